@@ -1,0 +1,28 @@
+"""Settings shared by the tests and the docstring examples."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+# Tests spend their time compiling, not running, so skip the optimiser.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+os.environ.setdefault("JAX_NUMPY_RANK_PROMOTION", "raise")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of public data sets and the values that the R tools give on them."""
+    folder = os.environ.get("JWAUC_REFERENCE")
+    if not folder:
+        pytest.skip("JWAUC_REFERENCE does not name the folder of reference data")
+    return Path(folder)
+
+
+@pytest.fixture
+def x64():
+    import jax
+
+    with jax.enable_x64(True):
+        yield

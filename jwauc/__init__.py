@@ -1,0 +1,1 @@
+"""Weighted AUC for correlated diagnostic markers."""

@@ -1,0 +1,1 @@
+"""Pure JAX estimators: metrics, counting kernels, influences and covariances."""

@@ -1,0 +1,1 @@
+"""Pure JAX inference: tests, intervals, random readers, resampling and power."""

@@ -1,0 +1,1 @@
+"""The host side: a labelled table to arrays, and arrays to labelled results."""
