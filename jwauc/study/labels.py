@@ -1,0 +1,112 @@
+"""Cells to labels in natural order."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from jwauc.errors import InputError
+from jwauc.study.frame import Column, is_number, is_text, matches, to_numpy
+from jwauc.study.messages import option
+from jwauc.study.numeric import MISSING, is_among
+from jwauc.study.table import Factor
+
+# "None" is a fair name for a modality, such as reading without an aid.
+_NO_LABEL = [spelling for spelling in MISSING if spelling != "none"]
+
+
+def rank_numbers(values: np.ndarray) -> Factor:
+    """Code numbers by their rank among the distinct ones. Whole numbers become integers."""
+    if values.dtype.kind == "f" and (np.abs(values) < 2**53).all() and not (values % 1).any():
+        values = values.astype(np.int64)
+    if values.dtype.kind == "i" and int(values.max()) - int(values.min()) < 4 * len(values):
+        low = values.min()
+        offsets = values.astype(np.int64, copy=False) - low
+        used = np.zeros(offsets.max() + 1, bool)
+        used[offsets] = True
+        return Factor((np.cumsum(used, dtype=np.int32) - 1)[offsets], np.flatnonzero(used) + low)
+    codes, levels = pd.factorize(values, sort=True)
+    return Factor(codes.astype(np.int32), levels)
+
+
+def _replace(text: pa.Array, *rules: tuple[str, str]) -> pa.Array:
+    for old, new in rules:
+        text = pc.replace_substring_regex(text, old, new)
+    return text
+
+
+def natural_order(labels: pa.Array) -> NDArray[np.integer]:
+    """The order that puts 2 before 10 and R2 before R10."""
+    if matches(labels, r"-?\d+(?:\.\d+)?").all():
+        key = labels.cast(pa.float64())
+    else:
+        padding = (r"(\d+)", "0" * 12 + r"\1"), (r"0*(\d{12,})", r"\1")
+        key = _replace(pc.utf8_lower(labels), *padding)
+    keys = [("key", "ascending"), ("label", "ascending")]
+    return to_numpy(pc.sort_indices(pa.table({"key": key, "label": labels}), sort_keys=keys))
+
+
+def _likeness(labels: pa.Array) -> NDArray[np.integer]:
+    """One code for labels that differ only in letter case, spaces or idle zeros."""
+    key = pc.utf8_lower(pc.utf8_normalize(labels, "NFKC"))
+    rules = (r"\s+", ""), (r"(^|[^\d.,])0+(\d)", r"\1\2"), (r"^(-?\d+)[.,]0+$", r"\1")
+    return to_numpy(_replace(key, *rules).dictionary_encode().indices)
+
+
+def _from_text(
+    column: Column, role: str, codes: np.ndarray, names: pa.Array, labels: str | None
+) -> Factor:
+    if labels != "exact" and (absent := is_among(names, _NO_LABEL)).any():
+        raise InputError(
+            f"The {role} is missing: {column.cell(absent[codes].argmax())}. Fill it in, or give "
+            f"{option('labels', 'exact')} if that is its name."
+        )
+    order = np.arange(len(names)) if column.own_order else natural_order(names)
+    alike = to_numpy(names.dictionary_encode().indices) if labels == "exact" else _likeness(names)
+    # Groups of like labels are numbered in order, and each is named by its first member.
+    groups, _ = pd.factorize(alike[order])
+    firsts = order[np.unique(groups, return_index=True)[1]]
+    recode = np.empty(len(names), np.int32)
+    recode[order] = groups
+    if labels is None and len(firsts) < len(names):
+        differs = to_numpy(pc.not_equal(names, names.take(firsts[recode])))
+        if differs.any():
+            one = differs.argmax()
+            first, second = (np.argmax(codes == code) for code in (firsts[recode[one]], one))
+            raise InputError(
+                f"Cannot tell whether {column.cell(first)} and {column.cell(second)} are the same "
+                f"{role}. Give {option('labels', 'merge')} if they are, or "
+                f"{option('labels', 'exact')} if they are not."
+            )
+    return Factor(recode[codes], to_numpy(names.take(firsts)))
+
+
+def require_filled(column: Column, role: str) -> None:
+    """Refuse an empty cell: it might mean "as above" or "unknown"."""
+    if (blank := column.blank()).any():
+        raise InputError(
+            f"The {role} is missing: {column.cell(blank.argmax())} ({blank.sum():,} in all). "
+            "Fill it in or remove the row."
+        )
+
+
+def to_factor(column: Column, role: str, labels: str | None) -> Factor:
+    """Read a column of labels. ``labels`` says what to do with those that look alike."""
+    require_filled(column, role)
+    if column.own_order:
+        used = rank_numbers(to_numpy(column.values.indices))
+        names = column.values.dictionary.take(used.levels)
+        if is_text(names):
+            return _from_text(column, role, used.codes, names, labels)
+        if is_number(names):
+            ranked = rank_numbers(to_numpy(names))
+            return Factor(used.codes, ranked.levels[ranked.codes])
+        return Factor(used.codes, to_numpy(names.cast(pa.string())))
+    values = column.plain()
+    if is_text(values) and matches(values, r"0|-?[1-9]\d{0,17}").all():
+        values = values.cast(pa.int64())
+    if is_number(values) or pa.types.is_boolean(values.type):
+        return rank_numbers(to_numpy(values))
+    encoded = (values if is_text(values) else values.cast(pa.string())).dictionary_encode()
+    return _from_text(column, role, to_numpy(encoded.indices), encoded.dictionary, labels)

@@ -1,0 +1,109 @@
+"""Cells to visit times: numbers, dates or names."""
+
+import re
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from jwauc.errors import InputError
+from jwauc.study.frame import Column, is_text, matches, to_numpy
+from jwauc.study.labels import rank_numbers, require_filled, to_factor
+from jwauc.study.messages import listing, option
+from jwauc.study.numeric import NotANumber, to_numbers
+from jwauc.study.table import Factor
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+_MONTH = (
+    "(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    "|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)"
+)
+_CLOCK = r"(?:(?:t|,? +|:)(\d{1,2}:\d\d.*))?"
+_IN_FIGURES = rf"(\d{{1,4}})[-/.年] ?(\d{{1,2}})[-/.月] ?(\d{{1,4}})[.日]?{_CLOCK}"
+_DAY = r"\d{1,2}(?:st|nd|rd|th)?"
+_IN_WORDS = (
+    rf"(?:[a-z]+,? )?(?:{_DAY}[-/. ]*{_MONTH}[-/., ]*|{_MONTH}[-/. ]*{_DAY}[-/, ]+)"
+    rf"(?:\d\d|\d{{4}}){_CLOCK}"
+)
+
+Times = tuple[Factor, NDArray[np.float64] | None]
+
+
+def _moment(text: str, order: str) -> np.datetime64 | None:
+    """The date under one order of its parts, or None. A four-digit year first fixes the order."""
+    try:
+        if figures := re.fullmatch(_IN_FIGURES, text, re.IGNORECASE):
+            *parts, clock = figures.groups()
+            part = dict(zip("ymd" if len(parts[0]) == 4 else order, parts, strict=True))
+            layout = "%Y-%m-%d" if len(part["y"]) == 4 else "%y-%m-%d"
+            day = datetime.strptime("{y}-{m}-{d}".format(**part), layout)
+            text = f"{day.date()} {(clock or '').upper()}"
+        elif not re.fullmatch(_IN_WORDS, text, re.IGNORECASE):
+            return None
+        return pd.Timestamp(text.strip()).to_datetime64().astype("datetime64[us]")
+    except (ValueError, OverflowError):
+        return None
+
+
+def _parse_dates(column: Column, date_order: str | None) -> np.ndarray:
+    codes, texts = pd.factorize(to_numpy(column.plain()))
+    # A two-digit year comes first only on request: 24/01/05 is otherwise the 24th.
+    orders = [date_order] if date_order else ["dmy", "mdy"]
+    readings = [np.array([_moment(t, order) for t in texts], "datetime64[us]") for order in orders]
+    whole = [dates for dates in readings if not np.isnat(dates).any()]
+    if not whole:
+        bad = min(map(np.isnat, readings), key=np.count_nonzero)
+        raise InputError(
+            f"Cannot read {column.cell(bad[codes].argmax())} as a date like the others. Write "
+            f"every date one way, such as 2024-01-31, or give their order: {option('date_order')}."
+        )
+    if (differs := whole[0] != whole[-1]).any():
+        raise InputError(
+            f"Cannot tell whether the day or the month comes first in "
+            f"{column.cell(differs[codes].argmax())}. Give {option('date_order', 'dmy')} or "
+            f"{option('date_order', 'mdy')}."
+        )
+    return whole[0][codes]
+
+
+def _from_dates(dates: np.ndarray) -> Times:
+    levels, codes = np.unique(dates.astype("datetime64[us]"), return_inverse=True)
+    unit = next(u for u in ("D", "s", "us") if (levels.astype(f"datetime64[{u}]") == levels).all())
+    names = levels.astype(f"datetime64[{unit}]").astype(str).astype(object)
+    return Factor(codes.astype(np.int32), names), (levels - levels[0]) / np.timedelta64(1, "D")
+
+
+def to_times(
+    column: Column,
+    decimal: str | None,
+    date_order: str | None,
+    labels: str | None,
+    notes: list[str],
+) -> Times:
+    """Read a column of times, and give each level a number unless they are only names."""
+    require_filled(column, "time")
+    values = column.plain()
+    if pa.types.is_timestamp(values.type) or pa.types.is_date(values.type):
+        # The local clock, since midnight east of Greenwich falls on the day before in UTC.
+        return _from_dates(pd.DatetimeIndex(values.to_pandas()).tz_localize(None).to_numpy())
+    if is_text(values) and matches(values.unique(), f"(?i){_IN_FIGURES}|{_IN_WORDS}").any():
+        return _from_dates(_parse_dates(column, date_order))
+    try:
+        numbers = to_numbers(column, decimal)
+    except NotANumber:
+        factor = to_factor(column, "time", labels)
+        if not column.own_order:
+            notes.append(f"Times are names, taken in the order {listing(factor.labels)}.")
+        return factor, None
+    if not (finite := np.isfinite(numbers)).all():
+        raise InputError(
+            f"The time is missing or infinite: {column.cell(finite.argmin())}. Fill it in or "
+            "remove the row."
+        )
+    if column.own_order:
+        factor = to_factor(column, "time", labels)
+        return factor, numbers[np.unique(factor.codes, return_index=True)[1]]
+    factor = rank_numbers(numbers)
+    return factor, factor.levels.astype(np.float64)
