@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jwauc.errors import InputError
-from jwauc.study import limits
 from jwauc.study.frame import Frame
 from jwauc.study.messages import counted, option, quote
 from jwauc.study.table import Factor
@@ -30,17 +29,10 @@ def combine(factors: Iterable[Factor | None], rows: int) -> Codes:
 
 def count_markers(factors: Mapping[str, Factor], rows: int) -> int:
     """The combinations of marker and reader that occur."""
+    if "marker" not in factors and "reader" not in factors:
+        return 1
     codes = combine([factors.get("marker"), factors.get("reader")], rows)
     return int(np.count_nonzero(np.bincount(codes)))
-
-
-def check_markers(count: int) -> None:
-    limits.require_within(
-        count,
-        limits.MAX_MARKERS,
-        "markers (combinations of marker and reader)",
-        f"Check that {option('marker')} and {option('reader')} name the right columns.",
-    )
 
 
 def _member(groups: Codes, values: np.ndarray) -> np.ndarray:
@@ -89,6 +81,8 @@ def check_agreement(
     """Refuse duplicated rows and contradictions, and note repeats that were taken as units."""
     identity = [role for role in ("subject", "unit", "time") if role in factors]
     sources = [role for role in ("marker", "reader") if role in factors]
+    if not sources and len(factors["subject"].levels) == len(frame):
+        return
     units = combine(map(factors.get, identity), len(frame))
     reads = combine(map(factors.get, identity + sources), len(frame)) if sources else units
     repeated = (np.bincount(reads) > 1)[reads]

@@ -17,7 +17,7 @@ from jwauc.study import limits
 from jwauc.study.messages import quote
 
 _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"
-SPACES = " \t\r\n\v\f\xa0\u2002\u2003\u2007\u2009\u202f\u3000" + _INVISIBLE
+SPACES = "\0 \t\r\n\v\f\xa0\u2002\u2003\u2007\u2009\u202f\u3000" + _INVISIBLE
 
 
 def is_text(values: pa.Array) -> bool:
@@ -43,7 +43,7 @@ def cell_text(cell: object) -> str:
         return cell.strip(SPACES)
     if pd.isna(cell) is True:
         return ""
-    if isinstance(cell, float | np.floating) and abs(cell) < 2**53 and cell == int(cell):
+    if isinstance(cell, float | np.floating) and -(2**53) < float(cell) < 2**53 and cell % 1 == 0:
         return str(int(cell))
     return str(cell)
 
@@ -73,7 +73,7 @@ class Column:
     def blank(self) -> NDArray[np.bool_]:
         return to_numpy(pc.is_null(self.values, nan_is_null=True))
 
-    def cell(self, index: int) -> str:
+    def cell(self, index: int | np.integer) -> str:
         """Name a cell and show what it holds."""
         value = cell_text(self.values[int(index)].as_py())
         shown = quote(value) if value else "the empty cell"
@@ -95,7 +95,7 @@ class Frame:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def row(self, index: int) -> str:
+    def row(self, index: int | np.integer) -> str:
         return f"row {self.rows[int(index)]}"
 
     @cached_property
@@ -108,6 +108,10 @@ class Frame:
             self._converted[position] = _convert(name, self.data[position])
         values, own_order, numeric = self._converted[position]
         return Column(name, values, self, own_order, numeric)
+
+    def select(self, positions: Sequence[int]) -> "Frame":
+        names, data = ([part[at] for at in positions] for part in (self.names, self.data))
+        return replace(self, names=names, data=data)
 
     def keep(self, wanted: NDArray[np.bool_]) -> "Frame":
         at = np.flatnonzero(wanted)

@@ -1,5 +1,7 @@
 """Cells to labels in natural order."""
 
+import unicodedata
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -7,6 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from jwauc.errors import InputError
+from jwauc.study import limits
 from jwauc.study.frame import Column, is_number, is_text, matches, to_numpy
 from jwauc.study.messages import option
 from jwauc.study.numeric import MISSING, is_among
@@ -14,12 +17,15 @@ from jwauc.study.table import Factor
 
 # "None" is a fair name for a modality, such as reading without an aid.
 _NO_LABEL = [spelling for spelling in MISSING if spelling != "none"]
+_INTEGER = r"0|-?[1-9]\d{0,17}"
 
 
 def rank_numbers(values: np.ndarray) -> Factor:
     """Code numbers by their rank among the distinct ones. Whole numbers become integers."""
     if values.dtype.kind == "f" and (np.abs(values) < 2**53).all() and not (values % 1).any():
         values = values.astype(np.int64)
+    if values.dtype.kind == "i" and (values[1:] > values[:-1]).all():
+        return Factor(np.arange(len(values), dtype=np.int32), values.astype(np.int64))
     if values.dtype.kind == "i" and int(values.max()) - int(values.min()) < 4 * len(values):
         low = values.min()
         offsets = values.astype(np.int64, copy=False) - low
@@ -48,15 +54,37 @@ def natural_order(labels: pa.Array) -> NDArray[np.integer]:
 
 
 def _likeness(labels: pa.Array) -> NDArray[np.integer]:
-    """One code for labels that differ only in letter case, spaces or idle zeros."""
+    """One code for labels that differ only in letter case, spaces, idle zeros or a full stop."""
     key = pc.utf8_lower(pc.utf8_normalize(labels, "NFKC"))
-    rules = (r"\s+", ""), (r"(^|[^\d.,])0+(\d)", r"\1\2"), (r"^(-?\d+)[.,]0+$", r"\1")
+    rules = (r"[\s\p{Cf}]+|\.$", ""), (r"(^|[^\d.,])0+(\d)", r"\1\2"), (r"^(-?\d+)[.,]0+$", r"\1")
     return to_numpy(_replace(key, *rules).dictionary_encode().indices)
+
+
+def _composed(names: pa.Array) -> pa.Array:
+    """Accents as one character with their letter: nobody can see which form a cell has."""
+    if pc.all(pc.string_is_ascii(names)).as_py():
+        return names
+    return pa.array([unicodedata.normalize("NFC", name) for name in names.to_pylist()], names.type)
+
+
+def _refuse_rounded(column: Column, role: str, rounded: NDArray[np.bool_]) -> None:
+    """A spreadsheet rounds a long id that it takes for a number, and so merges subjects."""
+    if role == "subject" and rounded.any():
+        raise InputError(
+            f"The subject {column.cell(rounded.argmax())} is a long number that has lost digits, "
+            f"so different subjects may share it. Store the ids as text, or give "
+            f"{option('labels', 'exact')} if they are right."
+        )
 
 
 def _from_text(
     column: Column, role: str, codes: np.ndarray, names: pa.Array, labels: str | None
 ) -> Factor:
+    if role in ("marker", "reader"):
+        limits.check_markers(len(names))
+    names = _composed(names)
+    if labels != "exact":
+        _refuse_rounded(column, role, matches(names, r"\d(?:[.,]\d+)?[eE]\+\d\d")[codes])
     if labels != "exact" and (absent := is_among(names, _NO_LABEL)).any():
         raise InputError(
             f"The {role} is missing: {column.cell(absent[codes].argmax())}. Fill it in, or give "
@@ -104,8 +132,10 @@ def to_factor(column: Column, role: str, labels: str | None) -> Factor:
             return Factor(used.codes, ranked.levels[ranked.codes])
         return Factor(used.codes, to_numpy(names.cast(pa.string())))
     values = column.plain()
-    if is_text(values) and matches(values, r"0|-?[1-9]\d{0,17}").all():
+    if is_text(values) and all(matches(part, _INTEGER).all() for part in (values[:100], values)):
         values = values.cast(pa.int64())
+    if pa.types.is_floating(values.type) and labels != "exact":
+        _refuse_rounded(column, role, np.abs(to_numpy(values)) >= np.float64(1e15))
     if is_number(values) or pa.types.is_boolean(values.type):
         return rank_numbers(to_numpy(values))
     encoded = (values if is_text(values) else values.cast(pa.string())).dictionary_encode()

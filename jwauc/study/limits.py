@@ -1,6 +1,7 @@
 """Sizes past which input is refused, each well above real use."""
 
 from jwauc.errors import InputError
+from jwauc.study.messages import option
 
 MAX_ROWS = 50_000_000
 """Rows of a file, and reads of a table (rows times score columns)."""
@@ -10,7 +11,9 @@ MAX_COLUMNS = 20_000
 """Columns of a file."""
 MAX_BYTES = 2**30
 """Size of a file once unpacked."""
-MAX_CELLS = 20_000_000
+MAX_CELLS = 200_000_000
+"""Cells of a text or Parquet file, where an empty cell takes more room in memory than on disk."""
+MAX_SHEET_CELLS = 20_000_000
 """Cells in the rectangle that a worksheet's values span, which is held whole in memory."""
 
 
@@ -26,6 +29,27 @@ def check_rows(count: int) -> None:
 
 def check_columns(count: int) -> None:
     require_within(count, MAX_COLUMNS, "columns", "Keep only the columns that the study needs.")
+
+
+def check_cells(count: int) -> None:
+    require_within(count, MAX_CELLS, "cells", "Keep only the columns that the study needs.")
+
+
+def check_sheet(rows: int, columns: int) -> None:
+    if rows * columns > MAX_SHEET_CELLS:
+        raise InputError(
+            f"Too many cells: a sheet reaches row {rows:,} and column {columns:,}, where the limit "
+            f"is {MAX_SHEET_CELLS:,} cells. Delete stray cells far from the table, or use CSV."
+        )
+
+
+def check_markers(count: int) -> None:
+    require_within(
+        count,
+        MAX_MARKERS,
+        "markers (combinations of marker and reader)",
+        f"Check that {option('marker')} and {option('reader')} name the right columns.",
+    )
 
 
 def check_bytes(count: int) -> None:

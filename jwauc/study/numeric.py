@@ -74,15 +74,42 @@ def _decimal_mark(column: Column, text: pa.Array, given: str | None, remedy: str
     return "."
 
 
+def _as_plain(text: pa.Array, point_may_group: bool) -> NDArray[np.float64] | None:
+    """The numbers, correctly rounded, if every cell is one as programs write it."""
+    try:
+        # Arrow goes on to the end after a failure, which is slow, so a few cells go first.
+        text[:100].cast(pa.float64())
+        numbers = to_numpy(text.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+    if point_may_group:
+        points = _holds(text, ".")
+        shown = (~matches(part, _GRAMMAR[","]) & points[: len(part)] for part in (text[:100], text))
+        if points.any() and not any(decimals.any() for decimals in shown):
+            return None
+    return numbers
+
+
+def _as_plain_with_commas(text: pa.Array, decimal: str | None) -> NDArray[np.float64] | None:
+    if _holds(text, ".").any():
+        return None
+    return _as_plain(pc.replace_substring(text, ",", "."), point_may_group=decimal is None)
+
+
 def _parse(
     column: Column, text: pa.Array, decimal: str | None, missing: Sequence[str], remedy: str
 ) -> NDArray[np.float64]:
-    plain = decimal != "," and not column.frame.point_may_group and not missing
-    if plain and matches(text, _PLAIN).sum() == len(text) - text.null_count:
-        return to_numpy(text.cast(pa.float64()))
-
+    may_group = column.frame.point_may_group and decimal is None
+    if decimal != "," and not missing and (plain := _as_plain(text, may_group)) is not None:
+        return plain
     nothing = pa.scalar(None, text.type)
-    text = pc.if_else(is_among(text, [*MISSING, *missing]), nothing, pc.utf8_lower(text))
+    text = pc.if_else(is_among(text, [*MISSING, *missing]), nothing, text)
+    if decimal != "," and (plain := _as_plain(text, may_group)) is not None:
+        return plain
+    if decimal != "." and (plain := _as_plain_with_commas(text, decimal)) is not None:
+        return plain
+
+    text = pc.utf8_lower(text)
     numeric = np.zeros(len(text), bool) if column.numeric is None else column.numeric
     exact = to_numpy(pc.if_else(numeric, text, nothing).cast(pa.float64()))
     text = pc.if_else(numeric, nothing, text)

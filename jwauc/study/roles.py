@@ -22,17 +22,23 @@ NAMES = {
     "reader": ("reader rater observer radiologist", ""),
     "time": ("time visit timepoint visitdate visittime", "date day week month"),
     "unit": ("unit lesion", "roi region segment eye side vessel artery"),
+    "sample_weight": ("sampleweight", ""),
 }
 _SUFFIXES = ("", "id", "no", "nr", "num", "number", "name")
 
 
 def _spellings(role: str, tier: int) -> set[str]:
-    suffixes = ("",) if role in ("score", "truth") else _SUFFIXES
+    suffixes = ("",) if role in ("score", "truth", "sample_weight") else _SUFFIXES
     return {name + suffix for name in NAMES[role][tier].split() for suffix in suffixes}
 
 
 _TIERS = {role: (_spellings(role, 0), _spellings(role, 1)) for role in NAMES}
 _KNOWN = {name for tiers in _TIERS.values() for tier in tiers for name in tier}
+
+
+def spellings(role: str) -> set[str]:
+    """The folded names by which a role's column is recognised."""
+    return _TIERS[role][0] | _TIERS[role][1]
 
 
 @lru_cache(maxsize=4096)

@@ -33,7 +33,7 @@ def to_table(
     reader: Role = None,
     time: Role = None,
     unit: Role = None,
-    sample_weight: str | None = None,
+    sample_weight: Role = None,
     positive: Any = None,
     negative: Any = None,
     pattern: str | None = None,
@@ -51,8 +51,8 @@ def to_table(
         The column of scores, or for a wide table a column for each marker, in order.
     truth, subject, marker, reader, time, unit : str or False, optional
         The column for each role. By default usual names are recognised; False takes none.
-    sample_weight : str, optional
-        The column of sampling weights, which is never recognised by its name.
+    sample_weight : str or False, optional
+        The column of sampling weights. The only name recognised is ``sample_weight``.
     positive, negative : label or list of labels, optional
         The truth labels that mean diseased and healthy. With two labels, one is enough.
     pattern : str, optional
@@ -113,7 +113,7 @@ def to_table(
             f"Two score columns stand for the same {' and '.join(by_column)}. Rename or remove one."
         )
     markers = checks.count_markers(factors, len(frame))
-    checks.check_markers(markers * checks.count_markers(by_column, width))
+    limits.check_markers(markers * checks.count_markers(by_column, width))
 
     status = to_truth(column["truth"], as_texts(positive), as_texts(negative), notes)
     scores = [
@@ -177,7 +177,7 @@ def _layout(
                 f"columns give the {role}. Leave that column out with {switched_off(role)}, or "
                 f"say what else the names hold, as in {option('pattern', '{reader}')}."
             )
-    if unused := [frame.names[at] for at in free()]:
+    if unused := [frame.names[at] or "(no name)" for at in free()]:
         notes.append(f"Columns not used: {listing(unused)}.")
     return roles, template
 

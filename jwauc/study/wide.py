@@ -58,9 +58,8 @@ class Pattern:
         # A column such as patient_age fits {marker}_{reader}, but shares no part with the rest.
         parts = [list(enumerate(self._parts(names[at]))) for at in found]
         uses = Counter(part for name in parts for part in name)
-        alone = [
-            names[at] for at, p in zip(found, parts, strict=True) if max(map(uses.get, p)) == 1
-        ]  # type: ignore[type-var]
+        shared = [any(uses[part] > 1 for part in name) for name in parts]
+        alone = [names[at] for at, shares in zip(found, shared, strict=True) if not shares]
         if 0 < len(alone) < len(found):
             raise InputError(
                 f"{listing(alone)} fits {option('pattern', self.template)} but is unlike the "

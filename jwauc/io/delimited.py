@@ -1,0 +1,176 @@
+"""CSV, TSV and other delimited text."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from jwauc.errors import InputError
+from jwauc.io.grid import without_empty
+from jwauc.io.header import DEPTH, Clues, Header, filled, find_header, is_number, locate
+from jwauc.study import limits
+from jwauc.study.frame import SPACES, Frame
+from jwauc.study.messages import counted, option, quote
+
+_NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_HEAD_BYTES = 2**20
+
+
+def as_delimiter(given: object) -> str | None:
+    """The character that the option stands for."""
+    if given is None:
+        return None
+    delimiter = _NAMED.get(str(given).lower(), str(given))
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':
+        raise InputError(
+            f"{option('delimiter')} takes one character, 'tab' or 'space', not {quote(given)}."
+        )
+    return delimiter
+
+
+def _records(data: bytes, delimiter: str, strict: bool = False) -> Iterator[list[str]]:
+    lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(data), "utf-8", "ignore", newline="\n")
+    if delimiter == " ":
+        lines = (line.strip(" \n") + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _head(data: bytes, delimiter: str) -> list[list[str]]:
+    rows = []
+    try:
+        for record in islice(_records(data[:_HEAD_BYTES], delimiter), DEPTH):
+            limits.check_columns(len(record))
+            rows.append([cell.strip(SPACES) for cell in record])
+    except csv.Error:
+        pass  # An endless cell: the delimiter is another, or reading the rows names the fault.
+    return rows or [[]]
+
+
+def _detect_delimiter(data: bytes, clues: Clues) -> str:
+    if declared := re.match(rb'"?sep=([,;|\t])"?[,;\t]*\n', data, re.IGNORECASE):
+        return declared[1].decode()
+
+    def merit(delimiter: str) -> tuple[bool, int, bool, int]:
+        rows = _head(data, delimiter)
+        at = locate(rows, clues)
+        below = [len(row) == len(rows[at]) for row in rows[at + 1 :] if any(row)]
+        width = filled(rows[at])
+        return width > 1, clues.rank(rows[at])[0], 2 * sum(below) > len(below), width
+
+    top = data[:_HEAD_BYTES]
+    merits = {mark: merit(mark) for mark in ",;\t|" if mark.encode() in top}
+    if not merits or not max(merits.values())[0]:
+        return " " if merit(" ")[0] else ","
+    return max(merits, key=merits.__getitem__)
+
+
+def _quotes_are_plain(body: pa.Buffer, delimiter: str) -> bool:
+    """Whether every quote belongs to a quoted cell that ends on its line."""
+    mark = f"\\x{ord(delimiter):02x}"
+    cell = rf'(?:"(?:[^"\n]|"")*"|[^"\n{mark}]*)'
+    offsets = pa.py_buffer(np.array([0, body.size], np.int64))
+    whole = pa.Array.from_buffers(pa.large_binary(), 1, [None, offsets, body])
+    return pc.match_substring_regex(whole, rf"\A{cell}(?:[\n{mark}]{cell})*\z")[0].as_py()
+
+
+def _regular_columns(data: bytes, delimiter: str, header: Header) -> list[pa.ChunkedArray] | None:
+    """Arrow's fast reading, or None unless each line is one row as wide as the header."""
+    if delimiter == " ":
+        return None
+    start = sum(map(len, islice(io.BytesIO(data), header.end)))
+    whole = pa.py_buffer(data)
+    # Arrow would let an unclosed quote swallow the rest of the file.
+    if b'"' in data and not _quotes_are_plain(whole, delimiter):
+        return None
+    names = [str(at) for at in range(len(header.names))]
+    try:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(whole[start:]),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        ).columns
+    except pa.ArrowInvalid:
+        return None
+
+
+def _refuse_swallowed_rows(cell: str, number: int, delimiter: str, width: int) -> None:
+    """Two stray quotes, such as ditto marks, make one cell of the rows between them."""
+    lines = [line.split(delimiter) for line in cell.split("\n")[1:]]
+    if any(len(line) >= width and any(map(is_number, line)) for line in lines):
+        raise InputError(
+            f"A quote in row {number} runs on over the rows below: {quote(cell)}. Remove the quote."
+        )
+
+
+def _fitted(record: list[str], number: int, delimiter: str, header: Header) -> list[str]:
+    """A row of another width than the header, if no cell of it can be out of place."""
+    width = len(header.names)
+    spare = any(cell.strip(SPACES) for cell in record[width:])
+    short = any(header.names[len(record) :]) and any(cell.strip(SPACES) for cell in record[1:])
+    if spare or short:
+        remedy = (
+            f"Put quotes around a cell that holds {quote(delimiter)}, name every column"
+            if spare
+            else "Leave a missing value as an empty cell between its delimiters"
+        )
+        raise InputError(
+            f"Row {number} has {counted(len(record), 'cell')} where the header has {width}: "
+            f"{quote(delimiter.join(record))}. {remedy}, or give {option('delimiter')}."
+        )
+    return record[:width] + [""] * (width - len(record))
+
+
+def _rows(data: bytes, delimiter: str, header: Header) -> Iterator[list[str]]:
+    width, number = len(header.names), 0
+    try:
+        for number, record in enumerate(_records(data, delimiter, strict=True), 1):
+            if "\n" in "".join(record):
+                for cell in record:
+                    _refuse_swallowed_rows(cell, number, delimiter, width)
+            if number > header.end:
+                yield record if len(record) == width else _fitted(record, number, delimiter, header)
+    except csv.Error as error:
+        raise InputError(
+            f"Row {number + 1} has a quote that does not close at the end of its cell, or a cell "
+            f"of enormous length ({error}). Remove the quote, or double it inside a quoted cell."
+        ) from error
+
+
+def _irregular_columns(data: bytes, delimiter: str, header: Header) -> list[pa.ChunkedArray]:
+    rows = _rows(data, delimiter, header)
+    chunks: list[list[pa.Array]] = [[] for _ in header.names]
+    while batch := list(islice(rows, 1 + 2**16 // len(chunks))):
+        for chunk, cells in zip(chunks, zip(*batch, strict=True), strict=True):
+            chunk.append(pa.array(cells, pa.string()))
+    return [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
+
+
+def read_cells(data: bytes, delimiter: str, header: Header, notes: list[str]) -> Frame:
+    """The rows below a header, every cell as text."""
+    lines = data.count(b"\n") - header.end
+    limits.check_rows(lines)
+    limits.check_cells(lines * len(header.names))
+    columns = _regular_columns(data, delimiter, header)
+    columns = columns or _irregular_columns(data, delimiter, header)
+    for at in range(len(columns)):
+        columns[at] = columns[at].combine_chunks()
+        pa.default_memory_pool().release_unused()
+    if re.search(rb"'[-=+@]", data):
+        # The apostrophe that keeps a spreadsheet from taking a label for a formula.
+        columns = [pc.replace_substring_regex(c, r"^'('*[-=+@])", r"\1") for c in columns]
+    rows = range(header.end + 1, header.end + 1 + len(columns[0]))
+    frame = Frame(header.names, columns, rows, (*notes, *header.notes), delimiter in ";\t")
+    return without_empty(frame)
+
+
+def read(data: bytes, clues: Clues, delimiter: str | None, notes: list[str]) -> Frame:
+    """Read UTF-8 text with a header, finding the delimiter unless it is given."""
+    delimiter = delimiter or _detect_delimiter(data, clues)
+    return read_cells(data, delimiter, find_header(_head(data, delimiter), clues), notes)

@@ -1,0 +1,51 @@
+"""Parquet files."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from jwauc.errors import InputError
+from jwauc.study import limits
+from jwauc.study.frame import Frame, cell_text, is_text
+
+
+def _text_bytes(column: pa.ChunkedArray) -> int:
+    """The size of a column of text once each cell is spelled out."""
+    coded = [c for c in column.chunks if pa.types.is_dictionary(c.type) and is_text(c.dictionary)]
+    return sum(pc.sum(pc.binary_length(c.dictionary).take(c.indices)).as_py() or 0 for c in coded)
+
+
+def _table(data: bytes) -> pa.Table:
+    about = pq.read_metadata(pa.BufferReader(data))
+    limits.check_rows(about.num_rows)
+    limits.check_columns(about.num_columns)
+    groups = [about.row_group(at) for at in range(about.num_row_groups)]
+    limits.check_bytes(sum(group.total_byte_size for group in groups))
+    chunks = [group.column(at) for group in groups for at in range(about.num_columns)]
+    limits.check_cells(sum(chunk.num_values for chunk in chunks))
+    # Text stays coded until its full size is known: one long label may fill every row.
+    schema = about.schema.to_arrow_schema()
+    text = [field.name for field in schema if is_text(field)]
+    table = pq.ParquetFile(pa.BufferReader(data), metadata=about, read_dictionary=text).read()
+    table.validate(full=True)
+    limits.check_bytes(sum(map(_text_bytes, table.columns)))
+    return table
+
+
+def read(data: bytes) -> Frame:
+    try:
+        table = _table(data)
+        described = (table.schema.pandas_metadata or {}).get("columns", [])
+        # A pandas categorical has an order of its own, even where it is not marked as ordered.
+        own = {c["field_name"] for c in described if c["pandas_type"] == "categorical"}
+        columns = [
+            column.to_pandas() if name in own else column
+            for name, column in zip(table.column_names, table.columns, strict=True)
+        ]
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, KeyError) as error:
+        raise InputError(
+            f"The file is damaged or not Parquet ({str(error).strip()}). Export it again."
+        ) from error
+    return Frame([cell_text(n) for n in table.column_names], columns, range(1, len(table) + 1))

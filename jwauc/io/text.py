@@ -1,0 +1,117 @@
+"""Bytes in any encoding to UTF-8 with plain line ends."""
+
+import codecs
+import re
+from itertools import islice
+
+from jwauc.errors import InputError
+from jwauc.study.messages import option, quote
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)]
+_CODE_PAGES += ["gb18030", "mac_roman"]
+_WORD = re.compile(rb"[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*")
+_HIGH = re.compile(rb"[\x80-\xff]+")
+# Accents come singly or in pairs, and the bytes below 0xA0 are only quotes, dashes and the euro.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81-\x84\x86-\x90\x98\x9a-\x9f]")
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    for name, zeros, rest in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        high, low = data[zeros:2000:2], data[rest:2000:2]
+        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 20:
+            return name
+    return None
+
+
+def _refuse_binary(data: bytes) -> None:
+    head = data[:4096]
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50 or not head.strip(b"\0"):
+        raise InputError(
+            "The file is not text, an Excel workbook or Parquet. Export the data as CSV or .xlsx."
+        )
+
+
+def _code_page(data: bytes, notes: list[str]) -> str:
+    """The likeliest legacy encoding. It decides how labels are spelled, and no number."""
+    starts = [found.start() for found in islice(_HIGH.finditer(data), 2000)]
+    near = b" ".join(data[max(at - 20, 0) : at + 60] for at in starts)
+    words = list(dict.fromkeys(found for at in starts for found in _words_at(data, at)))
+    sample = b" ".join(words)
+    if not _NOT_WESTERN.search(sample):
+        encoding = "cp1252"
+    else:
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        best = best or from_bytes(near, cp_isolation=_CODE_PAGES).best()
+        if best is None:
+            raise InputError(
+                "The file is not UTF-8, and its encoding cannot be told. Name it, as in "
+                f"{option('encoding', 'cp1252')}, or save the file as CSV UTF-8."
+            )
+        encoding = best.encoding
+    notes.append(
+        f"The file is not UTF-8 and was read as {encoding}, which gives "
+        f"{quote(words[0].decode(encoding, 'replace'))}. If labels look wrong, give "
+        f"{option('encoding')}."
+    )
+    return encoding
+
+
+def _words_at(data: bytes, at: int) -> list[bytes]:
+    """The word that holds the byte at a position."""
+    start = max(at - 40, 0)
+    around = _WORD.finditer(data, start, at + 200)
+    return [word.group() for word in around if word.start() <= at < word.end()]
+
+
+def _detect(data: bytes, notes: list[str]) -> str:
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if found := marked or _unmarked_utf16(data):
+        return found
+    _refuse_binary(data)
+    if data.isascii() or _is_utf8(data):
+        return "utf-8"
+    # Part UTF-8 and part not: a code page would spell one label in two ways, so decoding must fail.
+    if any(map(_is_utf8, {run.group() for run in _HIGH.finditer(data)})):
+        return "utf-8"
+    return _code_page(data, notes)
+
+
+def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    """Decode by the given encoding, a byte-order mark or the bytes themselves."""
+    if encoding is None or data.startswith(codecs.BOM_UTF8):
+        encoding = _detect(data, notes)
+    try:
+        if encoding != "utf-8" or not data.isascii():
+            data = data.decode(encoding).lstrip("\ufeff").encode()
+    except UnicodeDecodeError as error:
+        before = data[: error.start].decode(encoding, "replace")
+        lines = re.split("\r\n|\r|\n", before)
+        raise InputError(
+            f"Row {len(lines)} is not valid {encoding}, after {quote(lines[-1][-30:])}. Retype the "
+            f"character there, or name the file's encoding with {option('encoding')}."
+        ) from error
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{quote(encoding)} is not a text encoding. Give one such as "
+            f"{option('encoding', 'cp1252')}."
+        ) from error
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data.removesuffix(b"\x1a")

@@ -1,0 +1,131 @@
+"""Excel workbooks: the cells of each sheet, and the sheet that holds the study."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+
+from jwauc.errors import InputError
+from jwauc.io.grid import without_empty
+from jwauc.io.header import DEPTH, Clues, find_header
+from jwauc.io.xlsx import Package
+from jwauc.study import limits
+from jwauc.study.frame import Frame, cell_text
+from jwauc.study.messages import counted, listing, option, quote
+
+
+@contextmanager
+def _damage_refused() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except PasswordError as error:
+        raise InputError("The workbook has a password. Save a copy without one.") from error
+    except BaseException as error:  # A panic in the Rust reader is no Exception.
+        raise InputError(
+            f"The file is damaged or no Excel workbook ({error}). Open it and save it as .xlsx."
+        ) from error
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    cells: list[list[Any]]
+    """Rows of one length from A1, with "" for an empty cell."""
+    hidden: list[int]
+
+    def head(self) -> list[list[str]]:
+        return [[cell_text(cell) for cell in row] for row in self.cells[:DEPTH]]
+
+    def frame(self, names: list[str], start: int) -> Frame:
+        """The rows that are not empty, from a position on."""
+        body = self.cells[start:]
+        data = [[None if row[at] == "" else row[at] for row in body] for at in range(len(names))]
+        frame = without_empty(Frame(names, data, range(start + 1, len(self.cells) + 1)))
+        if hidden := sorted(set(self.hidden).intersection(frame.rows)):
+            note = (
+                f"Sheet {quote(self.name)} has {counted(len(hidden), 'row')} hidden or filtered "
+                f"out, starting at row {hidden[0]}. Hidden rows are included."
+            )
+            return replace(frame, notes=(note,))
+        return frame
+
+
+class Workbook:
+    """An .xlsx, .xlsm or .xls workbook."""
+
+    def __init__(self, data: bytes) -> None:
+        with _damage_refused():
+            self._package = Package(data) if data.startswith(b"PK") else None
+            self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        self.names = [sheet.name for sheet in sheets]
+        self.visible = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
+        self.notes = []
+        if self._package is None:
+            self.notes.append(
+                "In an .xls file a cell with an error such as #DIV/0! is read as empty. Save it as "
+                ".xlsx to have such cells refused."
+            )
+
+    def sheet(self, name: str) -> Sheet:
+        with _damage_refused():
+            # The survey comes first: the reader allocates the whole rectangle that cells span.
+            faults, hidden = self._package.survey(name) if self._package else ({}, [])
+            cells: list[list[Any]] = self._book.get_sheet_by_name(name).to_python(False)
+        height = max([len(cells), *(row for row, _ in faults)])
+        width = max([*map(len, cells[:1]), *(column for _, column in faults)], default=0)
+        limits.check_columns(width)
+        cells += [[] for _ in range(height - len(cells))]
+        for row in cells:
+            row += [""] * (width - len(row))
+        for (row_number, column_number), text in faults.items():
+            cells[row_number - 1][column_number - 1] = text
+        return Sheet(name, cells, hidden)
+
+
+def _named(book: Workbook, wanted: object) -> Sheet:
+    for name in book.names:
+        if name.strip().casefold() == str(wanted).strip().casefold():
+            return book.sheet(name)
+    raise InputError(
+        f"There is no sheet {quote(wanted)}. {option('sheet')} takes one of the names "
+        f"{listing(book.names, 30)}."
+    )
+
+
+def _likeliest(book: Workbook, clues: Clues) -> Sheet:
+    """The one visible sheet whose header names the truth, or the only one that is not empty."""
+    tables: dict[str, Sheet | None] = {}
+    filled = []
+    for name in book.visible:
+        sheet = book.sheet(name)
+        head = sheet.head()
+        if any(map(any, head)):
+            filled.append(name)
+        if any(map(clues.names_truth, head)):
+            tables[name] = None if tables else sheet
+    found = list(tables) or filled
+    if not found:
+        raise InputError(f"The workbook shows no data. Its sheets are {listing(book.names, 30)}.")
+    if len(found) > 1:
+        raise InputError(
+            f"Sheets {listing(found, 30)} could each hold the study. Name one with "
+            f"{option('sheet')}, or put all rows on one sheet with a column that tells them apart."
+        )
+    return tables.get(found[0]) or book.sheet(found[0])
+
+
+def read(book: Workbook, clues: Clues, name: object = None) -> Frame:
+    """The table on the named sheet, or on the only sheet that has one."""
+    sheet = _likeliest(book, clues) if name is None else _named(book, name)
+    notes = list(book.notes)
+    if name is None and (others := [other for other in book.names if other != sheet.name]):
+        notes.append(f"Read sheet {quote(sheet.name)}, and not {listing(others)}.")
+    header = find_header(sheet.head(), clues)
+    frame = sheet.frame(header.names, header.end)
+    return replace(frame, notes=(*notes, *header.notes, *frame.notes))

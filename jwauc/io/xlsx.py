@@ -1,0 +1,111 @@
+"""What the XML of a workbook tells and its cell values do not: size, errors, hidden rows."""
+
+import io
+import posixpath
+import zipfile
+from dataclasses import dataclass, field
+from functools import lru_cache
+from xml.etree import ElementTree
+from xml.parsers import expat
+
+from jwauc.errors import InputError
+from jwauc.study import limits
+
+UNCALCULATED = "#FORMULA never calculated: open and save in Excel"
+"""Stands in for a formula whose value the file lacks, so that it is refused where it is used."""
+
+Place = tuple[int, int]
+
+
+@lru_cache(maxsize=2**14)
+def _column(letters: str) -> int:
+    return _column(letters[:-1]) * 26 + ord(letters[-1].upper()) - 64 if letters else 0
+
+
+@dataclass
+class Survey:
+    """One pass over a sheet. Rows and columns count from 1."""
+
+    errors: dict[Place, str] = field(default_factory=dict)
+    formulas: dict[Place, str] = field(default_factory=dict)
+    """The stored value of each formula that does not give text."""
+    hidden: list[int] = field(default_factory=list)
+    _row: int = 0
+    _column: int = 0
+    _height: int = 0
+    _width: int = 0
+    _kind: str = ""
+    _text: dict[Place, str] | None = None
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag = tag.rpartition(":")[2]
+        self._text = None
+        if tag == "c":
+            self._kind = attributes.get("t", "n")
+            self._column += 1
+            if place := attributes.get("r"):
+                letters = place.rstrip("0123456789")
+                self._row, self._column = int(place[len(letters) :]), _column(letters[:4])
+        elif tag in ("v", "is", "f"):
+            self._value(tag)
+        elif tag == "row":
+            self._row, self._column = int(attributes.get("r", self._row + 1)), 0
+            if attributes.get("hidden") in ("1", "true"):
+                self.hidden.append(self._row)
+
+    def _value(self, tag: str) -> None:
+        if self._row > self._height or self._column > self._width:
+            self._height, self._width = max(self._height, self._row), max(self._width, self._column)
+            limits.check_sheet(self._height, self._width)
+        place = self._row, self._column
+        if tag == "f" and self._kind == "n":
+            self.formulas[place] = ""
+        elif tag == "v" and self._kind == "e":
+            self._text, self.errors[place] = self.errors, ""
+        elif tag == "v" and place in self.formulas:
+            self._text = self.formulas
+
+    def text(self, text: str) -> None:
+        if self._text is not None:
+            self._text[self._row, self._column] += text.strip()
+
+
+class Package:
+    """The zip archive of an .xlsx workbook, checked against the limit on size."""
+
+    def __init__(self, data: bytes) -> None:
+        self._zip = zipfile.ZipFile(io.BytesIO(data))
+        self._names = {name.lower().replace("\\", "/"): name for name in self._zip.namelist()}
+        if "xl/workbook.xml" not in self._names:
+            raise InputError(
+                "The file is a zip archive but no .xlsx workbook. Unpack it, or if it is an .ods "
+                "or .xlsb workbook save it as .xlsx or CSV."
+            )
+        limits.check_bytes(sum(member.file_size for member in self._zip.infolist()))
+        # The checksums also show that the sizes just added up are true.
+        if damaged := self._zip.testzip():
+            raise zipfile.BadZipFile(f"bad checksum of {damaged}")
+        book = self._xml("xl/workbook.xml")
+        links = {e.get("Id"): e.get("Target", "") for e in self._xml("xl/_rels/workbook.xml.rels")}
+        self._sheets = {
+            sheet.get("name"): posixpath.normpath(posixpath.join("/xl", links[link]))[1:]
+            for sheet in book.iterfind(".//{*}sheet")
+            for key, link in sheet.items()
+            if key.endswith("}id") and link in links
+        }
+        self._stale = book.find(".//{*}calcPr[@fullCalcOnLoad='1']") is not None
+
+    def _xml(self, name: str) -> ElementTree.Element:
+        return ElementTree.fromstring(self._zip.read(self._names[name]))
+
+    def survey(self, sheet: str) -> tuple[dict[Place, str], list[int]]:
+        """The cells that hold an error or an uncalculated formula, and the hidden rows."""
+        survey = Survey()
+        parser = expat.ParserCreate()
+        parser.StartElementHandler, parser.CharacterDataHandler = survey.start, survey.text
+        with self._zip.open(self._names[self._sheets[sheet].lower()]) as stream:
+            parser.ParseFile(stream)
+        # Some libraries store 0 for every formula, and leave the calculation to Excel.
+        zeros = self._stale and set(survey.formulas.values()) == {"0"}
+        unknown = {at: UNCALCULATED for at, value in survey.formulas.items() if zeros or not value}
+        return survey.errors | unknown, survey.hidden
