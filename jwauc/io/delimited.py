@@ -15,7 +15,7 @@ from jwauc.errors import InputError
 from jwauc.io.grid import without_empty
 from jwauc.io.header import DEPTH, Clues, Header, filled, find_header, is_number, locate
 from jwauc.study import limits
-from jwauc.study.frame import SPACES, Frame
+from jwauc.study.frame import SPACES, Frame, release_memory
 from jwauc.study.messages import counted, option, quote
 
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -161,7 +161,7 @@ def read_cells(data: bytes, delimiter: str, header: Header, notes: list[str]) ->
     columns = columns or _irregular_columns(data, delimiter, header)
     for at in range(len(columns)):
         columns[at] = columns[at].combine_chunks()
-        pa.default_memory_pool().release_unused()
+        release_memory()
     if re.search(rb"'[-=+@]", data):
         # The apostrophe that keeps a spreadsheet from taking a label for a formula.
         columns = [pc.replace_substring_regex(c, r"^'('*[-=+@])", r"\1") for c in columns]

@@ -19,7 +19,7 @@ from jwauc.study.roles import fold
 from jwauc.study.table import Factor, Table
 from jwauc.study.truth import to_truth
 
-_BEGIN = re.compile(rb'^[ \t"]*begin[ \t]+data[ \t]*:[ \t",;]*$', re.IGNORECASE | re.MULTILINE)
+_BEGIN = re.compile(rb'^[ \t"]*begin[ \t]+data[ \t]*:[^,;\n]*[ \t",;]*$', re.I | re.MULTILINE)
 _COUNT = re.compile(r'^[ \t"]*(N[01RM]) *:[ \t,;]*(\d{1,18})[ \t",;]*$', re.I | re.MULTILINE)
 _COUNTED = {"N0": "non-diseased cases", "N1": "diseased cases", "NR": "readers", "NM": "modalities"}
 _NAMES = ["reader", "case", "modality", "score"]
@@ -137,7 +137,8 @@ def _refuse_what_does_not_fit(table: Table) -> None:
     unfit = {
         "times": table.time is not None,
         "sample weights": table.sample_weight is not None,
-        "several units of a subject (clustered data)": np.bincount(reads).max() > 1
+        "units within subjects (clustered data)": table.unit is not None
+        or np.bincount(reads).max() > 1
         or (diseased % np.bincount(table.subject.codes)).any(),
         "infinite scores": np.isinf(table.score).any(),
     }

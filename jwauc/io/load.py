@@ -5,14 +5,12 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-import pyarrow as pa
-
 from jwauc.errors import InputError
 from jwauc.io import delimited, imrmc, lrc, ordbm
 from jwauc.io.header import Clues
 from jwauc.io.source import is_file, read_bytes
 from jwauc.io.text import to_utf8
-from jwauc.study.frame import Frame, as_frame
+from jwauc.study.frame import Frame, as_frame, release_memory
 from jwauc.study.messages import option, require_choice
 from jwauc.study.roles import as_texts
 from jwauc.study.table import Table
@@ -110,7 +108,7 @@ def load(
             else:
                 frame = _from_text(data, kind, delimiter, Clues(roles), notes)
         del data
-        pa.default_memory_pool().release_unused()
+        release_memory()
     else:
         _refuse_idle("frames", format=format, sheet=sheet, encoding=encoding, delimiter=delimiter)
         frame = as_frame(source)

@@ -7,6 +7,7 @@ import pyarrow.parquet as pq
 from jwauc.errors import InputError
 from jwauc.study import limits
 from jwauc.study.frame import Frame, cell_text, is_text
+from jwauc.study.messages import quote
 
 
 def _text_bytes(column: pa.ChunkedArray) -> int:
@@ -25,7 +26,9 @@ def _table(data: bytes) -> pa.Table:
     limits.check_cells(sum(chunk.num_values for chunk in chunks))
     # Text stays coded until its full size is known: one long label may fill every row.
     schema = about.schema.to_arrow_schema()
-    text = [field.name for field in schema if is_text(field)]
+    # Arrow cannot keep the delta encodings coded.
+    delta = {c.path_in_schema for c in chunks if any("DELTA" in name for name in c.encodings)}
+    text = [field.name for field in schema if is_text(field) and field.name not in delta]
     table = pq.ParquetFile(pa.BufferReader(data), metadata=about, read_dictionary=text).read()
     table.validate(full=True)
     limits.check_bytes(sum(map(_text_bytes, table.columns)))
@@ -48,4 +51,11 @@ def read(data: bytes) -> Frame:
         raise InputError(
             f"The file is damaged or not Parquet ({str(error).strip()}). Export it again."
         ) from error
-    return Frame([cell_text(n) for n in table.column_names], columns, range(1, len(table) + 1))
+    notes = tuple(
+        f"Column {quote(field.name)} was categorical, but Parquet keeps the order of text "
+        "categories only. Its values were taken in their natural order."
+        for field in table.schema
+        if field.name in own and not pa.types.is_dictionary(field.type)
+    )
+    names = [cell_text(name) for name in table.column_names]
+    return Frame(names, columns, range(1, len(table) + 1), notes)

@@ -51,7 +51,7 @@ def _warn_of_lost_order(table: Table) -> None:
             order = np.argsort(table.time_values)
         else:
             order = natural_order(pa.array(factor.labels))
-        if (np.diff(order) < 0).any():
+        if (order[1:] < order[:-1]).any():
             warnings.warn(
                 f"The file does not keep the order of the {role}s, {listing(factor.labels)}. They "
                 f"read back as {listing([factor.labels[at] for at in order])}.",

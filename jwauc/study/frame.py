@@ -32,6 +32,11 @@ def to_numpy(values: pa.Array) -> np.ndarray:
     return values.to_numpy(zero_copy_only=False)
 
 
+def release_memory() -> None:
+    """Return what Arrow has freed: it would keep it, and NumPy cannot use it."""
+    pa.default_memory_pool().release_unused()
+
+
 def matches(text: pa.Array, pattern: str) -> NDArray[np.bool_]:
     """Which cells match a regular expression from end to end."""
     return to_numpy(pc.match_substring_regex(text, f"^(?:{pattern})$").fill_null(False))

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from jwauc.errors import InputError
 from jwauc.study import limits
-from jwauc.study.frame import Column, is_number, is_text, matches, to_numpy
-from jwauc.study.messages import option
+from jwauc.study.frame import Column, is_number, is_text, matches, release_memory, to_numpy
+from jwauc.study.messages import counted, option, switched_off
 from jwauc.study.numeric import MISSING, is_among
 from jwauc.study.table import Factor
 
@@ -22,7 +22,7 @@ _INTEGER = r"0|-?[1-9]\d{0,17}"
 
 def rank_numbers(values: np.ndarray) -> Factor:
     """Code numbers by their rank among the distinct ones. Whole numbers become integers."""
-    if values.dtype.kind == "f" and (np.abs(values) < 2**53).all() and not (values % 1).any():
+    if values.dtype.kind == "f" and float(np.abs(values).max()) < 2**53 and not (values % 1).any():
         values = values.astype(np.int64)
     if values.dtype.kind == "i" and (values[1:] > values[:-1]).all():
         return Factor(np.arange(len(values), dtype=np.int32), values.astype(np.int64))
@@ -39,6 +39,7 @@ def rank_numbers(values: np.ndarray) -> Factor:
 def _replace(text: pa.Array, *rules: tuple[str, str]) -> pa.Array:
     for old, new in rules:
         text = pc.replace_substring_regex(text, old, new)
+        release_memory()
     return text
 
 
@@ -107,16 +108,36 @@ def _from_text(
                 f"{role}. Give {option('labels', 'merge')} if they are, or "
                 f"{option('labels', 'exact')} if they are not."
             )
+    release_memory()
     return Factor(recode[codes], to_numpy(names.take(firsts)))
 
 
 def require_filled(column: Column, role: str) -> None:
     """Refuse an empty cell: it might mean "as above" or "unknown"."""
     if (blank := column.blank()).any():
+        remedy = "Fill it in or remove the row."
+        if blank.all() and role in ("subject", "marker", "reader", "time", "unit"):
+            remedy = f"Fill the column in, or leave it out with {switched_off(role)}."
         raise InputError(
             f"The {role} is missing: {column.cell(blank.argmax())} ({blank.sum():,} in all). "
-            "Fill it in or remove the row."
+            + remedy
         )
+
+
+def note_rare(column: Column, role: str, factor: Factor, notes: list[str]) -> None:
+    """Point out a label with hardly any rows: a slip in typing takes reads from the right one."""
+    counts = np.bincount(factor.codes)
+    rare = counts.argmin()
+    if counts[rare] <= 2 and counts.max() >= 6 * counts[rare]:
+        notes.append(
+            f"The {role} {column.cell(np.argmax(factor.codes == rare))} has only "
+            f"{counted(int(counts[rare]), 'row')}, where another has {counts.max():,}. Check its "
+            "spelling."
+        )
+
+
+def _all_match(values: pa.Array, pattern: str) -> bool:
+    return is_text(values) and all(matches(part, pattern).all() for part in (values[:100], values))
 
 
 def to_factor(column: Column, role: str, labels: str | None) -> Factor:
@@ -132,7 +153,9 @@ def to_factor(column: Column, role: str, labels: str | None) -> Factor:
             return Factor(used.codes, ranked.levels[ranked.codes])
         return Factor(used.codes, to_numpy(names.cast(pa.string())))
     values = column.plain()
-    if is_text(values) and all(matches(part, _INTEGER).all() for part in (values[:100], values)):
+    if labels != "exact" and _all_match(values, rf"(?:{_INTEGER})\.0"):
+        values = pc.utf8_slice_codeunits(values, 0, -2)
+    if _all_match(values, _INTEGER):
         values = values.cast(pa.int64())
     if pa.types.is_floating(values.type) and labels != "exact":
         _refuse_rounded(column, role, np.abs(to_numpy(values)) >= np.float64(1e15))

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from jwauc.errors import InputError
-from jwauc.study.frame import Column, is_number, is_text, matches, to_numpy
+from jwauc.study.frame import Column, is_number, is_text, matches, release_memory, to_numpy
 from jwauc.study.messages import listing, option, quote
 
 MISSING = (
@@ -104,6 +104,7 @@ def _parse(
         return plain
     nothing = pa.scalar(None, text.type)
     text = pc.if_else(is_among(text, [*MISSING, *missing]), nothing, text)
+    release_memory()
     if decimal != "," and (plain := _as_plain(text, may_group)) is not None:
         return plain
     if decimal != "." and (plain := _as_plain_with_commas(text, decimal)) is not None:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from jwauc.errors import InputError
 from jwauc.study import checks, limits
-from jwauc.study.frame import Column, Frame, as_frame, is_text
-from jwauc.study.labels import to_factor
+from jwauc.study.frame import Column, Frame, as_frame, is_text, release_memory
+from jwauc.study.labels import note_rare, to_factor
 from jwauc.study.messages import counted, listing, option, quote, require_choice, switched_off
 from jwauc.study.numeric import MISSING, is_among, to_numbers, to_scores
 from jwauc.study.roles import as_texts, assign
@@ -104,6 +104,8 @@ def to_table(
         elif role in _LABELLED:
             verbatim = pattern is None and role in across
             factors[role] = to_factor(cells, role, "exact" if verbatim else labels)
+            if role in ("marker", "reader") and role in column:
+                note_rare(cells, role, factors[role], notes)
     by_column = {role: factors.pop(role) for role in across}
     if "marker" in by_column and as_texts(score):
         by_column["marker"] = _in_order_given(by_column["marker"])
@@ -121,6 +123,7 @@ def to_table(
     ]
     if all(np.isnan(part).all() for part in scores):
         raise InputError(f"Every score is missing. Check the column named by {option('score')}.")
+    release_memory()
     weights = _weights(column["sample_weight"], decimal) if "sample_weight" in column else None
     if "subject" in factors:
         if subject is None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from jwauc.errors import InputError
 from jwauc.study.frame import Column, is_text, matches, to_numpy
 from jwauc.study.labels import rank_numbers, require_filled, to_factor
-from jwauc.study.messages import listing, option
+from jwauc.study.messages import listing, option, quote
 from jwauc.study.numeric import NotANumber, to_numbers
 from jwauc.study.table import Factor
 
@@ -47,7 +47,17 @@ def _moment(text: str, order: str) -> np.datetime64 | None:
         return None
 
 
-def _parse_dates(column: Column, date_order: str | None) -> np.ndarray:
+def _note_half_converted(column: Column, texts: np.ndarray, notes: list[str]) -> None:
+    """A spreadsheet that expects the other order converts only the dates it can swap."""
+    days = [int(found[1]) for text in texts if (found := re.match(r"\d{4}-\d\d-(\d\d)", text))]
+    if days and max(days) <= 12 and any(re.match(r"\d\d?[-/.]\d", text) for text in texts):
+        notes.append(
+            f"Column {quote(column.name)} mixes two kinds of date. A spreadsheet may have swapped "
+            "day and month in those that it converted: check the order of the times."
+        )
+
+
+def _parse_dates(column: Column, date_order: str | None, notes: list[str]) -> np.ndarray:
     codes, texts = pd.factorize(to_numpy(column.plain()))
     # A two-digit year comes first only on request: 24/01/05 is otherwise the 24th.
     orders = [date_order] if date_order else ["dmy", "mdy"]
@@ -65,6 +75,7 @@ def _parse_dates(column: Column, date_order: str | None) -> np.ndarray:
             f"{column.cell(differs[codes].argmax())}. Give {option('date_order', 'dmy')} or "
             f"{option('date_order', 'mdy')}."
         )
+    _note_half_converted(column, texts, notes)
     return whole[0][codes]
 
 
@@ -89,7 +100,7 @@ def to_times(
         # The local clock, since midnight east of Greenwich falls on the day before in UTC.
         return _from_dates(pd.DatetimeIndex(values.to_pandas()).tz_localize(None).to_numpy())
     if is_text(values) and matches(values.unique(), f"(?i){_IN_FIGURES}|{_IN_WORDS}").any():
-        return _from_dates(_parse_dates(column, date_order))
+        return _from_dates(_parse_dates(column, date_order, notes))
     try:
         numbers = to_numbers(column, decimal)
     except NotANumber:
@@ -106,4 +117,9 @@ def to_times(
         factor = to_factor(column, "time", labels)
         return factor, numbers[np.unique(factor.codes, return_index=True)[1]]
     factor = rank_numbers(numbers)
+    if factor.levels[0] > 30_000 and factor.levels[-1] < 60_000:
+        notes.append(
+            f"Times such as {column.cell(0)} look like a spreadsheet's dates. They were read as "
+            "numbers, which keeps their order and spacing."
+        )
     return factor, factor.levels.astype(np.float64)
