@@ -1,0 +1,99 @@
+"""Whatever is written reads back, and whatever is damaged is read or refused."""
+
+import csv
+import io
+import itertools
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from jwauc.errors import InputError
+from jwauc.io import imrmc
+from jwauc.io.load import load
+
+quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
+finite = st.floats(allow_nan=False, allow_infinity=False)
+grids = st.tuples(*[st.integers(1, 3)] * 3).flatmap(
+    lambda shape: st.lists(finite, min_size=(n := 2 * int(np.prod(shape))), max_size=n).map(
+        lambda scores: np.reshape(scores, (shape[0], 2, *shape[1:]))
+    )
+)
+SAMPLES = [
+    b'Title\nid,truth,visit,score,note\n1,no,31/01/2024,0.5,"a,b"\n2,yes,2024-02-01,-1e3,\n',
+    b"N0:1\nBEGIN DATA:\n-1,1,truth,0\n-1,2,truth,1\nr,1,m,0.5\nr,2,m,2\n",
+    b'T\nr\n"a" "b"\nL S\n1 2\n*\n3 4\n*\ns\n5 6\n*\n7 8\n*\n#\n',
+]
+
+
+@quick
+@given(
+    rows=st.lists(
+        st.tuples(st.floats(allow_nan=False), st.text('ab,;\t"é\n ', max_size=6)), min_size=1
+    ),
+    delimiter=st.sampled_from(",;\t|"),
+    mark=st.sampled_from(".,"),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+)
+def test_delimited_text_gives_every_float_exactly(rows, delimiter, mark, quoting, encoding):
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=delimiter, quoting=quoting)
+    writer.writerow(["truth", "note", "score"])
+    writer.writerows([1, note, repr(score).replace(".", mark)] for score, note in rows)
+    table = load(io.BytesIO(text.getvalue().encode(encoding)), decimal=mark)
+    assert table.score.tolist() == [score for score, _ in rows]
+
+
+@quick
+@given(
+    values=st.lists(st.integers(-(10**9), 10**9), min_size=1),
+    marks=st.sampled_from([",.", ".,", " ,", "'."]),
+)
+def test_grouped_numbers(values, marks):
+    swap = str.maketrans(",.", marks)
+    text = "truth;score\n" + "".join(f"1;{f'{v / 100:,.2f}'.translate(swap)}\n" for v in values)
+    assert load(io.StringIO(text)).score.tolist() == [value / 100 for value in values]
+
+
+@quick
+@given(scores=grids)
+def test_lrc_and_imrmc_keep_each_score_in_its_place(scores):
+    readers, _, cases, modalities = scores.shape
+    lines = ["Title"]
+    for reader in range(readers):
+        lines.append(f"R{reader}")
+        if reader == 0:
+            lines += [" ".join(f'"M {m}"' for m in range(modalities)), "L " * modalities]
+        for block in scores[reader].tolist():
+            lines += [*(" ".join(map(repr, case)) + " note" for case in block), "*"]
+    first = load(io.StringIO("\n".join([*lines, "#"])))
+    for table in (first, load(io.StringIO("".join(imrmc.lines(first))))):
+        place = table.reader.codes, table.truth * 1, table.subject.codes % cases, table.marker.codes
+        assert sorted(zip(*place, strict=True)) == list(
+            itertools.product(*map(range, scores.shape))
+        )
+        np.testing.assert_array_equal(table.score, scores[place])
+
+
+@settings(quick, max_examples=400)
+@given(
+    sample=st.sampled_from(SAMPLES),
+    edits=st.lists(
+        st.tuples(
+            st.integers(0, 80),
+            st.integers(0, 8),
+            st.binary(max_size=2) | st.text('",;\n\r*#-. 01', max_size=3).map(str.encode),
+        ),
+        max_size=3,
+    ),
+)
+def test_damage_raises_only_input_errors(sample, edits):
+    for at, length, new in edits:
+        sample = sample[:at] + new + sample[at + length :]
+    try:
+        table = load(io.BytesIO(sample))
+    except InputError:
+        assert edits
+    else:
+        assert len(table.score) == len(table.truth) == len(table.subject.codes) > 0

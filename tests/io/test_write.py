@@ -1,0 +1,90 @@
+import csv
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from jwauc.errors import InputError, StudyWarning
+from jwauc.io.load import load
+from jwauc.io.write import write_frames, write_table
+
+STUDY = {"subject": ["007", "b"], "truth": [0, 1], "score": [0.1 + 0.2, -1e-300]}
+RISKY = ["=1+1", "+A", "@x", "-a", "<script>", "#N/A"]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "TSV"])
+def test_every_role_reads_back(tmp_path, reads, suffix):
+    more = {"marker": ["=1+1", "'=1+1"], "reader": ['Lee, "A"', "É"], "unit": [1, 2]}
+    more |= {"time": ["2024-01-31", "2024-02-01"], "w": [0.5, 2], "score": [np.nan, -np.inf]}
+    table = load(STUDY | more, sample_weight="w")
+    write_table(table, path := tmp_path / f"study.{suffix}")
+    again = load(path)
+    assert reads(again) == reads(table)
+    assert (again.sample_weight.tolist(), again.time_values.tolist()) == ([0.5, 2], [0, 1])
+    assert "'=1+1" in path.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("more", [{}, {"marker": ["CT scan", "MR"]}, {"reader": [3, 10]}])
+def test_imrmc_reads_back(tmp_path, reads, more):
+    write_table(table := load(STUDY | more), path := tmp_path / "study.txt", format="imrmc")
+    assert reads(load(path)) == reads(table)
+    assert "N0:1\nN1:1\n" in path.read_text()
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ({"time": [1, 2]}, "times"),
+        ({"sample_weight": [1, 2]}, "sample weights"),
+        ({"subject": [1, 1]}, "clustered"),
+        ({"subject": [1, 1], "unit": [1, 2], "marker": ["a", "b"]}, "clustered"),
+        ({"score": [1, np.inf]}, "infinite"),
+        ({"marker": ["a,b", "c"]}, "marker 'a,b'"),
+        ({"reader": ["Truth", "c"]}, "reader 'Truth'"),
+    ],
+)
+def test_what_imrmc_cannot_hold_leaves_the_old_file(tmp_path, more, message):
+    (path := tmp_path / "study.imrmc").write_text("old")
+    with pytest.raises(InputError, match=f"iMRMC cannot hold.*{message}"):
+        write_table(load(STUDY | more), path)
+    assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
+
+
+def test_a_lost_order_is_announced(tmp_path):
+    table = load({"truth": [0, 1], "a": [1, 2], "b": [2, 1]}, score=["b", "a"])
+    with pytest.warns(StudyWarning, match="read back as 'a', 'b'"):
+        write_table(table, tmp_path / "study.csv")
+
+
+def test_labels_stay_text_in_a_workbook(tmp_path):
+    values = [0.1 + 0.2, -2, np.nan, np.inf, 1e-300, 0]
+    frames = {"a/b": pd.DataFrame({"=x": RISKY, "p": values}), "a:b": pd.DataFrame({"n": [1]})}
+    frames["cov"] = pd.DataFrame([[True, "a\x1bb"]], index=["=r"])
+    write_frames(frames, path := tmp_path / "out.xlsx")
+    first, second, third = openpyxl.load_workbook(path)
+    assert [(cell.value, cell.data_type) for cell in first["A"]] == [
+        (x, "s") for x in ["=x", *RISKY]
+    ]
+    assert [cell.value for cell in first["B"][1:]] == [0.1 + 0.2, -2, None, "inf", 1e-300, 0]
+    assert list(second.values) == [("n",), (1,)]
+    assert list(third.values)[1] == ("=r", True, "a\\x1bb")
+
+
+def test_labels_stay_text_in_csv(tmp_path):
+    frame = pd.DataFrame({"=é": RISKY, "kind": pd.Categorical(RISKY), "p": -(0.1 + 0.2)})
+    write_frames({"first": frame, "second": frame[:1]}, path := tmp_path / "out.csv")
+    header, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
+    guarded = ["'=1+1", "'+A", "'@x", "'-a", "<script>", "#N/A"]
+    assert header == ["\ufeff'=é", "kind", "p"]
+    assert rows == [[label, label, "-0.30000000000000004"] for label in guarded]
+
+
+@pytest.mark.parametrize("name", ["out.doc", "out", "absent/out.csv", "folder.csv", "a\0.csv"])
+def test_a_bad_path_is_refused(tmp_path, name):
+    (tmp_path / "folder.csv").mkdir()
+    with pytest.raises(InputError):
+        write_frames({"a": pd.DataFrame(STUDY)}, tmp_path / name)
+    with pytest.raises(InputError):
+        write_table(load(STUDY), tmp_path / name)
+    assert [path.name for path in tmp_path.iterdir()] == ["folder.csv"]
