@@ -1,5 +1,6 @@
 """Frames of each library, and Parquet."""
 
+import inspect
 import io
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 
 from jwauc.errors import InputError
 from jwauc.io.load import load
+from jwauc.study.tidy import to_table
 
 COLUMNS = {"id": ["a", "b", "a"], "truth": [False, True, False], "marker": ["x", "x", "y"]}
 COLUMNS |= {"score": [0.1, 2.0, None], "read": [1, 2, 3]}
@@ -67,3 +69,8 @@ def test_an_order_that_parquet_loses_is_mentioned():
 def test_what_is_no_table_is_refused(source, options, message):
     with pytest.raises(InputError, match=message):
         load(source, **options)
+
+
+def test_load_takes_every_option_of_to_table():
+    _, *options = inspect.signature(to_table).parameters.values()
+    assert list(inspect.signature(load).parameters.values())[1 : len(options) + 1] == options
