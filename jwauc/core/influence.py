@@ -1,0 +1,101 @@
+"""Influences summed by subject, and the covariance that they give."""
+
+from dataclasses import dataclass, replace
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jwauc.core.measure import static
+from jwauc.core.sample import Sample
+
+
+def dot(a: Array, b: Array) -> Array:
+    """A matrix product that a GPU does not round to TF32."""
+    return jnp.matmul(a, b, precision=lax.Precision.HIGHEST)
+
+
+def gram(rows: Array) -> Array:
+    return dot(rows, rows.T)
+
+
+def _correction(count: Array) -> Array:
+    return jnp.maximum(count, 2) / (jnp.maximum(count, 2) - 1)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Influence:
+    """Each subject's influence through its diseased and its healthy units: (markers, subjects)."""
+
+    x: Array
+    y: Array
+    x_present: Array | None
+    y_present: Array | None
+    mixing: Array | None = None
+    """A matrix from markers to the quantities estimated, where those are not the markers."""
+    shared: bool = static(False)
+
+    @classmethod
+    def of(cls, phi: Array, psi: Array, sample: Sample) -> "Influence":
+        x, y = sample.x, sample.y
+        return cls(
+            x.by_subject(phi), y.by_subject(psi), x.present(), y.present(), None, sample.shared
+        )
+
+    def swapped(self) -> "Influence":
+        return replace(self, x=self.y, y=self.x, x_present=self.y_present, y_present=self.x_present)
+
+    def mixed(self, matrix: Array) -> "Influence":
+        """The influence on linear combinations of what is estimated."""
+        return replace(self, mixing=matrix if self.mixing is None else dot(matrix, self.mixing))
+
+    def present(self) -> tuple[Array, Array]:
+        x, y = (
+            jnp.ones(values.shape, bool) if present is None else present
+            for values, present in ((self.x, self.x_present), (self.y, self.y_present))
+        )
+        return x, y
+
+    def counts(self) -> tuple[Array, Array, Array]:
+        """For each marker, the subjects with a diseased unit, a healthy unit and any unit."""
+        return self._count(*self.present())
+
+    def pooled_counts(self) -> tuple[Array, Array, Array]:
+        """The same over all the markers that take part."""
+        used = True if self.mixing is None else jnp.any(self.mixing != 0, axis=0)[:, None]
+        return self._count(*(jnp.any(present & used, axis=0) for present in self.present()))
+
+    def _count(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
+        kx, ky = (jnp.sum(v, axis=-1, dtype=jnp.int32).astype(self.x.dtype) for v in (x, y))
+        if not self.shared:
+            return kx, ky, kx + ky
+        return kx, ky, jnp.sum(x | y, axis=-1, dtype=jnp.int32).astype(self.x.dtype)
+
+    def _mix(self, rows: Array) -> Array:
+        return rows if self.mixing is None else dot(self.mixing, rows)
+
+    def scaled(self) -> tuple[Array, Array]:
+        """The two parts, each with its group's small-sample factor."""
+        cx, cy, _ = (_correction(k)[:, None] for k in self.counts())
+        return self._mix(jnp.sqrt(cx) * self.x), self._mix(jnp.sqrt(cy) * self.y)
+
+    def covariance(self) -> Array:
+        """DeLong's covariance with one unit a subject, and Obuchowski's with clusters."""
+        if not self.shared and self.x_present is None and self.y_present is None:
+            x, y = self.scaled()
+            return gram(x) + gram(y)
+        kx, ky, k = (jnp.maximum(count, 2) for count in self.counts())
+        common = jnp.sqrt(_correction(k))
+        # The factors of a group and of all subjects differ by this, without cancellation.
+        ex, ey = (jnp.sqrt((k - own) / ((own - 1) * (k - 1))) for own in (kx, ky))
+        if not self.shared and self.mixing is None:
+            both = jnp.outer(common, common)
+            return (both + jnp.outer(ex, ex)) * gram(self.x) + (both + jnp.outer(ey, ey)) * gram(
+                self.y
+            )
+        blocks = (
+            [(common, self.x + self.y)] if self.shared else [(common, self.x), (common, self.y)]
+        )
+        blocks += [(ex, self.x), (ey, self.y)]
+        return jnp.sum(jnp.stack([gram(self._mix(c[:, None] * f)) for c, f in blocks]), axis=0)

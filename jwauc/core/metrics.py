@@ -1,0 +1,272 @@
+"""The metrics that users name."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jwauc.core import quadrature
+from jwauc.core.measure import Metric, past, require_metric, static
+from jwauc.core.special import MAX_BETA_PARAMETER, ratio
+
+SCALES = ("mean", "area", "mcclish")
+
+
+@dataclass(frozen=True)
+class AUC(Metric):
+    """The area under the whole ROC curve: W is uniform on [0, 1]."""
+
+    def _mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
+        return (gt + ge) / (2 * n)
+
+    def _slopes(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
+        return jnp.full_like(gt, 0.5), jnp.full_like(ge, 0.5)
+
+
+@dataclass(frozen=True)
+class PartialAUC(Metric):
+    """The area under the ROC curve within a band: W is uniform on [lo, hi].
+
+    Parameters
+    ----------
+    lo, hi : float
+        The ends of the band.
+    scale : {"mean", "area", "mcclish"}
+        The mean sensitivity in the band; that times ``hi - lo``; or McClish's scale, which is
+        0.5 at chance and 1 at best.
+    axis : {"fpr", "tpr"}
+        With "tpr" the band is a range of sensitivity, and the mean is of specificity.
+    """
+
+    lo: Any
+    hi: Any
+    scale: Literal["mean", "area", "mcclish"] = static("mean")
+    axis: Literal["fpr", "tpr"] = static("fpr")
+
+    _RULE = "it needs 0 <= lo < hi <= 1"
+
+    def __post_init__(self) -> None:
+        if self.scale not in SCALES:
+            raise ValueError(f"scale must be one of {SCALES}, not {self.scale!r}.")
+        if self.axis not in ("fpr", "tpr"):
+            raise ValueError(f"axis must be 'fpr' or 'tpr', not {self.axis!r}.")
+        super().__post_init__()
+
+    def _valid(self) -> ArrayLike:
+        return (self.lo >= 0) & (self.lo < self.hi) & (self.hi <= 1)
+
+    @property
+    def _on_tpr(self) -> bool:
+        return self.axis == "tpr"
+
+    def _band(self, dtype: Any) -> tuple[Array, Array]:
+        """The ends of W's support."""
+        lo, hi = jnp.asarray(self.lo, dtype), jnp.asarray(self.hi, dtype)
+        return (1 - hi, 1 - lo) if self._on_tpr else (lo, hi)
+
+    def _bounds(self, dtype: Any) -> tuple[Array, Array]:
+        zero, one = super()._bounds(dtype)
+        lo, hi = self._band(dtype)
+        chance = (lo + hi) / 2
+        if self.scale == "mcclish":
+            return (1 - chance / (1 - chance)) / 2, one
+        return zero, hi - lo if self.scale == "area" else one
+
+    def _past_edges(self, count: Array, n: Array) -> tuple[Array, Array]:
+        start, end = (self.hi, self.lo) if self._on_tpr else (self.lo, self.hi)
+        return past(count, start, n, self._on_tpr), past(count, end, n, self._on_tpr)
+
+    def _overlap(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
+        """Where the band starts and ends within a tied placement, as shares of it."""
+        start, end = (jnp.clip(ratio(-gap, ge - gt), 0, 1) for gap in self._past_edges(gt, n))
+        return start, end
+
+    def _mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
+        def cdf(count: Array) -> Array:
+            start, end = self._past_edges(count, n)
+            return jnp.clip(start / (start - end), 0, 1)
+
+        start, end = self._overlap(gt, ge, n)
+        middle = (cdf(gt) + cdf(ge)) / 2
+        return jnp.where(ge > gt, (end - start) * middle + (1 - end), middle)
+
+    def _slopes(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
+        lo, hi = self._band(gt.dtype)
+        start, end = self._overlap(gt, ge, n)
+        past_start, past_end = self._past_edges(gt, n)
+        inside = jnp.where(ge > gt, end - start, (jnp.sign(past_start) - jnp.sign(past_end)) / 2)
+        centre = jnp.where(ge > gt, (start + end) / 2, 0.5)
+        return inside * (1 - centre) / (hi - lo), inside * centre / (hi - lo)
+
+
+class PointMass(Metric):
+    """W is a point mass. It has no density, so its influence has a formula of its own."""
+
+    _RULE = "the rate must lie in [0, 1]"
+
+    @property
+    def _rate(self) -> Any:
+        raise NotImplementedError
+
+    def _valid(self) -> ArrayLike:
+        return (self._rate >= 0) & (self._rate <= 1)
+
+    def _point(self, dtype: Any) -> Array:
+        """Where W has its mass."""
+        rate = jnp.asarray(self._rate, dtype)
+        return 1 - rate if self._on_tpr else rate
+
+    def _past(self, count: Array, n: Array) -> Array:
+        return past(count, self._rate, n, self._on_tpr)
+
+    def _mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
+        beyond = self._past(ge, n)
+        return jnp.where(ge > gt, jnp.clip(ratio(beyond, ge - gt), 0, 1), (beyond > 0) * 1.0)
+
+
+@dataclass(frozen=True)
+class Sensitivity(PointMass):
+    """Sensitivity at a fixed false-positive rate: W is a point mass at `fpr`."""
+
+    fpr: Any
+
+    @property
+    def _rate(self) -> Any:
+        return self.fpr
+
+
+@dataclass(frozen=True)
+class Specificity(PointMass):
+    """Specificity at a fixed sensitivity `tpr`."""
+
+    tpr: Any
+
+    @property
+    def _rate(self) -> Any:
+        return self.tpr
+
+    @property
+    def _on_tpr(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
+class BetaAUC(Metric):
+    """The ROC curve weighted by the Beta(p, q) density. ``q > p`` favours low FPR."""
+
+    p: Any
+    q: Any
+
+    _RULE = f"p and q must be above 0 and at most {MAX_BETA_PARAMETER}"
+
+    def _valid(self) -> ArrayLike:
+        most = MAX_BETA_PARAMETER
+        return (self.p > 0) & (self.q > 0) & (self.p <= most) & (self.q <= most)
+
+    def _mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
+        return quadrature.beta_terms(gt, ge, n, self.p, self.q)[0]
+
+    def _slopes(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
+        return quadrature.beta_terms(gt, ge, n, self.p, self.q)[1:]
+
+
+@dataclass(frozen=True)
+class WeightedAUC(Metric):
+    """The ROC curve weighted by your own distribution on the false-positive rate.
+
+    Parameters
+    ----------
+    cdf : callable
+        A continuous distribution function, written with ``jax.numpy`` and applied elementwise,
+        that rises from 0 at 0 to 1 at 1. The arguments of a ``jax.tree_util.Partial`` are traced.
+
+    Notes
+    -----
+    An untied score uses `cdf` and its derivative as they are. Over a tie, `cdf` is integrated by
+    8-point Gauss-Legendre quadrature on each of 2,048 equal cells.
+    """
+
+    cdf: Callable[[Array], Array]
+
+    _RULE = (
+        "cdf must rise continuously from 0 at 0 to 1 at 1. For a jump, mix it with Sensitivity "
+        "in a Mixture"
+    )
+
+    def __post_init__(self) -> None:
+        if not callable(self.cdf):
+            raise TypeError(f"cdf must be a function of the FPR, not {self.cdf!r}.")
+        if not isinstance(self.cdf, jax.tree_util.Partial):
+            object.__setattr__(self, "cdf", jax.tree_util.Partial(self.cdf))
+        try:
+            jax.eval_shape(self.cdf, jax.ShapeDtypeStruct((2,), np.float32))
+        except jax.errors.JAXTypeError as error:
+            raise TypeError("JAX cannot trace cdf. Write it with jax.numpy.") from error
+        # A closure over a traced value cannot be checked until run time.
+        if not isinstance(valid := self._valid(), jax.core.Tracer) and not valid:
+            raise ValueError(f"WeightedAUC is out of range: {self._RULE}.")
+
+    def _valid(self) -> ArrayLike:
+        return quadrature.is_continuous_cdf(self.cdf)
+
+    def _mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
+        return quadrature.mean_of(self.cdf, gt, ge, n)
+
+    def _slopes(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
+        return quadrature.slopes_of(self.cdf, gt, ge, n)
+
+
+@dataclass(frozen=True)
+class Mixture(Metric):
+    """A convex combination of metrics, each on the mean scale.
+
+    Parameters
+    ----------
+    metrics : sequence of metrics
+    proportions : sequence of float
+        One for each metric, not negative, and summing to 1.
+    """
+
+    metrics: Sequence[Metric]
+    proportions: Any
+
+    _RULE = "proportions must not be negative and must sum to 1"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "metrics", tuple(self.metrics))
+        object.__setattr__(self, "proportions", tuple(self.proportions))
+        if not self.metrics or len(self.metrics) != len(self.proportions):
+            raise ValueError("A Mixture needs one or more metrics, and a proportion for each.")
+        for metric in self.metrics:
+            require_metric(metric)
+            if isinstance(metric, PartialAUC) and metric.scale != "mean":
+                raise ValueError("A Mixture combines metrics on the mean scale. Use scale='mean'.")
+            if metric._on_tpr != self._on_tpr:
+                raise ValueError(
+                    "A Mixture cannot combine metrics on the FPR with metrics on the sensitivity. "
+                    "Estimate them apart."
+                )
+        super().__post_init__()
+
+    def _valid(self) -> ArrayLike:
+        valid = abs(sum(self.proportions) - 1) < 1e-6
+        for proportion, metric in zip(self.proportions, self.metrics, strict=True):
+            valid = valid & (proportion >= 0) & metric._valid()
+        return valid
+
+    @property
+    def _on_tpr(self) -> bool:
+        return self.metrics[0]._on_tpr
+
+    def _parts(self) -> list[tuple[ArrayLike, Metric]]:
+        pairs = zip(self.proportions, self.metrics, strict=True)
+        return [(outer * inner, part) for outer, m in pairs for inner, part in m._parts()]
+
+    def _mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
+        terms = (jnp.asarray(p, gt.dtype) * part._mean_cdf(gt, ge, n) for p, part in self._parts())
+        return sum(terms, jnp.zeros_like(gt))

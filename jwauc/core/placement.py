@@ -1,0 +1,144 @@
+"""From counts to the weighted AUC and the influence of each unit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jwauc.core.measure import Metric
+from jwauc.core.metrics import AUC, PointMass
+from jwauc.core.ranking import Ranking
+from jwauc.core.sample import Sample, Ties
+from jwauc.core.slope import roc_slope
+from jwauc.core.special import ratio
+from jwauc.core.status import NO_VALUE, Status, flag, has
+
+THIN_TAIL = 5
+
+
+def oriented(ranking: Ranking, sample: Sample, metric: Metric) -> tuple[Ranking, Sample]:
+    """Change the classes' roles for a metric on the sensitivity, so that W is on the FPR."""
+    return (ranking.swapped(), sample.swapped()) if metric._on_tpr else (ranking, sample)
+
+
+@dataclass(frozen=True)
+class Placements:
+    """Where each diseased score falls among the healthy ones, once `oriented`.
+
+    Results are on the mean scale, unless they say otherwise.
+    """
+
+    ranking: Ranking
+    sample: Sample
+    metric: Metric
+    ties: Ties
+
+    @cached_property
+    def n(self) -> Array:
+        return self.sample.y.divisor()
+
+    @cached_property
+    def counts(self) -> tuple[Array, Array]:
+        """The healthy mass above each diseased score, and at or above it."""
+        y = self.sample.y
+        ge = self.ranking.above(y.weight, ties=True).astype(y.dtype)
+        return ge if self.ties == "strict" else self.ranking.above(y.weight).astype(y.dtype), ge
+
+    @cached_property
+    def credit(self) -> Array:
+        """Each diseased score's part in the value."""
+        return 1 - self.metric._mean_cdf(*self.counts, self.n)
+
+    @cached_property
+    def value(self) -> Array:
+        """As a column."""
+        return self.sample.x.mean(self.credit)
+
+    @cached_property
+    def status(self) -> Array:
+        """What makes a marker's value undefined."""
+        empty = (self.sample.x.total() <= 0) | (self.sample.y.total() <= 0)
+        invalid = jnp.logical_not(self.metric._valid())
+        flags = flag(empty[:, 0], Status.EMPTY_GROUP) | flag(invalid, Status.BAD_PARAMETER)
+        return self.sample.status | flags
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        return self.metric._bounds(self.sample.x.dtype)
+
+    def reported(self) -> Array:
+        """Each marker's value on the metric's own scale, or NaN."""
+        low, high = self.bounds
+        return jnp.where(has(self.status, NO_VALUE), jnp.nan, low + (high - low) * self.value[:, 0])
+
+    def under(self, gt_mass: Array, ge_mass: Array) -> Array:
+        """For each healthy score, the sum of `gt_mass` below it and of `ge_mass` at or below."""
+        back = self.ranking.swapped()
+        if self.ties == "strict":
+            return back.above(gt_mass + ge_mass, ties=True)
+        return back.above(gt_mass) + back.above(ge_mass, ties=True)
+
+    def loss(self) -> Array:
+        """For each healthy score, the diseased mass that it outranks, with the tie rule."""
+        x, back = self.sample.x, self.ranking.swapped()
+        ge = back.above(x.weight, ties=True).astype(x.dtype)
+        return ge if self.ties == "strict" else (back.above(x.weight).astype(x.dtype) + ge) / 2
+
+    def influence(self) -> tuple[Array, Array]:
+        """Each unit's mass times the derivative of the value in that mass."""
+        x, y = self.sample.x, self.sample.y
+        harm = self._harm()
+        phi = x.weigh(self.credit - self.value) / x.divisor()
+        return phi, y.weigh(y.mean(harm) - harm) / self.n
+
+    def _harm(self) -> Array:
+        """How fast the value falls as each healthy score gains a share of the healthy mass."""
+        x, y = self.sample.x, self.sample.y
+        if isinstance(self.metric, AUC):
+            return self.loss() / x.divisor()
+        harm, slopes = jnp.zeros(y.shape, y.dtype), []
+        for proportion, part in self.metric._parts():
+            share = jnp.asarray(proportion, x.dtype)
+            if isinstance(part, PointMass):
+                harm += share * roc_slope(part, *self.counts, self.sample) * self._in_tail(part)
+            else:
+                slopes.append([share * slope for slope in part._slopes(*self.counts, self.n)])
+        if slopes:
+            da, db = (x.weigh(sum(side[1:], side[0])) for side in zip(*slopes, strict=True))
+            harm += self.under(da, db) / x.divisor()
+        return harm
+
+    def _in_tail(self, point: PointMass) -> Array:
+        """The share of each healthy score's tie block that lies above the threshold."""
+        y, own = self.sample.y, self.ranking.among_healthy()
+        gt = lax.stop_gradient(own.above(y.weight).astype(y.dtype))
+        past = point._past(gt, self.n)
+        # The threshold cuts the last block that starts before it.
+        counted = (past < 0) if y.mass is None else (past < 0) & (y.mass > 0)
+        start = jnp.max(jnp.where(counted, gt, -1), axis=-1, keepdims=True)
+        cut = gt == start
+        size = y.mean(cut.astype(y.dtype)) * self.n
+        return jnp.where(cut, jnp.clip(ratio(-past, size), 0, 1), (gt < start).astype(y.dtype))
+
+    def tied_share(self) -> Array:
+        """For each marker, the share of the diseased mass that ties with a healthy score."""
+        weight = self.sample.y.weight
+        tied = self.ranking.above(weight, ties=True) > self.ranking.above(weight)
+        return self.sample.x.mean(tied.astype(self.sample.x.dtype))[:, 0]
+
+    def points(self) -> list[PointMass]:
+        return [part for _, part in self.metric._parts() if isinstance(part, PointMass)]
+
+    def cautions(self) -> Array:
+        """Where a point mass makes the standard error undefined or too small."""
+        y, status = self.sample.y, jnp.zeros_like(self.sample.status)
+        size = y.effective_size()
+        for point in self.points():
+            rate = point._point(y.dtype)
+            thin = point._past(jnp.full_like(size, THIN_TAIL), size)[:, 0] > 0
+            status |= flag(rate == 0, Status.NO_STANDARD_ERROR)
+            status |= flag(thin & (rate > 0) & (rate < 1), Status.THIN_TAIL)
+            if self.ties == "strict":
+                status |= flag(self.tied_share() > 0, Status.STRICT_TIES)
+        return status

@@ -1,0 +1,102 @@
+"""The counting kernels: how much healthy mass lies above each diseased score.
+
+Scores become integer keys in the same order. A diseased key under a mask is the largest integer and
+a healthy one the smallest, so padding is never counted and never ties with a real infinity.
+"""
+
+from collections.abc import Callable
+from typing import Literal, Protocol, TypeVar
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jwauc.core.pairwise import Pairs
+from jwauc.core.ranks import Ranks, by_sorting
+
+Kernel = Literal["auto", "pairwise", "sort", "histogram"]
+KERNELS = ("auto", "pairwise", "sort", "histogram")
+Result = TypeVar("Result")
+
+CROSSOVER = {"cpu": 3000, "default": 512}
+"""The harmonic mean of the two groups' sizes up to which counting is pairwise."""
+HISTOGRAM_FROM = 400
+"""The same size from which 8-bit scores are counted in a histogram."""
+
+
+class Ranking(Protocol):
+    """The order of diseased against healthy scores, both (markers, units)."""
+
+    @property
+    def x(self) -> Array:
+        """Integers that order the diseased scores against `y`."""
+
+    @property
+    def y(self) -> Array:
+        """Integers that order the healthy scores."""
+
+    def above(self, mass: Array | None = None, *, ties: bool = False) -> Array:
+        """For each diseased score, the healthy mass above it, or with `ties` at or above it.
+
+        Without `mass` it is an integer count.
+        """
+
+    def swapped(self) -> "Ranking":
+        """The order with the roles changed and the scores reversed."""
+
+    def among_healthy(self) -> "Ranking":
+        """The order of the healthy scores against themselves."""
+
+
+def _keys(scores: Array, observed: Array | None, pad: Literal["min", "max"]) -> Array:
+    signed = jnp.int64 if scores.dtype.itemsize == 8 else jnp.int32
+    limits = jnp.iinfo(signed)
+    if jnp.issubdtype(scores.dtype, jnp.floating):
+        # Sign and magnitude to two's complement, which also makes -0.0 equal 0.0.
+        bits = lax.bitcast_convert_type(scores, signed)
+        keys = jnp.where(bits < 0, limits.min - bits, bits)
+    elif scores.dtype in (jnp.uint32, jnp.uint64):
+        keys = lax.bitcast_convert_type(scores, signed) ^ limits.min
+    else:
+        keys = scores.astype(signed)
+    if observed is None:
+        return keys
+    return jnp.where(observed, jnp.clip(keys, limits.min + 1, limits.max - 1), getattr(limits, pad))
+
+
+def with_ranking(
+    use: Callable[[Ranking], Result],
+    x: Array,
+    y: Array,
+    x_observed: Array | None,
+    y_observed: Array | None,
+    kernel: Kernel,
+) -> Result:
+    """Call `use` on the ranking of the scores, by the kernel that suits size and platform."""
+    size = 2 * x.shape[-1] * y.shape[-1] / (x.shape[-1] + y.shape[-1])
+    narrow = x.dtype.itemsize == 1
+    x_keys = _keys(lax.stop_gradient(x), x_observed, "max")
+    y_keys = _keys(lax.stop_gradient(y), y_observed, "min")
+    if kernel == "histogram" and not narrow:
+        raise ValueError(
+            f"The histogram kernel needs bool, int8 or uint8 scores, not {x.dtype}. Convert the "
+            "ratings, or leave kernel='auto'."
+        )
+    if kernel == "histogram" or (kernel == "auto" and narrow and size >= HISTOGRAM_FROM):
+        lowest = -128 if x.dtype == jnp.int8 else 0
+        x_ranks, y_ranks = (
+            jnp.clip(keys, lowest - 1, lowest + 256) - (lowest - 1) for keys in (x_keys, y_keys)
+        )
+        return use(Ranks(x_ranks, y_ranks, 258))
+
+    def pairwise() -> Result:
+        return use(Pairs(x_keys, y_keys))
+
+    def sort() -> Result:
+        return use(by_sorting(x_keys, y_keys))
+
+    if kernel != "auto":
+        return pairwise() if kernel == "pairwise" else sort()
+    chosen = {platform: pairwise if size <= most else sort for platform, most in CROSSOVER.items()}
+    if chosen["cpu"] is chosen["default"]:
+        return chosen["cpu"]()
+    return lax.platform_dependent(**chosen)

@@ -1,0 +1,163 @@
+"""An estimate with its covariance, and functions of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+from jaxtyping import Float
+
+from jwauc.core.influence import Influence, dot
+from jwauc.core.measure import static
+from jwauc.core.status import NO_VALUE, NO_VARIANCE, Status, flag, has, merged
+
+_OF_VARIANCE = Status.ZERO_VARIANCE | Status.NEGATIVE_VARIANCE
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Resamples:
+    """Bootstrap values (resamples, markers) and, if kept, each resample's own covariance."""
+
+    value: Array
+    cov: Array | None
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Estimate:
+    """Values with their covariance. ``Estimate(value, cov)`` wraps published figures.
+
+    Attributes
+    ----------
+    value, se : (markers,) arrays
+    cov : (markers, markers) array
+    status : (markers,) integer array
+        Flags of `Status`.
+    covariance : str
+        The method behind `cov`.
+    """
+
+    value: Float[Array, "..."]
+    cov: Float[Array, "..."]
+    status: Any = 0
+    _influence: Influence | None = None
+    _resamples: Resamples | None = None
+    _bounds: tuple[Array, Array] | None = None
+    covariance: str = static("given")
+
+    @property
+    def se(self) -> Float[Array, "..."]:
+        cov = jnp.asarray(self.cov)
+        scalar = cov.ndim == jnp.ndim(self.value)
+        return safe_sqrt(cov if scalar else jnp.diagonal(cov, axis1=-2, axis2=-1))
+
+
+def safe_sqrt(variance: Array) -> Array:
+    """A square root whose gradient at zero is zero."""
+    return jnp.where(variance == 0, 0, jnp.sqrt(jnp.where(variance == 0, 1, variance)))
+
+
+def as_vector(estimate: Estimate) -> Estimate:
+    """One replicate's estimate with checked shapes, and one marker as a vector of one."""
+    if not isinstance(estimate, Estimate):
+        raise TypeError(f"Expected the result of jwauc.estimate, not {type(estimate).__name__}.")
+    value, cov = jnp.atleast_1d(jnp.asarray(estimate.value)), jnp.asarray(estimate.cov)
+    if value.ndim != 1 or cov.size != value.size**2:
+        raise ValueError(
+            f"An estimate needs value (markers,) and cov (markers, markers), not {value.shape} "
+            f"and {cov.shape}. For a batch of replicates, use jax.vmap."
+        )
+    dtype = cov.dtype if jnp.issubdtype(cov.dtype, jnp.floating) else jnp.result_type(float)
+    status = jnp.broadcast_to(jnp.asarray(estimate.status, jnp.int32), value.shape)
+    cov = cov.reshape(value.size, value.size).astype(dtype)
+    return replace(estimate, value=value.astype(dtype), cov=cov, status=status)
+
+
+def as_scalar(estimate: Estimate) -> Estimate:
+    value, cov, status = estimate.value[0], estimate.cov[0, 0], estimate.status[0]
+    return replace(estimate, value=value, cov=cov, status=status)
+
+
+def settled(cov: Array, status: Array, noise: ArrayLike) -> tuple[Array, Array]:
+    """Make variances within `noise` of zero exactly zero and undefined ones NaN, with flags."""
+    variance, undefined = jnp.diagonal(cov), has(status, NO_VARIANCE)
+    zero = (jnp.abs(variance) <= noise) & ~undefined
+    status |= flag(zero, Status.ZERO_VARIANCE)
+    status |= flag((variance < 0) & ~zero & ~undefined, Status.NEGATIVE_VARIANCE)
+    cov = jnp.where(zero[:, None] | zero[None, :], 0, cov)
+    return jnp.where(undefined[:, None] | undefined[None, :], jnp.nan, cov), status
+
+
+def _combined(values: Array, matrix: Array) -> Array:
+    """`values @ matrix.T`, where a NaN spoils only the combinations that involve it."""
+    missing = jnp.isnan(values)
+    spoilt = dot(missing.astype(values.dtype), jnp.abs(matrix).T) > 0
+    return jnp.where(spoilt, jnp.nan, dot(jnp.where(missing, 0, values), matrix.T))
+
+
+def sandwich(cov: Array, matrix: Array) -> Array:
+    return _combined(jnp.swapaxes(_combined(cov, matrix), -1, -2), matrix)
+
+
+def linear(estimate: Estimate, matrix: Array) -> Estimate:
+    """The estimate of `matrix @ value`, for an estimate that is `as_vector`."""
+    eps = float(jnp.finfo(estimate.cov.dtype).eps)
+    status = merged(estimate.status[None, :] & ~_OF_VARIANCE.value, matrix != 0)
+    influence = estimate._influence and estimate._influence.mixed(matrix)
+    spread = dot(jnp.abs(matrix), jnp.sqrt(jnp.abs(jnp.nan_to_num(jnp.diagonal(estimate.cov)))))
+    if influence and estimate.covariance == "influence":
+        # Differences of influences keep the digits that differences of covariances lose.
+        cov = influence.covariance()
+        noise = jnp.where(spread > 0, (64 * eps * spread) ** 2, jnp.inf)
+    else:
+        cov, noise = sandwich(estimate.cov, matrix), 8 * eps * spread**2
+    cov, status = settled(cov, status, jax.lax.stop_gradient(noise))
+    resamples = estimate._resamples and Resamples(
+        _combined(estimate._resamples.value, matrix),
+        None if estimate._resamples.cov is None else sandwich(estimate._resamples.cov, matrix),
+    )
+    value = _combined(estimate.value, matrix)
+    return Estimate(value, cov, status, influence, resamples, None, estimate.covariance)
+
+
+def delta(estimate: Estimate, h: Callable[[Array], ArrayLike]) -> Estimate:
+    """Estimate a smooth function of the values, by the delta method.
+
+    Parameters
+    ----------
+    estimate : Estimate
+    h : callable
+        From the values to a number or a vector, written with ``jax.numpy``.
+
+    Returns
+    -------
+    Estimate
+        Of ``h(value)``, with covariance ``J cov J'`` for the Jacobian ``J`` of `h`.
+
+    Examples
+    --------
+    >>> both = Estimate(jnp.array([0.8, 0.5]), jnp.diag(jnp.array([0.0009, 0.0])))
+    >>> quotient = delta(both, lambda value: value[0] / value[1])
+    >>> print(f"{quotient.value:.2f} {quotient.se:.2f}")
+    1.60 0.06
+    """
+    vector = as_vector(estimate)
+
+    def apply(value: Array) -> Array:
+        return jnp.asarray(h(value.reshape(jnp.shape(estimate.value)))).astype(value.dtype)
+
+    value = apply(vector.value)
+    if value.ndim > 1:
+        raise ValueError(f"h must give a number or a vector, not shape {value.shape}. Flatten it.")
+    # An undefined marker must not spoil the derivatives of what does not involve it.
+    usable = jnp.where(has(vector.status, NO_VALUE), 0.5, vector.value)
+    result = linear(vector, jax.jacobian(apply)(usable).reshape(value.size, -1))
+    status = result.status | flag(
+        ~jnp.isfinite(value.ravel()) & ~has(result.status, NO_VALUE), Status.BAD_PARAMETER
+    )
+    result = replace(result, value=value.ravel(), status=status)
+    return as_scalar(result) if value.ndim == 0 else result

@@ -1,0 +1,97 @@
+"""The beta distribution, accurate for large parameters and differentiable in them."""
+
+from functools import cache
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
+from jax.scipy.special import gammaln
+
+MAX_BETA_PARAMETER = 1000
+"""The largest parameter for which `beta_cdf` has converged to float64 precision."""
+_FRACTION_STEPS = 64
+
+
+@cache
+def gauss_legendre(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """`top / bottom`, and zero with a finite gradient where `bottom` is not positive."""
+    positive = bottom > 0
+    return jnp.where(positive, top / jnp.where(positive, bottom, 1), 0)
+
+
+def _stirling_error(z: Array) -> Array:
+    small = jnp.minimum(z, 20)
+    exact = gammaln(small) - (small - 0.5) * jnp.log(small) + small - 0.5 * float(np.log(2 * np.pi))
+    r = 1 / jnp.maximum(z, 20)
+    series = r * (1 / 12 - r**2 * (1 / 360 - r**2 * (1 / 1260 - r**2 / 1680)))
+    return jnp.where(z < 20, exact, series)
+
+
+def beta_density(u: Array, p: Array, q: Array) -> Array:
+    """The density inside (0, 1), and zero at the ends.
+
+    It is expanded about the mean, since log-gamma terms cancel in float32 at large p and q.
+    """
+    total = p + q
+    mean = p / total
+    inside = (u > 0) & (u < 1)
+    u = jnp.where(inside, u, mean)
+    error = _stirling_error(total) - _stirling_error(p) - _stirling_error(q)
+    peak = jnp.sqrt(total / (2 * np.pi * mean * (q / total))) * jnp.exp(error)
+    shape = (p - 1) * jnp.log(u / mean) + (q - 1) * _log_rest(u, mean)
+    return jnp.where(inside, peak * jnp.exp(shape), 0)
+
+
+def _log_rest(u: Array, mean: Array) -> Array:
+    """log((1 - u) / (1 - mean)), without rounding 1 - u."""
+    return jnp.log1p(-u) - jnp.log1p(-mean)
+
+
+def _continued_fraction(u: Array, p: Array, q: Array) -> Array:
+    """The incomplete beta function by DLMF 8.17.22, summed from its tail."""
+    upper = u > (p + 1) / (p + q + 2)
+    z, a, b = jnp.where(upper, 1 - u, u), jnp.where(upper, q, p), jnp.where(upper, p, q)
+
+    def step(tail: Array, k: Array) -> tuple[Array, None]:
+        even = (k + 1) * (b - k - 1) * z / ((a + 2 * k + 1) * (a + 2 * k + 2))
+        odd = -(a + k) * (a + b + k) * z / ((a + 2 * k) * (a + 2 * k + 1))
+        return 1 + odd / (1 + even / tail), None
+
+    steps = jnp.arange(_FRACTION_STEPS, dtype=z.dtype)
+    fraction, _ = lax.scan(step, jnp.ones_like(z), steps, reverse=True)
+    part = beta_density(u, p, q) * u * (1 - u) / (a * fraction)
+    return jnp.where(upper, 1 - part, part)
+
+
+@jax.custom_jvp
+def beta_cdf(u: Array, p: Array, q: Array) -> Array:
+    """The distribution function. JAX's `betainc` has no derivative in p and q."""
+    return _continued_fraction(u, p, q)
+
+
+def _beta_cdf_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    # Forward-mode partials, so that the backward pass stores no step of the fraction.
+    u, p, q = primals
+    partials = (
+        lambda: beta_density(u, p, q),
+        lambda: jax.jvp(lambda p: _continued_fraction(u, p, q), (p,), (jnp.ones_like(p),))[1],
+        lambda: jax.jvp(lambda q: _continued_fraction(u, p, q), (q,), (jnp.ones_like(q),))[1],
+    )
+    value = beta_cdf(u, p, q)
+    moving = (
+        partial() * tangent
+        for partial, tangent in zip(partials, tangents, strict=True)
+        if not isinstance(tangent, SymbolicZero)
+    )
+    return value, sum(moving, jnp.zeros_like(value))
+
+
+beta_cdf.defjvp(_beta_cdf_jvp, symbolic_zeros=True)

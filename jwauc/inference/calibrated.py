@@ -1,0 +1,46 @@
+"""A test for optimal weights that allows for their having been estimated."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jwauc.core.influence import Influence, dot, gram
+from jwauc.core.special import ratio
+from jwauc.core.weights import weight_precision
+
+_MOST_LEVERAGE = 0.99
+
+
+class Calibration(NamedTuple):
+    inflation: Array
+    """The factor on the variance."""
+    df: Array
+    failed: Array
+    """Whether one subject all but determines the weights."""
+
+
+def satterthwaite(influence: Influence, x_part: Array, y_part: Array) -> Array:
+    """Degrees of freedom for the sum of the two groups' variances."""
+    kx, ky, k = influence.pooled_counts()
+    share = ratio(x_part, x_part + y_part)
+    df = 1 / (share**2 / jnp.maximum(kx - 1, 1) + (1 - share) ** 2 / jnp.maximum(ky - 1, 1))
+    return jnp.where(kx + ky > k, jnp.maximum(k - 1, 1), df)
+
+
+def calibrate(influence: Influence, weights: Array, used: Array) -> Calibration:
+    """Inflate each subject's part of the variance by its leverage on the weights."""
+    x, y = influence.scaled()
+    rows = x + y if influence.shared else jnp.concatenate([x, y], axis=1)
+    leverage = jnp.sum(rows * dot(weight_precision(gram(rows), used), rows), axis=0)
+    squares = dot(weights, rows) ** 2
+    inflated = squares / (1 - jnp.minimum(leverage, _MOST_LEVERAGE))
+    if influence.shared:
+        diseased = jnp.any(influence.present()[0], axis=0)
+    else:
+        diseased = jnp.arange(rows.shape[1]) < x.shape[1]
+    df = satterthwaite(
+        influence, jnp.sum(inflated, where=diseased), jnp.sum(inflated, where=~diseased)
+    )
+    inflation = jnp.maximum(ratio(jnp.sum(inflated), jnp.sum(squares)), 1)
+    return Calibration(inflation, df, jnp.max(leverage) > _MOST_LEVERAGE)

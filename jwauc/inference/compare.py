@@ -1,0 +1,206 @@
+"""A weighted difference between two sets of markers, with readers or times fixed."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jwauc.core.result import Estimate, as_vector, linear
+from jwauc.core.sample import require_choice
+from jwauc.core.status import Status, flag
+from jwauc.core.weights import optimal_weights
+from jwauc.inference.bootstrap import resampled_covariance
+from jwauc.inference.calibrated import calibrate
+from jwauc.inference.hypothesis import Alternative, Comparison, Hypothesis
+
+Method = Literal["wald", "calibrated"]
+METHODS = ("wald", "calibrated")
+SCHEMES = ("equal", "optimal", "unconstrained")
+Markers = int | Sequence[int] | np.ndarray | Array
+
+
+def _indices(name: str, given: Any, markers: int) -> Any:
+    if isinstance(given, jax.core.Tracer):
+        return jnp.atleast_1d(given)
+    index = np.atleast_1d(np.arange(markers)[given] if isinstance(given, slice) else given)
+    if index.ndim != 1 or index.dtype.kind not in "iu" or not index.size:
+        raise ValueError(f"{name} must be a marker's number or a list of them, not {given!r}.")
+    if np.any((index < -markers) | (index >= markers)):
+        raise ValueError(f"{name}={given!r} is out of range: markers run from 0 to {markers - 1}.")
+    return index
+
+
+def pairing(markers: int, first: Markers | None, second: Markers | None) -> Any:
+    """The matrix with a row a pair: +1 on its first marker and -1 on its second."""
+    if first is None and second is None:
+        if markers % 2:
+            raise ValueError(
+                f"{markers} markers cannot be split into two halves. Say which to compare with "
+                "first= and second=."
+            )
+        first, second = np.split(np.arange(markers), 2)
+    if first is None or second is None:
+        raise ValueError("Give both first= and second=, or neither.")
+    plus, minus = _indices("first", first, markers), _indices("second", second, markers)
+    if len(plus) != len(minus) and 1 not in (len(plus), len(minus)):
+        raise ValueError(
+            f"first has {len(plus)} markers and second {len(minus)}. They are compared pair by "
+            "pair, so give as many of each, or one to set against them all."
+        )
+    every = np.arange(markers)[None, :]
+    return (plus[:, None] % markers == every) * 1.0 - (minus[:, None] % markers == every) * 1.0
+
+
+def _given(weights: Any, pairs: int) -> Any:
+    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(weights))
+    weights = jnp.asarray(weights) if traced else np.asarray(weights, float)
+    if weights.shape != (pairs,):
+        raise ValueError(f"weights has shape {weights.shape}. Give one for each of {pairs} pairs.")
+    if not traced and not (np.all(np.isfinite(weights)) and weights.sum() > 0):
+        raise ValueError("weights must be finite and have a sum above zero.")
+    return weights
+
+
+def choose_method(method: str | None, scheme: str, estimate: Estimate) -> str:
+    """The test that `method=None` stands for, or the one asked for if it applies."""
+    estimated = scheme in ("optimal", "unconstrained")
+    if method is None:
+        if estimated and estimate.covariance == "bootstrap":
+            return "bootstrap"
+        return "calibrated" if estimated and estimate._influence is not None else "wald"
+    require_choice("method", method, METHODS)
+    if method == "calibrated" and estimate._influence is None:
+        raise ValueError(
+            "The calibrated test needs each subject's influence, which a covariance alone lacks. "
+            "Use method='wald'."
+        )
+    return method
+
+
+def _resampled_variance(pairs: Estimate, constrained: bool) -> Array:
+    """The bootstrap variance with the weights estimated again in each resample."""
+    assert pairs._resamples is not None
+    if len(pairs.value) == 1:
+        return pairs.cov[0, 0]
+    if pairs._resamples.cov is None:
+        raise ValueError(
+            "There are too many markers to estimate optimal weights in each resample. Estimate "
+            "fewer at once, or use the influence covariance."
+        )
+    weights = jax.vmap(partial(optimal_weights, constrained=constrained))(pairs._resamples.cov)[0]
+    values = jnp.sum(weights * pairs._resamples.value, axis=1, keepdims=True)
+    return resampled_covariance(values)[0, 0]
+
+
+def weighted_test(
+    pairs: Estimate, given: Array | None, hypothesis: Hypothesis, scheme: str, method: str
+) -> Comparison:
+    """Test a weighted mean of the entries of an estimate that is `as_vector`."""
+    dtype, size = pairs.cov.dtype, len(pairs.value)
+    equal, status = jnp.full(size, 1 / size, dtype), jnp.int32(0)
+    estimated = scheme in ("optimal", "unconstrained")
+    if estimated:
+        weights, status = optimal_weights(pairs.cov, constrained=scheme == "optimal")
+        # A pair with no variance to weigh makes the result undefined; it is not dropped.
+        undefined = jnp.any(jnp.isnan(jnp.diagonal(pairs.cov)))
+        weights, status = jnp.where(undefined, equal, weights), jnp.where(undefined, 0, status)
+    elif given is None:
+        weights = equal
+    else:
+        weights = given.astype(dtype) / jnp.sum(given.astype(dtype))
+        status = flag(~jnp.all(jnp.isfinite(weights)), Status.BAD_PARAMETER)
+
+    df, inflation = None, jnp.ones((), dtype)
+    if method == "calibrated":
+        assert pairs._influence is not None
+        fitted = estimated & (status & Status.EQUAL_FALLBACK.value == 0)
+        fit = calibrate(pairs._influence, weights, (weights != 0) & fitted)
+        plain = calibrate(pairs._influence, equal, jnp.zeros(size, bool))
+        weights, inflation, df = (
+            jnp.where(fit.failed, back, own)
+            for back, own in (
+                (equal, weights),
+                (plain.inflation, fit.inflation),
+                (plain.df, fit.df),
+            )
+        )
+        status = jnp.where(fit.failed, flag(True, Status.EQUAL_FALLBACK), status)
+
+    mean = linear(pairs, weights[None, :])
+    variance = mean.cov[0, 0] * inflation
+    if method == "bootstrap":
+        resampled = _resampled_variance(pairs, scheme == "optimal")
+        variance = jnp.where(variance > 0, resampled, variance)
+    return hypothesis.test(mean.value[0], variance, df, weights, status | mean.status[0], method)
+
+
+@partial(jax.jit, static_argnames=("scheme", "method"))
+def _compare(
+    estimate: Estimate,
+    matrix: Array,
+    given: Array | None,
+    hypothesis: Hypothesis,
+    scheme: str,
+    method: str,
+) -> Comparison:
+    pairs = linear(estimate, matrix.astype(estimate.cov.dtype))
+    return weighted_test(pairs, given, hypothesis, scheme, method)
+
+
+def compare(
+    estimate: Estimate,
+    weights: str | ArrayLike | Sequence[float] = "equal",
+    *,
+    first: Markers | None = None,
+    second: Markers | None = None,
+    method: Method | None = None,
+    alternative: Alternative = "two-sided",
+    margin: ArrayLike = 0.0,
+    confidence_level: ArrayLike = 0.95,
+) -> Comparison:
+    """Test the weighted mean of the differences `first` minus `second`, pair by pair.
+
+    Parameters
+    ----------
+    estimate : Estimate
+    weights : {"equal", "optimal", "unconstrained"} or numbers
+        Over the pairs. "optimal" minimises the variance with no weight below zero, and
+        "unconstrained" without that limit. Both test that *every* pair's difference is zero.
+        Numbers are scaled to sum to 1.
+    first, second : int or sequence of int, optional
+        The markers to compare. By default, the first half and the second half.
+    method : {"wald", "calibrated"}, optional
+        "wald" is the z test of Tang et al., and the default for fixed weights. "calibrated" allows
+        for the weights having been estimated, and is the default for those; with a bootstrap
+        covariance the default is instead to estimate them again in each resample.
+    alternative : {"two-sided", "greater", "less", "equivalence"}
+        "greater" is difference > -margin, "less" is difference < margin, and "equivalence" is both.
+    margin : float
+    confidence_level : float
+        The test's level is 1 minus this. For equivalence, 0.95 gives the usual 90% interval.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> result = compare(Estimate(jnp.array([0.9, 0.8]), jnp.eye(2) * 0.00125))
+    >>> print(f"{result.difference:.2f} {result.statistic:.2f} {result.pvalue:.4f}")
+    0.10 2.00 0.0455
+    """
+    estimate = as_vector(estimate)
+    matrix = pairing(len(estimate.value), first, second)
+    if isinstance(weights, str):
+        require_choice("weights", weights, SCHEMES)
+        scheme, given = weights, None
+    else:
+        scheme, given = "given", _given(weights, len(matrix))
+    hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
+    chosen = choose_method(method, scheme, estimate)
+    return _compare(estimate, matrix, given, hypothesis, scheme, chosen)

@@ -1,0 +1,62 @@
+"""Tails and quantiles of t and F, which JAX lacks. Infinite degrees of freedom are allowed."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import betainc, gammaincc, ndtr, ndtri
+
+from jwauc.core.special import beta_density
+
+
+def _large(dtype: jnp.dtype) -> float:
+    """Degrees of freedom from which an expansion is more accurate than `betainc`."""
+    return 5e3 if dtype == jnp.float64 else 60.0
+
+
+def _small_tail(t: Array, df: Array) -> Array:
+    """P(T > t) for t >= 0."""
+    near = t**2 < 1
+    a, b = jnp.where(near, 0.5, df / 2), jnp.where(near, df / 2, 0.5)
+    part = betainc(a, b, jnp.where(near, t**2, df) / (df + t**2))
+    return jnp.where(near, 1 - part, part) / 2
+
+
+def t_tail(t: Array, df: Array | None) -> Array:
+    """P(T > t), or with no `df` the normal tail."""
+    if df is None:
+        return ndtr(-t)
+    df, large = lax.stop_gradient(df), _large(t.dtype)
+    # Hill's (1970) transformation to a normal deviate.
+    many = jnp.clip(df, large, 1e15)
+    y = jnp.sqrt((many - 0.5) * jnp.log1p(t**2 / many))
+    expansion = ndtr(-(y + (y**3 + 3 * y) / (48 * (many - 0.5) ** 2)))
+    tail = jnp.where(df >= large, expansion, _small_tail(jnp.abs(t), jnp.minimum(df, large)))
+    return jnp.where(t < 0, 1 - tail, tail)
+
+
+def t_quantile(tail: Array, df: Array | None) -> Array:
+    """The t with P(T > t) = `tail`, for `df` of 1 or more."""
+    if df is None:
+        return -ndtri(tail)
+    small = jnp.clip(jnp.minimum(tail, 1 - tail), 0, 0.5 - 1e-7)
+    df, large, z = jnp.minimum(lax.stop_gradient(df), 1e15), _large(tail.dtype), -ndtri(small)
+    y = z / (1 + (z**2 + 3) / (48 * (df - 0.5) ** 2 + z**2))
+    start = jnp.sqrt(df * jnp.expm1(jnp.minimum(y**2 / (df - 0.5), 30)))
+    few = jnp.minimum(df, large)
+
+    def newton(_: int, t: Array) -> Array:
+        # On log scales the tail is nearly straight, even for the Cauchy distribution.
+        mass, u = _small_tail(t, few), few / (few + t**2)
+        slope = beta_density(u, few / 2, jnp.full_like(few, 0.5)) * u * t**2 / (few + t**2)
+        return t * jnp.exp(jnp.where(slope > 0, jnp.log(mass / small) * mass / slope, 0))
+
+    t = lax.fori_loop(0, 4 if tail.dtype == jnp.float64 else 2, newton, start)
+    return jnp.sign(0.5 - tail) * jnp.where(df >= large, start, t)
+
+
+def f_tail(f: Array, df1: Array, df2: Array) -> Array:
+    """P(F > f). With infinite `df2`, `f * df1` is chi-squared."""
+    large = 1e7 if f.dtype == jnp.float64 else 2e3
+    few, many = jnp.minimum(df2, large), jnp.clip(df2, large, 1e15)
+    exact = betainc(few / 2, df1 / 2, few / (few + df1 * f))
+    chi2 = (many + df1 / 2 - 1) * jnp.log1p(df1 * f / many)
+    return jnp.where(df2 >= large, gammaincc(df1 / 2, chi2 / 2), exact)

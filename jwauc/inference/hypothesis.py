@@ -1,0 +1,122 @@
+"""From a difference and its standard error to a p-value and an interval."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float, Int
+
+from jwauc.core.measure import static
+from jwauc.core.result import safe_sqrt
+from jwauc.core.sample import require_choice
+from jwauc.core.status import NO_VARIANCE, Status, flag, has
+from jwauc.inference.distributions import t_quantile, t_tail
+
+Alternative = Literal["two-sided", "greater", "less", "equivalence"]
+ALTERNATIVES = ("two-sided", "greater", "less", "equivalence")
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Comparison:
+    """A difference with its test and interval.
+
+    Attributes
+    ----------
+    difference, se, statistic, pvalue : arrays
+    df : array
+        Degrees of freedom, infinite for a z test.
+    low, high : arrays
+        The confidence interval that agrees with the test.
+    weights : array
+        Over the readers or times, summing to 1.
+    status : integer array
+        Flags of `Status`.
+    method : str
+        The test that was used.
+    """
+
+    difference: Float[Array, "..."]
+    se: Float[Array, "..."]
+    statistic: Float[Array, "..."]
+    df: Float[Array, "..."]
+    pvalue: Float[Array, "..."]
+    low: Float[Array, "..."]
+    high: Float[Array, "..."]
+    weights: Float[Array, "..."]
+    status: Int[Array, "..."]
+    method: str = static("wald")
+
+
+def require_level(confidence_level: Any) -> None:
+    if not isinstance(confidence_level, jax.core.Tracer) and not 0 < confidence_level < 1:
+        raise ValueError(
+            f"confidence_level must lie between 0 and 1, such as 0.95, not {confidence_level}."
+        )
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Hypothesis:
+    """What is tested, and at which level."""
+
+    margin: Any = 0.0
+    confidence_level: Any = 0.95
+    alternative: Alternative = static("two-sided")
+
+    @classmethod
+    def checked(cls, alternative: Alternative, margin: Any, confidence_level: Any) -> "Hypothesis":
+        require_choice("alternative", alternative, ALTERNATIVES)
+        require_level(confidence_level)
+        if not isinstance(margin, jax.core.Tracer):
+            if not 0 <= margin < float("inf"):
+                raise ValueError(f"margin must be a size, zero or more, not {margin}.")
+            if alternative == "equivalence" and margin == 0:
+                raise ValueError("An equivalence test needs a margin above zero.")
+            if alternative == "two-sided" and margin != 0:
+                raise ValueError(
+                    "A margin needs the alternative 'greater' (non-inferiority), 'less' "
+                    "(non-superiority) or 'equivalence'."
+                )
+        return cls(margin, confidence_level, alternative)
+
+    def test(
+        self,
+        difference: Array,
+        variance: Array,
+        df: Array | None,
+        weights: Array,
+        status: Array,
+        method: str,
+    ) -> Comparison:
+        """A t test, or with no `df` a z test."""
+        dtype, se = difference.dtype, safe_sqrt(variance)
+        margin, alpha = (
+            jnp.asarray(self.margin, dtype),
+            1 - jnp.asarray(self.confidence_level, dtype),
+        )
+        zero = variance == 0
+        status |= flag(zero, Status.ZERO_VARIANCE) | flag(variance < 0, Status.NEGATIVE_VARIANCE)
+        status |= flag(jnp.isnan(variance) & ~has(status, NO_VARIANCE), Status.NO_STANDARD_ERROR)
+
+        # Equivalence is shown by the weaker of two one-sided tests: against the nearer margin.
+        rising = self.alternative == "greater" or (
+            self.alternative == "equivalence" and difference < 0
+        )
+        gap = difference + jnp.where(rising, margin, -margin)
+        # With no variance, only markers that agree exactly have a p-value.
+        agree = jnp.abs(gap) <= 4 * float(jnp.finfo(dtype).eps)
+        statistic = jnp.where(zero, jnp.where(agree, 0, jnp.nan), gap / jnp.where(zero, 1, se))
+        if self.alternative == "two-sided":
+            pvalue, alpha = 2 * t_tail(jnp.abs(statistic), df), alpha / 2
+        else:
+            pvalue = t_tail(jnp.where(rising, statistic, -statistic), df)
+        pvalue = jnp.where(zero & agree, 1, pvalue)
+
+        reach = jnp.where(zero, jnp.nan, t_quantile(jnp.broadcast_to(alpha, se.shape), df)) * se
+        low = difference - (jnp.inf if self.alternative == "less" else reach)
+        high = difference + (jnp.inf if self.alternative == "greater" else reach)
+        df = jnp.full_like(se, jnp.inf) if df is None else df
+        return Comparison(difference, se, statistic, df, pvalue, low, high, weights, status, method)
