@@ -25,7 +25,11 @@ _HOMES = {
     "core.result": ("Estimate", "delta"),
     "core.status": ("Status",),
     "errors": ("InputError", "StudyWarning"),
+    "inference.anova": ("anova",),
     "inference.compare": ("compare",),
+    "inference.contrasts": ("contrast",),
+    "inference.intervals": ("interval",),
+    "study.study": ("Study", "read"),
     "inference.estimate": ("estimate", "wauc"),
     "inference.hypothesis": ("Comparison",),
 }

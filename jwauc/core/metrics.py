@@ -126,7 +126,8 @@ class PointMass(Metric):
 
     def _mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
         beyond = self._past(ge, n)
-        return jnp.where(ge > gt, jnp.clip(ratio(beyond, ge - gt), 0, 1), (beyond > 0) * 1.0)
+        untied = (beyond > 0).astype(ge.dtype)
+        return jnp.where(ge > gt, jnp.clip(ratio(beyond, ge - gt), 0, 1), untied)
 
 
 @dataclass(frozen=True)

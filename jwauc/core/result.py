@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
@@ -14,6 +16,8 @@ from jwauc.core.influence import Influence, dot
 from jwauc.core.measure import static
 from jwauc.core.status import NO_VALUE, NO_VARIANCE, Status, flag, has, merged
 
+P = ParamSpec("P")
+R = TypeVar("R")
 _OF_VARIANCE = Status.ZERO_VARIANCE | Status.NEGATIVE_VARIANCE
 
 
@@ -51,9 +55,30 @@ class Estimate:
 
     @property
     def se(self) -> Float[Array, "..."]:
-        cov = jnp.asarray(self.cov)
-        scalar = cov.ndim == jnp.ndim(self.value)
-        return safe_sqrt(cov if scalar else jnp.diagonal(cov, axis1=-2, axis2=-1))
+        cov: Any = self.cov if isinstance(self.cov, Array) else np.asarray(self.cov)
+        variance = cov if cov.ndim == np.ndim(self.value) else cov.diagonal(0, -2, -1)
+        if isinstance(cov, Array):
+            return safe_sqrt(variance)
+        return np.sqrt(np.where(variance < 0, np.nan, variance))  # type: ignore[return-value]
+
+
+def keeps_float64(function: Callable[P, R]) -> Callable[P, R]:
+    """Let a function of an estimate take a table's result, or NumPy figures, in float64."""
+
+    @wraps(function)
+    def wrapper(*args: Any, **options: Any) -> Any:
+        if not args and "estimate" not in options:
+            return function(**options)
+        estimate = args[0] if args else options.pop("estimate")
+        args = getattr(estimate, "_estimate", estimate), *args[1:]
+        leaves = jax.tree.leaves((args, options))
+        on_device = isinstance(getattr(args[0], "cov", None), Array)
+        if on_device or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+            return function(*args, **options)
+        with jax.enable_x64(True):
+            return jax.device_get(function(*args, **options))
+
+    return wrapper
 
 
 def safe_sqrt(variance: Array) -> Array:
@@ -124,12 +149,13 @@ def linear(estimate: Estimate, matrix: Array) -> Estimate:
     return Estimate(value, cov, status, influence, resamples, None, estimate.covariance)
 
 
+@keeps_float64
 def delta(estimate: Estimate, h: Callable[[Array], ArrayLike]) -> Estimate:
     """Estimate a smooth function of the values, by the delta method.
 
     Parameters
     ----------
-    estimate : Estimate
+    estimate : Estimate, or the result of `Study.estimate`
     h : callable
         From the values to a number or a vector, written with ``jax.numpy``.
 

@@ -25,7 +25,7 @@ def _mean_density(a: Array, b: Array, tied: Array, p: Array, q: Array) -> Array:
 
     # A loop, unlike a `cond`, is still skipped under `vmap` when no replicate has a tie.
     steps = jnp.where(jnp.any(tied), _NODES, 0)
-    _, mean = lax.while_loop(lambda state: state[0] < steps, add, (0, jnp.zeros_like(a)))
+    _, mean = lax.while_loop(lambda state: state[0] < steps, add, (jnp.int32(0), jnp.zeros_like(a)))
     return jnp.where((start == a) & (end == b), mean, mean * ratio(end - start, b - a))
 
 

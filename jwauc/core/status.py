@@ -13,7 +13,7 @@ class Status(enum.IntFlag):
     Examples
     --------
     >>> Status(1).messages()
-    ['There are no diseased or no healthy scores. Check the truth and the masks.']
+    ['One of the two classes has no scores. Check the truth and the masks.']
     """
 
     OK = 0
@@ -41,7 +41,7 @@ class Status(enum.IntFlag):
 
 
 _MESSAGES = {
-    Status.EMPTY_GROUP: "There are no diseased or no healthy scores. Check the truth and the masks.",
+    Status.EMPTY_GROUP: "One of the two classes has no scores. Check the truth and the masks.",
     Status.NAN_SCORE: "A score is NaN and is not masked. Mask the reads that were not made.",
     Status.BAD_PARAMETER: (
         "A weight or a parameter of the metric is out of range. Weights must be finite, sample "

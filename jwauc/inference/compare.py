@@ -1,4 +1,4 @@
-"""A weighted difference between two sets of markers, with readers or times fixed."""
+"""A weighted difference between two sets of markers."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -10,16 +10,17 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jwauc.core.result import Estimate, as_vector, linear
+from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
 from jwauc.core.sample import require_choice
 from jwauc.core.status import Status, flag
 from jwauc.core.weights import optimal_weights
+from jwauc.inference.anova import Effect, analyse, require_effects
 from jwauc.inference.bootstrap import resampled_covariance
 from jwauc.inference.calibrated import calibrate
 from jwauc.inference.hypothesis import Alternative, Comparison, Hypothesis
 
-Method = Literal["wald", "calibrated"]
-METHODS = ("wald", "calibrated")
+Method = Literal["wald", "calibrated", "bootstrap", "hillis"]
+METHODS = ("wald", "calibrated", "bootstrap", "hillis")
 SCHEMES = ("equal", "optimal", "unconstrained")
 Markers = int | Sequence[int] | np.ndarray | Array
 
@@ -36,7 +37,7 @@ def _indices(name: str, given: Any, markers: int) -> Any:
 
 
 def pairing(markers: int, first: Markers | None, second: Markers | None) -> Any:
-    """The matrix with a row a pair: +1 on its first marker and -1 on its second."""
+    """The markers to compare, as (2, pairs)."""
     if first is None and second is None:
         if markers % 2:
             raise ValueError(
@@ -52,8 +53,8 @@ def pairing(markers: int, first: Markers | None, second: Markers | None) -> Any:
             f"first has {len(plus)} markers and second {len(minus)}. They are compared pair by "
             "pair, so give as many of each, or one to set against them all."
         )
-    every = np.arange(markers)[None, :]
-    return (plus[:, None] % markers == every) * 1.0 - (minus[:, None] % markers == every) * 1.0
+    xp = np if isinstance(plus, np.ndarray) and isinstance(minus, np.ndarray) else jnp
+    return xp.stack(xp.broadcast_arrays(plus, minus)) % markers
 
 
 def _given(weights: Any, pairs: int) -> Any:
@@ -66,20 +67,42 @@ def _given(weights: Any, pairs: int) -> Any:
     return weights
 
 
-def choose_method(method: str | None, scheme: str, estimate: Estimate) -> str:
+def choose_method(method: str | None, scheme: str, estimate: Estimate, readers: str) -> str:
     """The test that `method=None` stands for, or the one asked for if it applies."""
     estimated = scheme in ("optimal", "unconstrained")
-    if method is None:
-        if estimated and estimate.covariance == "bootstrap":
-            return "bootstrap"
-        return "calibrated" if estimated and estimate._influence is not None else "wald"
-    require_choice("method", method, METHODS)
+    resampled = estimated and estimate.covariance == "bootstrap"
+    if method is not None:
+        require_choice("method", method, METHODS)
+    if readers == "random":
+        if scheme != "equal":
+            raise ValueError(
+                "Random readers need equal weights. Other weights belong to particular readers, "
+                "so the result would not carry over to new ones. Use equal weights, or fixed "
+                "readers."
+            )
+        if method not in (None, "hillis"):
+            raise ValueError(f"Method {method!r} is for fixed readers. Leave the method out.")
+        return "hillis"
+    if method is None and estimated and not resampled:
+        return "wald" if estimate._influence is None else "calibrated"
+    if method == "hillis":
+        raise ValueError("Method 'hillis' is for random readers. Ask for those too.")
+    if method == "bootstrap" and not resampled:
+        raise ValueError("Method 'bootstrap' needs optimal weights and the bootstrap covariance.")
     if method == "calibrated" and estimate._influence is None:
         raise ValueError(
             "The calibrated test needs each subject's influence, which a covariance alone lacks. "
             "Use method='wald'."
         )
-    return method
+    return method or ("bootstrap" if resampled else "wald")
+
+
+def weighting(weights: Any, pairs: int) -> tuple[str, Any]:
+    """The name of the scheme, and the numbers if they were given."""
+    if not isinstance(weights, str):
+        return "given", _given(weights, pairs)
+    require_choice("weights", weights, SCHEMES)
+    return weights, None
 
 
 def _resampled_variance(pairs: Estimate, constrained: bool) -> Array:
@@ -139,19 +162,26 @@ def weighted_test(
     return hypothesis.test(mean.value[0], variance, df, weights, status | mean.status[0], method)
 
 
-@partial(jax.jit, static_argnames=("scheme", "method"))
+@partial(jax.jit, static_argnames=("scheme", "method", "cases"))
 def _compare(
     estimate: Estimate,
-    matrix: Array,
+    markers: Array,
     given: Array | None,
     hypothesis: Hypothesis,
     scheme: str,
     method: str,
+    cases: Effect,
 ) -> Comparison:
-    pairs = linear(estimate, matrix.astype(estimate.cov.dtype))
-    return weighted_test(pairs, given, hypothesis, scheme, method)
+    plus, minus = jax.nn.one_hot(markers, len(estimate.value), dtype=estimate.cov.dtype)
+    if method != "hillis":
+        return weighted_test(linear(estimate, plus - minus), given, hypothesis, scheme, method)
+    layout = np.arange(markers.size).reshape(markers.shape)
+    cells = linear(estimate, jnp.concatenate([plus, minus]))
+    differences = analyse(cells, layout, "random", cases, hypothesis).differences
+    return jax.tree.map(lambda values: values[0], differences)
 
 
+@keeps_float64
 def compare(
     estimate: Estimate,
     weights: str | ArrayLike | Sequence[float] = "equal",
@@ -159,6 +189,8 @@ def compare(
     first: Markers | None = None,
     second: Markers | None = None,
     method: Method | None = None,
+    readers: Effect = "fixed",
+    cases: Effect = "random",
     alternative: Alternative = "two-sided",
     margin: ArrayLike = 0.0,
     confidence_level: ArrayLike = 0.95,
@@ -174,10 +206,13 @@ def compare(
         Numbers are scaled to sum to 1.
     first, second : int or sequence of int, optional
         The markers to compare. By default, the first half and the second half.
-    method : {"wald", "calibrated"}, optional
+    method : {"wald", "calibrated", "bootstrap", "hillis"}, optional
         "wald" is the z test of Tang et al., and the default for fixed weights. "calibrated" allows
-        for the weights having been estimated, and is the default for those; with a bootstrap
-        covariance the default is instead to estimate them again in each resample.
+        for the weights having been estimated, and is the default for those. With the bootstrap
+        covariance their default is "bootstrap", which estimates them again in each resample.
+        "hillis" is the one test for random readers.
+    readers, cases : {"fixed", "random"}
+        With random readers each pair is one reader drawn from a population, as in `anova`.
     alternative : {"two-sided", "greater", "less", "equivalence"}
         "greater" is difference > -margin, "less" is difference < margin, and "equivalence" is both.
     margin : float
@@ -195,12 +230,9 @@ def compare(
     0.10 2.00 0.0455
     """
     estimate = as_vector(estimate)
-    matrix = pairing(len(estimate.value), first, second)
-    if isinstance(weights, str):
-        require_choice("weights", weights, SCHEMES)
-        scheme, given = weights, None
-    else:
-        scheme, given = "given", _given(weights, len(matrix))
+    markers = pairing(len(estimate.value), first, second)
+    scheme, given = weighting(weights, markers.shape[1])
+    require_effects(readers, cases, markers.shape[1])
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
-    chosen = choose_method(method, scheme, estimate)
-    return _compare(estimate, matrix, given, hypothesis, scheme, chosen)
+    chosen = choose_method(method, scheme, estimate, readers)
+    return _compare(estimate, markers, given, hypothesis, scheme, chosen, cases)

@@ -53,8 +53,10 @@ def t_quantile(tail: Array, df: Array | None) -> Array:
     return jnp.sign(0.5 - tail) * jnp.where(df >= large, start, t)
 
 
-def f_tail(f: Array, df1: Array, df2: Array) -> Array:
-    """P(F > f). With infinite `df2`, `f * df1` is chi-squared."""
+def f_tail(f: Array, df1: Array, df2: Array | None) -> Array:
+    """P(F > f). With `df2` infinite or None, `f * df1` is chi-squared."""
+    if df2 is None:
+        return gammaincc(df1 / 2, f * df1 / 2)
     large = 1e7 if f.dtype == jnp.float64 else 2e3
     few, many = jnp.minimum(df2, large), jnp.clip(df2, large, 1e15)
     exact = betainc(few / 2, df1 / 2, few / (few + df1 * f))

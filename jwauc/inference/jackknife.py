@@ -84,7 +84,10 @@ def has_shortcut(placed: Placements) -> bool:
 
 
 def jackknife(placed: Placements) -> tuple[Array, Array]:
-    """The covariance and its flags. Like MRMCaov's, it is not stratified by class."""
+    """The covariance and its flags.
+
+    Like MRMCaov's, it is not stratified by class, and its factor counts every marker's subjects.
+    """
     if isinstance(placed.metric, AUC):
         shifts = _for_auc(placed)
     else:
@@ -93,7 +96,8 @@ def jackknife(placed: Placements) -> tuple[Array, Array]:
     present = x | y if placed.sample.shared else jnp.concatenate([x, y], axis=1)
     count = jnp.maximum(jnp.sum(present, axis=1, keepdims=True), 1).astype(shifts.dtype)
     mean = jnp.sum(jnp.where(present, shifts, 0), axis=1, keepdims=True) / count
+    everyone = jnp.maximum(jnp.sum(jnp.any(present, axis=0)), 1).astype(shifts.dtype)
     low, high = placed.bounds
-    rows = (high - low) * jnp.sqrt((count - 1) / count) * jnp.where(present, shifts - mean, 0)
+    rows = (high - low) * jnp.sqrt(1 - 1 / everyone) * jnp.where(present, shifts - mean, 0)
     continuous = placed.tied_share() < 0.5 if placed.points() else False
     return gram(rows), flag(continuous, Status.JACKKNIFE_AT_POINT)

@@ -1,0 +1,279 @@
+"""The Obuchowski-Rockette analysis of reader studies, with Hillis's degrees of freedom.
+
+The variance of a difference of means has a reader part, seen in the spread between readers, and a
+case part that the readers share, which that spread cannot show and the covariance supplies. Written
+so, one formula covers crossed, nested and incomplete layouts.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import combinations
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from jwauc.core.influence import dot
+from jwauc.core.result import Estimate, as_vector, keeps_float64, safe_sqrt
+from jwauc.core.sample import require_choice
+from jwauc.core.special import ratio
+from jwauc.core.status import NO_VARIANCE, Status, flag, merged
+from jwauc.inference.components import Components, components
+from jwauc.inference.contrasts import holm
+from jwauc.inference.distributions import f_tail, t_quantile
+from jwauc.inference.hypothesis import Alternative, Comparison, Hypothesis
+from jwauc.inference.intervals import IntervalMethod, bounded, choose_interval, smaller_class
+
+Effect = Literal["fixed", "random"]
+EFFECTS = ("fixed", "random")
+_INHERITED = ~(Status.ZERO_VARIANCE | Status.NEGATIVE_VARIANCE).value
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Means:
+    """Each modality's mean over its readers, from that modality's data alone."""
+
+    value: Float[Array, "..."]
+    se: Float[Array, "..."]
+    df: Float[Array, "..."]
+    low: Float[Array, "..."]
+    high: Float[Array, "..."]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Anova:
+    """The test that all modalities have one mean, and what lies behind it.
+
+    Attributes
+    ----------
+    statistic, df1, df2, pvalue : arrays
+        The F test. With fixed readers `df2` is infinite, and ``statistic * df1`` is chi-squared.
+    differences : Comparison
+        An entry for each pair of modalities: 0 minus 1, 0 minus 2, ..., 1 minus 2, ...
+    adjusted_pvalue : array
+        By Holm's method.
+    means : Means
+    components : Components
+    """
+
+    statistic: Float[Array, "..."]
+    df1: Float[Array, "..."]
+    df2: Float[Array, "..."]
+    pvalue: Float[Array, "..."]
+    differences: Comparison
+    adjusted_pvalue: Float[Array, "..."]
+    means: Means
+    components: Components
+
+
+def require_effects(readers: str, cases: str, fewest_readers: int) -> None:
+    require_choice("readers", readers, EFFECTS)
+    require_choice("cases", cases, EFFECTS)
+    if readers == cases == "fixed":
+        raise ValueError("With readers and cases both fixed nothing is random. Make one random.")
+    if readers == "random" and fewest_readers < 2:
+        raise ValueError(
+            "Random readers need two or more readers for each modality. Use fixed readers."
+        )
+
+
+@dataclass(frozen=True)
+class _Model:
+    """An estimate laid out as modalities by readers."""
+
+    estimate: Estimate
+    layout: np.ndarray
+    readers: Effect
+    cases: Effect
+
+    @property
+    def cells(self) -> np.ndarray:
+        """(modalities, readers, markers): 1 where a marker fills a cell."""
+        return (self.layout[..., None] == np.arange(len(self.estimate.value))) * 1.0
+
+    @property
+    def counts(self) -> np.ndarray:
+        return (self.layout >= 0).sum(axis=1)
+
+    def parts(self, rows: np.ndarray) -> tuple[Array, Array, Array, Array]:
+        """For combinations of modality means: the value, its reader and case parts, its flags."""
+        value, cov = jnp.nan_to_num(self.estimate.value), jnp.nan_to_num(self.estimate.cov)
+        counts, read = self.counts[:, None, None], (self.layout >= 0)[..., None]
+        means = self.cells.sum(axis=1, keepdims=True) / counts
+        residuals = (self.cells - means) * read / np.sqrt(counts * np.maximum(counts - 1, 1))
+        mean, spread = (
+            jnp.asarray(np.tensordot(rows, v, 1), cov.dtype) for v in (means[:, 0], residuals)
+        )
+        involved = np.abs(rows) @ means[:, 0] > 0
+        status = merged(self.estimate.status[None, :] & _INHERITED, involved)
+
+        def spoilt(result: Array, by: Array) -> Array:
+            return jnp.where(jnp.any(jnp.isnan(by)[None, :] & involved, axis=1), jnp.nan, result)
+
+        shared = jnp.sum(dot(mean, cov) * mean, axis=-1)
+        if self.readers == "fixed":
+            between = jnp.zeros_like(shared)
+        else:
+            between = _denoised(jnp.sum(dot(spread, value) ** 2, axis=-1), 1.0, 2)
+            shared -= jnp.sum(dot(spread, cov) * spread, axis=(-2, -1))
+        shared = _denoised(shared, jnp.max(jnp.abs(cov)), 1)
+        if self.cases == "fixed":
+            shared = jnp.zeros_like(shared)
+            status &= ~(NO_VARIANCE & ~Status.EMPTY_GROUP & ~Status.NAN_SCORE).value
+        else:
+            shared = spoilt(shared, jnp.diagonal(self.estimate.cov))
+        combined, between = (spoilt(v, self.estimate.value) for v in (dot(mean, value), between))
+        return combined, between, shared, status
+
+    def total(self, between: Array, shared: Array, df: Any) -> tuple[Array, Array | None]:
+        """The variance and its degrees of freedom, given those of the reader part."""
+        if self.readers == "fixed":
+            return shared, None
+        variance = between + jnp.maximum(shared, 0)
+        df = jnp.asarray(df, variance.dtype)
+        return variance, jnp.where(between == 0, jnp.inf, df * ratio(variance, between) ** 2)
+
+
+def _denoised(variance: Array, scale: Any, power: int) -> Array:
+    """Zero for a variance that is only rounding."""
+    noise = (8 * float(jnp.finfo(variance.dtype).eps)) ** power * scale
+    return jnp.where(jnp.abs(variance) <= noise, 0, variance)
+
+
+def _reader_df(model: _Model, own: Array, modalities: list[int]) -> Any:
+    """Degrees of freedom of the reader part among some modalities, whose `own` parts are given."""
+    read, counts = model.layout[modalities] >= 0, model.counts[modalities]
+    if read.sum(axis=0).max() > 1:
+        return (len(modalities) - 1) * (counts.min() - 1)
+    own = own[np.array(modalities)]
+    return ratio(jnp.sum(own) ** 2, jnp.sum(own**2 / np.maximum(counts - 1, 1).astype(own.dtype)))
+
+
+def means_of(
+    estimate: Estimate, layout: np.ndarray, readers: Effect, cases: Effect, level: Any, method: str
+) -> Means:
+    model = _Model(estimate, layout, readers, cases)
+    value, between, shared, _ = model.parts(np.eye(len(layout)))
+    variance, df = model.total(between, shared, model.counts - 1)
+    tail = jnp.broadcast_to((1 - jnp.asarray(level, value.dtype)) / 2, value.shape)
+    subjects = smaller_class(estimate)
+    if subjects is not None:
+        subjects = jnp.min(jnp.where(layout >= 0, subjects[layout], jnp.inf), axis=1)
+    ends = bounded(value, variance, estimate._bounds, subjects, t_quantile(tail, df), method)
+    df = jnp.full_like(value, jnp.inf) if df is None else df
+    return Means(value, safe_sqrt(variance), df, ends.low, ends.high)
+
+
+def analyse(
+    estimate: Estimate,
+    layout: np.ndarray,
+    readers: Effect,
+    cases: Effect,
+    hypothesis: Hypothesis,
+    interval: str = "wald",
+) -> Anova:
+    """`anova` for an estimate that is `as_vector` and a checked layout."""
+    model, size, dtype = _Model(estimate, layout, readers, cases), len(layout), estimate.cov.dtype
+    pairs = [list(pair) for pair in combinations(range(size), 2)]
+    rows = np.array([np.eye(size)[i] - np.eye(size)[j] for i, j in pairs])
+    difference, between, shared, status = model.parts(rows)
+    own = model.parts(np.eye(size))[1]
+    pooled = jnp.mean(between), jnp.mean(shared), _reader_df(model, own, list(range(size)))
+    if np.all(layout >= 0):
+        between, shared, df = (jnp.broadcast_to(v, difference.shape) for v in pooled)
+    else:
+        df = jnp.stack([jnp.asarray(_reader_df(model, own, pair), dtype) for pair in pairs])
+
+    found = components(estimate, layout)
+    if readers == cases == "random":
+        status |= flag(shared < 0, Status.FLOORED)
+        status |= flag((found.reader < 0) | (found.interaction < 0), Status.NEGATIVE_COMPONENT)
+    weights = jnp.asarray([(layout[i] >= 0) / model.counts[i] for i, _ in pairs], dtype)
+    method = "hillis" if readers == "random" else "wald"
+    each = hypothesis.test(difference, *model.total(between, shared, df), weights, status, method)
+
+    variance, df2 = model.total(*pooled)
+    square, df1 = _denoised(jnp.mean(difference**2), 1.0, 2), jnp.asarray(size - 1, dtype)
+    statistic = jnp.where(variance > 0, ratio(square, variance), jnp.nan)
+    statistic = jnp.where((variance == 0) & (square == 0), 0, statistic)
+    means = means_of(estimate, layout, readers, cases, hypothesis.confidence_level, interval)
+    pvalue, df2 = f_tail(statistic, df1, df2), jnp.full_like(df1, jnp.inf) if df2 is None else df2
+    return Anova(statistic, df1, df2, pvalue, each, holm(each.pvalue), means, found)
+
+
+def _checked(layout: Any, markers: int) -> np.ndarray:
+    if isinstance(layout, int):
+        if layout < 2 or markers % layout:
+            raise ValueError(f"{markers} markers cannot be split into {layout} modalities.")
+        return np.arange(markers).reshape(layout, -1)
+    layout = np.asarray(layout)
+    valid = layout.ndim == 2 and layout.dtype.kind == "i" and len(layout) > 1
+    if not (valid and np.all(layout < markers) and np.all(np.any(layout >= 0, axis=1))):
+        raise ValueError(
+            "layout needs a row for each of two or more modalities and a column for each reader, "
+            f"holding markers from 0 to {markers - 1}, or -1 for no read. No row may be empty."
+        )
+    return layout
+
+
+@partial(jax.jit, static_argnames=("layout", "readers", "cases", "interval"))
+def _anova(
+    estimate: Estimate,
+    hypothesis: Hypothesis,
+    layout: tuple,
+    readers: Effect,
+    cases: Effect,
+    interval: str,
+) -> Anova:
+    return analyse(estimate, np.array(layout), readers, cases, hypothesis, interval)
+
+
+@keeps_float64
+def anova(
+    estimate: Estimate,
+    layout: Any = 2,
+    *,
+    readers: Effect = "random",
+    cases: Effect = "random",
+    alternative: Alternative = "two-sided",
+    margin: Any = 0.0,
+    confidence_level: Any = 0.95,
+    interval: IntervalMethod | None = None,
+) -> Anova:
+    """Compare modalities by the method of Obuchowski and Rockette (1995) and Hillis (2007).
+
+    Parameters
+    ----------
+    estimate : Estimate
+    layout : int or (modalities, readers) integers, never traced
+        The marker in each cell, or -1 where a reader has no reads of a modality. A number splits
+        the markers into that many modalities, each with the same readers in the same order.
+    readers, cases : {"random", "fixed"}
+    alternative, margin, confidence_level
+        As in `compare`, for the pairwise differences.
+    interval : {"adjusted", "logit", "wald"}, optional
+        For the means, as in `interval`.
+
+    Returns
+    -------
+    Anova
+        Where every reader has every modality, the pairs share one pooled standard error.
+
+    Examples
+    --------
+    >>> values = jnp.array([0.90, 0.85, 0.80, 0.80, 0.80, 0.77])
+    >>> result = anova(Estimate(values, jnp.eye(6) * 0.001))
+    >>> print(f"F = {result.statistic:.2f} on {result.df1:.0f} and {result.df2:.0f} df")
+    F = 8.31 on 1 and 2 df
+    """
+    estimate = as_vector(estimate)
+    layout = _checked(layout, len(estimate.value))
+    require_effects(readers, cases, (layout >= 0).sum(axis=1).min())
+    hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
+    cells = tuple(map(tuple, layout.tolist()))
+    return _anova(estimate, hypothesis, cells, readers, cases, choose_interval(interval, estimate))

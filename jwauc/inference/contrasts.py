@@ -1,0 +1,105 @@
+"""Several linear combinations of the values, tested one by one and together."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from jwauc.core.influence import dot
+from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
+from jwauc.core.weights import partial_inverse
+from jwauc.inference.distributions import f_tail
+from jwauc.inference.hypothesis import Alternative, Comparison, Hypothesis
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Contrasts:
+    """The chi-squared test that every contrast is zero, and each contrast's own z test.
+
+    Attributes
+    ----------
+    statistic, df, pvalue : arrays
+        `df` counts the contrasts that are independent.
+    differences : Comparison
+        One entry a contrast. Its `weights` are the matrix.
+    adjusted_pvalue : array
+        By Holm's method.
+    """
+
+    statistic: Float[Array, "..."]
+    df: Float[Array, "..."]
+    pvalue: Float[Array, "..."]
+    differences: Comparison
+    adjusted_pvalue: Float[Array, "..."]
+
+
+def holm(pvalues: Any, xp: Any = jnp) -> Any:
+    """Holm's step-down adjustment. An undefined p-value stays so, and still counts as a test."""
+    order = xp.argsort(pvalues)
+    factors = xp.arange(len(pvalues), 0, -1).astype(pvalues.dtype)
+    return xp.minimum(xp.maximum.accumulate(pvalues[order] * factors), 1)[xp.argsort(order)]
+
+
+def joint_test(rows: Estimate) -> tuple[Array, Array, Array]:
+    """Wald's statistic, degrees of freedom and p-value for every entry being zero."""
+    cov, value = jnp.nan_to_num(rows.cov), rows.value
+    inverse, independent = partial_inverse(cov, jnp.diagonal(cov) > 0)
+    solved = dot(inverse, value)
+    df = jnp.sum(independent).astype(value.dtype)
+    # A combination with no variance must itself be zero, or the test would ignore it.
+    unexplained = jnp.abs(value - dot(cov, solved))
+    scale = jnp.max(jnp.abs(value)) + jnp.sqrt(jnp.max(jnp.abs(cov)))
+    defined = jnp.all(unexplained <= float(jnp.finfo(cov.dtype).eps) ** (1 / 3) * scale)
+    defined &= ~jnp.any(jnp.isnan(rows.cov))
+    statistic, some = jnp.where(defined, dot(value, solved), jnp.nan), jnp.maximum(df, 1)
+    return statistic, df, f_tail(statistic / some, some, None)
+
+
+@jax.jit
+def _contrast(estimate: Estimate, matrix: Array, hypothesis: Hypothesis) -> Contrasts:
+    matrix = matrix.astype(estimate.cov.dtype)
+    rows = linear(estimate, matrix)
+    each = hypothesis.test(rows.value, jnp.diagonal(rows.cov), None, matrix, rows.status, "wald")
+    return Contrasts(*joint_test(rows), each, holm(each.pvalue))
+
+
+@keeps_float64
+def contrast(
+    estimate: Estimate,
+    matrix: Any,
+    *,
+    alternative: Alternative = "two-sided",
+    margin: Any = 0.0,
+    confidence_level: Any = 0.95,
+) -> Contrasts:
+    """Test the rows of ``matrix @ value``, with readers fixed.
+
+    Parameters
+    ----------
+    estimate : Estimate, or the result of `Study.estimate`
+    matrix : (contrasts, markers) array
+    alternative, margin, confidence_level
+        As in `compare`, for each row's own test. The joint test is always against zero.
+
+    Returns
+    -------
+    Contrasts
+
+    Examples
+    --------
+    >>> three = Estimate(jnp.array([0.9, 0.8, 0.7]), jnp.eye(3) * 0.0025)
+    >>> result = contrast(three, [[1, -1, 0], [0, 1, -1], [1, 0, -1]])
+    >>> print(f"{result.statistic:.1f} on {result.df:.0f} df")
+    8.0 on 2 df
+    """
+    estimate, matrix = as_vector(estimate), jnp.atleast_2d(jnp.asarray(matrix))
+    if matrix.ndim != 2 or matrix.shape[1] != len(estimate.value) or not len(matrix):
+        raise ValueError(
+            f"matrix has shape {matrix.shape}. It needs a row for each contrast and a column for "
+            f"each of {len(estimate.value)} markers."
+        )
+    return _contrast(estimate, matrix, Hypothesis.checked(alternative, margin, confidence_level))
