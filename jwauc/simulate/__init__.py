@@ -1,0 +1,36 @@
+"""Simulation studies: designs, analyses, and sweeps over a grid of them."""
+
+from jwauc.simulate.analyses import (
+    Binormal,
+    Compare,
+    CustomAnalysis,
+    LogisticScore,
+    Marker,
+    Outcome,
+)
+from jwauc.simulate.comparators import binormal_wauc, logistic_wauc
+from jwauc.simulate.designs import CustomDesign, Longitudinal, ReaderStudy, RoeMetz
+from jwauc.simulate.draw import Draw
+from jwauc.simulate.program import replay
+from jwauc.simulate.result import SweepResult, load
+from jwauc.simulate.runner import sweep
+
+__all__ = [
+    "Binormal",
+    "Compare",
+    "CustomAnalysis",
+    "CustomDesign",
+    "Draw",
+    "LogisticScore",
+    "Longitudinal",
+    "Marker",
+    "Outcome",
+    "ReaderStudy",
+    "RoeMetz",
+    "SweepResult",
+    "binormal_wauc",
+    "load",
+    "logistic_wauc",
+    "replay",
+    "sweep",
+]

@@ -1,0 +1,229 @@
+"""The parametric and the semiparametric estimator that Tang et al. compare theirs with."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import ndtr, ndtri
+from jax.typing import ArrayLike
+
+from jwauc.core.measure import Metric, require_metric
+from jwauc.core.metrics import AUC, PartialAUC, PointMass
+from jwauc.core.sample import Group, Sample, SampleWeight, Ties, as_arrays, prepare, weight_pair
+from jwauc.core.status import NO_VALUE, Status, flag, has
+from jwauc.inference.estimate import wauc
+from jwauc.simulate.draw import Draw
+
+_MOST_POWER = 4.0
+"""The Box-Cox power is sought within this, over the standard deviation of the log scores."""
+_NEWTON_STEPS = 30
+
+
+def _flat(draw: Draw) -> tuple[Array, Array, Sample, Array]:
+    """(markers, units) scores with 1 under the masks, their groups, and each marker's status."""
+    wx, wy = weight_pair(draw.sample_weight)
+    x, y, sample = prepare(draw.x, draw.y, draw.x_mask, draw.y_mask, wx, wy)
+    x, y = (
+        (v if g.observed is None else jnp.where(g.observed, v, 1)).astype(g.dtype)
+        for v, g in ((x, sample.x), (y, sample.y))
+    )
+    empty = (sample.x.total() <= 0) | (sample.y.total() <= 0)
+    return x, y, sample, sample.status | flag(empty[:, 0], Status.EMPTY_GROUP)
+
+
+def _pooled_mean(sample: Sample, x: Array, y: Array) -> Array:
+    m, n = sample.x.divisor(), sample.y.divisor()
+    return (m * sample.x.mean(x) + n * sample.y.mean(y)) / (m + n)
+
+
+def _standardised(sample: Sample, x: Array, y: Array) -> tuple[Array, Array, Array, Array]:
+    """Both groups in pooled standard units, with the centre and the unit."""
+    centre = _pooled_mean(sample, x, y)
+    unit = jnp.sqrt(_pooled_mean(sample, (x - centre) ** 2, (y - centre) ** 2))
+    unit = jnp.where(unit > 0, unit, 1)
+    return (x - centre) / unit, (y - centre) / unit, centre, unit
+
+
+def _variance(group: Group, values: Array) -> Array:
+    return group.mean((values - group.mean(values)) ** 2)
+
+
+def _power_transform(logs: Array, power: Array) -> Array:
+    t = power * logs
+    small = jnp.abs(t) < 0.02
+    series = 1 + t / 2 * (1 + t / 3 * (1 + t / 4 * (1 + t / 5 * (1 + t / 6))))
+    return logs * jnp.where(small, series, jnp.expm1(t) / jnp.where(small, 1, t))
+
+
+def _box_cox(sample: Sample, x: Array, y: Array) -> tuple[Array, Array, Array]:
+    """Transform both groups by the one power of greatest likelihood, marker by marker."""
+    positive = jnp.all(x > 0, axis=-1) & jnp.all(y > 0, axis=-1)
+    # With centred logs the Jacobian is 1, which leaves a convex function of the power.
+    x, y, _, _ = _standardised(sample, jnp.log(x), jnp.log(y))
+    x, y = (
+        v if g.observed is None else jnp.where(g.observed, v, 0)
+        for v, g in ((x, sample.x), (y, sample.y))
+    )
+
+    def deviance(power: Array) -> Array:
+        parts = [
+            group.divisor() * jnp.log(_variance(group, _power_transform(logs, power)))
+            for group, logs in ((sample.x, x), (sample.y, y))
+        ]
+        return parts[0] + parts[1]
+
+    def halve(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        power, step = state
+        slope = jax.jvp(deviance, (power,), (jnp.ones_like(power),))[1]
+        # An overflow gives NaN, and means that the power is too far from zero.
+        return power - step * jnp.sign(jnp.where(jnp.isnan(slope), power, slope)), step / 2
+
+    start = jnp.zeros_like(x[:, :1]), jnp.asarray(_MOST_POWER / 2, x.dtype)
+    power, _ = lax.fori_loop(0, 30 if x.dtype == np.float64 else 18, halve, start)
+    status = flag(~positive, Status.BAD_PARAMETER)
+    status |= flag(jnp.abs(power[:, 0]) > 0.999 * _MOST_POWER, Status.NOT_CONVERGED)
+    return _power_transform(x, power), _power_transform(y, power), status
+
+
+def _binormal_area(metric: Metric, a: Array, b: Array) -> Array:
+    """The integral of Φ(a + b Φ⁻¹(u)) against a W that is no mixture. `a` and `b` are columns."""
+    dtype = a.dtype
+    if isinstance(metric, AUC):
+        return ndtr(a / jnp.sqrt(1 + b**2))[:, 0]
+    if isinstance(metric, PointMass):
+        return ndtr(a + b * ndtri(metric._point(dtype)))[:, 0]
+    z: Any
+    if isinstance(metric, PartialAUC):
+        start, end = (jnp.clip(ndtri(edge), -6.5, 6.5) for edge in metric._band(dtype))
+        nodes, weights = (jnp.asarray(v, dtype) for v in np.polynomial.legendre.leggauss(96))
+        z = start + (end - start) * (nodes + 1) / 2
+        mass = weights * jnp.exp(-(z**2) / 2)
+    else:
+        edges = jnp.linspace(-8, 8, 1025, dtype=dtype)
+        u = ndtr(edges[1:-1])
+        cdf = jnp.pad(metric._mean_cdf(u, u, jnp.ones_like(u)), 1, constant_values=(0, 1))
+        z, mass = (edges[1:] + edges[:-1]) / 2, jnp.diff(cdf)
+    return jnp.sum(ndtr(a + b * z[None, :]) * mass[None, :], axis=-1) / jnp.sum(mass)
+
+
+@partial(jax.jit, static_argnames="box_cox")
+def fit_binormal(draw: Draw, metric: Metric, box_cox: bool) -> tuple[Array, Array]:
+    """Each marker's binormal wAUC and status."""
+    x, y, sample, status = _flat(draw)
+    if box_cox:
+        x, y, flags = _box_cox(sample, x, y)
+        status |= flags
+    gap = sample.x.mean(x) - sample.y.mean(y)
+    sds = []
+    for group, values in ((sample.x, x), (sample.y, y)):
+        size = group.effective_size()
+        sds.append(jnp.sqrt(_variance(group, values) * size / (size - 1)))
+    placed, other = sds[::-1] if metric._on_tpr else sds
+    parts = (
+        jnp.asarray(share, x.dtype) * _binormal_area(part, gap / placed, other / placed)
+        for share, part in metric._parts()
+    )
+    low, high = metric._bounds(x.dtype)
+    value = low + (high - low) * sum(parts)
+    status |= flag(jnp.logical_not(metric._valid()), Status.BAD_PARAMETER)
+    return jnp.where(has(status, NO_VALUE), jnp.nan, value), status
+
+
+@jax.jit
+def fit_logistic(draw: Draw) -> tuple[Array, Array, Array]:
+    """Each marker's intercept, slope and status in logit P(diseased) = b0 + b1 score."""
+    x, y, sample, _ = _flat(draw)
+    x, y, centre, unit = _standardised(sample, x, y)
+    tolerance = float(jnp.finfo(x.dtype).eps) ** 0.5
+    State = tuple[Array, Array, Array, Array]
+
+    def newton(state: State) -> State:
+        b0, b1, _, steps = state
+        miss_x, miss_y = jax.nn.sigmoid(-b0 - b1 * x), jax.nn.sigmoid(b0 + b1 * y)
+        wx, wy = miss_x * (1 - miss_x), miss_y * (1 - miss_y)
+        weight = _pooled_mean(sample, wx, wy)
+        # About the weighted mean score, the two equations come apart.
+        pivot = _pooled_mean(sample, wx * x, wy * y) / weight
+        dx, dy = x - pivot, y - pivot
+        d1 = _pooled_mean(sample, miss_x * dx, -miss_y * dy)
+        d1 /= _pooled_mean(sample, wx * dx**2, wy * dy**2)
+        d0 = _pooled_mean(sample, miss_x, -miss_y) / weight - pivot * d1
+        size = jnp.abs(d0) + jnp.abs(d1)
+        b0, b1 = (jnp.where(jnp.isfinite(size), b + d, b) for b, d in ((b0, d0), (b1, d1)))
+        return b0, b1, size <= tolerance * (1 + jnp.abs(b1)), steps + 1
+
+    zero = jnp.zeros_like(centre)
+    b0, b1, converged, _ = lax.while_loop(
+        lambda state: ~jnp.all(state[2]) & (state[3] < _NEWTON_STEPS),
+        newton,
+        (zero, zero, jnp.zeros(zero.shape, bool), jnp.int32(0)),
+    )
+    status = flag(~converged[:, 0], Status.NOT_CONVERGED)
+    return (b0 - b1 * centre / unit)[:, 0], (b1 / unit)[:, 0], status
+
+
+def logistic_scores(draw: Draw) -> tuple[Draw, Array]:
+    """The draw with each score replaced by its fitted log odds, and each marker's status."""
+    b0, b1, status = fit_logistic(draw)
+
+    def fitted(scores: Array) -> Array:
+        shape = (-1,) + (1,) * (scores.ndim - 1)
+        return b0.reshape(shape) + b1.reshape(shape) * scores.astype(b1.dtype)
+
+    return replace(draw, x=fitted(draw.x), y=fitted(draw.y)), status
+
+
+def _as_draw(x: Any, y: Any, x_mask: Any, y_mask: Any, sample_weight: Any) -> Draw:
+    wx, wy = weight_pair(sample_weight)
+    x, y, x_mask, y_mask = as_arrays(x, y, x_mask, y_mask)
+    return Draw(x, y, x_mask, y_mask, (wx, wy))
+
+
+def binormal_wauc(
+    x: ArrayLike,
+    y: ArrayLike,
+    metric: Metric = AUC(),
+    *,
+    x_mask: ArrayLike | None = None,
+    y_mask: ArrayLike | None = None,
+    sample_weight: SampleWeight | None = None,
+    box_cox: bool = False,
+) -> Array:
+    """The wAUC of two normal distributions with the sample means and variances.
+
+    With `box_cox`, both classes are first transformed by the power of greatest likelihood; a
+    marker with a score that is not positive then gives NaN. The rest is as in `jwauc.wauc`.
+
+    Examples
+    --------
+    >>> print(f"{binormal_wauc([1.0, 3.0], [-1.0, 1.0]):.4f}")
+    0.8413
+    """
+    require_metric(metric)
+    draw = _as_draw(x, y, x_mask, y_mask, sample_weight)
+    value, _ = fit_binormal(draw, metric, bool(box_cox))
+    return value[0] if draw.x.ndim == 1 else value
+
+
+def logistic_wauc(
+    x: ArrayLike,
+    y: ArrayLike,
+    metric: Metric = AUC(),
+    *,
+    x_mask: ArrayLike | None = None,
+    y_mask: ArrayLike | None = None,
+    ties: Ties = "half",
+    sample_weight: SampleWeight | None = None,
+) -> Array:
+    """The empirical wAUC of the log odds that a logistic regression on each marker fits.
+
+    It differs from `jwauc.wauc`, whose arguments it takes, only where the slope is not positive.
+    """
+    draw, _ = logistic_scores(_as_draw(x, y, x_mask, y_mask, sample_weight))
+    return wauc(
+        draw.x, draw.y, metric, x_mask=x_mask, y_mask=y_mask, ties=ties, sample_weight=sample_weight
+    )

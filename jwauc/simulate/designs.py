@@ -1,0 +1,486 @@
+"""Designs: populations to draw simulated studies from, with their true values."""
+
+# ruff: noqa: RUF009 (`setting` returns a dataclass field)
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+from jwauc.core.measure import Metric, require_metric
+from jwauc.core.metrics import AUC
+from jwauc.errors import InputError
+from jwauc.simulate import population
+from jwauc.simulate.population import Link, Scores
+from jwauc.simulate.sampler import Crossed, CustomSampler, Sampler, Serial, sizes_in_runs
+from jwauc.simulate.settings import (
+    Settings,
+    a_function,
+    choice,
+    one_or_more,
+    real,
+    setting,
+    switch,
+    text,
+    whole,
+)
+
+_SHARE, _VARIANCE = real(0, 1, closed=True), real(0, closed=True)
+
+
+class Design(Settings):
+    """What a sweep needs of a design."""
+
+    def true_value(self, metric: Metric = AUC(), ties: str = "half") -> np.ndarray:
+        """Each marker's wAUC in the population."""
+        raise NotImplementedError
+
+    def _sampler(self) -> Any:
+        """A pytree that is called with a key and returns a `Draw`."""
+        raise NotImplementedError
+
+    def _covariance(self, metric: Metric, ties: str) -> np.ndarray | None:
+        """The large-sample covariance of the estimates up to a factor, if it is known."""
+        return None
+
+    def _columns(self) -> dict[str, Any]:
+        """The settings that a table may show."""
+        return {f.name: getattr(self, f.name) for f in self._fields() if f.name != "name"}
+
+
+class _Dependence(NamedTuple):
+    """How standard scores are correlated. Matrices are over the markers of one unit."""
+
+    sampler: Crossed | Serial
+    share: tuple[float, float]
+    common: np.ndarray
+    own: np.ndarray
+
+
+def _crossed(grid: tuple[int, int], apart: float, reader: float, modality: float) -> Any:
+    """The sampler and matrix for the three correlations, or None if no scores can have them."""
+    (a, r), residual = grid, 1 - reader - modality + apart
+    if 1 in grid:
+        reader, modality, apart = reader * (a > 1), modality * (r > 1), 0.0
+        residual = 1 - reader - modality
+    by_reader, by_modality = residual + a * (reader - apart), residual + r * (modality - apart)
+    eigenvalues = (
+        residual,
+        by_reader,
+        by_modality,
+        by_reader + by_modality - residual + a * r * apart,
+    )
+    if min(eigenvalues) < -1e-12:
+        return None
+    e, p, q, g = np.sqrt(np.maximum(eigenvalues, 0))
+    root = np.array([e, (p - e) / a, (q - e) / r, (g - p - q + e) / (a * r)])
+    matrix = apart + (reader - apart) * np.kron(np.ones((a, a)), np.eye(r))
+    matrix += (modality - apart) * np.kron(np.eye(a), np.ones((r, r))) + residual * np.eye(a * r)
+    return Crossed(root), matrix
+
+
+@dataclass(frozen=True, kw_only=True)
+class NormalDesign(Design):
+    """The settings that the built-in designs share. See docs/sweeps.md."""
+
+    diseased: int = setting(50, whole(0))
+    healthy: int | None = setting(None, whole(0))
+    mixed: int = setting(0, whole(0))
+    mean: Any = setting(None, one_or_more(real()))
+    auc: Any = setting(None, one_or_more(real(0, 1)))
+    units: Any = setting(1, one_or_more(whole(1)))
+    healthy_units: Any = setting(None, one_or_more(whole(1)))
+    random_units: bool = setting(False, switch)
+    missing: float = setting(0.0, _SHARE)
+    distribution: str = setting("normal", choice("normal", "lognormal"))
+    categories: int | None = setting(None, whole(2, 101))
+    thresholds: Any = setting(None, one_or_more(real()))
+    name: str | None = setting(None, text)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for one, other in (("mean", "auc"), ("categories", "thresholds")):
+            if getattr(self, one) is not None and getattr(self, other) is not None:
+                raise InputError(f"Give {one} or {other}, not both: each sets the other.")
+        if self.thresholds is not None and np.any(np.diff(np.atleast_1d(self.thresholds)) <= 0):
+            raise InputError(f"thresholds must rise, and {list(self.thresholds)} do not.")
+        if self.distribution != "normal" and (self.categories or self.thresholds is not None):
+            raise InputError("Ratings are cut from normal scores. Leave distribution out.")
+        for name, subjects in zip(("diseased", "healthy"), self._rows, strict=True):
+            if subjects == 0:
+                raise InputError(f"No subject has a {name} unit. Raise {name} or mixed above 0.")
+        self._sampler()
+
+    # What each design defines.
+
+    @property
+    def _grid(self) -> tuple[int, int]:
+        raise NotImplementedError
+
+    def _sd(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def _dependence(self) -> _Dependence:
+        raise NotImplementedError
+
+    def _reader_variances(self) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    @property
+    def _pooled(self) -> bool:
+        return False
+
+    @property
+    def _alike(self) -> bool:
+        """Whether a setting is the same along the second axis of the grid."""
+        return self._pooled
+
+    # What follows from that.
+
+    @property
+    def _subjects(self) -> tuple[int, int, int]:
+        return self.diseased, self.mixed, self.diseased if self.healthy is None else self.healthy
+
+    @property
+    def _rows(self) -> tuple[int, int]:
+        return sum(self._subjects[:2]), sum(self._subjects[1:])
+
+    @property
+    def _sizes(self) -> Any:
+        both = self.units, self.units if self.healthy_units is None else self.healthy_units
+        return tuple(size if isinstance(size, tuple) else (size,) for size in both)
+
+    @property
+    def _clustered(self) -> bool:
+        return self.mixed > 0 or max(map(max, self._sizes)) > 1
+
+    def _spread(self, name: str, given: Any) -> np.ndarray:
+        """A setting over the grid, from one number, one a row or one a cell."""
+        (rows, columns), values = self._grid, np.atleast_1d(given)
+        allowed = sorted({1, rows, rows if self._alike else rows * columns})
+        if len(values) not in allowed:
+            raise InputError(
+                f"{name} has {len(values)} numbers, but this design takes "
+                f"{' or '.join(map(str, allowed))}."
+            )
+        return np.broadcast_to(values.reshape(min(rows, len(values)), -1), self._grid)
+
+    def _class_sds(self, variance: Any, healthy_variance: Any) -> np.ndarray:
+        healthy = variance if healthy_variance is None else healthy_variance
+        return np.sqrt(
+            [self._spread("variance", variance), self._spread("healthy_variance", healthy)]
+        )
+
+    @cached_property
+    def _moments(self) -> tuple[np.ndarray, np.ndarray, tuple[float, ...] | None]:
+        """Means and standard deviations as (2, *grid), and the thresholds of ratings."""
+        sd = self._sd()
+        total = np.sqrt(sd**2 + sum(self._reader_variances()))
+        if self.auc is None:
+            shift = self._spread("mean", 1.0 if self.mean is None else self.mean)
+        else:
+            shift = ndtri(self._spread("auc", self.auc)) * np.hypot(*total)
+        mean = np.stack([shift, np.zeros(self._grid)])
+        if self.categories is None:
+            cuts = self.thresholds
+            return mean, sd, None if cuts is None else tuple(np.atleast_1d(cuts))
+
+        def excess(cut: float, share: float) -> float:
+            return np.mean(ndtr((cut - mean) / total)) - share
+
+        span = np.min(mean - 9 * total), np.max(mean + 9 * total)
+        shares = np.arange(1, self.categories) / self.categories
+        return mean, sd, tuple(brentq(excess, *span, args=(share,)) for share in shares)
+
+    def _sampler(self) -> Sampler:
+        (mean, sd, cuts), dependence = self._moments, self._dependence()
+        shared = self._clustered or isinstance(dependence.sampler, Serial)
+        return Sampler(
+            dependence.sampler,
+            mean,
+            sd,
+            np.array(dependence.share) if shared else None,
+            np.sqrt(self._reader_variances()) if any(self._reader_variances()) else None,
+            None if cuts is None else np.array(cuts),
+            self.missing or None,
+            self.distribution == "lognormal",
+            self._subjects,
+            self._sizes,
+            self.random_units,
+            self._pooled,
+        )
+
+    def _scores(self) -> list[Scores]:
+        mean, sd, cuts = self._moments
+        reader_sd = math.sqrt(sum(self._reader_variances()))
+        cells = zip(mean.reshape(2, -1).T, sd.reshape(2, -1).T, strict=True)
+        return [Scores(tuple(means), tuple(sds), reader_sd, cuts) for means, sds in cells]
+
+    def true_value(self, metric: Metric = AUC(), ties: str = "half") -> np.ndarray:
+        """Each marker's wAUC in the population; with random readers, its mean over readers."""
+        require_metric(metric)
+        choice("half", "strict")("ties", ties)
+        markers = self._scores()[:: self._grid[1] if self._pooled else 1]
+        values = {marker: marker.value(metric, ties) for marker in set(markers)}
+        return np.array([values[marker] for marker in markers])
+
+    def _links(self) -> list[Link]:
+        dependence, eye = self._dependence(), np.eye(math.prod(self._grid))
+        links, expected = [], []
+        for group, (sizes, rows) in enumerate(zip(self._sizes, self._rows, strict=True)):
+            each = np.array(sizes) if self.random_units else sizes_in_runs(sizes, rows)
+            expected.append(np.full(rows, each.mean()) if self.random_units else each)
+            total, share = rows * each.mean(), dependence.share[group]
+            common, groups = share * dependence.common, (group, group)
+            # A read is always present together with itself, and otherwise only by chance.
+            weight = (1 + eye * self.missing / (1 - self.missing)) / total
+            links.append(Link(groups, weight, common + (1 - share) * dependence.own, True))
+            links.append(Link(groups, rows * np.mean(each * (each - 1)) / total**2, common, False))
+        x, y = expected
+        weight = np.sum(x[self.diseased :] * y[: self.mixed]) / (x.sum() * y.sum())
+        across = math.sqrt(math.prod(dependence.share)) * dependence.common
+        return links + [Link(groups, weight, across, False) for groups in ((0, 1), (1, 0))]
+
+    def _covariance(self, metric: Metric, ties: str) -> np.ndarray | None:
+        if any(self._reader_variances()):
+            return None
+        cov = population.covariance(self._scores(), self._links(), metric, ties)
+        return cov.reshape(self._grid * 2).mean(axis=(1, 3)) if self._pooled else cov
+
+    def _columns(self) -> dict[str, Any]:
+        return super()._columns() | {"healthy": self._subjects[2]}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReaderStudy(NormalDesign):
+    """Fixed readers who score the same subjects under each modality.
+
+    Markers run over the readers of the first modality, then those of the second, and so on.
+    `mean`, `auc` and the variances take one number, one a modality or one a marker.
+
+    Parameters
+    ----------
+    readers, modalities : int
+    diseased, healthy, mixed : int
+        Subjects with diseased units, healthy units (by default as many), and both.
+    mean, auc : float or sequence
+        The diseased mean (by default 1; the healthy mean is 0), or the AUC that it should give
+        before any cut into ratings.
+    variance, healthy_variance : float or sequence
+        By default the healthy have the variance of the diseased.
+    correlation : float
+        Between two markers on one unit.
+    within_reader, within_modality : float, optional
+        The same for markers that share a reader, or a modality. By default `correlation`.
+    units, healthy_units : int or sequence
+        Cluster sizes. Equal runs of subjects take a list's sizes in turn.
+    random_units : bool
+        Whether each subject instead draws its size from the list.
+    cluster_correlation : float
+        Between two units of a subject under one marker. Under two markers it is multiplied by
+        their correlation.
+    missing : float
+        The chance that a read is missing, independently of all else.
+    distribution : {"normal", "lognormal"}
+    categories, thresholds : int or sequence, optional
+        Cut scores into ratings from 1: at the thresholds, or into categories that are equally
+        likely over all markers and both classes.
+    name : str, optional
+        A label for tables. It does not change the draws.
+    """
+
+    readers: int = setting(3, whole(1))
+    modalities: int = setting(2, whole(1))
+    variance: Any = setting(1.0, one_or_more(real(0)))
+    healthy_variance: Any = setting(None, one_or_more(real(0)))
+    correlation: float = setting(0.0, real(-1, 1))
+    within_reader: float | None = setting(None, real(-1, 1))
+    within_modality: float | None = setting(None, real(-1, 1))
+    cluster_correlation: float = setting(0.0, _SHARE)
+
+    _KIND = "reader-study"
+
+    @property
+    def _grid(self) -> tuple[int, int]:
+        return self.modalities, self.readers
+
+    def _sd(self) -> np.ndarray:
+        return self._class_sds(self.variance, self.healthy_variance)
+
+    def _dependence(self) -> _Dependence:
+        given = self.correlation, self.within_reader, self.within_modality
+        found = _crossed(self._grid, *(self.correlation if v is None else v for v in given))
+        if found is None:
+            if given[1:] == (None, None):
+                markers = math.prod(self._grid)
+                raise InputError(
+                    f"A correlation of {self.correlation} is impossible among {markers} markers. "
+                    f"It must be at least {-1 / (markers - 1):.4g}."
+                )
+            raise InputError(
+                f"correlation={given[0]}, within_reader={given[1]} and within_modality={given[2]} "
+                "are impossible together. It is enough that both within-correlations are at least "
+                "correlation, itself 0 or more, and that their sum is at most 1 + correlation."
+            )
+        return _Dependence(found[0], (self.cluster_correlation,) * 2, found[1], found[1])
+
+
+@dataclass(frozen=True, kw_only=True)
+class RoeMetz(NormalDesign):
+    """The model of Roe and Metz (1997): each replicate draws new readers as well as new cases.
+
+    A score is its class's mean plus six independent normal effects. The reader effects are drawn
+    apart for the two classes. The true value is the mean over the population of readers, and `auc`
+    sets that mean. `mean` and `auc` take one number or one a modality.
+
+    Parameters
+    ----------
+    reader_variance, modality_reader_variance : float
+    case_variance, modality_case_variance, reader_case_variance, error_variance : float
+
+    The others are those of `ReaderStudy`, without its variances and marker correlations.
+    """
+
+    readers: int = setting(5, whole(1))
+    modalities: int = setting(2, whole(1))
+    reader_variance: float = setting(0.0055, _VARIANCE)
+    modality_reader_variance: float = setting(0.0055, _VARIANCE)
+    case_variance: float = setting(0.3, _VARIANCE)
+    modality_case_variance: float = setting(0.3, _VARIANCE)
+    reader_case_variance: float = setting(0.2, _VARIANCE)
+    error_variance: float = setting(0.2, real(0))
+    cluster_correlation: float = setting(0.0, _SHARE)
+
+    _KIND = "roe-metz"
+
+    @property
+    def _grid(self) -> tuple[int, int]:
+        return self.modalities, self.readers
+
+    @property
+    def _alike(self) -> bool:
+        return True
+
+    @property
+    def _total(self) -> float:
+        shared = self.case_variance + self.modality_case_variance + self.reader_case_variance
+        return shared + self.error_variance
+
+    def _sd(self) -> np.ndarray:
+        return self._class_sds(self._total, None)
+
+    def _reader_variances(self) -> tuple[float, float]:
+        return self.reader_variance, self.modality_reader_variance
+
+    def _dependence(self) -> _Dependence:
+        extras = 0, self.reader_case_variance, self.modality_case_variance
+        correlations = ((self.case_variance + extra) / self._total for extra in extras)
+        sampler, matrix = _crossed(self._grid, *correlations)
+        return _Dependence(sampler, (self.cluster_correlation,) * 2, matrix, matrix)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Longitudinal(NormalDesign):
+    """Markers measured on each subject at several times, `units` times at each.
+
+    Parameters
+    ----------
+    markers, times : int
+    by_time : bool
+        If false, every visit is one more unit of its subject. If true, each marker and time has
+        its own wAUC, in the order of `ReaderStudy` with times for readers, and may have its own
+        mean and variance.
+    correlation, healthy_correlation : float
+        The part of the variance that all of a subject's scores share. By default the healthy have
+        that of the diseased.
+    autocorrelation : float
+        The AR(1) coefficient of the rest, over the times of one marker and unit.
+
+    The others are those of `ReaderStudy`.
+    """
+
+    markers: int = setting(2, whole(1))
+    times: int = setting(3, whole(1))
+    by_time: bool = setting(False, switch)
+    variance: Any = setting(1.0, one_or_more(real(0)))
+    healthy_variance: Any = setting(None, one_or_more(real(0)))
+    correlation: float = setting(0.0, _SHARE)
+    healthy_correlation: float | None = setting(None, _SHARE)
+    autocorrelation: float = setting(0.0, real(-1, 1))
+
+    _KIND = "longitudinal"
+
+    @property
+    def _grid(self) -> tuple[int, int]:
+        return self.markers, self.times
+
+    @property
+    def _pooled(self) -> bool:
+        return not self.by_time
+
+    def _sd(self) -> np.ndarray:
+        return self._class_sds(self.variance, self.healthy_variance)
+
+    def _dependence(self) -> _Dependence:
+        healthy = self.correlation if self.healthy_correlation is None else self.healthy_correlation
+        lag = np.abs(np.subtract.outer(range(self.times), range(self.times)))
+        own = np.kron(np.eye(self.markers), self.autocorrelation**lag)
+        share = self.correlation, healthy
+        return _Dependence(Serial(self.autocorrelation), share, np.ones_like(own), own)
+
+
+def _parameters(name: str, given: Any) -> dict[str, Any]:
+    def scalar(key: str, value: Any) -> Any:
+        value = value.item() if isinstance(value, np.generic) else value
+        return value if isinstance(value, bool | int | str) else real()(key, value)
+
+    if not isinstance(given, Mapping):
+        raise InputError(f"{name} must be a dict of the function's arguments, not {given!r}.")
+    return {text("A parameter's name", k): one_or_more(scalar)(k, v) for k, v in given.items()}
+
+
+@dataclass(frozen=True)
+class CustomDesign(Design):
+    """Your own design.
+
+    Parameters
+    ----------
+    function : callable
+        ``function(key, **parameters)`` returns a `Draw` or ``(x, y)``. It is written with JAX. Its
+        name and the parameters choose the random stream.
+    parameters : dict
+        Numbers, text or lists of them. Floats are traced, so changing one compiles nothing.
+    truth : callable, optional
+        ``truth(metric, ties, **parameters)`` returns each marker's true value. Without it, bias,
+        RMSE and coverage are left empty.
+    name : str, optional
+    """
+
+    function: Callable[..., Any] = setting(MISSING, a_function)
+    parameters: Mapping[str, Any] = field(default_factory=dict, metadata={"check": _parameters})
+    truth: Callable[..., Any] | None = setting(None, a_function)
+    name: str | None = setting(None, text)
+
+    _KIND = "custom"
+
+    def true_value(self, metric: Metric = AUC(), ties: str = "half") -> np.ndarray:
+        """What `truth` gives, or NaN without it."""
+        value = np.nan if self.truth is None else self.truth(metric, ties, **self.parameters)
+        return np.atleast_1d(np.asarray(value, float))
+
+    def _sampler(self) -> CustomSampler:
+        numbers, fixed = {}, []
+        for key, value in sorted(self.parameters.items()):
+            if np.asarray(value).dtype.kind == "f":
+                numbers[key] = np.asarray(value)
+            else:
+                fixed.append((key, value))
+        return CustomSampler(numbers, self.function, tuple(fixed))
+
+    def _columns(self) -> dict[str, Any]:
+        return dict(self.parameters)

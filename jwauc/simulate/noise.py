@@ -1,0 +1,88 @@
+"""Random numbers that depend on a key and a position alone.
+
+This is Threefry-2x32 with 20 rounds (Salmon et al., 2011), the cipher behind ``jax.random``. It is
+spelled out because JAX rolls it into a loop on a CPU, which XLA cannot fuse, and because a stored
+sweep needs the same draws under every JAX release and setting.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+SAMPLER_VERSION = 1
+"""Raised whenever the same design, seed and replicate would give other draws."""
+
+_ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
+_PARITY = np.uint32(0x1BD11BDA)
+
+
+@jax.jit
+def threefry(key: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    """Encrypt pairs of 32-bit counters under a key of two words."""
+    schedule = key[0], key[1], key[0] ^ key[1] ^ _PARITY
+    a, b = first + schedule[0], second + schedule[1]
+    for turn in range(20):
+        left = _ROTATIONS[turn % 8]
+        a = a + b
+        b = ((b << np.uint32(left)) | (b >> np.uint32(32 - left))) ^ a
+        if turn % 4 == 3:
+            step = turn // 4 + 1
+            a, b = a + schedule[step % 3], b + (schedule[(step + 1) % 3] + np.uint32(step))
+    return a, b
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The random numbers of one key. Its streams are independent."""
+
+    key: Array
+    dtype: Any
+    always: Array
+    """True, but not known to be until run time, and the same for a whole batch."""
+
+    def stored(self, compute: Callable[[], Array]) -> Array:
+        """Compute an array once. On a CPU, XLA would otherwise redo it for each use.
+
+        XLA drops an optimisation barrier before it fuses, but it cannot fuse across a branch.
+        """
+
+        def fenced() -> Array:
+            like = jax.eval_shape(compute)
+            return lax.cond(self.always, compute, lambda: jnp.zeros(like.shape, like.dtype))
+
+        return lax.platform_dependent(cpu=fenced, default=compute)
+
+    def bits(self, stream: int, size: int) -> Array:
+        """Random 32-bit words."""
+
+        def compute() -> Array:
+            position = lax.iota(np.uint32, size)
+            a, b = threefry(self.key, jnp.full_like(position, stream), position)
+            return a ^ b
+
+        return self.stored(compute)
+
+    def uniform(self, stream: int, shape: tuple[int, ...]) -> Array:
+        """Uniform on [0, 1), in float32 whatever the precision."""
+        top = self.bits(stream, math.prod(shape)) >> np.uint32(8)
+        return (top.astype(np.float32) * np.float32(2.0**-24)).reshape(shape)
+
+    def normal(self, stream: int, shape: tuple[int, ...]) -> Array:
+        """Standard normal, by inversion at the midpoints of 2**24 (float64: 2**32) equal cells."""
+        words = self.bits(stream, math.prod(shape))
+
+        def compute() -> Array:
+            signed = lax.bitcast_convert_type(words, np.int32)
+            if self.dtype == np.float64:
+                centred = (signed.astype(self.dtype) + 0.5) * 2.0**-31
+            else:
+                centred = ((signed >> np.int32(7)) | np.int32(1)).astype(self.dtype) * 2.0**-24
+            return math.sqrt(2) * lax.erf_inv(centred)
+
+        return self.stored(compute).reshape(shape)

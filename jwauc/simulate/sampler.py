@@ -1,0 +1,176 @@
+"""The traced side of the built-in designs: from a key to correlated normal scores.
+
+Numbers are leaves and sizes are static, so designs that differ in numbers share a compiled program.
+Arrays are (modalities, readers, subjects, units), or (markers, times, subjects, units). Where a
+first axis has size 2 it is over the diseased and the healthy.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jwauc.core.measure import static
+from jwauc.errors import InputError
+from jwauc.simulate.draw import Draw
+from jwauc.simulate.noise import Noise
+
+# Each use of randomness has its own stream, and the next number for the healthy.
+_SUBJECT, _UNIT, _READER, _READER_BY_MODALITY, _SIZE, _MISSING = range(0, 12, 2)
+
+
+def _sum(values: Array, axis: int) -> Array:
+    """Adding a few slices fuses with its neighbours, which a reduction does not."""
+    if values.shape[axis] > 6:
+        return jnp.sum(values, axis, keepdims=True)
+    first, *others = jnp.split(values, values.shape[axis], axis)
+    return sum(others, first)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Crossed:
+    """Modalities crossed with readers. The square root of their correlation is four numbers."""
+
+    root: Any
+    """The factors on a score, and on the sums over modalities, over readers and over both."""
+
+    def subject_axes(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        return shape
+
+    def combine(self, common: Array | None, own: Array) -> Array:
+        values = own if common is None else common + own
+        by_reader, by_modality = _sum(values, 0), _sum(values, 1)
+        return (
+            self.root[0] * values
+            + self.root[1] * by_reader
+            + (self.root[2] * by_modality + self.root[3] * _sum(by_modality, 0))
+        )
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Serial:
+    """One effect for all of a subject's scores, plus a stationary AR(1) series over times."""
+
+    coefficient: Any
+
+    def subject_axes(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        return (1, 1)
+
+    def combine(self, common: Array | None, own: Array) -> Array:
+        def step(last: Array, fresh: Array) -> tuple[Array, Array]:
+            value = self.coefficient * last + jnp.sqrt(1 - self.coefficient**2) * fresh
+            return value, value
+
+        later = lax.scan(step, own[:, 0], jnp.moveaxis(own[:, 1:], 1, 0))[1]
+        series = jnp.concatenate([own[:, :1], jnp.moveaxis(later, 0, 1)], axis=1)
+        return series if common is None else common + series
+
+
+def sizes_in_runs(sizes: tuple[int, ...], subjects: int) -> np.ndarray:
+    """Each subject's cluster size, when equal runs of subjects take the sizes in turn."""
+    return np.asarray(sizes)[np.arange(subjects) * len(sizes) // subjects]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Sampler:
+    """Draws a built-in design."""
+
+    dependence: Crossed | Serial
+    mean: Any
+    sd: Any
+    share: Any
+    """The part of the variance that a subject's units have in common, or None for no clusters."""
+    reader_sd: Any
+    """Of the random reader and reader-by-modality effects, or None for fixed readers."""
+    thresholds: Any
+    missing: Any
+    lognormal: Any
+    subjects: tuple[int, int, int] = static(None)
+    """Diseased, mixed and healthy, which is also the order of the rows."""
+    sizes: tuple[tuple[int, ...], tuple[int, ...]] = static(None)
+    random_sizes: bool = static(False)
+    pooled: bool = static(False)
+
+    def __call__(self, key: Array) -> Draw:
+        noise = Noise(jax.random.key_data(key), self.mean.dtype, self.sd[0, 0, 0] >= 0)
+        (diseased, mixed, healthy), common = self.subjects, None
+        if self.share is not None:
+            shape = (*self.dependence.subject_axes(self.mean.shape[1:]), sum(self.subjects), 1)
+            common = noise.normal(_SUBJECT, shape)
+        scores, masks = [], []
+        for group, (before, after) in enumerate([(0, healthy), (diseased, 0)]):
+            rows = range(before, sum(self.subjects) - after)
+            values = self._scores(noise, group, rows, common)
+            mask = self._mask(noise, group, values.shape)
+            if mixed:
+                mask = jnp.ones(values.shape, bool) if mask is None else mask
+                values, mask = (
+                    jnp.pad(v, [(0, 0), (0, 0), (before, after), (0, 0)]) for v in (values, mask)
+                )
+            scores.append(self._by_marker(values))
+            masks.append(None if mask is None else self._by_marker(mask))
+        x, y = lax.cond(self.lognormal, lambda v: list(map(jnp.exp, v)), lambda v: v, scores)
+        return Draw(x, y, masks[0], masks[1], shared_subjects=mixed > 0)
+
+    def _scores(self, noise: Noise, group: int, rows: range, common: Array | None) -> Array:
+        grid, dtype = self.mean.shape[1:], self.mean.dtype
+        own = noise.normal(_UNIT + group, (*grid, len(rows), max(self.sizes[group])))
+        if common is not None:
+            common = jnp.sqrt(self.share[group]) * common[:, :, rows.start : rows.stop]
+            own *= jnp.sqrt(1 - self.share[group])
+        mean = self.mean[group]
+        if self.reader_sd is not None:
+            mean += self.reader_sd[0] * noise.normal(_READER + group, (1, grid[1]))
+            mean += self.reader_sd[1] * noise.normal(_READER_BY_MODALITY + group, grid)
+        standard = self.dependence.combine(common, own)
+        scores = mean[:, :, None, None] + self.sd[group][:, :, None, None] * standard
+        if self.thresholds is None:
+            return scores
+        return sum(((scores > cut).astype(dtype) for cut in self.thresholds), jnp.ones_like(scores))
+
+    def _mask(self, noise: Noise, group: int, shape: tuple[int, ...]) -> Array | None:
+        sizes, subjects, mask = self.sizes[group], shape[2], None
+        if len(set(sizes)) > 1:
+            if self.random_sizes:
+                choice = noise.bits(_SIZE + group, subjects) % np.uint32(len(sizes))
+                size = jnp.asarray(sizes)[choice]
+            else:
+                size = jnp.asarray(sizes_in_runs(sizes, subjects))
+            mask = jnp.broadcast_to(jnp.arange(shape[3])[None, :] < size[:, None], shape)
+        if self.missing is not None:
+            read = noise.uniform(_MISSING + group, shape) >= self.missing.astype(np.float32)
+            mask = read if mask is None else mask & read
+        return mask
+
+    def _by_marker(self, values: Array) -> Array:
+        if self.pooled:
+            return jnp.moveaxis(values, 1, 2).reshape(len(values), values.shape[2], -1)
+        values = values.reshape(-1, *values.shape[2:])
+        return values[..., 0] if values.shape[-1] == 1 else values
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class CustomSampler:
+    """Draws a user's design. Floats are traced, and other parameters may set shapes."""
+
+    numbers: dict[str, Any]
+    function: Callable[..., Any] = static(None)
+    fixed: tuple[tuple[str, Any], ...] = static(())
+
+    def __call__(self, key: Array) -> Draw:
+        draw = self.function(key, **self.numbers, **dict(self.fixed))
+        if isinstance(draw, tuple) and len(draw) == 2:
+            draw = Draw(*draw)
+        if not isinstance(draw, Draw):
+            raise InputError(
+                f"A design's function must return a Draw or (x, y), not {type(draw).__name__}."
+            )
+        return replace(draw, x=jnp.asarray(draw.x), y=jnp.asarray(draw.y))
