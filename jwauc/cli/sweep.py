@@ -1,0 +1,87 @@
+"""The commands that simulate: sweep and paper."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jwauc.cli.output import print_json
+from jwauc.errors import InputError, StudyWarning
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
+
+
+def sweep(
+    file: Annotated[Path, typer.Argument(help="The sweep, in TOML.", metavar="FILE")],
+    out: Annotated[
+        Path, typer.Option(help="The folder for results. If it holds this sweep, that continues.")
+    ],
+    replicates: Annotated[
+        int | None, typer.Option(help="Replicates a design, in place of the file's number.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="Run on the Dask cluster at this address.", metavar="ADDRESS")
+    ] = None,
+    memory_mb: Annotated[
+        float, typer.Option(help="The most device memory for one running task.")
+    ] = 1024,
+    plot: Annotated[
+        Path | None, typer.Option(help="Save a figure of the results.", metavar="FILE")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate bias, coverage, size and power over a grid of designs."""
+    from jwauc import simulate
+    from jwauc.simulate.sweep_file import read_sweep_file
+
+    arguments = read_sweep_file(file)
+    if replicates is not None:
+        arguments["replicates"] = replicates
+    if "replicates" not in arguments:
+        raise InputError(f"{file} does not set replicates. Add it there, or give --replicates.")
+    try:
+        with warnings.catch_warnings(action="ignore", category=StudyWarning):
+            result = simulate.sweep(**arguments, out=out, client=scheduler, memory_mb=memory_mb)
+    except KeyboardInterrupt:
+        print("Stopped. Run the same command to resume.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    if as_json:
+        print_json({"rows": result.table.to_dict("records"), "warnings": result.warnings})
+    else:
+        print(f"{result}\n\nMonte Carlo standard errors and counts: {out / 'results.parquet'}")
+        for warning in result.warnings:
+            print(f"Warning: {warning}", file=sys.stderr)
+    if plot is not None:
+        from importlib import import_module
+
+        figures = import_module("jwauc.plot")
+        figures.save(figures.sweep(result.table), plot)
+
+
+def paper(
+    table: Annotated[int | None, typer.Option(help="1, 2, 3 or 4. By default, all.")] = None,
+    replicates: Annotated[int, typer.Option(help="Simulated studies a cell.")] = 1000,
+    seed: Annotated[int, typer.Option(help="The random seed.")] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Redo the simulation tables of Tang et al. beside the printed figures."""
+    from jwauc.simulate.paper import TABLES, as_text, redo
+
+    records = []
+    for number in TABLES if table is None else [table]:
+        # Each row carries its own count of degenerate replicates.
+        with warnings.catch_warnings(action="ignore", category=StudyWarning):
+            rows = redo(number, replicates, seed)
+        records += rows.to_dict("records")
+        if not as_json:
+            print(as_text(rows), end="\n\n", flush=True)
+    if as_json:
+        print_json({"rows": records})
+    else:
+        print(
+            "Brackets hold Monte Carlo standard errors. pauc is the area for FPR 0 to 0.6.\n"
+            "Tests and intervals are the paper's z test. Optimal weights test that every reader's\n"
+            "difference is zero. Several printed figures do not follow from the stated designs."
+        )

@@ -1,0 +1,112 @@
+"""The four simulation tables of Tang et al., redone beside the figures that they print.
+
+printed.csv holds those figures, with percentages as proportions.
+"""
+
+from collections.abc import Callable
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from jwauc.core.metrics import AUC, PartialAUC
+from jwauc.errors import InputError
+from jwauc.simulate.analyses import Analysis, Binormal, Compare, LogisticScore
+from jwauc.simulate.designs import Design, Longitudinal, ReaderStudy
+from jwauc.simulate.runner import sweep
+
+_METRICS = {"auc": AUC(), "pauc": PartialAUC(0, 0.6, "area")}
+_ANALYSES: dict[tuple[str, str], Analysis] = {
+    ("equal", "nonparametric"): Compare(method="wald"),
+    ("optimal", "nonparametric"): Compare("optimal", method="wald"),
+    ("equal", "logistic"): LogisticScore(),
+    ("equal", "binormal"): Binormal(),
+}
+
+
+def _readers(mean: Any, variance: Any) -> Callable[..., Design]:
+    return lambda distribution, rho, n: ReaderStudy(
+        diseased=n, mean=mean, variance=variance, correlation=rho, distribution=distribution
+    )
+
+
+def _longitudinal(distribution: str, rho: float, n: int) -> Design:
+    return Longitudinal(
+        diseased=n,
+        mean=(2, 1),
+        units=(2, 4),
+        healthy_units=(5, 3),
+        correlation=0.4,
+        healthy_correlation=0.3,
+        distribution=distribution,
+    )
+
+
+class Table(NamedTuple):
+    title: str
+    design: Callable[..., Design]
+    """From the distribution, the correlation and the subjects a group."""
+    measures: tuple[str, ...]
+
+
+TABLES = {
+    1: Table(
+        "three readers with equal weights",
+        _readers(1, (1, 1.5, 2) * 2),
+        ("bias", "rmse", "coverage"),
+    ),
+    2: Table(
+        "nonparametric, logistic-score and binormal estimators",
+        _readers((1, 1, 1, 1.5, 2, 2.5), (1, 1.5, 2) * 2),
+        ("bias", "rmse"),
+    ),
+    3: Table(
+        "power with equal and optimal weights",
+        _readers((2, 1, 1, 1, 1, 1), (1, 1.5, 2, 2, 3, 2)),
+        ("power",),
+    ),
+    4: Table("longitudinal data, pooled", _longitudinal, ("bias", "rmse", "coverage")),
+}
+KEYS = ["distribution", "rho", "n", "metric", "weights", "estimator"]
+
+
+def redo(table: int, replicates: int = 1000, seed: int = 0) -> pd.DataFrame:
+    """A row for each printed cell: its simulated measures, and the printed ones."""
+    if table not in TABLES:
+        raise InputError(f"The paper has simulation tables 1 to 4, and no table {table}.")
+    with (files("jwauc.simulate") / "printed.csv").open("rb") as stream:
+        printed = pd.read_csv(stream, float_precision="round_trip")
+    printed = printed[printed["table"] == table]
+    cells = printed[KEYS[:3]].drop_duplicates()
+    metrics = printed[["metric"]].drop_duplicates()
+    analyses = printed[KEYS[4:]].drop_duplicates()
+    found = sweep(
+        [TABLES[table].design(*cell) for cell in cells.itertuples(index=False)],
+        [_METRICS[name] for name in metrics["metric"]],
+        [_ANALYSES[key] for key in analyses.itertuples(index=False, name=None)],
+        replicates=replicates,
+        seed=seed,
+    ).table.rename(columns=lambda name: name.replace("rejection", "power"))
+
+    measures = TABLES[table].measures
+    columns = [name + suffix for name in measures for suffix in ("", "_mcse")]
+    rows = cells.merge(metrics, how="cross").merge(analyses, how="cross")
+    rows = rows.join(found[["replicates", "degenerate", "true_value", *columns]])
+    printed = printed[["table", *KEYS, *measures]]
+    printed = printed.rename(columns={name: f"printed_{name}" for name in measures})
+    rows = rows.merge(printed, on=KEYS, validate="one_to_one")
+    return rows[["table", *rows.columns.drop("table")]]
+
+
+def as_text(rows: pd.DataFrame) -> str:
+    """One table for reading, with each Monte Carlo standard error in brackets."""
+    number, replicates = rows["table"].iloc[0], rows["replicates"].iloc[0]
+    shown = rows[[key for key in KEYS if rows[key].nunique() > 1]].astype(str)
+    for name in TABLES[number].measures:
+        pairs = zip(rows[name], rows[f"{name}_mcse"], strict=True)
+        shown[name] = [f"{value:.4f} ({error:.4f})" for value, error in pairs]
+        shown[f"printed {name}"] = rows[f"printed_{name}"].map("{:.4f}".format)
+    if rows["degenerate"].any():
+        shown["degenerate"] = rows["degenerate"]
+    heading = f"Table {number}: {TABLES[number].title} ({replicates:,} simulated studies a cell)"
+    return f"{heading}\n{shown.to_string(index=False)}"
