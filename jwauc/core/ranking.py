@@ -70,8 +70,12 @@ def with_ranking(
     x_observed: Array | None,
     y_observed: Array | None,
     kernel: Kernel,
+    will_swap: bool = False,
 ) -> Result:
-    """Call `use` on the ranking of the scores, by the kernel that suits size and platform."""
+    """Call `use` on the ranking of the scores, by the kernel that suits size and platform.
+
+    Sorting orders only one group among itself: the one that is healthy after any swap.
+    """
     size = 2 * x.shape[-1] * y.shape[-1] / (x.shape[-1] + y.shape[-1])
     narrow = x.dtype.itemsize == 1
     x_keys = _keys(lax.stop_gradient(x), x_observed, "max")
@@ -92,6 +96,8 @@ def with_ranking(
         return use(Pairs(x_keys, y_keys))
 
     def sort() -> Result:
+        if will_swap:
+            return use(by_sorting(~y_keys, ~x_keys).swapped())
         return use(by_sorting(x_keys, y_keys))
 
     if kernel != "auto":

@@ -41,9 +41,9 @@ def _histogram(mass: Array, index: Array, size: int) -> Array:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Ranks:
-    """A `Ranking` that holds integers below `size`, equal only where scores tie.
+    """A `Ranking` that holds integers below `size`, in the order of the scores.
 
-    Diseased padding has the highest rank and healthy padding rank 0.
+    Two diseased scores may share a rank if no healthy one parts them. Diseased padding has the highest rank and healthy padding rank 0.
     """
 
     x: Array

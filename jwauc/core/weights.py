@@ -24,9 +24,9 @@ def _exchange(table: Array, chosen: Array) -> Array:
     row = jnp.sum(jnp.where(chosen[:, None], table, 0), axis=0)
     column = jnp.sum(jnp.where(chosen[None, :], table, 0), axis=1)
     pivot = jnp.where(jnp.any(chosen), jnp.sum(jnp.where(chosen, row, 0)), 1)
-    row, column = jnp.where(chosen, -1, row), jnp.where(chosen, 1, -column)
+    row, column = jnp.where(chosen, -1, row), jnp.where(chosen, 1, column)
     kept = jnp.where(chosen[:, None] | chosen[None, :], 0, table)
-    return kept - jnp.outer(column, row) / jnp.where(jnp.any(chosen), -pivot, 1)
+    return kept - jnp.outer(column, row) / pivot
 
 
 def partial_inverse(matrix: Array, used: Array) -> tuple[Array, Array]:

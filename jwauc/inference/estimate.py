@@ -93,7 +93,7 @@ def _wauc(arrays: list, metric: Metric, ties: Ties, kernel: Kernel) -> Array:
     def use(ranking: Ranking) -> Array:
         return Placements(*oriented(ranking, sample, metric), metric, ties).reported()
 
-    value = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel)
+    value = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel, metric._on_tpr)
     return value[0] if arrays[0].ndim == 1 else value
 
 
@@ -103,7 +103,7 @@ def _estimate(
 ) -> Estimate:
     x, y, sample = prepare(*arrays, shared=shared)  # type: ignore[misc]
     use = partial(estimate_ranked, sample=sample, metric=metric, options=options, key=key)
-    result = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel)
+    result = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel, metric._on_tpr)
     return as_scalar(result) if arrays[0].ndim == 1 else result
 
 
