@@ -106,3 +106,14 @@ def with_ranking(
     if chosen["cpu"] is chosen["default"]:
         return chosen["cpu"]()
     return lax.platform_dependent(**chosen)
+
+
+def describe_kernels(platform: str) -> dict[str, str]:
+    """Which kernel `with_ranking` takes at which size."""
+    most = CROSSOVER.get(platform, CROSSOVER["default"])
+    form = "an unrolled scan" if platform == "cpu" else "a fused reduction"
+    return {
+        "pairwise": f"up to {most:,} units a group, by {form}",
+        "sort": "above that, and for the jackknife, unbiased and bootstrap covariances",
+        "histogram": f"for tables, and for 8-bit ratings from {HISTOGRAM_FROM} units a group",
+    }

@@ -38,14 +38,14 @@ Block = Heading | Facts | Grid | Warnings
 
 
 def number(value: float, digits: int = 4) -> str:
-    """So many decimals, and more where fewer than three digits would show."""
+    """So many decimals, and more for a number that would show as one digit or none."""
     if math.isnan(value):
         return "undefined"
     if math.isinf(value):
         return "inf" if value > 0 else "-inf"
     if abs(value) < 1e-13:
         return f"{0:.{digits}f}"
-    return f"{value:.{digits}f}" if abs(value) >= 10 ** (2 - digits) else f"{value:#.3g}"
+    return f"{value:.{digits}f}" if abs(value) >= 10 ** (1 - digits) else f"{value:#.3g}"
 
 
 def probability(pvalue: float) -> str:

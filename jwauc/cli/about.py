@@ -1,0 +1,62 @@
+"""The commands that need no data: example and info."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jwauc.cli.options import AsJson
+from jwauc.cli.output import print_json
+from jwauc.errors import InputError
+
+
+def example(
+    kind: Annotated[
+        str, typer.Argument(help="readers, markers, clustered or longitudinal.", metavar="KIND")
+    ] = "readers",
+    file: Annotated[
+        Path | None, typer.Argument(help="Default: standard output.", metavar="FILE")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Another seed gives other data.")] = 0,
+) -> None:
+    """Write a simulated study as CSV."""
+    from jwauc.study import examples
+
+    text = examples.example(kind, seed=seed).to_csv(index=False, lineterminator="\n")
+    if file is None or str(file) == "-":
+        sys.stdout.write(text)
+        return
+    try:
+        if file.exists() and file.read_bytes() != text.encode():
+            raise InputError(f"{file} already holds other data. Remove it, or choose another name.")
+        file.write_bytes(text.encode())
+    except OSError as error:
+        raise InputError(f"Cannot write {file}: {error.strerror}. Choose another path.") from error
+    print(f"Wrote a simulated study ({kind}) to {file}", file=sys.stderr)
+
+
+def info(as_json: AsJson = False) -> None:
+    """The devices, precision and kernels in use."""
+    import jax
+
+    from jwauc import __version__
+    from jwauc.core.ranking import describe_kernels
+
+    found = {
+        "jwauc": __version__,
+        "jax": jax.__version__,
+        "platform": jax.default_backend(),
+        "devices": [f"{device} ({device.device_kind})" for device in jax.local_devices()],
+        "precision": {
+            "tables": "float64",
+            "arrays": "that of the scores" if jax.config.read("jax_enable_x64") else "float32",
+        },
+        "kernels": describe_kernels(jax.default_backend()),
+    }
+    if as_json:
+        print_json(found)
+        return
+    for name, value in found.items():
+        lines = [f"{k}: {v}" for k, v in value.items()] if isinstance(value, dict) else value
+        print(f"{name:10}", f"\n{'':11}".join([lines] if isinstance(lines, str) else lines))
