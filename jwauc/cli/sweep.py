@@ -67,16 +67,17 @@ def paper(
     as_json: AsJson = False,
 ) -> None:
     """Redo the simulation tables of Tang et al. beside the printed figures."""
-    from jwauc.simulate.paper import TABLES, as_text, redo
+    from jwauc.simulate.paper import as_text, redo, redo_all
 
     records = []
-    for number in TABLES if table is None else [table]:
-        # Each row carries its own count of degenerate replicates.
-        with warnings.catch_warnings(action="ignore", category=StudyWarning):
-            rows = redo(number, replicates, seed)
-        records += rows.to_dict("records")
-        if not as_json:
-            print(as_text(rows), end="\n\n", flush=True)
+    # Each row carries its own count of degenerate replicates.
+    with warnings.catch_warnings(action="ignore", category=StudyWarning):
+        for rows in (
+            redo_all(replicates, seed) if table is None else [redo(table, replicates, seed)]
+        ):
+            records += rows.to_dict("records")
+            if not as_json:
+                print(as_text(rows), end="\n\n", flush=True)
     if as_json:
         print_json({"rows": records})
     else:

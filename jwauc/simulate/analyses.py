@@ -91,6 +91,11 @@ class Analysis(Settings):
         """Analyse one draw, as a sweep does."""
         return self._run(draw, metric, partial(draw.estimate, metric))
 
+    @property
+    def _passes(self) -> int:
+        """How many times it goes over the scores."""
+        return 1
+
     def _run(self, draw: Draw, metric: Metric, estimator: Estimator) -> Outcome:
         raise NotImplementedError
 
@@ -112,6 +117,10 @@ class _Empirical(Analysis):
     n_resamples: int = setting(2000, whole(2))
     kernel: str = setting("auto", text)
     name: str | None = setting(None, text)
+
+    @property
+    def _passes(self) -> int:
+        return self.n_resamples if self.covariance == "bootstrap" else 1
 
     def _estimate(self, estimator: Estimator) -> Estimate:
         names = "ties", "covariance", "n_resamples", "kernel"

@@ -54,16 +54,15 @@ class Design(Settings):
 
 
 class _Dependence(NamedTuple):
-    """How standard scores are correlated. Matrices are over the markers of one unit."""
+    """How standard scores are correlated."""
 
     sampler: Crossed | Serial
     share: tuple[float, float]
-    common: np.ndarray
-    own: np.ndarray
+    """The part of the variance that is the subject's, among the diseased and the healthy."""
 
 
-def _crossed(grid: tuple[int, int], apart: float, reader: float, modality: float) -> Any:
-    """The sampler and matrix for the three correlations, or None if no scores can have them."""
+def _crossed(grid: tuple[int, int], apart: float, reader: float, modality: float) -> Crossed | None:
+    """The sampler for the three correlations, or None if no scores can have them."""
     (a, r), residual = grid, 1 - reader - modality + apart
     if 1 in grid:
         reader, modality, apart = reader * (a > 1), modality * (r > 1), 0.0
@@ -79,9 +78,7 @@ def _crossed(grid: tuple[int, int], apart: float, reader: float, modality: float
         return None
     e, p, q, g = np.sqrt(np.maximum(eigenvalues, 0))
     root = np.array([e, (p - e) / a, (q - e) / r, (g - p - q + e) / (a * r)])
-    matrix = apart + (reader - apart) * np.kron(np.ones((a, a)), np.eye(r))
-    matrix += (modality - apart) * np.kron(np.eye(a), np.ones((r, r))) + residual * np.eye(a * r)
-    return Crossed(root), matrix
+    return Crossed(root)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -231,19 +228,20 @@ class NormalDesign(Design):
 
     def _links(self) -> list[Link]:
         dependence, eye = self._dependence(), np.eye(math.prod(self._grid))
+        of_subject, of_unit = dependence.sampler.correlations(*self._grid)
         links, expected = [], []
         for group, (sizes, rows) in enumerate(zip(self._sizes, self._rows, strict=True)):
             each = np.array(sizes) if self.random_units else sizes_in_runs(sizes, rows)
             expected.append(np.full(rows, each.mean()) if self.random_units else each)
             total, share = rows * each.mean(), dependence.share[group]
-            common, groups = share * dependence.common, (group, group)
+            common, groups = share * of_subject, (group, group)
             # A read is always present together with itself, and otherwise only by chance.
             weight = (1 + eye * self.missing / (1 - self.missing)) / total
-            links.append(Link(groups, weight, common + (1 - share) * dependence.own, True))
+            links.append(Link(groups, weight, common + (1 - share) * of_unit, True))
             links.append(Link(groups, rows * np.mean(each * (each - 1)) / total**2, common, False))
         x, y = expected
         weight = np.sum(x[self.diseased :] * y[: self.mixed]) / (x.sum() * y.sum())
-        across = math.sqrt(math.prod(dependence.share)) * dependence.common
+        across = math.sqrt(math.prod(dependence.share)) * of_subject
         return links + [Link(groups, weight, across, False) for groups in ((0, 1), (1, 0))]
 
     def _covariance(self, metric: Metric, ties: str) -> np.ndarray | None:
@@ -327,7 +325,7 @@ class ReaderStudy(NormalDesign):
                 "are impossible together. It is enough that both within-correlations are at least "
                 "correlation, itself 0 or more, and that their sum is at most 1 + correlation."
             )
-        return _Dependence(found[0], (self.cluster_correlation,) * 2, found[1], found[1])
+        return _Dependence(found, (self.cluster_correlation,) * 2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -380,8 +378,9 @@ class RoeMetz(NormalDesign):
     def _dependence(self) -> _Dependence:
         extras = 0, self.reader_case_variance, self.modality_case_variance
         correlations = ((self.case_variance + extra) / self._total for extra in extras)
-        sampler, matrix = _crossed(self._grid, *correlations)
-        return _Dependence(sampler, (self.cluster_correlation,) * 2, matrix, matrix)
+        sampler = _crossed(self._grid, *correlations)
+        assert sampler is not None
+        return _Dependence(sampler, (self.cluster_correlation,) * 2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -428,10 +427,7 @@ class Longitudinal(NormalDesign):
 
     def _dependence(self) -> _Dependence:
         healthy = self.correlation if self.healthy_correlation is None else self.healthy_correlation
-        lag = np.abs(np.subtract.outer(range(self.times), range(self.times)))
-        own = np.kron(np.eye(self.markers), self.autocorrelation**lag)
-        share = self.correlation, healthy
-        return _Dependence(Serial(self.autocorrelation), share, np.ones_like(own), own)
+        return _Dependence(Serial(self.autocorrelation), (self.correlation, healthy))
 
 
 def _parameters(name: str, given: Any) -> dict[str, Any]:

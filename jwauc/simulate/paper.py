@@ -3,7 +3,9 @@
 printed.csv holds those figures, with percentages as proportions.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib.resources import files
 from typing import Any, NamedTuple
 
@@ -14,6 +16,7 @@ from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis, Binormal, Compare, LogisticScore
 from jwauc.simulate.designs import Design, Longitudinal, ReaderStudy
 from jwauc.simulate.runner import sweep
+from jwauc.simulate.settings import whole
 
 _METRICS = {"auc": AUC(), "pauc": PartialAUC(0, 0.6, "area")}
 _ANALYSES: dict[tuple[str, str], Analysis] = {
@@ -70,12 +73,14 @@ TABLES = {
 KEYS = ["distribution", "rho", "n", "metric", "weights", "estimator"]
 
 
-def redo(table: int, replicates: int = 1000, seed: int = 0) -> pd.DataFrame:
+def redo(
+    table: int, replicates: int = 1000, seed: int = 0, progress: bool | None = None
+) -> pd.DataFrame:
     """A row for each printed cell: its simulated measures, and the printed ones."""
     if table not in TABLES:
         raise InputError(f"The paper has simulation tables 1 to 4, and no table {table}.")
     with (files("jwauc.simulate") / "printed.csv").open("rb") as stream:
-        printed = pd.read_csv(stream, float_precision="round_trip")
+        printed = pd.read_csv(stream)
     printed = printed[printed["table"] == table]
     cells = printed[KEYS[:3]].drop_duplicates()
     metrics = printed[["metric"]].drop_duplicates()
@@ -86,6 +91,7 @@ def redo(table: int, replicates: int = 1000, seed: int = 0) -> pd.DataFrame:
         [_ANALYSES[key] for key in analyses.itertuples(index=False, name=None)],
         replicates=replicates,
         seed=seed,
+        progress=progress,
     ).table.rename(columns=lambda name: name.replace("rejection", "power"))
 
     measures = TABLES[table].measures
@@ -96,6 +102,16 @@ def redo(table: int, replicates: int = 1000, seed: int = 0) -> pd.DataFrame:
     printed = printed.rename(columns={name: f"printed_{name}" for name in measures})
     rows = rows.merge(printed, on=KEYS, validate="one_to_one")
     return rows[["table", *rows.columns.drop("table")]]
+
+
+def redo_all(replicates: int = 1000, seed: int = 0) -> Iterator[pd.DataFrame]:
+    """The four tables in turn."""
+    whole(1)("replicates", replicates)
+    # One replicate of each, side by side, so that one table is traced while another compiles.
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(partial(redo, replicates=1, seed=seed, progress=False), TABLES))
+    for table in TABLES:
+        yield redo(table, replicates, seed)
 
 
 def as_text(rows: pd.DataFrame) -> str:

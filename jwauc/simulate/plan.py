@@ -51,7 +51,8 @@ class Cell:
     """One design, ready to run. It has a row for each metric and analysis."""
 
     program: Program
-    scores: int
+    cost: int
+    """The scores that one replicate handles, a bootstrap's resamples included."""
     rows: list[dict[str, Any]]
 
 
@@ -138,7 +139,8 @@ class Plan:
                         "true_value": truth if math.isfinite(truth) else None,
                     }
                 )
-        return Cell(program, max(draw.x.size + draw.y.size, 1), rows)
+        passes = max(analysis._passes for analysis in self.analyses)
+        return Cell(program, max(draw.x.size + draw.y.size, 1) * passes, rows)
 
     def _culprit(self, index: int, analyses: list[list[Analysis]]) -> str:
         """Name the first part of a design's grid that cannot be traced."""

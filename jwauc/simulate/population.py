@@ -138,7 +138,7 @@ def covariance(markers: list[Scores], links: list[Link], metric: Metric, ties: s
         np.max(np.abs(link.correlation), where=apart | (not link.same_unit), initial=0.1)
         for link in links
     )
-    terms = min(math.ceil(math.log(1e-9) / math.log(strongest)), _MOST_TERMS)
+    terms = min(math.ceil(math.log(1e-9) / math.log(min(strongest, 0.999))), _MOST_TERMS)
     influence = {marker: marker.influence(metric, ties) for marker in set(markers)}
     series = {m: [list(side.hermite(terms)) for side in both] for m, both in influence.items()}
     coefficients = np.array([series[marker] for marker in markers])

@@ -92,7 +92,7 @@ class _Run:
     def task(self, design: int, start: int, stop: int) -> Task:
         cell, rows = self.cells[design], self.states[design]["rows"]
         keep = self.plan.identity["keep"]
-        return Task(design, cell.program, rows, cell.scores, start, stop, keep, self.memory_mb)
+        return Task(design, cell.program, rows, cell.cost, start, stop, keep, self.memory_mb)
 
     def verify(self, executor: Executor, replicates: int) -> None:
         """Refuse to add to stored replicates that this code would not have given."""
@@ -116,7 +116,7 @@ class _Run:
 
     def tasks(self, replicates: int, chunk_size: int | None, platform: str) -> Iterator[Task]:
         def of(design: int) -> Iterator[Task]:
-            size = chunk_size or task_size(self.cells[design].scores, platform)
+            size = chunk_size or task_size(self.cells[design].cost, platform)
             start = self.states[design]["done"]
             while start < replicates:
                 stop = min((start // size + 1) * size, replicates)
@@ -170,10 +170,10 @@ class _Run:
         if executor.environment not in self.manifest["runs"]:
             self.manifest["runs"].append(executor.environment)
         self.save()
-        # Counted in scores, so that the time left allows for designs of different sizes.
+        # Counted by cost, so that the time left allows for designs of different sizes.
         bar = tqdm(
-            total=replicates * sum(cell.scores for cell in self.cells),
-            initial=sum(s["done"] * c.scores for s, c in zip(self.states, self.cells, strict=True)),
+            total=replicates * sum(cell.cost for cell in self.cells),
+            initial=sum(s["done"] * c.cost for s, c in zip(self.states, self.cells, strict=True)),
             bar_format="{l_bar}{bar}| {elapsed} spent, {remaining} left",
             disable=None if progress is None else not progress,
             smoothing=0.05,
@@ -183,7 +183,7 @@ class _Run:
             with bar, closing(executor.map(tasks)) as results:
                 for task, done in results:
                     self.absorb(task, done)
-                    bar.update((task.stop - task.start) * task.scores)
+                    bar.update((task.stop - task.start) * task.cost)
         except BaseException:
             with suppress(InputError):
                 self.save()

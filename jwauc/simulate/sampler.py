@@ -42,6 +42,13 @@ class Crossed:
     def subject_axes(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         return shape
 
+    def correlations(self, modalities: int, readers: int) -> tuple[np.ndarray, np.ndarray]:
+        """Between markers, in the subject's part of a score and in the unit's."""
+        rows, columns = ([np.eye(n), np.ones((n, n))] for n in (modalities, readers))
+        sums = [np.kron(row, column) for column in columns for row in rows]
+        root = np.tensordot(self.root, sums, 1)
+        return root @ root, root @ root
+
     def combine(self, common: Array | None, own: Array) -> Array:
         values = own if common is None else common + own
         by_reader, by_modality = _sum(values, 0), _sum(values, 1)
@@ -61,6 +68,11 @@ class Serial:
 
     def subject_axes(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         return (1, 1)
+
+    def correlations(self, markers: int, times: int) -> tuple[np.ndarray, np.ndarray]:
+        lag = np.abs(np.subtract.outer(range(times), range(times)))
+        of_unit = np.kron(np.eye(markers), self.coefficient**lag)
+        return np.ones_like(of_unit), of_unit
 
     def combine(self, common: Array | None, own: Array) -> Array:
         def step(last: Array, fresh: Array) -> tuple[Array, Array]:

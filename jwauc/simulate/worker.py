@@ -23,7 +23,7 @@ class Task:
     design: int
     program: Program
     rows: list[dict[str, Any]]
-    scores: int
+    cost: int
     start: int
     stop: int
     keep: bool
@@ -42,16 +42,16 @@ def _power_of_two(limit: float) -> int:
     return 1 << max(int(limit).bit_length() - 1, 0)
 
 
-def batch_size(scores: int, platform: str) -> int:
+def batch_size(cost: int, platform: str) -> int:
     """Replicates to vmap together: a cache's worth on a CPU, and enough to fill an accelerator."""
     if platform == "cpu":
-        return min(_power_of_two(2**16 / scores), 256)
-    return min(_power_of_two(2**24 / scores), 2**16)
+        return min(_power_of_two(2**16 / cost), 256)
+    return min(_power_of_two(2**24 / cost), 2**16)
 
 
-def task_size(scores: int, platform: str) -> int:
+def task_size(cost: int, platform: str) -> int:
     """Replicates in a task: enough to hide its overhead, and few enough to stop promptly."""
-    return 128 * batch_size(scores, platform)
+    return min(_power_of_two((2**23 if platform == "cpu" else 2**31) / cost), 2**22)
 
 
 class Compiled(NamedTuple):
@@ -74,12 +74,12 @@ def _slot(signature: Any, device: Any, memory_mb: float) -> _Slot:
     return _Slot()
 
 
-def _compile(program: Program, scores: int, device: Any, memory_mb: float) -> Compiled:
+def _compile(program: Program, cost: int, device: Any, memory_mb: float) -> Compiled:
     """Compile the widest batch that XLA's own account of its buffers keeps within the budget."""
-    batch = batch_size(scores, device.platform)
+    batch = batch_size(cost, device.platform)
     arguments = jax.device_put((program, np.uint32(0), np.int32(0)), device)
     while True:
-        capacity = 32 * batch
+        capacity = min(128 * batch, 2**17)
         run = jax.jit(partial(chunk, batch=batch, capacity=capacity)).lower(*arguments).compile()
         usage: Any = run.memory_analysis()
         need = (usage.temp_size_in_bytes + usage.output_size_in_bytes) / 2**20 if usage else 0
@@ -93,19 +93,19 @@ def _compile(program: Program, scores: int, device: Any, memory_mb: float) -> Co
         batch = _power_of_two(batch * memory_mb / need)
 
 
-def compiled(program: Program, scores: int, device: Any, memory_mb: float) -> Compiled:
+def compiled(program: Program, cost: int, device: Any, memory_mb: float) -> Compiled:
     """The compiled `chunk`, shared by all programs that differ only in numbers."""
     with _SLOTS_LOCK:
         slot = _slot(program.signature(), device, memory_mb)
     with slot.lock, in_precision(program.precision):
-        slot.compiled = slot.compiled or _compile(program, scores, device, memory_mb)
+        slot.compiled = slot.compiled or _compile(program, cost, device, memory_mb)
         return slot.compiled
 
 
 def run_task(task: Task, turn: int) -> Done:
     """Run a task on the local device whose turn it is."""
     device = jax.local_devices()[turn % jax.local_device_count()]
-    run, batch, capacity = compiled(task.program, task.scores, device, task.memory_mb)
+    run, batch, capacity = compiled(task.program, task.cost, device, task.memory_mb)
     tallies: list[Tally] = [{} for _ in task.rows]
     kept, head = [], None
     with in_precision(task.program.precision):

@@ -1,0 +1,106 @@
+"""Sweep files, and the sweep and paper commands."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jwauc
+from jwauc.cli.sweep import paper, sweep
+from jwauc.simulate import Compare, ReaderStudy, load
+from jwauc.simulate.paper import TABLES
+from jwauc.simulate.sweep_file import read_sweep_file
+
+FILE = Path(__file__).parent / "stored" / "sweep-v1.toml"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_version_1_file_gives_its_grid(encoding, tmp_path):
+    (tmp_path / "s.toml").write_text(FILE.read_text(), encoding, newline="\r\n")
+    found = read_sweep_file(tmp_path / "s.toml")
+    shape = {"readers": 2, "diseased": 12, "healthy": 15, "mean": (1.5, 1)}
+    assert found["designs"] == [ReaderStudy(**shape, correlation=rho) for rho in (0.2, 0.5)]
+    assert (found["analyses"], found["replicates"], found["seed"]) == ([Compare()], 40, 3)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("readers", "reders", "number 1: Unknown key 'reders'. Did you mean 'readers'"),
+        ("grid.correlation", "grid.corelation", "Did you mean 'correlation'"),
+        ("0.2, 0.5", "0.2, -0.5", "At correlation = -0.5: .* impossible among 4 markers"),
+        ("[0.2, 0.5]", "0.2", "must be a list"),
+        ("healthy = 15", "correlation = 0", "both alone and in the grid"),
+        ("healthy = 15", "seed = 1", "Move it to the top"),
+        ("healthy = 15", 'healthy = "15"', "whole number"),
+        ('"compare"', '"compair"', "Did you mean 'compare'"),
+        ('"compare"', '"compare"\nmargin = 0.1', "A margin needs the alternative"),
+        ('kind = "compare"', "", "no kind"),
+        ("version = 1", "", "Begin it with: version = 1"),
+        ("version = 1", "version = 2", "upgrade jwauc"),
+        ("seed = 3", "seed 3", "not valid TOML.*line 3"),
+        ("replicates = 40", "", "give --replicates"),
+    ],
+)
+def test_a_mistake_in_the_file_is_named_before_any_work(old, new, message, tmp_path):
+    (tmp_path / "s.toml").write_text(FILE.read_text().replace(old, new))
+    with pytest.raises(jwauc.InputError, match=message):
+        sweep(tmp_path / "s.toml", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_sweep_command_prints_text_or_json(tmp_path, capsys):
+    sweep(FILE, tmp_path)
+    assert "coverage" in capsys.readouterr().out
+    sweep(FILE, tmp_path, replicates=60, as_json=True)
+    rows = json.loads(capsys.readouterr().out)["rows"]
+    assert [(row["correlation"], row["replicates"]) for row in rows] == [(0.2, 60), (0.5, 60)]
+    assert [row["bias"] for row in rows] == load(tmp_path).table["bias"].tolist()
+
+
+def test_the_commands_import_no_array_library():
+    code = "import sys, jwauc.cli.sweep; print({'jax', 'numpy', 'pandas'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_paper_s_designs_have_their_closed_form_differences():
+    from scipy.special import ndtr
+
+    spread = np.sqrt([2, 3, 4])
+    expected = {
+        1: 0,
+        2: np.mean(ndtr(1 / spread) - ndtr(np.array([1.5, 2, 2.5]) / spread)),
+        4: ndtr(2 / 2**0.5) - ndtr(1 / 2**0.5),
+    }
+    for table, difference in expected.items():
+        first, second = np.split(TABLES[table].design("lognormal", 0.2, 50).true_value(), 2)
+        assert np.mean(first - second) == pytest.approx(difference, abs=1e-7)
+
+
+# Power from an independent NumPy implementation with 3,000 replicates or more, for rho of -0.1,
+# 0.2 and 0.5: equal weights at 50 and 100 a group, then optimal weights.
+INDEPENDENT = {
+    "auc": [(0.638, 0.905, 0.847, 0.985), (0.757, 0.965, 0.897, 0.996), (0.895, 0.996, 0.951, 1)],
+    "pauc": [
+        (0.662, 0.92, 0.834, 0.981),
+        (0.776, 0.969, 0.889, 0.995),
+        (0.897, 0.997, 0.948, 0.999),
+    ],
+}
+
+
+def test_table_3_agrees_with_an_independent_implementation(capsys):
+    paper(table=3, replicates=256, as_json=True)
+    rows = json.loads(capsys.readouterr().out)["rows"]
+    assert len(rows) == 24
+    for row in rows:
+        line = INDEPENDENT[row["metric"]][[-0.1, 0.2, 0.5].index(row["rho"])]
+        power = line[2 * (row["weights"] == "optimal") + (row["n"] == 100)]
+        error = (max(power * (1 - power), 1 / 256) * (1 / 256 + 1 / 3000)) ** 0.5
+        assert abs(row["power"] - power) < 3.5 * error, row
+        assert row["power_mcse"] == pytest.approx((row["power"] * (1 - row["power"]) / 256) ** 0.5)
+    with pytest.raises(jwauc.InputError, match="no table 5"):
+        paper(table=5)

@@ -1,0 +1,55 @@
+"""Performance measures, against their textbook formulas."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from jwauc import Status
+from jwauc.simulate.program import FIELDS
+from jwauc.simulate.tally import added, count, exact_sum, measures
+
+ROW = {"true_value": 0.3, "gives": FIELDS, "level": 0.05}
+
+
+def test_sums_are_exact_over_any_range_of_sizes():
+    random = np.random.default_rng(0)
+    values = random.normal(size=500) * 10.0 ** random.integers(-320, 300, 500)
+    assert exact_sum(values) == sum(map(Fraction, values))
+    assert exact_sum(np.full(70_000, 1 - 2**-53)) == 70_000 * Fraction(1 - 2**-53)
+
+
+def test_measures_and_their_monte_carlo_errors():
+    random, n = np.random.default_rng(1), 20_000
+    estimate, se = random.normal(0.31, 0.1, n), random.uniform(0.05, 0.15, n)
+    values = np.stack([estimate, se, estimate - 2 * se, estimate + 2 * se, random.random(n)], 1)
+    status = np.zeros(n, np.int32)
+    tally = count(values, status, ROW)
+    assert tally == added(
+        count(values[77:], status[77:], ROW), count(values[:77], status[:77], ROW)
+    )
+
+    found, error = measures(tally, 0.3), estimate - 0.3
+    means = {"bias": error, "width": 4 * se, "rejection": values[:, 4] < 0.05}
+    for name, terms in (means | {"coverage": np.abs(error) <= 2 * se}).items():
+        assert found[name] == pytest.approx(terms.mean(), rel=1e-9)
+        assert found[f"{name}_mcse"] == pytest.approx(terms.std() / n**0.5, rel=1e-4)
+    for name, terms in {"rmse": error**2, "model_se": se**2}.items():
+        assert found[name] == pytest.approx(terms.mean() ** 0.5, rel=1e-9)
+        expected = terms.std() / n**0.5 / (2 * found[name])
+        assert found[f"{name}_mcse"] == pytest.approx(expected, rel=1e-4)
+    assert found["empirical_se"] == pytest.approx(estimate.std(ddof=1), rel=1e-9)
+    assert found["empirical_se_mcse"] == pytest.approx(0.1 / (2 * n) ** 0.5, rel=0.04)
+
+
+def test_degenerate_replicates_are_counted_and_stay_in_the_denominator():
+    nan = np.nan
+    values = np.array([[0.4, 0.1, 0.2, np.inf, 0.01], [0.6, 0, nan, nan, nan], [nan] * 5])
+    flags = [Status.FLOORED, Status.FLOORED | Status.ZERO_VARIANCE, Status.EMPTY_GROUP]
+    found = measures(count(values, np.int32(flags), ROW), 0.3)
+    assert (found["replicates"], found["degenerate"]) == (3, 2)
+    assert found["coverage"] == found["rejection"] == 1 / 3
+    assert found["bias"] == pytest.approx(0.2)
+    assert np.isnan(found["width"])
+    counts = {key: value for key, value in found.items() if key.startswith("status_") and value}
+    assert counts == {"status_floored": 2, "status_zero_variance": 1, "status_empty_group": 1}
