@@ -1,0 +1,112 @@
+"""Checked scores and a temperature, made ready for either kernel."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jwauc.core.measure import Metric, require_metric
+from jwauc.core.placement import Placements, oriented
+from jwauc.core.ranking import Kernel as Counting
+from jwauc.core.ranking import Ranking, with_ranking
+from jwauc.core.sample import Group, Sample, require_choice
+from jwauc.core.smooth.binned import binned
+from jwauc.core.smooth.pairwise import pairwise
+from jwauc.core.status import NO_VALUE, Status, flag, has
+
+Kernel = Literal["auto", "pairwise", "binned"]
+KERNELS = ("auto", "pairwise", "binned")
+MOST_PAIRS = 4096
+"""The number of pairs up to which they are taken one by one."""
+
+
+def checked(metric: Metric, temperature: ArrayLike, kernel: Kernel) -> Array:
+    """Refuse bad options, and give the temperature as an array."""
+    require_metric(metric)
+    require_choice("kernel", kernel, KERNELS)
+    if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(temperature)):
+        given = np.asarray(temperature)
+        if given.dtype.kind not in "fiuV" or not np.all(np.isfinite(given) & (given > 0)):
+            raise ValueError(
+                f"temperature must be a finite number above zero, not {temperature!r}. Try a tenth "
+                "of the scores' standard deviation, or jwauc.wauc for the exact value."
+            )
+    return jnp.asarray(temperature)
+
+
+def _finite(scores: Array, group: Group) -> Array:
+    """Scores that are safe to subtract. What is replaced gets no gradient."""
+    scores = group.weigh(scores.astype(group.dtype))
+    largest = jnp.finfo(group.dtype).max
+    stand_in = jnp.where(scores > 0, largest, jnp.where(scores < 0, -largest, 0))
+    return jnp.where(jnp.isfinite(scores), scores, stand_in)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The two groups, in the roles that put the metric on the false-positive rate."""
+
+    x: Array
+    y: Array
+    sample: Sample
+    metric: Metric
+    temperature: Array
+    kernel: Kernel
+    status: Array
+    exact: Callable[[], Array]
+    """Gives the value without noise."""
+
+    @classmethod
+    def of(
+        cls, x: Array, y: Array, sample: Sample, metric: Metric, temperature: Array, kernel: Kernel
+    ) -> "Problem":
+        """From what `prepare` gives."""
+        markers, dtype = len(x), sample.x.dtype
+        if temperature.shape not in ((), (markers,)):
+            raise ValueError(
+                f"temperature has shape {temperature.shape}. Give one number, or one for each of "
+                f"{markers} markers."
+            )
+
+        def unblurred(read: Callable[[Placements], Array], counting: Counting) -> Array:
+            def use(ranking: Ranking) -> Array:
+                return read(Placements(*oriented(ranking, sample, metric), metric, "half"))
+
+            masks = sample.x.observed, sample.y.observed
+            return with_ranking(use, x, y, *masks, counting, metric._on_tpr)
+
+        # The flags need no counts, so nothing is counted for them.
+        status = unblurred(lambda placed: placed.status | placed.cautions(), "pairwise")
+        exact = partial(unblurred, Placements.reported, "auto")
+        temperature = jnp.broadcast_to(temperature.astype(dtype), (markers,))
+        valid = jnp.isfinite(temperature) & (temperature > 0)
+        status |= flag(~valid, Status.BAD_PARAMETER)
+        # The grid's step must not be a subnormal number.
+        temperature = jnp.maximum(jnp.where(valid, temperature, 1), 16 * jnp.finfo(dtype).tiny)
+        high, low = _finite(x, sample.x), _finite(y, sample.y)
+        groups = (-low, -high, sample.swapped()) if metric._on_tpr else (high, low, sample)
+        return cls(*groups, metric, temperature[:, None], kernel, status, exact)
+
+    def masses(self) -> tuple[Array, Array]:
+        x, y = self.sample.x, self.sample.y
+        return x.weigh(jnp.ones_like(self.x)), y.weigh(jnp.ones_like(self.y))
+
+    def value(self, x_mass: Array, y_mass: Array) -> Array:
+        """Each marker's blurred value on the metric's own scale, or NaN."""
+        few = self.x.shape[-1] * self.y.shape[-1] <= MOST_PAIRS
+        run = pairwise if self.kernel == "pairwise" or (self.kernel == "auto" and few) else binned
+        mean = run(self.x, self.y, x_mass, y_mass, self.temperature, self.metric)
+        low, high = self.metric._bounds(mean.dtype)
+        return jnp.where(has(self.status, NO_VALUE), jnp.nan, low + (high - low) * mean)
+
+    def reported(self, straight_through: bool) -> Array:
+        value = self.value(*self.masses())
+        if straight_through:
+            return jax.lax.stop_gradient(self.exact()) + (value - jax.lax.stop_gradient(value))
+        return value
