@@ -29,6 +29,7 @@ _HOMES = {
     "inference.compare": ("compare",),
     "inference.contrasts": ("contrast",),
     "inference.intervals": ("interval",),
+    "planning": ("power",),
     "study.examples": ("example",),
     "study.study": ("Study", "read"),
     "inference.estimate": ("estimate", "wauc"),

@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from jwauc.cli import about, analyse, sweep
+from jwauc.cli import about, analyse, power, sweep
 from jwauc.errors import InputError, StudyWarning
 
 __all__: list[str] = []
@@ -20,6 +20,7 @@ for _command in (
     analyse.estimate,
     analyse.compare,
     analyse.convert,
+    power.power,
     sweep.sweep,
     sweep.paper,
     about.example,

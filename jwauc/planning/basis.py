@@ -1,0 +1,50 @@
+"""What planning needs to know of a pilot or a design."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jwauc.errors import InputError
+from jwauc.study.messages import option
+
+SWEEP = "Simulate the study instead, with jwauc.simulate.sweep (jwauc sweep)."
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A difference between two markers, and the parts of its variance at the source's size."""
+
+    first: str
+    second: str
+    difference: float
+    subjects: tuple[int, int, int]
+    """Those with only diseased units, only healthy ones, and both."""
+    readers: int
+    own: np.ndarray
+    """The variance of one reader's difference, in the parts due to the diseased and the healthy.
+    Where subjects are mixed only their sum has a meaning."""
+    shared: np.ndarray
+    """The same for the covariance of two readers' differences."""
+    interaction: float
+    """The variance of the true difference between readers."""
+    estimated: bool
+    assumptions: list[str]
+    warnings: list[str]
+
+    @property
+    def mixed(self) -> bool:
+        return self.subjects[2] > 0
+
+
+def own_and_shared(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The means on and off the diagonal of (parts, readers, readers) covariances."""
+    readers, own = covariances.shape[-1], np.trace(covariances, axis1=1, axis2=2)
+    return own / readers, (covariances.sum(axis=(1, 2)) - own) / max(readers * (readers - 1), 1)
+
+
+def require_one_pair(markers: int, first: object, second: object) -> None:
+    if markers > 2 and (first is None or second is None):
+        raise InputError(
+            f"A plan is for one comparison, and there are {markers} markers. Choose two with "
+            f"{option('first')} and {option('second')}."
+        )

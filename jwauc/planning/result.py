@@ -1,0 +1,112 @@
+"""A plan, as a result that prints well."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from jwauc.study.display import Block, Displayed, Facts, Grid, Heading, Warnings, number, percent
+from jwauc.study.results import plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Size:
+    """A study's size, and the power, standard error and degrees of freedom that it gives.
+
+    Where no size reaches the target, what was sought is None and `power` is the highest found.
+    With mixed subjects `diseased` and `healthy` are None.
+    """
+
+    n_readers: int | None
+    diseased: int | None
+    healthy: int | None
+    subjects: int | None
+    power: float
+    se: float
+    df: float
+
+
+def _cell(size: Size, name: str) -> str:
+    value, reached = getattr(size, name), not math.isnan(size.se)
+    if name == "power":
+        return f"{value:.3f}" if reached else f"at most {value:.3f}"
+    if name in ("se", "df"):
+        return number(value, 4 if name == "se" else 1) if reached else ""
+    if value is None:
+        return "none suffices" if name in ("n_readers", "subjects") else ""
+    return f"{value:,}"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Power(Displayed):
+    """The result of `power`.
+
+    Attributes
+    ----------
+    sizes : list
+        One for each study, with `n_readers`, `diseased`, `healthy`, `subjects`, `power`, `se` and
+        `df`. The result has those attributes itself where one study was asked for; in a table of
+        readers that was not asked for, they are for the source's own number of readers.
+    difference : float
+        The true difference that is assumed, `first` minus `second`.
+    method : dict
+        The choices behind the numbers, by name.
+    components : dict
+        The parts of the variance of one reader's difference at the source's size, before flooring.
+    assumptions, warnings : list of str
+    """
+
+    sizes: list[Size]
+    difference: float
+    method: dict[str, Any]
+    components: dict[str, float]
+    assumptions: list[str]
+    warnings: list[str]
+    _facts: list[tuple[str, str]]
+    _main: Size | None
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in Size.__dataclass_fields__:
+            raise AttributeError(f"A plan has no attribute {name!r}.")
+        if self._main is None:
+            raise AttributeError(
+                f"There are {len(self.sizes)} studies. Read {name} from an entry of `sizes`."
+            )
+        return getattr(self._main, name)
+
+    def _grid(self) -> Grid:
+        columns = {}
+        if any(size.n_readers != 1 for size in self.sizes):
+            columns["n_readers"] = "Readers"
+        if any(size.diseased for size in self.sizes):
+            columns |= {"diseased": "Diseased", "healthy": "Healthy"}
+        columns |= {"subjects": "Subjects", "power": "Power", "se": "SE"}
+        if self.method["readers"] == "random":
+            columns["df"] = "df"
+        rows = [[_cell(size, name) for name in columns] for size in self.sizes]
+        return Grid(list(columns.values()), rows, 0)
+
+    def _blocks(self) -> list[Block]:
+        target = self.method["target_power"]
+        return [
+            Heading("Plan"),
+            Facts(self._facts),
+            Heading("Assumptions"),
+            Facts([(f"{at}.", text) for at, text in enumerate(self.assumptions, 1)]),
+            Heading("Power" if target is None else f"Least size for {percent(target)} power"),
+            self._grid(),
+            Warnings(self.warnings),
+        ]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each study, as a pandas frame."""
+        import pandas as pd
+
+        counts = dict.fromkeys(("n_readers", "diseased", "healthy", "subjects"), "Int64")
+        return pd.DataFrame(map(vars, self.sizes)).astype(counts)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, as ``--json`` prints it."""
+        return plain({name: value for name, value in vars(self).items() if name[0] != "_"})

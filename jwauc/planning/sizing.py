@@ -1,0 +1,108 @@
+"""The power at any size, and the least size that has a given power."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from jwauc.inference.anova import Effect
+from jwauc.inference.hypothesis import Hypothesis
+from jwauc.inference.power import Forecast, forecast
+from jwauc.planning.basis import Basis
+from jwauc.planning.result import Size
+from jwauc.study import engine
+
+MOST_SUBJECTS, MOST_READERS = 10_000_000, 1_000
+_BATCH = 64
+"""Every call has this many studies, so that one program is compiled."""
+
+
+def _batch(numbers: Any, hypothesis: Hypothesis, readers: Effect) -> Forecast:
+    return jax.vmap(partial(forecast, hypothesis=hypothesis, readers=readers))(*numbers)
+
+
+def _least(
+    power_at: Callable[[np.ndarray], np.ndarray], target: float, low: int, high: int
+) -> tuple[int | None, float]:
+    """The least whole number with the target power, or None and the highest power seen.
+
+    Hillis's degrees of freedom fall as cases are added, and power can fall with them, so the range
+    is scanned and not bisected.
+    """
+    while True:
+        grid = np.unique(np.geomspace(low, high, _BATCH).round())
+        powers = power_at(grid)
+        if not np.any(powers >= target):
+            return None, float(powers.max())
+        at = int(np.argmax(powers >= target))
+        if at == 0 or grid[at] - grid[at - 1] == 1:
+            return int(grid[at]), float(powers[at])
+        low, high = grid[at - 1], grid[at]
+
+
+def rounded_up(count: Any) -> Any:
+    """A whole number of subjects, two or more. 1.1 times 50 is 55, whatever the rounding."""
+    return np.maximum(np.ceil(np.round(count, 6)), 2)
+
+
+@dataclass(frozen=True)
+class Planner:
+    """Cases are a pair: the diseased and the healthy, or with mixed subjects their total twice."""
+
+    basis: Basis
+    difference: float
+    hypothesis: Hypothesis
+    readers: Effect
+
+    def shared(self, cases: Any) -> Any:
+        return self._scaled(self.basis.shared, cases)
+
+    def floors(self, n_readers: Any) -> Any:
+        """Whether a negative covariance of readers is taken as zero: unless it is known to hold."""
+        return self.basis.estimated | (self.readers == "random") | (n_readers > self.basis.readers)
+
+    def _scaled(self, parts: np.ndarray, cases: Any) -> Any:
+        sizes = [sum(self.basis.subjects)] * 2 if self.basis.mixed else self.basis.subjects[:2]
+        return sum(part * old / new for part, old, new in zip(parts, sizes, cases, strict=True))
+
+    def _forecast(self, n_readers: Any, cases: Any) -> Forecast:
+        own, shared = self._scaled(self.basis.own, cases), self.shared(cases)
+        shared = np.where(self.floors(n_readers), np.maximum(shared, 0), shared)
+        interaction = max(self.basis.interaction, 0)
+        numbers = np.broadcast_arrays(self.difference, interaction, own, shared, n_readers)
+        padded = [np.resize(values, _BATCH).astype(float) for values in numbers]
+        found = engine.run(_batch, padded, self.hypothesis, readers=self.readers)
+        return Forecast(*(values[: numbers[0].size] for values in found))
+
+    def _counts(self, cases: Any) -> tuple[int | None, int | None, int]:
+        diseased, healthy = map(int, cases)
+        return (
+            (None, None, diseased) if self.basis.mixed else (diseased, healthy, diseased + healthy)
+        )
+
+    def at(self, n_readers: int, cases: Any) -> Size:
+        power, se, df = (float(values[0]) for values in self._forecast(n_readers, cases))
+        return Size(n_readers, *self._counts(cases), power, se, df)
+
+    def least_cases(self, target: float, n_readers: int, ratio: float) -> Size:
+        def cases(count: Any) -> tuple[Any, Any]:
+            return count, count if self.basis.mixed else rounded_up(count * ratio)
+
+        count, best = _least(
+            lambda counts: self._forecast(n_readers, cases(counts)).power, target, 2, MOST_SUBJECTS
+        )
+        if count is None:
+            return Size(n_readers, None, None, None, best, np.nan, np.nan)
+        return self.at(n_readers, cases(count))
+
+    def least_readers(self, target: float, cases: Any) -> Size:
+        fewest = 2 if self.readers == "random" else 1
+        count, best = _least(
+            lambda counts: self._forecast(counts, cases).power, target, fewest, MOST_READERS
+        )
+        if count is None:
+            return Size(None, *self._counts(cases), best, np.nan, np.nan)
+        return self.at(count, cases)
