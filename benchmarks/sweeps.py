@@ -1,0 +1,181 @@
+"""Sweeps against their peers, on a cell of the paper's Table 3: 3 readers, 50 + 50, AUC.
+
+Run ``python benchmarks/sweeps.py`` on a quiet machine. Ratios come from one run. Each sweep draws
+the scores, estimates six AUCs with their covariance, and makes the z test with equal weights.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import numpy as np
+from scipy import stats
+
+import jwauc
+from jwauc.simulate import Compare, ReaderStudy, sweep
+from jwauc.simulate.program import Program
+from jwauc.simulate.worker import compiled
+
+N, RHO, MEAN, VARIANCE = 50, 0.2, (2, 1, 1, 1, 1, 1), (1, 1.5, 2, 2, 3, 2)
+DESIGN = ReaderStudy(diseased=N, mean=MEAN, variance=VARIANCE, correlation=RHO)
+ANALYSIS = Compare(method="wald")
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+# Three paired tests a replicate. That is less than the pooled test needs, which would take the
+# covariances between readers too, so the ratio understates the gap.
+PROC = f"""
+if (!requireNamespace("pROC", quietly = TRUE)) quit(status = 3)
+replicates <- as.integer(commandArgs(TRUE)[1]); set.seed(0)
+sd <- sqrt(c{VARIANCE}); root <- chol(outer(sd, sd) * ({RHO} + (1 - {RHO}) * diag(6)))
+draw <- function() matrix(rnorm({6 * N}), {N}) %*% root
+one <- function() {{
+  x <- sweep(draw(), 2, c{MEAN}, "+"); y <- draw()
+  curves <- lapply(1:6, function(k) pROC::roc(controls = y[, k], cases = x[, k], direction = "<"))
+  mean(sapply(1:3, function(r) -diff(pROC::roc.test(curves[[r]], curves[[r + 3]])$estimate)))
+}}
+invisible(one())
+seconds <- system.time(found <- replicate(replicates, one()))[["elapsed"]]
+cat(seconds, mean(found), sd(found))
+"""
+
+PEAK = """
+import resource, runpy, sys
+runpy.run_path(sys.argv[1])["our_power"](int(sys.argv[2]))
+if sys.platform == "linux":  # There ru_maxrss starts from the parent process's peak.
+    print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 2**10)
+else:
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
+"""
+
+
+def our_power(replicates: int) -> float:
+    with tempfile.TemporaryDirectory() as out:
+        result = sweep(DESIGN, "auc", ANALYSIS, replicates=replicates, out=out, progress=False)
+    return result.table["rejection"][0]
+
+
+def numpy_power(replicates: int, threads: int = 1) -> float:
+    """DeLong's test from midranks, 500 replicates at a time."""
+    sd = np.sqrt(VARIANCE)
+    root = np.linalg.cholesky(np.outer(sd, sd) * (RHO + (1 - RHO) * np.eye(6))).astype(np.float32)
+    contrast = np.repeat([1, -1], 3) / 3
+
+    def rejections(start: int) -> int:
+        shape = min(500, replicates - start), 6, 2 * N
+        scores = root @ np.random.default_rng(start).standard_normal(shape, np.float32)
+        scores[..., :N] += np.float32(MEAN)[:, None]
+        overall = stats.rankdata(scores, axis=-1).reshape(-1, 6, 2, N)
+        below = (overall - stats.rankdata(scores.reshape(-1, 6, 2, N), axis=-1)) / N
+        placements = np.einsum("k,bkgi->bgi", contrast, below)
+        se = np.sqrt(placements.var(axis=-1, ddof=1).sum(axis=-1) / N)
+        return np.count_nonzero(np.abs(placements[:, 0].mean(axis=-1)) > stats.norm.isf(0.025) * se)
+
+    with ThreadPoolExecutor(threads) as pool:
+        return sum(pool.map(rejections, range(0, replicates, 500))) / replicates
+
+
+def bare_loop(replicates: int) -> None:
+    """The compiled chunk alone, on as many threads as a sweep uses, with its results discarded."""
+    program, devices = Program.of(DESIGN, [jwauc.AUC()], [[ANALYSIS]]), jax.local_devices()
+    chunks = [(compiled(program, 12 * N, d, 1024), jax.device_put(program, d)) for d in devices]
+    _, batch, capacity = chunks[0][0]
+
+    def call(start: int) -> None:
+        chunk, placed = chunks[start // capacity % len(chunks)]
+        batches = -(-min(capacity, replicates - start) // batch)
+        jax.block_until_ready(chunk.run(placed, np.uint32(start), np.int32(batches)))
+
+    with ThreadPoolExecutor(max(CORES, len(devices))) as pool:
+        list(pool.map(call, range(0, replicates, capacity)))
+
+
+def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = function(*arguments)
+    return time.perf_counter() - start, result
+
+
+def proc_seconds(replicates: int) -> float | None:
+    """Seconds a replicate in pROC, or None where it is not installed."""
+    if not shutil.which("Rscript"):
+        return None
+    done = subprocess.run(
+        ["Rscript", "-", str(replicates)], input=PROC.encode(), stdout=subprocess.PIPE
+    )
+    if done.returncode == 3:
+        return None
+    done.check_returncode()
+    seconds, mean, sd = map(float, done.stdout.split())
+    truth = DESIGN.true_value() @ np.repeat([1, -1], 3) / 3
+    if abs(mean - truth) > 5 * sd / replicates**0.5:
+        raise RuntimeError(f"pROC finds a mean difference of {mean}, and the truth is {truth}.")
+    return seconds / replicates
+
+
+def run(scale: float = 1.0, tables: bool = True) -> list[dict[str, Any]]:
+    """Rows of `name`, `value`, `unit` and `target`. `scale` multiplies every replicate count."""
+    rows: list[dict[str, Any]] = []
+
+    def add(name: str, value: float, unit: str, target: str = "") -> None:
+        rows.append({"name": name, "value": value, "unit": unit, "target": target})
+
+    many, few = max(int(500_000 * scale), 500), max(int(20_000 * scale), 500)
+    add("first sweep: tracing and compiling", timed(our_power, 1)[0], "s")
+    peers = {
+        "jwauc sweep, into a folder": (our_power, many),
+        "bare compiled loop": (bare_loop, many),
+        "NumPy/SciPy sweep": (numpy_power, few),
+        f"NumPy/SciPy sweep on {CORES} threads": (lambda count: numpy_power(count, CORES), few),
+    }
+    # Rounds are interleaved, so that a slow spell falls on every peer.
+    rounds = [[timed(*peer) for peer in peers.values()] for _ in range(3)]
+    power, peer_power = rounds[0][0][1], rounds[0][2][1]
+    if abs(power - peer_power) > 5 * (power * (1 - power) * (1 / many + 1 / few)) ** 0.5:
+        raise RuntimeError(f"The powers disagree: {power} here and {peer_power} in NumPy.")
+    best = np.min([[seconds for seconds, _ in each] for each in rounds], axis=0)
+    ours, bare, serial, threaded = each = best / [count for _, count in peers.values()]
+    for name, seconds in zip(peers, each, strict=True):
+        add(name, 1e6 * seconds, "µs a replicate")
+    add("runner over the bare loop", 100 * (ours / bare - 1), "%", "under 15")
+    add("speed against NumPy/SciPy", serial / ours, "×", "5 or more")
+    add("speed against threaded NumPy/SciPy", threaded / ours, "×")
+    if (proc := proc_seconds(max(int(300 * scale), 20))) is not None:
+        add("pROC loop", 1e6 * proc, "µs a replicate")
+        add("speed against pROC", proc / ours, "×", "400 or more")
+
+    peaks = []
+    for count in (max(int(millions * 1e6 * scale), millions) for millions in (1, 10)):
+        command = [sys.executable, "-c", PEAK, __file__, str(count)]
+        peaks.append(float(subprocess.check_output(command)))
+        add(f"peak memory at {count:,} replicates", peaks[-1], "MB")
+    add(
+        "memory growth over ten times the replicates",
+        100 * (peaks[1] / peaks[0] - 1),
+        "%",
+        "under 10",
+    )
+
+    if tables:
+        count = max(int(1000 * scale), 2)
+        code = f"from jwauc.cli.sweep import paper; paper(replicates={count})"
+        seconds, _ = timed(subprocess.check_output, [sys.executable, "-c", code])
+        add(f"four tables at {count:,} replicates, whole process", seconds, "s", "about 60")
+    return rows
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the replicates")
+    parser.add_argument("--no-tables", action="store_true", help="skip the paper's tables")
+    options = parser.parse_args()
+    for row in run(options.scale, not options.no_tables):
+        target = f"  (target: {row['target']})" if row["target"] else ""
+        print(f"{row['name']:<52}{row['value']:>10.1f} {row['unit']}{target}")
