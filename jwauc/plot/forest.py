@@ -1,0 +1,211 @@
+"""Forest plots: a row for each difference or value, with its interval."""
+
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jwauc.errors import InputError
+from jwauc.plot import style
+from jwauc.plot.series import Analysed, effects_note, metric_title
+from jwauc.study.comparisons import Comparisons, Difference
+from jwauc.study.display import number, percent, span
+from jwauc.study.estimates import Estimates
+from jwauc.study.messages import option
+from jwauc.study.metric_text import describe, short_name
+
+_DETAILED_ROWS = 72
+_MOST_ROWS = 200
+_ROW = 0.23
+"""In inches."""
+
+
+@dataclass(frozen=True)
+class Row:
+    """A heading if it has no record. Otherwise `point` lies in the record's `low` to `high`."""
+
+    label: str
+    record: Any = None
+    point: float = np.nan
+    weight: float | None = None
+    pooled: bool = False
+
+    @property
+    def figures(self) -> str:
+        if self.record is None:
+            return ""
+        text = f"{number(self.point)} ({span(self.record.low, self.record.high)})"
+        return text.replace("inf", "∞").replace("-", "−")
+
+
+def _slot(record: Any) -> str:
+    roles = [role for role in ("reader", "time") if getattr(record, role, None) is not None]
+    return ", ".join(style.named(role, getattr(record, role)) for role in roles)
+
+
+def _pair_name(result: Comparisons, pair: Difference) -> str:
+    role, names = result.method["compared"], (pair.first, pair.second)
+    return " minus ".join(name if role == "marker" else style.named(role, name) for name in names)
+
+
+def _parts(result: Comparisons, pair: Difference) -> list[Row]:
+    """Each reader's or time's difference, then the pooled one."""
+    paired = [w for w in pair.weights if not np.isnan(w.difference)]
+    # Where a reader has one marker only, the result is no weighted mean of the rows shown.
+    whole = len(paired) == len(pair.weights)
+    rows = [Row(_slot(w), w, w.difference, w.weight if whole else None) for w in paired]
+    name = "Pooled" if whole else "Difference of means"
+    return [*rows, Row(name, pair, pair.difference, pooled=True)]
+
+
+def _difference_rows(result: Comparisons) -> tuple[list[Row], bool]:
+    """The rows, and whether those of single readers or times had to be left out."""
+    pairs, rows = result.comparisons, []
+    brief = [Row(_pair_name(result, pair), pair, pair.difference, pooled=True) for pair in pairs]
+    for pair, line in zip(pairs, brief, strict=True):
+        parts = _parts(result, pair)
+        rows += [Row(line.label), *parts] if len(pair.weights) > 1 and len(parts) > 1 else [line]
+    crowded = len(rows) > max(len(brief), _DETAILED_ROWS if len(pairs) > 1 else _MOST_ROWS)
+    return (brief if crowded else rows), crowded
+
+
+def _value_rows(result: Estimates) -> tuple[list[Row], bool]:
+    means = {(mean.marker, mean.time): mean for mean in result.means}
+    rows, brief = [], []
+    times = {time: at for at, time in enumerate(result._cells.levels.get("time", []))}
+    for marker, found in groupby(result._values, lambda value: value.marker):
+        values = sorted(found, key=lambda value: times.get(str(value.time), 0))
+        if len(values) == 1 and not means:
+            rows.append(Row(marker or "Score", values[0], values[0].value))
+            continue
+        rows += [Row(marker)] if marker else []
+        for time, group in groupby(values, lambda value: value.time):
+            each = [Row(_slot(value), value, value.value) for value in group]
+            rows += each
+            if mean := means.get((marker, time)):
+                when = "" if time is None else f", time {time}"
+                rows += [Row(f"Mean{when}", mean, mean.value, pooled=True)] * (len(each) > 1)
+                brief.append(Row(f"{marker or 'Score'}{when}", mean, mean.value, pooled=True))
+    crowded = len(brief) > 1 and len(rows) > _DETAILED_ROWS
+    return (brief if crowded else rows), crowded
+
+
+def _margins(method: dict[str, Any]) -> list[float]:
+    signs = {"greater": [-1], "less": [1], "equivalence": [-1, 1]}
+    sides = signs.get(method.get("alternative", ""), [])
+    return [sign * method["margin"] for sign in sides if method["margin"]]
+
+
+def _difference_notes(result: Comparisons, rows: list[Row]) -> list[str]:
+    method, found = result.method, []
+    level = method["confidence_level"]
+    kind = {
+        "two-sided": f"{percent(level)} intervals",
+        "equivalence": f"{percent(2 * level - 1)} intervals, for two one-sided tests",
+    }.get(method["alternative"], f"one-sided {percent(level)} intervals")
+    unadjusted = ", not adjusted for multiplicity" * (len(result.comparisons) > 1)
+    found.append(f"Diamonds have {kind}{unadjusted}.")
+    if any(row.record is not None and not row.pooled for row in rows):
+        found.append(f"Squares have two-sided {percent(level)} z intervals over cases.")
+    weights = [row.weight for row in rows if row.weight is not None]
+    if weights:
+        negative = "; hollow is negative" * (min(weights) < 0)
+        found.append(f"Their areas follow the {method['weights']} weights{negative}.")
+    elif any(len(pair.weights) > 1 for pair in result.comparisons):
+        found.append(f"Differences are pooled with {method['weights']} weights.")
+    if margins := _margins(method):
+        found.append(f"Dashed: the margin, {' and '.join(f'{m:g}' for m in margins)}.")
+    return found
+
+
+def _notes(result: Analysed, rows: list[Row], crowded: bool) -> list[str]:
+    if isinstance(result, Comparisons):
+        found = _difference_notes(result, rows)
+        readers = result.method["compared"] == "marker"
+    else:
+        found = [f"Lines are {percent(result.method['confidence_level'])} intervals."]
+        readers = bool(result.means)
+        found += ["Diamonds are means over readers."] * readers
+    found += [effects_note(result)] * (readers and len(result.design.readers) > 1)
+    return found + ["Single readers or times are too many to show."] * crowded
+
+
+def _limits(rows: list[Row], marks: list[float]) -> tuple[float, float]:
+    ends = [v for r in rows if r.record is not None for v in (r.point, r.record.low, r.record.high)]
+    finite = [value for value in ends + marks if np.isfinite(value)] or [0.0]
+    pad = (max(finite) - min(finite) or 0.2) * (0.2 if np.isinf(ends).any() else 0.06)
+    return min(finite) - pad, max(finite) + pad
+
+
+def _draw_row(ax: Axes, row: Row, y: float, heaviest: float) -> None:
+    colour = style.COLOURS[1 if row.pooled else 0]
+    ends = np.array([row.record.low, row.record.high])
+    shown = np.clip(ends, *ax.get_xlim())
+    width = 2.0 if row.pooled else 1.2
+    ax.plot(shown, [y, y], color=colour, lw=width, solid_capstyle="butt", label="_interval")
+    for end, place, head in zip(ends, shown, "<>", strict=True):
+        if np.isinf(end):
+            ax.plot(place, y, marker=head, color=colour, clip_on=False, label="_open")
+    size = 5.5 if row.weight is None else 9 * np.sqrt(abs(row.weight) / heaviest)
+    face = "white" if (row.weight or 0) < 0 else colour
+    shape, size = ("D", 7.5) if row.pooled else ("s", size) if size > 1 else ("|", 6)
+    ax.plot(row.point, y, marker=shape, ms=size, color=colour, mfc=face, label="_estimate")
+
+
+def _column(ax: Axes, offset: float, header: str, cells: list[tuple[float, str, bool]]) -> None:
+    """Figures to the right of the axes, ending `offset` inches from them."""
+    place: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "annotation_clip": False}
+    place |= style.literal()
+    ax.annotate(header, (1, 1), (72 * offset, 2), "axes fraction", weight="bold", **place)
+    for y, text, bold in cells:
+        weight = "bold" if bold else "normal"
+        at = ("axes fraction", "data")
+        ax.annotate(text, (1, y), (72 * offset, 0), at, va="center", weight=weight, **place)
+
+
+def draw(result: Analysed, ax: Axes | None, shown: bool = True) -> Axes:
+    if isinstance(result, Comparisons):
+        (rows, crowded), marks = _difference_rows(result), [0.0, *_margins(result.method)]
+        name, title = "Difference", style.wrapped(f"Difference in {describe(result.metric)}", 48)
+    else:
+        (rows, crowded), marks = _value_rows(result), []
+        name, title = short_name(result.metric), metric_title(result, 48)
+    if len(rows) > _MOST_ROWS:
+        raise InputError(
+            f"A forest plot of {len(rows):,} rows cannot be read; the limit is {_MOST_ROWS}. "
+            f"Analyse fewer markers, or compare one with the rest by {option('first')}."
+        )
+    labels = [style.wrapped(row.label) for row in rows]
+    heights = np.array([1 + 0.65 * label.count("\n") for label in labels])
+    gaps = [0.5 * (at > 0 and row.record is None) for at, row in enumerate(rows)]
+    places = np.cumsum(heights + gaps) - heights / 2
+    bottom = places[-1] + heights[-1] / 2 + 0.3
+    weights = [abs(row.weight) for row in rows if row.weight is not None]
+    figures = style.inches([row.figures for row in rows]) + 0.35
+    if ax is None:
+        width = 1.1 * style.inches(labels) + 3.9 + figures + 0.7 * bool(weights)
+        ax = style.new_figure(width, _ROW * bottom + 1.6, shown).add_subplot()
+
+    ax.set(xlim=_limits(rows, marks), ylim=(bottom, -0.2))
+    for mark in marks:
+        look = {"linestyle": "--", "label": "_margin"} if mark else {"label": "_zero"}
+        ax.axvline(mark, color=style.GREY, linewidth=0.9, zorder=1, **look)  # type: ignore[arg-type]
+    drawn = [(y, row) for y, row in zip(places, rows, strict=True) if row.record is not None]
+    for y, row in drawn:
+        _draw_row(ax, row, y, max(weights, default=1))
+    _column(ax, figures, f"{name} (CI)", [(y, row.figures, row.pooled) for y, row in drawn])
+    if weights:
+        cells = [(y, f"{r.weight:.3f}", False) for y, r in drawn if r.weight is not None]
+        _column(ax, figures + 0.7, "Weight", [(y, t.replace("-", "−"), b) for y, t, b in cells])
+
+    style.frame(ax, title, "")
+    ax.set_yticks(places, labels, **style.literal())
+    for text, row in zip(ax.get_yticklabels(), rows, strict=True):
+        text.set_fontweight("bold" if row.record is None else "normal")
+    ax.tick_params(axis="y", length=0)
+    ax.locator_params(axis="x", nbins=6)
+    ax.spines["left"].set_visible(False)
+    style.footnote(ax, _notes(result, rows, crowded), 92)
+    return ax

@@ -1,0 +1,211 @@
+"""A result's methods as a paragraph for a paper."""
+
+import re
+
+import numpy as np
+
+from jwauc import __version__
+from jwauc.core.metrics import AUC
+from jwauc.core.status import Status
+from jwauc.plot.over_time import binned
+from jwauc.plot.series import Analysed, standalone
+from jwauc.study.comparisons import Comparisons
+from jwauc.study.display import percent
+from jwauc.study.messages import counted
+from jwauc.study.metric_text import describe
+from jwauc.study.wording import INTERVALS
+
+
+def _data(result: Analysed) -> list[str]:
+    design, mixed = result.design, result.design.mixed_subjects
+    classes = f"{design.diseased_subjects - mixed:,} diseased"
+    classes += f"{',' if mixed else ' and'} {design.healthy_subjects - mixed:,} healthy"
+    classes += f" and {mixed:,} with both diseased and healthy units" * bool(mixed)
+    scored = counted(len(design.markers) or 1, "marker")
+    many = len(design.readers) > 1
+    scored = f", {scored} and {len(design.readers):,} readers" if many else f" and {scored}"
+    layout = "" if design.layout == "one marker" else f" (design: {design.layout})"
+    found = [f"The data comprised {design.subjects:,} subjects ({classes}){scored}{layout}."]
+    if design.clustered:
+        found.append(
+            "Subjects could contribute several observations, and the subject was taken as the "
+            "independent sampling unit."
+        )
+    times = len(result._cells.levels.get("time", []))
+    if binned(result._cells):
+        found.append(
+            f"Visits were grouped into {counted(times, 'bin')} of time, each with its own curve."
+        )
+    elif times > 1:
+        found.append(f"Each of the {times:,} times had its own ROC curve.")
+    elif design.times > 1 and not times:
+        found.append("Visits were pooled, each counting as one more observation of its subject.")
+    if design.missing_reads:
+        found.append(
+            f"Missing scores ({design.missing_reads:,}) were left out, on the assumption that "
+            "being missing is unrelated to the score."
+        )
+    return found + ["Observations were weighted by their sampling weights."] * design.weighted
+
+
+def _accuracy(result: Analysed) -> list[str]:
+    method, metric = result.method, describe(result.metric)
+    if isinstance(result.metric, AUC):
+        metric = "area under the ROC curve (AUC)"
+    elif "FPR" in metric:
+        metric += ", where FPR is the false-positive rate"
+    metric = f"weighted sum {metric}" if metric[0].isdigit() else metric
+    credit = "half" if method["ties"] == "half" else "no"
+    return [
+        f"Accuracy was summarised by the {metric}.",
+        f"It was estimated from the empirical ROC curve, with {method['direction']} scores "
+        f"indicating disease and {credit} credit for ties.",
+    ]
+
+
+def _covariance(result: Analysed) -> str:
+    method, design = result.method, result.design
+    how = {
+        "influence": "from influence functions summed within each subject",
+        "jackknife": "by the jackknife, leaving out one subject at a time",
+        "unbiased": "by the unbiased U-statistic estimator over subjects",
+        "bootstrap": "by a bootstrap of whole subjects, stratified by disease status",
+    }[method["covariance"]]
+    if size := re.search(r"[\d,]+ resamples, seed \d+", dict(result._method_facts)["Covariance"]):
+        how += f" ({size[0]})"
+    classical = isinstance(result.metric, AUC) and method["ties"] == "half"
+    complete = not (design.missing_reads or design.absent_reads or method["by_time"])
+    if method["covariance"] == "influence" and classical and complete and not design.weighted:
+        source = "Obuchowski (1997)" if design.clustered else "DeLong et al. (1988)"
+        how += f", as in {source}"
+    return f"Variances and covariances of the estimates were obtained {how}."
+
+
+def _effects(result: Analysed) -> list[str]:
+    method = result.method
+    if len(result.design.readers) < 2:
+        return []
+    if method["readers"] == "fixed":
+        return ["Readers were treated as fixed, so inference applies to these readers only."]
+    if method["cases"] == "fixed":
+        return [
+            "For means over readers and their differences, readers were treated as random and "
+            "cases as fixed, so inference applies to new readers of these cases only."
+        ]
+    return [
+        "For means over readers and their differences, readers and cases were both treated as "
+        "random (Obuchowski and Rockette, 1995), with the degrees of freedom of Hillis (2007)."
+    ]
+
+
+def _intervals(result: Analysed) -> str:
+    method = result.method
+    what = "single estimates" + " and their equally weighted means over readers" * bool(
+        result.means
+    )
+    name = INTERVALS[method["interval"]]
+    name = f"{name} method" if "," not in name else name.replace(",", " method,", 1)
+    return f"Two-sided {percent(method['confidence_level'])} intervals for {what} used the {name}."
+
+
+def _pooling(result: Comparisons) -> list[str]:
+    method, pairs = result.method, result.comparisons
+    role = method["compared"]
+    if standalone(result) is not None:
+        found = [
+            f"The standalone scores of {pairs[0].first} were compared with each other reader's."
+        ]
+    elif len(pairs) == 1:
+        found = [f"The difference was {role} {pairs[0].first} minus {role} {pairs[0].second}."]
+    else:
+        found = [f"Differences were estimated for {len(pairs):,} pairs of {role}s."]
+    slots = [weight for pair in pairs if len(pair.weights) > 1 for weight in pair.weights]
+    roles = [r for r in ("reader", "time") if len({getattr(slot, r) for slot in slots}) > 1]
+    if not roles:
+        return found
+    over, one = " and ".join(f"{r}s" for r in roles), " and ".join(roles)
+    if any(np.isnan(slot.difference) for slot in slots):
+        found.append(f"Each {role} was averaged over the {over} that it had, with equal weights.")
+        if method["readers"] == "fixed" and len(pairs) > 1:
+            found.append(f"Where two {role}s had {over} in common, only those were used.")
+        return found
+    if method["weights"] in ("equal", "given"):
+        scheme = "equal weights" if method["weights"] == "equal" else "weights given by the analyst"
+        found.append(f"Differences were averaged over {over} with {scheme}.")
+    else:
+        limit = "non-negative" if method["weights"] == "optimal" else "possibly negative"
+        found.append(
+            f"Differences were averaged over {over} with {limit} weights, estimated from the same "
+            "data to minimise the variance (Tang et al.). The estimate is therefore of the "
+            "optimally weighted difference and not of the simple mean"
+            + f", and the null hypothesis is of no difference for any {one}"
+            * (method["alternative"] == "two-sided")
+            + "."
+        )
+        if fallen := sum(bool(pair.status & Status.EQUAL_FALLBACK) for pair in pairs):
+            which = "" if len(pairs) == 1 else f" for {counted(fallen, 'pair')}"
+            found.append(f"They could not be estimated{which}, and equal weights were used.")
+    every = {(label.reader, label.time) for label in result._cells.labels}
+    partial = any(len(pair.weights) < len(every) for pair in pairs)
+    if partial and role == "marker" and standalone(result) is None:
+        found.append(f"Only {over} with both markers of a pair entered its difference.")
+    return found
+
+
+def _test(result: Comparisons) -> list[str]:
+    method = result.method
+    estimated = method["weights"] in ("optimal", "unconstrained")
+    estimated &= any(len(pair.weights) > 1 for pair in result.comparisons)
+    test = {
+        "wald": "a z test" + " that treats the estimated weights as known" * estimated,
+        "calibrated": "a t test with approximate degrees of freedom"
+        + " and a variance that allows for the estimation of the weights" * estimated,
+        "bootstrap": "a z test"
+        + " with the weights estimated again in each bootstrap resample" * estimated,
+        "hillis": "the Obuchowski-Rockette t test",
+    }[method["test"]]
+    level, margin = method["confidence_level"], method["margin"]
+    alpha, one_sided = percent(1 - level), f"a one-sided {percent(level)} confidence interval"
+    if method["alternative"] == "two-sided":
+        claim = f"It was two-sided, with a matching {percent(level)} confidence interval."
+    elif method["alternative"] == "equivalence":
+        claim = (
+            f"Equivalence within ±{margin:g} was assessed by two one-sided tests, each at the "
+            f"{alpha} level, with the matching {percent(2 * level - 1)} confidence interval."
+        )
+    else:
+        greater = method["alternative"] == "greater"
+        bound = f"greater than {-margin + 0.0:g}" if greater else f"less than {margin:g}"
+        name = f" (non-{'inferiority' if greater else 'superiority'})" * (margin > 0)
+        claim = f"It was one-sided, for a difference {bound}{name}, with {one_sided}."
+    found = [f"Inference on a difference used {test}.", claim]
+    if len(result.comparisons) > 1:
+        found.append(
+            "P-values are given both raw and adjusted by Holm's method; intervals are not adjusted."
+        )
+    return found
+
+
+def _joint_tests(result: Comparisons) -> list[str]:
+    found, method = [], result.method
+    overall = [test for test in result.tests if test.hypothesis.startswith("all ")]
+    if overall:
+        name = "an F test" if np.isfinite(overall[0].df2) else "a chi-squared test"
+        equal = ", with equal weights" * (method["weights"] != "equal")
+        found.append(f"Equality of all {method['compared']}s was assessed by {name}{equal}.")
+        crossed = len(result.estimates) == len(result.design.markers) * len(result.design.readers)
+        if method["readers"] == "random" and crossed:
+            found.append("All pairs shared one pooled standard error.")
+    if any(test.hypothesis.endswith("constant over time") for test in result.tests):
+        slope = ", and by a two-sided z test of its least-squares slope" * bool(result.trends)
+        found.append(f"Change in a difference over time was assessed by a chi-squared test{slope}.")
+    return found
+
+
+def paragraph(result: Analysed) -> str:
+    """Plain text that states each choice behind the numbers, and nothing that was not done."""
+    found = [*_data(result), *_accuracy(result), _covariance(result), *_effects(result)]
+    found.append(_intervals(result))
+    if isinstance(result, Comparisons):
+        found += _pooling(result) + _test(result) + _joint_tests(result)
+    return " ".join([*found, f"Computations used jwauc {__version__}."])

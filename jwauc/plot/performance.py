@@ -1,0 +1,232 @@
+"""Power, coverage and the other measures of a sweep, against a setting of its designs."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from jwauc.errors import InputError
+from jwauc.plot import style
+from jwauc.plot.kinds import require_axes
+from jwauc.study.messages import listing, quote
+
+_TITLES = {
+    "rejection": "Rejection rate (power, or size)",
+    "coverage": "Coverage",
+    "bias": "Bias",
+    "rmse": "Root mean squared error",
+    "empirical_se": "Empirical standard error",
+    "model_se": "Model standard error",
+    "width": "Mean width of the interval",
+}
+_RATES = ("rejection", "coverage")
+_AXES = {"diseased": "diseased subjects", "healthy": "healthy subjects"}
+_REACH = 1.96
+_MOST_PANELS = 12
+
+
+def _count(table: pd.DataFrame, columns: list[str]) -> int:
+    return len(table.drop_duplicates(columns)) if columns else 1
+
+
+def _numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf" and bool(np.isfinite(column).all())
+
+
+def _measures(table: pd.DataFrame, measure: str | None) -> list[str]:
+    held = [m for m in _TITLES if f"{m}_mcse" in table and m in table and table[m].notna().any()]
+    if measure is None and held:
+        return [name for name in held if name in _RATES] or held[:1]
+    if measure not in held:
+        remedy = f"Choose from {listing(held)}." if held else "Run the sweep first."
+        raise InputError(f"The table has no values of {quote(measure or 'any measure')}. {remedy}")
+    return [str(measure)]
+
+
+def _varying(table: pd.DataFrame) -> list[str]:
+    """The settings that differ between designs."""
+    settings = table.columns[: table.columns.get_loc("metric")]
+    return [n for n in settings if n not in ("design", "name") and _count(table, [n]) > 1]
+
+
+def _choose_x(table: pd.DataFrame) -> str:
+    """The number with the most values, and among equals the sample size."""
+    settings = _varying(table)
+    if not settings:
+        return "design" if _count(table, ["design"]) > 1 else "analysis"
+    return max(settings, key=lambda n: (_numeric(table[n]), _count(table, [n]), n == "diseased"))
+
+
+def _keys(table: pd.DataFrame, x: str) -> tuple[list[str], list[str]]:
+    """The columns that tell lines apart, and the settings that change in step with `x`."""
+    settings = [name for name in _varying(table) if name != x]
+    tied = [name for name in settings if _count(table, [x, name]) == _count(table, [x])]
+    keys = [name for name in settings if name not in tied]
+    keys += [n for n in ("metric", "analysis") if n != x and _count(table, [n]) > 1]
+    if x != "design" and table.duplicated([x, *keys]).any():
+        keys.insert(0, "design")
+    if table.duplicated([x, *keys]).any():
+        raise InputError(
+            "Some rows have the same design, metric and analysis, and so cannot be told apart. "
+            "Give the designs or analyses names, or draw part of the table."
+        )
+    return keys, tied
+
+
+def _label(row: pd.Series, keys: list[str]) -> str:
+    def part(key: str) -> str:
+        value = f"{row[key]:.10g}" if isinstance(row[key], float) else str(row[key])
+        return value if key in ("design", "metric", "analysis") else f"{key} = {value}"
+
+    return ", ".join(part(key) for key in keys if pd.notna(row[key]))
+
+
+def _split(table: pd.DataFrame, keys: list[str]) -> dict[str, pd.DataFrame]:
+    if not keys:
+        return {"": table}
+    groups = table.groupby(keys, sort=False, dropna=False)
+    return {_label(group.iloc[0], keys): group for _, group in groups}
+
+
+def _at_default_level(table: pd.DataFrame) -> bool:
+    """Whether every analysis is known to be at 95%. One with a name does not show its level."""
+    unnamed = re.compile(r"(compare|marker|logistic-score|binormal)(\(.*\))?")
+    return all(
+        unnamed.fullmatch(name) and not re.search("confidence_level|equivalence", name)
+        for name in map(str, table["analysis"].unique())
+    )
+
+
+def _panel(
+    ax: Axes, lines: dict[str, pd.DataFrame], names: list[str], measure: str, joined: bool
+) -> dict[str, Any]:
+    handles = {}
+    places = [place for rows in lines.values() for place in rows["_x"]]
+    shifts = [0.0] * len(names) if joined else style.dodges(len(names), places)
+    for name, rows in lines.items():
+        if (rows := rows.sort_values("_x"))[measure].isna().all():
+            continue
+        at = names.index(name)
+        look = style.point_style(at) | ({} if joined else {"linestyle": "none"})
+        x, value = rows["_x"].to_numpy() + shifts[at], rows[measure].to_numpy(float)
+        reach = _REACH * rows[f"{measure}_mcse"].to_numpy(float)
+        ends = np.array([value - reach, value + reach])
+        ends = ends.clip(0, 1) if measure in _RATES else ends
+        ax.vlines(x, *ends, color=look["color"], linewidth=1.1, label="_interval")
+        (handles[name],) = ax.plot(x, value, **look, label="_value")
+    ax.grid(axis="y", color="#E8E8E8")
+    ax.set_axisbelow(True)
+    return handles
+
+
+def _require_table(table: Any, x: str | None, level: float | None) -> pd.DataFrame:
+    table = table if isinstance(table, pd.DataFrame) else getattr(table, "table", None)
+    needed = {"design", "metric", "analysis", "replicates"}
+    if not isinstance(table, pd.DataFrame) or not needed <= set(table.columns) or table.empty:
+        raise InputError("Expected a sweep's result, or one or more whole rows of its table.")
+    if x is not None and x not in list(table.columns):
+        choices = [*_varying(table), "design", "metric", "analysis"]
+        raise InputError(f"The table has no column {quote(x)}. Choose x from {listing(choices)}.")
+    if level is not None and not (isinstance(level, float) and 0 < level < 1):
+        raise InputError(f"confidence_level must lie between 0 and 1, such as 0.95, not {level}.")
+    return table
+
+
+def sweep(
+    table: Any,
+    measure: str | None = None,
+    *,
+    x: str | None = None,
+    confidence_level: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a sweep's measures with their Monte Carlo error: a line for each analysis and setting.
+
+    Parameters
+    ----------
+    table : SweepResult, or its table or some rows of it
+    measure : str, optional
+        "rejection", "coverage", "bias", "rmse", "empirical_se", "model_se" or "width". By default
+        rejection and coverage side by side, or with `ax` the first of them.
+    x : str, optional
+        A column. By default the numeric setting with the most values.
+    confidence_level : float, optional
+        The analyses' level, to mark nominal size and coverage. By default 0.95 is marked only
+        where the table shows it to be right.
+    ax : Axes, optional
+        Where to draw. Without it, more than 7 lines are spread over rows of panels.
+
+    Returns
+    -------
+    Axes
+        The first panel. ``ax.figure.axes`` has them all.
+    """
+    table = _require_table(table, x, confidence_level)
+    require_axes(ax)
+    measures = _measures(table, measure)[: None if ax is None else 1]
+    table = table[table[measures].notna().any(axis=1)]
+    x = x or _choose_x(table)
+    (keys, tied), joined = _keys(table, x), _numeric(table[x])
+    codes, levels = pd.factorize(table[x].map(str))
+    table = table.assign(_x=table[x] if joined else codes)
+    outer: list[str] = []
+    while ax is None and len(keys) > 1 and _count(table, keys) > len(style.COLOURS):
+        if _count(table, [*outer, keys[0]]) > _MOST_PANELS:
+            break
+        outer.append(keys.pop(0))
+    if len(names := list(_split(table, keys))) > style.MOST_LINES:
+        raise InputError(
+            f"{len(names):,} lines cannot be told apart. Draw some rows of the table with "
+            "jwauc.plot.sweep, or choose another x."
+        )
+
+    panels, labels = _split(table, outer), {name: style.wrapped(name) for name in names}
+    if ax is None:
+        width, height = style.legend_size([label for label in labels.values() if label])
+        size = (
+            4.2 * len(measures) + 0.4 + width,
+            max(2.9, height) * len(panels) + 1.2 + (not joined),
+        )
+        grid = style.new_figure(*size).subplots(
+            len(panels), len(measures), squeeze=False, sharex="all", sharey="col"
+        )
+    else:
+        grid = np.array([[ax]])
+    level = confidence_level or (0.95 if _at_default_level(table) else None)
+    nominal = {"bias": 0.0} | ({"rejection": 1 - level, "coverage": level} if level else {})
+    along = _AXES.get(x, x) + (f" (changing with it: {', '.join(tied)})" if tied else "")
+    handles: dict[str, Any] = {}
+    for row, (title, rows) in zip(grid, panels.items(), strict=True):
+        for panel, name in zip(row, measures, strict=True):
+            handles |= _panel(panel, _split(rows, keys), names, name, joined)
+            last = row[0] is grid[-1, 0]
+            style.frame(panel, style.wrapped(along, 48) * last, _TITLES[name])
+            if title:
+                panel.set_title(style.wrapped(title, 48), **style.literal())
+            if name in nominal:
+                panel.axhline(nominal[name], color=style.GREY, lw=0.9, ls=":", label="_nominal")
+            if not joined:
+                style.name_ticks(panel, range(len(levels)), list(levels))
+                panel.set_xlim(-0.5, len(levels) - 0.5)
+            elif table[x].dtype.kind in "iu":
+                panel.locator_params(axis="x", integer=True)
+    named = [name for name in names if name and name in handles]
+    style.legend(grid[0, -1], [handles[name] for name in named], [labels[n] for n in named])
+    style.footnote(grid[-1, 0], _notes(table, [*keys, *outer, x], measures, nominal), 64)
+    return grid[0, 0]
+
+
+def _notes(
+    table: pd.DataFrame, shown: list[str], measures: list[str], nominal: dict[str, float]
+) -> list[str]:
+    fixed = [name for name in ("metric", "analysis") if name not in shown]
+    notes = [f"{name.capitalize()}: {table[name].iloc[0]}." for name in fixed]
+    counts = " to ".join(dict.fromkeys(f"{n:,}" for n in table["replicates"].agg(["min", "max"])))
+    notes.append(f"Bars are ±{_REACH} Monte Carlo standard errors, from {counts} replicates.")
+    if marked := [f"{nominal[name]:.4g}" for name in measures if name in nominal]:
+        notes.append(f"Dotted: {' and '.join(marked)}.")
+    if "degenerate" in table and (lost := int(table["degenerate"].max())):
+        notes.append(f"Up to {lost:,} replicates a point are degenerate.")
+    return notes
