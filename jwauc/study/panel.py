@@ -144,12 +144,12 @@ def fit_panel(
 
     Examples
     --------
-    Neither marker separates the classes, but their difference does.
+    No marker separates the classes, but the difference of two does.
 
     >>> from jwauc.io.load import load
-    >>> a = np.arange(12.0)
-    >>> frame = {"truth": a % 2, "a": a, "b": a - a % 2}
-    >>> fit = fit_panel(load(frame, score=["a", "b"]), folds=3)
+    >>> a = np.arange(80.0)
+    >>> frame = {"truth": a % 2, "a": a, "b": a - a % 2, "c": a % 7}
+    >>> fit = fit_panel(load(frame, score=["a", "b", "c"]), "pauc:0,0.2", folds=3)
     >>> fit.value, fit.coefficients["a"] > 0 > fit.coefficients["b"]
     (1.0, True)
     """

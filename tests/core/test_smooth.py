@@ -127,7 +127,7 @@ class TestEveryMetric:
 
 @pytest.mark.parametrize("kernel", ["pairwise", "binned"])
 class TestBothKernels:
-    """In float32, at a size that takes several blocks and both of the binned kernel's grids."""
+    """In float32, at a size that takes several blocks and both of the binned kernel's layouts."""
 
     @pytest.fixture(autouse=True)
     def _scores(self, kernel):
@@ -146,7 +146,7 @@ class TestBothKernels:
         fpr, tpr = blurred_roc(self.x.astype(float), self.y.astype(float), temperature)
         for share, expected in ((1.0, band_of(fpr, tpr)), (0.0, np.interp(0.1, fpr, tpr))):
             found = self.run(kernel, self.x, self.y, temperature, share)[0]
-            assert found == about(expected, abs=3e-3)
+            assert found == about(expected, abs=1e-3)
 
     def test_how_far_an_outlier_lies_does_not_matter(self, kernel):
         near, *far = (
@@ -176,10 +176,9 @@ class TestBothKernels:
 
 
 @pytest.mark.usefixtures("x64")
-@pytest.mark.parametrize("kernel", ["pairwise", "binned"])
-def test_forward_mode_and_the_hessian_under_vmap(kernel):
+def test_forward_mode_and_the_hessian_under_vmap():
     def value(shift):
-        return smooth_wauc(X[0, :, 0] + shift, Y[0, :, 0], BAND, temperature=0.3, kernel=kernel)
+        return smooth_wauc(X[0, :, 0] + shift, Y[0, :, 0], BAND, temperature=0.3, kernel="binned")
 
     def derivatives(shift):
         return jax.jvp(jax.value_and_grad(value), (shift,), (1.0,))

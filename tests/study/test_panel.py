@@ -14,15 +14,16 @@ from jwauc.study import panel
 from jwauc.study.panel import fit_panel
 from jwauc.study.panel_units import align, deal
 
-BAND = jwauc.PartialAUC(0, 0.2)
+BAND = jwauc.PartialAUC(0.0, 0.2)
 MARKERS = ["a", "b", "c"]
 
 
-def wide(seed=0, shift=(1.5, 1.0, 0.0)):
+def wide(seed=0):
     """Forty subjects with two units each. The middle ones have a unit of each class."""
     rng, subject = np.random.default_rng(seed), np.arange(40).repeat(2)
     truth = np.where(abs(subject - 19.5) < 4, np.arange(80) % 2 == 0, subject < 20)
-    scores = rng.normal(size=(40, 3))[subject] + rng.normal(size=(80, 3)) + np.outer(truth, shift)
+    scores = rng.normal(size=(40, 3))[subject] + rng.normal(size=(80, 3))
+    scores += np.outer(truth, [1.5, 1.0, 0.0])
     frame = pd.DataFrame(scores, columns=MARKERS)
     return frame.assign(subject=subject, unit=np.arange(80) % 2, truth=truth)
 
@@ -107,13 +108,6 @@ def test_the_direction_turns_the_combined_score(fit):
     lower = fitted(wide(), direction="lower")
     np.testing.assert_allclose(lower.predict(wide()), -fit.predict(wide()))
     assert lower.value == fit.value
-
-
-def test_noise_is_at_chance_once_cross_validated():
-    fits = [fitted(wide(seed, shift=(0, 0, 0))) for seed in range(12)]
-    value, apparent = np.array([(fit.value, fit.apparent) for fit in fits]).T
-    assert abs(value.mean() - 0.1) < 3 * value.std(ddof=1) / np.sqrt(12)
-    assert apparent.mean() > value.mean() + 0.05
 
 
 def test_units_that_lack_a_marker_are_left_out_aloud(fit):

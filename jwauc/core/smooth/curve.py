@@ -1,10 +1,7 @@
-"""A metric's integral along a blurred ROC curve, taken in blocks."""
+"""A metric's credit for one segment of a blurred ROC curve."""
 
-from collections.abc import Callable
-
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jwauc.core.measure import Metric
 
@@ -22,14 +19,3 @@ def credit(metric: Metric, high: Array, low: Array) -> Array:
     # A width that is only rounding error would be divided by.
     high = jnp.where(high - low > _NEGLIGIBLE + 2 * eps * high, high, low)
     return 1 - metric._mean_cdf(low, high, jnp.ones((), low.dtype))
-
-
-def sum_of_blocks(term: Callable[..., Array], arrays: tuple[Array, ...], most: int) -> Array:
-    """Sum `term` over blocks of columns, padded with zeros. The backward pass holds one block."""
-    markers, size = arrays[0].shape
-    if size <= most:
-        return term(*arrays)
-    count = -(-size // most)
-    padded = (jnp.pad(a, ((0, 0), (0, -size % count))) for a in arrays)
-    blocks = [a.reshape(markers, count, -1).swapaxes(0, 1) for a in padded]
-    return jnp.sum(lax.map(jax.checkpoint(lambda block: term(*block)), blocks), axis=0)

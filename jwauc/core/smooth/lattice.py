@@ -39,17 +39,20 @@ def _floor(scores: Array, step: Array) -> Array:
     return jnp.where(jnp.isfinite(steps), jnp.floor(steps) * step, scores)
 
 
-def plain(scores: Array, seen: Array, temperature: Array, size: int) -> tuple[Lattice, Array]:
-    """Evenly spaced nodes from the lowest score, and whether `size` of them hold every score."""
+def place(scores: Array, seen: Array, temperature: Array, size: int) -> Lattice:
+    """Evenly spaced nodes from the lowest score if `size` of them suffice, which needs no sort."""
     step = _finest_step(temperature)
     floor = _floor(scores, step)
     lowest = jnp.min(jnp.where(seen, floor, jnp.inf), axis=-1, keepdims=True)
-    node, room = jnp.where(seen, (floor - lowest) / step, 0), size - 2 * MARGIN
-    lattice = Lattice(MARGIN + jnp.minimum(node, room).astype(jnp.int32), floor, step)
-    return lattice, jnp.all(node <= room)
+    node = jnp.where(seen, (floor - lowest) / step, 0)
+    return lax.cond(
+        jnp.all(node <= size - 2 * MARGIN),
+        lambda: Lattice(MARGIN + node.astype(jnp.int32), floor, step),
+        lambda: _packed(scores, seen, temperature, size),
+    )
 
 
-def packed(scores: Array, seen: Array, temperature: Array, size: int) -> Lattice:
+def _packed(scores: Array, seen: Array, temperature: Array, size: int) -> Lattice:
     """Nodes with the empty stretches closed up, so that an outlier costs few of them.
 
     The step is doubled until the scores fit, which they do in `SPLINE` nodes each.

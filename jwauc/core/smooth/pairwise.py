@@ -1,11 +1,12 @@
 """The blurred value from every pair of scores: quadratic time, linear memory."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jwauc.core.measure import Metric
-from jwauc.core.smooth.curve import credit, sum_of_blocks
+from jwauc.core.smooth.curve import credit
 from jwauc.core.smooth.noise import REACH, exceeds, in_temperatures
 from jwauc.core.special import ratio
 
@@ -31,5 +32,13 @@ def pairwise(
         credits = shares[None, None, :] * credit(metric, fpr[..., :-1], fpr[..., 1:])
         return jnp.sum(mass * jnp.sum(credits, axis=-1), axis=-1)
 
-    rows = max(_PAIRS_A_BLOCK // max(y.shape[-1], 64), 4)
-    return ratio(sum_of_blocks(total_credit, (x, x_mass), rows), jnp.sum(x_mass, axis=-1))
+    markers, size = x.shape
+    count = -(-size // max(_PAIRS_A_BLOCK // max(y.shape[-1], 64), 4))
+    if count == 1:
+        total = total_credit(x, x_mass)
+    else:
+        padded = (jnp.pad(a, ((0, 0), (0, -size % count))) for a in (x, x_mass))
+        blocks = [a.reshape(markers, count, -1).swapaxes(0, 1) for a in padded]
+        # Recomputed, so that the backward pass holds one block at a time.
+        total = jnp.sum(lax.map(jax.checkpoint(lambda block: total_credit(*block)), blocks), axis=0)
+    return ratio(total, jnp.sum(x_mass, axis=-1))

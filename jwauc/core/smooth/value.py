@@ -59,10 +59,9 @@ def smooth_wauc(
     --------
     >>> import jax.numpy as jnp
     >>> x, y = jnp.array([3.0, 2.0]), jnp.array([2.0])
-    >>> print(f"{smooth_wauc(x, y, temperature=0.001):.3f}")
-    0.750
-    >>> (jax.grad(smooth_wauc)(x, y, temperature=0.1) > 0).tolist()
-    [True, True]
+    >>> value, gradient = jax.value_and_grad(smooth_wauc)(x, y, temperature=0.01)
+    >>> print(f"{value:.3f}", gradient > 0)
+    0.750 [ True  True]
     """
     temperature = checked(metric, temperature, kernel)
     arrays = as_arrays(x, y, x_mask, y_mask)
