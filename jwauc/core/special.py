@@ -46,13 +46,16 @@ def beta_density(u: Array, p: Array, q: Array) -> Array:
     u = jnp.where(inside, u, mean)
     error = _stirling_error(total) - _stirling_error(p) - _stirling_error(q)
     peak = jnp.sqrt(total / (2 * np.pi * mean * (q / total))) * jnp.exp(error)
-    shape = (p - 1) * jnp.log(u / mean) + (q - 1) * _log_rest(u, mean)
+    shape = (p - 1) * _log_ratio(u, mean, u - mean) + (q - 1) * _log_ratio(
+        1 - u, 1 - mean, mean - u
+    )
     return jnp.where(inside, peak * jnp.exp(shape), 0)
 
 
-def _log_rest(u: Array, mean: Array) -> Array:
-    """log((1 - u) / (1 - mean)), without rounding 1 - u."""
-    return jnp.log1p(-u) - jnp.log1p(-mean)
+def _log_ratio(top: Array, bottom: Array, gap: Array) -> Array:
+    """log(top / bottom), through their exact gap where they are close."""
+    close = jnp.abs(gap) < bottom / 2
+    return jnp.where(close, jnp.log1p(jnp.where(close, gap, 0) / bottom), jnp.log(top / bottom))
 
 
 def _continued_fraction(u: Array, p: Array, q: Array) -> Array:

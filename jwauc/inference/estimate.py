@@ -64,7 +64,7 @@ def estimate_ranked(
     influence = Influence.of((high - low) * phi, (high - low) * psi, placed.sample)
     kx, ky, _ = influence.counts()
     status = placed.status | placed.cautions()
-    status |= flag(jnp.minimum(kx, ky) == 1, Status.ONE_SUBJECT)
+    status |= flag((jnp.minimum(kx, ky) == 1) & (placed.status == 0), Status.ONE_SUBJECT)
 
     resamples, eps = None, float(jnp.finfo(phi.dtype).eps)
     noise = (8 * eps * (high - low)) ** 2 / jnp.maximum(jnp.minimum(kx, ky), 1)

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.influence import gram
+from jwauc.core.influence import dot, gram
 from jwauc.core.metrics import AUC
 from jwauc.core.placement import Placements
 from jwauc.core.special import ratio
@@ -15,6 +15,9 @@ def unbiased(placed: Placements) -> tuple[Array, Array]:
 
     The product of two AUCs is estimated without bias from the pairs of pairs that share no
     subject. By inclusion and exclusion, that needs sums over rows, columns and cells.
+
+    Where subjects differ in mass, pairs are centred on the estimate. That leaves a bias of relative
+    order 1 / subjects, but without it the result is too noisy to use.
     """
     if not isinstance(placed.metric, AUC):
         raise ValueError(
@@ -23,16 +26,22 @@ def unbiased(placed: Placements) -> tuple[Array, Array]:
         )
     x, y = placed.sample.x, placed.sample.y
     x_share, y_share = x.subject_mass() / x.divisor(), y.subject_mass() / y.divisor()
-    phi, psi = placed.influence()
+    rows, columns = (g.by_subject(v) for g, v in zip((x, y), placed.influence(), strict=True))
+    exact = not (x.clustered or y.clustered or x.weight is not None or y.weight is not None)
+
+    def with_masses(wins: Array, shares: Array) -> Array:
+        """The products of centred sums, and if `exact` the terms that centring takes away."""
+        lost = dot(placed.value * shares, wins.T)
+        return gram(wins) + lost + lost.T if exact else gram(wins)
 
     def add_row(subject: Array, total: Array) -> Array:
         mass = x.weigh(x.by_unit((jnp.arange(x.subjects) == subject).astype(x.dtype))) / x.divisor()
-        wins = x_share[:, subject, None] * (1 - placed.value) - placed.under(mass / 2, mass / 2)
-        return total + gram(y.by_subject(y.weigh(wins)) / y.divisor())
+        share = x_share[:, subject, None]
+        wins = share * (1 - placed.value) - placed.under(mass / 2, mass / 2)
+        return total + with_masses(y.by_subject(y.weigh(wins)) / y.divisor(), share * y_share)
 
-    cells = lax.fori_loop(0, x.subjects, add_row, jnp.zeros((len(phi), len(phi)), x.dtype))
-    sums = gram(x.by_subject(phi)) + gram(y.by_subject(psi)) - cells
+    cells = lax.fori_loop(0, x.subjects, add_row, jnp.zeros((len(rows), len(rows)), x.dtype))
+    sums = with_masses(rows, x_share) + with_masses(columns, y_share) - cells
+    disjoint = (1 - gram(x_share)) * (1 - gram(y_share))
     mixed = placed.sample.shared and jnp.any((x_share > 0).any(axis=0) & (y_share > 0).any(axis=0))
-    return ratio(sums, (1 - gram(x_share)) * (1 - gram(y_share))), flag(
-        mixed, Status.MIXED_SUBJECTS
-    )
+    return ratio(sums, disjoint), flag(mixed, Status.MIXED_SUBJECTS)

@@ -1,6 +1,6 @@
 """Differences between markers, as a labelled result."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -93,6 +93,11 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
 
 
+def _named(label: str, column: str) -> str:
+    """A bare number is easier to read after its column's name."""
+    return f"{column} {label}" if label.isdecimal() and "," not in column else label
+
+
 def _weight_table(pair: Difference) -> list[Block]:
     roles = [r for r in ("reader", "time") if any(getattr(w, r) is not None for w in pair.weights)]
     header = [*map(str.capitalize, roles), pair.first, pair.second, "Difference", "SE", "Weight"]
@@ -181,7 +186,12 @@ class Comparisons(Result):
 
     def _tables(self) -> list[Block]:
         name, level = short_name(self.metric), self.method["confidence_level"]
-        weighted = [pair for pair in self.comparisons if len(pair.weights) > 1]
+        column = self.design.columns.get(self.method["compared"], self.method["compared"])
+        pairs = [
+            replace(pair, first=_named(pair.first, column), second=_named(pair.second, column))
+            for pair in self.comparisons
+        ]
+        weighted = [pair for pair in pairs if len(pair.weights) > 1]
         blocks = [block for pair in weighted for block in _weight_table(pair)]
         if not weighted:
             blocks += [Heading("Estimates"), value_grid(self.estimates, name, level)]
@@ -213,10 +223,8 @@ class Comparisons(Result):
             blocks += [Heading("Change in the difference per unit of time"), Grid(header, rows, 2)]
         if self.method["alternative"] == "equivalence":
             level = 2 * level - 1
-        title = Heading(
-            f"Difference in {name[0].lower() + name[1:] if name[1].islower() else name}, first minus second"
-        )
-        return [*blocks, title, _difference_grid(self.comparisons, percent(level))]
+        title = Heading(f"{name} difference, first minus second")
+        return [*blocks, title, _difference_grid(pairs, percent(level))]
 
     def influence(self) -> "pd.DataFrame":
         """Which subjects drive each difference, the most influential first.

@@ -98,7 +98,7 @@ def fit(cells: Cells, settings: Settings, interval: str) -> Fit:
             "The unbiased covariance is undefined when a subject has both diseased and healthy "
             f"units. Choose another with {option('covariance')}."
         )
-    ranks, sample = cells.arrays(covariance != "influence", covariance == "jackknife")
+    ranks, sample = cells.arrays(covariance != "influence", covariance in ("jackknife", "unbiased"))
     passes = {"bootstrap": settings.options.n_resamples, "unbiased": sample.x.subjects}.get(
         covariance, 1
     )

@@ -1,0 +1,88 @@
+import json
+
+import pandas as pd
+import pytest
+
+import jwauc
+from jwauc.cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def call(line):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        return stop.value.code, *capsys.readouterr()
+
+    assert call("example readers r.csv")[0] == 0
+    return call
+
+
+def strict(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+def test_estimate_as_json(run):
+    code, out, err = run("estimate r.csv --metric pauc:0,0.2 --scale area --json")
+    found, expected = strict(out), jwauc.read("r.csv").estimate(jwauc.PartialAUC(0, 0.2, "area"))
+    assert (code, err) == (0, "")
+    assert list(found["estimates"][0]) == ["marker", "reader", "time", "value", "se", "low", "high"]
+    assert [row["value"] for row in found["estimates"]] == expected.value.tolist()
+    assert found["cov"] == expected.cov.tolist()
+
+
+def test_compare_as_json_and_as_a_file(run):
+    _, out, _ = run("compare r.csv --weights 1,1,2,2,4 --first MRI --json --out results.csv")
+    (pair,) = strict(out)["comparisons"]
+    assert (pair["first"], pair["second"], pair["df"]) == ("MRI", "CT", None)
+    assert [(w["reader"], w["weight"]) for w in pair["weights"]][-1] == ("R5", 0.4)
+    assert pd.read_csv("results.csv").pvalue[0] == pytest.approx(pair["pvalue"])
+
+
+def test_a_wide_table(run):
+    wide = jwauc.example("markers").pivot(
+        index=["subject", "truth"], columns="marker", values="score"
+    )
+    wide.to_csv("wide.csv")
+    (pair,) = strict(run("compare wide.csv --score B --score A --json")[1])["comparisons"]
+    expected = jwauc.Study(jwauc.example("markers")).compare(first="B", second="A")
+    assert pair["statistic"] == pytest.approx(expected.statistic)
+
+
+def test_convert_keeps_the_answer(run):
+    assert run("convert r.csv r.imrmc")[0] == 0
+    first, second = (strict(run(f"compare {name} --json")[1]) for name in ("r.csv", "r.imrmc"))
+    assert first["comparisons"] == second["comparisons"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("compare absent.csv", "absent.csv"),
+        ("compare r.csv --truth nope", "nope"),
+        ("compare r.csv --metric roc", "pauc:LO,HI"),
+        ("compare r.csv --scale area", "Only a partial AUC"),
+        ("compare r.csv --weights 1,x", "commas"),
+        ("compare r.csv --weights optimal --readers random", "particular readers"),
+        ("compare r.csv --confidence-level 95", "0.95"),
+        ("compare r.csv --direction up", "higher"),
+        ("compare r.csv --out r.csv", "would be lost"),
+        ("example markers r.csv", "already holds"),
+        ("example cats", "readers"),
+    ],
+)
+def test_bad_input_exits_with_2_and_a_message(run, line, message):
+    code, out, err = run(line)
+    assert (code, out) == (2, "")
+    assert message in err
+
+
+def test_info_names_devices_precision_and_kernels(run):
+    found = strict(run("info --json")[1])
+    assert found["devices"]
+    assert found["precision"]["tables"] == "float64"
+    assert set(found["kernels"]) == {"pairwise", "sort", "histogram"}
