@@ -71,12 +71,13 @@ def numpy_power(replicates: int, threads: int = 1) -> float:
     def rejections(start: int) -> int:
         shape = min(500, replicates - start), 6, 2 * N
         scores = root @ np.random.default_rng(start).standard_normal(shape, np.float32)
-        scores[..., :N] += np.float32(MEAN)[:, None]
+        scores[..., :N] += np.array(MEAN, np.float32)[:, None]
         overall = stats.rankdata(scores, axis=-1).reshape(-1, 6, 2, N)
         below = (overall - stats.rankdata(scores.reshape(-1, 6, 2, N), axis=-1)) / N
         placements = np.einsum("k,bkgi->bgi", contrast, below)
         se = np.sqrt(placements.var(axis=-1, ddof=1).sum(axis=-1) / N)
-        return np.count_nonzero(np.abs(placements[:, 0].mean(axis=-1)) > stats.norm.isf(0.025) * se)
+        difference = placements[:, 0].mean(axis=-1)
+        return int(np.sum(np.abs(difference) > stats.norm.isf(0.025) * se))
 
     with ThreadPoolExecutor(threads) as pool:
         return sum(pool.map(rejections, range(0, replicates, 500))) / replicates

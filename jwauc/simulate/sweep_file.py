@@ -81,6 +81,8 @@ def _section(content: dict[str, Any], name: str) -> list[Any]:
 def _arguments(source: bytes) -> dict[str, Any]:
     try:
         content = tomllib.loads(to_utf8(source, None, []).decode())
+    except InputError as error:
+        raise InputError("It cannot be read as text. Save it as plain text in UTF-8.") from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"It is not valid TOML: {error}.") from error
     version = content.get("version")

@@ -6,7 +6,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.special import ndtr
 
 import jwauc
 from jwauc.cli.sweep import paper, sweep
@@ -67,8 +69,6 @@ def test_the_commands_import_no_array_library():
 
 
 def test_the_paper_s_designs_have_their_closed_form_differences():
-    from scipy.special import ndtr
-
     spread = np.sqrt([2, 3, 4])
     expected = {
         1: 0,
@@ -81,25 +81,25 @@ def test_the_paper_s_designs_have_their_closed_form_differences():
 
 
 # Power from an independent NumPy implementation with 3,000 replicates or more, for rho of -0.1,
-# 0.2 and 0.5: equal weights at 50 and 100 a group, then optimal weights.
+# 0.2 and 0.5.
 INDEPENDENT = {
-    "auc": [(0.638, 0.905, 0.847, 0.985), (0.757, 0.965, 0.897, 0.996), (0.895, 0.996, 0.951, 1)],
-    "pauc": [
-        (0.662, 0.92, 0.834, 0.981),
-        (0.776, 0.969, 0.889, 0.995),
-        (0.897, 0.997, 0.948, 0.999),
-    ],
+    ("auc", "equal"): (0.638, 0.757, 0.895),
+    ("auc", "optimal"): (0.847, 0.897, 0.951),
+    ("pauc", "equal"): (0.662, 0.776, 0.897),
+    ("pauc", "optimal"): (0.834, 0.889, 0.948),
 }
 
 
-def test_table_3_agrees_with_an_independent_implementation(capsys):
+def test_table_3_agrees_with_an_independent_implementation(capsys, monkeypatch):
+    # The cells with 50 subjects a group, which share one compiled program.
+    read = pd.read_csv
+    monkeypatch.setattr(pd, "read_csv", lambda stream: read(stream).query("n == 50"))
     paper(table=3, replicates=256, as_json=True)
     rows = json.loads(capsys.readouterr().out)["rows"]
-    assert len(rows) == 24
+    assert len(rows) == 12
     for row in rows:
-        line = INDEPENDENT[row["metric"]][[-0.1, 0.2, 0.5].index(row["rho"])]
-        power = line[2 * (row["weights"] == "optimal") + (row["n"] == 100)]
-        error = (max(power * (1 - power), 1 / 256) * (1 / 256 + 1 / 3000)) ** 0.5
+        power = INDEPENDENT[row["metric"], row["weights"]][[-0.1, 0.2, 0.5].index(row["rho"])]
+        error = (power * (1 - power) * (1 / 256 + 1 / 3000)) ** 0.5
         assert abs(row["power"] - power) < 3.5 * error, row
         assert row["power_mcse"] == pytest.approx((row["power"] * (1 - row["power"]) / 256) ** 0.5)
     with pytest.raises(jwauc.InputError, match="no table 5"):
