@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from jwauc.errors import InputError
 from jwauc.plot import style
-from jwauc.plot.series import Analysed, effects_note, metric_title
+from jwauc.plot.series import Analysed, effects_note, marker_name, metric_title, sides
 from jwauc.study.comparisons import Comparisons, Difference
 from jwauc.study.display import number, percent, span
 from jwauc.study.estimates import Estimates
@@ -45,11 +45,6 @@ def _slot(record: Any) -> str:
     return ", ".join(style.named(role, getattr(record, role)) for role in roles)
 
 
-def _pair_name(result: Comparisons, pair: Difference) -> str:
-    role, names = result.method["compared"], (pair.first, pair.second)
-    return " minus ".join(name if role == "marker" else style.named(role, name) for name in names)
-
-
 def _parts(result: Comparisons, pair: Difference) -> list[Row]:
     """Each reader's or time's difference, then the pooled one."""
     paired = [w for w in pair.weights if not np.isnan(w.difference)]
@@ -63,7 +58,10 @@ def _parts(result: Comparisons, pair: Difference) -> list[Row]:
 def _difference_rows(result: Comparisons) -> tuple[list[Row], bool]:
     """The rows, and whether those of single readers or times had to be left out."""
     pairs, rows = result.comparisons, []
-    brief = [Row(_pair_name(result, pair), pair, pair.difference, pooled=True) for pair in pairs]
+    brief = [
+        Row(" minus ".join(sides(result, pair)), pair, pair.difference, pooled=True)
+        for pair in pairs
+    ]
     for pair, line in zip(pairs, brief, strict=True):
         parts = _parts(result, pair)
         rows += [Row(line.label), *parts] if len(pair.weights) > 1 and len(parts) > 1 else [line]
@@ -76,18 +74,19 @@ def _value_rows(result: Estimates) -> tuple[list[Row], bool]:
     rows, brief = [], []
     times = {time: at for at, time in enumerate(result._cells.levels.get("time", []))}
     for marker, found in groupby(result._values, lambda value: value.marker):
+        title = marker_name(result, marker or "Score")
         values = sorted(found, key=lambda value: times.get(str(value.time), 0))
         if len(values) == 1 and not means:
-            rows.append(Row(marker or "Score", values[0], values[0].value))
+            rows.append(Row(title, values[0], values[0].value))
             continue
-        rows += [Row(marker)] if marker else []
+        rows += [Row(title)] if marker else []
         for time, group in groupby(values, lambda value: value.time):
             each = [Row(_slot(value), value, value.value) for value in group]
             rows += each
             if mean := means.get((marker, time)):
-                when = "" if time is None else f", time {time}"
+                when = "" if time is None else f", {style.named('time', time)}"
                 rows += [Row(f"Mean{when}", mean, mean.value, pooled=True)] * (len(each) > 1)
-                brief.append(Row(f"{marker or 'Score'}{when}", mean, mean.value, pooled=True))
+                brief.append(Row(f"{title}{when}", mean, mean.value, pooled=True))
     crowded = len(brief) > 1 and len(rows) > _DETAILED_ROWS
     return (brief if crowded else rows), crowded
 
@@ -112,7 +111,7 @@ def _difference_notes(result: Comparisons, rows: list[Row]) -> list[str]:
     weights = [row.weight for row in rows if row.weight is not None]
     if weights:
         negative = "; hollow is negative" * (min(weights) < 0)
-        found.append(f"Their areas follow the {method['weights']} weights{negative}.")
+        found.append(f"Their areas are the weights ({method['weights']}{negative}).")
     elif any(len(pair.weights) > 1 for pair in result.comparisons):
         found.append(f"Differences are pooled with {method['weights']} weights.")
     if margins := _margins(method):

@@ -8,7 +8,7 @@ from jwauc import __version__
 from jwauc.core.metrics import AUC
 from jwauc.core.status import Status
 from jwauc.plot.over_time import binned
-from jwauc.plot.series import Analysed, standalone
+from jwauc.plot.series import Analysed, sides, standalone
 from jwauc.study.comparisons import Comparisons
 from jwauc.study.display import percent
 from jwauc.study.messages import counted
@@ -110,13 +110,13 @@ def _intervals(result: Analysed) -> str:
 
 def _pooling(result: Comparisons) -> list[str]:
     method, pairs = result.method, result.comparisons
-    role = method["compared"]
+    role, (first, second) = method["compared"], sides(result, pairs[0])
     if standalone(result) is not None:
         found = [
-            f"The standalone scores of {pairs[0].first} were compared with each other reader's."
+            f"The standalone scores of {first} were compared with those of each reader of a panel."
         ]
     elif len(pairs) == 1:
-        found = [f"The difference was {role} {pairs[0].first} minus {role} {pairs[0].second}."]
+        found = [f"The difference was {first} minus {second}."]
     else:
         found = [f"Differences were estimated for {len(pairs):,} pairs of {role}s."]
     slots = [weight for pair in pairs if len(pair.weights) > 1 for weight in pair.weights]

@@ -104,17 +104,20 @@ def _panel(
 ) -> dict[str, Any]:
     handles = {}
     places = [place for rows in lines.values() for place in rows["_x"]]
-    shifts = [0.0] * len(names) if joined else style.dodges(len(names), places)
+    shifts = [0.0] * len(names) if joined else style.dodges(len(names), places, 0.08)
     for name, rows in lines.items():
         if (rows := rows.sort_values("_x"))[measure].isna().all():
             continue
         at = names.index(name)
-        look = style.point_style(at) | ({} if joined else {"linestyle": "none"})
+        look: dict[str, Any] = style.point_style(at)
+        look |= {} if joined else {"linestyle": "none"}
         x, value = rows["_x"].to_numpy() + shifts[at], rows[measure].to_numpy(float)
         reach = _REACH * rows[f"{measure}_mcse"].to_numpy(float)
         ends = np.array([value - reach, value + reach])
         ends = ends.clip(0, 1) if measure in _RATES else ends
         ax.vlines(x, *ends, color=look["color"], linewidth=1.1, label="_interval")
+        # Caps show where a bar ends when another lies over it.
+        ax.plot(np.tile(x, 2), ends.ravel(), "_", color=look["color"], markersize=6)
         (handles[name],) = ax.plot(x, value, **look, label="_value")
     ax.grid(axis="y", color="#E8E8E8")
     ax.set_axisbelow(True)

@@ -9,11 +9,11 @@ from matplotlib.lines import Line2D
 
 from jwauc.errors import InputError
 from jwauc.plot import style, weight
-from jwauc.plot.series import Analysed, Series, cells_of, metric_title, series_of, values
+from jwauc.plot.series import Analysed, Series, cells_of, series_of, values
 from jwauc.study import engine
 from jwauc.study.curves import Curve, corners, curves_of
 from jwauc.study.display import number, percent
-from jwauc.study.metric_text import short_name
+from jwauc.study.metric_text import describe, short_name
 
 MOST_BANDS = 4
 _MOST_THIN_LINES = 60
@@ -48,7 +48,7 @@ class Bands:
     def of(self, series: Series) -> Curve:
         if (cells := tuple(series.cells)) not in self._known:
             method = self.result.method
-            readers = method["readers"] if len(cells) > 1 else "fixed"
+            readers: Any = method["readers"] if len(cells) > 1 else "fixed"
             choices = readers, method["ties"], method["confidence_level"]
             curves = engine.host_call(curves_of)(cells_of(self.result, series), None, *choices)
             self._known |= {(at,): curve for at, curve in zip(cells, curves, strict=False)}
@@ -132,7 +132,7 @@ def draw(bands: Bands, ax: Axes | None, shown: bool = True, **only: Any) -> Axes
     lines = draw_curves(ax, bands, drawn, looks_of(drawn))
     style.frame(ax, "False-positive rate (1 − specificity)", "Sensitivity")
     style.legend(ax, [*lines, *(handle for handle, _ in key)], labels)
-    about = metric_title(result, 200)
+    about = describe(result.metric)
     named = [f"Metric: {about}."] * (about != "AUC")
     style.footnote(ax, named + notes(result, drawn))
     return ax

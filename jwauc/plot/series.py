@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from jwauc.errors import InputError
-from jwauc.plot.style import named, wrapped
+from jwauc.plot.style import clipped, named, wrapped
 from jwauc.study.cells import Cells, Label
-from jwauc.study.comparisons import Comparisons
+from jwauc.study.comparisons import Comparisons, Difference, _named
 from jwauc.study.estimates import Estimates, Value
 from jwauc.study.messages import listing, quote
 from jwauc.study.metric_text import describe
@@ -34,10 +34,15 @@ def values(result: Analysed) -> list[Value]:
     return result.estimates if isinstance(result, Comparisons) else result._values
 
 
-def metric_title(result: Analysed, width: int = 60) -> str:
+def metric_title(result: Analysed, width: int) -> str:
     """The metric with its range and scale, for an axis."""
     text = describe(result.metric)
     return wrapped(text[0].upper() + text[1:], width)
+
+
+def marker_name(result: Analysed, marker: str) -> str:
+    """As the tables show it."""
+    return clipped(_named(marker, result.design.columns.get("marker", "marker")))
 
 
 def standalone(result: Analysed) -> int | None:
@@ -52,6 +57,14 @@ def standalone(result: Analysed) -> int | None:
     # A marker may itself be called "panel". Only a standalone cell meets every other one.
     met = sum(not np.isnan(weight.difference) for weight in pair.weights)
     return own[0] if len(own) == 1 and met == len(labels) - 1 else None
+
+
+def sides(result: Comparisons, pair: Difference) -> list[str]:
+    """The names of the two things compared."""
+    role, names = result.method["compared"], (pair.first, pair.second)
+    if standalone(result) is not None and pair.first not in result.design.markers:
+        return [named("reader", pair.first) if pair.first.isdecimal() else pair.first, pair.second]
+    return [marker_name(result, n) if role == "marker" else named(role, n) for n in names]
 
 
 def _chosen(labels: list[Label], only: dict[str, Any]) -> list[int]:
@@ -80,8 +93,9 @@ def series_of(result: Analysed, **only: Any) -> list[Series]:
     apart = (role == "reader" or "reader" in only) and len(result.design.readers) > 1
     for at in kept:
         marker, reader, time = labels[at]
+        marker = marker and marker_name(result, marker)
         if isinstance(result, Comparisons) and own is not None:
-            marker = result.comparisons[0].first if at == own else "panel"
+            marker = sides(result, result.comparisons[0])[at != own]
         parts = [marker, named("reader", str(reader)) if apart and at != own else None]
         groups.setdefault((", ".join(filter(None, parts)), time), []).append(at)
     return [Series(name, time, cells) for (name, time), cells in groups.items()]

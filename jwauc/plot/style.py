@@ -24,7 +24,7 @@ CHARACTER = 0.075
 """About the width of a character at `SIZE`, in inches."""
 
 _SHAPES = "osD^vPX"
-_LONGEST = 150
+_LONGEST = 100
 _EAST_ASIAN = (
     "Noto Sans CJK JP",
     "Microsoft YaHei",
@@ -57,15 +57,19 @@ def literal(size: float = SIZE) -> dict[str, Any]:
     return {"parse_math": False, "usetex": False, "fontsize": size, "fontfamily": family}
 
 
+def clipped(name: str) -> str:
+    """A very long name without its middle."""
+    half = _LONGEST // 2
+    return name if len(name) <= _LONGEST else f"{name[:half]}…{name[-half:]}"
+
+
 def wrapped(text: str, width: int = 36) -> str:
-    """A label on lines of a given width. A very long one loses its middle."""
-    if len(text := _printable(text)) > _LONGEST:
-        text = f"{text[: _LONGEST // 2]}…{text[-_LONGEST // 2 :]}"
-    return textwrap.fill(text, width, break_on_hyphens=False)
+    return textwrap.fill(_printable(text), width, break_on_hyphens=False)
 
 
 def named(role: str, label: str) -> str:
-    """A label with its role, unless it has that already: "reader 3", but "Reader3"."""
+    """A reader's or time's label with its role, unless it has that: "reader 3", but "Reader3"."""
+    label = clipped(label)
     return label if label.lower().startswith(role) else f"{role} {label}"
 
 
@@ -112,7 +116,7 @@ def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
 def footnote(ax: Axes, sentences: Sequence[str], width: int = 76) -> None:
     """Say under the axes what the marks mean, so that a saved figure stands alone."""
     ax.annotate(
-        textwrap.fill(_printable(" ".join(sentences)), width, break_on_hyphens=False),
+        wrapped(" ".join(sentences), width),
         (0, 0),
         xycoords=("axes fraction", ax.xaxis.label),
         xytext=(0, -7),
@@ -127,16 +131,16 @@ def footnote(ax: Axes, sentences: Sequence[str], width: int = 76) -> None:
 
 def name_ticks(ax: Axes, places: Sequence[float], names: Sequence[str]) -> None:
     """Names along the x axis, slanted if they would collide."""
-    names = [wrapped(name, 28) for name in names]
+    names = [wrapped(clipped(name), 28) for name in names]
     slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
     gap = min((b - a for a, b in pairwise(places)), default=1)
     crowded = inches(names) > 3.6 * gap / ((places[-1] - places[0]) + gap)
     ax.set_xticks(places, names, **literal(), **(slant if crowded else {}))
 
 
-def dodges(count: int, places: Sequence[float]) -> list[float]:
+def dodges(count: int, places: Sequence[float], share: float = 0.015) -> list[float]:
     """Small sideways shifts that keep several lines' error bars apart."""
     ordered = sorted(set(places))
     gap = min((b - a for a, b in pairwise(ordered)), default=1)
-    step = min(0.4 * gap / count, 0.015 * (ordered[-1] - ordered[0]) or 0.1)
+    step = min(0.4 * gap / count, share * (ordered[-1] - ordered[0]) or 0.1)
     return [step * (at - (count - 1) / 2) for at in range(count)]
