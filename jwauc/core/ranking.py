@@ -70,7 +70,7 @@ def with_ranking(
     x_observed: Array | None,
     y_observed: Array | None,
     kernel: Kernel,
-    will_swap: bool = False,
+    will_swap: bool,
 ) -> Result:
     """Call `use` on the ranking of the scores, by the kernel that suits size and platform.
 

@@ -26,7 +26,8 @@ def totals(values: Array, index: Array, size: int) -> Array:
 _IN_RANGE: dict = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
-def _histogram(mass: Array, index: Array, size: int) -> Array:
+def histogram(mass: Array, index: Array, size: int) -> Array:
+    """`totals`, accurate in float32 however full a bin is."""
     count = mass.shape[-1]
     if mass.dtype != jnp.float32 or count <= _PLAIN_SUM_UP_TO:
         return totals(mass, index, size)
@@ -43,7 +44,8 @@ def _histogram(mass: Array, index: Array, size: int) -> Array:
 class Ranks:
     """A `Ranking` that holds integers below `size`, in the order of the scores.
 
-    Two diseased scores may share a rank if no healthy one parts them. Diseased padding has the highest rank and healthy padding rank 0.
+    Two diseased scores may share a rank if no healthy one parts them.
+    Diseased padding has the highest rank and healthy padding rank 0.
     """
 
     x: Array
@@ -52,7 +54,7 @@ class Ranks:
 
     def above(self, mass: Array | None = None, *, ties: bool = False) -> Array:
         mass = jnp.ones(self.y.shape, jnp.int32) if mass is None else mass
-        tail = lax.cumsum(_histogram(mass, self.y, self.size + 1), axis=1, reverse=True)
+        tail = lax.cumsum(histogram(mass, self.y, self.size + 1), axis=1, reverse=True)
         return take(tail, self.x if ties else self.x + 1)
 
     def swapped(self) -> "Ranks":

@@ -41,7 +41,8 @@ class Design:
 
     def facts(self) -> list[tuple[str, str]]:
         mixed = self.mixed_subjects
-        subjects = f"{self.diseased_subjects - mixed:,} diseased, {self.healthy_subjects - mixed:,} healthy"
+        diseased, healthy = self.diseased_subjects - mixed, self.healthy_subjects - mixed
+        subjects = f"{diseased:,} diseased, {healthy:,} healthy"
         units = f"{self.diseased_units:,} diseased and {self.healthy_units:,} healthy"
         reads = f"{self.reads:,} scored, {self.missing_reads:,} missing; {self.layout}"
         facts = [
@@ -116,7 +117,8 @@ def describe_design(cells: Cells) -> Design:
 
 
 def _unused(notes: tuple[str, ...]) -> dict[str, str]:
-    return {"unused": note[len(_UNUSED) : -1] for note in notes if note.startswith(_UNUSED)}
+    names = [note[len(_UNUSED) : -1] for note in notes if note.startswith(_UNUSED)]
+    return {"unused": ", ".join(names)} if names else {}
 
 
 def data_warnings(cells: Cells, design: Design) -> list[str]:

@@ -272,6 +272,7 @@ class Study(Displayed):
         announce(data_warnings(cells, design))
         return curve_frame(curves_of(cells, fpr, readers, ties, confidence_level))
 
+    @engine.host_call
     def fit(self, metric: Metric | str = AUC(), **options: Any) -> "PanelFit":
         """The linear combination of the markers that maximises a metric, cross-validated.
 
@@ -279,7 +280,9 @@ class Study(Displayed):
         """
         from jwauc.study.panel import fit_panel
 
-        return fit_panel(self._table, as_metric(metric), direction=self._direction, **options)
+        panel = fit_panel(self._table, as_metric(metric), direction=self._direction, **options)
+        announce(panel.warnings)
+        return panel
 
     def write(self, path: str | os.PathLike[str], format: str | None = None) -> None:
         """Save the reads, with scores as they were given, as tidy "csv" or "tsv", or "imrmc"."""

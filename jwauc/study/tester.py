@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from jax.tree import map as tree_map
 
-
 from jwauc.core.result import Estimate, linear
 from jwauc.core.status import Status
 from jwauc.errors import InputError

@@ -51,7 +51,8 @@ def estimation_facts(
 def effects_text(readers: str, cases: str) -> str:
     if readers == "fixed":
         return "fixed: the result is about these readers, on new cases"
-    return f"random: the result is about new readers, on {'new' if cases == 'random' else 'these'} cases"
+    which = "new" if cases == "random" else "these"
+    return f"random: the result is about new readers, on {which} cases"
 
 
 def weights_text(scheme: str, over: str) -> str:

@@ -6,7 +6,7 @@ from jax import Array, lax
 
 from jwauc.core.influence import dot
 from jwauc.core.measure import Metric
-from jwauc.core.ranks import _histogram, totals
+from jwauc.core.ranks import histogram, totals
 from jwauc.core.smooth.curve import credit
 from jwauc.core.smooth.lattice import MARGIN, SPLINE, TAPS, place
 from jwauc.core.smooth.noise import exceeds, in_temperatures
@@ -29,7 +29,7 @@ def _binned_tails(node: Array, fraction: Array, mass: Array, size: int) -> Array
     shares = (1 - (1 - f) ** 3 / 6, (1 + f * (3 + f * (3 - 2 * f))) / 6, f**3 / 6)
     parts = jnp.concatenate([mass * share for share in shares], axis=-1)
     nodes = jnp.concatenate([node, node + 1, node + 2], axis=-1)
-    return whole + _histogram(parts, nodes, 2 * size).reshape(shape)
+    return whole + histogram(parts, nodes, 2 * size).reshape(shape)
 
 
 def _band(stride: Array) -> Array:
