@@ -87,8 +87,10 @@ def _design_from(design: Options, plan: Options) -> Any:
     _require(design, _WITHIN + _VARIANCES * random, "A reader study")
     if "n_readers" not in plan and "power" not in plan:
         raise InputError("Give the number of readers with --n-readers.")
+    # The readers are all alike, so a few give the variances for any number.
+    design["readers"] = most if 2 <= most <= 20 else 5
     if not random:
-        return ReaderStudy(readers=5, **design)
+        return ReaderStudy(**design)
     case, reader, modality = (design.pop(name) for name in ("correlation", *_WITHIN))
     if not (0 <= case <= min(reader, modality) and reader + modality < 1 + case):
         raise InputError(

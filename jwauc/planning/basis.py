@@ -1,9 +1,11 @@
 """What planning needs to know of a pilot or a design."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from jwauc.core.measure import Metric
 from jwauc.errors import InputError
 from jwauc.study.messages import option
 
@@ -40,6 +42,16 @@ def own_and_shared(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The means on and off the diagonal of (parts, readers, readers) covariances."""
     readers, own = covariances.shape[-1], np.trace(covariances, axis1=1, axis2=2)
     return own / readers, (covariances.sum(axis=(1, 2)) - own) / max(readers * (readers - 1), 1)
+
+
+def ceiling_warnings(means: Any, metric: Metric) -> list[str]:
+    low, high = map(float, metric._bounds(np.float64))
+    if means.max() <= low + 0.95 * (high - low):
+        return []
+    return [
+        "A marker is within 5% of the metric's best value, where estimates are skewed and the "
+        "formula is rough. Check the plan with a sweep."
+    ]
 
 
 def require_one_pair(markers: int, first: object, second: object) -> None:

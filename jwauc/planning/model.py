@@ -10,7 +10,7 @@ from numpy.polynomial.hermite_e import hermegauss, hermevander
 
 from jwauc.core.measure import Metric
 from jwauc.errors import InputError
-from jwauc.planning.basis import SWEEP, Basis, own_and_shared, require_one_pair
+from jwauc.planning.basis import SWEEP, Basis, ceiling_warnings, own_and_shared, require_one_pair
 from jwauc.simulate import population
 from jwauc.simulate.designs import Design, Longitudinal, NormalDesign, RoeMetz
 from jwauc.simulate.population import Link, Scores
@@ -136,5 +136,5 @@ def from_design(
         interaction=max(interaction, 0.0),
         estimated=False,
         assumptions=assumptions,
-        warnings=[],
+        warnings=ceiling_warnings(values[pair], metric),
     )

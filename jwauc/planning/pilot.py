@@ -12,7 +12,7 @@ from jwauc.core.measure import Metric
 from jwauc.core.sample import Ties
 from jwauc.errors import InputError
 from jwauc.inference.estimate import Options
-from jwauc.planning.basis import SWEEP, Basis, own_and_shared, require_one_pair
+from jwauc.planning.basis import SWEEP, Basis, ceiling_warnings, own_and_shared, require_one_pair
 from jwauc.study import engine, wording
 from jwauc.study.design import Design, data_warnings
 from jwauc.study.messages import counted
@@ -91,6 +91,7 @@ def from_pilot(
     warnings = data_warnings(cells, design)
     warnings += wording.direction_warnings(fit.auc[used], labels, study._direction)
     warnings += trouble + _cautions(design, readers * random)
+    warnings += ceiling_warnings(fit.estimate.value[layout].mean(axis=1), metric)
     mixed = design.mixed_subjects
     return Basis(
         first=plan.names[pair[0]],

@@ -16,7 +16,7 @@ from jwauc.planning.basis import SWEEP, Basis
 from jwauc.planning.model import from_design
 from jwauc.planning.pilot import from_pilot
 from jwauc.planning.result import Power, Size
-from jwauc.planning.sizing import MOST_READERS, MOST_SUBJECTS, Planner, rounded_up
+from jwauc.planning.sizing import FEWEST_READERS, MOST_READERS, MOST_SUBJECTS, Planner, rounded_up
 from jwauc.simulate.designs import Design
 from jwauc.simulate.settings import one_or_more, real, whole
 from jwauc.study import engine
@@ -115,6 +115,11 @@ def _sizes(
     """The studies to show, and the one that was asked for if it is only one."""
     basis = planner.basis
     counts = [basis.readers] if panels is None else panels.tolist()
+    if min(counts) < FEWEST_READERS[planner.readers] and not (target and cases and panels is None):
+        raise InputError(
+            "The formula does not hold for fewer than 3 random readers. Plan for more with "
+            f"{option('n_readers')}. Or: {SWEEP}"
+        )
     if target is None:
         total, diseased = sum(basis.subjects), basis.subjects[0]
         own = (total, total) if basis.mixed else (diseased, rounded_up(diseased * ratio))
@@ -205,7 +210,7 @@ def power(
     hypothesis = Hypothesis.checked(alternative, real()(option("margin"), margin), level)
     target = None if power is None else real(1 - level, 1)(option("power"), power)
     random, given = readers == "random", difference is not None
-    panels = _counts("n_readers", n_readers, 2 if random else 1, MOST_READERS)
+    panels = _counts("n_readers", n_readers, 1, MOST_READERS)
     low, high = map(float, metric._bounds(np.float64))
     if given:
         difference = real(low - high, high - low)(option("difference"), difference)

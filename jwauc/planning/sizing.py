@@ -16,6 +16,8 @@ from jwauc.planning.result import Size
 from jwauc.study import engine
 
 MOST_SUBJECTS, MOST_READERS = 10_000_000, 1_000
+FEWEST_READERS = {"fixed": 1, "random": 3}
+"""With two random readers the formula is far from the test's rejection rate."""
 _BATCH = 64
 """Every call has this many studies, so that one program is compiled."""
 
@@ -25,7 +27,7 @@ def _batch(numbers: Any, hypothesis: Hypothesis, readers: Effect) -> Forecast:
 
 
 def _least(
-    power_at: Callable[[np.ndarray], np.ndarray], target: float, low: int, high: int
+    power_at: Callable[[np.ndarray], Any], target: float, low: int, high: int
 ) -> tuple[int | None, float]:
     """The least whole number with the target power, or None and the highest power seen.
 
@@ -99,7 +101,7 @@ class Planner:
         return self.at(n_readers, cases(count))
 
     def least_readers(self, target: float, cases: Any) -> Size:
-        fewest = 2 if self.readers == "random" else 1
+        fewest = FEWEST_READERS[self.readers]
         count, best = _least(
             lambda counts: self._forecast(counts, cases).power, target, fewest, MOST_READERS
         )

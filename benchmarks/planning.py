@@ -1,0 +1,140 @@
+"""Predicted power against rejection rates in simulated studies, as Markdown for docs/planning.md.
+
+python benchmarks/planning.py [--replicates N] [--pilots N]
+"""
+
+import argparse
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+import jwauc
+from jwauc.simulate import Compare, Longitudinal, ReaderStudy, RoeMetz, replay, sweep
+
+PAIR = ReaderStudy(readers=1, auc=(0.85, 0.75), correlation=0.5, diseased=80)
+PANEL = ReaderStudy(
+    readers=5, auc=(0.85, 0.79), correlation=0.3, within_reader=0.5, within_modality=0.5
+)
+CLUSTERS = replace(PAIR, diseased=40, units=(1, 3, 5), cluster_correlation=0.4)
+DRAWN = RoeMetz(auc=(0.85, 0.76), reader_variance=0.03, modality_reader_variance=0.01)
+VARIED = replace(DRAWN, modality_reader_variance=0.04, diseased=100)
+RANDOM = {"readers": "random"}
+CELLS = [
+    ("Two markers", PAIR, "auc", {}),
+    ("Two markers", replace(PAIR, diseased=20, auc=(0.9, 0.72)), "auc", {}),
+    ("Two markers near 1", replace(PAIR, diseased=50, auc=(0.97, 0.9)), "auc", {}),
+    ("Unequal variances", replace(PAIR, diseased=50, healthy=200, healthy_variance=0.3), "auc", {}),
+    ("Two markers", PAIR, "pauc:0,0.2", {}),
+    ("Two markers", replace(PAIR, diseased=200, auc=(0.85, 0.78)), "pauc:0,0.2", {}),
+    ("Two markers", PAIR, "sens:0.1", {}),
+    ("Two markers", replace(PAIR, diseased=200), "sens:0.1", {}),
+    (
+        "Non-inferiority",
+        replace(PAIR, auc=0.85),
+        "auc",
+        {"alternative": "greater", "margin": 0.07},
+    ),
+    ("Equivalence", replace(PAIR, auc=0.85), "auc", {"alternative": "equivalence", "margin": 0.09}),
+    ("Clusters", CLUSTERS, "auc", {}),
+    ("Clusters", CLUSTERS, "pauc:0,0.2", {}),
+    ("Clusters, 30 more mixed", replace(CLUSTERS, diseased=20, mixed=30), "auc", {}),
+    (
+        "Three visits",
+        Longitudinal(auc=(0.8, 0.73), correlation=0.4, autocorrelation=0.5),
+        "auc",
+        {},
+    ),
+    ("5 fixed readers", PANEL, "auc", {}),
+    ("5 fixed readers, 5 ratings", replace(PANEL, categories=5), "auc", {}),
+    ("3 random readers", replace(DRAWN, readers=3, diseased=100), "auc", RANDOM),
+    ("5 random readers", replace(DRAWN, diseased=100), "auc", RANDOM),
+    ("10 random readers", replace(DRAWN, readers=10, diseased=100), "auc", RANDOM),
+    ("5 random readers", replace(DRAWN, diseased=100), "pauc:0,0.2", RANDOM),
+    ("5 random readers, 5 ratings", replace(DRAWN, diseased=100, categories=5), "auc", RANDOM),
+    (
+        "5 random readers, clusters",
+        replace(DRAWN, units=3, cluster_correlation=0.4),
+        "auc",
+        RANDOM,
+    ),
+    (
+        "5 random readers, equivalence",
+        replace(DRAWN, auc=0.85, diseased=100),
+        "auc",
+        RANDOM | {"alternative": "equivalence", "margin": 0.09},
+    ),
+    ("3 varied random readers", replace(VARIED, readers=3, auc=(0.9, 0.7)), "auc", RANDOM),
+    ("5 varied random readers", replace(VARIED, auc=(0.88, 0.73)), "auc", RANDOM),
+    (
+        "6 varied random readers",
+        replace(VARIED, readers=6, auc=(0.85, 0.72), diseased=50),
+        "auc",
+        RANDOM,
+    ),
+    ("10 varied random readers", replace(VARIED, readers=10), "auc", RANDOM),
+]
+PILOTS = [
+    ("5 fixed readers", PANEL, replace(PANEL, diseased=40, healthy=120), {}),
+    ("5 random readers", DRAWN, replace(DRAWN, readers=10, diseased=100, healthy=100), RANDOM),
+    (
+        "5 varied random readers",
+        replace(VARIED, diseased=50),
+        replace(VARIED, readers=10, healthy=100),
+        RANDOM,
+    ),
+]
+
+
+def rejection(design, metric, test, replicates):
+    table = sweep(design, metric, Compare(**test), replicates=replicates, progress=False).table
+    return table["rejection"][0]
+
+
+def from_designs(replicates):
+    print("| design | diseased + healthy | metric | predicted | simulated | gap |")
+    print("|---|---|---|---|---|---|")
+    for name, design, metric, test in CELLS:
+        predicted = jwauc.power(design, metric, **test).power
+        found = rejection(design, metric, test, replicates)
+        sizes = f"{design.diseased} + {design.healthy or design.diseased}"
+        numbers = f"{predicted:.3f} | {found:.3f} | {predicted - found:+.3f}"
+        print(f"| {name} | {sizes} | `{metric}` | {numbers} |", flush=True)
+
+
+def as_study(draw, readers):
+    scores = np.concatenate([draw.x, draw.y], axis=1)
+    marker, subject = np.indices(scores.shape).reshape(2, -1)
+    roles = {"marker": marker // readers, "reader": marker % readers, "subject": subject}
+    truth = (subject < draw.x.shape[1]).astype(int)
+    return jwauc.Study(pd.DataFrame(roles | {"truth": truth, "score": scores.ravel()}))
+
+
+def from_pilots(replicates, pilots):
+    print("| pilot of 50 + 50 | planned study | simulated | median predicted | middle 80% |")
+    print("|---|---|---|---|---|")
+    for name, pilot, planned, test in PILOTS:
+        values = planned.true_value().reshape(2, -1).mean(axis=1)
+        size = {"diseased": planned.diseased, "healthy": planned.healthy}
+        size |= {"n_readers": planned.readers, "difference": values[0] - values[1]}
+        studies = (as_study(replay(pilot, at), pilot.readers) for at in range(pilots))
+        powers = [jwauc.power(study, **size, **test).power for study in studies]
+        low, middle, high = np.quantile(powers, [0.1, 0.5, 0.9])
+        print(
+            f"| {name} | {planned.readers} readers, {planned.diseased} + {planned.healthy} | "
+            f"{rejection(planned, 'auc', test, replicates):.3f} | {middle:.3f} | "
+            f"{low:.3f} to {high:.3f} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=10_000)
+    parser.add_argument("--pilots", type=int, default=100)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", jwauc.StudyWarning)
+    from_designs(arguments.replicates)
+    print()
+    from_pilots(arguments.replicates, arguments.pilots)
