@@ -112,6 +112,8 @@ def _difference_notes(result: Comparisons, rows: list[Row]) -> list[str]:
     if weights:
         negative = "; hollow is negative" * (min(weights) < 0)
         found.append(f"Their areas are the weights ({method['weights']}{negative}).")
+    elif any(np.isnan(w.difference) for pair in result.comparisons for w in pair.weights):
+        found.append("Not every reader or time has both markers.")
     elif any(len(pair.weights) > 1 for pair in result.comparisons):
         found.append(f"Differences are pooled with {method['weights']} weights.")
     if margins := _margins(method):

@@ -24,6 +24,7 @@ def _data(result: Analysed) -> list[str]:
     scored = counted(len(design.markers) or 1, "marker")
     many = len(design.readers) > 1
     scored = f", {scored} and {len(design.readers):,} readers" if many else f" and {scored}"
+    scored += ", the standalone one included" * (standalone(result) is not None)
     layout = "" if design.layout == "one marker" else f" (design: {design.layout})"
     found = [f"The data comprised {design.subjects:,} subjects ({classes}){scored}{layout}."]
     if design.clustered:

@@ -42,6 +42,7 @@ def _pictures(result: Analysed) -> Iterator[tuple[str, Callable[[], Any]]]:
     """Each caption, and what draws its figure or gives None."""
     bands, by_time = roc.Bands(result), len(result._cells.levels.get("time", [])) > 1
     banded = f", with pointwise {percent(result.method['confidence_level'])} bands"
+    banded += " from influence functions" * (result.method["covariance"] != "influence")
     banded *= len({series.name for series in series_of(result)}) <= roc.MOST_BANDS
     if isinstance(result, Comparisons):
         yield "Differences", lambda: forest.draw(result, None, False).figure

@@ -134,5 +134,8 @@ def draw(bands: Bands, ax: Axes | None, shown: bool = True, **only: Any) -> Axes
     style.legend(ax, [*lines, *(handle for handle, _ in key)], labels)
     about = describe(result.metric)
     named = [f"Metric: {about}."] * (about != "AUC")
-    style.footnote(ax, named + notes(result, drawn))
+    banded = drawn if len(drawn) <= MOST_BANDS else []
+    gaps = any(np.isnan(bands.of(series).low[1:-1]).any() for series in banded)
+    missing = ["A band has a gap where its standard error is undefined."] * gaps
+    style.footnote(ax, named + notes(result, drawn) + missing)
     return ax

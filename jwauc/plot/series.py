@@ -45,6 +45,12 @@ def marker_name(result: Analysed, marker: str) -> str:
     return clipped(_named(marker, result.design.columns.get("marker", "marker")))
 
 
+def _standalone_role(result: Comparisons) -> str:
+    """A lone marker may share its label with a reader, who is then the one meant."""
+    markers = result.design.markers
+    return "marker" if len(markers) > 1 and result.comparisons[0].first in markers else "reader"
+
+
 def standalone(result: Analysed) -> int | None:
     """The cell that a comparison sets against a panel of readers, if it does."""
     if not isinstance(result, Comparisons) or result.method["compared"] != "marker":
@@ -52,7 +58,7 @@ def standalone(result: Analysed) -> int | None:
     pair, labels = result.comparisons[0], result._cells.labels
     if pair.second != "panel" or len(result.comparisons) > 1:
         return None
-    role = "marker" if pair.first in result.design.markers else "reader"
+    role = _standalone_role(result)
     own = [at for at, label in enumerate(labels) if getattr(label, role) == pair.first]
     # A marker may itself be called "panel". Only a standalone cell meets every other one.
     met = sum(not np.isnan(weight.difference) for weight in pair.weights)
@@ -62,7 +68,7 @@ def standalone(result: Analysed) -> int | None:
 def sides(result: Comparisons, pair: Difference) -> list[str]:
     """The names of the two things compared."""
     role, names = result.method["compared"], (pair.first, pair.second)
-    if standalone(result) is not None and pair.first not in result.design.markers:
+    if standalone(result) is not None and _standalone_role(result) == "reader":
         return [named("reader", pair.first) if pair.first.isdecimal() else pair.first, pair.second]
     return [marker_name(result, n) if role == "marker" else named(role, n) for n in names]
 

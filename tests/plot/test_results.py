@@ -11,6 +11,7 @@ from scipy import stats
 import jwauc
 from jwauc import plot
 from jwauc.plot import roc, weight
+from jwauc.plot.methods import paragraph
 from jwauc.plot.series import series_of
 from jwauc.study.curves import corners
 
@@ -132,10 +133,12 @@ def test_the_forest_of_estimates_has_values_and_means(estimates, drawn):
 
 def test_a_standalone_reader_is_no_part_of_the_panel():
     frame = jwauc.example("readers").query("reader <= 'R4'")
-    frame = frame.assign(reader=frame.modality + frame.reader).drop(columns="modality")
+    # The one marker shares its label with the standalone reader.
+    frame = frame.assign(reader=frame.modality + frame.reader, modality="MRIR1")
     result = jwauc.Study(frame).compare(standalone="MRIR1")
     panel, alone = series_of(result)
     assert (panel.name, len(panel.cells), alone.name, alone.cells) == ("panel", 7, "MRIR1", [4])
+    assert "standalone scores of MRIR1" in paragraph(result)
     value = np.array([record.value for record in result.estimates])
     assert value[4] - value[panel.cells].mean() == pytest.approx(result.difference)
 
