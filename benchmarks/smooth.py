@@ -4,14 +4,12 @@ python benchmarks/smooth.py          time against the broadcast sigmoid, and pea
 python benchmarks/smooth.py error    both kernels against a fine quadrature
 """
 
-import resource
-import subprocess
 import sys
-import time
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from common import Row, best_of, in_new_process, peak_megabytes, row
 
 import jwauc
 from jwauc.core.smooth import smooth_wauc
@@ -46,43 +44,32 @@ def broadcast(x, y):
 
 def seconds(function, data, repeats: int) -> float:
     """The best time of one call, once compiled."""
-    data, times = jax.device_put(data), []
-    for _ in range(repeats + 1):
-        start = time.perf_counter()
-        jax.block_until_ready(function(*data))
-        times.append(time.perf_counter() - start)
-    return min(times[1:])
+    data = jax.device_put(data)
+    return best_of({"": lambda: jax.block_until_ready(function(*data))}, repeats + 1)[""]
 
 
-def peak_megabytes() -> float:
-    """Of this whole process, with JAX and its compiler."""
-    if sys.platform == "linux":
-        # Unlike getrusage, this does not inherit the parent's peak.
-        with open("/proc/self/status") as status:
-            return next(int(line.split()[1]) for line in status if "VmHWM" in line) * 1024 / 1e6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+def peak_of(name: str, outlier: bool) -> list[float]:
+    jax.block_until_ready(ours(METRICS[name])(*scores(50_000, outlier=outlier)))
+    return [peak_megabytes()]
 
 
-def memory(name: str, outlier: bool) -> dict:
-    command = [sys.executable, __file__, "memory", name, str(int(outlier))]
-    peak = float(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
-    return {"metric": name, "size": 50_000, "outlier": outlier, "peak_mb": peak, "target": 500}
-
-
-def run() -> list[dict]:
+def run() -> list[Row]:
     """Value and gradient in float32. An outlier makes the binned kernel sort."""
-    rows = [memory(name, outlier) for name in METRICS for outlier in (False, True)]
+    peak = max(in_new_process("smooth", f"peak_of({name!r}, True)")[0] for name in METRICS)
+    rows = [
+        row(
+            "whole process at 50,000 a group, the largest of three metrics", peak, "MB", "under 500"
+        )
+    ]
     functions = {name: ours(metric) for name, metric in METRICS.items()}
-    for size, target, repeats in ((2_000, 3, 50), (20_000, 30, 3)):
+    for size, target, repeats in ((2_000, 3, 50), (20_000, 30, 2)):
         plain = seconds(broadcast, scores(size), repeats)
-        for name, function in functions.items():
-            for outlier in (False, True):
-                taken = seconds(function, scores(size, outlier=outlier), 50)
-                rows.append(
-                    {"metric": name, "size": size, "outlier": outlier, "seconds": taken}
-                    | {"broadcast_seconds": plain, "ratio": plain / taken}
-                    | {"target": None if outlier else target}
-                )
+        for outlier in (False, True):
+            data = scores(size, outlier=outlier)
+            slowest = max(seconds(function, data, 50) for function in functions.values())
+            name = f"speed against a broadcast sigmoid at {size:,} a group, the slowest metric"
+            name = "the same with a far outlier" if outlier else name
+            rows.append(row(name, plain / slowest, "×", f"{target} or more" * (not outlier)))
     return rows
 
 
@@ -114,10 +101,5 @@ def error() -> list[dict]:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["memory"]:
-        data = scores(50_000, outlier=sys.argv[3] == "1")
-        jax.block_until_ready(ours(METRICS[sys.argv[2]])(*data))
-        print(peak_megabytes())
-    else:
-        for row in error() if sys.argv[1:] == ["error"] else run():
-            print(*(f"{k}={v:.3g}" if isinstance(v, float) else f"{k}={v}" for k, v in row.items()))
+    for found in error() if sys.argv[1:] == ["error"] else run():
+        print(*found.values(), sep="\t")

@@ -140,7 +140,8 @@ def numbers(text: str, flag: str) -> list[float]:
 def study_from(file: str, source: Options) -> "Study":
     from jwauc.study.study import read
 
-    return read(file, **{k: False if k in _ROLES and v == "none" else v for k, v in source.items()})
+    unused: Options = {role: False for role in _ROLES if source.get(role) == "none"}
+    return read(file, **source | unused)
 
 
 def metric_from(metric: Options) -> Any:

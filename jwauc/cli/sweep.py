@@ -7,10 +7,9 @@ from typing import Annotated
 
 import typer
 
+from jwauc.cli.options import AsJson
 from jwauc.cli.output import print_json
 from jwauc.errors import InputError, StudyWarning
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 
 
 def sweep(

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -14,10 +14,10 @@ from jaxtyping import Float
 
 from jwauc.core.influence import Influence, dot
 from jwauc.core.measure import static
+from jwauc.core.special import ratio
 from jwauc.core.status import NO_VALUE, NO_VARIANCE, Status, flag, has, merged
 
-P = ParamSpec("P")
-R = TypeVar("R")
+F = TypeVar("F", bound=Callable[..., Any])
 _OF_VARIANCE = Status.ZERO_VARIANCE | Status.NEGATIVE_VARIANCE
 
 
@@ -52,6 +52,9 @@ class Estimate:
     _resamples: Resamples | None = None
     _bounds: tuple[Array, Array] | None = None
     covariance: str = static("given")
+    _at_point: bool = static(False)
+    _shares: Array | None = None
+    """For each value, the mean wAUC of the markers behind it, on the mean scale."""
 
     @property
     def se(self) -> Float[Array, "..."]:
@@ -62,7 +65,7 @@ class Estimate:
         return np.sqrt(np.where(variance < 0, np.nan, variance))  # type: ignore[return-value]
 
 
-def keeps_float64(function: Callable[P, R]) -> Callable[P, R]:
+def keeps_float64(function: F) -> F:
     """Let a function of an estimate take a table's result, or NumPy figures, in float64."""
 
     @wraps(function)
@@ -78,7 +81,7 @@ def keeps_float64(function: Callable[P, R]) -> Callable[P, R]:
         with jax.enable_x64(True):
             return jax.device_get(function(*args, **options))
 
-    return wrapper
+    return cast(F, wrapper)
 
 
 def safe_sqrt(variance: Array) -> Array:
@@ -146,7 +149,13 @@ def linear(estimate: Estimate, matrix: Array) -> Estimate:
         None if estimate._resamples.cov is None else sandwich(estimate._resamples.cov, matrix),
     )
     value = _combined(estimate.value, matrix)
-    return Estimate(value, cov, status, influence, resamples, None, estimate.covariance)
+    shares = estimate._shares
+    if shares is not None:
+        sizes = jnp.abs(matrix)
+        shares = ratio(dot(sizes, shares), jnp.sum(sizes, axis=1))
+    return Estimate(
+        value, cov, status, influence, resamples, None, estimate.covariance, False, shares
+    )
 
 
 @keeps_float64

@@ -23,7 +23,7 @@ from jwauc.core.special import ratio
 from jwauc.core.status import NO_VARIANCE, Status, flag, merged
 from jwauc.inference.components import Components, components
 from jwauc.inference.contrasts import holm
-from jwauc.inference.distributions import f_tail, t_quantile
+from jwauc.inference.distributions import f_tail
 from jwauc.inference.hypothesis import Alternative, Comparison, Hypothesis
 from jwauc.inference.intervals import IntervalMethod, bounded, choose_interval, smaller_class
 
@@ -160,11 +160,10 @@ def means_of(
     model = _Model(estimate, layout, readers, cases)
     value, between, shared, _ = model.parts(np.eye(len(layout)))
     variance, df = model.total(between, shared, model.counts - 1)
-    tail = jnp.broadcast_to((1 - jnp.asarray(level, value.dtype)) / 2, value.shape)
     subjects = smaller_class(estimate)
     if subjects is not None:
         subjects = jnp.min(jnp.where(layout >= 0, subjects[layout], jnp.inf), axis=1)
-    ends = bounded(value, variance, estimate._bounds, subjects, t_quantile(tail, df), method)
+    ends = bounded(value, variance, estimate, subjects, level, df, method)
     df = jnp.full_like(value, jnp.inf) if df is None else df
     return Means(value, safe_sqrt(variance), df, ends.low, ends.high)
 

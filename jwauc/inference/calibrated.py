@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jwauc.core.influence import Influence, dot, gram
+from jwauc.core.result import Estimate
 from jwauc.core.special import ratio
 from jwauc.core.weights import weight_precision
 
@@ -28,8 +29,21 @@ def satterthwaite(influence: Influence, x_part: Array, y_part: Array) -> Array:
     return jnp.where(kx + ky > k, jnp.maximum(k - 1, 1), df)
 
 
-def calibrate(influence: Influence, weights: Array, used: Array) -> Calibration:
+def _strength(shares: Array | None) -> Array | float:
+    """How much correction the z test needs at this wAUC. The form was fitted to simulations.
+
+    Toward 0 and 1 the estimated variance is too large of itself, which offsets the weights' effect.
+    """
+    if shares is None:
+        return 1.0
+    value = jnp.mean(shares)
+    return (6 * value * (1 - value)) ** 2
+
+
+def calibrate(pairs: Estimate, weights: Array, used: Array) -> Calibration:
     """Inflate each subject's part of the variance by its leverage on the weights."""
+    influence, strength = pairs._influence, _strength(pairs._shares)
+    assert influence is not None
     x, y = influence.scaled()
     rows = x + y if influence.shared else jnp.concatenate([x, y], axis=1)
     leverage = jnp.sum(rows * dot(weight_precision(gram(rows), used), rows), axis=0)
@@ -43,4 +57,6 @@ def calibrate(influence: Influence, weights: Array, used: Array) -> Calibration:
         influence, jnp.sum(inflated, where=diseased), jnp.sum(inflated, where=~diseased)
     )
     inflation = jnp.maximum(ratio(jnp.sum(inflated), jnp.sum(squares)), 1)
-    return Calibration(inflation, df, jnp.max(leverage) > _MOST_LEVERAGE)
+    return Calibration(
+        inflation**strength, jnp.maximum(df / strength, 1), jnp.max(leverage) > _MOST_LEVERAGE
+    )

@@ -140,10 +140,9 @@ def weighted_test(
 
     df, inflation = None, jnp.ones((), dtype)
     if method == "calibrated":
-        assert pairs._influence is not None
         fitted = estimated & (status & Status.EQUAL_FALLBACK.value == 0)
-        fit = calibrate(pairs._influence, weights, (weights != 0) & fitted)
-        plain = calibrate(pairs._influence, equal, jnp.zeros(size, bool))
+        fit = calibrate(pairs, weights, (weights != 0) & fitted)
+        plain = calibrate(pairs, equal, jnp.zeros(size, bool))
         weights, inflation, df = (
             jnp.where(fit.failed, back, own)
             for back, own in (

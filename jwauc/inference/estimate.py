@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from jwauc.core.influence import Influence
 from jwauc.core.measure import Metric, require_metric
-from jwauc.core.metrics import AUC
+from jwauc.core.metrics import AUC, PointMass
 from jwauc.core.placement import Placements, oriented
 from jwauc.core.ranking import KERNELS, Kernel, Ranking, with_ranking
 from jwauc.core.result import Estimate, as_scalar, settled
@@ -80,9 +80,16 @@ def estimate_ranked(
         noise = (8 * eps * (high - low)) ** 2 * jnp.ones_like(kx)
     cov, status = settled(cov, status, jax.lax.stop_gradient(noise))
     influence = influence.swapped() if metric._on_tpr else influence
-    bounds = low, high
     return Estimate(
-        placed.reported(), cov, status, influence, resamples, bounds, options.covariance
+        placed.reported(),
+        cov,
+        status,
+        _influence=influence,
+        _resamples=resamples,
+        _bounds=(low, high),
+        covariance=options.covariance,
+        _at_point=isinstance(metric, PointMass),
+        _shares=jnp.nan_to_num(placed.value[:, 0]),
     )
 
 

@@ -6,8 +6,7 @@ from typing import Literal
 
 import jax
 import jax.numpy as jnp
-from jax import Array
-from jax.scipy.special import expit, logit
+from jax import Array, lax
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
@@ -15,7 +14,7 @@ from jwauc.core.measure import static
 from jwauc.core.result import Estimate, as_vector, keeps_float64, safe_sqrt
 from jwauc.core.sample import require_choice
 from jwauc.core.special import ratio
-from jwauc.inference.distributions import t_quantile
+from jwauc.inference.distributions import near_t, normal_quantile, normal_tail, t_quantile
 from jwauc.inference.hypothesis import require_level
 
 IntervalMethod = Literal["adjusted", "logit", "wald"]
@@ -41,27 +40,39 @@ def _wilson(share: Array, size: Array, quantile: Array) -> tuple[Array, Array]:
 def bounded(
     value: Array,
     variance: Array,
-    bounds: tuple[Array, Array] | None,
+    source: Estimate,
     subjects: Array | None,
-    quantile: Array,
+    level: ArrayLike,
+    df: Array | None,
     method: str,
 ) -> Interval:
-    """The interval for a quantile. `subjects` is the size of the smaller class."""
-    reach = quantile * jnp.where(variance == 0, jnp.nan, safe_sqrt(variance))
-    if bounds is None or subjects is None:
-        return Interval(value - reach, value + reach, method)
-    least, width = bounds[0], bounds[1] - bounds[0]
-    share, reach = jnp.clip((value - least) / width, 0, 1), reach / width
-    if method == "wald":
-        low, high = share - reach, share + reach
-    else:
-        step = ratio(reach, share * (1 - share))
-        low, high = expit(logit(share) - step), expit(logit(share) + step)
-        # With no variance to go by, a subject of the smaller class is worth one binary trial.
-        ends = _wilson(share, jnp.maximum(subjects, 1), quantile)
-        low, high = jnp.where(variance == 0, ends[0], low), jnp.where(variance == 0, ends[1], high)
-    ends = (jnp.where(jnp.isnan(variance), jnp.nan, jnp.clip(end, 0, 1)) for end in (low, high))
-    return Interval(*(least + width * end for end in ends), method=method)  # type: ignore[misc]
+    """Intervals for values in the range of `source`, given the size of their smaller class."""
+    tail = jnp.broadcast_to((1 - jnp.asarray(level, value.dtype)) / 2, value.shape)
+    quantile, se = t_quantile(tail, df), jnp.where(variance == 0, jnp.nan, safe_sqrt(variance))
+    if source._bounds is None:
+        return Interval(value - quantile * se, value + quantile * se, method)
+    least, width = source._bounds[0], source._bounds[1] - source._bounds[0]
+    share, se = jnp.clip((value - least) / width, 0, 1), se / width
+    ends = share - quantile * se, share + quantile * se
+    if method != "wald":
+        assert subjects is not None
+        if method == "logit":
+            step = ratio(quantile * se, share * (1 - share))
+            odds = jnp.log(share / (1 - share))
+            ends = lax.logistic(odds - step), lax.logistic(odds + step)
+        else:
+            # The variance at a single point already errs on the large side.
+            wider = df is None and not source._at_point
+            t = near_t(quantile, jnp.maximum(subjects - 1, 1)) if wider else quantile
+            z = normal_quantile(share)
+            step = t * se * (2 * jnp.pi) ** 0.5 * jnp.exp(z**2 / 2)
+            ends = normal_tail(z + step), normal_tail(z - step)
+        # With no spread to go by, a subject of the smaller class is worth one binary trial.
+        flat = (variance == 0) | (share * (1 - share) <= 4 * float(jnp.finfo(share.dtype).eps))
+        trials = _wilson(share, jnp.maximum(subjects, 1), quantile)
+        ends = jnp.where(flat, trials[0], ends[0]), jnp.where(flat, trials[1], ends[1])
+    low, high = (jnp.where(variance >= 0, jnp.clip(end, 0, 1), jnp.nan) for end in ends)
+    return Interval(least + width * low, least + width * high, method)
 
 
 def smaller_class(estimate: Estimate) -> Array | None:
@@ -69,10 +80,7 @@ def smaller_class(estimate: Estimate) -> Array | None:
     influence = estimate._influence
     if influence is None or estimate._bounds is None:
         return None
-    counts = jnp.minimum(*influence.counts()[:2])
-    if influence.mixing is None:
-        return counts
-    return jnp.min(jnp.where(influence.mixing != 0, counts[None, :], jnp.inf), axis=1)
+    return jnp.minimum(*influence.counts()[:2])
 
 
 def choose_interval(method: str | None, estimate: Estimate) -> str:
@@ -90,9 +98,8 @@ def choose_interval(method: str | None, estimate: Estimate) -> str:
 @partial(jax.jit, static_argnames="method")
 def intervals_of(estimate: Estimate, level: ArrayLike, method: str) -> Interval:
     """The intervals of an estimate that is `as_vector`."""
-    quantile = t_quantile((1 - jnp.asarray(level, estimate.cov.dtype)) / 2, None)
     variance, subjects = jnp.diagonal(estimate.cov), smaller_class(estimate)
-    return bounded(estimate.value, variance, estimate._bounds, subjects, quantile, method)
+    return bounded(estimate.value, variance, estimate, subjects, level, None, method)
 
 
 @keeps_float64
@@ -106,7 +113,7 @@ def interval(
     estimate : Estimate
     confidence_level : float
     method : {"adjusted", "logit", "wald"}, optional
-        "adjusted", the default for wAUCs, covers best in small samples and near 1. "logit" is the
+        "adjusted", the default for wAUCs, is a t interval on the probit scale. "logit" is the
         usual logit interval. "wald" is value ± z·se, cut to the metric's range, and is the default
         for the results of `delta`.
 

@@ -1,7 +1,5 @@
 """Analyses: what a sweep does with each draw, and the true value that it aims at."""
 
-# ruff: noqa: RUF009 (`setting` returns a dataclass field)
-
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Designs: populations to draw simulated studies from, with their true values."""
 
-# ruff: noqa: RUF009 (`setting` returns a dataclass field)
-
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, field

@@ -168,7 +168,7 @@ def to_cells(table: Table, time: Factor | None, reverse: bool) -> Cells:
     labels, diseased, healthy, unread = [], [], [], []
     everything = used.all()
     for rows in np.split(order, np.cumsum(sizes[sizes > 0])[:-1]):
-        label = Label(*(f and levels[role][f.codes[rows[0]]] for role, f in factors.items()))
+        label = Label._make(f and levels[role][f.codes[rows[0]]] for role, f in factors.items())
         if not len(rows := rows if everything else rows[used[rows]]):
             unread.append(label)
             continue

@@ -78,7 +78,7 @@ def reader_means(
     require_effects(readers, cases, (layout >= 0).sum(axis=1).min())
     if layout.shape[1] < 2 or (layout >= 0).sum(axis=1).max() < 2:
         return []
-    choices = {"readers": readers, "cases": cases, "method": interval}
+    choices: dict[str, Any] = {"readers": readers, "cases": cases, "method": interval}
     means = engine.run(_means, estimate, level, layout=frozen(layout), **choices)
     numbers = np.array([means.value, means.se, means.df, means.low, means.high]).T.tolist()
     return [Mean(*key, *row) for key, row in zip(keys, numbers, strict=True)]

@@ -161,9 +161,9 @@ class Study(Displayed):
         )
         common["warnings"] += cautions.interval_cautions(estimate, settings.metric, design)
         announce(common["warnings"])
-        arrays = {"value": estimate.value, "se": estimate.se, "low": ends.low, "high": ends.high}
+        common |= {"value": estimate.value, "se": estimate.se, "low": ends.low, "high": ends.high}
         return Estimates(
-            **common | arrays | {"cov": estimate.cov, "status": estimate.status},
+            **common | {"cov": estimate.cov, "status": estimate.status},
             labels=cells.labels,
             means=means,
             _values=values_of(cells, fit),

@@ -70,7 +70,7 @@ class Tester:
         a, b = cells = self.plan.layout[list(pair), slot]
         first, second = np.where(cells >= 0, self.estimate.value[cells], np.nan).tolist()
         cov = self.estimate.cov
-        variance = cov[a, a] + cov[b, b] - 2 * cov[a, b] if min(cells) >= 0 else np.nan
+        variance = cov[a, a] + cov[b, b] - 2 * cov[a, b] if cells.min() >= 0 else np.nan
         se = float(np.sqrt(variance)) if variance > 0 else np.nan
         se = 0.0 if abs(variance) <= 1e-18 else se
         reach = NormalDist().inv_cdf((1 + self.hypothesis.confidence_level) / 2) * (se or np.nan)
@@ -82,10 +82,12 @@ class Tester:
         self, found: Findings, pair: tuple[int, int], test: Comparison, weights: dict[int, float]
     ) -> None:
         names = ("difference", "se", "statistic", "df", "pvalue", "low", "high")
+        numbers: dict[str, Any] = {name: float(getattr(test, name)) for name in names}
         found.differences.append(
             Difference(
-                *(self.plan.names[at] for at in pair),
-                **{name: float(getattr(test, name)) for name in names},
+                first=self.plan.names[pair[0]],
+                second=self.plan.names[pair[1]],
+                **numbers,
                 adjusted_pvalue=float(test.pvalue),
                 status=int(test.status),
                 weights=[self._weight(pair, slot, float(w)) for slot, w in weights.items()],

@@ -18,7 +18,7 @@ TESTS = {
     "bootstrap": "z test, with the weights estimated again in each resample",
     "hillis": "Obuchowski-Rockette t test with Hillis's degrees of freedom",
 }
-INTERVALS = {"adjusted": "adjusted logit", "logit": "logit", "wald": "Wald, cut to the range"}
+INTERVALS = {"adjusted": "adjusted probit", "logit": "logit", "wald": "Wald, cut to the range"}
 _ESTIMAND = (
     "They are estimated from the data and treat each {0} as fixed. The test is of no difference "
     "for any {0}, not of a zero mean, and the estimate is of the optimally weighted difference"

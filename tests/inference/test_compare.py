@@ -205,3 +205,46 @@ def test_t_and_f_match_scipy(dtype, tolerance):
     ours = jax.jit(distributions.f_tail)(dtype(abs(t)), dtype(3), dtype(df))
     expected = np.where(np.isinf(df), stats.chi2.sf(3 * abs(t), 3), stats.f.sf(abs(t), 3, df))
     assert_allclose(ours, expected, rtol=tolerance)
+
+
+def test_the_calibrated_test_follows_its_formula():
+    x, y, *_ = naive.clustered(6, markers=8, subjects=(15, 25), units=(1, 1))
+    result = jwauc.estimate(x, y)
+    z, t = (jwauc.compare(result, "optimal", method=method) for method in ("wald", None))
+
+    wins = (x > y.mT).astype(float)
+    parts = [wins.mean(axis) - wins.mean((1, 2))[:, None] for axis in (2, 1)]
+    rows = np.hstack([(p[:4] - p[4:]) / np.sqrt(p.shape[1] * (p.shape[1] - 1)) for p in parts])
+    weights = np.asarray(z.weights)
+    rows, weights = rows[weights > 0], weights[weights > 0]
+    inverse = np.linalg.inv(rows @ rows.T)
+    q = inverse - np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()
+    inflated = (weights @ rows) ** 2 / (1 - np.einsum("ri,rs,si->i", rows, q, rows))
+    df = inflated.sum() ** 2 / (inflated[:15].sum() ** 2 / 14 + inflated[15:].sum() ** 2 / 24)
+    strength = (6 * wins.mean() * (1 - wins.mean())) ** 2
+    assert (t.method, t.difference) == ("calibrated", z.difference)
+    assert_allclose(
+        [t.se**2, t.df], [z.se**2 * (inflated.sum() / z.se**2) ** strength, df / strength]
+    )
+    assert_allclose(t.pvalue, 2 * stats.t.sf(abs(t.difference / t.se), t.df))
+
+
+def test_intervals_follow_their_formulas_on_any_scale():
+    x, y, *_ = naive.clustered(7, subjects=(12, 30))
+    mean, area = (jwauc.estimate(x, y, jwauc.PartialAUC(0, 0.4, s)) for s in ("mean", "area"))
+    value, se = np.asarray(mean.value), np.asarray(mean.se)
+    for method, scale, quantile in (
+        ("logit", stats.logistic, stats.norm.isf(0.05)),
+        ("adjusted", stats.norm, stats.t.isf(0.05, 11)),
+    ):
+        centre = scale.ppf(value)
+        expected = [scale.cdf(centre + s * quantile * se / scale.pdf(centre)) for s in (-1, 1)]
+        ends = jwauc.interval(area, 0.9, method=method)
+        assert_allclose([ends.low, ends.high], 0.4 * np.array(expected), atol=1e-6)
+
+
+def test_a_value_of_one_with_some_variance_still_has_an_interval():
+    result = jwauc.estimate(np.arange(20.0) + 17.5, np.arange(20.0), jwauc.Sensitivity(0.2))
+    assert result.value == 1
+    assert result.se > 0
+    assert_allclose(jwauc.interval(result).low, 20 / (20 + stats.norm.isf(0.025) ** 2))

@@ -1,0 +1,62 @@
+"""Timing, memory and tables for the benchmarks."""
+
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+Row = dict[str, Any]
+
+
+def row(name: str, value: float, unit: str, target: str = "") -> Row:
+    return {"name": name, "value": value, "unit": unit, "target": target}
+
+
+def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = function(*arguments)
+    return time.perf_counter() - start, result
+
+
+def best_of(calls: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float]:
+    """Each call's least time. Rounds are interleaved, so that a slow spell falls on all."""
+    times = [[timed(call)[0] for call in calls.values()] for _ in range(rounds)]
+    return dict(zip(calls, map(min, zip(*times, strict=True)), strict=True))
+
+
+def peak_megabytes() -> float:
+    """Of this whole process, with JAX and its compiler."""
+    if sys.platform == "linux":
+        # Unlike getrusage, this does not inherit the parent's peak.
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def in_new_process(module: str, expression: str) -> list[float]:
+    """The numbers that an expression in a benchmark's module gives in a process of its own."""
+    code = f"from {module} import *; print(*{expression})"
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parent)
+    return [float(word) for word in printed.split()]
+
+
+def in_r(script: str, *arguments: Any) -> list[float] | None:
+    """The numbers that a script prints, or None where pROC is not installed."""
+    if not shutil.which("Rscript"):
+        return None
+    guard = 'if (!requireNamespace("pROC", quietly = TRUE)) quit(status = 3)\n'
+    command = ["Rscript", "-", *map(str, arguments)]
+    done = subprocess.run(command, input=(guard + script).encode(), stdout=subprocess.PIPE)
+    if done.returncode == 3:
+        return None
+    done.check_returncode()
+    return [float(word) for word in done.stdout.split()]
+
+
+def markdown(frame: Any) -> str:
+    lines = [list(frame.columns), ["---"] * frame.shape[1], *frame.to_numpy(object).tolist()]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)

@@ -1,0 +1,173 @@
+"""Tables and the command line: a million subjects, resampling, start-up and recompilation."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+from common import Row, best_of, in_new_process, in_r, peak_megabytes, row, timed
+
+import jwauc
+
+MRMCAOV_SECONDS = 13.6
+"""MRMCaov 0.3.0's jackknife on 10 readers, 2 modalities and 500 cases, recorded on such a machine."""
+PAIRED = """
+n <- as.integer(commandArgs(TRUE)[2])
+d <- matrix(readBin(commandArgs(TRUE)[1], "double", 3 * n), n)
+curve <- function(k, ...) pROC::roc(d[, 1], d[, k], levels = c(0, 1), direction = "<", ...)
+test <- if (commandArgs(TRUE)[3] == "delong") function() pROC::roc.test(curve(2), curve(3)) else
+  function() pROC::roc.test(curve(2, partial.auc = c(1, 0.8)), curve(3, partial.auc = c(1, 0.8)),
+                            boot.n = 2000, progress = "none")
+seconds <- replicate(2, system.time(found <<- test())[["elapsed"]])
+cat(min(seconds), sprintf("%.12g", found$statistic))
+"""
+warnings.simplefilter("ignore", jwauc.StudyWarning)
+
+
+def two_markers(subjects: int) -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    truth, common = rng.random(subjects) < 0.5, rng.normal(size=subjects)
+    scores = {name: truth + common + rng.normal(size=subjects) for name in "ab"}
+    return pd.DataFrame({"truth": truth} | scores)
+
+
+def compare(frame: pd.DataFrame, *metric: str, **options: str):
+    """From the frame, so that checking and ranking are counted."""
+    return jwauc.Study(frame, score=list(frame.columns[1:])).compare(*metric, **options)
+
+
+def with_proc(frame: pd.DataFrame, test: str) -> list[float] | None:
+    with tempfile.NamedTemporaryFile() as file:
+        frame.to_numpy(float).T.tofile(file.name)
+        return in_r(PAIRED, file.name, len(frame), test)
+
+
+def cost_of(subjects: int) -> list[float]:
+    """The first call, the best later call, and memory before and after."""
+    compare(two_markers(100))
+    before = peak_megabytes()
+    call = partial(compare, two_markers(subjects))
+    first, after = timed(call)[0], peak_megabytes()
+    return [first, best_of({"": call})[""], before, after]
+
+
+def large() -> list[Row]:
+    small, (first, seconds, before, peak) = (
+        in_new_process("tables", f"cost_of({subjects})") for subjects in (100_000, 1_000_000)
+    )
+    rows = [
+        row("`Study.compare`, 2 markers, 1,000,000 subjects", seconds, "s"),
+        row("the same, first call", first, "s"),
+        row("the same, whole process", peak, "MB", "under 1000"),
+        row("time over that for 100,000 subjects", seconds / small[1], "×", "under 13"),
+        row(
+            "added memory over that for 100,000",
+            (peak - before) / (small[3] - small[2]),
+            "×",
+            "under 11",
+        ),
+    ]
+    frame = two_markers(1_000_000)
+    if proc := with_proc(frame, "delong"):
+        np.testing.assert_allclose(compare(frame).statistic, proc[1], rtol=1e-8)
+        rows.insert(3, row("the same against pROC", proc[0] / seconds, "×", "8 or more"))
+    return rows
+
+
+def resampling(reference: Path | None) -> list[Row]:
+    rng = np.random.default_rng(0)
+    levels = {"modality": range(2), "reader": range(10), "subject": range(500)}
+    frame = pd.MultiIndex.from_product(levels.values(), names=levels).to_frame(index=False)
+    frame["truth"] = frame.subject % 2
+    frame["score"] = np.clip(
+        np.round(40 + 20 * frame.truth + rng.normal(0, 15, len(frame))), 0, 100
+    )
+    calls = {
+        "jackknife": lambda: jwauc.Study(frame).compare(readers="random", covariance="jackknife")
+    }
+    if reference:
+        asah = pd.read_csv(reference / "data" / "asah.csv")
+        asah = asah.pivot(
+            index=["subject", "truth"], columns="marker", values="score"
+        ).reset_index()
+        asah = asah[["truth", "s100b", "ndka"]]
+        calls["bootstrap"] = partial(compare, asah, "pauc:0,0.2", covariance="bootstrap")
+    seconds = best_of(calls)
+    rows = [
+        row("jackknife, 10 readers × 2 × 500 cases", 1e3 * seconds["jackknife"], "ms"),
+        row(
+            "the same against MRMCaov's recorded time",
+            MRMCAOV_SECONDS / seconds["jackknife"],
+            "×",
+            "100 or more",
+        ),
+    ]
+    if reference:
+        rows.append(
+            row(
+                "bootstrap of partial AUCs on aSAH, 2,000 resamples",
+                1e3 * seconds["bootstrap"],
+                "ms",
+            )
+        )
+        if proc := with_proc(asah, "bootstrap"):
+            np.testing.assert_allclose(calls["bootstrap"]().statistic, proc[1], rtol=0.1)
+            rows.append(
+                row("the same against pROC", proc[0] / seconds["bootstrap"], "×", "50 or more")
+            )
+    return rows
+
+
+def start_up(reference: Path | None) -> list[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        data = reference / "data" / "vandyke.csv" if reference else Path(folder) / "readers.csv"
+        if not reference:
+            jwauc.example("readers").to_csv(data, index=False)
+        commands = {
+            "import": ["-c", "import jax, pandas"],
+            "equal": ["-m", "jwauc", "compare", data],
+            "optimal": ["-m", "jwauc", "compare", data, "--weights", "optimal"],
+            "help": ["-m", "jwauc", "--help"],
+        }
+        run = partial(subprocess.run, check=True, stdout=subprocess.DEVNULL)
+        seconds = best_of(
+            {name: partial(run, [sys.executable, *c]) for name, c in commands.items()}
+        )
+    name = "Van Dyke" if reference else "the example"
+    return [
+        row(f"`jwauc compare` on {name}, whole process", seconds["equal"], "s"),
+        row(
+            "the same over importing JAX and pandas",
+            seconds["equal"] / seconds["import"],
+            "×",
+            "under 2",
+        ),
+        row("the same with optimal weights", seconds["optimal"] / seconds["import"], "×"),
+        row("`jwauc --help`", seconds["help"], "s"),
+    ]
+
+
+def compilations() -> list[float]:
+    events = []
+    jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
+    for subjects in np.geomspace(40, 5000, 50).astype(int):
+        compare(two_markers(subjects))
+    return [sum("backend_compile" in name for name in events)]
+
+
+def run() -> list[Row]:
+    reference = Path(folder) if (folder := os.environ.get("JWAUC_REFERENCE")) else None
+    count = in_new_process("tables", "compilations()")[0]
+    loop = row("compilations for 50 tables of 40 to 5,000 subjects", count, "", "under 10")
+    return [*large(), *resampling(reference), *start_up(reference), loop]
+
+
+if __name__ == "__main__":
+    for found in run():
+        print(*found.values(), sep="\t")
