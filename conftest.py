@@ -1,12 +1,14 @@
 """Settings shared by the tests and the docstring examples."""
 
 import os
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 
 # Tests spend their time compiling, not running, so skip the optimiser.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+_OLD_EMITTERS = " --xla_cpu_use_fusion_emitters=false" * version("jaxlib").startswith("0.10.")
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0" + _OLD_EMITTERS)
 os.environ.setdefault("JAX_NUMPY_RANK_PROMOTION", "raise")
 os.environ.setdefault("MPLBACKEND", "Agg")
 

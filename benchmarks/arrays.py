@@ -29,7 +29,7 @@ cat(system.time(for (i in 1:rounds) one())[["elapsed"]] / rounds, sprintf("%.12g
 def scores(replicates: int, *shape: int, markers: int = 6) -> tuple[np.ndarray, np.ndarray]:
     rng, full = np.random.default_rng(0), (2, replicates, markers, *shape)
     x, y = rng.standard_normal(full, np.float32) + rng.standard_normal(
-        full[:2] + (1,) + shape, np.float32
+        (2, replicates, 1, *shape), np.float32
     )
     return x + 1, y
 

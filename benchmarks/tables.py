@@ -16,7 +16,7 @@ from common import Row, best_of, in_new_process, in_r, peak_megabytes, row, time
 import jwauc
 
 MRMCAOV_SECONDS = 13.6
-"""MRMCaov 0.3.0's jackknife on 10 readers, 2 modalities and 500 cases, recorded on such a machine."""
+"""MRMCaov 0.3.0's jackknife on 10 readers, 2 modalities and 500 cases, as recorded."""
 PAIRED = """
 n <- as.integer(commandArgs(TRUE)[2])
 d <- matrix(readBin(commandArgs(TRUE)[1], "double", 3 * n), n)

@@ -1,5 +1,7 @@
 """The ``jwauc`` command. Nothing heavy is imported until a command runs."""
 
+import atexit
+import gc
 import sys
 import warnings
 
@@ -31,6 +33,10 @@ for _command in (
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input gives a message and exit status 2."""
+    if arguments is None:
+        # In a process of its own, collecting among the imported modules only costs time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

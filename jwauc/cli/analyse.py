@@ -11,6 +11,8 @@ from jwauc.cli.options import File, Options, metric_from, numbers, study_from, w
 from jwauc.cli.output import print_json
 from jwauc.errors import InputError, StudyWarning
 
+_SUFFIXES = {"out": (".csv", ".tsv", ".xlsx"), "plot": (".png", ".pdf", ".svg")}
+
 
 def _with_bins(analysis: Options) -> Options:
     if (bins := analysis.get("time_bins")) is None:
@@ -24,6 +26,14 @@ def _protect(file: str, *targets: Any) -> None:
             raise InputError(
                 f"{target} is the data itself, and would be lost. Choose another name."
             )
+
+
+def _check_output(file: str, output: Options) -> None:
+    """Refuse before the analysis what could not be saved after it."""
+    _protect(file, *output.values())
+    for name, suffixes in _SUFFIXES.items():
+        if name in output and output[name].suffix.lower() not in suffixes:
+            raise InputError(f"--{name} {output[name]} must end in {' or '.join(suffixes)}.")
 
 
 def _deliver(result: Any, output: Options) -> None:
@@ -46,7 +56,7 @@ def estimate(
     file: File, metric: Options, analysis: Options, output: Options, source: Options
 ) -> None:
     """Every marker's value, standard error and interval."""
-    _protect(file, *output.values())
+    _check_output(file, output)
     _deliver(study_from(file, source).estimate(metric_from(metric), **_with_bins(analysis)), output)
 
 
@@ -55,7 +65,7 @@ def compare(
     file: File, metric: Options, test: Options, analysis: Options, output: Options, source: Options
 ) -> None:
     """Differences between markers, with tests and intervals."""
-    _protect(file, *output.values())
+    _check_output(file, output)
     if not test.get("weights", "equal").isalpha():
         test["weights"] = numbers(test["weights"], "--weights")
     study = study_from(file, source)

@@ -6,7 +6,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array, lax
 
-_UNROLL = 25
+from jwauc.core.rows import redo_rows, rowwise
 
 
 def _term(x: Array, y: Array, mass: Array | None, ties: bool) -> Array:
@@ -17,7 +17,7 @@ def _term(x: Array, y: Array, mass: Array | None, ties: bool) -> Array:
 def count_by_scan(x: Array, y: Array, mass: Array | None, *, ties: bool) -> Array:
     """For a CPU: a few healthy scores a step, with the diseased scores as the vector axis."""
     size = y.shape[-1]
-    unroll = min(_UNROLL, size)
+    unroll = min(25, size) if size < 150 else 50
 
     def add(total: Array, start: Array | int, count: int) -> Array:
         ys, masses = (
@@ -60,3 +60,33 @@ class Pairs:
 
     def among_healthy(self) -> "Pairs":
         return Pairs(self.y, self.y)
+
+
+def _narrowed(keys: Array) -> Array:
+    """Keys of float64 cut to those of float32. They compare twice as fast, and may gain ties."""
+    size = jnp.clip((jnp.where(keys < 0, ~keys, keys) >> 29) - (896 << 23), 0, 255 << 23)
+    return jnp.where(keys < 0, ~size, size).astype(jnp.int32)
+
+
+@rowwise
+def count_pairs(x: Array, y: Array) -> tuple[Array, Array, Array, Array]:
+    """`Pairs.above` without and with ties, and then the same for the swapped order.
+
+    With no ties, half of these are repeats. So one pass is made each way, and if their totals show
+    a tie, that row gets the other two.
+    """
+    wide = x.dtype.itemsize == 8
+    quick = Pairs(_narrowed(x), _narrowed(y)) if wide else Pairs(x, y)
+    gt, back = quick.above(), x.shape[-1] - Pairs(quick.y, quick.x).above()
+    tied = jnp.sum(gt, -1, jnp.int32) != jnp.sum(back, -1, jnp.int32)
+    # Totals wrap round, so at this size they could hide ties.
+    tied |= x.shape[-1] * y.shape[-1] >= 2**32
+
+    def exactly(x: Array, y: Array) -> tuple[Array, ...]:
+        pairs = Pairs(x, y)
+        rest = pairs.above(ties=True), pairs.swapped().above()
+        return (*rest, pairs.above(), pairs.swapped().above(ties=True)) if wide else rest
+
+    counts = redo_rows(tied, exactly, (x, y), (gt, back, gt, back)[: 4 if wide else 2])
+    ge, back_gt, gt, back_ge = counts if wide else (*counts, gt, back)
+    return gt, ge, back_gt, back_ge

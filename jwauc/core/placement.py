@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.core.measure import Metric
-from jwauc.core.metrics import AUC, PointMass
+from jwauc.core.metrics import AUC, PartialAUC, PointMass
 from jwauc.core.ranking import Ranking
-from jwauc.core.sample import Sample, Ties
+from jwauc.core.sample import Group, Sample, Ties
 from jwauc.core.slope import roc_slope
 from jwauc.core.special import ratio
 from jwauc.core.status import NO_VALUE, Status, flag, has
@@ -20,6 +20,11 @@ THIN_TAIL = 5
 def oriented(ranking: Ranking, sample: Sample, metric: Metric) -> tuple[Ranking, Sample]:
     """Change the classes' roles for a metric on the sensitivity, so that W is on the FPR."""
     return (ranking.swapped(), sample.swapped()) if metric._on_tpr else (ranking, sample)
+
+
+def _counts(ranking: Ranking, other: Group, ties: Ties) -> tuple[Array, Array]:
+    ge = ranking.above(other.weight, ties=True).astype(other.dtype)
+    return ge if ties == "strict" else ranking.above(other.weight).astype(other.dtype), ge
 
 
 @dataclass(frozen=True)
@@ -41,9 +46,7 @@ class Placements:
     @cached_property
     def counts(self) -> tuple[Array, Array]:
         """The healthy mass above each diseased score, and at or above it."""
-        y = self.sample.y
-        ge = self.ranking.above(y.weight, ties=True).astype(y.dtype)
-        return ge if self.ties == "strict" else self.ranking.above(y.weight).astype(y.dtype), ge
+        return _counts(self.ranking, self.sample.y, self.ties)
 
     @cached_property
     def credit(self) -> Array:
@@ -79,11 +82,14 @@ class Placements:
             return back.above(gt_mass + ge_mass, ties=True)
         return back.above(gt_mass) + back.above(ge_mass, ties=True)
 
+    def _outranked(self) -> tuple[Array, Array]:
+        """The diseased mass below each healthy score, and at or below it."""
+        return _counts(self.ranking.swapped(), self.sample.x, self.ties)
+
     def loss(self) -> Array:
         """For each healthy score, the diseased mass that it outranks, with the tie rule."""
-        x, back = self.sample.x, self.ranking.swapped()
-        ge = back.above(x.weight, ties=True).astype(x.dtype)
-        return ge if self.ties == "strict" else (back.above(x.weight).astype(x.dtype) + ge) / 2
+        lt, le = self._outranked()
+        return (lt + le) / 2
 
     def influence(self) -> tuple[Array, Array]:
         """Each unit's mass times the derivative of the value in that mass."""
@@ -102,12 +108,38 @@ class Placements:
             share = jnp.asarray(proportion, x.dtype)
             if isinstance(part, PointMass):
                 harm += share * roc_slope(part, *self.counts, self.sample) * self._in_tail(part)
+            elif isinstance(part, PartialAUC):
+                harm += share * self._harm_in_band(part)
             else:
                 slopes.append([share * slope for slope in part._slopes(*self.counts, self.n)])
         if slopes:
             da, db = (x.weigh(sum(side[1:], side[0])) for side in zip(*slopes, strict=True))
             harm += self.under(da, db) / x.divisor()
         return harm
+
+    def _harm_in_band(self, band: PartialAUC) -> Array:
+        """The closed form for a band, which needs no weighted count.
+
+        A healthy score costs the part of the curve's rise across the band that comes after it. If
+        it is tied, that is averaged along its own step of the curve.
+        """
+        x, (gt, ge) = self.sample.x, self.counts
+        # The curve's height at each edge, and the middle of a vertical step there.
+        low, high = (
+            x.mean(jnp.where(ge > gt, share, (1 - jnp.sign(gap)) / 2))
+            for share, gap in zip(
+                band._overlap(gt, ge, self.n), band._past_edges(gt, self.n), strict=True
+            )
+        )
+        lt, le = self._outranked()
+        start, end = 1 - le / x.divisor(), 1 - lt / x.divisor()
+        before, within = (
+            jnp.clip(ratio(edge - start, (le - lt) / x.divisor()), 0, 1) for edge in (low, high)
+        )
+        middle = (jnp.clip(start, low, high) + jnp.clip(end, low, high)) / 2
+        tied = before * low + (within - before) * middle + (1 - within) * high
+        lo, hi = band._band(x.dtype)
+        return (high - jnp.where(le > lt, tied, middle)) / (hi - lo)
 
     def _in_tail(self, point: PointMass) -> Array:
         """The share of each healthy score's tie block that lies above the threshold."""

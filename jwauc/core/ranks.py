@@ -7,23 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.core.measure import static
+from jwauc.core.rows import take, totals
 
 _PLAIN_SUM_UP_TO = 2048
 """How many float32 terms can be added one by one before their rounding matters."""
-
-
-def take(table: Array, index: Array) -> Array:
-    """Each row's entries at that row's indices, which must be in range."""
-    return jax.vmap(lambda t, i: t.at[i].get(**_IN_RANGE))(table, index)
-
-
-def totals(values: Array, index: Array, size: int) -> Array:
-    """Each row's values summed by that row's indices, which must be in range."""
-    empty = jnp.zeros(size, values.dtype)
-    return jax.vmap(lambda v, i: empty.at[i].add(v, **_IN_RANGE))(values, index)
-
-
-_IN_RANGE: dict = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 def histogram(mass: Array, index: Array, size: int) -> Array:
@@ -44,8 +31,8 @@ def histogram(mass: Array, index: Array, size: int) -> Array:
 class Ranks:
     """A `Ranking` that holds integers below `size`, in the order of the scores.
 
-    Two diseased scores may share a rank if no healthy one parts them.
-    Diseased padding has the highest rank and healthy padding rank 0.
+    Ranks are equal only where scores tie. Diseased padding is above every healthy rank, and
+    healthy padding below every diseased one.
     """
 
     x: Array
@@ -62,26 +49,3 @@ class Ranks:
 
     def among_healthy(self) -> "Ranks":
         return Ranks(self.y, self.y, self.size)
-
-
-def _search(ordered: Array, keys: Array) -> Array:
-    """For each key, how many of its row's ordered keys are smaller, up to all but the last."""
-    size = ordered.shape[-1]
-    steps = (size - 1).bit_length()
-
-    def halve(i: Array, found: Array) -> Array:
-        probe = found + (jnp.int32(1) << (steps - 1 - i).astype(jnp.int32))
-        return jnp.where(take(ordered, jnp.minimum(probe, size) - 1) < keys, probe, found)
-
-    found = lax.fori_loop(0, steps, halve, jnp.zeros(keys.shape, jnp.int32))
-    return jnp.minimum(found, size - 1)
-
-
-def by_sorting(x: Array, y: Array) -> Ranks:
-    """Rank keys by their place among the sorted healthy keys: odd on one, even in a gap."""
-    # XLA sorts a lone integer operand several times faster than floats or an index with it.
-    ordered = lax.sort(y, is_stable=False)
-    place = _search(ordered, x)
-    nearest = take(ordered, place)
-    x_ranks = 2 * place + (nearest <= x).astype(jnp.int32) + (nearest < x).astype(jnp.int32)
-    return Ranks(x_ranks, 2 * _search(ordered, y) + 1, 2 * y.shape[-1] + 1)

@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.core.measure import static
-from jwauc.core.ranks import take, totals
+from jwauc.core.rows import take, totals
 from jwauc.core.status import Status, flag
 
 Ties = Literal["half", "strict"]

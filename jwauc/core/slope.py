@@ -4,29 +4,46 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.core.metrics import PointMass
+from jwauc.core.rows import redo_rows, rowwise
 from jwauc.core.sample import Sample
 from jwauc.core.special import beta_density, gauss_legendre, ratio
 
-_NODES = 48
+_NODES, _FEW_NODES = 48, 4
 _LOG_TAIL = 28
 """The density is integrated where Bernstein's bound on its tails exceeds exp(-this)."""
 
 
-def _mean_density(a: Array, b: Array, tied: Array, p: Array, q: Array) -> Array:
-    """The mean of the Beta(p, q) density from `a` to `b`, where `tied`."""
+def _over_ties(a: Array, b: Array, p: Array, q: Array) -> Array:
+    """The mean of the Beta(p, q) density from `a` to `b`."""
     total = p + q
     reach = (jnp.sqrt(2 * _LOG_TAIL * p * q / total) + 2 * _LOG_TAIL / 3) / total
     start, end = (jnp.clip(u, p / total - reach, p / total + reach) for u in (a, b))
-    nodes, weights = (jnp.asarray(v, a.dtype) for v in gauss_legendre(_NODES))
+    # Chance ties in a large sample are far narrower than the density, and need few nodes.
+    wide = jnp.any((end - start) * total > 0.1 * jnp.sqrt(p * q / total), axis=-1, keepdims=True)
+    few, many = (jnp.asarray(gauss_legendre(count), a.dtype) for count in (_FEW_NODES, _NODES))
+    few = jnp.pad(few, ((0, 0), (0, _NODES - _FEW_NODES)))
 
-    def add(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        i, mean = state
-        return i + 1, mean + weights[i] * beta_density(start + nodes[i] * (end - start), p, q)
+    def add(i: Array, mean: Array) -> Array:
+        node, weight = (jnp.where(wide, many[part, i], few[part, i]) for part in range(2))
+        return mean + weight * beta_density(start + node * (end - start), p, q)
 
-    # A loop, unlike a `cond`, is still skipped under `vmap` when no replicate has a tie.
-    steps = jnp.where(jnp.any(tied), _NODES, 0)
-    _, mean = lax.while_loop(lambda state: state[0] < steps, add, (jnp.int32(0), jnp.zeros_like(a)))
+    mean = lax.fori_loop(0, jnp.where(jnp.any(wide), _NODES, _FEW_NODES), add, jnp.zeros_like(a))
     return jnp.where((start == a) & (end == b), mean, mean * ratio(end - start, b - a))
+
+
+@rowwise
+def _mean_density(a: Array, b: Array, tied: Array, p: Array, q: Array) -> Array:
+    """The density at `a`, or its mean up to `b` where `tied`."""
+
+    def at_start(a: Array, p: Array, q: Array) -> Array:
+        at_end = ((a <= 0) & (p == 1)) | ((a >= 1) & (q == 1))
+        return jnp.where(at_end, p + q - 1, beta_density(a, p, q))
+
+    def with_ties(a: Array, b: Array, tied: Array, p: Array, q: Array, untied: Array) -> Array:
+        return jnp.where(tied, _over_ties(a, b, p, q), untied)
+
+    untied = at_start(a, p, q)
+    return redo_rows(jnp.any(tied, axis=-1), with_ties, (a, b, tied, p, q, untied), untied)
 
 
 def roc_slope(point: PointMass, gt: Array, ge: Array, sample: Sample) -> Array:
@@ -41,8 +58,4 @@ def roc_slope(point: PointMass, gt: Array, ge: Array, sample: Sample) -> Array:
     nearest = jnp.round(rate * size)
     k = jnp.where(lax.stop_gradient(point._past(nearest, size)) > 0, nearest - 1, nearest)
     k = jnp.clip(k, 0, size - 1)
-    p, q = k + 1, size - k
-    at_end = ((a <= 0) & (p == 1)) | ((a >= 1) & (q == 1))
-    untied = jnp.where(at_end, size, beta_density(a, p, q))
-    tied = x.weigh(ge - gt) > 0
-    return x.mean(jnp.where(tied, _mean_density(a, b, tied, p, q), untied))
+    return x.mean(_mean_density(a, b, x.weigh(ge - gt) > 0, k + 1, size - k))

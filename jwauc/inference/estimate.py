@@ -1,8 +1,9 @@
 """The weighted AUC and its covariance, from padded arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -10,11 +11,12 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
+from jwauc.core.chunks import in_chunks
 from jwauc.core.influence import Influence
 from jwauc.core.measure import Metric, require_metric
-from jwauc.core.metrics import AUC, PointMass
+from jwauc.core.metrics import AUC, PointMass, WeightedAUC
 from jwauc.core.placement import Placements, oriented
-from jwauc.core.ranking import KERNELS, Kernel, Ranking, with_ranking
+from jwauc.core.ranking import KERNELS, Kernel, Ranking, replicates_in_cache, with_ranking
 from jwauc.core.result import Estimate, as_scalar, settled
 from jwauc.core.sample import (
     TIES,
@@ -93,25 +95,34 @@ def estimate_ranked(
     )
 
 
-@partial(jax.jit, static_argnames=("ties", "kernel"))
-def _wauc(arrays: list, metric: Metric, ties: Ties, kernel: Kernel) -> Array:
+def _value(arrays: list, metric: Metric, ties: Ties, kernel: Kernel) -> Array:
     x, y, sample = prepare(*arrays)
 
     def use(ranking: Ranking) -> Array:
         return Placements(*oriented(ranking, sample, metric), metric, ties).reported()
 
-    value = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel, metric._on_tpr)
+    value = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel)
     return value[0] if arrays[0].ndim == 1 else value
 
 
-@partial(jax.jit, static_argnames=("options", "shared", "kernel"))
 def _estimate(
     arrays: list, metric: Metric, key: Array | None, options: Options, shared: bool, kernel: Kernel
 ) -> Estimate:
     x, y, sample = prepare(*arrays, shared=shared)  # type: ignore[misc]
     use = partial(estimate_ranked, sample=sample, metric=metric, options=options, key=key)
-    result = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel, metric._on_tpr)
+    result = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel)
     return as_scalar(result) if arrays[0].ndim == 1 else result
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _compiled(function: Callable, choices: tuple, arrays: list, metric: Metric, *rest: Any) -> Any:
+    def run(*traced: Any) -> Any:
+        return function(*traced, *choices)
+
+    # A user's distribution function may close over traced values.
+    if any(isinstance(part, WeightedAUC) for _, part in metric._parts()):
+        return run(arrays, metric, *rest)
+    return in_chunks(run, replicates_in_cache(*arrays[:2]))(arrays, metric, *rest)
 
 
 def wauc(
@@ -138,7 +149,8 @@ def wauc(
     require_metric(metric)
     require_choice("ties", ties, TIES)
     require_choice("kernel", kernel, KERNELS)
-    return _wauc(as_arrays(x, y, x_mask, y_mask) + weight_pair(sample_weight), metric, ties, kernel)
+    arrays = as_arrays(x, y, x_mask, y_mask) + weight_pair(sample_weight)
+    return _compiled(_value, (ties, kernel), arrays, metric)
 
 
 def estimate(
@@ -197,4 +209,4 @@ def estimate(
     if kernel == "auto" and covariance != "influence":
         kernel = "sort"  # Sort once, and each reweighting is then linear.
     arrays = as_arrays(x, y, x_mask, y_mask) + weight_pair(sample_weight)
-    return _estimate(arrays, metric, key, options, bool(shared_subjects), kernel)
+    return _compiled(_estimate, (options, bool(shared_subjects), kernel), arrays, metric, key)

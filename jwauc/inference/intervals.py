@@ -56,6 +56,7 @@ def bounded(
     ends = share - quantile * se, share + quantile * se
     if method != "wald":
         assert subjects is not None
+        trials = _wilson(share, jnp.maximum(subjects, 1), quantile)
         if method == "logit":
             step = ratio(quantile * se, share * (1 - share))
             odds = jnp.log(share / (1 - share))
@@ -66,10 +67,13 @@ def bounded(
             t = near_t(quantile, jnp.maximum(subjects - 1, 1)) if wider else quantile
             z = normal_quantile(share)
             step = t * se * (2 * jnp.pi) ** 0.5 * jnp.exp(z**2 / 2)
-            ends = normal_tail(z + step), normal_tail(z - step)
+            # Very near an end the probit scale would stretch a small error over the whole range.
+            ends = (
+                jnp.maximum(normal_tail(z + step), trials[0] - t * se),
+                jnp.minimum(normal_tail(z - step), trials[1] + t * se),
+            )
         # With no spread to go by, a subject of the smaller class is worth one binary trial.
         flat = (variance == 0) | (share * (1 - share) <= 4 * float(jnp.finfo(share.dtype).eps))
-        trials = _wilson(share, jnp.maximum(subjects, 1), quantile)
         ends = jnp.where(flat, trials[0], ends[0]), jnp.where(flat, trials[1], ends[1])
     low, high = (jnp.where(variance >= 0, jnp.clip(end, 0, 1), jnp.nan) for end in ends)
     return Interval(least + width * low, least + width * high, method)

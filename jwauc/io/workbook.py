@@ -88,7 +88,7 @@ class Workbook:
         return Sheet(name, cells, hidden)
 
 
-def _named(book: Workbook, wanted: object) -> Sheet:
+def with_column(book: Workbook, wanted: object) -> Sheet:
     for name in book.names:
         if name.strip().casefold() == str(wanted).strip().casefold():
             return book.sheet(name)
@@ -122,7 +122,7 @@ def _likeliest(book: Workbook, clues: Clues) -> Sheet:
 
 def read(book: Workbook, clues: Clues, name: object = None) -> Frame:
     """The table on the named sheet, or on the only sheet that has one."""
-    sheet = _likeliest(book, clues) if name is None else _named(book, name)
+    sheet = _likeliest(book, clues) if name is None else with_column(book, name)
     notes = list(book.notes)
     if name is None and (others := [other for other in book.names if other != sheet.name]):
         notes.append(f"Read sheet {quote(sheet.name)}, and not {listing(others)}.")

@@ -1,7 +1,5 @@
 """A result's methods as a paragraph for a paper."""
 
-import re
-
 import numpy as np
 
 from jwauc import __version__
@@ -72,8 +70,8 @@ def _covariance(result: Analysed) -> str:
         "unbiased": "by the unbiased U-statistic estimator over subjects",
         "bootstrap": "by a bootstrap of whole subjects, stratified by disease status",
     }[method["covariance"]]
-    if size := re.search(r"[\d,]+ resamples, seed \d+", dict(result._method_facts)["Covariance"]):
-        how += f" ({size[0]})"
+    if method["covariance"] == "bootstrap":
+        how += f" ({method['n_resamples']:,} resamples, seed {method['seed']})"
     classical = isinstance(result.metric, AUC) and method["ties"] == "half"
     complete = not (design.missing_reads or design.absent_reads or method["by_time"])
     if method["covariance"] == "influence" and classical and complete and not design.weighted:

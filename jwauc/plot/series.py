@@ -3,12 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from jwauc.errors import InputError
 from jwauc.plot.style import clipped, named, wrapped
 from jwauc.study.cells import Cells, Label
-from jwauc.study.comparisons import Comparisons, Difference, _named
+from jwauc.study.comparisons import Comparisons, Difference, with_column
 from jwauc.study.estimates import Estimates, Value
 from jwauc.study.messages import listing, quote
 from jwauc.study.metric_text import describe
@@ -42,33 +40,21 @@ def metric_title(result: Analysed, width: int) -> str:
 
 def marker_name(result: Analysed, marker: str) -> str:
     """As the tables show it."""
-    return clipped(_named(marker, result.design.columns.get("marker", "marker")))
-
-
-def _standalone_role(result: Comparisons) -> str:
-    """A lone marker may share its label with a reader, who is then the one meant."""
-    markers = result.design.markers
-    return "marker" if len(markers) > 1 and result.comparisons[0].first in markers else "reader"
+    return clipped(with_column(marker, result.design.columns.get("marker", "marker")))
 
 
 def standalone(result: Analysed) -> int | None:
     """The cell that a comparison sets against a panel of readers, if it does."""
-    if not isinstance(result, Comparisons) or result.method["compared"] != "marker":
+    if not isinstance(result, Comparisons) or not (role := result.method["standalone"]):
         return None
-    pair, labels = result.comparisons[0], result._cells.labels
-    if pair.second != "panel" or len(result.comparisons) > 1:
-        return None
-    role = _standalone_role(result)
-    own = [at for at, label in enumerate(labels) if getattr(label, role) == pair.first]
-    # A marker may itself be called "panel". Only a standalone cell meets every other one.
-    met = sum(not np.isnan(weight.difference) for weight in pair.weights)
-    return own[0] if len(own) == 1 and met == len(labels) - 1 else None
+    names = [getattr(label, role) for label in result._cells.labels]
+    return names.index(result.comparisons[0].first)
 
 
 def sides(result: Comparisons, pair: Difference) -> list[str]:
     """The names of the two things compared."""
     role, names = result.method["compared"], (pair.first, pair.second)
-    if standalone(result) is not None and _standalone_role(result) == "reader":
+    if result.method["standalone"] == "reader":
         return [named("reader", pair.first) if pair.first.isdecimal() else pair.first, pair.second]
     return [marker_name(result, n) if role == "marker" else named(role, n) for n in names]
 

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
-from jwauc.study.display import _printable
+from jwauc.study.display import printable
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
 """Okabe and Ito's palette, without the yellow that is faint on white."""
@@ -64,7 +64,7 @@ def clipped(name: str) -> str:
 
 
 def wrapped(text: str, width: int = 36) -> str:
-    return textwrap.fill(_printable(text), width, break_on_hyphens=False)
+    return textwrap.fill(printable(text), width, break_on_hyphens=False)
 
 
 def named(role: str, label: str) -> str:

@@ -45,7 +45,8 @@ def _power_of_two(limit: float) -> int:
 def batch_size(cost: int, platform: str) -> int:
     """Replicates to vmap together: a cache's worth on a CPU, and enough to fill an accelerator."""
     if platform == "cpu":
-        return min(_power_of_two(2**16 / cost), 256)
+        # Up to a point, the sorting kernel gains more from many rows than it loses to the cache.
+        return max(min(_power_of_two(2**16 / cost), 256), 32 if cost <= 2**15 else 1)
     return min(_power_of_two(2**24 / cost), 2**16)
 
 

@@ -1,11 +1,15 @@
-"""Warnings for data like the cells in which the validation grid misses its targets."""
+"""Warnings for data like the cells in which docs/validation.md misses its targets."""
+
+import numpy as np
 
 from jwauc.core.measure import Metric
 from jwauc.core.result import Estimate
-from jwauc.study.design import Design
+from jwauc.study.cells import Cells
 
 
-def interval_cautions(estimate: Estimate, metric: Metric, design: Design) -> list[str]:
-    if min(design.diseased_subjects, design.healthy_subjects) < 20:
-        return ["A class has fewer than 20 subjects, so intervals and p-values are rough."]
+def regions(analysis, metric: Metric, value: float, subjects: int, readers: int, rated: bool):
+    return []
+
+
+def cautions(analysis: str, cells: Cells, used: np.ndarray, estimate: Estimate, metric: Metric):
     return []

@@ -140,7 +140,7 @@ def _require_both_classes(label: Label, x: Sorted, y: Sorted) -> None:
         return
     remedy = f"Check the truth and {option('positive')}, or leave those rows out."
     if label.time is not None:
-        remedy = f"Group the times with {option('time_bins')}, or pool them."
+        remedy = f"Make wider bins of time with {option('time_bins')}, or pool the times."
     raise InputError(
         f"There is no {'healthy' if len(x.rows) else 'diseased'} unit among the "
         f"{counted(len(x.rows) + len(y.rows), 'score')} for {label}, so it has no ROC curve. "

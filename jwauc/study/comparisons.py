@@ -93,7 +93,7 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
 
 
-def _named(label: str, column: str) -> str:
+def with_column(label: str, column: str) -> str:
     """A bare number is easier to read after its column's name."""
     return f"{column} {label}" if label.isdecimal() and "," not in column else label
 
@@ -186,9 +186,12 @@ class Comparisons(Result):
 
     def _tables(self) -> list[Block]:
         name, level = short_name(self.metric), self.method["confidence_level"]
-        column = self.design.columns.get(self.method["compared"], self.method["compared"])
+        role = self.method["standalone"] or self.method["compared"]
+        column = self.design.columns.get(role, role)
         pairs = [
-            replace(pair, first=_named(pair.first, column), second=_named(pair.second, column))
+            replace(
+                pair, first=with_column(pair.first, column), second=with_column(pair.second, column)
+            )
             for pair in self.comparisons
         ]
         weighted = [pair for pair in pairs if len(pair.weights) > 1]

@@ -68,6 +68,8 @@ def curves_of(cells: Cells, fpr: Any, readers: Effect, ties: Ties, level: float)
     static = {"layout": frozen(layout), "readers": readers, "ties": ties}
     work = len(fpr) * ranks.x.size * 50
     each, mean = engine.run(_bands, ranks, sample, fpr, level, work=work, **static)
+    # Every curve ends at (1, 1), so there is nothing uncertain there.
+    each, mean = ((*v[:2], np.where(fpr[:, None] == 1, 1, v[2]), v[3]) for v in (each, mean))
     curves = [
         Curve(*label, False, fpr, *(v[:, at] for v in each))
         for at, label in enumerate(cells.labels)

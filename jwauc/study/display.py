@@ -64,27 +64,27 @@ def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Show control characters, which a terminal would obey."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _wrapped(start: str, text: str) -> str:
     indents = {"initial_indent": start, "subsequent_indent": " " * len(start)}
-    return textwrap.fill(_printable(text), _WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+    return textwrap.fill(printable(text), _WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
 
 
 def _text(block: Block) -> str:
     match block:
         case Heading(text):
-            return _printable(text)
+            return printable(text)
         case Facts(items):
             width = max((len(name) for name, _ in items), default=0)
             return "\n".join(
-                _wrapped(f"  {_printable(name):{width}}  ", text) for name, text in items
+                _wrapped(f"  {printable(name):{width}}  ", text) for name, text in items
             )
         case Grid(header, rows, labels):
-            cells = [[_printable(cell) for cell in row] for row in (header, *rows)]
+            cells = [[printable(cell) for cell in row] for row in (header, *rows)]
             widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
             formats = [f"{'<' if at < labels else '>'}{w}" for at, w in enumerate(widths)]
             return "\n".join(

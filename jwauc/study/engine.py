@@ -48,7 +48,9 @@ def host_call(function: Callable[P, R]) -> Callable[P, R]:
 
 @cache
 def _jitted(function: Callable, static: tuple[str, ...], optimise: bool) -> Callable:
-    quick = {"xla_backend_optimization_level": 0}
+    quick: dict[str, Any] = {"xla_backend_optimization_level": 0}
+    if jax.__version_info__ < (0, 11):
+        quick["xla_cpu_use_fusion_emitters"] = False
     return jax.jit(function, static_argnames=static, compiler_options=None if optimise else quick)
 
 

@@ -71,6 +71,7 @@ def _means(estimate: Estimate, level: Any, layout: tuple, **choices: Any) -> Any
     return means_of(estimate, np.array(layout), level=level, **choices)
 
 
+@engine.host_call
 def reader_means(
     cells: Cells, estimate: Estimate, readers: Effect, cases: Effect, level: float, interval: str
 ) -> list[Mean]:

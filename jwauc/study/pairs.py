@@ -26,7 +26,8 @@ class Plan:
     layout: np.ndarray
     """(names, slots), with -1 where there is no cell."""
     pairs: list[tuple[int, int]]
-    standalone: bool = False
+    standalone: str | None = None
+    """The role that names the algorithm, where one is set against a panel."""
 
     @property
     def over(self) -> list[str]:
@@ -87,7 +88,7 @@ def _against_panel(cells: Cells, standalone: Any) -> Plan:
         )
     slots = _ordered(set(panel), cells)
     layout = np.array([own * len(slots), [panel[slot] for slot in slots]])
-    return Plan("marker", [name, "panel"], slots, layout, [(0, 1)], standalone=True)
+    return Plan("marker", [name, "panel"], slots, layout, [(0, 1)], standalone=role)
 
 
 def plan_pairs(cells: Cells, first: Any, second: Any, standalone: Any) -> Plan:

@@ -48,7 +48,7 @@ def _clustered(x: Array, y: Array, x_subject: Array, y_subject: Array, metric: M
         shared = replace(sample, x=x_group, y=y_group, shared=True)
         return estimate_ranked(ranking, shared, metric, Options())
 
-    return as_scalar(with_ranking(use, x, y, None, None, "sort", metric._on_tpr))
+    return as_scalar(with_ranking(use, x, y, None, None, "sort"))
 
 
 def _estimate(score: Floats, units: Units, metric: Metric) -> Estimate:

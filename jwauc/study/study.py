@@ -2,7 +2,10 @@
 
 import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
 
 from jwauc.core.measure import Metric
 from jwauc.core.metrics import AUC
@@ -15,8 +18,9 @@ from jwauc.inference.estimate import Covariance, Options
 from jwauc.inference.hypothesis import Alternative, Hypothesis, require_level
 from jwauc.inference.intervals import INTERVALS, IntervalMethod
 from jwauc.io.load import load
-from jwauc.study import cautions, engine, wording
+from jwauc.study import engine, wording
 from jwauc.study.bins import Bins, time_factor
+from jwauc.study.cautions import cautions
 from jwauc.study.cells import Cells, to_cells
 from jwauc.study.comparisons import Comparisons
 from jwauc.study.design import Design, data_warnings, describe_design
@@ -92,12 +96,11 @@ class Study(Displayed):
     ) -> dict[str, Any]:
         """The fields that every result has."""
         options, by_time = settings.options, "time" in cells.levels
-        method = {
-            "direction": self._direction,
-            "ties": options.ties,
-            "covariance": options.covariance,
-        }
-        method |= {"by_time": by_time, "confidence_level": settings.confidence_level, **chosen}  # type: ignore[dict-item]
+        method: dict[str, Any] = {"direction": self._direction, "ties": options.ties}
+        method |= {"covariance": options.covariance, "by_time": by_time}
+        method |= {"confidence_level": settings.confidence_level, **chosen}
+        if options.covariance == "bootstrap":
+            method |= {"n_resamples": options.n_resamples, "seed": settings.seed}
         facts = wording.estimation_facts(
             settings, self._direction, by_time if design.times else None
         )
@@ -107,6 +110,8 @@ class Study(Displayed):
         warnings = data_warnings(cells, design)
         warnings += wording.direction_warnings(fit.auc, cells.labels, self._direction)
         warnings += wording.status_warnings(fit.estimate.status.tolist(), cells.labels)
+        every = np.arange(len(cells.labels))
+        warnings += cautions("interval", cells, every, fit.estimate, settings.metric)
         return {
             "metric": settings.metric,
             "design": design,
@@ -159,7 +164,6 @@ class Study(Displayed):
         common = self._common(
             cells, design, settings, fit, readers=readers, cases=cases, interval=interval
         )
-        common["warnings"] += cautions.interval_cautions(estimate, settings.metric, design)
         announce(common["warnings"])
         common |= {"value": estimate.value, "se": estimate.se, "low": ends.low, "high": ends.high}
         return Estimates(
@@ -217,14 +221,17 @@ class Study(Displayed):
         cells, design, times = self._cells(by_time, time_bins)
         plan = plan_pairs(cells, first, second, standalone)
         fit = engine.fit(cells, settings, interval)
-        found = Tester(fit.estimate, plan, hypothesis, times).run(weights, method, readers, cases)
-        means = []
-        if plan.over == ["reader"] and not plan.standalone:
-            means = reader_means(cells, fit.estimate, readers, cases, confidence_level, interval)
+        with ThreadPoolExecutor(1) as pool:  # The two programs compile side by side.
+            averaged = plan.over == ["reader"] and not plan.standalone
+            choices = readers, cases, confidence_level, interval
+            means = pool.submit(reader_means, cells, fit.estimate, *choices) if averaged else None
+            tester = Tester(fit.estimate, plan, hypothesis, times)
+            found = tester.run(weights, method, readers, cases)
 
         chosen = {"readers": readers, "cases": cases, "interval": interval, "weights": scheme}
         chosen |= {"test": found.method, "alternative": alternative, "margin": hypothesis.margin}
-        common = self._common(cells, design, settings, fit, compared=plan.role, **chosen)
+        chosen |= {"compared": plan.role, "standalone": plan.standalone}
+        common = self._common(cells, design, settings, fit, **chosen)
         facts = [("Compared", f"{plan.role}s, as there is one marker")] * (plan.role != "marker")
         if plan.over:
             facts.append(("Weights", wording.weights_text(scheme, " and ".join(plan.over))))
@@ -235,13 +242,15 @@ class Study(Displayed):
         names = [f"{quote(pair.first)} minus {quote(pair.second)}" for pair in found.differences]
         statuses = [pair.status for pair in found.differences]
         common["warnings"] += found.warnings + wording.status_warnings(statuses, names, _PER_CELL)
-        common["warnings"] += cautions.interval_cautions(fit.estimate, settings.metric, design)
+        test = "random" if readers == "random" else "optimal" if options.reweighted else "equal"
+        used = np.flatnonzero(np.any(found.contrasts, axis=0))
+        common["warnings"] += cautions(test, cells, used, fit.estimate, settings.metric)
         announce(common["warnings"])
         return Comparisons(
             **common,
             comparisons=found.differences,
             estimates=values_of(cells, fit),
-            means=means,
+            means=means.result() if means else [],
             tests=found.tests,
             trends=found.trends,
             components=found.components,

@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
 
 import jwauc
-from jwauc.core import pairwise
+from jwauc.core import pairwise, sorting
 
 pytestmark = pytest.mark.usefixtures("x64")
 KERNELS = ["pairwise", "sort"]
@@ -163,3 +163,48 @@ def test_a_marker_does_not_depend_on_the_others():
     alone = jwauc.estimate(x[:1], y[:1], x_mask=x_mask[:1], y_mask=y_mask[:1])
     assert_allclose(both.se[0], alone.se[0], rtol=1e-13)
     assert both.status.tolist() == [0, jwauc.Status.NAN_SCORE]
+
+
+def test_the_sorting_network_and_the_accelerator_search(monkeypatch):
+    keys = np.random.default_rng(0).integers(-50, 50, (70, 37), np.int32)
+    ordered = np.sort(keys)
+    expected = [np.searchsorted(row, own, "right") for row, own in zip(ordered, keys, strict=True)]
+    assert np.array_equal(sorting.sort_rows(keys), ordered)
+    assert np.array_equal(sorting.search(ordered, keys, ties=True), expected)
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda default, **_: default())
+    assert np.array_equal(sorting.search(ordered, keys, ties=True), expected)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_a_large_batch_with_a_few_ties_matches_single_replicates(kernel):
+    x, y = np.random.default_rng(6).normal(size=(2, 1301, 3, 40))
+    x[::11, 1, 5], x[1300, 2, :9] = y[::11, 1, 7], y[1300, 2, 0]
+    x[::13, 0, 0] = y[::13, 0, 0] + 1e-13  # These tie in float32 alone.
+
+    def run(x, y):
+        result = jwauc.estimate(x, y, naive.METRICS["atoms"], kernel=kernel)
+        return result.value, result.cov
+
+    batch = jax.vmap(run)(x, y)
+    for i in (0, 1, 11, 13, 546, 1100, 1300):
+        for part, single in zip(batch, run(x[i], y[i]), strict=True):
+            assert_allclose(part[i], single, atol=1e-14)
+
+
+def test_gradients_pass_through_vmap_to_parameters_and_weights():
+    x, y = np.random.default_rng(7).normal(size=(2, 3, 20)).round(1)
+
+    def total(parameters):
+        hi, q, weight = parameters
+        parts = jwauc.PartialAUC(0.03, hi), jwauc.BetaAUC(2.0, q), jwauc.WeightedAUC(lambda u: u**q)
+        weights = None, jnp.where(jnp.arange(20) < 5, weight, 1)
+
+        def one(x, y):
+            results = (jwauc.estimate(x, y, part, sample_weight=weights) for part in parts)
+            return sum(result.value + result.se for result in results)
+
+        return jax.vmap(one)(x, y).sum()
+
+    at, value = np.array([0.42, 3.0, 1.37]), jax.jit(jax.value_and_grad(total))
+    differences = [(value(at + step)[0] - value(at - step)[0]) / 2e-6 for step in 1e-6 * np.eye(3)]
+    assert_allclose(value(at)[1], differences, rtol=1e-5)

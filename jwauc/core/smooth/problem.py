@@ -79,7 +79,7 @@ class Problem:
                 return read(Placements(*oriented(ranking, sample, metric), metric, "half"))
 
             masks = sample.x.observed, sample.y.observed
-            return with_ranking(use, x, y, *masks, counting, metric._on_tpr)
+            return with_ranking(use, x, y, *masks, counting)
 
         # The flags need no counts, so nothing is counted for them.
         status = unblurred(lambda placed: placed.status | placed.cautions(), "pairwise")
