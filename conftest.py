@@ -28,3 +28,13 @@ def x64():
 
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture
+def as_accelerator(monkeypatch):
+    """A switch after which code that is traced afresh takes the branches that a GPU would."""
+
+    def choose(*arguments, default, **_):
+        return default(*arguments)
+
+    return lambda: monkeypatch.setattr("jax.lax.platform_dependent", choose)

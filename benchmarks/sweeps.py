@@ -6,17 +6,15 @@ the scores, estimates six AUCs with their covariance, and makes the z test with 
 
 import argparse
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
 import numpy as np
+from common import in_new_process, in_r, peak_megabytes, row, timed
 from scipy import stats
 
 import jwauc
@@ -32,7 +30,6 @@ CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os
 # Three paired tests a replicate. That is less than the pooled test needs, which would take the
 # covariances between readers too, so the ratio understates the gap.
 PROC = f"""
-if (!requireNamespace("pROC", quietly = TRUE)) quit(status = 3)
 replicates <- as.integer(commandArgs(TRUE)[1]); set.seed(0)
 sd <- sqrt(c{VARIANCE}); root <- chol(outer(sd, sd) * ({RHO} + (1 - {RHO}) * diag(6)))
 draw <- function() matrix(rnorm({6 * N}), {N}) %*% root
@@ -44,15 +41,6 @@ one <- function() {{
 invisible(one())
 seconds <- system.time(found <- replicate(replicates, one()))[["elapsed"]]
 cat(seconds, mean(found), sd(found))
-"""
-
-PEAK = """
-import resource, runpy, sys
-runpy.run_path(sys.argv[1])["our_power"](int(sys.argv[2]))
-if sys.platform == "linux":  # There ru_maxrss starts from the parent process's peak.
-    print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 2**10)
-else:
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
 """
 
 
@@ -98,23 +86,16 @@ def bare_loop(replicates: int) -> None:
         list(pool.map(call, range(0, replicates, capacity)))
 
 
-def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
-    start = time.perf_counter()
-    result = function(*arguments)
-    return time.perf_counter() - start, result
+def peak_of(replicates: int) -> list[float]:
+    our_power(replicates)
+    return [peak_megabytes()]
 
 
 def proc_seconds(replicates: int) -> float | None:
     """Seconds a replicate in pROC, or None where it is not installed."""
-    if not shutil.which("Rscript"):
+    if (printed := in_r(PROC, replicates)) is None:
         return None
-    done = subprocess.run(
-        ["Rscript", "-", str(replicates)], input=PROC.encode(), stdout=subprocess.PIPE
-    )
-    if done.returncode == 3:
-        return None
-    done.check_returncode()
-    seconds, mean, sd = map(float, done.stdout.split())
+    seconds, mean, sd = printed
     truth = DESIGN.true_value() @ np.repeat([1, -1], 3) / 3
     if abs(mean - truth) > 5 * sd / replicates**0.5:
         raise RuntimeError(f"pROC finds a mean difference of {mean}, and the truth is {truth}.")
@@ -126,7 +107,7 @@ def run(scale: float = 1.0, tables: bool = True) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = []
 
     def add(name: str, value: float, unit: str, target: str = "") -> None:
-        rows.append({"name": name, "value": value, "unit": unit, "target": target})
+        rows.append(row(name, value, unit, target))
 
     many, few = max(int(500_000 * scale), 500), max(int(20_000 * scale), 500)
     add("first sweep: tracing and compiling", timed(our_power, 1)[0], "s")
@@ -154,8 +135,7 @@ def run(scale: float = 1.0, tables: bool = True) -> list[dict[str, Any]]:
 
     peaks = []
     for count in (max(int(millions * 1e6 * scale), millions) for millions in (1, 10)):
-        command = [sys.executable, "-c", PEAK, __file__, str(count)]
-        peaks.append(float(subprocess.check_output(command)))
+        peaks += in_new_process("sweeps", f"peak_of({count})")
         add(f"peak memory at {count:,} replicates", peaks[-1], "MB")
     add(
         "memory growth over ten times the replicates",
@@ -177,6 +157,5 @@ if __name__ == "__main__":
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the replicates")
     parser.add_argument("--no-tables", action="store_true", help="skip the paper's tables")
     options = parser.parse_args()
-    for row in run(options.scale, not options.no_tables):
-        target = f"  (target: {row['target']})" if row["target"] else ""
-        print(f"{row['name']:<52}{row['value']:>10.1f} {row['unit']}{target}")
+    for found in run(options.scale, not options.no_tables):
+        print(*found.values(), sep="\t")

@@ -15,8 +15,8 @@ from jwauc.simulate.program import Program, chunk
 BLEND = jwauc.Mixture(
     [jwauc.PartialAUC(0, 0.2), jwauc.Sensitivity(0.1), jwauc.BetaAUC(2, 8)], [0.5, 0.25, 0.25]
 )
-MOST_STEPS = 128
-"""Loops over quadrature nodes, bits, readers or resamples stay below this at any size."""
+MOST_STEPS = 200
+"""The limit of JAX's own `betainc`. Loops over nodes, bits, readers or resamples are shorter."""
 
 
 def estimator(size):
@@ -56,14 +56,12 @@ def sweep_chunk(size):
 def loop_bounds(text):
     """Every integer that a loop's condition compares with, written there or passed in."""
     bounds = []
-    for header, condition in re.findall(
-        r"stablehlo\.while(\(.*?)\n\s*cond \{(.*?)\} do", text, re.S
-    ):
-        bounds += re.findall(r"dense<(\d+)> : tensor<u?i\d+>", condition)
-        for inner, outer in re.findall(r"(%iterArg\w*) = (%c\w*)", header):
-            if re.search(rf"{inner}\b", condition):
-                before = text[: text.index(header)]
-                bounds += re.findall(rf"{outer} = stablehlo.constant dense<(\d+)>", before)[-1:]
+    for loop in re.finditer(r"stablehlo\.while(\(.*?)\n\s*cond \{(.*?)\} do", text, re.S):
+        passed = dict(re.findall(r"(%iterArg\w*) = (%\w+)", loop[1]))
+        for name in set(re.findall(r"%\w+", loop[2])):
+            constant = rf"{passed.get(name, name)} = stablehlo.constant dense<(\d+)>"
+            function = text[text.rindex("func.func", 0, loop.start()) : loop.end()]
+            bounds += re.findall(constant, function)[-1:]
     return [int(bound) for bound in bounds]
 
 
@@ -87,18 +85,37 @@ def test_the_check_sees_a_loop_over_scores():
     def scan(size):
         return lambda x: jax.lax.scan(lambda c, v: (c + v, None), 0.0, x)[0], [Shape((size,), "f")]
 
-    assert loop_bounds(lowered(scan, 5000, "cuda"))[-1] == 5000
+    assert max(loop_bounds(lowered(scan, 5000, "cuda"))) == 5000
 
 
-def test_a_gpu_counts_pairs_with_no_loop():
-    def small(size):
+def test_the_kernel_depends_on_the_platform():
+    def plain(size):
         return jwauc.estimate, [Shape((6, size), np.float32)] * 2
 
-    assert "stablehlo.while" in lowered(small, 500, "cpu")
-    assert "stablehlo.while" not in lowered(small, 500, "cuda")
+    small, larger = ([lowered(plain, size, p) for p in ("cpu", "cuda")] for size in (500, 700))
+    assert ["6x500x500xi1" in text for text in small] == [False, True]
+    assert ["stablehlo.sort" in text for text in larger] == [False, True]
 
 
 def test_float32_stays_float32_where_float64_is_on(x64):
     function, arguments = comparison(50)
     dtypes = {leaf.dtype for leaf in jax.tree.leaves(jax.eval_shape(function, *arguments))}
     assert dtypes == {np.dtype("float32"), np.dtype("int32")}
+
+
+def test_the_accelerator_branches_give_the_same_numbers(as_accelerator):
+    scores = np.random.default_rng(0).normal(size=10_000).astype(np.float32).round(2)
+    x, y = scores.reshape(2, -1)[:, :4200].reshape(2, 7, 1, 600)
+
+    def results():
+        jax.clear_caches()
+        small = jwauc.estimate(x[0, :, :60], y[0, :, :60], jwauc.BetaAUC(2, 8))
+        large = jax.vmap(jwauc.estimate)(x, y)
+        loss, gradient = smooth_loss(0)[0](scores, np.arange(len(scores)) % 3 == 0)
+        return small.value, small.se, large.value, large.se, loss, gradient * len(scores) / 100
+
+    expected = results()
+    as_accelerator()
+    for found, wanted in zip(results(), expected, strict=True):
+        np.testing.assert_allclose(found, wanted, atol=1e-6)
+    jax.clear_caches()

@@ -107,6 +107,39 @@ GROUPS = {
     ),
 }
 
+_AS_IN_COMPARE = ("alternative", "margin", "readers", "confidence_level", "ties")
+GROUPS["plan"] = [
+    *_group(
+        "Plan",
+        difference=(float, "D", "The true difference, first minus second. Default: the source's."),
+        power=(float, "P", "The target, such as 0.8. Without it, the power is found."),
+        diseased=(str, "N,…", "Diseased subjects."),
+        healthy=(str, "N,…", "Healthy subjects."),
+        subjects=(str, "N,…", "All subjects, in place of those two."),
+        ratio=(float, "R", "Healthy subjects for each diseased one. Default: the pilot's, or 1."),
+        n_readers=(str, "N,…", "Readers. Default: the pilot's."),
+    ),
+    *_group(
+        "Test",
+        first=(str, "LABEL", "The pilot's marker to subtract from."),
+        second=(str, "LABEL", "The pilot's marker to subtract."),
+        weights=(str, "equal", "Other weights need jwauc sweep."),
+    ),
+    *(member for member in GROUPS["test"] + GROUPS["analysis"] if member.name in _AS_IN_COMPARE),
+]
+GROUPS["design"] = _group(
+    "Design (in place of a pilot; normal scores with variance 1 over cases)",
+    auc=(str, "A1,A2", "The two markers' AUCs."),
+    correlation=(float, "R", "Of a case's scores under the two markers (and two readers)."),
+    within_reader=(float, "R", "Of one reader's scores under the two markers."),
+    within_modality=(float, "R", "Of two readers' scores under one marker."),
+    reader_variance=(float, "V", "Of random readers' effects on the scores."),
+    modality_reader_variance=(float, "V", "Of their effects under one marker alone."),
+    units=(int, "N", "Units in each subject. Default: 1."),
+    cluster_correlation=(float, "R", "Of two units of a subject."),
+    categories=(int, "N", "Cut scores into so many ratings."),
+)
+
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Expand each parameter named after a group into its options. It gets those that were set."""

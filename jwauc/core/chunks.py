@@ -35,8 +35,15 @@ def in_chunks(function: Callable[..., Any], chunk: int) -> Callable[..., Any]:
     def rule(size: int, mapped: list, *args: Any) -> tuple[Any, Any]:
         axes = jax.tree.map(lambda is_mapped: 0 if is_mapped else None, tuple(mapped))
         batched = jax.vmap(function, axes)
-        if size < 2 * chunk:
-            results = in_chunks(batched, max(chunk // max(size, 1), 1))(*args)
+        if size == 0:
+            one = jax.tree.map(
+                lambda v, m: jax.ShapeDtypeStruct(v.shape[m:], v.dtype), args, tuple(mapped)
+            )
+            results = jax.tree.map(
+                lambda v: jnp.zeros((0, *v.shape), v.dtype), jax.eval_shape(function, *one)
+            )
+        elif size < 2 * chunk:
+            results = in_chunks(batched, max(chunk // size, 1))(*args)
         else:
             results = lax.platform_dependent(
                 *args,
@@ -45,7 +52,14 @@ def in_chunks(function: Callable[..., Any], chunk: int) -> Callable[..., Any]:
             )
         return results, jax.tree.map(lambda _: True, results)
 
+    def derivative(primals: tuple, tangents: tuple) -> tuple[Any, Any]:
+        results, changes = jax.jvp(function, primals, tangents)
+        # As in `rule`, every result must count as mapped if any argument is.
+        nothing = [jnp.ravel(leaf)[:0] for leaf in jax.tree.leaves(primals)]
+        always = jnp.all(jnp.concatenate([empty == empty for empty in nothing]))
+        return jax.tree.map(lambda result: jnp.where(always, result, result), results), changes
+
     # `custom_vmap` has no reverse mode, so derivatives take the plain function.
     wrapped = jax.custom_jvp(chunked)
-    wrapped.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
+    wrapped.defjvp(derivative)
     return wrapped

@@ -23,8 +23,8 @@ def _readers(rng: np.random.Generator) -> pd.DataFrame:
     readers = [f"R{number}" for number in range(1, 6)]
     frame = _grid(modality=["CT", "MRI"], reader=readers, subject=range(1, 121))
     frame["truth"] = (frame.subject <= 50).astype(int)
-    skill = 1.3 + 0.45 * (frame.modality == "MRI") + 0.2 * _effect(rng, frame, "reader")
-    skill += 0.25 * _effect(rng, frame, "reader", "modality")
+    skill = 1.2 + 0.75 * (frame.modality == "MRI") + 0.2 * _effect(rng, frame, "reader")
+    skill += 0.17 * _effect(rng, frame, "reader", "modality")
     case = 0.55 * _effect(rng, frame, "subject") + 0.35 * _effect(rng, frame, "subject", "modality")
     latent = frame.truth * skill + case + 0.75 * rng.normal(size=len(frame))
     return frame.assign(rating=np.digitize(latent, [-0.3, 0.5, 1.1, 1.8]) + 1)

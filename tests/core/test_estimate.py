@@ -165,13 +165,13 @@ def test_a_marker_does_not_depend_on_the_others():
     assert both.status.tolist() == [0, jwauc.Status.NAN_SCORE]
 
 
-def test_the_sorting_network_and_the_accelerator_search(monkeypatch):
+def test_the_sorting_network_and_the_accelerator_search(as_accelerator):
     keys = np.random.default_rng(0).integers(-50, 50, (70, 37), np.int32)
     ordered = np.sort(keys)
     expected = [np.searchsorted(row, own, "right") for row, own in zip(ordered, keys, strict=True)]
     assert np.array_equal(sorting.sort_rows(keys), ordered)
     assert np.array_equal(sorting.search(ordered, keys, ties=True), expected)
-    monkeypatch.setattr(jax.lax, "platform_dependent", lambda default, **_: default())
+    as_accelerator()
     assert np.array_equal(sorting.search(ordered, keys, ties=True), expected)
 
 

@@ -1,5 +1,7 @@
 """The blurred value by convolution on a grid: near-linear time."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -15,6 +17,8 @@ from jwauc.core.special import ratio
 
 _FEWEST_NODES = 4096
 _BLOCK = 1024
+_MOST_STEPS = 32
+"""An accelerator takes several blocks at once, so that its loop does not grow with the sample."""
 _ROW = 64
 _WINDOW = _ROW + 2 * TAPS
 
@@ -82,4 +86,11 @@ def binned(
 
     # The grid has room for the worst case, and usually only its first blocks are used.
     used = _BLOCK * jnp.arange(blocks, dtype=jnp.int32) <= jnp.max(node) + MARGIN
-    return jnp.sum(lax.map(unless_empty, (used, stretches)), axis=0)
+
+    def over_blocks(at_once: int | None = None) -> Array:
+        return jnp.sum(lax.map(unless_empty, (used, stretches), batch_size=at_once), axis=0)
+
+    if blocks <= _MOST_STEPS:
+        return over_blocks()
+    wide = partial(over_blocks, -(-blocks // _MOST_STEPS))
+    return lax.platform_dependent(cpu=over_blocks, default=wide)
