@@ -3,13 +3,51 @@
 import numpy as np
 
 from jwauc.core.measure import Metric
+from jwauc.core.metrics import PartialAUC, PointMass
 from jwauc.core.result import Estimate
 from jwauc.study.cells import Cells
 
-
-def regions(analysis, metric: Metric, value: float, subjects: int, readers: int, rated: bool):
-    return []
+_MOST_RATINGS = 10
 
 
-def cautions(analysis: str, cells: Cells, used: np.ndarray, estimate: Estimate, metric: Metric):
-    return []
+def regions(
+    analysis: str, metric: Metric, value: float, subjects: int, readers: int, rated: bool
+) -> list[str]:
+    """What to tell of an "interval", or of the "equal", "optimal" or "random" test.
+
+    `value` is on the mean scale, and `subjects` is the size of the smaller class.
+    """
+    point, test = isinstance(metric, PointMass), analysis != "interval"
+    narrow = isinstance(metric, PartialAUC) and subjects * (metric.hi - metric.lo) <= 10
+    small, near_best = subjects < 30, subjects * (1 - value) < 4
+    found = {
+        "A class has fewer than 30 subjects. In simulations with 20, tests at 5% rejected 1 to 8% "
+        "of the time, and 95% intervals covered 93 to 98%.": small,
+        "Values are near their best for this many subjects. In simulations, tests and intervals "
+        "were then too cautious.": near_best and not small and (point or analysis == "optimal"),
+        "For a high sensitivity or specificity on a rating scale, simulated tests at 5% rejected "
+        "up to 7% of the time. A partial AUC held its level better.": (
+            test and point and rated and value > 0.85
+        ),
+        "With fewer than 4 random readers, simulated tests at 5% rejected 6 to 9% of the time.": (
+            analysis == "random" and readers < 4
+        ),
+        "The band is narrow for this many subjects. With random readers, simulated tests at 5% "
+        "then rejected up to 8% of the time.": analysis == "random" and narrow,
+    }
+    return [text for text, applies in found.items() if applies]
+
+
+def cautions(
+    analysis: str, cells: Cells, used: np.ndarray, estimate: Estimate, metric: Metric
+) -> list[str]:
+    """The `regions` that the used cells fall in."""
+    influence, shares = estimate._influence, estimate._shares
+    assert influence is not None
+    assert shares is not None
+    present = np.asarray(influence.x_present), np.asarray(influence.y_present)
+    subjects = min(int(np.count_nonzero(side[used], axis=1).min()) for side in present)
+    levels = max(side[at].ranks[-1] for side in (cells.diseased, cells.healthy) for at in used)
+    readers = len({cells.labels[at].reader for at in used})
+    value = float(np.max(shares) if analysis == "interval" else np.mean(shares[used]))
+    return regions(analysis, metric, value, subjects, readers, bool(levels <= _MOST_RATINGS))

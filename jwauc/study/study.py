@@ -110,8 +110,6 @@ class Study(Displayed):
         warnings = data_warnings(cells, design)
         warnings += wording.direction_warnings(fit.auc, cells.labels, self._direction)
         warnings += wording.status_warnings(fit.estimate.status.tolist(), cells.labels)
-        every = np.arange(len(cells.labels))
-        warnings += cautions("interval", cells, every, fit.estimate, settings.metric)
         return {
             "metric": settings.metric,
             "design": design,
@@ -164,6 +162,8 @@ class Study(Displayed):
         common = self._common(
             cells, design, settings, fit, readers=readers, cases=cases, interval=interval
         )
+        every = np.arange(len(cells.labels))
+        common["warnings"] += cautions("interval", cells, every, estimate, settings.metric)
         announce(common["warnings"])
         common |= {"value": estimate.value, "se": estimate.se, "low": ends.low, "high": ends.high}
         return Estimates(

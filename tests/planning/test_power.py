@@ -18,6 +18,33 @@ FRAME = jwauc.example("readers")
 PILOT = jwauc.Study(FRAME)
 
 
+@pytest.mark.parametrize(
+    ("design", "metric", "readers"),
+    [
+        (
+            replace(PAIR, readers=2, diseased=50, units=(1, 2), cluster_correlation=0.4),
+            "pauc:0,0.4,area",
+            "fixed",
+        ),
+        (DRAWN, "auc", "random"),
+    ],
+)
+def test_power_is_the_rejection_rate_of_a_sweep(design, metric, readers):
+    plan = jwauc.power(design, metric, readers=readers)
+    row = sweep(design, metric, Compare(readers=readers), replicates=1500, seed=1).table.iloc[0]
+    assert plan.difference == pytest.approx(row.true_value)
+    assert plan.se == pytest.approx(row.empirical_se, rel=3 / np.sqrt(2 * 1500))
+    assert plan.power == pytest.approx(row.rejection, abs=3 * row.rejection_mcse)
+
+
+@pytest.mark.parametrize("categories", [None, 4])
+def test_readers_who_barely_vary_are_like_fixed_ones(categories):
+    design = RoeMetz(auc=(0.85, 0.8), healthy=90, categories=categories, reader_variance=0)
+    fixed = jwauc.power(replace(design, modality_reader_variance=0))
+    random = jwauc.power(replace(design, modality_reader_variance=1e-10), readers="random")
+    assert random.se == pytest.approx(fixed.se, rel=1e-6)
+
+
 def test_at_its_own_size_a_pilot_gives_its_own_error():
     plan, test = jwauc.power(PILOT, readers="random"), PILOT.compare(readers="random")
     assert min(plan.components.values()) > 0

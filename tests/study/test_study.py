@@ -239,3 +239,12 @@ def test_bad_options_are_input_errors(readers, options, message):
 )
 def test_metric_text_reads_back(text):
     assert metric_text(parse_metric(text)) == text
+
+
+def test_data_where_the_validation_misses_is_warned_of(readers):
+    assert Study(readers).compare(readers="random").warnings == []
+    assert said(Study(readers[readers.subject > 25]).compare(), "fewer than 30 subjects")
+    three = Study(readers[readers.reader < "R4"])
+    assert said(three.compare(readers="random"), "fewer than 4 random readers")
+    assert not said(three.compare(), "random readers")
+    assert said(Study(readers).compare("sens:0.6"), "rating scale")
