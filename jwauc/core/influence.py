@@ -83,8 +83,8 @@ class Influence:
     def covariance(self) -> Array:
         """DeLong's covariance with one unit a subject, and Obuchowski's with clusters."""
         if not self.shared and self.x_present is None and self.y_present is None:
-            x, y = self.scaled()
-            return gram(x) + gram(y)
+            cx, cy, _ = (_correction(k[0]) for k in self.counts())
+            return cx * gram(self._mix(self.x)) + cy * gram(self._mix(self.y))
         kx, ky, k = (jnp.maximum(count, 2) for count in self.counts())
         common = jnp.sqrt(_correction(k))
         # The factors of a group and of all subjects differ by this, without cancellation.

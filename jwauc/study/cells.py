@@ -1,6 +1,9 @@
 """A table as the estimator's arrays. A cell is one marker, reader and time: one ROC curve."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +19,8 @@ from jwauc.study.table import Factor, Table
 ROLES = ("marker", "reader", "time")
 MOST_ENTRIES = 200_000_000
 """Cells times the units or subjects that each is padded to."""
+_COARSE_UP_TO = 4**7
+_WORTH_THREADS = 50_000
 
 
 class Label(NamedTuple):
@@ -35,6 +40,7 @@ class Sorted(NamedTuple):
 
     rows: NDArray[np.integer]
     ranks: NDArray[np.int32]
+    subjects: NDArray[np.integer]
 
 
 @dataclass(frozen=True)
@@ -92,8 +98,7 @@ class Cells:
     ) -> Group:
         place = np.zeros(len(self.has_diseased), np.int32)
         place[members] = np.arange(len(members), dtype=np.int32)
-        of_row, weight = place[self.table.subject.codes], self.table.sample_weight
-        subject = [of_row[cell.rows] for cell in side]
+        weight, subject = self.table.sample_weight, [place[cell.subjects] for cell in side]
         return Group(
             observed=np.arange(width) < np.array([[len(cell.rows)] for cell in side]),  # type: ignore[arg-type]
             weight=None if weight is None else _stacked([weight[c.rows] for c in side], width, 0),
@@ -103,9 +108,6 @@ class Cells:
             clustered=not exact_clusters or any(np.bincount(s).max() > 1 for s in subject),
             dtype=np.dtype(np.float64),
         )
-
-
-_COARSE_UP_TO = 4**7
 
 
 def _bucket(size: int, snug: bool) -> int:
@@ -131,7 +133,8 @@ def _ranked(rows: np.ndarray, table: Table, reverse: bool) -> tuple[Sorted, Sort
     rises = np.ones(len(rows), bool)
     np.not_equal(scores[1:], scores[:-1], out=rises[1:])
     ranks, diseased = np.cumsum(rises, dtype=np.int32), table.truth[rows]
-    x, y = (Sorted(rows[at], ranks[at]) for at in map(np.flatnonzero, (diseased, ~diseased)))
+    parts = ((rows[at], ranks[at]) for at in map(np.flatnonzero, (diseased, ~diseased)))
+    x, y = (Sorted(rows, ranks, table.subject.codes[rows]) for rows, ranks in parts)
     return x, y
 
 
@@ -165,18 +168,19 @@ def to_cells(table: Table, time: Factor | None, reverse: bool) -> Cells:
         used &= table.sample_weight > 0
     levels = {role: factor.labels for role, factor in factors.items() if factor is not None}
 
-    labels, diseased, healthy, unread = [], [], [], []
-    everything = used.all()
+    labels, unread, groups, everything = [], [], [], used.all()
     for rows in np.split(order, np.cumsum(sizes[sizes > 0])[:-1]):
         label = Label._make(f and levels[role][f.codes[rows[0]]] for role, f in factors.items())
-        if not len(rows := rows if everything else rows[used[rows]]):
+        if len(rows := rows if everything else rows[used[rows]]):
+            labels.append(label)
+            groups.append(rows)
+        else:
             unread.append(label)
-            continue
-        x, y = _ranked(rows, table, reverse)
+    with ThreadPoolExecutor(os.cpu_count() if len(codes) > _WORTH_THREADS else 1) as pool:
+        ranked = list(pool.map(partial(_ranked, table=table, reverse=reverse), groups))
+    for label, (x, y) in zip(labels, ranked, strict=True):
         _require_both_classes(label, x, y)
-        labels.append(label)
-        diseased.append(x)
-        healthy.append(y)
+    diseased, healthy = [x for x, _ in ranked], [y for _, y in ranked]
     read = {label.marker for label in labels}
     if empty := [label.marker for label in unread if label.marker not in read]:
         raise InputError(

@@ -94,7 +94,7 @@ def describe_design(cells: Cells) -> Design:
         mask = seen.setdefault(label[:2], np.zeros(len(x), bool))
         units[label[:2]] = units.get(label[:2], 0) + np.array([len(s.rows) for s in sides])
         for side in sides:
-            mask[table.subject.codes[side.rows]] = True
+            mask[side.subjects] = True
     most = np.max(list(units.values()), axis=0)
     counts = [int(np.count_nonzero(has)) for has in (x, y, x & y)]
     return Design(
