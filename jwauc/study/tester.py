@@ -203,10 +203,11 @@ class Tester:
             numbers = [float(v) for v in (result.statistic, result.df1, result.df2, result.pvalue)]
             numbers[0] *= 1 if np.isfinite(numbers[2]) else numbers[1]
             which = "all markers are equal" if every else f"{self._title(plan.pairs[0])} is zero"
-            found.tests.append(JointTest(which, *numbers))
+            if every or self.hypothesis.alternative == "two-sided":
+                found.tests.append(JointTest(which, *numbers))
             if not plan.standalone:
                 parts = vars(result.components).items()
                 found.components = [Component(n, float(v)) for n, v in parts if not np.isnan(v)]
-        if plan.standalone:
+        if not found.components:
             hidden = ~Status.NEGATIVE_COMPONENT.value
             found.differences = [replace(d, status=d.status & hidden) for d in found.differences]
