@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from numbers import Integral
 from typing import Any, Literal
 
 import jax
@@ -52,7 +53,7 @@ class Options:
     def __post_init__(self) -> None:
         require_choice("ties", self.ties, TIES)
         require_choice("covariance", self.covariance, COVARIANCES)
-        if not isinstance(self.n_resamples, int) or self.n_resamples < 2:
+        if not isinstance(self.n_resamples, Integral) or self.n_resamples < 2:
             raise ValueError(f"n_resamples must be 2 or more, not {self.n_resamples!r}.")
 
 

@@ -70,7 +70,7 @@ class Study(Displayed):
         self._ranked: dict[Any, tuple[Cells, Design, dict[str, float] | None]] = {}
 
     def _cells(self, by_time: bool = False, bins: Bins = None) -> tuple[Cells, Design, Any]:
-        key = by_time or bins is not None, repr(bins)
+        key = by_time or bins is not None, repr(np.asarray(bins).tolist())
         if key not in self._ranked:
             time, places = time_factor(self._table, bins) if key[0] else (None, None)
             cells = to_cells(self._table, time, self._direction == "lower")
@@ -305,9 +305,9 @@ def _settings(
 ) -> engine.Settings:
     require_level(level)
     require_choice("interval", interval or "", INTERVALS)
-    if not (isinstance(seed, int) and 0 <= seed < 2**63):
+    if not (isinstance(seed, int | np.integer) and 0 <= seed < 2**63):
         raise InputError(f"{option('seed')} must be a whole number, zero or more, not {seed!r}.")
-    return engine.Settings(as_metric(metric), options, seed, float(level))
+    return engine.Settings(as_metric(metric), options, int(seed), float(level))
 
 
 def read(source: Any, *, direction: Literal["higher", "lower"] = "higher", **options: Any) -> Study:

@@ -7,9 +7,7 @@ import pytest
 from matplotlib import pyplot
 
 from jwauc.core.status import Status
-from jwauc.inference.estimate import Options
 from jwauc.plot.methods import paragraph
-from jwauc.study import engine, wording
 
 
 class Page(HTMLParser):
@@ -60,10 +58,8 @@ def test_the_methods_follow_the_options(comparison, options, said, unsaid):
 
 
 def test_the_methods_give_the_size_and_seed_of_a_bootstrap(estimates):
-    settings = engine.Settings(estimates.metric, Options("half", "bootstrap", 1500), 7, 0.95)
-    facts = wording.estimation_facts(settings, "higher", None)
-    method = estimates.method | {"covariance": "bootstrap"}
-    text = paragraph(replace(estimates, method=method, _method_facts=facts))
+    method = estimates.method | {"covariance": "bootstrap", "n_resamples": 1500, "seed": 7}
+    text = paragraph(replace(estimates, method=method))
     assert "(1,500 resamples, seed 7)" in text
 
 

@@ -248,3 +248,12 @@ def test_data_where_the_validation_misses_is_warned_of(readers):
     assert said(three.compare(readers="random"), "fewer than 4 random readers")
     assert not said(three.compare(), "random readers")
     assert said(Study(readers).compare("sens:0.6"), "rating scale")
+
+
+def test_a_bootstrap_records_its_size_and_follows_its_seed():
+    study = two_classes([3, 5, 2, 6, 4], [1, 2, 4, 0, 3])
+    first, again, other = (
+        study.estimate(covariance="bootstrap", n_resamples=200, seed=seed) for seed in (7, 7, 8)
+    )
+    assert first.se == again.se != other.se
+    assert (first.method["n_resamples"], first.method["seed"]) == (200, 7)

@@ -1,7 +1,5 @@
 """The blurred value by convolution on a grid: near-linear time."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -87,10 +85,13 @@ def binned(
     # The grid has room for the worst case, and usually only its first blocks are used.
     used = _BLOCK * jnp.arange(blocks, dtype=jnp.int32) <= jnp.max(node) + MARGIN
 
-    def over_blocks(at_once: int | None = None) -> Array:
-        return jnp.sum(lax.map(unless_empty, (used, stretches), batch_size=at_once), axis=0)
+    def one_by_one() -> Array:
+        return jnp.sum(lax.map(unless_empty, (used, stretches)), axis=0)
+
+    def several_at_once() -> Array:
+        width = -(-blocks // _MOST_STEPS)
+        return jnp.sum(lax.map(jax.checkpoint(total_credit), stretches, batch_size=width), axis=0)
 
     if blocks <= _MOST_STEPS:
-        return over_blocks()
-    wide = partial(over_blocks, -(-blocks // _MOST_STEPS))
-    return lax.platform_dependent(cpu=over_blocks, default=wide)
+        return one_by_one()
+    return lax.platform_dependent(cpu=one_by_one, default=several_at_once)
