@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jwauc.core.rows import redo_rows, rowwise, take
@@ -17,7 +16,9 @@ def _repeat(step: Callable[[Array, Array], Array], state: Array, items: list[int
     """Apply `step` for each item. It must do nothing for 0."""
 
     def singly() -> Array:
-        return lax.scan(lambda s, item: (step(s, item), None), state, np.array(items, np.int32))[0]
+        return lax.scan(lambda s, item: (step(s, item), None), state, jnp.array(items, jnp.int32))[
+            0
+        ]
 
     def in_pairs() -> Array:
         # A step that gathers cannot work in place, so XLA would copy the state after each. Two
@@ -27,7 +28,7 @@ def _repeat(step: Callable[[Array, Array], Array], state: Array, items: list[int
             return step(s, pair[1]), None
 
         even = [0] * (len(items) % 2) + items
-        return lax.scan(two, state, np.array(even, np.int32).reshape(-1, 2))[0]
+        return lax.scan(two, state, jnp.array(even, jnp.int32).reshape(-1, 2))[0]
 
     return lax.platform_dependent(cpu=in_pairs, default=singly)
 

@@ -166,8 +166,9 @@ class Study(Displayed):
         common["warnings"] += cautions("interval", cells, every, estimate, settings.metric)
         announce(common["warnings"])
         common |= {"value": estimate.value, "se": estimate.se, "low": ends.low, "high": ends.high}
+        common |= {"cov": estimate.cov, "status": estimate.status}
         return Estimates(
-            **common | {"cov": estimate.cov, "status": estimate.status},
+            **common,
             labels=cells.labels,
             means=means,
             _values=values_of(cells, fit),
@@ -228,7 +229,8 @@ class Study(Displayed):
             tester = Tester(fit.estimate, plan, hypothesis, times)
             found = tester.run(weights, method, readers, cases)
 
-        chosen = {"readers": readers, "cases": cases, "interval": interval, "weights": scheme}
+        chosen: dict[str, Any] = {"readers": readers, "cases": cases}
+        chosen |= {"interval": interval, "weights": scheme}
         chosen |= {"test": found.method, "alternative": alternative, "margin": hypothesis.margin}
         chosen |= {"compared": plan.role, "standalone": plan.standalone}
         common = self._common(cells, design, settings, fit, **chosen)

@@ -72,7 +72,7 @@ class Tester:
         cov = self.estimate.cov
         variance = cov[a, a] + cov[b, b] - 2 * cov[a, b] if cells.min() >= 0 else np.nan
         se = float(np.sqrt(variance)) if variance > 0 else np.nan
-        se = 0.0 if abs(variance) <= 1e-18 else se
+        se = 0.0 if np.abs(variance) <= 1e-18 else se
         reach = NormalDist().inv_cdf((1 + self.hypothesis.confidence_level) / 2) * (se or np.nan)
         gap = first - second
         numbers = weight, first, second, gap, se, gap - reach, gap + reach

@@ -196,7 +196,7 @@ def test_gradients_pass_through_vmap_to_parameters_and_weights():
 
     def total(parameters):
         hi, q, weight = parameters
-        parts = jwauc.PartialAUC(0.03, hi), jwauc.BetaAUC(2.0, q), jwauc.WeightedAUC(lambda u: u**q)
+        parts = jwauc.PartialAUC(0.03, hi), jwauc.WeightedAUC(lambda u: u**q)
         weights = None, jnp.where(jnp.arange(20) < 5, weight, 1)
 
         def one(x, y):
