@@ -7,11 +7,21 @@ import argparse
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from common import markdown
 
 import jwauc
-from jwauc.simulate import Compare, Marker, ReaderStudy, RoeMetz, sweep
+from jwauc.simulate import (
+    Compare,
+    CustomAnalysis,
+    Longitudinal,
+    Marker,
+    Outcome,
+    ReaderStudy,
+    RoeMetz,
+    sweep,
+)
 from jwauc.study.cautions import regions
 
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
@@ -23,28 +33,41 @@ METRICS = {
     "pAUC 0-0.2": jwauc.PartialAUC(0.0, 0.2),
     "sens 0.2": jwauc.Sensitivity(0.2),
 }
-CLUSTERS = {"units": [1, 2, 3], "cluster_correlation": 0.5}
-# Readers, subjects a group, whether scores are 5-point, and whether there are clusters.
+CLUSTERED = {"units": [1, 2, 3], "cluster_correlation": 0.5}
+CLUSTERS = {"no": {}, "yes": CLUSTERED, "mixed": CLUSTERED | {"mixed": 20}}
+# Readers (or markers, or times), subjects a group, whether scores are 5-point, the clusters, and
+# the correlation.
 FIXED = [
-    (2, 20, False, False),
-    (2, 20, True, True),
-    (2, 200, False, True),
-    (2, 200, True, False),
-    (5, 50, False, False),
-    (5, 50, True, True),
-    (10, 20, False, True),
-    (10, 100, True, False),
-    (20, 20, True, False),
-    (20, 200, False, False),
+    (2, 20, False, "no", 0.4),
+    (2, 20, True, "yes", 0.4),
+    (2, 200, False, "yes", 0.4),
+    (2, 200, True, "no", 0.4),
+    (5, 50, False, "no", 0.0),
+    (5, 50, False, "no", 0.4),
+    (5, 50, False, "no", 0.8),
+    (5, 50, False, "mixed", 0.4),
+    (5, 50, True, "yes", 0.4),
+    (10, 20, False, "yes", 0.4),
+    (10, 100, True, "no", 0.4),
+    (20, 20, True, "no", 0.4),
+    (20, 50, False, "no", 0.0),
+    (20, 200, False, "no", 0.4),
 ]
 RANDOM = [
-    (2, 50, False, False),
-    (3, 200, True, False),
-    (5, 20, False, True),
-    (5, 50, True, False),
-    (10, 100, False, False),
-    (20, 20, True, True),
+    (2, 50, False, "no", None),
+    (3, 200, True, "no", None),
+    (5, 20, False, "yes", None),
+    (5, 50, True, "no", None),
+    (10, 100, False, "no", None),
+    (20, 20, True, "yes", None),
 ]
+MARKERS = [
+    (3, 100, False, "no", 0.5),
+    (4, 40, True, "mixed", 0.5),
+    (8, 40, False, "no", 0.0),
+    (15, 80, False, "yes", 0.5),
+]
+TIMES = [(4, 120, False, "no", 0.5), (10, 50, False, "no", 0.2)]
 # Readers, diseased, healthy, the diseased mean, and the end of the band.
 NINE = [
     (3, 20, 20, 1, 1),
@@ -58,6 +81,7 @@ NINE = [
     (5, 45, 69, 2.3, 1),
 ]
 OPTIMAL = Compare(weights="optimal", name="optimal")
+JOINT = "markers", "times"
 
 
 def cell(percent: float, target: tuple[float, float], warned: bool) -> str:
@@ -65,39 +89,57 @@ def cell(percent: float, target: tuple[float, float], warned: bool) -> str:
     return shown if target[0] <= percent <= target[1] else f"**{shown}**"
 
 
-def grid(run, shapes, kind, analyses, **settings) -> pd.DataFrame:
+def joint(name: str, signs: list[int]) -> list[CustomAnalysis]:
+    """The default and chi-squared tests that a signed sum of blocks of markers is constant."""
+
+    def using(method):
+        def test(draw, metric):
+            steps = np.diff(np.eye(len(draw.x) // len(signs)), axis=0)
+            result = jwauc.contrast(draw.estimate(metric), np.kron(signs, steps), method=method)
+            return Outcome(result.df1, pvalue=result.pvalue)
+
+        return test
+
+    return [CustomAnalysis(using(None), name=name), CustomAnalysis(using("wald"), name="wald")]
+
+
+def grid(run, shapes, build, analyses) -> pd.DataFrame:
     """A row for each design, metric and analysis, with whether a user would be warned."""
     rows = []
-    for readers, n, rated, clustered in shapes:
-        shape = {"readers": readers, "diseased": n, "categories": 5 if rated else None}
-        shape |= settings | (CLUSTERS if clustered else {})
-        designs = {str(auc): kind(auc=auc, name=str(auc), **shape) for auc in AUCS}
+    for count, n, rated, clusters, correlation in shapes:
+        shape = {"categories": 5 if rated else None} | CLUSTERS[clusters]
+        shape |= {"diseased": n - shape.get("mixed", 0)}
+        shape |= {} if correlation is None else {"correlation": correlation}
+        designs = {str(auc): build(count, auc=auc, name=str(auc), **shape) for auc in AUCS}
         for row in run(list(designs.values()), METRICS, analyses).itertuples():
             metric, single = METRICS[row.metric], row.analysis == "interval"
             value = designs[row.design].true_value(metric)[0]
+            test = "joint" if row.analysis in JOINT else row.analysis
             rows.append(
                 {
-                    "readers": readers,
+                    "count": count,
                     "subjects": n,
                     "scores": "5-point" if rated else "continuous",
-                    "clusters": "yes" if clustered else "no",
+                    "clusters": clusters,
+                    "correlation": "" if correlation is None else str(correlation),
                     "AUC": row.design,
                     "metric": row.metric,
                     "analysis": row.analysis,
                     "percent": 100 * (row.coverage if single else row.rejection),
                     "coverage": 100 * row.coverage,
-                    "warned": bool(regions(row.analysis, metric, value, n, readers, rated)),
+                    "warned": bool(regions(test, metric, value, n, count, rated)),
                     "target": COVERAGE if single else SIZE,
                 }
             )
     return pd.DataFrame(rows)
 
 
-def wide(rows: pd.DataFrame) -> str:
+def wide(rows: pd.DataFrame, counted: str) -> str:
     shown = rows.assign(cell=[cell(r.percent, r.target, r.warned) for r in rows.itertuples()])
-    keys = ["readers", "subjects", "scores", "clusters", "AUC"]
+    keys = ["count", "subjects", "scores", "clusters", "correlation", "AUC"]
+    keys = [key for key in keys if (rows[key] != "").any()]
     table = shown.pivot(index=keys, columns="metric", values="cell")[list(METRICS)]
-    return markdown(table.add_prefix("on ").reset_index())
+    return markdown(table.add_prefix("on ").reset_index().rename(columns={"count": counted}))
 
 
 def tally(rows: pd.DataFrame) -> str:
@@ -113,7 +155,7 @@ def tally(rows: pd.DataFrame) -> str:
         "difference's interval on target": rows.coverage.between(*COVERAGE),
     }
     table = pd.DataFrame(counts).groupby(rows.analysis, sort=False).sum().astype(object)
-    table.loc["interval", "difference's interval on target"] = ""
+    table.loc[["interval", *JOINT], "difference's interval on target"] = ""
     return markdown(table.reset_index())
 
 
@@ -165,12 +207,19 @@ def page(replicates: int, out: Path | None) -> str:
         folder = out and out / str(next(sweeps))
         return sweep(*plan, replicates=replicates, seed=SEED, out=folder).table
 
-    analyses = [Compare(name="equal"), OPTIMAL, Marker(name="interval")]
-    fixed = grid(run, FIXED, ReaderStudy, analyses, correlation=0.4)
-    rows = pd.concat([fixed, grid(run, RANDOM, RoeMetz, Compare(readers="random", name="random"))])
-    rows = rows.reset_index(drop=True)
+    fixed = [Compare(name="equal"), OPTIMAL, Marker(name="interval")]
+    random = Compare(readers="random", name="random")
+    visits = {"by_time": True, "autocorrelation": 0.5, "missing": 0.2}
+    plans = [
+        (MARKERS, lambda k, **s: ReaderStudy(readers=1, modalities=k, **s), joint("markers", [1])),
+        (TIMES, lambda k, **s: Longitudinal(times=k, **visits, **s), joint("times", [1, -1])),
+        (FIXED, lambda k, **s: ReaderStudy(readers=k, **s), fixed),
+        (RANDOM, lambda k, **s: RoeMetz(readers=k, **s), random),
+    ]
+    rows = pd.concat([grid(run, *plan) for plan in plans], ignore_index=True)
     if out:
         rows.to_csv(out / "cells.csv")
+    chi_squared, rows = rows.percent[rows.analysis == "wald"], rows[rows.analysis != "wald"]
     return (
         (Path(__file__).parent / "validation.template.md")
         .read_text("utf-8")
@@ -181,7 +230,12 @@ def page(replicates: int, out: Path | None) -> str:
             nine=nine_cells(run),
             power=table_three(run),
             weighted=sampling_weights(run),
-            **{name: wide(part) for name, part in rows.groupby("analysis")},
+            chi_squared_over=(chi_squared > SIZE[1]).sum(),
+            chi_squared_most=chi_squared.max(),
+            **{
+                name: wide(part, name if name in JOINT else "readers")
+                for name, part in rows.groupby("analysis")
+            },
         )
     )
 

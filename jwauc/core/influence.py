@@ -80,6 +80,11 @@ class Influence:
         cx, cy, _ = (_correction(k)[:, None] for k in self.counts())
         return self._mix(jnp.sqrt(cx) * self.x), self._mix(jnp.sqrt(cy) * self.y)
 
+    def subjects(self) -> Array:
+        """`scaled` with a column for each subject."""
+        x, y = self.scaled()
+        return x + y if self.shared else jnp.concatenate([x, y], axis=1)
+
     def covariance(self) -> Array:
         """DeLong's covariance with one unit a subject, and Obuchowski's with clusters."""
         if not self.shared and self.x_present is None and self.y_present is None:

@@ -1,4 +1,4 @@
-"""A test for optimal weights that allows for their having been estimated."""
+"""Small-sample corrections from each subject's leverage: for optimal weights, and joint tests."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from jax import Array
 from jwauc.core.influence import Influence, dot, gram
 from jwauc.core.result import Estimate
 from jwauc.core.special import ratio
-from jwauc.core.weights import weight_precision
+from jwauc.core.weights import partial_inverse, weight_precision
 
 _MOST_LEVERAGE = 0.99
 
@@ -44,15 +44,14 @@ def calibrate(pairs: Estimate, weights: Array, used: Array) -> Calibration:
     """Inflate each subject's part of the variance by its leverage on the weights."""
     influence, strength = pairs._influence, _strength(pairs._shares)
     assert influence is not None
-    x, y = influence.scaled()
-    rows = x + y if influence.shared else jnp.concatenate([x, y], axis=1)
+    rows = influence.subjects()
     leverage = jnp.sum(rows * dot(weight_precision(gram(rows), used), rows), axis=0)
     squares = dot(weights, rows) ** 2
     inflated = squares / (1 - jnp.minimum(leverage, _MOST_LEVERAGE))
     if influence.shared:
         diseased = jnp.any(influence.present()[0], axis=0)
     else:
-        diseased = jnp.arange(rows.shape[1]) < x.shape[1]
+        diseased = jnp.arange(rows.shape[1]) < influence.x.shape[1]
     df = satterthwaite(
         influence, jnp.sum(inflated, where=diseased), jnp.sum(inflated, where=~diseased)
     )
@@ -60,3 +59,18 @@ def calibrate(pairs: Estimate, weights: Array, used: Array) -> Calibration:
     return Calibration(
         inflation**strength, jnp.maximum(df / strength, 1), jnp.max(leverage) > _MOST_LEVERAGE
     )
+
+
+def hotelling_df(contrasts: Influence) -> Array:
+    """Degrees of freedom of the Wishart matrix that is as noisy as the contrasts' covariance.
+
+    Once whitened, a Wishart matrix of rank q has the total variance q(q + 1) / df, and ours about
+    the sum of the subjects' squared leverages. A large leverage is understated, since the subject
+    is part of the covariance that whitens it. The allowance for that was chosen by simulation.
+    """
+    rows = contrasts.subjects()
+    cov = gram(rows)
+    inverse, independent = partial_inverse(cov, jnp.diagonal(cov) > 0)
+    leverage = jnp.minimum(jnp.sum(rows * dot(inverse, rows), axis=0), _MOST_LEVERAGE)
+    rank = jnp.sum(independent).astype(rows.dtype)
+    return ratio(rank * (rank + 1), jnp.sum(leverage**2 / jnp.sqrt(1 - leverage)))

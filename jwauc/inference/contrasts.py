@@ -1,7 +1,8 @@
 """Several linear combinations of the values, tested one by one and together."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,9 @@ from jaxtyping import Float
 
 from jwauc.core.influence import dot
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
+from jwauc.core.sample import require_choice
 from jwauc.core.weights import partial_inverse
+from jwauc.inference.calibrated import hotelling_df
 from jwauc.inference.distributions import f_tail
 from jwauc.inference.hypothesis import Alternative, Comparison, Hypothesis
 
@@ -18,12 +21,13 @@ from jwauc.inference.hypothesis import Alternative, Comparison, Hypothesis
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Contrasts:
-    """The chi-squared test that every contrast is zero, and each contrast's own z test.
+    """The F test that every contrast is zero, and each contrast's own z test.
 
     Attributes
     ----------
-    statistic, df, pvalue : arrays
-        `df` counts the contrasts that are independent.
+    statistic, df1, df2, pvalue : arrays
+        `df1` counts the contrasts that are independent. Where `df2` is infinite,
+        ``statistic * df1`` is Wald's chi-squared.
     differences : Comparison
         One entry a contrast. Its `weights` are the matrix.
     adjusted_pvalue : array
@@ -31,7 +35,8 @@ class Contrasts:
     """
 
     statistic: Float[Array, "..."]
-    df: Float[Array, "..."]
+    df1: Float[Array, "..."]
+    df2: Float[Array, "..."]
     pvalue: Float[Array, "..."]
     differences: Comparison
     adjusted_pvalue: Float[Array, "..."]
@@ -44,8 +49,11 @@ def holm(pvalues: Any, xp: Any = jnp) -> Any:
     return xp.minimum(xp.maximum.accumulate(pvalues[order] * factors), 1)[xp.argsort(order)]
 
 
-def joint_test(rows: Estimate) -> tuple[Array, Array, Array]:
-    """Wald's statistic, degrees of freedom and p-value for every entry being zero."""
+def joint_test(
+    estimate: Estimate, matrix: Array, calibrated: bool
+) -> tuple[Array, Array, Array, Array]:
+    """F, its two degrees of freedom and the p-value, for `matrix @ value` being zero."""
+    rows = linear(estimate, matrix)
     cov, value = jnp.nan_to_num(rows.cov), rows.value
     inverse, independent = partial_inverse(cov, jnp.diagonal(cov) > 0)
     solved = dot(inverse, value)
@@ -56,15 +64,23 @@ def joint_test(rows: Estimate) -> tuple[Array, Array, Array]:
     defined = jnp.all(unexplained <= float(jnp.finfo(cov.dtype).eps) ** (1 / 3) * scale)
     defined &= ~jnp.any(jnp.isnan(rows.cov))
     statistic, some = jnp.where(defined, dot(value, solved), jnp.nan), jnp.maximum(df, 1)
-    return statistic, df, f_tail(statistic / some, some, None)
+    f = statistic / some
+    if not calibrated:
+        return f, df, jnp.full_like(df, jnp.inf), f_tail(f, some, None)
+    assert rows._influence is not None
+    wishart = jnp.maximum(hotelling_df(rows._influence), some)
+    f, df2 = f * (1 - (some - 1) / wishart), wishart - some + 1
+    return f, df, df2, f_tail(f, some, df2)
 
 
-@jax.jit
-def _contrast(estimate: Estimate, matrix: Array, hypothesis: Hypothesis) -> Contrasts:
+@partial(jax.jit, static_argnames="calibrated")
+def _contrast(
+    estimate: Estimate, matrix: Array, hypothesis: Hypothesis, calibrated: bool
+) -> Contrasts:
     matrix = matrix.astype(estimate.cov.dtype)
     rows = linear(estimate, matrix)
     each = hypothesis.test(rows.value, jnp.diagonal(rows.cov), None, matrix, rows.status, "wald")
-    return Contrasts(*joint_test(rows), each, holm(each.pvalue))
+    return Contrasts(*joint_test(estimate, matrix, calibrated), each, holm(each.pvalue))
 
 
 @keeps_float64
@@ -72,6 +88,7 @@ def contrast(
     estimate: Estimate,
     matrix: Any,
     *,
+    method: Literal["calibrated", "wald"] | None = None,
     alternative: Alternative = "two-sided",
     margin: Any = 0.0,
     confidence_level: Any = 0.95,
@@ -82,6 +99,10 @@ def contrast(
     ----------
     estimate : Estimate, or the result of `Study.estimate`
     matrix : (contrasts, markers) array
+    method : {"calibrated", "wald"}, optional
+        The joint test. "calibrated", the default, allows for the noise in the covariance. "wald"
+        is the chi-squared test, which rejects too often unless subjects far outnumber contrasts.
+        It is the only one for published figures, which lack each subject's influence.
     alternative, margin, confidence_level
         As in `compare`, for each row's own test. The joint test is always against zero.
 
@@ -93,7 +114,7 @@ def contrast(
     --------
     >>> three = Estimate(jnp.array([0.9, 0.8, 0.7]), jnp.eye(3) * 0.0025)
     >>> result = contrast(three, [[1, -1, 0], [0, 1, -1], [1, 0, -1]])
-    >>> print(f"{result.statistic:.1f} on {result.df:.0f} df")
+    >>> print(f"{result.statistic * result.df1:.1f} on {result.df1:.0f} df")
     8.0 on 2 df
     """
     estimate, matrix = as_vector(estimate), jnp.atleast_2d(jnp.asarray(matrix))
@@ -102,4 +123,12 @@ def contrast(
             f"matrix has shape {matrix.shape}. It needs a row for each contrast and a column for "
             f"each of {len(estimate.value)} markers."
         )
-    return _contrast(estimate, matrix, Hypothesis.checked(alternative, margin, confidence_level))
+    method = method or ("wald" if estimate._influence is None else "calibrated")
+    require_choice("method", method, ("calibrated", "wald"))
+    if method == "calibrated" and estimate._influence is None:
+        raise ValueError(
+            "The calibrated test needs each subject's influence, which these figures lack. Pass "
+            "the result of jwauc.estimate, or use method='wald'."
+        )
+    hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
+    return _contrast(estimate, matrix, hypothesis, method == "calibrated")

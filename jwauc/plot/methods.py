@@ -188,8 +188,10 @@ def _test(result: Comparisons) -> list[str]:
 def _joint_tests(result: Comparisons) -> list[str]:
     found, method = [], result.method
     overall = [test for test in result.tests if test.hypothesis.startswith("all ")]
+    name = "an F test" if any(np.isfinite(t.df2) for t in result.tests) else "a chi-squared test"
+    if name == "an F test" and method["readers"] == "fixed":
+        name = "a Hotelling-type F test with degrees of freedom from the subjects' leverages"
     if overall:
-        name = "an F test" if np.isfinite(overall[0].df2) else "a chi-squared test"
         equal = ", with equal weights" * (method["weights"] != "equal")
         found.append(f"Equality of all {method['compared']}s was assessed by {name}{equal}.")
         crossed = len(result.estimates) == len(result.design.markers) * len(result.design.readers)
@@ -197,7 +199,7 @@ def _joint_tests(result: Comparisons) -> list[str]:
             found.append("All pairs shared one pooled standard error.")
     if any(test.hypothesis.endswith("constant over time") for test in result.tests):
         slope = ", and by a two-sided z test of its least-squares slope" * bool(result.trends)
-        found.append(f"Change in a difference over time was assessed by a chi-squared test{slope}.")
+        found.append(f"Change in a difference over time was assessed by {name}{slope}.")
     return found
 
 

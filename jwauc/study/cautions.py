@@ -3,7 +3,7 @@
 import numpy as np
 
 from jwauc.core.measure import Metric
-from jwauc.core.metrics import PartialAUC, PointMass
+from jwauc.core.metrics import AUC, PartialAUC, PointMass
 from jwauc.core.result import Estimate
 from jwauc.study.cells import Cells
 
@@ -11,15 +11,18 @@ _MOST_RATINGS = 10
 
 
 def regions(
-    analysis: str, metric: Metric, value: float, subjects: int, readers: int, rated: bool
+    analysis: str, metric: Metric, value: float, subjects: int, count: int, rated: bool
 ) -> list[str]:
-    """What to tell of an "interval", or of the "equal", "optimal" or "random" test.
+    """What to tell of an "interval", or of the "equal", "optimal", "random" or "joint" test.
 
-    `value` is on the mean scale, and `subjects` is the size of the smaller class.
+    `value` is on the mean scale, and `subjects` is the size of the smaller class. `count` is the
+    number of readers or times, or for a joint test that of the things compared.
     """
     point, test = isinstance(metric, PointMass), analysis != "interval"
     narrow = isinstance(metric, PartialAUC) and subjects * (metric.hi - metric.lo) <= 10
+    thin = isinstance(metric, PointMass) and subjects * min(metric._rate, 1 - metric._rate) <= 10
     small, near_best = subjects < 30, subjects * (1 - value) < 4
+    sparse = subjects * min(value, 1 - value) < count * (4 if isinstance(metric, AUC) else 7)
     found = {
         "A class has fewer than 30 subjects. In simulations with 20, tests at 5% rejected 1 to 8% "
         "of the time, and 95% intervals covered 93 to 98%.": small,
@@ -30,24 +33,34 @@ def regions(
             test and point and rated and value > 0.85
         ),
         "With fewer than 4 random readers, simulated tests at 5% rejected 6 to 9% of the time.": (
-            analysis == "random" and readers < 4
+            analysis == "random" and count < 4
         ),
         "The band is narrow for this many subjects. With random readers, simulated tests at 5% "
         "then rejected up to 8% of the time.": analysis == "random" and narrow,
+        "With optimal weights and fewer than 5 subjects a class for each reader or time, simulated "
+        "tests at 5% rejected up to 9% of the time.": analysis == "optimal"
+        and subjects < 5 * count,
+        "Few subjects decide this metric. With optimal weights, simulated tests at 5% then "
+        "rejected 1 to 8% of the time.": (analysis == "optimal" and not small and (narrow or thin)),
+        "A joint test compares many values for this many subjects. In simulations at 5%, the F "
+        "test then rejected 0 to 8% of the time, and the chi-squared test up to 20%.": (
+            analysis == "joint" and sparse
+        ),
     }
     return [text for text, applies in found.items() if applies]
 
 
 def cautions(
-    analysis: str, cells: Cells, used: np.ndarray, estimate: Estimate, metric: Metric
+    counts: dict[str, int], cells: Cells, used: np.ndarray, estimate: Estimate, metric: Metric
 ) -> list[str]:
-    """The `regions` that the used cells fall in."""
+    """The `regions` that the used cells fall in, given each analysis with its `count`."""
     influence, shares = estimate._influence, estimate._shares
     assert influence is not None
     assert shares is not None
     present = np.asarray(influence.x_present), np.asarray(influence.y_present)
     subjects = min(int(np.count_nonzero(side[used], axis=1).min()) for side in present)
     levels = max(side[at].ranks[-1] for side in (cells.diseased, cells.healthy) for at in used)
-    readers = len({cells.labels[at].reader for at in used})
-    value = float(np.max(shares) if analysis == "interval" else np.mean(shares[used]))
-    return regions(analysis, metric, value, subjects, readers, bool(levels <= _MOST_RATINGS))
+    value = float(np.max(shares) if "interval" in counts else np.mean(shares[used]))
+    rated = bool(levels <= _MOST_RATINGS)
+    found = (regions(name, metric, value, subjects, count, rated) for name, count in counts.items())
+    return list(dict.fromkeys(text for texts in found for text in texts))

@@ -163,7 +163,7 @@ class Study(Displayed):
             cells, design, settings, fit, readers=readers, cases=cases, interval=interval
         )
         every = np.arange(len(cells.labels))
-        common["warnings"] += cautions("interval", cells, every, estimate, settings.metric)
+        common["warnings"] += cautions({"interval": 1}, cells, every, estimate, settings.metric)
         announce(common["warnings"])
         common |= {"value": estimate.value, "se": estimate.se, "low": ends.low, "high": ends.high}
         common |= {"cov": estimate.cov, "status": estimate.status}
@@ -205,7 +205,8 @@ class Study(Displayed):
         Parameters
         ----------
         weights, method, readers, cases, alternative, margin
-            As in `jwauc.compare`. Numbers go to the readers or times in their order.
+            As in `jwauc.compare`. Numbers go to the readers or times in their order. With
+            ``method="wald"``, joint tests are chi-squared, as in `jwauc.contrast`.
         first, second : label, optional
             One pair, or with one of them, that marker against each other. By default every pair.
         standalone : label, optional
@@ -226,8 +227,8 @@ class Study(Displayed):
             averaged = plan.over == ["reader"] and not plan.standalone
             choices = readers, cases, confidence_level, interval
             means = pool.submit(reader_means, cells, fit.estimate, *choices) if averaged else None
-            tester = Tester(fit.estimate, plan, hypothesis, times)
-            found = tester.run(weights, method, readers, cases)
+            tester = Tester(fit.estimate, plan, hypothesis, times, method)
+            found = tester.run(weights, readers, cases)
 
         chosen: dict[str, Any] = {"readers": readers, "cases": cases}
         chosen |= {"interval": interval, "weights": scheme}
@@ -246,7 +247,10 @@ class Study(Displayed):
         common["warnings"] += found.warnings + wording.status_warnings(statuses, names, _PER_CELL)
         test = "random" if readers == "random" else "optimal" if options.reweighted else "equal"
         used = np.flatnonzero(np.any(found.contrasts, axis=0))
-        common["warnings"] += cautions(test, cells, used, fit.estimate, settings.metric)
+        counts = {test: int(np.min(np.sum(plan.layout >= 0, axis=1)))}
+        if readers == "fixed" and found.tests:
+            counts["joint"] = 1 + int(max(joint.df1 for joint in found.tests))
+        common["warnings"] += cautions(counts, cells, used, fit.estimate, settings.metric)
         announce(common["warnings"])
         return Comparisons(
             **common,

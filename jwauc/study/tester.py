@@ -26,8 +26,9 @@ def _test(estimate: Estimate, rows: Any, given: Any, hypothesis: Hypothesis, **s
     return weighted_test(linear(estimate, rows), given, hypothesis, **static)
 
 
-def _joint(estimate: Estimate, rows: Any) -> Any:
-    return joint_test(linear(estimate, rows))
+def _labelled(hypothesis: str, *numbers: Any) -> JointTest:
+    f, df1, df2, pvalue = map(float, numbers)
+    return JointTest(hypothesis, f if np.isfinite(df2) else f * df1, df1, df2, pvalue)
 
 
 def _random(estimate: Estimate, hypothesis: Hypothesis, layout: tuple, cases: Effect) -> Any:
@@ -41,10 +42,12 @@ class Tester:
     hypothesis: Hypothesis
     times: dict[str, float] | None
     """Where each time lies, if times are numbers."""
+    method: str | None
+    """As asked for. Joint tests are calibrated unless it is "wald"."""
 
-    def run(self, weights: Any, method: str | None, readers: Effect, cases: Effect) -> Findings:
+    def run(self, weights: Any, readers: Effect, cases: Effect) -> Findings:
         scheme = weights if isinstance(weights, str) else "given"
-        found = Findings(choose_method(method, scheme, self.estimate, readers))
+        found = Findings(choose_method(self.method, scheme, self.estimate, readers))
         if readers == "random":
             self._with_random_readers(found, cases)
         else:
@@ -144,10 +147,12 @@ class Tester:
             self._over_time(found, pair, rows, [plan.slots[slot][1] for slot in shared])
 
     def _joint_test(self, found: Findings, hypothesis: str, rows: np.ndarray) -> None:
-        statistic, df, pvalue = engine.run(_joint, engine.without_subjects(self.estimate), rows)
-        found.tests.append(
-            JointTest(hypothesis, float(statistic), float(df), np.inf, float(pvalue))
-        )
+        calibrated = self.method != "wald"
+        estimate = replace(self.estimate, _resamples=None)
+        estimate = estimate if calibrated else engine.without_subjects(estimate)
+        work = 0 if estimate._influence is None else estimate._influence.x.size
+        numbers = engine.run(joint_test, estimate, rows, work=work, calibrated=calibrated)
+        found.tests.append(_labelled(hypothesis, *numbers))
 
     def _overall(self, found: Findings, scheme: str) -> None:
         plan = self.plan
@@ -200,11 +205,10 @@ class Tester:
                 self._record(found, pair, test, self._own_means(pair))
                 found.contrasts.append(self._row(*plan.layout[list(pair)]))
         if every or len(plan.pairs) == 1:
-            numbers = [float(v) for v in (result.statistic, result.df1, result.df2, result.pvalue)]
-            numbers[0] *= 1 if np.isfinite(numbers[2]) else numbers[1]
+            numbers = result.statistic, result.df1, result.df2, result.pvalue
             which = "all markers are equal" if every else f"{self._title(plan.pairs[0])} is zero"
             if every or self.hypothesis.alternative == "two-sided":
-                found.tests.append(JointTest(which, *numbers))
+                found.tests.append(_labelled(which, *numbers))
             if not plan.standalone:
                 parts = vars(result.components).items()
                 found.components = [Component(n, float(v)) for n, v in parts if not np.isnan(v)]

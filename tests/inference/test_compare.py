@@ -21,6 +21,12 @@ def of_differences(d, cov):
     return Estimate(np.pad(np.asarray(d, float), (0, len(d))), np.pad(cov, (0, len(d))))
 
 
+def scaled_placements(wins):
+    """DeLong's centred placements, scaled so that their products sum to the covariance."""
+    parts = [wins.mean(axis) - wins.mean((1, 2))[:, None] for axis in (2, 1)]
+    return np.hstack([p / np.sqrt(p.shape[1] * (p.shape[1] - 1)) for p in parts])
+
+
 def test_the_endometriosis_arithmetic():
     raw = np.array([298.08, 401.16, 176.88, 560.48])
     optimal = jwauc.compare(of_differences([-0.1115] * 4, np.diag(1 / raw)), "optimal")
@@ -141,11 +147,42 @@ def test_contrasts_use_the_rank_and_holm():
     cov, rows = root @ root.T, np.array([[1, -1, 0], [1, 0, -1], [0, 1, -1.0]])
     result = jwauc.contrast(Estimate(value, cov), rows)
     statistic = rows @ value @ np.linalg.pinv(rows @ cov @ rows.T, 1e-10) @ rows @ value
-    ours = [result.statistic, result.df, result.pvalue]
+    ours = [result.statistic * result.df1, result.df1, result.pvalue]
     assert_allclose(ours, [statistic, 2, stats.chi2.sf(statistic, 2)])
     p = np.sort(result.differences.pvalue)
     expected = np.minimum([3 * p[0], max(3 * p[0], 2 * p[1]), max(3 * p[0], 2 * p[1], p[2])], 1)
     assert_allclose(np.sort(result.adjusted_pvalue), expected)
+
+
+def test_the_joint_test_follows_its_formula():
+    x, y, *_ = naive.clustered(6, markers=8, subjects=(15, 25), units=(1, 1))
+    result, matrix = jwauc.estimate(x, y), np.diff(np.eye(8), axis=0)
+    found, wald = (jwauc.contrast(result, matrix, method=m) for m in (None, "wald"))
+
+    wins = (x > y.mT).astype(float)
+    rows, differences = matrix @ scaled_placements(wins), matrix @ wins.mean((1, 2))
+    inverse = np.linalg.inv(rows @ rows.T)
+    square, leverage = differences @ inverse @ differences, np.sum(rows * (inverse @ rows), axis=0)
+    nu = 7 * 8 / np.sum(leverage**2 / np.sqrt(1 - leverage))
+    f = square * (nu - 6) / (7 * nu)
+    assert_allclose(
+        [found.statistic, found.df2, found.pvalue], [f, nu - 6, stats.f.sf(f, 7, nu - 6)]
+    )
+    assert_allclose([wald.df2, wald.pvalue], [np.inf, stats.chi2.sf(square, 7)])
+    with pytest.raises(ValueError, match="influence"):
+        jwauc.contrast(Estimate(result.value, result.cov), matrix, method="calibrated")
+
+
+def test_the_joint_test_holds_its_level_where_chi_squared_does_not():
+    x, y = np.random.default_rng(8).normal(size=(2, 2000, 10, 60))
+
+    def pvalues(x, y):
+        result, matrix = jwauc.estimate(x[:, :20] + 0.5, y), np.diff(np.eye(10), axis=0)
+        return [jwauc.contrast(result, matrix, method=m).pvalue for m in (None, "wald")]
+
+    calibrated, wald = np.mean(np.array(jax.jit(jax.vmap(pvalues))(x, y)) < 0.05, axis=1)
+    assert 0.035 < calibrated < 0.065  # Three Monte Carlo standard errors.
+    assert wald > 0.12
 
 
 def test_readers_nested_in_modalities_give_welch_when_cases_are_fixed():
@@ -213,8 +250,7 @@ def test_the_calibrated_test_follows_its_formula():
     z, t = (jwauc.compare(result, "optimal", method=method) for method in ("wald", None))
 
     wins = (x > y.mT).astype(float)
-    parts = [wins.mean(axis) - wins.mean((1, 2))[:, None] for axis in (2, 1)]
-    rows = np.hstack([(p[:4] - p[4:]) / np.sqrt(p.shape[1] * (p.shape[1] - 1)) for p in parts])
+    rows = np.subtract(*np.split(scaled_placements(wins), 2))
     weights = np.asarray(z.weights)
     rows, weights = rows[weights > 0], weights[weights > 0]
     inverse = np.linalg.inv(rows @ rows.T)

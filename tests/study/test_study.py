@@ -129,6 +129,12 @@ def test_every_pair_with_holm_and_a_joint_test():
     assert [p.first + p.second for p in result.comparisons] == ["AB", "AC", "BC"]
     assert_allclose([p.adjusted_pvalue for p in result.comparisons], expected.adjusted_pvalue)
     assert_allclose(result.tests[0].pvalue, expected.pvalue)
+    (wald,) = study.compare(method="wald").tests
+    estimates, two = study.estimate(), rows[:2]
+    square = (
+        two @ estimates.value @ np.linalg.solve(two @ estimates.cov @ two.T, two @ estimates.value)
+    )
+    assert_allclose([wald.statistic, wald.df2], [square, np.inf])
     assert_allclose(
         study.compare(first="C", second="A").statistic, -result.comparisons[1].statistic
     )
@@ -248,6 +254,12 @@ def test_data_where_the_validation_misses_is_warned_of(readers):
     assert said(three.compare(readers="random"), "fewer than 4 random readers")
     assert not said(three.compare(), "random readers")
     assert said(Study(readers).compare("sens:0.6"), "rating scale")
+    assert said(Study(readers).compare("sens:0.2", "optimal"), "Few subjects decide")
+    panel = readers[(readers.modality == "CT") & (readers.reader < "R5")]
+    assert said(Study(panel).compare(standalone="R1", readers="random"), "fewer than 4 random")
+    assert said(Study(panel).compare(), "A joint test")
+    few = Study(readers[readers.groupby(["truth", "modality", "reader"]).cumcount() < 24])
+    assert said(few.compare(weights="optimal"), "fewer than 5 subjects a class for each reader")
 
 
 def test_a_bootstrap_records_its_size_and_follows_its_seed():
