@@ -4,6 +4,7 @@ import gc
 import os
 from importlib.metadata import version
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 
@@ -14,6 +15,17 @@ os.environ.setdefault("XLA_FLAGS", _QUICK + _OLD_EMITTERS)
 gc.set_threshold(50_000)
 os.environ.setdefault("JAX_NUMPY_RANK_PROMOTION", "raise")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def pytest_configure(config):
+    """Let the run's processes share what they compile, in a cache that starts empty."""
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = TemporaryDirectory(prefix="jwauc-tests-", ignore_cleanup_errors=True)
+        config.add_cleanup(folder.cleanup)
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+    # JAX locks the cache only if it has a size limit.
+    os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(2**32))
 
 
 @pytest.fixture(scope="session")

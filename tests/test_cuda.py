@@ -12,6 +12,7 @@ import jwauc
 from jwauc.simulate import Compare, ReaderStudy
 from jwauc.simulate.program import Program, chunk
 
+pytestmark = pytest.mark.slow
 BLEND = jwauc.Mixture(
     [jwauc.PartialAUC(0, 0.2), jwauc.Sensitivity(0.1), jwauc.BetaAUC(2, 8)], [0.5, 0.25, 0.25]
 )

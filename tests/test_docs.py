@@ -31,6 +31,7 @@ def run_command(line, monkeypatch):
     return printed
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_code_blocks_run(page, tmp_path, monkeypatch):

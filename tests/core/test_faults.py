@@ -96,6 +96,7 @@ def test_the_exact_order_statistic(dtype, x64):
             assert_allclose(jwauc.wauc(y + dtype(0.5), y, metric), (count + 1) / 100, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [None, 5])
 def test_float32_keeps_up_with_float64_at_a_million(levels, x64):
     rng = np.random.default_rng(0)

@@ -3,6 +3,7 @@ import io
 import zipfile
 
 import pytest
+import xlwt
 
 from jwauc.errors import InputError
 from jwauc.io.load import load
@@ -15,6 +16,18 @@ def test_titles_offsets_and_numbers_stored_as_text(xlsx, reads):
     rows = [[], [None, "Pilot"], [None, " Case", "TRUTH", None, "Score "]]
     rows += [[None, "1", "No", None, "0,5"], [], [None, 2.0, " YES", None, 2]]
     assert reads(load(xlsx(A=rows))) == READS
+
+
+def test_the_older_format_is_read_with_a_note(reads):
+    book, file = xlwt.Workbook(), io.BytesIO()
+    sheet = book.add_sheet("A")
+    for at, row in enumerate([["Pilot"], *ROWS]):
+        for column, cell in enumerate(row):
+            sheet.write(at, column, cell)
+    book.save(file)
+    table = load(io.BytesIO(file.getvalue()))
+    assert reads(table) == READS
+    assert any(".xls file" in note for note in table.notes)
 
 
 def test_dates_are_times(xlsx):

@@ -12,6 +12,7 @@ import pytest
 import jwauc
 from jwauc.simulate import Binormal, ReaderStudy, load, runner, sweep
 
+pytestmark = pytest.mark.slow
 # The cheapest analysis to compile, since each process compiles its own.
 run = partial(sweep, ReaderStudy(readers=1, diseased=8), "auc", Binormal(), replicates=3000)
 SCRIPT = """

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import jwauc
 
-pytestmark = pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")]
 
 
 @cache
