@@ -38,12 +38,13 @@ def regions(
         "The band is narrow for this many subjects. With random readers, simulated tests at 5% "
         "then rejected up to 8% of the time.": analysis == "random" and narrow,
         "With optimal weights and fewer than 5 subjects a class for each reader or time, simulated "
-        "tests at 5% rejected up to 9% of the time.": analysis == "optimal"
-        and subjects < 5 * count,
+        "tests at 5% rejected up to 10% of the time.": (
+            analysis == "optimal" and subjects < 5 * count
+        ),
         "Few subjects decide this metric. With optimal weights, simulated tests at 5% then "
         "rejected 1 to 8% of the time.": (analysis == "optimal" and not small and (narrow or thin)),
         "A joint test compares many values for this many subjects. In simulations at 5%, the F "
-        "test then rejected 0 to 8% of the time, and the chi-squared test up to 20%.": (
+        "test then rejected 0 to 8% of the time, and the chi-squared test often far more.": (
             analysis == "joint" and sparse
         ),
     }
