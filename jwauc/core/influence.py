@@ -75,14 +75,10 @@ class Influence:
     def _mix(self, rows: Array) -> Array:
         return rows if self.mixing is None else dot(self.mixing, rows)
 
-    def scaled(self) -> tuple[Array, Array]:
-        """The two parts, each with its group's small-sample factor."""
+    def scaled(self) -> Array:
+        """A column for each subject, with each part under its group's small-sample factor."""
         cx, cy, _ = (_correction(k)[:, None] for k in self.counts())
-        return self._mix(jnp.sqrt(cx) * self.x), self._mix(jnp.sqrt(cy) * self.y)
-
-    def subjects(self) -> Array:
-        """`scaled` with a column for each subject."""
-        x, y = self.scaled()
+        x, y = self._mix(jnp.sqrt(cx) * self.x), self._mix(jnp.sqrt(cy) * self.y)
         return x + y if self.shared else jnp.concatenate([x, y], axis=1)
 
     def covariance(self) -> Array:

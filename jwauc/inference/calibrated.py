@@ -21,6 +21,14 @@ class Calibration(NamedTuple):
     """Whether one subject all but determines the weights."""
 
 
+def require_influence(estimate: Estimate) -> None:
+    if estimate._influence is None:
+        raise ValueError(
+            "The calibrated test needs each subject's influence, which a covariance alone lacks. "
+            "Use method='wald'."
+        )
+
+
 def satterthwaite(influence: Influence, x_part: Array, y_part: Array) -> Array:
     """Degrees of freedom for the sum of the two groups' variances."""
     kx, ky, k = influence.pooled_counts()
@@ -44,7 +52,7 @@ def calibrate(pairs: Estimate, weights: Array, used: Array) -> Calibration:
     """Inflate each subject's part of the variance by its leverage on the weights."""
     influence, strength = pairs._influence, _strength(pairs._shares)
     assert influence is not None
-    rows = influence.subjects()
+    rows = influence.scaled()
     leverage = jnp.sum(rows * dot(weight_precision(gram(rows), used), rows), axis=0)
     squares = dot(weights, rows) ** 2
     inflated = squares / (1 - jnp.minimum(leverage, _MOST_LEVERAGE))
@@ -68,7 +76,7 @@ def hotelling_df(contrasts: Influence) -> Array:
     the sum of the subjects' squared leverages. A large leverage is understated, since the subject
     is part of the covariance that whitens it. The allowance for that was chosen by simulation.
     """
-    rows = contrasts.subjects()
+    rows = contrasts.scaled()
     cov = gram(rows)
     inverse, independent = partial_inverse(cov, jnp.diagonal(cov) > 0)
     leverage = jnp.minimum(jnp.sum(rows * dot(inverse, rows), axis=0), _MOST_LEVERAGE)

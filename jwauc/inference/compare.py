@@ -16,7 +16,7 @@ from jwauc.core.status import Status, flag
 from jwauc.core.weights import optimal_weights
 from jwauc.inference.anova import Effect, analyse, require_effects
 from jwauc.inference.bootstrap import resampled_covariance
-from jwauc.inference.calibrated import calibrate
+from jwauc.inference.calibrated import calibrate, require_influence
 from jwauc.inference.hypothesis import Alternative, Comparison, Hypothesis
 
 Method = Literal["wald", "calibrated", "bootstrap", "hillis"]
@@ -89,11 +89,8 @@ def choose_method(method: str | None, scheme: str, estimate: Estimate, readers: 
         raise ValueError("Method 'hillis' is for random readers. Ask for those too.")
     if method == "bootstrap" and not resampled:
         raise ValueError("Method 'bootstrap' needs optimal weights and the bootstrap covariance.")
-    if method == "calibrated" and estimate._influence is None:
-        raise ValueError(
-            "The calibrated test needs each subject's influence, which a covariance alone lacks. "
-            "Use method='wald'."
-        )
+    if method == "calibrated":
+        require_influence(estimate)
     return method or ("bootstrap" if resampled else "wald")
 
 

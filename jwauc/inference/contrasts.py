@@ -13,7 +13,7 @@ from jwauc.core.influence import dot
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
 from jwauc.core.sample import require_choice
 from jwauc.core.weights import partial_inverse
-from jwauc.inference.calibrated import hotelling_df
+from jwauc.inference.calibrated import hotelling_df, require_influence
 from jwauc.inference.distributions import f_tail
 from jwauc.inference.hypothesis import Alternative, Comparison, Hypothesis
 
@@ -49,11 +49,8 @@ def holm(pvalues: Any, xp: Any = jnp) -> Any:
     return xp.minimum(xp.maximum.accumulate(pvalues[order] * factors), 1)[xp.argsort(order)]
 
 
-def joint_test(
-    estimate: Estimate, matrix: Array, calibrated: bool
-) -> tuple[Array, Array, Array, Array]:
-    """F, its two degrees of freedom and the p-value, for `matrix @ value` being zero."""
-    rows = linear(estimate, matrix)
+def joint_test(rows: Estimate, calibrated: bool) -> tuple[Array, Array, Array, Array]:
+    """F, its two degrees of freedom and the p-value, for every entry being zero."""
     cov, value = jnp.nan_to_num(rows.cov), rows.value
     inverse, independent = partial_inverse(cov, jnp.diagonal(cov) > 0)
     solved = dot(inverse, value)
@@ -80,7 +77,7 @@ def _contrast(
     matrix = matrix.astype(estimate.cov.dtype)
     rows = linear(estimate, matrix)
     each = hypothesis.test(rows.value, jnp.diagonal(rows.cov), None, matrix, rows.status, "wald")
-    return Contrasts(*joint_test(estimate, matrix, calibrated), each, holm(each.pvalue))
+    return Contrasts(*joint_test(rows, calibrated), each, holm(each.pvalue))
 
 
 @keeps_float64
@@ -125,10 +122,7 @@ def contrast(
         )
     method = method or ("wald" if estimate._influence is None else "calibrated")
     require_choice("method", method, ("calibrated", "wald"))
-    if method == "calibrated" and estimate._influence is None:
-        raise ValueError(
-            "The calibrated test needs each subject's influence, which these figures lack. Pass "
-            "the result of jwauc.estimate, or use method='wald'."
-        )
+    if method == "calibrated":
+        require_influence(estimate)
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
     return _contrast(estimate, matrix, hypothesis, method == "calibrated")

@@ -26,6 +26,10 @@ def _test(estimate: Estimate, rows: Any, given: Any, hypothesis: Hypothesis, **s
     return weighted_test(linear(estimate, rows), given, hypothesis, **static)
 
 
+def _joint(estimate: Estimate, rows: Any, calibrated: bool) -> Any:
+    return joint_test(linear(estimate, rows), calibrated)
+
+
 def _labelled(hypothesis: str, *numbers: Any) -> JointTest:
     f, df1, df2, pvalue = map(float, numbers)
     return JointTest(hypothesis, f if np.isfinite(df2) else f * df1, df1, df2, pvalue)
@@ -151,7 +155,7 @@ class Tester:
         estimate = replace(self.estimate, _resamples=None)
         estimate = estimate if calibrated else engine.without_subjects(estimate)
         work = 0 if estimate._influence is None else estimate._influence.x.size
-        numbers = engine.run(joint_test, estimate, rows, work=work, calibrated=calibrated)
+        numbers = engine.run(_joint, estimate, rows, work=work, calibrated=calibrated)
         found.tests.append(_labelled(hypothesis, *numbers))
 
     def _overall(self, found: Findings, scheme: str) -> None:
