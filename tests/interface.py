@@ -45,7 +45,7 @@ def signatures():
     }
     for owner, names in METHODS.items():
         public |= {f"{owner}.{name}": getattr(public[owner], name) for name in names}
-    skipped = (jwauc.InputError, jwauc.StudyWarning, jwauc.Status, simulate.SweepResult)
+    skipped = (jwauc.InputError, jwauc.StudyWarning, jwauc.Status)
     described = {k: {} if v in skipped else _parameters(v) for k, v in public.items()}
     return described | {"Status": {flag.name: flag.value for flag in jwauc.Status}}
 
