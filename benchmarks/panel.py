@@ -14,9 +14,7 @@ import numpy as np
 from scipy import optimize, special
 
 import jwauc
-from jwauc.io.load import load
-from jwauc.study.panel import fit_panel
-from jwauc.study.panel_units import align, deal
+from jwauc.analysis.panel.units import align, deal
 
 LOW_FPR = jwauc.PartialAUC(0, 0.1)
 BAND = jwauc.PartialAUC(0, 0.2)
@@ -40,7 +38,7 @@ def value_of(score: np.ndarray, truth: np.ndarray, metric) -> float:
 
 def fitted(scores: np.ndarray, truth: np.ndarray, metric, **columns):
     markers = {f"m{i}": column for i, column in enumerate(scores.T)}
-    return fit_panel(load({"truth": truth, **markers, **columns}, score=list(markers)), metric)
+    return jwauc.Study({"truth": truth, **markers, **columns}, score=list(markers)).fit(metric)
 
 
 def lookalikes(rng: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -87,7 +85,7 @@ def noise(replicates: int = 200) -> None:
             scores += rng.normal(size=scores.shape)
             fit = fitted(scores, subject < 100, metric, subject=subject)
             # The Wald interval that takes the held-out scores for those of a fixed marker.
-            naive = abs(fit.value - chance) <= 1.96 * fit.se / np.sqrt(fit._inflation)
+            naive = abs(fit.value - chance) <= 1.96 * fit.se / np.sqrt(fit.inflation)
             rows.append((fit.apparent, fit.value, naive, fit.low <= chance <= fit.high))
         report(f"noise, {name}", ("apparent", "cross-validated", "naive covers", "covers"), rows)
 
@@ -96,11 +94,11 @@ def asah() -> None:
     if not (folder := os.environ.get("JWAUC_REFERENCE")):
         print("asah  skipped: JWAUC_REFERENCE is not set")
         return
-    table = load(Path(folder) / "data" / "asah.csv")
-    units = align(table)
+    study = jwauc.read(Path(folder) / "data" / "asah.csv")
+    units = align(study.table)
     scores, truth = units.scores, units.truth
     for metric in (jwauc.AUC(), BAND):
-        fits, rivals = [fit_panel(table, metric, seed=seed) for seed in range(10)], []
+        fits, rivals = [study.fit(metric, seed=seed) for seed in range(10)], []
         for seed in range(10):
             fold, held_out = deal(units, 5, seed), np.empty(len(truth))
             for k in range(5):

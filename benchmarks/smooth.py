@@ -12,8 +12,8 @@ import numpy as np
 from common import Row, best_of, in_new_process, peak_megabytes, row
 
 import jwauc
-from jwauc.core.smooth import smooth_wauc
 from jwauc.core.smooth.noise import REACH, exceeds
+from jwauc.core.smooth.value import smooth_wauc
 
 TEMPERATURE = 0.1
 METRICS = {

@@ -19,8 +19,8 @@ from scipy import stats
 
 import jwauc
 from jwauc.simulate import Compare, ReaderStudy, sweep
-from jwauc.simulate.program import Program
-from jwauc.simulate.worker import compiled
+from jwauc.simulate.sweeps.program import Program
+from jwauc.simulate.sweeps.worker import compiled
 
 N, RHO, MEAN, VARIANCE = 50, 0.2, (2, 1, 1, 1, 1, 1), (1, 1.5, 2, 2, 3, 2)
 DESIGN = ReaderStudy(diseased=N, mean=MEAN, variance=VARIANCE, correlation=RHO)

@@ -12,6 +12,7 @@ import pandas as pd
 from common import markdown
 
 import jwauc
+from jwauc.analysis.cautions import regions
 from jwauc.simulate import (
     Compare,
     CustomAnalysis,
@@ -22,7 +23,6 @@ from jwauc.simulate import (
     RoeMetz,
     sweep,
 )
-from jwauc.study.cautions import regions
 
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 SEED = 20_261

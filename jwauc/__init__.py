@@ -6,7 +6,9 @@ package loads neither JAX nor pandas.
 
 import lazy_loader
 
-__version__ = "0.1.0"
+from jwauc.version import VERSION as _VERSION
+
+__version__ = _VERSION
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 # The subpackages are left out, so that `import *` loads no Matplotlib.
 __all__ = [name for name in _names if name not in ("plot", "simulate")]

@@ -1,19 +1,19 @@
 from . import plot as plot
 from . import simulate as simulate
-from .core.metrics import AUC as AUC
-from .core.metrics import BetaAUC as BetaAUC
-from .core.metrics import Mixture as Mixture
-from .core.metrics import PartialAUC as PartialAUC
-from .core.metrics import Sensitivity as Sensitivity
-from .core.metrics import Specificity as Specificity
-from .core.metrics import WeightedAUC as WeightedAUC
+from .core.metrics.weighted import AUC as AUC
+from .core.metrics.weighted import BetaAUC as BetaAUC
+from .core.metrics.weighted import Mixture as Mixture
+from .core.metrics.weighted import PartialAUC as PartialAUC
+from .core.metrics.weighted import Sensitivity as Sensitivity
+from .core.metrics.weighted import Specificity as Specificity
+from .core.metrics.weighted import WeightedAUC as WeightedAUC
 from .core.padding import pad as pad
 from .core.result import Estimate as Estimate
 from .core.result import delta as delta
-from .core.smooth import smooth_estimate as smooth_estimate
-from .core.smooth import smooth_loss as smooth_loss
-from .core.smooth import smooth_wauc as smooth_wauc
+from .core.smooth.loss import smooth_loss as smooth_loss
+from .core.smooth.value import smooth_wauc as smooth_wauc
 from .core.status import Status as Status
+from .data.examples import example as example
 from .errors import InputError as InputError
 from .errors import StudyWarning as StudyWarning
 from .inference.anova import anova as anova
@@ -23,9 +23,9 @@ from .inference.estimate import estimate as estimate
 from .inference.estimate import wauc as wauc
 from .inference.hypothesis import Comparison as Comparison
 from .inference.intervals import interval as interval
+from .inference.smooth import smooth_estimate as smooth_estimate
 from .planning import power as power
-from .study.examples import example as example
-from .study.study import Study as Study
-from .study.study import read as read
+from .study import Study as Study
+from .study import read as read
 
 __version__: str

@@ -7,3 +7,6 @@ class InputError(ValueError):
 
 class StudyWarning(UserWarning):
     """A result was computed but needs care. The result's ``warnings`` hold the same text."""
+
+    code: str | None = None
+    """Names the kind of warning, and stays the same when the text changes."""

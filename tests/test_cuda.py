@@ -10,7 +10,7 @@ from jax import ShapeDtypeStruct as Shape
 
 import jwauc
 from jwauc.simulate import Compare, ReaderStudy
-from jwauc.simulate.program import Program, chunk
+from jwauc.simulate.sweeps.program import Program, chunk
 
 pytestmark = pytest.mark.slow
 BLEND = jwauc.Mixture(

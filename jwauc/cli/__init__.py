@@ -4,16 +4,45 @@ import atexit
 import gc
 import sys
 import warnings
+from typing import Annotated
 
 import typer
+from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from jwauc.cli import about, analyse, power, sweep
 from jwauc.errors import InputError, StudyWarning
+from jwauc.version import VERSION
 
 __all__: list[str] = []
 
+
+class _Switches:
+    def get_params(self, context: typer.Context) -> list[TyperOption]:
+        """Typer would show a switch as taking a <bool>."""
+        parameters = super().get_params(context)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"jwauc {VERSION}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Compare correlated diagnostic tests by weighted AUC."""
+
+
 _app = typer.Typer(
-    help="Compare correlated diagnostic tests by weighted AUC.",
+    cls=type("Group", (_Switches, TyperGroup), {}),
+    callback=_root,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -28,7 +57,7 @@ for _command in (
     about.example,
     about.info,
 ):
-    _app.command()(_command)
+    _app.command(cls=type("Command", (_Switches, TyperCommand), {}))(_command)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from jwauc.cli.options import AsJson
+from jwauc.cli.flags import AsJson
 from jwauc.cli.output import print_json
 from jwauc.errors import InputError
+from jwauc.version import VERSION
 
 
 def example(
@@ -21,7 +22,7 @@ def example(
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives other data.")] = 0,
 ) -> None:
     """Write a simulated study as CSV."""
-    from jwauc.study import examples
+    from jwauc.data import examples
 
     text = examples.example(kind, seed=seed).to_csv(index=False, lineterminator="\n")
     if file is None or str(file) == "-":
@@ -40,11 +41,10 @@ def info(as_json: AsJson = False) -> None:
     """The devices, precision and kernels in use."""
     import jax
 
-    from jwauc import __version__
-    from jwauc.core.ranking import describe_kernels
+    from jwauc.core.kernels.ranking import describe_kernels
 
-    found = {
-        "jwauc": __version__,
+    facts = {
+        "jwauc": VERSION,
         "jax": jax.__version__,
         "platform": jax.default_backend(),
         "devices": [f"{device} ({device.device_kind})" for device in jax.local_devices()],
@@ -55,8 +55,8 @@ def info(as_json: AsJson = False) -> None:
         "kernels": describe_kernels(jax.default_backend()),
     }
     if as_json:
-        print_json(found)
+        print_json(facts)
         return
-    for name, value in found.items():
+    for name, value in facts.items():
         lines = [f"{k}: {v}" for k, v in value.items()] if isinstance(value, dict) else value
         print(f"{name:10}", f"\n{'':11}".join([lines] if isinstance(lines, str) else lines))

@@ -2,89 +2,99 @@
 
 import sys
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jwauc.cli.options import File, Options, metric_from, numbers, study_from, with_groups
+from jwauc.cli.flags import READING, File, MetricFlags, study_from, with_flags
 from jwauc.cli.output import print_json
+from jwauc.common.options import CompareOptions, EstimateOptions
+from jwauc.common.settings import Flag, Flagged, setting
+from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, StudyWarning
+
+if TYPE_CHECKING:
+    from jwauc.study import Presented
 
 _SUFFIXES = {"out": (".csv", ".tsv", ".xlsx"), "plot": (".png", ".pdf", ".svg")}
 
 
-def _with_bins(analysis: Options) -> Options:
-    if (bins := analysis.get("time_bins")) is None:
-        return analysis
-    return analysis | {"time_bins": int(bins) if bins.isdecimal() else numbers(bins, "--time-bins")}
-
-
-def _protect(file: str, *targets: Any) -> None:
+def _protect(file: str, *targets: Path | None) -> None:
     for target in targets:
-        if isinstance(target, Path) and target.resolve() == Path(file).resolve():
+        if target and target.resolve() == Path(file).resolve():
             raise InputError(
                 f"{target} is the data itself, and would be lost. Choose another name."
             )
 
 
-def _check_output(file: str, output: Options) -> None:
-    """Refuse before the analysis what could not be saved after it."""
-    _protect(file, *output.values())
-    for name, suffixes in _SUFFIXES.items():
-        if name in output and output[name].suffix.lower() not in suffixes:
-            raise InputError(f"--{name} {output[name]} must end in {' or '.join(suffixes)}.")
+@dataclass(frozen=True)
+class Output(Flagged):
+    json: bool = setting(False, None, Flag("", "Print strict JSON.", bool))
+    out: Path | None = setting(
+        None, None, Flag("FILE", "Save the results as .csv, .tsv or .xlsx.", Path)
+    )
+    plot: Path | None = setting(
+        None, None, Flag("FILE", "Save a figure as .png, .pdf or .svg.", Path)
+    )
+    report: Path | None = setting(
+        None, None, Flag("FILE.html", "Save one page with tables, plots and methods.", Path)
+    )
+
+    def check(self, file: str) -> None:
+        """Refuse before the analysis what could not be saved after it."""
+        _protect(file, self.out, self.plot, self.report)
+        for name, suffixes in _SUFFIXES.items():
+            if (path := getattr(self, name)) and path.suffix.lower() not in suffixes:
+                raise InputError(f"--{name} {path} must end in {' or '.join(suffixes)}.")
+
+    def deliver(self, result: "Presented") -> None:
+        if self.out:
+            result.save(self.out)
+        if self.plot:
+            from jwauc.plot import save
+
+            save(result.plot(), self.plot)
+        if self.report:
+            result.report(self.report)
+        if self.json:
+            print_json(result.to_dict())
+        else:
+            print(result)
 
 
-def _deliver(result: Any, output: Options) -> None:
-    if "out" in output:
-        result.save(output["out"])
-    if "plot" in output:
-        from jwauc.plot import save
-
-        save(result.plot(), output["plot"])
-    if "report" in output:
-        result.report(output["report"])
-    if output.get("json"):
-        print_json(result.to_dict())
-    else:
-        print(result)
-
-
-@with_groups
+@with_flags(metric="Metric", options="Analysis", output="Output", source=READING)
 def estimate(
-    file: File, metric: Options, analysis: Options, output: Options, source: Options
+    file: File, metric: MetricFlags, options: EstimateOptions, output: Output, source: ReadOptions
 ) -> None:
     """Every marker's value, standard error and interval."""
-    _check_output(file, output)
-    _deliver(study_from(file, source).estimate(metric_from(metric), **_with_bins(analysis)), output)
+    output.check(file)
+    output.deliver(study_from(file, source).estimate(metric.parsed(), **options.keywords()))
 
 
-@with_groups
+@with_flags(metric="Metric", options="Test and analysis", output="Output", source=READING)
 def compare(
-    file: File, metric: Options, test: Options, analysis: Options, output: Options, source: Options
+    file: File, metric: MetricFlags, options: CompareOptions, output: Output, source: ReadOptions
 ) -> None:
     """Differences between markers, with tests and intervals."""
-    _check_output(file, output)
-    if not test.get("weights", "equal").isalpha():
-        test["weights"] = numbers(test["weights"], "--weights")
-    study = study_from(file, source)
-    _deliver(study.compare(metric_from(metric), **test, **_with_bins(analysis)), output)
+    output.check(file)
+    output.deliver(study_from(file, source).compare(metric.parsed(), **options.keywords()))
 
 
-@with_groups
+@with_flags(source=READING)
 def convert(
     file: File,
     target: Annotated[Path, typer.Argument(help="A .csv, .tsv or .imrmc file.", metavar="OUT")],
-    source: Options,
+    source: ReadOptions,
 ) -> None:
     """Write a study as tidy CSV or in the iMRMC format."""
     _protect(file, target)
-    if source.get("direction", "higher") != "higher":
+    if source.direction != "higher":
         raise InputError("Scores are written as they were given. Leave out --direction.")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StudyWarning)
         study = study_from(file, source)
         study.write(target)
-    for text in [*study._table.notes, *(str(warning.message) for warning in caught)]:
+    for text in [*(n.text for n in study.table.notices), *(str(w.message) for w in caught)]:
         print(f"Note: {text}", file=sys.stderr)

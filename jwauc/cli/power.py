@@ -1,44 +1,68 @@
 """The command that plans a study, from a pilot file or from a design given by options."""
 
-from typing import Annotated, Any
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jwauc.cli.options import (
-    AsJson,
-    Options,
-    metric_from,
-    numbers,
-    study_from,
-    with_groups,
-)
+from jwauc.cli.flags import READING, AsJson, MetricFlags, study_from, with_flags
 from jwauc.cli.output import print_json
+from jwauc.common.checks import whole
+from jwauc.common.messages import as_flag
+from jwauc.common.options import PlanOptions, listed_numbers
+from jwauc.common.settings import Flag, Flagged, setting
+from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError
+
+if TYPE_CHECKING:
+    from jwauc.simulate.designs import Design
 
 _WITHIN = ("within_reader", "within_modality")
 _VARIANCES = ("reader_variance", "modality_reader_variance")
-_COUNTS = ("diseased", "healthy", "subjects", "n_readers")
+
+
+def _number(metavar: str, help: str, kind: type = float) -> Any:
+    return setting(None, None, Flag(metavar, help, kind))
+
+
+@dataclass(frozen=True)
+class DesignFlags(Flagged):
+    auc: list[float] | None = setting(
+        None, None, Flag("A1,A2", "The two markers' AUCs.", parse=listed_numbers)
+    )
+    correlation: float | None = _number(
+        "R", "Of a case's scores under the two markers (and two readers)."
+    )
+    within_reader: float | None = _number("R", "Of one reader's scores under the two markers.")
+    within_modality: float | None = _number("R", "Of two readers' scores under one marker.")
+    reader_variance: float | None = _number("V", "Of random readers' effects on the scores.")
+    modality_reader_variance: float | None = _number(
+        "V", "Of their effects under one marker alone."
+    )
+    units: int | None = _number("N", "Units in each subject. Default: 1.", int)
+    cluster_correlation: float | None = _number("R", "Of two units of a subject.")
+    categories: int | None = _number("N", "Cut scores into so many ratings.", int)
 
 
 def _flags(*names: str) -> str:
-    return " and ".join("--" + name.replace("_", "-") for name in names)
+    return " and ".join(map(as_flag, names))
 
 
-def _require(design: Options, names: tuple[str, ...], what: str) -> None:
+def _require(design: Collection[str], names: tuple[str, ...], what: str) -> None:
     """No default is safe for these: each can halve or double a study."""
     if missing := [name for name in names if name not in design]:
         raise InputError(f"{what} needs {_flags(*missing)}.")
 
 
-def _design_from(design: Options, plan: Options) -> Any:
+def _design_from(flags: DesignFlags, options: PlanOptions) -> "Design":
     from jwauc.planning.sizing import MOST_READERS
     from jwauc.simulate import ReaderStudy, RoeMetz
-    from jwauc.simulate.settings import whole
 
+    design, plan = flags.keywords(), options.keywords()
     _require(design, ("auc", "correlation"), "Without a pilot FILE, the design")
-    if not plan.keys() & {"power", *_COUNTS[:3]}:
+    if not plan.keys() & {"power", "diseased", "healthy", "subjects"}:
         raise InputError("Give a target with --power, or a size with --diseased and --healthy.")
-    design = design | {"auc": numbers(design["auc"], "--auc")}
     if len(design["auc"]) != 2:
         raise InputError("--auc takes the two markers' AUCs, such as 0.85,0.80.")
     if design.get("units", 1) > 1:
@@ -72,28 +96,33 @@ def _design_from(design: Options, plan: Options) -> Any:
     )
 
 
-@with_groups
+@with_flags(
+    plan="Plan and test",
+    metric="Metric",
+    design="Design (in place of a pilot; normal scores with variance 1 over cases)",
+    source=READING,
+)
 def power(
     *,
     file: Annotated[
         str | None, typer.Argument(help="A pilot study, or - for standard input.", metavar="[FILE]")
     ] = None,
-    plan: Options,
-    metric: Options,
-    design: Options,
-    source: Options,
+    plan: PlanOptions,
+    metric: MetricFlags,
+    design: DesignFlags,
+    source: ReadOptions,
     as_json: AsJson = False,
 ) -> None:
     """Power, or the cases and readers needed, from a pilot study or a design."""
     from jwauc import planning
 
-    plan |= {name: numbers(plan[name], _flags(name)) for name in _COUNTS if name in plan}
-    if file is not None and design:
-        raise InputError(f"Give a pilot FILE or a design ({_flags(*design)}), not both.")
-    if file is None and (unused := [*source, *(plan.keys() & {"first", "second"})]):
+    if file is not None and design.keywords():
+        raise InputError(f"Give a pilot FILE or a design ({_flags(*design.keywords())}), not both.")
+    unused = [*source.keywords(), *(plan.keywords().keys() & {"first", "second"})]
+    if file is None and unused:
         raise InputError(f"Only a pilot FILE takes {_flags(*unused)}. Give one, or leave that out.")
     basis = _design_from(design, plan) if file is None else study_from(file, source)
-    result = planning.power(basis, metric_from(metric), **plan)
+    result = planning.power(basis, metric.parsed(), **plan.keywords())
     if as_json:
         print_json(result.to_dict())
     else:

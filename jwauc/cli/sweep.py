@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from jwauc.cli.options import AsJson
+from jwauc.cli.flags import AsJson
 from jwauc.cli.output import print_json
 from jwauc.errors import InputError, StudyWarning
 
@@ -33,7 +33,7 @@ def sweep(
 ) -> None:
     """Simulate bias, coverage, size and power over a grid of designs."""
     from jwauc import simulate
-    from jwauc.simulate.sweep_file import read_sweep_file
+    from jwauc.simulate.sweeps.file import read_sweep_file
 
     arguments = read_sweep_file(file)
     if replicates is not None:
@@ -47,15 +47,15 @@ def sweep(
         print("Stopped. Run the same command to resume.", file=sys.stderr)
         raise typer.Exit(130) from None
     if as_json:
-        print_json({"rows": result.table.to_dict("records"), "warnings": result.warnings})
+        rows, codes = result.table.to_dict("records"), result.warning_codes
+        print_json({"rows": rows, "warnings": result.warnings, "warning_codes": codes})
     else:
         print(f"{result}\n\nMonte Carlo standard errors and counts: {out / 'results.parquet'}")
         for warning in result.warnings:
             print(f"Warning: {warning}", file=sys.stderr)
     if plot is not None:
-        from importlib import import_module
+        from jwauc import plot as figures
 
-        figures = import_module("jwauc.plot")
         figures.save(figures.sweep(result.table), plot)
 
 
@@ -66,7 +66,7 @@ def paper(
     as_json: AsJson = False,
 ) -> None:
     """Redo the simulation tables of Tang et al. beside the printed figures."""
-    from jwauc.simulate.paper import as_text, redo, redo_all
+    from jwauc.simulate.paper import redo, redo_all, table_text
 
     records = []
     # Each row carries its own count of degenerate replicates.
@@ -76,7 +76,7 @@ def paper(
         ):
             records += rows.to_dict("records")
             if not as_json:
-                print(as_text(rows), end="\n\n", flush=True)
+                print(table_text(rows), end="\n\n", flush=True)
     if as_json:
         print_json({"rows": records})
     else:

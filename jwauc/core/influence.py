@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.measure import static
+from jwauc.core.pytrees import static
 from jwauc.core.sample import Sample
 
 

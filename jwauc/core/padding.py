@@ -1,17 +1,19 @@
 """Ragged data to padded arrays."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
-
-def _is_nested(item: Any) -> bool:
-    return isinstance(item, list | tuple) or np.ndim(item) > 0
+Nested = float | None | Sequence["Nested"] | np.ndarray
 
 
-def _shape(item: Any) -> tuple[int, ...]:
+def _is_nested(item: Nested) -> TypeGuard[Sequence[Nested]]:
+    return isinstance(item, list | tuple) or (item is not None and np.asarray(item).ndim > 0)
+
+
+def _shape(item: Nested) -> tuple[int, ...]:
     if not _is_nested(item):
         return ()
     inner = [_shape(part) for part in item]
@@ -20,7 +22,7 @@ def _shape(item: Any) -> tuple[int, ...]:
     return (len(item), *sizes)
 
 
-def pad(scores: Sequence[Any]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+def pad(scores: Sequence[Nested]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Pad nested lists of unequal lengths, and give the mask of what was observed.
 
     Parameters
@@ -44,7 +46,7 @@ def pad(scores: Sequence[Any]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     if not 1 <= values.ndim <= 3:
         raise ValueError("pad needs lists nested up to three deep: markers, subjects, units.")
 
-    def fill(at: tuple[int, ...], item: Any) -> None:
+    def fill(at: tuple[int, ...], item: Nested) -> None:
         if _is_nested(item):
             for i, part in enumerate(item):
                 fill((*at, i), part)

@@ -2,24 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.measure import Metric
-from jwauc.core.metrics import AUC, PartialAUC, PointMass
-from jwauc.core.ranking import Ranking
-from jwauc.core.sample import Group, Sample, Ties
+from jwauc.common.options import Ties
+from jwauc.core.estimator import Estimator
+from jwauc.core.kernels.ranking import Ranking
+from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.weighted import AUC, PartialAUC, PointMass
+from jwauc.core.sample import Group, Sample
 from jwauc.core.slope import roc_slope
 from jwauc.core.special import ratio
-from jwauc.core.status import NO_VALUE, Status, flag, has
+from jwauc.core.status import Status, flag
 
 THIN_TAIL = 5
-
-
-def oriented(ranking: Ranking, sample: Sample, metric: Metric) -> tuple[Ranking, Sample]:
-    """Change the classes' roles for a metric on the sensitivity, so that W is on the FPR."""
-    return (ranking.swapped(), sample.swapped()) if metric._on_tpr else (ranking, sample)
 
 
 def _counts(ranking: Ranking, other: Group, ties: Ties) -> tuple[Array, Array]:
@@ -28,16 +26,19 @@ def _counts(ranking: Ranking, other: Group, ties: Ties) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Placements:
-    """Where each diseased score falls among the healthy ones, once `oriented`.
-
-    Results are on the mean scale, unless they say otherwise.
-    """
+class Placements(Estimator):
+    """The weighted AUC, from where each diseased score falls among the healthy ones."""
 
     ranking: Ranking
-    sample: Sample
     metric: Metric
     ties: Ties
+
+    @classmethod
+    def of(cls, ranking: Ranking, sample: Sample, metric: Metric, ties: Ties) -> Self:
+        """For a metric on the sensitivity the classes change roles, so that W is on the FPR."""
+        if metric.on_tpr:
+            ranking, sample = ranking.swapped(), sample.swapped()
+        return cls(sample, ranking, metric, ties)
 
     @cached_property
     def n(self) -> Array:
@@ -51,29 +52,27 @@ class Placements:
     @cached_property
     def credit(self) -> Array:
         """Each diseased score's part in the value."""
-        return 1 - self.metric._mean_cdf(*self.counts, self.n)
+        return 1 - self.metric.mean_cdf(*self.counts, self.n)
 
     @cached_property
     def value(self) -> Array:
-        """As a column."""
         return self.sample.x.mean(self.credit)
 
     @cached_property
     def status(self) -> Array:
-        """What makes a marker's value undefined."""
-        empty = (self.sample.x.total() <= 0) | (self.sample.y.total() <= 0)
-        invalid = jnp.logical_not(self.metric._valid())
-        flags = flag(empty[:, 0], Status.EMPTY_GROUP) | flag(invalid, Status.BAD_PARAMETER)
-        return self.sample.status | flags
+        return super().status | flag(jnp.logical_not(self.metric.is_valid()), Status.BAD_PARAMETER)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
-        return self.metric._bounds(self.sample.x.dtype)
+        return self.metric.bounds(self.sample.x.dtype)
 
-    def reported(self) -> Array:
-        """Each marker's value on the metric's own scale, or NaN."""
-        low, high = self.bounds
-        return jnp.where(has(self.status, NO_VALUE), jnp.nan, low + (high - low) * self.value[:, 0])
+    @property
+    def swapped(self) -> bool:
+        return self.metric.on_tpr
+
+    @property
+    def at_point(self) -> bool:
+        return isinstance(self.metric, PointMass)
 
     def under(self, gt_mass: Array, ge_mass: Array) -> Array:
         """For each healthy score, the sum of `gt_mass` below it and of `ge_mass` at or below."""
@@ -92,7 +91,6 @@ class Placements:
         return (lt + le) / 2
 
     def influence(self) -> tuple[Array, Array]:
-        """Each unit's mass times the derivative of the value in that mass."""
         x, y = self.sample.x, self.sample.y
         harm = self._harm()
         phi = x.weigh(self.credit - self.value) / x.divisor()
@@ -104,14 +102,14 @@ class Placements:
         if isinstance(self.metric, AUC):
             return self.loss() / x.divisor()
         harm, slopes = jnp.zeros(y.shape, y.dtype), []
-        for proportion, part in self.metric._parts():
+        for proportion, part in self.metric.parts():
             share = jnp.asarray(proportion, x.dtype)
             if isinstance(part, PointMass):
                 harm += share * roc_slope(part, *self.counts, self.sample) * self._in_tail(part)
             elif isinstance(part, PartialAUC):
                 harm += share * self._harm_in_band(part)
             else:
-                slopes.append([share * slope for slope in part._slopes(*self.counts, self.n)])
+                slopes.append([share * slope for slope in part.slopes(*self.counts, self.n)])
         if slopes:
             da, db = (x.weigh(sum(side[1:], side[0])) for side in zip(*slopes, strict=True))
             harm += self.under(da, db) / x.divisor()
@@ -128,7 +126,7 @@ class Placements:
         low, high = (
             x.mean(jnp.where(ge > gt, share, (1 - jnp.sign(gap)) / 2))
             for share, gap in zip(
-                band._overlap(gt, ge, self.n), band._past_edges(gt, self.n), strict=True
+                band.overlap(gt, ge, self.n), band.past_edges(gt, self.n), strict=True
             )
         )
         lt, le = self._outranked()
@@ -138,14 +136,14 @@ class Placements:
         )
         middle = (jnp.clip(start, low, high) + jnp.clip(end, low, high)) / 2
         tied = before * low + (within - before) * middle + (1 - within) * high
-        lo, hi = band._band(x.dtype)
+        lo, hi = band.band(x.dtype)
         return (high - jnp.where(le > lt, tied, middle)) / (hi - lo)
 
     def _in_tail(self, point: PointMass) -> Array:
         """The share of each healthy score's tie block that lies above the threshold."""
         y, own = self.sample.y, self.ranking.among_healthy()
         gt = lax.stop_gradient(own.above(y.weight).astype(y.dtype))
-        past = point._past(gt, self.n)
+        past = point.past(gt, self.n)
         # The threshold cuts the last block that starts before it.
         counted = (past < 0) if y.mass is None else (past < 0) & (y.mass > 0)
         start = jnp.max(jnp.where(counted, gt, -1), axis=-1, keepdims=True)
@@ -160,15 +158,15 @@ class Placements:
         return self.sample.x.mean(tied.astype(self.sample.x.dtype))[:, 0]
 
     def points(self) -> list[PointMass]:
-        return [part for _, part in self.metric._parts() if isinstance(part, PointMass)]
+        return [part for _, part in self.metric.parts() if isinstance(part, PointMass)]
 
     def cautions(self) -> Array:
         """Where a point mass makes the standard error undefined or too small."""
         y, status = self.sample.y, jnp.zeros_like(self.sample.status)
         size = y.effective_size()
         for point in self.points():
-            rate = point._point(y.dtype)
-            thin = point._past(jnp.full_like(size, THIN_TAIL), size)[:, 0] > 0
+            rate = point.point(y.dtype)
+            thin = point.past(jnp.full_like(size, THIN_TAIL), size)[:, 0] > 0
             status |= flag(rate == 0, Status.NO_STANDARD_ERROR)
             status |= flag(thin & (rate > 0) & (rate < 1), Status.THIN_TAIL)
             if self.ties == "strict":

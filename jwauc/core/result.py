@@ -3,21 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jwauc.core.influence import Influence, dot
-from jwauc.core.measure import static
+from jwauc.core.pytrees import static
 from jwauc.core.special import ratio
 from jwauc.core.status import NO_VALUE, NO_VARIANCE, Status, flag, has, merged
 
-F = TypeVar("F", bound=Callable[..., Any])
+P = ParamSpec("P")
+R = TypeVar("R")
 _OF_VARIANCE = Status.ZERO_VARIANCE | Status.NEGATIVE_VARIANCE
 
 
@@ -47,33 +48,33 @@ class Estimate:
 
     value: Float[Array, "..."]
     cov: Float[Array, "..."]
-    status: Any = 0
-    _influence: Influence | None = None
-    _resamples: Resamples | None = None
-    _bounds: tuple[Array, Array] | None = None
+    status: Int[Array, "..."] = 0  # type: ignore[assignment]
+    influence: Influence | None = None
+    resamples: Resamples | None = None
+    bounds: tuple[Array, Array] | None = None
     covariance: str = static("given")
-    _at_point: bool = static(False)
-    _shares: Array | None = None
+    at_point: bool = static(False)
+    shares: Array | None = None
     """For each value, the mean wAUC of the markers behind it, on the mean scale."""
 
     @property
     def se(self) -> Float[Array, "..."]:
-        cov: Any = self.cov if isinstance(self.cov, Array) else np.asarray(self.cov)
+        cov = self.cov if isinstance(self.cov, Array) else np.asarray(self.cov)
         variance = cov if cov.ndim == np.ndim(self.value) else cov.diagonal(0, -2, -1)
         if isinstance(cov, Array):
-            return safe_sqrt(variance)
+            return safe_sqrt(jnp.asarray(variance))
         return np.sqrt(np.where(variance < 0, np.nan, variance))  # type: ignore[return-value]
 
 
-def keeps_float64(function: F) -> F:
+def keeps_float64(function: Callable[P, R]) -> Callable[P, R]:
     """Let a function of an estimate take a table's result, or NumPy figures, in float64."""
 
     @wraps(function)
-    def wrapper(*args: Any, **options: Any) -> Any:
+    def wrapper(*args: Any, **options: Any) -> R:
         if not args and "estimate" not in options:
-            return function(**options)
+            return function(*args, **options)
         estimate = args[0] if args else options.pop("estimate")
-        args = getattr(estimate, "_estimate", estimate), *args[1:]
+        args = getattr(estimate, "unlabelled", estimate), *args[1:]
         leaves = jax.tree.leaves((args, options))
         on_device = isinstance(getattr(args[0], "cov", None), Array)
         if on_device or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
@@ -81,7 +82,7 @@ def keeps_float64(function: F) -> F:
         with jax.enable_x64(True):
             return jax.device_get(function(*args, **options))
 
-    return cast(F, wrapper)
+    return wrapper
 
 
 def safe_sqrt(variance: Array) -> Array:
@@ -110,7 +111,7 @@ def as_scalar(estimate: Estimate) -> Estimate:
     return replace(estimate, value=value, cov=cov, status=status)
 
 
-def settled(cov: Array, status: Array, noise: ArrayLike) -> tuple[Array, Array]:
+def flag_variances(cov: Array, status: Array, noise: ArrayLike) -> tuple[Array, Array]:
     """Make variances within `noise` of zero exactly zero and undefined ones NaN, with flags."""
     variance, undefined = jnp.diagonal(cov), has(status, NO_VARIANCE)
     zero = (jnp.abs(variance) <= noise) & ~undefined
@@ -123,8 +124,8 @@ def settled(cov: Array, status: Array, noise: ArrayLike) -> tuple[Array, Array]:
 def _combined(values: Array, matrix: Array) -> Array:
     """`values @ matrix.T`, where a NaN spoils only the combinations that involve it."""
     missing = jnp.isnan(values)
-    spoilt = dot(missing.astype(values.dtype), jnp.abs(matrix).T) > 0
-    return jnp.where(spoilt, jnp.nan, dot(jnp.where(missing, 0, values), matrix.T))
+    undefined = dot(missing.astype(values.dtype), jnp.abs(matrix).T) > 0
+    return jnp.where(undefined, jnp.nan, dot(jnp.where(missing, 0, values), matrix.T))
 
 
 def sandwich(cov: Array, matrix: Array) -> Array:
@@ -135,7 +136,7 @@ def linear(estimate: Estimate, matrix: Array) -> Estimate:
     """The estimate of `matrix @ value`, for an estimate that is `as_vector`."""
     eps = float(jnp.finfo(estimate.cov.dtype).eps)
     status = merged(estimate.status[None, :] & ~_OF_VARIANCE.value, matrix != 0)
-    influence = estimate._influence and estimate._influence.mixed(matrix)
+    influence = estimate.influence and estimate.influence.mixed(matrix)
     spread = dot(jnp.abs(matrix), jnp.sqrt(jnp.abs(jnp.nan_to_num(jnp.diagonal(estimate.cov)))))
     if influence and estimate.covariance == "influence":
         # Differences of influences keep the digits that differences of covariances lose.
@@ -143,13 +144,13 @@ def linear(estimate: Estimate, matrix: Array) -> Estimate:
         noise = jnp.where(spread > 0, (64 * eps * spread) ** 2, jnp.inf)
     else:
         cov, noise = sandwich(estimate.cov, matrix), 8 * eps * spread**2
-    cov, status = settled(cov, status, jax.lax.stop_gradient(noise))
-    resamples = estimate._resamples and Resamples(
-        _combined(estimate._resamples.value, matrix),
-        None if estimate._resamples.cov is None else sandwich(estimate._resamples.cov, matrix),
+    cov, status = flag_variances(cov, status, jax.lax.stop_gradient(noise))
+    resamples = estimate.resamples and Resamples(
+        _combined(estimate.resamples.value, matrix),
+        None if estimate.resamples.cov is None else sandwich(estimate.resamples.cov, matrix),
     )
     value = _combined(estimate.value, matrix)
-    shares = estimate._shares
+    shares = estimate.shares
     if shares is not None:
         sizes = jnp.abs(matrix)
         shares = ratio(dot(sizes, shares), jnp.sum(sizes, axis=1))

@@ -1,19 +1,18 @@
 """The front door: checked, flattened scores, and how their units belong to subjects."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jwauc.core.measure import static
-from jwauc.core.rows import take, totals
+from jwauc.core.kernels.rows import take, totals
+from jwauc.core.pytrees import static
 from jwauc.core.status import Status, flag
 
-Ties = Literal["half", "strict"]
-TIES = ("half", "strict")
 SampleWeight = tuple[ArrayLike | None, ArrayLike | None]
 
 
@@ -32,7 +31,7 @@ class Group:
     subjects: int = static(0)
     clustered: bool = static(True)
     """False only if no subject has two units under one marker."""
-    dtype: Any = static(None)
+    dtype: np.dtype = static(None)
     """The precision of results."""
 
     @property
@@ -110,6 +109,10 @@ class Sample:
     def swapped(self) -> "Sample":
         return replace(self, x=self.y, y=self.x)
 
+    def emptiness(self) -> Array:
+        """The flag of each marker that lacks a class."""
+        return flag(((self.x.total() <= 0) | (self.y.total() <= 0))[:, 0], Status.EMPTY_GROUP)
+
     def split(self, values: Array) -> tuple[Array, Array]:
         """The two groups' parts of an array over all subjects."""
         if self.shared:
@@ -119,11 +122,6 @@ class Sample:
     @property
     def subjects(self) -> int:
         return self.x.subjects if self.shared else self.x.subjects + self.y.subjects
-
-
-def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if not (isinstance(value, str) and value in choices):
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
 def as_arrays(*values: Any) -> list[Any]:
@@ -152,7 +150,7 @@ def _fitted(extra: Array, scores: Array, name: str) -> Array:
 
 
 def _flatten(
-    name: str, scores: Array, mask: Array | None, weight: Array | None, dtype: Any
+    name: str, scores: Array, mask: Array | None, weight: Array | None, dtype: np.dtype
 ) -> tuple[Array, Group, Array]:
     if not 1 <= scores.ndim <= 3:
         raise ValueError(

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.metrics import PointMass
-from jwauc.core.rows import redo_rows, rowwise
+from jwauc.core.kernels.rows import redo_rows, rowwise
+from jwauc.core.metrics.weighted import PointMass
 from jwauc.core.sample import Sample
 from jwauc.core.special import beta_density, gauss_legendre, ratio
 
@@ -53,9 +53,9 @@ def roc_slope(point: PointMass, gt: Array, ge: Array, sample: Sample) -> Array:
     """
     x, y = sample.x, sample.y
     a, b, size, rate = lax.stop_gradient(
-        (gt / y.divisor(), ge / y.divisor(), y.effective_size(), point._point(y.dtype))
+        (gt / y.divisor(), ge / y.divisor(), y.effective_size(), point.point(y.dtype))
     )
     nearest = jnp.round(rate * size)
-    k = jnp.where(lax.stop_gradient(point._past(nearest, size)) > 0, nearest - 1, nearest)
+    k = jnp.where(lax.stop_gradient(point.past(nearest, size)) > 0, nearest - 1, nearest)
     k = jnp.clip(k, 0, size - 1)
     return x.mean(_mean_density(a, b, x.weigh(ge - gt) > 0, k + 1, size - k))

@@ -35,6 +35,11 @@ class Status(enum.IntFlag):
     NEGATIVE_COMPONENT = enum.auto()
     NOT_CONVERGED = enum.auto()
 
+    @property
+    def code(self) -> str:
+        """One flag's name in ``warning_codes``."""
+        return str(self.name).lower()
+
     def messages(self) -> list[str]:
         """What each flag that is set means, and what to try."""
         return [text for member, text in _MESSAGES.items() if member in self]

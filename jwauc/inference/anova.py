@@ -5,30 +5,33 @@ case part that the readers share, which that spread cannot show and the covarian
 so, one formula covers crossed, nested and incomplete layouts.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
-from typing import Any, Literal
+from typing import get_args
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 from jaxtyping import Float
 
+from jwauc.common.checks import require_choice
+from jwauc.common.options import Alternative, Effect, IntervalMethod
 from jwauc.core.influence import dot
 from jwauc.core.result import Estimate, as_vector, keeps_float64, safe_sqrt
-from jwauc.core.sample import require_choice
 from jwauc.core.special import ratio
 from jwauc.core.status import NO_VARIANCE, Status, flag, merged
 from jwauc.inference.components import Components, components
 from jwauc.inference.contrasts import holm
 from jwauc.inference.distributions import f_tail
-from jwauc.inference.hypothesis import Alternative, Comparison, Hypothesis
-from jwauc.inference.intervals import IntervalMethod, bounded, choose_interval, smaller_class
+from jwauc.inference.hypothesis import Comparison, Hypothesis
+from jwauc.inference.intervals import bounded, choose_interval, smaller_class
 
-Effect = Literal["fixed", "random"]
-EFFECTS = ("fixed", "random")
+MarkerLayout = tuple[tuple[int, ...], ...]
+"""A layout in the form that `jit` takes as static."""
 _INHERITED = ~(Status.ZERO_VARIANCE | Status.NEGATIVE_VARIANCE).value
 
 
@@ -72,8 +75,8 @@ class Anova:
 
 
 def require_effects(readers: str, cases: str, fewest_readers: int) -> None:
-    require_choice("readers", readers, EFFECTS)
-    require_choice("cases", cases, EFFECTS)
+    require_choice("readers", readers, get_args(Effect))
+    require_choice("cases", cases, get_args(Effect))
     if readers == cases == "fixed":
         raise ValueError("With readers and cases both fixed nothing is random. Make one random.")
     if readers == "random" and fewest_readers < 2:
@@ -92,8 +95,8 @@ class _Model:
     cases: Effect
 
     @property
-    def cells(self) -> np.ndarray:
-        """(modalities, readers, markers): 1 where a marker fills a cell."""
+    def indicators(self) -> np.ndarray:
+        """(modalities, readers, markers): 1 for the marker of each modality and reader."""
         return (self.layout[..., None] == np.arange(len(self.estimate.value))) * 1.0
 
     @property
@@ -104,15 +107,15 @@ class _Model:
         """For combinations of modality means: the value, its reader and case parts, its flags."""
         value, cov = jnp.nan_to_num(self.estimate.value), jnp.nan_to_num(self.estimate.cov)
         counts, read = self.counts[:, None, None], (self.layout >= 0)[..., None]
-        means = self.cells.sum(axis=1, keepdims=True) / counts
-        residuals = (self.cells - means) * read / np.sqrt(counts * np.maximum(counts - 1, 1))
+        means = self.indicators.sum(axis=1, keepdims=True) / counts
+        residuals = (self.indicators - means) * read / np.sqrt(counts * np.maximum(counts - 1, 1))
         mean, spread = (
             jnp.asarray(np.tensordot(rows, v, 1), cov.dtype) for v in (means[:, 0], residuals)
         )
         involved = np.abs(rows) @ means[:, 0] > 0
         status = merged(self.estimate.status[None, :] & _INHERITED, involved)
 
-        def spoilt(result: Array, by: Array) -> Array:
+        def nan_if_involved(result: Array, by: Array) -> Array:
             return jnp.where(jnp.any(jnp.isnan(by)[None, :] & involved, axis=1), jnp.nan, result)
 
         shared = jnp.sum(dot(mean, cov) * mean, axis=-1)
@@ -126,11 +129,13 @@ class _Model:
             shared = jnp.zeros_like(shared)
             status &= ~(NO_VARIANCE & ~Status.EMPTY_GROUP & ~Status.NAN_SCORE).value
         else:
-            shared = spoilt(shared, jnp.diagonal(self.estimate.cov))
-        combined, between = (spoilt(v, self.estimate.value) for v in (dot(mean, value), between))
+            shared = nan_if_involved(shared, jnp.diagonal(self.estimate.cov))
+        combined, between = (
+            nan_if_involved(v, self.estimate.value) for v in (dot(mean, value), between)
+        )
         return combined, between, shared, status
 
-    def total(self, between: Array, shared: Array, df: Any) -> tuple[Array, Array | None]:
+    def total(self, between: Array, shared: Array, df: ArrayLike) -> tuple[Array, Array | None]:
         """The variance and its degrees of freedom, given those of the reader part."""
         if self.readers == "fixed":
             return shared, None
@@ -139,13 +144,13 @@ class _Model:
         return variance, jnp.where(between == 0, jnp.inf, df * ratio(variance, between) ** 2)
 
 
-def _denoised(variance: Array, scale: Any, power: int) -> Array:
+def _denoised(variance: Array, scale: ArrayLike, power: int) -> Array:
     """Zero for a variance that is only rounding."""
     noise = (8 * float(jnp.finfo(variance.dtype).eps)) ** power * scale
     return jnp.where(jnp.abs(variance) <= noise, 0, variance)
 
 
-def _reader_df(model: _Model, own: Array, modalities: list[int]) -> Any:
+def _reader_df(model: _Model, own: Array, modalities: list[int]) -> ArrayLike:
     """Degrees of freedom of the reader part among some modalities, whose `own` parts are given."""
     read, counts = model.layout[modalities] >= 0, model.counts[modalities]
     if read.sum(axis=0).max() > 1:
@@ -155,7 +160,12 @@ def _reader_df(model: _Model, own: Array, modalities: list[int]) -> Any:
 
 
 def means_of(
-    estimate: Estimate, layout: np.ndarray, readers: Effect, cases: Effect, level: Any, method: str
+    estimate: Estimate,
+    layout: np.ndarray,
+    readers: Effect,
+    cases: Effect,
+    level: ArrayLike,
+    method: str,
 ) -> Means:
     model = _Model(estimate, layout, readers, cases)
     value, between, shared, _ = model.parts(np.eye(len(layout)))
@@ -188,10 +198,12 @@ def analyse(
     else:
         df = jnp.stack([jnp.asarray(_reader_df(model, own, pair), dtype) for pair in pairs])
 
-    found = components(estimate, layout)
+    variances = components(estimate, layout)
     if readers == cases == "random":
         status |= flag(shared < 0, Status.FLOORED)
-        status |= flag((found.reader < 0) | (found.interaction < 0), Status.NEGATIVE_COMPONENT)
+        status |= flag(
+            (variances.reader < 0) | (variances.interaction < 0), Status.NEGATIVE_COMPONENT
+        )
     weights = jnp.asarray([(layout[i] >= 0) / model.counts[i] for i, _ in pairs], dtype)
     method = "hillis" if readers == "random" else "wald"
     each = hypothesis.test(difference, *model.total(between, shared, df), weights, status, method)
@@ -202,15 +214,19 @@ def analyse(
     statistic = jnp.where((variance == 0) & (square == 0), 0, statistic)
     means = means_of(estimate, layout, readers, cases, hypothesis.confidence_level, interval)
     pvalue, df2 = f_tail(statistic, df1, df2), jnp.full_like(df1, jnp.inf) if df2 is None else df2
-    return Anova(statistic, df1, df2, pvalue, each, holm(each.pvalue), means, found)
+    return Anova(statistic, df1, df2, pvalue, each, holm(each.pvalue), means, variances)
 
 
-def _checked(layout: Any, markers: int) -> np.ndarray:
-    if isinstance(layout, int):
-        if layout < 2 or markers % layout:
-            raise ValueError(f"{markers} markers cannot be split into {layout} modalities.")
-        return np.arange(markers).reshape(layout, -1)
-    layout = np.asarray(layout)
+def as_static(layout: np.ndarray) -> MarkerLayout:
+    return tuple(map(tuple, layout.tolist()))
+
+
+def _checked(given: int | Sequence[Sequence[int]] | np.ndarray, markers: int) -> np.ndarray:
+    if isinstance(given, int):
+        if given < 2 or markers % given:
+            raise ValueError(f"{markers} markers cannot be split into {given} modalities.")
+        return np.arange(markers).reshape(given, -1)
+    layout = np.asarray(given)
     valid = layout.ndim == 2 and layout.dtype.kind == "i" and len(layout) > 1
     if not (valid and np.all(layout < markers) and np.all(np.any(layout >= 0, axis=1))):
         raise ValueError(
@@ -224,7 +240,7 @@ def _checked(layout: Any, markers: int) -> np.ndarray:
 def _anova(
     estimate: Estimate,
     hypothesis: Hypothesis,
-    layout: tuple,
+    layout: MarkerLayout,
     readers: Effect,
     cases: Effect,
     interval: str,
@@ -235,13 +251,13 @@ def _anova(
 @keeps_float64
 def anova(
     estimate: Estimate,
-    layout: Any = 2,
+    layout: int | Sequence[Sequence[int]] | np.ndarray = 2,
     *,
     readers: Effect = "random",
     cases: Effect = "random",
     alternative: Alternative = "two-sided",
-    margin: Any = 0.0,
-    confidence_level: Any = 0.95,
+    margin: ArrayLike = 0.0,
+    confidence_level: ArrayLike = 0.95,
     interval: IntervalMethod | None = None,
 ) -> Anova:
     """Compare modalities by the method of Obuchowski and Rockette (1995) and Hillis (2007).
@@ -250,7 +266,7 @@ def anova(
     ----------
     estimate : Estimate
     layout : int or (modalities, readers) integers, never traced
-        The marker in each cell, or -1 where a reader has no reads of a modality. A number splits
+        The marker of each modality and reader, or -1 where there are no reads. A number splits
         the markers into that many modalities, each with the same readers in the same order.
     readers, cases : {"random", "fixed"}
     alternative, margin, confidence_level
@@ -274,5 +290,5 @@ def anova(
     layout = _checked(layout, len(estimate.value))
     require_effects(readers, cases, (layout >= 0).sum(axis=1).min())
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
-    cells = tuple(map(tuple, layout.tolist()))
-    return _anova(estimate, hypothesis, cells, readers, cases, choose_interval(interval, estimate))
+    method = choose_interval(interval, estimate)
+    return _anova(estimate, hypothesis, as_static(layout), readers, cases, method)

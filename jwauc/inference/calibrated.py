@@ -22,7 +22,7 @@ class Calibration(NamedTuple):
 
 
 def require_influence(estimate: Estimate) -> None:
-    if estimate._influence is None:
+    if estimate.influence is None:
         raise ValueError(
             "The calibrated test needs each subject's influence, which a covariance alone lacks. "
             "Use method='wald'."
@@ -50,7 +50,7 @@ def _strength(shares: Array | None) -> Array | float:
 
 def calibrate(pairs: Estimate, weights: Array, used: Array) -> Calibration:
     """Inflate each subject's part of the variance by its leverage on the weights."""
-    influence, strength = pairs._influence, _strength(pairs._shares)
+    influence, strength = pairs.influence, _strength(pairs.shares)
     assert influence is not None
     rows = influence.scaled()
     leverage = jnp.sum(rows * dot(weight_precision(gram(rows), used), rows), axis=0)

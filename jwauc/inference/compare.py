@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import get_args
 
 import jax
 import jax.numpy as jnp
@@ -10,22 +10,21 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jwauc.common.checks import require_choice
+from jwauc.common.options import SCHEMES, Alternative, Effect, Method
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
-from jwauc.core.sample import require_choice
 from jwauc.core.status import Status, flag
 from jwauc.core.weights import optimal_weights
-from jwauc.inference.anova import Effect, analyse, require_effects
-from jwauc.inference.bootstrap import resampled_covariance
+from jwauc.inference.anova import analyse, require_effects
 from jwauc.inference.calibrated import calibrate, require_influence
-from jwauc.inference.hypothesis import Alternative, Comparison, Hypothesis
+from jwauc.inference.covariance.bootstrap import resampled_covariance
+from jwauc.inference.hypothesis import Comparison, Hypothesis
 
-Method = Literal["wald", "calibrated", "bootstrap", "hillis"]
-METHODS = ("wald", "calibrated", "bootstrap", "hillis")
-SCHEMES = ("equal", "optimal", "unconstrained")
+Weights = str | ArrayLike | Sequence[float]
 Markers = int | Sequence[int] | np.ndarray | Array
 
 
-def _indices(name: str, given: Any, markers: int) -> Any:
+def _indices(name: str, given: Markers | slice, markers: int) -> np.ndarray | Array:
     if isinstance(given, jax.core.Tracer):
         return jnp.atleast_1d(given)
     index = np.atleast_1d(np.arange(markers)[given] if isinstance(given, slice) else given)
@@ -36,7 +35,7 @@ def _indices(name: str, given: Any, markers: int) -> Any:
     return index
 
 
-def pairing(markers: int, first: Markers | None, second: Markers | None) -> Any:
+def pairing(markers: int, first: Markers | None, second: Markers | None) -> np.ndarray | Array:
     """The markers to compare, as (2, pairs)."""
     if first is None and second is None:
         if markers % 2:
@@ -57,9 +56,9 @@ def pairing(markers: int, first: Markers | None, second: Markers | None) -> Any:
     return xp.stack(xp.broadcast_arrays(plus, minus)) % markers
 
 
-def _given(weights: Any, pairs: int) -> Any:
-    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(weights))
-    weights = jnp.asarray(weights) if traced else np.asarray(weights, float)
+def _given(given: Weights, pairs: int) -> np.ndarray | Array:
+    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(given))
+    weights = jnp.asarray(given) if traced else np.asarray(given, float)
     if weights.shape != (pairs,):
         raise ValueError(f"weights has shape {weights.shape}. Give one for each of {pairs} pairs.")
     if not traced and not (np.all(np.isfinite(weights)) and weights.sum() > 0):
@@ -72,7 +71,7 @@ def choose_method(method: str | None, scheme: str, estimate: Estimate, readers: 
     estimated = scheme in ("optimal", "unconstrained")
     resampled = estimated and estimate.covariance == "bootstrap"
     if method is not None:
-        require_choice("method", method, METHODS)
+        require_choice("method", method, get_args(Method))
     if readers == "random":
         if scheme != "equal":
             raise ValueError(
@@ -84,7 +83,7 @@ def choose_method(method: str | None, scheme: str, estimate: Estimate, readers: 
             raise ValueError(f"Method {method!r} is for fixed readers. Leave the method out.")
         return "hillis"
     if method is None and estimated and not resampled:
-        return "wald" if estimate._influence is None else "calibrated"
+        return "wald" if estimate.influence is None else "calibrated"
     if method == "hillis":
         raise ValueError("Method 'hillis' is for random readers. Ask for those too.")
     if method == "bootstrap" and not resampled:
@@ -94,7 +93,7 @@ def choose_method(method: str | None, scheme: str, estimate: Estimate, readers: 
     return method or ("bootstrap" if resampled else "wald")
 
 
-def weighting(weights: Any, pairs: int) -> tuple[str, Any]:
+def weighting(weights: Weights, pairs: int) -> tuple[str, np.ndarray | Array | None]:
     """The name of the scheme, and the numbers if they were given."""
     if not isinstance(weights, str):
         return "given", _given(weights, pairs)
@@ -104,16 +103,16 @@ def weighting(weights: Any, pairs: int) -> tuple[str, Any]:
 
 def _resampled_variance(pairs: Estimate, constrained: bool) -> Array:
     """The bootstrap variance with the weights estimated again in each resample."""
-    assert pairs._resamples is not None
+    assert pairs.resamples is not None
     if len(pairs.value) == 1:
         return pairs.cov[0, 0]
-    if pairs._resamples.cov is None:
+    if pairs.resamples.cov is None:
         raise ValueError(
             "There are too many markers to estimate optimal weights in each resample. Estimate "
             "fewer at once, or use the influence covariance."
         )
-    weights = jax.vmap(partial(optimal_weights, constrained=constrained))(pairs._resamples.cov)[0]
-    values = jnp.sum(weights * pairs._resamples.value, axis=1, keepdims=True)
+    weights = jax.vmap(partial(optimal_weights, constrained=constrained))(pairs.resamples.cov)[0]
+    values = jnp.sum(weights * pairs.resamples.value, axis=1, keepdims=True)
     return resampled_covariance(values)[0, 0]
 
 
@@ -172,15 +171,15 @@ def _compare(
     if method != "hillis":
         return weighted_test(linear(estimate, plus - minus), given, hypothesis, scheme, method)
     layout = np.arange(markers.size).reshape(markers.shape)
-    cells = linear(estimate, jnp.concatenate([plus, minus]))
-    differences = analyse(cells, layout, "random", cases, hypothesis).differences
+    sides = linear(estimate, jnp.concatenate([plus, minus]))
+    differences = analyse(sides, layout, "random", cases, hypothesis).differences
     return jax.tree.map(lambda values: values[0], differences)
 
 
 @keeps_float64
 def compare(
     estimate: Estimate,
-    weights: str | ArrayLike | Sequence[float] = "equal",
+    weights: Weights = "equal",
     *,
     first: Markers | None = None,
     second: Markers | None = None,

@@ -1,21 +1,26 @@
 """Several linear combinations of the values, tested one by one and together."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from types import ModuleType
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 from jaxtyping import Float
 
+from jwauc.common.checks import require_choice
+from jwauc.common.options import Alternative
 from jwauc.core.influence import dot
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
-from jwauc.core.sample import require_choice
 from jwauc.core.weights import partial_inverse
 from jwauc.inference.calibrated import hotelling_df, require_influence
 from jwauc.inference.distributions import f_tail
-from jwauc.inference.hypothesis import Alternative, Comparison, Hypothesis
+from jwauc.inference.hypothesis import Comparison, Hypothesis
 
 
 @jax.tree_util.register_dataclass
@@ -42,7 +47,7 @@ class Contrasts:
     adjusted_pvalue: Float[Array, "..."]
 
 
-def holm(pvalues: Any, xp: Any = jnp) -> Any:
+def holm(pvalues: Array | np.ndarray, xp: ModuleType = jnp) -> Array:
     """Holm's step-down adjustment. An undefined p-value stays so, and still counts as a test."""
     order = xp.argsort(pvalues)
     factors = xp.arange(len(pvalues), 0, -1).astype(pvalues.dtype)
@@ -64,8 +69,8 @@ def joint_test(rows: Estimate, calibrated: bool) -> tuple[Array, Array, Array, A
     f = statistic / some
     if not calibrated:
         return f, df, jnp.full_like(df, jnp.inf), f_tail(f, some, None)
-    assert rows._influence is not None
-    wishart = jnp.maximum(hotelling_df(rows._influence), some)
+    assert rows.influence is not None
+    wishart = jnp.maximum(hotelling_df(rows.influence), some)
     f, df2 = f * (1 - (some - 1) / wishart), wishart - some + 1
     return f, df, df2, f_tail(f, some, df2)
 
@@ -83,12 +88,12 @@ def _contrast(
 @keeps_float64
 def contrast(
     estimate: Estimate,
-    matrix: Any,
+    matrix: ArrayLike | Sequence[Sequence[float]] | Sequence[float],
     *,
     method: Literal["calibrated", "wald"] | None = None,
     alternative: Alternative = "two-sided",
-    margin: Any = 0.0,
-    confidence_level: Any = 0.95,
+    margin: ArrayLike = 0.0,
+    confidence_level: ArrayLike = 0.95,
 ) -> Contrasts:
     """Test the rows of ``matrix @ value``, with readers fixed.
 
@@ -120,7 +125,7 @@ def contrast(
             f"matrix has shape {matrix.shape}. It needs a row for each contrast and a column for "
             f"each of {len(estimate.value)} markers."
         )
-    method = method or ("wald" if estimate._influence is None else "calibrated")
+    method = method or ("wald" if estimate.influence is None else "calibrated")
     require_choice("method", method, ("calibrated", "wald"))
     if method == "calibrated":
         require_influence(estimate)

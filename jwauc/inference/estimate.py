@@ -1,127 +1,70 @@
 """The weighted AUC and its covariance, from padded arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from numbers import Integral
-from typing import Any, Literal
+from typing import TypeVar, get_args
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from jwauc.core.chunks import in_chunks
-from jwauc.core.influence import Influence
-from jwauc.core.measure import Metric, require_metric
-from jwauc.core.metrics import AUC, PointMass, WeightedAUC
-from jwauc.core.placement import Placements, oriented
-from jwauc.core.ranking import KERNELS, Kernel, Ranking, replicates_in_cache, with_ranking
-from jwauc.core.result import Estimate, as_scalar, settled
-from jwauc.core.sample import (
-    TIES,
-    Sample,
-    SampleWeight,
-    Ties,
-    as_arrays,
-    prepare,
-    require_choice,
-    weight_pair,
-)
-from jwauc.core.status import Status, flag
-from jwauc.inference.bootstrap import bootstrap
-from jwauc.inference.jackknife import jackknife
-from jwauc.inference.unbiased import unbiased
+from jwauc.common.checks import require_choice
+from jwauc.common.options import Covariance, Estimation, Ties
+from jwauc.core.estimator import Estimator
+from jwauc.core.kernels.chunks import in_chunks
+from jwauc.core.kernels.ranking import Kernel, Ranking, replicates_in_cache, with_ranking
+from jwauc.core.metrics.base import Metric, require_metric
+from jwauc.core.metrics.weighted import AUC, WeightedAUC
+from jwauc.core.placement import Placements
+from jwauc.core.result import Estimate, as_scalar
+from jwauc.core.sample import Sample, SampleWeight, as_arrays, prepare, weight_pair
+from jwauc.inference.covariance.choice import with_covariance
 
-Covariance = Literal["influence", "jackknife", "unbiased", "bootstrap"]
-COVARIANCES = ("influence", "jackknife", "unbiased", "bootstrap")
-MOST_MARKERS_REWEIGHTED = 100
-"""Each resample's own covariance is kept, for optimal weights, up to this many markers."""
+R = TypeVar("R")
 
 
-@dataclass(frozen=True)
-class Options:
-    """The choices that shape the compiled program."""
-
-    ties: Ties = "half"
-    covariance: Covariance = "influence"
-    n_resamples: int = 2000
-    reweighted: bool = True
-    """Whether a bootstrap should allow for optimal weights."""
-
-    def __post_init__(self) -> None:
-        require_choice("ties", self.ties, TIES)
-        require_choice("covariance", self.covariance, COVARIANCES)
-        if not isinstance(self.n_resamples, Integral) or self.n_resamples < 2:
-            raise ValueError(f"n_resamples must be 2 or more, not {self.n_resamples!r}.")
-
-
-def estimate_ranked(
-    ranking: Ranking, sample: Sample, metric: Metric, options: Options, key: Array | None = None
-) -> Estimate:
-    """The one estimator, behind arrays, tables and sweeps."""
-    placed = Placements(*oriented(ranking, sample, metric), metric, options.ties)
-    low, high = placed.bounds
-    phi, psi = placed.influence()
-    influence = Influence.of((high - low) * phi, (high - low) * psi, placed.sample)
-    kx, ky, _ = influence.counts()
-    status = placed.status | placed.cautions()
-    status |= flag((jnp.minimum(kx, ky) == 1) & (placed.status == 0), Status.ONE_SUBJECT)
-
-    resamples, eps = None, float(jnp.finfo(phi.dtype).eps)
-    noise = (8 * eps * (high - low)) ** 2 / jnp.maximum(jnp.minimum(kx, ky), 1)
-    if options.covariance == "influence":
-        cov = influence.covariance()
-    else:
-        if options.covariance == "bootstrap":
-            keep = options.reweighted and 2 < len(phi) <= MOST_MARKERS_REWEIGHTED
-            cov, flags, resamples = bootstrap(placed, key, options.n_resamples, keep)
-        else:
-            cov, flags = (jackknife if options.covariance == "jackknife" else unbiased)(placed)
-        status |= flags
-        noise = (8 * eps * (high - low)) ** 2 * jnp.ones_like(kx)
-    cov, status = settled(cov, status, jax.lax.stop_gradient(noise))
-    influence = influence.swapped() if metric._on_tpr else influence
-    return Estimate(
-        placed.reported(),
-        cov,
-        status,
-        _influence=influence,
-        _resamples=resamples,
-        _bounds=(low, high),
-        covariance=options.covariance,
-        _at_point=isinstance(metric, PointMass),
-        _shares=jnp.nan_to_num(placed.value[:, 0]),
-    )
+def estimator_for(ranking: Ranking, sample: Sample, metric: Metric, ties: Ties) -> Estimator:
+    """The one place where arrays, tables and sweeps choose their estimator."""
+    return Placements.of(ranking, sample, metric, ties)
 
 
 def _value(arrays: list, metric: Metric, ties: Ties, kernel: Kernel) -> Array:
     x, y, sample = prepare(*arrays)
 
     def use(ranking: Ranking) -> Array:
-        return Placements(*oriented(ranking, sample, metric), metric, ties).reported()
+        return estimator_for(ranking, sample, metric, ties).reported()
 
     value = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel)
     return value[0] if arrays[0].ndim == 1 else value
 
 
 def _estimate(
-    arrays: list, metric: Metric, key: Array | None, options: Options, shared: bool, kernel: Kernel
+    arrays: list,
+    metric: Metric,
+    key: Array | None,
+    options: Estimation,
+    shared: bool,
+    kernel: Kernel,
 ) -> Estimate:
     x, y, sample = prepare(*arrays, shared=shared)  # type: ignore[misc]
-    use = partial(estimate_ranked, sample=sample, metric=metric, options=options, key=key)
+
+    def use(ranking: Ranking) -> Estimate:
+        return with_covariance(estimator_for(ranking, sample, metric, options.ties), options, key)
+
     result = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel)
     return as_scalar(result) if arrays[0].ndim == 1 else result
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _compiled(function: Callable, choices: tuple, arrays: list, metric: Metric, *rest: Any) -> Any:
-    def run(*traced: Any) -> Any:
+def _compiled(
+    function: Callable[..., R], choices: tuple, arrays: list, metric: Metric, *rest: Array | None
+) -> R:
+    def run(*traced: list | Metric | Array | None) -> R:
         return function(*traced, *choices)
 
     # A user's distribution function may close over traced values.
-    if any(isinstance(part, WeightedAUC) for _, part in metric._parts()):
+    if any(isinstance(part, WeightedAUC) for _, part in metric.parts()):
         return run(arrays, metric, *rest)
     return in_chunks(run, replicates_in_cache(*arrays[:2]))(arrays, metric, *rest)
 
@@ -148,8 +91,8 @@ def wauc(
     0.75
     """
     require_metric(metric)
-    require_choice("ties", ties, TIES)
-    require_choice("kernel", kernel, KERNELS)
+    require_choice("ties", ties, get_args(Ties))
+    require_choice("kernel", kernel, get_args(Kernel))
     arrays = as_arrays(x, y, x_mask, y_mask) + weight_pair(sample_weight)
     return _compiled(_value, (ties, kernel), arrays, metric)
 
@@ -205,8 +148,8 @@ def estimate(
     0.722 0.248
     """
     require_metric(metric)
-    require_choice("kernel", kernel, KERNELS)
-    options = Options(ties, covariance, n_resamples)
+    require_choice("kernel", kernel, get_args(Kernel))
+    options = Estimation(ties=ties, covariance=covariance, n_resamples=n_resamples)
     if kernel == "auto" and covariance != "influence":
         kernel = "sort"  # Sort once, and each reweighting is then linear.
     arrays = as_arrays(x, y, x_mask, y_mask) + weight_pair(sample_weight)

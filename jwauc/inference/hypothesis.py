@@ -1,21 +1,20 @@
 """From a difference and its standard error to a p-value and an interval."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import get_args
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
-from jwauc.core.measure import static
+from jwauc.common.checks import level, real, require_choice
+from jwauc.common.options import Alternative, require_margin
+from jwauc.core.pytrees import static
 from jwauc.core.result import safe_sqrt
-from jwauc.core.sample import require_choice
 from jwauc.core.status import NO_VARIANCE, Status, flag, has
 from jwauc.inference.distributions import t_quantile, t_tail
-
-Alternative = Literal["two-sided", "greater", "less", "equivalence"]
-ALTERNATIVES = ("two-sided", "greater", "less", "equivalence")
 
 
 @jax.tree_util.register_dataclass
@@ -50,11 +49,9 @@ class Comparison:
     method: str = static("wald")
 
 
-def require_level(confidence_level: Any) -> None:
-    if not isinstance(confidence_level, jax.core.Tracer) and not 0 < confidence_level < 1:
-        raise ValueError(
-            f"confidence_level must lie between 0 and 1, such as 0.95, not {confidence_level}."
-        )
+def require_level(confidence_level: ArrayLike) -> None:
+    if not isinstance(confidence_level, jax.core.Tracer):
+        level("confidence_level", confidence_level)
 
 
 @jax.tree_util.register_dataclass
@@ -62,24 +59,18 @@ def require_level(confidence_level: Any) -> None:
 class Hypothesis:
     """What is tested, and at which level."""
 
-    margin: Any = 0.0
-    confidence_level: Any = 0.95
+    margin: ArrayLike = 0.0
+    confidence_level: ArrayLike = 0.95
     alternative: Alternative = static("two-sided")
 
     @classmethod
-    def checked(cls, alternative: Alternative, margin: Any, confidence_level: Any) -> "Hypothesis":
-        require_choice("alternative", alternative, ALTERNATIVES)
+    def checked(
+        cls, alternative: Alternative, margin: ArrayLike, confidence_level: ArrayLike
+    ) -> "Hypothesis":
+        require_choice("alternative", alternative, get_args(Alternative))
         require_level(confidence_level)
         if not isinstance(margin, jax.core.Tracer):
-            if not 0 <= margin < float("inf"):
-                raise ValueError(f"margin must be a size, zero or more, not {margin}.")
-            if alternative == "equivalence" and margin == 0:
-                raise ValueError("An equivalence test needs a margin above zero.")
-            if alternative == "two-sided" and margin != 0:
-                raise ValueError(
-                    "A margin needs the alternative 'greater' (non-inferiority), 'less' "
-                    "(non-superiority) or 'equivalence'."
-                )
+            require_margin(alternative, real(0, closed=True)("margin", margin))
         return cls(margin, confidence_level, alternative)
 
     def test(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import get_args
 
 import jax
 import jax.numpy as jnp
@@ -10,15 +10,13 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from jwauc.core.measure import static
+from jwauc.common.checks import require_choice
+from jwauc.common.options import IntervalMethod
+from jwauc.core.pytrees import static
 from jwauc.core.result import Estimate, as_vector, keeps_float64, safe_sqrt
-from jwauc.core.sample import require_choice
 from jwauc.core.special import ratio
 from jwauc.inference.distributions import near_t, normal_quantile, normal_tail, t_quantile
 from jwauc.inference.hypothesis import require_level
-
-IntervalMethod = Literal["adjusted", "logit", "wald"]
-INTERVALS = ("adjusted", "logit", "wald")
 
 
 @jax.tree_util.register_dataclass
@@ -49,9 +47,9 @@ def bounded(
     """Intervals for values in the range of `source`, given the size of their smaller class."""
     tail = jnp.broadcast_to((1 - jnp.asarray(level, value.dtype)) / 2, value.shape)
     quantile, se = t_quantile(tail, df), jnp.where(variance == 0, jnp.nan, safe_sqrt(variance))
-    if source._bounds is None:
+    if source.bounds is None:
         return Interval(value - quantile * se, value + quantile * se, method)
-    least, width = source._bounds[0], source._bounds[1] - source._bounds[0]
+    least, width = source.bounds[0], source.bounds[1] - source.bounds[0]
     share, se = jnp.clip((value - least) / width, 0, 1), se / width
     ends = share - quantile * se, share + quantile * se
     if method != "wald":
@@ -63,7 +61,7 @@ def bounded(
             ends = lax.logistic(odds - step), lax.logistic(odds + step)
         else:
             # The variance at a single point already errs on the large side.
-            wider = df is None and not source._at_point
+            wider = df is None and not source.at_point
             t = near_t(quantile, jnp.maximum(subjects - 1, 1)) if wider else quantile
             z = normal_quantile(share)
             step = t * se * (2 * jnp.pi) ** 0.5 * jnp.exp(z**2 / 2)
@@ -81,17 +79,17 @@ def bounded(
 
 def smaller_class(estimate: Estimate) -> Array | None:
     """For each value, the subjects in its smaller class, where the values are wAUCs."""
-    influence = estimate._influence
-    if influence is None or estimate._bounds is None:
+    influence = estimate.influence
+    if influence is None or estimate.bounds is None:
         return None
     return jnp.minimum(*influence.counts()[:2])
 
 
 def choose_interval(method: str | None, estimate: Estimate) -> str:
     if method is None:
-        return "wald" if estimate._bounds is None else "adjusted"
-    require_choice("The interval", method, INTERVALS)
-    if method != "wald" and estimate._bounds is None:
+        return "wald" if estimate.bounds is None else "adjusted"
+    require_choice("The interval", method, get_args(IntervalMethod))
+    if method != "wald" and estimate.bounds is None:
         raise ValueError(
             f"The {method} interval needs the range of a wAUC, which a function of wAUCs lacks. "
             "Use method='wald'."

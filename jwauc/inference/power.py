@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtr
 
+from jwauc.common.options import Effect
 from jwauc.core.special import ratio
-from jwauc.inference.anova import Effect
 from jwauc.inference.distributions import t_quantile
 from jwauc.inference.hypothesis import Hypothesis
 

@@ -11,12 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from jwauc.common.messages import counted, option, quote
+from jwauc.common.notices import Notices
+from jwauc.data import limits
+from jwauc.data.frame import SPACES, Frame, release_memory
 from jwauc.errors import InputError
 from jwauc.io.grid import without_empty
-from jwauc.io.header import DEPTH, Clues, Header, filled, find_header, is_number, locate
-from jwauc.study import limits
-from jwauc.study.frame import SPACES, Frame, release_memory
-from jwauc.study.messages import counted, option, quote
+from jwauc.io.header import DEPTH, Clues, Header, filled, find_header, is_numeral, locate
 
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _HEAD_BYTES = 2**20
@@ -103,7 +104,7 @@ def _regular_columns(data: bytes, delimiter: str, header: Header) -> list[pa.Chu
 def _refuse_swallowed_rows(cell: str, number: int, delimiter: str, width: int) -> None:
     """Two stray quotes, such as ditto marks, make one cell of the rows between them."""
     lines = [line.split(delimiter) for line in cell.split("\n")[1:]]
-    if any(len(line) >= width and any(map(is_number, line)) for line in lines):
+    if any(len(line) >= width and any(map(is_numeral, line)) for line in lines):
         raise InputError(
             f"A quote in row {number} runs on over the rows below: {quote(cell)}. Remove the quote."
         )
@@ -152,7 +153,7 @@ def _irregular_columns(data: bytes, delimiter: str, header: Header) -> list[pa.C
     return [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
 
 
-def read_cells(data: bytes, delimiter: str, header: Header, notes: list[str]) -> Frame:
+def read_cells(data: bytes, delimiter: str, header: Header, notices: Notices) -> Frame:
     """The rows below a header, every cell as text."""
     lines = data.count(b"\n") - header.end
     limits.check_rows(lines)
@@ -166,11 +167,11 @@ def read_cells(data: bytes, delimiter: str, header: Header, notes: list[str]) ->
         # The apostrophe that keeps a spreadsheet from taking a label for a formula.
         columns = [pc.replace_substring_regex(c, r"^'('*[-=+@])", r"\1") for c in columns]
     rows = range(header.end + 1, header.end + 1 + len(columns[0]))
-    frame = Frame(header.names, columns, rows, (*notes, *header.notes), delimiter in ";\t")
+    frame = Frame(header.names, columns, rows, (*notices, *header.notices), delimiter in ";\t")
     return without_empty(frame)
 
 
-def read(data: bytes, clues: Clues, delimiter: str | None, notes: list[str]) -> Frame:
+def read(data: bytes, clues: Clues, delimiter: str | None, notices: Notices) -> Frame:
     """Read UTF-8 text with a header, finding the delimiter unless it is given."""
     delimiter = delimiter or _detect_delimiter(data, clues)
-    return read_cells(data, delimiter, find_header(_head(data, delimiter), clues), notes)
+    return read_cells(data, delimiter, find_header(_head(data, delimiter), clues), notices)

@@ -1,12 +1,11 @@
 """The cells under a header to a frame."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jwauc.study.frame import Frame, cell_text
+from jwauc.data.frame import Frame, cell_text
 
 
 def without_empty(frame: Frame) -> Frame:
@@ -21,9 +20,9 @@ def without_empty(frame: Frame) -> Frame:
     return frame.keep(~empty) if empty.any() else frame
 
 
-def first_repeat(*keys: Sequence[Any] | NDArray[Any]) -> tuple[int, int] | None:
+def first_repeat(*keys: Iterable[Hashable]) -> tuple[int, int] | None:
     """The first two rows that agree in every key."""
-    seen: dict[tuple[Any, ...], int] = {}
+    seen: dict[tuple[Hashable, ...], int] = {}
     for row, key in enumerate(zip(*keys, strict=True)):
         if (first := seen.setdefault(key, row)) != row:
             return first, row

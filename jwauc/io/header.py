@@ -2,47 +2,49 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
+from jwauc.common.messages import counted, listing
+from jwauc.common.notices import Notice, Notices
+from jwauc.data.columns import as_texts, fold, header_names, spellings
+from jwauc.data.roles import Columns
 from jwauc.errors import InputError
-from jwauc.study.messages import counted, listing
-from jwauc.study.roles import as_texts, fold, header_names, spellings
 
 DEPTH = 200
 """The rows from the top among which the header is sought."""
 
-Row = Sequence[str]
+TextRow = Sequence[str]
 _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
 
 
-def is_number(cell: str) -> bool:
+def is_numeral(cell: str) -> bool:
     return len(cell) < 100 and _NUMBER.fullmatch(cell) is not None
 
 
-def filled(row: Row) -> int:
+def filled(row: TextRow) -> int:
     return sum(map(bool, row))
 
 
 class Clues:
     """The names that tell a header from a title: usual ones, and those that the options give."""
 
-    def __init__(self, roles: Mapping[str, Any]) -> None:
+    def __init__(self, columns: Columns) -> None:
+        roles = columns.keywords(Columns)
         self.known = header_names(roles)
         self.truth, self.score = (
             {fold(name) for name in as_texts(roles.get(role) or None)} or spellings(role)
             for role in ("truth", "score")
         )
 
-    def names_truth(self, row: Row) -> bool:
+    def names_truth(self, row: TextRow) -> bool:
         return filled(row) > 1 and not self.truth.isdisjoint(map(fold, row))
 
-    def rank(self, row: Row) -> tuple[int, bool, int, int]:
+    def rank(self, row: TextRow) -> tuple[int, bool, int, int]:
         """How much a row is like a header. The first item counts the required roles it names."""
         names = set(map(fold, row))
         required = bool(names & self.truth) + bool(names & self.score)
-        return required, not any(map(is_number, row)), len(names & self.known), filled(row)
+        return required, not any(map(is_numeral, row)), len(names & self.known), filled(row)
 
 
 @dataclass(frozen=True)
@@ -50,10 +52,10 @@ class Header:
     names: list[str]
     end: int
     """The number of rows above the data."""
-    notes: tuple[str, ...]
+    notices: tuple[Notice, ...]
 
 
-def locate(rows: Sequence[Row], clues: Clues) -> int:
+def locate(rows: Sequence[TextRow], clues: Clues) -> int:
     """The row most like a header, or failing any clue the first that is not a mere title."""
     ranks = [clues.rank(row) for row in rows]
     best = ranks.index(max(ranks))
@@ -63,7 +65,7 @@ def locate(rows: Sequence[Row], clues: Clues) -> int:
     return next(at for at, row in enumerate(rows) if 2 * filled(row) > widest or not widest)
 
 
-def _spread(groups: Row, members: Sequence[bool]) -> list[str]:
+def _spread(groups: TextRow, members: Sequence[bool]) -> list[str]:
     """Each group's name carried to the right over its members, as a merged cell shows it."""
     spread, current = [], ""
     for name, is_member in zip(groups, members, strict=True):
@@ -72,7 +74,7 @@ def _spread(groups: Row, members: Sequence[bool]) -> list[str]:
     return spread
 
 
-def _joined(upper: Row, lower: Row, members: Sequence[bool]) -> list[str] | None:
+def _joined(upper: TextRow, lower: TextRow, members: Sequence[bool]) -> list[str] | None:
     """Names such as CT_R1 from two rows, if each member has a group and a name of its own."""
     groups = _spread(upper, members)
     names = [
@@ -83,23 +85,23 @@ def _joined(upper: Row, lower: Row, members: Sequence[bool]) -> list[str] | None
     return names if filled(groups) == len(made) == len(set(made)) > 1 else None
 
 
-def _repeated(row: Row) -> list[bool]:
+def _repeated(row: TextRow) -> list[bool]:
     uses = Counter(row)
     return [bool(name) and uses[name] > 1 for name in row]
 
 
-def _refuse_data_above(rows: Sequence[Row], at: int, truth: int) -> None:
+def _refuse_data_above(rows: Sequence[TextRow], at: int, truth: int) -> None:
     """Sorting a sheet with its header leaves rows of data above it."""
     statuses = {row[truth] for row in rows[at + 1 :]} - {""} | {"0", "1"}
     for number, row in enumerate(rows[:at], 1):
-        if row[truth] in statuses and any(map(is_number, [*row[:truth], *row[truth + 1 :]])):
+        if row[truth] in statuses and any(map(is_numeral, [*row[:truth], *row[truth + 1 :]])):
             raise InputError(
                 f"Row {number} looks like data, but the header is below it in row {at + 1}. "
                 "Move the header to the top, or remove the rows above it."
             )
 
 
-def find_header(rows: Sequence[Row], clues: Clues) -> Header:
+def find_header(rows: Sequence[TextRow], clues: Clues) -> Header:
     """Find the header among the first rows, joining two rows where one groups the other."""
     if not any(map(any, rows)):
         raise InputError(f"There is no table: the first {DEPTH} rows are empty.")
@@ -113,18 +115,22 @@ def find_header(rows: Sequence[Row], clues: Clues) -> Header:
         below = rows[end] if end < len(rows) else [""] * width
         if at and (joined := _joined(rows[at - 1], names, _repeated(names))):
             names, start = joined, at - 1
-        elif not below[truth] and not any(map(is_number, below)):
+        elif not below[truth] and not any(map(is_numeral, below)):
             unclear = zip(names, _repeated(names), below, strict=True)
             grouped = any(low and (twice or not up) for up, twice, low in unclear)
             if grouped and (joined := _joined(names, below, list(map(bool, below)))):
                 names, end = joined, at + 2
-    notes = []
+    notices = Notices()
     if titles := [next(filter(None, row)) for row in rows[:start] if any(row)]:
-        notes.append(
+        notices.add(
+            "rows_above_header",
             f"The header is in row {start + 1}. Left out {counted(len(titles), 'row')} above it: "
-            f"{listing(titles, 3)}."
+            f"{listing(titles, 3)}.",
         )
     if end - start == 2:
-        notes.append(f"Rows {start + 1} and {end} were joined into the names {listing(names, 12)}.")
+        notices.add(
+            "header_joined",
+            f"Rows {start + 1} and {end} were joined into the names {listing(names, 12)}.",
+        )
     last = max(k + 1 for k, name in enumerate(names) if name)
-    return Header(names[: max(own, last)], end, tuple(notes))
+    return Header(names[: max(own, last)], end, tuple(notices))

@@ -7,17 +7,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from jwauc.common.messages import counted, listing, quote
+from jwauc.common.notices import Notices
+from jwauc.data.columns import fold
+from jwauc.data.frame import Frame
+from jwauc.data.labels import require_filled
+from jwauc.data.outcomes import Classes
+from jwauc.data.roles import OCCASIONS, SOURCES
+from jwauc.data.table import Factor, Table, combine
+from jwauc.data.truth import to_truth
 from jwauc.errors import InputError
 from jwauc.io.delimited import read_cells
 from jwauc.io.grid import first_repeat, texts
 from jwauc.io.header import Header
-from jwauc.study.checks import combine
-from jwauc.study.frame import Frame
-from jwauc.study.labels import require_filled
-from jwauc.study.messages import counted, listing, quote
-from jwauc.study.roles import fold
-from jwauc.study.table import Factor, Table
-from jwauc.study.truth import to_truth
 
 _BEGIN = re.compile(rb'^[ \t"]*begin[ \t]+data[ \t]*:[^,;\n]*[ \t",;]*$', re.I | re.MULTILINE)
 _COUNT = re.compile(r'^[ \t"]*(N[01RM]) *:[ \t,;]*(\d{1,18})[ \t",;]*$', re.I | re.MULTILINE)
@@ -58,7 +60,7 @@ def _with_truth(frame: Frame) -> tuple[Frame, dict[str, int]]:
         at for at, v in enumerate(texts(truths, 3)) if not re.fullmatch(r"[01](\.0*)?", v)
     ]:
         raise InputError(f"The truth must be 0 or 1, unlike {stated.cell(wrong[0])}.")
-    status = to_truth(stated, [], [], [])
+    status = to_truth(stated, [], [], Notices())
     reader, case, modality = (texts(reads, at) for at in range(3))
     where = pd.Index(known).get_indexer(case)
     if (where < 0).any():
@@ -71,28 +73,27 @@ def _with_truth(frame: Frame) -> tuple[Frame, dict[str, int]]:
             f"Rows are duplicated: {reads.row(twice[0])} and {reads.row(twice[1])} have the same "
             "reader, case and modality. Remove one."
         )
-    notes = list(frame.notes)
+    notices = Notices(frame.notices)
     if unread := np.delete(known, where).tolist():
-        notes.append(
-            f"Left out {counted(len(unread), 'case')} with truth but no reading: {listing(unread)}."
-        )
+        text = f"Left out {counted(len(unread), 'case')} with truth but no reading"
+        notices.add("cases_without_reads", f"{text}: {listing(unread)}.")
     named = {0: set(reader), 2: set(modality)}
     reads = reads.select([at for at in range(4) if named.get(at) != {_UNNAMED}])
     reads = replace(
         reads, names=[*reads.names, "truth"], data=[*reads.data, status[where].astype(np.int8)]
     )
     counts = (~status).sum(), status.sum(), len(named[0]), len(named[2])
-    return replace(reads, notes=tuple(notes)), dict(zip(_COUNTED, counts, strict=True))
+    return replace(reads, notices=tuple(notices)), dict(zip(_COUNTED, counts, strict=True))
 
 
-def read(data: bytes, delimiter: str | None, notes: list[str]) -> Frame:
+def read(data: bytes, delimiter: str | None, notices: Notices) -> Frame:
     if not (begin := _BEGIN.search(data)):
         raise InputError("An iMRMC file has a line 'BEGIN DATA:' above its rows. This has none.")
     above, below = data[: begin.end()], data[begin.end() :]
     lines = above.count(b"\n")
     delimiter = delimiter or max(",;\t", key=lambda mark: below[:4096].count(mark.encode()))
     # The free text is blanked, since it may hold any quote; the rows keep their numbers.
-    cells = read_cells(b"\n" * lines + below, delimiter, Header(_NAMES, lines + 1, ()), notes)
+    cells = read_cells(b"\n" * lines + below, delimiter, Header(_NAMES, lines + 1, ()), notices)
     frame, counts = _with_truth(cells)
     for key, stated in _COUNT.findall(above.decode()):
         if int(stated) != counts[key.upper()]:
@@ -130,30 +131,30 @@ def _labels(factor: Factor | None, role: str, kept: np.ndarray) -> np.ndarray:
     return np.array(labels, object)[factor.codes[kept]]
 
 
-def _refuse_what_does_not_fit(table: Table) -> None:
+def _refuse_what_does_not_fit(table: Table, classes: Classes) -> None:
     rows = len(table.score)
-    reads = combine([table.subject, table.marker, table.reader], rows)
-    diseased = np.bincount(table.subject.codes, table.truth)
+    reads = combine(map(table.factors.get, ("subject", *SOURCES)), rows)
+    diseased = np.bincount(table.subject.codes, classes.diseased)
     unfit = {
-        "times": table.time is not None,
-        "sample weights": table.sample_weight is not None,
-        "units within subjects (clustered data)": table.unit is not None
+        **{f"{role}s": role in table.factors for role in OCCASIONS},
+        "sample weights": classes.mass is not None,
+        "units within subjects (clustered data)": "unit" in table.factors
         or np.bincount(reads).max() > 1
         or (diseased % np.bincount(table.subject.codes)).any(),
         "infinite scores": np.isinf(table.score).any(),
     }
-    if found := [what for what, present in unfit.items() if present]:
-        raise InputError(f"iMRMC cannot hold {' or '.join(found)}. Write CSV instead.")
+    if obstacles := [what for what, present in unfit.items() if present]:
+        raise InputError(f"iMRMC cannot hold {' or '.join(obstacles)}. Write CSV instead.")
 
 
 def lines(table: Table) -> Iterator[str]:
     """A table as the lines of an iMRMC file, where a read not made has no row."""
-    _refuse_what_does_not_fit(table)
+    _refuse_what_does_not_fit(table, classes := table.classes())
     made = ~np.isnan(table.score)
-    reader = _labels(table.reader, "reader", made)
+    reader = _labels(table.factors.get("reader"), "reader", made)
     case = _labels(table.subject, "subject", made)
-    modality = _labels(table.marker, "marker", made)
-    status = np.bincount(table.subject.codes, table.truth) > 0
+    modality = _labels(table.factors.get("marker"), "marker", made)
+    status = np.bincount(table.subject.codes, classes.diseased) > 0
     counts = (~status).sum(), status.sum(), len(set(reader)), len(set(modality))
     yield "Written by jwauc\n"
     yield from (f"{key}:{count}\n" for key, count in zip(_COUNTED, counts, strict=True))

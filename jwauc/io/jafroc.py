@@ -5,13 +5,14 @@ from dataclasses import replace
 from itertools import product
 from typing import NoReturn
 
+from jwauc.common.messages import counted, listing, quote
+from jwauc.common.notices import Notices
+from jwauc.data.frame import Frame
+from jwauc.data.labels import require_filled
 from jwauc.errors import InputError
 from jwauc.io.grid import first_repeat, texts
-from jwauc.io.header import filled, is_number
+from jwauc.io.header import filled, is_numeral
 from jwauc.io.workbook import Workbook
-from jwauc.study.frame import Frame
-from jwauc.study.labels import require_filled
-from jwauc.study.messages import counted, listing, quote
 
 _SHEETS = ("truth",), ("fp", "nl"), ("tp", "ll")
 _TRUTH = ["case", "lesion", "weight", "reader", "modality", "paradigm"]
@@ -42,15 +43,15 @@ def _sheet(book: Workbook, name: str, columns: list[str], required: int) -> Fram
     sheet = book.sheet(name)
     head = sheet.head()
     at = next((at for at, row in enumerate(head) if filled(row) >= required), None)
-    if at is None or any(map(is_number, head[at])):
+    if at is None or any(map(is_numeral, head[at])):
         raise InputError(
             f"Sheet {quote(name)} needs a header row above the columns "
             f"{listing(columns[:required])}."
         )
     frame = sheet.frame(head[at], at + 1)
     named = [[k for k, text in enumerate(frame.names) if word in text.lower()] for word in columns]
-    if all(len(found) == 1 for found in named[:required]):
-        where = {word: found[0] for word, found in zip(columns, named, strict=True) if found}
+    if all(len(hits) == 1 for hits in named[:required]):
+        where = {word: hits[0] for word, hits in zip(columns, named, strict=True) if hits}
     else:
         where = dict(zip(columns, range(len(frame.names)), strict=False))
     data = [frame.data[where[word]] if word in where else [None] * len(frame) for word in columns]
@@ -118,21 +119,21 @@ def _planned(truth: Frame, reads: list[Read]) -> set[Read]:
 
 
 def read(book: Workbook) -> Frame:
-    found = _sheet_names(book)
-    if any(len(names) != 1 for names in found):
+    sheets = _sheet_names(book)
+    if any(len(names) != 1 for names in sheets):
         raise InputError(
             "A JAFROC workbook has one sheet TRUTH, one FP or NL, and one TP or LL. This one has "
             f"{listing(book.names, 30)}."
         )
-    truth = _sheet(book, found[0][0], _TRUTH, 2)
+    truth = _sheet(book, sheets[0][0], _TRUTH, 2)
     paradigm = {text.upper() for text in texts(truth, 5)}
     if other := sorted(filter(re.compile("FROC|LROC|ROI").fullmatch, paradigm)):
         _refuse_free_response(f"its paradigm is {other[0]}")
     status = _status(truth)
-    healthy = _sheet(book, found[1][0], _HEALTHY, 4)
-    diseased = _sheet(book, found[2][0], _DISEASED, 5)
+    healthy = _sheet(book, sheets[1][0], _HEALTHY, 4)
+    diseased = _sheet(book, sheets[2][0], _DISEASED, 5)
     reads = _reads(healthy, status, 0) + _reads(diseased, status, 1)
-    notes = [*book.notes, *truth.notes, *healthy.notes, *diseased.notes]
+    notices = Notices([*book.notices, *truth.notices, *healthy.notices, *diseased.notices])
     if absent := sorted(_planned(truth, reads).difference(reads)):
         example = "reader {}, modality {} and case {}".format(*map(quote, absent[0]))
         if "ROC" not in paradigm:
@@ -141,12 +142,15 @@ def read(book: Workbook) -> Frame:
                 "unmarked case has no row. Such data are not read. If these are ROC data with "
                 "reads not made, add a column Paradigm that says ROC to the truth sheet."
             )
-        notes.append(f"The design has {counted(len(absent), 'read')} with no row, as {example}.")
+        notices.add(
+            "reads_without_rows",
+            f"The design has {counted(len(absent), 'read')} with no row, as {example}.",
+        )
     data = [[read[at] for read in reads] for at in range(3)]
     classes = [0] * len(healthy) + [1] * len(diseased)
     return Frame(
         [*_HEALTHY, "truth"],
-        [*data, healthy.data[-1] + diseased.data[-1], classes],
+        [*data, [*healthy.data[-1], *diseased.data[-1]], classes],
         [*healthy.rows, *diseased.rows],
-        tuple(notes),
+        tuple(notices),
     )

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from jwauc.common.messages import counted, listing, quote
+from jwauc.common.notices import Notices
+from jwauc.data import limits
+from jwauc.data.frame import SPACES, Frame
+from jwauc.data.numeric import to_scores
 from jwauc.errors import InputError
-from jwauc.study import limits
-from jwauc.study.frame import SPACES, Frame
-from jwauc.study.messages import counted, listing, quote
-from jwauc.study.numeric import to_scores
 
 Line = tuple[int, str]
 _SIZE = r"(?:l|large|s|small)"
@@ -23,19 +24,19 @@ def recognises(data: bytes) -> bool:
 
 def _modalities(names: Line, sizes: Line) -> dict[str, bool]:
     """Each modality, and whether its small scores mean diseased."""
-    found = [name.strip(SPACES) for name in re.findall(r'"([^"]*)"', names[1])]
+    modalities = [name.strip(SPACES) for name in re.findall(r'"([^"]*)"', names[1])]
     tokens = sizes[1].upper().split()
-    if re.sub(r'"[^"]*"', "", names[1]).strip() or len(set(found)) < len(found):
+    if re.sub(r'"[^"]*"', "", names[1]).strip() or len(set(modalities)) < len(modalities):
         raise InputError(
-            f"Row {names[0]} must give each modality a name of its own in double quotes, but is "
-            f"{quote(names[1])}."
+            f"Row {names[0]} must give each modality a name of its own in double quotes, "
+            f"but is {quote(names[1])}."
         )
-    if len(tokens) != len(found) or not set(tokens) <= {"L", "LARGE", "S", "SMALL"}:
+    if len(tokens) != len(modalities) or not set(tokens) <= {"L", "LARGE", "S", "SMALL"}:
         raise InputError(
-            f"Row {sizes[0]} must say L or S for each of the modalities {listing(found)}, but is "
-            f"{quote(sizes[1])}."
+            f"Row {sizes[0]} must say L or S for each of the modalities {listing(modalities)}, "
+            f"but is {quote(sizes[1])}."
         )
-    return {name: token[0] == "S" for name, token in zip(found, tokens, strict=True)}
+    return {name: token[0] == "S" for name, token in zip(modalities, tokens, strict=True)}
 
 
 def _block(lines: Iterator[Line], reader: str, width: int) -> list[tuple[int, list[str]]]:
@@ -73,7 +74,7 @@ def _readers(first: Line, lines: Iterator[Line]) -> Iterator[str]:
             )
 
 
-def read(data: bytes, decimal: str | None, missing: Sequence[str], notes: list[str]) -> Frame:
+def read(data: bytes, decimal: str | None, missing: Sequence[str], notices: Notices) -> Frame:
     """Read the scores as numbers, negating those of a modality where small means diseased."""
     limits.check_rows(data.count(b"\n"))
     trimmed = enumerate((line.strip(SPACES) for line in data.decode().split("\n")), 1)
@@ -103,9 +104,12 @@ def read(data: bytes, decimal: str | None, missing: Sequence[str], notes: list[s
     if not records:
         raise InputError("The file has no rows of data.")
     rows, *labels, typed = map(list, zip(*records, strict=True))
-    numbers = to_scores(Frame(["score"], [typed], rows).column(0), decimal, missing, notes)
+    numbers = to_scores(Frame(["score"], [typed], rows).column(0), decimal, missing, notices)
     if flipped := [name for name in small if small[name]]:
-        notes.append(f"Scores of {listing(flipped)} were negated: the file says small is diseased.")
+        notices.add(
+            "scores_negated",
+            f"Scores of {listing(flipped)} were negated: the file says small is diseased.",
+        )
     numbers = np.where([small[name] for name in labels[1]], -numbers, numbers)
     names = ["reader", "modality", "case", "truth", "score"]
-    return Frame(names, [*labels, numbers], rows, tuple(notes))
+    return Frame(names, [*labels, numbers], rows, tuple(notices))

@@ -4,10 +4,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from jwauc.common.messages import quote
+from jwauc.common.notices import Notice
+from jwauc.data import limits
+from jwauc.data.frame import Frame, cell_text, is_text
 from jwauc.errors import InputError
-from jwauc.study import limits
-from jwauc.study.frame import Frame, cell_text, is_text
-from jwauc.study.messages import quote
 
 
 def _text_bytes(column: pa.ChunkedArray) -> int:
@@ -51,11 +52,14 @@ def read(data: bytes) -> Frame:
         raise InputError(
             f"The file is damaged or not Parquet ({str(error).strip()}). Export it again."
         ) from error
-    notes = tuple(
-        f"Column {quote(field.name)} was categorical, but Parquet keeps the order of text "
-        "categories only. Its values were taken in their natural order."
+    notices = tuple(
+        Notice(
+            "category_order_lost",
+            f"Column {quote(field.name)} was categorical, but Parquet keeps the order of text "
+            "categories only. Its values were taken in their natural order.",
+        )
         for field in table.schema
         if field.name in own and not pa.types.is_dictionary(field.type)
     )
     names = [cell_text(name) for name in table.column_names]
-    return Frame(names, columns, range(1, len(table) + 1), notes)
+    return Frame(names, columns, range(1, len(table) + 1), notices)

@@ -9,23 +9,24 @@ import re
 import sys
 import zlib
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import IO
 
+from jwauc.data import limits
 from jwauc.errors import InputError
-from jwauc.study import limits
 
-_PACKINGS: dict[bytes, Callable[..., Any]] = {
+Source = str | os.PathLike[str] | IO
+_PACKINGS: dict[bytes, Callable[..., IO | io.BufferedIOBase]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
 
 
-def is_file(source: Any) -> bool:
+def is_file(source: Source) -> bool:
     return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
 
 
-def _chunks(stream: Any) -> Iterator[bytes]:
+def _chunks(stream: IO | io.BufferedIOBase) -> Iterator[bytes]:
     size = 0
     while chunk := stream.read(2**22):
         size += len(chunk)
@@ -33,7 +34,7 @@ def _chunks(stream: Any) -> Iterator[bytes]:
         yield chunk.encode(errors="surrogateescape") if isinstance(chunk, str) else chunk
 
 
-def _whole(stream: Any) -> bytes:
+def _whole(stream: IO | io.BufferedIOBase) -> bytes:
     whole = io.BytesIO()
     whole.writelines(_chunks(stream))
     return whole.getvalue()
@@ -54,7 +55,7 @@ def _unpacked(data: bytes) -> bytes:
     return data
 
 
-def _stored(source: Any) -> bytes:
+def _stored(source: Source) -> bytes:
     if not isinstance(source, str | os.PathLike):
         return _whole(source)
     if source == "-":
@@ -64,7 +65,7 @@ def _stored(source: Any) -> bytes:
         return _whole(stream)
 
 
-def read_bytes(source: Any) -> bytes:
+def read_bytes(source: Source) -> bytes:
     """All that a source holds, with any gzip, bzip2 or xz packing undone."""
     name = os.fsdecode(source) if isinstance(source, str | os.PathLike) else "the open file"
     try:

@@ -3,14 +3,17 @@
 import datetime
 import math
 import re
-from collections.abc import Mapping
-from typing import Any, BinaryIO
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 import pandas as pd
 
+from jwauc.common.messages import quote
 from jwauc.errors import InputError
-from jwauc.study.messages import quote
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
 
 _FORMULA = re.compile(r"'*[-=+@]|\s+[-=+@]")
 _NEGATIVE = re.compile(r"-\d+(?:\.\d+)?(?:e[+-]?\d+)?")
@@ -18,7 +21,7 @@ _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_LENGTH = 2**20, 2**14, 2**15 - 1
 
 
-def guarded(cell: Any) -> Any:
+def guarded(cell: Hashable) -> Hashable:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if isinstance(cell, str) and _FORMULA.match(cell) and not _NEGATIVE.fullmatch(cell):
         return "'" + cell
@@ -44,7 +47,7 @@ def write_delimited(frame: pd.DataFrame, stream: BinaryIO, delimiter: str) -> No
     frame.to_csv(stream, sep=delimiter, index=False, lineterminator="\n", errors="backslashreplace")
 
 
-def _cell(sheet: Any, value: Any) -> Any:
+def _cell(sheet: "Worksheet", value: Hashable) -> Hashable:
     from openpyxl.cell import WriteOnlyCell
 
     if isinstance(value, np.number | np.bool_):
@@ -55,7 +58,7 @@ def _cell(sheet: Any, value: Any) -> Any:
         return value
     if isinstance(value, datetime.date) and getattr(value, "tzinfo", None) is None:
         return value
-    text = _CONTROL.sub(lambda found: ascii(found.group())[1:-1], str(value))
+    text = _CONTROL.sub(lambda match: ascii(match.group())[1:-1], str(value))
     if len(text) > _CELL_LENGTH:
         raise InputError(f"The text {quote(text)} is too long for a cell. Write CSV instead.")
     # Left to itself, openpyxl takes "=1+1" for a formula and rounds floats to 16 digits.

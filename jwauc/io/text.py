@@ -4,8 +4,9 @@ import codecs
 import re
 from itertools import islice
 
+from jwauc.common.messages import option, quote
+from jwauc.common.notices import Notices
 from jwauc.errors import InputError
-from jwauc.study.messages import option, quote
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -46,11 +47,11 @@ def _refuse_binary(data: bytes) -> None:
         )
 
 
-def _code_page(data: bytes, notes: list[str]) -> str:
+def _code_page(data: bytes, notices: Notices) -> str:
     """The likeliest legacy encoding. It decides how labels are spelled, and no number."""
-    starts = [found.start() for found in islice(_HIGH.finditer(data), 2000)]
+    starts = [run.start() for run in islice(_HIGH.finditer(data), 2000)]
     near = b" ".join(data[max(at - 20, 0) : at + 60] for at in starts)
-    words = list(dict.fromkeys(found for at in starts for found in _words_at(data, at)))
+    words = list(dict.fromkeys(word for at in starts for word in _words_at(data, at)))
     sample = b" ".join(words)
     if not _NOT_WESTERN.search(sample):
         encoding = "cp1252"
@@ -65,10 +66,11 @@ def _code_page(data: bytes, notes: list[str]) -> str:
                 f"{option('encoding', 'cp1252')}, or save the file as CSV UTF-8."
             )
         encoding = best.encoding
-    notes.append(
+    notices.add(
+        "encoding_guessed",
         f"The file is not UTF-8 and was read as {encoding}, which gives "
         f"{quote(words[0].decode(encoding, 'replace'))}. If labels look wrong, give "
-        f"{option('encoding')}."
+        f"{option('encoding')}.",
     )
     return encoding
 
@@ -80,23 +82,23 @@ def _words_at(data: bytes, at: int) -> list[bytes]:
     return [word.group() for word in around if word.start() <= at < word.end()]
 
 
-def _detect(data: bytes, notes: list[str]) -> str:
+def _detect(data: bytes, notices: Notices) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if found := marked or _unmarked_utf16(data):
-        return found
+    if encoding := marked or _unmarked_utf16(data):
+        return encoding
     _refuse_binary(data)
     if data.isascii() or _is_utf8(data):
         return "utf-8"
     # Part UTF-8 and part not: a code page would spell one label in two ways, so decoding must fail.
     if any(map(_is_utf8, {run.group() for run in _HIGH.finditer(data)})):
         return "utf-8"
-    return _code_page(data, notes)
+    return _code_page(data, notices)
 
 
-def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+def to_utf8(data: bytes, encoding: str | None, notices: Notices) -> bytes:
     """Decode by the given encoding, a byte-order mark or the bytes themselves."""
     if encoding is None or data.startswith(codecs.BOM_UTF8):
-        encoding = _detect(data, notes)
+        encoding = _detect(data, notices)
     try:
         if encoding != "utf-8" or not data.isascii():
             data = data.decode(encoding).lstrip("\ufeff").encode()

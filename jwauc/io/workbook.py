@@ -4,17 +4,20 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from datetime import date, datetime, time, timedelta
 
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
+from jwauc.common.messages import counted, listing, option, quote
+from jwauc.common.notices import Notice, Notices
+from jwauc.data import limits
+from jwauc.data.frame import Frame, cell_text
 from jwauc.errors import InputError
 from jwauc.io.grid import without_empty
 from jwauc.io.header import DEPTH, Clues, find_header
 from jwauc.io.xlsx import Package
-from jwauc.study import limits
-from jwauc.study.frame import Frame, cell_text
-from jwauc.study.messages import counted, listing, option, quote
+
+CellValue = int | float | str | bool | time | date | datetime | timedelta
 
 
 @contextmanager
@@ -34,7 +37,7 @@ def _damage_refused() -> Iterator[None]:
 @dataclass(frozen=True)
 class Sheet:
     name: str
-    cells: list[list[Any]]
+    cells: list[list[CellValue]]
     """Rows of one length from A1, with "" for an empty cell."""
     hidden: list[int]
 
@@ -51,7 +54,7 @@ class Sheet:
                 f"Sheet {quote(self.name)} has {counted(len(hidden), 'row')} hidden or filtered "
                 f"out, starting at row {hidden[0]}. Hidden rows are included."
             )
-            return replace(frame, notes=(note,))
+            return replace(frame, notices=(Notice("hidden_rows", note),))
         return frame
 
 
@@ -65,18 +68,19 @@ class Workbook:
         sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         self.names = [sheet.name for sheet in sheets]
         self.visible = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
-        self.notes = []
+        self.notices = Notices()
         if self._package is None:
-            self.notes.append(
+            self.notices.add(
+                "xls_errors",
                 "In an .xls file a cell with an error such as #DIV/0! is read as empty. Save it as "
-                ".xlsx to have such cells refused."
+                ".xlsx to have such cells refused.",
             )
 
     def sheet(self, name: str) -> Sheet:
         with _damage_refused():
             # The survey comes first: the reader allocates the whole rectangle that cells span.
             faults, hidden = self._package.survey(name) if self._package else ({}, [])
-            cells: list[list[Any]] = self._book.get_sheet_by_name(name).to_python(False)
+            cells = self._book.get_sheet_by_name(name).to_python(False)
         height = max([len(cells), *(row for row, _ in faults)])
         width = max([*map(len, cells[:1]), *(column for _, column in faults)], default=0)
         limits.check_columns(width)
@@ -88,7 +92,7 @@ class Workbook:
         return Sheet(name, cells, hidden)
 
 
-def with_column(book: Workbook, wanted: object) -> Sheet:
+def _named(book: Workbook, wanted: str) -> Sheet:
     for name in book.names:
         if name.strip().casefold() == str(wanted).strip().casefold():
             return book.sheet(name)
@@ -109,23 +113,23 @@ def _likeliest(book: Workbook, clues: Clues) -> Sheet:
             filled.append(name)
         if any(map(clues.names_truth, head)):
             tables[name] = None if tables else sheet
-    found = list(tables) or filled
-    if not found:
+    candidates = list(tables) or filled
+    if not candidates:
         raise InputError(f"The workbook shows no data. Its sheets are {listing(book.names, 30)}.")
-    if len(found) > 1:
+    if len(candidates) > 1:
         raise InputError(
-            f"Sheets {listing(found, 30)} could each hold the study. Name one with "
+            f"Sheets {listing(candidates, 30)} could each hold the study. Name one with "
             f"{option('sheet')}, or put all rows on one sheet with a column that tells them apart."
         )
-    return tables.get(found[0]) or book.sheet(found[0])
+    return tables.get(candidates[0]) or book.sheet(candidates[0])
 
 
-def read(book: Workbook, clues: Clues, name: object = None) -> Frame:
+def read(book: Workbook, clues: Clues, name: str | None = None) -> Frame:
     """The table on the named sheet, or on the only sheet that has one."""
-    sheet = _likeliest(book, clues) if name is None else with_column(book, name)
-    notes = list(book.notes)
+    sheet = _likeliest(book, clues) if name is None else _named(book, name)
+    notices = Notices(book.notices)
     if name is None and (others := [other for other in book.names if other != sheet.name]):
-        notes.append(f"Read sheet {quote(sheet.name)}, and not {listing(others)}.")
+        notices.add("sheet_chosen", f"Read sheet {quote(sheet.name)}, and not {listing(others)}.")
     header = find_header(sheet.head(), clues)
     frame = sheet.frame(header.names, header.end)
-    return replace(frame, notes=(*notes, *header.notes, *frame.notes))
+    return replace(frame, notices=(*notices, *header.notices, *frame.notices))

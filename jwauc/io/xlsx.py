@@ -8,13 +8,13 @@ from functools import lru_cache
 from xml.etree import ElementTree
 from xml.parsers import expat
 
+from jwauc.data import limits
 from jwauc.errors import InputError
-from jwauc.study import limits
 
 UNCALCULATED = "#FORMULA never calculated: open and save in Excel"
 """Stands in for a formula whose value the file lacks, so that it is refused where it is used."""
 
-Place = tuple[int, int]
+Address = tuple[int, int]
 
 
 @lru_cache(maxsize=2**14)
@@ -26,8 +26,8 @@ def _column(letters: str) -> int:
 class Survey:
     """One pass over a sheet. Rows and columns count from 1."""
 
-    errors: dict[Place, str] = field(default_factory=dict)
-    formulas: dict[Place, str] = field(default_factory=dict)
+    errors: dict[Address, str] = field(default_factory=dict)
+    formulas: dict[Address, str] = field(default_factory=dict)
     """The stored value of each formula that does not give text."""
     hidden: list[int] = field(default_factory=list)
     _row: int = 0
@@ -35,7 +35,7 @@ class Survey:
     _height: int = 0
     _width: int = 0
     _kind: str = ""
-    _text: dict[Place, str] | None = None
+    _text: dict[Address, str] | None = None
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         tag = tag.rpartition(":")[2]
@@ -98,7 +98,7 @@ class Package:
     def _xml(self, name: str) -> ElementTree.Element:
         return ElementTree.fromstring(self._zip.read(self._names[name]))
 
-    def survey(self, sheet: str) -> tuple[dict[Place, str], list[int]]:
+    def survey(self, sheet: str) -> tuple[dict[Address, str], list[int]]:
         """The cells that hold an error or an uncalculated formula, and the hidden rows."""
         survey = Survey()
         parser = expat.ParserCreate()

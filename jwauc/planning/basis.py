@@ -1,13 +1,15 @@
 """What planning needs to know of a pilot or a design."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from jax import Array
 
-from jwauc.core.measure import Metric
+from jwauc.common.messages import option
+from jwauc.common.notices import Notice
+from jwauc.common.options import PlanOptions
+from jwauc.core.metrics.base import Metric
 from jwauc.errors import InputError
-from jwauc.study.messages import option
 
 SWEEP = "Simulate the study instead, with jwauc.simulate.sweep (jwauc sweep)."
 
@@ -31,7 +33,7 @@ class Basis:
     """The variance of the true difference between readers."""
     estimated: bool
     assumptions: list[str]
-    warnings: list[str]
+    notices: list[Notice]
 
     @property
     def mixed(self) -> bool:
@@ -44,18 +46,19 @@ def own_and_shared(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return own / readers, (covariances.sum(axis=(1, 2)) - own) / max(readers * (readers - 1), 1)
 
 
-def ceiling_warnings(means: Any, metric: Metric) -> list[str]:
-    low, high = map(float, metric._bounds(np.float64))
+def ceiling_notices(means: np.ndarray | Array, metric: Metric) -> list[Notice]:
+    low, high = map(float, metric.bounds(np.float64))
     if means.max() <= low + 0.95 * (high - low):
         return []
-    return [
+    text = (
         "A marker is within 5% of the metric's best value, where estimates are skewed and the "
         "formula is rough. Check the plan with a sweep."
-    ]
+    )
+    return [Notice("near_ceiling", text)]
 
 
-def require_one_pair(markers: int, first: object, second: object) -> None:
-    if markers > 2 and (first is None or second is None):
+def require_one_pair(markers: int, options: PlanOptions) -> None:
+    if markers > 2 and None in (options.first, options.second):
         raise InputError(
             f"A plan is for one comparison, and there are {markers} markers. Choose two with "
             f"{option('first')} and {option('second')}."

@@ -3,27 +3,27 @@
 from dataclasses import replace
 from itertools import product
 from math import factorial
-from typing import Any
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss, hermevander
 
-from jwauc.core.measure import Metric
+from jwauc.common.checks import whole
+from jwauc.common.messages import option
+from jwauc.common.options import PlanOptions
+from jwauc.core.metrics.base import Metric
 from jwauc.errors import InputError
-from jwauc.planning.basis import SWEEP, Basis, ceiling_warnings, own_and_shared, require_one_pair
+from jwauc.planning.basis import SWEEP, Basis, ceiling_notices, own_and_shared, require_one_pair
 from jwauc.simulate import population
 from jwauc.simulate.designs import Design, Longitudinal, NormalDesign, RoeMetz
 from jwauc.simulate.population import Link, Scores
-from jwauc.simulate.settings import whole
-from jwauc.study.messages import option
 
 
 def _by_class(markers: list[Scores], links: list[Link], metric: Metric, ties: str) -> np.ndarray:
     """(2, markers, markers): the covariance due to the diseased alone, and the rest."""
     parts = ([link for link in links if any(link.groups) == rest] for rest in (False, True))
-    low, high = map(float, metric._bounds(np.float64))
-    found = [population.covariance(markers, part, metric, ties) for part in parts]
-    return np.array(found) * (high - low) ** 2
+    low, high = map(float, metric.bounds(np.float64))
+    halves = [population.covariance(markers, part, metric, ties) for part in parts]
+    return np.array(halves) * (high - low) ** 2
 
 
 def _reader_rule(nodes: int, correlation: float) -> tuple[np.ndarray, np.ndarray]:
@@ -38,8 +38,8 @@ def _over_readers(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The covariances of two readers' differences, averaged over the population of readers."""
     design = replace(design, readers=2)
-    cells = [2 * modality + reader for modality in pair for reader in range(2)]
-    scores, (common, apart) = design._scores(), design._reader_variances()
+    chosen = [2 * modality + reader for modality in pair for reader in range(2)]
+    scores, (common, apart) = design.marker_scores(), design.reader_variances()
     continuous = scores[0].thresholds is None
     z, joint = _reader_rule(9 if continuous else 7, common / (common + apart))
     z = z * np.sqrt(common + apart)
@@ -49,22 +49,22 @@ def _over_readers(
     else:
         shifts, joint = np.array(list(product(z, z))), np.kron(joint, joint)
     markers = [
-        replace(scores[cell], mean=tuple(scores[cell].mean + shift), reader_sd=0.0)
-        for cell in cells
+        replace(scores[at], mean=tuple(scores[at].mean + shift), reader_sd=0.0)
+        for at in chosen
         for shift in shifts
     ]
 
-    # A cell has one shift at a time, so its covariance across two shifts is never needed.
+    # A marker has one shift at a time, so its covariance across two shifts is never needed.
     size, single = len(shifts), joint.sum(axis=1)
     needed = 1 - np.kron(np.eye(4), 1 - np.eye(size))
 
-    def widened(matrix: Any) -> np.ndarray:
-        full = np.broadcast_to(matrix, (len(scores),) * 2)[np.ix_(cells, cells)]
+    def widened(matrix: np.ndarray) -> np.ndarray:
+        full = np.broadcast_to(matrix, (len(scores),) * 2)[np.ix_(chosen, chosen)]
         return np.kron(full, np.ones((size, size))) * needed
 
     links = [
         link._replace(weight=widened(link.weight), correlation=widened(link.correlation))
-        for link in design._links()
+        for link in design.links()
     ]
     # The weight of each pair of shifts in a product of two differences.
     one_reader = np.block([[np.diag(single), -joint], [-joint, np.diag(single)]])
@@ -78,13 +78,13 @@ def _over_readers(
     return own, shared, float(values @ (one_reader - two_readers) @ values)
 
 
-def _pair(modalities: int, first: Any, second: Any) -> list[int]:
+def _pair(modalities: int, options: PlanOptions) -> list[int]:
     if modalities < 2:
         raise InputError("The design has one modality, so nothing to compare. Give it two.")
-    require_one_pair(modalities, first, second)
+    require_one_pair(modalities, options)
     first, second = (
         None if given is None else whole(0, modalities - 1)(f"{name}, a modality's number,", given)
-        for name, given in (("first", first), ("second", second))
+        for name, given in (("first", options.first), ("second", options.second))
     )
     if first is None:
         first = 0 if second is None else 1 - second
@@ -93,12 +93,11 @@ def _pair(modalities: int, first: Any, second: Any) -> list[int]:
     return [first, 1 - first if second is None else second]
 
 
-def from_design(
-    design: Design, metric: Metric, ties: str, first: Any, second: Any, random: bool
-) -> Basis:
+def from_design(design: Design, metric: Metric, options: PlanOptions) -> Basis:
+    ties, random = options.ties, options.readers == "random"
     if not isinstance(design, NormalDesign):
         raise InputError(f"The variances of a custom design are not known. {SWEEP}")
-    varied = any(design._reader_variances())
+    varied = any(design.reader_variances())
     if random and not isinstance(design, RoeMetz):
         raise InputError(
             "This design has no population of readers to draw from. Use a RoeMetz design, or "
@@ -109,22 +108,22 @@ def from_design(
             "This design draws new readers for each study, which a test for fixed readers ignores. "
             f"Use {option('readers', 'random')}, or a design without reader variances."
         )
-    modalities, readers = design._grid
-    pair, interaction = _pair(modalities, first, second), 0.0
+    modalities, readers = design.grid
+    pair, interaction = _pair(modalities, options), 0.0
     if varied and isinstance(design, RoeMetz):
         own, shared, interaction = _over_readers(design, pair, metric, ties)
     else:
         rows = np.subtract(*np.eye(modalities * readers).reshape(modalities, readers, -1)[pair])
         if isinstance(design, Longitudinal):
             rows, readers = rows.mean(axis=0, keepdims=True), 1
-        cov = _by_class(design._scores(), design._links(), metric, ties)
+        cov = _by_class(design.marker_scores(), design.links(), metric, ties)
         own, shared = own_and_shared(rows @ cov @ rows.T)
 
     values = design.true_value(metric, ties).reshape(modalities, -1).mean(axis=1)
     assumptions = ["Scores follow the design, and variances have their large-sample values."]
-    if design._clustered or isinstance(design, Longitudinal):
+    if design.clustered or isinstance(design, Longitudinal):
         assumptions.append("Sizes count subjects, each with units and visits as in the design.")
-    diseased, mixed, healthy = design._subjects
+    diseased, mixed, healthy = design.subject_counts
     return Basis(
         first=str(pair[0]),
         second=str(pair[1]),
@@ -136,5 +135,5 @@ def from_design(
         interaction=max(interaction, 0.0),
         estimated=False,
         assumptions=assumptions,
-        warnings=ceiling_warnings(values[pair], metric),
+        notices=ceiling_notices(values[pair], metric),
     )

@@ -1,25 +1,26 @@
 """What a plan rests on, and where to distrust it, in words."""
 
-from jwauc.core.measure import Metric
+from jwauc.common.formats import number, percent
+from jwauc.common.messages import option, quote
+from jwauc.common.notices import Notices
+from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.text import describe_metric
 from jwauc.planning.basis import Basis
 from jwauc.planning.result import Size
 from jwauc.planning.sizing import Planner
-from jwauc.study import wording
-from jwauc.study.display import number, percent
-from jwauc.study.messages import option, quote
-from jwauc.study.metric_text import describe
+from jwauc.report import wording
 
 _FEW_SUBJECTS, _FEW_READERS = 30, 5
 
 
-def components(planner: Planner) -> dict[str, float]:
+def variance_parts(planner: Planner) -> dict[str, float]:
     basis = planner.basis
-    found = {"own": float(basis.own.sum())}
+    parts = {"own": float(basis.own.sum())}
     if basis.readers > 1:
-        found["shared"] = float(basis.shared.sum())
+        parts["shared"] = float(basis.shared.sum())
     if planner.readers == "random":
-        found["interaction"] = basis.interaction
-    return found
+        parts["interaction"] = basis.interaction
+    return parts
 
 
 def _source(basis: Basis) -> str:
@@ -30,56 +31,60 @@ def _source(basis: Basis) -> str:
 
 
 def facts(planner: Planner, metric: Metric, given: bool) -> list[tuple[str, str]]:
-    basis, hypothesis = planner.basis, planner.hypothesis
+    basis, options = planner.basis, planner.options
     name = quote if basis.estimated else "modality {}".format
     origin = "as in the pilot" if basis.estimated else "from the design"
     pair = f"{name(basis.first)} minus {name(basis.second)}"
     test = wording.TESTS["hillis" if planner.readers == "random" else "wald"]
-    found = [
+    claim = wording.hypothesis_text(options.alternative, options.margin, options.confidence_level)
+    lines = [
         ("Source", _source(basis)),
-        ("Metric", describe(metric)),
+        ("Metric", describe_metric(metric)),
         ("Difference", f"{number(planner.difference)}, {pair}, {'given' if given else origin}"),
-        ("Test", f"{test}; {wording.hypothesis_text(hypothesis)}"),
+        ("Test", f"{test}; {claim}"),
     ]
     if basis.readers > 1:
-        parts = "; ".join(f"{part} {value:.3g}" for part, value in components(planner).items())
-        found += [
+        parts = "; ".join(f"{part} {value:.3g}" for part, value in variance_parts(planner).items())
+        lines += [
             ("Readers", wording.effects_text(planner.readers, "random")),
             ("Variances", f"of a reader's difference, at the source's size: {parts}"),
         ]
-    return found
+    return lines
 
 
 def assumptions(planner: Planner, sizes: list[Size]) -> list[str]:
     basis = planner.basis
-    found = list(basis.assumptions)
+    lines = list(basis.assumptions)
     if basis.mixed:
-        found.append("Diseased, healthy and mixed subjects keep their shares.")
+        lines.append("Diseased, healthy and mixed subjects keep their shares.")
     if basis.readers > 1:
-        found.append("Every reader reads every case under both markers, and has equal weight.")
+        lines.append("Every reader reads every case under both markers, and has equal weight.")
     if planner.readers == "fixed" and any(size.n_readers != basis.readers for size in sizes):
-        found.append("Another number of readers has the same mean difference and variances.")
-    return [*found, "There is one test, with no adjustment for others and no loss of subjects."]
+        lines.append("Another number of readers has the same mean difference and variances.")
+    return [*lines, "There is one test, with no adjustment for others and no loss of subjects."]
 
 
-def _floored(planner: Planner, sizes: list[Size]) -> list[str]:
-    basis, found = planner.basis, []
+def _floored(planner: Planner, sizes: list[Size]) -> Notices:
+    basis, notices = planner.basis, Notices()
     if basis.interaction < 0:
-        found.append(
+        notices.add(
+            "interaction_floored",
             f"The variance between readers is estimated at {basis.interaction:.3g} and was taken "
             "as zero. The plan then assumes that all readers have the same true difference, and is "
-            "too small if they do not. Try a RoeMetz design with some variance too."
+            "too small if they do not. Try a RoeMetz design with some variance too.",
         )
     if any(
         planner.floors(size.n_readers)
         and planner.shared((size.diseased or size.subjects, size.healthy or size.subjects))
         < -1e-9 * size.se**2
         for size in sizes
+        if size.n_readers and size.subjects
     ):
-        found.append(
-            "The covariance of two readers' differences is negative and was taken as zero."
+        notices.add(
+            "covariance_floored",
+            "The covariance of two readers' differences is negative and was taken as zero.",
         )
-    return found
+    return notices
 
 
 def _smaller_class(basis: Basis, size: Size) -> float:
@@ -88,41 +93,47 @@ def _smaller_class(basis: Basis, size: Size) -> float:
     return min(size.diseased or 0, size.healthy or 0) or share * (size.subjects or 0)
 
 
-def warnings(planner: Planner, sizes: list[Size], target: float | None, given: bool) -> list[str]:
-    basis, found = planner.basis, list(planner.basis.warnings)
+def plan_notices(planner: Planner, sizes: list[Size], target: float | None, given: bool) -> Notices:
+    basis, notices = planner.basis, Notices(planner.basis.notices)
     reached = [size for size in sizes if size.n_readers and size.subjects]
     if basis.estimated and not given:
-        found.append(
+        notices.add(
+            "pilot_difference",
             "The pilot's observed difference is used as the true one. It is noisy, and too large "
             "on average if the pilot was followed up for looking good. Give the least difference "
-            f"that matters with {option('difference')}."
+            f"that matters with {option('difference')}.",
         )
     if given and not basis.estimated:
-        found.append(
+        notices.add(
+            "design_variances",
             f"The variances are those of the design, whose own difference is "
-            f"{number(basis.difference)}. To change both together, change the design."
+            f"{number(basis.difference)}. To change both together, change the design.",
         )
-    found += _floored(planner, reached)
+    notices += _floored(planner, reached)
     if target is not None:
         if short := [str(size.n_readers) for size in sizes if size.subjects is None]:
-            found.append(
+            notices.add(
+                "cases_out_of_reach",
                 f"No number of cases gives {percent(target)} power with {' or '.join(short)} "
                 "reader(s). "
-                + ("Add readers." if basis.interaction > 0 else "Check the difference.")
+                + ("Add readers." if basis.interaction > 0 else "Check the difference."),
             )
         if short := [f"{size.subjects:,}" for size in sizes if size.n_readers is None]:
-            found.append(
+            notices.add(
+                "readers_out_of_reach",
                 f"No number of readers gives {percent(target)} power with {' or '.join(short)} "
-                "subjects. Add cases."
+                "subjects. Add cases.",
             )
     if any(_smaller_class(basis, size) < _FEW_SUBJECTS for size in reached):
-        found.append(
+        notices.add(
+            "small_plan",
             f"With fewer than {_FEW_SUBJECTS} subjects in a class the large-sample formula is "
-            "rough. Check such a size with a sweep."
+            "rough. Check such a size with a sweep.",
         )
     if planner.readers == "random" and any((s.n_readers or 0) < _FEW_READERS for s in reached):
-        found.append(
+        notices.add(
+            "few_planned_readers",
             f"With fewer than {_FEW_READERS} random readers the formula is rough, as the test's "
-            "degrees of freedom vary widely between studies. Check such a size with a sweep."
+            "degrees of freedom vary widely between studies. Check such a size with a sweep.",
         )
-    return found
+    return notices

@@ -1,56 +1,51 @@
 """The front door of planning: check what is asked, and answer it."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
-from jwauc.core.measure import Metric
-from jwauc.core.metrics import AUC
-from jwauc.core.sample import Ties
+from jwauc.analysis import engine
+from jwauc.analysis.dataset import Dataset
+from jwauc.analysis.requests import PlanRequest
+from jwauc.common.checks import one_or_more, real, whole
+from jwauc.common.formats import number
+from jwauc.common.messages import option
+from jwauc.common.notices import Notice, announce
+from jwauc.common.options import Counts, PlanOptions, require_margin
+from jwauc.common.settings import takes
+from jwauc.core.metrics.text import as_metric, describe_metric
 from jwauc.errors import InputError
-from jwauc.inference.anova import EFFECTS, Effect
-from jwauc.inference.hypothesis import Alternative, Hypothesis
 from jwauc.planning import notes
 from jwauc.planning.basis import SWEEP, Basis
 from jwauc.planning.model import from_design
 from jwauc.planning.pilot import from_pilot
-from jwauc.planning.result import Power, Size
-from jwauc.planning.sizing import FEWEST_READERS, MOST_READERS, MOST_SUBJECTS, Planner, rounded_up
+from jwauc.planning.result import PlanChoices, Power, Size
+from jwauc.planning.sizing import (
+    FEWEST_READERS,
+    MOST_READERS,
+    MOST_SUBJECTS,
+    Cases,
+    Planner,
+    rounded_up,
+)
 from jwauc.simulate.designs import Design
-from jwauc.simulate.settings import one_or_more, real, whole
-from jwauc.study import engine
-from jwauc.study.display import number
-from jwauc.study.messages import option, require_choice
-from jwauc.study.metric_text import as_metric, describe
-from jwauc.study.results import announce
-from jwauc.study.study import Study
 
-Counts = int | Sequence[int] | None
 _USUAL_READERS = (5, 6, 8, 10, 15, 20)
 _NO_VARIANCE = 1e-12
 """As a share of the squared range of the metric, for one subject."""
 
 
-def _counts(name: str, given: Any, least: int, most: int) -> Any:
+def _counts(name: str, given: Counts, least: int, most: int) -> np.ndarray | None:
     if given is None:
         return None
-    given = given.tolist() if hasattr(given, "tolist") else given
     return np.atleast_1d(one_or_more(whole(least, most))(option(name), given))
 
 
-def _cases(
-    basis: Basis, diseased: Counts, healthy: Counts, subjects: Counts, ratio: float | None
-) -> tuple[list[tuple], float]:
-    """The sizes that were given, as `Planner` takes them, and the healthy for each diseased."""
+def _cases(basis: Basis, options: PlanOptions) -> tuple[list[Cases], float]:
+    """The sizes that were given, and the healthy for each diseased."""
     x, y, total = (
-        _counts(name, given, least, MOST_SUBJECTS)
-        for name, given, least in (
-            ("diseased", diseased, 2),
-            ("healthy", healthy, 2),
-            ("subjects", subjects, 4),
-        )
+        _counts(name, getattr(options, name), least, MOST_SUBJECTS)
+        for name, least in (("diseased", 2), ("healthy", 2), ("subjects", 4))
     )
+    ratio = options.ratio
     if basis.mixed:
         if not (x is None and y is None and ratio is None):
             raise InputError(
@@ -65,14 +60,14 @@ def _cases(
             f"or one of those or {option('subjects')} with an optional {option('ratio')}."
         )
     ratio = basis.subjects[1] / basis.subjects[0] if ratio is None else ratio
-    ratio = real(1e-6, 1e6)(option("ratio"), ratio)
     if total is not None:
         x = np.clip(np.round(total / (1 + ratio)), 2, total - 2)
         y = total - x
-    elif x is None and y is None:
-        return [], ratio
-    elif not both:
-        x, y = (x, rounded_up(x * ratio)) if y is None else (rounded_up(y / ratio), y)
+    elif x is None:
+        if y is None:
+            return [], ratio
+        x = rounded_up(y / ratio)
+    y = rounded_up(x * ratio) if y is None else y
     if len(x) != len(y) and 1 not in (len(x), len(y)):
         raise InputError(
             f"There are {len(x)} numbers of diseased and {len(y)} of healthy subjects. Give as "
@@ -81,26 +76,15 @@ def _cases(
     return list(zip(*np.broadcast_arrays(x, y), strict=True)), ratio
 
 
-def _basis(source: Any, metric: Metric, ties: Ties, first: Any, second: Any, random: bool) -> Basis:
-    if isinstance(source, Study):
-        return from_pilot(source, metric, ties, first, second, random)
-    if isinstance(source, Design):
-        return from_design(source, metric, ties, first, second, random)
-    raise InputError(
-        f"A plan starts from a pilot Study or a design of jwauc.simulate, not a "
-        f"{type(source).__name__}. Read a file or a frame with jwauc.read."
-    )
-
-
-def _against_null(difference: float, hypothesis: Hypothesis) -> str | None:
+def _against_null(difference: float, options: PlanOptions) -> str | None:
     """Why no size can give power, if the null hypothesis is true."""
     distance = {
         "two-sided": abs(difference),
-        "greater": hypothesis.margin + difference,
-        "less": hypothesis.margin - difference,
-        "equivalence": hypothesis.margin - abs(difference),
+        "greater": options.margin + difference,
+        "less": options.margin - difference,
+        "equivalence": options.margin - abs(difference),
     }
-    if distance[hypothesis.alternative] > 1e-12:
+    if distance[options.alternative] > 1e-12:
         return None
     return (
         f"With a difference of {number(difference)} the null hypothesis is true, so a rejection "
@@ -110,7 +94,11 @@ def _against_null(difference: float, hypothesis: Hypothesis) -> str | None:
 
 
 def _sizes(
-    planner: Planner, target: float | None, panels: Any, cases: list[tuple], ratio: float
+    planner: Planner,
+    target: float | None,
+    panels: np.ndarray | None,
+    cases: list[Cases],
+    ratio: float,
 ) -> tuple[list[Size], Size | None]:
     """The studies to show, and the one that was asked for if it is only one."""
     basis = planner.basis
@@ -140,27 +128,9 @@ def _sizes(
     return sizes, sizes[0] if len(sizes) == 1 else None
 
 
+@takes(PlanRequest, positional=1)
 @engine.host_call
-def power(
-    source: Study | Design,
-    metric: Metric | str = AUC(),
-    *,
-    difference: float | None = None,
-    power: float | None = None,
-    diseased: Counts = None,
-    healthy: Counts = None,
-    subjects: Counts = None,
-    ratio: float | None = None,
-    n_readers: Counts = None,
-    readers: Effect = "fixed",
-    alternative: Alternative = "two-sided",
-    margin: float = 0.0,
-    confidence_level: float = 0.95,
-    first: Any = None,
-    second: Any = None,
-    weights: str = "equal",
-    ties: Ties = "half",
-) -> Power:
+def power(source: Dataset | Design, request: PlanRequest) -> Power:
     """The power of a comparison of two markers, or the cases or readers that it needs.
 
     Parameters
@@ -198,25 +168,33 @@ def power(
     >>> plan.diseased, plan.healthy
     (290, 290)
     """
-    metric = as_metric(metric)
-    require_choice("readers", readers or "", EFFECTS)
-    require_choice("ties", ties or "", ("half", "strict"))
-    if not (isinstance(weights, str) and weights == "equal"):
+    metric = as_metric(request.metric)
+    if not (isinstance(request.weights, str) and request.weights == "equal"):
         raise InputError(
             "Only equal weights can be planned for: with others, power depends on each reader's "
             f"own difference, and on the noise in any estimated weights. {SWEEP}"
         )
-    level = real(0.5, 1)(option("confidence_level"), confidence_level)
-    hypothesis = Hypothesis.checked(alternative, real()(option("margin"), margin), level)
-    target = None if power is None else real(1 - level, 1)(option("power"), power)
-    random, given = readers == "random", difference is not None
-    panels = _counts("n_readers", n_readers, 1, MOST_READERS)
-    low, high = map(float, metric._bounds(np.float64))
+    level = real(0.5, 1)(option("confidence_level"), request.confidence_level)
+    require_margin(request.alternative, request.margin)
+    target, difference = request.power, request.difference
+    if target is not None:
+        real(1 - level, 1)(option("power"), target)
+    random, given = request.readers == "random", difference is not None
+    panels = _counts("n_readers", request.n_readers, 1, MOST_READERS)
+    low, high = map(float, metric.bounds(np.float64))
     if given:
-        difference = real(low - high, high - low)(option("difference"), difference)
-    real(high=high - low)(option("margin"), margin)
+        real(low - high, high - low)(option("difference"), difference)
+    real(high=high - low)(option("margin"), request.margin)
 
-    basis = _basis(source, metric, ties, first, second, random)
+    if isinstance(source, Dataset):
+        basis = from_pilot(source, metric, request)
+    elif isinstance(source, Design):
+        basis = from_design(source, metric, request)
+    else:
+        raise InputError(
+            f"A plan starts from a pilot Study or a design of jwauc.simulate, not a "
+            f"{type(source).__name__}. Read a file or a frame with jwauc.read."
+        )
     if basis.readers == 1 and (random or (panels is not None and panels.max() > 1)):
         raise InputError(
             "The source does not have two or more readers for each marker, so it cannot show what "
@@ -229,28 +207,26 @@ def power(
             "that rank alike, so there is nothing to scale. Use a larger pilot, or another design."
         )
     effect = basis.difference if difference is None else difference
-    planner = Planner(basis, effect, hypothesis, readers)
-    if (null := _against_null(effect, hypothesis)) and target is not None:
+    planner = Planner(basis, effect, request)
+    if (null := _against_null(effect, request)) and target is not None:
         raise InputError(null)
-    sizes, main = _sizes(
-        planner, target, panels, *_cases(basis, diseased, healthy, subjects, ratio)
-    )
+    sizes, main = _sizes(planner, target, panels, *_cases(basis, request))
 
-    warnings = notes.warnings(planner, sizes, target, given) + ([null] if null else [])
-    announce(warnings)
-    method = {
-        "source": "pilot" if basis.estimated else "design",
-        "metric": describe(metric),
-        "first": basis.first,
-        "second": basis.second,
-        "readers": readers,
-        "alternative": alternative,
-        "margin": hypothesis.margin,
-        "confidence_level": level,
-        "ties": ties,
-        "target_power": target,
-    }
+    notices = notes.plan_notices(planner, sizes, target, given)
+    notices += [Notice("null_is_true", null)] if null else []
+    announce(notices)
+    choices = PlanChoices(
+        source="pilot" if basis.estimated else "design",
+        metric=describe_metric(metric),
+        first=basis.first,
+        second=basis.second,
+        target_power=target,
+        **{
+            name: getattr(request, name)
+            for name in ("readers", "alternative", "margin", "confidence_level", "ties")
+        },
+    )
     assumptions, facts = notes.assumptions(planner, sizes), notes.facts(planner, metric, given)
     return Power(
-        sizes, effect, method, notes.components(planner), assumptions, warnings, facts, main
+        sizes, effect, choices, notes.variance_parts(planner), assumptions, notices, facts, main
     )

@@ -1,14 +1,16 @@
 """A plan, as a result that prints well."""
 
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
 
-from jwauc.study.display import Block, Displayed, Facts, Grid, Heading, Warnings, number, percent
-from jwauc.study.results import plain
+import pandas as pd
 
-if TYPE_CHECKING:
-    import pandas as pd
+from jwauc.common.formats import as_json, number, percent
+from jwauc.common.notices import Notice, Warned, warning_keys
+from jwauc.common.options import Alternative, Effect, Ties
+from jwauc.report.blocks import Block, Displayed, Facts, Grid, Heading, Warnings
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,20 @@ class Size:
     df: float
 
 
+@dataclass(frozen=True)
+class PlanChoices:
+    source: str
+    metric: str
+    first: str
+    second: str
+    readers: Effect
+    alternative: Alternative
+    margin: float
+    confidence_level: float
+    ties: Ties
+    target_power: float | None
+
+
 def _cell(size: Size, name: str) -> str:
     value, reached = getattr(size, name), not math.isnan(size.se)
     if name == "power":
@@ -40,7 +56,7 @@ def _cell(size: Size, name: str) -> str:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Power(Displayed):
+class Power(Displayed, Warned):
     """The result of `power`.
 
     Attributes
@@ -55,17 +71,21 @@ class Power(Displayed):
         The choices behind the numbers, by name.
     components : dict
         The parts of the variance of one reader's difference at the source's size, before flooring.
-    assumptions, warnings : list of str
+    assumptions, warnings, warning_codes : list of str
     """
 
     sizes: list[Size]
     difference: float
-    method: dict[str, Any]
+    choices: PlanChoices
     components: dict[str, float]
     assumptions: list[str]
-    warnings: list[str]
+    notices: Sequence[Notice]
     _facts: list[tuple[str, str]]
     _main: Size | None
+
+    @property
+    def method(self) -> dict[str, str | float | None]:
+        return asdict(self.choices)
 
     def __getattr__(self, name: str) -> Any:
         if name not in Size.__dataclass_fields__:
@@ -83,13 +103,13 @@ class Power(Displayed):
         if any(size.diseased for size in self.sizes):
             columns |= {"diseased": "Diseased", "healthy": "Healthy"}
         columns |= {"subjects": "Subjects", "power": "Power", "se": "SE"}
-        if self.method["readers"] == "random":
+        if self.choices.readers == "random":
             columns["df"] = "df"
         rows = [[_cell(size, name) for name in columns] for size in self.sizes]
         return Grid(list(columns.values()), rows, 0)
 
-    def _blocks(self) -> list[Block]:
-        target = self.method["target_power"]
+    def blocks(self) -> list[Block]:
+        target = self.choices.target_power
         return [
             Heading("Plan"),
             Facts(self._facts),
@@ -100,13 +120,12 @@ class Power(Displayed):
             Warnings(self.warnings),
         ]
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """A row for each study, as a pandas frame."""
-        import pandas as pd
-
         counts = dict.fromkeys(("n_readers", "diseased", "healthy", "subjects"), "Int64")
         return pd.DataFrame(map(vars, self.sizes)).astype(counts)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as ``--json`` prints it."""
-        return plain({name: value for name, value in vars(self).items() if name[0] != "_"})
+        names = ("sizes", "difference", "method", "components", "assumptions")
+        return as_json({name: getattr(self, name) for name in names} | warning_keys(self))

@@ -3,31 +3,35 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
 
-from jwauc.inference.anova import Effect
+from jwauc.analysis import engine
+from jwauc.common.options import Effect, PlanOptions
 from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.power import Forecast, forecast
 from jwauc.planning.basis import Basis
 from jwauc.planning.result import Size
-from jwauc.study import engine
 
 MOST_SUBJECTS, MOST_READERS = 10_000_000, 1_000
 FEWEST_READERS = {"fixed": 1, "random": 3}
 """With two random readers the formula is far from the test's rejection rate."""
 _BATCH = 64
 """Every call has this many studies, so that one program is compiled."""
+Amount = float | np.ndarray
+"""Of one study, or of several."""
+Cases = tuple[Amount, Amount]
+"""The diseased and the healthy, or with mixed subjects their total twice."""
 
 
-def _batch(numbers: Any, hypothesis: Hypothesis, readers: Effect) -> Forecast:
+def _batch(numbers: list[Array], hypothesis: Hypothesis, readers: Effect) -> Forecast:
     return jax.vmap(partial(forecast, hypothesis=hypothesis, readers=readers))(*numbers)
 
 
 def _least(
-    power_at: Callable[[np.ndarray], Any], target: float, low: int, high: int
+    power_at: Callable[[np.ndarray], np.ndarray | Array], target: float, low: int, high: int
 ) -> tuple[int | None, float]:
     """The least whole number with the target power, or None and the highest power seen.
 
@@ -45,52 +49,55 @@ def _least(
         low, high = grid[at - 1], grid[at]
 
 
-def rounded_up(count: Any) -> Any:
+def rounded_up(count: Amount) -> np.ndarray:
     """A whole number of subjects, two or more. 1.1 times 50 is 55, whatever the rounding."""
     return np.maximum(np.ceil(np.round(count, 6)), 2)
 
 
 @dataclass(frozen=True)
 class Planner:
-    """Cases are a pair: the diseased and the healthy, or with mixed subjects their total twice."""
-
     basis: Basis
     difference: float
-    hypothesis: Hypothesis
-    readers: Effect
+    options: PlanOptions
 
-    def shared(self, cases: Any) -> Any:
+    @property
+    def readers(self) -> Effect:
+        return self.options.readers
+
+    def shared(self, cases: Cases) -> Amount:
         return self._scaled(self.basis.shared, cases)
 
-    def floors(self, n_readers: Any) -> Any:
+    def floors(self, n_readers: Amount) -> bool | np.ndarray:
         """Whether a negative covariance of readers is taken as zero: unless it is known to hold."""
         return self.basis.estimated | (self.readers == "random") | (n_readers > self.basis.readers)
 
-    def _scaled(self, parts: np.ndarray, cases: Any) -> Any:
+    def _scaled(self, parts: np.ndarray, cases: Cases) -> Amount:
         sizes = [sum(self.basis.subjects)] * 2 if self.basis.mixed else self.basis.subjects[:2]
         return sum(part * old / new for part, old, new in zip(parts, sizes, cases, strict=True))
 
-    def _forecast(self, n_readers: Any, cases: Any) -> Forecast:
+    def _forecast(self, n_readers: Amount, cases: Cases) -> Forecast:
         own, shared = self._scaled(self.basis.own, cases), self.shared(cases)
         shared = np.where(self.floors(n_readers), np.maximum(shared, 0), shared)
         interaction = max(self.basis.interaction, 0)
         numbers = np.broadcast_arrays(self.difference, interaction, own, shared, n_readers)
         padded = [np.resize(values, _BATCH).astype(float) for values in numbers]
-        found = engine.run(_batch, padded, self.hypothesis, readers=self.readers)
-        return Forecast(*(values[: numbers[0].size] for values in found))
+        asked = self.options
+        hypothesis = Hypothesis(asked.margin, asked.confidence_level, asked.alternative)
+        forecasts = engine.run(_batch, padded, hypothesis, readers=self.readers)
+        return Forecast(*(values[: numbers[0].size] for values in forecasts))
 
-    def _counts(self, cases: Any) -> tuple[int | None, int | None, int]:
+    def _counts(self, cases: Cases) -> tuple[int | None, int | None, int]:
         diseased, healthy = map(int, cases)
         return (
             (None, None, diseased) if self.basis.mixed else (diseased, healthy, diseased + healthy)
         )
 
-    def at(self, n_readers: int, cases: Any) -> Size:
+    def at(self, n_readers: int, cases: Cases) -> Size:
         power, se, df = (float(values[0]) for values in self._forecast(n_readers, cases))
         return Size(n_readers, *self._counts(cases), power, se, df)
 
     def least_cases(self, target: float, n_readers: int, ratio: float) -> Size:
-        def cases(count: Any) -> tuple[Any, Any]:
+        def cases(count: Amount) -> Cases:
             return count, count if self.basis.mixed else rounded_up(count * ratio)
 
         count, best = _least(
@@ -100,7 +107,7 @@ class Planner:
             return Size(n_readers, None, None, None, best, np.nan, np.nan)
         return self.at(n_readers, cases(count))
 
-    def least_readers(self, target: float, cases: Any) -> Size:
+    def least_readers(self, target: float, cases: Cases) -> Size:
         fewest = FEWEST_READERS[self.readers]
         count, best = _least(
             lambda counts: self._forecast(counts, cases).power, target, fewest, MOST_READERS

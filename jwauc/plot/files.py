@@ -1,14 +1,18 @@
 """Figures as files."""
 
-from typing import Any
-
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from jwauc.errors import InputError
 from jwauc.io.atomic import PathLike, as_path, replacing
 
 # Without a date, the same figure gives the same PDF.
-_METADATA: dict[str, Any] = {".png": None, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+_METADATA = {".png": None, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+
+
+def figure_of(ax: Axes) -> Figure:
+    # The figure of a subfigure is the whole one, and that of a whole one is itself.
+    return ax.figure.figure
 
 
 def save(ax: Axes, path: PathLike) -> None:
@@ -20,9 +24,7 @@ def save(ax: Axes, path: PathLike) -> None:
         raise InputError(f"Expected the axes that a plot returned, not {type(ax).__name__}.")
     if (suffix := as_path(path).suffix.lower()) not in _METADATA:
         raise InputError(f"Cannot save a figure as {path}. End its name in .png, .pdf or .svg.")
-    # The figure of a subfigure is the whole one, and that of a whole one is itself.
-    figure: Any = ax.figure.figure
     with replacing(path) as stream:
-        figure.savefig(
+        figure_of(ax).savefig(
             stream, format=suffix[1:], dpi=300, bbox_inches="tight", metadata=_METADATA[suffix]
         )

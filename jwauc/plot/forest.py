@@ -2,19 +2,18 @@
 
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from jwauc.analysis.records import ComparisonChoices, Difference, Mean, Value, Weight
+from jwauc.analysis.results import Comparisons, Result
+from jwauc.common.formats import number, percent, span
+from jwauc.common.messages import option
+from jwauc.core.metrics.text import describe_metric, short_name
 from jwauc.errors import InputError
 from jwauc.plot import style
-from jwauc.plot.series import Analysed, effects_note, marker_name, metric_title, sides
-from jwauc.study.comparisons import Comparisons, Difference
-from jwauc.study.display import number, percent, span
-from jwauc.study.estimates import Estimates
-from jwauc.study.messages import option
-from jwauc.study.metric_text import describe, short_name
+from jwauc.plot.series import effects_note, levels_text, marker_name, metric_title, sides
 
 _DETAILED_ROWS = 72
 _MOST_ROWS = 200
@@ -27,7 +26,7 @@ class Row:
     """A heading if it has no record. Otherwise `point` lies in the record's `low` to `high`."""
 
     label: str
-    record: Any = None
+    record: Value | Mean | Weight | Difference | None = None
     point: float = np.nan
     weight: float | None = None
     pooled: bool = False
@@ -40,17 +39,12 @@ class Row:
         return text.replace("inf", "∞").replace("-", "−")
 
 
-def _slot(record: Any) -> str:
-    roles = [role for role in ("reader", "time") if getattr(record, role, None) is not None]
-    return ", ".join(style.named(role, getattr(record, role)) for role in roles)
-
-
 def _parts(result: Comparisons, pair: Difference) -> list[Row]:
     """Each reader's or time's difference, then the pooled one."""
     paired = [w for w in pair.weights if not np.isnan(w.difference)]
     # Where a reader has one marker only, the result is no weighted mean of the rows shown.
     whole = len(paired) == len(pair.weights)
-    rows = [Row(_slot(w), w, w.difference, w.weight if whole else None) for w in paired]
+    rows = [Row(levels_text(w), w, w.difference, w.weight if whole else None) for w in paired]
     name = "Pooled" if whole else "Difference of means"
     return [*rows, Row(name, pair, pair.difference, pooled=True)]
 
@@ -69,68 +63,65 @@ def _difference_rows(result: Comparisons) -> tuple[list[Row], bool]:
     return (brief if crowded else rows), crowded
 
 
-def _value_rows(result: Estimates) -> tuple[list[Row], bool]:
-    means = {(mean.marker, mean.time): mean for mean in result.means}
+def _value_rows(result: Result) -> tuple[list[Row], bool]:
+    means = {mean.without(): mean for mean in result.means}
     rows, brief = [], []
-    times = {time: at for at, time in enumerate(result._cells.levels.get("time", []))}
-    for marker, found in groupby(result._values, lambda value: value.marker):
-        title = marker_name(result, marker or "Score")
-        values = sorted(found, key=lambda value: times.get(str(value.time), 0))
+    for marker, own in groupby(result.estimates, lambda value: value.marker):
+        title, values = marker_name(result, marker or "Score"), list(own)
         if len(values) == 1 and not means:
             rows.append(Row(title, values[0], values[0].value))
             continue
         rows += [Row(title)] if marker else []
-        for time, group in groupby(values, lambda value: value.time):
-            each = [Row(_slot(value), value, value.value) for value in group]
+        for label in result.curves.ordered(value.without("reader") for value in values):
+            each = [Row(levels_text(v), v, v.value) for v in values if v.without("reader") == label]
             rows += each
-            if mean := means.get((marker, time)):
-                when = "" if time is None else f", {style.named('time', time)}"
+            if mean := means.get(label):
+                when = f", {text}" if (text := levels_text(label)) else ""
                 rows += [Row(f"Mean{when}", mean, mean.value, pooled=True)] * (len(each) > 1)
                 brief.append(Row(f"{title}{when}", mean, mean.value, pooled=True))
     crowded = len(brief) > 1 and len(rows) > _DETAILED_ROWS
     return (brief if crowded else rows), crowded
 
 
-def _margins(method: dict[str, Any]) -> list[float]:
-    signs = {"greater": [-1], "less": [1], "equivalence": [-1, 1]}
-    sides = signs.get(method.get("alternative", ""), [])
-    return [sign * method["margin"] for sign in sides if method["margin"]]
+def _margins(choices: ComparisonChoices) -> list[float]:
+    signs = {"greater": [-1], "less": [1], "equivalence": [-1, 1]}.get(choices.alternative, [])
+    return [sign * choices.margin for sign in signs if choices.margin]
 
 
 def _difference_notes(result: Comparisons, rows: list[Row]) -> list[str]:
-    method, found = result.method, []
-    level = method["confidence_level"]
+    choices, notes = result.choices, []
+    level = choices.confidence_level
     kind = {
         "two-sided": f"{percent(level)} intervals",
         "equivalence": f"{percent(2 * level - 1)} intervals, for two one-sided tests",
-    }.get(method["alternative"], f"one-sided {percent(level)} intervals")
+    }.get(choices.alternative, f"one-sided {percent(level)} intervals")
     unadjusted = ", not adjusted for multiplicity" * (len(result.comparisons) > 1)
-    found.append(f"Diamonds have {kind}{unadjusted}.")
+    notes.append(f"Diamonds have {kind}{unadjusted}.")
     if any(row.record is not None and not row.pooled for row in rows):
-        found.append(f"Squares have two-sided {percent(level)} z intervals over cases.")
+        notes.append(f"Squares have two-sided {percent(level)} z intervals over cases.")
     weights = [row.weight for row in rows if row.weight is not None]
     if weights:
         negative = "; hollow is negative" * (min(weights) < 0)
-        found.append(f"Their areas are the weights ({method['weights']}{negative}).")
+        notes.append(f"Their areas are the weights ({choices.weights}{negative}).")
     elif any(np.isnan(w.difference) for pair in result.comparisons for w in pair.weights):
-        found.append("Not every reader or time has both markers.")
+        notes.append("Not every reader or time has both markers.")
     elif any(len(pair.weights) > 1 for pair in result.comparisons):
-        found.append(f"Differences are pooled with {method['weights']} weights.")
-    if margins := _margins(method):
-        found.append(f"Dashed: the margin, {' and '.join(f'{m:g}' for m in margins)}.")
-    return found
+        notes.append(f"Differences are pooled with {choices.weights} weights.")
+    if margins := _margins(choices):
+        notes.append(f"Dashed: the margin, {' and '.join(f'{m:g}' for m in margins)}.")
+    return notes
 
 
-def _notes(result: Analysed, rows: list[Row], crowded: bool) -> list[str]:
+def _notes(result: Result, rows: list[Row], crowded: bool) -> list[str]:
     if isinstance(result, Comparisons):
-        found = _difference_notes(result, rows)
-        readers = result.method["compared"] == "marker"
+        notes = _difference_notes(result, rows)
+        readers = result.choices.compared == "marker"
     else:
-        found = [f"Lines are {percent(result.method['confidence_level'])} intervals."]
+        notes = [f"Lines are {percent(result.choices.confidence_level)} intervals."]
         readers = bool(result.means)
-        found += ["Diamonds are means over readers."] * readers
-    found += [effects_note(result)] * (readers and len(result.design.readers) > 1)
-    return found + ["Single readers or times are too many to show."] * crowded
+        notes += ["Diamonds are means over readers."] * readers
+    notes += [effects_note(result)] * (readers and len(result.design.readers) > 1)
+    return notes + ["Single readers or times are too many to show."] * crowded
 
 
 def _limits(rows: list[Row], marks: list[float]) -> tuple[float, float]:
@@ -141,6 +132,7 @@ def _limits(rows: list[Row], marks: list[float]) -> tuple[float, float]:
 
 
 def _draw_row(ax: Axes, row: Row, y: float, heaviest: float) -> None:
+    assert row.record is not None
     colour = style.COLOURS[1 if row.pooled else 0]
     ends = np.array([row.record.low, row.record.high])
     shown = np.clip(ends, *ax.get_xlim())
@@ -155,21 +147,24 @@ def _draw_row(ax: Axes, row: Row, y: float, heaviest: float) -> None:
     ax.plot(row.point, y, marker=shape, ms=size, color=colour, mfc=face, label="_estimate")
 
 
-def _column(ax: Axes, offset: float, header: str, cells: list[tuple[float, str, bool]]) -> None:
+def _column(ax: Axes, offset: float, header: str, entries: list[tuple[float, str, bool]]) -> None:
     """Figures to the right of the axes, ending `offset` inches from them."""
-    place: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "annotation_clip": False}
+    place: style.Look = {"textcoords": "offset points", "ha": "right", "annotation_clip": False}
     place |= style.literal()
     ax.annotate(header, (1, 1), (72 * offset, 2), "axes fraction", weight="bold", **place)
-    for y, text, bold in cells:
+    for y, text, bold in entries:
         weight = "bold" if bold else "normal"
         at = ("axes fraction", "data")
         ax.annotate(text, (1, y), (72 * offset, 0), at, va="center", weight=weight, **place)
 
 
-def draw(result: Analysed, ax: Axes | None, shown: bool = True) -> Axes:
+def draw(result: Result, ax: Axes | None, shown: bool = True) -> Axes:
     if isinstance(result, Comparisons):
-        (rows, crowded), marks = _difference_rows(result), [0.0, *_margins(result.method)]
-        name, title = "Difference", style.wrapped(f"Difference in {describe(result.metric)}", 48)
+        (rows, crowded), marks = _difference_rows(result), [0.0, *_margins(result.choices)]
+        name, title = (
+            "Difference",
+            style.wrapped(f"Difference in {describe_metric(result.metric)}", 48),
+        )
     else:
         (rows, crowded), marks = _value_rows(result), []
         name, title = short_name(result.metric), metric_title(result, 48)
@@ -198,8 +193,8 @@ def draw(result: Analysed, ax: Axes | None, shown: bool = True) -> Axes:
         _draw_row(ax, row, y, max(weights, default=1))
     _column(ax, figures, f"{name} (CI)", [(y, row.figures, row.pooled) for y, row in drawn])
     if weights:
-        cells = [(y, f"{r.weight:.3f}", False) for y, r in drawn if r.weight is not None]
-        _column(ax, figures + 0.7, "Weight", [(y, t.replace("-", "−"), b) for y, t, b in cells])
+        entries = [(y, f"{r.weight:.3f}", False) for y, r in drawn if r.weight is not None]
+        _column(ax, figures + 0.7, "Weight", [(y, t.replace("-", "−"), b) for y, t, b in entries])
 
     style.frame(ax, title, "")
     ax.set_yticks(places, labels, **style.literal())

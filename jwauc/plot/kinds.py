@@ -1,22 +1,20 @@
 """Which picture of a result is drawn."""
 
-from typing import Any
-
 from matplotlib.axes import Axes
 
+from jwauc.analysis.results import Comparisons, Result
+from jwauc.common.messages import listing, quote
+from jwauc.data.reading import Names
 from jwauc.errors import InputError
 from jwauc.plot import forest, over_time, roc
-from jwauc.plot.series import Analysed, series_of
-from jwauc.study.comparisons import Comparisons
-from jwauc.study.estimates import Estimates
-from jwauc.study.messages import listing, quote
+from jwauc.plot.series import Only, series_of
 
 KINDS = ("roc", "forest", "time")
 _READABLE_LINES = 14
 
 
-def require_result(result: object) -> Analysed:
-    if not isinstance(result, Estimates | Comparisons):
+def _require_result(result: object) -> Result:
+    if not isinstance(result, Result):
         raise InputError(
             f"Cannot draw a {type(result).__name__}. Give the result of a study's estimate() or "
             "compare(); for a sweep, use jwauc.plot.sweep."
@@ -29,7 +27,7 @@ def require_axes(ax: object) -> None:
         raise InputError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}.")
 
 
-def _default(result: Analysed, only: dict[str, Any]) -> str:
+def _default(result: Result, only: Only) -> str:
     drawn = series_of(result, **only)
     crowded = len({series.name for series in drawn}) > _READABLE_LINES
     if not only and (crowded or isinstance(result, Comparisons)):
@@ -38,13 +36,13 @@ def _default(result: Analysed, only: dict[str, Any]) -> str:
 
 
 def result(
-    result: Any,
+    result: Result,
     kind: str | None = None,
     *,
     ax: Axes | None = None,
-    marker: Any = None,
-    reader: Any = None,
-    time: Any = None,
+    marker: Names = None,
+    reader: Names = None,
+    time: Names = None,
 ) -> Axes:
     """Draw the result of `Study.estimate` or `Study.compare`.
 
@@ -63,15 +61,15 @@ def result(
     -------
     Axes
     """
-    result = require_result(result)
+    result = _require_result(result)
     require_axes(ax)
     given = {"marker": marker, "reader": reader, "time": time}
-    only = {role: wanted for role, wanted in given.items() if wanted is not None}
+    only: Only = {role: wanted for role, wanted in given.items() if wanted is not None}
     kind = _default(result, only) if kind is None else kind
     if kind == "roc":
-        return roc.draw(roc.Bands(result), ax, **only)
+        return roc.draw(roc.Bands(result), ax, True, **only)
     if kind == "time":
-        return over_time.draw(result, ax, **only)
+        return over_time.draw(result, ax, True, **only)
     if kind != "forest":
         raise InputError(f"There is no plot {quote(kind)}. Choose from {listing(KINDS)}.")
     if only:

@@ -1,77 +1,67 @@
 """Each marker's value against time."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
+from jwauc.analysis.curves import Curves
+from jwauc.analysis.estimates import reader_means
+from jwauc.analysis.records import Mean
+from jwauc.analysis.results import Result
+from jwauc.common.formats import percent
+from jwauc.common.messages import option
+from jwauc.data.reading import Names
+from jwauc.data.roles import Label
 from jwauc.errors import InputError
 from jwauc.plot import style
-from jwauc.plot.series import Analysed, effects_note, metric_title, series_of, values
-from jwauc.study import engine
-from jwauc.study.cells import Cells
-from jwauc.study.comparisons import Comparisons
-from jwauc.study.display import percent
-from jwauc.study.estimates import reader_means
-from jwauc.study.messages import option
+from jwauc.plot.series import effects_note, metric_title, series_of
 
 _MOST_TICKS = 14
 
 
-def binned(cells: Cells) -> bool:
-    """Whether the cells' times are bins of the table's."""
-    own = [] if cells.table.time is None else cells.table.time.labels
-    return not set(cells.levels.get("time", [])) <= set(own)
-
-
-def _places(cells: Cells) -> dict[Any, float]:
+def _places(curves: Curves) -> dict[str | None, float]:
     """Where each time lies: at the mean time of its reads, or for names, in their order."""
-    table, times = cells.table, cells.levels["time"]
-    if table.time is None or table.time_values is None:
+    factor, times = curves.table.factors["time"], curves.levels("time")
+    if factor.values is None:
         return {time: float(at) for at, time in enumerate(times)}
-    rows: dict[Any, list[np.ndarray]] = {time: [] for time in times}
-    for label, x, y in zip(cells.labels, cells.diseased, cells.healthy, strict=True):
+    rows: dict[str | None, list[np.ndarray]] = {time: [] for time in times}
+    for label, x, y in zip(curves.labels, curves.diseased, curves.healthy, strict=True):
         rows[label.time] += [x.rows, y.rows]
     return {
-        time: float(table.time_values[table.time.codes[np.concatenate(parts)]].mean())
+        time: float(factor.values[factor.codes[np.concatenate(parts)]].mean())
         for time, parts in rows.items()
     }
 
 
-def _means(result: Analysed) -> dict[tuple, Any]:
-    means = result.means
-    if not means and isinstance(result, Comparisons):
-        names = "readers", "cases", "confidence_level", "interval"
-        choices = [result.method[name] for name in names]
-        means = engine.host_call(reader_means)(result._cells, result._fitted, *choices)
-    return {(mean.marker, mean.time): mean for mean in means}
+def _means(result: Result) -> dict[Label, Mean]:
+    means = result.means or reader_means(result.curves, result.fitted, result.choices)
+    return {mean.without(): mean for mean in means}
 
 
-def _ticks(ax: Axes, places: dict[Any, float]) -> None:
+def _ticks(ax: Axes, places: dict[str | None, float]) -> None:
     """Name as many times as have room."""
     ordered = sorted(places, key=places.__getitem__)
     least, named = (places[ordered[-1]] - places[ordered[0]]) / _MOST_TICKS, ordered[:1]
     for time in ordered[1:]:
         if places[time] - places[named[-1]] >= least:
             named.append(time)
-    style.name_ticks(ax, [places[time] for time in named], named)
+    style.name_ticks(ax, [places[time] for time in named], list(map(str, named)))
     ax.set_xticks(list(places.values()), minor=True)
 
 
-def draw(result: Analysed, ax: Axes | None, shown: bool = True, **only: Any) -> Axes:
-    if not result.method["by_time"]:
+def draw(result: Result, ax: Axes | None, shown: bool = True, **only: Names) -> Axes:
+    if not result.choices.by_time:
         raise InputError(
             "The result has no value for each time. Analyse a study that has times with "
             f"{option('by_time')} or {option('time_bins')}."
         )
-    drawn, places = series_of(result, **only), _places(result._cells)
+    drawn, places = series_of(result, **only), _places(result.curves)
     names = list(dict.fromkeys(series.name for series in drawn))
     if len(names) > style.MOST_LINES:
         raise InputError(
             f"{len(names):,} lines cannot be told apart. Choose up to {style.MOST_LINES} with "
             "marker= or reader= in jwauc.plot.result."
         )
-    averaged = any(len(series.cells) > 1 for series in drawn)
+    averaged = any(len(series.curves) > 1 for series in drawn)
     means = _means(result) if averaged else {}
     labels = [style.wrapped(name) for name in names if name]
     if ax is None:
@@ -81,9 +71,9 @@ def draw(result: Analysed, ax: Axes | None, shown: bool = True, **only: Any) -> 
     lines, shifts = [], style.dodges(len(names), list(places.values()))
     for at, name in enumerate(names):
         own = sorted((s for s in drawn if s.name == name), key=lambda s: places[s.time])
-        firsts = [values(result)[series.cells[0]] for series in own]
+        firsts = [result.estimates[series.curves[0]] for series in own]
         records = [
-            means[first.marker, first.time] if len(series.cells) > 1 else first
+            means[first.without("reader")] if len(series.curves) > 1 else first
             for series, first in zip(own, firsts, strict=True)
         ]
         x = [places[series.time] + shifts[at] for series in own]
@@ -98,8 +88,8 @@ def draw(result: Analysed, ax: Axes | None, shown: bool = True, **only: Any) -> 
     ax.grid(axis="y", color="#E8E8E8")
     ax.set_axisbelow(True)
     style.legend(ax, lines[: len(labels)], labels)
-    notes = [f"Bars are pointwise {percent(result.method['confidence_level'])} intervals."]
+    notes = [f"Bars are pointwise {percent(result.choices.confidence_level)} intervals."]
     notes += ["Points are means over readers.", effects_note(result)] * averaged
-    notes += ["Each bin is drawn at the mean time of its reads."] * binned(result._cells)
+    notes += ["Each bin is drawn at the mean time of its reads."] * result.curves.binned("time")
     style.footnote(ax, notes + ["Lines are shifted sideways a little."] * (len(names) > 1))
     return ax

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from jwauc.plot import roc, style, weight
-from jwauc.plot.series import Series, series_of, standalone
+from jwauc.plot.series import Series, compared, series_of, standalone
 
 _MOST_PANELS = 30
 _COLUMNS = 4
@@ -12,15 +12,15 @@ _COLUMNS = 4
 def draw(bands: roc.Bands, role: str) -> Figure | None:
     """A panel for each level of a role, or None where that would add nothing or be unreadable."""
     result = bands.result
-    whole, labels = series_of(result), result._cells.labels
-    levels = result._cells.levels.get(role, [])
-    used = {getattr(labels[at], role) for series in whole for at in series.cells}
+    whole, labels = series_of(result), result.curves.labels
+    levels = result.curves.levels(role)
+    used = {labels[at].level(role) for series in whole for at in series.curves}
     levels = [level for level in levels if level in used]
     names = list(dict.fromkeys(series.name for series in whole))
     if (
         not 1 < len(levels) <= _MOST_PANELS
         or len(names) > len(style.COLOURS)
-        or role == result.method.get("compared")
+        or role == compared(result)
         or standalone(result) is not None
     ):
         return None
@@ -35,10 +35,10 @@ def draw(bands: roc.Bands, role: str) -> Figure | None:
     for at, level in enumerate(levels):
         ax = figure.add_subplot(rows, columns, at + 1)
         parts = [
-            Series(s.name, s.time, [c for c in s.cells if getattr(labels[c], role) == level])
+            Series(s.name, s.time, [c for c in s.curves if labels[c].level(role) == level])
             for s in whole
         ]
-        parts = [part for part in parts if part.cells]
+        parts = [part for part in parts if part.curves]
         looks = [style.line_style(names.index(part.name)) for part in parts]
         lines = roc.draw_curves(ax, bands, parts, looks)
         for part, line in zip(parts, lines, strict=True):

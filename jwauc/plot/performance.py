@@ -1,16 +1,17 @@
 """Power, coverage and the other measures of a sweep, against a setting of its designs."""
 
 import re
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
+from jwauc.common.messages import listing, quote
 from jwauc.errors import InputError
 from jwauc.plot import style
 from jwauc.plot.kinds import require_axes
-from jwauc.study.messages import listing, quote
 
 _TITLES = {
     "rejection": "Rejection rate (power, or size)",
@@ -101,7 +102,7 @@ def _at_default_level(table: pd.DataFrame) -> bool:
 
 def _panel(
     ax: Axes, lines: dict[str, pd.DataFrame], names: list[str], measure: str, joined: bool
-) -> dict[str, Any]:
+) -> dict[str, Line2D]:
     handles = {}
     places = [place for rows in lines.values() for place in rows["_x"]]
     shifts = [0.0] * len(names) if joined else style.dodges(len(names), places, 0.08)
@@ -109,7 +110,7 @@ def _panel(
         if (rows := rows.sort_values("_x"))[measure].isna().all():
             continue
         at = names.index(name)
-        look: dict[str, Any] = style.point_style(at)
+        look = style.point_style(at)
         look |= {} if joined else {"linestyle": "none"}
         x, value = rows["_x"].to_numpy() + shifts[at], rows[measure].to_numpy(float)
         reach = _REACH * rows[f"{measure}_mcse"].to_numpy(float)
@@ -124,7 +125,14 @@ def _panel(
     return handles
 
 
-def _require_table(table: Any, x: str | None, level: float | None) -> pd.DataFrame:
+class HasTable(Protocol):
+    @property
+    def table(self) -> pd.DataFrame: ...
+
+
+def _require_table(
+    table: pd.DataFrame | HasTable, x: str | None, level: float | None
+) -> pd.DataFrame:
     table = table if isinstance(table, pd.DataFrame) else getattr(table, "table", None)
     needed = {"design", "metric", "analysis", "replicates"}
     if not isinstance(table, pd.DataFrame) or not needed <= set(table.columns) or table.empty:
@@ -138,7 +146,7 @@ def _require_table(table: Any, x: str | None, level: float | None) -> pd.DataFra
 
 
 def sweep(
-    table: Any,
+    table: pd.DataFrame | HasTable,
     measure: str | None = None,
     *,
     x: str | None = None,
@@ -200,7 +208,7 @@ def sweep(
     level = confidence_level or (0.95 if _at_default_level(table) else None)
     nominal = {"bias": 0.0} | ({"rejection": 1 - level, "coverage": level} if level else {})
     along = _AXES.get(x, x) + (f" (changing with it: {', '.join(tied)})" if tied else "")
-    handles: dict[str, Any] = {}
+    handles: dict[str, Line2D] = {}
     for row, (title, rows) in zip(grid, panels.items(), strict=True):
         for panel, name in zip(row, measures, strict=True):
             handles |= _panel(panel, _split(rows, keys), names, name, joined)

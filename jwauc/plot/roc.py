@@ -1,26 +1,29 @@
 """Empirical ROC curves with pointwise bands."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from jwauc.analysis.requests import RocRequest
+from jwauc.analysis.results import Result
+from jwauc.analysis.roc import RocBand, bands_of, corners
+from jwauc.common.formats import number, percent
+from jwauc.core.metrics.text import describe_metric, short_name
+from jwauc.data.reading import Names
 from jwauc.errors import InputError
 from jwauc.plot import style, weight
-from jwauc.plot.series import Analysed, Series, cells_of, series_of, values
-from jwauc.study import engine
-from jwauc.study.curves import Curve, corners, curves_of
-from jwauc.study.display import number, percent
-from jwauc.study.metric_text import describe, short_name
+from jwauc.plot.series import Series, curves_of, series_of
 
 MOST_BANDS = 4
 _MOST_THIN_LINES = 60
-Path = tuple[np.ndarray, np.ndarray]
+_SIDES: tuple[Literal["left", "right"], ...] = "left", "right"
+Polyline = tuple[np.ndarray, np.ndarray]
 
 
-def _height(path: Path, fpr: np.ndarray, side: Any) -> np.ndarray:
+def _height(path: Polyline, fpr: np.ndarray, side: Literal["left", "right"]) -> np.ndarray:
     """A curve's limit from the left or from the right, which differ where it is vertical."""
     x, y = path
     after = np.searchsorted(x, fpr, side)
@@ -29,12 +32,12 @@ def _height(path: Path, fpr: np.ndarray, side: Any) -> np.ndarray:
     return y[start] + (y[end] - y[start]) * (fpr - x[start]) / np.where(run > 0, run, 1)
 
 
-def mean_path(paths: list[Path]) -> Path:
+def mean_path(paths: list[Polyline]) -> Polyline:
     """The mean sensitivity at every FPR, so that any weighted area is the mean of the areas."""
     if len(paths) == 1:
         return paths[0]
     fpr = np.unique(np.concatenate([x for x, _ in paths]))
-    limits = [sum(_height(path, fpr, side) for path in paths) for side in ("left", "right")]
+    limits = [sum(_height(path, fpr, side) for path in paths) for side in _SIDES]
     return fpr.repeat(2), np.column_stack(limits).ravel() / len(paths)
 
 
@@ -42,28 +45,32 @@ def mean_path(paths: list[Path]) -> Path:
 class Bands:
     """A result's bands, each computed when first drawn."""
 
-    result: Analysed
-    _known: dict[tuple[int, ...], Curve] = field(default_factory=dict)
+    result: Result
+    _known: dict[tuple[int, ...], RocBand] = field(default_factory=dict)
 
-    def of(self, series: Series) -> Curve:
-        if (cells := tuple(series.cells)) not in self._known:
-            method = self.result.method
-            readers: Any = method["readers"] if len(cells) > 1 else "fixed"
-            choices = readers, method["ties"], method["confidence_level"]
-            curves = engine.host_call(curves_of)(cells_of(self.result, series), None, *choices)
-            self._known |= {(at,): curve for at, curve in zip(cells, curves, strict=False)}
-            self._known[cells] = curves[-1]
-        return self._known[cells]
+    def of(self, series: Series) -> RocBand:
+        if (curves := tuple(series.curves)) not in self._known:
+            choices = self.result.choices
+            readers = choices.readers if len(curves) > 1 else "fixed"
+            request = RocRequest(
+                readers=readers, ties=choices.ties, confidence_level=choices.confidence_level
+            )
+            bands = bands_of(curves_of(self.result, series), request)
+            self._known |= {(at,): band for at, band in zip(curves, bands, strict=False)}
+            self._known[curves] = bands[-1]
+        return self._known[curves]
 
 
-def draw_curves(ax: Axes, bands: Bands, drawn: list[Series], looks: list[Any]) -> list[Line2D]:
+def draw_curves(
+    ax: Axes, bands: Bands, drawn: list[Series], looks: list[style.Look]
+) -> list[Line2D]:
     """The weight, the diagonal, and each series with its readers and band."""
     result, lines = bands.result, []
     weight.shade(ax, result.metric)
     ax.plot([0, 1], [0, 1], color="#AAAAAA", linewidth=0.7, zorder=1, label="_chance")
     thin = _thin_lines(drawn)
     for series, look in zip(drawn, looks, strict=True):
-        paths = [corners(result._cells, at, result.method["ties"]) for at in series.cells]
+        paths = [corners(result.curves, at, result.choices.ties) for at in series.curves]
         for path in paths if thin and len(paths) > 1 else []:
             ax.plot(*path, **look, linewidth=0.6, alpha=0.45 if thin < 16 else 0.3, label="_reader")
         if len(drawn) <= MOST_BANDS:
@@ -79,24 +86,24 @@ def draw_curves(ax: Axes, bands: Bands, drawn: list[Series], looks: list[Any]) -
 
 def _thin_lines(drawn: list[Series]) -> int:
     """How many single readers are drawn behind their means."""
-    count = sum(len(series.cells) for series in drawn if len(series.cells) > 1)
+    count = sum(len(series.curves) for series in drawn if len(series.curves) > 1)
     return count if count <= _MOST_THIN_LINES and len(drawn) <= 3 else 0
 
 
-def notes(result: Analysed, drawn: list[Series]) -> list[str]:
-    method, averaged = result.method, any(len(series.cells) > 1 for series in drawn)
-    found = ["Means are of sensitivity at each FPR, with equal weights."] * averaged
-    found += ["Thin lines are single readers."] * bool(_thin_lines(drawn))
+def notes(result: Result, drawn: list[Series]) -> list[str]:
+    choices, averaged = result.choices, any(len(series.curves) > 1 for series in drawn)
+    said = ["Means are of sensitivity at each FPR, with equal weights."] * averaged
+    said += ["Thin lines are single readers."] * bool(_thin_lines(drawn))
     if len(drawn) > MOST_BANDS:
-        return [*found, f"Bands are left out with more than {MOST_BANDS} curves."]
-    band = f"Bands are pointwise {percent(method['confidence_level'])} intervals for sensitivity"
+        return [*said, f"Bands are left out with more than {MOST_BANDS} curves."]
+    band = f"Bands are pointwise {percent(choices.confidence_level)} intervals for sensitivity"
     band += ", allowing for clusters" * result.design.clustered
-    band += ", from influence functions" * (method["covariance"] != "influence")
-    band += f", with {method['readers']} readers and random cases" * averaged
-    return [*found, band + "."]
+    band += ", from influence functions" * (choices.covariance != "influence")
+    band += f", with {choices.readers} readers and random cases" * averaged
+    return [*said, band + "."]
 
 
-def looks_of(drawn: list[Series]) -> list[dict[str, Any]]:
+def looks_of(drawn: list[Series]) -> list[style.Look]:
     """Where it fits, a colour for each marker and a dash for each time."""
     names = list(dict.fromkeys(series.name for series in drawn))
     times = list(dict.fromkeys(series.time for series in drawn))
@@ -106,8 +113,8 @@ def looks_of(drawn: list[Series]) -> list[dict[str, Any]]:
     return [style.line_style(at) for at in range(len(drawn))]
 
 
-def _label(result: Analysed, series: Series) -> str:
-    value = float(np.mean([values(result)[at].value for at in series.cells]))
+def _label(result: Result, series: Series) -> str:
+    value = float(np.mean([result.estimates[at].value for at in series.curves]))
     name = ", ".join(filter(None, [series.title, series.time and style.named("time", series.time)]))
     figure = f"{short_name(result.metric)} {number(value)}"
     label = style.wrapped(name)
@@ -115,7 +122,7 @@ def _label(result: Analysed, series: Series) -> str:
     return label + joint + figure if label else figure
 
 
-def draw(bands: Bands, ax: Axes | None, shown: bool = True, **only: Any) -> Axes:
+def draw(bands: Bands, ax: Axes | None, shown: bool = True, **only: Names) -> Axes:
     result = bands.result
     drawn = series_of(result, **only)
     if len(drawn) > style.MOST_LINES:
@@ -132,7 +139,7 @@ def draw(bands: Bands, ax: Axes | None, shown: bool = True, **only: Any) -> Axes
     lines = draw_curves(ax, bands, drawn, looks_of(drawn))
     style.frame(ax, "False-positive rate (1 − specificity)", "Sensitivity")
     style.legend(ax, [*lines, *(handle for handle, _ in key)], labels)
-    about = describe(result.metric)
+    about = describe_metric(result.metric)
     named = [f"Metric: {about}."] * (about != "AUC")
     banded = drawn if len(drawn) <= MOST_BANDS else []
     gaps = any(np.isnan(bands.of(series).low[1:-1]).any() for series in banded)

@@ -1,109 +1,121 @@
-"""A result's cells, grouped into what a picture shows as one line."""
+"""A result's curves, grouped into what a picture shows as one line."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
+import numpy as np
+
+from jwauc.analysis.curves import Curves
+from jwauc.analysis.records import Difference
+from jwauc.analysis.results import Comparisons, Result
+from jwauc.common.formats import with_column
+from jwauc.common.messages import listing, quote
+from jwauc.core.metrics.text import describe_metric
+from jwauc.data.reading import Names
+from jwauc.data.roles import SOURCES, Label, Labelled
+from jwauc.data.table import Factor
 from jwauc.errors import InputError
 from jwauc.plot.style import clipped, named, wrapped
-from jwauc.study.cells import Cells, Label
-from jwauc.study.comparisons import Comparisons, Difference, with_column
-from jwauc.study.estimates import Estimates, Value
-from jwauc.study.messages import listing, quote
-from jwauc.study.metric_text import describe
 
-Analysed = Estimates | Comparisons
+Only = dict[str, Names]
+"""The levels to draw, by factor."""
 
 
 @dataclass(frozen=True)
 class Series:
-    """One marker at one time: a single cell, or one for each of its readers."""
+    """One marker at one time: a single curve, or one for each of its readers."""
 
     name: str
     time: str | None
-    cells: list[int]
+    curves: list[int]
 
     @property
     def title(self) -> str:
-        readers = f"mean of {len(self.cells)} readers" if len(self.cells) > 1 else ""
+        readers = f"mean of {len(self.curves)} readers" if len(self.curves) > 1 else ""
         return ", ".join(filter(None, [self.name, readers]))
 
 
-def values(result: Analysed) -> list[Value]:
-    return result.estimates if isinstance(result, Comparisons) else result._values
-
-
-def metric_title(result: Analysed, width: int) -> str:
+def metric_title(result: Result, width: int) -> str:
     """The metric with its range and scale, for an axis."""
-    text = describe(result.metric)
+    text = describe_metric(result.metric)
     return wrapped(text[0].upper() + text[1:], width)
 
 
-def marker_name(result: Analysed, marker: str) -> str:
+def marker_name(result: Result, marker: str) -> str:
     """As the tables show it."""
     return clipped(with_column(marker, result.design.columns.get("marker", "marker")))
 
 
-def standalone(result: Analysed) -> int | None:
-    """The cell that a comparison sets against a panel of readers, if it does."""
-    if not isinstance(result, Comparisons) or not (role := result.method["standalone"]):
+def levels_text(row: Labelled) -> str:
+    """A row's levels other than its marker."""
+    return ", ".join(named(*level) for level in row.without("marker").levels().items())
+
+
+def compared(result: Result) -> str | None:
+    return result.choices.compared if isinstance(result, Comparisons) else None
+
+
+def standalone(result: Result) -> int | None:
+    """The curve that a comparison sets against a panel of readers, if it does."""
+    if not isinstance(result, Comparisons) or not (role := result.choices.standalone):
         return None
-    names = [getattr(label, role) for label in result._cells.labels]
+    names = [label.level(role) for label in result.curves.labels]
     return names.index(result.comparisons[0].first)
 
 
 def sides(result: Comparisons, pair: Difference) -> list[str]:
     """The names of the two things compared."""
-    role, names = result.method["compared"], (pair.first, pair.second)
-    if result.method["standalone"] == "reader":
+    role, names = result.choices.compared, (pair.first, pair.second)
+    if result.choices.standalone == "reader":
         return [named("reader", pair.first) if pair.first.isdecimal() else pair.first, pair.second]
     return [marker_name(result, n) if role == "marker" else named(role, n) for n in names]
 
 
-def _chosen(labels: list[Label], only: dict[str, Any]) -> list[int]:
+def _chosen(labels: list[Label], only: Only) -> list[int]:
     kept = list(range(len(labels)))
     for role, wanted in only.items():
         names = [str(n) for n in (wanted if isinstance(wanted, list | tuple | range) else [wanted])]
-        known = [n for n in dict.fromkeys(getattr(label, role) for label in labels) if n]
+        known = [n for n in dict.fromkeys(label.level(role) for label in labels) if n]
         if unknown := [name for name in names if name not in known]:
             remedy = f"Choose from {listing(known, 30)}." if known else f"Leave out {role}=."
             raise InputError(f"The result has no {role} {quote(unknown[0])}. {remedy}")
-        kept = [at for at in kept if getattr(labels[at], role) in names]
+        kept = [at for at in kept if labels[at].level(role) in names]
     return kept
 
 
-def series_of(result: Analysed, **only: Any) -> list[Series]:
+def series_of(result: Result, **only: Names) -> list[Series]:
     """The series that a result is about. `only` keeps some markers, readers or times."""
-    labels, own = result._cells.labels, standalone(result)
-    kept, role = _chosen(labels, only), result.method.get("compared")
+    labels, own = result.curves.labels, standalone(result)
+    kept, role = _chosen(labels, only), compared(result)
     if isinstance(result, Comparisons) and own is None:
-        compared = {name for pair in result.comparisons for name in (pair.first, pair.second)}
-        kept = [at for at in kept if getattr(labels[at], str(role)) in compared]
+        paired = {name for pair in result.comparisons for name in (pair.first, pair.second)}
+        kept = [at for at in kept if labels[at].level(str(role)) in paired]
     if not kept:
         raise InputError("Nothing in the result matches that marker, reader and time. Widen them.")
 
     groups: dict[tuple[str, str | None], list[int]] = {}
     apart = (role == "reader" or "reader" in only) and len(result.design.readers) > 1
     for at in kept:
-        marker, reader, time = labels[at]
-        marker = marker and marker_name(result, marker)
+        label = labels[at]
+        marker = label.marker and marker_name(result, label.marker)
         if isinstance(result, Comparisons) and own is not None:
             marker = sides(result, result.comparisons[0])[at != own]
-        parts = [marker, named("reader", str(reader)) if apart and at != own else None]
-        groups.setdefault((", ".join(filter(None, parts)), time), []).append(at)
-    return [Series(name, time, cells) for (name, time), cells in groups.items()]
+        parts = [marker, named("reader", str(label.reader)) if apart and at != own else None]
+        parts.append(levels_text(label.without(*SOURCES, "time")))
+        groups.setdefault((", ".join(filter(None, parts)), label.time), []).append(at)
+    return [Series(name, time, curves) for (name, time), curves in groups.items()]
 
 
-def cells_of(result: Analysed, series: Series) -> Cells:
+def curves_of(result: Result, series: Series) -> Curves:
     """The series alone, as one marker's readers, so that series of a size share one program."""
-    cells, readers = result._cells, [str(at) for at in series.cells]
+    curves, readers = result.curves, np.array(series.curves)
     return replace(
-        cells,
-        labels=[Label(None, reader, None) for reader in readers],
-        levels={"reader": readers},
-        diseased=[cells.diseased[at] for at in series.cells],
-        healthy=[cells.healthy[at] for at in series.cells],
+        curves,
+        factors={"reader": Factor(readers, readers)},
+        labels=[Label(reader=str(at)) for at in readers],
+        diseased=[curves.diseased[at] for at in readers],
+        healthy=[curves.healthy[at] for at in readers],
     )
 
 
-def effects_note(result: Analysed) -> str:
-    return f"Readers are treated as {result.method['readers']}, cases as {result.method['cases']}."
+def effects_note(result: Result) -> str:
+    return f"Readers are treated as {result.choices.readers}, cases as {result.choices.cases}."

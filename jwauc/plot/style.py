@@ -12,11 +12,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
-from jwauc.study.display import printable
+from jwauc.common.formats import printable
+
+Look = dict[str, Any]
+"""Matplotlib's keywords for an artist."""
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
 """Okabe and Ito's palette, without the yellow that is faint on white."""
-DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
+DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
 MOST_LINES = len(COLOURS) * len(DASHES)
 GREY = "#555555"
 SIZE = 9
@@ -35,12 +38,12 @@ _EAST_ASIAN = (
 )
 
 
-def line_style(index: int) -> dict[str, Any]:
+def line_style(index: int) -> Look:
     dash, colour = divmod(index, len(COLOURS))
     return {"color": COLOURS[colour], "linestyle": DASHES[dash]}
 
 
-def point_style(index: int) -> dict[str, Any]:
+def point_style(index: int) -> Look:
     shape = _SHAPES[(index + index // len(COLOURS)) % len(_SHAPES)]
     return line_style(index) | {"marker": shape, "markersize": 5, "linewidth": 1.4}
 
@@ -51,7 +54,7 @@ def _fallback_fonts() -> list[str]:
     return [name for name in _EAST_ASIAN if name in installed]
 
 
-def literal(size: float = SIZE) -> dict[str, Any]:
+def literal(size: float = SIZE) -> Look:
     """The properties of text that is shown as it is, and never typeset."""
     family = [*mpl.rcParams["font.family"], *_fallback_fonts()]
     return {"parse_math": False, "usetex": False, "fontsize": size, "fontfamily": family}
@@ -132,7 +135,7 @@ def footnote(ax: Axes, sentences: Sequence[str], width: int = 76) -> None:
 def name_ticks(ax: Axes, places: Sequence[float], names: Sequence[str]) -> None:
     """Names along the x axis, slanted if they would collide."""
     names = [wrapped(clipped(name), 28) for name in names]
-    slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+    slant: Look = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
     gap = min((b - a for a, b in pairwise(places)), default=1)
     crowded = inches(names) > 3.6 * gap / ((places[-1] - places[0]) + gap)
     ax.set_xticks(places, names, **literal(), **(slant if crowded else {}))

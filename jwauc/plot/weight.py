@@ -1,7 +1,5 @@
 """A metric's weight, shaded behind ROC curves."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,27 +10,27 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.special import betainc
 
-from jwauc.core.measure import Metric
-from jwauc.core.metrics import AUC, BetaAUC, PartialAUC, PointMass
-from jwauc.plot.style import GREY
+from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.weighted import AUC, BetaAUC, PartialAUC, PointMass, WeightedAUC
+from jwauc.plot.style import GREY, Look
 
 _SHADE = "#EDE8D3"
 _SHADES = LinearSegmentedColormap.from_list("weight", ["#FFFFFF", _SHADE])
-_POINT: dict[str, Any] = {"color": GREY, "linestyle": (0, (5, 3)), "linewidth": 1.1}
+_POINT: Look = {"color": GREY, "linestyle": (0, (5, 3)), "linewidth": 1.1}
 
 
-def _parts(metric: Metric) -> list[tuple[float, Any]]:
-    parts: list[tuple[Any, Metric]] = metric._parts()
-    return [(float(share), part) for share, part in parts if share > 0]
+def _parts(metric: Metric) -> list[tuple[float, Metric]]:
+    return [(float(share), part) for share, part in metric.parts() if share > 0]
 
 
-def _cdf(part: Any, rate: np.ndarray) -> np.ndarray:
+def _cdf(part: Metric, rate: np.ndarray) -> np.ndarray:
     if isinstance(part, AUC):
         return rate
     if isinstance(part, PartialAUC):
         return np.clip((rate - float(part.lo)) / float(part.hi - part.lo), 0, 1)
     if isinstance(part, BetaAUC):
         return betainc(float(part.p), float(part.q), rate)
+    assert isinstance(part, WeightedAUC)
     with jax.enable_x64(True):
         return np.asarray(part.cdf(jnp.asarray(rate)))
 
@@ -49,7 +47,7 @@ def density(metric: Metric) -> tuple[np.ndarray, np.ndarray]:
 def key(metric: Metric) -> list[tuple[Artist, str]]:
     """The legend's entries. The AUC weighs every FPR alike, and so has none."""
     parts, entries = _parts(metric), list[tuple[Artist, str]]()
-    axis = "sensitivity" if metric._on_tpr else "FPR"
+    axis = "sensitivity" if metric.on_tpr else "FPR"
     points = [(share, part) for share, part in parts if isinstance(part, PointMass)]
     if len(points) < len(parts) and not isinstance(metric, AUC):
         text = f"Weight on the {axis}\n(darker is heavier)"
@@ -58,20 +56,20 @@ def key(metric: Metric) -> list[tuple[Artist, str]]:
         entries.append((Patch(color=_SHADE), text))
     for share, part in points:
         weight = "Weight:" if len(parts) == 1 else f"{100 * share:.3g}% of the weight:"
-        entries.append((Line2D([], [], **_POINT), f"{weight} {axis} {part._rate:g}"))
+        entries.append((Line2D([], [], **_POINT), f"{weight} {axis} {part.rate:g}"))
     return entries
 
 
 def shade(ax: Axes, metric: Metric) -> None:
     edges, heights = density(metric)
     if heights.max() > 0 and not isinstance(metric, AUC):
-        cells = np.ma.masked_less(heights, 1e-6)
+        strips = np.ma.masked_less(heights, 1e-6)
         across = np.array([0.0, 1.0])
-        mesh = (across, edges, cells[:, None]) if metric._on_tpr else (edges, across, cells[None])
+        mesh = (across, edges, strips[:, None]) if metric.on_tpr else (edges, across, strips[None])
         # The root keeps the rest visible beside a density that is infinite at one end.
         norm = PowerNorm(0.5, 0, heights.max())
         ax.pcolormesh(*mesh, cmap=_SHADES, norm=norm, zorder=0, rasterized=True, label="_weight")
     for _, part in _parts(metric):
         if isinstance(part, PointMass):
-            line = ax.axhline if metric._on_tpr else ax.axvline
-            line(float(part._rate), zorder=1, label="_point", **_POINT)
+            line = ax.axhline if metric.on_tpr else ax.axvline
+            line(float(part.rate), zorder=1, label="_point", **_POINT)

@@ -11,9 +11,9 @@ from jwauc.simulate.analyses import (
 from jwauc.simulate.comparators import binormal_wauc, logistic_wauc
 from jwauc.simulate.designs import CustomDesign, Longitudinal, ReaderStudy, RoeMetz
 from jwauc.simulate.draw import Draw
-from jwauc.simulate.program import replay
-from jwauc.simulate.result import SweepResult, load
-from jwauc.simulate.runner import sweep
+from jwauc.simulate.sweeps.program import replay
+from jwauc.simulate.sweeps.result import SweepResult, load
+from jwauc.simulate.sweeps.runner import sweep
 
 __all__ = [
     "Binormal",

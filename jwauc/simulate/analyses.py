@@ -1,43 +1,46 @@
 """Analyses: what a sweep does with each draw, and the true value that it aims at."""
 
 from collections.abc import Callable
-from dataclasses import MISSING, dataclass, replace
+from dataclasses import KW_ONLY, MISSING, dataclass, fields, replace
 from functools import partial
-from typing import Any, Self
+from typing import Self, get_args
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
-from jwauc.core.measure import Metric, static
-from jwauc.core.metrics import AUC
+from jwauc.common.checks import a_function, choice, one_or_more, switch, text, whole
+from jwauc.common.options import (
+    Confidence,
+    Counts,
+    Effects,
+    Estimation,
+    IntervalMethod,
+    Testing,
+    Ties,
+)
+from jwauc.common.settings import Checked, same_as, setting
+from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.weighted import AUC
+from jwauc.core.pytrees import static
 from jwauc.core.result import Estimate, as_vector
 from jwauc.core.status import merged
 from jwauc.core.weights import optimal_weights
 from jwauc.errors import InputError
-from jwauc.inference.compare import SCHEMES, compare, pairing
-from jwauc.inference.estimate import COVARIANCES
-from jwauc.inference.hypothesis import ALTERNATIVES, Comparison, Hypothesis
+from jwauc.inference.compare import compare, pairing
+from jwauc.inference.hypothesis import Comparison
 from jwauc.inference.intervals import interval
 from jwauc.simulate.comparators import fit_binormal, logistic_scores
+from jwauc.simulate.described import Described
 from jwauc.simulate.designs import Design
 from jwauc.simulate.draw import Draw
-from jwauc.simulate.settings import (
-    Settings,
-    a_function,
-    choice,
-    one_or_more,
-    real,
-    setting,
-    switch,
-    text,
-    whole,
-)
 
-Estimator = Callable[..., Estimate]
+SharedEstimate = Callable[..., Estimate]
 """`Draw.estimate` for one draw and metric. A sweep's analyses share its results."""
 
-_MARKERS, _LEVEL, _TIES = one_or_more(whole(0)), real(0, 1), choice("half", "strict")
+TrueValues = Callable[[str], np.ndarray]
+"""From a tie rule to each marker's true value."""
 
 
 @jax.tree_util.register_dataclass
@@ -54,12 +57,12 @@ class Outcome:
         The test or interval that was used.
     """
 
-    estimate: Any
-    se: Any = None
-    low: Any = None
-    high: Any = None
-    pvalue: Any = None
-    status: Any = 0
+    estimate: ArrayLike
+    se: ArrayLike | None = None
+    low: ArrayLike | None = None
+    high: ArrayLike | None = None
+    pvalue: ArrayLike | None = None
+    status: ArrayLike = 0
     method: str | None = static(None)
 
 
@@ -67,80 +70,65 @@ def _outcome(c: Comparison) -> Outcome:
     return Outcome(c.difference, c.se, c.low, c.high, c.pvalue, c.status, c.method)
 
 
-class Analysis(Settings):
+class Analysis(Described):
     """The base of the analyses. Each is a pytree whose levels, margins and weights are traced."""
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
 
-    def _flatten(self) -> tuple[list[dict[str, Any]], tuple[Any, ...]]:
-        values = {f.name: getattr(self, f.name) for f in self._fields() if f.name != "name"}
-        traced = [f.name for f in self._fields() if f.metadata["traced"]]
+    def _flatten(self) -> tuple[list[dict[str, ArrayLike]], tuple]:
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "name"}
+        traced = [f.name for f in fields(self) if f.metadata["traced"]]
         numbers = {name: values.pop(name) for name in traced if not isinstance(values[name], str)}
         return [numbers], tuple(values.items())
 
     @classmethod
-    def _unflatten(cls, structure: tuple[Any, ...], leaves: Any) -> Self:
+    def _unflatten(cls, structure: tuple, leaves: list[dict[str, ArrayLike]]) -> Self:
         analysis = object.__new__(cls)
         vars(analysis).update(structure, **leaves[0])
         return analysis
 
     def __call__(self, draw: Draw, metric: Metric = AUC()) -> Outcome:
         """Analyse one draw, as a sweep does."""
-        return self._run(draw, metric, partial(draw.estimate, metric))
+        return self.run(draw, metric, partial(draw.estimate, metric))
 
     @property
-    def _passes(self) -> int:
+    def passes(self) -> int:
         """How many times it goes over the scores."""
         return 1
 
-    def _run(self, draw: Draw, metric: Metric, estimator: Estimator) -> Outcome:
+    def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         raise NotImplementedError
 
-    def _target(self, design: Design, metric: Metric, values: Callable[[str], np.ndarray]) -> float:
+    def target(self, design: Design, metric: Metric, values: TrueValues) -> float:
         """The true value, given the markers' true values under a tie rule."""
         raise NotImplementedError
 
-    def _using(self, method: str | None) -> Self:
+    def using(self, method: str | None) -> Self:
         """The analysis held to the test or interval that a stored sweep began with."""
         return self
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Empirical(Analysis):
-    method: Any = setting(None, text)
-    confidence_level: float = setting(0.95, _LEVEL, traced=True)
-    ties: str = setting("half", _TIES)
-    covariance: str = setting("influence", choice(*COVARIANCES))
-    n_resamples: int = setting(2000, whole(2))
+class _Empirical(Estimation, Confidence, Analysis):
     kernel: str = setting("auto", text)
     name: str | None = setting(None, text)
 
     @property
-    def _passes(self) -> int:
+    def passes(self) -> int:
         return self.n_resamples if self.covariance == "bootstrap" else 1
 
-    def _estimate(self, estimator: Estimator) -> Estimate:
-        names = "ties", "covariance", "n_resamples", "kernel"
-        return estimator(**{name: getattr(self, name) for name in names})
+    def _estimate(self, shared: SharedEstimate) -> Estimate:
+        return shared(kernel=self.kernel, **self.keywords(Estimation))
 
-    def _using(self, method: str | None) -> Self:
-        return replace(self, method=method)
-
-
-def _weights(name: str, value: Any) -> Any:
-    if isinstance(value, str):
-        return choice(*SCHEMES)(name, value)
-    weights = one_or_more(real())(name, value)
-    if not isinstance(weights, tuple) or sum(weights) <= 0:
-        raise InputError(f"{name} must be a list of numbers with a sum above zero, not {value!r}.")
-    return weights
+    def using(self, method: str | None) -> Self:
+        return replace(self, method=method)  # type: ignore[call-arg]
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Paired:
-    first: Any = setting(None, _MARKERS)
-    second: Any = setting(None, _MARKERS)
+class _Paired(Checked):
+    first: Counts = setting(None, one_or_more(whole(0)))
+    second: Counts = setting(None, one_or_more(whole(0)))
 
     def _pairs(self, markers: int) -> np.ndarray:
         """A row for each pair, with +1 on its first marker and -1 on its second."""
@@ -152,40 +140,26 @@ class _Paired:
 
 
 @dataclass(frozen=True)
-class Compare(_Paired, _Empirical):
+class Compare(Effects, Testing, _Paired, _Empirical):
     """`jwauc.estimate` and then `jwauc.compare`, with the options of both and a `name`.
 
     The true value is the weighted mean of the true differences. For estimated weights it uses the
     weights that the population's covariance gives.
     """
 
-    weights: Any = setting("equal", _weights, traced=True)
-    alternative: Any = setting("two-sided", choice(*ALTERNATIVES))
-    margin: float = setting(0.0, real(0, closed=True), traced=True)
-    readers: str = setting("fixed", choice("fixed", "random"))
-    cases: str = setting("random", choice("random", "fixed"))
+    KIND = "compare"
 
-    _KIND = "compare"
+    def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
+        options = self.keywords(Testing, Effects, Confidence, _Paired)
+        return _outcome(compare(self._estimate(shared), **options))
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        try:
-            Hypothesis.checked(self.alternative, self.margin, self.confidence_level)
-        except ValueError as error:
-            raise InputError(str(error)) from error
-
-    def _run(self, draw: Draw, metric: Metric, estimator: Estimator) -> Outcome:
-        names = ["first", "second", "method", "alternative", "margin", "confidence_level"]
-        options = {name: getattr(self, name) for name in [*names, "readers", "cases"]}
-        return _outcome(compare(self._estimate(estimator), self.weights, **options))
-
-    def _target(self, design: Design, metric: Metric, values: Callable[[str], np.ndarray]) -> float:
+    def target(self, design: Design, metric: Metric, values: TrueValues) -> float:
         differences = self._differences(values(self.ties))
         if not isinstance(self.weights, str):
             return float(np.average(differences, weights=self.weights))
         if self.weights == "equal" or not np.ptp(differences) > 1e-12:
             return float(np.mean(differences))
-        cov = design._covariance(metric, self.ties)
+        cov = design.true_covariance(metric, self.ties)
         if cov is None:
             return np.nan
         pairs = self._pairs(len(cov))
@@ -202,11 +176,13 @@ class Marker(_Empirical):
     """One marker's wAUC with `jwauc.interval`. It takes the options of `jwauc.estimate` too."""
 
     marker: int = setting(0, whole(0))
+    _: KW_ONLY
+    method: IntervalMethod | None = setting(None, choice(*get_args(IntervalMethod)))
 
-    _KIND = "marker"
+    KIND = "marker"
 
-    def _run(self, draw: Draw, metric: Metric, estimator: Estimator) -> Outcome:
-        result = as_vector(self._estimate(estimator))
+    def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
+        result = as_vector(self._estimate(shared))
         if self.marker >= len(result.value):
             raise InputError(
                 f"marker={self.marker} is out of range: they run from 0 to {len(result.value) - 1}."
@@ -216,7 +192,7 @@ class Marker(_Empirical):
         value, se, low, high = (column[self.marker] for column in columns)
         return Outcome(value, se, low, high, None, result.status[self.marker], limits.method)
 
-    def _target(self, design: Design, metric: Metric, values: Callable[[str], np.ndarray]) -> float:
+    def target(self, design: Design, metric: Metric, values: TrueValues) -> float:
         return float(values(self.ties)[self.marker])
 
 
@@ -227,30 +203,29 @@ class Binormal(_Paired, Analysis):
     box_cox: bool = setting(False, switch)
     name: str | None = setting(None, text)
 
-    _KIND = "binormal"
+    KIND = "binormal"
 
-    def _run(self, draw: Draw, metric: Metric, estimator: Estimator) -> Outcome:
+    def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         value, status = fit_binormal(draw, metric, self.box_cox)
         pairs = self._pairs(len(value))
         used = np.any(pairs != 0, axis=0)
         terms = jnp.where(used, value, 0) * jnp.asarray(pairs.mean(axis=0), value.dtype)
         return Outcome(jnp.sum(terms), status=merged(status, used))
 
-    def _target(self, design: Design, metric: Metric, values: Callable[[str], np.ndarray]) -> float:
+    def target(self, design: Design, metric: Metric, values: TrueValues) -> float:
         return float(np.mean(self._differences(values("half"))))
 
 
 @dataclass(frozen=True, kw_only=True)
-class LogisticScore(_Paired, Analysis):
+class LogisticScore(Confidence, _Paired, Analysis):
     """The mean difference, `first` minus `second`, of `logistic_wauc`, with the z test."""
 
-    confidence_level: float = setting(0.95, _LEVEL, traced=True)
-    ties: str = setting("half", _TIES)
+    ties: Ties = same_as(Estimation, "ties")
     name: str | None = setting(None, text)
 
-    _KIND = "logistic-score"
+    KIND = "logistic-score"
 
-    def _run(self, draw: Draw, metric: Metric, estimator: Estimator) -> Outcome:
+    def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         fitted, status = logistic_scores(draw)
         result = compare(
             fitted.estimate(metric, ties=self.ties),
@@ -262,7 +237,7 @@ class LogisticScore(_Paired, Analysis):
         used = np.any(self._pairs(len(status)) != 0, axis=0)
         return replace(_outcome(result), status=result.status | merged(status, used))
 
-    def _target(self, design: Design, metric: Metric, values: Callable[[str], np.ndarray]) -> float:
+    def target(self, design: Design, metric: Metric, values: TrueValues) -> float:
         return float(np.mean(self._differences(values(self.ties))))
 
 
@@ -285,15 +260,15 @@ class CustomAnalysis(Analysis):
     name : str, optional
     """
 
-    function: Callable[[Draw, Metric], Any] = setting(MISSING, a_function)
-    truth: Callable[[np.ndarray], Any] | None = setting(None, a_function)
-    ties: str = setting("half", _TIES)
-    confidence_level: float = setting(0.95, _LEVEL, traced=True)
+    function: Callable[[Draw, Metric], Outcome | Comparison] = setting(MISSING, a_function)
+    truth: Callable[[np.ndarray], float] | None = setting(None, a_function)
+    ties: Ties = same_as(Estimation, "ties")
+    confidence_level: float = same_as(Confidence, "confidence_level")
     name: str | None = setting(None, text)
 
-    _KIND = "custom"
+    KIND = "custom"
 
-    def _run(self, draw: Draw, metric: Metric, estimator: Estimator) -> Outcome:
+    def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         result = self.function(draw, metric)
         result = _outcome(result) if isinstance(result, Comparison) else result
         if not isinstance(result, Outcome):
@@ -307,5 +282,5 @@ class CustomAnalysis(Analysis):
             raise InputError("Give both low and high. The open end of an interval is infinite.")
         return result
 
-    def _target(self, design: Design, metric: Metric, values: Callable[[str], np.ndarray]) -> float:
+    def target(self, design: Design, metric: Metric, values: TrueValues) -> float:
         return np.nan if self.truth is None else float(self.truth(values(self.ties)))

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,9 +10,10 @@ from jax import Array, lax
 from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
 
-from jwauc.core.measure import Metric, require_metric
-from jwauc.core.metrics import AUC, PartialAUC, PointMass
-from jwauc.core.sample import Group, Sample, SampleWeight, Ties, as_arrays, prepare, weight_pair
+from jwauc.common.options import Ties
+from jwauc.core.metrics.base import Metric, require_metric
+from jwauc.core.metrics.weighted import AUC, PartialAUC, PointMass
+from jwauc.core.sample import Group, Sample, SampleWeight, as_arrays, prepare, weight_pair
 from jwauc.core.status import NO_VALUE, Status, flag, has
 from jwauc.inference.estimate import wauc
 from jwauc.simulate.draw import Draw
@@ -31,8 +31,7 @@ def _flat(draw: Draw) -> tuple[Array, Array, Sample, Array]:
         (v if g.observed is None else jnp.where(g.observed, v, 1)).astype(g.dtype)
         for v, g in ((x, sample.x), (y, sample.y))
     )
-    empty = (sample.x.total() <= 0) | (sample.y.total() <= 0)
-    return x, y, sample, sample.status | flag(empty[:, 0], Status.EMPTY_GROUP)
+    return x, y, sample, sample.status | sample.emptiness()
 
 
 def _pooled_mean(sample: Sample, x: Array, y: Array) -> Array:
@@ -95,17 +94,16 @@ def _binormal_area(metric: Metric, a: Array, b: Array) -> Array:
     if isinstance(metric, AUC):
         return ndtr(a / jnp.sqrt(1 + b**2))[:, 0]
     if isinstance(metric, PointMass):
-        return ndtr(a + b * ndtri(metric._point(dtype)))[:, 0]
-    z: Any
+        return ndtr(a + b * ndtri(metric.point(dtype)))[:, 0]
     if isinstance(metric, PartialAUC):
-        start, end = (jnp.clip(ndtri(edge), -6.5, 6.5) for edge in metric._band(dtype))
+        start, end = (jnp.clip(ndtri(edge), -6.5, 6.5) for edge in metric.band(dtype))
         nodes, weights = (jnp.asarray(v, dtype) for v in np.polynomial.legendre.leggauss(96))
         z = start + (end - start) * (nodes + 1) / 2
         mass = weights * jnp.exp(-(z**2) / 2)
     else:
         edges = jnp.linspace(-8, 8, 1025, dtype=dtype)
         u = ndtr(edges[1:-1])
-        cdf = jnp.pad(metric._mean_cdf(u, u, jnp.ones_like(u)), 1, constant_values=(0, 1))
+        cdf = jnp.pad(metric.mean_cdf(u, u, jnp.ones_like(u)), 1, constant_values=(0, 1))
         z, mass = (edges[1:] + edges[:-1]) / 2, jnp.diff(cdf)
     return jnp.sum(ndtr(a + b * z[None, :]) * mass[None, :], axis=-1) / jnp.sum(mass)
 
@@ -122,14 +120,14 @@ def fit_binormal(draw: Draw, metric: Metric, box_cox: bool) -> tuple[Array, Arra
     for group, values in ((sample.x, x), (sample.y, y)):
         size = group.effective_size()
         sds.append(jnp.sqrt(_variance(group, values) * size / (size - 1)))
-    placed, other = sds[::-1] if metric._on_tpr else sds
+    placed, other = sds[::-1] if metric.on_tpr else sds
     parts = (
         jnp.asarray(share, x.dtype) * _binormal_area(part, gap / placed, other / placed)
-        for share, part in metric._parts()
+        for share, part in metric.parts()
     )
-    low, high = metric._bounds(x.dtype)
+    low, high = metric.bounds(x.dtype)
     value = low + (high - low) * sum(parts)
-    status |= flag(jnp.logical_not(metric._valid()), Status.BAD_PARAMETER)
+    status |= flag(jnp.logical_not(metric.is_valid()), Status.BAD_PARAMETER)
     return jnp.where(has(status, NO_VALUE), jnp.nan, value), status
 
 
@@ -177,9 +175,9 @@ def logistic_scores(draw: Draw) -> tuple[Draw, Array]:
     return replace(draw, x=fitted(draw.x), y=fitted(draw.y)), status
 
 
-def _as_draw(x: Any, y: Any, x_mask: Any, y_mask: Any, sample_weight: Any) -> Draw:
+def _as_draw(*arrays: ArrayLike | None, sample_weight: SampleWeight | None) -> Draw:
     wx, wy = weight_pair(sample_weight)
-    x, y, x_mask, y_mask = as_arrays(x, y, x_mask, y_mask)
+    x, y, x_mask, y_mask = as_arrays(*arrays)
     return Draw(x, y, x_mask, y_mask, (wx, wy))
 
 
@@ -204,7 +202,7 @@ def binormal_wauc(
     0.8413
     """
     require_metric(metric)
-    draw = _as_draw(x, y, x_mask, y_mask, sample_weight)
+    draw = _as_draw(x, y, x_mask, y_mask, sample_weight=sample_weight)
     value, _ = fit_binormal(draw, metric, bool(box_cox))
     return value[0] if draw.x.ndim == 1 else value
 
@@ -223,7 +221,7 @@ def logistic_wauc(
 
     It differs from `jwauc.wauc`, whose arguments it takes, only where the slope is not positive.
     """
-    draw, _ = logistic_scores(_as_draw(x, y, x_mask, y_mask, sample_weight))
+    draw, _ = logistic_scores(_as_draw(x, y, x_mask, y_mask, sample_weight=sample_weight))
     return wauc(
         draw.x, draw.y, metric, x_mask=x_mask, y_mask=y_mask, ties=ties, sample_weight=sample_weight
     )

@@ -1,54 +1,65 @@
 """Designs: populations to draw simulated studies from, with their true values."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import MISSING, dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import MISSING, dataclass, field, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from jwauc.core.measure import Metric, require_metric
-from jwauc.core.metrics import AUC
-from jwauc.errors import InputError
-from jwauc.simulate import population
-from jwauc.simulate.population import Link, Scores
-from jwauc.simulate.sampler import Crossed, CustomSampler, Sampler, Serial, sizes_in_runs
-from jwauc.simulate.settings import (
-    Settings,
+from jwauc.common.checks import (
     a_function,
     choice,
     one_or_more,
     real,
-    setting,
+    require_choice,
     switch,
     text,
     whole,
 )
+from jwauc.common.options import Counts, Ties
+from jwauc.common.settings import setting
+from jwauc.core.metrics.base import Metric, require_metric
+from jwauc.core.metrics.weighted import AUC
+from jwauc.errors import InputError
+from jwauc.simulate import population
+from jwauc.simulate.described import Described, Scalar, plain
+from jwauc.simulate.population import Link, Scores
+from jwauc.simulate.sampler import (
+    Crossed,
+    CustomSampler,
+    DrawFunction,
+    Sampler,
+    Serial,
+    sizes_in_runs,
+)
 
+Numbers = float | Sequence[float] | np.ndarray
+Parameter = Scalar | Sequence[Scalar]
 _SHARE, _VARIANCE = real(0, 1, closed=True), real(0, closed=True)
 
 
-class Design(Settings):
+class Design(Described):
     """What a sweep needs of a design."""
 
     def true_value(self, metric: Metric = AUC(), ties: str = "half") -> np.ndarray:
         """Each marker's wAUC in the population."""
         raise NotImplementedError
 
-    def _sampler(self) -> Any:
+    def sampler(self) -> Sampler | CustomSampler:
         """A pytree that is called with a key and returns a `Draw`."""
         raise NotImplementedError
 
-    def _covariance(self, metric: Metric, ties: str) -> np.ndarray | None:
+    def true_covariance(self, metric: Metric, ties: str) -> np.ndarray | None:
         """The large-sample covariance of the estimates up to a factor, if it is known."""
         return None
 
-    def _columns(self) -> dict[str, Any]:
+    def columns(self) -> Mapping[str, Parameter | None]:
         """The settings that a table may show."""
-        return {f.name: getattr(self, f.name) for f in self._fields() if f.name != "name"}
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "name"}
 
 
 class _Dependence(NamedTuple):
@@ -86,15 +97,15 @@ class NormalDesign(Design):
     diseased: int = setting(50, whole(0))
     healthy: int | None = setting(None, whole(0))
     mixed: int = setting(0, whole(0))
-    mean: Any = setting(None, one_or_more(real()))
-    auc: Any = setting(None, one_or_more(real(0, 1)))
-    units: Any = setting(1, one_or_more(whole(1)))
-    healthy_units: Any = setting(None, one_or_more(whole(1)))
+    mean: Numbers | None = setting(None, one_or_more(real()))
+    auc: Numbers | None = setting(None, one_or_more(real(0, 1)))
+    units: int | Sequence[int] = setting(1, one_or_more(whole(1)))
+    healthy_units: Counts = setting(None, one_or_more(whole(1)))
     random_units: bool = setting(False, switch)
     missing: float = setting(0.0, _SHARE)
     distribution: str = setting("normal", choice("normal", "lognormal"))
     categories: int | None = setting(None, whole(2, 101))
-    thresholds: Any = setting(None, one_or_more(real()))
+    thresholds: Numbers | None = setting(None, one_or_more(real()))
     name: str | None = setting(None, text)
 
     def __post_init__(self) -> None:
@@ -103,18 +114,18 @@ class NormalDesign(Design):
             if getattr(self, one) is not None and getattr(self, other) is not None:
                 raise InputError(f"Give {one} or {other}, not both: each sets the other.")
         if self.thresholds is not None and np.any(np.diff(np.atleast_1d(self.thresholds)) <= 0):
-            raise InputError(f"thresholds must rise, and {list(self.thresholds)} do not.")
+            raise InputError(f"thresholds must rise, and {plain(self.thresholds)} do not.")
         if self.distribution != "normal" and (self.categories or self.thresholds is not None):
             raise InputError("Ratings are cut from normal scores. Leave distribution out.")
         for name, subjects in zip(("diseased", "healthy"), self._rows, strict=True):
             if subjects == 0:
                 raise InputError(f"No subject has a {name} unit. Raise {name} or mixed above 0.")
-        self._sampler()
+        self.sampler()
 
     # What each design defines.
 
     @property
-    def _grid(self) -> tuple[int, int]:
+    def grid(self) -> tuple[int, int]:
         raise NotImplementedError
 
     def _sd(self) -> np.ndarray:
@@ -123,7 +134,7 @@ class NormalDesign(Design):
     def _dependence(self) -> _Dependence:
         raise NotImplementedError
 
-    def _reader_variances(self) -> tuple[float, float]:
+    def reader_variances(self) -> tuple[float, float]:
         return 0.0, 0.0
 
     @property
@@ -138,34 +149,34 @@ class NormalDesign(Design):
     # What follows from that.
 
     @property
-    def _subjects(self) -> tuple[int, int, int]:
+    def subject_counts(self) -> tuple[int, int, int]:
         return self.diseased, self.mixed, self.diseased if self.healthy is None else self.healthy
 
     @property
     def _rows(self) -> tuple[int, int]:
-        return sum(self._subjects[:2]), sum(self._subjects[1:])
+        return sum(self.subject_counts[:2]), sum(self.subject_counts[1:])
 
     @property
-    def _sizes(self) -> Any:
+    def _sizes(self) -> tuple[tuple[int, ...], ...]:
         both = self.units, self.units if self.healthy_units is None else self.healthy_units
-        return tuple(size if isinstance(size, tuple) else (size,) for size in both)
+        return tuple((size,) if isinstance(size, int) else tuple(size) for size in both)
 
     @property
-    def _clustered(self) -> bool:
+    def clustered(self) -> bool:
         return self.mixed > 0 or max(map(max, self._sizes)) > 1
 
-    def _spread(self, name: str, given: Any) -> np.ndarray:
-        """A setting over the grid, from one number, one a row or one a cell."""
-        (rows, columns), values = self._grid, np.atleast_1d(given)
+    def _spread(self, name: str, given: Numbers) -> np.ndarray:
+        """A setting over the grid, from one number, one a row or one a marker."""
+        (rows, columns), values = self.grid, np.atleast_1d(given)
         allowed = sorted({1, rows, rows if self._alike else rows * columns})
         if len(values) not in allowed:
             raise InputError(
                 f"{name} has {len(values)} numbers, but this design takes "
                 f"{' or '.join(map(str, allowed))}."
             )
-        return np.broadcast_to(values.reshape(min(rows, len(values)), -1), self._grid)
+        return np.broadcast_to(values.reshape(min(rows, len(values)), -1), self.grid)
 
-    def _class_sds(self, variance: Any, healthy_variance: Any) -> np.ndarray:
+    def _class_sds(self, variance: Numbers, healthy_variance: Numbers | None) -> np.ndarray:
         healthy = variance if healthy_variance is None else healthy_variance
         return np.sqrt(
             [self._spread("variance", variance), self._spread("healthy_variance", healthy)]
@@ -175,12 +186,12 @@ class NormalDesign(Design):
     def _moments(self) -> tuple[np.ndarray, np.ndarray, tuple[float, ...] | None]:
         """Means and standard deviations as (2, *grid), and the thresholds of ratings."""
         sd = self._sd()
-        total = np.sqrt(sd**2 + sum(self._reader_variances()))
+        total = np.sqrt(sd**2 + sum(self.reader_variances()))
         if self.auc is None:
             shift = self._spread("mean", 1.0 if self.mean is None else self.mean)
         else:
             shift = ndtri(self._spread("auc", self.auc)) * np.hypot(*total)
-        mean = np.stack([shift, np.zeros(self._grid)])
+        mean = np.stack([shift, np.zeros(self.grid)])
         if self.categories is None:
             cuts = self.thresholds
             return mean, sd, None if cuts is None else tuple(np.atleast_1d(cuts))
@@ -192,41 +203,41 @@ class NormalDesign(Design):
         shares = np.arange(1, self.categories) / self.categories
         return mean, sd, tuple(brentq(excess, *span, args=(share,)) for share in shares)
 
-    def _sampler(self) -> Sampler:
+    def sampler(self) -> Sampler:
         (mean, sd, cuts), dependence = self._moments, self._dependence()
-        shared = self._clustered or isinstance(dependence.sampler, Serial)
+        shared = self.clustered or isinstance(dependence.sampler, Serial)
         return Sampler(
             dependence.sampler,
             mean,
             sd,
             np.array(dependence.share) if shared else None,
-            np.sqrt(self._reader_variances()) if any(self._reader_variances()) else None,
+            np.sqrt(self.reader_variances()) if any(self.reader_variances()) else None,
             None if cuts is None else np.array(cuts),
             self.missing or None,
             self.distribution == "lognormal",
-            self._subjects,
+            self.subject_counts,
             self._sizes,
             self.random_units,
             self._pooled,
         )
 
-    def _scores(self) -> list[Scores]:
+    def marker_scores(self) -> list[Scores]:
         mean, sd, cuts = self._moments
-        reader_sd = math.sqrt(sum(self._reader_variances()))
-        cells = zip(mean.reshape(2, -1).T, sd.reshape(2, -1).T, strict=True)
-        return [Scores(tuple(means), tuple(sds), reader_sd, cuts) for means, sds in cells]
+        reader_sd = math.sqrt(sum(self.reader_variances()))
+        moments = zip(mean.reshape(2, -1).T, sd.reshape(2, -1).T, strict=True)
+        return [Scores(tuple(means), tuple(sds), reader_sd, cuts) for means, sds in moments]
 
     def true_value(self, metric: Metric = AUC(), ties: str = "half") -> np.ndarray:
         """Each marker's wAUC in the population; with random readers, its mean over readers."""
         require_metric(metric)
-        choice("half", "strict")("ties", ties)
-        markers = self._scores()[:: self._grid[1] if self._pooled else 1]
+        require_choice("ties", ties, get_args(Ties))
+        markers = self.marker_scores()[:: self.grid[1] if self._pooled else 1]
         values = {marker: marker.value(metric, ties) for marker in set(markers)}
         return np.array([values[marker] for marker in markers])
 
-    def _links(self) -> list[Link]:
-        dependence, eye = self._dependence(), np.eye(math.prod(self._grid))
-        of_subject, of_unit = dependence.sampler.correlations(*self._grid)
+    def links(self) -> list[Link]:
+        dependence, eye = self._dependence(), np.eye(math.prod(self.grid))
+        of_subject, of_unit = dependence.sampler.correlations(*self.grid)
         links, expected = [], []
         for group, (sizes, rows) in enumerate(zip(self._sizes, self._rows, strict=True)):
             each = np.array(sizes) if self.random_units else sizes_in_runs(sizes, rows)
@@ -242,14 +253,14 @@ class NormalDesign(Design):
         across = math.sqrt(math.prod(dependence.share)) * of_subject
         return links + [Link(groups, weight, across, False) for groups in ((0, 1), (1, 0))]
 
-    def _covariance(self, metric: Metric, ties: str) -> np.ndarray | None:
-        if any(self._reader_variances()):
+    def true_covariance(self, metric: Metric, ties: str) -> np.ndarray | None:
+        if any(self.reader_variances()):
             return None
-        cov = population.covariance(self._scores(), self._links(), metric, ties)
-        return cov.reshape(self._grid * 2).mean(axis=(1, 3)) if self._pooled else cov
+        cov = population.covariance(self.marker_scores(), self.links(), metric, ties)
+        return cov.reshape(self.grid * 2).mean(axis=(1, 3)) if self._pooled else cov
 
-    def _columns(self) -> dict[str, Any]:
-        return super()._columns() | {"healthy": self._subjects[2]}
+    def columns(self) -> Mapping[str, Parameter | None]:
+        return {**super().columns(), "healthy": self.subject_counts[2]}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -292,17 +303,17 @@ class ReaderStudy(NormalDesign):
 
     readers: int = setting(3, whole(1))
     modalities: int = setting(2, whole(1))
-    variance: Any = setting(1.0, one_or_more(real(0)))
-    healthy_variance: Any = setting(None, one_or_more(real(0)))
+    variance: Numbers = setting(1.0, one_or_more(real(0)))
+    healthy_variance: Numbers | None = setting(None, one_or_more(real(0)))
     correlation: float = setting(0.0, real(-1, 1))
     within_reader: float | None = setting(None, real(-1, 1))
     within_modality: float | None = setting(None, real(-1, 1))
     cluster_correlation: float = setting(0.0, _SHARE)
 
-    _KIND = "reader-study"
+    KIND = "reader-study"
 
     @property
-    def _grid(self) -> tuple[int, int]:
+    def grid(self) -> tuple[int, int]:
         return self.modalities, self.readers
 
     def _sd(self) -> np.ndarray:
@@ -310,10 +321,10 @@ class ReaderStudy(NormalDesign):
 
     def _dependence(self) -> _Dependence:
         given = self.correlation, self.within_reader, self.within_modality
-        found = _crossed(self._grid, *(self.correlation if v is None else v for v in given))
-        if found is None:
+        sampler = _crossed(self.grid, *(self.correlation if v is None else v for v in given))
+        if sampler is None:
             if given[1:] == (None, None):
-                markers = math.prod(self._grid)
+                markers = math.prod(self.grid)
                 raise InputError(
                     f"A correlation of {self.correlation} is impossible among {markers} markers. "
                     f"It must be at least {-1 / (markers - 1):.4g}."
@@ -323,7 +334,7 @@ class ReaderStudy(NormalDesign):
                 "are impossible together. It is enough that both within-correlations are at least "
                 "correlation, itself 0 or more, and that their sum is at most 1 + correlation."
             )
-        return _Dependence(found, (self.cluster_correlation,) * 2)
+        return _Dependence(sampler, (self.cluster_correlation,) * 2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -352,10 +363,10 @@ class RoeMetz(NormalDesign):
     error_variance: float = setting(0.2, real(0))
     cluster_correlation: float = setting(0.0, _SHARE)
 
-    _KIND = "roe-metz"
+    KIND = "roe-metz"
 
     @property
-    def _grid(self) -> tuple[int, int]:
+    def grid(self) -> tuple[int, int]:
         return self.modalities, self.readers
 
     @property
@@ -370,13 +381,13 @@ class RoeMetz(NormalDesign):
     def _sd(self) -> np.ndarray:
         return self._class_sds(self._total, None)
 
-    def _reader_variances(self) -> tuple[float, float]:
+    def reader_variances(self) -> tuple[float, float]:
         return self.reader_variance, self.modality_reader_variance
 
     def _dependence(self) -> _Dependence:
         extras = 0, self.reader_case_variance, self.modality_case_variance
         correlations = ((self.case_variance + extra) / self._total for extra in extras)
-        sampler = _crossed(self._grid, *correlations)
+        sampler = _crossed(self.grid, *correlations)
         assert sampler is not None
         return _Dependence(sampler, (self.cluster_correlation,) * 2)
 
@@ -404,16 +415,16 @@ class Longitudinal(NormalDesign):
     markers: int = setting(2, whole(1))
     times: int = setting(3, whole(1))
     by_time: bool = setting(False, switch)
-    variance: Any = setting(1.0, one_or_more(real(0)))
-    healthy_variance: Any = setting(None, one_or_more(real(0)))
+    variance: Numbers = setting(1.0, one_or_more(real(0)))
+    healthy_variance: Numbers | None = setting(None, one_or_more(real(0)))
     correlation: float = setting(0.0, _SHARE)
     healthy_correlation: float | None = setting(None, _SHARE)
     autocorrelation: float = setting(0.0, real(-1, 1))
 
-    _KIND = "longitudinal"
+    KIND = "longitudinal"
 
     @property
-    def _grid(self) -> tuple[int, int]:
+    def grid(self) -> tuple[int, int]:
         return self.markers, self.times
 
     @property
@@ -428,8 +439,8 @@ class Longitudinal(NormalDesign):
         return _Dependence(Serial(self.autocorrelation), (self.correlation, healthy))
 
 
-def _parameters(name: str, given: Any) -> dict[str, Any]:
-    def scalar(key: str, value: Any) -> Any:
+def _parameters(name: str, given: Mapping[str, Parameter]) -> dict[str, Parameter]:
+    def scalar(key: str, value: Scalar) -> Scalar:
         value = value.item() if isinstance(value, np.generic) else value
         return value if isinstance(value, bool | int | str) else real()(key, value)
 
@@ -455,19 +466,21 @@ class CustomDesign(Design):
     name : str, optional
     """
 
-    function: Callable[..., Any] = setting(MISSING, a_function)
-    parameters: Mapping[str, Any] = field(default_factory=dict, metadata={"check": _parameters})
-    truth: Callable[..., Any] | None = setting(None, a_function)
+    function: DrawFunction = setting(MISSING, a_function)
+    parameters: Mapping[str, Parameter] = field(
+        default_factory=dict, metadata={"check": _parameters}
+    )
+    truth: Callable[..., Numbers] | None = setting(None, a_function)
     name: str | None = setting(None, text)
 
-    _KIND = "custom"
+    KIND = "custom"
 
     def true_value(self, metric: Metric = AUC(), ties: str = "half") -> np.ndarray:
         """What `truth` gives, or NaN without it."""
         value = np.nan if self.truth is None else self.truth(metric, ties, **self.parameters)
         return np.atleast_1d(np.asarray(value, float))
 
-    def _sampler(self) -> CustomSampler:
+    def sampler(self) -> CustomSampler:
         numbers, fixed = {}, []
         for key, value in sorted(self.parameters.items()):
             if np.asarray(value).dtype.kind == "f":
@@ -476,5 +489,5 @@ class CustomDesign(Design):
                 fixed.append((key, value))
         return CustomSampler(numbers, self.function, tuple(fixed))
 
-    def _columns(self) -> dict[str, Any]:
+    def columns(self) -> Mapping[str, Parameter | None]:
         return dict(self.parameters)

@@ -6,8 +6,9 @@ from typing import Any
 import jax
 from jax import Array
 
-from jwauc.core.measure import Metric, static
-from jwauc.core.metrics import AUC
+from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.weighted import AUC
+from jwauc.core.pytrees import static
 from jwauc.core.result import Estimate
 from jwauc.inference.estimate import estimate
 

@@ -8,7 +8,6 @@ sweep needs the same draws under every JAX release and setting.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -42,7 +41,7 @@ class Noise:
     """The random numbers of one key. Its streams are independent."""
 
     key: Array
-    dtype: Any
+    dtype: np.dtype
     always: Array
     """True, but not known to be until run time, and the same for a whole batch."""
 
@@ -74,7 +73,7 @@ class Noise:
         return (top.astype(np.float32) * np.float32(2.0**-24)).reshape(shape)
 
     def normal(self, stream: int, shape: tuple[int, ...]) -> Array:
-        """Standard normal, by inversion at the midpoints of 2**24 (float64: 2**32) equal cells."""
+        """Standard normal, by inversion at the midpoints of 2**24 (float64: 2**32) equal parts."""
         words = self.bits(stream, math.prod(shape))
 
         def compute() -> Array:

@@ -7,16 +7,16 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
-from jwauc.core.metrics import AUC, PartialAUC
+from jwauc.common.checks import whole
+from jwauc.core.metrics.weighted import AUC, PartialAUC
 from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis, Binormal, Compare, LogisticScore
-from jwauc.simulate.designs import Design, Longitudinal, ReaderStudy
-from jwauc.simulate.runner import sweep
-from jwauc.simulate.settings import whole
+from jwauc.simulate.designs import Design, Longitudinal, Numbers, ReaderStudy
+from jwauc.simulate.sweeps.runner import sweep
 
 _METRICS = {"auc": AUC(), "pauc": PartialAUC(0, 0.6, "area")}
 _ANALYSES: dict[tuple[str, str], Analysis] = {
@@ -27,7 +27,7 @@ _ANALYSES: dict[tuple[str, str], Analysis] = {
 }
 
 
-def _readers(mean: Any, variance: Any) -> Callable[..., Design]:
+def _readers(mean: Numbers, variance: Numbers) -> Callable[..., Design]:
     return lambda distribution, rho, n: ReaderStudy(
         diseased=n, mean=mean, variance=variance, correlation=rho, distribution=distribution
     )
@@ -45,7 +45,7 @@ def _longitudinal(distribution: str, rho: float, n: int) -> Design:
     )
 
 
-class Table(NamedTuple):
+class PaperTable(NamedTuple):
     title: str
     design: Callable[..., Design]
     """From the distribution, the correlation and the subjects a group."""
@@ -53,22 +53,22 @@ class Table(NamedTuple):
 
 
 TABLES = {
-    1: Table(
+    1: PaperTable(
         "three readers with equal weights",
         _readers(1, (1, 1.5, 2) * 2),
         ("bias", "rmse", "coverage"),
     ),
-    2: Table(
+    2: PaperTable(
         "nonparametric, logistic-score and binormal estimators",
         _readers((1, 1, 1, 1.5, 2, 2.5), (1, 1.5, 2) * 2),
         ("bias", "rmse"),
     ),
-    3: Table(
+    3: PaperTable(
         "power with equal and optimal weights",
         _readers((2, 1, 1, 1, 1, 1), (1, 1.5, 2, 2, 3, 2)),
         ("power",),
     ),
-    4: Table("longitudinal data, pooled", _longitudinal, ("bias", "rmse", "coverage")),
+    4: PaperTable("longitudinal data, pooled", _longitudinal, ("bias", "rmse", "coverage")),
 }
 KEYS = ["distribution", "rho", "n", "metric", "weights", "estimator"]
 
@@ -82,11 +82,11 @@ def redo(
     with (files("jwauc.simulate") / "printed.csv").open("rb") as stream:
         printed = pd.read_csv(stream)
     printed = printed[printed["table"] == table]
-    cells = printed[KEYS[:3]].drop_duplicates()
+    settings = printed[KEYS[:3]].drop_duplicates()
     metrics = printed[["metric"]].drop_duplicates()
     analyses = printed[KEYS[4:]].drop_duplicates()
-    found = sweep(
-        [TABLES[table].design(*cell) for cell in cells.itertuples(index=False)],
+    simulated = sweep(
+        [TABLES[table].design(*each) for each in settings.itertuples(index=False)],
         [_METRICS[name] for name in metrics["metric"]],
         [_ANALYSES[key] for key in analyses.itertuples(index=False, name=None)],
         replicates=replicates,
@@ -96,8 +96,8 @@ def redo(
 
     measures = TABLES[table].measures
     columns = [name + suffix for name in measures for suffix in ("", "_mcse")]
-    rows = cells.merge(metrics, how="cross").merge(analyses, how="cross")
-    rows = rows.join(found[["replicates", "degenerate", "true_value", *columns]])
+    rows = settings.merge(metrics, how="cross").merge(analyses, how="cross")
+    rows = rows.join(simulated[["replicates", "degenerate", "true_value", *columns]])
     printed = printed[["table", *KEYS, *measures]]
     printed = printed.rename(columns={name: f"printed_{name}" for name in measures})
     rows = rows.merge(printed, on=KEYS, validate="one_to_one")
@@ -114,7 +114,7 @@ def redo_all(replicates: int = 1000, seed: int = 0) -> Iterator[pd.DataFrame]:
         yield redo(table, replicates, seed)
 
 
-def as_text(rows: pd.DataFrame) -> str:
+def table_text(rows: pd.DataFrame) -> str:
     """One table for reading, with each Monte Carlo standard error in brackets."""
     number, replicates = rows["table"].iloc[0], rows["replicates"].iloc[0]
     shown = rows[[key for key in KEYS if rows[key].nunique() > 1]].astype(str)

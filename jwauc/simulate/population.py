@@ -1,6 +1,6 @@
 """True values and true covariances of normal scores, by quadrature.
 
-The score axis is cut into cells: the rating categories, or for continuous scores a grid so fine
+The score axis is cut into bins: the rating categories, or for continuous scores a grid so fine
 that the trapezoidal ROC curve is within about 1e-7 of the true one. One formula then serves every
 metric and tie rule.
 """
@@ -16,8 +16,8 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtr
 
-from jwauc.core.measure import Metric
-from jwauc.core.metrics import PointMass
+from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.weighted import PointMass
 
 _GRID = np.linspace(-8.5, 8.5, 2**14)
 _MOST_TERMS = 2000
@@ -25,20 +25,20 @@ _MOST_TERMS = 2000
 
 @jax.jit
 def _credit(metric: Metric, gt: Array, ge: Array) -> Array:
-    return 1 - metric._mean_cdf(gt, ge, jnp.ones_like(gt))
+    return 1 - metric.mean_cdf(gt, ge, jnp.ones_like(gt))
 
 
 @jax.jit
 def _slopes(metric: Metric, gt: Array, ge: Array) -> Array:
-    """The derivatives of W's mean over a cell in the cell's two ends."""
+    """The derivatives of W's mean over a bin in the bin's two ends."""
     total, one = jnp.zeros((2, *gt.shape), gt.dtype), jnp.ones_like(gt)
-    for proportion, part in metric._parts():
+    for proportion, part in metric.parts():
         if isinstance(part, PointMass):
-            before, beyond = -part._past(gt, one), part._past(ge, one)
+            before, beyond = -part.past(gt, one), part.past(ge, one)
             inside = (before >= 0) & (beyond > 0)
             slopes = [jnp.where(inside, side / (ge - gt) ** 2, 0) for side in (beyond, before)]
         else:
-            slopes = list(part._slopes(gt, ge, one))
+            slopes = list(part.slopes(gt, ge, one))
         total += proportion * jnp.nan_to_num(jnp.stack(slopes), posinf=0, neginf=0)
     return total
 
@@ -77,8 +77,8 @@ class Scores:
     thresholds: tuple[float, ...] | None
 
     def _edges(self, metric: Metric) -> tuple[np.ndarray, np.ndarray]:
-        """The cell edges in standard units of the class that is placed, and of the other."""
-        sign = -1 if metric._on_tpr else 1
+        """The bin edges in standard units of the class that is placed, and of the other."""
+        sign = -1 if metric.on_tpr else 1
         mean, (sd, other_sd) = sign * np.array(self.mean[::sign]), self.sd[::sign]
         # A value is linear in the placed class, so its shift only widens that class. For continuous
         # scores the other shift does the same, since only their difference counts.
@@ -100,11 +100,11 @@ class Scores:
         placed, other = self._edges(metric)
         shifts, weights = np.zeros(1), np.ones(1)
         if self.reader_sd and self.thresholds is not None:
-            shifts = _GRID * self.reader_sd / self.sd[0 if metric._on_tpr else 1]
+            shifts = _GRID * self.reader_sd / self.sd[0 if metric.on_tpr else 1]
             weights = np.exp(-(_GRID**2) / 2)
         with jax.enable_x64(True):
             credit = np.asarray(_credit(metric, *self._placements(other - shifts[:, None], ties)))
-            low, high = map(float, metric._bounds(np.float64))
+            low, high = map(float, metric.bounds(np.float64))
         mean = np.average(np.sum(credit * _masses(placed), axis=1), weights=weights)
         return low + (high - low) * float(mean)
 
@@ -118,7 +118,7 @@ class Scores:
         strict = ties == "strict" and self.thresholds is not None
         harm = np.cumsum(da + db) - (0 if strict else da)
         both = Steps(placed, credit), Steps(other, -harm)
-        return both[::-1] if metric._on_tpr else both
+        return both[::-1] if metric.on_tpr else both
 
 
 class Link(NamedTuple):

@@ -5,19 +5,22 @@ Arrays are (modalities, readers, subjects, units), or (markers, times, subjects,
 first axis has size 2 it is over the diseased and the healthy.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jwauc.core.measure import static
+from jwauc.core.metrics.base import Number
+from jwauc.core.pytrees import static
 from jwauc.errors import InputError
 from jwauc.simulate.draw import Draw
 from jwauc.simulate.noise import Noise
+
+Leaf = np.ndarray | Array
+DrawFunction = Callable[..., Draw | tuple[Array, Array]]
 
 # Each use of randomness has its own stream, and the next number for the healthy.
 _SUBJECT, _UNIT, _READER, _READER_BY_MODALITY, _SIZE, _MISSING = range(0, 12, 2)
@@ -36,7 +39,7 @@ def _sum(values: Array, axis: int) -> Array:
 class Crossed:
     """Modalities crossed with readers. The square root of their correlation is four numbers."""
 
-    root: Any
+    root: Leaf
     """The factors on a score, and on the sums over modalities, over readers and over both."""
 
     def subject_axes(self, shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -64,7 +67,7 @@ class Crossed:
 class Serial:
     """One effect for all of a subject's scores, plus a stationary AR(1) series over times."""
 
-    coefficient: Any
+    coefficient: Number
 
     def subject_axes(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         return (1, 1)
@@ -95,18 +98,18 @@ class Sampler:
     """Draws a built-in design."""
 
     dependence: Crossed | Serial
-    mean: Any
-    sd: Any
-    share: Any
+    mean: Leaf
+    sd: Leaf
+    share: Leaf | None
     """The part of the variance that a subject's units have in common, or None for no clusters."""
-    reader_sd: Any
+    reader_sd: Leaf | None
     """Of the random reader and reader-by-modality effects, or None for fixed readers."""
-    thresholds: Any
-    missing: Any
-    lognormal: Any
+    thresholds: Leaf | None
+    missing: Number | None
+    lognormal: bool | Array
     subjects: tuple[int, int, int] = static(None)
     """Diseased, mixed and healthy, which is also the order of the rows."""
-    sizes: tuple[tuple[int, ...], tuple[int, ...]] = static(None)
+    sizes: tuple[tuple[int, ...], ...] = static(None)
     random_sizes: bool = static(False)
     pooled: bool = static(False)
 
@@ -134,7 +137,7 @@ class Sampler:
     def _scores(self, noise: Noise, group: int, rows: range, common: Array | None) -> Array:
         grid, dtype = self.mean.shape[1:], self.mean.dtype
         own = noise.normal(_UNIT + group, (*grid, len(rows), max(self.sizes[group])))
-        if common is not None:
+        if common is not None and self.share is not None:
             common = jnp.sqrt(self.share[group]) * common[:, :, rows.start : rows.stop]
             own *= jnp.sqrt(1 - self.share[group])
         mean = self.mean[group]
@@ -157,7 +160,7 @@ class Sampler:
                 size = jnp.asarray(sizes_in_runs(sizes, subjects))
             mask = jnp.broadcast_to(jnp.arange(shape[3])[None, :] < size[:, None], shape)
         if self.missing is not None:
-            read = noise.uniform(_MISSING + group, shape) >= self.missing.astype(np.float32)
+            read = noise.uniform(_MISSING + group, shape) >= jnp.asarray(self.missing, np.float32)
             mask = read if mask is None else mask & read
         return mask
 
@@ -173,9 +176,9 @@ class Sampler:
 class CustomSampler:
     """Draws a user's design. Floats are traced, and other parameters may set shapes."""
 
-    numbers: dict[str, Any]
-    function: Callable[..., Any] = static(None)
-    fixed: tuple[tuple[str, Any], ...] = static(())
+    numbers: dict[str, np.ndarray]
+    function: DrawFunction = static(None)
+    fixed: tuple[tuple[str, Hashable], ...] = static(())
 
     def __call__(self, key: Array) -> Draw:
         draw = self.function(key, **self.numbers, **dict(self.fixed))

@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
 
 import jwauc
-from jwauc.core import pairwise, sorting
+from jwauc.core.kernels import pairwise, sorting
 
 pytestmark = pytest.mark.usefixtures("x64")
 KERNELS = ["pairwise", "sort"]

@@ -121,7 +121,7 @@ def test_short_ties_do_not_cancel_in_float32(name, x64):
     n, gt = 1e6, np.linspace(0, 1e6 - 1000, 400).round()
     for width in (1, 30, 1000):
         single, double = (
-            jax.jit(type(naive.METRICS[name])._mean_cdf)(
+            jax.jit(type(naive.METRICS[name]).mean_cdf)(
                 naive.METRICS[name], t(gt), t(gt + width), t(n)
             )
             for t in (np.float32, np.float64)

@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 import jwauc
-from jwauc.core.smooth import smooth_estimate, smooth_loss, smooth_wauc
+from jwauc.core.smooth.loss import smooth_loss
+from jwauc.core.smooth.value import smooth_wauc
+from jwauc.inference.smooth import smooth_estimate
 
 BAND = jwauc.PartialAUC(0, 0.2)
 POINT = jwauc.Sensitivity(0.1)

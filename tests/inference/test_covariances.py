@@ -99,7 +99,7 @@ def test_bootstrap_resamples_whole_subjects_within_classes():
         for j in itertools.product(range(3), repeat=3)
     ]
     result = jwauc.estimate(x, y, covariance="bootstrap", key=jax.random.key(0), n_resamples=20_000)
-    wins = (np.round(36 * np.ravel(values)).tolist() for values in (result._resamples.value, exact))
+    wins = (np.round(36 * np.ravel(values)).tolist() for values in (result.resamples.value, exact))
     assert set(next(wins)) == set(next(wins))
     assert_allclose(result.se, np.std(exact), rtol=0.02)
     with pytest.raises(ValueError, match="random key"):

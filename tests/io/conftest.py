@@ -11,10 +11,10 @@ def reads():
     """A table as sorted rows of its labels, truth and score, with None for a missing score."""
 
     def rows(table):
-        factors = [table.subject, table.marker, table.reader, table.time, table.unit]
+        factors = [table.factors.get(r) for r in ("subject", "marker", "reader", "time", "unit")]
         labels = [np.array(f.labels, object)[f.codes] for f in factors if f is not None]
         scores = [None if np.isnan(score) else score for score in table.score.tolist()]
-        return sorted(zip(*labels, table.truth.tolist(), scores, strict=True), key=repr)
+        return sorted(zip(*labels, table.outcome.diseased.tolist(), scores, strict=True), key=repr)
 
     return rows
 

@@ -74,8 +74,8 @@ def test_a_code_page_is_guessed_aloud_and_can_be_named(encoding, label):
     guessed, named = read(data), read(data, encoding=encoding)
     assert guessed.score[:2].tolist() == [0.5, -1.25]
     assert len(guessed.reader.labels) == 2
-    assert "--encoding" in guessed.notes[0]
-    assert (named.reader.labels, named.notes) == (["Lee", label], ())
+    assert "--encoding" in guessed.notices[0].text
+    assert (named.factors["reader"].labels, named.notices) == (["Lee", label], ())
 
 
 def test_paths_standard_input_and_open_files(tmp_path, monkeypatch, reads):
@@ -88,7 +88,7 @@ def test_paths_standard_input_and_open_files(tmp_path, monkeypatch, reads):
 
 
 def test_what_is_left_out_is_said():
-    notes = " ".join(read("Pilot\n" + CLEAN + "Blinded\n").notes)
+    notes = " ".join(n.text for n in read("Pilot\n" + CLEAN + "Blinded\n").notices)
     assert "1 row above it: 'Pilot'" in notes
     assert "1 row with neither truth nor score, starting at row 7" in notes
 
@@ -115,7 +115,7 @@ def test_named_columns_find_the_header():
     table = read(
         "Status, final\ndx;ca125\nsick;2,5\nwell;1\n", truth="dx", score="CA 125", positive="sick"
     )
-    assert (table.truth.tolist(), table.score.tolist()) == ([True, False], [2.5, 1])
+    assert (table.outcome.diseased.tolist(), table.score.tolist()) == ([True, False], [2.5, 1])
 
 
 @pytest.mark.parametrize(

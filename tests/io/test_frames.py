@@ -1,6 +1,5 @@
 """Frames of each library, and Parquet."""
 
-import inspect
 import io
 
 import pandas as pd
@@ -10,7 +9,6 @@ import pytest
 
 from jwauc.errors import InputError
 from jwauc.io.load import load
-from jwauc.study.tidy import to_table
 
 COLUMNS = {"id": ["a", "b", "a"], "truth": [False, True, False], "marker": ["x", "x", "y"]}
 COLUMNS |= {"score": [0.1, 2.0, None], "read": [1, 2, 3]}
@@ -49,12 +47,12 @@ def test_categories_keep_their_order():
     polars = pl.from_pandas(frame).cast({"marker": pl.Enum(["b", "a"]), "score": pl.Enum(grades)})
     for source in (frame, parquet(frame), polars):
         table = load(source)
-        assert (table.marker.labels, table.score.tolist()) == (["b", "a"], [3, 1])
+        assert (table.factors["marker"].labels, table.score.tolist()) == (["b", "a"], [3, 1])
 
 
 def test_an_order_that_parquet_loses_is_mentioned():
     frame = pd.DataFrame({"truth": [1, 0], "score": pd.Categorical([1, 5], [5, 1], ordered=True)})
-    assert "natural order" in load(parquet(frame)).notes[0]
+    assert "natural order" in load(parquet(frame)).notices[0].text
 
 
 @pytest.mark.parametrize(
@@ -69,8 +67,3 @@ def test_an_order_that_parquet_loses_is_mentioned():
 def test_what_is_no_table_is_refused(source, options, message):
     with pytest.raises(InputError, match=message):
         load(source, **options)
-
-
-def test_load_takes_every_option_of_to_table():
-    _, *options = inspect.signature(to_table).parameters.values()
-    assert list(inspect.signature(load).parameters.values())[1 : len(options) + 1] == options

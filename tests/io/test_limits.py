@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jwauc.data import limits
 from jwauc.errors import InputError
 from jwauc.io.load import load
-from jwauc.study import limits
 
 FRAME = pd.DataFrame({"truth": [0, 1] * 50, "score": range(100)})
 

@@ -69,7 +69,12 @@ def test_lrc_and_imrmc_keep_each_score_in_its_place(scores):
             lines += [*(" ".join(map(repr, case)) + " note" for case in block), "*"]
     first = load(io.StringIO("\n".join([*lines, "#"])))
     for table in (first, load(io.StringIO("".join(imrmc.lines(first))))):
-        place = table.reader.codes, table.truth * 1, table.subject.codes % cases, table.marker.codes
+        place = (
+            table.factors["reader"].codes,
+            table.outcome.diseased * 1,
+            table.subject.codes % cases,
+            table.factors["marker"].codes,
+        )
         assert sorted(zip(*place, strict=True)) == list(
             itertools.product(*map(range, scores.shape))
         )
@@ -96,4 +101,4 @@ def test_damage_raises_only_input_errors(sample, edits):
     except InputError:
         assert edits
     else:
-        assert len(table.score) == len(table.truth) == len(table.subject.codes) > 0
+        assert len(table.score) == len(table.outcome.diseased) == len(table.subject.codes) > 0

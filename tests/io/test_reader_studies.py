@@ -64,14 +64,18 @@ def test_imrmc_data_frame(reads):
 
 
 def test_imrmc_names_cases_that_nobody_read():
-    assert "1 case with truth but no reading: '9'" in read(IMRMC + "truth,9,truth,1\n").notes[0]
+    assert (
+        "1 case with truth but no reading: '9'" in read(IMRMC + "truth,9,truth,1\n").notices[0].text
+    )
 
 
 def test_lrc_negates_small_is_diseased_after_reading_missing_codes():
     text = LRC.replace("L large", "L S").replace("5 6", "5 -2")
     table = read(text, missing=-2)
-    np.testing.assert_array_equal(table.score[table.marker.codes == 1], [-2, -4, np.nan, -8])
-    assert "'B' were negated" in table.notes[0]
+    np.testing.assert_array_equal(
+        table.score[table.factors["marker"].codes == 1], [-2, -4, np.nan, -8]
+    )
+    assert "'B' were negated" in table.notices[0].text
 
 
 def test_ordbm_table_by_position(reads):
@@ -136,7 +140,7 @@ def test_jafroc_paradigm_decides_what_an_absent_rating_means(xlsx, reads):
     sheets["Truth"][1].append("roc")
     table = load(xlsx(**sheets))
     assert reads(table) == READS
-    assert "4 reads with no row" in table.notes[0]
+    assert "4 reads with no row" in table.notices[0].text
     sheets["Truth"][1][-1] = "FROC"
     with pytest.raises(InputError, match=r"free-response.*paradigm is FROC"):
         load(xlsx(**sheets))
@@ -145,8 +149,8 @@ def test_jafroc_paradigm_decides_what_an_absent_rating_means(xlsx, reads):
 def test_the_van_dyke_files_agree(reference):
     def coded(path):
         table = load(path)
-        codes = table.subject.codes, table.marker.codes, table.reader.codes
-        return sorted(zip(*codes, table.truth, table.score, strict=True))
+        codes = table.subject.codes, table.factors["marker"].codes, table.factors["reader"].codes
+        return sorted(zip(*codes, table.outcome.diseased, table.score, strict=True))
 
     expected = coded(reference / "data/vandyke.csv")
     assert len(expected) == 5 * 2 * 114
@@ -162,4 +166,4 @@ def test_every_reference_file_reads_without_options(reference):
     for path in (reference / "data").iterdir():
         frame, table = pd.read_csv(path, converters={"score": float}), load(path)
         np.testing.assert_array_equal(table.score, frame.score)
-        np.testing.assert_array_equal(table.truth, frame.truth)
+        np.testing.assert_array_equal(table.outcome.diseased, frame.truth)

@@ -27,20 +27,20 @@ def test_the_older_format_is_read_with_a_note(reads):
     book.save(file)
     table = load(io.BytesIO(file.getvalue()))
     assert reads(table) == READS
-    assert any(".xls file" in note for note in table.notes)
+    assert any(".xls file" in notice.text for notice in table.notices)
 
 
 def test_dates_are_times(xlsx):
     days = [datetime.date(2024, 3, 1), "2024-01-31"]
     table = load(xlsx(A=[["id", "truth", "score", "visit"], *([1, 0, 1, day] for day in days)]))
-    assert table.time.labels == ["2024-01-31", "2024-03-01"]
-    assert table.time_values.tolist() == [0, 30]
+    assert table.factors["time"].labels == ["2024-01-31", "2024-03-01"]
+    assert table.factors["time"].values.tolist() == [0, 30]
 
 
 def test_the_only_sheet_with_a_table_is_read(xlsx, reads):
     table = load(xlsx(Notes=[["Truth"], ["by biopsy"]], Data=ROWS, Empty=[]))
     assert reads(table) == READS
-    assert table.notes == ("Read sheet 'Data', and not 'Notes', 'Empty'.",)
+    assert [n.text for n in table.notices] == ["Read sheet 'Data', and not 'Notes', 'Empty'."]
 
 
 def test_several_tables_need_the_option(xlsx):
@@ -91,7 +91,7 @@ def test_a_formula_gives_its_stored_value_unless_that_is_a_placeholder(xlsx):
 def test_hidden_rows_are_read_and_mentioned(xlsx, reads):
     table = load(xlsx(lambda book: book["A"].row_dimensions.group(3, hidden=True), A=ROWS))
     assert reads(table) == READS
-    assert "1 row hidden or filtered out, starting at row 3" in table.notes[0]
+    assert "1 row hidden or filtered out, starting at row 3" in table.notices[0].text
 
 
 def test_damaged_and_empty_workbooks(xlsx):

@@ -21,7 +21,10 @@ def test_every_role_reads_back(tmp_path, reads, suffix):
     write_table(table, path := tmp_path / f"study.{suffix}")
     again = load(path)
     assert reads(again) == reads(table)
-    assert (again.sample_weight.tolist(), again.time_values.tolist()) == ([0.5, 2], [0, 1])
+    assert (again.sample_weight.tolist(), again.factors["time"].values.tolist()) == (
+        [0.5, 2],
+        [0, 1],
+    )
     assert "'=1+1" in path.read_text(encoding="utf-8")
 
 

@@ -10,10 +10,10 @@ from scipy import stats
 
 import jwauc
 from jwauc import plot
+from jwauc.analysis.roc import corners
 from jwauc.plot import roc, weight
-from jwauc.plot.methods import paragraph
 from jwauc.plot.series import series_of
-from jwauc.study.curves import corners
+from jwauc.report.methods import paragraph
 
 
 def area(line):
@@ -35,7 +35,7 @@ def test_areas_under_the_curves_are_the_estimates(estimates, drawn):
 
 def test_the_mean_of_step_curves_keeps_their_area(by_time):
     for ties in ("half", "strict"):
-        fpr, tpr = roc.mean_path([corners(by_time._cells, at, ties) for at in range(8)])
+        fpr, tpr = roc.mean_path([corners(by_time.curves, at, ties) for at in range(8)])
         assert np.trapezoid(tpr, fpr) == pytest.approx(by_time.value.mean(), abs=2e-4)
         assert np.all(np.diff(tpr) >= -1e-12)
 
@@ -68,7 +68,7 @@ def test_the_shading_is_the_density_of_the_weight(metric, cdf, drawn):
     weight.shade(ax := Figure().add_subplot(), metric)
     (mesh,) = drawn(ax, "weight")
     nodes = np.asarray(mesh.get_coordinates())
-    edges = nodes[:, 0, 1] if metric._on_tpr else nodes[0, :, 0]
+    edges = nodes[:, 0, 1] if metric.on_tpr else nodes[0, :, 0]
     mass = mesh.get_array().filled(0).ravel() * np.diff(edges)
     assert np.cumsum(mass) == pytest.approx(cdf(edges[1:]), abs=1e-6)
 
@@ -105,8 +105,8 @@ def test_the_forest_shows_each_reader_and_the_pooled_difference(comparison, draw
     ],
 )
 def test_margins_lie_on_the_side_tested(comparison, drawn, alternative, margins, interval):
-    method = comparison.method | {"alternative": alternative, "margin": 0.05}
-    ax = replace(comparison, method=method).plot()
+    choices = replace(comparison.choices, alternative=alternative, margin=0.05)
+    ax = replace(comparison, choices=choices).plot()
     assert [line.get_xdata()[0] for line in drawn(ax, "margin")] == margins
     assert interval in texts(ax)
 
@@ -138,10 +138,10 @@ def test_a_standalone_reader_is_no_part_of_the_panel():
     frame = frame.assign(reader=frame.modality + frame.reader, modality="MRIR1")
     result = jwauc.Study(frame).compare(standalone="MRIR1")
     panel, alone = series_of(result)
-    assert (panel.name, len(panel.cells), alone.name, alone.cells) == ("panel", 7, "MRIR1", [4])
+    assert (panel.name, len(panel.curves), alone.name, alone.curves) == ("panel", 7, "MRIR1", [4])
     assert "standalone scores of MRIR1" in paragraph(result)
     value = np.array([record.value for record in result.estimates])
-    assert value[4] - value[panel.cells].mean() == pytest.approx(result.difference)
+    assert value[4] - value[panel.curves].mean() == pytest.approx(result.difference)
 
 
 def test_values_over_time_lie_at_their_times(by_time, drawn):

@@ -14,7 +14,7 @@ import jwauc
 from jwauc.cli.sweep import paper, sweep
 from jwauc.simulate import Compare, ReaderStudy, load
 from jwauc.simulate.paper import TABLES
-from jwauc.simulate.sweep_file import read_sweep_file
+from jwauc.simulate.sweeps.file import read_sweep_file
 
 FILE = Path(__file__).parent / "stored" / "sweep-v1.toml"
 

@@ -8,9 +8,9 @@ from scipy import integrate, stats
 from scipy.special import ndtr, ndtri
 
 import jwauc
+from jwauc.core.metrics.text import parse_metric
 from jwauc.simulate import Compare, Longitudinal, ReaderStudy, RoeMetz, replay
 from jwauc.simulate.noise import threefry
-from jwauc.study.metric_text import parse_metric
 
 CUTS = (-0.4, 0.3, 0.9, 1.7)
 MIXED = ReaderStudy(
@@ -164,7 +164,7 @@ def test_the_true_covariance_of_aucs_is_the_bivariate_normal_one():
         return 2 * (integrate.quad(both, -9, z[i])[0] - ndtr(z[i]) * ndtr(z[j]))
 
     expected = [[part(i, j, 0.5 if i == j else 0.35) for j in (0, 1)] for i in (0, 1)]
-    np.testing.assert_allclose(design._covariance(jwauc.AUC(), "half"), expected, rtol=1e-5)
+    np.testing.assert_allclose(design.true_covariance(jwauc.AUC(), "half"), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -172,9 +172,9 @@ def test_the_true_covariance_of_aucs_is_the_bivariate_normal_one():
     [({}, "pauc-sens:0.5,1", "half"), ({"thresholds": CUTS}, "pauc-sens:0.5,1", "strict")],
 )
 def test_a_huge_study_has_the_true_values_and_covariance(changes, text, ties):
-    design = ReaderStudy(**{f.name: getattr(MIXED, f.name) for f in MIXED._fields()} | changes)
+    design = ReaderStudy(**MIXED.keywords() | changes)
     metric = parse_metric(text)
-    found, cov = replay(design, 1).estimate(metric, ties=ties), design._covariance(metric, ties)
+    found, cov = replay(design, 1).estimate(metric, ties=ties), design.true_covariance(metric, ties)
     se = np.sqrt(np.diag(cov))
     assert np.all(np.abs(found.value - design.true_value(metric, ties)) < 4 * se)
     scale = np.outer(se, se)
@@ -186,15 +186,15 @@ def test_the_true_variance_of_a_sensitivity_has_the_density_ratio():
     cut = ndtri(0.9)
     value, ratio = ndtr(1 - cut), stats.norm.pdf(cut - 1) / stats.norm.pdf(cut)
     expected = value * (1 - value) / 40 + ratio**2 * 0.09 / 60
-    found = design._covariance(jwauc.Sensitivity(0.1), "half")
+    found = design.true_covariance(jwauc.Sensitivity(0.1), "half")
     assert found.item() == pytest.approx(expected, rel=1e-3)
 
 
 def test_optimal_weights_aim_at_the_population_optimum():
     design, auc = ReaderStudy(mean=(2, 1, 1, 1, 1, 1), correlation=0.2), jwauc.AUC()
     pairs, values = np.hstack([np.eye(3), -np.eye(3)]), design.true_value()
-    weights = np.linalg.solve(pairs @ design._covariance(auc, "half") @ pairs.T, np.ones(3))
-    target = Compare("optimal")._target(design, auc, lambda ties: values)
+    weights = np.linalg.solve(pairs @ design.true_covariance(auc, "half") @ pairs.T, np.ones(3))
+    target = Compare("optimal").target(design, auc, lambda ties: values)
     assert target == pytest.approx(np.average(pairs @ values, weights=weights), abs=1e-9)
 
 

@@ -10,14 +10,16 @@ import pandas as pd
 import pytest
 
 import jwauc
-from jwauc.simulate import Binormal, ReaderStudy, load, runner, sweep
+from jwauc.simulate import Binormal, ReaderStudy, load, sweep
+from jwauc.simulate.sweeps import runner
 
 pytestmark = pytest.mark.slow
 # The cheapest analysis to compile, since each process compiles its own.
 run = partial(sweep, ReaderStudy(readers=1, diseased=8), "auc", Binormal(), replicates=3000)
 SCRIPT = """
 import sys, time, jax
-from jwauc.simulate import Binormal, ReaderStudy, runner, sweep, worker
+from jwauc.simulate import Binormal, ReaderStudy, sweep
+from jwauc.simulate.sweeps import runner, worker
 
 def pause_midway(self, task, done, absorb=runner._Run.absorb):
     absorb(self, task, done)

@@ -26,12 +26,11 @@ from jwauc.simulate import (
     ReaderStudy,
     load,
     replay,
-    runner,
     sweep,
-    worker,
 )
-from jwauc.simulate.program import Program, chunk
-from jwauc.simulate.sweep_file import read_sweep_file
+from jwauc.simulate.sweeps import runner, worker
+from jwauc.simulate.sweeps.file import read_sweep_file
+from jwauc.simulate.sweeps.program import Program, chunk
 
 STORED = Path(__file__).parent / "stored"
 SMALL = read_sweep_file(STORED / "sweep-v1.toml")

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from jwauc import Status
-from jwauc.simulate.program import FIELDS
-from jwauc.simulate.tally import added, count, exact_sum, measures
+from jwauc.simulate.sweeps.manifest import Target
+from jwauc.simulate.sweeps.program import FIELDS
+from jwauc.simulate.sweeps.tally import added, count, exact_sum, measures
 
-ROW = {"true_value": 0.3, "gives": FIELDS, "level": 0.05}
+ROW = Target("auc", "compare", None, list(FIELDS), level=0.05, true_value=0.3)
 
 
 def test_sums_are_exact_over_any_range_of_sizes():

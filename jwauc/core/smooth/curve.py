@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jwauc.core.measure import Metric
+from jwauc.core.metrics.base import Metric
 
 _NEGLIGIBLE = 1e-10
 """Rates and widths below this are zero: their powers in a second derivative would overflow."""
@@ -18,4 +18,4 @@ def credit(metric: Metric, high: Array, low: Array) -> Array:
     )
     # A width that is only rounding error would be divided by.
     high = jnp.where(high - low > _NEGLIGIBLE + 2 * eps * high, high, low)
-    return 1 - metric._mean_cdf(low, high, jnp.ones((), low.dtype))
+    return 1 - metric.mean_cdf(low, high, jnp.ones((), low.dtype))

@@ -9,16 +9,16 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from jwauc.core.measure import Metric
-from jwauc.core.metrics import AUC
+from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.weighted import AUC
 from jwauc.core.sample import as_arrays, prepare
-from jwauc.core.smooth.problem import Kernel, Problem, checked
+from jwauc.core.smooth.problem import Problem, SmoothKernel, checked_temperature
 from jwauc.core.status import NO_VALUE, Status
 
 
 @partial(jax.jit, static_argnames=("straight_through", "kernel"))
 def _smooth_loss(
-    arrays: list, metric: Metric, temperature: Array, straight_through: bool, kernel: Kernel
+    arrays: list, metric: Metric, temperature: Array, straight_through: bool, kernel: SmoothKernel
 ) -> Array:
     scores, labels, mask = (None if a is None else a.ravel() for a in arrays)
     assert scores is not None
@@ -57,7 +57,7 @@ def smooth_loss(
     temperature: ArrayLike,
     mask: ArrayLike | None = None,
     straight_through: bool = False,
-    kernel: Kernel = "auto",
+    kernel: SmoothKernel = "auto",
 ) -> Float[Array, ""]:
     """One minus `smooth_wauc` of a batch of labelled scores.
 
@@ -83,7 +83,7 @@ def smooth_loss(
     >>> print(f"{smooth_loss([3.0, 2.0, 2.0], [1, 1, 0], temperature=0.001):.3f}")
     0.250
     """
-    temperature = checked(metric, temperature, kernel)
+    temperature = checked_temperature(metric, temperature, kernel)
     arrays = as_arrays(scores, labels, mask)
     _require_batch(*arrays)
     return _smooth_loss(arrays, metric, temperature, bool(straight_through), kernel)

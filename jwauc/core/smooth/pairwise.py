@@ -5,15 +5,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jwauc.core.measure import Metric
+from jwauc.core.metrics.base import Metric
 from jwauc.core.smooth.curve import credit
 from jwauc.core.smooth.noise import REACH, exceeds, in_temperatures
 from jwauc.core.special import ratio
 
-_CELLS = 48
-_EDGES = 2 * np.sinh(np.linspace(-1, 1, _CELLS + 1) * np.arcsinh(REACH / 2))
+_PIECES = 48
+_EDGES = 2 * np.sinh(np.linspace(-1, 1, _PIECES + 1) * np.arcsinh(REACH / 2))
 _EDGES[[0, -1]] = -REACH, REACH
-"""Cuts a diseased score's noise into cells, narrow where it is dense."""
+"""Cuts a diseased score's noise into pieces, narrow where it is dense."""
 _PAIRS_A_BLOCK = 2**14
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Literal, get_args
 
 import jax
 import jax.numpy as jnp
@@ -11,25 +11,25 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jwauc.core.measure import Metric, require_metric
-from jwauc.core.placement import Placements, oriented
-from jwauc.core.ranking import Kernel as Counting
-from jwauc.core.ranking import Ranking, with_ranking
-from jwauc.core.sample import Group, Sample, require_choice
+from jwauc.common.checks import require_choice
+from jwauc.core.estimator import on_scale
+from jwauc.core.kernels.ranking import Kernel, Ranking, with_ranking
+from jwauc.core.metrics.base import Metric, require_metric
+from jwauc.core.placement import Placements
+from jwauc.core.sample import Group, Sample
 from jwauc.core.smooth.binned import binned
 from jwauc.core.smooth.pairwise import pairwise
-from jwauc.core.status import NO_VALUE, Status, flag, has
+from jwauc.core.status import Status, flag
 
-Kernel = Literal["auto", "pairwise", "binned"]
-KERNELS = ("auto", "pairwise", "binned")
-MOST_PAIRS = 4096
+SmoothKernel = Literal["auto", "pairwise", "binned"]
+_MOST_PAIRS = 4096
 """The number of pairs up to which they are taken one by one."""
 
 
-def checked(metric: Metric, temperature: ArrayLike, kernel: Kernel) -> Array:
+def checked_temperature(metric: Metric, temperature: ArrayLike, kernel: SmoothKernel) -> Array:
     """Refuse bad options, and give the temperature as an array."""
     require_metric(metric)
-    require_choice("kernel", kernel, KERNELS)
+    require_choice("kernel", kernel, get_args(SmoothKernel))
     if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(temperature)):
         given = np.asarray(temperature)
         if given.dtype.kind not in "fiuV" or not np.all(np.isfinite(given) & (given > 0)):
@@ -57,14 +57,20 @@ class Problem:
     sample: Sample
     metric: Metric
     temperature: Array
-    kernel: Kernel
+    kernel: SmoothKernel
     status: Array
     exact: Callable[[], Array]
     """Gives the value without noise."""
 
     @classmethod
     def of(
-        cls, x: Array, y: Array, sample: Sample, metric: Metric, temperature: Array, kernel: Kernel
+        cls,
+        x: Array,
+        y: Array,
+        sample: Sample,
+        metric: Metric,
+        temperature: Array,
+        kernel: SmoothKernel,
     ) -> "Problem":
         """From what `prepare` gives."""
         markers, dtype = len(x), sample.x.dtype
@@ -74,9 +80,9 @@ class Problem:
                 f"{markers} markers."
             )
 
-        def unblurred(read: Callable[[Placements], Array], counting: Counting) -> Array:
+        def unblurred(read: Callable[[Placements], Array], counting: Kernel) -> Array:
             def use(ranking: Ranking) -> Array:
-                return read(Placements(*oriented(ranking, sample, metric), metric, "half"))
+                return read(Placements.of(ranking, sample, metric, "half"))
 
             masks = sample.x.observed, sample.y.observed
             return with_ranking(use, x, y, *masks, counting)
@@ -90,23 +96,22 @@ class Problem:
         # The grid's step must not be a subnormal number.
         temperature = jnp.maximum(jnp.where(valid, temperature, 1), 16 * jnp.finfo(dtype).tiny)
         high, low = _finite(x, sample.x), _finite(y, sample.y)
-        groups = (-low, -high, sample.swapped()) if metric._on_tpr else (high, low, sample)
+        groups = (-low, -high, sample.swapped()) if metric.on_tpr else (high, low, sample)
         return cls(*groups, metric, temperature[:, None], kernel, status, exact)
 
     def masses(self) -> tuple[Array, Array]:
         x, y = self.sample.x, self.sample.y
         return x.weigh(jnp.ones_like(self.x)), y.weigh(jnp.ones_like(self.y))
 
-    def value(self, x_mass: Array, y_mass: Array) -> Array:
-        """Each marker's blurred value on the metric's own scale, or NaN."""
-        few = self.x.shape[-1] * self.y.shape[-1] <= MOST_PAIRS
+    def blurred(self, x_mass: Array, y_mass: Array) -> Array:
+        """Each marker's value on the mean scale."""
+        few = self.x.shape[-1] * self.y.shape[-1] <= _MOST_PAIRS
         run = pairwise if self.kernel == "pairwise" or (self.kernel == "auto" and few) else binned
-        mean = run(self.x, self.y, x_mass, y_mass, self.temperature, self.metric)
-        low, high = self.metric._bounds(mean.dtype)
-        return jnp.where(has(self.status, NO_VALUE), jnp.nan, low + (high - low) * mean)
+        return run(self.x, self.y, x_mass, y_mass, self.temperature, self.metric)
 
     def reported(self, straight_through: bool) -> Array:
-        value = self.value(*self.masses())
+        bounds = self.metric.bounds(self.x.dtype)
+        value = on_scale(self.blurred(*self.masses()), bounds, self.status)
         if straight_through:
             return jax.lax.stop_gradient(self.exact()) + (value - jax.lax.stop_gradient(value))
         return value

@@ -7,15 +7,15 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from jwauc.core.measure import Metric
-from jwauc.core.metrics import AUC
+from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.weighted import AUC
 from jwauc.core.sample import as_arrays, prepare
-from jwauc.core.smooth.problem import Kernel, Problem, checked
+from jwauc.core.smooth.problem import Problem, SmoothKernel, checked_temperature
 
 
 @partial(jax.jit, static_argnames=("straight_through", "kernel"))
 def _smooth_wauc(
-    arrays: list, metric: Metric, temperature: Array, straight_through: bool, kernel: Kernel
+    arrays: list, metric: Metric, temperature: Array, straight_through: bool, kernel: SmoothKernel
 ) -> Array:
     value = Problem.of(*prepare(*arrays), metric, temperature, kernel).reported(straight_through)
     return value[0] if arrays[0].ndim == 1 else value
@@ -30,7 +30,7 @@ def smooth_wauc(
     x_mask: ArrayLike | None = None,
     y_mask: ArrayLike | None = None,
     straight_through: bool = False,
-    kernel: Kernel = "auto",
+    kernel: SmoothKernel = "auto",
 ) -> Float[Array, "..."]:
     """The weighted AUC of each marker after noise is added to every score.
 
@@ -63,6 +63,6 @@ def smooth_wauc(
     >>> print(f"{value:.3f}", gradient > 0)
     0.750 [ True  True]
     """
-    temperature = checked(metric, temperature, kernel)
+    temperature = checked_temperature(metric, temperature, kernel)
     arrays = as_arrays(x, y, x_mask, y_mask)
     return _smooth_wauc(arrays, metric, temperature, bool(straight_through), kernel)

@@ -1,0 +1,162 @@
+"""A table split by its factors and ranked. Each combination of their levels has one ROC curve."""
+
+import os
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jwauc.common.messages import counted, option, quote
+from jwauc.data import limits
+from jwauc.data.roles import FACTORS, Label
+from jwauc.data.table import Factor, Table, combine
+from jwauc.errors import InputError
+
+_WORTH_THREADS = 50_000
+
+
+class Side(NamedTuple):
+    """One class's units in one curve, in ascending order of score."""
+
+    rows: NDArray[np.integer]
+    ranks: NDArray[np.int32]
+    subjects: NDArray[np.integer]
+    mass: NDArray[np.float64] | None
+
+
+class Layout(NamedTuple):
+    """Curves laid out by their labels."""
+
+    rows: list[Label]
+    columns: list[Label]
+    curves: NDArray[np.intp]
+    """(rows, columns): each one's curve, or -1."""
+
+
+@dataclass(frozen=True)
+class Curves:
+    table: Table
+    factors: dict[str, Factor]
+    """Those of the table that tell the curves apart, with any bins."""
+    labels: list[Label]
+    diseased: list[Side]
+    healthy: list[Side]
+    has_diseased: NDArray[np.bool_]
+    """For each subject."""
+    has_healthy: NDArray[np.bool_]
+    unread: list[Label]
+    """Combinations with rows but no score."""
+
+    @property
+    def shared(self) -> bool:
+        return bool(np.any(self.has_diseased & self.has_healthy))
+
+    def subjects(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The table's subjects, in their order along the diseased and the healthy axis."""
+        if self.shared:
+            everyone = np.flatnonzero(self.has_diseased | self.has_healthy)
+            return everyone, everyone
+        return np.flatnonzero(self.has_diseased), np.flatnonzero(self.has_healthy)
+
+    def levels(self, role: str) -> list[str]:
+        """Those that have a curve, in order."""
+        used = {label.level(role) for label in self.labels}
+        return [n for n in self.factors[role].labels if n in used] if role in self.factors else []
+
+    def binned(self, role: str) -> bool:
+        return role in self.factors and self.factors[role] is not self.table.factors[role]
+
+    def ordered(self, labels: Iterable[Label]) -> list[Label]:
+        """The distinct labels, in the order of the factors' levels."""
+        places = {r: {n: at for at, n in enumerate(f.labels)} for r, f in self.factors.items()}
+        return sorted(
+            set(labels), key=lambda label: [places[r][n] for r, n in label.levels().items()]
+        )
+
+    def layout(self, *across: str) -> Layout:
+        """A column for each combination of these factors, and a row for each of the others'."""
+        down = [role for role in FACTORS if role not in across]
+        rows, columns = (
+            [label.without(*roles) for label in self.labels] for roles in (across, down)
+        )
+        row_of, column_of = (
+            {label: at for at, label in enumerate(labels)}
+            for labels in (dict.fromkeys(rows), self.ordered(columns))
+        )
+        index = np.full((len(row_of), len(column_of)), -1)
+        for at, (row, column) in enumerate(zip(rows, columns, strict=True)):
+            index[row_of[row], column_of[column]] = at
+        return Layout(list(row_of), list(column_of), index)
+
+
+def _ranked(rows: np.ndarray, table: Table) -> tuple[Side, Side]:
+    """Rank on the host, where NumPy sorts several times faster than XLA."""
+    scores = table.score[rows]
+    order = np.argsort(scores)[:: -1 if table.direction == "lower" else 1]
+    rows, scores = rows[order], scores[order]
+    rises = np.ones(len(rows), bool)
+    np.not_equal(scores[1:], scores[:-1], out=rises[1:])
+    ranks, (diseased, healthy, mass) = np.cumsum(rises, dtype=np.int32), table.classes(rows)
+
+    def side(at: np.ndarray) -> Side:
+        own = rows[at]
+        return Side(own, ranks[at], table.subject.codes[own], None if mass is None else mass[at])
+
+    return side(np.flatnonzero(diseased)), side(np.flatnonzero(healthy))
+
+
+def _require_both_classes(label: Label, x: Side, y: Side) -> None:
+    if len(x.rows) and len(y.rows):
+        return
+    remedy = f"Check the truth and {option('positive')}, or leave those rows out."
+    if label.time is not None:
+        remedy = f"Make wider bins of time with {option('time_bins')}, or pool the times."
+    raise InputError(
+        f"There is no {'healthy' if len(x.rows) else 'diseased'} unit among the "
+        f"{counted(len(x.rows) + len(y.rows), 'score')} for {label.described()}, so it has no ROC "
+        f"curve. {remedy}"
+    )
+
+
+def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
+    codes = combine(factors.values(), len(table.score))
+    sizes = np.bincount(codes)
+    limits.require_within(
+        int(np.count_nonzero(sizes)),
+        limits.MAX_MARKERS,
+        "combinations of marker, reader and time",
+        f"Group the times with {option('time_bins')}, or pool them.",
+    )
+    order = np.argsort(codes.astype(np.min_scalar_type(len(sizes))), kind="stable")
+    used = ~np.isnan(table.score)
+    if table.sample_weight is not None:
+        used &= table.sample_weight > 0
+
+    labels, unread, groups, everything = [], [], [], used.all()
+    for rows in np.split(order, np.cumsum(sizes[sizes > 0])[:-1]):
+        label = Label(**{role: str(f.levels[f.codes[rows[0]]]) for role, f in factors.items()})
+        if len(rows := rows if everything else rows[used[rows]]):
+            labels.append(label)
+            groups.append(rows)
+        else:
+            unread.append(label)
+    with ThreadPoolExecutor(os.cpu_count() if len(codes) > _WORTH_THREADS else 1) as pool:
+        ranked = list(pool.map(partial(_ranked, table=table), groups))
+    has_diseased, has_healthy = np.zeros((2, len(table.subject.levels)), bool)
+    for label, (x, y) in zip(labels, ranked, strict=True):
+        _require_both_classes(label, x, y)
+        has_diseased[x.subjects] = has_healthy[y.subjects] = True
+    read = {label.marker for label in labels}
+    if empty := [Label(marker=label.marker) for label in unread if label.marker not in read]:
+        raise InputError(
+            f"There is no score with a weight above zero for {empty[0].described()}. "
+            "Check its rows, or leave it out."
+            if table.sample_weight is not None
+            else f"Marker {quote(empty[0].marker)} has no scores. Check its rows, or leave it out."
+        )
+    diseased, healthy = [x for x, _ in ranked], [y for _, y in ranked]
+    return Curves(table, factors, labels, diseased, healthy, has_diseased, has_healthy, unread)

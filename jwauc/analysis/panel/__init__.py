@@ -1,0 +1,1 @@
+"""The linear combination of markers that maximises a metric."""

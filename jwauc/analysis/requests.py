@@ -1,0 +1,55 @@
+"""The arguments of each analysis of a table: what is measured, and the options."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+from jwauc.common.checks import whole
+from jwauc.common.options import (
+    CompareOptions,
+    Confidence,
+    Effect,
+    Effects,
+    EstimateOptions,
+    Estimation,
+    PlanOptions,
+    Ties,
+    Timing,
+)
+from jwauc.common.settings import Checked, same_as, setting
+from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.weighted import AUC
+
+
+@dataclass(frozen=True)
+class Measuring(Checked):
+    metric: Metric | str = setting(AUC())
+
+
+@dataclass(frozen=True)
+class EstimateRequest(EstimateOptions, Measuring):
+    """Of `Study.estimate`."""
+
+
+@dataclass(frozen=True)
+class CompareRequest(CompareOptions, Measuring):
+    """Of `Study.compare`."""
+
+
+@dataclass(frozen=True)
+class PlanRequest(PlanOptions, Measuring):
+    """Of `jwauc.power`."""
+
+
+@dataclass(frozen=True)
+class PanelRequest(Confidence, Measuring):
+    _: KW_ONLY
+    folds: int = setting(5, whole(3))
+    seed: int = setting(0, whole(0))
+
+
+@dataclass(frozen=True)
+class RocRequest(Confidence, Timing):
+    fpr: Sequence[float] | None = setting(None)
+    _: KW_ONLY
+    ties: Ties = same_as(Estimation, "ties")
+    readers: Effect = same_as(Effects, "readers")

@@ -1,0 +1,182 @@
+"""The results of analysing a table. They hold numbers; `study` lets them print and plot."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from jwauc.analysis.arrays import by_subject
+from jwauc.analysis.curves import Curves
+from jwauc.analysis.design import StudyDesign
+from jwauc.analysis.records import (
+    Choices,
+    ComparisonChoices,
+    Component,
+    Difference,
+    JointTest,
+    Mean,
+    Record,
+    Trend,
+    Value,
+)
+from jwauc.common.formats import as_json
+from jwauc.common.notices import Notice, Warned, warning_keys
+from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.text import describe_metric
+from jwauc.core.result import Estimate
+from jwauc.data.roles import Label
+
+
+def frame_of(records: Sequence[Record]) -> pd.DataFrame:
+    """A row a record, without nested lists and without factors that the study lacks."""
+    rows = (vars(record).items() for record in records)
+    return pd.DataFrame([{k: v for k, v in row if not isinstance(v, list | None)} for row in rows])
+
+
+class LabelTuple(NamedTuple):
+    """A label that can be unpacked, and so keeps these three entries."""
+
+    marker: str | None
+    reader: str | None
+    time: str | None
+
+    def __str__(self) -> str:
+        return Label(**self._asdict()).described()
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(Warned):
+    metric: Metric
+    design: StudyDesign
+    choices: Choices
+    notices: Sequence[Notice]
+    estimates: list[Value]
+    means: list[Mean]
+    curves: Curves
+    fitted: Estimate
+
+    @property
+    def method(self) -> dict[str, str | float | None]:
+        """The choices behind the numbers, by name."""
+        method = asdict(self.choices)
+        resampling = {name: method.pop(name) for name in ("n_resamples", "seed")}
+        return method | resampling if self.choices.covariance == "bootstrap" else method
+
+    def records(self) -> dict[str, Sequence[Record]]:
+        """Every table by name, the main one first."""
+        return {"estimates": self.estimates, "means": self.means}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The main table, as a pandas frame."""
+        return frame_of(next(iter(self.records().values())))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, as ``--json`` prints it."""
+        about = {
+            "metric": describe_metric(self.metric),
+            "method": self.method,
+            "design": self.design,
+        }
+        return as_json({**self.records(), **about, **warning_keys(self)})
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Estimates(Result):
+    """The result of `Study.estimate`. `jwauc.delta` and `jwauc.contrast` take it.
+
+    Attributes
+    ----------
+    labels : list of (marker, reader, time)
+        The order of every array.
+    value, se, low, high, status : (curves,) arrays
+    cov : (curves, curves) array
+    means : list
+        Each marker's mean over readers, with `value`, `se`, `df`, `low` and `high`.
+    design, method, warnings, warning_codes
+    """
+
+    labels: list[LabelTuple]
+    value: NDArray[np.float64]
+    se: NDArray[np.float64]
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
+    cov: NDArray[np.float64]
+    status: NDArray[np.int32]
+
+    @property
+    def unlabelled(self) -> Estimate:
+        """What the array layer's functions take in this result's place."""
+        return self.fitted
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"cov": as_json(self.cov)}
+
+    def influence(self) -> pd.DataFrame:
+        """Each subject's influence on each value: about how much it falls without the subject."""
+        subjects, influence = by_subject(self.curves, self.fitted)
+        names = [" / ".join(label.levels().values()) or "score" for label in self.curves.labels]
+        return pd.DataFrame(influence.T, pd.Index(subjects, name="subject"), names)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparisons(Result):
+    """The result of `Study.compare`.
+
+    Attributes
+    ----------
+    comparisons : list
+        One for each pair, with `first`, `second`, `difference`, `se`, `statistic`, `df`, `pvalue`,
+        `adjusted_pvalue`, `low`, `high`, `status` and `weights`. Where there is one pair, the
+        result has those attributes itself.
+    estimates, means : list
+        Each curve's value, and each marker's mean over readers.
+    tests : list
+        Joint tests: that all markers are equal, and that a difference is constant over time.
+    trends : list
+        The slope of each difference on time.
+    components : list
+        Variance components, with random readers.
+    design, method, warnings, warning_codes
+    """
+
+    choices: ComparisonChoices
+    comparisons: list[Difference]
+    tests: list[JointTest]
+    trends: list[Trend]
+    components: list[Component]
+    over: list[str]
+    """The factors that the differences are averaged over."""
+    contrasts: list[np.ndarray]
+    """Each difference as a combination of the curves."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in Difference.__dataclass_fields__:
+            raise AttributeError(f"A comparison has no attribute {name!r}.")
+        if len(self.comparisons) > 1:
+            raise AttributeError(
+                f"There are {len(self.comparisons)} pairs. Read {name} from an entry of "
+                "`comparisons`, or choose one pair with first= and second=."
+            )
+        return getattr(self.comparisons[0], name)
+
+    def records(self) -> dict[str, Sequence[Record]]:
+        names = ("comparisons", "estimates", "means", "tests", "trends", "components")
+        return {name: getattr(self, name) for name in names}
+
+    def influence(self) -> pd.DataFrame:
+        """Which subjects drive each difference, the most influential first.
+
+        `influence` is about how much the difference falls without the subject, with the weights
+        held fixed. `share` is the subject's part of the summed squares.
+        """
+        names, influence = by_subject(self.curves, self.fitted)
+        frames = []
+        for pair, contrast in zip(self.comparisons, self.contrasts, strict=True):
+            values = contrast @ influence
+            frame = pd.DataFrame({"first": pair.first, "second": pair.second, "subject": names})
+            frame = frame.assign(influence=values, share=values**2 / (np.sum(values**2) or np.nan))
+            frames.append(frame.sort_values("share", ascending=False, kind="stable"))
+        return pd.concat(frames, ignore_index=True)

@@ -1,0 +1,1 @@
+"""What every layer shares: options, checks, messages and warnings. No arrays."""

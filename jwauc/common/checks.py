@@ -1,0 +1,96 @@
+"""Checks of the values that users give."""
+
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from jwauc.common.messages import listing
+from jwauc.errors import InputError
+
+T = TypeVar("T")
+Check = Callable[[str, Any], T]
+"""From a setting's name and value to the value in its one canonical form."""
+
+
+def _unboxed(value: T) -> T:
+    """An array of any library as Python's own numbers and lists."""
+    return value.__array__().tolist() if hasattr(value, "__array__") else value
+
+
+def whole(least: int, most: float = math.inf) -> Check[int]:
+    def check(name: str, value: float) -> int:
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+            raise InputError(f"{name} must be a whole number, not {value!r}.")
+        if not least <= int(value) <= most:
+            span = f"{least} or more" if int(value) < least else f"at most {most:,}"
+            raise InputError(f"{name} must be {span}, not {value}.")
+        return int(value)
+
+    return check
+
+
+def real(low: float = -math.inf, high: float = math.inf, *, closed: bool = False) -> Check[float]:
+    """A number between the limits. With `closed` it may equal the lower one."""
+
+    def check(name: str, value: float) -> float:
+        if isinstance(value := _unboxed(value), bool) or not isinstance(value, numbers.Real):
+            raise InputError(f"{name} must be a number, not {value!r}.")
+        number = float(value) + 0.0
+        if not (low < number < high or (closed and number == low)):
+            limits = [f"{'at least' if closed else 'above'} {low:g}"] * (low > -math.inf)
+            limits += [f"below {high:g}"] * (high < math.inf)
+            raise InputError(f"{name} must be {' and '.join(limits) or 'finite'}, not {value}.")
+        return number
+
+    return check
+
+
+def one_or_more(each: Check[T]) -> Check[T | tuple[T, ...]]:
+    def check(name: str, value: T | Sequence[T]) -> T | tuple[T, ...]:
+        if isinstance(value := _unboxed(value), str) or not isinstance(value, Sequence):
+            return each(name, value)
+        if not value:
+            raise InputError(f"{name} is an empty list. Give one or more values.")
+        return tuple(each(name, item) for item in value)
+
+    return check
+
+
+def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    if not (isinstance(value, str) and value in choices):
+        raise InputError(f"{name} must be one of {listing(choices)}, not {value!r}.")
+
+
+def choice(*choices: str) -> Check[str]:
+    def check(name: str, value: str) -> str:
+        require_choice(name, value, choices)
+        return value
+
+    return check
+
+
+def level(name: str, value: Any) -> float:
+    if not 0 < (number := real()(name, value)) < 1:
+        raise InputError(f"{name} must lie between 0 and 1, such as 0.95, not {value}.")
+    return number
+
+
+def switch(name: str, value: bool) -> bool:
+    if not isinstance(_unboxed(value), bool):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
+def text(name: str, value: str) -> str:
+    if not isinstance(value, str) or not value:
+        raise InputError(f"{name} must be some text, not {value!r}.")
+    return value
+
+
+def a_function(name: str, value: T) -> T:
+    if not callable(value):
+        raise InputError(f"{name} must be a function, not {value!r}.")
+    return value

@@ -1,0 +1,164 @@
+"""The options of an analysis. Arrays, `Study`, the command line and sweeps all use these."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, get_args
+
+from jwauc.common.checks import choice, level, one_or_more, real, whole
+from jwauc.common.settings import Checked, Flag, Flagged, one_of, same_as, setting
+from jwauc.errors import InputError
+
+Ties = Literal["half", "strict"]
+Covariance = Literal["influence", "jackknife", "unbiased", "bootstrap"]
+IntervalMethod = Literal["adjusted", "logit", "wald"]
+Effect = Literal["fixed", "random"]
+Method = Literal["wald", "calibrated", "bootstrap", "hillis"]
+Alternative = Literal["two-sided", "greater", "less", "equivalence"]
+SCHEMES = ("equal", "optimal", "unconstrained")
+Name = str | float
+"""A label, which a user may give as a number."""
+Counts = int | Sequence[int] | None
+
+
+def listed_numbers(flag: str, text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"Cannot read {flag} {text!r}. Give numbers with commas between them; --help lists "
+            "any names that it takes."
+        ) from None
+
+
+def _scheme_or_numbers(flag: str, text: str) -> str | list[float]:
+    return text if text.isalpha() else listed_numbers(flag, text)
+
+
+def _count_or_edges(flag: str, text: str) -> int | list[float]:
+    return int(text) if text.isdecimal() else listed_numbers(flag, text)
+
+
+def _weights(name: str, value: str | Sequence[float]) -> str | tuple[float, ...]:
+    if isinstance(value, str):
+        return choice(*SCHEMES)(name, value)
+    weights = one_or_more(lambda _, w: real()(name, int(w) if type(w) is bool else w))(name, value)
+    if not isinstance(weights, tuple) or sum(weights) <= 0:
+        raise InputError(f"{name} must be a list of numbers with a sum above zero, not {value!r}.")
+    return weights
+
+
+def require_margin(alternative: Alternative, margin: float) -> None:
+    """Refuse a margin that does not suit the alternative."""
+    if alternative == "equivalence" and margin == 0:
+        raise InputError("An equivalence test needs a margin above zero.")
+    if alternative == "two-sided" and margin != 0:
+        raise InputError(
+            "A margin needs the alternative 'greater' (non-inferiority), 'less' "
+            "(non-superiority) or 'equivalence'."
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimation(Checked):
+    """The options of `jwauc.estimate` that shape its compiled program."""
+
+    ties: Ties = one_of(get_args(Ties), "The credit for a tie.", "half")
+    covariance: Covariance = one_of(get_args(Covariance), "How it is estimated.", "influence")
+    n_resamples: int = setting(2000, whole(2), Flag("N", "For the bootstrap.", int))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Confidence(Checked):
+    confidence_level: float = setting(
+        0.95, level, Flag("P", "Of intervals and tests.", float), traced=True
+    )
+
+
+@dataclass(frozen=True)
+class Testing(Checked):
+    """The options of `jwauc.compare`. A sweep takes the first three by position too."""
+
+    weights: str | Sequence[float] = setting(
+        "equal",
+        _weights,
+        Flag("NAME|W1,W2,…", f"{', '.join(SCHEMES)} or numbers.", parse=_scheme_or_numbers),
+        traced=True,
+    )
+    alternative: Alternative = one_of(get_args(Alternative), "What is to be shown.", "two-sided")
+    margin: float = setting(
+        0.0,
+        real(0, closed=True),
+        Flag("M", "For non-inferiority (with greater) or equivalence.", float),
+        traced=True,
+    )
+    _: KW_ONLY
+    method: Method | None = one_of(get_args(Method), "The test, if not the one that fits.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_margin(self.alternative, self.margin)
+
+
+@dataclass(frozen=True)
+class Effects(Checked):
+    readers: Effect = one_of(get_args(Effect), "Whether they stand for others.", "fixed")
+    cases: Effect = one_of(get_args(Effect), "Whether they stand for others.", "random")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing(Flagged):
+    by_time: bool = setting(False, None, Flag("", "One value for each time, not pooled.", bool))
+    time_bins: int | Sequence[float] | None = setting(
+        None, None, Flag("N|E1,E2,…", "Bins of time: their number or edges.", parse=_count_or_edges)
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimateOptions(Confidence, Timing, Effects, Estimation):
+    """The options of `Study.estimate`."""
+
+    interval: IntervalMethod = one_of(get_args(IntervalMethod), "For single values.", "adjusted")
+    seed: int = setting(0, whole(0, 2**63 - 1), Flag("N", "For the bootstrap.", int))
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareOptions(EstimateOptions, Testing):
+    """The options of `Study.compare`."""
+
+    first: Name | None = setting(None, None, Flag("LABEL", "The marker to subtract from."))
+    second: Name | None = setting(None, None, Flag("LABEL", "The marker to subtract."))
+    standalone: Name | None = setting(
+        None, None, Flag("LABEL", "An algorithm to set against the other readers.")
+    )
+
+
+def _counts(help: str) -> Counts:
+    return setting(None, None, Flag("N,…", help, parse=listed_numbers))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanOptions(Confidence, Flagged):
+    """The options of `jwauc.power`."""
+
+    difference: float | None = setting(
+        None, real(), Flag("D", "The true one, first minus second. Default: the source's.", float)
+    )
+    power: float | None = setting(
+        None, real(), Flag("P", "The target, such as 0.8. Without it, the power is found.", float)
+    )
+    diseased: Counts = _counts("Diseased subjects.")
+    healthy: Counts = _counts("Healthy subjects.")
+    subjects: Counts = _counts("All subjects, in place of those two.")
+    ratio: float | None = setting(
+        None,
+        real(1e-6, 1e6),
+        Flag("R", "Healthy subjects for each diseased one. Default: the pilot's, or 1.", float),
+    )
+    n_readers: Counts = _counts("Readers. Default: the pilot's.")
+    readers: Effect = same_as(Effects, "readers")
+    alternative: Alternative = same_as(Testing, "alternative")
+    margin: float = same_as(Testing, "margin")
+    first: Name | None = same_as(CompareOptions, "first")
+    second: Name | None = same_as(CompareOptions, "second")
+    weights: str = setting("equal", None, Flag("equal", "Other weights need jwauc sweep."))
+    ties: Ties = same_as(Estimation, "ties")

@@ -1,0 +1,100 @@
+"""Settings as dataclass fields, each with its default, its check and its help.
+
+One declaration gives a keyword in Python, a flag of the command line and a key of a sweep file.
+"""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from functools import wraps
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
+
+from jwauc.common.checks import Check, choice
+from jwauc.common.messages import option
+
+P = ParamSpec("P")
+First = TypeVar("First")
+Bundle = TypeVar("Bundle")
+R = TypeVar("R")
+
+
+class Flag(NamedTuple):
+    """A setting on the command line."""
+
+    metavar: str
+    help: str
+    kind: type = str
+    parse: Callable[[str, str], float | str | list[float]] | None = None
+    """From the flag and its text, where the value is not simply of `kind`."""
+
+
+def setting(
+    default: Any, check: Check[Any] | None = None, flag: Flag | None = None, *, traced: bool = False
+) -> Any:
+    """A field. A default of None is always allowed, and a `traced` number compiles nothing."""
+    return field(default=default, metadata={"check": check, "flag": flag, "traced": traced})
+
+
+def one_of(choices: Sequence[str], help: str, default: str | None = None) -> Any:
+    short = len(listed := "|".join(choices)) <= 20
+    flag = Flag(listed, help) if short else Flag("NAME", f"{help} One of {', '.join(choices)}.")
+    return setting(default, choice(*choices), flag)
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A group of settings, which are checked and put in canonical form as it is made."""
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            value, check = getattr(self, each.name), each.metadata["check"]
+            if check and not (value is None and each.default is None):
+                object.__setattr__(self, each.name, check(self.spelled(each.name), value))
+
+    def spelled(self, name: str) -> str:
+        """A setting's name in a message."""
+        return name
+
+    def keywords(self, *groups: type["Checked"]) -> dict[str, Any]:
+        """The settings from these base classes, or with none, all that are not default."""
+        if groups:
+            return {f.name: getattr(self, f.name) for group in groups for f in fields(group)}
+        return {f.name: v for f in fields(self) if (v := getattr(self, f.name)) != f.default}
+
+
+class Flagged(Checked):
+    """Settings that are given in Python or on the command line, so messages name both."""
+
+    def spelled(self, name: str) -> str:
+        return option(name)
+
+
+def same_as(group: type[Checked], name: str) -> Any:
+    """One setting of another group."""
+    (declared,) = (each for each in fields(group) if each.name == name)
+    return field(default=declared.default, metadata=declared.metadata)
+
+
+def takes(
+    group: Callable[P, Bundle], positional: int = 0
+) -> Callable[[Callable[[First, Bundle], R]], Callable[Concatenate[First, P], R]]:
+    """Give a function of a subject and a group of settings each setting as an argument."""
+
+    def decorate(function: Callable[[First, Bundle], R]) -> Callable[Concatenate[First, P], R]:
+        own, settings = inspect.signature(function), inspect.signature(group).parameters.values()
+        first = next(iter(own.parameters.values()))
+        rest = (
+            p.replace(kind=p.KEYWORD_ONLY) if at >= positional else p
+            for at, p in enumerate(settings)
+        )
+        signature = own.replace(parameters=[first, *rest])
+
+        @wraps(function)
+        def wrapper(*args: Any, **keywords: Any) -> R:
+            given = signature.bind(*args, **keywords).arguments
+            return function(given.pop(first.name), group(**given))  # type: ignore[call-arg]
+
+        wrapper.__signature__ = signature  # type: ignore[attr-defined]
+        return wrapper
+
+    return decorate

@@ -1,0 +1,66 @@
+"""What inference needs of an estimator: a value, influences, and a run under other masses."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from jwauc.core.sample import Sample
+from jwauc.core.status import NO_VALUE, has
+
+
+def on_scale(value: Array, bounds: tuple[Array, Array], status: Array) -> Array:
+    """Values from 0 to 1 on the scale that is reported, and NaN where they are undefined."""
+    low, high = bounds
+    return jnp.where(has(status, NO_VALUE), jnp.nan, low + (high - low) * value)
+
+
+@dataclass(frozen=True)
+class Estimator(ABC):
+    """One statistic of each marker of a sample, from 0 to 1. It lives within one trace."""
+
+    sample: Sample
+
+    @property
+    @abstractmethod
+    def value(self) -> Array:
+        """As a column, and finite whatever the `status`."""
+
+    @abstractmethod
+    def influence(self) -> tuple[Array, Array]:
+        """For `sample.x` and `sample.y`: each unit's mass times the value's derivative in it."""
+
+    def repeated(self, times: Array) -> Self:
+        """The estimator with each subject counted so many times."""
+        x_times, y_times = self.sample.split(times)
+        x, y = self.sample.x.repeated(x_times), self.sample.y.repeated(y_times)
+        return replace(self, sample=replace(self.sample, x=x, y=y))
+
+    @property
+    def status(self) -> Array:
+        """The flags that make a marker's value undefined."""
+        return self.sample.status | self.sample.emptiness()
+
+    def cautions(self) -> Array:
+        """The flags that concern its standard error."""
+        return jnp.zeros_like(self.sample.status)
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """What 0 and 1 become on the scale that is reported."""
+        return jnp.zeros((), self.sample.x.dtype), jnp.ones((), self.sample.x.dtype)
+
+    @property
+    def swapped(self) -> bool:
+        """Whether `sample.x` holds the healthy units."""
+        return False
+
+    @property
+    def at_point(self) -> bool:
+        """Whether the value is one point of the ROC curve."""
+        return False
+
+    def reported(self) -> Array:
+        return on_scale(self.value[:, 0], self.bounds, self.status)

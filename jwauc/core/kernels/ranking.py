@@ -1,0 +1,168 @@
+"""The counting kernels: how much healthy mass lies above each diseased score.
+
+Scores become integer keys in the same order. A diseased key under a mask is the largest integer and
+a healthy one the smallest, so padding is never counted and never ties with a real infinity.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, Protocol, TypeVar
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jwauc.core.kernels.pairwise import Pairs, count_pairs
+from jwauc.core.kernels.ranks import Ranks
+from jwauc.core.kernels.sorting import LANES, NETWORK_UP_TO, count_below, search, sort_rows
+
+Kernel = Literal["auto", "pairwise", "sort", "histogram"]
+R = TypeVar("R")
+
+CROSSOVER = {"cpu": 750, "default": 512}
+"""The harmonic mean of the two groups' sizes up to which counting is pairwise."""
+HISTOGRAM_FROM = 400
+"""The same size from which 8-bit scores are counted in a histogram."""
+
+
+class Ranking(Protocol):
+    """The order of diseased against healthy scores, both (markers, units)."""
+
+    @property
+    def x(self) -> Array:
+        """Integers that order the diseased scores against `y`."""
+
+    @property
+    def y(self) -> Array:
+        """Integers that order the healthy scores."""
+
+    def above(self, mass: Array | None = None, *, ties: bool = False) -> Array:
+        """For each diseased score, the healthy mass above it, or with `ties` at or above it.
+
+        Without `mass` it is an integer count.
+        """
+
+    def swapped(self) -> "Ranking":
+        """The order with the roles changed and the scores reversed."""
+
+    def among_healthy(self) -> "Ranking":
+        """The order of the healthy scores against themselves."""
+
+
+@dataclass(frozen=True)
+class _Counted:
+    """A `Ranking` whose plain counts were found by a faster route. Unused ones cost nothing."""
+
+    weighted: Ranking
+    counts: tuple[Array, Array | None]
+    back: tuple[Array, Array | None] | None = None
+    own: tuple[Array, Array] | None = None
+    """The counts above each healthy score among the healthy, and the same after a swap."""
+
+    @property
+    def x(self) -> Array:
+        return self.weighted.x
+
+    @property
+    def y(self) -> Array:
+        return self.weighted.y
+
+    def above(self, mass: Array | None = None, *, ties: bool = False) -> Array:
+        known = self.counts[ties] if mass is None else None
+        return self.weighted.above(mass, ties=ties) if known is None else known
+
+    def swapped(self) -> Ranking:
+        if self.back is None:
+            return self.weighted.swapped()
+        return _Counted(
+            self.weighted.swapped(), self.back, self.counts, self.own and self.own[::-1]
+        )
+
+    def among_healthy(self) -> Ranking:
+        among = self.weighted.among_healthy()
+        return among if self.own is None else _Counted(among, (self.own[0], None))
+
+
+def _by_sorting(x: Array, y: Array) -> Ranking:
+    (m, n), (xs, ys) = (x.shape[-1], y.shape[-1]), (sort_rows(x), sort_rows(y))
+    (x_lt, x_le), (y_lt, y_le) = count_below(ys, x), count_below(xs, y)
+    x_own, y_own = search(xs, x), search(ys, y, ties=True)
+    # A score's rank is the number of scores below it in both groups.
+    ranks = Ranks(x_lt + x_own, y_lt + search(ys, y), m + n)
+    return _Counted(ranks, (n - x_le, n - x_lt), (y_lt, y_le), (n - y_own, x_own))
+
+
+def _keys(scores: Array, observed: Array | None, pad: Literal["min", "max"]) -> Array:
+    signed = jnp.int64 if scores.dtype.itemsize == 8 else jnp.int32
+    limits = jnp.iinfo(signed)
+    if jnp.issubdtype(scores.dtype, jnp.floating):
+        # Sign and magnitude to two's complement, which also makes -0.0 equal 0.0.
+        bits = lax.bitcast_convert_type(scores, signed)
+        keys = jnp.where(bits < 0, limits.min - bits, bits)
+    elif scores.dtype in (jnp.uint32, jnp.uint64):
+        keys = lax.bitcast_convert_type(scores, signed) ^ limits.min
+    else:
+        keys = scores.astype(signed)
+    if observed is None:
+        return keys
+    return jnp.where(observed, jnp.clip(keys, limits.min + 1, limits.max - 1), getattr(limits, pad))
+
+
+def with_ranking(
+    use: Callable[[Ranking], R],
+    x: Array,
+    y: Array,
+    x_observed: Array | None,
+    y_observed: Array | None,
+    kernel: Kernel,
+) -> R:
+    """Call `use` on the ranking of the scores, by the kernel that suits size and platform."""
+    size = 2 * x.shape[-1] * y.shape[-1] / (x.shape[-1] + y.shape[-1])
+    narrow = x.dtype.itemsize == 1
+    x_keys = _keys(lax.stop_gradient(x), x_observed, "max")
+    y_keys = _keys(lax.stop_gradient(y), y_observed, "min")
+    if kernel == "histogram" and not narrow:
+        raise ValueError(
+            f"The histogram kernel needs bool, int8 or uint8 scores, not {x.dtype}. Convert the "
+            "ratings, or leave kernel='auto'."
+        )
+    if kernel == "histogram" or (kernel == "auto" and narrow and size >= HISTOGRAM_FROM):
+        lowest = -128 if x.dtype == jnp.int8 else 0
+        x_ranks, y_ranks = (
+            jnp.clip(keys, lowest - 1, lowest + 256) - (lowest - 1) for keys in (x_keys, y_keys)
+        )
+        return use(Ranks(x_ranks, y_ranks, 258))
+
+    def pairwise() -> R:
+        gt, ge, back_gt, back_ge = count_pairs(x_keys, y_keys)
+        return use(_Counted(Pairs(x_keys, y_keys), (gt, ge), (back_gt, back_ge)))
+
+    def sort() -> R:
+        return use(_by_sorting(x_keys, y_keys))
+
+    if kernel != "auto":
+        return pairwise() if kernel == "pairwise" else sort()
+    chosen = {platform: pairwise if size <= most else sort for platform, most in CROSSOVER.items()}
+    if chosen["cpu"] is chosen["default"]:
+        return chosen["cpu"]()
+    return lax.platform_dependent(**chosen)
+
+
+def replicates_in_cache(x: Array, y: Array) -> int:
+    """How many replicates of these scores a CPU should take at once."""
+    markers = max(len(x), 1) if x.ndim > 1 else 1
+    units = (x.size + y.size) / markers
+    if 2 * CROSSOVER["cpu"] < units <= 2 * NETWORK_UP_TO:
+        return LANES // math.gcd(LANES, markers)
+    return max(int(2**17 // max(x.size + y.size, 1)), 1)
+
+
+def describe_kernels(platform: str) -> dict[str, str]:
+    """Which kernel `with_ranking` takes at which size."""
+    most = CROSSOVER.get(platform, CROSSOVER["default"])
+    form = "an unrolled scan" if platform == "cpu" else "a fused reduction"
+    return {
+        "pairwise": f"up to {most:,} units a group, by {form}",
+        "sort": "above that, and for the jackknife, unbiased and bootstrap covariances",
+        "histogram": f"for tables, and for 8-bit ratings from {HISTOGRAM_FROM} units a group",
+    }

@@ -1,0 +1,97 @@
+"""Metrics written as text: short forms for options and files, and names for results."""
+
+from jax import Array
+
+from jwauc.common.messages import quote
+from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.weighted import AUC, BetaAUC, Mixture, PartialAUC, Sensitivity, Specificity
+from jwauc.errors import InputError
+
+FORMS = "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI or spec:TPR"
+_PLAIN = {"auc": (AUC, 0), "sens": (Sensitivity, 1), "spec": (Specificity, 1), "beta": (BetaAUC, 2)}
+_BANDS = {"pauc": "fpr", "pauc-sens": "tpr"}
+
+
+def parse_metric(text: str, scale: str | None = None) -> Metric:
+    """Read a form such as ``pauc:0,0.2`` or ``pauc:0,0.2,area``."""
+    name, _, rest = (part.strip() for part in str(text).lower().partition(":"))
+    words = [word.strip() for word in rest.split(",")] if rest else []
+    if name in _BANDS and len(words) == 3 and words[2].isalpha():
+        if scale not in (None, words[2]):
+            raise InputError(f"Metric {quote(text)} contradicts the scale {scale!r}. Give one.")
+        scale = words.pop()
+    kind, count = _PLAIN.get(name, (PartialAUC, 2))
+    try:
+        numbers = [float(word) for word in words]
+    except ValueError:
+        numbers = None
+    if numbers is None or len(numbers) != count or name not in (*_PLAIN, *_BANDS):
+        raise InputError(f"Cannot read the metric {quote(text)}. Write one of {FORMS}.")
+    if name not in _BANDS and scale not in (None, "mean"):
+        raise InputError(f"Only a partial AUC has a scale. Leave it out for {quote(text)}.")
+    try:
+        return kind(*numbers, scale or "mean", _BANDS[name]) if name in _BANDS else kind(*numbers)
+    except ValueError as error:
+        raise InputError(f"Cannot use the metric {quote(text)}. {error}") from error
+
+
+def as_metric(metric: Metric | str) -> Metric:
+    if isinstance(metric, Metric):
+        return metric
+    if not isinstance(metric, str):
+        raise InputError(f"{metric!r} is not a metric. Give one such as AUC(), or write {FORMS}.")
+    return parse_metric(metric)
+
+
+def _numbers(*values: float | Array) -> str:
+    return ",".join(repr(float(value)).removesuffix(".0") for value in values)
+
+
+def metric_text(metric: Metric) -> str:
+    """The form that `parse_metric` reads."""
+    if isinstance(metric, PartialAUC):
+        name = "pauc-sens" if metric.axis == "tpr" else "pauc"
+        scale = "" if metric.scale == "mean" else f",{metric.scale}"
+        return f"{name}:{_numbers(metric.lo, metric.hi)}{scale}"
+    for name, (kind, count) in _PLAIN.items():
+        if isinstance(metric, kind):
+            return f"{name}:{_numbers(*vars(metric).values())}" if count else name
+    raise InputError(f"A {type(metric).__name__} has no short form. Use one of {FORMS}.")
+
+
+def short_name(metric: Metric) -> str:
+    """A heading for a column or an axis."""
+    names = {
+        AUC: "AUC",
+        PartialAUC: "Partial AUC",
+        Sensitivity: "Sensitivity",
+        Specificity: "Specificity",
+    }
+    return names.get(type(metric), "wAUC")
+
+
+def describe_metric(metric: Metric) -> str:
+    """The metric in words, with its scale."""
+    match metric:
+        case AUC():
+            return "AUC"
+        case PartialAUC(lo, hi, scale, axis):
+            along, height = (
+                ("FPR", "sensitivity") if axis == "fpr" else ("sensitivity", "specificity")
+            )
+            meaning = {
+                "mean": f"mean scale (mean {height} in the band)",
+                "area": f"area scale ({hi - lo:g} at best)",
+                "mcclish": "McClish scale (0.5 at chance, 1 at best)",
+            }
+            return f"partial AUC for {along} {lo:g} to {hi:g}, {meaning[scale]}"
+        case Sensitivity(fpr):
+            return f"sensitivity at FPR {fpr:g}"
+        case Specificity(tpr):
+            return f"specificity at sensitivity {tpr:g}"
+        case BetaAUC(p, q):
+            return f"AUC weighted by Beta({p:g}, {q:g}) on the FPR"
+        case Mixture(metrics, proportions):
+            parts = zip(proportions, metrics, strict=True)
+            return " + ".join(f"{share:g} × [{describe_metric(part)}]" for share, part in parts)
+    return "AUC weighted by a given distribution on the FPR"

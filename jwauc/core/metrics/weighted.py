@@ -1,0 +1,274 @@
+"""The metrics that users name."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import DTypeLike
+
+from jwauc.common.checks import require_choice
+from jwauc.core.metrics import quadrature
+from jwauc.core.metrics.base import Metric, Number, past, require_metric
+from jwauc.core.pytrees import static
+from jwauc.core.special import MAX_BETA_PARAMETER, ratio
+
+Scale = Literal["mean", "area", "mcclish"]
+
+
+@dataclass(frozen=True)
+class AUC(Metric):
+    """The area under the whole ROC curve: W is uniform on [0, 1]."""
+
+    def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
+        return (gt + ge) / (2 * n)
+
+    def slopes(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
+        return jnp.full_like(gt, 0.5), jnp.full_like(ge, 0.5)
+
+
+@dataclass(frozen=True)
+class PartialAUC(Metric):
+    """The area under the ROC curve within a band: W is uniform on [lo, hi].
+
+    Parameters
+    ----------
+    lo, hi : float
+        The ends of the band.
+    scale : {"mean", "area", "mcclish"}
+        The mean sensitivity in the band; that times ``hi - lo``; or McClish's scale, which is
+        0.5 at chance and 1 at best.
+    axis : {"fpr", "tpr"}
+        With "tpr" the band is a range of sensitivity, and the mean is of specificity.
+    """
+
+    lo: Number
+    hi: Number
+    scale: Scale = static("mean")
+    axis: Literal["fpr", "tpr"] = static("fpr")
+
+    RULE = "it needs 0 <= lo < hi <= 1"
+
+    def __post_init__(self) -> None:
+        require_choice("scale", self.scale, get_args(Scale))
+        require_choice("axis", self.axis, ("fpr", "tpr"))
+        super().__post_init__()
+
+    def is_valid(self) -> bool | Array:
+        return (self.lo >= 0) & (self.lo < self.hi) & (self.hi <= 1)
+
+    @property
+    def on_tpr(self) -> bool:
+        return self.axis == "tpr"
+
+    def band(self, dtype: DTypeLike) -> tuple[Array, Array]:
+        """The ends of W's support."""
+        lo, hi = jnp.asarray(self.lo, dtype), jnp.asarray(self.hi, dtype)
+        return (1 - hi, 1 - lo) if self.on_tpr else (lo, hi)
+
+    def bounds(self, dtype: DTypeLike) -> tuple[Array, Array]:
+        zero, one = super().bounds(dtype)
+        lo, hi = self.band(dtype)
+        chance = (lo + hi) / 2
+        if self.scale == "mcclish":
+            return (1 - chance / (1 - chance)) / 2, one
+        return zero, hi - lo if self.scale == "area" else one
+
+    def past_edges(self, count: Array, n: Array) -> tuple[Array, Array]:
+        start, end = (self.hi, self.lo) if self.on_tpr else (self.lo, self.hi)
+        return past(count, start, n, self.on_tpr), past(count, end, n, self.on_tpr)
+
+    def overlap(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
+        """Where the band starts and ends within a tied placement, as shares of it."""
+        start, end = (jnp.clip(ratio(-gap, ge - gt), 0, 1) for gap in self.past_edges(gt, n))
+        return start, end
+
+    def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
+        def cdf(count: Array) -> Array:
+            start, end = self.past_edges(count, n)
+            return jnp.clip(start / (start - end), 0, 1)
+
+        start, end = self.overlap(gt, ge, n)
+        middle = (cdf(gt) + cdf(ge)) / 2
+        return jnp.where(ge > gt, (end - start) * middle + (1 - end), middle)
+
+    def slopes(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
+        lo, hi = self.band(gt.dtype)
+        start, end = self.overlap(gt, ge, n)
+        past_start, past_end = self.past_edges(gt, n)
+        inside = jnp.where(ge > gt, end - start, (jnp.sign(past_start) - jnp.sign(past_end)) / 2)
+        centre = jnp.where(ge > gt, (start + end) / 2, 0.5)
+        return inside * (1 - centre) / (hi - lo), inside * centre / (hi - lo)
+
+
+class PointMass(Metric):
+    """W is a point mass. It has no density, so its influence has a formula of its own."""
+
+    RULE = "the rate must lie in [0, 1]"
+
+    @property
+    def rate(self) -> Number:
+        raise NotImplementedError
+
+    def is_valid(self) -> bool | Array:
+        return (self.rate >= 0) & (self.rate <= 1)
+
+    def point(self, dtype: DTypeLike) -> Array:
+        """Where W has its mass."""
+        rate = jnp.asarray(self.rate, dtype)
+        return 1 - rate if self.on_tpr else rate
+
+    def past(self, count: Array, n: Array) -> Array:
+        return past(count, self.rate, n, self.on_tpr)
+
+    def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
+        beyond = self.past(ge, n)
+        untied = (beyond > 0).astype(ge.dtype)
+        return jnp.where(ge > gt, jnp.clip(ratio(beyond, ge - gt), 0, 1), untied)
+
+
+@dataclass(frozen=True)
+class Sensitivity(PointMass):
+    """Sensitivity at a fixed false-positive rate: W is a point mass at `fpr`."""
+
+    fpr: Number
+
+    @property
+    def rate(self) -> Number:
+        return self.fpr
+
+
+@dataclass(frozen=True)
+class Specificity(PointMass):
+    """Specificity at a fixed sensitivity `tpr`."""
+
+    tpr: Number
+
+    @property
+    def rate(self) -> Number:
+        return self.tpr
+
+    @property
+    def on_tpr(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
+class BetaAUC(Metric):
+    """The ROC curve weighted by the Beta(p, q) density. ``q > p`` favours low FPR."""
+
+    p: Number
+    q: Number
+
+    RULE = f"p and q must be above 0 and at most {MAX_BETA_PARAMETER}"
+
+    def is_valid(self) -> bool | Array:
+        most = MAX_BETA_PARAMETER
+        return (self.p > 0) & (self.q > 0) & (self.p <= most) & (self.q <= most)
+
+    def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
+        return quadrature.beta_terms(gt, ge, n, self.p, self.q)[0]
+
+    def slopes(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
+        return quadrature.beta_terms(gt, ge, n, self.p, self.q)[1:]
+
+
+@dataclass(frozen=True)
+class WeightedAUC(Metric):
+    """The ROC curve weighted by your own distribution on the false-positive rate.
+
+    Parameters
+    ----------
+    cdf : callable
+        A continuous distribution function, written with ``jax.numpy`` and applied elementwise,
+        that rises from 0 at 0 to 1 at 1. The arguments of a ``jax.tree_util.Partial`` are traced.
+
+    Notes
+    -----
+    An untied score uses `cdf` and its derivative as they are. Over a tie, `cdf` is integrated by
+    8-point Gauss-Legendre quadrature on each of 2,048 equal pieces.
+    """
+
+    cdf: Callable[[Array], Array]
+
+    RULE = (
+        "cdf must rise continuously from 0 at 0 to 1 at 1. For a jump, mix it with Sensitivity "
+        "in a Mixture"
+    )
+
+    def __post_init__(self) -> None:
+        if not callable(self.cdf):
+            raise TypeError(f"cdf must be a function of the FPR, not {self.cdf!r}.")
+        if not isinstance(self.cdf, jax.tree_util.Partial):
+            object.__setattr__(self, "cdf", jax.tree_util.Partial(self.cdf))
+        try:
+            jax.eval_shape(self.cdf, jax.ShapeDtypeStruct((2,), np.float32))
+        except jax.errors.JAXTypeError as error:
+            raise TypeError("JAX cannot trace cdf. Write it with jax.numpy.") from error
+        # A closure over a traced value cannot be checked until run time.
+        if not isinstance(valid := self.is_valid(), jax.core.Tracer) and not valid:
+            raise ValueError(f"WeightedAUC is out of range: {self.RULE}.")
+
+    def is_valid(self) -> bool | Array:
+        return quadrature.is_continuous_cdf(self.cdf)
+
+    def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
+        return quadrature.mean_of(self.cdf, gt, ge, n)
+
+    def slopes(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
+        return quadrature.slopes_of(self.cdf, gt, ge, n)
+
+
+@dataclass(frozen=True)
+class Mixture(Metric):
+    """A convex combination of metrics, each on the mean scale.
+
+    Parameters
+    ----------
+    metrics : sequence of metrics
+    proportions : sequence of float
+        One for each metric, not negative, and summing to 1.
+    """
+
+    metrics: Sequence[Metric]
+    proportions: Sequence[Number]
+
+    RULE = "proportions must not be negative and must sum to 1"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "metrics", tuple(self.metrics))
+        object.__setattr__(self, "proportions", tuple(self.proportions))
+        if not self.metrics or len(self.metrics) != len(self.proportions):
+            raise ValueError("A Mixture needs one or more metrics, and a proportion for each.")
+        for metric in self.metrics:
+            require_metric(metric)
+            if isinstance(metric, PartialAUC) and metric.scale != "mean":
+                raise ValueError("A Mixture combines metrics on the mean scale. Use scale='mean'.")
+            if metric.on_tpr != self.on_tpr:
+                raise ValueError(
+                    "A Mixture cannot combine metrics on the FPR with metrics on the sensitivity. "
+                    "Estimate them apart."
+                )
+        super().__post_init__()
+
+    def is_valid(self) -> bool | Array:
+        excess: Number = sum(self.proportions) - 1
+        valid = (excess > -1e-6) & (excess < 1e-6)
+        for proportion, metric in zip(self.proportions, self.metrics, strict=True):
+            valid = valid & (proportion >= 0) & metric.is_valid()
+        return valid
+
+    @property
+    def on_tpr(self) -> bool:
+        return self.metrics[0].on_tpr
+
+    def parts(self) -> list[tuple[Number, Metric]]:
+        pairs = zip(self.proportions, self.metrics, strict=True)
+        return [(outer * inner, part) for outer, m in pairs for inner, part in m.parts()]
+
+    def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
+        terms = (jnp.asarray(p, gt.dtype) * part.mean_cdf(gt, ge, n) for p, part in self.parts())
+        return sum(terms, jnp.zeros_like(gt))

@@ -1,0 +1,1 @@
+"""The validated table: roles, cell parsers, factors and outcomes. No JAX and no files."""

@@ -1,0 +1,125 @@
+"""Whether the rows of a table agree with each other."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jwauc.common.messages import counted, option, quote
+from jwauc.common.notices import Notices
+from jwauc.data.frame import Frame
+from jwauc.data.roles import OCCASIONS, SOURCES
+from jwauc.data.table import Factor, combine
+from jwauc.errors import InputError
+
+Codes = NDArray[np.integer]
+
+
+def count_markers(factors: Mapping[str, Factor], rows: int) -> int:
+    """The combinations of marker and reader that occur."""
+    if factors.keys().isdisjoint(SOURCES):
+        return 1
+    codes = combine(map(factors.get, SOURCES), rows)
+    return int(np.count_nonzero(np.bincount(codes)))
+
+
+def _member(groups: Codes, values: np.ndarray) -> np.ndarray:
+    """For each row, the value of one fixed row of its group."""
+    one = np.empty(groups.max() + 1, values.dtype)
+    one[groups] = values
+    return one[groups]
+
+
+def _clash(groups: Codes, values: np.ndarray) -> tuple[int, int] | None:
+    """Two rows of one group with different values."""
+    if not (differs := _member(groups, values) != values).any():
+        return None
+    members = np.flatnonzero(groups == groups[differs.argmax()])
+    return members[0], members[np.argmax(values[members] != values[members[0]])]
+
+
+def _describe(factors: Mapping[str, Factor], roles: Iterable[str], row: int) -> str:
+    present = ((role, factors[role]) for role in roles if role in factors)
+    return ", ".join(f"{role} {quote(f.levels[f.codes[row]])}" for role, f in present)
+
+
+def _clash_of_clusters(units: Codes, reads: Codes, values: np.ndarray) -> tuple[int, int] | None:
+    """A clash where units have no names: as many rows under each marker, but other values."""
+    order = np.lexsort((values, reads))
+    sizes = np.bincount(reads)
+    place = np.empty(len(reads), np.int64)
+    place[order] = np.arange(len(reads)) - (np.cumsum(sizes) - sizes)[reads[order]]
+    size = sizes[reads]
+    uneven = np.bincount(units, _member(units, size) != size) > 0
+    even = np.flatnonzero(~uneven[units])
+    if not even.size:
+        return None
+    _, slots = np.unique(units[even] * sizes.max() + place[even], return_inverse=True)
+    rows = _clash(slots, values[even])
+    return rows and (even[rows[0]], even[rows[1]])
+
+
+def check_agreement(
+    frame: Frame,
+    factors: Mapping[str, Factor],
+    truth: NDArray[np.bool_],
+    sample_weight: NDArray[np.float64] | None,
+    notices: Notices,
+) -> None:
+    """Refuse duplicated rows and contradictions, and note repeats that were taken as units."""
+    identity = [role for role in ("subject", "unit", *OCCASIONS) if role in factors]
+    sources = [role for role in SOURCES if role in factors]
+    if not sources and len(factors["subject"].levels) == len(frame):
+        return
+    units = combine(map(factors.get, identity), len(frame))
+    reads = combine(map(factors.get, identity + sources), len(frame)) if sources else units
+    repeated = (np.bincount(reads) > 1)[reads]
+    if clustered := repeated.any():
+        first, second = np.flatnonzero(reads == reads[repeated.argmax()])[:2]
+        example = (
+            f"{frame.row(first)} and {frame.row(second)} both hold "
+            f"{_describe(factors, identity + sources, first)}"
+        )
+        if "unit" in factors:
+            raise InputError(
+                f"Rows are duplicated: {example}. Remove one, or name the column that tells them "
+                f"apart with {option('marker')}, {option('reader')} or {option('time')}."
+            )
+        subjects = np.count_nonzero(np.bincount(factors["subject"].codes[repeated]))
+        notices.add(
+            "repeats_clustered",
+            f"Repeated rows of {counted(int(subjects), 'subject')} were clustered as units of "
+            f"their subject, since there is no unit column ({example}).",
+        )
+
+    for what, values in (("truth", truth), ("sample weight", sample_weight)):
+        if values is None or not sources:
+            continue
+        if rows := _clash_of_clusters(units, reads, values) if clustered else _clash(units, values):
+            said = [
+                f"{('healthy', 'diseased')[int(values[r])] if values is truth else values[r]} in "
+                f"{frame.row(r)} ({_describe(factors, sources, r)})"
+                for r in rows
+            ]
+            remedy = f", or name a column that tells its units apart with {option('unit')}"
+            raise InputError(
+                f"The {what} of {_describe(factors, identity, rows[0])} contradicts itself: "
+                f"{said[0]}, but {said[1]}. Correct it{'' if 'unit' in factors else remedy}."
+            )
+
+    subject = factors["subject"]
+    if len(subject.levels) == len(frame) and count_markers(factors, len(frame)) > 1:
+        notices.add(
+            "nothing_paired",
+            f"No subject has more than one row, so nothing is paired across {sources[0]}s. If "
+            f"the same subjects were read again, name their column with {option('subject')}.",
+        )
+    if "time" in factors and not clustered:
+        lasting = combine([subject, factors.get("unit")], len(frame))
+        if rows := _clash(lasting, truth):
+            notices.add(
+                "truth_changes",
+                "The truth changes over time, as for "
+                f"{_describe(factors, ('subject', 'unit'), rows[0])} between "
+                f"{frame.row(rows[0])} and {frame.row(rows[1])}.",
+            )

@@ -1,0 +1,91 @@
+"""Small simulated studies to try things on."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from jwauc.common.messages import listing, quote
+from jwauc.errors import InputError
+
+
+def _grid(**levels: Iterable[str | int]) -> pd.DataFrame:
+    return pd.MultiIndex.from_product(list(levels.values()), names=list(levels)).to_frame(
+        index=False
+    )
+
+
+def _effect(rng: np.random.Generator, frame: pd.DataFrame, *columns: str) -> np.ndarray:
+    """A standard normal draw for each combination of the columns."""
+    codes = frame.groupby(list(columns)).ngroup().to_numpy()
+    return rng.normal(size=codes.max() + 1)[codes]
+
+
+def _readers(rng: np.random.Generator) -> pd.DataFrame:
+    readers = [f"R{number}" for number in range(1, 6)]
+    frame = _grid(modality=["CT", "MRI"], reader=readers, subject=range(1, 121))
+    frame["truth"] = (frame.subject <= 50).astype(int)
+    skill = 1.2 + 0.75 * (frame.modality == "MRI") + 0.2 * _effect(rng, frame, "reader")
+    skill += 0.17 * _effect(rng, frame, "reader", "modality")
+    case = 0.55 * _effect(rng, frame, "subject") + 0.35 * _effect(rng, frame, "subject", "modality")
+    latent = frame.truth * skill + case + 0.75 * rng.normal(size=len(frame))
+    return frame.assign(rating=np.digitize(latent, [-0.3, 0.5, 1.1, 1.8]) + 1)
+
+
+def _markers(rng: np.random.Generator) -> pd.DataFrame:
+    shifts = {"A": 1.5, "B": 1.1, "C": 0.7}
+    frame = _grid(marker=list(shifts), subject=range(1, 201))
+    frame["truth"] = (frame.subject <= 80).astype(int)
+    noise = 0.6 * _effect(rng, frame, "subject") + 0.8 * rng.normal(size=len(frame))
+    return frame.assign(score=np.exp(frame.truth * frame.marker.map(shifts) + noise).round(3))
+
+
+def _clustered(rng: np.random.Generator) -> pd.DataFrame:
+    frame = _grid(marker=["CT", "MRI"], subject=range(1, 81), unit=range(1, 7))
+    frame = frame[frame.unit <= rng.integers(1, 7, 81)[frame.subject]].reset_index(drop=True)
+    risk = _effect(rng, frame, "subject") + 0.5 * _effect(rng, frame, "subject", "unit")
+    frame["truth"] = (risk > 0.2).astype(int)
+    noise = 0.4 * _effect(rng, frame, "subject") + 0.7 * _effect(rng, frame, "subject", "marker")
+    noise += 0.6 * rng.normal(size=len(frame))
+    return frame.assign(
+        score=(frame.truth * (1.1 + 0.4 * (frame.marker == "MRI")) + noise).round(3)
+    )
+
+
+def _longitudinal(rng: np.random.Generator) -> pd.DataFrame:
+    frame = _grid(marker=["A", "B"], subject=range(1, 121), time=range(4))
+    frame["truth"] = (frame.subject <= 60).astype(int)
+    shift = 0.7 + frame.time * np.where(frame.marker == "A", 0.35, 0.1)
+    noise = 0.5 * _effect(rng, frame, "subject") + 0.5 * _effect(rng, frame, "subject", "marker")
+    noise += 0.7 * rng.normal(size=len(frame))
+    attended = (_effect(rng, frame, "subject", "time") < 1.2) | (frame.time == 0)
+    frame["score"] = np.exp(frame.truth * shift + noise).round(3)
+    return frame[attended].reset_index(drop=True)
+
+
+_KINDS = {
+    "readers": _readers,
+    "markers": _markers,
+    "clustered": _clustered,
+    "longitudinal": _longitudinal,
+}
+
+
+def example(kind: str = "readers", *, seed: int = 0) -> pd.DataFrame:
+    """A simulated study, as a long table.
+
+    Parameters
+    ----------
+    kind : {"readers", "markers", "clustered", "longitudinal"}
+        Five readers rating CT and MRI; three biomarkers; up to six lesions a patient, diseased or
+        not; or two biomarkers at four visits, some missed.
+    seed : int
+
+    Examples
+    --------
+    >>> list(example("readers").columns)
+    ['modality', 'reader', 'subject', 'truth', 'rating']
+    """
+    if kind not in _KINDS:
+        raise InputError(f"There is no example {quote(kind)}. Choose from {listing(list(_KINDS))}.")
+    return _KINDS[kind](np.random.default_rng(seed))

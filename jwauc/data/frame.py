@@ -1,0 +1,244 @@
+"""Columns from any source as Arrow arrays that know where each cell came from."""
+
+import datetime
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from jwauc.common.messages import quote
+from jwauc.common.notices import Notice
+from jwauc.data import limits
+from jwauc.errors import InputError
+
+Cells: TypeAlias = list | np.ndarray | pd.Series | pd.Categorical | pa.Array | pa.ChunkedArray
+"""One column as its source holds it."""
+_INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"
+SPACES = "\0 \t\r\n\v\f\xa0\u2002\u2003\u2007\u2009\u202f\u3000" + _INVISIBLE
+
+
+def is_text(values: pa.Array) -> bool:
+    return pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
+
+
+def is_number(values: pa.Array) -> bool:
+    return pa.types.is_integer(values.type) or pa.types.is_floating(values.type)
+
+
+def to_numpy(values: pa.Array) -> np.ndarray:
+    return values.to_numpy(zero_copy_only=False)
+
+
+def release_memory() -> None:
+    """Return what Arrow has freed: it would keep it, and NumPy cannot use it."""
+    pa.default_memory_pool().release_unused()
+
+
+def matches(text: pa.Array, pattern: str) -> NDArray[np.bool_]:
+    """Which cells match a regular expression from end to end."""
+    return to_numpy(pc.match_substring_regex(text, f"^(?:{pattern})$").fill_null(False))
+
+
+def cell_text(cell: object) -> str:
+    """Spell a cell of any type, so that the number 7.0 and the text "7" agree."""
+    if isinstance(cell, str):
+        return cell.strip(SPACES)
+    if pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, float | np.floating) and -(2**53) < float(cell) < 2**53 and cell % 1 == 0:
+        return str(int(cell))
+    return str(cell)
+
+
+def _is_number_cell(cell: object) -> bool:
+    return isinstance(cell, int | float | np.number) and not isinstance(cell, bool)
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. Text is trimmed, and an empty cell is null."""
+
+    name: str
+    values: pa.Array
+    frame: "Frame"
+    own_order: bool = False
+    """Whether ``values`` is a dictionary whose order was chosen, and not that of the rows."""
+    numeric: NDArray[np.bool_] | None = None
+    """In a column of mixed types, held as text, the cells that were true numbers."""
+
+    def plain(self) -> pa.Array:
+        """The values without their dictionary."""
+        if pa.types.is_dictionary(self.values.type):
+            return self.values.dictionary_decode()
+        return self.values
+
+    def blank(self) -> NDArray[np.bool_]:
+        return to_numpy(pc.is_null(self.values, nan_is_null=True))
+
+    def cell(self, index: int | np.integer) -> str:
+        """Name a cell and show what it holds."""
+        value = cell_text(self.values[int(index)].as_py())
+        shown = quote(value) if value else "the empty cell"
+        return f"{shown} in {self.frame.row(index)}, column {quote(self.name)}"
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Named columns of one length, each converted only when it is asked for."""
+
+    names: list[str]
+    data: Sequence[Cells]
+    rows: Sequence[int | str] | np.ndarray
+    """What the user calls each row: its number in the file, or its index in a frame."""
+    notices: tuple[Notice, ...] = ()
+    point_may_group: bool = False
+    """Whether the source hints at a locale in which 1.234 is a thousand and more."""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def row(self, index: int | np.integer) -> str:
+        return f"row {self.rows[int(index)]}"
+
+    @cached_property
+    def _converted(self) -> dict[int, tuple[pa.Array, bool, NDArray[np.bool_] | None]]:
+        return {}
+
+    def column(self, position: int) -> Column:
+        name = self.names[position]
+        if position not in self._converted:
+            self._converted[position] = _convert(name, self.data[position])
+        values, own_order, numeric = self._converted[position]
+        return Column(name, values, self, own_order, numeric)
+
+    def select(self, positions: Sequence[int]) -> "Frame":
+        names = [self.names[at] for at in positions]
+        return replace(self, names=names, data=[self.data[at] for at in positions])
+
+    def keep(self, wanted: NDArray[np.bool_]) -> "Frame":
+        at = np.flatnonzero(wanted)
+        data = [[d[i] for i in at] if isinstance(d, list) else d.take(at) for d in self.data]
+        return replace(self, data=data, rows=np.asarray(self.rows)[at])
+
+
+def trimmed(text: pa.Array) -> pa.Array:
+    """Trim text, and make null what is then empty."""
+    trim = pc.utf8_trim(text, SPACES)
+    empty = pc.equal(trim, "")
+    if pc.any(empty).as_py():
+        return pc.if_else(empty, pa.scalar(None, text.type), trim)
+    return text if trim.equals(text) else trim
+
+
+def _simplified(name: str, values: pa.Array) -> pa.Array:
+    kind = values.type
+    if pa.types.is_dictionary(kind):
+        levels = _simplified(name, values.dictionary)
+        codes = values.indices.cast(pa.int32())
+        if levels.null_count:
+            codes = pc.if_else(levels.is_null().take(codes), pa.scalar(None, pa.int32()), codes)
+        return pa.DictionaryArray.from_arrays(codes, levels, ordered=kind.ordered)
+    if pa.types.is_nested(kind):
+        raise InputError(f"Column {quote(name)} holds {kind}, but needs one value a cell.")
+    if is_text(values):
+        return trimmed(values)
+    if pa.types.is_duration(kind):
+        return pa.array(to_numpy(values) / np.timedelta64(1, "D"))
+    if is_number(values) or pa.types.is_boolean(kind):
+        return values
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+        return values
+    try:
+        return trimmed(values.cast(pa.large_string()))
+    except pa.ArrowException:
+        return trimmed(pa.array([cell_text(cell) for cell in values.to_pylist()], pa.string()))
+
+
+def _convert(name: str, data: Cells) -> tuple[pa.Array, bool, NDArray[np.bool_] | None]:
+    is_pandas_category = isinstance(getattr(data, "dtype", None), pd.CategoricalDtype)
+    if not isinstance(data, pa.Array | pa.ChunkedArray):
+        cells = data
+        try:
+            # Arrow gives a list the type of its first cell, which drops the hour after a date.
+            if getattr(data, "dtype", object) == object and _mixes_dates(cells):  # noqa: E721
+                raise TypeError
+            data = pa.array(cells, from_pandas=True)
+        except (pa.ArrowException, OverflowError, TypeError, ValueError):
+            text = [cell_text(cell).encode(errors="replace") for cell in cells]
+            numeric = np.fromiter(map(_is_number_cell, cells), bool, len(cells))
+            return trimmed(pa.array(text, pa.string())), False, numeric
+    if isinstance(data, pa.ChunkedArray):
+        data = data.chunk(0) if data.num_chunks == 1 else data.combine_chunks()
+    ordered = pa.types.is_dictionary(data.type) and data.type.ordered
+    return _simplified(name, data), is_pandas_category or ordered, None
+
+
+def _mixes_dates(cells: Cells) -> bool:
+    kinds = set(map(type, cells)) - {type(None)}
+    return len(kinds) > 1 and any(issubclass(kind, datetime.date) for kind in kinds)
+
+
+def _from_mapping(columns: Mapping[Hashable, Cells]) -> Frame:
+    data: list[Cells] = []
+    for name, cells in columns.items():
+        if isinstance(cells, list | tuple | range):
+            data.append(list(cells))
+        elif isinstance(cells, pd.Series | pd.Categorical | pa.Array | pa.ChunkedArray):
+            data.append(cells)
+        elif hasattr(cells, "__arrow_c_stream__"):
+            data.append(pa.chunked_array(cells))
+        elif np.ndim(cells) == 1:
+            data.append(np.asanyarray(cells))
+        else:
+            raise InputError(f"Column {quote(name)} must be a sequence with one value a row.")
+    indexes = [cells.index for cells in data if isinstance(cells, pd.Series)]
+    if any(not index.equals(indexes[0]) for index in indexes):
+        raise InputError("The columns are Series with different indexes. Pass a DataFrame.")
+    lengths = sorted({len(cells) for cells in data})
+    if len(lengths) > 1:
+        raise InputError(f"The columns differ in length, from {lengths[0]} to {lengths[-1]}.")
+    return Frame([cell_text(name) for name in columns], data, range(max(lengths, default=0)))
+
+
+def _from_pandas(frame: pd.DataFrame) -> Frame:
+    names = [
+        "_".join(filter(None, map(cell_text, name))) if isinstance(name, tuple) else cell_text(name)
+        for name in frame.columns
+    ]
+    data = [frame.iloc[:, position] for position in range(len(names))]
+    # A pivot leaves the subject in the index.
+    for level, name in enumerate(frame.index.names):
+        if name is not None and cell_text(name) not in names:
+            names.append(cell_text(name))
+            data.append(pd.Series(frame.index.get_level_values(level)))
+    usable = frame.index.dtype.kind == "i" and frame.index.is_unique
+    return Frame(names, data, frame.index if usable else range(len(frame)))
+
+
+def as_frame(source: Any) -> Frame:
+    """Wrap a pandas, Polars or Arrow frame, or a mapping from names to columns."""
+    if isinstance(source, Frame):
+        frame = source
+    elif isinstance(source, pd.DataFrame):
+        frame = _from_pandas(source)
+    elif isinstance(source, Mapping):
+        frame = _from_mapping(source)
+    elif hasattr(source, "__arrow_c_stream__") and not isinstance(source, pd.Series):
+        try:
+            table = pa.table(source)
+        except (pa.ArrowException, TypeError) as error:
+            raise InputError(f"The {type(source).__name__} is not a table: {error}") from error
+        frame = Frame([cell_text(n) for n in table.column_names], table.columns, range(len(table)))
+    else:
+        raise InputError(
+            "Expected a pandas, Polars or Arrow frame or a dict of columns, not "
+            f"{type(source).__name__}. Open a file with jwauc.read, and collect a lazy frame."
+        )
+    limits.check_rows(len(frame))
+    return frame

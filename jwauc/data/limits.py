@@ -1,0 +1,60 @@
+"""Sizes past which input is refused, each well above real use."""
+
+from jwauc.common.messages import option
+from jwauc.errors import InputError
+
+MAX_ROWS = 50_000_000
+"""Rows of a file, and reads of a table (rows times score columns)."""
+MAX_MARKERS = 2_000
+"""Combinations of marker and reader. The covariance grows with their square."""
+MAX_COLUMNS = 20_000
+"""Columns of a file."""
+MAX_BYTES = 2**30
+"""Size of a file once unpacked."""
+MAX_CELLS = 200_000_000
+"""Cells of a text or Parquet file, where an empty cell takes more room in memory than on disk."""
+MAX_SHEET_CELLS = 20_000_000
+"""Cells in the rectangle that a worksheet's values span, which is held whole in memory."""
+
+
+def require_within(count: int, limit: int, what: str, remedy: str) -> None:
+    """Refuse a count above its limit."""
+    if count > limit:
+        raise InputError(f"Too many {what}: {count:,}, where the limit is {limit:,}. {remedy}")
+
+
+def check_rows(count: int) -> None:
+    require_within(count, MAX_ROWS, "rows", "Analyse a part of the data.")
+
+
+def check_columns(count: int) -> None:
+    require_within(count, MAX_COLUMNS, "columns", "Keep only the columns that the study needs.")
+
+
+def check_cells(count: int) -> None:
+    require_within(count, MAX_CELLS, "cells", "Keep only the columns that the study needs.")
+
+
+def check_sheet(rows: int, columns: int) -> None:
+    if rows * columns > MAX_SHEET_CELLS:
+        raise InputError(
+            f"Too many cells: a sheet reaches row {rows:,} and column {columns:,}, where the limit "
+            f"is {MAX_SHEET_CELLS:,} cells. Delete stray cells far from the table, or use CSV."
+        )
+
+
+def check_markers(count: int) -> None:
+    require_within(
+        count,
+        MAX_MARKERS,
+        "markers (combinations of marker and reader)",
+        f"Check that {option('marker')} and {option('reader')} name the right columns.",
+    )
+
+
+def check_bytes(count: int) -> None:
+    if count > MAX_BYTES:
+        raise InputError(
+            f"The file unpacks to more than the limit of {MAX_BYTES:,} bytes. "
+            "Keep only the rows and columns that the study needs."
+        )

@@ -1,0 +1,33 @@
+"""The options of reading a study, for `read`, `Study` and the command line."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+from jwauc.common.options import Name
+from jwauc.common.settings import Flag, one_of, setting
+from jwauc.data.roles import Columns
+
+Direction = Literal["higher", "lower"]
+Names = Name | Iterable[Name] | None
+FORMATS = ("csv", "tsv", "excel", "parquet", "imrmc", "lrc", "ordbm", "jafroc")
+
+
+def _text(metavar: str, help: str, kind: type = str) -> Any:
+    return setting(None, None, Flag(metavar, help, kind))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(Columns):
+    direction: Direction = one_of(get_args(Direction), "Which scores mean disease.", "higher")
+    pattern: str | None = _text("TEXT", "How wide columns are named, such as {marker}_{reader}.")
+    positive: Names = _text("LABEL", "The truth label that means diseased.", list[str])
+    negative: Names = _text("LABEL", "The truth label that means healthy.", list[str])
+    missing: Names = _text("VALUE", "A score that marks a read not made.", list[str])
+    decimal: str | None = one_of((".", ","), "The decimal mark.")
+    date_order: str | None = one_of(("dmy", "mdy", "ymd"), "The order of dates.")
+    labels: str | None = one_of(("exact", "merge"), "Whether R1 and r1 differ.")
+    format: str | None = one_of(FORMATS, "By default the content decides.")
+    sheet: str | None = _text("NAME", "The worksheet.")
+    encoding: str | None = _text("NAME", "The encoding of a text file.")
+    delimiter: str | None = _text("CHAR", "The character between cells, or tab or space.")

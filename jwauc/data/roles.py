@@ -1,0 +1,109 @@
+"""The roles of a table's columns, and the factors among them that label a result.
+
+A new factor is a field of `Columns` and a field of `Labelled`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, TypeVar
+
+from jwauc.common.messages import quote
+from jwauc.common.options import Name
+from jwauc.common.settings import Flag, Flagged
+
+Row = TypeVar("Row")
+ColumnName = Name | Literal[False] | None
+"""None finds the column by its usual names, and False takes none."""
+
+
+def _role(help: str, usual: str, vague: str = "", kind: type = str) -> Any:
+    """The vague names count only where no column has a usual one."""
+    about = {"check": None, "flag": Flag("COL", help, kind), "names": (usual, vague)}
+    return field(default=None, metadata=about)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Columns(Flagged):
+    score: ColumnName | Sequence[Name] = _role(
+        "The scores. Repeat it for a wide table.",
+        "score rating",
+        "value result measurement confidence probability prediction",
+        list[str],
+    )
+    truth: ColumnName = _role(
+        "Disease status.",
+        "truth groundtruth goldstandard referencestandard truestatus diseasestatus diseased",
+        "disease status label outcome diagnosis class reference gold cancer malignant ytrue",
+    )
+    subject: ColumnName = _role(
+        "The independent patient or case.",
+        "subject case patient participant cluster person",
+        "id pid mrn",
+    )
+    marker: ColumnName = _role(
+        "The test or modality.", "marker modality treatment biomarker", "test method assay"
+    )
+    reader: ColumnName = _role("The reader.", "reader rater observer radiologist")
+    time: ColumnName = _role(
+        "The visit or time.", "time visit timepoint visitdate visittime", "date day week month"
+    )
+    unit: ColumnName = _role(
+        "The lesion or repeat within a subject.",
+        "unit lesion",
+        "roi region segment eye side vessel artery",
+    )
+    sample_weight: ColumnName = _role("Sampling weights.", "sampleweight")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OfMarker:
+    marker: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class OfReader:
+    reader: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Labelled:
+    """A row of results, with None for a factor that the analysis lacks.
+
+    A mean has no reader and a difference no marker, so those two come from bases of their own.
+    """
+
+    time: str | None = None
+
+    def level(self, role: str) -> str | None:
+        return getattr(self, role, None)
+
+    def levels(self) -> dict[str, str]:
+        return {role: name for role in FACTORS if (name := self.level(role)) is not None}
+
+    def without(self, *roles: str) -> "Label":
+        return Label(**{role: name for role, name in self.levels().items() if role not in roles})
+
+    def row(self, kind: Callable[..., Row], numbers: Sequence[float]) -> Row:
+        """A row of results with this label."""
+        return kind(*numbers, **self.levels())
+
+    def described(self) -> str:
+        named = (f"{role} {quote(name)}" for role, name in self.levels().items())
+        return ", ".join(named) or "the score"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Label(Labelled, OfReader, OfMarker):
+    """A level of each factor."""
+
+
+FACTORS = tuple(each.name for each in fields(Label))
+SOURCES, OCCASIONS = FACTORS[:2], FACTORS[2:]
+"""The factors that say who gave a score, and those that say what was scored."""
+LABELLING = ("subject", *FACTORS, "unit")
+"""The roles whose cells are labels."""
+
+
+def varying(rows: Sequence[Labelled]) -> list[str]:
+    """The factors that have several levels among some rows."""
+    return [role for role in FACTORS if len({row.level(role) for row in rows}) > 1]

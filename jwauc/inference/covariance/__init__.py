@@ -1,0 +1,1 @@
+"""The covariance of any estimator's values, by each method."""

@@ -1,0 +1,69 @@
+"""The stratified cluster bootstrap. A resample reweights subjects, so nothing is ranked again."""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jwauc.core.estimator import Estimator
+from jwauc.core.influence import Influence, gram
+from jwauc.core.result import Resamples
+from jwauc.core.sample import Sample
+from jwauc.core.special import ratio
+from jwauc.core.status import Status, flag
+
+_BATCH_UNITS = 2**17
+
+
+def reweightings_at_once(estimator: Estimator, count: int) -> int:
+    """How many of `count` reweightings to vectorise at once: a divisor, so one body compiles."""
+    (markers, m), n = estimator.sample.x.shape, estimator.sample.y.shape[1]
+    most = max(1, min(count, _BATCH_UNITS // (markers * (m + n))))
+    return next(size for size in range(most, 0, -1) if count % size == 0)
+
+
+def _strata(sample: Sample) -> Array:
+    """For each subject: 0 absent, 1 diseased, 2 healthy, 3 both."""
+    x, y = (jnp.any(g.subject_mass() > 0, axis=0).astype(jnp.int32) for g in (sample.x, sample.y))
+    return x + 2 * y if sample.shared else jnp.concatenate([x, 2 * y])
+
+
+def resampled_covariance(values: Array) -> Array:
+    """The covariance of the columns of (resamples, markers), leaving out what is NaN."""
+    kept = ~jnp.isnan(values)
+    count = jnp.sum(kept, axis=0, keepdims=True).astype(values.dtype)
+    centred = jnp.where(kept, values - jnp.nanmean(values, axis=0, keepdims=True), 0)
+    return gram((centred / jnp.sqrt(jnp.maximum(count - 1, 1))).T)
+
+
+def bootstrap(
+    estimator: Estimator, key: Array | None, count: int, keep_covariances: bool
+) -> tuple[Array, Array, Resamples]:
+    """The covariance, its flags and the resamples."""
+    if key is None:
+        raise ValueError("The bootstrap needs a random key, such as key=jax.random.key(0).")
+    strata = _strata(estimator.sample)
+    order = jnp.argsort(strata)
+    sizes = jnp.bincount(strata, length=4)
+    starts = jnp.cumsum(sizes) - sizes
+    low, high = estimator.bounds
+
+    def resample(key: Array) -> Resamples:
+        drawn = jax.random.randint(key, strata.shape, 0, sizes[strata], dtype=jnp.int32)
+        times = jnp.bincount(order[starts[strata] + drawn], length=len(strata)).astype(low.dtype)
+        again = estimator.repeated(times)
+        if not keep_covariances:
+            return Resamples(again.reported(), None)
+        # A subject drawn k times is k subjects, each with 1/k of the summed influence.
+        x_root, y_root = estimator.sample.split(ratio(high - low, jnp.sqrt(times))[None])
+        summed = Influence.of(*again.influence(), again.sample)
+        copies = replace(summed, x=summed.x * x_root, y=summed.y * y_root)
+        return Resamples(again.reported(), copies.covariance())
+
+    resamples = lax.map(
+        resample, jax.random.split(key, count), batch_size=reweightings_at_once(estimator, count)
+    )
+    lost = jnp.any(jnp.isnan(resamples.value), axis=0) & ~jnp.isnan(estimator.reported())
+    cov = resampled_covariance(resamples.value - estimator.reported()[None])
+    return cov, flag(lost, Status.LOST_RESAMPLES), resamples

@@ -1,0 +1,54 @@
+"""From any estimator to its values with the covariance that was asked for."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jwauc.common.options import Estimation
+from jwauc.core.estimator import Estimator
+from jwauc.core.influence import Influence
+from jwauc.core.result import Estimate, flag_variances
+from jwauc.core.status import Status, flag
+from jwauc.inference.covariance.bootstrap import bootstrap
+from jwauc.inference.covariance.jackknife import jackknife
+from jwauc.inference.covariance.unbiased import unbiased
+
+MOST_MARKERS_REWEIGHTED = 100
+"""Each resample's own covariance is kept, for optimal weights, up to this many markers."""
+
+
+def with_covariance(
+    estimator: Estimator, options: Estimation, key: Array | None = None, reweighted: bool = True
+) -> Estimate:
+    """With `reweighted`, a bootstrap keeps what optimal weights need."""
+    low, high = estimator.bounds
+    phi, psi = estimator.influence()
+    influence = Influence.of((high - low) * phi, (high - low) * psi, estimator.sample)
+    kx, ky, _ = influence.counts()
+    status = estimator.status | estimator.cautions()
+    status |= flag((jnp.minimum(kx, ky) == 1) & (estimator.status == 0), Status.ONE_SUBJECT)
+
+    resamples, eps = None, float(jnp.finfo(phi.dtype).eps)
+    noise = (8 * eps * (high - low)) ** 2 / jnp.maximum(jnp.minimum(kx, ky), 1)
+    if options.covariance == "influence":
+        cov = influence.covariance()
+    else:
+        if options.covariance == "bootstrap":
+            keep = reweighted and 2 < len(phi) <= MOST_MARKERS_REWEIGHTED
+            cov, flags, resamples = bootstrap(estimator, key, options.n_resamples, keep)
+        else:
+            cov, flags = (jackknife if options.covariance == "jackknife" else unbiased)(estimator)
+        status |= flags
+        noise = (8 * eps * (high - low)) ** 2 * jnp.ones_like(kx)
+    cov, status = flag_variances(cov, status, jax.lax.stop_gradient(noise))
+    return Estimate(
+        estimator.reported(),
+        cov,
+        status,
+        influence=influence.swapped() if estimator.swapped else influence,
+        resamples=resamples,
+        bounds=(low, high),
+        covariance=options.covariance,
+        at_point=estimator.at_point,
+        shares=jnp.nan_to_num(estimator.value[:, 0]),
+    )

@@ -1,0 +1,110 @@
+"""The covariance from leaving out one subject at a time."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jwauc.core.estimator import Estimator
+from jwauc.core.influence import gram
+from jwauc.core.kernels.ranks import Ranks
+from jwauc.core.metrics.weighted import AUC
+from jwauc.core.placement import Placements
+from jwauc.core.sample import Group
+from jwauc.core.special import ratio
+from jwauc.core.status import Status, flag
+from jwauc.inference.covariance.bootstrap import reweightings_at_once
+
+
+def _subject_of(group: Group) -> Array:
+    return group.by_unit(jnp.arange(group.subjects, dtype=jnp.int32))
+
+
+def _within_subjects(placed: Placements) -> Array:
+    """For each subject, the mass of its own pairs in which the healthy unit wins."""
+    x, y, ranking = placed.sample.x, placed.sample.y, placed.ranking
+    subject = jnp.concatenate([_subject_of(x), _subject_of(y)], axis=1)
+    score = jnp.concatenate([ranking.x, ranking.y], axis=1)
+    place = lax.broadcasted_iota(jnp.int32, subject.shape, 1)
+    # Ranked by subject and then by score, a pair differs from one ranked by subject alone
+    # only if it lies within a subject.
+    by_subject, by_score, place = lax.sort((subject, score, place), num_keys=2)
+    rises = (jnp.diff(by_subject) != 0) | (jnp.diff(by_score) != 0)
+    ranks = jnp.pad(jnp.cumsum(rises, axis=1, dtype=jnp.int32), ((0, 0), (1, 0)))
+    ranks = lax.sort((place, ranks), num_keys=1)[1]
+    nested = Ranks(ranks[:, : x.shape[1]], ranks[:, x.shape[1] :], subject.shape[1])
+    later = Ranks(_subject_of(x), _subject_of(y), x.subjects).above(y.mass)
+    ge = nested.above(y.mass, ties=True) - later
+    gt = ge if placed.ties == "strict" else nested.above(y.mass) - later
+    return x.by_subject(x.weigh((gt + ge).astype(x.dtype) / 2))
+
+
+def _for_auc(placed: Placements) -> Array:
+    """Remove the subject's rows and columns from the sum over pairs."""
+    x, y = placed.sample.x, placed.sample.y
+    m, n, mx, my = x.total(), y.total(), x.subject_mass(), y.subject_mass()
+    rows = x.by_subject(x.weigh(placed.credit - placed.value)) * n
+    columns = y.by_subject(y.weigh(m * (1 - placed.value) - placed.loss()))
+    if not placed.sample.shared:
+        return jnp.concatenate([ratio(-rows, (m - mx) * n), ratio(-columns, m * (n - my))], axis=1)
+    within = mx * my * (1 - placed.value) - _within_subjects(placed)
+    return ratio(within - rows - columns, (m - mx) * (n - my))
+
+
+def _for_single_units(placed: Placements) -> Array:
+    """Without one healthy score, a placement has three possible values, whichever it is."""
+    x, y, n = placed.sample.x, placed.sample.y, jnp.maximum(placed.n - 1, 1)
+    gt, ge = placed.counts
+
+    def change(gt: Array, ge: Array) -> Array:
+        ge = jnp.clip(ge, 0, n)
+        return x.weigh(1 - placed.metric.mean_cdf(jnp.clip(gt, 0, ge), ge, n) - placed.credit)
+
+    below, tied, above = change(gt, ge), change(gt, ge - 1), change(gt - 1, ge - 1)
+    healthy = jnp.sum(below, axis=1, keepdims=True) + placed.under(above - tied, tied - below)
+    diseased = x.by_subject(x.weigh(placed.value - placed.credit))
+    parts = (
+        ratio(diseased, x.total() - x.subject_mass()),
+        y.by_subject(y.weigh(healthy)) / x.divisor(),
+    )
+    return jnp.concatenate(parts, axis=1)
+
+
+def _by_reweighting(estimator: Estimator) -> Array:
+    """Give each subject no mass in turn. The scores are not ranked again."""
+    everyone = jnp.arange(estimator.sample.subjects)
+
+    def without(subject: Array) -> Array:
+        return (estimator.repeated(everyone != subject).value - estimator.value)[:, 0]
+
+    return lax.map(without, everyone, batch_size=reweightings_at_once(estimator, len(everyone))).T
+
+
+def _shifts(estimator: Estimator) -> Array:
+    """How the value moves without each subject. Most weighted AUCs have a linear-time form."""
+    if isinstance(estimator, Placements):
+        if isinstance(estimator.metric, AUC):
+            return _for_auc(estimator)
+        y = estimator.sample.y
+        if not (estimator.sample.shared or y.clustered or y.weight is not None):
+            return _for_single_units(estimator)
+    return _by_reweighting(estimator)
+
+
+def jackknife(estimator: Estimator) -> tuple[Array, Array]:
+    """The covariance and its flags.
+
+    Like MRMCaov's, it is not stratified by class, and its factor counts every marker's subjects.
+    """
+    shifts = _shifts(estimator)
+    x, y = (group.subject_mass() > 0 for group in (estimator.sample.x, estimator.sample.y))
+    present = x | y if estimator.sample.shared else jnp.concatenate([x, y], axis=1)
+    count = jnp.maximum(jnp.sum(present, axis=1, keepdims=True), 1).astype(shifts.dtype)
+    mean = jnp.sum(jnp.where(present, shifts, 0), axis=1, keepdims=True) / count
+    everyone = jnp.maximum(jnp.sum(jnp.any(present, axis=0)), 1).astype(shifts.dtype)
+    low, high = estimator.bounds
+    rows = (high - low) * jnp.sqrt(1 - 1 / everyone) * jnp.where(present, shifts - mean, 0)
+    continuous = (
+        isinstance(estimator, Placements)
+        and bool(estimator.points())
+        and estimator.tied_share() < 0.5
+    )
+    return gram(rows), flag(continuous, Status.JACKKNIFE_AT_POINT)

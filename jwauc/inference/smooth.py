@@ -1,0 +1,110 @@
+"""The differentiable weighted AUC with its covariance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jwauc.common.options import Estimation
+from jwauc.core.estimator import Estimator
+from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.weighted import AUC
+from jwauc.core.result import Estimate, as_scalar
+from jwauc.core.sample import as_arrays, prepare
+from jwauc.core.smooth.problem import Problem, SmoothKernel, checked_temperature
+from jwauc.core.status import NO_VALUE
+from jwauc.inference.covariance.choice import with_covariance
+
+
+@dataclass(frozen=True)
+class Blurred(Estimator):
+    """The smooth value. A unit's influence is found by differentiating it in the unit's mass."""
+
+    problem: Problem
+
+    @cached_property
+    def _linearised(self) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
+        return jax.vjp(self.problem.blurred, *replace(self.problem, sample=self.sample).masses())
+
+    @property
+    def value(self) -> Array:
+        return self._linearised[0][:, None]
+
+    def influence(self) -> tuple[Array, Array]:
+        value, backward = self._linearised
+        phi, psi = backward(jnp.ones_like(value))
+        return self.sample.x.weigh(phi), self.sample.y.weigh(psi)
+
+    @property
+    def status(self) -> Array:
+        return self.problem.status & NO_VALUE.value
+
+    def cautions(self) -> Array:
+        return self.problem.status
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        return self.problem.metric.bounds(self.sample.x.dtype)
+
+    @property
+    def swapped(self) -> bool:
+        return self.problem.metric.on_tpr
+
+
+@partial(jax.jit, static_argnames=("shared", "kernel"))
+def _smooth_estimate(
+    arrays: list, metric: Metric, temperature: Array, shared: bool, kernel: SmoothKernel
+) -> Estimate:
+    x, y, x_mask, y_mask = arrays
+    problem = Problem.of(*prepare(x, y, x_mask, y_mask, shared=shared), metric, temperature, kernel)
+    # The calibrated test's allowance for a high value was chosen for the exact estimator.
+    result = replace(with_covariance(Blurred(problem.sample, problem), Estimation()), shares=None)
+    return as_scalar(result) if x.ndim == 1 else result
+
+
+def smooth_estimate(
+    x: ArrayLike,
+    y: ArrayLike,
+    metric: Metric = AUC(),
+    *,
+    temperature: ArrayLike,
+    x_mask: ArrayLike | None = None,
+    y_mask: ArrayLike | None = None,
+    shared_subjects: bool = False,
+    kernel: SmoothKernel = "auto",
+) -> Estimate:
+    """`smooth_wauc` with its covariance, so that a z statistic can be differentiated.
+
+    The covariance is that of the smooth value. It is for optimising: to report a result, use
+    `estimate` on subjects that took no part in the fit.
+
+    Parameters
+    ----------
+    x, y, metric, x_mask, y_mask, shared_subjects
+        As in `estimate`.
+    temperature, kernel
+        As in `smooth_wauc`.
+
+    Returns
+    -------
+    Estimate
+
+    Notes
+    -----
+    For a metric with a density, the covariance tends to that of `estimate` as the temperature
+    falls. At a fixed rate, the temperature is also the bandwidth for the slope of the ROC curve, so
+    several scores of each class must lie within a few temperatures of the threshold.
+
+    Examples
+    --------
+    >>> result = smooth_estimate([3.0, 5.0, 2.0], [1.0, 2.0, 4.0], temperature=0.001)
+    >>> print(f"{result.value:.3f} {result.se:.3f}")
+    0.722 0.248
+    """
+    temperature = checked_temperature(metric, temperature, kernel)
+    arrays = as_arrays(x, y, x_mask, y_mask)
+    return _smooth_estimate(arrays, metric, temperature, bool(shared_subjects), kernel)

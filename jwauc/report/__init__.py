@@ -1,0 +1,1 @@
+"""Results as terminal text, HTML, sheets and a methods paragraph."""

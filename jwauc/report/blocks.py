@@ -1,0 +1,117 @@
+"""Results as blocks, which render as plain text and as HTML. Labels stay text in both."""
+
+import textwrap
+from dataclasses import dataclass
+from html import escape
+
+from jwauc.common.formats import printable
+
+_WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Named lines of text."""
+
+    items: list[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table whose first `labels` columns are text and whose others are numbers."""
+
+    header: list[str]
+    rows: list[list[str]]
+    labels: int = 1
+
+
+@dataclass(frozen=True)
+class Warnings:
+    items: list[str]
+
+
+Block = Heading | Facts | Grid | Warnings
+
+
+def _wrapped(start: str, text: str) -> str:
+    indents = {"initial_indent": start, "subsequent_indent": " " * len(start)}
+    return textwrap.fill(printable(text), _WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+
+
+def _text(block: Block) -> str:
+    match block:
+        case Heading(text):
+            return printable(text)
+        case Facts(items):
+            width = max((len(name) for name, _ in items), default=0)
+            return "\n".join(
+                _wrapped(f"  {printable(name):{width}}  ", text) for name, text in items
+            )
+        case Grid(header, rows, labels):
+            cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+            formats = [f"{'<' if at < labels else '>'}{w}" for at, w in enumerate(widths)]
+            return "\n".join(
+                ("  " + "  ".join(map(format, row, formats))).rstrip() for row in cells
+            )
+        case Warnings(items):
+            return "\n".join(["Warnings", *(_wrapped("  - ", item) for item in items)])
+
+
+def _cells(tag: str, row: list[str], labels: int) -> str:
+    sides = ("left" if at < labels else "right" for at in range(len(row)))
+    cells = (
+        f'<{tag} style="text-align:{side}">{escape(cell)}</{tag}>'
+        for side, cell in zip(sides, row, strict=True)
+    )
+    return f"<tr>{''.join(cells)}</tr>"
+
+
+def _html(block: Block) -> str:
+    match block:
+        case Heading(text):
+            return f"<h4>{escape(text)}</h4>"
+        case Facts(items):
+            rows_ = "".join(_cells("td", list(item), 2) for item in items)
+            return f'<table class="facts">{rows_}</table>'
+        case Grid(header, rows, labels):
+            body = "".join(_cells("td", row, labels) for row in rows)
+            return (
+                f"<table><thead>{_cells('th', header, labels)}</thead><tbody>{body}</tbody></table>"
+            )
+        case Warnings(items):
+            listed = "".join(f"<li>{escape(item)}</li>" for item in items)
+            return f'<h4>Warnings</h4><ul class="warnings">{listed}</ul>'
+
+
+def _shown(blocks: list[Block]) -> list[Block]:
+    return [block for block in blocks if not isinstance(block, Warnings) or block.items]
+
+
+def as_text(blocks: list[Block]) -> str:
+    parts = (_text(b) + ("\n" if isinstance(b, Heading) else "\n\n") for b in _shown(blocks))
+    return "".join(parts).rstrip()
+
+
+def as_html(blocks: list[Block]) -> str:
+    # These classes keep a notebook from typesetting what lies between dollar signs.
+    body = "\n".join(map(_html, _shown(blocks)))
+    return f'<div class="jwauc tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
+
+
+class Displayed:
+    """Something that prints as text, and as tables in a notebook."""
+
+    def blocks(self) -> list[Block]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(self.blocks())
+
+    def _repr_html_(self) -> str:
+        return as_html(self.blocks())

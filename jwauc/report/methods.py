@@ -1,0 +1,212 @@
+"""A result's methods as a paragraph for a paper."""
+
+import numpy as np
+
+from jwauc.analysis.results import Comparisons, Result
+from jwauc.common.formats import percent
+from jwauc.common.messages import counted
+from jwauc.core.metrics.text import describe_metric
+from jwauc.core.metrics.weighted import AUC
+from jwauc.core.status import Status
+from jwauc.data.roles import varying
+from jwauc.plot.series import sides, standalone
+from jwauc.report.wording import INTERVALS
+from jwauc.version import VERSION
+
+
+def _data(result: Result) -> list[str]:
+    design, mixed = result.design, result.design.mixed_subjects
+    classes = f"{design.diseased_subjects - mixed:,} diseased"
+    classes += f"{',' if mixed else ' and'} {design.healthy_subjects - mixed:,} healthy"
+    classes += f" and {mixed:,} with both diseased and healthy units" * bool(mixed)
+    scored = counted(len(design.markers) or 1, "marker")
+    many = len(design.readers) > 1
+    scored = f", {scored} and {len(design.readers):,} readers" if many else f" and {scored}"
+    scored += ", the standalone one included" * (standalone(result) is not None)
+    layout = "" if design.layout == "one marker" else f" (design: {design.layout})"
+    lines = [f"The data comprised {design.subjects:,} subjects ({classes}){scored}{layout}."]
+    if design.clustered:
+        lines.append(
+            "Subjects could contribute several observations, and the subject was taken as the "
+            "independent sampling unit."
+        )
+    times = len(result.curves.levels("time"))
+    if result.curves.binned("time"):
+        lines.append(
+            f"Visits were grouped into {counted(times, 'bin')} of time, each with its own curve."
+        )
+    elif times > 1:
+        lines.append(f"Each of the {times:,} times had its own ROC curve.")
+    elif design.times > 1 and not times:
+        lines.append("Visits were pooled, each counting as one more observation of its subject.")
+    if design.missing_reads:
+        lines.append(
+            f"Missing scores ({design.missing_reads:,}) were left out, on the assumption that "
+            "being missing is unrelated to the score."
+        )
+    return lines + ["Observations were weighted by their sampling weights."] * design.weighted
+
+
+def _accuracy(result: Result) -> list[str]:
+    choices, metric = result.choices, describe_metric(result.metric)
+    if isinstance(result.metric, AUC):
+        metric = "area under the ROC curve (AUC)"
+    elif "FPR" in metric:
+        metric += ", where FPR is the false-positive rate"
+    metric = f"weighted sum {metric}" if metric[0].isdigit() else metric
+    credit = "half" if choices.ties == "half" else "no"
+    return [
+        f"Accuracy was summarised by the {metric}.",
+        f"It was estimated from the empirical ROC curve, with {choices.direction} scores "
+        f"indicating disease and {credit} credit for ties.",
+    ]
+
+
+def _covariance(result: Result) -> str:
+    choices, design = result.choices, result.design
+    how = {
+        "influence": "from influence functions summed within each subject",
+        "jackknife": "by the jackknife, leaving out one subject at a time",
+        "unbiased": "by the unbiased U-statistic estimator over subjects",
+        "bootstrap": "by a bootstrap of whole subjects, stratified by disease status",
+    }[choices.covariance]
+    if choices.covariance == "bootstrap":
+        how += f" ({choices.n_resamples:,} resamples, seed {choices.seed})"
+    classical = isinstance(result.metric, AUC) and choices.ties == "half"
+    complete = not (design.missing_reads or design.absent_reads or choices.by_time)
+    if choices.covariance == "influence" and classical and complete and not design.weighted:
+        source = "Obuchowski (1997)" if design.clustered else "DeLong et al. (1988)"
+        how += f", as in {source}"
+    return f"Variances and covariances of the estimates were obtained {how}."
+
+
+def _effects(result: Result) -> list[str]:
+    choices = result.choices
+    if len(result.design.readers) < 2:
+        return []
+    if choices.readers == "fixed":
+        return ["Readers were treated as fixed, so inference applies to these readers only."]
+    if choices.cases == "fixed":
+        return [
+            "For means over readers and their differences, readers were treated as random and "
+            "cases as fixed, so inference applies to new readers of these cases only."
+        ]
+    return [
+        "For means over readers and their differences, readers and cases were both treated as "
+        "random (Obuchowski and Rockette, 1995), with the degrees of freedom of Hillis (2007)."
+    ]
+
+
+def _intervals(result: Result) -> str:
+    choices = result.choices
+    what = "single estimates" + " and their equally weighted means over readers" * bool(
+        result.means
+    )
+    name = INTERVALS[choices.interval]
+    name = f"{name} method" if "," not in name else name.replace(",", " method,", 1)
+    return f"Two-sided {percent(choices.confidence_level)} intervals for {what} used the {name}."
+
+
+def _pooling(result: Comparisons) -> list[str]:
+    choices, pairs = result.choices, result.comparisons
+    role, (first, second) = choices.compared, sides(result, pairs[0])
+    if standalone(result) is not None:
+        lines = [
+            f"The standalone scores of {first} were compared with those of each reader of a panel."
+        ]
+    elif len(pairs) == 1:
+        lines = [f"The difference was {first} minus {second}."]
+    else:
+        lines = [f"Differences were estimated for {len(pairs):,} pairs of {role}s."]
+    slots = [weight for pair in pairs if len(pair.weights) > 1 for weight in pair.weights]
+    roles = varying(slots)
+    if not roles:
+        return lines
+    over, one = " and ".join(f"{r}s" for r in roles), " and ".join(roles)
+    if any(np.isnan(slot.difference) for slot in slots):
+        lines.append(f"Each {role} was averaged over the {over} that it had, with equal weights.")
+        if choices.readers == "fixed" and len(pairs) > 1:
+            lines.append(f"Where two {role}s had {over} in common, only those were used.")
+        return lines
+    if choices.weights in ("equal", "given"):
+        scheme = "equal weights" if choices.weights == "equal" else "weights given by the analyst"
+        lines.append(f"Differences were averaged over {over} with {scheme}.")
+    else:
+        limit = "non-negative" if choices.weights == "optimal" else "possibly negative"
+        lines.append(
+            f"Differences were averaged over {over} with {limit} weights, estimated from the same "
+            "data to minimise the variance (Tang et al.). The estimate is therefore of the "
+            "optimally weighted difference and not of the simple mean"
+            + f", and the null hypothesis is of no difference for any {one}"
+            * (choices.alternative == "two-sided")
+            + "."
+        )
+        if fallen := sum(bool(pair.status & Status.EQUAL_FALLBACK) for pair in pairs):
+            which = "" if len(pairs) == 1 else f" for {counted(fallen, 'pair')}"
+            lines.append(f"They could not be estimated{which}, and equal weights were used.")
+    every = {label.without("marker") for label in result.curves.labels}
+    partial = any(len(pair.weights) < len(every) for pair in pairs)
+    if partial and role == "marker" and standalone(result) is None:
+        lines.append(f"Only {over} with both markers of a pair entered its difference.")
+    return lines
+
+
+def _test(result: Comparisons) -> list[str]:
+    choices = result.choices
+    estimated = choices.weights in ("optimal", "unconstrained")
+    estimated &= any(len(pair.weights) > 1 for pair in result.comparisons)
+    test = {
+        "wald": "a z test" + " that treats the estimated weights as known" * estimated,
+        "calibrated": "a t test with approximate degrees of freedom"
+        + " and a variance that allows for the estimation of the weights" * estimated,
+        "bootstrap": "a z test"
+        + " with the weights estimated again in each bootstrap resample" * estimated,
+        "hillis": "the Obuchowski-Rockette t test",
+    }[choices.test]
+    level, margin = choices.confidence_level, choices.margin
+    alpha, one_sided = percent(1 - level), f"a one-sided {percent(level)} confidence interval"
+    if choices.alternative == "two-sided":
+        claim = f"It was two-sided, with a matching {percent(level)} confidence interval."
+    elif choices.alternative == "equivalence":
+        claim = (
+            f"Equivalence within ±{margin:g} was assessed by two one-sided tests, each at the "
+            f"{alpha} level, with the matching {percent(2 * level - 1)} confidence interval."
+        )
+    else:
+        greater = choices.alternative == "greater"
+        bound = f"greater than {-margin + 0.0:g}" if greater else f"less than {margin:g}"
+        name = f" (non-{'inferiority' if greater else 'superiority'})" * (margin > 0)
+        claim = f"It was one-sided, for a difference {bound}{name}, with {one_sided}."
+    lines = [f"Inference on a difference used {test}.", claim]
+    if len(result.comparisons) > 1:
+        lines.append(
+            "P-values are given both raw and adjusted by Holm's method; intervals are not adjusted."
+        )
+    return lines
+
+
+def _joint_tests(result: Comparisons) -> list[str]:
+    lines, choices = [], result.choices
+    overall = [test for test in result.tests if test.hypothesis.startswith("all ")]
+    name = "an F test" if any(np.isfinite(t.df2) for t in result.tests) else "a chi-squared test"
+    if name == "an F test" and choices.readers == "fixed":
+        name = "a Hotelling-type F test with degrees of freedom from the subjects' leverages"
+    if overall:
+        equal = ", with equal weights" * (choices.weights != "equal")
+        lines.append(f"Equality of all {choices.compared}s was assessed by {name}{equal}.")
+        crossed = len(result.estimates) == len(result.design.markers) * len(result.design.readers)
+        if choices.readers == "random" and crossed:
+            lines.append("All pairs shared one pooled standard error.")
+    if any(test.hypothesis.endswith("constant over time") for test in result.tests):
+        slope = ", and by a two-sided z test of its least-squares slope" * bool(result.trends)
+        lines.append(f"Change in a difference over time was assessed by {name}{slope}.")
+    return lines
+
+
+def paragraph(result: Result) -> str:
+    """Plain text that states each choice behind the numbers, and nothing that was not done."""
+    lines = [*_data(result), *_accuracy(result), _covariance(result), *_effects(result)]
+    lines.append(_intervals(result))
+    if isinstance(result, Comparisons):
+        lines += _pooling(result) + _test(result) + _joint_tests(result)
+    return " ".join([*lines, f"Computations used jwauc {VERSION}."])

@@ -1,0 +1,1 @@
+"""Running a sweep: its grid, programs, executors, tallies and folder."""

@@ -1,0 +1,169 @@
+"""A sweep's grid, checked and with its true values, before any replicate is run."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import jax
+import numpy as np
+
+from jwauc.common.checks import choice, switch, whole
+from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.text import as_metric, metric_text
+from jwauc.core.metrics.weighted import Mixture, WeightedAUC
+from jwauc.errors import InputError
+from jwauc.simulate.analyses import Analysis, Outcome
+from jwauc.simulate.described import Plain, plain, title
+from jwauc.simulate.designs import Design
+from jwauc.simulate.draw import Draw
+from jwauc.simulate.sweeps.manifest import Identity, Target
+from jwauc.simulate.sweeps.program import FIELDS, Program, in_precision, replicate
+
+Metrics = Metric | str | Iterable[Metric | str] | Mapping[str, Metric | str]
+
+
+def _listed(name: str, given: Any, kind: type | tuple[type, ...], example: str) -> list:
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not items:
+        raise InputError(f"{name} is empty. Give one or more, such as {example}.")
+    for item in items:
+        if not isinstance(item, kind):
+            raise InputError(f"{name} must be such as {example}, not {item!r}.")
+    return items
+
+
+def _metric_label(metric: Metric) -> str:
+    if isinstance(metric, Mixture):
+        parts = zip(metric.proportions, metric.metrics, strict=True)
+        return " + ".join(f"{float(share)}*({_metric_label(part)})" for share, part in parts)
+    if isinstance(metric, WeightedAUC):
+        numbers = [str(np.asarray(leaf).tolist()) for leaf in jax.tree.leaves(metric)]
+        return "weighted:" + ",".join([plain(metric.cdf), *numbers])
+    return metric_text(metric)
+
+
+def _require_distinct(what: str, labels: list[str], remedy: str) -> None:
+    for name, times in Counter(labels).items():
+        if times > 1:
+            raise InputError(f"The {what} {name} appears {times} times. {remedy}")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One design, ready to run. It has a row for each metric and analysis."""
+
+    program: Program
+    cost: int
+    """The scores that one replicate handles, a bootstrap's resamples included."""
+    rows: list[Target]
+
+
+class SweepGrid:
+    """Designs by metrics by analyses."""
+
+    def __init__(
+        self,
+        designs: Design | Iterable[Design],
+        metrics: Metrics,
+        analyses: Analysis | Iterable[Analysis],
+        seed: int,
+        precision: str,
+        keep: bool,
+    ) -> None:
+        self.designs = _listed("designs", designs, Design, "ReaderStudy()")
+        self.analyses = _listed("analyses", analyses, Analysis, "Compare()")
+        given = metrics.values() if isinstance(metrics, Mapping) else metrics
+        self.metrics = [as_metric(m) for m in _listed("metrics", given, (Metric, str), "AUC()")]
+        names = metrics if isinstance(metrics, Mapping) else map(_metric_label, self.metrics)
+        self.identity = Identity(
+            seed=whole(0)("seed", seed),
+            precision=choice("float32", "float64")("precision", precision),
+            keep=switch("keep", keep),
+            designs=[design.describe() for design in self.designs],
+            metrics=list(map(str, names)),
+            analyses=[analysis.describe() for analysis in self.analyses],
+        )
+        again = "Remove the repeat, or give each its own name."
+        _require_distinct("design", list(map(str, self.identity.designs)), again)
+        _require_distinct("analysis", list(map(title, self.identity.analyses)), again)
+        _require_distinct("metric", self.identity.metrics, "Pass a dict that names each.")
+
+    @property
+    def has_functions(self) -> bool:
+        """Whether the user's own code takes part, which a description cannot pin down."""
+        kinds = [item["kind"] for item in self.identity.designs + self.identity.analyses]
+        metrics = [part for metric in self.metrics for _, part in metric.parts()]
+        return "custom" in kinds or any(isinstance(part, WeightedAUC) for part in metrics)
+
+    def columns(self) -> list[dict[str, Plain]]:
+        """For each design, the settings that any design of the sweep sets."""
+        named = {"diseased", "healthy"}.union(*self.identity.designs)
+        return [
+            {
+                k: plain(v)
+                for k, v in design.columns().items()
+                if k in named or own["kind"] == "custom"
+            }
+            for design, own in zip(self.designs, self.identity.designs, strict=True)
+        ]
+
+    def job(self, index: int, stored: list[Target] | None = None) -> Job:
+        """Trace one design. With `stored` rows, its analyses keep the methods recorded there."""
+        design, analyses = self.designs[index], [self.analyses] * len(self.metrics)
+        if stored is not None:
+            methods = iter(row.method for row in stored)
+            analyses = [[each.using(next(methods)) for each in row] for row in analyses]
+        try:
+            program, draw, outcomes = self._traced(index, self.metrics, analyses)
+        except (ValueError, TypeError) as error:
+            if self.has_functions and not isinstance(error, ValueError):
+                raise  # The traceback leads into the user's function.
+            raise InputError(f"{self._culprit(index, analyses)}: {error}") from error
+
+        markers, remaining, rows = draw.x.shape[0] if draw.x.ndim > 1 else 1, iter(outcomes), []
+        for name, metric in zip(self.identity.metrics, self.metrics, strict=True):
+
+            @cache
+            def values(ties: str, metric: Metric = metric) -> np.ndarray:
+                true = design.true_value(metric, ties)
+                if true.shape not in ((1,), (markers,)):
+                    raise InputError(
+                        f"truth gives {true.size} values for {markers} markers. Give one for each."
+                    )
+                return np.broadcast_to(true, markers)
+
+            for analysis, description in zip(self.analyses, self.identity.analyses, strict=True):
+                outcome, truth = next(remaining), analysis.target(design, metric, values)
+                gives = [key for key in FIELDS if getattr(outcome, key) is not None]
+                alpha = round(1 - getattr(analysis, "confidence_level", 0.95), 15)
+                known = truth if math.isfinite(truth) else None
+                rows.append(Target(name, title(description), outcome.method, gives, alpha, known))
+        passes = max(analysis.passes for analysis in self.analyses)
+        return Job(program, max(draw.x.size + draw.y.size, 1) * passes, rows)
+
+    def _traced(
+        self, index: int, metrics: list[Metric], analyses: list[list[Analysis]]
+    ) -> tuple[Program, Draw, list[Outcome]]:
+        seed, precision = self.identity.seed, self.identity.precision
+        program = Program.of(self.designs[index], metrics, analyses, seed, precision)
+        with in_precision(precision):
+            draw, outcomes = replicate.eval_shape(program, np.uint32(0))
+        return program, draw, outcomes
+
+    def _culprit(self, index: int, analyses: list[list[Analysis]]) -> str:
+        """Name the first part of a design's grid that cannot be traced."""
+        where = f"Design {title(self.identity.designs[index])}"
+        trials: list[tuple[str, list[Metric], list[list[Analysis]]]] = [(where, [], [])]
+        for name, metric, row in zip(self.identity.metrics, self.metrics, analyses, strict=True):
+            for analysis, description in zip(row, self.identity.analyses, strict=True):
+                text = f"{where}, metric {name}, analysis {title(description)}"
+                trials.append((text, [metric], [[analysis]]))
+        for text, metrics, chosen in trials:
+            try:
+                self._traced(index, metrics, chosen)
+            except (ValueError, TypeError):
+                return text
+        return where

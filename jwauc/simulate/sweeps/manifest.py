@@ -1,0 +1,65 @@
+"""All the state of a sweep. A folder stores it as JSON, under these names."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from jwauc.simulate.described import Description, Plain
+
+FORMAT, FOLDER_VERSION = "jwauc-sweep", 1
+Tally = dict[str, Fraction]
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What makes two sweeps the same."""
+
+    seed: int
+    precision: str
+    keep: bool
+    designs: list[Description]
+    metrics: list[str]
+    analyses: list[Description]
+
+
+@dataclass(frozen=True)
+class Environment:
+    """What a process computes with."""
+
+    jwauc: str
+    jax: str
+    platform: str
+
+
+@dataclass(frozen=True)
+class Target:
+    """One metric and analysis of a design: a row of the table."""
+
+    metric: str
+    analysis: str
+    method: str | None
+    gives: list[str]
+    level: float
+    true_value: float | None
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far one design has come."""
+
+    columns: dict[str, Plain]
+    rows: list[Target]
+    done: int
+    tallies: list[Tally]
+    probe: list[list[list[str]]] = field(default_factory=list)
+    """The outcomes of the first replicates, by which the computation is recognised later."""
+
+
+@dataclass
+class Manifest:
+    format: str
+    version: int
+    sampler_version: int
+    replicates: int
+    runs: list[Environment]
+    sweep: Identity
+    designs: list[Progress]

@@ -1,0 +1,142 @@
+"""What runs on the device: drawing, estimating and testing, fused over a range of replicates."""
+
+import hashlib
+import json
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jwauc.common.checks import choice, whole
+from jwauc.core.metrics.base import Metric
+from jwauc.core.pytrees import static
+from jwauc.errors import InputError
+from jwauc.simulate.analyses import Analysis, Outcome
+from jwauc.simulate.designs import Design
+from jwauc.simulate.draw import Draw
+from jwauc.simulate.noise import threefry
+from jwauc.simulate.sampler import CustomSampler, Leaf, Sampler
+
+FIELDS = ("estimate", "se", "low", "high", "pvalue")
+MOST_REPLICATES = 4_000_000_000
+"""A replicate's number is one 32-bit word."""
+
+
+@contextmanager
+def in_precision(precision: str) -> Iterator[None]:
+    """The JAX settings that a sweep's numbers depend on. They hold for this thread alone."""
+    with jax.enable_x64(precision == "float64"), jax.threefry_partitionable(True):
+        yield
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Program:
+    """One design with its random stream and, for each metric, the analyses of its draws."""
+
+    stream: Leaf
+    sampler: Sampler | CustomSampler
+    metrics: tuple[Metric, ...]
+    analyses: tuple[tuple[Analysis, ...], ...]
+    precision: str = static("float32")
+
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        metrics: Sequence[Metric],
+        analyses: Sequence[Sequence[Analysis]],
+        seed: int = 0,
+        precision: str = "float32",
+    ) -> "Program":
+        """The program with NumPy leaves. Its stream depends on the design and the seed alone."""
+        if not isinstance(design, Design):
+            raise InputError(f"Expected a design such as ReaderStudy(), not {design!r}.")
+        choice("float32", "float64")("precision", precision)
+        identity = {k: v for k, v in design.describe().items() if k not in ("name", "truth")}
+        words = json.dumps([whole(0)("seed", seed), identity], sort_keys=True)
+        stream = np.frombuffer(hashlib.sha256(words.encode()).digest()[:8], "<u4")
+
+        def as_array(leaf: ArrayLike) -> np.ndarray:
+            number = type(leaf) is int or np.asarray(leaf).dtype.kind == "f"
+            return np.asarray(leaf, precision if number else None)
+
+        program = cls(
+            stream, design.sampler(), tuple(metrics), tuple(map(tuple, analyses)), precision
+        )
+        return jax.tree.map(as_array, program)
+
+    def signature(self) -> Hashable:
+        """Equal for programs that differ only in numbers."""
+        leaves, structure = jax.tree.flatten(self)
+        return structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+
+
+@jax.jit
+def _draw(stream: Array, sampler: Sampler | CustomSampler, index: Array) -> Draw:
+    def key(purpose: int) -> Array:
+        words = jnp.stack(threefry(stream, np.uint32(purpose), index))
+        return jax.random.wrap_key_data(words, impl="threefry2x32")
+
+    return replace(sampler(key(0)), key=key(1))
+
+
+@jax.jit
+def replicate(program: Program, index: Array) -> tuple[Draw, list[Outcome]]:
+    """One replicate's draw, and its outcomes by metric and then by analysis."""
+    draw, outcomes = _draw(program.stream, program.sampler, index), []
+    for metric, analyses in zip(program.metrics, program.analyses, strict=True):
+        shared = cache(partial(draw.estimate, metric))
+        outcomes += [analysis.run(draw, metric, shared) for analysis in analyses]
+    return draw, outcomes
+
+
+def chunk(
+    program: Program, start: Array, batches: Array, *, batch: int, capacity: int
+) -> tuple[Array, Array]:
+    """Run `batches` vmapped batches of replicates, from the one numbered `start` (a uint32).
+
+    Returns the `FIELDS` as (capacity, outcomes, 5), NaN where an analysis has none, and the
+    statuses as (capacity, outcomes). Rows beyond the batches that were run are zero.
+    """
+
+    def one(index: Array) -> tuple[Array, Array]:
+        outcomes = replicate(program, index)[1]
+        rows = [[getattr(outcome, name) for name in FIELDS] for outcome in outcomes]
+        values = [[jnp.nan if value is None else value for value in row] for row in rows]
+        statuses = [outcome.status for outcome in outcomes]
+        return jnp.array(values, program.precision), jnp.array(statuses, np.int32)
+
+    def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        first = start + (i * batch).astype(np.uint32)
+        results = jax.vmap(one)(first + lax.iota(np.uint32, batch))
+        write = partial(lax.dynamic_update_slice_in_dim, start_index=i * batch, axis=0)
+        return write(state[0], results[0]), write(state[1], results[1])
+
+    shape = capacity, sum(map(len, program.analyses))
+    empty = jnp.zeros((*shape, len(FIELDS)), program.precision), jnp.zeros(shape, np.int32)
+    return lax.fori_loop(jnp.zeros_like(batches), batches, step, empty)
+
+
+def replay(design: Design, replicate: int, *, seed: int = 0, precision: str = "float32") -> Draw:
+    """The draw of one replicate, counted from 0, of any sweep with this design and seed.
+
+    Calling an analysis on it repeats that replicate's outcome. For "float64", do so with
+    ``jax.enable_x64``.
+
+    Examples
+    --------
+    >>> from jwauc.simulate import ReaderStudy
+    >>> replay(ReaderStudy(diseased=20, healthy=30), 7).y.shape
+    (6, 30)
+    """
+    program = Program.of(design, (), (), seed, precision)
+    index = np.uint32(whole(0, MOST_REPLICATES)("replicate", replicate))
+    with in_precision(precision):
+        return _draw(program.stream, program.sampler, index)

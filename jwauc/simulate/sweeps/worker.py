@@ -1,0 +1,129 @@
+"""One task of a sweep, as a thread here or a Dask worker elsewhere runs it."""
+
+import threading
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jwauc.errors import InputError
+from jwauc.simulate.sweeps.manifest import Tally, Target
+from jwauc.simulate.sweeps.program import Program, chunk, in_precision
+from jwauc.simulate.sweeps.tally import added, count
+
+PROBES = 8
+"""The first replicates of each design are stored, to recognise the computation later."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """Replicates `start` to `stop` of one design."""
+
+    design: int
+    program: Program
+    rows: list[Target]
+    cost: int
+    start: int
+    stop: int
+    keep: bool
+    memory_mb: float
+
+
+class Done(NamedTuple):
+    tallies: list[Tally]
+    head: np.ndarray
+    """The outcomes of the first `PROBES` replicates."""
+    values: np.ndarray | None
+    status: np.ndarray | None
+
+
+def _power_of_two(limit: float) -> int:
+    return 1 << max(int(limit).bit_length() - 1, 0)
+
+
+def batch_size(cost: int, platform: str) -> int:
+    """Replicates to vmap together: a cache's worth on a CPU, and enough to fill an accelerator."""
+    if platform == "cpu":
+        # Up to a point, the sorting kernel gains more from many rows than it loses to the cache.
+        return max(min(_power_of_two(2**16 / cost), 256), 32 if cost <= 2**15 else 1)
+    return min(_power_of_two(2**24 / cost), 2**16)
+
+
+def task_size(cost: int, platform: str) -> int:
+    """Replicates in a task: enough to hide its overhead, and few enough to stop promptly."""
+    return min(_power_of_two((2**23 if platform == "cpu" else 2**31) / cost), 2**22)
+
+
+class Compiled(NamedTuple):
+    run: jax.stages.Compiled
+    batch: int
+    capacity: int
+
+
+@dataclass
+class _Slot:
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    compiled: Compiled | None = None
+
+
+_SLOTS_LOCK = threading.Lock()
+
+
+@lru_cache(maxsize=128)
+def _slot(signature: Hashable, device: jax.Device, memory_mb: float) -> _Slot:
+    return _Slot()
+
+
+def _compile(program: Program, cost: int, device: jax.Device, memory_mb: float) -> Compiled:
+    """Compile the widest batch that XLA's own account of its buffers keeps within the budget."""
+    batch = batch_size(cost, device.platform)
+    arguments = jax.device_put((program, np.uint32(0), np.int32(0)), device)
+    while True:
+        capacity = min(128 * batch, 2**17)
+        run = jax.jit(partial(chunk, batch=batch, capacity=capacity)).lower(*arguments).compile()
+        usage = run.memory_analysis()
+        need = (usage.temp_size_in_bytes + usage.output_size_in_bytes) / 2**20 if usage else 0
+        if need <= memory_mb:
+            return Compiled(run, batch, capacity)
+        if batch == 1:
+            raise InputError(
+                f"One replicate needs {need:,.3g} MB, and the budget is {memory_mb:,g} MB. Raise "
+                "memory_mb= (--memory-mb)."
+            )
+        batch = _power_of_two(batch * memory_mb / need)
+
+
+def compiled(program: Program, cost: int, device: jax.Device, memory_mb: float) -> Compiled:
+    """The compiled `chunk`, shared by all programs that differ only in numbers."""
+    with _SLOTS_LOCK:
+        slot = _slot(program.signature(), device, memory_mb)
+    with slot.lock, in_precision(program.precision):
+        slot.compiled = slot.compiled or _compile(program, cost, device, memory_mb)
+        return slot.compiled
+
+
+def run_task(task: Task, turn: int) -> Done:
+    """Run a task on the local device whose turn it is."""
+    device = jax.local_devices()[turn % jax.local_device_count()]
+    run, batch, capacity = compiled(task.program, task.cost, device, task.memory_mb)
+    tallies: list[Tally] = [{} for _ in task.rows]
+    kept, head = [], None
+    with in_precision(task.program.precision):
+        program = jax.device_put(task.program, device)
+        # A replicate always has the same place in its batch, and so the same rounding.
+        for first in range(task.start - task.start % batch, task.stop, capacity):
+            size = min(capacity, task.stop - first)
+            results = run(program, np.uint32(first), np.int32(-(-size // batch)))
+            values, status = (np.asarray(v)[max(task.start - first, 0) : size] for v in results)
+            for i, row in enumerate(task.rows):
+                tallies[i] = added(tallies[i], count(values[:, i], status[:, i], row))
+            head = values[:PROBES].copy() if head is None else head
+            if task.keep:
+                kept.append((values, status))
+    assert head is not None
+    if not task.keep:
+        return Done(tallies, head, None, None)
+    return Done(tallies, head, *(np.concatenate(part) for part in zip(*kept, strict=True)))

@@ -1,1 +1,0 @@
-"""The host side: a labelled table to arrays, and arrays to labelled results."""
