@@ -12,7 +12,7 @@ import pandas as pd
 from common import markdown
 
 import jwauc
-from jwauc.analysis.cautions import regions
+from jwauc.analysis.notices import regions
 from jwauc.simulate import (
     Compare,
     CustomAnalysis,

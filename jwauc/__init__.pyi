@@ -10,7 +10,7 @@ from .core.metrics.weighted import WeightedAUC as WeightedAUC
 from .core.padding import pad as pad
 from .core.result import Estimate as Estimate
 from .core.result import delta as delta
-from .core.smooth.loss import smooth_loss as smooth_loss
+from .core.smooth.value import smooth_loss as smooth_loss
 from .core.smooth.value import smooth_wauc as smooth_wauc
 from .core.status import Status as Status
 from .data.examples import example as example

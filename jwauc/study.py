@@ -12,9 +12,9 @@ from jwauc.analysis.panel.result import PanelFit
 from jwauc.analysis.requests import CompareRequest, EstimateRequest, PanelRequest, RocRequest
 from jwauc.analysis.results import Comparisons, Estimates, Result
 from jwauc.analysis.roc import band_frame, bands_of
-from jwauc.common.notices import announce
 from jwauc.common.settings import takes
 from jwauc.data.reading import Direction
+from jwauc.errors import announce
 from jwauc.io.atomic import PathLike
 from jwauc.io.load import load
 from jwauc.io.write import write_frames, write_table

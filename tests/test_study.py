@@ -232,7 +232,8 @@ def test_roc_bands_are_the_sensitivity_at_each_rate(readers):
         ({"by_time": True}, "no time column"),
         ({"standalone": "R1"}, "one set of scores"),
         ({"ties": "none"}, "'half', 'strict'"),
-        ({"seed": -1}, "whole number"),
+        ({"seed": -1}, "0 or more"),
+        ({"seed": 0.5}, "whole number"),
     ],
 )
 def test_bad_options_are_input_errors(readers, options, message):

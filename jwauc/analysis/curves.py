@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jwauc.common.messages import counted, option, quote
 from jwauc.data import limits
 from jwauc.data.roles import FACTORS, Label
 from jwauc.data.table import Factor, Table, combine
-from jwauc.errors import InputError
+from jwauc.errors import InputError, counted, option, quote
 
 _WORTH_THREADS = 50_000
 
@@ -73,16 +72,12 @@ class Curves:
     def ordered(self, labels: Iterable[Label]) -> list[Label]:
         """The distinct labels, in the order of the factors' levels."""
         places = {r: {n: at for at, n in enumerate(f.labels)} for r, f in self.factors.items()}
-        return sorted(
-            set(labels), key=lambda label: [places[r][n] for r, n in label.levels().items()]
-        )
+        return sorted(set(labels), key=lambda it: [places[r][n] for r, n in it.levels().items()])
 
     def layout(self, *across: str) -> Layout:
         """A column for each combination of these factors, and a row for each of the others'."""
         down = [role for role in FACTORS if role not in across]
-        rows, columns = (
-            [label.without(*roles) for label in self.labels] for roles in (across, down)
-        )
+        rows, columns = ([it.without(*roles) for it in self.labels] for roles in (across, down))
         row_of, column_of = (
             {label: at for at, label in enumerate(labels)}
             for labels in (dict.fromkeys(rows), self.ordered(columns))
@@ -125,12 +120,9 @@ def _require_both_classes(label: Label, x: Side, y: Side) -> None:
 def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
     codes = combine(factors.values(), len(table.score))
     sizes = np.bincount(codes)
-    limits.require_within(
-        int(np.count_nonzero(sizes)),
-        limits.MAX_MARKERS,
-        "combinations of marker, reader and time",
-        f"Group the times with {option('time_bins')}, or pool them.",
-    )
+    count, what = int(np.count_nonzero(sizes)), "combinations of marker, reader and time"
+    remedy = f"Group the times with {option('time_bins')}, or pool them."
+    limits.require_within(count, limits.MAX_MARKERS, what, remedy)
     order = np.argsort(codes.astype(np.min_scalar_type(len(sizes))), kind="stable")
     used = ~np.isnan(table.score)
     if table.sample_weight is not None:

@@ -1,4 +1,4 @@
-"""The array layer run for tables: in float64, whatever JAX's global setting."""
+"""Ranked curves through the array layer: padded, and in float64 whatever JAX's global setting."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
@@ -6,18 +6,17 @@ from functools import cache, wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
+import numpy as np
 from jax import Array
 
-from jwauc.analysis.arrays import to_arrays
 from jwauc.analysis.curves import Curves
-from jwauc.common.messages import option
 from jwauc.common.options import EstimateOptions, Estimation
 from jwauc.core.kernels.ranks import Ranks
-from jwauc.core.metrics.base import Metric
-from jwauc.core.metrics.weighted import AUC
+from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate
-from jwauc.core.sample import Sample
-from jwauc.errors import InputError
+from jwauc.core.sample import Group, Sample
+from jwauc.data import limits
+from jwauc.errors import InputError, option
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.estimate import estimator_for
 from jwauc.inference.intervals import Interval, intervals_of
@@ -29,6 +28,69 @@ _WORTH_OPTIMISING = 200_000
 """Below this many operations on units, compiling takes longer than running unoptimised."""
 _MOST_QUADRATIC = 2e11
 """Units times subjects, for the covariances that have no linear form."""
+MOST_ENTRIES = 200_000_000
+"""Curves times the units or subjects that each is padded to."""
+_COARSE_UP_TO = 4**7
+
+
+def _bucket(size: int, snug: bool) -> int:
+    """A power of four, or one of eight steps between powers of two."""
+    if not snug and size <= _COARSE_UP_TO:
+        return max(256, 4 ** (((size - 1).bit_length() + 1) // 2))
+    step = max(16, 2 ** (size.bit_length() - 4))
+    return -(-size // step) * step
+
+
+def _stacked(rows: list[np.ndarray], width: int, pad: int) -> Any:
+    stacked = np.empty((len(rows), width), rows[0].dtype)
+    for target, row in zip(stacked, rows, strict=True):
+        target[: len(row)], target[len(row) :] = row, pad
+    return stacked
+
+
+def to_arrays(curves: Curves, snug: bool, exact_clusters: bool) -> tuple[Ranks, Sample]:
+    """Unless `snug`, sizes are shared widely, so that few programs compile."""
+    classes, members = (curves.diseased, curves.healthy), curves.subjects()
+    units = [max(len(side.rows) for side in sides) for sides in classes]
+    subjects = [len(group) for group in members]
+    if not snug and max(units + subjects) <= _COARSE_UP_TO:
+        units = subjects = [max(units + subjects)] * 2
+    units, subjects = ([_bucket(n, snug) for n in sizes] for sizes in (units, subjects))
+    entries, what = len(curves.labels) * max(units + subjects), "a marker and a subject or unit"
+    remedy = "Analyse fewer markers at once."
+    limits.require_within(entries, MOST_ENTRIES, f"combinations of {what}", remedy)
+    size, ranks, groups = sum(units) + 2, [], []
+    for sides, own, width, count, pad in zip(
+        classes, members, units, subjects, (size - 1, 0), strict=True
+    ):
+        place = np.zeros(len(curves.has_diseased), np.int32)
+        place[own] = np.arange(len(own), dtype=np.int32)
+        subject = [place[side.subjects] for side in sides]
+        masses = [side.mass for side in sides if side.mass is not None]
+        ranks.append(_stacked([side.ranks for side in sides], width, pad))
+        group = Group(
+            observed=np.arange(width) < np.array([[len(side.rows)] for side in sides]),  # type: ignore[arg-type]
+            weight=_stacked(masses, width, 0) if masses else None,
+            subject=_stacked(subject, width, 0),
+            shape=(len(sides), width),
+            subjects=count,
+            clustered=not exact_clusters or any(np.bincount(s).max() > 1 for s in subject),
+            dtype=np.dtype(np.float64),
+        )
+        groups.append(group)
+    status: Any = np.zeros(len(curves.labels), np.int32)
+    return Ranks(ranks[0], ranks[1], size), Sample(groups[0], groups[1], status, curves.shared)
+
+
+def by_subject(curves: Curves, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
+    """The names of the subjects that have a score, and their influences: (curves, subjects)."""
+    influence = estimate.influence
+    assert influence is not None
+    total = np.zeros((len(curves.labels), len(curves.has_diseased)))
+    for members, part in zip(curves.subjects(), (influence.x, influence.y), strict=True):
+        total[:, members] += part[:, : len(members)]
+    present = np.flatnonzero(curves.has_diseased | curves.has_healthy)
+    return curves.table.subject.levels[present].astype(str), total[:, present]
 
 
 def host_call(function: Callable[P, R]) -> Callable[P, R]:
@@ -57,9 +119,8 @@ def _jitted(function: Callable, static: tuple[str, ...], optimise: bool) -> Call
 
 def run(function: Callable[..., R], *arrays: Any, work: float = 0, **static: Hashable) -> R:
     """Call a pure function as one compiled program. Keywords are static, and results NumPy."""
-    return jax.device_get(
-        _jitted(function, tuple(static), work > _WORTH_OPTIMISING)(*arrays, **static)
-    )
+    compiled = _jitted(function, tuple(static), work > _WORTH_OPTIMISING)
+    return jax.device_get(compiled(*arrays, **static))
 
 
 class Fit(NamedTuple):
@@ -107,10 +168,8 @@ def fit(curves: Curves, metric: Metric, options: EstimateOptions, reweighted: bo
             f"with the default. Use {option('covariance', 'influence')}."
         )
     arrays = ranks, sample, metric, options.seed, options.confidence_level
-    estimation, interval = Estimation(**options.keywords(Estimation)), options.interval
-    return run(
-        _fit, *arrays, work=work, options=estimation, interval=interval, reweighted=reweighted
-    )
+    static = {"options": Estimation(**options.keywords(Estimation)), "interval": options.interval}
+    return run(_fit, *arrays, work=work, reweighted=reweighted, **static)
 
 
 def without_subjects(estimate: Estimate) -> Estimate:

@@ -1,51 +1,38 @@
 """Every curve's value, standard error and interval, and the means over readers."""
 
 import numpy as np
-from jax import Array
 
 from jwauc.analysis import engine
-from jwauc.analysis.cautions import cautions
 from jwauc.analysis.curves import Curves
 from jwauc.analysis.dataset import Dataset
 from jwauc.analysis.engine import Fit
-from jwauc.analysis.notices import data_notices, fit_notices
+from jwauc.analysis.notices import cautions, data_notices, fit_notices
 from jwauc.analysis.records import Choices, Mean, Value
 from jwauc.analysis.requests import EstimateRequest
 from jwauc.analysis.results import Estimates, LabelTuple
 from jwauc.common.options import Confidence, Effects, EstimateOptions, Estimation
-from jwauc.core.metrics.text import as_metric
+from jwauc.core.metrics import as_metric
 from jwauc.core.result import Estimate
-from jwauc.inference.anova import MarkerLayout, Means, as_static, means_of, require_effects
-
-
-def _means(
-    estimate: Estimate, level: Array, layout: MarkerLayout, effects: Effects, method: str
-) -> Means:
-    return means_of(estimate, np.array(layout), effects.readers, effects.cases, level, method)
+from jwauc.inference.anova import ReaderModel, means_of
 
 
 @engine.host_call
 def reader_means(curves: Curves, estimate: Estimate, choices: Choices) -> list[Mean]:
     """Average over readers, and split by the other factors."""
     labels, _, layout = curves.layout("reader")
-    counts = (layout >= 0).sum(axis=1)
-    require_effects(choices.readers, choices.cases, counts.min())
-    if counts.max() < 2:
+    model = ReaderModel.of(layout, choices.readers, choices.cases)
+    if model.counts.max() < 2:
         return []
-    effects, level = Effects(choices.readers, choices.cases), choices.confidence_level
-    means = engine.run(
-        _means, estimate, level, layout=as_static(layout), effects=effects, method=choices.interval
-    )
+    level, method = choices.confidence_level, choices.interval
+    means = engine.run(means_of, estimate, level, model=model, method=method)
     numbers = np.array([means.value, means.se, means.df, means.low, means.high]).T.tolist()
     return [label.row(Mean, row) for label, row in zip(labels, numbers, strict=True)]
 
 
 def choices_of(curves: Curves, options: EstimateOptions) -> Choices:
     given = options.keywords(Estimation, Confidence, Effects)
-    direction, by_time = curves.table.direction, "time" in curves.factors
-    return Choices(
-        direction, by_time=by_time, interval=options.interval, seed=options.seed, **given
-    )
+    given.update(interval=options.interval, seed=options.seed)
+    return Choices(direction=curves.table.direction, by_time="time" in curves.factors, **given)
 
 
 def values_of(curves: Curves, fit: Fit) -> list[Value]:
@@ -66,15 +53,5 @@ def estimate_table(dataset: Dataset, request: EstimateRequest) -> Estimates:
     values, means = values_of(curves, fit), reader_means(curves, estimate, choices)
     labels = [LabelTuple(label.marker, label.reader, label.time) for label in curves.labels]
     arrays = estimate.value, estimate.se, ends.low, ends.high, estimate.cov, estimate.status
-    return Estimates(
-        metric,
-        design,
-        choices,
-        notices,
-        values,
-        means,
-        curves,
-        estimate,
-        labels,
-        *map(np.asarray, arrays),
-    )
+    shared = metric, design, choices, notices, values, means, curves, estimate
+    return Estimates(*shared, labels, *map(np.asarray, arrays))

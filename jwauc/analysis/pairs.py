@@ -6,11 +6,10 @@ from itertools import combinations
 import numpy as np
 
 from jwauc.analysis.curves import Curves
-from jwauc.common.messages import listing, option, quote
 from jwauc.common.options import CompareOptions, Name
 from jwauc.data import limits
 from jwauc.data.roles import FACTORS, Label, varying
-from jwauc.errors import InputError
+from jwauc.errors import InputError, listing, option, quote
 
 _MOST_PAIRS = 5_000
 Pair = tuple[int, int]

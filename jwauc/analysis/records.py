@@ -92,7 +92,7 @@ class Component:
 Record = Value | Mean | Difference | JointTest | Trend | Component
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Choices:
     """The options as they were applied."""
 

@@ -3,21 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
+from jwauc.common import options
 from jwauc.common.checks import whole
-from jwauc.common.options import (
-    CompareOptions,
-    Confidence,
-    Effect,
-    Effects,
-    EstimateOptions,
-    Estimation,
-    PlanOptions,
-    Ties,
-    Timing,
-)
+from jwauc.common.options import Confidence, Effect, Effects, Estimation, Ties, Timing
 from jwauc.common.settings import Checked, same_as, setting
-from jwauc.core.metrics.base import Metric
-from jwauc.core.metrics.weighted import AUC
+from jwauc.core.metrics import AUC, Metric
 
 
 @dataclass(frozen=True)
@@ -26,17 +16,17 @@ class Measuring(Checked):
 
 
 @dataclass(frozen=True)
-class EstimateRequest(EstimateOptions, Measuring):
+class EstimateRequest(options.EstimateOptions, Measuring):
     """Of `Study.estimate`."""
 
 
 @dataclass(frozen=True)
-class CompareRequest(CompareOptions, Measuring):
+class CompareRequest(options.CompareOptions, Measuring):
     """Of `Study.compare`."""
 
 
 @dataclass(frozen=True)
-class PlanRequest(PlanOptions, Measuring):
+class PlanRequest(options.PlanOptions, Measuring):
     """Of `jwauc.power`."""
 
 

@@ -8,26 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jwauc.analysis.arrays import by_subject
+from jwauc.analysis import records
 from jwauc.analysis.curves import Curves
-from jwauc.analysis.design import StudyDesign
-from jwauc.analysis.records import (
-    Choices,
-    ComparisonChoices,
-    Component,
-    Difference,
-    JointTest,
-    Mean,
-    Record,
-    Trend,
-    Value,
-)
+from jwauc.analysis.dataset import StudyDesign
+from jwauc.analysis.engine import by_subject
+from jwauc.analysis.records import Choices, ComparisonChoices, Difference, Mean, Record, Value
 from jwauc.common.formats import as_json
-from jwauc.common.notices import Notice, Warned, warning_keys
-from jwauc.core.metrics.base import Metric
-from jwauc.core.metrics.text import describe_metric
+from jwauc.core.metrics import Metric, describe_metric
 from jwauc.core.result import Estimate
 from jwauc.data.roles import Label
+from jwauc.errors import Notice, Warned, warning_keys
 
 
 def frame_of(records: Sequence[Record]) -> pd.DataFrame:
@@ -65,22 +55,18 @@ class Result(Warned):
         resampling = {name: method.pop(name) for name in ("n_resamples", "seed")}
         return method | resampling if self.choices.covariance == "bootstrap" else method
 
-    def records(self) -> dict[str, Sequence[Record]]:
+    def tables(self) -> dict[str, Sequence[Record]]:
         """Every table by name, the main one first."""
         return {"estimates": self.estimates, "means": self.means}
 
     def to_frame(self) -> pd.DataFrame:
         """The main table, as a pandas frame."""
-        return frame_of(next(iter(self.records().values())))
+        return frame_of(next(iter(self.tables().values())))
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as ``--json`` prints it."""
-        about = {
-            "metric": describe_metric(self.metric),
-            "method": self.method,
-            "design": self.design,
-        }
-        return as_json({**self.records(), **about, **warning_keys(self)})
+        about = {"metric": describe_metric(self.metric), "method": self.method}
+        return as_json({**self.tables(), **about, "design": self.design, **warning_keys(self)})
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -144,9 +130,9 @@ class Comparisons(Result):
 
     choices: ComparisonChoices
     comparisons: list[Difference]
-    tests: list[JointTest]
-    trends: list[Trend]
-    components: list[Component]
+    tests: list[records.JointTest]
+    trends: list[records.Trend]
+    components: list[records.Component]
     over: list[str]
     """The factors that the differences are averaged over."""
     contrasts: list[np.ndarray]
@@ -162,7 +148,7 @@ class Comparisons(Result):
             )
         return getattr(self.comparisons[0], name)
 
-    def records(self) -> dict[str, Sequence[Record]]:
+    def tables(self) -> dict[str, Sequence[Record]]:
         names = ("comparisons", "estimates", "means", "tests", "trends", "components")
         return {name: getattr(self, name) for name in names}
 

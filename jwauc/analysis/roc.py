@@ -8,16 +8,16 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jwauc.analysis import engine
-from jwauc.analysis.arrays import to_arrays
 from jwauc.analysis.curves import Curves, Side
+from jwauc.analysis.engine import to_arrays
 from jwauc.analysis.requests import RocRequest
-from jwauc.common.options import Effect, Estimation, Ties
+from jwauc.common.options import Estimation, Ties
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.sample import Sample
 from jwauc.data.roles import FACTORS, Label
 from jwauc.errors import InputError
-from jwauc.inference.anova import MarkerLayout, as_static, means_of, require_effects
+from jwauc.inference.anova import ReaderModel, means_of
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.estimate import estimator_for
 from jwauc.inference.intervals import intervals_of
@@ -26,19 +26,13 @@ _Columns = tuple[Array, Array, Array, Array]
 
 
 def _bands(
-    ranks: Ranks,
-    sample: Sample,
-    fpr: Array,
-    level: Array,
-    layout: MarkerLayout,
-    readers: Effect,
-    ties: Ties,
+    ranks: Ranks, sample: Sample, fpr: Array, level: Array, model: ReaderModel, ties: Ties
 ) -> tuple[_Columns, _Columns]:
     def at(rate: Array) -> tuple[_Columns, _Columns]:
         estimator = estimator_for(ranks, sample, Sensitivity(rate), ties)
         estimate = with_covariance(estimator, Estimation())
         ends = intervals_of(estimate, level, "adjusted")
-        mean = means_of(estimate, np.array(layout), readers, "random", level, "adjusted")
+        mean = means_of(estimate, level, model, "adjusted")
         each = estimate.value, estimate.se, ends.low, ends.high
         return each, (mean.value, mean.se, mean.low, mean.high)
 
@@ -60,26 +54,14 @@ class RocBand(Label):
 @engine.host_call
 def bands_of(curves: Curves, request: RocRequest) -> list[RocBand]:
     """Each curve, then each marker's mean over its readers at the same FPR."""
-    fpr = (
-        np.linspace(0, 1, 101)
-        if request.fpr is None
-        else np.atleast_1d(np.asarray(request.fpr, float))
-    )
+    fpr = np.array(np.linspace(0, 1, 101) if request.fpr is None else request.fpr, float, ndmin=1)
     if fpr.ndim != 1 or not fpr.size or not np.all((fpr >= 0) & (fpr <= 1)):
         raise InputError("fpr must be a list of rates between 0 and 1.")
     labels, _, layout = curves.layout("reader")
-    counts = (layout >= 0).sum(axis=1)
-    require_effects(request.readers, "random", counts.min())
+    model = ReaderModel.of(layout, request.readers, "random")
     ranks, sample = to_arrays(curves, snug=False, exact_clusters=False)
     arrays, work = (ranks, sample, fpr, request.confidence_level), len(fpr) * ranks.x.size * 50
-    each, means = engine.run(
-        _bands,
-        *arrays,
-        work=work,
-        layout=as_static(layout),
-        readers=request.readers,
-        ties=request.ties,
-    )
+    each, means = engine.run(_bands, *arrays, work=work, model=model, ties=request.ties)
 
     def band(label: Label, columns: _Columns, at: int) -> RocBand:
         tpr, se, low, high = (np.asarray(column[:, at]) for column in columns)
@@ -88,7 +70,7 @@ def bands_of(curves: Curves, request: RocRequest) -> list[RocBand]:
         return RocBand(columns is means, fpr, tpr, se, low, high, **label.levels())
 
     bands = [band(label, each, at) for at, label in enumerate(curves.labels)]
-    return bands + [band(label, means, at) for at, label in enumerate(labels) if counts[at] > 1]
+    return bands + [band(labels[at], means, at) for at in np.flatnonzero(model.counts > 1).tolist()]
 
 
 def corners(curves: Curves, at: int, ties: Ties) -> tuple[np.ndarray, np.ndarray]:

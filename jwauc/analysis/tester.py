@@ -12,13 +12,11 @@ from jwauc.analysis import engine
 from jwauc.analysis.curves import Curves
 from jwauc.analysis.pairs import Pair, Pairing
 from jwauc.analysis.records import Component, Difference, JointTest, Trend, Weight
-from jwauc.common.messages import option
-from jwauc.common.notices import Notices
 from jwauc.common.options import CompareOptions, Effect
 from jwauc.core.result import Estimate, linear
 from jwauc.core.status import Status
-from jwauc.errors import InputError
-from jwauc.inference.anova import Anova, MarkerLayout, analyse, as_static, require_effects
+from jwauc.errors import InputError, Notices, option
+from jwauc.inference.anova import ReaderModel, analyse, require_effects
 from jwauc.inference.compare import choose_method, weighted_test, weighting
 from jwauc.inference.contrasts import holm, joint_test
 from jwauc.inference.hypothesis import Comparison, Hypothesis
@@ -39,27 +37,15 @@ def _labelled(hypothesis: str, *numbers: Array) -> JointTest:
     return JointTest(hypothesis, f if np.isfinite(df2) else f * df1, df1, df2, pvalue)
 
 
-def _random(
-    estimate: Estimate, hypothesis: Hypothesis, layout: MarkerLayout, cases: Effect
-) -> Anova:
-    return analyse(estimate, np.array(layout), "random", cases, hypothesis)
-
-
 class Tester:
     """Runs the tests of a comparison, and gathers their labelled results."""
 
     def __init__(
-        self,
-        curves: Curves,
-        estimate: Estimate,
-        pairing: Pairing,
-        options: CompareOptions,
-        scheme: str,
+        self, curves: Curves, estimate: Estimate, pairing: Pairing, options: CompareOptions
     ) -> None:
-        self.curves, self.estimate, self.pairing = curves, estimate, pairing
-        self.options, self.scheme = options, scheme
+        self.curves, self.estimate, self.pairing, self.options = curves, estimate, pairing, options
         self.hypothesis = Hypothesis(options.margin, options.confidence_level, options.alternative)
-        self.method = choose_method(options.method, scheme, estimate, options.readers)
+        self.method = choose_method(options.method, options.scheme, estimate, options.readers)
         self.differences: list[Difference] = []
         self.contrasts: list[np.ndarray] = []
         self.tests: list[JointTest] = []
@@ -103,16 +89,10 @@ class Tester:
         names = ("difference", "se", "statistic", "df", "pvalue", "low", "high")
         numbers = {name: float(getattr(test, name)) for name in names}
         each = [self._weight(pair, slot, float(weight)) for slot, weight in weights.items()]
-        self.differences.append(
-            Difference(
-                first,
-                second,
-                **numbers,
-                adjusted_pvalue=np.nan,
-                status=int(test.status),
-                weights=each,
-            )
-        )
+        # Holm's adjustment waits for every pair.
+        numbers |= {"adjusted_pvalue": np.nan}
+        difference = Difference(first, second, **numbers, status=int(test.status), weights=each)
+        self.differences.append(difference)
 
     def _own_means(self, pair: Pair) -> dict[int, float]:
         """Each slot's weight where each side is the mean of whatever curves it has."""
@@ -126,7 +106,7 @@ class Tester:
         over, title = " and ".join(pairing.over), pairing.title(pair)
         if len(shared):
             rows = np.array([self._row(first[slot], second[slot]) for slot in shared])
-        elif self.scheme == "equal":
+        elif self.options.scheme == "equal":
             rows = self._row(first, second)[None]
             self.notices.add(
                 "unpaired_means",
@@ -141,10 +121,8 @@ class Tester:
         lone = np.flatnonzero((first >= 0) != (second >= 0))
         if len(shared) and len(lone):
             left = "; ".join(pairing.slots[slot].described() for slot in lone)
-            self.notices.add(
-                "unpaired_left_out",
-                f"For {title}: left out, for lacking one of them: {left}.",
-            )
+            text = f"For {title}: left out, for lacking one of them: {left}."
+            self.notices.add("unpaired_left_out", text)
 
         scheme, given = weighting(self.options.weights, len(rows))
         estimate = self.estimate
@@ -175,7 +153,7 @@ class Tester:
         common = np.all(pairing.layout >= 0, axis=0)
         layout = pairing.layout[:, common] if common.any() else pairing.layout
         rows = np.array([self._row(layout[0], other) for other in layout[1:]])
-        note = "" if self.scheme == "equal" else " (equal weights)"
+        note = "" if self.options.scheme == "equal" else " (equal weights)"
         self._joint_test(f"all {pairing.role}s are equal{note}", rows)
 
     def _over_time(self, pair: Pair, rows: np.ndarray, of: list[str | None]) -> None:
@@ -211,9 +189,8 @@ class Tester:
         # Chosen pairs are each analysed alone, and all pairs together with one pooled error.
         for group in [pairing.pairs] if every else [[pair] for pair in pairing.pairs]:
             layout = pairing.layout if every else pairing.layout[list(group[0])]
-            result = engine.run(
-                _random, estimate, self.hypothesis, layout=as_static(layout), cases=cases
-            )
+            model = ReaderModel.of(layout, "random", cases)
+            result = engine.run(analyse, estimate, self.hypothesis, model=model)
             for at, pair in enumerate(group):
                 test = tree_map(lambda values, at=at: values[at], result.differences)
                 self._record(pair, test, self._own_means(pair))

@@ -47,16 +47,8 @@ _app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _command in (
-    analyse.estimate,
-    analyse.compare,
-    analyse.convert,
-    power.power,
-    sweep.sweep,
-    sweep.paper,
-    about.example,
-    about.info,
-):
+_STUDIES = analyse.estimate, analyse.compare, analyse.convert, power.power
+for _command in (*_STUDIES, sweep.sweep, sweep.paper, about.example, about.info):
     _app.command(cls=type("Command", (_Switches, TyperCommand), {}))(_command)
 
 

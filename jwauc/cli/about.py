@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from jwauc.cli.flags import AsJson
-from jwauc.cli.output import print_json
+from jwauc.cli.flags import AsJson, print_json
 from jwauc.errors import InputError
 from jwauc.version import VERSION
 
@@ -43,15 +42,13 @@ def info(as_json: AsJson = False) -> None:
 
     from jwauc.core.kernels.ranking import describe_kernels
 
+    arrays = "that of the scores" if jax.config.read("jax_enable_x64") else "float32"
     facts = {
         "jwauc": VERSION,
         "jax": jax.__version__,
         "platform": jax.default_backend(),
         "devices": [f"{device} ({device.device_kind})" for device in jax.local_devices()],
-        "precision": {
-            "tables": "float64",
-            "arrays": "that of the scores" if jax.config.read("jax_enable_x64") else "float32",
-        },
+        "precision": {"tables": "float64", "arrays": arrays},
         "kernels": describe_kernels(jax.default_backend()),
     }
     if as_json:

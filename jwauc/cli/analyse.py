@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jwauc.cli.flags import READING, File, MetricFlags, study_from, with_flags
-from jwauc.cli.output import print_json
+from jwauc.cli.flags import READING, File, MetricFlags, print_json, study_from, with_flags
 from jwauc.common.options import CompareOptions, EstimateOptions
-from jwauc.common.settings import Flag, Flagged, setting
+from jwauc.common.settings import Flagged, flagged
 from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, StudyWarning
 
@@ -31,15 +30,11 @@ def _protect(file: str, *targets: Path | None) -> None:
 
 @dataclass(frozen=True)
 class Output(Flagged):
-    json: bool = setting(False, None, Flag("", "Print strict JSON.", bool))
-    out: Path | None = setting(
-        None, None, Flag("FILE", "Save the results as .csv, .tsv or .xlsx.", Path)
-    )
-    plot: Path | None = setting(
-        None, None, Flag("FILE", "Save a figure as .png, .pdf or .svg.", Path)
-    )
-    report: Path | None = setting(
-        None, None, Flag("FILE.html", "Save one page with tables, plots and methods.", Path)
+    json: bool = flagged("", "Print strict JSON.", bool, False)
+    out: Path | None = flagged("FILE", "Save the results as .csv, .tsv or .xlsx.", Path)
+    plot: Path | None = flagged("FILE", "Save a figure as .png, .pdf or .svg.", Path)
+    report: Path | None = flagged(
+        "FILE.html", "Save one page with tables, plots and methods.", Path
     )
 
     def check(self, file: str) -> None:

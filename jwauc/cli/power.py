@@ -2,18 +2,16 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jwauc.cli.flags import READING, AsJson, MetricFlags, study_from, with_flags
-from jwauc.cli.output import print_json
+from jwauc.cli.flags import READING, AsJson, MetricFlags, print_json, study_from, with_flags
 from jwauc.common.checks import whole
-from jwauc.common.messages import as_flag
 from jwauc.common.options import PlanOptions, listed_numbers
-from jwauc.common.settings import Flag, Flagged, setting
+from jwauc.common.settings import Flag, Flagged, flagged, setting
 from jwauc.data.reading import ReadOptions
-from jwauc.errors import InputError
+from jwauc.errors import InputError, as_flag
 
 if TYPE_CHECKING:
     from jwauc.simulate.designs import Design
@@ -22,27 +20,19 @@ _WITHIN = ("within_reader", "within_modality")
 _VARIANCES = ("reader_variance", "modality_reader_variance")
 
 
-def _number(metavar: str, help: str, kind: type = float) -> Any:
-    return setting(None, None, Flag(metavar, help, kind))
-
-
 @dataclass(frozen=True)
 class DesignFlags(Flagged):
     auc: list[float] | None = setting(
         None, None, Flag("A1,A2", "The two markers' AUCs.", parse=listed_numbers)
     )
-    correlation: float | None = _number(
-        "R", "Of a case's scores under the two markers (and two readers)."
-    )
-    within_reader: float | None = _number("R", "Of one reader's scores under the two markers.")
-    within_modality: float | None = _number("R", "Of two readers' scores under one marker.")
-    reader_variance: float | None = _number("V", "Of random readers' effects on the scores.")
-    modality_reader_variance: float | None = _number(
-        "V", "Of their effects under one marker alone."
-    )
-    units: int | None = _number("N", "Units in each subject. Default: 1.", int)
-    cluster_correlation: float | None = _number("R", "Of two units of a subject.")
-    categories: int | None = _number("N", "Cut scores into so many ratings.", int)
+    correlation: float | None = flagged("R", "Of a case under two markers (and readers).", float)
+    within_reader: float | None = flagged("R", "Of one reader under the two markers.", float)
+    within_modality: float | None = flagged("R", "Of two readers under one marker.", float)
+    reader_variance: float | None = flagged("V", "Of random readers' effects on scores.", float)
+    modality_reader_variance: float | None = flagged("V", "Of those under one marker.", float)
+    units: int | None = flagged("N", "Units in each subject. Default: 1.", int)
+    cluster_correlation: float | None = flagged("R", "Of two units of a subject.", float)
+    categories: int | None = flagged("N", "Cut scores into so many ratings.", int)
 
 
 def _flags(*names: str) -> str:

@@ -7,8 +7,7 @@ from typing import Annotated
 
 import typer
 
-from jwauc.cli.flags import AsJson
-from jwauc.cli.output import print_json
+from jwauc.cli.flags import AsJson, print_json
 from jwauc.errors import InputError, StudyWarning
 
 
@@ -47,8 +46,8 @@ def sweep(
         print("Stopped. Run the same command to resume.", file=sys.stderr)
         raise typer.Exit(130) from None
     if as_json:
-        rows, codes = result.table.to_dict("records"), result.warning_codes
-        print_json({"rows": rows, "warnings": result.warnings, "warning_codes": codes})
+        warned = {"warnings": result.warnings, "warning_codes": result.warning_codes}
+        print_json({"rows": result.table.to_dict("records"), **warned})
     else:
         print(f"{result}\n\nMonte Carlo standard errors and counts: {out / 'results.parquet'}")
         for warning in result.warnings:
@@ -61,7 +60,7 @@ def sweep(
 
 def paper(
     table: Annotated[int | None, typer.Option(help="1, 2, 3 or 4. By default, all.")] = None,
-    replicates: Annotated[int, typer.Option(help="Simulated studies a cell.")] = 1000,
+    replicates: Annotated[int, typer.Option(help="Simulated studies for each row.")] = 1000,
     seed: Annotated[int, typer.Option(help="The random seed.")] = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -71,9 +70,8 @@ def paper(
     records = []
     # Each row carries its own count of degenerate replicates.
     with warnings.catch_warnings(action="ignore", category=StudyWarning):
-        for rows in (
-            redo_all(replicates, seed) if table is None else [redo(table, replicates, seed)]
-        ):
+        tables = redo_all(replicates, seed) if table is None else [redo(table, replicates, seed)]
+        for rows in tables:
             records += rows.to_dict("records")
             if not as_json:
                 print(table_text(rows), end="\n\n", flush=True)

@@ -1,1 +1,1 @@
-"""What every layer shares: options, checks, messages and warnings. No arrays."""
+"""What every layer shares: options, their checks, and the formats of numbers. No arrays."""

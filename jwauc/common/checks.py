@@ -5,8 +5,7 @@ import numbers
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from jwauc.common.messages import listing
-from jwauc.errors import InputError
+from jwauc.errors import InputError, listing
 
 T = TypeVar("T")
 Check = Callable[[str, Any], T]

@@ -23,9 +23,8 @@ def probability(pvalue: float) -> str:
 
 
 def span(low: float, high: float) -> str:
-    return (
-        "undefined" if math.isnan(low) or math.isnan(high) else f"{number(low)} to {number(high)}"
-    )
+    undefined = math.isnan(low) or math.isnan(high)
+    return "undefined" if undefined else f"{number(low)} to {number(high)}"
 
 
 def percent(share: float) -> str:

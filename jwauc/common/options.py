@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Literal, get_args
 
 from jwauc.common.checks import choice, level, one_or_more, real, whole
-from jwauc.common.settings import Checked, Flag, Flagged, one_of, same_as, setting
+from jwauc.common.settings import Checked, Flag, Flagged, flagged, one_of, same_as, setting
 from jwauc.errors import InputError
 
 Ties = Literal["half", "strict"]
@@ -47,6 +47,9 @@ def _weights(name: str, value: str | Sequence[float]) -> str | tuple[float, ...]
     return weights
 
 
+_WEIGHTS = Flag("NAME|W1,W2,…", f"{', '.join(SCHEMES)} or numbers.", parse=_scheme_or_numbers)
+
+
 def require_margin(alternative: Alternative, margin: float) -> None:
     """Refuse a margin that does not suit the alternative."""
     if alternative == "equivalence" and margin == 0:
@@ -64,32 +67,22 @@ class Estimation(Checked):
 
     ties: Ties = one_of(get_args(Ties), "The credit for a tie.", "half")
     covariance: Covariance = one_of(get_args(Covariance), "How it is estimated.", "influence")
-    n_resamples: int = setting(2000, whole(2), Flag("N", "For the bootstrap.", int))
+    n_resamples: int = flagged("N", "For the bootstrap.", int, 2000, whole(2))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Confidence(Checked):
-    confidence_level: float = setting(
-        0.95, level, Flag("P", "Of intervals and tests.", float), traced=True
-    )
+    confidence_level: float = flagged("P", "Of intervals and tests.", float, 0.95, level)
 
 
 @dataclass(frozen=True)
 class Testing(Checked):
     """The options of `jwauc.compare`. A sweep takes the first three by position too."""
 
-    weights: str | Sequence[float] = setting(
-        "equal",
-        _weights,
-        Flag("NAME|W1,W2,…", f"{', '.join(SCHEMES)} or numbers.", parse=_scheme_or_numbers),
-        traced=True,
-    )
+    weights: str | Sequence[float] = setting("equal", _weights, _WEIGHTS)
     alternative: Alternative = one_of(get_args(Alternative), "What is to be shown.", "two-sided")
-    margin: float = setting(
-        0.0,
-        real(0, closed=True),
-        Flag("M", "For non-inferiority (with greater) or equivalence.", float),
-        traced=True,
+    margin: float = flagged(
+        "M", "For non-inferiority (with greater) or equivalence.", float, 0.0, real(0, closed=True)
     )
     _: KW_ONLY
     method: Method | None = one_of(get_args(Method), "The test, if not the one that fits.")
@@ -97,6 +90,10 @@ class Testing(Checked):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_margin(self.alternative, self.margin)
+
+    @property
+    def scheme(self) -> str:
+        return self.weights if isinstance(self.weights, str) else "given"
 
 
 @dataclass(frozen=True)
@@ -107,7 +104,7 @@ class Effects(Checked):
 
 @dataclass(frozen=True, kw_only=True)
 class Timing(Flagged):
-    by_time: bool = setting(False, None, Flag("", "One value for each time, not pooled.", bool))
+    by_time: bool = flagged("", "One value for each time, not pooled.", bool, False)
     time_bins: int | Sequence[float] | None = setting(
         None, None, Flag("N|E1,E2,…", "Bins of time: their number or edges.", parse=_count_or_edges)
     )
@@ -118,18 +115,16 @@ class EstimateOptions(Confidence, Timing, Effects, Estimation):
     """The options of `Study.estimate`."""
 
     interval: IntervalMethod = one_of(get_args(IntervalMethod), "For single values.", "adjusted")
-    seed: int = setting(0, whole(0, 2**63 - 1), Flag("N", "For the bootstrap.", int))
+    seed: int = flagged("N", "For the bootstrap.", int, 0, whole(0, 2**63 - 1))
 
 
 @dataclass(frozen=True, kw_only=True)
 class CompareOptions(EstimateOptions, Testing):
     """The options of `Study.compare`."""
 
-    first: Name | None = setting(None, None, Flag("LABEL", "The marker to subtract from."))
-    second: Name | None = setting(None, None, Flag("LABEL", "The marker to subtract."))
-    standalone: Name | None = setting(
-        None, None, Flag("LABEL", "An algorithm to set against the other readers.")
-    )
+    first: Name | None = flagged("LABEL", "The marker to subtract from.")
+    second: Name | None = flagged("LABEL", "The marker to subtract.")
+    standalone: Name | None = flagged("LABEL", "An algorithm to set against the other readers.")
 
 
 def _counts(help: str) -> Counts:
@@ -140,19 +135,20 @@ def _counts(help: str) -> Counts:
 class PlanOptions(Confidence, Flagged):
     """The options of `jwauc.power`."""
 
-    difference: float | None = setting(
-        None, real(), Flag("D", "The true one, first minus second. Default: the source's.", float)
+    difference: float | None = flagged(
+        "D", "The true one, first minus second. Default: the source's.", float, check=real()
     )
-    power: float | None = setting(
-        None, real(), Flag("P", "The target, such as 0.8. Without it, the power is found.", float)
+    power: float | None = flagged(
+        "P", "The target, such as 0.8. Without it, the power is found.", float, check=real()
     )
     diseased: Counts = _counts("Diseased subjects.")
     healthy: Counts = _counts("Healthy subjects.")
     subjects: Counts = _counts("All subjects, in place of those two.")
-    ratio: float | None = setting(
-        None,
-        real(1e-6, 1e6),
-        Flag("R", "Healthy subjects for each diseased one. Default: the pilot's, or 1.", float),
+    ratio: float | None = flagged(
+        "R",
+        "Healthy subjects for each diseased one. Default: the pilot's, or 1.",
+        float,
+        check=real(1e-6, 1e6),
     )
     n_readers: Counts = _counts("Readers. Default: the pilot's.")
     readers: Effect = same_as(Effects, "readers")
@@ -160,5 +156,5 @@ class PlanOptions(Confidence, Flagged):
     margin: float = same_as(Testing, "margin")
     first: Name | None = same_as(CompareOptions, "first")
     second: Name | None = same_as(CompareOptions, "second")
-    weights: str = setting("equal", None, Flag("equal", "Other weights need jwauc sweep."))
+    weights: str = flagged("equal", "Other weights need jwauc sweep.", str, "equal")
     ties: Ties = same_as(Estimation, "ties")

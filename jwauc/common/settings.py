@@ -10,7 +10,7 @@ from functools import wraps
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 from jwauc.common.checks import Check, choice
-from jwauc.common.messages import option
+from jwauc.errors import option
 
 P = ParamSpec("P")
 First = TypeVar("First")
@@ -28,11 +28,16 @@ class Flag(NamedTuple):
     """From the flag and its text, where the value is not simply of `kind`."""
 
 
-def setting(
-    default: Any, check: Check[Any] | None = None, flag: Flag | None = None, *, traced: bool = False
+def setting(default: Any, check: Check[Any] | None = None, flag: Flag | None = None) -> Any:
+    """A field. A default of None is always allowed."""
+    return field(default=default, metadata={"check": check, "flag": flag})
+
+
+def flagged(
+    metavar: str, help: str, kind: type = str, default: Any = None, check: Check[Any] | None = None
 ) -> Any:
-    """A field. A default of None is always allowed, and a `traced` number compiles nothing."""
-    return field(default=default, metadata={"check": check, "flag": flag, "traced": traced})
+    """A setting that is also a flag."""
+    return setting(default, check, Flag(metavar, help, kind))
 
 
 def one_of(choices: Sequence[str], help: str, default: str | None = None) -> Any:

@@ -1,12 +1,11 @@
 """Influences summed by subject, and the covariance that they give."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.pytrees import static
+from jwauc.core.pytrees import pytree, static
 from jwauc.core.sample import Sample
 
 
@@ -23,8 +22,7 @@ def _correction(count: Array) -> Array:
     return jnp.maximum(count, 2) / (jnp.maximum(count, 2) - 1)
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Influence:
     """Each subject's influence through its diseased and its healthy units: (markers, subjects)."""
 
@@ -39,9 +37,8 @@ class Influence:
     @classmethod
     def of(cls, phi: Array, psi: Array, sample: Sample) -> "Influence":
         x, y = sample.x, sample.y
-        return cls(
-            x.by_subject(phi), y.by_subject(psi), x.present(), y.present(), None, sample.shared
-        )
+        sums = x.by_subject(phi), y.by_subject(psi)
+        return cls(*sums, x.present(), y.present(), shared=sample.shared)
 
     def swapped(self) -> "Influence":
         return replace(self, x=self.y, y=self.x, x_present=self.y_present, y_present=self.x_present)
@@ -92,11 +89,8 @@ class Influence:
         ex, ey = (jnp.sqrt((k - own) / ((own - 1) * (k - 1))) for own in (kx, ky))
         if not self.shared and self.mixing is None:
             both = jnp.outer(common, common)
-            return (both + jnp.outer(ex, ex)) * gram(self.x) + (both + jnp.outer(ey, ey)) * gram(
-                self.y
-            )
-        blocks = (
-            [(common, self.x + self.y)] if self.shared else [(common, self.x), (common, self.y)]
-        )
+            fx, fy = both + jnp.outer(ex, ex), both + jnp.outer(ey, ey)
+            return fx * gram(self.x) + fy * gram(self.y)
+        blocks = [(common, f) for f in ([self.x + self.y] if self.shared else [self.x, self.y])]
         blocks += [(ex, self.x), (ey, self.y)]
         return jnp.sum(jnp.stack([gram(self._mix(c[:, None] * f)) for c, f in blocks]), axis=0)

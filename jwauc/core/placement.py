@@ -10,8 +10,7 @@ from jax import Array, lax
 from jwauc.common.options import Ties
 from jwauc.core.estimator import Estimator
 from jwauc.core.kernels.ranking import Ranking
-from jwauc.core.metrics.base import Metric
-from jwauc.core.metrics.weighted import AUC, PartialAUC, PointMass
+from jwauc.core.metrics import AUC, Metric, PartialAUC, PointMass
 from jwauc.core.sample import Group, Sample
 from jwauc.core.slope import roc_slope
 from jwauc.core.special import ratio
@@ -123,12 +122,8 @@ class Placements(Estimator):
         """
         x, (gt, ge) = self.sample.x, self.counts
         # The curve's height at each edge, and the middle of a vertical step there.
-        low, high = (
-            x.mean(jnp.where(ge > gt, share, (1 - jnp.sign(gap)) / 2))
-            for share, gap in zip(
-                band.overlap(gt, ge, self.n), band.past_edges(gt, self.n), strict=True
-            )
-        )
+        edges = zip(band.overlap(gt, ge, self.n), band.past_edges(gt, self.n), strict=True)
+        low, high = (x.mean(jnp.where(ge > gt, at, (1 - jnp.sign(gap)) / 2)) for at, gap in edges)
         lt, le = self._outranked()
         start, end = 1 - le / x.divisor(), 1 - lt / x.divisor()
         before, within = (

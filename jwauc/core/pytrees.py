@@ -1,7 +1,17 @@
 """Dataclasses as JAX pytrees."""
 
 import dataclasses
-from typing import Any
+from typing import Any, TypeVar, dataclass_transform
+
+import jax
+
+T = TypeVar("T")
+
+
+@dataclass_transform(frozen_default=True)
+def pytree(cls: type[T]) -> type[T]:
+    """A frozen dataclass that passes through `jit`, `vmap` and `grad`."""
+    return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True)(cls))
 
 
 def static(default: Any) -> Any:

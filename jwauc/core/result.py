@@ -1,7 +1,7 @@
 """An estimate with its covariance, and functions of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from jwauc.core.influence import Influence, dot
-from jwauc.core.pytrees import static
+from jwauc.core.pytrees import pytree, static
 from jwauc.core.special import ratio
 from jwauc.core.status import NO_VALUE, NO_VARIANCE, Status, flag, has, merged
 
@@ -22,8 +22,7 @@ R = TypeVar("R")
 _OF_VARIANCE = Status.ZERO_VARIANCE | Status.NEGATIVE_VARIANCE
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Resamples:
     """Bootstrap values (resamples, markers) and, if kept, each resample's own covariance."""
 
@@ -31,8 +30,7 @@ class Resamples:
     cov: Array | None
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Estimate:
     """Values with their covariance. ``Estimate(value, cov)`` wraps published figures.
 
@@ -192,8 +190,7 @@ def delta(estimate: Estimate, h: Callable[[Array], ArrayLike]) -> Estimate:
     # An undefined marker must not spoil the derivatives of what does not involve it.
     usable = jnp.where(has(vector.status, NO_VALUE), 0.5, vector.value)
     result = linear(vector, jax.jacobian(apply)(usable).reshape(value.size, -1))
-    status = result.status | flag(
-        ~jnp.isfinite(value.ravel()) & ~has(result.status, NO_VALUE), Status.BAD_PARAMETER
-    )
+    undefined = ~jnp.isfinite(value.ravel()) & ~has(result.status, NO_VALUE)
+    status = result.status | flag(undefined, Status.BAD_PARAMETER)
     result = replace(result, value=value.ravel(), status=status)
     return as_scalar(result) if value.ndim == 0 else result

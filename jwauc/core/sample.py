@@ -1,6 +1,6 @@
 """The front door: checked, flattened scores, and how their units belong to subjects."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -9,15 +9,14 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jwauc.core.kernels.rows import take, totals
-from jwauc.core.pytrees import static
+from jwauc.core.kernels.batching import take, totals
+from jwauc.core.pytrees import pytree, static
 from jwauc.core.status import Status, flag
 
 SampleWeight = tuple[ArrayLike | None, ArrayLike | None]
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Group:
     """The diseased or the healthy units. Every array is (markers, units)."""
 
@@ -95,8 +94,7 @@ class Group:
         return replace(self, weight=self.weigh(self.by_unit(times.astype(self.dtype))))
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Sample:
     """Both groups, and what is wrong with each marker's input."""
 
@@ -122,6 +120,9 @@ class Sample:
     @property
     def subjects(self) -> int:
         return self.x.subjects if self.shared else self.x.subjects + self.y.subjects
+
+
+Prepared = tuple[Array, Array, Sample]
 
 
 def as_arrays(*values: Any) -> list[Any]:
@@ -192,7 +193,7 @@ def prepare(
     x_weight: Array | None = None,
     y_weight: Array | None = None,
     shared: bool = False,
-) -> tuple[Array, Array, Sample]:
+) -> Prepared:
     """Check shapes, and flatten the scores to (markers, units) in one dtype."""
     with jax.numpy_dtype_promotion("standard"):
         common = jnp.result_type(x, y)

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.kernels.rows import redo_rows, rowwise
-from jwauc.core.metrics.weighted import PointMass
+from jwauc.core.kernels.batching import redo_rows, rowwise
+from jwauc.core.metrics import PointMass
 from jwauc.core.sample import Sample
 from jwauc.core.special import beta_density, gauss_legendre, ratio
 

@@ -46,9 +46,8 @@ def beta_density(u: Array, p: Array, q: Array) -> Array:
     u = jnp.where(inside, u, mean)
     error = _stirling_error(total) - _stirling_error(p) - _stirling_error(q)
     peak = jnp.sqrt(total / (2 * np.pi * mean * (q / total))) * jnp.exp(error)
-    shape = (p - 1) * _log_ratio(u, mean, u - mean) + (q - 1) * _log_ratio(
-        1 - u, 1 - mean, mean - u
-    )
+    shape = (p - 1) * _log_ratio(u, mean, u - mean)
+    shape += (q - 1) * _log_ratio(1 - u, 1 - mean, mean - u)
     return jnp.where(inside, peak * jnp.exp(shape), 0)
 
 

@@ -48,61 +48,35 @@ class Status(enum.IntFlag):
 _MESSAGES = {
     Status.EMPTY_GROUP: "One of the two classes has no scores. Check the truth and the masks.",
     Status.NAN_SCORE: "A score is NaN and is not masked. Mask the reads that were not made.",
-    Status.BAD_PARAMETER: (
-        "A weight or a parameter of the metric is out of range. Weights must be finite, sample "
-        "weights not negative, and rates between 0 and 1."
-    ),
-    Status.ONE_SUBJECT: (
-        "A class has only one subject, so the standard error is undefined. It needs two or more."
-    ),
-    Status.NO_STANDARD_ERROR: (
-        "There is no standard error at the very end of the ROC curve. Choose a rate inside (0, 1)."
-    ),
-    Status.ZERO_VARIANCE: (
-        "The estimated variance is zero, as with perfect separation, constant scores or markers "
-        "that rank alike. That shows the limits of the sample, not certainty: more subjects, or "
-        "harder ones, are needed."
-    ),
-    Status.NEGATIVE_VARIANCE: (
-        "The estimated variance is negative, so the standard error is undefined. The influence "
-        "and jackknife covariances are never negative."
-    ),
-    Status.THIN_TAIL: (
-        "Fewer than 5 scores lie beyond the threshold, so the standard error may be too small. "
-        "Choose a less extreme rate, or a partial AUC."
-    ),
-    Status.STRICT_TIES: (
-        "With strict ties on tied scores, the standard error at a fixed rate comes out too small. "
-        "Give ties half credit."
-    ),
-    Status.JACKKNIFE_AT_POINT: (
-        "The jackknife is inconsistent at a fixed rate on continuous scores. Use the influence or "
-        "the bootstrap covariance."
-    ),
-    Status.MIXED_SUBJECTS: (
-        "The unbiased covariance is undefined when a subject has both diseased and healthy "
-        "units. Use the influence or the jackknife covariance."
-    ),
-    Status.LOST_RESAMPLES: (
-        "Some resamples had no diseased or no healthy scores and were left out. Use the "
-        "influence or the jackknife covariance."
-    ),
-    Status.DROPPED_PAIR: (
-        "A reader or time whose difference has no estimated variance was given weight 0. "
-        "Equal weights keep it."
-    ),
-    Status.EQUAL_FALLBACK: (
-        "Optimal weights cannot be estimated, as with more readers than the subjects can "
-        "support, so equal weights were used."
-    ),
-    Status.FLOORED: (
-        "A covariance term of the random-reader variance was negative and was taken as zero, "
-        "which is the usual rule. The variance components are shown as estimated."
-    ),
-    Status.NEGATIVE_COMPONENT: (
-        "A variance component is estimated below zero, which is common with few readers. "
-        "It is shown as estimated."
-    ),
+    Status.BAD_PARAMETER: "A weight or a parameter of the metric is out of range. Weights must be "
+    "finite, sample weights not negative, and rates between 0 and 1.",
+    Status.ONE_SUBJECT: "A class has only one subject, so the standard error is undefined. It "
+    "needs two or more.",
+    Status.NO_STANDARD_ERROR: "There is no standard error at the very end of the ROC curve. "
+    "Choose a rate inside (0, 1).",
+    Status.ZERO_VARIANCE: "The estimated variance is zero, as with perfect separation, constant "
+    "scores or markers that rank alike. That shows the limits of the sample, not certainty: more "
+    "subjects, or harder ones, are needed.",
+    Status.NEGATIVE_VARIANCE: "The estimated variance is negative, so the standard error is "
+    "undefined. The influence and jackknife covariances are never negative.",
+    Status.THIN_TAIL: "Fewer than 5 scores lie beyond the threshold, so the standard error may be "
+    "too small. Choose a less extreme rate, or a partial AUC.",
+    Status.STRICT_TIES: "With strict ties on tied scores, the standard error at a fixed rate "
+    "comes out too small. Give ties half credit.",
+    Status.JACKKNIFE_AT_POINT: "The jackknife is inconsistent at a fixed rate on continuous "
+    "scores. Use the influence or the bootstrap covariance.",
+    Status.MIXED_SUBJECTS: "The unbiased covariance is undefined when a subject has both diseased "
+    "and healthy units. Use the influence or the jackknife covariance.",
+    Status.LOST_RESAMPLES: "Some resamples had no diseased or no healthy scores and were left "
+    "out. Use the influence or the jackknife covariance.",
+    Status.DROPPED_PAIR: "A reader or time whose difference has no estimated variance was given "
+    "weight 0. Equal weights keep it.",
+    Status.EQUAL_FALLBACK: "Optimal weights cannot be estimated, as with more readers than the "
+    "subjects can support, so equal weights were used.",
+    Status.FLOORED: "A covariance term of the random-reader variance was negative and was taken "
+    "as zero, which is the usual rule. The variance components are shown as estimated.",
+    Status.NEGATIVE_COMPONENT: "A variance component is estimated below zero, which is common "
+    "with few readers. It is shown as estimated.",
     Status.NOT_CONVERGED: "An iterative fit did not converge. Check the scores for separation.",
 }
 

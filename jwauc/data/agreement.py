@@ -5,12 +5,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from jwauc.common.messages import counted, option, quote
-from jwauc.common.notices import Notices
 from jwauc.data.frame import Frame
 from jwauc.data.roles import OCCASIONS, SOURCES
 from jwauc.data.table import Factor, combine
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices, counted, option, quote
 
 Codes = NDArray[np.integer]
 

@@ -5,9 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from jwauc.common.messages import counted, option
 from jwauc.data.table import Factor, Table
-from jwauc.errors import InputError
+from jwauc.errors import InputError, counted, option
 
 
 def _edges(times: np.ndarray, bins: int | Sequence[float]) -> np.ndarray:

@@ -6,12 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from functools import lru_cache
 
-from jwauc.common.messages import listing, option, quote, switched_off
-from jwauc.common.notices import Notices
 from jwauc.data.frame import cell_text
 from jwauc.data.reading import Names
 from jwauc.data.roles import LABELLING, Columns
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices, listing, option, quote, switched_off
 
 _NAMES = {each.name: each.metadata["names"] for each in fields(Columns)}
 _SUFFIXES = ("", "id", "no", "nr", "num", "number", "name")

@@ -5,14 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from jwauc.common.messages import listing, quote
-from jwauc.errors import InputError
+from jwauc.errors import InputError, listing, quote
 
 
 def _grid(**levels: Iterable[str | int]) -> pd.DataFrame:
-    return pd.MultiIndex.from_product(list(levels.values()), names=list(levels)).to_frame(
-        index=False
-    )
+    index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+    return index.to_frame(index=False)
 
 
 def _effect(rng: np.random.Generator, frame: pd.DataFrame, *columns: str) -> np.ndarray:
@@ -47,9 +45,8 @@ def _clustered(rng: np.random.Generator) -> pd.DataFrame:
     frame["truth"] = (risk > 0.2).astype(int)
     noise = 0.4 * _effect(rng, frame, "subject") + 0.7 * _effect(rng, frame, "subject", "marker")
     noise += 0.6 * rng.normal(size=len(frame))
-    return frame.assign(
-        score=(frame.truth * (1.1 + 0.4 * (frame.marker == "MRI")) + noise).round(3)
-    )
+    shift = 1.1 + 0.4 * (frame.marker == "MRI")
+    return frame.assign(score=(frame.truth * shift + noise).round(3))
 
 
 def _longitudinal(rng: np.random.Generator) -> pd.DataFrame:
@@ -63,12 +60,7 @@ def _longitudinal(rng: np.random.Generator) -> pd.DataFrame:
     return frame[attended].reset_index(drop=True)
 
 
-_KINDS = {
-    "readers": _readers,
-    "markers": _markers,
-    "clustered": _clustered,
-    "longitudinal": _longitudinal,
-}
+_KINDS = {make.__name__[1:]: make for make in (_readers, _markers, _clustered, _longitudinal)}
 
 
 def example(kind: str = "readers", *, seed: int = 0) -> pd.DataFrame:

@@ -12,10 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jwauc.common.messages import quote
-from jwauc.common.notices import Notice
 from jwauc.data import limits
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notice, quote
 
 Cells: TypeAlias = list | np.ndarray | pd.Series | pd.Categorical | pa.Array | pa.ChunkedArray
 """One column as its source holds it."""

@@ -8,14 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jwauc.common.messages import counted, option, switched_off
-from jwauc.common.notices import Notices
 from jwauc.data import limits
 from jwauc.data.frame import Column, is_number, is_text, matches, release_memory, to_numpy
 from jwauc.data.numeric import MISSING, is_among
 from jwauc.data.roles import LABELLING, SOURCES
 from jwauc.data.table import Factor
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices, counted, option, switched_off
 
 # "None" is a fair name for a modality, such as reading without an aid.
 _NO_LABEL = [spelling for spelling in MISSING if spelling != "none"]

@@ -1,7 +1,6 @@
 """Sizes past which input is refused, each well above real use."""
 
-from jwauc.common.messages import option
-from jwauc.errors import InputError
+from jwauc.errors import InputError, option
 
 MAX_ROWS = 50_000_000
 """Rows of a file, and reads of a table (rows times score columns)."""
@@ -44,12 +43,8 @@ def check_sheet(rows: int, columns: int) -> None:
 
 
 def check_markers(count: int) -> None:
-    require_within(
-        count,
-        MAX_MARKERS,
-        "markers (combinations of marker and reader)",
-        f"Check that {option('marker')} and {option('reader')} name the right columns.",
-    )
+    remedy = f"Check that {option('marker')} and {option('reader')} name the right columns."
+    require_within(count, MAX_MARKERS, "markers (combinations of marker and reader)", remedy)
 
 
 def check_bytes(count: int) -> None:

@@ -7,10 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jwauc.common.messages import listing, option, quote
-from jwauc.common.notices import Notices
 from jwauc.data.frame import Column, is_number, is_text, matches, release_memory, to_numpy
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices, listing, option, quote
 
 MISSING = (
     *("na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "(null)"),
@@ -30,6 +28,7 @@ def _grammar(mark: str, group: str) -> str:
 
 _GRAMMAR = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _PLAIN = r"-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?"
+_CORRECT = "Correct the cell."
 _EITHER_MARK = f"{option('decimal', '.')} or {option('decimal', ',')}"
 
 
@@ -131,10 +130,7 @@ def _parse(
 
 
 def to_numbers(
-    column: Column,
-    decimal: str | None,
-    missing: Sequence[str] = (),
-    remedy: str = "Correct the cell.",
+    column: Column, decimal: str | None, missing: Sequence[str] = (), remedy: str = _CORRECT
 ) -> NDArray[np.float64]:
     """Read a column as numbers, with NaN where a cell is missing."""
     values = column.plain()
@@ -161,10 +157,8 @@ def _ranks(column: Column, missing: Sequence[str], notices: Notices) -> NDArray[
     absent = is_among(levels, missing)
     ranks = np.append(np.where(absent, np.nan, np.cumsum(~absent)), np.nan)
     order = listing(levels.filter(~absent).to_pylist(), 12)
-    notices.add(
-        "scored_by_order",
-        f"Column {quote(column.name)} is scored by its order, lowest first: {order}.",
-    )
+    text = f"Column {quote(column.name)} is scored by its order, lowest first: {order}."
+    notices.add("scored_by_order", text)
     return ranks[to_numpy(column.values.indices.fill_null(-1))]
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 from jwauc.common.options import Name
-from jwauc.common.settings import Flag, one_of, setting
+from jwauc.common.settings import flagged, one_of
 from jwauc.data.roles import Columns
 
 Direction = Literal["higher", "lower"]
@@ -13,21 +13,17 @@ Names = Name | Iterable[Name] | None
 FORMATS = ("csv", "tsv", "excel", "parquet", "imrmc", "lrc", "ordbm", "jafroc")
 
 
-def _text(metavar: str, help: str, kind: type = str) -> Any:
-    return setting(None, None, Flag(metavar, help, kind))
-
-
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions(Columns):
     direction: Direction = one_of(get_args(Direction), "Which scores mean disease.", "higher")
-    pattern: str | None = _text("TEXT", "How wide columns are named, such as {marker}_{reader}.")
-    positive: Names = _text("LABEL", "The truth label that means diseased.", list[str])
-    negative: Names = _text("LABEL", "The truth label that means healthy.", list[str])
-    missing: Names = _text("VALUE", "A score that marks a read not made.", list[str])
+    pattern: str | None = flagged("TEXT", "How wide columns are named, such as {marker}_{reader}.")
+    positive: Names = flagged("LABEL", "The truth label that means diseased.", list[str])
+    negative: Names = flagged("LABEL", "The truth label that means healthy.", list[str])
+    missing: Names = flagged("VALUE", "A score that marks a read not made.", list[str])
     decimal: str | None = one_of((".", ","), "The decimal mark.")
     date_order: str | None = one_of(("dmy", "mdy", "ymd"), "The order of dates.")
     labels: str | None = one_of(("exact", "merge"), "Whether R1 and r1 differ.")
     format: str | None = one_of(FORMATS, "By default the content decides.")
-    sheet: str | None = _text("NAME", "The worksheet.")
-    encoding: str | None = _text("NAME", "The encoding of a text file.")
-    delimiter: str | None = _text("CHAR", "The character between cells, or tab or space.")
+    sheet: str | None = flagged("NAME", "The worksheet.")
+    encoding: str | None = flagged("NAME", "The encoding of a text file.")
+    delimiter: str | None = flagged("CHAR", "The character between cells, or tab or space.")

@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypeVar
 
-from jwauc.common.messages import quote
 from jwauc.common.options import Name
 from jwauc.common.settings import Flag, Flagged
+from jwauc.errors import quote
 
-Row = TypeVar("Row")
+R = TypeVar("R")
 ColumnName = Name | Literal[False] | None
 """None finds the column by its usual names, and False takes none."""
 
@@ -83,7 +83,7 @@ class Labelled:
     def without(self, *roles: str) -> "Label":
         return Label(**{role: name for role, name in self.levels().items() if role not in roles})
 
-    def row(self, kind: Callable[..., Row], numbers: Sequence[float]) -> Row:
+    def row(self, kind: Callable[..., R], numbers: Sequence[float]) -> R:
         """A row of results with this label."""
         return kind(*numbers, **self.levels())
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from jwauc.common.notices import Notice
 from jwauc.data.outcomes import Classes, TableOutcome
 from jwauc.data.reading import Direction
+from jwauc.errors import Notice
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,8 @@ class Table:
 
     def classes(self, rows: NDArray[np.integer] | None = None) -> Classes:
         rows = np.arange(len(self.score)) if rows is None else rows
-        return self.outcome.classes(
-            rows, None if self.sample_weight is None else self.sample_weight[rows]
-        )
+        weights = None if self.sample_weight is None else self.sample_weight[rows]
+        return self.outcome.classes(rows, weights)
 
 
 def combine(factors: Iterable[Factor | None], rows: int) -> NDArray[np.integer]:

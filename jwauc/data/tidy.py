@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from jwauc.common.messages import counted, listing, option, quote, switched_off
-from jwauc.common.notices import Notice, Notices
 from jwauc.data import limits
 from jwauc.data.agreement import check_agreement, count_markers
 from jwauc.data.columns import as_texts, assign
@@ -20,7 +18,7 @@ from jwauc.data.table import Factor, Table, combine
 from jwauc.data.times import to_times
 from jwauc.data.truth import are_statuses, to_truth
 from jwauc.data.wide import Pattern, no_score_column
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notice, Notices, counted, listing, option, quote, switched_off
 
 Roles = dict[str, list[int]]
 
@@ -37,9 +35,7 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
     """
     notices, named = Notices(frame.notices), options.keywords(Columns)
     roles, template = _layout(frame, named, options.pattern, notices)
-    shown = {
-        role: ", ".join(frame.names[at] for at in roles[role]) for role in named if role in roles
-    }
+    shown = {r: ", ".join(frame.names[at] for at in roles[r]) for r in named if r in roles}
     if unused := [frame.names[at] or "(no name)" for at in _free(frame, roles)]:
         shown["unused"] = listing(unused)
         notices.add("unused_columns", f"Columns not used: {shown['unused']}.")
@@ -70,9 +66,8 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
     markers = count_markers(factors, len(frame))
     limits.check_markers(markers * count_markers(by_column, width))
 
-    truth = to_truth(
-        column["truth"], as_texts(options.positive), as_texts(options.negative), notices
-    )
+    positive, negative = as_texts(options.positive), as_texts(options.negative)
+    truth = to_truth(column["truth"], positive, negative, notices)
     decimal, missing = options.decimal, as_texts(options.missing)
     scores = [to_scores(frame.column(at), decimal, missing, notices) for at in roles["score"]]
     if all(np.isnan(part).all() for part in scores):

@@ -8,14 +8,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from jwauc.common.messages import listing, option, quote
-from jwauc.common.notices import Notices
 from jwauc.data.frame import Column, is_text, matches, to_numpy
 from jwauc.data.labels import rank_numbers, require_filled, to_factor
 from jwauc.data.numeric import NotANumber, to_numbers
 from jwauc.data.reading import ReadOptions
 from jwauc.data.table import Factor
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices, listing, option, quote
 
 _MONTH = (
     "(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
@@ -100,9 +98,8 @@ def to_times(column: Column, options: ReadOptions, notices: Notices) -> Factor:
     except NotANumber:
         factor = to_factor(column, "time", options.labels)
         if not column.own_order:
-            notices.add(
-                "named_times", f"Times are names, taken in the order {listing(factor.labels)}."
-            )
+            text = f"Times are names, taken in the order {listing(factor.labels)}."
+            notices.add("named_times", text)
         return factor
     if not (finite := np.isfinite(numbers)).all():
         raise InputError(

@@ -7,12 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from jwauc.common.messages import listing, option, quote
-from jwauc.common.notices import Notices
 from jwauc.data.frame import Column, cell_text, to_numpy
 from jwauc.data.labels import require_filled
 from jwauc.data.numeric import MISSING
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices, listing, option, quote
 
 _DISEASED = {
     *("1", "true", "t", "yes", "y", "case", "positive", "pos", "+", "diseased", "disease"),
@@ -102,7 +100,6 @@ def to_truth(
     status = np.array([key in diseased for key in keys])
     if positive or negative or not set(keys) <= {"0", "1"}:
         sides = [listing(sorted(np.array(names)[s].tolist())) or "none" for s in (status, ~status)]
-        notices.add(
-            "truth_labels", f"Truth labels taken as diseased: {sides[0]}; as healthy: {sides[1]}."
-        )
+        text = f"Truth labels taken as diseased: {sides[0]}; as healthy: {sides[1]}."
+        notices.add("truth_labels", text)
     return status[codes]

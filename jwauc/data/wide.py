@@ -5,11 +5,10 @@ import shlex
 from collections import Counter
 from collections.abc import Sequence
 
-from jwauc.common.messages import listing, option, quote
 from jwauc.data.frame import Frame, as_frame
 from jwauc.data.numeric import to_numbers
 from jwauc.data.roles import FACTORS
-from jwauc.errors import InputError
+from jwauc.errors import InputError, listing, option, quote
 
 _READER = r"(?:r|rdr|rad|reader|rater|obs|observer)[ _]?\d+"
 

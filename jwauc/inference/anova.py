@@ -7,7 +7,6 @@ so, one formula covers crossed, nested and incomplete layouts.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import combinations
 from typing import get_args
 
@@ -21,22 +20,20 @@ from jaxtyping import Float
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Alternative, Effect, IntervalMethod
 from jwauc.core.influence import dot
+from jwauc.core.pytrees import pytree
 from jwauc.core.result import Estimate, as_vector, keeps_float64, safe_sqrt
 from jwauc.core.special import ratio
 from jwauc.core.status import NO_VARIANCE, Status, flag, merged
 from jwauc.inference.components import Components, components
-from jwauc.inference.contrasts import holm
+from jwauc.inference.contrasts import Contrasts, holm
 from jwauc.inference.distributions import f_tail
-from jwauc.inference.hypothesis import Comparison, Hypothesis
+from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.intervals import bounded, choose_interval, smaller_class
 
-MarkerLayout = tuple[tuple[int, ...], ...]
-"""A layout in the form that `jit` takes as static."""
 _INHERITED = ~(Status.ZERO_VARIANCE | Status.NEGATIVE_VARIANCE).value
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Means:
     """Each modality's mean over its readers, from that modality's data alone."""
 
@@ -47,9 +44,8 @@ class Means:
     high: Float[Array, "..."]
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Anova:
+@pytree
+class Anova(Contrasts):
     """The test that all modalities have one mean, and what lies behind it.
 
     Attributes
@@ -64,12 +60,6 @@ class Anova:
     components : Components
     """
 
-    statistic: Float[Array, "..."]
-    df1: Float[Array, "..."]
-    df2: Float[Array, "..."]
-    pvalue: Float[Array, "..."]
-    differences: Comparison
-    adjusted_pvalue: Float[Array, "..."]
     means: Means
     components: Components
 
@@ -86,34 +76,39 @@ def require_effects(readers: str, cases: str, fewest_readers: int) -> None:
 
 
 @dataclass(frozen=True)
-class _Model:
-    """An estimate laid out as modalities by readers."""
+class ReaderModel:
+    """Markers laid out as modalities by readers, and what is random. `jit` takes it as static."""
 
-    estimate: Estimate
-    layout: np.ndarray
+    markers: tuple[tuple[int, ...], ...]
     readers: Effect
     cases: Effect
 
+    @classmethod
+    def of(cls, layout: np.ndarray, readers: Effect, cases: Effect) -> "ReaderModel":
+        require_effects(readers, cases, (layout >= 0).sum(axis=1).min())
+        return cls(tuple(map(tuple, layout.tolist())), readers, cases)
+
     @property
-    def indicators(self) -> np.ndarray:
-        """(modalities, readers, markers): 1 for the marker of each modality and reader."""
-        return (self.layout[..., None] == np.arange(len(self.estimate.value))) * 1.0
+    def layout(self) -> np.ndarray:
+        return np.array(self.markers)
 
     @property
     def counts(self) -> np.ndarray:
         return (self.layout >= 0).sum(axis=1)
 
-    def parts(self, rows: np.ndarray) -> tuple[Array, Array, Array, Array]:
+    def parts(self, estimate: Estimate, rows: np.ndarray) -> tuple[Array, Array, Array, Array]:
         """For combinations of modality means: the value, its reader and case parts, its flags."""
-        value, cov = jnp.nan_to_num(self.estimate.value), jnp.nan_to_num(self.estimate.cov)
+        value, cov = jnp.nan_to_num(estimate.value), jnp.nan_to_num(estimate.cov)
         counts, read = self.counts[:, None, None], (self.layout >= 0)[..., None]
-        means = self.indicators.sum(axis=1, keepdims=True) / counts
-        residuals = (self.indicators - means) * read / np.sqrt(counts * np.maximum(counts - 1, 1))
+        # (modalities, readers, markers): 1 for the marker of each modality and reader.
+        indicators = (self.layout[..., None] == np.arange(len(value))) * 1.0
+        means = indicators.sum(axis=1, keepdims=True) / counts
+        residuals = (indicators - means) * read / np.sqrt(counts * np.maximum(counts - 1, 1))
         mean, spread = (
             jnp.asarray(np.tensordot(rows, v, 1), cov.dtype) for v in (means[:, 0], residuals)
         )
         involved = np.abs(rows) @ means[:, 0] > 0
-        status = merged(self.estimate.status[None, :] & _INHERITED, involved)
+        status = merged(estimate.status[None, :] & _INHERITED, involved)
 
         def nan_if_involved(result: Array, by: Array) -> Array:
             return jnp.where(jnp.any(jnp.isnan(by)[None, :] & involved, axis=1), jnp.nan, result)
@@ -129,9 +124,9 @@ class _Model:
             shared = jnp.zeros_like(shared)
             status &= ~(NO_VARIANCE & ~Status.EMPTY_GROUP & ~Status.NAN_SCORE).value
         else:
-            shared = nan_if_involved(shared, jnp.diagonal(self.estimate.cov))
+            shared = nan_if_involved(shared, jnp.diagonal(estimate.cov))
         combined, between = (
-            nan_if_involved(v, self.estimate.value) for v in (dot(mean, value), between)
+            nan_if_involved(v, estimate.value) for v in (dot(mean, value), between)
         )
         return combined, between, shared, status
 
@@ -150,7 +145,7 @@ def _denoised(variance: Array, scale: ArrayLike, power: int) -> Array:
     return jnp.where(jnp.abs(variance) <= noise, 0, variance)
 
 
-def _reader_df(model: _Model, own: Array, modalities: list[int]) -> ArrayLike:
+def _reader_df(model: ReaderModel, own: Array, modalities: list[int]) -> ArrayLike:
     """Degrees of freedom of the reader part among some modalities, whose `own` parts are given."""
     read, counts = model.layout[modalities] >= 0, model.counts[modalities]
     if read.sum(axis=0).max() > 1:
@@ -159,16 +154,9 @@ def _reader_df(model: _Model, own: Array, modalities: list[int]) -> ArrayLike:
     return ratio(jnp.sum(own) ** 2, jnp.sum(own**2 / np.maximum(counts - 1, 1).astype(own.dtype)))
 
 
-def means_of(
-    estimate: Estimate,
-    layout: np.ndarray,
-    readers: Effect,
-    cases: Effect,
-    level: ArrayLike,
-    method: str,
-) -> Means:
-    model = _Model(estimate, layout, readers, cases)
-    value, between, shared, _ = model.parts(np.eye(len(layout)))
+def means_of(estimate: Estimate, level: ArrayLike, model: ReaderModel, method: str) -> Means:
+    layout = model.layout
+    value, between, shared, _ = model.parts(estimate, np.eye(len(layout)))
     variance, df = model.total(between, shared, model.counts - 1)
     subjects = smaller_class(estimate)
     if subjects is not None:
@@ -179,19 +167,14 @@ def means_of(
 
 
 def analyse(
-    estimate: Estimate,
-    layout: np.ndarray,
-    readers: Effect,
-    cases: Effect,
-    hypothesis: Hypothesis,
-    interval: str = "wald",
+    estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, interval: str = "wald"
 ) -> Anova:
-    """`anova` for an estimate that is `as_vector` and a checked layout."""
-    model, size, dtype = _Model(estimate, layout, readers, cases), len(layout), estimate.cov.dtype
+    """`anova` for an estimate that is `as_vector`."""
+    layout, size, dtype = model.layout, len(model.markers), estimate.cov.dtype
     pairs = [list(pair) for pair in combinations(range(size), 2)]
     rows = np.array([np.eye(size)[i] - np.eye(size)[j] for i, j in pairs])
-    difference, between, shared, status = model.parts(rows)
-    own = model.parts(np.eye(size))[1]
+    difference, between, shared, status = model.parts(estimate, rows)
+    own = model.parts(estimate, np.eye(size))[1]
     pooled = jnp.mean(between), jnp.mean(shared), _reader_df(model, own, list(range(size)))
     if np.all(layout >= 0):
         between, shared, df = (jnp.broadcast_to(v, difference.shape) for v in pooled)
@@ -199,26 +182,21 @@ def analyse(
         df = jnp.stack([jnp.asarray(_reader_df(model, own, pair), dtype) for pair in pairs])
 
     variances = components(estimate, layout)
-    if readers == cases == "random":
+    if model.readers == model.cases == "random":
         status |= flag(shared < 0, Status.FLOORED)
-        status |= flag(
-            (variances.reader < 0) | (variances.interaction < 0), Status.NEGATIVE_COMPONENT
-        )
+        negative = (variances.reader < 0) | (variances.interaction < 0)
+        status |= flag(negative, Status.NEGATIVE_COMPONENT)
     weights = jnp.asarray([(layout[i] >= 0) / model.counts[i] for i, _ in pairs], dtype)
-    method = "hillis" if readers == "random" else "wald"
+    method = "hillis" if model.readers == "random" else "wald"
     each = hypothesis.test(difference, *model.total(between, shared, df), weights, status, method)
 
     variance, df2 = model.total(*pooled)
     square, df1 = _denoised(jnp.mean(difference**2), 1.0, 2), jnp.asarray(size - 1, dtype)
     statistic = jnp.where(variance > 0, ratio(square, variance), jnp.nan)
     statistic = jnp.where((variance == 0) & (square == 0), 0, statistic)
-    means = means_of(estimate, layout, readers, cases, hypothesis.confidence_level, interval)
+    means = means_of(estimate, hypothesis.confidence_level, model, interval)
     pvalue, df2 = f_tail(statistic, df1, df2), jnp.full_like(df1, jnp.inf) if df2 is None else df2
     return Anova(statistic, df1, df2, pvalue, each, holm(each.pvalue), means, variances)
-
-
-def as_static(layout: np.ndarray) -> MarkerLayout:
-    return tuple(map(tuple, layout.tolist()))
 
 
 def _checked(given: int | Sequence[Sequence[int]] | np.ndarray, markers: int) -> np.ndarray:
@@ -236,16 +214,7 @@ def _checked(given: int | Sequence[Sequence[int]] | np.ndarray, markers: int) ->
     return layout
 
 
-@partial(jax.jit, static_argnames=("layout", "readers", "cases", "interval"))
-def _anova(
-    estimate: Estimate,
-    hypothesis: Hypothesis,
-    layout: MarkerLayout,
-    readers: Effect,
-    cases: Effect,
-    interval: str,
-) -> Anova:
-    return analyse(estimate, np.array(layout), readers, cases, hypothesis, interval)
+_anova = jax.jit(analyse, static_argnames=("model", "interval"))
 
 
 @keeps_float64
@@ -287,8 +256,6 @@ def anova(
     F = 8.31 on 1 and 2 df
     """
     estimate = as_vector(estimate)
-    layout = _checked(layout, len(estimate.value))
-    require_effects(readers, cases, (layout >= 0).sum(axis=1).min())
+    model = ReaderModel.of(_checked(layout, len(estimate.value)), readers, cases)
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
-    method = choose_interval(interval, estimate)
-    return _anova(estimate, hypothesis, as_static(layout), readers, cases, method)
+    return _anova(estimate, hypothesis, model, choose_interval(interval, estimate))

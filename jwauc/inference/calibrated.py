@@ -60,13 +60,10 @@ def calibrate(pairs: Estimate, weights: Array, used: Array) -> Calibration:
         diseased = jnp.any(influence.present()[0], axis=0)
     else:
         diseased = jnp.arange(rows.shape[1]) < influence.x.shape[1]
-    df = satterthwaite(
-        influence, jnp.sum(inflated, where=diseased), jnp.sum(inflated, where=~diseased)
-    )
+    df = satterthwaite(influence, *(jnp.sum(inflated, where=w) for w in (diseased, ~diseased)))
     inflation = jnp.maximum(ratio(jnp.sum(inflated), jnp.sum(squares)), 1)
-    return Calibration(
-        inflation**strength, jnp.maximum(df / strength, 1), jnp.max(leverage) > _MOST_LEVERAGE
-    )
+    failed = jnp.max(leverage) > _MOST_LEVERAGE
+    return Calibration(inflation**strength, jnp.maximum(df / strength, 1), failed)
 
 
 def hotelling_df(contrasts: Influence) -> Array:

@@ -15,7 +15,7 @@ from jwauc.common.options import SCHEMES, Alternative, Effect, Method
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
 from jwauc.core.status import Status, flag
 from jwauc.core.weights import optimal_weights
-from jwauc.inference.anova import analyse, require_effects
+from jwauc.inference.anova import ReaderModel, analyse, require_effects
 from jwauc.inference.calibrated import calibrate, require_influence
 from jwauc.inference.covariance.bootstrap import resampled_covariance
 from jwauc.inference.hypothesis import Comparison, Hypothesis
@@ -139,14 +139,8 @@ def weighted_test(
         fitted = estimated & (status & Status.EQUAL_FALLBACK.value == 0)
         fit = calibrate(pairs, weights, (weights != 0) & fitted)
         plain = calibrate(pairs, equal, jnp.zeros(size, bool))
-        weights, inflation, df = (
-            jnp.where(fit.failed, back, own)
-            for back, own in (
-                (equal, weights),
-                (plain.inflation, fit.inflation),
-                (plain.df, fit.df),
-            )
-        )
+        both = (equal, weights), (plain.inflation, fit.inflation), (plain.df, fit.df)
+        weights, inflation, df = (jnp.where(fit.failed, back, own) for back, own in both)
         status = jnp.where(fit.failed, flag(True, Status.EQUAL_FALLBACK), status)
 
     mean = linear(pairs, weights[None, :])
@@ -170,9 +164,9 @@ def _compare(
     plus, minus = jax.nn.one_hot(markers, len(estimate.value), dtype=estimate.cov.dtype)
     if method != "hillis":
         return weighted_test(linear(estimate, plus - minus), given, hypothesis, scheme, method)
-    layout = np.arange(markers.size).reshape(markers.shape)
+    model = ReaderModel.of(np.arange(markers.size).reshape(markers.shape), "random", cases)
     sides = linear(estimate, jnp.concatenate([plus, minus]))
-    differences = analyse(sides, layout, "random", cases, hypothesis).differences
+    differences = analyse(sides, hypothesis, model).differences
     return jax.tree.map(lambda values: values[0], differences)
 
 
@@ -213,10 +207,6 @@ def compare(
     margin : float
     confidence_level : float
         The test's level is 1 minus this. For equivalence, 0.95 gives the usual 90% interval.
-
-    Returns
-    -------
-    Comparison
 
     Examples
     --------

@@ -1,18 +1,15 @@
 """Variance components of a reader study."""
 
-from dataclasses import dataclass
-
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from jwauc.core.pytrees import pytree
 from jwauc.core.result import Estimate
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Components:
     """Moment estimates in the Obuchowski-Rockette model. They may be negative.
 

@@ -1,7 +1,6 @@
 """Several linear combinations of the values, tested one by one and together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from types import ModuleType
 from typing import Literal
@@ -16,6 +15,7 @@ from jaxtyping import Float
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Alternative
 from jwauc.core.influence import dot
+from jwauc.core.pytrees import pytree
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
 from jwauc.core.weights import partial_inverse
 from jwauc.inference.calibrated import hotelling_df, require_influence
@@ -23,8 +23,7 @@ from jwauc.inference.distributions import f_tail
 from jwauc.inference.hypothesis import Comparison, Hypothesis
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Contrasts:
     """The F test that every contrast is zero, and each contrast's own z test.
 
@@ -107,10 +106,6 @@ def contrast(
         It is the only one for published figures, which lack each subject's influence.
     alternative, margin, confidence_level
         As in `compare`, for each row's own test. The joint test is always against zero.
-
-    Returns
-    -------
-    Contrasts
 
     Examples
     --------

@@ -12,10 +12,9 @@ from jaxtyping import Float
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Covariance, Estimation, Ties
 from jwauc.core.estimator import Estimator
-from jwauc.core.kernels.chunks import in_chunks
+from jwauc.core.kernels.batching import in_chunks
 from jwauc.core.kernels.ranking import Kernel, Ranking, replicates_in_cache, with_ranking
-from jwauc.core.metrics.base import Metric, require_metric
-from jwauc.core.metrics.weighted import AUC, WeightedAUC
+from jwauc.core.metrics import AUC, Metric, WeightedAUC, require_metric
 from jwauc.core.placement import Placements
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.sample import Sample, SampleWeight, as_arrays, prepare, weight_pair
@@ -40,17 +39,12 @@ def _value(arrays: list, metric: Metric, ties: Ties, kernel: Kernel) -> Array:
 
 
 def _estimate(
-    arrays: list,
-    metric: Metric,
-    key: Array | None,
-    options: Estimation,
-    shared: bool,
-    kernel: Kernel,
+    arrays: list, metric: Metric, key: Array | None, asked: Estimation, shared: bool, kernel: Kernel
 ) -> Estimate:
     x, y, sample = prepare(*arrays, shared=shared)  # type: ignore[misc]
 
     def use(ranking: Ranking) -> Estimate:
-        return with_covariance(estimator_for(ranking, sample, metric, options.ties), options, key)
+        return with_covariance(estimator_for(ranking, sample, metric, asked.ties), asked, key)
 
     result = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel)
     return as_scalar(result) if arrays[0].ndim == 1 else result
@@ -136,10 +130,6 @@ def estimate(
     n_resamples : int
     kernel : {"auto", "pairwise", "sort", "histogram"}
         How scores are counted. It changes the speed alone.
-
-    Returns
-    -------
-    Estimate
 
     Examples
     --------

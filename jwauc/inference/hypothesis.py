@@ -1,6 +1,5 @@
 """From a difference and its standard error to a p-value and an interval."""
 
-from dataclasses import dataclass
 from typing import get_args
 
 import jax
@@ -11,14 +10,13 @@ from jaxtyping import Float, Int
 
 from jwauc.common.checks import level, real, require_choice
 from jwauc.common.options import Alternative, require_margin
-from jwauc.core.pytrees import static
+from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import safe_sqrt
 from jwauc.core.status import NO_VARIANCE, Status, flag, has
 from jwauc.inference.distributions import t_quantile, t_tail
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Comparison:
     """A difference with its test and interval.
 
@@ -54,8 +52,7 @@ def require_level(confidence_level: ArrayLike) -> None:
         level("confidence_level", confidence_level)
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Hypothesis:
     """What is tested, and at which level."""
 
@@ -84,10 +81,8 @@ class Hypothesis:
     ) -> Comparison:
         """A t test, or with no `df` a z test."""
         dtype, se = difference.dtype, safe_sqrt(variance)
-        margin, alpha = (
-            jnp.asarray(self.margin, dtype),
-            1 - jnp.asarray(self.confidence_level, dtype),
-        )
+        margin = jnp.asarray(self.margin, dtype)
+        alpha = 1 - jnp.asarray(self.confidence_level, dtype)
         zero = variance == 0
         status |= flag(zero, Status.ZERO_VARIANCE) | flag(variance < 0, Status.NEGATIVE_VARIANCE)
         status |= flag(jnp.isnan(variance) & ~has(status, NO_VARIANCE), Status.NO_STANDARD_ERROR)

@@ -1,6 +1,5 @@
 """Confidence intervals for single values, which stay within the metric's range."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import get_args
 
@@ -12,15 +11,14 @@ from jaxtyping import Float
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import IntervalMethod
-from jwauc.core.pytrees import static
+from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate, as_vector, keeps_float64, safe_sqrt
 from jwauc.core.special import ratio
 from jwauc.inference.distributions import near_t, normal_quantile, normal_tail, t_quantile
 from jwauc.inference.hypothesis import require_level
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Interval:
     """The ends of confidence intervals, and the method that gave them."""
 

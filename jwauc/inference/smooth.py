@@ -1,58 +1,18 @@
 """The differentiable weighted AUC with its covariance."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Estimation
-from jwauc.core.estimator import Estimator
-from jwauc.core.metrics.base import Metric
-from jwauc.core.metrics.weighted import AUC
+from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.sample import as_arrays, prepare
-from jwauc.core.smooth.problem import Problem, SmoothKernel, checked_temperature
-from jwauc.core.status import NO_VALUE
+from jwauc.core.smooth.blurred import Blurred, SmoothKernel, checked_temperature
 from jwauc.inference.covariance.choice import with_covariance
-
-
-@dataclass(frozen=True)
-class Blurred(Estimator):
-    """The smooth value. A unit's influence is found by differentiating it in the unit's mass."""
-
-    problem: Problem
-
-    @cached_property
-    def _linearised(self) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
-        return jax.vjp(self.problem.blurred, *replace(self.problem, sample=self.sample).masses())
-
-    @property
-    def value(self) -> Array:
-        return self._linearised[0][:, None]
-
-    def influence(self) -> tuple[Array, Array]:
-        value, backward = self._linearised
-        phi, psi = backward(jnp.ones_like(value))
-        return self.sample.x.weigh(phi), self.sample.y.weigh(psi)
-
-    @property
-    def status(self) -> Array:
-        return self.problem.status & NO_VALUE.value
-
-    def cautions(self) -> Array:
-        return self.problem.status
-
-    @property
-    def bounds(self) -> tuple[Array, Array]:
-        return self.problem.metric.bounds(self.sample.x.dtype)
-
-    @property
-    def swapped(self) -> bool:
-        return self.problem.metric.on_tpr
 
 
 @partial(jax.jit, static_argnames=("shared", "kernel"))
@@ -60,9 +20,9 @@ def _smooth_estimate(
     arrays: list, metric: Metric, temperature: Array, shared: bool, kernel: SmoothKernel
 ) -> Estimate:
     x, y, x_mask, y_mask = arrays
-    problem = Problem.of(*prepare(x, y, x_mask, y_mask, shared=shared), metric, temperature, kernel)
+    blurred = Blurred.of(prepare(x, y, x_mask, y_mask, shared=shared), metric, temperature, kernel)
     # The calibrated test's allowance for a high value was chosen for the exact estimator.
-    result = replace(with_covariance(Blurred(problem.sample, problem), Estimation()), shares=None)
+    result = replace(with_covariance(blurred, Estimation()), shares=None)
     return as_scalar(result) if x.ndim == 1 else result
 
 
@@ -88,10 +48,6 @@ def smooth_estimate(
         As in `estimate`.
     temperature, kernel
         As in `smooth_wauc`.
-
-    Returns
-    -------
-    Estimate
 
     Notes
     -----

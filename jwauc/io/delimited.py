@@ -11,11 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from jwauc.common.messages import counted, option, quote
-from jwauc.common.notices import Notices
 from jwauc.data import limits
 from jwauc.data.frame import SPACES, Frame, release_memory
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices, counted, option, quote
 from jwauc.io.grid import without_empty
 from jwauc.io.header import DEPTH, Clues, Header, filled, find_header, is_numeral, locate
 

@@ -5,11 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from jwauc.common.messages import counted, listing
-from jwauc.common.notices import Notice, Notices
 from jwauc.data.columns import as_texts, fold, header_names, spellings
 from jwauc.data.roles import Columns
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notice, Notices, counted, listing
 
 DEPTH = 200
 """The rows from the top among which the header is sought."""
@@ -128,9 +126,7 @@ def find_header(rows: Sequence[TextRow], clues: Clues) -> Header:
             f"{listing(titles, 3)}.",
         )
     if end - start == 2:
-        notices.add(
-            "header_joined",
-            f"Rows {start + 1} and {end} were joined into the names {listing(names, 12)}.",
-        )
+        text = f"Rows {start + 1} and {end} were joined into the names {listing(names, 12)}."
+        notices.add("header_joined", text)
     last = max(k + 1 for k, name in enumerate(names) if name)
     return Header(names[: max(own, last)], end, tuple(notices))

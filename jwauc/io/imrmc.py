@@ -7,8 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jwauc.common.messages import counted, listing, quote
-from jwauc.common.notices import Notices
 from jwauc.data.columns import fold
 from jwauc.data.frame import Frame
 from jwauc.data.labels import require_filled
@@ -16,7 +14,7 @@ from jwauc.data.outcomes import Classes
 from jwauc.data.roles import OCCASIONS, SOURCES
 from jwauc.data.table import Factor, Table, combine
 from jwauc.data.truth import to_truth
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices, counted, listing, quote
 from jwauc.io.delimited import read_cells
 from jwauc.io.grid import first_repeat, texts
 from jwauc.io.header import Header
@@ -56,9 +54,7 @@ def _with_truth(frame: Frame) -> tuple[Frame, dict[str, int]]:
             f"{truths.row(twice[1])}. Remove one."
         )
     stated = truths.column(3)
-    if wrong := [
-        at for at, v in enumerate(texts(truths, 3)) if not re.fullmatch(r"[01](\.0*)?", v)
-    ]:
+    if wrong := [i for i, v in enumerate(texts(truths, 3)) if not re.fullmatch(r"[01](\.0*)?", v)]:
         raise InputError(f"The truth must be 0 or 1, unlike {stated.cell(wrong[0])}.")
     status = to_truth(stated, [], [], Notices())
     reader, case, modality = (texts(reads, at) for at in range(3))
@@ -79,11 +75,10 @@ def _with_truth(frame: Frame) -> tuple[Frame, dict[str, int]]:
         notices.add("cases_without_reads", f"{text}: {listing(unread)}.")
     named = {0: set(reader), 2: set(modality)}
     reads = reads.select([at for at in range(4) if named.get(at) != {_UNNAMED}])
-    reads = replace(
-        reads, names=[*reads.names, "truth"], data=[*reads.data, status[where].astype(np.int8)]
-    )
+    names, data = [*reads.names, "truth"], [*reads.data, status[where].astype(np.int8)]
     counts = (~status).sum(), status.sum(), len(named[0]), len(named[2])
-    return replace(reads, notices=tuple(notices)), dict(zip(_COUNTED, counts, strict=True))
+    frame = replace(reads, names=names, data=data, notices=tuple(notices))
+    return frame, dict(zip(_COUNTED, counts, strict=True))
 
 
 def read(data: bytes, delimiter: str | None, notices: Notices) -> Frame:

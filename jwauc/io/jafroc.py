@@ -5,11 +5,9 @@ from dataclasses import replace
 from itertools import product
 from typing import NoReturn
 
-from jwauc.common.messages import counted, listing, quote
-from jwauc.common.notices import Notices
 from jwauc.data.frame import Frame
 from jwauc.data.labels import require_filled
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices, counted, listing, quote
 from jwauc.io.grid import first_repeat, texts
 from jwauc.io.header import filled, is_numeral
 from jwauc.io.workbook import Workbook
@@ -142,15 +140,9 @@ def read(book: Workbook) -> Frame:
                 "unmarked case has no row. Such data are not read. If these are ROC data with "
                 "reads not made, add a column Paradigm that says ROC to the truth sheet."
             )
-        notices.add(
-            "reads_without_rows",
-            f"The design has {counted(len(absent), 'read')} with no row, as {example}.",
-        )
+        text = f"The design has {counted(len(absent), 'read')} with no row, as {example}."
+        notices.add("reads_without_rows", text)
     data = [[read[at] for read in reads] for at in range(3)]
     classes = [0] * len(healthy) + [1] * len(diseased)
-    return Frame(
-        [*_HEALTHY, "truth"],
-        [*data, [*healthy.data[-1], *diseased.data[-1]], classes],
-        [*healthy.rows, *diseased.rows],
-        tuple(notices),
-    )
+    ratings, rows = [*healthy.data[-1], *diseased.data[-1]], [*healthy.rows, *diseased.rows]
+    return Frame([*_HEALTHY, "truth"], [*data, ratings, classes], rows, tuple(notices))

@@ -5,15 +5,13 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from jwauc.common.messages import option
-from jwauc.common.notices import Notices
 from jwauc.common.settings import takes
 from jwauc.data.columns import as_texts
 from jwauc.data.frame import Frame, as_frame, release_memory
 from jwauc.data.reading import ReadOptions
 from jwauc.data.table import Table
 from jwauc.data.tidy import to_table
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices, option
 from jwauc.io import delimited, imrmc, lrc, ordbm
 from jwauc.io.header import Clues
 from jwauc.io.source import Source, is_file, read_bytes
@@ -103,8 +101,7 @@ def _from_binary(data: bytes, kind: str, options: ReadOptions) -> Frame:
     from jwauc.io import jafroc, workbook
 
     book = workbook.Workbook(data)
-    if kind == "jafroc" or (
-        options.format is None and options.sheet is None and jafroc.recognises(book)
-    ):
+    unsaid = options.format is None and options.sheet is None
+    if kind == "jafroc" or (unsaid and jafroc.recognises(book)):
         return jafroc.read(book)
     return workbook.read(book, Clues(options), options.sheet)

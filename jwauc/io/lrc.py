@@ -5,12 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jwauc.common.messages import counted, listing, quote
-from jwauc.common.notices import Notices
 from jwauc.data import limits
 from jwauc.data.frame import SPACES, Frame
 from jwauc.data.numeric import to_scores
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices, counted, listing, quote
 
 Line = tuple[int, str]
 _SIZE = r"(?:l|large|s|small)"
@@ -106,10 +104,8 @@ def read(data: bytes, decimal: str | None, missing: Sequence[str], notices: Noti
     rows, *labels, typed = map(list, zip(*records, strict=True))
     numbers = to_scores(Frame(["score"], [typed], rows).column(0), decimal, missing, notices)
     if flipped := [name for name in small if small[name]]:
-        notices.add(
-            "scores_negated",
-            f"Scores of {listing(flipped)} were negated: the file says small is diseased.",
-        )
+        text = f"Scores of {listing(flipped)} were negated: the file says small is diseased."
+        notices.add("scores_negated", text)
     numbers = np.where([small[name] for name in labels[1]], -numbers, numbers)
     names = ["reader", "modality", "case", "truth", "score"]
     return Frame(names, [*labels, numbers], rows, tuple(notices))

@@ -2,11 +2,9 @@
 
 from dataclasses import replace
 
-from jwauc.common.messages import listing
-from jwauc.common.notices import Notice, Notices
 from jwauc.data.frame import Frame
 from jwauc.data.roles import Columns
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notice, Notices, listing
 from jwauc.io import delimited
 from jwauc.io.header import Clues, is_numeral
 
@@ -21,6 +19,5 @@ def read(data: bytes, delimiter: str | None, notices: Notices) -> Frame:
             f"order. This one starts with {listing(frame.names)}."
         )
     note = f"Columns {listing(frame.names)} were taken, by position, as {listing(_NAMES)}."
-    return replace(
-        frame, names=_NAMES, notices=(*frame.notices, Notice("columns_by_position", note))
-    )
+    notices = Notices([*frame.notices, Notice("columns_by_position", note)])
+    return replace(frame, names=_NAMES, notices=tuple(notices))

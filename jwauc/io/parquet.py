@@ -4,11 +4,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from jwauc.common.messages import quote
-from jwauc.common.notices import Notice
 from jwauc.data import limits
 from jwauc.data.frame import Frame, cell_text, is_text
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notice, quote
 
 
 def _text_bytes(column: pa.ChunkedArray) -> int:

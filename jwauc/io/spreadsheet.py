@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, BinaryIO
 import numpy as np
 import pandas as pd
 
-from jwauc.common.messages import quote
-from jwauc.errors import InputError
+from jwauc.errors import InputError, quote
 
 if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet
@@ -83,9 +82,8 @@ def write_workbook(frames: Mapping[str, pd.DataFrame], stream: BinaryIO) -> None
         sheet = book.create_sheet(title or "Sheet")
         sheet.freeze_panes = "A2"
         for at, heading in enumerate(frame.columns, 1):
-            sheet.column_dimensions[get_column_letter(at)].width = (
-                min(max(len(heading), 12), 40) + 2
-            )
+            width = min(max(len(heading), 12), 40) + 2
+            sheet.column_dimensions[get_column_letter(at)].width = width
         for row in (frame.columns, *frame.itertuples(index=False, name=None)):
             sheet.append([_cell(sheet, value) for value in row])
     book.save(stream)

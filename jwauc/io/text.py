@@ -4,9 +4,7 @@ import codecs
 import re
 from itertools import islice
 
-from jwauc.common.messages import option, quote
-from jwauc.common.notices import Notices
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices, option, quote
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -8,11 +8,9 @@ from datetime import date, datetime, time, timedelta
 
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
-from jwauc.common.messages import counted, listing, option, quote
-from jwauc.common.notices import Notice, Notices
 from jwauc.data import limits
 from jwauc.data.frame import Frame, cell_text
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notice, Notices, counted, listing, option, quote
 from jwauc.io.grid import without_empty
 from jwauc.io.header import DEPTH, Clues, find_header
 from jwauc.io.xlsx import Package

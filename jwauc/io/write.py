@@ -9,12 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from jwauc.common.checks import require_choice
-from jwauc.common.messages import listing, option, quote
-from jwauc.common.notices import Notice, announce
 from jwauc.data.labels import natural_order
 from jwauc.data.roles import FACTORS
 from jwauc.data.table import Table
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notice, announce, listing, option, quote
 from jwauc.io import imrmc
 from jwauc.io.atomic import PathLike, as_path, replacing
 from jwauc.io.spreadsheet import write_delimited, write_workbook

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from jax import Array
 
-from jwauc.common.messages import option
-from jwauc.common.notices import Notice
 from jwauc.common.options import PlanOptions
-from jwauc.core.metrics.base import Metric
-from jwauc.errors import InputError
+from jwauc.core.metrics import Metric
+from jwauc.errors import InputError, Notice, option
 
 SWEEP = "Simulate the study instead, with jwauc.simulate.sweep (jwauc sweep)."
 

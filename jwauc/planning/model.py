@@ -8,10 +8,9 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss, hermevander
 
 from jwauc.common.checks import whole
-from jwauc.common.messages import option
 from jwauc.common.options import PlanOptions
-from jwauc.core.metrics.base import Metric
-from jwauc.errors import InputError
+from jwauc.core.metrics import Metric
+from jwauc.errors import InputError, option
 from jwauc.planning.basis import SWEEP, Basis, ceiling_notices, own_and_shared, require_one_pair
 from jwauc.simulate import population
 from jwauc.simulate.designs import Design, Longitudinal, NormalDesign, RoeMetz

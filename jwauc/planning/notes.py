@@ -1,10 +1,8 @@
 """What a plan rests on, and where to distrust it, in words."""
 
 from jwauc.common.formats import number, percent
-from jwauc.common.messages import option, quote
-from jwauc.common.notices import Notices
-from jwauc.core.metrics.base import Metric
-from jwauc.core.metrics.text import describe_metric
+from jwauc.core.metrics import Metric, describe_metric
+from jwauc.errors import Notices, option, quote
 from jwauc.planning.basis import Basis
 from jwauc.planning.result import Size
 from jwauc.planning.sizing import Planner
@@ -73,17 +71,12 @@ def _floored(planner: Planner, sizes: list[Size]) -> Notices:
             "as zero. The plan then assumes that all readers have the same true difference, and is "
             "too small if they do not. Try a RoeMetz design with some variance too.",
         )
-    if any(
-        planner.floors(size.n_readers)
-        and planner.shared((size.diseased or size.subjects, size.healthy or size.subjects))
-        < -1e-9 * size.se**2
-        for size in sizes
-        if size.n_readers and size.subjects
-    ):
-        notices.add(
-            "covariance_floored",
-            "The covariance of two readers' differences is negative and was taken as zero.",
-        )
+    for size in sizes:
+        cases = size.diseased or size.subjects or 0, size.healthy or size.subjects or 0
+        if planner.floors(size.n_readers or 0) and planner.shared(cases) < -1e-9 * size.se**2:
+            text = "The covariance of two readers' differences is negative and was taken as zero."
+            notices.add("covariance_floored", text)
+            break
     return notices
 
 

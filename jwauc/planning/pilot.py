@@ -7,16 +7,13 @@ import numpy as np
 from jax import Array
 
 from jwauc.analysis import engine
-from jwauc.analysis.dataset import Dataset
-from jwauc.analysis.design import StudyDesign
+from jwauc.analysis.dataset import Dataset, StudyDesign
 from jwauc.analysis.notices import data_notices, fit_notices
 from jwauc.analysis.pairs import pair_up
-from jwauc.common.messages import counted
-from jwauc.common.notices import Notices
 from jwauc.common.options import CompareOptions, PlanOptions
 from jwauc.core.influence import Influence
-from jwauc.core.metrics.base import Metric
-from jwauc.errors import InputError
+from jwauc.core.metrics import Metric
+from jwauc.errors import InputError, Notices, counted
 from jwauc.planning.basis import SWEEP, Basis, ceiling_notices, own_and_shared, require_one_pair
 
 _CROSSED = ("fully crossed", "crossed, with some reads absent")
@@ -31,18 +28,12 @@ def _parts(influence: Influence, rows: Array) -> Array:
 
 
 def _assumptions(design: StudyDesign) -> list[str]:
-    assumptions = [
-        "The pilot's variances are taken as known, and its cases as typical of the study's."
-    ]
+    lines = ["The pilot's variances are taken as known, and its cases as typical of the study's."]
     if design.clustered:
-        assumptions.append("Sizes count subjects, each with units and visits as in the pilot.")
+        lines.append("Sizes count subjects, each with units and visits as in the pilot.")
     if design.missing_reads or design.absent_reads:
-        assumptions.append(
-            "Reads are missing or absent in the same pattern and share as in the pilot."
-        )
-    if design.weighted:
-        assumptions.append("Subjects are sampled and weighted as in the pilot.")
-    return assumptions
+        lines.append("Reads are missing or absent in the same pattern and share as in the pilot.")
+    return lines + ["Subjects are sampled and weighted as in the pilot."] * design.weighted
 
 
 def _cautions(design: StudyDesign, random_readers: int) -> Notices:

@@ -7,25 +7,16 @@ from jwauc.analysis.dataset import Dataset
 from jwauc.analysis.requests import PlanRequest
 from jwauc.common.checks import one_or_more, real, whole
 from jwauc.common.formats import number
-from jwauc.common.messages import option
-from jwauc.common.notices import Notice, announce
 from jwauc.common.options import Counts, PlanOptions, require_margin
 from jwauc.common.settings import takes
-from jwauc.core.metrics.text import as_metric, describe_metric
-from jwauc.errors import InputError
-from jwauc.planning import notes
+from jwauc.core.metrics import as_metric, describe_metric
+from jwauc.errors import InputError, Notice, announce, option
+from jwauc.planning import notes, sizing
 from jwauc.planning.basis import SWEEP, Basis
 from jwauc.planning.model import from_design
 from jwauc.planning.pilot import from_pilot
 from jwauc.planning.result import PlanChoices, Power, Size
-from jwauc.planning.sizing import (
-    FEWEST_READERS,
-    MOST_READERS,
-    MOST_SUBJECTS,
-    Cases,
-    Planner,
-    rounded_up,
-)
+from jwauc.planning.sizing import Cases, Planner, rounded_up
 from jwauc.simulate.designs import Design
 
 _USUAL_READERS = (5, 6, 8, 10, 15, 20)
@@ -33,7 +24,8 @@ _NO_VARIANCE = 1e-12
 """As a share of the squared range of the metric, for one subject."""
 
 
-def _counts(name: str, given: Counts, least: int, most: int) -> np.ndarray | None:
+def _counts(name: str, given: Counts, least: int) -> np.ndarray | None:
+    most = sizing.MOST_READERS if name == "n_readers" else sizing.MOST_SUBJECTS
     if given is None:
         return None
     return np.atleast_1d(one_or_more(whole(least, most))(option(name), given))
@@ -41,11 +33,8 @@ def _counts(name: str, given: Counts, least: int, most: int) -> np.ndarray | Non
 
 def _cases(basis: Basis, options: PlanOptions) -> tuple[list[Cases], float]:
     """The sizes that were given, and the healthy for each diseased."""
-    x, y, total = (
-        _counts(name, getattr(options, name), least, MOST_SUBJECTS)
-        for name, least in (("diseased", 2), ("healthy", 2), ("subjects", 4))
-    )
-    ratio = options.ratio
+    x, y = _counts("diseased", options.diseased, 2), _counts("healthy", options.healthy, 2)
+    total, ratio = _counts("subjects", options.subjects, 4), options.ratio
     if basis.mixed:
         if not (x is None and y is None and ratio is None):
             raise InputError(
@@ -103,7 +92,9 @@ def _sizes(
     """The studies to show, and the one that was asked for if it is only one."""
     basis = planner.basis
     counts = [basis.readers] if panels is None else panels.tolist()
-    if min(counts) < FEWEST_READERS[planner.readers] and not (target and cases and panels is None):
+    if min(counts) < sizing.FEWEST_READERS[planner.readers] and not (
+        target and cases and panels is None
+    ):
         raise InputError(
             "The formula does not hold for fewer than 3 random readers. Plan for more with "
             f"{option('n_readers')}. Or: {SWEEP}"
@@ -156,10 +147,6 @@ def power(source: Dataset | Design, request: PlanRequest) -> Power:
     weights : {"equal"}
         Other weights have no formula here: use a sweep.
 
-    Returns
-    -------
-    Power
-
     Examples
     --------
     >>> from jwauc.simulate import ReaderStudy
@@ -180,7 +167,7 @@ def power(source: Dataset | Design, request: PlanRequest) -> Power:
     if target is not None:
         real(1 - level, 1)(option("power"), target)
     random, given = request.readers == "random", difference is not None
-    panels = _counts("n_readers", request.n_readers, 1, MOST_READERS)
+    panels = _counts("n_readers", request.n_readers, 1)
     low, high = map(float, metric.bounds(np.float64))
     if given:
         real(low - high, high - low)(option("difference"), difference)
@@ -215,18 +202,10 @@ def power(source: Dataset | Design, request: PlanRequest) -> Power:
     notices = notes.plan_notices(planner, sizes, target, given)
     notices += [Notice("null_is_true", null)] if null else []
     announce(notices)
-    choices = PlanChoices(
-        source="pilot" if basis.estimated else "design",
-        metric=describe_metric(metric),
-        first=basis.first,
-        second=basis.second,
-        target_power=target,
-        **{
-            name: getattr(request, name)
-            for name in ("readers", "alternative", "margin", "confidence_level", "ties")
-        },
-    )
+    names = "readers", "alternative", "margin", "confidence_level", "ties"
+    test = {name: getattr(request, name) for name in names}
+    about = "pilot" if basis.estimated else "design", describe_metric(metric)
+    choices = PlanChoices(*about, basis.first, basis.second, target_power=target, **test)
     assumptions, facts = notes.assumptions(planner, sizes), notes.facts(planner, metric, given)
-    return Power(
-        sizes, effect, choices, notes.variance_parts(planner), assumptions, notices, facts, main
-    )
+    parts = notes.variance_parts(planner)
+    return Power(sizes, effect, choices, parts, assumptions, notices, facts, main)

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from jwauc.common.formats import as_json, number, percent
-from jwauc.common.notices import Notice, Warned, warning_keys
 from jwauc.common.options import Alternative, Effect, Ties
+from jwauc.errors import Notice, Warned, warning_keys
 from jwauc.report.blocks import Block, Displayed, Facts, Grid, Heading, Warnings
 
 
@@ -44,7 +44,7 @@ class PlanChoices:
     target_power: float | None
 
 
-def _cell(size: Size, name: str) -> str:
+def _shown(size: Size, name: str) -> str:
     value, reached = getattr(size, name), not math.isnan(size.se)
     if name == "power":
         return f"{value:.3f}" if reached else f"at most {value:.3f}"
@@ -105,7 +105,7 @@ class Power(Displayed, Warned):
         columns |= {"subjects": "Subjects", "power": "Power", "se": "SE"}
         if self.choices.readers == "random":
             columns["df"] = "df"
-        rows = [[_cell(size, name) for name in columns] for size in self.sizes]
+        rows = [[_shown(size, name) for name in columns] for size in self.sizes]
         return Grid(list(columns.values()), rows, 0)
 
     def blocks(self) -> list[Block]:

@@ -87,10 +87,8 @@ class Planner:
         return Forecast(*(values[: numbers[0].size] for values in forecasts))
 
     def _counts(self, cases: Cases) -> tuple[int | None, int | None, int]:
-        diseased, healthy = map(int, cases)
-        return (
-            (None, None, diseased) if self.basis.mixed else (diseased, healthy, diseased + healthy)
-        )
+        x, y = map(int, cases)
+        return (None, None, x) if self.basis.mixed else (x, y, x + y)
 
     def at(self, n_readers: int, cases: Cases) -> Size:
         power, se, df = (float(values[0]) for values in self._forecast(n_readers, cases))

@@ -9,9 +9,8 @@ from matplotlib.axes import Axes
 from jwauc.analysis.records import ComparisonChoices, Difference, Mean, Value, Weight
 from jwauc.analysis.results import Comparisons, Result
 from jwauc.common.formats import number, percent, span
-from jwauc.common.messages import option
-from jwauc.core.metrics.text import describe_metric, short_name
-from jwauc.errors import InputError
+from jwauc.core.metrics import describe_metric, short_name
+from jwauc.errors import InputError, option
 from jwauc.plot import style
 from jwauc.plot.series import effects_note, levels_text, marker_name, metric_title, sides
 
@@ -161,10 +160,8 @@ def _column(ax: Axes, offset: float, header: str, entries: list[tuple[float, str
 def draw(result: Result, ax: Axes | None, shown: bool = True) -> Axes:
     if isinstance(result, Comparisons):
         (rows, crowded), marks = _difference_rows(result), [0.0, *_margins(result.choices)]
-        name, title = (
-            "Difference",
-            style.wrapped(f"Difference in {describe_metric(result.metric)}", 48),
-        )
+        name = "Difference"
+        title = style.wrapped(f"Difference in {describe_metric(result.metric)}", 48)
     else:
         (rows, crowded), marks = _value_rows(result), []
         name, title = short_name(result.metric), metric_title(result, 48)

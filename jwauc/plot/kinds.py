@@ -3,23 +3,13 @@
 from matplotlib.axes import Axes
 
 from jwauc.analysis.results import Comparisons, Result
-from jwauc.common.messages import listing, quote
 from jwauc.data.reading import Names
-from jwauc.errors import InputError
+from jwauc.errors import InputError, listing, quote
 from jwauc.plot import forest, over_time, roc
 from jwauc.plot.series import Only, series_of
 
 KINDS = ("roc", "forest", "time")
 _READABLE_LINES = 14
-
-
-def _require_result(result: object) -> Result:
-    if not isinstance(result, Result):
-        raise InputError(
-            f"Cannot draw a {type(result).__name__}. Give the result of a study's estimate() or "
-            "compare(); for a sweep, use jwauc.plot.sweep."
-        )
-    return result
 
 
 def require_axes(ax: object) -> None:
@@ -56,12 +46,12 @@ def result(
         Where to draw. By default a new figure, sized to fit.
     marker, reader, time : label or list of labels, optional
         For "roc" and "time": draw only these. Named readers are drawn apart, each with a band.
-
-    Returns
-    -------
-    Axes
     """
-    result = _require_result(result)
+    if not isinstance(result, Result):
+        raise InputError(
+            f"Cannot draw a {type(result).__name__}. Give the result of a study's estimate() or "
+            "compare(); for a sweep, use jwauc.plot.sweep."
+        )
     require_axes(ax)
     given = {"marker": marker, "reader": reader, "time": time}
     only: Only = {role: wanted for role, wanted in given.items() if wanted is not None}

@@ -8,10 +8,9 @@ from jwauc.analysis.estimates import reader_means
 from jwauc.analysis.records import Mean
 from jwauc.analysis.results import Result
 from jwauc.common.formats import percent
-from jwauc.common.messages import option
 from jwauc.data.reading import Names
 from jwauc.data.roles import Label
-from jwauc.errors import InputError
+from jwauc.errors import InputError, option
 from jwauc.plot import style
 from jwauc.plot.series import effects_note, metric_title, series_of
 

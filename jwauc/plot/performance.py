@@ -8,8 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from jwauc.common.messages import listing, quote
-from jwauc.errors import InputError
+from jwauc.errors import InputError, listing, quote
 from jwauc.plot import style
 from jwauc.plot.kinds import require_axes
 
@@ -196,13 +195,9 @@ def sweep(
     panels, labels = _split(table, outer), {name: style.wrapped(name) for name in names}
     if ax is None:
         width, height = style.legend_size([label for label in labels.values() if label])
-        size = (
-            4.2 * len(measures) + 0.4 + width,
-            max(2.9, height) * len(panels) + 1.2 + (not joined),
-        )
-        grid = style.new_figure(*size).subplots(
-            len(panels), len(measures), squeeze=False, sharex="all", sharey="col"
-        )
+        width = 4.2 * len(measures) + 0.4 + width
+        figure = style.new_figure(width, max(2.9, height) * len(panels) + 1.2 + (not joined))
+        grid = figure.subplots(len(panels), len(measures), sharex=True, sharey="col", squeeze=False)
     else:
         grid = np.array([[ax]])
     level = confidence_level or (0.95 if _at_default_level(table) else None)

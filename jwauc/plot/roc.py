@@ -11,7 +11,7 @@ from jwauc.analysis.requests import RocRequest
 from jwauc.analysis.results import Result
 from jwauc.analysis.roc import RocBand, bands_of, corners
 from jwauc.common.formats import number, percent
-from jwauc.core.metrics.text import describe_metric, short_name
+from jwauc.core.metrics import describe_metric, short_name
 from jwauc.data.reading import Names
 from jwauc.errors import InputError
 from jwauc.plot import style, weight

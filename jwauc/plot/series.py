@@ -8,12 +8,11 @@ from jwauc.analysis.curves import Curves
 from jwauc.analysis.records import Difference
 from jwauc.analysis.results import Comparisons, Result
 from jwauc.common.formats import with_column
-from jwauc.common.messages import listing, quote
-from jwauc.core.metrics.text import describe_metric
+from jwauc.core.metrics import describe_metric
 from jwauc.data.reading import Names
 from jwauc.data.roles import SOURCES, Label, Labelled
 from jwauc.data.table import Factor
-from jwauc.errors import InputError
+from jwauc.errors import InputError, listing, quote
 from jwauc.plot.style import clipped, named, wrapped
 
 Only = dict[str, Names]

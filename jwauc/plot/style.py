@@ -28,14 +28,8 @@ CHARACTER = 0.075
 
 _SHAPES = "osD^vPX"
 _LONGEST = 100
-_EAST_ASIAN = (
-    "Noto Sans CJK JP",
-    "Microsoft YaHei",
-    "Malgun Gothic",
-    "Hiragino Sans",
-    "Arial Unicode MS",
-    "WenQuanYi Zen Hei",
-)
+_EAST_ASIAN = ["Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Hiragino Sans"]
+_EAST_ASIAN += ["Arial Unicode MS", "WenQuanYi Zen Hei"]
 
 
 def line_style(index: int) -> Look:

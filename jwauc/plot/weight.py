@@ -10,8 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.special import betainc
 
-from jwauc.core.metrics.base import Metric
-from jwauc.core.metrics.weighted import AUC, BetaAUC, PartialAUC, PointMass, WeightedAUC
+from jwauc.core.metrics import AUC, BetaAUC, Metric, PartialAUC, PointMass, WeightedAUC
 from jwauc.plot.style import GREY, Look
 
 _SHADE = "#EDE8D3"

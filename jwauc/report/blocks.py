@@ -49,16 +49,14 @@ def _text(block: Block) -> str:
             return printable(text)
         case Facts(items):
             width = max((len(name) for name, _ in items), default=0)
-            return "\n".join(
-                _wrapped(f"  {printable(name):{width}}  ", text) for name, text in items
-            )
+            lines = (_wrapped(f"  {printable(name):{width}}  ", text) for name, text in items)
+            return "\n".join(lines)
         case Grid(header, rows, labels):
             cells = [[printable(cell) for cell in row] for row in (header, *rows)]
             widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
             formats = [f"{'<' if at < labels else '>'}{w}" for at, w in enumerate(widths)]
-            return "\n".join(
-                ("  " + "  ".join(map(format, row, formats))).rstrip() for row in cells
-            )
+            lines = ("  " + "  ".join(map(format, row, formats)) for row in cells)
+            return "\n".join(map(str.rstrip, lines))
         case Warnings(items):
             return "\n".join(["Warnings", *(_wrapped("  - ", item) for item in items)])
 
@@ -81,9 +79,8 @@ def _html(block: Block) -> str:
             return f'<table class="facts">{rows_}</table>'
         case Grid(header, rows, labels):
             body = "".join(_cells("td", row, labels) for row in rows)
-            return (
-                f"<table><thead>{_cells('th', header, labels)}</thead><tbody>{body}</tbody></table>"
-            )
+            head = _cells("th", header, labels)
+            return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
         case Warnings(items):
             listed = "".join(f"<li>{escape(item)}</li>" for item in items)
             return f'<h4>Warnings</h4><ul class="warnings">{listed}</ul>'

@@ -4,11 +4,10 @@ import numpy as np
 
 from jwauc.analysis.results import Comparisons, Result
 from jwauc.common.formats import percent
-from jwauc.common.messages import counted
-from jwauc.core.metrics.text import describe_metric
-from jwauc.core.metrics.weighted import AUC
+from jwauc.core.metrics import AUC, describe_metric
 from jwauc.core.status import Status
 from jwauc.data.roles import varying
+from jwauc.errors import counted
 from jwauc.plot.series import sides, standalone
 from jwauc.report.wording import INTERVALS
 from jwauc.version import VERSION
@@ -99,9 +98,8 @@ def _effects(result: Result) -> list[str]:
 
 def _intervals(result: Result) -> str:
     choices = result.choices
-    what = "single estimates" + " and their equally weighted means over readers" * bool(
-        result.means
-    )
+    what = "single estimates"
+    what += " and their equally weighted means over readers" * bool(result.means)
     name = INTERVALS[choices.interval]
     name = f"{name} method" if "," not in name else name.replace(",", " method,", 1)
     return f"Two-sided {percent(choices.confidence_level)} intervals for {what} used the {name}."

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from jwauc.analysis.results import Comparisons, Result
 from jwauc.common.formats import percent
-from jwauc.core.metrics.text import describe_metric
+from jwauc.core.metrics import describe_metric
 from jwauc.errors import InputError
 from jwauc.io.atomic import PathLike, as_path, replacing
 from jwauc.plot import forest, over_time, panels, roc

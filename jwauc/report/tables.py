@@ -10,9 +10,9 @@ from jwauc.analysis.panel.result import PanelFit
 from jwauc.analysis.records import Difference, JointTest, Mean, Trend, Value
 from jwauc.analysis.results import Comparisons, Result, frame_of
 from jwauc.common.formats import number, percent, probability, span, with_column
-from jwauc.common.messages import counted
-from jwauc.core.metrics.text import describe_metric, short_name
+from jwauc.core.metrics import describe_metric, short_name
 from jwauc.data.roles import FACTORS
+from jwauc.errors import counted
 from jwauc.report.blocks import Block, Facts, Grid, Heading, Warnings
 from jwauc.report.wording import method_facts
 
@@ -22,12 +22,10 @@ def _value_grid(records: Sequence[Value | Mean], name: str, level: float) -> Gri
     roles, dfs = records[0].levels(), [r.df for r in records if isinstance(r, Mean)]
     with_df = bool(np.isfinite(dfs).any())
     header = [*map(str.capitalize, roles), name, "SE", *["df"] * with_df, f"{percent(level)} CI"]
-    rows = [
-        [*r.levels().values(), number(r.value), number(r.se)]
-        + ([number(dfs[at], 2)] if with_df else [])
-        + [span(r.low, r.high)]
-        for at, r in enumerate(records)
-    ]
+    rows = []
+    for at, r in enumerate(records):
+        df = [number(dfs[at], 2)] if with_df else []
+        rows.append([*r.levels().values(), number(r.value), number(r.se), *df, span(r.low, r.high)])
     return Grid(header, rows, len(roles))
 
 
@@ -104,32 +102,21 @@ def _comparison_blocks(result: Comparisons) -> Iterator[Block]:
 
 
 def result_blocks(result: Result) -> list[Block]:
-    tables = (
-        _comparison_blocks(result) if isinstance(result, Comparisons) else _value_blocks(result)
-    )
-    design, method = Facts(result.design.facts()), Facts(method_facts(result))
-    return [
-        Heading("Design"),
-        design,
-        Heading("Method"),
-        method,
-        *tables,
-        Warnings(result.warnings),
-    ]
+    body = _comparison_blocks(result) if isinstance(result, Comparisons) else _value_blocks(result)
+    design = Heading("Design"), Facts(result.design.facts())
+    method = Heading("Method"), Facts(method_facts(result))
+    return [*design, *method, *body, Warnings(result.warnings)]
 
 
 def sheets(result: Result) -> dict[str, pd.DataFrame]:
     """Every table by name, the main one first."""
-    frames = {name: frame_of(rows) for name, rows in result.records().items() if rows}
+    frames = {name: frame_of(rows) for name, rows in result.tables().items() if rows}
     facts = result.design.facts() + method_facts(result)
     facts += [("Warning", text) for text in result.warnings]
     frames["notes"] = pd.DataFrame(facts, columns=["topic", "text"])
     if isinstance(result, Comparisons):
-        rows = [
-            {"first": p.first, "second": p.second} | vars(w)
-            for p in result.comparisons
-            for w in p.weights
-        ]
+        each = ((pair, weight) for pair in result.comparisons for weight in pair.weights)
+        rows = [{"first": p.first, "second": p.second} | vars(w) for p, w in each]
         frames["weights"] = pd.DataFrame(rows).dropna(axis=1, how="all")
     return frames
 

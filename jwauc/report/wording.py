@@ -3,7 +3,7 @@
 from jwauc.analysis.results import Comparisons, Result
 from jwauc.common.formats import percent
 from jwauc.common.options import Alternative
-from jwauc.core.metrics.text import describe_metric
+from jwauc.core.metrics import describe_metric
 
 TESTS = {
     "wald": "z test (Wald), normal reference",

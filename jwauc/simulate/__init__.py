@@ -1,16 +1,9 @@
 """Simulation studies: designs, analyses, and sweeps over a grid of them."""
 
-from jwauc.simulate.analyses import (
-    Binormal,
-    Compare,
-    CustomAnalysis,
-    LogisticScore,
-    Marker,
-    Outcome,
-)
+from jwauc.simulate.analyses import Binormal, Compare, CustomAnalysis, LogisticScore, Marker
 from jwauc.simulate.comparators import binormal_wauc, logistic_wauc
 from jwauc.simulate.designs import CustomDesign, Longitudinal, ReaderStudy, RoeMetz
-from jwauc.simulate.draw import Draw
+from jwauc.simulate.draw import Draw, Outcome
 from jwauc.simulate.sweeps.program import replay
 from jwauc.simulate.sweeps.result import SweepResult, load
 from jwauc.simulate.sweeps.runner import sweep

@@ -11,19 +11,9 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import a_function, choice, one_or_more, switch, text, whole
-from jwauc.common.options import (
-    Confidence,
-    Counts,
-    Effects,
-    Estimation,
-    IntervalMethod,
-    Testing,
-    Ties,
-)
+from jwauc.common.options import Confidence, Counts, Effects, Estimation, IntervalMethod, Testing
 from jwauc.common.settings import Checked, same_as, setting
-from jwauc.core.metrics.base import Metric
-from jwauc.core.metrics.weighted import AUC
-from jwauc.core.pytrees import static
+from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate, as_vector
 from jwauc.core.status import merged
 from jwauc.core.weights import optimal_weights
@@ -34,36 +24,15 @@ from jwauc.inference.intervals import interval
 from jwauc.simulate.comparators import fit_binormal, logistic_scores
 from jwauc.simulate.described import Described
 from jwauc.simulate.designs import Design
-from jwauc.simulate.draw import Draw
+from jwauc.simulate.draw import Draw, Outcome
+
+_TRACED = ("confidence_level", "margin", "weights")
 
 SharedEstimate = Callable[..., Estimate]
 """`Draw.estimate` for one draw and metric. A sweep's analyses share its results."""
 
 TrueValues = Callable[[str], np.ndarray]
 """From a tie rule to each marker's true value."""
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Outcome:
-    """What an analysis finds in one replicate. Leave out what it does not give.
-
-    Attributes
-    ----------
-    estimate, se, low, high, pvalue : scalars
-    status : integer
-        Flags of `jwauc.Status`.
-    method : str, optional
-        The test or interval that was used.
-    """
-
-    estimate: ArrayLike
-    se: ArrayLike | None = None
-    low: ArrayLike | None = None
-    high: ArrayLike | None = None
-    pvalue: ArrayLike | None = None
-    status: ArrayLike = 0
-    method: str | None = static(None)
 
 
 def _outcome(c: Comparison) -> Outcome:
@@ -78,8 +47,7 @@ class Analysis(Described):
 
     def _flatten(self) -> tuple[list[dict[str, ArrayLike]], tuple]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "name"}
-        traced = [f.name for f in fields(self) if f.metadata["traced"]]
-        numbers = {name: values.pop(name) for name in traced if not isinstance(values[name], str)}
+        numbers = {n: values.pop(n) for n in _TRACED if not isinstance(values.get(n, ""), str)}
         return [numbers], tuple(values.items())
 
     @classmethod
@@ -220,20 +188,15 @@ class Binormal(_Paired, Analysis):
 class LogisticScore(Confidence, _Paired, Analysis):
     """The mean difference, `first` minus `second`, of `logistic_wauc`, with the z test."""
 
-    ties: Ties = same_as(Estimation, "ties")
+    ties: str = same_as(Estimation, "ties")
     name: str | None = setting(None, text)
 
     KIND = "logistic-score"
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         fitted, status = logistic_scores(draw)
-        result = compare(
-            fitted.estimate(metric, ties=self.ties),
-            first=self.first,
-            second=self.second,
-            method="wald",
-            confidence_level=self.confidence_level,
-        )
+        options = self.keywords(_Paired, Confidence)
+        result = compare(fitted.estimate(metric, ties=self.ties), method="wald", **options)
         used = np.any(self._pairs(len(status)) != 0, axis=0)
         return replace(_outcome(result), status=result.status | merged(status, used))
 
@@ -262,7 +225,7 @@ class CustomAnalysis(Analysis):
 
     function: Callable[[Draw, Metric], Outcome | Comparison] = setting(MISSING, a_function)
     truth: Callable[[np.ndarray], float] | None = setting(None, a_function)
-    ties: Ties = same_as(Estimation, "ties")
+    ties: str = same_as(Estimation, "ties")
     confidence_level: float = same_as(Confidence, "confidence_level")
     name: str | None = setting(None, text)
 

@@ -11,8 +11,7 @@ from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Ties
-from jwauc.core.metrics.base import Metric, require_metric
-from jwauc.core.metrics.weighted import AUC, PartialAUC, PointMass
+from jwauc.core.metrics import AUC, Metric, PartialAUC, PointMass, require_metric
 from jwauc.core.sample import Group, Sample, SampleWeight, as_arrays, prepare, weight_pair
 from jwauc.core.status import NO_VALUE, Status, flag, has
 from jwauc.inference.estimate import wauc
@@ -23,14 +22,16 @@ _MOST_POWER = 4.0
 _NEWTON_STEPS = 30
 
 
+def _masked(group: Group, scores: Array, fill: int) -> Array:
+    seen = group.observed
+    return (scores if seen is None else jnp.where(seen, scores, fill)).astype(group.dtype)
+
+
 def _flat(draw: Draw) -> tuple[Array, Array, Sample, Array]:
     """(markers, units) scores with 1 under the masks, their groups, and each marker's status."""
     wx, wy = weight_pair(draw.sample_weight)
     x, y, sample = prepare(draw.x, draw.y, draw.x_mask, draw.y_mask, wx, wy)
-    x, y = (
-        (v if g.observed is None else jnp.where(g.observed, v, 1)).astype(g.dtype)
-        for v, g in ((x, sample.x), (y, sample.y))
-    )
+    x, y = _masked(sample.x, x, 1), _masked(sample.y, y, 1)
     return x, y, sample, sample.status | sample.emptiness()
 
 
@@ -63,10 +64,7 @@ def _box_cox(sample: Sample, x: Array, y: Array) -> tuple[Array, Array, Array]:
     positive = jnp.all(x > 0, axis=-1) & jnp.all(y > 0, axis=-1)
     # With centred logs the Jacobian is 1, which leaves a convex function of the power.
     x, y, _, _ = _standardised(sample, jnp.log(x), jnp.log(y))
-    x, y = (
-        v if g.observed is None else jnp.where(g.observed, v, 0)
-        for v, g in ((x, sample.x), (y, sample.y))
-    )
+    x, y = _masked(sample.x, x, 0), _masked(sample.y, y, 0)
 
     def deviance(power: Array) -> Array:
         parts = [

@@ -10,32 +10,15 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from jwauc.common.checks import (
-    a_function,
-    choice,
-    one_or_more,
-    real,
-    require_choice,
-    switch,
-    text,
-    whole,
-)
+from jwauc.common.checks import a_function, choice, one_or_more, real, switch, text, whole
 from jwauc.common.options import Counts, Ties
 from jwauc.common.settings import setting
-from jwauc.core.metrics.base import Metric, require_metric
-from jwauc.core.metrics.weighted import AUC
+from jwauc.core.metrics import AUC, Metric, require_metric
 from jwauc.errors import InputError
 from jwauc.simulate import population
 from jwauc.simulate.described import Described, Scalar, plain
 from jwauc.simulate.population import Link, Scores
-from jwauc.simulate.sampler import (
-    Crossed,
-    CustomSampler,
-    DrawFunction,
-    Sampler,
-    Serial,
-    sizes_in_runs,
-)
+from jwauc.simulate.sampler import Crossed, CustomSampler, Sampler, Serial, sizes_in_runs
 
 Numbers = float | Sequence[float] | np.ndarray
 Parameter = Scalar | Sequence[Scalar]
@@ -77,17 +60,12 @@ def _crossed(grid: tuple[int, int], apart: float, reader: float, modality: float
         reader, modality, apart = reader * (a > 1), modality * (r > 1), 0.0
         residual = 1 - reader - modality
     by_reader, by_modality = residual + a * (reader - apart), residual + r * (modality - apart)
-    eigenvalues = (
-        residual,
-        by_reader,
-        by_modality,
-        by_reader + by_modality - residual + a * r * apart,
-    )
+    overall = by_reader + by_modality - residual + a * r * apart
+    eigenvalues = residual, by_reader, by_modality, overall
     if min(eigenvalues) < -1e-12:
         return None
     e, p, q, g = np.sqrt(np.maximum(eigenvalues, 0))
-    root = np.array([e, (p - e) / a, (q - e) / r, (g - p - q + e) / (a * r)])
-    return Crossed(root)
+    return Crossed(np.array([e, (p - e) / a, (q - e) / r, (g - p - q + e) / (a * r)]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,9 +156,8 @@ class NormalDesign(Design):
 
     def _class_sds(self, variance: Numbers, healthy_variance: Numbers | None) -> np.ndarray:
         healthy = variance if healthy_variance is None else healthy_variance
-        return np.sqrt(
-            [self._spread("variance", variance), self._spread("healthy_variance", healthy)]
-        )
+        both = self._spread("variance", variance), self._spread("healthy_variance", healthy)
+        return np.sqrt(both)
 
     @cached_property
     def _moments(self) -> tuple[np.ndarray, np.ndarray, tuple[float, ...] | None]:
@@ -230,7 +207,7 @@ class NormalDesign(Design):
     def true_value(self, metric: Metric = AUC(), ties: str = "half") -> np.ndarray:
         """Each marker's wAUC in the population; with random readers, its mean over readers."""
         require_metric(metric)
-        require_choice("ties", ties, get_args(Ties))
+        choice(*get_args(Ties))("ties", ties)
         markers = self.marker_scores()[:: self.grid[1] if self._pooled else 1]
         values = {marker: marker.value(metric, ties) for marker in set(markers)}
         return np.array([values[marker] for marker in markers])
@@ -466,7 +443,7 @@ class CustomDesign(Design):
     name : str, optional
     """
 
-    function: DrawFunction = setting(MISSING, a_function)
+    function: Callable = setting(MISSING, a_function)
     parameters: Mapping[str, Parameter] = field(
         default_factory=dict, metadata={"check": _parameters}
     )

@@ -1,20 +1,17 @@
-"""One simulated data set."""
+"""One replicate: its simulated data, and what an analysis finds in them."""
 
-from dataclasses import dataclass
 from typing import Any
 
-import jax
 from jax import Array
+from jax.typing import ArrayLike
 
-from jwauc.core.metrics.base import Metric
-from jwauc.core.metrics.weighted import AUC
-from jwauc.core.pytrees import static
+from jwauc.core.metrics import AUC, Metric
+from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate
 from jwauc.inference.estimate import estimate
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Draw:
     """Simulated scores, under the names and in the shapes that `jwauc.estimate` takes.
 
@@ -38,13 +35,27 @@ class Draw:
         """`jwauc.estimate` on these scores, with any of its other options."""
         if options.get("covariance") == "bootstrap":
             options.setdefault("key", self.key)
-        return estimate(
-            self.x,
-            self.y,
-            metric,
-            x_mask=self.x_mask,
-            y_mask=self.y_mask,
-            shared_subjects=self.shared_subjects,
-            sample_weight=self.sample_weight,
-            **options,
-        )
+        given = {name: value for name, value in vars(self).items() if name != "key"}
+        return estimate(metric=metric, **given, **options)
+
+
+@pytree
+class Outcome:
+    """What an analysis finds in one replicate. Leave out what it does not give.
+
+    Attributes
+    ----------
+    estimate, se, low, high, pvalue : scalars
+    status : integer
+        Flags of `jwauc.Status`.
+    method : str, optional
+        The test or interval that was used.
+    """
+
+    estimate: ArrayLike
+    se: ArrayLike | None = None
+    low: ArrayLike | None = None
+    high: ArrayLike | None = None
+    pvalue: ArrayLike | None = None
+    status: ArrayLike = 0
+    method: str | None = static(None)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from jwauc.common.checks import whole
-from jwauc.core.metrics.weighted import AUC, PartialAUC
+from jwauc.core.metrics import AUC, PartialAUC
 from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis, Binormal, Compare, LogisticScore
 from jwauc.simulate.designs import Design, Longitudinal, Numbers, ReaderStudy
@@ -76,7 +76,7 @@ KEYS = ["distribution", "rho", "n", "metric", "weights", "estimator"]
 def redo(
     table: int, replicates: int = 1000, seed: int = 0, progress: bool | None = None
 ) -> pd.DataFrame:
-    """A row for each printed cell: its simulated measures, and the printed ones."""
+    """A row for each printed entry: its simulated measures, and the printed ones."""
     if table not in TABLES:
         raise InputError(f"The paper has simulation tables 1 to 4, and no table {table}.")
     with (files("jwauc.simulate") / "printed.csv").open("rb") as stream:

@@ -16,8 +16,7 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtr
 
-from jwauc.core.metrics.base import Metric
-from jwauc.core.metrics.weighted import PointMass
+from jwauc.core.metrics import Metric, PointMass
 
 _GRID = np.linspace(-8.5, 8.5, 2**14)
 _MOST_TERMS = 2000

@@ -6,21 +6,20 @@ first axis has size 2 it is over the diseased and the healthy.
 """
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jwauc.core.metrics.base import Number
-from jwauc.core.pytrees import static
+from jwauc.core.metrics import Number
+from jwauc.core.pytrees import pytree, static
 from jwauc.errors import InputError
 from jwauc.simulate.draw import Draw
 from jwauc.simulate.noise import Noise
 
 Leaf = np.ndarray | Array
-DrawFunction = Callable[..., Draw | tuple[Array, Array]]
 
 # Each use of randomness has its own stream, and the next number for the healthy.
 _SUBJECT, _UNIT, _READER, _READER_BY_MODALITY, _SIZE, _MISSING = range(0, 12, 2)
@@ -34,8 +33,7 @@ def _sum(values: Array, axis: int) -> Array:
     return sum(others, first)
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Crossed:
     """Modalities crossed with readers. The square root of their correlation is four numbers."""
 
@@ -62,8 +60,7 @@ class Crossed:
         )
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Serial:
     """One effect for all of a subject's scores, plus a stationary AR(1) series over times."""
 
@@ -92,8 +89,7 @@ def sizes_in_runs(sizes: tuple[int, ...], subjects: int) -> np.ndarray:
     return np.asarray(sizes)[np.arange(subjects) * len(sizes) // subjects]
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Sampler:
     """Draws a built-in design."""
 
@@ -171,13 +167,12 @@ class Sampler:
         return values[..., 0] if values.shape[-1] == 1 else values
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class CustomSampler:
     """Draws a user's design. Floats are traced, and other parameters may set shapes."""
 
     numbers: dict[str, np.ndarray]
-    function: DrawFunction = static(None)
+    function: Callable[..., Draw | tuple[Array, Array]] = static(None)
     fixed: tuple[tuple[str, Hashable], ...] = static(())
 
     def __call__(self, key: Array) -> Draw:

@@ -33,8 +33,9 @@ def long(frame):
     return frame.melt(["subject", "unit", "truth"], MARKERS, "marker", "score")
 
 
-def fitted(frame, **options):
-    return jwauc.Study(frame, score=MARKERS).fit(BAND, **{"folds": 3} | options)
+def fitted(frame, direction="higher", **options):
+    study = jwauc.Study(frame, score=MARKERS, direction=direction)
+    return study.fit(BAND, **{"folds": 3} | options)
 
 
 def value_of(score, frame):

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import jwauc
-from jwauc.core.smooth.loss import smooth_loss
-from jwauc.core.smooth.value import smooth_wauc
+from jwauc.core.smooth.value import smooth_loss, smooth_wauc
 from jwauc.inference.smooth import smooth_estimate
 
 BAND = jwauc.PartialAUC(0, 0.2)

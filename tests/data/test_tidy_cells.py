@@ -80,7 +80,7 @@ def test_truth(cells, options):
     ],
 )
 def test_labels(cells, options, labels, codes):
-    reader = table("reader", cells, **options).reader
+    reader = table("reader", cells, **options).factors["reader"]
     assert (reader.labels, reader.codes.tolist()) == (labels, codes)
 
 

@@ -73,7 +73,7 @@ def test_a_code_page_is_guessed_aloud_and_can_be_named(encoding, label):
     data = CLEAN.replace("Müller", label).encode(encoding)
     guessed, named = read(data), read(data, encoding=encoding)
     assert guessed.score[:2].tolist() == [0.5, -1.25]
-    assert len(guessed.reader.labels) == 2
+    assert len(guessed.factors["reader"].labels) == 2
     assert "--encoding" in guessed.notices[0].text
     assert (named.factors["reader"].labels, named.notices) == (["Lee", label], ())
 

@@ -158,12 +158,18 @@ def test_the_van_dyke_files_agree(reference):
         assert coded(reference / "native" / name) == expected, name
 
 
-def test_every_reference_file_reads_without_options(reference):
-    native = {path.name: load(path) for path in (reference / "native").iterdir()}
-    assert len(native["mrmcInput.csv"].reader.levels) == 20
+def test_every_reference_file_of_roc_data_reads_without_options(reference):
+    def of_roc_data(folder):
+        return [path for path in (reference / folder).iterdir() if "froc" not in path.name.lower()]
+
+    native = {path.name: load(path) for path in of_roc_data("native")}
+    assert len(native["mrmcInput.csv"].factors["reader"].levels) == 20
     assert len(native["rocSpA.xlsx"].score) == 40
     assert len(native["NicoRadRoc.xlsx"].score) == len(native["issue73.imrmc"].score) == 2000
-    for path in (reference / "data").iterdir():
-        frame, table = pd.read_csv(path, converters={"score": float}), load(path)
+    for path in of_roc_data("data"):
+        frame = pd.read_csv(path, converters={"score": float})
+        if "follow_up" in frame:
+            continue
+        table = load(path)
         np.testing.assert_array_equal(table.score, frame.score)
         np.testing.assert_array_equal(table.outcome.diseased, frame.truth)

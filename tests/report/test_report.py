@@ -6,8 +6,8 @@ from html.parser import HTMLParser
 import pytest
 from matplotlib import pyplot
 
-from jwauc.common.notices import Notice
 from jwauc.core.status import Status
+from jwauc.errors import Notice
 from jwauc.report.methods import paragraph
 
 

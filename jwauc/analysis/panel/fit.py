@@ -11,17 +11,14 @@ from jwauc.analysis.panel.result import PanelFit
 from jwauc.analysis.panel.search import Floats, best_coefficients, whitening
 from jwauc.analysis.panel.units import Units, align, combined, deal
 from jwauc.analysis.requests import PanelRequest
-from jwauc.common.messages import listing
-from jwauc.common.notices import Notice, Notices
 from jwauc.common.options import Estimation
 from jwauc.core.kernels.ranking import Ranking, with_ranking
-from jwauc.core.metrics.base import Metric
-from jwauc.core.metrics.text import as_metric
+from jwauc.core.metrics import Metric, as_metric
 from jwauc.core.result import Estimate, as_scalar
-from jwauc.core.sample import prepare
+from jwauc.core.sample import Group, prepare
 from jwauc.core.status import Status
 from jwauc.data.table import Table
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notice, Notices, listing
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.estimate import estimator_for
 from jwauc.inference.intervals import interval
@@ -38,12 +35,11 @@ def _clustered(x: Array, y: Array, x_subject: Array, y_subject: Array, metric: M
     """The exact estimate of flat units, each with its subject's number."""
     x, y, sample = prepare(x, y)
     subjects = x.size + y.size
-    x_group, y_group = (
-        replace(
-            group, subject=ids[None], subjects=subjects, clustered=True, observed=ids[None] >= 0
-        )
-        for group, ids in ((sample.x, x_subject), (sample.y, y_subject))
-    )
+
+    def indexed(group: Group, ids: Array) -> Group:
+        return replace(group, subject=ids, subjects=subjects, clustered=True, observed=ids >= 0)
+
+    x_group, y_group = indexed(sample.x, x_subject[None]), indexed(sample.y, y_subject[None])
 
     def use(ranking: Ranking) -> Estimate:
         shared = replace(sample, x=x_group, y=y_group, shared=True)
@@ -119,6 +115,7 @@ def fit_panel(table: Table, request: PanelRequest) -> PanelFit:
     ends = interval(held_out, request.confidence_level)
     value, se, low, high = map(float, (held_out.value, held_out.se, ends.low, ends.high))
 
+    notices += [Notice(flag.code, flag.messages()[0]) for flag in Status(int(held_out.status))]
     sign = -1 if table.direction == "lower" else 1
     return PanelFit(
         coefficients=dict(zip(units.names, (sign * coefficients + 0.0).tolist(), strict=True)),
@@ -133,8 +130,7 @@ def fit_panel(table: Table, request: PanelRequest) -> PanelFit:
         folds=request.folds,
         seed=request.seed,
         confidence_level=request.confidence_level,
-        notices=notices
-        + [Notice(flag.code, flag.messages()[0]) for flag in Status(int(held_out.status))],
+        notices=notices,
         inflation=inflation,
         spreads=units.scores.std(axis=0).tolist(),
         subjects=int(units.subject.max() + 1),

@@ -10,11 +10,8 @@ from numpy.typing import NDArray
 
 from jwauc.analysis.panel.units import combined
 from jwauc.common.formats import as_json
-from jwauc.common.messages import listing, quote
-from jwauc.common.notices import Notice, Warned, warning_keys
-from jwauc.core.metrics.base import Metric
-from jwauc.core.metrics.text import describe_metric
-from jwauc.errors import InputError
+from jwauc.core.metrics import Metric, describe_metric
+from jwauc.errors import InputError, Notice, Warned, listing, quote, warning_keys
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from jwauc.analysis.panel.units import combined
 from jwauc.core.influence import dot
-from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics import Metric
 from jwauc.core.smooth.value import smooth_wauc
 from jwauc.inference.estimate import wauc
 

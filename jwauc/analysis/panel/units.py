@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from jwauc.common.messages import counted, listing, option, quote, switched_off
-from jwauc.common.notices import Notices
 from jwauc.data.roles import OCCASIONS, SOURCES
 from jwauc.data.table import Table, combine
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices, counted, listing, option, quote, switched_off
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.kernels.rows import redo_rows, rowwise
+from jwauc.core.kernels.batching import redo_rows, rowwise
 
 
 def _term(x: Array, y: Array, mass: Array | None, ties: bool) -> Array:
@@ -47,13 +47,8 @@ class Pairs:
     y: Array
 
     def above(self, mass: Array | None = None, *, ties: bool = False) -> Array:
-        return lax.platform_dependent(
-            self.x,
-            self.y,
-            mass,
-            cpu=partial(count_by_scan, ties=ties),
-            default=partial(count_by_reduction, ties=ties),
-        )
+        scan, fused = (partial(count, ties=ties) for count in (count_by_scan, count_by_reduction))
+        return lax.platform_dependent(self.x, self.y, mass, cpu=scan, default=fused)
 
     def swapped(self) -> "Pairs":
         return Pairs(~self.y, ~self.x)

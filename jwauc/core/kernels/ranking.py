@@ -74,9 +74,8 @@ class _Counted:
     def swapped(self) -> Ranking:
         if self.back is None:
             return self.weighted.swapped()
-        return _Counted(
-            self.weighted.swapped(), self.back, self.counts, self.own and self.own[::-1]
-        )
+        own = self.own and self.own[::-1]
+        return _Counted(self.weighted.swapped(), self.back, self.counts, own)
 
     def among_healthy(self) -> Ranking:
         among = self.weighted.among_healthy()

@@ -1,13 +1,10 @@
 """Counting by a histogram of ranks, for large samples and for ratings."""
 
-from dataclasses import dataclass
-
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.kernels.rows import take, totals
-from jwauc.core.pytrees import static
+from jwauc.core.kernels.batching import take, totals
+from jwauc.core.pytrees import pytree, static
 
 _PLAIN_SUM_UP_TO = 2048
 """How many float32 terms can be added one by one before their rounding matters."""
@@ -26,8 +23,7 @@ def histogram(mass: Array, index: Array, size: int) -> Array:
     return leading * step + totals(mass - whole * step, index, size)
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Ranks:
     """A `Ranking` that holds integers below `size`, in the order of the scores.
 

@@ -6,7 +6,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.kernels.rows import redo_rows, rowwise, take
+from jwauc.core.kernels.batching import redo_rows, rowwise, take
 
 LANES = 64
 NETWORK_UP_TO = 8192
@@ -16,9 +16,8 @@ def _repeat(step: Callable[[Array, Array], Array], state: Array, items: list[int
     """Apply `step` for each item. It must do nothing for 0."""
 
     def singly() -> Array:
-        return lax.scan(lambda s, item: (step(s, item), None), state, jnp.array(items, jnp.int32))[
-            0
-        ]
+        each = jnp.array(items, jnp.int32)
+        return lax.scan(lambda s, item: (step(s, item), None), state, each)[0]
 
     def in_pairs() -> Array:
         # A step that gathers cannot work in place, so XLA would copy the state after each. Two

@@ -2,10 +2,9 @@
 
 from jax import Array
 
-from jwauc.common.messages import quote
 from jwauc.core.metrics.base import Metric
 from jwauc.core.metrics.weighted import AUC, BetaAUC, Mixture, PartialAUC, Sensitivity, Specificity
-from jwauc.errors import InputError
+from jwauc.errors import InputError, quote
 
 FORMS = "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI or spec:TPR"
 _PLAIN = {"auc": (AUC, 0), "sens": (Sensitivity, 1), "spec": (Specificity, 1), "beta": (BetaAUC, 2)}
@@ -61,13 +60,9 @@ def metric_text(metric: Metric) -> str:
 
 def short_name(metric: Metric) -> str:
     """A heading for a column or an axis."""
-    names = {
-        AUC: "AUC",
-        PartialAUC: "Partial AUC",
-        Sensitivity: "Sensitivity",
-        Specificity: "Specificity",
-    }
-    return names.get(type(metric), "wAUC")
+    if isinstance(metric, AUC | Sensitivity | Specificity):
+        return type(metric).__name__
+    return "Partial AUC" if isinstance(metric, PartialAUC) else "wAUC"
 
 
 def describe_metric(metric: Metric) -> str:
@@ -76,9 +71,8 @@ def describe_metric(metric: Metric) -> str:
         case AUC():
             return "AUC"
         case PartialAUC(lo, hi, scale, axis):
-            along, height = (
-                ("FPR", "sensitivity") if axis == "fpr" else ("sensitivity", "specificity")
-            )
+            along = "FPR" if axis == "fpr" else "sensitivity"
+            height = "sensitivity" if axis == "fpr" else "specificity"
             meaning = {
                 "mean": f"mean scale (mean {height} in the band)",
                 "area": f"area scale ({hi - lo:g} at best)",

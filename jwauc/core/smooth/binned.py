@@ -5,12 +5,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.core.influence import dot
+from jwauc.core.kernels.batching import totals
 from jwauc.core.kernels.ranks import histogram
-from jwauc.core.kernels.rows import totals
-from jwauc.core.metrics.base import Metric
-from jwauc.core.smooth.curve import credit
+from jwauc.core.metrics import Metric
 from jwauc.core.smooth.lattice import MARGIN, SPLINE, TAPS, place
-from jwauc.core.smooth.noise import exceeds, in_temperatures
+from jwauc.core.smooth.noise import credit, exceeds, in_temperatures
 from jwauc.core.special import ratio
 
 _FEWEST_NODES = 4096

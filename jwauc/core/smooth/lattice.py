@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.kernels.rows import take, totals
+from jwauc.core.kernels.batching import take, totals
 from jwauc.core.smooth.noise import REACH
 
 TAPS = 4 * REACH

@@ -1,10 +1,14 @@
-"""The noise that blurs each score, in units of the temperature."""
+"""The noise that blurs each score, in temperatures, and a metric's credit for the blurred curve."""
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jwauc.core.metrics import Metric
+
 REACH = 64
 """The noise never exceeds this."""
+_NEGLIGIBLE = 1e-10
+"""Rates and widths below this are zero: their powers in a second derivative would overflow."""
 
 
 def exceeds(z: Array) -> Array:
@@ -25,3 +29,15 @@ def in_temperatures(distance: Array, temperature: Array) -> Array:
     """`distance / temperature`, cut off out of reach, with derivatives that do not overflow."""
     fixed = lax.stop_gradient(temperature)
     return jnp.clip(distance / fixed, -4 * REACH, 4 * REACH) / (temperature / fixed)
+
+
+def credit(metric: Metric, high: Array, low: Array) -> Array:
+    """The credit of diseased mass that is spread evenly between two false-positive rates."""
+    eps = float(jnp.finfo(low.dtype).eps)
+    low, high = (
+        jnp.where(rate < _NEGLIGIBLE, 0, jnp.where(rate > 1 - 2 * eps, 1, rate))
+        for rate in (low, high)
+    )
+    # A width that is only rounding error would be divided by.
+    high = jnp.where(high - low > _NEGLIGIBLE + 2 * eps * high, high, low)
+    return 1 - metric.mean_cdf(low, high, jnp.ones((), low.dtype))

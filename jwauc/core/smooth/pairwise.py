@@ -5,9 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jwauc.core.metrics.base import Metric
-from jwauc.core.smooth.curve import credit
-from jwauc.core.smooth.noise import REACH, exceeds, in_temperatures
+from jwauc.core.metrics import Metric
+from jwauc.core.smooth.noise import REACH, credit, exceeds, in_temperatures
 from jwauc.core.special import ratio
 
 _PIECES = 48

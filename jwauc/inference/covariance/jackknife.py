@@ -6,7 +6,7 @@ from jax import Array, lax
 from jwauc.core.estimator import Estimator
 from jwauc.core.influence import gram
 from jwauc.core.kernels.ranks import Ranks
-from jwauc.core.metrics.weighted import AUC
+from jwauc.core.metrics import AUC
 from jwauc.core.placement import Placements
 from jwauc.core.sample import Group
 from jwauc.core.special import ratio
@@ -61,11 +61,8 @@ def _for_single_units(placed: Placements) -> Array:
     below, tied, above = change(gt, ge), change(gt, ge - 1), change(gt - 1, ge - 1)
     healthy = jnp.sum(below, axis=1, keepdims=True) + placed.under(above - tied, tied - below)
     diseased = x.by_subject(x.weigh(placed.value - placed.credit))
-    parts = (
-        ratio(diseased, x.total() - x.subject_mass()),
-        y.by_subject(y.weigh(healthy)) / x.divisor(),
-    )
-    return jnp.concatenate(parts, axis=1)
+    of_diseased = ratio(diseased, x.total() - x.subject_mass())
+    return jnp.concatenate([of_diseased, y.by_subject(y.weigh(healthy)) / x.divisor()], axis=1)
 
 
 def _by_reweighting(estimator: Estimator) -> Array:
@@ -102,9 +99,7 @@ def jackknife(estimator: Estimator) -> tuple[Array, Array]:
     everyone = jnp.maximum(jnp.sum(jnp.any(present, axis=0)), 1).astype(shifts.dtype)
     low, high = estimator.bounds
     rows = (high - low) * jnp.sqrt(1 - 1 / everyone) * jnp.where(present, shifts - mean, 0)
-    continuous = (
-        isinstance(estimator, Placements)
-        and bool(estimator.points())
-        and estimator.tied_share() < 0.5
-    )
+    continuous: bool | Array = False
+    if isinstance(estimator, Placements) and estimator.points():
+        continuous = estimator.tied_share() < 0.5
     return gram(rows), flag(continuous, Status.JACKKNIFE_AT_POINT)

@@ -5,7 +5,7 @@ from jax import Array, lax
 
 from jwauc.core.estimator import Estimator
 from jwauc.core.influence import dot, gram
-from jwauc.core.metrics.weighted import AUC
+from jwauc.core.metrics import AUC
 from jwauc.core.placement import Placements
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from jwauc.common.checks import one_or_more, text
-from jwauc.common.notices import Notices
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices
 from jwauc.io.atomic import PathLike
 from jwauc.io.text import to_utf8
 from jwauc.simulate.analyses import Binormal, Compare, LogisticScore, Marker

@@ -11,14 +11,13 @@ import jax
 import numpy as np
 
 from jwauc.common.checks import choice, switch, whole
-from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics import Metric, Mixture, WeightedAUC
 from jwauc.core.metrics.text import as_metric, metric_text
-from jwauc.core.metrics.weighted import Mixture, WeightedAUC
 from jwauc.errors import InputError
-from jwauc.simulate.analyses import Analysis, Outcome
+from jwauc.simulate.analyses import Analysis
 from jwauc.simulate.described import Plain, plain, title
 from jwauc.simulate.designs import Design
-from jwauc.simulate.draw import Draw
+from jwauc.simulate.draw import Draw, Outcome
 from jwauc.simulate.sweeps.manifest import Identity, Target
 from jwauc.simulate.sweeps.program import FIELDS, Program, in_precision, replicate
 
@@ -101,14 +100,9 @@ class SweepGrid:
     def columns(self) -> list[dict[str, Plain]]:
         """For each design, the settings that any design of the sweep sets."""
         named = {"diseased", "healthy"}.union(*self.identity.designs)
-        return [
-            {
-                k: plain(v)
-                for k, v in design.columns().items()
-                if k in named or own["kind"] == "custom"
-            }
-            for design, own in zip(self.designs, self.identity.designs, strict=True)
-        ]
+        pairs = zip(self.designs, self.identity.designs, strict=True)
+        every = [(design.columns().items(), own["kind"] == "custom") for design, own in pairs]
+        return [{k: plain(v) for k, v in items if k in named or custom} for items, custom in every]
 
     def job(self, index: int, stored: list[Target] | None = None) -> Job:
         """Trace one design. With `stored` rows, its analyses keep the methods recorded there."""

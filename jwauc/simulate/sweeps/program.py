@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 
 import jax
@@ -14,12 +14,12 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import choice, whole
-from jwauc.core.metrics.base import Metric
-from jwauc.core.pytrees import static
+from jwauc.core.metrics import Metric
+from jwauc.core.pytrees import pytree, static
 from jwauc.errors import InputError
-from jwauc.simulate.analyses import Analysis, Outcome
+from jwauc.simulate.analyses import Analysis
 from jwauc.simulate.designs import Design
-from jwauc.simulate.draw import Draw
+from jwauc.simulate.draw import Draw, Outcome
 from jwauc.simulate.noise import threefry
 from jwauc.simulate.sampler import CustomSampler, Leaf, Sampler
 
@@ -35,8 +35,7 @@ def in_precision(precision: str) -> Iterator[None]:
         yield
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Program:
     """One design with its random stream and, for each metric, the analyses of its draws."""
 
@@ -67,10 +66,8 @@ class Program:
             number = type(leaf) is int or np.asarray(leaf).dtype.kind == "f"
             return np.asarray(leaf, precision if number else None)
 
-        program = cls(
-            stream, design.sampler(), tuple(metrics), tuple(map(tuple, analyses)), precision
-        )
-        return jax.tree.map(as_array, program)
+        rows = tuple(metrics), tuple(map(tuple, analyses))
+        return jax.tree.map(as_array, cls(stream, design.sampler(), *rows, precision))
 
     def signature(self) -> Hashable:
         """Equal for programs that differ only in numbers."""

@@ -8,8 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jwauc.common.notices import Notices, announce
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices, announce
 from jwauc.io.atomic import PathLike
 from jwauc.simulate.described import Plain, title
 from jwauc.simulate.sweeps.manifest import Manifest

@@ -10,7 +10,7 @@ import pyarrow as pa
 from tqdm.auto import tqdm
 
 from jwauc.common.checks import real, whole
-from jwauc.core.metrics.weighted import AUC
+from jwauc.core.metrics import AUC
 from jwauc.errors import InputError
 from jwauc.io.atomic import PathLike
 from jwauc.simulate.analyses import Analysis, Compare
@@ -217,17 +217,12 @@ def sweep(
         The most device memory that one running task may use.
     progress : bool, optional
         Whether to show a progress bar. By default, in a terminal or a notebook.
-
-    Returns
-    -------
-    SweepResult
     """
     replicates = whole(1, MOST_REPLICATES)("replicates", replicates)
     chunk_size = None if chunk_size is None else whole(1)("chunk_size", chunk_size)
     memory_mb = real(0)("memory_mb", memory_mb)
-    grid = SweepGrid(
-        designs, metrics, Compare() if analyses is None else analyses, seed, precision, keep
-    )
+    analyses = Compare() if analyses is None else analyses
+    grid = SweepGrid(designs, metrics, analyses, seed, precision, keep)
     folder = None if out is None else Folder(out)
 
     # Everything that can be refused is refused before the folder is touched.

@@ -61,9 +61,8 @@ class Folder:
             ) from error
 
     def _unusable(self, error: OSError) -> InputError:
-        return InputError(
-            f"Cannot use {self.path} as a folder: {error.strerror or error}. Give another path."
-        )
+        cause = error.strerror or error
+        return InputError(f"Cannot use {self.path} as a folder: {cause}. Give another path.")
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -104,9 +103,7 @@ class Folder:
         """The files of kept replicates that the manifest counts, or the others."""
         done = [design.done for design in manifest.designs]
         files = sorted(self.path.glob(f"replicates/{'[0-9]' * 5}-{'[0-9]' * 10}.parquet"))
-        return [
-            file for file in files if (int(file.stem[6:]) < done[int(file.stem[:5])]) == counted
-        ]
+        return [f for f in files if (int(f.stem[6:]) < done[int(f.stem[:5])]) == counted]
 
     def tidy(self, manifest: Manifest) -> None:
         """Remove what an interrupted run wrote after its last checkpoint."""

@@ -1,8 +1,8 @@
-"""Checked scores and a temperature, made ready for either kernel."""
+"""The smooth value as an estimator: checked scores and a temperature, for either kernel."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Literal, get_args
 
 import jax
@@ -12,14 +12,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import require_choice
-from jwauc.core.estimator import on_scale
+from jwauc.core.estimator import Estimator, on_scale
 from jwauc.core.kernels.ranking import Kernel, Ranking, with_ranking
-from jwauc.core.metrics.base import Metric, require_metric
+from jwauc.core.metrics import Metric, require_metric
 from jwauc.core.placement import Placements
-from jwauc.core.sample import Group, Sample
+from jwauc.core.sample import Group, Prepared
 from jwauc.core.smooth.binned import binned
 from jwauc.core.smooth.pairwise import pairwise
-from jwauc.core.status import Status, flag
+from jwauc.core.status import NO_VALUE, Status, flag
 
 SmoothKernel = Literal["auto", "pairwise", "binned"]
 _MOST_PAIRS = 4096
@@ -49,30 +49,23 @@ def _finite(scores: Array, group: Group) -> Array:
 
 
 @dataclass(frozen=True)
-class Problem:
+class Blurred(Estimator):
     """The two groups, in the roles that put the metric on the false-positive rate."""
 
     x: Array
     y: Array
-    sample: Sample
     metric: Metric
     temperature: Array
     kernel: SmoothKernel
-    status: Array
+    flags: Array
     exact: Callable[[], Array]
     """Gives the value without noise."""
 
     @classmethod
     def of(
-        cls,
-        x: Array,
-        y: Array,
-        sample: Sample,
-        metric: Metric,
-        temperature: Array,
-        kernel: SmoothKernel,
-    ) -> "Problem":
-        """From what `prepare` gives."""
+        cls, prepared: Prepared, metric: Metric, temperature: Array, kernel: SmoothKernel
+    ) -> "Blurred":
+        x, y, sample = prepared
         markers, dtype = len(x), sample.x.dtype
         if temperature.shape not in ((), (markers,)):
             raise ValueError(
@@ -96,22 +89,50 @@ class Problem:
         # The grid's step must not be a subnormal number.
         temperature = jnp.maximum(jnp.where(valid, temperature, 1), 16 * jnp.finfo(dtype).tiny)
         high, low = _finite(x, sample.x), _finite(y, sample.y)
-        groups = (-low, -high, sample.swapped()) if metric.on_tpr else (high, low, sample)
+        groups = (sample.swapped(), -low, -high) if metric.on_tpr else (sample, high, low)
         return cls(*groups, metric, temperature[:, None], kernel, status, exact)
 
-    def masses(self) -> tuple[Array, Array]:
+    def _masses(self) -> tuple[Array, Array]:
         x, y = self.sample.x, self.sample.y
         return x.weigh(jnp.ones_like(self.x)), y.weigh(jnp.ones_like(self.y))
 
-    def blurred(self, x_mass: Array, y_mass: Array) -> Array:
+    def _under(self, x_mass: Array, y_mass: Array) -> Array:
         """Each marker's value on the mean scale."""
         few = self.x.shape[-1] * self.y.shape[-1] <= _MOST_PAIRS
         run = pairwise if self.kernel == "pairwise" or (self.kernel == "auto" and few) else binned
         return run(self.x, self.y, x_mass, y_mass, self.temperature, self.metric)
 
-    def reported(self, straight_through: bool) -> Array:
-        bounds = self.metric.bounds(self.x.dtype)
-        value = on_scale(self.blurred(*self.masses()), bounds, self.status)
+    @cached_property
+    def _linearised(self) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
+        return jax.vjp(self._under, *self._masses())
+
+    @property
+    def value(self) -> Array:
+        return self._linearised[0][:, None]
+
+    def influence(self) -> tuple[Array, Array]:
+        value, backward = self._linearised
+        phi, psi = backward(jnp.ones_like(value))
+        return self.sample.x.weigh(phi), self.sample.y.weigh(psi)
+
+    @property
+    def status(self) -> Array:
+        return self.flags & NO_VALUE.value
+
+    def cautions(self) -> Array:
+        return self.flags
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        return self.metric.bounds(self.sample.x.dtype)
+
+    @property
+    def swapped(self) -> bool:
+        return self.metric.on_tpr
+
+    def smooth(self, straight_through: bool) -> Array:
+        """What `reported` gives, without the work that the influences need."""
+        value = on_scale(self._under(*self._masses()), self.bounds, self.status)
         if straight_through:
             return jax.lax.stop_gradient(self.exact()) + (value - jax.lax.stop_gradient(value))
         return value
