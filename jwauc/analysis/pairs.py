@@ -44,9 +44,8 @@ class Pairing:
 
 def _find(name: Name, names: list[str], role: str, asked: str) -> int:
     if str(name) not in names:
-        raise InputError(
-            f"{option(asked)} names {quote(name)}, but the {role}s are {listing(names, 30)}."
-        )
+        known = listing(names, 30)
+        raise InputError(f"{option(asked)} names {quote(name)}, but the {role}s are {known}.")
     return names.index(str(name))
 
 

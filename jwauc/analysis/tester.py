@@ -89,8 +89,7 @@ class Tester:
         names = ("difference", "se", "statistic", "df", "pvalue", "low", "high")
         numbers = {name: float(getattr(test, name)) for name in names}
         each = [self._weight(pair, slot, float(weight)) for slot, weight in weights.items()]
-        # Holm's adjustment waits for every pair.
-        numbers |= {"adjusted_pvalue": np.nan}
+        numbers["adjusted_pvalue"] = np.nan  # Holm's adjustment waits for every pair.
         difference = Difference(first, second, **numbers, status=int(test.status), weights=each)
         self.differences.append(difference)
 

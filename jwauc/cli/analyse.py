@@ -23,9 +23,7 @@ _SUFFIXES = {"out": (".csv", ".tsv", ".xlsx"), "plot": (".png", ".pdf", ".svg")}
 def _protect(file: str, *targets: Path | None) -> None:
     for target in targets:
         if target and target.resolve() == Path(file).resolve():
-            raise InputError(
-                f"{target} is the data itself, and would be lost. Choose another name."
-            )
+            raise InputError(f"{target} is the data itself and would be lost. Choose another name.")
 
 
 @dataclass(frozen=True)

@@ -40,10 +40,8 @@ def read(data: bytes) -> Frame:
         described = (table.schema.pandas_metadata or {}).get("columns", [])
         # A pandas categorical has an order of its own, even where it is not marked as ordered.
         own = {c["field_name"] for c in described if c["pandas_type"] == "categorical"}
-        columns = [
-            column.to_pandas() if name in own else column
-            for name, column in zip(table.column_names, table.columns, strict=True)
-        ]
+        named = zip(table.column_names, table.columns, strict=True)
+        columns = [column.to_pandas() if name in own else column for name, column in named]
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:

@@ -51,10 +51,7 @@ def _parts(result: Comparisons, pair: Difference) -> list[Row]:
 def _difference_rows(result: Comparisons) -> tuple[list[Row], bool]:
     """The rows, and whether those of single readers or times had to be left out."""
     pairs, rows = result.comparisons, []
-    brief = [
-        Row(" minus ".join(sides(result, pair)), pair, pair.difference, pooled=True)
-        for pair in pairs
-    ]
+    brief = [Row(" minus ".join(sides(result, p)), p, p.difference, pooled=True) for p in pairs]
     for pair, line in zip(pairs, brief, strict=True):
         parts = _parts(result, pair)
         rows += [Row(line.label), *parts] if len(pair.weights) > 1 and len(parts) > 1 else [line]
@@ -88,14 +85,13 @@ def _margins(choices: ComparisonChoices) -> list[float]:
 
 
 def _difference_notes(result: Comparisons, rows: list[Row]) -> list[str]:
-    choices, notes = result.choices, []
-    level = choices.confidence_level
+    choices, level = result.choices, result.choices.confidence_level
     kind = {
         "two-sided": f"{percent(level)} intervals",
         "equivalence": f"{percent(2 * level - 1)} intervals, for two one-sided tests",
     }.get(choices.alternative, f"one-sided {percent(level)} intervals")
     unadjusted = ", not adjusted for multiplicity" * (len(result.comparisons) > 1)
-    notes.append(f"Diamonds have {kind}{unadjusted}.")
+    notes = [f"Diamonds have {kind}{unadjusted}."]
     if any(row.record is not None and not row.pooled for row in rows):
         notes.append(f"Squares have two-sided {percent(level)} z intervals over cases.")
     weights = [row.weight for row in rows if row.weight is not None]

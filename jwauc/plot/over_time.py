@@ -25,10 +25,8 @@ def _places(curves: Curves) -> dict[str | None, float]:
     rows: dict[str | None, list[np.ndarray]] = {time: [] for time in times}
     for label, x, y in zip(curves.labels, curves.diseased, curves.healthy, strict=True):
         rows[label.time] += [x.rows, y.rows]
-    return {
-        time: float(factor.values[factor.codes[np.concatenate(parts)]].mean())
-        for time, parts in rows.items()
-    }
+    of_row = factor.values[factor.codes]
+    return {time: float(of_row[np.concatenate(parts)].mean()) for time, parts in rows.items()}
 
 
 def _means(result: Result) -> dict[Label, Mean]:

@@ -93,6 +93,7 @@ def test_cross_validation_is_refitting_without_each_fold(monkeypatch):
     assert 0 < fit.low < fit.value < fit.high < 1
 
 
+@pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")
 def test_layout_and_row_order_do_not_matter(fit):
     shuffled = long(wide()).sample(frac=1, random_state=0)
     for other in (
@@ -125,6 +126,7 @@ def test_units_that_lack_a_marker_are_left_out_aloud(fit):
     assert "Left out 2 of 82 units (2 diseased) for lack of a score on 'c'" in result.warnings[-1]
 
 
+@pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")
 def test_redundant_markers_are_named():
     constant = fitted(wide().assign(c=0.1))
     assert constant.coefficients["c"] == 0

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -86,3 +87,15 @@ def test_info_names_devices_precision_and_kernels(run):
     assert found["devices"]
     assert found["precision"]["tables"] == "float64"
     assert set(found["kernels"]) == {"pairwise", "sort", "histogram"}
+
+
+def test_the_version(run):
+    assert run("--version") == (0, f"jwauc {jwauc.__version__}\n", "")
+
+
+@pytest.mark.parametrize("command", ["estimate", "compare", "power", "sweep", "paper", "info"])
+def test_help_shows_a_switch_as_taking_no_value(run, command):
+    code, out, _ = run(f"{command} --help")
+    assert code == 0
+    assert re.search(r"--json +Print strict", re.sub(r"\x1b\[[\d;]*m", "", out))
+    assert "bool" not in out.lower()

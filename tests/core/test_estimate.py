@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import jwauc
 from jwauc.core.kernels import pairwise, sorting
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = [pytest.mark.kernels, pytest.mark.usefixtures("x64")]
 KERNELS = ["pairwise", "sort"]
 # Every metric meets both tie rules and both kernels, without compiling all four pairings.
 CASES = [

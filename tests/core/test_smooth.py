@@ -127,6 +127,7 @@ class TestEveryMetric:
 
 
 @pytest.mark.parametrize("kernel", ["pairwise", "binned"])
+@pytest.mark.kernels
 class TestBothKernels:
     """In float32, at a size that takes several blocks and both of the binned kernel's layouts."""
 

@@ -68,7 +68,7 @@ def test_replicates_match_a_naive_delong_test_on_the_replayed_draws():
         assert [found.estimate, found.se] == pytest.approx([gap.mean(), se], abs=1e-6)
 
 
-def test_results_depend_on_neither_chunks_nor_other_cells():
+def test_results_depend_on_neither_chunks_nor_other_rows():
     whole = run(replicates=700)
     pieces = run(replicates=700, chunk_size=97)
     same_table(pieces.table, whole.table)
@@ -235,6 +235,7 @@ def test_an_interrupted_sweep_resumes(fault, tmp_path, monkeypatch):
         ({"replicates": 50}, {"sampler_version": 0}, "sampler version 0"),
         ({}, {"version": 2}, "format version 2"),
         ({}, {"format": "other"}, "not a sweep's"),
+        ({}, {"designs": [{"done": "many"}]}, "is incomplete"),
     ],
 )
 def test_another_sweep_s_folder_is_left_untouched(changes, edits, message, folder):

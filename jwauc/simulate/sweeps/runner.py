@@ -69,10 +69,8 @@ class _Run:
         self, grid: SweepGrid, stored: Manifest | None, folder: Folder | None, memory_mb: float
     ) -> None:
         self.grid, self.folder, self.memory_mb = grid, folder, memory_mb
-        self.jobs = [
-            grid.job(i, stored.designs[i].rows if stored else None)
-            for i in range(len(grid.designs))
-        ]
+        each = range(len(grid.designs))
+        self.jobs = [grid.job(i, stored.designs[i].rows if stored else None) for i in each]
         self.manifest = stored or _new_manifest(grid, self.jobs)
         self.states = self.manifest.designs
         self.parts: list[pa.Table] = []
