@@ -248,6 +248,7 @@ def test_metric_text_reads_back(text):
     assert metric_text(parse_metric(text)) == text
 
 
+@pytest.mark.slow
 def test_data_where_the_validation_misses_is_warned_of(readers):
     assert Study(readers).compare(readers="random").warnings == []
     assert said(Study(readers[readers.subject > 25]).compare(), "fewer than 30 subjects")

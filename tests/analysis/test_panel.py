@@ -64,6 +64,7 @@ def test_few_random_directions_do_better(fit):
     assert all(fit.apparent >= value_of(frame[name].to_numpy(), frame) for name in MARKERS)
 
 
+@pytest.mark.slow
 def test_cross_validation_is_refitting_without_each_fold(monkeypatch):
     frame, search, calls = wide(), panel.best_coefficients, []
 

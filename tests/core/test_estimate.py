@@ -191,6 +191,7 @@ def test_a_large_batch_with_a_few_ties_matches_single_replicates(kernel):
             assert_allclose(part[i], single, atol=1e-14)
 
 
+@pytest.mark.slow
 def test_gradients_pass_through_vmap_to_parameters_and_weights():
     x, y = np.random.default_rng(7).normal(size=(2, 3, 20)).round(1)
 

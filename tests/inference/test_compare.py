@@ -173,6 +173,7 @@ def test_the_joint_test_follows_its_formula():
         jwauc.contrast(Estimate(result.value, result.cov), matrix, method="calibrated")
 
 
+@pytest.mark.slow
 def test_the_joint_test_holds_its_level_where_chi_squared_does_not():
     x, y = np.random.default_rng(8).normal(size=(2, 2000, 10, 60))
 

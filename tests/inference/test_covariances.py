@@ -106,6 +106,7 @@ def test_bootstrap_resamples_whole_subjects_within_classes():
         jwauc.estimate(x, y, covariance="bootstrap")
 
 
+@pytest.mark.slow
 def test_bootstrap_estimates_optimal_weights_again():
     x, y, *_ = naive.clustered(3, markers=6, subjects=(25, 25), units=(1, 1))
     result = jwauc.estimate(x, y, covariance="bootstrap", key=jax.random.key(1))

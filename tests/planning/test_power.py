@@ -29,6 +29,7 @@ PILOT = jwauc.Study(FRAME)
         (DRAWN, "auc", "random"),
     ],
 )
+@pytest.mark.slow
 def test_power_is_the_rejection_rate_of_a_sweep(design, metric, readers):
     plan = jwauc.power(design, metric, readers=readers)
     row = sweep(design, metric, Compare(readers=readers), replicates=1500, seed=1).table.iloc[0]

@@ -90,6 +90,7 @@ INDEPENDENT = {
 }
 
 
+@pytest.mark.slow
 def test_table_3_agrees_with_an_independent_implementation(capsys, monkeypatch):
     # The cells with 50 subjects a group, which share one compiled program.
     read = pd.read_csv
