@@ -6,11 +6,11 @@ from typing import Literal, get_args
 
 from jwauc.common.options import Name
 from jwauc.common.settings import flagged, one_of
+from jwauc.data.formats import FORMATS
 from jwauc.data.roles import Columns
 
 Direction = Literal["higher", "lower"]
 Names = Name | Iterable[Name] | None
-FORMATS = ("csv", "tsv", "excel", "parquet", "imrmc", "lrc", "ordbm", "jafroc")
 
 
 @dataclass(frozen=True, kw_only=True)

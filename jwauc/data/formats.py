@@ -1,0 +1,3 @@
+"""The names of the file formats that are read."""
+
+FORMATS = ("csv", "tsv", "excel", "parquet", "imrmc", "lrc", "ordbm", "jafroc")
