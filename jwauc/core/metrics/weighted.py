@@ -1,16 +1,16 @@
 """The metrics that users name."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, Self, get_args
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
 from jwauc.common.checks import require_choice
+from jwauc.core.functions import fingerprint
 from jwauc.core.metrics import quadrature
 from jwauc.core.metrics.base import Metric, Number, past, require_metric
 from jwauc.core.pytrees import static
@@ -204,13 +204,38 @@ class WeightedAUC(Metric):
             raise TypeError(f"cdf must be a function of the FPR, not {self.cdf!r}.")
         if not isinstance(self.cdf, jax.tree_util.Partial):
             object.__setattr__(self, "cdf", jax.tree_util.Partial(self.cdf))
+        # JAX may put anything in place of the leaves, so their first types are kept for tracing.
+        leaves, tree = jax.tree.flatten(self.cdf)
+        vars(self)["_example"] = tree, tuple((jnp.shape(v), jnp.result_type(v)) for v in leaves)
         try:
-            jax.eval_shape(self.cdf, jax.ShapeDtypeStruct((2,), np.float32))
+            first, second = self.program(), self.program()
         except jax.errors.JAXTypeError as error:
             raise TypeError("JAX cannot trace cdf. Write it with jax.numpy.") from error
+        if first != second:
+            raise ValueError(
+                "cdf gives another function each time that it is called. Draw any random numbers "
+                "outside it."
+            )
         # A closure over a traced value cannot be checked until run time.
         if not isinstance(valid := self.is_valid(), jax.core.Tracer) and not valid:
             raise ValueError(f"WeightedAUC is out of range: {self.RULE}.")
+
+    def program(self) -> str:
+        """A digest of what `cdf` computes now, apart from the numbers in its traced arguments."""
+        tree, types = vars(self)["_example"]
+        cdf = tree.unflatten(jax.ShapeDtypeStruct(*each) for each in types)
+        rates = jax.ShapeDtypeStruct((2,), jnp.result_type(float))
+        return fingerprint(lambda cdf, u: cdf(u), cdf, rates)
+
+    def _flatten(self) -> tuple[list, tuple]:
+        # The digest is part of the structure, so `jit` compiles again if a global has changed.
+        return [self.cdf], (vars(self)["_example"], self.program())
+
+    @classmethod
+    def _unflatten(cls, structure: tuple, leaves: Iterable[Number]) -> Self:
+        metric = super()._unflatten((), leaves)
+        vars(metric)["_example"] = structure[0]
+        return metric
 
     def is_valid(self) -> bool | Array:
         return quadrature.is_continuous_cdf(self.cdf)

@@ -1,0 +1,101 @@
+"""Knowing a user's function by what it computes now.
+
+JAX knows a function by its identity, so a compiled program keeps the globals, closures and helpers
+that it first saw. A digest of a fresh trace changes whenever any of those matters.
+"""
+
+import hashlib
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend.core import Literal
+
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+_ONLY_NAMES = ("name", "debug_info")
+
+
+def _digest(text: str | bytes) -> str:
+    return hashlib.sha256(text.encode() if isinstance(text, str) else text).hexdigest()
+
+
+def _constant(value: Any) -> str:
+    if isinstance(value, jax.core.Tracer):
+        return f"traced {id(value)}"
+    if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+        with jax.ensure_compile_time_eval():
+            value = jax.random.key_data(value)
+    array = np.asarray(value)
+    return f"{array.dtype}{array.shape}{_digest(array.tobytes())}"
+
+
+def _code(callback: Any) -> str:
+    """A function that runs on the host is not traced, so its code stands for it."""
+    function = getattr(callback, "callback_func", callback)
+    while isinstance(function, partial):
+        function = function.func
+    if (code := getattr(inspect.unwrap(function), "__code__", None)) is None:
+        return type(function).__name__
+    constants = [c for c in code.co_consts if not inspect.iscode(c) and type(c) is not frozenset]
+    return f"{code.co_code.hex()}{code.co_names}{constants}"
+
+
+def _described(value: Any, known: dict[int, str]) -> str:
+    """Any part of a trace, with no name or address that another process would not repeat."""
+    if hasattr(value, "eqns"):
+        if id(value) not in known:
+            known[id(value)] = _digest(_program(value, known))
+        return known[id(value)]
+    if isinstance(value, Mapping):
+        parts = ((key, value[key]) for key in sorted(value) if key not in _ONLY_NAMES)
+        return str([(k, _code(v) if k == "callback" else _described(v, known)) for k, v in parts])
+    if isinstance(value, tuple | list):
+        return str([_described(item, known) for item in value])
+    if isinstance(value, np.ndarray | jax.Array):
+        return _constant(value)
+    if isinstance(value, set | frozenset):
+        return str(sorted(map(repr, value)))
+    plain = isinstance(value, type) or not (callable(value) or hasattr(value, "call_wrapped"))
+    return _ADDRESS.sub("", repr(value)) if plain else "function"
+
+
+def _program(closed: Any, known: dict[int, str]) -> str:
+    jaxpr, numbers = getattr(closed, "jaxpr", closed), dict[object, int]()
+
+    def named(atoms: list) -> list[str]:
+        return [
+            _constant(atom.val)
+            if isinstance(atom, Literal)
+            else f"{numbers.setdefault(atom, len(numbers))}:{atom.aval.str_short()}"
+            for atom in atoms
+        ]
+
+    lines = [list(map(_constant, getattr(closed, "consts", ()))), named(jaxpr.constvars)]
+    lines.append(named(jaxpr.invars))
+    for step in jaxpr.eqns:
+        settings = _described(step.params, known)
+        lines.append([step.primitive.name, settings, *named(step.invars), *named(step.outvars)])
+    return str([*lines, named(jaxpr.outvars)])
+
+
+def fingerprint(function: Callable[..., object], *arguments: object) -> str:
+    """A digest of the function's program and constants, for arguments of these shapes and types.
+
+    It is the same in every process with the same JAX.
+
+    Examples
+    --------
+    >>> powers = [2.0]
+    >>> power = lambda u: u ** powers[0]
+    >>> before = fingerprint(power, 0.5)
+    >>> powers[0] = 3.0
+    >>> before == fingerprint(power, 0.5), before == fingerprint(lambda v: v**2.0, 0.25)
+    (False, True)
+    """
+    # A new function object is one that JAX has no trace of.
+    traced, result = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*arguments)
+    return _digest(_described([traced, str(jax.tree.structure(result))], {}))
