@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from itertools import islice
 
 from jwauc.errors import InputError, Notices, option, quote
@@ -15,10 +16,13 @@ _MARKS = (
 )
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)]
 _CODE_PAGES += ["gb18030", "mac_roman"]
-_WORD = re.compile(rb"[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*")
-_HIGH = re.compile(rb"[\x80-\xff]+")
-# Accents come singly or in pairs, and the bytes below 0xA0 are only quotes, dashes and the euro.
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81-\x84\x86-\x90\x98\x9a-\x9f]")
+_WORD = re.compile(rb"(?<![A-Za-z\x80-\xff])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*")
+# Accents come singly or in pairs, the bytes below 0xA0 are only quotes, dashes and the euro, and
+# no word has a sign such as £ or ± among its letters.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{3}|[\x81-\x84\x86-\x90\x98\x9a-\x9f]"
+    rb"|[\xa3\xa5\xaf][A-Za-z]|[a-z][\xb1\xb3\xb9\xbf][a-z]"
+)
 
 
 def _is_utf8(data: bytes) -> bool:
@@ -41,23 +45,24 @@ def _refuse_binary(data: bytes) -> None:
     head = data[:4096]
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50 or not head.strip(b"\0"):
         raise InputError(
-            "The file is not text, an Excel workbook or Parquet. Export the data as CSV or .xlsx."
+            "The file is not text or another known format. Export the data as CSV or .xlsx."
         )
 
 
 def _code_page(data: bytes, notices: Notices) -> str:
     """The likeliest legacy encoding. It decides how labels are spelled, and no number."""
-    starts = [run.start() for run in islice(_HIGH.finditer(data), 2000)]
-    near = b" ".join(data[max(at - 20, 0) : at + 60] for at in starts)
-    words = list(dict.fromkeys(word for at in starts for word in _words_at(data, at)))
+    found = list(islice(_WORD.finditer(data), 2000))
+    near = b" ".join(data[max(word.start() - 20, 0) : word.start() + 60] for word in found)
+    words = list(dict.fromkeys(word.group()[:200] for word in found))
     sample = b" ".join(words)
     if not _NOT_WESTERN.search(sample):
         encoding = "cp1252"
     else:
         from charset_normalizer import from_bytes
 
-        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-        best = best or from_bytes(near, cp_isolation=_CODE_PAGES).best()
+        matches = (m for text in (sample, near) for m in from_bytes(text, cp_isolation=_CODE_PAGES))
+        # Half-width katakana fit almost any byte, so among Latin letters they are a wrong guess.
+        best = next((m for m in matches if not re.search("[\uff61-\uff9f][A-Za-z]", str(m))), None)
         if best is None:
             raise InputError(
                 "The file is not UTF-8, and its encoding cannot be told. Name it, as in "
@@ -73,11 +78,15 @@ def _code_page(data: bytes, notices: Notices) -> str:
     return encoding
 
 
-def _words_at(data: bytes, at: int) -> list[bytes]:
-    """The word that holds the byte at a position."""
-    start = max(at - 40, 0)
-    around = _WORD.finditer(data, start, at + 200)
-    return [word.group() for word in around if word.start() <= at < word.end()]
+def _meant_as_utf8(word: str, words: set[bytes]) -> bool:
+    """Whether a word is UTF-8 by more than chance, as the bytes of MÜŽ in cp1250 are not."""
+    word = unicodedata.normalize("NFC", word)
+    if any(word.encode(page, "replace") in words for page in _CODE_PAGES):
+        return True
+    if re.search("[\u2010-\u20ac\ufeff]", word) or len(re.findall("[^\0-\x7f]", word)) > 3:
+        return True
+    is_latin = re.search("[A-Za-z]", word) and max(word) < "\u0180"
+    return bool(is_latin) and (word.islower() or word.isupper() or word.istitle())
 
 
 def _detect(data: bytes, notices: Notices) -> str:
@@ -88,7 +97,8 @@ def _detect(data: bytes, notices: Notices) -> str:
     if data.isascii() or _is_utf8(data):
         return "utf-8"
     # Part UTF-8 and part not: a code page would spell one label in two ways, so decoding must fail.
-    if any(map(_is_utf8, {run.group() for run in _HIGH.finditer(data)})):
+    words = {word.group() for word in _WORD.finditer(data)}
+    if any(_meant_as_utf8(word.decode(), words) for word in words if _is_utf8(word)):
         return "utf-8"
     return _code_page(data, notices)
 
