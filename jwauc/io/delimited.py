@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -13,7 +14,8 @@ import pyarrow.csv
 
 from jwauc.data import limits
 from jwauc.data.frame import SPACES, Frame, release_memory
-from jwauc.errors import InputError, Notices, counted, option, quote
+from jwauc.errors import InputError, Notice, Notices, counted, option, quote
+from jwauc.io import row_names
 from jwauc.io.grid import without_empty
 from jwauc.io.header import DEPTH, Clues, Header, filled, find_header, is_numeral, locate
 
@@ -55,18 +57,22 @@ def _detect_delimiter(data: bytes, clues: Clues) -> str:
     if declared := re.match(rb'"?sep=([,;|\t])"?[,;\t]*\n', data, re.IGNORECASE):
         return declared[1].decode()
 
+    top = b"".join(islice(io.BytesIO(data[:_HEAD_BYTES]), 5 * DEPTH))
+
     def merit(delimiter: str) -> tuple[bool, int, bool, int]:
-        rows = _head(data, delimiter)
+        rows = _head(_with_doubled_quotes(top, delimiter), delimiter)
         at = locate(rows, clues)
         below = [len(row) == len(rows[at]) for row in rows[at + 1 :] if any(row)]
+        even = 2 * sum(below) > len(below) or row_names.may_lead(rows[at + 1 :], len(rows[at]))
         width = filled(rows[at])
-        return width > 1, clues.rank(rows[at])[0], 2 * sum(below) > len(below), width
+        return width > 1, clues.rank(rows[at])[0], even, width
 
-    top = data[:_HEAD_BYTES]
     merits = {mark: merit(mark) for mark in ",;\t|" if mark.encode() in top}
-    if not merits or not max(merits.values())[0]:
+    splits, roles = max(merits.values(), default=(False, 0))[:2]
+    if not splits:
         return " " if merit(" ")[0] else ","
-    return max(merits, key=merits.__getitem__)
+    # Between spaces, a comma may be a decimal mark or part of a name.
+    return " " if not roles and all(merit(" ")) else max(merits, key=merits.__getitem__)
 
 
 def _quotes_are_plain(body: pa.Buffer, delimiter: str) -> bool:
@@ -76,6 +82,14 @@ def _quotes_are_plain(body: pa.Buffer, delimiter: str) -> bool:
     offsets = pa.py_buffer(np.array([0, body.size], np.int64))
     whole = pa.Array.from_buffers(pa.large_binary(), 1, [None, offsets, body])
     return pc.match_substring_regex(whole, rf"\A{cell}(?:[\n{mark}]{cell})*\z")[0].as_py()
+
+
+def _with_doubled_quotes(data: bytes, delimiter: str) -> bytes:
+    """R's write.table puts a backslash before a quote within a cell."""
+    if b'\\"' not in data or _quotes_are_plain(pa.py_buffer(data), delimiter):
+        return data
+    doubled = data.replace(b'\\"', b'""')
+    return doubled if _quotes_are_plain(pa.py_buffer(doubled), delimiter) else data
 
 
 def _regular_columns(data: bytes, delimiter: str, header: Header) -> list[pa.ChunkedArray] | None:
@@ -119,9 +133,12 @@ def _fitted(record: list[str], number: int, delimiter: str, header: Header) -> l
             if spare
             else "Leave a missing value as an empty cell between its delimiters"
         )
+        is_first = number == header.end + 1 and len(record) == width + 1
         raise InputError(
             f"Row {number} has {counted(len(record), 'cell')} where the header has {width}: "
             f"{quote(delimiter.join(record))}. {remedy}, or give {option('delimiter')}."
+            + " If each row starts with R's row name, write with row.names = FALSE."
+            * is_first
         )
     return record[:width] + [""] * (width - len(record))
 
@@ -169,7 +186,30 @@ def read_cells(data: bytes, delimiter: str, header: Header, notices: Notices) ->
     return without_empty(frame)
 
 
+def _with_row_names(data: bytes, delimiter: str, header: Header, clues: Clues) -> Header:
+    """The header, moved one cell to the right if the rows start with R's row names."""
+    try:
+        frame = read_cells(data, delimiter, replace(header, names=[*header.names, ""]), Notices())
+    except InputError:
+        return header  # Reading by the header as it stands names the fault.
+    top = b"".join(islice(io.BytesIO(data), header.end - 1, header.end + 1))
+    if len(frame.names) <= len(header.names) or not row_names.lead(
+        frame, top, clues, delimiter == " "
+    ):
+        return header
+    text = (
+        "The header is one cell shorter than the rows, as R writes it. The first cell of each row "
+        f"was taken as its row name, and {quote(header.names[0])} as the second."
+    )
+    return Header(["", *header.names], header.end, (*header.notices, Notice("row_names", text)))
+
+
 def read(data: bytes, clues: Clues, delimiter: str | None, notices: Notices) -> Frame:
     """Read UTF-8 text with a header, finding the delimiter unless it is given."""
     delimiter = delimiter or _detect_delimiter(data, clues)
-    return read_cells(data, delimiter, find_header(_head(data, delimiter), clues), notices)
+    data = _with_doubled_quotes(data, delimiter)
+    head = _head(data, delimiter)
+    header = find_header(head, clues)
+    if row_names.may_lead(head[header.end :], len(header.names)):
+        header = _with_row_names(data, delimiter, header, clues)
+    return read_cells(data, delimiter, header, notices)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from jwauc.data.frame import Frame
-from jwauc.data.roles import Columns
+from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, Notice, Notices, listing
 from jwauc.io import delimited
 from jwauc.io.header import Clues, is_numeral
@@ -12,7 +12,9 @@ _NAMES = ["reader", "treatment", "case", "truth", "rating"]
 
 
 def read(data: bytes, delimiter: str | None, notices: Notices) -> Frame:
-    frame = delimited.read(data, Clues(Columns()), delimiter, notices)
+    frame = delimited.read(data, Clues(ReadOptions()), delimiter, notices)
+    if len(frame.names) > len(_NAMES) and not frame.names[0]:  # R's row names.
+        frame = frame.select(range(1, len(frame.names)))
     if len(frame.names) != len(_NAMES) or is_numeral(frame.names[-1]):
         raise InputError(
             f"An OR-DBM table has a header row and the five columns {listing(_NAMES)}, in that "

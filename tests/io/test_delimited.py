@@ -78,6 +78,69 @@ def test_a_code_page_is_guessed_aloud_and_can_be_named(encoding, label):
     assert (named.factors["reader"].labels, named.notices) == (["Lee", label], ())
 
 
+@pytest.mark.parametrize(
+    ("encoding", "labels"),
+    [
+        ("cp1250", ["MÜŽ", "NOVÁČEK"]),
+        ("cp1250", ["PÓŁTORAK", "ŻAK"]),
+        ("cp1250", ["Děšť", "Šťastný"]),
+        ("gb18030", ["女", "第一位放射科医生"]),
+    ],
+)
+def test_a_code_page_that_looks_like_utf8_in_places(encoding, labels):
+    text = "truth,score,reader\n" + "".join(f"0,1,{label}\n" for label in labels)
+    assert sorted(read(text.encode(encoding)).factors["reader"].labels) == labels
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "encoding"), [("Müller", "MÜLLER", "cp1252"), ("Ян", "Ян", "cp1251")]
+)
+def test_two_encodings_in_one_file_are_refused(one, other, encoding):
+    data = f"truth,score,reader\n0,1,{one}\n".encode() + f"1,2,{other}\n".encode(encoding)
+    with pytest.raises(InputError, match="Row 3 is not valid utf-8"):
+        read(data)
+
+
+R_TABLE = '"id" "truth" "score" "x"\n"1" "P1" 0 0.5 "5\\""\n"2" "P2" 1 2 ""\n"4" "P3" 1 NA "a,b"\n'
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        R_TABLE,
+        R_TABLE.replace(" ", "\t"),
+        R_TABLE.replace(" ", ","),
+        R_TABLE.replace(".", ",").replace('"x"', '"x,y"'),
+        '"",' + R_TABLE.replace(" ", ",").replace("\\", '"'),
+        '"";' + R_TABLE.replace(" ", ";").replace("\\", '"').replace(".", ","),
+        "id truth score\n1 P1 0 0.5\n2 P2 1 2\n3 P3 1 NA\n",
+        "truth\tid\tscore\na\tno\tP1\t0.5\nb\tyes\tP2\t2\nc\tyes\tP3\t\n",
+        '"id" "x" "truth" "score"\n"1" "P1" 1 0 0.5\n"2" "P2" 0 1 2\n"3" "P3" 0 1 NA\n',
+    ],
+    ids=range(9),
+)
+def test_tables_that_r_writes(text, reads):
+    assert reads(read(text)) == [("P1", False, 0.5), ("P2", True, 2), ("P3", True, None)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,truth,score\n1,0,0,25\n2,1,1,5\n3,1,0,75\n",
+        "id,truth,score\n1,0,1,37\n2,1,0,52\n3,1,1,64\n",
+        '"id","truth","score"\n"a",0,1,37\n"b",1,0,52\n"c",1,1,64\n',
+        "id truth score\nAnn Lee 0 1\nBo Lee 1 2\nCy Kim 1 3\n",
+        "id truth score\n1 P1 0 1\n1 P2 1 2\n3 P3 1 3\n",
+        "id truth score\n1 P1 0 1\n2 P2 1 2\nP3 1 3\n",
+        "id truth score\n" + "".join(f"{k} P{k} {k % 2} 1\n" for k in range(300)) + "P 1 3\n",
+    ],
+    ids=range(7),
+)
+def test_longer_rows_are_not_shifted_on_a_guess(text):
+    with pytest.raises(InputError, match=r"cells where the header has \d"):
+        read(text)
+
+
 def test_paths_standard_input_and_open_files(tmp_path, monkeypatch, reads):
     path = tmp_path / "named wrongly.xlsx"
     path.write_bytes(CLEAN.encode())
@@ -145,7 +208,7 @@ def test_named_columns_find_the_header():
         (b"", {}, "empty"),
         (b"\n\n", {}, "no table"),
         ("truth,score\n", {}, "no rows of data"),
-        (b"$FL2@(#) SPSS", {}, "SPSS"),
+        (gzip.compress(b"X\n\0\0\0\3"), {}, "an R data file"),
         ("<html><table>", {}, "web page"),
         (bytes(range(256)), {}, "not text"),
     ],

@@ -1,0 +1,49 @@
+"""R's `write.table`, whose header has no cell above the row names.
+
+A table whose last column lacks a name has the same shape, so the shape alone never decides.
+"""
+
+import re
+from collections.abc import Sequence
+
+import pyarrow.compute as pc
+
+from jwauc.data.columns import fold
+from jwauc.data.frame import Column, Frame, matches
+from jwauc.data.truth import are_statuses
+from jwauc.io.header import Clues, TextRow
+
+
+def may_lead(rows: Sequence[TextRow], width: int) -> bool:
+    """Whether each of these rows of data is one cell longer than the header."""
+    return {len(row) for row in rows if any(row)} == {width + 1}
+
+
+def _likeness_to_truth(column: Column, positive: Sequence[str]) -> int:
+    values = column.plain().drop_null().unique()
+    if not 0 < len(values) <= min(5, len(column.values) - 1):
+        return 0
+    labels = values.to_pylist()
+    is_named = not set(map(fold, positive)).isdisjoint(map(fold, labels))
+    return 2 if is_named or are_statuses(labels) else int(len(labels) <= 3)
+
+
+def lead(frame: Frame, top: bytes, clues: Clues, spaced: bool) -> bool:
+    """Whether the first column holds row names. The frame's last column is the one with no name.
+
+    `top` is the text from the header on.
+    """
+    first = frame.column(0).plain()
+    numbered = matches(first, r"\d+").all()
+    # Among spaces, a first word may be half of a name.
+    if pc.count_distinct(first).as_py() < len(frame) or (
+        spaced and not numbered and top[:1] != b'"'
+    ):
+        return False
+    # R quotes its header and its row numbers, and no other number.
+    quoted = re.match(rb'".*"\n"\d+"(?:.*[^"\n])?[,;\t |]-?\d', top) is not None
+    at = next((at for at, name in enumerate(frame.names) if fold(name) in clues.truth), None)
+    if at is None or at + 1 == len(frame.names):
+        return bool(numbered) and not frame.column(-1).blank().all()
+    here, beside = (_likeness_to_truth(frame.column(k), clues.positive) for k in (at, at + 1))
+    return beside > here or (quoted and beside == here)
