@@ -45,7 +45,7 @@ def load(source: Any, options: ReadOptions) -> Table:
     else:
         _refuse_idle("frames", options, "format", "sheet", "encoding", "delimiter")
         frame = as_frame(source)
-    return to_table(imrmc.from_data_frame(frame), options)
+    return to_table(imrmc.from_data_frame(frame, options), options)
 
 
 def _from_file(source: Source, options: ReadOptions) -> tuple[Frame, ReadOptions]:
@@ -67,7 +67,7 @@ def _from_file(source: Source, options: ReadOptions) -> tuple[Frame, ReadOptions
         return frame, replace(options, missing=None)
     delimiter = delimited.as_delimiter(options.delimiter) or ("\t" if kind == "tsv" else None)
     if kind == "imrmc":
-        return imrmc.read(data, delimiter, notices), options
+        return imrmc.read(data, delimiter, options, notices), options
     if kind == "ordbm":
         return ordbm.read(data, delimiter, notices), options
     return delimited.read(data, Clues(options), delimiter, notices), options

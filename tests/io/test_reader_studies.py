@@ -47,10 +47,26 @@ def jafroc(**more):
         IMRMC.replace("\n", ",,\r\n").replace("BEGIN DATA", "Begin data"),
         IMRMC.replace(",", ";").replace(".", ","),
         "readerID,caseID,modalityID,score\n" + IMRMC.partition("DATA:\n")[2],
+        IMRMC.replace("Bo,2,B", "B o, 2,B").replace("-1,1", "- 1,1"),
+        IMRMC.replace(".0\n", ".0,3,a note\n", 3).replace("DATA:", "DATA:,,,,minutes"),
+        "readerID caseID modalityID score site\n"
+        + "".join(f"{k} {row} x\n" for k, row in enumerate(IMRMC.splitlines()[4:])).replace(
+            ",", " "
+        ),
         LRC,
         LRC.replace("Title", "").replace("*\n", " * \r\n\r\n"),
     ],
-    ids=["imrmc", "resaved", "semicolons", "R frame", "lrc", "lrc spaced"],
+    ids=[
+        "imrmc",
+        "resaved",
+        "semicolons",
+        "R frame",
+        "spaces",
+        "more",
+        "R table",
+        "lrc",
+        "lrc spaced",
+    ],
 )
 def test_text_formats_are_recognised(text, reads):
     assert reads(read(text)) == READS
@@ -67,6 +83,28 @@ def test_imrmc_names_cases_that_nobody_read():
     assert (
         "1 case with truth but no reading: '9'" in read(IMRMC + "truth,9,truth,1\n").notices[0].text
     )
+
+
+def test_imrmc_does_not_see_spaces_in_a_case():
+    table = read("BEGIN DATA:\n-1,case 1,,0\n-1,case2,,1\nr,case1,m,1\nr,case 2,m,2\n")
+    assert table.subject.labels == ["case 1", "case2"]
+
+
+@pytest.mark.parametrize("count", ["2", "3"])
+def test_imrmc_counts_and_joins_merged_labels(reads, count):
+    text = IMRMC.replace("Bo,2,B", "bo,02,B").replace("NR: 2", f"NR: {count}")
+    expected = [(case.replace("2", "02"), *rest) for case, *rest in READS]
+    assert reads(read(text, labels="merge")) == sorted(expected, key=repr)
+    with pytest.raises(InputError, match="Rows are duplicated"):
+        read(text + "BO,2,B,1\n", labels="merge")
+
+
+def test_imrmc_does_not_cut_a_score_at_its_decimal_comma(reads):
+    text = IMRMC.replace(".0", ",5")
+    with pytest.raises(InputError, match=r"'5' in row 7.*decimals of a score"):
+        read(text)
+    table = read(text, decimal=".")
+    assert (reads(table), table.notices[0].code) == (READS, "extra_columns")
 
 
 def test_lrc_negates_small_is_diseased_after_reading_missing_codes():
