@@ -1,3 +1,6 @@
 """The names of the file formats that are read."""
 
-FORMATS = ("csv", "tsv", "excel", "parquet", "imrmc", "lrc", "ordbm", "jafroc")
+FORMATS = (
+    *("csv", "tsv", "excel", "ods", "parquet", "feather", "stata", "spss", "sas"),
+    *("imrmc", "lrc", "ordbm", "jafroc"),
+)

@@ -10,8 +10,14 @@ MAX_COLUMNS = 20_000
 """Columns of a file."""
 MAX_BYTES = 2**30
 """Size of a file once unpacked."""
+MAX_LINE = 2**24
+"""Bytes in a line of a text file."""
+MAX_MEMBERS = 10_000
+"""Files and folders in an archive."""
+MAX_PACKINGS = 4
+"""Layers of packing around a file, of which a .tar.gz has two."""
 MAX_CELLS = 200_000_000
-"""Cells of a text or Parquet file, where an empty cell takes more room in memory than on disk."""
+"""Cells of any file but a workbook. An empty cell takes more room in memory than on disk."""
 MAX_SHEET_CELLS = 20_000_000
 """Cells in the rectangle that a worksheet's values span, which is held whole in memory."""
 
@@ -34,8 +40,24 @@ def check_cells(count: int) -> None:
     require_within(count, MAX_CELLS, "cells", "Keep only the columns that the study needs.")
 
 
-def check_sheet(rows: int, columns: int) -> None:
-    if rows * columns > MAX_SHEET_CELLS:
+def check_members(count: int) -> None:
+    require_within(count, MAX_MEMBERS, "files in the archive", "Unpack it, and give the table.")
+
+
+def check_lines(text: bytes) -> None:
+    start = 0
+    while len(text) - start > MAX_LINE:
+        if (end := text.rfind(b"\n", start, start + MAX_LINE + 1)) < 0:
+            row = text.count(b"\n", 0, start) + 1
+            raise InputError(
+                f"Row {row} is longer than the limit of {MAX_LINE:,} bytes. Check that the file is "
+                "a table with a line for each row."
+            )
+        start = end + 1
+
+
+def check_sheet(rows: int, columns: int, other_sheets: int = 0) -> None:
+    if rows * columns + other_sheets > MAX_SHEET_CELLS:
         raise InputError(
             f"Too many cells: a sheet reaches row {rows:,} and column {columns:,}, where the limit "
             f"is {MAX_SHEET_CELLS:,} cells. Delete stray cells far from the table, or use CSV."

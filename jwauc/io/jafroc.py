@@ -1,10 +1,12 @@
 """JAFROC workbooks of ROC data: a sheet of truth, and a sheet of ratings for each class."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 from typing import NoReturn
 
+from jwauc.data import limits
 from jwauc.data.frame import Frame
 from jwauc.data.labels import require_filled
 from jwauc.errors import InputError, Notices, counted, listing, quote
@@ -58,6 +60,7 @@ def _sheet(book: Workbook, name: str, columns: list[str], required: int) -> Fram
     for position, word in enumerate(columns[:required]):
         if word != "rating":
             require_filled(frame.column(position), word)
+            sheet.refuse_broken(frame, [position])
     return frame
 
 
@@ -103,17 +106,22 @@ def _reads(frame: Frame, status: dict[str, int], diseased: int) -> list[Read]:
     return reads
 
 
-def _planned(truth: Frame, reads: list[Read]) -> set[Read]:
-    """The reads that the truth sheet lists, or without lists those of a crossed design."""
+def _unread(truth: Frame, reads: list[Read]) -> Iterator[Read]:
+    """The reads with no row that the truth sheet lists, or without lists a crossed design has."""
     everyone = [{read[at] for read in reads} for at in range(2)]
-    planned: set[Read] = set()
+    plans: dict[str, list[list[set[str]]]] = {}
+    total = 0
     for case, *lists in zip(*(texts(truth, at) for at in (0, 3, 4)), strict=True):
         readers, modalities = (
             {name.strip() for name in cell.strip("()").split(",")} if cell else every
             for cell, every in zip(lists, everyone, strict=True)
         )
-        planned.update(product(readers, modalities, [case]))
-    return planned
+        limits.check_markers(len(readers) * len(modalities))
+        limits.check_rows(total := total + len(readers) * len(modalities))
+        plans.setdefault(case, []).append([readers, modalities])
+    made = set(reads)
+    for case, plan in plans.items():
+        yield from sorted({(r, m, case) for lists in plan for r, m in product(*lists)} - made)
 
 
 def read(book: Workbook) -> Frame:
@@ -132,15 +140,17 @@ def read(book: Workbook) -> Frame:
     diseased = _sheet(book, sheets[2][0], _DISEASED, 5)
     reads = _reads(healthy, status, 0) + _reads(diseased, status, 1)
     notices = Notices([*book.notices, *truth.notices, *healthy.notices, *diseased.notices])
-    if absent := sorted(_planned(truth, reads).difference(reads)):
-        example = "reader {}, modality {} and case {}".format(*map(quote, absent[0]))
+    absent = _unread(truth, reads)
+    if first := next(absent, None):
+        example = "reader {}, modality {} and case {}".format(*map(quote, first))
         if "ROC" not in paradigm:
             raise InputError(
                 f"There is no rating for {example}, as in free-response (FROC) data, where an "
                 "unmarked case has no row. Such data are not read. If these are ROC data with "
                 "reads not made, add a column Paradigm that says ROC to the truth sheet."
             )
-        text = f"The design has {counted(len(absent), 'read')} with no row, as {example}."
+        count = 1 + sum(1 for _ in absent)
+        text = f"The design has {counted(count, 'read')} with no row, as {example}."
         notices.add("reads_without_rows", text)
     data = [[read[at] for read in reads] for at in range(3)]
     classes = [0] * len(healthy) + [1] * len(diseased)

@@ -1,11 +1,11 @@
 """The one reader behind ``jwauc.read`` and the command line."""
 
 import io
-import re
 from dataclasses import replace
 from typing import Any
 
 from jwauc.common.settings import takes
+from jwauc.data import limits
 from jwauc.data.columns import as_texts
 from jwauc.data.frame import Frame, as_frame, release_memory
 from jwauc.data.reading import ReadOptions
@@ -14,20 +14,11 @@ from jwauc.data.tidy import to_table
 from jwauc.errors import InputError, Notices, option
 from jwauc.io import delimited, imrmc, lrc, ordbm
 from jwauc.io.header import Clues
+from jwauc.io.signatures import BINARY, binary_format
 from jwauc.io.source import Source, is_file, read_bytes
 from jwauc.io.text import to_utf8
 
-_SIGNATURES = {rb"PK\x03\x04|\xd0\xcf\x11\xe0": "excel", rb"PAR1\x15": "parquet"}
-_FOREIGN = {
-    rb"\$FL[23]": "an SPSS file",
-    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS file",
-    rb"<stata_dta>": "a Stata file",
-    rb"RD[AX][23]\n|X\n\0\0\0": "an R data file",
-    rb"ARROW1\0": "a Feather file",
-    rb"%PDF-": "a PDF document",
-    rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|html|table)\b": "a web page or XML",
-    rb'\s*(?:\[\s*)?\{\s*"': "JSON",
-}
+_STATISTICAL = ("stata", "spss", "sas")
 
 
 @takes(ReadOptions)
@@ -50,15 +41,16 @@ def load(source: Any, options: ReadOptions) -> Table:
 
 def _from_file(source: Source, options: ReadOptions) -> tuple[Frame, ReadOptions]:
     """The frame, and the options that still apply to it."""
-    data = read_bytes(source)
-    kind = options.format or _binary_format(data)
-    if kind in ("excel", "jafroc", "parquet"):
-        _refuse_idle(f"{kind} files", options, "encoding", "delimiter")
-        return _from_binary(data, kind, options), options
-    _refuse_idle("text files", options, "sheet")
     notices = Notices()
+    data = read_bytes(source, notices)
+    kind = options.format or binary_format(data)
+    if kind in BINARY:
+        frame, options = _from_binary(data, kind, options)
+        return replace(frame, notices=(*notices, *frame.notices)), options
+    _refuse_idle("text files", options, "sheet")
     # A file opened as text is decoded already.
     data = to_utf8(data, None if isinstance(source, io.TextIOBase) else options.encoding, notices)
+    limits.check_lines(data)
     kind = kind or _text_format(data)
     if kind == "lrc":
         _refuse_idle(".lrc files", options, "delimiter")
@@ -79,29 +71,26 @@ def _refuse_idle(kind: str, options: ReadOptions, *names: str) -> None:
             raise InputError(f"{option(name)} does not apply to {kind}. Leave it out.")
 
 
-def _binary_format(data: bytes) -> str | None:
-    for signature, name in _FOREIGN.items():
-        if re.match(signature, data[:4096]):
-            raise InputError(f"The file is {name}, which is not read. Export it as CSV or .xlsx.")
-    return next((kind for start, kind in _SIGNATURES.items() if re.match(start, data)), None)
-
-
 def _text_format(data: bytes) -> str:
     return "imrmc" if imrmc.recognises(data) else "lrc" if lrc.recognises(data) else "csv"
 
 
-def _from_binary(data: bytes, kind: str, options: ReadOptions) -> Frame:
+def _from_binary(data: bytes, kind: str, options: ReadOptions) -> tuple[Frame, ReadOptions]:
     # These readers are imported on demand, so that a CSV file does not wait for them.
-    if kind != "excel":
-        _refuse_idle(f"{kind} files", options, "sheet")
-    if kind == "parquet":
-        from jwauc.io import parquet
+    idle = ["delimiter", *["encoding"] * (kind not in _STATISTICAL)]
+    _refuse_idle(f"{kind} files", options, *idle, *["sheet"] * (kind not in ("excel", "ods")))
+    if kind in _STATISTICAL:
+        from jwauc.io import readstat, value_labels
 
-        return parquet.read(data)
+        return value_labels.apply(*readstat.read(data, kind, options.encoding), options)
+    if kind in ("parquet", "feather"):
+        from jwauc.io import feather, parquet
+
+        return (parquet if kind == "parquet" else feather).read(data, options), options
     from jwauc.io import jafroc, workbook
 
     book = workbook.Workbook(data)
     unsaid = options.format is None and options.sheet is None
     if kind == "jafroc" or (unsaid and jafroc.recognises(book)):
-        return jafroc.read(book)
-    return workbook.read(book, Clues(options), options.sheet)
+        return jafroc.read(book), options
+    return workbook.read(book, options), options

@@ -1,5 +1,6 @@
 """The .lrc format of OR-DBM MRMC and LABMRMC: two blocks of cases for each reader."""
 
+import io
 import re
 from collections.abc import Iterator, Sequence
 
@@ -75,7 +76,7 @@ def _readers(first: Line, lines: Iterator[Line]) -> Iterator[str]:
 def read(data: bytes, decimal: str | None, missing: Sequence[str], notices: Notices) -> Frame:
     """Read the scores as numbers, negating those of a modality where small means diseased."""
     limits.check_rows(data.count(b"\n"))
-    trimmed = enumerate((line.strip(SPACES) for line in data.decode().split("\n")), 1)
+    trimmed = enumerate((line.decode().strip(SPACES) for line in io.BytesIO(data)), 1)
     # The first line is the title, which may be empty.
     lines = (line for line in trimmed if line[1] and line[0] > 1)
     top = [line for _, line in zip(range(3), lines, strict=False)]
@@ -85,6 +86,8 @@ def read(data: bytes, decimal: str | None, missing: Sequence[str], notices: Noti
             "directions, each on a line. This one is shorter."
         )
     small = _modalities(top[1], top[2])
+    limits.check_markers(len(small))
+    limits.check_rows(data.count(b"\n") * len(small))
     records: list[tuple[int, str, str, int, int, str]] = []
     sizes = None
     for reader in _readers(top[0], lines):

@@ -1,75 +1,36 @@
 """A path, standard input or an open file, to its unpacked bytes."""
 
-import bz2
-import gzip
 import io
-import lzma
 import os
-import re
 import sys
-import zlib
-from collections.abc import Callable, Iterator
 from typing import IO
 
 from jwauc.data import limits
-from jwauc.errors import InputError
+from jwauc.errors import InputError, Notices
+from jwauc.io.archive import unpacked, whole
 
 Source = str | os.PathLike[str] | IO
-_PACKINGS: dict[bytes, Callable[..., IO | io.BufferedIOBase]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh\d1AY&SY": bz2.open,
-    rb"\xfd7zXZ\x00": lzma.open,
-}
 
 
 def is_file(source: Source) -> bool:
     return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
 
 
-def _chunks(stream: IO | io.BufferedIOBase) -> Iterator[bytes]:
-    size = 0
-    while chunk := stream.read(2**22):
-        size += len(chunk)
-        limits.check_bytes(size)
-        yield chunk.encode(errors="surrogateescape") if isinstance(chunk, str) else chunk
-
-
-def _whole(stream: IO | io.BufferedIOBase) -> bytes:
-    whole = io.BytesIO()
-    whole.writelines(_chunks(stream))
-    return whole.getvalue()
-
-
-def _unpacked(data: bytes) -> bytes:
-    for magic, unpack in _PACKINGS.items():
-        if re.match(magic, data):
-            try:
-                # A first pass keeps nothing, so a file past the limit is refused in little memory.
-                for _ in _chunks(unpack(io.BytesIO(data))):
-                    pass
-                return _whole(unpack(io.BytesIO(data)))
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise InputError(
-                    f"The compressed file is damaged or cut short ({error}). Copy it again."
-                ) from error
-    return data
-
-
 def _stored(source: Source) -> bytes:
     if not isinstance(source, str | os.PathLike):
-        return _whole(source)
+        return whole(source)
     if source == "-":
-        return _whole(getattr(sys.stdin, "buffer", sys.stdin) or io.BytesIO())
+        return whole(getattr(sys.stdin, "buffer", sys.stdin) or io.BytesIO())
     with open(os.path.expanduser(source), "rb") as stream:
         limits.check_bytes(os.fstat(stream.fileno()).st_size)
-        return _whole(stream)
+        return whole(stream)
 
 
-def read_bytes(source: Source) -> bytes:
-    """All that a source holds, with any gzip, bzip2 or xz packing undone."""
+def read_bytes(source: Source, notices: Notices) -> bytes:
+    """All that a source holds, with any packing undone."""
     name = os.fsdecode(source) if isinstance(source, str | os.PathLike) else "the open file"
     try:
-        data = _unpacked(_stored(source))
+        data = unpacked(_stored(source), notices)
     except InputError:
         raise
     except UnicodeDecodeError as error:

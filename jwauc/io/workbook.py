@@ -1,7 +1,8 @@
-"""Excel workbooks: the cells of each sheet, and the sheet that holds the study."""
+"""Excel and OpenDocument workbooks: the cells of each sheet, and the sheet that holds the study."""
 
 import io
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
@@ -10,9 +11,13 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, Shee
 
 from jwauc.data import limits
 from jwauc.data.frame import Frame, cell_text
+from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, Notice, Notices, counted, listing, option, quote
+from jwauc.io import xls
 from jwauc.io.grid import without_empty
 from jwauc.io.header import DEPTH, Clues, find_header
+from jwauc.io.ods import Document
+from jwauc.io.usage import roles_of
 from jwauc.io.xlsx import Package
 
 CellValue = int | float | str | bool | time | date | datetime | timedelta
@@ -38,6 +43,8 @@ class Sheet:
     cells: list[list[CellValue]]
     """Rows of one length from A1, with "" for an empty cell."""
     hidden: list[int]
+    broken: set[str]
+    """The texts that stand for an error or an uncalculated formula."""
 
     def head(self) -> list[list[str]]:
         return [[cell_text(cell) for cell in row] for row in self.cells[:DEPTH]]
@@ -55,13 +62,31 @@ class Sheet:
             return replace(frame, notices=(Notice("hidden_rows", note),))
         return frame
 
+    def refuse_broken(self, frame: Frame, labels: Iterable[int]) -> None:
+        """Refuse such a text among labels, where it would join unrelated rows under one name."""
+        for at in labels if self.broken else ():
+            for row, cell in enumerate(frame.data[at]):
+                if cell in self.broken:
+                    raise InputError(f"Cannot read {frame.column(at).cell(row)}. Correct the cell.")
+
+
+def _package(data: bytes) -> Package | Document:
+    package = zipfile.ZipFile(io.BytesIO(data))
+    limits.check_bytes(sum(member.file_size for member in package.infolist()))
+    # The checksums also show that the sizes just added up are true.
+    if damaged := package.testzip():
+        raise zipfile.BadZipFile(f"bad checksum of {damaged}")
+    return Document(package) if "content.xml" in package.namelist() else Package(package)
+
 
 class Workbook:
-    """An .xlsx, .xlsm or .xls workbook."""
+    """An .xlsx, .xlsm, .xls or .ods workbook."""
 
     def __init__(self, data: bytes) -> None:
         with _damage_refused():
-            self._package = Package(data) if data.startswith(b"PK") else None
+            self._package = _package(data) if data.startswith(b"PK") else None
+            if self._package is None:
+                xls.check(data)
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         self.names = [sheet.name for sheet in sheets]
@@ -87,7 +112,9 @@ class Workbook:
             row += [""] * (width - len(row))
         for (row_number, column_number), text in faults.items():
             cells[row_number - 1][column_number - 1] = text
-        return Sheet(name, cells, hidden)
+        return Sheet(
+            name, cells, hidden, {t for t in faults.values() if t.startswith(("#", "Err:"))}
+        )
 
 
 def _named(book: Workbook, wanted: str) -> Sheet:
@@ -122,12 +149,16 @@ def _likeliest(book: Workbook, clues: Clues) -> Sheet:
     return tables.get(candidates[0]) or book.sheet(candidates[0])
 
 
-def read(book: Workbook, clues: Clues, name: str | None = None) -> Frame:
+def read(book: Workbook, options: ReadOptions) -> Frame:
     """The table on the named sheet, or on the only sheet that has one."""
+    clues, name = Clues(options), options.sheet
     sheet = _likeliest(book, clues) if name is None else _named(book, name)
     notices = Notices(book.notices)
     if name is None and (others := [other for other in book.names if other != sheet.name]):
         notices.add("sheet_chosen", f"Read sheet {quote(sheet.name)}, and not {listing(others)}.")
     header = find_header(sheet.head(), clues)
     frame = sheet.frame(header.names, header.end)
+    if sheet.broken:
+        roles = roles_of(frame.names, options)
+        sheet.refuse_broken(frame, [at for at, role in roles.items() if role != "score"])
     return replace(frame, notices=(*notices, *header.notices, *frame.notices))

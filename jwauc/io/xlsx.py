@@ -1,6 +1,5 @@
 """What the XML of a workbook tells and its cell values do not: size, errors, hidden rows."""
 
-import io
 import posixpath
 import zipfile
 from dataclasses import dataclass, field
@@ -28,7 +27,9 @@ class Survey:
 
     errors: dict[Address, str] = field(default_factory=dict)
     formulas: dict[Address, str] = field(default_factory=dict)
-    """The stored value of each formula that does not give text."""
+    """The stored value of each formula."""
+    empty_text: set[Address] = field(default_factory=set)
+    """The formulas that may have given "", which is a result like any other."""
     hidden: list[int] = field(default_factory=list)
     _row: int = 0
     _column: int = 0
@@ -58,9 +59,12 @@ class Survey:
             self._height, self._width = max(self._height, self._row), max(self._width, self._column)
             limits.check_sheet(self._height, self._width)
         place = self._row, self._column
-        if tag == "f" and self._kind == "n":
+        if tag == "f":
             self.formulas[place] = ""
-        elif tag == "v" and self._kind == "e":
+        elif place in self.formulas and (tag == "is" or self._kind == "str"):
+            self.empty_text.add(place)
+        if tag == "v" and self._kind == "e":
+            self.formulas.pop(place, None)
             self._text, self.errors[place] = self.errors, ""
         elif tag == "v" and place in self.formulas:
             self._text = self.formulas
@@ -71,20 +75,16 @@ class Survey:
 
 
 class Package:
-    """The zip archive of an .xlsx workbook, checked against the limit on size."""
+    """The zip archive of an .xlsx workbook."""
 
-    def __init__(self, data: bytes) -> None:
-        self._zip = zipfile.ZipFile(io.BytesIO(data))
-        self._names = {name.lower().replace("\\", "/"): name for name in self._zip.namelist()}
+    def __init__(self, package: zipfile.ZipFile) -> None:
+        self._zip = package
+        self._names = {name.lower().replace("\\", "/"): name for name in package.namelist()}
         if "xl/workbook.xml" not in self._names:
             raise InputError(
-                "The file is a zip archive but no .xlsx workbook. Unpack it, or if it is an .ods "
-                "or .xlsb workbook save it as .xlsx or CSV."
+                "The file is a document, but no .xlsx or .ods workbook. Save the table as one of "
+                "those, or as CSV."
             )
-        limits.check_bytes(sum(member.file_size for member in self._zip.infolist()))
-        # The checksums also show that the sizes just added up are true.
-        if damaged := self._zip.testzip():
-            raise zipfile.BadZipFile(f"bad checksum of {damaged}")
         book = self._xml("xl/workbook.xml")
         links = {e.get("Id"): e.get("Target", "") for e in self._xml("xl/_rels/workbook.xml.rels")}
         self._sheets = {
@@ -106,6 +106,10 @@ class Package:
         with self._zip.open(self._names[self._sheets[sheet].lower()]) as stream:
             parser.ParseFile(stream)
         # Some libraries store 0 for every formula, and leave the calculation to Excel.
-        zeros = self._stale and set(survey.formulas.values()) == {"0"}
-        unknown = {at: UNCALCULATED for at, value in survey.formulas.items() if zeros or not value}
-        return survey.errors | unknown, survey.hidden
+        zeros = self._stale and set(survey.formulas.values()) <= {"0", ""}
+        unknown = [
+            at
+            for at, value in survey.formulas.items()
+            if zeros or not (value or at in survey.empty_text)
+        ]
+        return survey.errors | dict.fromkeys(unknown, UNCALCULATED), survey.hidden

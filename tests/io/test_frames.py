@@ -1,10 +1,11 @@
-"""Frames of each library, and Parquet."""
+"""Frames of each library, Parquet and Feather."""
 
 import io
 
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from jwauc.errors import InputError
@@ -19,6 +20,17 @@ def parquet(frame, **options):
     return io.BytesIO(frame.to_parquet(**options))
 
 
+def written(write, *arguments, **options):
+    file = io.BytesIO()
+    write(file, *arguments, **options)
+    return io.BytesIO(file.getvalue())
+
+
+def streamed(file, table):
+    with pa.ipc.new_stream(file, table.schema) as stream:
+        stream.write_table(table)
+
+
 @pytest.mark.parametrize(
     "make",
     [
@@ -29,6 +41,10 @@ def parquet(frame, **options):
         pa.record_batch,
         lambda columns: pd.DataFrame(columns).convert_dtypes().set_index("id"),
         lambda columns: pl.DataFrame(columns).cast({"marker": pl.Categorical}),
+        lambda columns: written(pd.DataFrame(columns).to_feather),
+        lambda columns: written(pd.DataFrame(columns).to_feather, compression="zstd", chunksize=1),
+        lambda columns: written(pl.DataFrame(columns).write_ipc),
+        lambda columns: written(streamed, pa.table(columns)),
         lambda columns: parquet(pd.DataFrame(columns)),
         lambda columns: parquet(pd.DataFrame(columns).set_index("id")),
         lambda columns: parquet(
@@ -45,7 +61,8 @@ def test_categories_keep_their_order():
     frame = pd.DataFrame({"truth": [1, 0], "marker": pd.Categorical(["a", "b"], ["b", "a"])})
     frame["score"] = pd.Categorical(["high", "low"], grades, ordered=True)
     polars = pl.from_pandas(frame).cast({"marker": pl.Enum(["b", "a"]), "score": pl.Enum(grades)})
-    for source in (frame, parquet(frame), polars):
+    files = map(written, (frame.to_feather, polars.write_ipc, polars.write_parquet))
+    for source in (frame, parquet(frame), parquet(frame, row_group_size=1), polars, *files):
         table = load(source)
         assert (table.factors["marker"].labels, table.score.tolist()) == (["b", "a"], [3, 1])
 
@@ -53,6 +70,28 @@ def test_categories_keep_their_order():
 def test_an_order_that_parquet_loses_is_mentioned():
     frame = pd.DataFrame({"truth": [1, 0], "score": pd.Categorical([1, 5], [5, 1], ordered=True)})
     assert "natural order" in load(parquet(frame)).notices[0].text
+    frame["marker"] = pd.Categorical(["b", "a"], ["c", "a", "b"])
+    table = load(parquet(frame.astype({"score": int}), use_dictionary=False))
+    assert table.factors["marker"].labels == ["a", "b"]
+    assert table.notices[-1].code == "category_order_lost"
+
+
+def test_scores_whose_order_the_file_lost_are_refused():
+    def part(*grades):
+        score = pd.Categorical(grades[::-1], grades, ordered=True)
+        return pa.table(pd.DataFrame({"truth": [1, 0], "score": score})).replace_schema_metadata()
+
+    parts = pa.concat_tables([part("mid", "high"), part("low", "mid")])
+    whole = part("low", "high").to_pandas()
+    for file in (
+        parquet(whole, use_dictionary=False),
+        parquet(whole, use_dictionary=["truth"]),
+        io.BytesIO(whole.to_parquet().replace(b"parquet-cpp", b"parquet-rs ")),
+        written(lambda file: pq.write_table(parts, file, row_group_size=2)),
+        written(streamed, parts),
+    ):
+        with pytest.raises(InputError, match=r"'score' is an ordered .* does not keep the order"):
+            load(file)
 
 
 @pytest.mark.parametrize(

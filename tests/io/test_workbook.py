@@ -1,5 +1,6 @@
 import datetime
 import io
+import re
 import zipfile
 
 import pytest
@@ -86,6 +87,71 @@ def test_a_formula_gives_its_stored_value_unless_that_is_a_placeholder(xlsx):
     assert load(with_stored_value(xlsx(A=rows), 3)).score.tolist() == [0.5, 2, 3]
     with pytest.raises(InputError, match="never calculated"):
         load(with_stored_value(xlsx(A=rows), 0))
+
+
+@pytest.fixture
+def with_cell(xlsx, zipped):
+    """The rows with a third whose score, or whose case, is the given XML."""
+
+    def make(xml, place="C4"):
+        with zipfile.ZipFile(xlsx(A=[*ROWS, [3, 1, 7]])) as book:
+            parts = {name: book.read(name).decode() for name in book.namelist()}
+        sheet, settings = "xl/worksheets/sheet1.xml", "xl/workbook.xml"
+        parts[sheet] = re.sub(f'<c r="{place}".*?</c>', f'<c r="{place}" {xml}</c>', parts[sheet])
+        parts[settings] = parts[settings].replace('fullCalcOnLoad="1"', "")
+        return io.BytesIO(zipped(parts))
+
+    return make
+
+
+@pytest.mark.parametrize("kind", ["str", "n", "b", "e", "s", "inlineStr"])
+@pytest.mark.parametrize("place", ["A4", "C4"])
+def test_a_formula_without_a_value_is_refused_as_a_score_or_a_label(with_cell, kind, place):
+    with pytest.raises(InputError, match=r"never calculated.* in row 4"):
+        load(with_cell(f't="{kind}"><f>C3+1</f>', place))
+
+
+def test_a_formula_may_give_text_or_nothing(with_cell, reads):
+    for value, score in (("<v/>", None), ("<v>4</v>", 4)):
+        assert reads(load(with_cell(f't="str"><f>X1</f>{value}'))) == [*READS, ("3", True, score)]
+
+
+@pytest.mark.parametrize("error", ["#SPILL!", "#CALC!", "#REF!"])
+def test_errors_are_named_where_they_are_used(with_cell, reads, error):
+    cell = f't="e"><f>X1</f><v>{error}</v>'
+    for place in ("A4", "C4"):
+        with pytest.raises(InputError, match=f"'{error}' in row 4"):
+            load(with_cell(cell, place))
+    assert load(with_cell(cell, "A4"), subject=False).score.tolist() == [0.5, 2, 7]
+
+
+def test_opendocument_repeats_comments_and_hidden_rows(ods, reads):
+    twice = 'table:number-columns-repeated="2" office:value-type="float" office:value="1"'
+    note = "<office:annotation><text:p>9</text:p></office:annotation>"
+    empty = '<table:table-row table:number-rows-repeated="{}"><table:table-cell/></table:table-row>'
+    hidden = (
+        '<table:table-row table:visibility="filter" table:number-rows-repeated="2">'
+        f"<table:table-cell/><table:table-cell {twice}/></table:table-row>"
+    )
+    rows = [empty.format(2), *ROWS, hidden, [3, 0, f"<table:table-cell>{note}</table:table-cell>"]]
+    rows += [[4, 0, "<table:table-cell><text:p>3</text:p></table:table-cell>"], empty.format(10**6)]
+    table = load(ods(A=rows), subject=False)
+    assert [row[2] for row in reads(table)] == [0.5, 2, 1, 1, None, 3]
+    assert "2 rows hidden or filtered out, starting at row 6" in table.notices[0].text
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ('office:value-type="string" office:string-value=""><text:p>#DIV/0!</text:p>', "#DIV/0!"),
+        ('office:value-type="float" office:value="0"><text:p>Err:502</text:p>', "Err:502"),
+        (">", "never calculated"),
+    ],
+)
+def test_opendocument_errors_are_not_missing_scores(ods, cell, message):
+    cell = f'<table:table-cell table:formula="of:=X1" {cell}</table:table-cell>'
+    with pytest.raises(InputError, match=f"{message}.* in row 4"):
+        load(ods(A=[*ROWS, [3, 1, cell]]))
 
 
 def test_hidden_rows_are_read_and_mentioned(xlsx, reads):

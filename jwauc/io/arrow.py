@@ -1,0 +1,80 @@
+"""An Arrow table from a file to a frame, trusting no order of categories that the file lost."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jwauc.data import limits
+from jwauc.data.frame import Frame, cell_text, is_number, is_text
+from jwauc.data.reading import ReadOptions
+from jwauc.errors import InputError, Notices, quote
+from jwauc.io.usage import roles_of
+
+
+@contextmanager
+def damage_refused(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, EOFError, ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"The file is damaged or not {kind} ({str(error).strip()}). Export it again."
+        ) from error
+
+
+def _text_bytes(column: pa.ChunkedArray) -> int:
+    """The size of a column of text once each cell is spelled out."""
+    coded = [c for c in column.chunks if pa.types.is_dictionary(c.type) and is_text(c.dictionary)]
+    return sum(pc.sum(pc.binary_length(c.dictionary).take(c.indices)).as_py() or 0 for c in coded)
+
+
+def _one_order(column: pa.ChunkedArray) -> bool:
+    """Whether the parts of a column, each with its own list of categories, agree in their order."""
+    if not pa.types.is_dictionary(column.type):
+        return False
+    lists = sorted((chunk.dictionary for chunk in column.chunks), key=len)
+    return all(each.equals(lists[-1][: len(each)]) for each in lists)
+
+
+def _categorical(table: pa.Table) -> dict[str, bool]:
+    """The columns whose categories were given an order, and whether that order ranks them."""
+    described = (table.schema.pandas_metadata or {}).get("columns", [])
+    # A pandas categorical has an order of its own, even where it is not marked as ordered.
+    own = {
+        column["field_name"]: "ordered" in (about := column["metadata"] or {}) and about["ordered"]
+        for column in described
+        if column["pandas_type"] == "categorical"
+    }
+    return own | {f.name: True for f in table.schema if getattr(f.type, "ordered", False)}
+
+
+def to_frame(table: pa.Table, options: ReadOptions, unlisted: Collection[str] = ()) -> Frame:
+    """`unlisted` names the columns whose list of categories the file does not hold."""
+    table.validate(full=True)
+    limits.check_bytes(sum(map(_text_bytes, table.columns)))
+    names, columns = [cell_text(name) for name in table.column_names], table.columns
+    categorical, notices = _categorical(table), Notices()
+    for at, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
+        if name not in categorical:
+            continue
+        if name not in unlisted and _one_order(column):
+            columns[at] = column if column.type.ordered else column.to_pandas()
+            continue
+        columns[at] = column.cast(getattr(column.type, "value_type", column.type))
+        role = roles_of(names, options).get(at)
+        if role == "score" and categorical[name] and not is_number(columns[at]):
+            raise InputError(
+                f"Column {quote(name)} is an ordered categorical, but the file does not keep the "
+                "order of its categories, as when Parquet is written with use_dictionary=False. "
+                "Write the scores as numbers, or write the whole table with pyarrow's defaults."
+            )
+        if role:
+            notices.add(
+                "category_order_lost",
+                f"Column {quote(name)} was categorical, but the file does not keep the order of "
+                "its categories. Its values were taken in their natural order.",
+            )
+    return Frame(names, columns, range(1, len(table) + 1), tuple(notices))

@@ -1,0 +1,94 @@
+"""The data files of Stata, SPSS and SAS, all of which the ReadStat library reads."""
+
+import io
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib.util import find_spec
+
+import pandas as pd
+
+from jwauc.data import limits
+from jwauc.data.frame import Frame, cell_text
+from jwauc.errors import InputError, Notices, option
+from jwauc.io import isolation
+from jwauc.io.value_labels import ValueLabels
+
+_PROGRAMS = {"stata": "Stata", "spss": "SPSS", "sas": "SAS"}
+_DENSEST = 1100
+"""More cells than any of these formats packs into a byte."""
+
+
+def _reader(data: bytes, kind: str) -> str:
+    if kind == "spss":
+        return "read_sav" if data.startswith(b"$FL") else "read_por"
+    if kind == "stata":
+        return "read_dta"
+    if not data.startswith(b"HEADER RECORD"):
+        return "read_sas7bdat"
+    # ReadStat would take a second data set for rows of the first, and a cut file for a whole one.
+    if len(re.findall(rb"HEADER RECORD\*{7}MEMB(?:ER|V8) ", data)) > 1:
+        raise InputError("The SAS file holds several data sets. Export the study's on its own.")
+    if len(data) % 80:
+        raise InputError("The SAS transport file is cut short. Copy it again.")
+    return "read_xport"
+
+
+@contextmanager
+def _damage_refused(program: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # The wrapper lets errors of many types through.
+        is_coding = isinstance(error, UnicodeError) or re.search("encod|character", str(error))
+        remedy = f"Name its encoding with {option('encoding')}" if is_coding else "Save it again"
+        raise InputError(
+            f"The file is damaged or no {program} data file ({error}). {remedy}, or export CSV."
+        ) from error
+
+
+def _weighting(data: bytes) -> Notices:
+    notices = Notices()
+    if data.startswith(b"$FL") and any(data[76:80]):
+        notices.add(
+            "weighting_ignored",
+            "The file was saved with WEIGHT BY switched on. That setting is not applied: a row "
+            "counts once unless its column of counts or weights is named.",
+        )
+    return notices
+
+
+def _table(data: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, ValueLabels]:
+    import pyreadstat
+
+    reader = getattr(pyreadstat, _reader(data, kind))
+    coding = {} if encoding is None else {"encoding": encoding}
+    with _damage_refused(_PROGRAMS[kind]):
+        about = reader(io.BytesIO(data), metadataonly=True, **coding)[1]
+        rows, width = about.number_rows or 0, about.number_columns
+        limits.check_columns(width)
+        limits.check_rows(rows)
+        limits.check_cells(rows * width)
+        limits.check_bytes(rows * sum(about.variable_storage_width.values()))
+        if rows * width > _DENSEST * len(data):
+            raise ValueError(f"it cannot hold the {rows:,} rows that it declares")
+        # Some files do not declare their rows.
+        most = 0 if rows else min(limits.MAX_ROWS, limits.MAX_CELLS // max(width, 1)) + 1
+        table, about = reader(io.BytesIO(data), row_limit=most, **coding)
+    limits.check_rows(len(table))
+    limits.check_cells(table.size)
+    return table, [about.variable_value_labels.get(name, {}) for name in table]
+
+
+def read(data: bytes, kind: str, encoding: str | None) -> tuple[Frame, ValueLabels]:
+    """The stored values, with those declared missing left empty, and their labels."""
+    if find_spec("pyreadstat") is None:
+        raise InputError(
+            f'{_PROGRAMS[kind]} files need the extra "stats": install jwauc with pip install '
+            '".[stats]", or run pip install pyreadstat.'
+        )
+    table, labels = isolation.call(partial(_table, data, kind, encoding), _PROGRAMS[kind])
+    names, columns = [cell_text(name) for name in table], [cells for _, cells in table.items()]
+    return Frame(names, columns, range(1, len(table) + 1), tuple(_weighting(data))), labels
