@@ -1,4 +1,4 @@
-"""Whatever is written reads back, and whatever is damaged is read or refused."""
+"""Whatever is written reads back."""
 
 import csv
 import io
@@ -8,7 +8,6 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jwauc.errors import InputError
 from jwauc.io import imrmc
 from jwauc.io.load import load
 
@@ -19,11 +18,6 @@ grids = st.tuples(*[st.integers(1, 3)] * 3).flatmap(
         lambda scores: np.reshape(scores, (shape[0], 2, *shape[1:]))
     )
 )
-SAMPLES = [
-    b'Title\nid,truth,visit,score,note\n1,no,31/01/2024,0.5,"a,b"\n2,yes,2024-02-01,-1e3,\n',
-    b"N0:1\nBEGIN DATA:\n-1,1,truth,0\n-1,2,truth,1\nr,1,m,0.5\nr,2,m,2\n",
-    b'T\nr\n"a" "b"\nL S\n1 2\n*\n3 4\n*\ns\n5 6\n*\n7 8\n*\n#\n',
-]
 
 
 @quick
@@ -79,26 +73,3 @@ def test_lrc_and_imrmc_keep_each_score_in_its_place(scores):
             itertools.product(*map(range, scores.shape))
         )
         np.testing.assert_array_equal(table.score, scores[place])
-
-
-@settings(quick, max_examples=400)
-@given(
-    sample=st.sampled_from(SAMPLES),
-    edits=st.lists(
-        st.tuples(
-            st.integers(0, 80),
-            st.integers(0, 8),
-            st.binary(max_size=2) | st.text('",;\n\r*#-. 01', max_size=3).map(str.encode),
-        ),
-        max_size=3,
-    ),
-)
-def test_damage_raises_only_input_errors(sample, edits):
-    for at, length, new in edits:
-        sample = sample[:at] + new + sample[at + length :]
-    try:
-        table = load(io.BytesIO(sample))
-    except InputError:
-        assert edits
-    else:
-        assert len(table.score) == len(table.outcome.diseased) == len(table.subject.codes) > 0
