@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from jwauc.data import limits
 from jwauc.data.roles import FACTORS, Label
-from jwauc.data.table import Factor, Table, combine
-from jwauc.errors import InputError, counted, option, quote
+from jwauc.data.table import Factor, Table, combine, mixed_levels
+from jwauc.errors import InputError, counted, option, quote, switched_off
 
 _WORTH_THREADS = 50_000
 
@@ -104,16 +104,29 @@ def _ranked(rows: np.ndarray, table: Table) -> tuple[Side, Side]:
     return side(np.flatnonzero(diseased)), side(np.flatnonzero(healthy))
 
 
-def _require_both_classes(label: Label, x: Side, y: Side) -> None:
+def _remedy(table: Table, label: Label) -> str:
+    """What to do about a curve with one class: a factor that settles the truth is the cause."""
+    diseased = table.classes().diseased
+    for role in label.levels() if 0 < diseased.sum() < len(diseased) else ():
+        factor = table.factors[role]
+        if role != "time" and not mixed_levels(factor, diseased):
+            return (
+                f"No {role} has both classes, so {quote(table.columns.get(role, role))} looks like "
+                f"an id or a group of subjects. Name another column with {option(role)}, or give "
+                f"{switched_off(role)}."
+            )
+    if label.time is not None:
+        return f"Make wider bins of time with {option('time_bins')}, or pool the times."
+    return f"Check the truth and {option('positive')}, or leave those rows out."
+
+
+def _require_both_classes(table: Table, label: Label, x: Side, y: Side) -> None:
     if len(x.rows) and len(y.rows):
         return
-    remedy = f"Check the truth and {option('positive')}, or leave those rows out."
-    if label.time is not None:
-        remedy = f"Make wider bins of time with {option('time_bins')}, or pool the times."
     raise InputError(
         f"There is no {'healthy' if len(x.rows) else 'diseased'} unit among the "
         f"{counted(len(x.rows) + len(y.rows), 'score')} for {label.described()}, so it has no ROC "
-        f"curve. {remedy}"
+        f"curve. {_remedy(table, label)}"
     )
 
 
@@ -140,7 +153,7 @@ def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
         ranked = list(pool.map(partial(_ranked, table=table), groups))
     has_diseased, has_healthy = np.zeros((2, len(table.subject.levels)), bool)
     for label, (x, y) in zip(labels, ranked, strict=True):
-        _require_both_classes(label, x, y)
+        _require_both_classes(table, label, x, y)
         has_diseased[x.subjects] = has_healthy[y.subjects] = True
     read = {label.marker for label in labels}
     if empty := [Label(marker=label.marker) for label in unread if label.marker not in read]:

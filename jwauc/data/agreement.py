@@ -1,14 +1,14 @@
 """Whether the rows of a table agree with each other."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jwauc.data.frame import Frame
+from jwauc.data.frame import Frame, cell_text
 from jwauc.data.roles import OCCASIONS, SOURCES
 from jwauc.data.table import Factor, combine
-from jwauc.errors import InputError, Notices, counted, option, quote
+from jwauc.errors import InputError, Notices, counted, listing, option, quote
 
 Codes = NDArray[np.integer]
 
@@ -57,11 +57,23 @@ def _clash_of_clusters(units: Codes, reads: Codes, values: np.ndarray) -> tuple[
     return rows and (even[rows[0]], even[rows[1]])
 
 
+def _offer(frame: Frame, spare: Sequence[int], rows: Codes) -> str:
+    """Name the unused columns that tell some repeated rows apart."""
+    some = frame.select(spare[:200]).take(rows[:100])
+    names = [
+        column.name
+        for _, column in some.readable(range(len(some.names)))
+        if len(set(map(cell_text, column.plain().to_pylist()))) > 1
+    ]
+    return f" They differ in {listing(names)}." if names else ""
+
+
 def check_agreement(
     frame: Frame,
     factors: Mapping[str, Factor],
     truth: NDArray[np.bool_],
     sample_weight: NDArray[np.float64] | None,
+    spare: Sequence[int],
     notices: Notices,
 ) -> None:
     """Refuse duplicated rows and contradictions, and note repeats that were taken as units."""
@@ -78,16 +90,19 @@ def check_agreement(
             f"{frame.row(first)} and {frame.row(second)} both hold "
             f"{_describe(factors, identity + sources, first)}"
         )
+        offer = _offer(frame, spare, np.flatnonzero(reads == reads[first]))
         if "unit" in factors:
             raise InputError(
                 f"Rows are duplicated: {example}. Remove one, or name the column that tells them "
-                f"apart with {option('marker')}, {option('reader')} or {option('time')}."
+                f"apart with {option('marker')}, {option('reader')} or {option('time')}.{offer}"
             )
         subjects = np.count_nonzero(np.bincount(factors["subject"].codes[repeated]))
+        if offer:
+            offer += f" If one tells tests apart, give {option('marker')} or {option('reader')}."
         notices.add(
             "repeats_clustered",
             f"Repeated rows of {counted(int(subjects), 'subject')} were clustered as units of "
-            f"their subject, since there is no unit column ({example}).",
+            f"their subject, since there is no unit column ({example}).{offer}",
         )
 
     for what, values in (("truth", truth), ("sample weight", sample_weight)):

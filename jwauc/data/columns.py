@@ -11,15 +11,24 @@ from jwauc.data.reading import Names
 from jwauc.data.roles import LABELLING, Columns
 from jwauc.errors import InputError, Notices, listing, option, quote, switched_off
 
+Roles = dict[str, list[int]]
+"""The positions of each role's columns. Only the score has several."""
 _NAMES = {each.name: each.metadata["names"] for each in fields(Columns)}
 _SUFFIXES = ("", "id", "no", "nr", "num", "number", "name")
 
 
+def _ends(role: str) -> tuple[str, ...]:
+    return _SUFFIXES if role in LABELLING else ("",)
+
+
 def _spellings(role: str, tier: int) -> set[str]:
-    suffixes = _SUFFIXES if role in LABELLING else ("",)
-    return {name + suffix for name in _NAMES[role][tier].split() for suffix in suffixes}
+    return {name + end for name in _NAMES[role][tier].split() for end in _ends(role)}
 
 
+_LIKELY = {
+    role: {name + end: at for at, name in enumerate(names[2].split(), 1) for end in _ends(role)}
+    for role, names in _NAMES.items()
+}
 _TIERS = {role: (_spellings(role, 0), _spellings(role, 1)) for role in _NAMES}
 _KNOWN = {name for tiers in _TIERS.values() for tier in tiers for name in tier}
 
@@ -33,6 +42,19 @@ def spellings(role: str) -> set[str]:
 def fold(name: str) -> str:
     """A column's name without letter case, spaces, underscores and the like."""
     return re.sub(r"[\s_.#\u200b\ufeff]|-(?=.)", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+@lru_cache(maxsize=4096)
+def stem(name: str) -> str:
+    """A folded name without a unit or remark in brackets, or closing punctuation."""
+    return re.sub(r"(?<=.)(?:\(.*\)|\[.*\]|[:?*])+$", "", fold(name))
+
+
+def likely(names: Sequence[str], among: Iterable[int], role: str) -> list[int]:
+    """The columns whose names suggest a role without settling it, the likeliest first."""
+    ranks = _LIKELY[role] | dict.fromkeys(_TIERS[role][1], 0) | dict.fromkeys(_TIERS[role][0], -1)
+    ranked = {at: ranks[name] for at in among if (name := stem(names[at])) in ranks}
+    return sorted(ranked, key=ranked.__getitem__)
 
 
 def as_texts(given: Names) -> list[str]:
@@ -66,6 +88,14 @@ def _find(names: Sequence[str], wanted: str, role: str) -> int | None:
     return positions[0] if positions else None
 
 
+def note_choice(names: Sequence[str], rivals: Sequence[int], role: str, notices: Notices) -> None:
+    """Say that the first of some columns took a role."""
+    chosen, *others = (names[at] for at in rivals)
+    passed = f", and not {listing(others)}" if others else ""
+    text = f"Column {quote(chosen)} was taken as the {role}{passed}; {option(role)} chooses."
+    notices.add("column_chosen", text)
+
+
 def _recognise(names: Sequence[str], free: list[int], role: str, notices: Notices) -> list[int]:
     clear, vague = ([at for at in free if fold(names[at]) in tier] for tier in _TIERS[role])
     positions = clear or vague
@@ -78,19 +108,23 @@ def _recognise(names: Sequence[str], free: list[int], role: str, notices: Notice
         rivals = listing([names[at] for at in positions])
         raise InputError(f"Columns {rivals} could each be the {role}. {remedy}.")
     if clear and vague:
-        notices.add(
-            "column_chosen",
-            f"Column {quote(names[clear[0]])} was taken as the {role}, and not "
-            f"{listing([names[at] for at in vague])}; {option(role)} chooses.",
-        )
+        note_choice(names, clear + vague, role, notices)
     return positions
 
 
-def assign(
-    names: Sequence[str], given: Mapping[str, Names], notices: Notices
-) -> dict[str, list[int]]:
+def unused(names: Sequence[str], roles: Roles) -> list[int]:
+    taken = {at for positions in roles.values() for at in positions}
+    return [at for at in range(len(names)) if at not in taken]
+
+
+def is_open(role: str, given: Mapping[str, Names], roles: Roles) -> bool:
+    """Whether a role has no column yet, and was not switched off."""
+    return role not in roles and given[role] is None
+
+
+def assign(names: Sequence[str], given: Mapping[str, Names], notices: Notices) -> Roles:
     """The positions of the columns of each role that has any: first named, then recognised."""
-    roles: dict[str, list[int]] = {}
+    roles: Roles = {}
     taken: dict[int, str] = {}
     for role, value in given.items():
         wanted = [] if value is False else as_texts(value)
@@ -105,7 +139,7 @@ def assign(
                     f"{option(role)}. A column has one role."
                 )
             taken[at] = role
-    free = [at for at in range(len(names)) if at not in taken]
+    free = unused(names, roles)
     for role in _NAMES:
         if role not in roles:
             roles[role] = _recognise(names, free, role, notices)

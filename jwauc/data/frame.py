@@ -1,8 +1,11 @@
 """Columns from any source as Arrow arrays that know where each cell came from."""
 
 import datetime
-from collections.abc import Hashable, Mapping, Sequence
+import unicodedata
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -43,11 +46,20 @@ def matches(text: pa.Array, pattern: str) -> NDArray[np.bool_]:
     return to_numpy(pc.match_substring_regex(text, f"^(?:{pattern})$").fill_null(False))
 
 
+def _decimal_text(cell: Decimal) -> str:
+    if cell.is_nan():
+        return ""
+    whole = cell.is_finite() and cell.adjusted() < 100 and cell == cell.to_integral_value()
+    return str(int(cell) if whole else cell)
+
+
 def cell_text(cell: object) -> str:
     """Spell a cell of any type, so that the number 7.0 and the text "7" agree."""
     if isinstance(cell, str):
-        return cell.strip(SPACES)
-    if pd.isna(cell) is True:
+        return unicodedata.normalize("NFC", cell.strip(SPACES))
+    if isinstance(cell, Decimal):
+        return _decimal_text(cell)
+    if cell is np.ma.masked or pd.isna(cell) is True:
         return ""
     if isinstance(cell, float | np.floating) and -(2**53) < float(cell) < 2**53 and cell % 1 == 0:
         return str(int(cell))
@@ -55,12 +67,14 @@ def cell_text(cell: object) -> str:
 
 
 def _is_number_cell(cell: object) -> bool:
-    return isinstance(cell, int | float | np.number) and not isinstance(cell, bool)
+    return isinstance(cell, int | float | np.integer | np.floating | Decimal) and not isinstance(
+        cell, bool | np.timedelta64
+    )
 
 
 @dataclass(frozen=True)
 class Column:
-    """One column. Text is trimmed, and an empty cell is null."""
+    """One column. Text is trimmed and composed (NFC), and an empty cell is null."""
 
     name: str
     values: pa.Array
@@ -78,6 +92,12 @@ class Column:
 
     def blank(self) -> NDArray[np.bool_]:
         return to_numpy(pc.is_null(self.values, nan_is_null=True))
+
+    def codes(self) -> NDArray[np.integer]:
+        """A number for each distinct cell, in order of appearance, and -1 for an empty one."""
+        values = self.plain()
+        values = pc.if_else(self.blank(), pa.scalar(None, values.type), values)
+        return to_numpy(values.dictionary_encode().indices.fill_null(-1))
 
     def cell(self, index: int | np.integer) -> str:
         """Name a cell and show what it holds."""
@@ -119,15 +139,45 @@ class Frame:
         names = [self.names[at] for at in positions]
         return replace(self, names=names, data=[self.data[at] for at in positions])
 
+    def take(self, at: NDArray[np.integer]) -> "Frame":
+        rows = self.rows
+        rows = rows.start + rows.step * at if isinstance(rows, range) else np.asarray(rows)[at]
+        return replace(self, data=[taken(cells, at) for cells in self.data], rows=rows)
+
     def keep(self, wanted: NDArray[np.bool_]) -> "Frame":
-        at = np.flatnonzero(wanted)
-        data = [[d[i] for i in at] if isinstance(d, list) else d.take(at) for d in self.data]
-        return replace(self, data=data, rows=np.asarray(self.rows)[at])
+        return self.take(np.flatnonzero(wanted))
+
+    def readable(self, positions: Iterable[int]) -> Iterator[tuple[int, Column]]:
+        """These columns, less any that holds lists or the like, which is fine in an unused one."""
+        for at in positions:
+            with suppress(InputError):
+                yield at, self.column(at)
+
+
+def taken(cells: Cells, at: NDArray[np.integer]) -> Cells:
+    """Some of a column's cells, in its own type."""
+    if isinstance(cells, list):
+        return [cells[index] for index in at]
+    try:
+        return cells.take(at)
+    except pa.ArrowNotImplementedError:
+        # Arrow cannot pick from the string views that Polars hands over.
+        cells = pa.chunked_array(cells).to_pylist()
+        return [cells[index] for index in at]
+
+
+def _composed(text: pa.Array) -> pa.Array:
+    """Accents as one character with their letter: nobody can see which form a cell has."""
+    if pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+        return text
+    coded = text.dictionary_encode()
+    names = [unicodedata.normalize("NFC", name) for name in coded.dictionary.to_pylist()]
+    return pa.array(names, text.type).take(coded.indices)
 
 
 def trimmed(text: pa.Array) -> pa.Array:
-    """Trim text, and make null what is then empty."""
-    trim = pc.utf8_trim(text, SPACES)
+    """Trim and compose text, and make null what is then empty."""
+    trim = _composed(pc.utf8_trim(text, SPACES))
     empty = pc.equal(trim, "")
     if pc.any(empty).as_py():
         return pc.if_else(empty, pa.scalar(None, text.type), trim)
@@ -137,17 +187,22 @@ def trimmed(text: pa.Array) -> pa.Array:
 def _simplified(name: str, values: pa.Array) -> pa.Array:
     kind = values.type
     if pa.types.is_dictionary(kind):
-        levels = _simplified(name, values.dictionary)
-        codes = values.indices.cast(pa.int32())
-        if levels.null_count:
-            codes = pc.if_else(levels.is_null().take(codes), pa.scalar(None, pa.int32()), codes)
-        return pa.DictionaryArray.from_arrays(codes, levels, ordered=kind.ordered)
+        # Levels that are spelled alike once trimmed become one, and an empty one becomes null.
+        levels = _simplified(name, values.dictionary).dictionary_encode()
+        codes = levels.indices.take(values.indices)
+        return pa.DictionaryArray.from_arrays(codes, levels.dictionary, ordered=kind.ordered)
     if pa.types.is_nested(kind):
         raise InputError(f"Column {quote(name)} holds {kind}, but needs one value a cell.")
     if is_text(values):
         return trimmed(values)
     if pa.types.is_duration(kind):
         return pa.array(to_numpy(values) / np.timedelta64(1, "D"))
+    if pa.types.is_float16(kind):
+        return values.cast(pa.float32())
+    if pa.types.is_decimal(kind):
+        # As text, Arrow would write 0 with ten decimals as 0E-10.
+        with suppress(pa.ArrowException):
+            return values.cast(pa.decimal256(76, kind.scale)).cast(pa.int64())
     if is_number(values) or pa.types.is_boolean(kind):
         return values
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
@@ -167,14 +222,16 @@ def _convert(name: str, data: Cells) -> tuple[pa.Array, bool, NDArray[np.bool_] 
             if getattr(data, "dtype", object) == object and _mixes_dates(cells):  # noqa: E721
                 raise TypeError
             data = pa.array(cells, from_pandas=True)
-        except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        except (pa.ArrowException, np.ma.MaskError, OverflowError, TypeError, ValueError):
             text = [cell_text(cell).encode(errors="replace") for cell in cells]
             numeric = np.fromiter(map(_is_number_cell, cells), bool, len(cells))
             return trimmed(pa.array(text, pa.string())), False, numeric
     if isinstance(data, pa.ChunkedArray):
         data = data.chunk(0) if data.num_chunks == 1 else data.combine_chunks()
     ordered = pa.types.is_dictionary(data.type) and data.type.ordered
-    return _simplified(name, data), is_pandas_category or ordered, None
+    values, kind = _simplified(name, data), getattr(data.type, "value_type", data.type)
+    numbers = np.ones(len(values), bool) if pa.types.is_decimal(kind) else None
+    return values, is_pandas_category or ordered, numbers
 
 
 def _mixes_dates(cells: Cells) -> bool:
@@ -215,7 +272,7 @@ def _from_pandas(frame: pd.DataFrame) -> Frame:
         if name is not None and cell_text(name) not in names:
             names.append(cell_text(name))
             data.append(pd.Series(frame.index.get_level_values(level)))
-    usable = frame.index.dtype.kind == "i" and frame.index.is_unique
+    usable = frame.index.inferred_type in ("integer", "string") and frame.index.is_unique
     return Frame(names, data, frame.index if usable else range(len(frame)))
 
 

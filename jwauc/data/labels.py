@@ -1,6 +1,6 @@
 """Cells to labels in natural order."""
 
-import unicodedata
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,15 +8,32 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jwauc.data import limits
 from jwauc.data.frame import Column, is_number, is_text, matches, release_memory, to_numpy
-from jwauc.data.numeric import MISSING, is_among
-from jwauc.data.roles import LABELLING, SOURCES
+from jwauc.data.numerals import MISSING, SHEET_ERROR, is_among
+from jwauc.data.roles import LABELLING
 from jwauc.data.table import Factor
-from jwauc.errors import InputError, Notices, counted, option, switched_off
+from jwauc.errors import InputError, Notices, counted, option, quote, switched_off
 
 # "None" is a fair name for a modality, such as reading without an aid.
 _NO_LABEL = [spelling for spelling in MISSING if spelling != "none"]
+_NO_SUBJECT = r"[-+−]?(?:inf|infinity|∞)|none|unknown|undefined"
+DITTO = (
+    '"',
+    '""',
+    "''",
+    "”",
+    "„",
+    "〃",
+    '-"-',
+    "ditto",
+    "dito",
+    "idem",
+    "as above",
+    "same as above",
+)
+"""What people type for "as above"."""
+FILL_DOWN = "fill_down=True (--fill-down)"
+_EXPONENTIAL = r"(\d)(?:[.,](\d+))?[eE]\+(\d\d)"
 _INTEGER = r"0|-?[1-9]\d{0,17}"
 
 
@@ -61,13 +78,6 @@ def _likeness(labels: pa.Array) -> NDArray[np.integer]:
     return to_numpy(_replace(key, *rules).dictionary_encode().indices)
 
 
-def _composed(names: pa.Array) -> pa.Array:
-    """Accents as one character with their letter: nobody can see which form a cell has."""
-    if pc.all(pc.string_is_ascii(names)).as_py():
-        return names
-    return pa.array([unicodedata.normalize("NFC", name) for name in names.to_pylist()], names.type)
-
-
 def _refuse_rounded(column: Column, role: str, rounded: NDArray[np.bool_]) -> None:
     """A spreadsheet rounds a long id that it takes for a number, and so merges subjects."""
     if role == "subject" and rounded.any():
@@ -78,19 +88,45 @@ def _refuse_rounded(column: Column, role: str, rounded: NDArray[np.bool_]) -> No
         )
 
 
+def _written_out(column: Column, codes: np.ndarray, names: pa.Array) -> pa.Array:
+    """Subjects such as 1.2E+01 as whole numbers, where the column shows that no digit was lost."""
+    if not (short := matches(names, _EXPONENTIAL)).any():
+        return names
+    parts = [re.findall(_EXPONENTIAL, name)[0] for name in names.filter(short).to_pylist()]
+    shown = max(1 + len(decimals) for _, decimals, _ in parts)
+    plain = pc.max(pc.binary_length(names.filter(matches(names, r"\d+")))).as_py() or 0
+    lost, whole = np.zeros(len(names), bool), []
+    for at, (first, decimals, power) in zip(np.flatnonzero(short), parts, strict=True):
+        size, digits = int(power) + 1, (first + decimals).rstrip("0")
+        # R writes 100000 as 1e+05 among plain ids. A spreadsheet rounds from twelve digits on.
+        known = max(shown, plain * (len(digits) == 1)) + (digits == "1") if size < 12 else shown
+        lost[at] = size > min(known, 15)
+        fraction = digits[size:]
+        whole.append(digits[:size].ljust(size, "0") + f".{fraction}" * bool(fraction))
+    _refuse_rounded(column, "subject", lost[codes])
+    return pc.replace_with_mask(names, short, pa.array(whole, names.type))
+
+
+def no_label(names: pa.Array, role: str) -> NDArray[np.bool_]:
+    """Which texts stand where a label is lacking: NA, #DIV/0!, a ditto mark and the like."""
+    stand_ins = f"(?i){SHEET_ERROR}" + f"|{_NO_SUBJECT}" * (role == "subject")
+    return is_among(names, [*_NO_LABEL, *DITTO]) | matches(names, stand_ins)
+
+
+def _refuse_absent(column: Column, role: str, absent: NDArray[np.bool_]) -> None:
+    if absent.any():
+        raise InputError(
+            f"The {role} is missing: {column.cell(absent.argmax())}. Fill it in, or give "
+            f"{option('labels', 'exact')} if that is its name.{_as_above(column, role, absent)}"
+        )
+
+
 def _from_text(
     column: Column, role: str, codes: np.ndarray, names: pa.Array, labels: str | None
 ) -> Factor:
-    if role in SOURCES:
-        limits.check_markers(len(names))
-    names = _composed(names)
     if labels != "exact":
-        _refuse_rounded(column, role, matches(names, r"\d(?:[.,]\d+)?[eE]\+\d\d")[codes])
-    if labels != "exact" and (absent := is_among(names, _NO_LABEL)).any():
-        raise InputError(
-            f"The {role} is missing: {column.cell(absent[codes].argmax())}. Fill it in, or give "
-            f"{option('labels', 'exact')} if that is its name."
-        )
+        _refuse_absent(column, role, no_label(names, role)[codes])
+        names = _written_out(column, codes, names) if role == "subject" else names
     order = np.arange(len(names)) if column.own_order else natural_order(names)
     alike = to_numpy(names.dictionary_encode().indices) if labels == "exact" else _likeness(names)
     # Groups of like labels are numbered in order, and each is named by its first member.
@@ -112,15 +148,29 @@ def _from_text(
     return Factor(recode[codes], to_numpy(names.take(firsts)))
 
 
-def require_filled(column: Column, role: str) -> None:
+def left_open(column: Column) -> NDArray[np.bool_]:
+    """The cells that could mean "as above": the empty ones and ditto marks."""
+    values = column.plain()
+    return column.blank() | is_among(values, DITTO) if is_text(values) else column.blank()
+
+
+def _as_above(column: Column, role: str, absent: NDArray[np.bool_]) -> str:
+    if role not in (*LABELLING, "truth") or absent[0] or not left_open(column)[absent.argmax()]:
+        return ""
+    limit = " That fills a truth only within one subject." * (role == "truth")
+    return f' If it means "as above", as under a merged cell, give {FILL_DOWN}.{limit}'
+
+
+def require_filled(column: Column, role: str, subject: Factor | None = None) -> None:
     """Refuse an empty cell: it might mean "as above" or "unknown"."""
     if (blank := column.blank()).any():
-        remedy = "Fill it in or remove the row."
+        row = blank.argmax()
+        whose = f", for subject {quote(subject.levels[subject.codes[row]])}" if subject else ""
+        remedy = f"Fill it in or remove the row.{_as_above(column, role, blank)}"
         if blank.all() and role in LABELLING:
             remedy = f"Fill the column in, or leave it out with {switched_off(role)}."
         raise InputError(
-            f"The {role} is missing: {column.cell(blank.argmax())} ({blank.sum():,} in all). "
-            + remedy
+            f"The {role} is missing: {column.cell(row)}{whose} ({blank.sum():,} in all). {remedy}"
         )
 
 
@@ -144,6 +194,13 @@ def _all_match(values: pa.Array, pattern: str) -> bool:
 def to_factor(column: Column, role: str, labels: str | None) -> Factor:
     """Read a column of labels. ``labels`` says what to do with those that look alike."""
     require_filled(column, role)
+    values = column.plain()
+    if pa.types.is_floating(values.type) and labels != "exact":
+        sizes = np.abs(to_numpy(values))
+        if role == "subject":
+            _refuse_absent(column, role, np.isinf(sizes))
+        # Single precision keeps whole numbers apart only up to 2**24.
+        _refuse_rounded(column, role, sizes >= (1e15 if sizes.itemsize == 8 else 2**24))
     if column.own_order:
         used = rank_numbers(to_numpy(column.values.indices))
         names = column.values.dictionary.take(used.levels)
@@ -153,13 +210,10 @@ def to_factor(column: Column, role: str, labels: str | None) -> Factor:
             ranked = rank_numbers(to_numpy(names))
             return Factor(used.codes, ranked.levels[ranked.codes])
         return Factor(used.codes, to_numpy(names.cast(pa.string())))
-    values = column.plain()
     if labels != "exact" and _all_match(values, rf"(?:{_INTEGER})\.0"):
         values = pc.utf8_slice_codeunits(values, 0, -2)
     if _all_match(values, _INTEGER):
         values = values.cast(pa.int64())
-    if pa.types.is_floating(values.type) and labels != "exact":
-        _refuse_rounded(column, role, np.abs(to_numpy(values)) >= np.float64(1e15))
     if is_number(values) or pa.types.is_boolean(values.type):
         return rank_numbers(to_numpy(values))
     encoded = (values if is_text(values) else values.cast(pa.string())).dictionary_encode()

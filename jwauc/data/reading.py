@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+from jwauc.common.checks import switch
 from jwauc.common.options import Name
 from jwauc.common.settings import flagged, one_of
 from jwauc.data.formats import FORMATS
@@ -23,6 +24,7 @@ class ReadOptions(Columns):
     decimal: str | None = one_of((".", ","), "The decimal mark.")
     date_order: str | None = one_of(("dmy", "mdy", "ymd"), "The order of dates.")
     labels: str | None = one_of(("exact", "merge"), "Whether R1 and r1 differ.")
+    fill_down: bool = flagged("", 'An empty id or label means "as above".', bool, False, switch)
     format: str | None = one_of(FORMATS, "By default the content decides.")
     sheet: str | None = flagged("NAME", "The worksheet.")
     encoding: str | None = flagged("NAME", "The encoding of a text file.")

@@ -16,9 +16,12 @@ ColumnName = Name | Literal[False] | None
 """None finds the column by its usual names, and False takes none."""
 
 
-def _role(help: str, usual: str, vague: str = "", kind: type = str) -> Any:
-    """The vague names count only where no column has a usual one."""
-    about = {"check": None, "flag": Flag("COL", help, kind), "names": (usual, vague)}
+def _role(help: str, usual: str, vague: str = "", likely: str = "", kind: type = str) -> Any:
+    """The vague names count only where no column has a usual one.
+
+    The likely ones come last, in their order, and count only where the cells bear them out.
+    """
+    about = {"check": None, "flag": Flag("COL", help, kind), "names": (usual, vague, likely)}
     return field(default=None, metadata=about)
 
 
@@ -28,31 +31,56 @@ class Columns(Flagged):
         "The scores. Repeat it for a wide table.",
         "score rating",
         "value result measurement confidence probability prediction",
+        "confidencescore confidencerating confidencelevel aval lbstresn testresult testvalue "
+        "yscore yprob yproba riskscore predictedprobability prob proba concentration",
         list[str],
     )
     truth: ColumnName = _role(
         "Disease status.",
         "truth groundtruth goldstandard referencestandard truestatus diseasestatus diseased",
         "disease status label outcome diagnosis class reference gold cancer malignant ytrue",
+        "truelabel trueclass truthstatus casecontrol casestatus gt target dx labels",
     )
     subject: ColumnName = _role(
         "The independent patient or case.",
         "subject case patient participant cluster person",
         "id pid mrn",
+        "usubjid subj pat pt ptid patienten paciente paziente proband sujet individual "
+        "medicalrecordnumber hospitalnumber nhsnumber record study accession exam",
     )
     marker: ColumnName = _role(
-        "The test or modality.", "marker modality treatment biomarker", "test method assay"
+        "The test or modality.",
+        "marker modality treatment biomarker",
+        "test method assay",
+        "param paramcd lbtest lbtestcd parameter analyte model algorithm classifier",
     )
-    reader: ColumnName = _role("The reader.", "reader rater observer radiologist")
+    reader: ColumnName = _role(
+        "The reader.",
+        "reader rater observer radiologist",
+        "",
+        "eval evaluator assessor annotator reviewer grader pathologist",
+    )
     time: ColumnName = _role(
-        "The visit or time.", "time visit timepoint visitdate visittime", "date day week month"
+        "The visit or time.",
+        "time visit timepoint visitdate visittime",
+        "date day week month",
+        "redcapeventname eventname avisitn avisit studyday ady session",
     )
     unit: ColumnName = _role(
         "The lesion or repeat within a subject.",
         "unit lesion",
         "roi region segment eye side vessel artery",
+        "redcaprepeatinstance repeatinstance nodule tooth laterality replicate",
     )
     sample_weight: ColumnName = _role("Sampling weights.", "sampleweight")
+    count: ColumnName = _role(
+        "How many subjects a row stands for.",
+        "",
+        "",
+        "count counts frequency freq n nsubjects npatients ncases numberofsubjects "
+        "numberofpatients numberofcases noofpatients noofcases fweight anzahl häufigkeit effectif "
+        "fréquence frecuencia frequência frequenza aantal",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -67,3 +67,10 @@ def combine(factors: Iterable[Factor | None], rows: int) -> NDArray[np.integer]:
                 used, codes = np.unique(codes, return_inverse=True)
                 size = len(used)
     return codes
+
+
+def mixed_levels(factor: Factor, diseased: NDArray[np.bool_]) -> int:
+    """How many levels have rows of both classes."""
+    seen = np.zeros((2, len(factor.levels)), bool)
+    seen[diseased.astype(np.int8), factor.codes] = True
+    return int(np.count_nonzero(seen.all(axis=0)))

@@ -7,20 +7,22 @@ from numpy.typing import NDArray
 
 from jwauc.data import limits
 from jwauc.data.agreement import check_agreement, count_markers
-from jwauc.data.columns import as_texts, assign
-from jwauc.data.frame import Column, Frame, is_text, release_memory
-from jwauc.data.labels import note_rare, to_factor
-from jwauc.data.numeric import MISSING, is_among, to_numbers, to_scores
+from jwauc.data.columns import Roles, as_texts, is_open, unused
+from jwauc.data.counts import copies, counted_rows
+from jwauc.data.frame import Column, Frame, release_memory
+from jwauc.data.identifiers import check_roles, named_like_ids, note_repeats
+from jwauc.data.labels import to_factor
+from jwauc.data.layout import adopt_factors, lay_out, to_levels, truth_advice
+from jwauc.data.numeric import to_numbers, to_scores
 from jwauc.data.outcomes import Truth
-from jwauc.data.reading import Names, ReadOptions
+from jwauc.data.reading import ReadOptions
 from jwauc.data.roles import LABELLING, SOURCES, Columns
+from jwauc.data.rows import rows_of_data
 from jwauc.data.table import Factor, Table, combine
 from jwauc.data.times import to_times
 from jwauc.data.truth import are_statuses, to_truth
-from jwauc.data.wide import Pattern, no_score_column
-from jwauc.errors import InputError, Notice, Notices, counted, listing, option, quote, switched_off
-
-Roles = dict[str, list[int]]
+from jwauc.data.wide import Pattern
+from jwauc.errors import InputError, Notice, Notices, listing, option, quote, switched_off
 
 
 def to_table(frame: Frame, options: ReadOptions) -> Table:
@@ -34,121 +36,102 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
     ['mr', 'ct']
     """
     notices, named = Notices(frame.notices), options.keywords(Columns)
-    roles, template = _layout(frame, named, options.pattern, notices)
-    shown = {r: ", ".join(frame.names[at] for at in roles[r]) for r in named if r in roles}
-    if unused := [frame.names[at] or "(no name)" for at in _free(frame, roles)]:
-        shown["unused"] = listing(unused)
-        notices.add("unused_columns", f"Columns not used: {shown['unused']}.")
+    roles, template = lay_out(frame, named, options.pattern, notices)
     width = len(roles["score"])
     limits.check_rows(len(frame) * width)
-    frame = _without_idle_rows(frame, roles, notices)
+    frame = rows_of_data(frame, roles, options, notices)
+    frame, counts = counted_rows(frame, roles, options, notices)
+    by_column = _header_factors(frame, roles, template, options, notices) if template else {}
+    factors = {
+        role: to_levels(frame.column(roles[role][0]), role, options, notices)
+        for role in roles
+        if role in LABELLING
+    }
+    vacant = [role for role in LABELLING if is_open(role, named, roles) and role not in by_column]
+    adopt_factors(frame, roles, factors, vacant, options, notices)
     column = {role: frame.column(positions[0]) for role, positions in roles.items()}
 
-    # Labels come from a column of their own, or in a wide table from the header.
-    header = template.split([frame.names[at] for at in roles["score"]]) if template else None
-    across = {role: header.column(at) for at, role in enumerate(header.names)} if header else {}
-    factors = {}
-    for role, cells in (column | across).items():
-        if role == "time":
-            factors[role] = to_times(cells, options, notices)
-        elif role in LABELLING:
-            verbatim = options.pattern is None and role in across
-            factors[role] = to_factor(cells, role, "exact" if verbatim else options.labels)
-            if role in SOURCES and role in column:
-                note_rare(cells, role, factors[role], notices)
-    by_column = {role: factors.pop(role) for role in across}
-    if "marker" in by_column and as_texts(options.score):
-        by_column["marker"] = _in_order_given(by_column["marker"])
-    if header and len(np.unique(combine(by_column.values(), width))) < width:
-        raise InputError(
-            f"Two score columns stand for the same {' and '.join(by_column)}. Rename or remove one."
-        )
+    truth = _truth(frame, roles, factors.get("subject"), options, notices)
+    check_roles(column, factors, truth, notices)
     markers = count_markers(factors, len(frame))
     limits.check_markers(markers * count_markers(by_column, width))
-
-    positive, negative = as_texts(options.positive), as_texts(options.negative)
-    truth = to_truth(column["truth"], positive, negative, notices)
-    decimal, missing = options.decimal, as_texts(options.missing)
-    scores = [to_scores(frame.column(at), decimal, missing, notices) for at in roles["score"]]
-    if all(np.isnan(part).all() for part in scores):
-        raise InputError(f"Every score is missing. Check the column named by {option('score')}.")
+    scores = _scores(frame, roles, factors, options, notices)
     release_memory()
-    weights = _weights(column["sample_weight"], decimal) if "sample_weight" in column else None
+    weights = None
+    if "sample_weight" in column:
+        weights = _weights(column["sample_weight"], options.decimal)
+    spare = unused(frame.names, roles)
     if "subject" in factors:
         if options.subject is None:
             _check_subject(column["subject"], factors["subject"])
-        check_agreement(frame, factors, truth, weights, notices)
+        check_agreement(frame, factors, truth, weights, spare, notices)
     else:
-        factors["subject"] = _row_subjects(frame, factors, markers, notices)
+        factors["subject"] = _row_subjects(frame, factors, markers, spare, notices)
+    note_repeats(frame, roles, factors, truth, notices)
 
+    shown = {r: ", ".join(frame.names[at] for at in roles[r]) for r in named if r in roles}
+    if spare:
+        shown["unused"] = listing([frame.names[at] or "(no name)" for at in spare])
+        notices.add("unused_columns", f"Columns not used: {shown['unused']}.")
+    rows: slice | NDArray[np.intp] = slice(None)
+    if counts is not None:
+        rows, factors = copies(column["count"], counts, factors)
+    size = len(factors["subject"].codes)
     long = {role: replace(f, codes=np.tile(f.codes, width)) for role, f in factors.items()}
-    long |= {role: replace(f, codes=f.codes.repeat(len(frame))) for role, f in by_column.items()}
+    long |= {role: replace(f, codes=f.codes.repeat(size)) for role, f in by_column.items()}
     return Table(
-        score=np.concatenate(scores),
+        score=np.concatenate([part[rows] for part in scores]),
         direction=options.direction,
-        outcome=Truth(np.tile(truth, width)),
+        outcome=Truth(np.tile(truth[rows], width)),
         factors=long,
-        sample_weight=None if weights is None else np.tile(weights, width),
+        sample_weight=None if weights is None else np.tile(weights[rows], width),
         columns=shown,
         notices=tuple(notices),
     )
 
 
-def _free(frame: Frame, roles: Roles) -> list[int]:
-    taken = {at for positions in roles.values() for at in positions}
-    return [at for at in range(len(frame.names)) if at not in taken]
-
-
-def _layout(
-    frame: Frame, named: dict[str, Names], pattern: str | None, notices: Notices
-) -> tuple[Roles, Pattern | None]:
-    """The columns of each role, and for a wide table the pattern of the score columns' names."""
-    template = None if pattern is None else Pattern(pattern)
-    if template and not as_texts(named["score"]):
-        named = named | {"score": False}
-    roles = assign(frame.names, named, notices)
-    if "truth" not in roles:
+def _header_factors(
+    frame: Frame, roles: Roles, template: Pattern, options: ReadOptions, notices: Notices
+) -> dict[str, Factor]:
+    """The labels that a wide table has in its header, with a code for each score column."""
+    header = template.split([frame.names[at] for at in roles["score"]])
+    factors, labels = {}, options.labels if options.pattern else "exact"
+    for at, role in enumerate(header.names):
+        if role == "time":
+            factors[role] = to_times(header.column(at), options, notices)
+        else:
+            factors[role] = to_factor(header.column(at), role, labels)
+    if "marker" in factors and as_texts(options.score):
+        factors["marker"] = _in_order_given(factors["marker"])
+    if len(np.unique(combine(factors.values(), len(header)))) < len(header):
         raise InputError(
-            f"No column was recognised as the truth among {listing(frame.names, 30) or 'none'}. "
-            f"Name the column of disease status with {option('truth')}."
+            f"Two score columns stand for the same {' and '.join(factors)}. Rename or remove one."
         )
-    if "score" not in roles:
-        if template is None:
-            raise no_score_column(frame, _free(frame, roles))
-        roles["score"] = template.select(frame.names, _free(frame, roles))
-    if template is None and len(roles["score"]) > 1:
-        template = Pattern("{marker}")
-    for role in template.fields if template else ():
-        if role in roles:
-            raise InputError(
-                f"Both column {quote(frame.names[roles[role][0]])} and the names of the score "
-                f"columns give the {role}. Leave that column out with {switched_off(role)}, or "
-                f"say what else the names hold, as in {option('pattern', '{reader}')}."
-            )
-    return roles, template
+    return factors
 
 
-def _absent(column: Column) -> NDArray[np.bool_]:
-    values = column.plain()
-    return column.blank() | is_among(values, MISSING) if is_text(values) else column.blank()
+def _truth(
+    frame: Frame, roles: Roles, subject: Factor | None, options: ReadOptions, notices: Notices
+) -> NDArray[np.bool_]:
+    (at,) = roles["truth"]
+    positive, negative = as_texts(options.positive), as_texts(options.negative)
+    try:
+        return to_truth(frame.column(at), positive, negative, notices, subject)
+    except InputError as error:
+        if not frame.column(at).blank().any() and len(frame.column(at).plain().unique()) > 2:
+            raise InputError(f"{error}{truth_advice(frame, at)}") from None
+        raise
 
 
-def _without_idle_rows(frame: Frame, roles: Roles, notices: Notices) -> Frame:
-    """Leave out rows with neither truth nor score, such as footnotes."""
-    idle = frame.column(roles["truth"][0]).blank()
-    for at in roles["score"]:
-        if idle.any():
-            idle = idle & _absent(frame.column(at))
-    if idle.all():
-        raise InputError("The table has no rows of data.")
-    if not idle.any():
-        return frame
-    notices.add(
-        "idle_rows",
-        f"Left out {counted(int(idle.sum()), 'row')} with neither truth nor score, starting at "
-        f"{frame.row(int(idle.argmax()))}.",
-    )
-    return frame.keep(~idle)
+def _scores(
+    frame: Frame, roles: Roles, factors: dict[str, Factor], options: ReadOptions, notices: Notices
+) -> list[NDArray[np.float64]]:
+    sources = [factors[role] for role in SOURCES if role in factors]
+    reading = options.decimal, as_texts(options.missing), notices, sources
+    scores = [to_scores(frame.column(at), *reading) for at in roles["score"]]
+    if all(np.isnan(part).all() for part in scores):
+        raise InputError(f"Every score is missing. Check the column named by {option('score')}.")
+    return scores
 
 
 def _in_order_given(factor: Factor) -> Factor:
@@ -176,7 +159,7 @@ def _check_subject(column: Column, subject: Factor) -> None:
 
 
 def _row_subjects(
-    frame: Frame, factors: dict[str, Factor], markers: int, notices: Notices
+    frame: Frame, factors: dict[str, Factor], markers: int, spare: list[int], notices: Notices
 ) -> Factor:
     if "unit" in factors:
         raise InputError(
@@ -189,5 +172,7 @@ def _row_subjects(
             "rows are NOT PAIRED. If a subject has several rows, standard errors and p-values are "
             f"wrong: name its column with {option('subject')}."
         )
+        if named := named_like_ids(frame.names, spare):
+            text += f" It may be {listing([frame.names[at] for at in named])}."
         notices.insert(0, Notice("no_subject_column", text))
     return Factor(np.arange(len(frame), dtype=np.int32), np.arange(1, len(frame) + 1))

@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from jwauc.data.frame import Column, is_text, matches, to_numpy
 from jwauc.data.labels import rank_numbers, require_filled, to_factor
-from jwauc.data.numeric import NotANumber, to_numbers
+from jwauc.data.numerals import NotANumber
+from jwauc.data.numeric import to_numbers
 from jwauc.data.reading import ReadOptions
 from jwauc.data.table import Factor
 from jwauc.errors import InputError, Notices, listing, option, quote

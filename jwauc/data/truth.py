@@ -5,11 +5,13 @@ import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
-from jwauc.data.frame import Column, cell_text, to_numpy
-from jwauc.data.labels import require_filled
-from jwauc.data.numeric import MISSING
+from jwauc.data.frame import Column, cell_text, matches, to_numpy
+from jwauc.data.labels import DITTO, require_filled
+from jwauc.data.numerals import MISSING, SHEET_ERROR
+from jwauc.data.table import Factor
 from jwauc.errors import InputError, Notices, listing, option, quote
 
 _DISEASED = {
@@ -26,13 +28,19 @@ _HEALTHY = {
 def _key(label: str) -> str:
     key = unicodedata.normalize("NFKC", label).casefold().replace("−", "-")
     key = re.sub(r"\s+|(?<=[a-z])[-_](?=[a-z])", "", key)
-    return re.sub(r"^\+?(-?)0*(\d+)(?:[.,]0+)?$", r"\1\2", key)
+    return re.sub(r"^\+?(-?)0*(\d+)(?:[.,]0+)?(?:e[+-]?0+)?$", r"\1\2", key)
 
 
 def are_statuses(labels: Sequence[str]) -> bool:
     """Whether the labels are one usual word for diseased and one for healthy."""
     keys = set(map(_key, labels))
     return len(keys & _DISEASED) == len(keys & _HEALTHY) == 1 and len(keys) == 2
+
+
+def status_of(name: str) -> bool | None:
+    """Whether a column's name, such as "controls", is a word for diseased or for healthy."""
+    keys = {key := _key(name), key.removesuffix("s")}
+    return True if keys & _DISEASED else False if keys & _HEALTHY else None
 
 
 def _classes(
@@ -53,10 +61,14 @@ def _classes(
 
 
 def to_truth(
-    column: Column, positive: Sequence[str], negative: Sequence[str], notices: Notices
+    column: Column,
+    positive: Sequence[str],
+    negative: Sequence[str],
+    notices: Notices,
+    subject: Factor | None = None,
 ) -> NDArray[np.bool_]:
     """Read a column of truth labels as True for diseased."""
-    require_filled(column, "truth")
+    require_filled(column, "truth", subject)
     encoded = column.plain().dictionary_encode()
     codes = to_numpy(encoded.indices)
     if len(encoded.dictionary) > 1000:
@@ -82,7 +94,8 @@ def to_truth(
             raise InputError(f"{holds}, but not {listing(sorted(absent))} of {option(name)}.")
     if both := named[0] & named[1]:
         raise InputError(f"{listing(sorted(both))} cannot be both positive and negative.")
-    unknown = set(keys) & set(MISSING) - named[0] - named[1] - {"none"}
+    faulty = np.array(keys)[matches(pa.array(keys), SHEET_ERROR)].tolist()
+    unknown = set(keys) & {*MISSING, *map(_key, DITTO), *faulty} - named[0] - named[1] - {"none"}
     if unknown and set(keys) != {"-", "+"}:
         raise InputError(
             f"The truth is missing: {first_cell(unknown)}. Fill it in or remove the row."

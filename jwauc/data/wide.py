@@ -5,10 +5,10 @@ import shlex
 from collections import Counter
 from collections.abc import Sequence
 
-from jwauc.data.frame import Frame, as_frame
-from jwauc.data.numeric import to_numbers
+from jwauc.data.frame import Frame, as_frame, cell_text
+from jwauc.data.numeric import to_scores
 from jwauc.data.roles import FACTORS
-from jwauc.errors import InputError, listing, option, quote
+from jwauc.errors import InputError, Notices, listing, option, quote
 
 _READER = r"(?:r|rdr|rad|reader|rater|obs|observer)[ _]?\d+"
 
@@ -17,7 +17,7 @@ class Pattern:
     """A template for column names, such as ``{marker}_{reader}``."""
 
     def __init__(self, template: str) -> None:
-        parts = re.split(r"\{(\w*)\}", str(template))
+        parts = re.split(r"\{(\w*)\}", cell_text(template))
         self.template, self.fields = template, parts[1::2]
         if not self.fields or sorted(self.fields) != sorted(set(self.fields) & set(FACTORS)):
             raise InputError(
@@ -71,7 +71,7 @@ def _holds_numbers(frame: Frame, position: int) -> bool:
     for decimal in ".,":
         try:
             column = frame.column(position)
-            to_numbers(column, decimal)
+            to_scores(column, decimal, (), Notices())
         except InputError:
             continue
         return bool(column.name) and not column.blank().all()

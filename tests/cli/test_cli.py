@@ -99,3 +99,20 @@ def test_help_shows_a_switch_as_taking_no_value(run, command):
     assert code == 0
     assert re.search(r"--json +Print strict", re.sub(r"\x1b\[[\d;]*m", "", out))
     assert "bool" not in out.lower()
+
+
+def test_a_frequency_table_with_bounds_as_json(run, tmp_path):
+    ratings, counts = ["<2", 2, 3, 4, ">4"] * 2, [30, 19, 8, 2, 1, 5, 6, 5, 12, 22]
+    table = pd.DataFrame({"rating": ratings, "truth": [0] * 5 + [1] * 5, "cases": counts})
+    table.to_csv(tmp_path / "counts.csv", index=False)
+    found = strict(run("estimate counts.csv --count cases --json")[1])
+    (row,) = found["estimates"]
+    assert (row["value"], row["se"]) == pytest.approx((0.860667, 0.036702), abs=5e-7)
+    assert found["warning_codes"] == ["detection_limit"] * 2
+
+
+def test_the_flag_that_a_refusal_names_fills_down(run, tmp_path):
+    (tmp_path / "merged.csv").write_text("id,truth,test,score\n1,0,A,1\n,,B,2\n2,1,A,3\n,,B,4\n")
+    assert "--fill-down" in run("convert merged.csv full.csv")[2]
+    assert run("convert merged.csv full.csv --fill-down")[0] == 0
+    assert pd.read_csv("full.csv").subject.tolist() == [1, 1, 2, 2]

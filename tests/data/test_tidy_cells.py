@@ -118,7 +118,7 @@ def test_times_that_are_numbers_or_names():
     [
         ("score", ["high", "low"], "'high' in row 0.*ordered categorical"),
         ("score", pd.Categorical(["high", "low"]), "'high' in row 0"),
-        ("score", ["1", "<0.01"], "'<0.01' in row 1.*--missing"),
+        ("score", ["1", "ND"], "'ND' in row 1.*<LOD.*--missing"),
         ("score", ["1", "1,234"], "'1,234' in row 1.*--decimal"),
         ("score", ["1,5", "1.5"], "mixed"),
         ("score", ["5%", "0.1"], "Percentages are mixed"),

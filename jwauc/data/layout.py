@@ -1,0 +1,156 @@
+"""The roles of a frame's columns, where their names alone do not settle them."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from jwauc.data.columns import Roles, as_texts, assign, is_open, likely, note_choice, stem, unused
+from jwauc.data.frame import Column, Frame, cell_text
+from jwauc.data.identifiers import may_be_subject
+from jwauc.data.labels import note_rare, to_factor
+from jwauc.data.reading import Names, ReadOptions
+from jwauc.data.roles import SOURCES
+from jwauc.data.table import Factor, combine
+from jwauc.data.times import to_times
+from jwauc.data.truth import are_statuses, status_of
+from jwauc.data.wide import Pattern, no_score_column
+from jwauc.errors import InputError, Notices, listing, option, quote, switched_off
+
+
+def _holds_statuses(column: Column) -> bool:
+    values = column.plain().unique().drop_null()
+    return len(values) == 2 and are_statuses([cell_text(value) for value in values.to_pylist()])
+
+
+def truth_advice(frame: Frame, tried: int | None = None) -> str:
+    """Where else the truth may be: in the header, or in another column."""
+    columns = dict(frame.readable(range(min(len(frame.names), 200))))
+    statuses = [at for at, column in columns.items() if _holds_statuses(column)]
+    sides = {status_of(c.name): c.name for at, c in columns.items() if at not in statuses}
+    if True in sides and False in sides:
+        return (
+            f" Columns {quote(sides[False])} and {quote(sides[True])} look like one for each "
+            "class. Put one under the other, with a truth column that says which is which. If "
+            f"they count subjects, give the columns rating, truth and count: see {option('count')}."
+        )
+    named = likely(frame.names, statuses, "truth")
+    others = [frame.names[at] for at in named or statuses if at != tried]
+    return f" The truth may be in {listing(others)}." if others else ""
+
+
+def _adopt_required(frame: Frame, roles: Roles, role: str, notices: Notices) -> None:
+    rivals = likely(frame.names, unused(frame.names, roles), role)
+    # "Score (CT)" beside "Score (MR)" is a wide table.
+    if rivals and [stem(frame.names[at]) for at in rivals].count(stem(frame.names[rivals[0]])) == 1:
+        roles[role] = rivals[:1]
+        if len(rivals) > 1:
+            note_choice(frame.names, rivals, role, notices)
+
+
+def _adopt_subject(frame: Frame, roles: Roles) -> None:
+    for at, column in frame.readable(likely(frame.names, unused(frame.names, roles), "subject")):
+        if may_be_subject(column):
+            roles["subject"] = [at]
+            return
+
+
+def lay_out(
+    frame: Frame, named: Mapping[str, Names], pattern: str | None, notices: Notices
+) -> tuple[Roles, Pattern | None]:
+    """The columns of each role, and for a wide table the pattern of the score columns' names."""
+    template = None if pattern is None else Pattern(pattern)
+    if template and not as_texts(named["score"]):
+        named = {**named, "score": False}
+    roles = assign(frame.names, named, notices)
+    for role in ("truth", "score"):
+        if is_open(role, named, roles):
+            _adopt_required(frame, roles, role, notices)
+    if "truth" not in roles:
+        raise InputError(
+            f"No column was recognised as the truth among {listing(frame.names, 30) or 'none'}. "
+            f"Name the column of disease status with {option('truth')}.{truth_advice(frame)}"
+        )
+    if is_open("subject", named, roles):
+        _adopt_subject(frame, roles)
+    if "score" not in roles:
+        free = [at for at in unused(frame.names, roles) if "redcap" not in stem(frame.names[at])]
+        if template is None:
+            raise no_score_column(frame, free)
+        roles["score"] = template.select(frame.names, free)
+    if template is None and len(roles["score"]) > 1:
+        template = Pattern("{marker}")
+    for role in template.fields if template else ():
+        if role in roles:
+            raise InputError(
+                f"Both column {quote(frame.names[roles[role][0]])} and the names of the score "
+                f"columns give the {role}. Leave that column out with {switched_off(role)}, or "
+                f"say what else the names hold, as in {option('pattern', '{reader}')}."
+            )
+    return roles, template
+
+
+def to_levels(column: Column, role: str, options: ReadOptions, notices: Notices) -> Factor:
+    """Read the column of a role whose cells are labels."""
+    if role == "time":
+        return to_times(column, options, notices)
+    factor = to_factor(column, role, options.labels)
+    if role in SOURCES:
+        note_rare(column, role, factor, notices)
+    return factor
+
+
+def _distinct(factors: Sequence[Factor], rows: int) -> int:
+    return int(np.count_nonzero(np.bincount(combine(factors, rows))))
+
+
+def _tells_apart(role: str, factor: Factor, others: Sequence[Factor]) -> bool:
+    """Whether a column separates rows that repeat under the others, as its role would."""
+    rows = len(factor.codes)
+    before, after = _distinct(others, rows), _distinct([*others, factor], rows)
+    if role == "unit":
+        return before < after == rows
+    # The model of a scanner, which changes between a few visits, is no marker.
+    return after > before if role == "time" else after >= 1.5 * before
+
+
+def adopt_factors(
+    frame: Frame,
+    roles: Roles,
+    factors: dict[str, Factor],
+    vacant: Sequence[str],
+    options: ReadOptions,
+    notices: Notices,
+) -> None:
+    """Give vacant roles to columns with likely names that tell a subject's rows apart."""
+    # Times come first, so that what only changes with the visit is not taken for a marker.
+    for role in sorted(set(vacant) - {"subject"}, key=["time", *SOURCES, "unit"].index):
+        rivals = likely(frame.names, unused(frame.names, roles), role)
+        for at, column in frame.readable(rivals if "subject" in factors else ()):
+            own = Notices()
+            try:
+                factor = to_levels(column, role, options, own)
+            except InputError:
+                continue  # The rows stay repeats, whose warning names the column.
+            if _tells_apart(role, factor, list(factors.values())):
+                roles[role], factors[role] = [at], factor
+                notices += own
+                break
+        if role in SOURCES and role not in roles:
+            _offer(frame, rivals, role, factors.get("subject"), notices)
+
+
+def _offer(
+    frame: Frame, rivals: Sequence[int], role: str, subject: Factor | None, notices: Notices
+) -> None:
+    """Name a column such as "model" whose groups were pooled, where no repeats show its role."""
+    if subject and len(subject.levels) < len(frame):
+        return
+    for _, column in frame.readable(rivals):
+        if 1 <= column.codes().max() < len(frame) // 2:
+            notices.add(
+                "groups_pooled",
+                f"Column {quote(column.name)} was not used, so its groups were pooled. If it "
+                f"holds the {role}, give {option(role, column.name)}; if not, "
+                f"{switched_off(role)}.",
+            )
+            return

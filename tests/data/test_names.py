@@ -1,0 +1,198 @@
+"""Names that suggest a role, and columns that behave like ids."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jwauc
+from jwauc.errors import InputError
+from jwauc.io.load import load
+
+PATIENT, VISIT = np.repeat(np.arange(1, 31), 4), np.tile(np.arange(4), 30)
+VISITS = {"truth": PATIENT % 2, "score": np.linspace(0, 1, 120)}
+LONG = {"subject": [1, 2, 1, 2], "truth": [0, 1, 0, 1], "marker": list("AABB")}
+LONG |= {"score": [1, 2, 3, 4]}
+
+
+def codes(table):
+    return [notice.code for notice in table.notices if notice.code != "unused_columns"]
+
+
+def renamed(role, name):
+    return {name if key == role else key: cells for key, cells in LONG.items()}
+
+
+@pytest.mark.parametrize("options", [{"score": ["crp", "pct"]}, {"pattern": "{marker}"}])
+def test_a_redcap_export_has_patients_and_visits(options):
+    export = {"record_id": PATIENT, "redcap_event_name": [f"visit_{v}_arm_1" for v in VISIT]}
+    export |= {"redcap_repeat_instance": [None] * 120, "diagnosis": PATIENT % 2}
+    table = load(export | {"crp": VISITS["score"], "pct": VISITS["score"]}, **options)
+    assert table.subject.codes.tolist() == 2 * (PATIENT - 1).tolist()
+    assert table.factors["time"].codes.tolist() == 2 * VISIT.tolist()
+    assert table.factors["marker"].labels == ["crp", "pct"]
+
+
+@pytest.mark.parametrize(
+    ("role", "name"),
+    [
+        *(("subject", name) for name in ("USUBJID", "SUBJID", "PatID", "accession", "Case (no.)")),
+        *(("marker", name) for name in ("model", "PARAM", "Modality (color scale)")),
+        *(("score", name) for name in ("AVAL", "Confidence score", "Result [ng/mL]")),
+        *(("truth", name) for name in ("target", "Truth (1=yes)")),
+    ],
+)
+def test_likely_names_take_their_roles(role, name):
+    table = load(renamed(role, name))
+    assert (table.columns[role], codes(table)) == (name, [])
+
+
+@pytest.mark.parametrize("name", ["Study", "study_id"])
+def test_a_study_is_a_subject_only_where_there_are_many(name):
+    assert load(VISITS | {name: PATIENT}).columns["subject"] == name
+    for trials in (PATIENT * 0, PATIENT % 3, PATIENT % 10):
+        assert "subject" not in load(VISITS | {name: trials}).columns
+
+
+def test_a_cdisc_table():
+    table = {"STUDYID": ["X"] * 8, "SUBJID": [1] * 8, "USUBJID": ["01-1", "02-1"] * 4}
+    table |= {"AVISIT": list("aaaabbbb"), "PARAM": list("xxyyxxyy"), "PARAMCD": list("XXYYXXYY")}
+    found = load(table | {"AVAL": range(8), "truth": [0, 1] * 4}).columns
+    roles = [found[role] for role in ("subject", "time", "marker", "score")]
+    assert roles == ["USUBJID", "AVISIT", "PARAM", "AVAL"]
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {"record_id": [1, 2, 3, 4], "target": [1, 0, 1, 0], "AVAL": [4, 3, 2, 1]},
+        {"model": list("abab"), "Time (min)": [5, 7, 5, 7], "Side (L/R)": list("LRLR")},
+    ],
+)
+def test_likely_names_leave_a_complete_table_alone(extra):
+    table = load(extra | LONG)
+    assert (table.columns.keys() - {"unused"}, codes(table)) == (LONG.keys(), [])
+    assert list(table.columns.values())[:4] == ["score", "truth", "subject", "marker"]
+
+
+def test_ids_that_never_repeat_may_have_a_gap():
+    assert "subject" not in load(VISITS | {"record_id": [None, *range(119)]}).columns
+
+
+@pytest.mark.parametrize(
+    ("frame", "offer"),
+    [
+        (VISITS | {"model": VISIT % 2}, "--marker model"),
+        (renamed("marker", "sequence"), "They differ in 'sequence'"),
+        (renamed("subject", "sample_id"), "It may be 'sample_id'"),
+    ],
+)
+def test_a_column_that_was_not_taken_is_offered(frame, offer):
+    assert offer in load(frame).notices[0].text
+
+
+@pytest.mark.parametrize(
+    ("frame", "message"),
+    [
+        (renamed("truth", "melanoma"), "--truth.*may be in 'melanoma'"),
+        (renamed("truth", "target") | {"diagnosis": list("abcd")}, "may be in 'target'"),
+        ({"truth": [0, 1], "Score (CT)": [1, 2], "Score (MR)": [1, 2]}, "for a wide table"),
+    ],
+)
+def test_a_refusal_offers_the_column(frame, message):
+    with pytest.raises(InputError, match=message):
+        load(frame)
+
+
+@pytest.mark.parametrize("subject", [{}, {"id": range(120)}, {"accession": range(120)}])
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("who", PATIENT),
+        ("who", np.random.default_rng(0).permutation([f"K-{n}" for n in PATIENT])),
+        ("who", np.repeat(np.arange(48), [1, 2, 3, 4] * 12)),
+        ("donor_id", [0, *range(119)]),
+    ],
+)
+def test_an_unused_column_that_repeats_like_an_id_is_named(subject, name, cells):
+    notice = load(VISITS | subject | {name: cells}).notices[0]
+    assert notice.code == "unused_id_column"
+    assert f"--subject {name}" in notice.text
+
+
+def test_patients_are_seen_behind_samples_that_repeat_by_marker():
+    once = pd.DataFrame(VISITS | {"id": range(120), "USUBJID": PATIENT})
+    table = load(pd.concat([once.assign(marker="A"), once.assign(marker="B")]))
+    assert "'USUBJID' repeats like an id, with 30 values for 120" in table.notices[0].text
+
+
+def test_repeats_are_seen_in_a_long_table():
+    who = np.random.default_rng(0).permutation(np.arange(12_000) // 2)
+    table = load({"truth": who % 2, "score": who, "who": who, "x": who % 50})
+    assert codes(table) == ["unused_id_column"]
+
+
+@pytest.mark.parametrize("rows", [20, 60, 400])
+def test_covariates_and_scores_are_not_taken_for_ids(rows):
+    rng = np.random.default_rng(rows)
+    truth = np.arange(rows) < rows / 3
+    frame = {"truth": truth, "score": rng.normal(size=rows), "sex": rng.choice(list("FM"), rows)}
+    frame |= {"site_id": np.arange(rows) // 4, "age": 40 + np.arange(rows) // 2}
+    for name, spread in enumerate((2, 5, 15, 50, 500)):
+        frame[f"x{name}"] = (spread * (rng.normal(5, 1, rows) + 1.5 * truth)).round()
+    assert codes(load(frame)) == []
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"reader": "subject"},
+        {"marker": "subject"},
+        {"reader": "subject", "subject": "reader"},
+    ],
+)
+def test_ids_in_another_role_are_named_as_the_cause(options):
+    role = next(iter(options))
+    with pytest.raises(
+        InputError, match=f"'subject' was taken as the {role}, but looks like an id"
+    ):
+        load(jwauc.example("readers"), **options)
+
+
+def test_subjects_swapped_with_times_are_pointed_out():
+    table = load(jwauc.example("longitudinal"), subject="time", time="subject")
+    assert codes(table)[0] == "roles_swapped"
+
+
+def test_a_marker_that_follows_the_truth_is_named_as_the_cause():
+    with pytest.raises(InputError, match="No marker has both classes, so 'treatment' looks like"):
+        jwauc.Study(VISITS | {"treatment": PATIENT % 2}).split()
+
+
+def test_a_score_swapped_with_the_truth_is_named():
+    with pytest.raises(InputError, match="may be in 'truth'"):
+        load(VISITS, truth="score", score="truth")
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#WERT!", "####", "-Inf", "None", np.inf])
+def test_what_stands_for_no_subject_is_refused(cell):
+    with pytest.raises(InputError, match=r"subject is missing.*row 1"):
+        load({"subject": [1.0, cell], "truth": [0, 1], "score": [1, 2]})
+
+
+@pytest.mark.parametrize(
+    ("cells", "labels"),
+    [
+        (["1E+00", "1", "2"], ["1", "2"]),
+        (["1.00E+00", "1.20E+01", "1.23E+02"], ["1", "12", "123"]),
+        (["99999", "1e+05", "100001"], ["99999", "100000", "100001"]),
+        (["#1", "#2", "INF-1"], ["#1", "#2", "INF-1"]),
+    ],
+)
+def test_subjects_that_lost_no_digits_are_read(cells, labels):
+    assert load({"subject": cells, "truth": [1] * 3, "score": range(3)}).subject.labels == labels
+
+
+@pytest.mark.parametrize("cell", ["1.23E+03", "1.23457e+06", "1E+15"])
+def test_subjects_that_may_have_lost_digits_are_refused(cell):
+    with pytest.raises(InputError, match="lost digits"):
+        load({"subject": ["999999", cell], "truth": [0, 1], "score": [1, 2]})
