@@ -107,16 +107,17 @@ def _ranked(rows: np.ndarray, table: Table) -> tuple[Side, Side]:
 def _remedy(table: Table, label: Label) -> str:
     """What to do about a curve with one class: a factor that settles the truth is the cause."""
     diseased = table.classes().diseased
+    bins = f"Make wider bins of time with {option('time_bins')}, or pool the times."
     for role in label.levels() if 0 < diseased.sum() < len(diseased) else ():
-        factor = table.factors[role]
-        if role != "time" and not mixed_levels(factor, diseased):
-            return (
+        if not mixed_levels(table.factors[role], diseased):
+            cause = (
                 f"No {role} has both classes, so {quote(table.columns.get(role, role))} looks like "
-                f"an id or a group of subjects. Name another column with {option(role)}, or give "
-                f"{switched_off(role)}."
+                f"an id or a group of subjects. If it is, name another column with {option(role)}, "
+                f"or give {switched_off(role)}."
             )
+            return f"{bins} {cause}" if role == "time" else cause
     if label.time is not None:
-        return f"Make wider bins of time with {option('time_bins')}, or pool the times."
+        return bins
     return f"Check the truth and {option('positive')}, or leave those rows out."
 
 

@@ -5,6 +5,7 @@ of its limit. No value is made up, and what needs one, such as a panel, refuses 
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -29,38 +30,17 @@ _BELOW, _ABOVE = "bl?l?o?q|bql|bdl|bl?od", "al?oq|alq|aql|auloq"
 _INCLUSIVE = ".?[=≤≦⩽≥≧⩾].*"
 
 
-def _refuse_overlap(
-    column: Column,
-    values: NDArray[np.float64],
-    bounded: NDArray[np.bool_],
-    inclusive: NDArray[np.bool_],
-    groups: NDArray[np.integer],
-) -> None:
-    """Every other score of a group must reach each of its lower limits."""
-    others = np.flatnonzero(~bounded & ~np.isnan(values))
-    least = np.full(groups.max() + 1, np.inf)
-    np.minimum.at(least, groups[others], values[others])
-    least = least[groups]
-    unsure = bounded & ((least < values) | (inclusive & (least == values)) | (least == -np.inf))
-    if unsure.any():
-        row = unsure.argmax()
-        other = others[(groups[others] == groups[row]) & (values[others] == least[row])][0]
-        raise InputError(
-            f"Cannot rank {column.cell(row)}: it could lie on either side of, or equal, "
-            f"{column.cell(other)}. Write every score of that marker that is beyond this limit as "
-            f"the same bound, or leave the bounds out with {option('missing')}. If the two belong "
-            f"to different markers, name their column with {option('marker')}."
-        )
+class Typed(NamedTuple):
+    """A column's numbers, of which some may be limits."""
+
+    column: Column
+    values: NDArray[np.float64]
+    """NaN for a limit that is only named, as in <LOD."""
+    sides: NDArray[np.int8] | None = None
+    """-1 for a score below its limit, 1 for one above, and 0 for a measured one."""
 
 
-def read_bounded(
-    column: Column,
-    decimal: str | None,
-    missing: Sequence[str],
-    remedy: str,
-    groups: Groups,
-    notices: Notices,
-) -> NDArray[np.float64]:
+def read_bounded(column: Column, decimal: str | None, missing: Sequence[str], remedy: str) -> Typed:
     """Read a column of text in which some scores may be bounds."""
     text = pc.utf8_lower(column.plain())
     text = pc.if_else(is_among(text, missing), pa.scalar(None, text.type), text)
@@ -72,16 +52,44 @@ def read_bounded(
     # A limit is parsed with the measured scores, so that they share a decimal mark.
     values = parse_text(column, bare, decimal, (), remedy)
     values = np.where(below | above, values, without_codes(values, missing))
+    return Typed(column, values, above.astype(np.int8) - below)
 
-    codes, inclusive = combine(groups, len(values)), matches(text, _INCLUSIVE)
-    for sign, bounded, side in ((1, below, "below"), (-1, above, "above")):
-        if bounded.any():
-            _refuse_overlap(column, sign * values, bounded, inclusive, codes)
-            spelled = column.plain().filter(bounded).unique().to_pylist()
+
+def _refuse_overlap(bounded: Typed, side: int, other: Typed, groups: NDArray[np.integer]) -> None:
+    """Within a group, every other score must lie on the measured side of each limit."""
+    limits, values = -side * bounded.values, -side * other.values
+    rest = np.flatnonzero(~np.isnan(values) & (other.sides != side))
+    least = np.full(groups.max() + 1, np.inf)
+    np.minimum.at(least, groups[rest], values[rest])
+    least, inclusive = least[groups], matches(bounded.column.plain(), _INCLUSIVE)
+    unsure = (least < limits) | (inclusive & (least == limits)) | (least == -np.inf)
+    if (unsure := unsure & (bounded.sides == side)).any():
+        row = unsure.argmax()
+        rival = rest[(groups[rest] == groups[row]) & (values[rest] == least[row])][0]
+        raise InputError(
+            f"Cannot rank {bounded.column.cell(row)}: it could lie on either side of, or equal, "
+            f"{other.column.cell(rival)}. Write every score of that marker that is beyond this "
+            f"limit as the same bound, or leave the bounds out with {option('missing')}. If the "
+            f"two belong to different markers, name their column with {option('marker')}."
+        )
+
+
+def ranked(
+    own: Typed, pooled: Sequence[Typed], groups: Groups, notices: Notices
+) -> NDArray[np.float64]:
+    """A column's scores, if its bounds have a certain place among those pooled with it."""
+    if own.sides is None:
+        return own.values
+    codes = combine(groups, len(own.values))
+    for side, word in ((-1, "below"), (1, "above")):
+        if (bounded := own.sides == side).any():
+            for other in pooled:
+                _refuse_overlap(own, side, other, codes)
+            spelled = own.column.plain().filter(bounded).unique().to_pylist()
             notices.add(
                 "detection_limit",
-                f"Column {quote(column.name)} has {counted(int(bounded.sum()), 'score')} beyond a "
-                f"limit ({listing(spelled, 4)}), ranked {side} all measured scores of their "
-                f"marker and tied with each other. They are held and written as {-sign * np.inf}.",
+                f"Column {quote(own.column.name)} has {counted(int(bounded.sum()), 'score')} "
+                f"beyond a limit ({listing(spelled, 4)}), ranked {word} all measured scores of "
+                f"their marker and tied with each other. They are held as {side * np.inf}.",
             )
-    return np.select([below, above], [-np.inf, np.inf], values)
+    return np.where(own.sides == 0, own.values, np.copysign(np.inf, own.sides))

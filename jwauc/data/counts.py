@@ -23,14 +23,16 @@ def _as_factor(column: Column) -> Factor:
 
 
 def _tabulated(frame: Frame, roles: Roles, share: float) -> bool:
-    """Whether no row repeats another, although at most a share of the scores are different."""
+    """Whether no row repeats another, yet without their truth at most a share are different."""
     if len(frame) > _LONGEST or len(frame) < 3:
         return False
-    if any(frame.column(at).codes().max() + 1 > share * len(frame) for at in roles["score"]):
-        return False
-    used = [at for role, each in roles.items() if role != "subject" for at in each]
+    used = [at for role, each in roles.items() if role != "truth" for at in each]
     codes = combine((_as_factor(frame.column(at)) for at in used), len(frame))
-    return bool(np.bincount(codes).max() == 1)
+    truth = _as_factor(frame.column(roles["truth"][0]))
+    kinds, rows = (
+        len(np.unique(each)) for each in (codes, codes * len(truth.levels) + truth.codes)
+    )
+    return rows == len(frame) and kinds <= share * len(frame)
 
 
 def _numbers(column: Column, decimal: str | None) -> NDArray[np.float64] | None:

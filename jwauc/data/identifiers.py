@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
@@ -19,8 +20,8 @@ from jwauc.errors import InputError, Notice, Notices, option, quote, switched_of
 _FEW = 8
 """With fewer distinct values, a column is taken for a category unless its name says otherwise."""
 _SAMPLE, _SEARCHED = 2000, 200
-_VAGUE = re.compile("study|exam|record$|individual$|pt$|pat$")
-"""Names of a subject that may also be those of a trial, or of a test such as prothrombin time."""
+_VAGUE = re.compile("study|exam|accession|record$|individual$|pt$|pat$")
+"""Names of a subject that may also be those of a trial, a specimen or prothrombin time."""
 _PERSON = re.compile("u?subj|patient|participant|person|mrn")
 _ATTRIBUTE = re.compile(
     r"\b(?:age|alter|edad|sex|gender|race|weight|height|bmi|years?|yrs?|months?|weeks?|days?|date"
@@ -71,7 +72,7 @@ def _could_be_ids(values: pa.Array) -> bool:
     return is_number(values) and bool((np.floor(to_numpy(values)) == to_numpy(values)).all())
 
 
-def may_be_subject(column: Column) -> bool:
+def may_be_subject(column: Column, truth: Column) -> bool:
     """Whether the cells bear out a name such as "record_id" or "study"."""
     codes = _label_codes(column)
     known, distinct = np.count_nonzero(codes >= 0), int(codes.max(initial=-1)) + 1
@@ -85,9 +86,12 @@ def may_be_subject(column: Column) -> bool:
         return True
     if name in ("pt", "pat") and _numbers(values) is not None:
         return False
-    # Trials are few and large. Subjects are many, with few rows each or the same number.
-    sizes = np.bincount(codes[codes >= 0])
-    return distinct == known or (distinct >= _FEW and sizes.mean() <= distinct / 2)
+    # A trial has both classes, and so do the gaps in a column that is not filled "as above".
+    codes = codes[np.maximum.accumulate(np.where(codes >= 0, np.arange(len(codes)), 0))]
+    status = truth.codes()
+    pairs = pd.unique((codes * np.int64(status.max() + 1) + status)[status >= 0])
+    one_truth = len(pairs) <= distinct and codes[0] >= 0
+    return bool(one_truth and (distinct >= _FEW or known <= distinct**2))
 
 
 def _repeats_like_ids(

@@ -1,10 +1,21 @@
 """The roles of a frame's columns, where their names alone do not settle them."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from jwauc.data.columns import Roles, as_texts, assign, is_open, likely, note_choice, stem, unused
+from jwauc.data.columns import (
+    Roles,
+    as_texts,
+    assign,
+    is_open,
+    likely,
+    note_choice,
+    spellings,
+    stem,
+    unused,
+)
 from jwauc.data.frame import Column, Frame, cell_text
 from jwauc.data.identifiers import may_be_subject
 from jwauc.data.labels import note_rare, to_factor
@@ -38,8 +49,17 @@ def truth_advice(frame: Frame, tried: int | None = None) -> str:
     return f" The truth may be in {listing(others)}." if others else ""
 
 
+def _recodes(name: str) -> bool:
+    """Whether a remark, as in "Status (1 = alive)", may give the codes another meaning."""
+    said = re.search(r"1 ?[=:] ?(\w+)|(\w+) ?[=:] ?1", name)
+    return (
+        not status_of(said[1] or said[2]) if said else bool(re.search(r"\d ?[=:]|[=:] ?\d", name))
+    )
+
+
 def _adopt_required(frame: Frame, roles: Roles, role: str, notices: Notices) -> None:
     rivals = likely(frame.names, unused(frame.names, roles), role)
+    rivals = [at for at in rivals if role != "truth" or not _recodes(frame.names[at])]
     # "Score (CT)" beside "Score (MR)" is a wide table.
     if rivals and [stem(frame.names[at]) for at in rivals].count(stem(frame.names[rivals[0]])) == 1:
         roles[role] = rivals[:1]
@@ -49,7 +69,7 @@ def _adopt_required(frame: Frame, roles: Roles, role: str, notices: Notices) -> 
 
 def _adopt_subject(frame: Frame, roles: Roles) -> None:
     for at, column in frame.readable(likely(frame.names, unused(frame.names, roles), "subject")):
-        if may_be_subject(column):
+        if may_be_subject(column, frame.column(roles["truth"][0])):
             roles["subject"] = [at]
             return
 
@@ -143,10 +163,18 @@ def _offer(
     frame: Frame, rivals: Sequence[int], role: str, subject: Factor | None, notices: Notices
 ) -> None:
     """Name a column such as "model" whose groups were pooled, where no repeats show its role."""
-    if subject and len(subject.levels) < len(frame):
-        return
     for _, column in frame.readable(rivals):
-        if 1 <= column.codes().max() < len(frame) // 2:
+        codes = column.codes() + 1
+        if (
+            subject
+            and len(subject.levels) < len(frame)
+            and stem(column.name) not in spellings(role)
+        ):
+            # What never changes over a subject's rows describes the subject, as a scanner's model.
+            groups = Factor(codes, np.arange(codes.max() + 1))
+            if _distinct([subject, groups], len(frame)) == len(subject.levels):
+                continue
+        if 2 <= codes.max() <= len(frame) // 2:
             notices.add(
                 "groups_pooled",
                 f"Column {quote(column.name)} was not used, so its groups were pooled. If it "

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jwauc.data.bounds import Groups, read_bounded
+from jwauc.data.bounds import Typed, ranked, read_bounded
 from jwauc.data.frame import Column, is_number, is_text, to_numpy
 from jwauc.data.numerals import NotANumber, is_among, parse_text, without_codes
 from jwauc.errors import InputError, Notices, listing, option, quote
@@ -47,7 +47,7 @@ def _ranks(column: Column, missing: Sequence[str], notices: Notices) -> NDArray[
 
 def _note_codes(column: Column, scores: NDArray[np.float64], notices: Notices) -> None:
     """Point out a score such as 999 that stands far from the rest."""
-    for extreme in {np.fmin.reduce(scores), np.fmax.reduce(scores)}:
+    for extreme in {np.fmin.reduce(scores, initial=0), np.fmax.reduce(scores, initial=0)}:
         if abs(extreme) in (99, 999, 9999, 99999):
             rest = np.abs(scores[(scores != extreme) & ~np.isnan(scores)])
             if rest.size and rest.max() < abs(extreme) / 5:
@@ -58,29 +58,33 @@ def _note_codes(column: Column, scores: NDArray[np.float64], notices: Notices) -
                 )
 
 
-def to_scores(
-    column: Column,
-    decimal: str | None,
-    missing: Sequence[str],
-    notices: Notices,
-    groups: Groups = (),
-) -> NDArray[np.float64]:
-    """Read a column of scores. Those that share a level of every one of `groups` share a scale."""
+def read_scores(
+    column: Column, decimal: str | None, missing: Sequence[str], notices: Notices
+) -> Typed:
+    """Read a column of scores: numbers and bounds, or the ranks of an ordered categorical."""
     if pa.types.is_dictionary(column.values.type) and column.values.type.ordered:
         levels = column.values.dictionary
         if not (is_number(levels) and (np.diff(to_numpy(levels).astype(float)) > 0).all()):
-            return _ranks(column, missing, notices)
+            return Typed(column, _ranks(column, missing, notices))
     remedy = (
         "A score must be a number, or in Python an ordered categorical. Write one beyond a "
         "detection limit as <0.5, >1000 or <LOD. If the cell marks a read not made, name it with "
         f"{option('missing')}."
     )
     try:
-        scores = measured = to_numbers(column, decimal, missing, remedy)
+        typed = Typed(column, measured := to_numbers(column, decimal, missing, remedy))
     except NotANumber:
         if not is_text(column.plain()):
             raise
-        scores = read_bounded(column, decimal, missing, remedy, groups, notices)
-        measured = np.where(np.isinf(scores), np.nan, scores)
+        typed = read_bounded(column, decimal, missing, remedy)
+        measured = np.where(typed.sides == 0, typed.values, np.nan)
     _note_codes(column, measured, notices)
-    return scores
+    return typed
+
+
+def to_scores(
+    column: Column, decimal: str | None, missing: Sequence[str], notices: Notices
+) -> NDArray[np.float64]:
+    """Read a column whose scores are all on one scale."""
+    typed = read_scores(column, decimal, missing, notices)
+    return ranked(typed, [typed], (), notices)

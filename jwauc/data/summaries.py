@@ -36,7 +36,6 @@ _WHOSE = (
 )
 _REMARK = rf"(?:[ _](?:{_WHOSE}))?[ .:*]*(?:(?:[(\[=±/:]|\+/?-| of | for ).*)?"
 _EDGE, _SEARCHED, _SHOWN = 100, 200, 8
-_OWN = ("score", "truth")
 
 
 def _pattern(words: str) -> str:
@@ -73,7 +72,11 @@ def _find(column: Column, role: str | None, first: bool) -> tuple[Mask, Mask]:
     numbered = len(rest) > 0 and matches(rest, r"(?s).*\d.*").mean() > 0.9
     distinct = 0 if role else len(rest.unique())
     of_rows = role == "subject" or (first and distinct > len(rest) / 8 + 3)
-    anywhere = of_rows or distinct > min(len(text), 50 * _EDGE) / 2 or (numbered and role in _OWN)
+    anywhere = (
+        of_rows
+        or distinct > min(len(text), 50 * _EDGE) / 2
+        or (numbered and role in ("score", "truth"))
+    )
     if not anywhere:
         # A word that recurs is a category, such as N for no, or SD for stable disease.
         codes = to_numpy(text.filter(marked).dictionary_encode().indices)
@@ -124,7 +127,7 @@ def summary_rows(frame: Frame, roles: Roles, keep: bool, notices: Notices) -> Ma
     where = np.zeros(len(frame), np.int32)
     for at in _candidates(frame, roles):
         certain, possible = _find(frame.column(at), role_of.get(at), at == 0)
-        if certain.any() and "subject" in roles and role_of.get(at) not in (*_OWN, "subject"):
+        if certain.any() and "subject" in roles and at not in role_of:
             # A row with an id of its own is a subject, whatever a note beside it says.
             named = ~frame.column(roles["subject"][0]).blank()
             certain, possible = certain & ~named, possible | (certain & named)

@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 
 from jwauc.data import limits
 from jwauc.data.agreement import check_agreement, count_markers
+from jwauc.data.bounds import ranked
 from jwauc.data.columns import Roles, as_texts, is_open, unused
 from jwauc.data.counts import copies, counted_rows
 from jwauc.data.frame import Column, Frame, release_memory
 from jwauc.data.identifiers import check_roles, named_like_ids, note_repeats
 from jwauc.data.labels import to_factor
 from jwauc.data.layout import adopt_factors, lay_out, to_levels, truth_advice
-from jwauc.data.numeric import to_numbers, to_scores
+from jwauc.data.numeric import read_scores, to_numbers
 from jwauc.data.outcomes import Truth
 from jwauc.data.reading import ReadOptions
 from jwauc.data.roles import LABELLING, SOURCES, Columns
@@ -55,7 +56,7 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
     check_roles(column, factors, truth, notices)
     markers = count_markers(factors, len(frame))
     limits.check_markers(markers * count_markers(by_column, width))
-    scores = _scores(frame, roles, factors, options, notices)
+    scores = _scores(list(map(frame.column, roles["score"])), factors, by_column, options, notices)
     release_memory()
     weights = None
     if "sample_weight" in column:
@@ -124,11 +125,21 @@ def _truth(
 
 
 def _scores(
-    frame: Frame, roles: Roles, factors: dict[str, Factor], options: ReadOptions, notices: Notices
+    columns: list[Column],
+    factors: dict[str, Factor],
+    by_column: dict[str, Factor],
+    options: ReadOptions,
+    notices: Notices,
 ) -> list[NDArray[np.float64]]:
-    sources = [factors[role] for role in SOURCES if role in factors]
-    reading = options.decimal, as_texts(options.missing), notices, sources
-    scores = [to_scores(frame.column(at), *reading) for at in roles["score"]]
+    missing = as_texts(options.missing)
+    typed = [read_scores(column, options.decimal, missing, notices) for column in columns]
+    # Each marker and reader has its own detection limits, but its visits are pooled.
+    down = [factors[role] for role in SOURCES if role in factors]
+    across = combine(map(by_column.get, SOURCES), len(typed))
+    scores = [
+        ranked(own, [typed[at] for at in np.flatnonzero(across == source)], down, notices)
+        for own, source in zip(typed, across, strict=True)
+    ]
     if all(np.isnan(part).all() for part in scores):
         raise InputError(f"Every score is missing. Check the column named by {option('score')}.")
     return scores

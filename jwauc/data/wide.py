@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from jwauc.data.frame import Frame, as_frame, cell_text
-from jwauc.data.numeric import to_scores
+from jwauc.data.numeric import read_scores
 from jwauc.data.roles import FACTORS
 from jwauc.errors import InputError, Notices, listing, option, quote
 
@@ -68,10 +68,10 @@ class Pattern:
 
 
 def _holds_numbers(frame: Frame, position: int) -> bool:
-    for decimal in ".,":
+    for decimal in ".," if len(frame) else "":
         try:
             column = frame.column(position)
-            to_scores(column, decimal, (), Notices())
+            read_scores(column, decimal, (), Notices())
         except InputError:
             continue
         return bool(column.name) and not column.blank().all()

@@ -55,6 +55,13 @@ def test_each_marker_has_its_own_limit():
         load(long, marker=False)
 
 
+def test_the_visits_of_a_wide_table_share_their_limits():
+    wide = {"truth": [0, 1], "a_1": ["<1", "2"], "a_2": [0.5, 3]}
+    assert load(wide, pattern="a_{marker}").score[0] == -INF
+    with pytest.raises(InputError, match=r"Cannot rank '<1'.*'0.5' in row 0, column 'a_2'"):
+        load(wide, pattern="{marker}_{time}")
+
+
 @pytest.mark.parametrize("direction", ["higher", "lower"])
 def test_bounds_rank_as_numbers_beyond_them_would_and_are_written_so(direction, tmp_path):
     def ranks(study):

@@ -49,7 +49,7 @@ def test_likely_names_take_their_roles(role, name):
 @pytest.mark.parametrize("name", ["Study", "study_id"])
 def test_a_study_is_a_subject_only_where_there_are_many(name):
     assert load(VISITS | {name: PATIENT}).columns["subject"] == name
-    for trials in (PATIENT * 0, PATIENT % 3, PATIENT % 10):
+    for trials in (PATIENT * 0, PATIENT % 2, PATIENT // 2):
         assert "subject" not in load(VISITS | {name: trials}).columns
 
 
@@ -74,7 +74,9 @@ def test_likely_names_leave_a_complete_table_alone(extra):
     assert list(table.columns.values())[:4] == ["score", "truth", "subject", "marker"]
 
 
-def test_ids_that_never_repeat_may_have_a_gap():
+def test_ids_that_never_repeat_may_have_gaps():
+    of_cases = [f"S{row}" if ill else None for row, ill in enumerate(VISITS["truth"])]
+    assert "subject" not in load(VISITS | {"accession": of_cases}).columns
     assert "subject" not in load(VISITS | {"record_id": [None, *range(119)]}).columns
 
 
@@ -82,6 +84,7 @@ def test_ids_that_never_repeat_may_have_a_gap():
     ("frame", "offer"),
     [
         (VISITS | {"model": VISIT % 2}, "--marker model"),
+        (renamed("marker", "model") | {"session": [1, 2, 2, 1]}, "--marker model"),
         (renamed("marker", "sequence"), "They differ in 'sequence'"),
         (renamed("subject", "sample_id"), "It may be 'sample_id'"),
     ],
@@ -95,6 +98,7 @@ def test_a_column_that_was_not_taken_is_offered(frame, offer):
     [
         (renamed("truth", "melanoma"), "--truth.*may be in 'melanoma'"),
         (renamed("truth", "target") | {"diagnosis": list("abcd")}, "may be in 'target'"),
+        (renamed("truth", "Status (1 = healthy)"), "may be in 'Status"),
         ({"truth": [0, 1], "Score (CT)": [1, 2], "Score (MR)": [1, 2]}, "for a wide table"),
     ],
 )

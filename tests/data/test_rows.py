@@ -52,6 +52,7 @@ def test_summaries_are_left_out_and_reported(first, place, extra):
         ["score,truth", "1,0", "Total,0", "2,1", "Total,1"],
         ["sex,truth,score", "F,0,1", "M,1,2", "Average,1,1.5", "Source: a registry,,"],
         ["id,truth,score,note", "1,0,1,", "2,1,2,", ",1,2,Maximum"],
+        ["test,id,truth,score", "A,1,0,1", "A,2,1,2", "Total,3,1,3"],
         ["id,truth,score", "1,0,1", "Control mean,0,1", "2,1,2"],
     ],
 )
@@ -128,6 +129,11 @@ def test_a_doubtful_count_is_pointed_out_and_not_used(frame):
     table = load(frame)
     assert (len(table.score), "--count" in said(table, "unused_count_column")) == (10, True)
     assert not said(load(frame, count=False), "unused_count_column")
+
+
+def test_patients_whose_ratings_all_differ_are_no_frequency_table():
+    frame = RATINGS | {"b": [1, 1, 2, 2, 3, 3, 4, 4, 5, 4], "count": COUNTS}
+    assert len(load(frame, score=["rating", "b"]).subject.levels) == 10
 
 
 def test_a_count_may_be_the_score():
