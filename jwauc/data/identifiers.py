@@ -23,6 +23,7 @@ _SAMPLE, _SEARCHED = 2000, 200
 _VAGUE = re.compile("study|exam|accession|record$|individual$|pt$|pat$")
 """Names of a subject that may also be those of a trial, a specimen or prothrombin time."""
 _PERSON = re.compile("u?subj|patient|participant|person|mrn")
+_CODE = re.compile("(?:subject|patient|participant|person|case|pat|pt) ?(?:code|key|ref|index)")
 _ATTRIBUTE = re.compile(
     r"\b(?:age|alter|edad|sex|gender|race|weight|height|bmi|years?|yrs?|months?|weeks?|days?|date"
     r"|time|visit|event|instance|site|cent(?:er|re)|hospital|clinic|institution|country|state|city"
@@ -41,6 +42,7 @@ def named_like_ids(names: Sequence[str], among: Sequence[int]) -> list[int]:
     known = likely(names, among, "subject")
     words = {at: _words(names[at]) for at in among if at not in known}
     ids = [at for at in words if re.search(r"\b(?:u?u?id|identifier|mrn)$", words[at])]
+    ids += [at for at in words if at not in ids and _CODE.fullmatch(words[at])]
     return known + [at for at in ids if not _ATTRIBUTE.search(words[at])]
 
 
@@ -105,7 +107,7 @@ def _repeats_like_ids(
     codes, truth = codes[known], truth[known]
     sizes = np.bincount(codes)
     distinct, repeated = len(sizes), np.count_nonzero(sizes > 1)
-    if not repeated or distinct < (3 if named else _FEW):
+    if not repeated or distinct < (3 if named else 5):
         return None
     if sizes.mean() > curves * distinct * (2 if named else 1):
         return None
@@ -119,7 +121,10 @@ def _by_design(values: pa.Array, groups: Factor, truth: NDArray[np.bool_]) -> bo
     """An age or a score repeats by chance: unevenly, in any order and in both classes."""
     sizes = np.bincount(groups.codes)
     distinct, repeated = len(sizes), np.count_nonzero(sizes > 1)
-    if np.bincount(sizes)[2:].max() > 0.85 * distinct:
+    even = np.bincount(sizes)[2:].max() > 0.85 * distinct
+    if distinct < _FEW:
+        return bool(even) and not mixed_levels(groups, truth)
+    if even:
         return True
     numbers = _numbers(values)
     serial = numbers is None or distinct > np.ptp(numbers)

@@ -44,6 +44,9 @@ def truth_advice(frame: Frame, tried: int | None = None) -> str:
             "class. Put one under the other, with a truth column that says which is which. If "
             f"they count subjects, give the columns rating, truth and count: see {option('count')}."
         )
+    # A truth with a gap or with two unknown labels is still the likeliest.
+    if tried is not None and frame.column(tried).codes().max() < 2:
+        return ""
     named = likely(frame.names, statuses, "truth")
     others = [frame.names[at] for at in named or statuses if at != tried]
     return f" The truth may be in {listing(others)}." if others else ""

@@ -35,6 +35,7 @@ _WHOSE = (
     "|healthy|diseased|patients|subjects|positives?|negatives?"
 )
 _REMARK = rf"(?:[ _](?:{_WHOSE}))?[ .:*]*(?:(?:[(\[=±/:]|\+/?-| of | for ).*)?"
+_DIGIT, _FIGURES = r"(?s).*\d.*", r"[-+\d.,eE]*"
 _EDGE, _SEARCHED, _SHOWN = 100, 200, 8
 
 
@@ -46,11 +47,28 @@ def _marked(text: pa.Array) -> Mask:
     """The cells that hold a summary's name. Most end in a digit, and are passed over quickly."""
     worded = ~to_numpy(pc.ascii_is_decimal(pc.utf8_slice_codeunits(text, -1)).fill_null(True))
     near = np.unique(np.r_[:_EDGE, -_EDGE:0] % len(text))
-    worded[near] = matches(text.take(near), r"(?s).*[^-+\d.,eE].*")
+    worded[near] = ~matches(text.take(near).fill_null(""), _FIGURES)
     if worded.any():
         words = "|".join([_SURE, _DOUBTFUL, *_QUANTILES.values()])
         worded[worded] = matches(text.filter(worded), _pattern(words))
     return worded
+
+
+def _numbered(text: pa.Array) -> bool:
+    return int(matches(text, _DIGIT).sum()) >= 0.9 * len(text)
+
+
+def _strays(text: pa.Array, sure: Mask) -> Mask:
+    """Words at either end of numbered ids, which may be summaries in a language not known here."""
+    strays = np.zeros(len(text), bool)
+    for end in (np.arange(len(text))[:_EDGE], np.arange(len(text))[::-1][:_EDGE]):
+        cells = text.take(end)
+        worded = ~matches(cells, _DIGIT) & to_numpy(cells.is_valid())
+        outer = np.logical_and.accumulate(worded | sure[end])
+        inner = cells.filter(~outer & ~sure[end]).drop_null()
+        if len(inner) > max(4, outer.sum()) and _numbered(inner):
+            strays[end[outer]] = True
+    return strays
 
 
 def _runs(marked: Mask) -> Iterator[NDArray[np.intp]]:
@@ -63,20 +81,20 @@ def _find(column: Column, role: str | None, first: bool) -> tuple[Mask, Mask]:
     text = column.plain()
     marked = _marked(text)
     sure, doubtful = np.zeros((2, len(text)), bool)
-    if not marked.any():
+    # Among scores a word is a fault, as "total" for an occlusion, unless labels would stand there.
+    if not marked.any() or (role == "score" and not first):
         return sure, doubtful
     rest = text.filter(~marked).drop_null()[: 50 * _EDGE]
     for shape in _QUANTILES:
         if role not in ("subject", None) or not len(rest) or matches(rest, f"(?i){shape}").any():
             marked &= ~matches(text, f"(?i){shape}")
-    numbered = len(rest) > 0 and matches(rest, r"(?s).*\d.*").mean() > 0.9
+    numbered = _numbered(rest)
     distinct = 0 if role else len(rest.unique())
-    of_rows = role == "subject" or (first and distinct > len(rest) / 8 + 3)
-    anywhere = (
-        of_rows
-        or distinct > min(len(text), 50 * _EDGE) / 2
-        or (numbered and role in ("score", "truth"))
+    of_rows = role == "subject" or (
+        first and not role and distinct >= min(len(rest), len(rest) / 8 + 4)
     )
+    names = distinct > min(len(text), 50 * _EDGE) / 2 and not matches(rest, _FIGURES).any()
+    anywhere = of_rows or names or (numbered and role in ("score", "truth"))
     if not anywhere:
         # A word that recurs is a category, such as N for no, or SD for stable disease.
         codes = to_numpy(text.filter(marked).dictionary_encode().indices)
@@ -90,7 +108,7 @@ def _find(column: Column, role: str | None, first: bool) -> tuple[Mask, Mask]:
             continue
         if plain[rows].any() or (several and (edge or numbered)) or (of_rows and edge and numbered):
             sure[rows] = True
-        elif of_rows and (edge or numbered or several):
+        elif (of_rows and (edge or numbered or several)) or not len(rest):
             doubtful[rows] = True
     if numbered and sure.any():
         # Under each marker's rows, too, a lone "Max" among numbered ids is no patient.
@@ -127,6 +145,10 @@ def summary_rows(frame: Frame, roles: Roles, keep: bool, notices: Notices) -> Ma
     where = np.zeros(len(frame), np.int32)
     for at in _candidates(frame, roles):
         certain, possible = _find(frame.column(at), role_of.get(at), at == 0)
+        if role_of.get(at) == "subject" or (
+            at == 0 and at not in role_of and "subject" not in roles
+        ):
+            possible |= _strays(frame.column(at).plain(), certain)
         if certain.any() and "subject" in roles and at not in role_of:
             # A row with an id of its own is a subject, whatever a note beside it says.
             named = ~frame.column(roles["subject"][0]).blank()

@@ -119,9 +119,7 @@ def _truth(
     try:
         return to_truth(frame.column(at), positive, negative, notices, subject)
     except InputError as error:
-        if not frame.column(at).blank().any() and len(frame.column(at).plain().unique()) > 2:
-            raise InputError(f"{error}{truth_advice(frame, at)}") from None
-        raise
+        raise InputError(f"{error}{truth_advice(frame, at)}") from None
 
 
 def _scores(

@@ -114,6 +114,7 @@ def test_a_refusal_offers_the_column(frame, message):
         ("who", PATIENT),
         ("who", np.random.default_rng(0).permutation([f"K-{n}" for n in PATIENT])),
         ("who", np.repeat(np.arange(48), [1, 2, 3, 4] * 12)),
+        ("patient_code", [0, *range(119)]),
         ("donor_id", [0, *range(119)]),
     ],
 )

@@ -49,6 +49,7 @@ def test_summaries_are_left_out_and_reported(first, place, extra):
     "lines",
     [
         ["truth,score", "0,1", "1,2", "Mean,1.5"],
+        [",truth,score", ",0,1", ",1,2", "Max,1,2"],
         ["score,truth", "1,0", "Total,0", "2,1", "Total,1"],
         ["sex,truth,score", "F,0,1", "M,1,2", "Average,1,1.5", "Source: a registry,,"],
         ["id,truth,score,note", "1,0,1,", "2,1,2,", ",1,2,Maximum"],
@@ -66,6 +67,20 @@ def test_a_patient_called_max_stays():
     assert (len(inside.subject.levels), inside.notices) == (7, ())
     assert len(last.subject.levels) == 7
     assert "'Max' in row 8" in said(last, "summary_like_subject")
+
+
+@pytest.mark.parametrize("first", ["id", "name"])
+def test_an_unknown_word_under_numbered_ids_is_pointed_out(first):
+    table = wide(first, [*BODY, "Mean,1,2,3", "Povprečje,1,2,3"])
+    assert len(table.subject.levels) == 7
+    assert "'Povprečje' in row 9" in said(table, "summary_like_subject")
+
+
+def test_a_word_among_measurements_is_no_summary():
+    frame = {"truth": [0, 1] * 3, "stenosis": [10, 50, "total", 20, 70, 90], "score": range(6)}
+    assert len(load(frame).score) == 6
+    with pytest.raises(InputError, match="Cannot read 'total'"):
+        load(frame, score="stenosis")
 
 
 def test_exact_labels_keep_every_row():
@@ -157,7 +172,7 @@ def test_a_count_may_be_the_score():
             "each class.*--count",
         ),
         (
-            {"rating": [1, 2, 3], "controls": [9, 4, 1], "cases": [2, 3, 8]},
+            {"rating": [1, 2, 3], "controls": [9, 4, 1], "diseased": [2, 2, 8]},
             {},
             "each class.*--count",
         ),
