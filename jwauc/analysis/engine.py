@@ -48,6 +48,11 @@ def _stacked(rows: list[np.ndarray], width: int, pad: int) -> Any:
     return stacked
 
 
+def _near_one(mass: np.ndarray) -> np.ndarray:
+    """Scaled without rounding, so that products of totals cannot overflow."""
+    return np.ldexp(mass, -np.frexp(mass.max())[1])
+
+
 def to_arrays(curves: Curves, snug: bool, exact_clusters: bool) -> tuple[Ranks, Sample]:
     """Unless `snug`, sizes are shared widely, so that few programs compile."""
     classes, members = (curves.diseased, curves.healthy), curves.subjects()
@@ -66,7 +71,7 @@ def to_arrays(curves: Curves, snug: bool, exact_clusters: bool) -> tuple[Ranks, 
         place = np.zeros(len(curves.has_diseased), np.int32)
         place[own] = np.arange(len(own), dtype=np.int32)
         subject = [place[side.subjects] for side in sides]
-        masses = [side.mass for side in sides if side.mass is not None]
+        masses = [_near_one(side.mass) for side in sides if side.mass is not None]
         ranks.append(_stacked([side.ranks for side in sides], width, pad))
         group = Group(
             observed=np.arange(width) < np.array([[len(side.rows)] for side in sides]),  # type: ignore[arg-type]
@@ -143,7 +148,7 @@ def _fit(
     key = jax.random.key(seed) if options.covariance == "bootstrap" else None
     estimator = estimator_for(ranks, sample, metric, options.ties)
     estimate = with_covariance(estimator, options, key, reweighted)
-    ends = intervals_of(estimate, level, interval)
+    ends = intervals_of(estimate, level, method=interval)
     return Fit(estimate, ends, estimator_for(ranks, sample, AUC(), "half").value[:, 0])
 
 

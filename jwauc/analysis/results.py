@@ -1,7 +1,8 @@
 """The results of analysing a table. They hold numbers; `study` lets them print and plot."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +12,16 @@ from numpy.typing import NDArray
 from jwauc.analysis import records
 from jwauc.analysis.curves import Curves
 from jwauc.analysis.dataset import StudyDesign
-from jwauc.analysis.engine import by_subject
+from jwauc.analysis.engine import by_subject, fit, host_call
 from jwauc.analysis.records import Choices, ComparisonChoices, Difference, Mean, Record, Value
 from jwauc.common.formats import as_json
+from jwauc.common.options import EstimateOptions
 from jwauc.core.metrics import Metric, describe_metric
 from jwauc.core.result import Estimate
 from jwauc.data.roles import Label
 from jwauc.errors import Notice, Warned, warning_keys
+
+_OF_BOOTSTRAP = ("ties", "covariance", "n_resamples", "seed")
 
 
 def frame_of(records: Sequence[Record]) -> pd.DataFrame:
@@ -92,10 +96,17 @@ class Estimates(Result):
     cov: NDArray[np.float64]
     status: NDArray[np.int32]
 
-    @property
+    @cached_property
     def unlabelled(self) -> Estimate:
         """What the array layer's functions take in this result's place."""
-        return self.fitted
+        fitted = self.fitted
+        if self.choices.covariance == "bootstrap":
+            # Each resample's covariance, which only optimal weights need, was not kept.
+            options = EstimateOptions(**{n: getattr(self.choices, n) for n in _OF_BOOTSTRAP})
+            again = host_call(fit)(self.curves, self.metric, options, reweighted=True)
+            fitted = replace(fitted, resamples=again.estimate.resamples)
+        own: dict[str, Any] = {"value": self.value, "cov": self.cov}  # A user may replace these.
+        return replace(fitted, **own, labels=tuple(self.labels))
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"cov": as_json(self.cov)}

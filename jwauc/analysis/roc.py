@@ -31,7 +31,7 @@ def _bands(
     def at(rate: Array) -> tuple[_Columns, _Columns]:
         estimator = estimator_for(ranks, sample, Sensitivity(rate), ties)
         estimate = with_covariance(estimator, Estimation())
-        ends = intervals_of(estimate, level, "adjusted")
+        ends = intervals_of(estimate, level, method="adjusted")
         mean = means_of(estimate, level, model, "adjusted")
         each = estimate.value, estimate.se, ends.low, ends.high
         return each, (mean.value, mean.se, mean.low, mean.high)

@@ -15,6 +15,7 @@ Effect = Literal["fixed", "random"]
 Method = Literal["wald", "calibrated", "bootstrap", "hillis"]
 Alternative = Literal["two-sided", "greater", "less", "equivalence"]
 SCHEMES = ("equal", "optimal", "unconstrained")
+MOST_RESAMPLES = 1_000_000
 Name = str | float
 """A label, which a user may give as a number."""
 Counts = int | Sequence[int] | None
@@ -67,7 +68,7 @@ class Estimation(Checked):
 
     ties: Ties = one_of(get_args(Ties), "The credit for a tie.", "half")
     covariance: Covariance = one_of(get_args(Covariance), "How it is estimated.", "influence")
-    n_resamples: int = flagged("N", "For the bootstrap.", int, 2000, whole(2))
+    n_resamples: int = flagged("N", "For the bootstrap.", int, 2000, whole(2, MOST_RESAMPLES))
 
 
 @dataclass(frozen=True, kw_only=True)

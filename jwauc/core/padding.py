@@ -9,6 +9,10 @@ from numpy.typing import NDArray
 Nested = float | None | Sequence["Nested"] | np.ndarray
 
 
+def _missing(item: Nested) -> bool:
+    return item is None or (isinstance(item, np.ma.MaskedArray) and bool(np.all(item.mask)))
+
+
 def _is_nested(item: Nested) -> TypeGuard[Sequence[Nested]]:
     return isinstance(item, list | tuple) or (item is not None and np.asarray(item).ndim > 0)
 
@@ -28,8 +32,8 @@ def pad(scores: Sequence[Nested]) -> tuple[NDArray[np.float64], NDArray[np.bool_
     Parameters
     ----------
     scores : nested sequences
-        ``scores[marker][subject][unit]``, or ``scores[marker][subject]``. None and NaN are reads
-        that were not made. Subjects are matched across markers by position.
+        ``scores[marker][subject][unit]``, or ``scores[marker][subject]``. None, NaN and masked
+        entries are reads that were not made. Subjects are matched across markers by position.
 
     Returns
     -------
@@ -50,10 +54,14 @@ def pad(scores: Sequence[Nested]) -> tuple[NDArray[np.float64], NDArray[np.bool_
         if _is_nested(item):
             for i, part in enumerate(item):
                 fill((*at, i), part)
-        elif item is not None:
+        elif not _missing(item):
             if len(at) < min(values.ndim, 2):
                 raise ValueError(f"Marker {at[0]} is a single number. Give a list of subjects.")
-            values[at + (0,) * (values.ndim - len(at))] = item
+            values[at + (0,) * (values.ndim - len(at))] = number = float(item)  # type: ignore[arg-type]
+            if abs(number) >= 2**53 and number != np.asarray(item).item():
+                raise ValueError(
+                    f"The score {item} does not fit in a float. Rank the scores first."
+                )
 
     fill((), scores)
     return values, ~np.isnan(values)

@@ -1,7 +1,7 @@
 """From counts to the weighted AUC and the influence of each unit."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import jax.numpy as jnp
@@ -11,17 +11,13 @@ from jwauc.common.options import Ties
 from jwauc.core.estimator import Estimator
 from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.metrics import AUC, Metric, PartialAUC, PointMass
+from jwauc.core.metrics.base import past
 from jwauc.core.sample import Group, Sample
 from jwauc.core.slope import roc_slope
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
 
 THIN_TAIL = 5
-
-
-def _counts(ranking: Ranking, other: Group, ties: Ties) -> tuple[Array, Array]:
-    ge = ranking.above(other.weight, ties=True).astype(other.dtype)
-    return ge if ties == "strict" else ranking.above(other.weight).astype(other.dtype), ge
 
 
 @dataclass(frozen=True)
@@ -43,10 +39,22 @@ class Placements(Estimator):
     def n(self) -> Array:
         return self.sample.y.divisor()
 
+    def _counts(self, ranking: Ranking, other: Group) -> tuple[Array, Array]:
+        def above(ties: bool) -> Array:
+            if isinstance(self.metric, AUC) or other.weight is None:
+                return ranking.above(other.weight, ties=ties).astype(other.dtype)
+            # Any other W may have an edge, or be steep at the end, where rounding would matter.
+            count, total = other.summed(partial(ranking.above, ties=ties)), other.total()
+            at_end = past(count, 1, total) >= 0
+            return count - lax.stop_gradient(jnp.where(at_end, count - total, 0))
+
+        ge = above(True)
+        return ge if self.ties == "strict" else above(False), ge
+
     @cached_property
     def counts(self) -> tuple[Array, Array]:
         """The healthy mass above each diseased score, and at or above it."""
-        return _counts(self.ranking, self.sample.y, self.ties)
+        return self._counts(self.ranking, self.sample.y)
 
     @cached_property
     def credit(self) -> Array:
@@ -82,7 +90,7 @@ class Placements(Estimator):
 
     def _outranked(self) -> tuple[Array, Array]:
         """The diseased mass below each healthy score, and at or below it."""
-        return _counts(self.ranking.swapped(), self.sample.x, self.ties)
+        return self._counts(self.ranking.swapped(), self.sample.x)
 
     def loss(self) -> Array:
         """For each healthy score, the diseased mass that it outranks, with the tie rule."""
@@ -137,19 +145,20 @@ class Placements(Estimator):
     def _in_tail(self, point: PointMass) -> Array:
         """The share of each healthy score's tie block that lies above the threshold."""
         y, own = self.sample.y, self.ranking.among_healthy()
-        gt = lax.stop_gradient(own.above(y.weight).astype(y.dtype))
-        past = point.past(gt, self.n)
+        gt = y.summed(own.above)
+        gap = point.past(gt, self.n)
         # The threshold cuts the last block that starts before it.
-        counted = (past < 0) if y.mass is None else (past < 0) & (y.mass > 0)
+        counted = (gap < 0) if y.mass is None else (gap < 0) & (y.mass > 0)
         start = jnp.max(jnp.where(counted, gt, -1), axis=-1, keepdims=True)
         cut = gt == start
         size = y.mean(cut.astype(y.dtype)) * self.n
-        return jnp.where(cut, jnp.clip(ratio(-past, size), 0, 1), (gt < start).astype(y.dtype))
+        return jnp.where(cut, jnp.clip(ratio(-gap, size), 0, 1), (gt < start).astype(y.dtype))
 
     def tied_share(self) -> Array:
         """For each marker, the share of the diseased mass that ties with a healthy score."""
         weight = self.sample.y.weight
-        tied = self.ranking.above(weight, ties=True) > self.ranking.above(weight)
+        counted = None if weight is None else (weight > 0).astype(jnp.int32)
+        tied = self.ranking.above(counted, ties=True) > self.ranking.above(counted)
         return self.sample.x.mean(tied.astype(self.sample.x.dtype))[:, 0]
 
     def points(self) -> list[PointMass]:

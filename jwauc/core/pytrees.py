@@ -11,9 +11,23 @@ T = TypeVar("T")
 @dataclass_transform(frozen_default=True)
 def pytree(cls: type[T]) -> type[T]:
     """A frozen dataclass that passes through `jit`, `vmap` and `grad`."""
-    return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True)(cls))
+    cls = dataclasses.dataclass(frozen=True)(cls)
+    names: dict[str, list[str]] = {"data_fields": [], "meta_fields": [], "drop_fields": []}
+    for field in dataclasses.fields(cls):  # type: ignore[arg-type]
+        kind = "meta" if field.metadata.get("static") else "data" if field.compare else "drop"
+        names[f"{kind}_fields"].append(field.name)
+    return jax.tree_util.register_dataclass(cls, **names)
 
 
 def static(default: Any) -> Any:
     """A dataclass field that is part of a pytree's structure, and so is never traced."""
     return dataclasses.field(default=default, metadata={"static": True})
+
+
+def dropped() -> Any:
+    """A dataclass field that is None again after every pass through JAX."""
+    return dataclasses.field(default=None, repr=False, compare=False)
+
+
+def is_traced(*values: object) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))

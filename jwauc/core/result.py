@@ -13,13 +13,15 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from jwauc.core.influence import Influence, dot
-from jwauc.core.pytrees import pytree, static
+from jwauc.core.meshes import on_any_mesh
+from jwauc.core.pytrees import dropped, is_traced, pytree, static
 from jwauc.core.special import ratio
 from jwauc.core.status import NO_VALUE, NO_VARIANCE, Status, flag, has, merged
 
 P = ParamSpec("P")
 R = TypeVar("R")
 _OF_VARIANCE = Status.ZERO_VARIANCE | Status.NEGATIVE_VARIANCE
+Labels = tuple[tuple[str | None, str | None, str | None], ...]
 
 
 @pytree
@@ -54,6 +56,18 @@ class Estimate:
     at_point: bool = static(False)
     shares: Array | None = None
     """For each value, the mean wAUC of the markers behind it, on the mean scale."""
+    labels: Labels | None = static(None)
+    """Each value's marker, reader and time, where they come from a table."""
+    origin: tuple[Array, Array] | None = dropped()
+    """The value and covariance that the other fields were found with."""
+
+    def __post_init__(self) -> None:
+        # After `dataclasses.replace`, nothing that led to the old covariance may stand in for it.
+        if self.origin is not None and self.cov is not self.origin[1]:
+            vars(self).update(covariance="given", resamples=None)
+            if self.value is not self.origin[0]:
+                vars(self).update(influence=None, bounds=None, shares=None)
+        vars(self)["origin"] = self.value, self.cov
 
     @property
     def se(self) -> Float[Array, "..."]:
@@ -73,9 +87,8 @@ def keeps_float64(function: Callable[P, R]) -> Callable[P, R]:
             return function(*args, **options)
         estimate = args[0] if args else options.pop("estimate")
         args = getattr(estimate, "unlabelled", estimate), *args[1:]
-        leaves = jax.tree.leaves((args, options))
         on_device = isinstance(getattr(args[0], "cov", None), Array)
-        if on_device or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+        if on_device or is_traced(args, options):
             return function(*args, **options)
         with jax.enable_x64(True):
             return jax.device_get(function(*args, **options))
@@ -100,18 +113,25 @@ def as_vector(estimate: Estimate) -> Estimate:
         )
     dtype = cov.dtype if jnp.issubdtype(cov.dtype, jnp.floating) else jnp.result_type(float)
     status = jnp.broadcast_to(jnp.asarray(estimate.status, jnp.int32), value.shape)
-    cov = cov.reshape(value.size, value.size).astype(dtype)
-    return replace(estimate, value=value.astype(dtype), cov=cov, status=status)
+    value, cov = value.astype(dtype), cov.reshape(value.size, value.size).astype(dtype)
+    return replace(estimate, value=value, cov=cov, status=status, labels=None, origin=None)
 
 
 def as_scalar(estimate: Estimate) -> Estimate:
     value, cov, status = estimate.value[0], estimate.cov[0, 0], estimate.status[0]
-    return replace(estimate, value=value, cov=cov, status=status)
+    return replace(estimate, value=value, cov=cov, status=status, origin=None)
+
+
+def flag_values(value: Array, status: Array) -> Array:
+    """The status, with a flag for any undefined value that lacks one."""
+    return status | flag(~jnp.isfinite(value) & ~has(status, NO_VALUE), Status.BAD_PARAMETER)
 
 
 def flag_variances(cov: Array, status: Array, noise: ArrayLike) -> tuple[Array, Array]:
     """Make variances within `noise` of zero exactly zero and undefined ones NaN, with flags."""
-    variance, undefined = jnp.diagonal(cov), has(status, NO_VARIANCE)
+    variance = jnp.diagonal(cov)
+    status |= flag(~jnp.isfinite(variance) & ~has(status, NO_VARIANCE), Status.NO_STANDARD_ERROR)
+    undefined = has(status, NO_VARIANCE)
     zero = (jnp.abs(variance) <= noise) & ~undefined
     status |= flag(zero, Status.ZERO_VARIANCE)
     status |= flag((variance < 0) & ~zero & ~undefined, Status.NEGATIVE_VARIANCE)
@@ -121,7 +141,7 @@ def flag_variances(cov: Array, status: Array, noise: ArrayLike) -> tuple[Array, 
 
 def _combined(values: Array, matrix: Array) -> Array:
     """`values @ matrix.T`, where a NaN spoils only the combinations that involve it."""
-    missing = jnp.isnan(values)
+    missing = ~jnp.isfinite(values)
     undefined = dot(missing.astype(values.dtype), jnp.abs(matrix).T) > 0
     return jnp.where(undefined, jnp.nan, dot(jnp.where(missing, 0, values), matrix.T))
 
@@ -142,12 +162,12 @@ def linear(estimate: Estimate, matrix: Array) -> Estimate:
         noise = jnp.where(spread > 0, (64 * eps * spread) ** 2, jnp.inf)
     else:
         cov, noise = sandwich(estimate.cov, matrix), 8 * eps * spread**2
-    cov, status = flag_variances(cov, status, jax.lax.stop_gradient(noise))
+    value = _combined(estimate.value, matrix)
+    cov, status = flag_variances(cov, flag_values(value, status), jax.lax.stop_gradient(noise))
     resamples = estimate.resamples and Resamples(
         _combined(estimate.resamples.value, matrix),
         None if estimate.resamples.cov is None else sandwich(estimate.resamples.cov, matrix),
     )
-    value = _combined(estimate.value, matrix)
     shares = estimate.shares
     if shares is not None:
         sizes = jnp.abs(matrix)
@@ -179,18 +199,22 @@ def delta(estimate: Estimate, h: Callable[[Array], ArrayLike]) -> Estimate:
     >>> print(f"{quotient.value:.2f} {quotient.se:.2f}")
     1.60 0.06
     """
-    vector = as_vector(estimate)
+    result = _delta(as_vector(estimate), h=h, shape=jnp.shape(estimate.value))
+    return replace(
+        result, labels=estimate.labels if result.value.size == len(estimate.labels or ()) else None
+    )
 
+
+@on_any_mesh
+def _delta(vector: Estimate, h: Callable[[Array], ArrayLike], shape: tuple[int, ...]) -> Estimate:
     def apply(value: Array) -> Array:
-        return jnp.asarray(h(value.reshape(jnp.shape(estimate.value)))).astype(value.dtype)
+        return jnp.asarray(h(value.reshape(shape))).astype(value.dtype)
 
     value = apply(vector.value)
     if value.ndim > 1:
         raise ValueError(f"h must give a number or a vector, not shape {value.shape}. Flatten it.")
     # An undefined marker must not spoil the derivatives of what does not involve it.
-    usable = jnp.where(has(vector.status, NO_VALUE), 0.5, vector.value)
+    usable = jnp.where(jnp.isnan(vector.value), 0.5, vector.value)
     result = linear(vector, jax.jacobian(apply)(usable).reshape(value.size, -1))
-    undefined = ~jnp.isfinite(value.ravel()) & ~has(result.status, NO_VALUE)
-    status = result.status | flag(undefined, Status.BAD_PARAMETER)
-    result = replace(result, value=value.ravel(), status=status)
+    result = replace(result, value=value.ravel(), status=flag_values(value.ravel(), result.status))
     return as_scalar(result) if value.ndim == 0 else result

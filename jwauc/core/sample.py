@@ -1,16 +1,19 @@
 """The front door: checked, flattened scores, and how their units belong to subjects."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jwauc.core.kernels.batching import take, totals
 from jwauc.core.pytrees import pytree, static
+from jwauc.core.special import power_of_two
 from jwauc.core.status import Status, flag
 
 SampleWeight = tuple[ArrayLike | None, ArrayLike | None]
@@ -32,6 +35,8 @@ class Group:
     """False only if no subject has two units under one marker."""
     dtype: np.dtype = static(None)
     """The precision of results."""
+    whole: bool = static(False)
+    """Whether the weights are known to be whole numbers."""
 
     @property
     def mass(self) -> Array | None:
@@ -45,10 +50,23 @@ class Group:
         values = values if self.observed is None else jnp.where(self.observed, values, 0)
         return values if self.weight is None else values * self.weight
 
+    def summed(self, add: Callable[[Array | None], Array]) -> Array:
+        """Sums of the weights that are rounded once, in whatever order `add` takes them.
+
+        An FPR of exactly one half must come out so. The leading bits of the weights add up without
+        error, and the error in the sum of the rest is negligible.
+        """
+        if self.weight is None or self.whole:
+            return add(self.weight).astype(self.dtype)
+        fixed = lax.stop_gradient(self.weight)
+        step = power_of_two(jnp.sum(fixed, axis=-1, keepdims=True)) * jnp.finfo(self.dtype).eps
+        leading = jnp.round(fixed / step) * step
+        return add(leading) + add(self.weight - leading)
+
     def total(self) -> Array:
         """Each marker's mass, as a column."""
         if self.weight is not None:
-            return jnp.sum(self.weight, axis=-1, keepdims=True)
+            return self.summed(partial(jnp.sum, axis=-1, keepdims=True))
         if self.observed is not None:
             return jnp.sum(self.observed, -1, jnp.int32, keepdims=True).astype(self.dtype)
         return jnp.full((self.shape[0], 1), self.shape[1], self.dtype)
@@ -62,8 +80,10 @@ class Group:
         """Kish's number of equal units that the weighted ones are worth, as a column."""
         if self.weight is None:
             return self.divisor()
-        squares = jnp.sum((self.weight / self.divisor()) ** 2, axis=-1, keepdims=True)
-        return 1 / jnp.where(squares > 0, squares, 1)
+        total = self.divisor()
+        scale = power_of_two(lax.stop_gradient(total))
+        squares = replace(self, weight=(self.weight / scale) ** 2, whole=False).total()
+        return (total / scale) ** 2 / jnp.where(squares > 0, squares, (total / scale) ** 2)
 
     def mean(self, values: Array) -> Array:
         """Each marker's mass-weighted mean, as a column."""
@@ -91,7 +111,8 @@ class Group:
 
     def repeated(self, times: Array) -> "Group":
         """The group with each subject counted so many times."""
-        return replace(self, weight=self.weigh(self.by_unit(times.astype(self.dtype))))
+        weight = self.weigh(self.by_unit(times.astype(self.dtype)))
+        return replace(self, weight=weight, whole=self.whole or self.weight is None)
 
 
 @pytree
@@ -138,7 +159,7 @@ def weight_pair(sample_weight: SampleWeight | None) -> list[Array | None]:
     return as_arrays(*sample_weight)
 
 
-def _fitted(extra: Array, scores: Array, name: str) -> Array:
+def _require_fit(name: str, extra: Array, scores: Array) -> None:
     fits = extra.ndim == scores.ndim and all(
         size in (1, full) for size, full in zip(extra.shape, scores.shape, strict=True)
     )
@@ -147,23 +168,33 @@ def _fitted(extra: Array, scores: Array, name: str) -> Array:
             f"{name} has shape {extra.shape}, but its scores have {scores.shape}. It needs the "
             "same number of axes, each of the same size or of size 1."
         )
-    return jnp.broadcast_to(extra, scores.shape)
+
+
+def checked_mask(name: str, mask: Array, scores: Array) -> Array:
+    if mask.dtype != bool:
+        raise TypeError(f"{name} must be boolean, True where observed, not {mask.dtype}.")
+    _require_fit(name, mask, scores)
+    return mask
 
 
 def _flatten(
-    name: str, scores: Array, mask: Array | None, weight: Array | None, dtype: np.dtype
+    name: str,
+    scores: Array,
+    mask: Array | None,
+    weight: Array | None,
+    types: tuple[np.dtype, np.dtype],
 ) -> tuple[Array, Group, Array]:
+    common, dtype = types
     if not 1 <= scores.ndim <= 3:
         raise ValueError(
             f"{name} has shape {scores.shape}, but must be (subjects,), (markers, subjects) or "
             "(markers, subjects, units). Batch replicates with jax.vmap."
         )
     if mask is not None:
-        if mask.dtype != bool:
-            raise TypeError(f"{name}_mask must be boolean, True where observed, not {mask.dtype}.")
-        mask = _fitted(mask, scores, f"{name}_mask")
+        mask = jnp.broadcast_to(checked_mask(f"{name}_mask", mask, scores), scores.shape)
     if weight is not None:
-        weight = _fitted(weight, scores, f"The sample_weight of {name}").astype(dtype)
+        _require_fit(f"The sample_weight of {name}", weight, scores)
+        weight = jnp.broadcast_to(weight, scores.shape).astype(dtype)
     markers, subjects = (1, *scores.shape) if scores.ndim == 1 else scores.shape[:2]
     if markers == 0:
         raise ValueError(f"{name} has shape {scores.shape}, with no markers. It needs one or more.")
@@ -176,13 +207,34 @@ def _flatten(
     mask = None if mask is None else mask.reshape(scores.shape)
     seen = True if mask is None else mask
     status = flag(jnp.any(jnp.isnan(scores) & seen, axis=-1), Status.NAN_SCORE)
+    given, scores = scores, scores.astype(common)
+    if given.dtype != common and given.dtype.kind in "iu":
+        # XLA may drop a conversion there and back, and one that wraps round returns unharmed.
+        limit = 2 ** (jnp.finfo(common).nmant + 1) if common.kind == "f" else jnp.iinfo(common).max
+        if limit < jnp.iinfo(given.dtype).max:
+            low, high = np.array([max(-limit, jnp.iinfo(given.dtype).min), limit], given.dtype)
+            status |= flag(jnp.any(((given < low) | (given > high)) & seen, -1), Status.MIXED_TYPES)
     if weight is not None:
         weight = jnp.where(seen, weight.reshape(scores.shape), 0)
         valid = jnp.isfinite(weight) & (weight >= 0)
         status |= flag(~jnp.all(valid, axis=-1), Status.BAD_PARAMETER)
         weight = jnp.where(valid, weight, 0)
+        # Only ratios matter, and products of very large or very small totals would overflow.
+        weight /= power_of_two(lax.stop_gradient(jnp.max(weight, axis=-1, keepdims=True))) / 2
     shape = (markers, scores.shape[1])
     return scores, Group(mask, weight, None, shape, subjects, shape[1] > subjects, dtype), status
+
+
+def score_types(x: Array, y: Array) -> tuple[np.dtype, np.dtype]:
+    """The type in which JAX compares these scores, and the precision of results."""
+    with jax.numpy_dtype_promotion("standard"):
+        common = jnp.result_type(*(float if v.dtype == np.longdouble else v for v in (x, y)))
+    if jnp.issubdtype(common, jnp.complexfloating):
+        raise TypeError(f"Scores must be real numbers, not {common}.")
+    if not jnp.issubdtype(common, jnp.floating):
+        return common, jnp.result_type(float)
+    common = jnp.dtype(jnp.float64 if common == jnp.float64 else jnp.float32)
+    return common, common
 
 
 def prepare(
@@ -195,20 +247,13 @@ def prepare(
     shared: bool = False,
 ) -> Prepared:
     """Check shapes, and flatten the scores to (markers, units) in one dtype."""
-    with jax.numpy_dtype_promotion("standard"):
-        common = jnp.result_type(x, y)
-    if jnp.issubdtype(common, jnp.complexfloating):
-        raise TypeError(f"Scores must be real numbers, not {common}.")
-    if jnp.issubdtype(common, jnp.floating):
-        common = dtype = jnp.dtype(jnp.float64 if common == jnp.float64 else jnp.float32)
-    else:
-        dtype = jnp.result_type(float)
-    x_flat, x_group, x_status = _flatten("x", x.astype(common), x_mask, x_weight, dtype)
-    y_flat, y_group, y_status = _flatten("y", y.astype(common), y_mask, y_weight, dtype)
+    types = score_types(x, y)
+    x_flat, x_group, x_status = _flatten("x", x, x_mask, x_weight, types)
+    y_flat, y_group, y_status = _flatten("y", y, y_mask, y_weight, types)
     if (x.ndim == 1) != (y.ndim == 1) or len(x_flat) != len(y_flat):
         raise ValueError(
             f"x has shape {x.shape} and y {y.shape}, but they need the same markers on their "
-            "first axis. Transpose (subjects, markers) arrays."
+            "first axis. Flatten a column with .ravel(), or transpose (subjects, markers) arrays."
         )
     if shared and x_group.subjects != y_group.subjects:
         raise ValueError(

@@ -1,5 +1,6 @@
 """The slope of the ROC curve at a point, from ranks alone."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -13,7 +14,7 @@ _LOG_TAIL = 28
 """The density is integrated where Bernstein's bound on its tails exceeds exp(-this)."""
 
 
-def _over_ties(a: Array, b: Array, p: Array, q: Array) -> Array:
+def _over_ties(a: Array, b: Array, p: Array, q: Array, all_nodes: bool = False) -> Array:
     """The mean of the Beta(p, q) density from `a` to `b`."""
     total = p + q
     reach = (jnp.sqrt(2 * _LOG_TAIL * p * q / total) + 2 * _LOG_TAIL / 3) / total
@@ -27,23 +28,35 @@ def _over_ties(a: Array, b: Array, p: Array, q: Array) -> Array:
         node, weight = (jnp.where(wide, many[part, i], few[part, i]) for part in range(2))
         return mean + weight * beta_density(start + node * (end - start), p, q)
 
-    mean = lax.fori_loop(0, jnp.where(jnp.any(wide), _NODES, _FEW_NODES), add, jnp.zeros_like(a))
+    count = _NODES if all_nodes else jnp.where(jnp.any(wide), _NODES, _FEW_NODES)
+    mean = lax.fori_loop(0, count, add, jnp.zeros_like(start))
     return jnp.where((start == a) & (end == b), mean, mean * ratio(end - start, b - a))
 
 
+def _at_start(a: Array, p: Array, q: Array) -> Array:
+    at_end = ((a <= 0) & (p == 1)) | ((a >= 1) & (q == 1))
+    return jnp.where(at_end, p + q - 1, beta_density(a, p, q))
+
+
+@jax.custom_jvp
 @rowwise
 def _mean_density(a: Array, b: Array, tied: Array, p: Array, q: Array) -> Array:
     """The density at `a`, or its mean up to `b` where `tied`."""
 
-    def at_start(a: Array, p: Array, q: Array) -> Array:
-        at_end = ((a <= 0) & (p == 1)) | ((a >= 1) & (q == 1))
-        return jnp.where(at_end, p + q - 1, beta_density(a, p, q))
-
     def with_ties(a: Array, b: Array, tied: Array, p: Array, q: Array, untied: Array) -> Array:
         return jnp.where(tied, _over_ties(a, b, p, q), untied)
 
-    untied = at_start(a, p, q)
+    untied = _at_start(a, p, q)
     return redo_rows(jnp.any(tied, axis=-1), with_ties, (a, b, tied, p, q, untied), untied)
+
+
+@_mean_density.defjvp
+def _mean_density_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    # Only a loop of fixed length has a reverse mode.
+    def plainly(a: Array, b: Array, tied: Array, p: Array, q: Array) -> Array:
+        return jnp.where(tied, _over_ties(a, b, p, q, all_nodes=True), _at_start(a, p, q))
+
+    return jax.jvp(plainly, primals, tangents)
 
 
 def roc_slope(point: PointMass, gt: Array, ge: Array, sample: Sample) -> Array:
@@ -52,10 +65,8 @@ def roc_slope(point: PointMass, gt: Array, ge: Array, sample: Sample) -> Array:
     With k healthy scores above it, the threshold's true FPR is Beta(k + 1, n - k).
     """
     x, y = sample.x, sample.y
-    a, b, size, rate = lax.stop_gradient(
-        (gt / y.divisor(), ge / y.divisor(), y.effective_size(), point.point(y.dtype))
-    )
-    nearest = jnp.round(rate * size)
-    k = jnp.where(lax.stop_gradient(point.past(nearest, size)) > 0, nearest - 1, nearest)
+    a, b, size = gt / y.divisor(), ge / y.divisor(), y.effective_size()
+    nearest = jnp.round(point.point(y.dtype) * size)
+    k = jnp.where(point.past(nearest, size) > 0, nearest - 1, nearest)
     k = jnp.clip(k, 0, size - 1)
     return x.mean(_mean_density(a, b, x.weigh(ge - gt) > 0, k + 1, size - k))

@@ -1,6 +1,7 @@
 """The beta distribution, accurate for large parameters and differentiable in them."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +26,13 @@ def ratio(top: Array, bottom: Array) -> Array:
     """`top / bottom`, and zero with a finite gradient where `bottom` is not positive."""
     positive = bottom > 0
     return jnp.where(positive, top / jnp.where(positive, bottom, 1), 0)
+
+
+def power_of_two(size: Array) -> Array:
+    """The least power of two above a size, by which it can be divided without rounding."""
+    limits = jnp.finfo(size.dtype)
+    size = jnp.clip(size, limits.tiny / limits.eps, limits.max * limits.eps)
+    return size / jnp.frexp(size)[0]
 
 
 def _stirling_error(z: Array) -> Array:
@@ -79,21 +87,30 @@ def beta_cdf(u: Array, p: Array, q: Array) -> Array:
     return _continued_fraction(u, p, q)
 
 
-def _beta_cdf_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+def _beta_jvp(
+    cdf: Callable[..., Array], primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Array, Array]:
     # Forward-mode partials, so that the backward pass stores no step of the fraction.
     u, p, q = primals
-    partials = (
+    slopes = (
         lambda: beta_density(u, p, q),
         lambda: jax.jvp(lambda p: _continued_fraction(u, p, q), (p,), (jnp.ones_like(p),))[1],
         lambda: jax.jvp(lambda q: _continued_fraction(u, p, q), (q,), (jnp.ones_like(q),))[1],
     )
-    value = beta_cdf(u, p, q)
+    value = cdf(u, p, q)
     moving = (
-        partial() * tangent
-        for partial, tangent in zip(partials, tangents, strict=True)
+        slope() * tangent
+        for slope, tangent in zip(slopes, tangents, strict=True)
         if not isinstance(tangent, SymbolicZero)
     )
     return value, sum(moving, jnp.zeros_like(value))
 
 
-beta_cdf.defjvp(_beta_cdf_jvp, symbolic_zeros=True)
+@jax.custom_jvp
+def betainc(u: Array, p: Array, q: Array) -> Array:
+    """JAX's own, which has no limit on p and q, with the derivatives of `beta_cdf`."""
+    return lax.betainc(p, q, u)
+
+
+beta_cdf.defjvp(partial(_beta_jvp, beta_cdf), symbolic_zeros=True)
+betainc.defjvp(partial(_beta_jvp, betainc), symbolic_zeros=True)

@@ -34,6 +34,7 @@ class Status(enum.IntFlag):
     FLOORED = enum.auto()
     NEGATIVE_COMPONENT = enum.auto()
     NOT_CONVERGED = enum.auto()
+    MIXED_TYPES = enum.auto()
 
     @property
     def code(self) -> str:
@@ -48,12 +49,12 @@ class Status(enum.IntFlag):
 _MESSAGES = {
     Status.EMPTY_GROUP: "One of the two classes has no scores. Check the truth and the masks.",
     Status.NAN_SCORE: "A score is NaN and is not masked. Mask the reads that were not made.",
-    Status.BAD_PARAMETER: "A weight or a parameter of the metric is out of range. Weights must be "
-    "finite, sample weights not negative, and rates between 0 and 1.",
+    Status.BAD_PARAMETER: "A weight, a parameter or a given value is out of range. All must be "
+    "finite, sample weights and margins not negative, and rates and levels between 0 and 1.",
     Status.ONE_SUBJECT: "A class has only one subject, so the standard error is undefined. It "
     "needs two or more.",
-    Status.NO_STANDARD_ERROR: "There is no standard error at the very end of the ROC curve. "
-    "Choose a rate inside (0, 1).",
+    Status.NO_STANDARD_ERROR: "There is no finite standard error, as at the very end of the ROC "
+    "curve. Choose a rate inside (0, 1), and check any function or covariance that you gave.",
     Status.ZERO_VARIANCE: "The estimated variance is zero, as with perfect separation, constant "
     "scores or markers that rank alike. That shows the limits of the sample, not certainty: more "
     "subjects, or harder ones, are needed.",
@@ -78,6 +79,8 @@ _MESSAGES = {
     Status.NEGATIVE_COMPONENT: "A variance component is estimated below zero, which is common "
     "with few readers. It is shown as estimated.",
     Status.NOT_CONVERGED: "An iterative fit did not converge. Check the scores for separation.",
+    Status.MIXED_TYPES: "The diseased and the healthy scores differ in type, and some are too "
+    "large for the type that they share. Give both one type.",
 }
 
 
@@ -93,8 +96,10 @@ def has(status: ArrayLike, flags: Status) -> Array:
 
 def merged(status: Array, involved: ArrayLike = True) -> Array:
     """Every flag that is set along the last axis, among the entries involved."""
-    return jnp.bitwise_or.reduce(jnp.where(involved, status, 0), axis=-1)
+    # XLA has no bitwise reduction across devices.
+    bits = jnp.expand_dims(jnp.array([*Status], jnp.int32), range(1, jnp.ndim(status) + 1))
+    return jnp.sum(jnp.max(jnp.where(involved, status, 0)[None] & bits, axis=-1), 0, jnp.int32)
 
 
-NO_VALUE = Status.EMPTY_GROUP | Status.NAN_SCORE | Status.BAD_PARAMETER
+NO_VALUE = Status.EMPTY_GROUP | Status.NAN_SCORE | Status.BAD_PARAMETER | Status.MIXED_TYPES
 NO_VARIANCE = NO_VALUE | Status.ONE_SUBJECT | Status.NO_STANDARD_ERROR | Status.MIXED_SUBJECTS

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.core.influence import dot
+from jwauc.core.meshes import like
 from jwauc.core.status import Status, flag
 
 
@@ -38,7 +39,7 @@ def partial_inverse(matrix: Array, used: Array) -> tuple[Array, Array]:
         chosen = (index == i) & used & (jnp.diagonal(table) > jnp.abs(floor))
         return _exchange(table, chosen), kept | chosen
 
-    table, kept = lax.fori_loop(0, len(matrix), step, (matrix, jnp.zeros_like(used)))
+    table, kept = lax.fori_loop(0, len(matrix), step, like((matrix, jnp.zeros_like(used)), matrix))
     return jnp.where(kept[:, None] & kept[None, :], table, 0), kept
 
 
@@ -68,7 +69,7 @@ def _support(matrix: Array, usable: Array) -> Array:
 
     table = jnp.pad(matrix, (0, 1), constant_values=-1)
     start = table, jnp.zeros_like(usable), jnp.zeros(size, matrix.dtype), jnp.int32(6 * size + 6)
-    return lax.while_loop(lambda state: state[3] > 0, step, start)[1]
+    return lax.while_loop(lambda state: state[3] > 0, step, like(start, matrix))[1]
 
 
 def _lifted(cov: Array, usable: Array) -> Array:

@@ -20,15 +20,17 @@ from jaxtyping import Float
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Alternative, Effect, IntervalMethod
 from jwauc.core.influence import dot
+from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import pytree
-from jwauc.core.result import Estimate, as_vector, keeps_float64, safe_sqrt
+from jwauc.core.result import Estimate, Labels, as_vector, flag_values, keeps_float64, safe_sqrt
 from jwauc.core.special import ratio
-from jwauc.core.status import NO_VARIANCE, Status, flag, merged
+from jwauc.core.status import NO_VALUE, NO_VARIANCE, Status, flag, merged
 from jwauc.inference.components import Components, components
-from jwauc.inference.contrasts import Contrasts, holm
+from jwauc.inference.contrasts import Contrasts, holm, joint_status
 from jwauc.inference.distributions import f_tail
 from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.intervals import bounded, choose_interval, smaller_class
+from jwauc.inference.layouts import compared, layout_of, refusal
 
 _INHERITED = ~(Status.ZERO_VARIANCE | Status.NEGATIVE_VARIANCE).value
 
@@ -56,6 +58,8 @@ class Anova(Contrasts):
         An entry for each pair of modalities: 0 minus 1, 0 minus 2, ..., 1 minus 2, ...
     adjusted_pvalue : array
         By Holm's method.
+    status : integer array
+        The flags of the F test.
     means : Means
     components : Components
     """
@@ -98,7 +102,7 @@ class ReaderModel:
 
     def parts(self, estimate: Estimate, rows: np.ndarray) -> tuple[Array, Array, Array, Array]:
         """For combinations of modality means: the value, its reader and case parts, its flags."""
-        value, cov = jnp.nan_to_num(estimate.value), jnp.nan_to_num(estimate.cov)
+        value, cov = (jnp.where(jnp.isfinite(v), v, 0) for v in (estimate.value, estimate.cov))
         counts, read = self.counts[:, None, None], (self.layout >= 0)[..., None]
         # (modalities, readers, markers): 1 for the marker of each modality and reader.
         indicators = (self.layout[..., None] == np.arange(len(value))) * 1.0
@@ -108,10 +112,12 @@ class ReaderModel:
             jnp.asarray(np.tensordot(rows, v, 1), cov.dtype) for v in (means[:, 0], residuals)
         )
         involved = np.abs(rows) @ means[:, 0] > 0
-        status = merged(estimate.status[None, :] & _INHERITED, involved)
+        status = merged(flag_values(estimate.value, estimate.status)[None] & _INHERITED, involved)
 
         def nan_if_involved(result: Array, by: Array) -> Array:
-            return jnp.where(jnp.any(jnp.isnan(by)[None, :] & involved, axis=1), jnp.nan, result)
+            return jnp.where(
+                jnp.any(~jnp.isfinite(by)[None, :] & involved, axis=1), jnp.nan, result
+            )
 
         shared = jnp.sum(dot(mean, cov) * mean, axis=-1)
         if self.readers == "fixed":
@@ -122,9 +128,9 @@ class ReaderModel:
         shared = _denoised(shared, jnp.max(jnp.abs(cov)), 1)
         if self.cases == "fixed":
             shared = jnp.zeros_like(shared)
-            status &= ~(NO_VARIANCE & ~Status.EMPTY_GROUP & ~Status.NAN_SCORE).value
+            status &= ~(NO_VARIANCE & ~NO_VALUE).value
         else:
-            shared = nan_if_involved(shared, jnp.diagonal(estimate.cov))
+            shared = nan_if_involved(shared, _worst(estimate.cov))
         combined, between = (
             nan_if_involved(v, estimate.value) for v in (dot(mean, value), between)
         )
@@ -137,6 +143,12 @@ class ReaderModel:
         variance = between + jnp.maximum(shared, 0)
         df = jnp.asarray(df, variance.dtype)
         return variance, jnp.where(between == 0, jnp.inf, df * ratio(variance, between) ** 2)
+
+
+def _worst(cov: Array) -> Array:
+    """For each marker, NaN if it lacks a variance, or a covariance with a marker that has one."""
+    variance = jnp.diagonal(cov)
+    return variance + jnp.sum(cov, axis=1, where=jnp.isfinite(variance)[None, :])
 
 
 def _denoised(variance: Array, scale: ArrayLike, power: int) -> Array:
@@ -196,7 +208,8 @@ def analyse(
     statistic = jnp.where((variance == 0) & (square == 0), 0, statistic)
     means = means_of(estimate, hypothesis.confidence_level, model, interval)
     pvalue, df2 = f_tail(statistic, df1, df2), jnp.full_like(df1, jnp.inf) if df2 is None else df2
-    return Anova(statistic, df1, df2, pvalue, each, holm(each.pvalue), means, variances)
+    status = joint_status(statistic, each.status)
+    return Anova(statistic, df1, df2, pvalue, each, holm(each.pvalue), status, means, variances)
 
 
 def _checked(given: int | Sequence[Sequence[int]] | np.ndarray, markers: int) -> np.ndarray:
@@ -214,13 +227,30 @@ def _checked(given: int | Sequence[Sequence[int]] | np.ndarray, markers: int) ->
     return layout
 
 
-_anova = jax.jit(analyse, static_argnames=("model", "interval"))
+class _Default(int):
+    """A number that the caller did not give."""
+
+
+_HALVES = _Default(2)
+
+
+def _from_labels(labels: Labels, count: int, readers: Effect) -> int | np.ndarray:
+    remedy = "give the layout as a matrix of places in `labels`."
+    if count is not _HALVES and layout_of(labels).shape[1] == 1:
+        return count  # Markers without readers, as the columns of a wide table are.
+    layout = compared(labels, readers, remedy)
+    if len(layout) < 2 or (count is not _HALVES and count != len(layout)):
+        raise refusal(labels, remedy)
+    return layout
+
+
+_anova = jax.jit(on_any_mesh(analyse), static_argnames=("model", "interval"))
 
 
 @keeps_float64
 def anova(
     estimate: Estimate,
-    layout: int | Sequence[Sequence[int]] | np.ndarray = 2,
+    layout: int | Sequence[Sequence[int]] | np.ndarray = _HALVES,
     *,
     readers: Effect = "random",
     cases: Effect = "random",
@@ -236,7 +266,8 @@ def anova(
     estimate : Estimate
     layout : int or (modalities, readers) integers, never traced
         The marker of each modality and reader, or -1 where there are no reads. A number splits
-        the markers into that many modalities, each with the same readers in the same order.
+        the markers into that many modalities, each with the same readers in the same order. The
+        result of `Study.estimate` is laid out by its labels.
     readers, cases : {"random", "fixed"}
     alternative, margin, confidence_level
         As in `compare`, for the pairwise differences.
@@ -255,7 +286,9 @@ def anova(
     >>> print(f"F = {result.statistic:.2f} on {result.df1:.0f} and {result.df2:.0f} df")
     F = 8.31 on 1 and 2 df
     """
-    estimate = as_vector(estimate)
+    estimate, labels = as_vector(estimate), estimate.labels
+    if labels and isinstance(layout, int):
+        layout = _from_labels(labels, layout, readers)
     model = ReaderModel.of(_checked(layout, len(estimate.value)), readers, cases)
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
-    return _anova(estimate, hypothesis, model, choose_interval(interval, estimate))
+    return _anova(estimate, hypothesis, model=model, interval=choose_interval(interval, estimate))

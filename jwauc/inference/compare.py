@@ -12,13 +12,16 @@ from jax.typing import ArrayLike
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import SCHEMES, Alternative, Effect, Method
+from jwauc.core.meshes import on_any_mesh
+from jwauc.core.pytrees import is_traced
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
 from jwauc.core.status import Status, flag
 from jwauc.core.weights import optimal_weights
 from jwauc.inference.anova import ReaderModel, analyse, require_effects
 from jwauc.inference.calibrated import calibrate, require_influence
-from jwauc.inference.covariance.bootstrap import resampled_covariance
+from jwauc.inference.covariance.bootstrap import MOST_KEPT, MOST_REWEIGHTED, resampled_covariance
 from jwauc.inference.hypothesis import Comparison, Hypothesis
+from jwauc.inference.layouts import compared, refusal
 
 Weights = str | ArrayLike | Sequence[float]
 Markers = int | Sequence[int] | np.ndarray | Array
@@ -26,13 +29,16 @@ Markers = int | Sequence[int] | np.ndarray | Array
 
 def _indices(name: str, given: Markers | slice, markers: int) -> np.ndarray | Array:
     if isinstance(given, jax.core.Tracer):
-        return jnp.atleast_1d(given)
+        # One past the last marker stands for any that is out of range.
+        return jnp.atleast_1d(
+            jnp.where((given < -markers) | (given >= markers), markers, given % markers)
+        )
     index = np.atleast_1d(np.arange(markers)[given] if isinstance(given, slice) else given)
     if index.ndim != 1 or index.dtype.kind not in "iu" or not index.size:
         raise ValueError(f"{name} must be a marker's number or a list of them, not {given!r}.")
     if np.any((index < -markers) | (index >= markers)):
         raise ValueError(f"{name}={given!r} is out of range: markers run from 0 to {markers - 1}.")
-    return index
+    return index % markers
 
 
 def pairing(markers: int, first: Markers | None, second: Markers | None) -> np.ndarray | Array:
@@ -53,11 +59,11 @@ def pairing(markers: int, first: Markers | None, second: Markers | None) -> np.n
             "pair, so give as many of each, or one to set against them all."
         )
     xp = np if isinstance(plus, np.ndarray) and isinstance(minus, np.ndarray) else jnp
-    return xp.stack(xp.broadcast_arrays(plus, minus)) % markers
+    return xp.stack(xp.broadcast_arrays(plus, minus))
 
 
 def _given(given: Weights, pairs: int) -> np.ndarray | Array:
-    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(given))
+    traced = is_traced(given)
     weights = jnp.asarray(given) if traced else np.asarray(given, float)
     if weights.shape != (pairs,):
         raise ValueError(f"weights has shape {weights.shape}. Give one for each of {pairs} pairs.")
@@ -108,8 +114,9 @@ def _resampled_variance(pairs: Estimate, constrained: bool) -> Array:
         return pairs.cov[0, 0]
     if pairs.resamples.cov is None:
         raise ValueError(
-            "There are too many markers to estimate optimal weights in each resample. Estimate "
-            "fewer at once, or use the influence covariance."
+            f"Optimal weights are estimated in each resample for 3 to {MOST_REWEIGHTED} markers, "
+            f"and up to {MOST_KEPT:,} resamples times markers squared. Estimate fewer markers at "
+            "once, or use the influence covariance."
         )
     weights = jax.vmap(partial(optimal_weights, constrained=constrained))(pairs.resamples.cov)[0]
     values = jnp.sum(weights * pairs.resamples.value, axis=1, keepdims=True)
@@ -131,8 +138,8 @@ def weighted_test(
     elif given is None:
         weights = equal
     else:
-        weights = given.astype(dtype) / jnp.sum(given.astype(dtype))
-        status = flag(~jnp.all(jnp.isfinite(weights)), Status.BAD_PARAMETER)
+        total = jnp.sum(given.astype(dtype))
+        weights = given.astype(dtype) / jnp.where(total > 0, total, jnp.nan)
 
     df, inflation = None, jnp.ones((), dtype)
     if method == "calibrated":
@@ -152,6 +159,7 @@ def weighted_test(
 
 
 @partial(jax.jit, static_argnames=("scheme", "method", "cases"))
+@on_any_mesh
 def _compare(
     estimate: Estimate,
     markers: Array,
@@ -161,7 +169,8 @@ def _compare(
     method: str,
     cases: Effect,
 ) -> Comparison:
-    plus, minus = jax.nn.one_hot(markers, len(estimate.value), dtype=estimate.cov.dtype)
+    chosen = jax.nn.one_hot(markers, len(estimate.value), dtype=estimate.cov.dtype)
+    plus, minus = jnp.where(markers[..., None] < len(estimate.value), chosen, jnp.nan)
     if method != "hillis":
         return weighted_test(linear(estimate, plus - minus), given, hypothesis, scheme, method)
     model = ReaderModel.of(np.arange(markers.size).reshape(markers.shape), "random", cases)
@@ -194,7 +203,8 @@ def compare(
         "unconstrained" without that limit. Both test that *every* pair's difference is zero.
         Numbers are scaled to sum to 1.
     first, second : int or sequence of int, optional
-        The markers to compare. By default, the first half and the second half.
+        The markers to compare. By default, the first half and the second half, or for the result
+        of `Study.estimate` its two markers, reader by reader.
     method : {"wald", "calibrated", "bootstrap", "hillis"}, optional
         "wald" is the z test of Tang et al., and the default for fixed weights. "calibrated" allows
         for the weights having been estimated, and is the default for those. With the bootstrap
@@ -214,10 +224,16 @@ def compare(
     >>> print(f"{result.difference:.2f} {result.statistic:.2f} {result.pvalue:.4f}")
     0.10 2.00 0.0455
     """
-    estimate = as_vector(estimate)
+    estimate, labels = as_vector(estimate), estimate.labels
+    if labels and first is None and second is None:
+        remedy = "give first= and second= as places in `labels`."
+        layout = compared(labels, readers, remedy)
+        if len(layout) != 2 or np.any(layout < 0):
+            raise refusal(labels, remedy)
+        first, second = layout
     markers = pairing(len(estimate.value), first, second)
     scheme, given = weighting(weights, markers.shape[1])
     require_effects(readers, cases, markers.shape[1])
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
     chosen = choose_method(method, scheme, estimate, readers)
-    return _compare(estimate, markers, given, hypothesis, scheme, chosen, cases)
+    return _compare(estimate, markers, given, hypothesis, scheme=scheme, method=chosen, cases=cases)

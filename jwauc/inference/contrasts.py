@@ -10,13 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Alternative
 from jwauc.core.influence import dot
+from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import pytree
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
+from jwauc.core.status import NO_VARIANCE, Status, flag, has, merged
 from jwauc.core.weights import partial_inverse
 from jwauc.inference.calibrated import hotelling_df, require_influence
 from jwauc.inference.distributions import f_tail
@@ -36,6 +38,8 @@ class Contrasts:
         One entry a contrast. Its `weights` are the matrix.
     adjusted_pvalue : array
         By Holm's method.
+    status : integer array
+        The flags of the F test.
     """
 
     statistic: Float[Array, "..."]
@@ -44,6 +48,7 @@ class Contrasts:
     pvalue: Float[Array, "..."]
     differences: Comparison
     adjusted_pvalue: Float[Array, "..."]
+    status: Int[Array, "..."]
 
 
 def holm(pvalues: Array | np.ndarray, xp: ModuleType = jnp) -> Array:
@@ -51,6 +56,13 @@ def holm(pvalues: Array | np.ndarray, xp: ModuleType = jnp) -> Array:
     order = xp.argsort(pvalues)
     factors = xp.arange(len(pvalues), 0, -1).astype(pvalues.dtype)
     return xp.minimum(xp.maximum.accumulate(pvalues[order] * factors), 1)[xp.argsort(order)]
+
+
+def joint_status(statistic: Array, rows: Array) -> Array:
+    """The flags of every row. Rows that each vary may still combine into one that does not."""
+    status = merged(rows)
+    explained = has(status, NO_VARIANCE | Status.NEGATIVE_VARIANCE)
+    return status | flag(jnp.isnan(statistic) & ~explained, Status.ZERO_VARIANCE)
 
 
 def joint_test(rows: Estimate, calibrated: bool) -> tuple[Array, Array, Array, Array]:
@@ -75,13 +87,15 @@ def joint_test(rows: Estimate, calibrated: bool) -> tuple[Array, Array, Array, A
 
 
 @partial(jax.jit, static_argnames="calibrated")
+@on_any_mesh
 def _contrast(
     estimate: Estimate, matrix: Array, hypothesis: Hypothesis, calibrated: bool
 ) -> Contrasts:
     matrix = matrix.astype(estimate.cov.dtype)
     rows = linear(estimate, matrix)
     each = hypothesis.test(rows.value, jnp.diagonal(rows.cov), None, matrix, rows.status, "wald")
-    return Contrasts(*joint_test(rows, calibrated), each, holm(each.pvalue))
+    joint = joint_test(rows, calibrated)
+    return Contrasts(*joint, each, holm(each.pvalue), joint_status(joint[0], each.status))
 
 
 @keeps_float64
@@ -125,4 +139,4 @@ def contrast(
     if method == "calibrated":
         require_influence(estimate)
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
-    return _contrast(estimate, matrix, hypothesis, method == "calibrated")
+    return _contrast(estimate, matrix, hypothesis, calibrated=method == "calibrated")

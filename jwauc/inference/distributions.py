@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.special import beta_density
+from jwauc.core.special import beta_density, betainc
 
 
 def normal_tail(z: Array) -> Array:
@@ -20,7 +20,7 @@ def _small_tail(t: Array, df: Array) -> Array:
     """P(T > t) for t >= 0."""
     near = t**2 < 1
     a, b = jnp.where(near, 0.5, df / 2), jnp.where(near, df / 2, 0.5)
-    part = lax.betainc(a, b, jnp.where(near, t**2, df) / (df + t**2))
+    part = betainc(jnp.where(near, t**2, df) / (df + t**2), a, b)
     return jnp.where(near, 1 - part, part) / 2
 
 
@@ -28,12 +28,13 @@ def t_tail(t: Array, df: Array | None) -> Array:
     """P(T > t), or with no `df` the normal tail."""
     if df is None:
         return normal_tail(t)
-    df, large = lax.stop_gradient(df), _large(t.dtype)
+    # Off zero by less than rounding, since the square root of t² has no derivative there.
+    size, large = jnp.where(t < 0, -t, t) + jnp.finfo(t.dtype).eps / 16, _large(t.dtype)
     # Hill's (1970) transformation to a normal deviate.
     many = jnp.clip(df, large, 1e15)
-    y = jnp.sqrt((many - 0.5) * jnp.log1p(t**2 / many))
+    y = jnp.sqrt((many - 0.5) * jnp.log1p(size**2 / many))
     expansion = normal_tail(y + (y**3 + 3 * y) / (48 * (many - 0.5) ** 2))
-    tail = jnp.where(df >= large, expansion, _small_tail(jnp.abs(t), jnp.minimum(df, large)))
+    tail = jnp.where(df >= large, expansion, _small_tail(size, jnp.minimum(df, large)))
     return jnp.where(t < 0, 1 - tail, tail)
 
 
@@ -56,7 +57,7 @@ def t_quantile(tail: Array, df: Array | None) -> Array:
     if df is None:
         return normal_quantile(tail)
     small = jnp.clip(jnp.minimum(tail, 1 - tail), 0, 0.5 - 1e-7)
-    df, large = jnp.minimum(lax.stop_gradient(df), 1e15), _large(tail.dtype)
+    df, large = jnp.minimum(df, 1e15), _large(tail.dtype)
     start = near_t(normal_quantile(small), df)
     few = jnp.minimum(df, large)
 
@@ -77,6 +78,6 @@ def f_tail(f: Array, df1: Array, df2: Array | None) -> Array:
     f, df1, df2 = jnp.broadcast_arrays(f, df1, df2)
     large = 1e7 if f.dtype == jnp.float64 else 2e3
     few, many = jnp.minimum(df2, large), jnp.clip(df2, large, 1e15)
-    exact = lax.betainc(few / 2, df1 / 2, few / (few + df1 * f))
+    exact = betainc(few / (few + df1 * f), few / 2, df1 / 2)
     chi2 = (many + df1 / 2 - 1) * jnp.log1p(df1 * f / many)
     return jnp.where(df2 >= large, lax.igammac(df1 / 2, chi2 / 2), exact)

@@ -12,12 +12,14 @@ from jaxtyping import Float
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Covariance, Estimation, Ties
 from jwauc.core.estimator import Estimator
+from jwauc.core.intake import intake
 from jwauc.core.kernels.batching import in_chunks
 from jwauc.core.kernels.ranking import Kernel, Ranking, replicates_in_cache, with_ranking
+from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Metric, WeightedAUC, require_metric
 from jwauc.core.placement import Placements
 from jwauc.core.result import Estimate, as_scalar
-from jwauc.core.sample import Sample, SampleWeight, as_arrays, prepare, weight_pair
+from jwauc.core.sample import Sample, SampleWeight, prepare
 from jwauc.inference.covariance.choice import with_covariance
 
 R = TypeVar("R")
@@ -50,9 +52,10 @@ def _estimate(
     return as_scalar(result) if arrays[0].ndim == 1 else result
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnames=("function", "choices"))
+@on_any_mesh
 def _compiled(
-    function: Callable[..., R], choices: tuple, arrays: list, metric: Metric, *rest: Array | None
+    arrays: list, metric: Metric, *rest: Array | None, function: Callable[..., R], choices: tuple
 ) -> R:
     def run(*traced: list | Metric | Array | None) -> R:
         return function(*traced, *choices)
@@ -87,8 +90,8 @@ def wauc(
     require_metric(metric)
     require_choice("ties", ties, get_args(Ties))
     require_choice("kernel", kernel, get_args(Kernel))
-    arrays = as_arrays(x, y, x_mask, y_mask) + weight_pair(sample_weight)
-    return _compiled(_value, (ties, kernel), arrays, metric)
+    arrays = intake(x, y, x_mask, y_mask, sample_weight)
+    return _compiled(arrays, metric, function=_value, choices=(ties, kernel))
 
 
 def estimate(
@@ -112,7 +115,8 @@ def estimate(
     ----------
     x, y : arrays
         Diseased and healthy scores, as (markers, subjects, units), (markers, subjects) or
-        (subjects,). Higher means diseased. Results have the scores' precision.
+        (subjects,). Higher means diseased. Results have the scores' precision. The masks of NumPy's
+        masked arrays count.
     metric : metric
     x_mask, y_mask : boolean arrays, optional
         True where observed, with the rank of their scores. Axes of size 1 broadcast.
@@ -142,5 +146,8 @@ def estimate(
     options = Estimation(ties=ties, covariance=covariance, n_resamples=n_resamples)
     if kernel == "auto" and covariance != "influence":
         kernel = "sort"  # Sort once, and each reweighting is then linear.
-    arrays = as_arrays(x, y, x_mask, y_mask) + weight_pair(sample_weight)
-    return _compiled(_estimate, (options, bool(shared_subjects), kernel), arrays, metric, key)
+    arrays, choices = (
+        intake(x, y, x_mask, y_mask, sample_weight),
+        (options, bool(shared_subjects), kernel),
+    )
+    return _compiled(arrays, metric, key, function=_estimate, choices=choices)

@@ -85,7 +85,10 @@ class Hypothesis:
         alpha = 1 - jnp.asarray(self.confidence_level, dtype)
         zero = variance == 0
         status |= flag(zero, Status.ZERO_VARIANCE) | flag(variance < 0, Status.NEGATIVE_VARIANCE)
+        valid = jnp.isfinite(margin) & (margin >= 0) & (alpha >= 0) & (alpha < 1)
+        status |= flag(~valid, Status.BAD_PARAMETER)
         status |= flag(jnp.isnan(variance) & ~has(status, NO_VARIANCE), Status.NO_STANDARD_ERROR)
+        margin, alpha = jnp.where(valid, margin, jnp.nan), jnp.where(valid, alpha, jnp.nan)
 
         # Equivalence is shown by the weaker of two one-sided tests: against the nearer margin.
         rising = self.alternative == "greater" or (
@@ -93,7 +96,7 @@ class Hypothesis:
         )
         gap = difference + jnp.where(rising, margin, -margin)
         # With no variance, only markers that agree exactly have a p-value.
-        agree = jnp.abs(gap) <= 4 * float(jnp.finfo(dtype).eps)
+        agree = valid & (jnp.abs(difference) <= 4 * float(jnp.finfo(dtype).eps))
         statistic = jnp.where(zero, jnp.where(agree, 0, jnp.nan), gap / jnp.where(zero, 1, se))
         if self.alternative == "two-sided":
             pvalue, alpha = 2 * t_tail(jnp.abs(statistic), df), alpha / 2

@@ -11,6 +11,7 @@ from jaxtyping import Float
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import IntervalMethod
+from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate, as_vector, keeps_float64, safe_sqrt
 from jwauc.core.special import ratio
@@ -44,6 +45,7 @@ def bounded(
 ) -> Interval:
     """Intervals for values in the range of `source`, given the size of their smaller class."""
     tail = jnp.broadcast_to((1 - jnp.asarray(level, value.dtype)) / 2, value.shape)
+    tail = jnp.where((tail >= 0) & (tail < 0.5), tail, jnp.nan)
     quantile, se = t_quantile(tail, df), jnp.where(variance == 0, jnp.nan, safe_sqrt(variance))
     if source.bounds is None:
         return Interval(value - quantile * se, value + quantile * se, method)
@@ -96,6 +98,7 @@ def choose_interval(method: str | None, estimate: Estimate) -> str:
 
 
 @partial(jax.jit, static_argnames="method")
+@on_any_mesh
 def intervals_of(estimate: Estimate, level: ArrayLike, method: str) -> Interval:
     """The intervals of an estimate that is `as_vector`."""
     variance, subjects = jnp.diagonal(estimate.cov), smaller_class(estimate)
@@ -131,5 +134,5 @@ def interval(
     """
     require_level(confidence_level)
     vector = as_vector(estimate)
-    ends = intervals_of(vector, confidence_level, choose_interval(method, vector))
+    ends = intervals_of(vector, confidence_level, method=choose_interval(method, vector))
     return jax.tree.map(lambda end: end.reshape(jnp.shape(estimate.value)), ends)

@@ -8,22 +8,24 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Estimation
+from jwauc.core.intake import centred, intake
+from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate, as_scalar
-from jwauc.core.sample import as_arrays, prepare
+from jwauc.core.sample import prepare
 from jwauc.core.smooth.blurred import Blurred, SmoothKernel, checked_temperature
 from jwauc.inference.covariance.choice import with_covariance
 
 
 @partial(jax.jit, static_argnames=("shared", "kernel"))
+@on_any_mesh
 def _smooth_estimate(
     arrays: list, metric: Metric, temperature: Array, shared: bool, kernel: SmoothKernel
 ) -> Estimate:
-    x, y, x_mask, y_mask = arrays
-    blurred = Blurred.of(prepare(x, y, x_mask, y_mask, shared=shared), metric, temperature, kernel)
+    blurred = Blurred.of(prepare(*arrays, shared=shared), metric, temperature, kernel)  # type: ignore[misc]
     # The calibrated test's allowance for a high value was chosen for the exact estimator.
     result = replace(with_covariance(blurred, Estimation()), shares=None)
-    return as_scalar(result) if x.ndim == 1 else result
+    return as_scalar(result) if arrays[0].ndim == 1 else result
 
 
 def smooth_estimate(
@@ -62,5 +64,7 @@ def smooth_estimate(
     0.722 0.248
     """
     temperature = checked_temperature(metric, temperature, kernel)
-    arrays = as_arrays(x, y, x_mask, y_mask)
-    return _smooth_estimate(arrays, metric, temperature, bool(shared_subjects), kernel)
+    arrays = intake(x, y, x_mask, y_mask, narrow=centred)
+    return _smooth_estimate(
+        arrays, metric, temperature, shared=bool(shared_subjects), kernel=kernel
+    )

@@ -178,3 +178,48 @@ assert not jax._src.xla_bridge.backends_are_initialized()
 assert before == dict(jax.config.values)
 """
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("kernel", ["pairwise", pytest.param("sort", marks=pytest.mark.slow)])
+def test_weights_do_not_sum_past_an_edge(kernel):
+    y = np.arange(500, dtype=np.float32)
+    constant = np.float32([0.1, 0.3, 1 / 3, 1e-3, 0.7])[:, None] * np.ones(500, np.float32)
+    # Each half of these has half of the weight.
+    mirrored = np.random.default_rng(0).random((20, 250), np.float32)
+    weights = np.vstack([constant, np.hstack([mirrored, mirrored[:, ::-1]])])
+    scores = np.broadcast_to(y, weights.shape)
+    options = {"sample_weight": (None, weights), "kernel": kernel}
+    assert_allclose(jwauc.wauc(scores + 0.5, scores, Sensitivity(0.5), **options), 0.502, rtol=1e-6)
+
+
+def test_weighted_ratings_stay_inside_a_users_function():
+    rng = np.random.default_rng(0)
+    x, y = np.float32(rng.integers(5, size=(2, 100, 30)))
+    y[::2] += 1
+    weights = rng.random(y.shape)
+    metric = jwauc.WeightedAUC(lambda u: 1 - (1 - u) ** 2.5)
+    found = jwauc.wauc(x, y, metric, sample_weight=(None, weights))
+    rows = zip(x, y, weights, strict=True)
+    expected = [naive.wauc(a, b, jwauc.BetaAUC(1, 2.5), y_mass=w) for a, b, w in rows]
+    assert_allclose(found, expected, atol=1e-5)
+
+
+def test_with_no_variance_only_agreement_has_a_pvalue_whatever_the_margin():
+    def pvalue(first):
+        published = jwauc.Estimate(np.array([first, 0.75]), np.zeros((2, 2)))
+        return jwauc.compare(published, alternative="greater", margin=0.25).pvalue
+
+    assert_allclose([pvalue(0.75), pvalue(0.5), pvalue(1.0)], [1, nan, nan])
+
+
+def test_a_nan_loss_has_a_nan_gradient():
+    @jax.jit
+    @jax.value_and_grad
+    def loss(scores, labels):
+        return jwauc.smooth_loss(scores, labels, temperature=1.0, mask=np.arange(5) < 4)
+
+    scores, labels = np.float32([3, 2, 2.5, 1, nan]), np.int32([1, 1, 0, 0, 7])
+    assert np.isfinite(np.hstack(loss(scores, labels))).all()
+    for bad in (scores, 2 * labels - 1), (scores, labels + 1), (np.roll(scores, 1), labels):
+        assert_allclose(np.hstack(loss(*bad)), [nan] * 5 + [0])
+    assert np.isnan(loss(scores * nan, labels * 0)[1][0])

@@ -285,3 +285,29 @@ def test_a_value_of_one_with_some_variance_still_has_an_interval():
     assert result.value == 1
     assert result.se > 0
     assert_allclose(jwauc.interval(result).low, 20 / (20 + stats.norm.isf(0.025) ** 2))
+
+
+T_TAIL, T_QUANTILE, F_TAIL = (
+    jax.jit(jax.grad(function, (0, 1)))
+    for function in (
+        distributions.t_tail,
+        lambda percent, df: distributions.t_quantile(percent / 100, df),
+        lambda f, df: distributions.f_tail(f, 3.0, df),
+    )
+)
+
+
+@pytest.mark.parametrize("df", [1.5, 7.0, 59.0, 900.0, 4000.0, 1e5])
+def test_tails_and_quantiles_have_scipys_derivatives(df, x64):
+    def slopes(function, at):
+        step = 1e-4 * np.array([1, df])
+        moved = [[function(*(at + by * step * unit)) for by in (1, -1)] for unit in np.eye(2)]
+        return -np.diff(moved)[:, 0] / (2 * step)
+
+    for ours, theirs, points in (
+        (T_TAIL, stats.t.sf, (-2.0, 0.0, 0.5, 3.0)),
+        (T_QUANTILE, lambda p, df: stats.t.isf(p / 100, df), (2.5, 30.0)),
+        (F_TAIL, lambda f, df: stats.f.sf(f, 3, df), (0.3, 4.0)),
+    ):
+        for at in points:
+            assert_allclose(ours(at, df), slopes(theirs, np.array([at, df])), rtol=1e-4, atol=1e-14)

@@ -71,7 +71,7 @@ def test_jackknife_warns_at_a_point_on_continuous_scores():
     assert np.all(status(3) == 0)
 
 
-@pytest.mark.parametrize(("units", "missing"), [(2, False), (1, True)])
+@pytest.mark.parametrize(("units", "missing"), [(2, False), (1, True), (2, True)])
 def test_unbiased_covariance_has_no_bias_over_every_sample(units, missing):
     # Three kinds of subject a class, under two markers.
     kinds = np.random.default_rng(0).integers(4, size=(2, 2, 3, units)).astype(float)
@@ -79,7 +79,10 @@ def test_unbiased_covariance_has_no_bias_over_every_sample(units, missing):
     x, y = (np.moveaxis(kinds[side][:, picks[:, side]], 1, 0) for side in range(2))
     mask = np.ones((2, 3, 1), bool)
     mask[1, 0] = not missing
-    result = jax.vmap(lambda x, y: jwauc.estimate(x, y, x_mask=mask, covariance="unbiased"))(x, y)
+    # With clusters, the markers share one healthy subject.
+    partly = np.array([[True, True, False], [False, True, True]])[..., None]
+    masks = {"x_mask": mask, "y_mask": partly if missing and units > 1 else np.ones_like(mask)}
+    result = jax.vmap(lambda x, y: jwauc.estimate(x, y, **masks, covariance="unbiased"))(x, y)
     assert_allclose(result.cov.mean(axis=0), np.cov(result.value.T, ddof=0), atol=1e-14)
 
 

@@ -13,6 +13,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
+from jwauc.core.meshes import like
+
 P = ParamSpec("P")
 R = TypeVar("R")
 _IN_RANGE: dict = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
@@ -85,8 +87,13 @@ def _by_chunks(batched: Callable[..., R], mapped: tuple, size: int, chunk: int, 
     return jax.tree.map(joined, lax.map(run, starts))
 
 
-def in_chunks(function: Callable[..., R], chunk: int) -> Callable[..., R]:
+def in_chunks(plain: Callable[..., R], chunk: int) -> Callable[..., R]:
     """A function that closes over no tracer, which `vmap` then runs `chunk` at a time."""
+
+    def function(*args: Any) -> R:
+        # Under `shard_map` the results of `derivative` vary as the arguments do, so these must.
+        return like(plain(*args), args)
+
     chunked = custom_vmap(function)
 
     @chunked.def_vmap

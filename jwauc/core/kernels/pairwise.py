@@ -28,7 +28,7 @@ def count_by_scan(x: Array, y: Array, mass: Array | None, *, ties: bool) -> Arra
             total += _term(x, ys[:, j, None], None if masses is None else masses[:, j, None], ties)
         return total
 
-    total = jnp.zeros(x.shape, jnp.int32 if mass is None else mass.dtype)
+    total = jnp.zeros_like(x, jnp.int32 if mass is None else mass.dtype)
     total = lax.fori_loop(0, size // unroll, lambda i, t: add(t, i * unroll, unroll), total)
     return add(total, size - size % unroll, size % unroll)
 

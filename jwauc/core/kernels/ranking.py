@@ -12,6 +12,7 @@ from typing import Literal, Protocol, TypeVar
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jwauc.core.kernels.batching import totals
 from jwauc.core.kernels.pairwise import Pairs, count_pairs
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.kernels.sorting import LANES, NETWORK_UP_TO, count_below, search, sort_rows
@@ -91,20 +92,38 @@ def _by_sorting(x: Array, y: Array) -> Ranking:
     return _Counted(ranks, (n - x_le, n - x_lt), (y_lt, y_le), (n - y_own, x_own))
 
 
-def _keys(scores: Array, observed: Array | None, pad: Literal["min", "max"]) -> Array:
+def _keys(scores: Array) -> Array:
     signed = jnp.int64 if scores.dtype.itemsize == 8 else jnp.int32
-    limits = jnp.iinfo(signed)
+    lowest = jnp.iinfo(signed).min
     if jnp.issubdtype(scores.dtype, jnp.floating):
         # Sign and magnitude to two's complement, which also makes -0.0 equal 0.0.
         bits = lax.bitcast_convert_type(scores, signed)
-        keys = jnp.where(bits < 0, limits.min - bits, bits)
-    elif scores.dtype in (jnp.uint32, jnp.uint64):
-        keys = lax.bitcast_convert_type(scores, signed) ^ limits.min
-    else:
-        keys = scores.astype(signed)
-    if observed is None:
-        return keys
-    return jnp.where(observed, jnp.clip(keys, limits.min + 1, limits.max - 1), getattr(limits, pad))
+        return jnp.where(bits < 0, lowest - bits, bits)
+    if scores.dtype in (jnp.uint32, jnp.uint64):
+        return lax.bitcast_convert_type(scores, signed) ^ lowest
+    return scores.astype(signed)
+
+
+def _off_the_floor(keys: Array) -> Array:
+    """Free the smallest integer: the run of keys that starts there moves up into the first gap."""
+    lowest, count = jnp.iinfo(keys.dtype).min, keys.shape[-1]
+    height = (jnp.minimum(keys, lowest + count) - lowest).astype(jnp.int32)
+    gap = jnp.argmin(totals((height < count).astype(jnp.int32), height, count + 1), axis=-1)
+    return jnp.where(height < gap[:, None], keys + 1, keys)
+
+
+def _masked_keys(
+    x: Array, y: Array, x_observed: Array | None, y_observed: Array | None
+) -> tuple[Array, Array]:
+    """The keys of both classes. Only those under a mask are the extreme integers."""
+    fills_keys = x.dtype.kind in "iu" and x.dtype.itemsize >= 4
+    x, y = (_keys(lax.stop_gradient(scores)) for scores in (x, y))
+    if fills_keys and not (x_observed is None and y_observed is None):
+        both = ~_off_the_floor(~_off_the_floor(jnp.concatenate([x, y], axis=-1)))
+        x, y = jnp.split(both, [x.shape[-1]], axis=-1)
+    limits = jnp.iinfo(x.dtype)
+    x = x if x_observed is None else jnp.where(x_observed, x, limits.max)
+    return x, y if y_observed is None else jnp.where(y_observed, y, limits.min)
 
 
 def with_ranking(
@@ -118,8 +137,7 @@ def with_ranking(
     """Call `use` on the ranking of the scores, by the kernel that suits size and platform."""
     size = 2 * x.shape[-1] * y.shape[-1] / (x.shape[-1] + y.shape[-1])
     narrow = x.dtype.itemsize == 1
-    x_keys = _keys(lax.stop_gradient(x), x_observed, "max")
-    y_keys = _keys(lax.stop_gradient(y), y_observed, "min")
+    x_keys, y_keys = _masked_keys(x, y, x_observed, y_observed)
     if kernel == "histogram" and not narrow:
         raise ValueError(
             f"The histogram kernel needs bool, int8 or uint8 scores, not {x.dtype}. Convert the "

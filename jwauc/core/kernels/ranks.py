@@ -5,6 +5,7 @@ from jax import Array, lax
 
 from jwauc.core.kernels.batching import take, totals
 from jwauc.core.pytrees import pytree, static
+from jwauc.core.special import power_of_two
 
 _PLAIN_SUM_UP_TO = 2048
 """How many float32 terms can be added one by one before their rounding matters."""
@@ -17,7 +18,7 @@ def histogram(mass: Array, index: Array, size: int) -> Array:
         return totals(mass, index, size)
     # A float32 bin stalls as it fills, so the leading bits are added as integers.
     largest = lax.stop_gradient(jnp.max(jnp.abs(mass), axis=-1, keepdims=True))
-    step = jnp.where(largest > 0, largest, 1) / (2**30 // count)
+    step = power_of_two(largest / (2**30 // count))
     whole = jnp.round(lax.stop_gradient(mass) / step)
     leading = totals(whole.astype(jnp.int32), index, size).astype(mass.dtype)
     return leading * step + totals(mass - whole * step, index, size)

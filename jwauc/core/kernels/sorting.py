@@ -74,7 +74,7 @@ def search(ordered: Array, keys: Array, *, ties: bool = False) -> Array:
         probe = take(ordered, count + jnp.maximum(step - 1, 0))
         return jnp.where(below(probe, keys), count + step, count)
 
-    return _repeat(halve, jnp.zeros(keys.shape, jnp.int32), steps)
+    return _repeat(halve, jnp.zeros_like(keys, jnp.int32), steps)
 
 
 @rowwise

@@ -14,6 +14,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike, DTypeLike
 
+from jwauc.core.pytrees import is_traced
+
 Number = float | Array
 """A parameter that may be traced."""
 
@@ -42,7 +44,7 @@ class Metric:
         return metric
 
     def __post_init__(self) -> None:
-        if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(self)):
+        if not is_traced(self):
             with jax.ensure_compile_time_eval():
                 if not np.all(self.is_valid()):
                     raise ValueError(f"{self!r} is out of range: {self.RULE}.")

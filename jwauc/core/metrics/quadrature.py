@@ -52,14 +52,27 @@ def beta_terms(
     return jnp.where(upper, 1 - mean, mean), jnp.where(upper, db, da), jnp.where(upper, da, db)
 
 
+def _rate(count: Array, n: Array) -> Array:
+    """XLA may multiply by 1 / n, and then n of n can fall short of 1."""
+    return jnp.where(count >= n, 1, count / n)
+
+
 def _in_dtype(cdf: Cdf) -> Cdf:
-    return lambda u: jnp.asarray(cdf(u)).astype(u.dtype)
+    """`cdf` in the precision of its rates, and kept from the ends, where it may have no slope."""
+
+    def within(u: Array) -> Array:
+        inside = (u > 0) & (u < 1)
+        return jnp.where(
+            inside, jnp.asarray(cdf(jnp.where(inside, u, 0.5))).astype(u.dtype), u >= 1
+        )
+
+    return within
 
 
 def mean_of(cdf: Cdf, gt: Array, ge: Array, n: Array) -> Array:
     """The mean of a user's distribution function over a placement."""
     cdf = _in_dtype(cdf)
-    a, b, width = gt / n, ge / n, (ge - gt) / n
+    a, b, width = _rate(gt, n), _rate(ge, n), (ge - gt) / n
     edges = jnp.arange(_PIECES, dtype=a.dtype) / _PIECES
     pieces = _average(cdf, edges, jnp.full_like(edges, 1 / _PIECES)) / _PIECES
     table = jnp.concatenate([jnp.zeros(1, a.dtype), jnp.cumsum(pieces)])
@@ -70,27 +83,23 @@ def mean_of(cdf: Cdf, gt: Array, ge: Array, n: Array) -> Array:
     integral = head * _average(cdf, a, head) + whole + tail * _average(cdf, b - tail, tail)
     # The table's rounding, divided by the width, must stay small.
     short = width < max(1 / _PIECES, float(jnp.finfo(a.dtype).eps) ** (1 / 3))
-    # The ends are kept out of `cdf`, whose derivative may be infinite there.
-    at_end = (b <= 0) | (a >= 1)
-    direct = _average(cdf, jnp.where(at_end, 0.5, a), width)
-    return jnp.where(at_end, jnp.round(a), jnp.where(short, direct, ratio(integral, width)))
+    return jnp.where(a >= 1, 1, jnp.where(short, _average(cdf, a, width), ratio(integral, width)))
 
 
 def slopes_of(cdf: Cdf, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
     """The derivatives of `mean_of` in the two ends of the placement."""
     cdf = _in_dtype(cdf)
-    mean, width, middle = mean_of(cdf, gt, ge, n), (ge - gt) / n, (gt + ge) / (2 * n)
+    mean, width, middle = mean_of(cdf, gt, ge, n), (ge - gt) / n, _rate(gt + ge, 2 * n)
     # At 0 and 1 every healthy score is on one side, so the slope has no effect.
-    inside = (middle > 0) & (middle < 1)
-    _, density = jax.jvp(cdf, (jnp.where(inside, middle, 0.5),), (inside.astype(gt.dtype),))
+    _, density = jax.jvp(cdf, (middle,), (jnp.ones_like(middle),))
     short = width < float(jnp.finfo(gt.dtype).eps) ** 0.5
-    da, db = ratio(mean - cdf(gt / n), width), ratio(cdf(ge / n) - mean, width)
+    da, db = ratio(mean - cdf(_rate(gt, n)), width), ratio(cdf(_rate(ge, n)) - mean, width)
     return jnp.where(short, density / 2, da), jnp.where(short, density / 2, db)
 
 
 def is_continuous_cdf(cdf: Cdf) -> Array:
     """Whether a function rises from 0 to 1 with no jump that a fine grid can see."""
-    values = _in_dtype(cdf)(jnp.linspace(0.0, 1.0, 2**14 + 1))
+    values = jnp.asarray(cdf(jnp.linspace(0.0, 1.0, 2**14 + 1)), float)
     steps = jnp.diff(values)
     ends = (jnp.abs(values[0]) < 1e-5) & (jnp.abs(values[-1] - 1) < 1e-5)
     # A jump towers over both neighbours. The end steps are exempt: a density may be infinite.

@@ -79,7 +79,7 @@ def binned(
 
     @jax.checkpoint
     def unless_empty(block: tuple[Array, Array]) -> Array:
-        return lax.cond(block[0], total_credit, lambda _: jnp.zeros(markers, x.dtype), block[1])
+        return lax.cond(block[0], total_credit, lambda _: jnp.zeros_like(x[:, 0]), block[1])
 
     # The grid has room for the worst case, and usually only its first blocks are used.
     used = _BLOCK * jnp.arange(blocks, dtype=jnp.int32) <= jnp.max(node) + MARGIN

@@ -16,10 +16,11 @@ from jwauc.core.estimator import Estimator, on_scale
 from jwauc.core.kernels.ranking import Kernel, Ranking, with_ranking
 from jwauc.core.metrics import Metric, require_metric
 from jwauc.core.placement import Placements
+from jwauc.core.pytrees import is_traced
 from jwauc.core.sample import Group, Prepared
 from jwauc.core.smooth.binned import binned
 from jwauc.core.smooth.pairwise import pairwise
-from jwauc.core.status import NO_VALUE, Status, flag
+from jwauc.core.status import NO_VALUE, Status, flag, has
 
 SmoothKernel = Literal["auto", "pairwise", "binned"]
 _MOST_PAIRS = 4096
@@ -30,7 +31,7 @@ def checked_temperature(metric: Metric, temperature: ArrayLike, kernel: SmoothKe
     """Refuse bad options, and give the temperature as an array."""
     require_metric(metric)
     require_choice("kernel", kernel, get_args(SmoothKernel))
-    if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(temperature)):
+    if not is_traced(temperature):
         given = np.asarray(temperature)
         if given.dtype.kind not in "fiuV" or not np.all(np.isfinite(given) & (given > 0)):
             raise ValueError(
@@ -42,10 +43,17 @@ def checked_temperature(metric: Metric, temperature: ArrayLike, kernel: SmoothKe
 
 def _finite(scores: Array, group: Group) -> Array:
     """Scores that are safe to subtract. What is replaced gets no gradient."""
-    scores = group.weigh(scores.astype(group.dtype))
+    scores = scores.astype(group.dtype)
+    scores = scores if group.observed is None else jnp.where(group.observed, scores, 0)
     largest = jnp.finfo(group.dtype).max
     stand_in = jnp.where(scores > 0, largest, jnp.where(scores < 0, -largest, 0))
     return jnp.where(jnp.isfinite(scores), scores, stand_in)
+
+
+def nan_where(bad: Array, scores: Array, observed: Array | None) -> Array:
+    """Zero, or for a `bad` row NaN with a NaN gradient. With a zero one, training would stall."""
+    spoilt = bad[..., None] & (True if observed is None else observed)
+    return jnp.where(bad, jnp.nan, 0) * jnp.sum(jnp.where(spoilt, scores, 0), axis=-1)
 
 
 @dataclass(frozen=True)
@@ -60,6 +68,8 @@ class Blurred(Estimator):
     flags: Array
     exact: Callable[[], Array]
     """Gives the value without noise."""
+    trouble: Array
+    """Zero for each marker, or NaN where its input is at fault."""
 
     @classmethod
     def of(
@@ -90,7 +100,11 @@ class Blurred(Estimator):
         temperature = jnp.maximum(jnp.where(valid, temperature, 1), 16 * jnp.finfo(dtype).tiny)
         high, low = _finite(x, sample.x), _finite(y, sample.y)
         groups = (sample.swapped(), -low, -high) if metric.on_tpr else (sample, high, low)
-        return cls(*groups, metric, temperature[:, None], kernel, status, exact)
+        bad = has(status, NO_VALUE & ~Status.EMPTY_GROUP)
+        trouble = nan_where(bad, x.astype(dtype), sample.x.observed) + nan_where(
+            bad, y.astype(dtype), sample.y.observed
+        )
+        return cls(*groups, metric, temperature[:, None], kernel, status, exact, trouble)
 
     def _masses(self) -> tuple[Array, Array]:
         x, y = self.sample.x, self.sample.y
@@ -130,9 +144,12 @@ class Blurred(Estimator):
     def swapped(self) -> bool:
         return self.metric.on_tpr
 
+    def reported(self) -> Array:
+        return super().reported() + self.trouble
+
     def smooth(self, straight_through: bool) -> Array:
         """What `reported` gives, without the work that the influences need."""
-        value = on_scale(self._under(*self._masses()), self.bounds, self.status)
+        value = on_scale(self._under(*self._masses()), self.bounds, self.status) + self.trouble
         if straight_through:
             return jax.lax.stop_gradient(self.exact()) + (value - jax.lax.stop_gradient(value))
         return value

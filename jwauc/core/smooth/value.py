@@ -9,13 +9,18 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
+from jwauc.core.intake import Given, as_given, centred, for_jax, intake, joined
+from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Metric
-from jwauc.core.sample import as_arrays, prepare
-from jwauc.core.smooth.blurred import Blurred, SmoothKernel, checked_temperature
+from jwauc.core.mistakes import label_advice
+from jwauc.core.pytrees import is_traced
+from jwauc.core.sample import checked_mask, prepare
+from jwauc.core.smooth.blurred import Blurred, SmoothKernel, checked_temperature, nan_where
 from jwauc.core.status import Status
 
 
 @partial(jax.jit, static_argnames=("straight_through", "kernel"))
+@on_any_mesh
 def _smooth_wauc(
     arrays: list, metric: Metric, temperature: Array, straight_through: bool, kernel: SmoothKernel
 ) -> Array:
@@ -66,41 +71,45 @@ def smooth_wauc(
     0.750 [ True  True]
     """
     temperature = checked_temperature(metric, temperature, kernel)
-    arrays = as_arrays(x, y, x_mask, y_mask)
-    return _smooth_wauc(arrays, metric, temperature, bool(straight_through), kernel)
+    arrays = intake(x, y, x_mask, y_mask, narrow=centred)
+    return _smooth_wauc(
+        arrays, metric, temperature, straight_through=bool(straight_through), kernel=kernel
+    )
 
 
 @partial(jax.jit, static_argnames=("straight_through", "kernel"))
+@on_any_mesh
 def _smooth_loss(
     arrays: list, metric: Metric, temperature: Array, straight_through: bool, kernel: SmoothKernel
 ) -> Array:
-    scores, labels, mask = (None if a is None else a.ravel() for a in arrays)
-    assert scores is not None
-    assert labels is not None
+    scores, labels, mask = arrays
     seen = jnp.ones(scores.shape, bool) if mask is None else mask
     diseased, healthy = (seen & (labels == jnp.asarray(v, labels.dtype)) for v in (1, 0))
     blurred = Blurred.of(prepare(scores, scores, diseased, healthy), metric, temperature, kernel)
     one_class = blurred.status[0] == Status.EMPTY_GROUP.value
     loss = jnp.where(one_class, 0, 1 - blurred.smooth(straight_through)[0])
-    return jnp.where(jnp.all(seen == diseased | healthy), loss, jnp.nan)
+    return loss + nan_where(jnp.any(seen != diseased | healthy), scores.astype(loss.dtype), seen)
 
 
-def _require_batch(scores: Array, labels: Array, mask: Array | None) -> None:
-    for name, extra in (("labels", labels), ("mask", mask)):
-        if extra is not None and extra.shape != scores.shape:
+def _batch(scores: ArrayLike, labels: ArrayLike, mask: ArrayLike | None) -> list[Given]:
+    (values, scored), (truth, labelled) = as_given("scores", scores), as_given("labels", labels)
+    for name, extra in (("labels", truth), ("mask", as_given("mask", mask)[0])):
+        if extra is not None and extra.shape != values.shape:
             raise ValueError(
-                f"{name} has shape {extra.shape}, but scores has {scores.shape}. Give one entry "
+                f"{name} has shape {extra.shape}, but scores has {values.shape}. Give one entry "
                 "for each score, and squeeze a model's last axis."
             )
-    if mask is not None and mask.dtype != bool:
-        raise TypeError(f"mask must be boolean, True where observed, not {mask.dtype}.")
-    if not isinstance(labels, jax.core.Tracer) and not isinstance(mask, jax.core.Tracer):
-        used = np.asarray(labels)[... if mask is None else np.asarray(mask)]
+    seen = joined("mask", mask, values, scored, labelled)
+    seen = None if seen is None else checked_mask("mask", seen, values).ravel()
+    values, truth = values.ravel(), truth.ravel()
+    if not is_traced(truth, seen):
+        used = np.asarray(truth)[... if seen is None else np.asarray(seen)]
         if (other := used[(used != 0) & (used != 1)]).size:
             raise ValueError(
-                f"labels must be 1 for diseased and 0 for healthy, not {other[0]}. Convert them, "
-                "as with labels > 0, or mask the scores that have no label."
+                f"labels must be 1 for diseased and 0 for healthy, not {other[0]}. "
+                + label_advice(used, values)
             )
+    return [for_jax(values, values, seen, seen, centred)[0], truth, seen]
 
 
 def smooth_loss(
@@ -121,7 +130,7 @@ def smooth_loss(
         Of any shape. All its entries are pooled; for one loss a task, use ``jax.vmap``.
     labels : array
         Shaped like `scores`: 1 or True for diseased, and 0 or False for healthy. Any other
-        unmasked label is an error, or under ``jax.jit`` gives NaN.
+        unmasked label is an error, or under ``jax.jit`` gives NaN with a NaN gradient.
     metric, temperature, straight_through, kernel
         As in `smooth_wauc`.
     mask : boolean array, optional
@@ -138,6 +147,7 @@ def smooth_loss(
     0.250
     """
     temperature = checked_temperature(metric, temperature, kernel)
-    arrays = as_arrays(scores, labels, mask)
-    _require_batch(*arrays)
-    return _smooth_loss(arrays, metric, temperature, bool(straight_through), kernel)
+    arrays = _batch(scores, labels, mask)
+    return _smooth_loss(
+        arrays, metric, temperature, straight_through=bool(straight_through), kernel=kernel
+    )

@@ -14,6 +14,10 @@ from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
 
 _BATCH_UNITS = 2**17
+MOST_KEPT = 200_000_000
+"""Numbers kept over all resamples: each one's values, and for optimal weights its covariance."""
+MOST_REWEIGHTED = 100
+"""Markers up to which that covariance is kept."""
 
 
 def reweightings_at_once(estimator: Estimator, count: int) -> int:
@@ -43,6 +47,12 @@ def bootstrap(
     """The covariance, its flags and the resamples."""
     if key is None:
         raise ValueError("The bootstrap needs a random key, such as key=jax.random.key(0).")
+    if count * (markers := len(estimator.status)) > MOST_KEPT:
+        raise ValueError(
+            f"Too many resamples for {markers:,} markers: {count:,}, where the limit is "
+            f"{MOST_KEPT // markers:,}. Lower n_resamples."
+        )
+    keep_covariances &= 2 < markers <= MOST_REWEIGHTED and count * markers**2 <= MOST_KEPT
     strata = _strata(estimator.sample)
     order = jnp.argsort(strata)
     sizes = jnp.bincount(strata, length=4)

@@ -7,25 +7,30 @@ from jax import Array
 from jwauc.common.options import Estimation
 from jwauc.core.estimator import Estimator
 from jwauc.core.influence import Influence
-from jwauc.core.result import Estimate, flag_variances
+from jwauc.core.result import Estimate, flag_values, flag_variances
 from jwauc.core.status import Status, flag
 from jwauc.inference.covariance.bootstrap import bootstrap
 from jwauc.inference.covariance.jackknife import jackknife
 from jwauc.inference.covariance.unbiased import unbiased
 
-MOST_MARKERS_REWEIGHTED = 100
-"""Each resample's own covariance is kept, for optimal weights, up to this many markers."""
+MOST_MARKERS = 40_000
+"""The covariance of so many takes 6 GB in float32."""
 
 
 def with_covariance(
     estimator: Estimator, options: Estimation, key: Array | None = None, reweighted: bool = True
 ) -> Estimate:
     """With `reweighted`, a bootstrap keeps what optimal weights need."""
+    if (markers := len(estimator.status)) > MOST_MARKERS:
+        raise ValueError(
+            f"Too many markers: {markers:,}, where the limit is {MOST_MARKERS:,}. Check that "
+            "markers are on the first axis, or estimate them apart with jax.vmap."
+        )
     low, high = estimator.bounds
     phi, psi = estimator.influence()
     influence = Influence.of((high - low) * phi, (high - low) * psi, estimator.sample)
     kx, ky, _ = influence.counts()
-    status = estimator.status | estimator.cautions()
+    status = flag_values(estimator.reported(), estimator.status | estimator.cautions())
     status |= flag((jnp.minimum(kx, ky) == 1) & (estimator.status == 0), Status.ONE_SUBJECT)
 
     resamples, eps = None, float(jnp.finfo(phi.dtype).eps)
@@ -34,8 +39,7 @@ def with_covariance(
         cov = influence.covariance()
     else:
         if options.covariance == "bootstrap":
-            keep = reweighted and 2 < len(phi) <= MOST_MARKERS_REWEIGHTED
-            cov, flags, resamples = bootstrap(estimator, key, options.n_resamples, keep)
+            cov, flags, resamples = bootstrap(estimator, key, options.n_resamples, reweighted)
         else:
             cov, flags = (jackknife if options.covariance == "jackknife" else unbiased)(estimator)
         status |= flags
