@@ -2,13 +2,19 @@
 
 import sys
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from jwauc.cli.flags import AsJson, print_json
-from jwauc.errors import InputError, StudyWarning
+from jwauc.errors import InputError, Notices, StudyWarning
+
+
+def _warn(texts: Iterable[str]) -> None:
+    for text in texts:
+        print(f"Warning: {text}", file=sys.stderr)
 
 
 def sweep(
@@ -34,7 +40,10 @@ def sweep(
     from jwauc import simulate
     from jwauc.simulate.sweeps.file import read_sweep_file
 
-    arguments = read_sweep_file(file)
+    of_file = Notices()
+    arguments = read_sweep_file(file, of_file)
+    if not as_json:
+        _warn(notice.text for notice in of_file)
     if replicates is not None:
         arguments["replicates"] = replicates
     if "replicates" not in arguments:
@@ -46,12 +55,14 @@ def sweep(
         print("Stopped. Run the same command to resume.", file=sys.stderr)
         raise typer.Exit(130) from None
     if as_json:
-        warned = {"warnings": result.warnings, "warning_codes": result.warning_codes}
+        warned = {
+            "warnings": [notice.text for notice in of_file] + result.warnings,
+            "warning_codes": [notice.code for notice in of_file] + result.warning_codes,
+        }
         print_json({"rows": result.table.to_dict("records"), **warned})
     else:
         print(f"{result}\n\nMonte Carlo standard errors and counts: {out / 'results.parquet'}")
-        for warning in result.warnings:
-            print(f"Warning: {warning}", file=sys.stderr)
+        _warn(result.warnings)
     if plot is not None:
         from jwauc import plot as figures
 

@@ -2,21 +2,33 @@
 
 import os
 import shutil
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from jwauc.errors import InputError
 
 PathLike = str | os.PathLike[str]
+T = TypeVar("T")
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, *(1.0,) * 5)
 
 
 def as_path(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
         raise InputError(f"Expected the path of a file to write, not {path!r}.")
     return Path(os.path.expanduser(os.fsdecode(path)))
+
+
+def patiently(action: Callable[[], T]) -> T:
+    """Try for some seconds: Windows denies a file that another process reads or replaces."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
 
 
 @contextmanager
@@ -33,7 +45,7 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
             os.fsync(stream.fileno())
         if target.exists():
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        patiently(lambda: os.replace(draft, target))
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. Check that its folder exists and "

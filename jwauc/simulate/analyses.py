@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jwauc.common.checks import a_function, choice, one_or_more, switch, text, whole
+from jwauc.common.checks import a_function, choice, switch, text, whole
 from jwauc.common.options import Confidence, Counts, Effects, Estimation, IntervalMethod, Testing
 from jwauc.common.settings import Checked, same_as, setting
 from jwauc.core.metrics import AUC, Metric
@@ -24,9 +24,17 @@ from jwauc.inference.intervals import interval
 from jwauc.simulate.comparators import fit_binormal, logistic_scores
 from jwauc.simulate.described import Described
 from jwauc.simulate.designs import Design
-from jwauc.simulate.draw import Draw, Outcome
+from jwauc.simulate.draw import Draw, Outcome, markers_of
+from jwauc.simulate.limits import (
+    MOST_ANALYSED_MARKERS,
+    MOST_STEPS,
+    require_analysable,
+    require_at_most,
+    up_to,
+)
 
 _TRACED = ("confidence_level", "margin", "weights")
+_MARKER = whole(0, MOST_ANALYSED_MARKERS - 1)
 
 SharedEstimate = Callable[..., Estimate]
 """`Draw.estimate` for one draw and metric. A sweep's analyses share its results."""
@@ -86,7 +94,14 @@ class _Empirical(Estimation, Confidence, Analysis):
     def passes(self) -> int:
         return self.n_resamples if self.covariance == "bootstrap" else 1
 
-    def _estimate(self, shared: SharedEstimate) -> Estimate:
+    def _estimate(self, draw: Draw, shared: SharedEstimate) -> Estimate:
+        require_analysable(markers_of(draw))
+        x, y = np.size(draw.x), np.size(draw.y)
+        if self.kernel == "pairwise":
+            steps, remedy = x * y // markers_of(draw), "Leave kernel out."
+        else:
+            steps, remedy = x + y, "Lower n_resamples."
+        require_at_most(MOST_STEPS, steps * self.passes, "One replicate takes {} steps", remedy)
         return shared(kernel=self.kernel, **self.keywords(Estimation))
 
     def using(self, method: str | None) -> Self:
@@ -95,11 +110,12 @@ class _Empirical(Estimation, Confidence, Analysis):
 
 @dataclass(frozen=True, kw_only=True)
 class _Paired(Checked):
-    first: Counts = setting(None, one_or_more(whole(0)))
-    second: Counts = setting(None, one_or_more(whole(0)))
+    first: Counts = setting(None, up_to(MOST_ANALYSED_MARKERS, _MARKER))
+    second: Counts = setting(None, up_to(MOST_ANALYSED_MARKERS, _MARKER))
 
     def _pairs(self, markers: int) -> np.ndarray:
         """A row for each pair, with +1 on its first marker and -1 on its second."""
+        require_analysable(markers)
         plus, minus = np.eye(markers)[pairing(markers, self.first, self.second)]
         return plus - minus
 
@@ -119,7 +135,7 @@ class Compare(Effects, Testing, _Paired, _Empirical):
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         options = self.keywords(Testing, Effects, Confidence, _Paired)
-        return _outcome(compare(self._estimate(shared), **options))
+        return _outcome(compare(self._estimate(draw, shared), **options))
 
     def target(self, design: Design, metric: Metric, values: TrueValues) -> float:
         differences = self._differences(values(self.ties))
@@ -143,14 +159,14 @@ _optimal = jax.jit(optimal_weights, static_argnames="constrained")
 class Marker(_Empirical):
     """One marker's wAUC with `jwauc.interval`. It takes the options of `jwauc.estimate` too."""
 
-    marker: int = setting(0, whole(0))
+    marker: int = setting(0, _MARKER)
     _: KW_ONLY
     method: IntervalMethod | None = setting(None, choice(*get_args(IntervalMethod)))
 
     KIND = "marker"
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
-        result = as_vector(self._estimate(shared))
+        result = as_vector(self._estimate(draw, shared))
         if self.marker >= len(result.value):
             raise InputError(
                 f"marker={self.marker} is out of range: they run from 0 to {len(result.value) - 1}."
@@ -194,6 +210,7 @@ class LogisticScore(Confidence, _Paired, Analysis):
     KIND = "logistic-score"
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
+        require_analysable(markers_of(draw))
         fitted, status = logistic_scores(draw)
         options = self.keywords(_Paired, Confidence)
         result = compare(fitted.estimate(metric, ties=self.ties), method="wald", **options)

@@ -1,28 +1,35 @@
 """Designs: populations to draw simulated studies from, with their true values."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cached_property
-from typing import NamedTuple, get_args
+from typing import NamedTuple, TypeVar, get_args
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from jwauc.common.checks import a_function, choice, one_or_more, real, switch, text, whole
+from jwauc.common.checks import a_function, choice, real, switch, text, whole
 from jwauc.common.options import Counts, Ties
 from jwauc.common.settings import setting
 from jwauc.core.metrics import AUC, Metric, require_metric
 from jwauc.errors import InputError
-from jwauc.simulate import population
+from jwauc.simulate import limits, population
 from jwauc.simulate.described import Described, Scalar, plain
+from jwauc.simulate.limits import require_at_most, require_scores, up_to
 from jwauc.simulate.population import Link, Scores
 from jwauc.simulate.sampler import Crossed, CustomSampler, Sampler, Serial, sizes_in_runs
 
+T = TypeVar("T")
 Numbers = float | Sequence[float] | np.ndarray
 Parameter = Scalar | Sequence[Scalar]
-_SHARE, _VARIANCE = real(0, 1, closed=True), real(0, closed=True)
+_SHARE, _VARIANCE = real(0, 1, closed=True), real(0, limits.LARGEST_VARIANCE, closed=True)
+_SCORE = real(-limits.LARGEST_MEAN, limits.LARGEST_MEAN)
+_SOME_VARIANCE = real(0, limits.LARGEST_VARIANCE)
+_VARIANCES = up_to(limits.MOST_MARKERS, _SOME_VARIANCE)
+_SUBJECTS, _MARKERS = whole(0, limits.MOST_SUBJECTS), whole(1, limits.MOST_MARKERS)
+_UNITS = up_to(limits.MOST_LISTED, whole(1, limits.MOST_UNITS))
 
 
 class Design(Described):
@@ -72,18 +79,18 @@ def _crossed(grid: tuple[int, int], apart: float, reader: float, modality: float
 class NormalDesign(Design):
     """The settings that the built-in designs share. See docs/sweeps.md."""
 
-    diseased: int = setting(50, whole(0))
-    healthy: int | None = setting(None, whole(0))
-    mixed: int = setting(0, whole(0))
-    mean: Numbers | None = setting(None, one_or_more(real()))
-    auc: Numbers | None = setting(None, one_or_more(real(0, 1)))
-    units: int | Sequence[int] = setting(1, one_or_more(whole(1)))
-    healthy_units: Counts = setting(None, one_or_more(whole(1)))
+    diseased: int = setting(50, _SUBJECTS)
+    healthy: int | None = setting(None, _SUBJECTS)
+    mixed: int = setting(0, _SUBJECTS)
+    mean: Numbers | None = setting(None, up_to(limits.MOST_MARKERS, _SCORE))
+    auc: Numbers | None = setting(None, up_to(limits.MOST_MARKERS, real(0, 1)))
+    units: int | Sequence[int] = setting(1, _UNITS)
+    healthy_units: Counts = setting(None, _UNITS)
     random_units: bool = setting(False, switch)
     missing: float = setting(0.0, _SHARE)
     distribution: str = setting("normal", choice("normal", "lognormal"))
-    categories: int | None = setting(None, whole(2, 101))
-    thresholds: Numbers | None = setting(None, one_or_more(real()))
+    categories: int | None = setting(None, whole(2, limits.MOST_CATEGORIES))
+    thresholds: Numbers | None = setting(None, up_to(limits.MOST_CATEGORIES - 1, _SCORE))
     name: str | None = setting(None, text)
 
     def __post_init__(self) -> None:
@@ -98,6 +105,15 @@ class NormalDesign(Design):
         for name, subjects in zip(("diseased", "healthy"), self._rows, strict=True):
             if subjects == 0:
                 raise InputError(f"No subject has a {name} unit. Raise {name} or mixed above 0.")
+        require_at_most(
+            limits.MOST_MARKERS,
+            markers := math.prod(self.grid),
+            "The design has {} markers",
+            "They are modalities times readers, or markers times times. Give fewer.",
+        )
+        # With mixed subjects, each class is padded to all the subjects.
+        rows = (sum(self.subject_counts),) * 2 if self.mixed else self._rows
+        require_scores(markers * sum(n * max(s) for n, s in zip(rows, self._sizes, strict=True)))
         self.sampler()
 
     # What each design defines.
@@ -213,6 +229,7 @@ class NormalDesign(Design):
         return np.array([values[marker] for marker in markers])
 
     def links(self) -> list[Link]:
+        limits.require_analysable(math.prod(self.grid))
         dependence, eye = self._dependence(), np.eye(math.prod(self.grid))
         of_subject, of_unit = dependence.sampler.correlations(*self.grid)
         links, expected = [], []
@@ -278,10 +295,10 @@ class ReaderStudy(NormalDesign):
         A label for tables. It does not change the draws.
     """
 
-    readers: int = setting(3, whole(1))
-    modalities: int = setting(2, whole(1))
-    variance: Numbers = setting(1.0, one_or_more(real(0)))
-    healthy_variance: Numbers | None = setting(None, one_or_more(real(0)))
+    readers: int = setting(3, _MARKERS)
+    modalities: int = setting(2, _MARKERS)
+    variance: Numbers = setting(1.0, _VARIANCES)
+    healthy_variance: Numbers | None = setting(None, _VARIANCES)
     correlation: float = setting(0.0, real(-1, 1))
     within_reader: float | None = setting(None, real(-1, 1))
     within_modality: float | None = setting(None, real(-1, 1))
@@ -330,14 +347,14 @@ class RoeMetz(NormalDesign):
     The others are those of `ReaderStudy`, without its variances and marker correlations.
     """
 
-    readers: int = setting(5, whole(1))
-    modalities: int = setting(2, whole(1))
+    readers: int = setting(5, _MARKERS)
+    modalities: int = setting(2, _MARKERS)
     reader_variance: float = setting(0.0055, _VARIANCE)
     modality_reader_variance: float = setting(0.0055, _VARIANCE)
     case_variance: float = setting(0.3, _VARIANCE)
     modality_case_variance: float = setting(0.3, _VARIANCE)
     reader_case_variance: float = setting(0.2, _VARIANCE)
-    error_variance: float = setting(0.2, real(0))
+    error_variance: float = setting(0.2, _SOME_VARIANCE)
     cluster_correlation: float = setting(0.0, _SHARE)
 
     KIND = "roe-metz"
@@ -389,11 +406,11 @@ class Longitudinal(NormalDesign):
     The others are those of `ReaderStudy`.
     """
 
-    markers: int = setting(2, whole(1))
-    times: int = setting(3, whole(1))
+    markers: int = setting(2, _MARKERS)
+    times: int = setting(3, _MARKERS)
     by_time: bool = setting(False, switch)
-    variance: Numbers = setting(1.0, one_or_more(real(0)))
-    healthy_variance: Numbers | None = setting(None, one_or_more(real(0)))
+    variance: Numbers = setting(1.0, _VARIANCES)
+    healthy_variance: Numbers | None = setting(None, _VARIANCES)
     correlation: float = setting(0.0, _SHARE)
     healthy_correlation: float | None = setting(None, _SHARE)
     autocorrelation: float = setting(0.0, real(-1, 1))
@@ -416,6 +433,16 @@ class Longitudinal(NormalDesign):
         return _Dependence(Serial(self.autocorrelation), (self.correlation, healthy))
 
 
+def within_limit(designs: Iterable[T]) -> Iterator[T]:
+    """The designs, until together they have more markers than memory should hold."""
+    markers = 0
+    for design in designs:
+        markers += math.prod(design.grid) if isinstance(design, NormalDesign) else 0
+        what = "The designs have {} markers or more in all"
+        require_at_most(limits.MOST_GRID_MARKERS, markers, what, limits.SPLIT)
+        yield design
+
+
 def _parameters(name: str, given: Mapping[str, Parameter]) -> dict[str, Parameter]:
     def scalar(key: str, value: Scalar) -> Scalar:
         value = value.item() if isinstance(value, np.generic) else value
@@ -423,7 +450,8 @@ def _parameters(name: str, given: Mapping[str, Parameter]) -> dict[str, Paramete
 
     if not isinstance(given, Mapping):
         raise InputError(f"{name} must be a dict of the function's arguments, not {given!r}.")
-    return {text("A parameter's name", k): one_or_more(scalar)(k, v) for k, v in given.items()}
+    each = up_to(limits.MOST_LISTED, scalar)
+    return {text("A parameter's name", k): each(k, v) for k, v in given.items()}
 
 
 @dataclass(frozen=True)

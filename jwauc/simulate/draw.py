@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -37,6 +38,10 @@ class Draw:
             options.setdefault("key", self.key)
         given = {name: value for name, value in vars(self).items() if name != "key"}
         return estimate(metric=metric, **given, **options)
+
+
+def markers_of(draw: Draw) -> int:
+    return max(np.shape(draw.x)[0], 1) if np.ndim(draw.x) > 1 else 1
 
 
 @pytree

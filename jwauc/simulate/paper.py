@@ -16,6 +16,7 @@ from jwauc.core.metrics import AUC, PartialAUC
 from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis, Binormal, Compare, LogisticScore
 from jwauc.simulate.designs import Design, Longitudinal, Numbers, ReaderStudy
+from jwauc.simulate.limits import MOST_REPLICATES
 from jwauc.simulate.sweeps.runner import sweep
 
 _METRICS = {"auc": AUC(), "pauc": PartialAUC(0, 0.6, "area")}
@@ -106,7 +107,7 @@ def redo(
 
 def redo_all(replicates: int = 1000, seed: int = 0) -> Iterator[pd.DataFrame]:
     """The four tables in turn."""
-    whole(1)("replicates", replicates)
+    whole(1, MOST_REPLICATES)("replicates", replicates)
     # One replicate of each, side by side, so that one table is traced while another compiles.
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(partial(redo, replicates=1, seed=seed, progress=False), TABLES))

@@ -144,8 +144,10 @@ def covariance(markers: list[Scores], links: list[Link], metric: Metric, ties: s
     total = np.zeros(apart.shape)
     for link in links:
         first, second = (coefficients[:, group] for group in link.groups)
-        powers = link.correlation[..., None] ** np.arange(1, terms + 1)
-        part = np.einsum("kj,lj,klj->kl", first, second, powers)
+        # Horner's rule holds one matrix, where the powers would be one for each term.
+        part = np.zeros(apart.shape)
+        for term in reversed(range(terms)):
+            part = (part + first[:, term, None] * second[None, :, term]) * link.correlation
         if link.same_unit:
             np.fill_diagonal(part, [influence[m][link.groups[0]].variance() for m in markers])
         total += link.weight * part

@@ -17,6 +17,7 @@ from jwauc.core.metrics import Number
 from jwauc.core.pytrees import pytree, static
 from jwauc.errors import InputError
 from jwauc.simulate.draw import Draw
+from jwauc.simulate.limits import require_scores
 from jwauc.simulate.noise import Noise
 
 Leaf = np.ndarray | Array
@@ -183,4 +184,6 @@ class CustomSampler:
             raise InputError(
                 f"A design's function must return a Draw or (x, y), not {type(draw).__name__}."
             )
-        return replace(draw, x=jnp.asarray(draw.x), y=jnp.asarray(draw.y))
+        draw = replace(draw, x=jnp.asarray(draw.x), y=jnp.asarray(draw.y))
+        require_scores(draw.x.size + draw.y.size)
+        return draw

@@ -3,19 +3,22 @@
 import difflib
 import itertools
 import math
+import os
+import sys
 import tomllib
-from collections.abc import Iterable
-from dataclasses import fields
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Iterator
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
 
 from jwauc.common.checks import one_or_more, text
-from jwauc.errors import InputError, Notices
+from jwauc.errors import InputError, Notices, quote
 from jwauc.io.atomic import PathLike
 from jwauc.io.text import to_utf8
 from jwauc.simulate.analyses import Binormal, Compare, LogisticScore, Marker
 from jwauc.simulate.described import Described
-from jwauc.simulate.designs import Longitudinal, ReaderStudy, RoeMetz
+from jwauc.simulate.designs import Longitudinal, ReaderStudy, RoeMetz, within_limit
+from jwauc.simulate.limits import MOST_FILE_BYTES, SPLIT, require_at_most, require_grid
+from jwauc.simulate.sweeps.status import stage
 
 FILE_VERSION = 1
 _KINDS: dict[str, dict[str, type[Described]]] = {
@@ -23,7 +26,7 @@ _KINDS: dict[str, dict[str, type[Described]]] = {
     "analysis": {kind.KIND: kind for kind in (Compare, Marker, Binormal, LogisticScore)},
 }
 _OPTIONS = ("replicates", "seed", "precision", "keep")
-_MOST_COMBINATIONS = 100_000
+_DEEPEST, _MOST_DOTS = 10, 1000
 
 
 def _require_known(what: str, given: Iterable[str], known: list[str]) -> None:
@@ -36,9 +39,30 @@ def _require_known(what: str, given: Iterable[str], known: list[str]) -> None:
             raise InputError(f"Unknown {what} {word!r}. {hint}")
 
 
-def _expand(entry: dict[str, Any], kinds: dict[str, type[Described]]) -> list[Described]:
-    """One design or analysis for each combination in the entry's grid."""
-    fixed = dict(entry)
+class _Entry(NamedTuple):
+    """One [[section]], which stands for every combination in its grid."""
+
+    place: str
+    kind: type[Described]
+    fixed: dict[str, object]
+    grid: dict[str, list[object]]
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.grid.values()))
+
+    def expanded(self) -> Iterator[Described]:
+        for values in itertools.product(*self.grid.values()):
+            varied = dict(zip(self.grid, values, strict=True))
+            try:
+                yield self.kind(**self.fixed, **varied)
+            except InputError as error:
+                at = ", ".join(f"{key} = {value}" for key, value in varied.items())
+                raise InputError(f"{self.place}: {f'At {at}: ' * bool(at)}{error}") from error
+
+
+def _entry(place: str, given: dict[str, Any], kinds: dict[str, type[Described]]) -> _Entry:
+    fixed = dict(given)
     if "kind" not in fixed:
         _require_known("key", (key for key in fixed if key.lower() == "kind"), ["kind"])
         raise InputError(f"It has no kind. Give one of: {', '.join(kinds)}.")
@@ -54,39 +78,66 @@ def _expand(entry: dict[str, Any], kinds: dict[str, type[Described]]) -> list[De
             raise InputError(f"{key} is set both alone and in the grid. Remove one.")
         if not isinstance(values, list) or not values:
             raise InputError(f"grid.{key} must be a list of one or more values, not {values!r}.")
-    if (size := math.prod(map(len, grid.values()))) > _MOST_COMBINATIONS:
-        raise InputError(f"The grid has {size:,} combinations. Split it into smaller sweeps.")
-    items = []
-    for values in itertools.product(*grid.values()):
-        varied = dict(zip(grid, values, strict=True))
-        try:
-            items.append(kind(**fixed, **varied))
-        except InputError as error:
-            at = ", ".join(f"{key} = {value}" for key, value in varied.items())
-            raise InputError(f"At {at}: {error}" if at else str(error)) from error
-    return items
+    return _Entry(place, kind, fixed, grid)
 
 
-def _section(content: dict[str, Any], name: str) -> list[Described]:
-    entries, items = content.get(name, []), []
-    entries = [entries] if isinstance(entries, dict) else entries
-    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+def _section(content: dict[str, Any], name: str) -> list[_Entry]:
+    tables, entries = content.get(name, []), []
+    tables = [tables] if isinstance(tables, dict) else tables
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError(f"Write each {name} as a [[{name}]] section with a kind.")
-    for number, entry in enumerate(entries, 1):
+    for number, table in enumerate(tables, 1):
+        place = f"[[{name}]] number {number}"
         try:
-            items += _expand(entry, _KINDS[name])
+            entries.append(_entry(place, table, _KINDS[name]))
         except InputError as error:
-            raise InputError(f"[[{name}]] number {number}: {error}") from error
-    return items
+            raise InputError(f"{place}: {error}") from error
+    return entries
 
 
-def _arguments(source: bytes) -> dict[str, Any]:
+def _decoded(source: bytes, notices: Notices) -> str:
+    guesses = Notices()
     try:
-        content = tomllib.loads(to_utf8(source, None, Notices()).decode())
+        decoded = to_utf8(source, None, guesses).decode() if source else ""
     except InputError as error:
         raise InputError("It cannot be read as text. Save it as plain text in UTF-8.") from error
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    if not decoded.strip():
+        raise InputError(f"It is empty. Write version = {FILE_VERSION} and a [[design]] section.")
+    for guess in guesses:
+        # A sweep file has no option to name its encoding, so the remedy differs from a table's.
+        cause = guess.text.rpartition(". ")[0]
+        notices.append(replace(guess, text=f"{cause}. If names look wrong, save it as UTF-8."))
+    return decoded
+
+
+def _require_modest(value: object, key: str = "", depth: int = 0) -> None:
+    """Refuse what no setting takes, and that could not even be shown in a message."""
+    if depth > _DEEPEST:
+        raise InputError(f"{quote(key)} is nested too deeply. Give it a value or a list.")
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"{quote(key)} has a number of over 300 digits. Give a smaller one.")
+    if isinstance(value, dict):
+        for name, item in value.items():
+            _require_modest(item, name, depth + 1)
+    elif isinstance(value, list):
+        for item in value:
+            _require_modest(item, key, depth + 1)
+
+
+def _parsed(decoded: str) -> dict[str, Any]:
+    for number, line in enumerate(decoded.split("\n"), 1):
+        # The parser's time and memory grow as the square of the parts in a dotted key.
+        if line.count(".") > _MOST_DOTS and line.count(",") < line.count(".") - _MOST_DOTS:
+            raise InputError(f"Line {number} has over {_MOST_DOTS:,} dots. Shorten it.")
+    try:
+        content = tomllib.loads(decoded)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"It is not valid TOML: {error}.") from error
+    _require_modest(content)
+    return content
+
+
+def _arguments(content: dict[str, Any]) -> dict[str, Any]:
     version = content.get("version")
     if version is not None and (type(version) is not int or version != FILE_VERSION):
         raise InputError(
@@ -96,19 +147,27 @@ def _arguments(source: bytes) -> dict[str, Any]:
     _require_known("key", content, ["version", *_OPTIONS, "metrics", *_KINDS])
     if version is None:
         raise InputError(f"It does not name its format. Begin it with: version = {FILE_VERSION}")
-    if not (designs := _section(content, "design")):
+    designs, analyses = _section(content, "design"), _section(content, "analysis")
+    if not designs:
         raise InputError("It has no design. Add a [[design]] section.")
+    metrics = one_or_more(text)("metrics", content.get("metrics", "auc"))
+    count, per_metric = (sum(entry.size for entry in entries) for entries in (designs, analyses))
+    require_grid(count, max(per_metric, 1) * (1 if isinstance(metrics, str) else len(metrics)))
+    made = (design for entry in designs for design in entry.expanded())
     return {key: content[key] for key in _OPTIONS if key in content} | {
-        "designs": designs,
-        "metrics": one_or_more(text)("metrics", content.get("metrics", "auc")),
-        "analyses": _section(content, "analysis") or None,
+        "metrics": metrics,
+        "analyses": [analysis for entry in analyses for analysis in entry.expanded()] or None,
+        "designs": list(within_limit(stage(made, count, "Reading", None))),
     }
 
 
-def read_sweep_file(path: PathLike) -> dict[str, Any]:
+def read_sweep_file(path: PathLike, notices: Notices | None = None) -> dict[str, Any]:
     """The arguments of `sweep` that a file gives."""
     try:
-        return _arguments(Path(path).expanduser().read_bytes())
+        with open(os.path.expanduser(path), "rb") as stream:
+            source = stream.read(MOST_FILE_BYTES + 1)
+        require_at_most(MOST_FILE_BYTES, len(source), "It has {} bytes or more", SPLIT)
+        return _arguments(_parsed(_decoded(source, Notices() if notices is None else notices)))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except InputError as error:

@@ -5,27 +5,32 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import jax
 import numpy as np
 
-from jwauc.common.checks import choice, switch, whole
+from jwauc.common.checks import choice, switch
 from jwauc.core.metrics import Metric, Mixture, WeightedAUC
 from jwauc.core.metrics.text import as_metric, metric_text
 from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis
 from jwauc.simulate.described import Plain, plain, title
-from jwauc.simulate.designs import Design
-from jwauc.simulate.draw import Draw, Outcome
+from jwauc.simulate.designs import Design, within_limit
+from jwauc.simulate.draw import Draw, Outcome, markers_of
+from jwauc.simulate.limits import MOST_DESIGNS, a_seed, require_grid
 from jwauc.simulate.sweeps.manifest import Identity, Target
 from jwauc.simulate.sweeps.program import FIELDS, Program, in_precision, replicate
+from jwauc.simulate.sweeps.status import stage
 
 Metrics = Metric | str | Iterable[Metric | str] | Mapping[str, Metric | str]
 
 
 def _listed(name: str, given: Any, kind: type | tuple[type, ...], example: str) -> list:
-    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    # An iterator may never end. One item too many is enough for it to be refused.
+    items = list(islice(within_limit(given), MOST_DESIGNS + 1)) if several else [given]
     if not items:
         raise InputError(f"{name} is empty. Give one or more, such as {example}.")
     for item in items:
@@ -71,17 +76,21 @@ class SweepGrid:
         seed: int,
         precision: str,
         keep: bool,
+        progress: bool | None,
     ) -> None:
         self.designs = _listed("designs", designs, Design, "ReaderStudy()")
         self.analyses = _listed("analyses", analyses, Analysis, "Compare()")
         given = metrics.values() if isinstance(metrics, Mapping) else metrics
-        self.metrics = [as_metric(m) for m in _listed("metrics", given, (Metric, str), "AUC()")]
+        given = _listed("metrics", given, (Metric, str), "AUC()")
+        require_grid(len(self.designs), len(given) * len(self.analyses))
+        self.metrics = list(map(as_metric, given))
         names = metrics if isinstance(metrics, Mapping) else map(_metric_label, self.metrics)
+        listed = stage(self.designs, len(self.designs), "Listing", progress)
         self.identity = Identity(
-            seed=whole(0)("seed", seed),
+            seed=a_seed("seed", seed),
             precision=choice("float32", "float64")("precision", precision),
             keep=switch("keep", keep),
-            designs=[design.describe() for design in self.designs],
+            designs=[design.describe() for design in listed],
             metrics=list(map(str, names)),
             analyses=[analysis.describe() for analysis in self.analyses],
         )
@@ -117,7 +126,7 @@ class SweepGrid:
                 raise  # The traceback leads into the user's function.
             raise InputError(f"{self._culprit(index, analyses)}: {error}") from error
 
-        markers, remaining, rows = draw.x.shape[0] if draw.x.ndim > 1 else 1, iter(outcomes), []
+        markers, remaining, rows = markers_of(draw), iter(outcomes), []
         for name, metric in zip(self.identity.metrics, self.metrics, strict=True):
 
             @cache

@@ -20,12 +20,11 @@ from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis
 from jwauc.simulate.designs import Design
 from jwauc.simulate.draw import Draw, Outcome
+from jwauc.simulate.limits import MOST_REPLICATES, a_seed
 from jwauc.simulate.noise import threefry
 from jwauc.simulate.sampler import CustomSampler, Leaf, Sampler
 
 FIELDS = ("estimate", "se", "low", "high", "pvalue")
-MOST_REPLICATES = 4_000_000_000
-"""A replicate's number is one 32-bit word."""
 
 
 @contextmanager
@@ -59,7 +58,7 @@ class Program:
             raise InputError(f"Expected a design such as ReaderStudy(), not {design!r}.")
         choice("float32", "float64")("precision", precision)
         identity = {k: v for k, v in design.describe().items() if k not in ("name", "truth")}
-        words = json.dumps([whole(0)("seed", seed), identity], sort_keys=True)
+        words = json.dumps([a_seed("seed", seed), identity], sort_keys=True)
         stream = np.frombuffer(hashlib.sha256(words.encode()).digest()[:8], "<u4")
 
         def as_array(leaf: ArrayLike) -> np.ndarray:

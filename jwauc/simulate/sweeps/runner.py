@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-from tqdm.auto import tqdm
 
 from jwauc.common.checks import real, whole
 from jwauc.core.metrics import AUC
@@ -16,12 +15,13 @@ from jwauc.io.atomic import PathLike
 from jwauc.simulate.analyses import Analysis, Compare
 from jwauc.simulate.described import title
 from jwauc.simulate.designs import Design
+from jwauc.simulate.limits import MOST_REPLICATES, MOST_TASKS, require_at_most, require_kept
 from jwauc.simulate.noise import SAMPLER_VERSION
 from jwauc.simulate.sweeps.executors import Cluster, Dask, Executor, Local
 from jwauc.simulate.sweeps.grid import Job, Metrics, SweepGrid
 from jwauc.simulate.sweeps.manifest import FOLDER_VERSION, FORMAT, Manifest, Progress
-from jwauc.simulate.sweeps.program import MOST_REPLICATES
 from jwauc.simulate.sweeps.result import SweepResult, replicate_table, result_of, summary
+from jwauc.simulate.sweeps.status import stage, work_bar
 from jwauc.simulate.sweeps.store import Folder
 from jwauc.simulate.sweeps.tally import added
 from jwauc.simulate.sweeps.worker import PROBES, Done, Task, task_size
@@ -66,10 +66,15 @@ class _Run:
     """The state of one call of `sweep`."""
 
     def __init__(
-        self, grid: SweepGrid, stored: Manifest | None, folder: Folder | None, memory_mb: float
+        self,
+        grid: SweepGrid,
+        stored: Manifest | None,
+        folder: Folder | None,
+        memory_mb: float,
+        progress: bool | None,
     ) -> None:
         self.grid, self.folder, self.memory_mb = grid, folder, memory_mb
-        each = range(len(grid.designs))
+        each = stage(range(len(grid.designs)), len(grid.designs), "Preparing", progress)
         self.jobs = [grid.job(i, stored.designs[i].rows if stored else None) for i in each]
         self.manifest = stored or _new_manifest(grid, self.jobs)
         self.states = self.manifest.designs
@@ -156,13 +161,8 @@ class _Run:
             self.manifest.runs.append(executor.environment)
         self.save()
         # Counted by cost, so that the time left allows for designs of different sizes.
-        bar = tqdm(
-            total=replicates * sum(job.cost for job in self.jobs),
-            initial=sum(s.done * c.cost for s, c in zip(self.states, self.jobs, strict=True)),
-            bar_format="{l_bar}{bar}| {elapsed} spent, {remaining} left",
-            disable=None if progress is None else not progress,
-            smoothing=0.05,
-        )
+        spent = sum(s.done * job.cost for s, job in zip(self.states, self.jobs, strict=True))
+        bar = work_bar(replicates * sum(job.cost for job in self.jobs), spent, progress)
         tasks = self.tasks(replicates, chunk_size, executor.environment.platform)
         try:
             with bar, closing(executor.map(tasks)) as results:
@@ -220,20 +220,26 @@ def sweep(
     chunk_size = None if chunk_size is None else whole(1)("chunk_size", chunk_size)
     memory_mb = real(0)("memory_mb", memory_mb)
     analyses = Compare() if analyses is None else analyses
-    grid = SweepGrid(designs, metrics, analyses, seed, precision, keep)
+    grid = SweepGrid(designs, metrics, analyses, seed, precision, keep, progress)
+    if chunk_size is not None:
+        tasks = len(grid.designs) * -(-replicates // chunk_size)
+        require_at_most(MOST_TASKS, tasks, "The sweep has {} tasks", "Raise chunk_size.")
+    if keep:
+        rows = len(grid.designs) * len(grid.metrics) * len(grid.analyses)
+        require_kept(rows * replicates, out is not None)
     folder = None if out is None else Folder(out)
 
     # Everything that can be refused is refused before the folder is touched.
     stored = None if folder is None else folder.read()
     if folder is not None and stored is not None:
         _require_same(stored, grid, replicates, folder)
-    run = _Run(grid, stored, folder, memory_mb)
+    run = _Run(grid, stored, folder, memory_mb, progress)
     with ExitStack() as stack:
         if folder is not None:
             stack.enter_context(folder.locked())
             if (latest := folder.read()) is not None and latest != stored:
                 _require_same(latest, grid, replicates, folder)
-                run = _Run(grid, latest, folder, memory_mb)
+                run = _Run(grid, latest, folder, memory_mb, progress)
         executor = stack.enter_context(closing(Local() if client is None else Dask(client)))
         run.verify(executor, replicates)
         if folder is not None:

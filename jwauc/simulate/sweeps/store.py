@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jwauc.errors import InputError
-from jwauc.io.atomic import PathLike, as_path, replacing
+from jwauc.io.atomic import PathLike, as_path, patiently, replacing
 from jwauc.simulate.sweeps.manifest import FOLDER_VERSION, FORMAT, Manifest
 
 _LOCK, _DRAFTS = ".lock", ".jwauc-*.tmp"
@@ -39,7 +39,7 @@ class Folder:
                         f"{self.path} holds files but no sweep. Give a new or empty folder."
                     )
                 return None
-            content = file.read_bytes()
+            content = patiently(file.read_bytes)
         except OSError as error:
             raise self._unusable(error) from error
         try:
@@ -66,14 +66,20 @@ class Folder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Hold the folder. The system releases the lock of a process that is killed."""
+        """Hold the folder. A killed process loses the lock, if the file system has real ones."""
         lock = filelock.FileLock(self.path / _LOCK)
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             lock.acquire(timeout=0)
         except filelock.Timeout as error:
             raise InputError(
-                f"{self.path} is in use by a running sweep. Wait for it, or give another folder."
+                f"{self.path} is in use by a sweep, which holds {lock.lock_file}. Wait for it. If "
+                "no sweep is running on any machine, that file is left from a crash: delete it."
+            ) from error
+        except NotImplementedError as error:
+            raise InputError(
+                f"The file system of {self.path} has no locks. Upgrade filelock, which then does "
+                "without them, or give a folder elsewhere."
             ) from error
         except OSError as error:
             raise self._unusable(error) from error

@@ -1,0 +1,40 @@
+"""What a sweep says on standard error while it works."""
+
+import sys
+from collections.abc import Iterable
+from typing import TypeVar
+
+from tqdm.auto import tqdm
+
+T = TypeVar("T")
+MANY = 1000
+"""This many designs take seconds to prepare."""
+
+
+def say(line: str) -> None:
+    """Explain a wait, in a log file too."""
+    tqdm.write(line, file=sys.stderr)
+
+
+def _hidden(progress: bool | None) -> bool | None:
+    return None if progress is None else not progress
+
+
+def stage(items: Iterable[T], count: int, doing: str, progress: bool | None) -> Iterable[T]:
+    """Go through designs behind a bar that then disappears."""
+    title = f"{doing} {count:,} designs" if count > 1 else doing
+    shown = tqdm(items, title, count, leave=False, unit="", disable=_hidden(progress))
+    if shown.disable and progress is None and count >= MANY:
+        say(f"{title}.")
+    return shown
+
+
+def work_bar(total: int, done: int, progress: bool | None, doing: str | None = None) -> tqdm:
+    return tqdm(
+        desc=doing,
+        total=total,
+        initial=done,
+        bar_format="{l_bar}{bar}| {elapsed} spent, {remaining} left",
+        disable=_hidden(progress),
+        smoothing=0.05,
+    )
