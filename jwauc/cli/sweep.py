@@ -1,5 +1,6 @@
 """The commands that simulate: sweep and paper."""
 
+import logging
 import sys
 import warnings
 from collections.abc import Iterable
@@ -48,6 +49,9 @@ def sweep(
         arguments["replicates"] = replicates
     if "replicates" not in arguments:
         raise InputError(f"{file} does not set replicates. Add it there, or give --replicates.")
+    if scheduler is not None:
+        # Dask logs a traceback for a lost scheduler, which the error states in a line.
+        logging.getLogger("distributed.client").disabled = True
     try:
         with warnings.catch_warnings(action="ignore", category=StudyWarning):
             result = simulate.sweep(**arguments, out=out, client=scheduler, memory_mb=memory_mb)

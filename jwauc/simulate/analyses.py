@@ -236,7 +236,7 @@ class CustomAnalysis(Analysis):
     ties : {"half", "strict"}
         The tie rule of those true values.
     confidence_level : float
-        A p-value below 1 minus this is a rejection.
+        A p-value of at most 1 minus this is a rejection.
     name : str, optional
     """
 

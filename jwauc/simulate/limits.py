@@ -62,6 +62,10 @@ def require_grid(designs: int, outcomes: int) -> None:
     require_at_most(MOST_ROWS, designs * outcomes, "The table would have {} rows", SPLIT)
 
 
+def require_tasks(count: int) -> None:
+    require_at_most(MOST_TASKS, count, "The sweep has {} tasks", "Raise chunk_size.")
+
+
 def require_kept(outcomes: int, in_folder: bool) -> None:
     most = MOST_KEPT_IN_FOLDER if in_folder else MOST_KEPT_IN_MEMORY
     remedy = "Leave keep out, or ask for fewer replicates." if in_folder else "Give a folder, out=."

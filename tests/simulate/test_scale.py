@@ -18,13 +18,14 @@ pytestmark = pytest.mark.slow
 run = partial(sweep, ReaderStudy(readers=1, diseased=8), "auc", Binormal(), replicates=3000)
 SCRIPT = """
 import sys, time, jax
+from dataclasses import replace
 from jwauc.simulate import Binormal, ReaderStudy, sweep
 from jwauc.simulate.sweeps import runner, worker
 
 def pause_midway(self, task, done, absorb=runner._Run.absorb):
     absorb(self, task, done)
     if task.stop == 1500:
-        self.folder.write_part(0, 1500, runner.replicate_table(0, 1500, done.values, done.status))
+        self.keep(replace(task, start=1500), done)
         print(jax.local_device_count(), worker._slot.cache_info().currsize, flush=True)
         time.sleep(600)
 

@@ -1,5 +1,6 @@
 """Sweeps in memory and in folders."""
 
+import itertools
 import json
 import os
 import shutil
@@ -12,10 +13,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
+from fuzzing import mutations
 from scipy import stats
 
 import jwauc
+from jwauc.io import atomic
 from jwauc.simulate import (
     Compare,
     CustomAnalysis,
@@ -233,7 +237,7 @@ def test_an_interrupted_sweep_resumes(fault, tmp_path, monkeypatch):
         ({"metrics": "sens:0.1", "keep": False}, {}, "differs in its keep and metrics"),
         ({"replicates": 10}, {}, "already holds 40 replicates"),
         ({"replicates": 50}, {"sampler_version": 0}, "sampler version 0"),
-        ({}, {"version": 2}, "format version 2"),
+        ({}, {"version": 3}, "format version 3"),
         ({}, {"format": "other"}, "not a sweep's"),
         ({}, {"designs": [{"done": "many"}]}, "is incomplete"),
     ],
@@ -256,12 +260,83 @@ def test_a_folder_in_use_or_with_other_files_is_refused(folder):
         run(out=folder.parent)
 
 
-def test_lost_replicates_are_reported(folder):
-    next((folder / "replicates").iterdir()).unlink()
-    with pytest.raises(jwauc.InputError, match="40 of 80"):
-        load(folder).replicates()
+def with_another_estimate(file):
+    table = pq.read_table(file)
+    pq.write_table(table.set_column(2, "estimate", table["se"]), file)
+
+
+def from_another_seed(file):
+    run(out=file.parents[1] / "other", chunk_size=16, seed=4)
+    shutil.copy(file.parents[1] / "other" / "replicates" / file.name, file)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (Path.unlink, "64 of 80"),
+        (lambda file: file.write_bytes(file.read_bytes()[:300]), "is damaged"),
+        (lambda file: shutil.copy(file.with_stem("00001-0000000000"), file), "is damaged"),
+        (with_another_estimate, "is damaged"),
+        (from_another_seed, "is damaged"),
+    ],
+)
+def test_damaged_replicates_are_reported_and_redone(damage, message, tmp_path):
+    fresh = run(out=tmp_path, chunk_size=16)
+    table, kept = fresh.table, fresh.replicates()
+    damage(tmp_path / "replicates" / "00001-0000000016.parquet")
+    (tmp_path / "results.parquet").write_bytes(b"")
+    (tmp_path / "replicates" / "00007-0000000000.parquet").write_bytes(b"")
+    with pytest.raises(jwauc.InputError, match=message):
+        load(tmp_path).replicates()
+    with pytest.warns(jwauc.StudyWarning, match="16 kept replicates"):
+        mended = run(out=tmp_path)
+    same_table(mended.table, table)
+    same_table(load(tmp_path).replicates(), kept)
+    assert pd.read_parquet(tmp_path / "results.parquet")["bias"].equals(table["bias"])
+
+
+@pytest.mark.filterwarnings("ignore::jwauc.StudyWarning")
+@pytest.mark.parametrize("name", ["folder-v1", "custom-v2"])
+def test_any_damaged_manifest_is_read_or_refused(name, tmp_path):
+    table, refused = load(STORED / name).table, 0
+    for content in mutations((STORED / name / "manifest.json").read_bytes(), 200, seed=1):
+        (tmp_path / "manifest.json").write_bytes(content)
+        try:
+            found = load(tmp_path).table
+        except jwauc.InputError:
+            refused += 1
+        else:
+            assert name == "folder-v1" or found.equals(table)
+    assert 100 < refused < 200
+
+
+def test_a_lock_left_by_a_crash_is_named(folder, monkeypatch):
+    monkeypatch.setattr(filelock, "FileLock", filelock.SoftFileLock)
+    (folder / ".lock").write_text("1\nanother-host\n")
+    with pytest.raises(jwauc.InputError, match=r"holds .*\.lock.* delete it"):
+        run(out=folder, replicates=50)
+    (folder / ".lock").unlink()
+    assert run(out=folder, replicates=50).table["replicates"].tolist() == [50, 50]
+
+
+def test_a_file_that_is_denied_for_a_moment_is_tried_again(folder, monkeypatch):
+    def denying(action, calls):
+        def attempt(*arguments):
+            if next(calls):
+                raise PermissionError(13, "Access is denied")
+            return action(*arguments)
+
+        return attempt
+
+    monkeypatch.setattr(atomic, "_PAUSES", (0, 0, 0))
+    monkeypatch.setattr(os, "replace", denying(os.replace, itertools.cycle([1, 1, 0])))
+    same_table(run(out=folder, replicates=50).table, run(replicates=50).table)
+    monkeypatch.setattr(os, "replace", denying(os.replace, itertools.repeat(1)))
+    with pytest.raises(jwauc.InputError, match="has the file open"):
+        run(out=folder, replicates=60)
 
 
 def test_the_progress_bar_shows_the_time_left(capsys):
     run(progress=True)
-    assert "left" in capsys.readouterr().err
+    shown = capsys.readouterr().err
+    assert shown.index("Listing 2 designs") < shown.index("Preparing") < shown.index("left")

@@ -1,5 +1,6 @@
 """Performance measures, against their textbook formulas."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -54,3 +55,44 @@ def test_degenerate_replicates_are_counted_and_stay_in_the_denominator():
     assert np.isnan(found["width"])
     counts = {key: value for key, value in found.items() if key.startswith("status_") and value}
     assert counts == {"status_floored": 2, "status_zero_variance": 1, "status_empty_group": 1}
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("steps", [20, 100, 1000, 3000])
+def test_a_p_value_equal_to_the_level_rejects(dtype, steps):
+    k, n = np.arange(1, steps + 1, dtype=dtype), dtype(steps)
+    for pvalues in (k / n, k * (1 / n), 1 - (n - k) / n, 1 - (n - k) * (1 / n)):
+        values = np.zeros((steps, 5))
+        values[:, 4] = pvalues
+        for rejections in (1, *range(steps // 20, steps, steps // 20)):
+            row = replace(ROW, level=round(1 - (1 - rejections / steps), 15))
+            assert count(values, np.zeros(steps, np.int32), row)["rejected"] == rejections
+
+
+@pytest.mark.parametrize(
+    ("pvalue", "level"), [(0.05 + 1e-10, 0.05), (np.float32(0.050001), 0.05), (6e-8, 5e-8)]
+)
+def test_a_p_value_just_above_the_level_does_not(pvalue, level):
+    values = np.array([[0, 0, 0, 0, pvalue]], float)
+    assert count(values, np.int32([0]), replace(ROW, level=level))["rejected"] == 0
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "truth", "covered"),
+    [
+        (np.float32(0.3), 0.5, 0.3, 1),
+        (0.5, np.float32(0.7), 0.7, 1),
+        (0.1 + 0.2, np.inf, 0.3, 1),
+        (np.float32(0.3), np.float32(0.3), 0.3, 1),
+        (0.7, 0.8, 0.8 + 1e-7, 1),
+        (1e-8, 0.2, 0, 1),
+        (0.30001, 0.5, 0.3, 0),
+        (2e-8, 3e-8, 1e-8, 0),
+        (2e-8, np.inf, 0, 0),
+        (1e6 + 0.01, 1e6 + 0.03, 1e6, 0),
+        (0.3, np.nan, 0.3, 0),
+    ],
+)
+def test_an_interval_that_ends_at_the_truth_covers_it(low, high, truth, covered):
+    values = np.array([[0, 0, low, high, 1]], float)
+    assert count(values, np.int32([0]), replace(ROW, true_value=truth))["covered"] == covered

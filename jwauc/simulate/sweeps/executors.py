@@ -1,66 +1,70 @@
-"""Where tasks run: on this machine's devices, or on a Dask cluster."""
+"""Handing out tasks, and running them on this machine's devices."""
 
 import os
-import pickle
 from collections import deque
 from collections.abc import Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
-from functools import lru_cache
-from typing import TYPE_CHECKING, TypeAlias
+from typing import Generic, TypeVar
 
 import jax
-import numpy as np
 
-from jwauc.errors import InputError
 from jwauc.simulate.sweeps.manifest import Environment
 from jwauc.simulate.sweeps.worker import Done, Task, run_task
 from jwauc.version import VERSION
 
-if TYPE_CHECKING:
-    from distributed import Client
-
-Cluster: TypeAlias = "Client | str"
+F = TypeVar("F")
+Pending = deque[tuple[Task, int, F]]
+"""Tasks with their turns and futures, oldest first."""
 
 
 def environment() -> Environment:
     return Environment(VERSION, jax.__version__, jax.default_backend())
 
 
-class Executor:
+class Executor(Generic[F]):
     """Runs tasks a few at a time and hands back their results in order."""
 
     environment: Environment
 
-    def _submit(self, task: Task, turn: int) -> Future[Done]:
+    def _submit(self, task: Task, turn: int) -> F:
         raise NotImplementedError
 
     def _threads(self) -> int:
+        raise NotImplementedError
+
+    def _full(self, pending: Pending[F]) -> bool:
+        """Whether to take a result before handing out more."""
+        return len(pending) >= 4 * max(self._threads(), 1)
+
+    def _oldest(self, pending: Pending[F]) -> Done:
+        raise NotImplementedError
+
+    def _drop(self, future: F) -> None:
         raise NotImplementedError
 
     def close(self) -> None:
         """Release what the executor itself started."""
 
     def map(self, tasks: Iterable[Task]) -> Generator[tuple[Task, Done]]:
-        pending: deque[tuple[Task, Future[Done]]] = deque()
+        pending: Pending[F] = deque()
 
         def oldest() -> tuple[Task, Done]:
-            done = pending[0][1].result()
+            done = self._oldest(pending)
             return pending.popleft()[0], done
 
         try:
             for turn, task in enumerate(tasks):
-                pending.append((task, self._submit(task, turn)))
-                while len(pending) >= 4 * self._threads():
+                pending.append((task, turn, self._submit(task, turn)))
+                while self._full(pending):
                     yield oldest()
             while pending:
                 yield oldest()
         finally:
-            for _, future in pending:
-                future.cancel()
+            for _, _, future in pending:
+                self._drop(future)
 
 
-class Local(Executor):
+class Local(Executor[Future[Done]]):
     """A thread for each core, or two for each accelerator so that one can tally."""
 
     def __init__(self) -> None:
@@ -76,61 +80,11 @@ class Local(Executor):
     def _threads(self) -> int:
         return self._count
 
+    def _oldest(self, pending: Pending[Future[Done]]) -> Done:
+        return pending[0][2].result()
+
+    def _drop(self, future: Future[Done]) -> None:
+        future.cancel()
+
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
-
-
-@lru_cache(maxsize=128)
-def _structure(pickled: bytes) -> jax.tree_util.PyTreeDef:
-    """Unpickled once, so that a user's function stays one object and is compiled once."""
-    return jax.tree.structure(pickle.loads(pickled))
-
-
-def _run_remotely(
-    task: Task, turn: int, pickled: bytes, leaves: list[np.ndarray], version: str
-) -> Done:
-    if version != VERSION:
-        raise InputError(
-            f"A Dask worker has jwauc {VERSION}, and this machine has {version}. Install "
-            "the same release on both."
-        )
-    return run_task(replace(task, program=jax.tree.unflatten(_structure(pickled), leaves)), turn)
-
-
-class Dask(Executor):
-    """Tasks and results travel over Dask's own connections, so workers need no shared disk."""
-
-    def __init__(self, client: Cluster) -> None:
-        try:
-            import distributed
-        except ImportError as error:
-            raise InputError("A cluster needs Dask. Run: pip install 'jwauc[dask]'") from error
-        self._own = isinstance(client, str)
-        if self._own:
-            try:
-                client = distributed.Client(client, set_as_default=False)
-            except (OSError, ValueError) as error:
-                raise InputError(
-                    f"No Dask scheduler answers at {client}: {error}. Check the address."
-                ) from error
-        elif not isinstance(client, distributed.Client):
-            raise InputError(f"client must be a Dask Client or an address, not {client!r}.")
-        self._client, self._pickled = client, {}  # type: ignore[var-annotated]
-        self.environment = client.submit(environment, pure=False).result()
-
-    def _submit(self, task: Task, turn: int) -> Future[Done]:
-        import cloudpickle  # type: ignore
-
-        if (signature := task.program.signature()) not in self._pickled:
-            self._pickled[signature] = cloudpickle.dumps(task.program)
-        bare = replace(task, program=None)  # type: ignore[arg-type]
-        parts = self._pickled[signature], jax.tree.leaves(task.program), VERSION
-        return self._client.submit(_run_remotely, bare, turn, *parts, pure=False)  # type: ignore[return-value]
-
-    def _threads(self) -> int:
-        # Asked each time, since a cluster grows and shrinks.
-        return max(sum(self._client.nthreads().values()), 1)
-
-    def close(self) -> None:
-        if self._own:
-            self._client.close()

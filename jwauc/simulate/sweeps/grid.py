@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice
 from typing import Any
@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from jwauc.common.checks import choice, switch
-from jwauc.core.metrics import Metric, Mixture, WeightedAUC
+from jwauc.core.metrics import Metric, Mixture
 from jwauc.core.metrics.text import as_metric, metric_text
 from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis
@@ -21,8 +21,9 @@ from jwauc.simulate.designs import Design, within_limit
 from jwauc.simulate.draw import Draw, Outcome, markers_of
 from jwauc.simulate.limits import MOST_DESIGNS, a_seed, require_grid
 from jwauc.simulate.sweeps.manifest import Identity, Target
-from jwauc.simulate.sweeps.program import FIELDS, Program, in_precision, replicate
+from jwauc.simulate.sweeps.program import FIELDS, Program, in_precision, own_parts, replicate
 from jwauc.simulate.sweeps.status import stage
+from jwauc.simulate.sweeps.traces import Traced, epoch
 
 Metrics = Metric | str | Iterable[Metric | str] | Mapping[str, Metric | str]
 
@@ -43,9 +44,9 @@ def _metric_label(metric: Metric) -> str:
     if isinstance(metric, Mixture):
         parts = zip(metric.proportions, metric.metrics, strict=True)
         return " + ".join(f"{float(share)}*({_metric_label(part)})" for share, part in parts)
-    if isinstance(metric, WeightedAUC):
+    if own_parts(metric):
         numbers = [str(np.asarray(leaf).tolist()) for leaf in jax.tree.leaves(metric)]
-        return "weighted:" + ",".join([plain(metric.cdf), *numbers])
+        return "weighted:" + ",".join([plain(getattr(metric, "cdf", type(metric))), *numbers])
     return metric_text(metric)
 
 
@@ -84,7 +85,9 @@ class SweepGrid:
         given = _listed("metrics", given, (Metric, str), "AUC()")
         require_grid(len(self.designs), len(given) * len(self.analyses))
         self.metrics = list(map(as_metric, given))
-        names = metrics if isinstance(metrics, Mapping) else map(_metric_label, self.metrics)
+        self.definitions = list(map(_metric_label, self.metrics))
+        names = metrics if isinstance(metrics, Mapping) else self.definitions
+        self._functions: dict[Hashable, tuple[Traced, ...]] = {}
         listed = stage(self.designs, len(self.designs), "Listing", progress)
         self.identity = Identity(
             seed=a_seed("seed", seed),
@@ -103,8 +106,7 @@ class SweepGrid:
     def has_functions(self) -> bool:
         """Whether the user's own code takes part, which a description cannot pin down."""
         kinds = [item["kind"] for item in self.identity.designs + self.identity.analyses]
-        metrics = [part for metric in self.metrics for _, part in metric.parts()]
-        return "custom" in kinds or any(isinstance(part, WeightedAUC) for part in metrics)
+        return "custom" in kinds or any(map(own_parts, self.metrics))
 
     def columns(self) -> list[dict[str, Plain]]:
         """For each design, the settings that any design of the sweep sets."""
@@ -127,6 +129,7 @@ class SweepGrid:
             raise InputError(f"{self._culprit(index, analyses)}: {error}") from error
 
         markers, remaining, rows = markers_of(draw), iter(outcomes), []
+        weights = tuple(each for each in program.functions if each.role == "metric")
         for name, metric in zip(self.identity.metrics, self.metrics, strict=True):
 
             @cache
@@ -139,7 +142,8 @@ class SweepGrid:
                 return np.broadcast_to(true, markers)
 
             for analysis, description in zip(self.analyses, self.identity.analyses, strict=True):
-                outcome, truth = next(remaining), analysis.target(design, metric, values)
+                with epoch("truth", weights):
+                    outcome, truth = next(remaining), analysis.target(design, metric, values)
                 gives = [key for key in FIELDS if getattr(outcome, key) is not None]
                 alpha = round(1 - getattr(analysis, "confidence_level", 0.95), 15)
                 known = truth if math.isfinite(truth) else None
@@ -152,7 +156,10 @@ class SweepGrid:
     ) -> tuple[Program, Draw, list[Outcome]]:
         seed, precision = self.identity.seed, self.identity.precision
         program = Program.of(self.designs[index], metrics, analyses, seed, precision)
-        with in_precision(precision):
+        if (signature := program.signature()) not in self._functions:
+            self._functions[signature] = program.traced().functions
+        program = replace(program, functions=self._functions[signature])
+        with in_precision(precision), epoch("shapes", program.functions):
             draw, outcomes = replicate.eval_shape(program, np.uint32(0))
         return program, draw, outcomes
 

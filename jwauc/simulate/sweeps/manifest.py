@@ -1,11 +1,14 @@
-"""All the state of a sweep. A folder stores it as JSON, under these names."""
+"""All the state of a sweep. A folder stores it as JSON, under these names.
+
+Format 2 only added fields to format 1, which reads as their defaults.
+"""
 
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 from jwauc.simulate.described import Description, Plain
 
-FORMAT, FOLDER_VERSION = "jwauc-sweep", 1
+FORMAT, FOLDER_VERSION = "jwauc-sweep", 2
 Tally = dict[str, Fraction]
 
 
@@ -52,6 +55,12 @@ class Progress:
     tallies: list[Tally]
     probe: list[list[list[str]]] = field(default_factory=list)
     """The outcomes of the first replicates, by which the computation is recognised later."""
+    functions: list[str] | None = None
+    """A digest of each of the user's functions."""
+    tracer: str | None = None
+    """A digest of the releases and the machine that traced those."""
+    unchecked: int = 0
+    """Replicates from functions that may not have been the present ones."""
 
 
 @dataclass
@@ -63,3 +72,5 @@ class Manifest:
     runs: list[Environment]
     sweep: Identity
     designs: list[Progress]
+    definitions: list[str] | None = None
+    """What each of the metrics' names stands for."""

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import cache, partial
 
@@ -14,15 +14,17 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import choice, whole
-from jwauc.core.metrics import Metric
+from jwauc.core.metrics import Metric, WeightedAUC
 from jwauc.core.pytrees import pytree, static
 from jwauc.errors import InputError
-from jwauc.simulate.analyses import Analysis
+from jwauc.simulate.analyses import Analysis, CustomAnalysis
+from jwauc.simulate.described import plain
 from jwauc.simulate.designs import Design
 from jwauc.simulate.draw import Draw, Outcome
 from jwauc.simulate.limits import MOST_REPLICATES, a_seed
 from jwauc.simulate.noise import threefry
 from jwauc.simulate.sampler import CustomSampler, Leaf, Sampler
+from jwauc.simulate.sweeps.traces import Traced, epoch, traced
 
 FIELDS = ("estimate", "se", "low", "high", "pvalue")
 
@@ -34,6 +36,15 @@ def in_precision(precision: str) -> Iterator[None]:
         yield
 
 
+def own_parts(metric: Metric) -> list[Metric]:
+    """The members of a metric that run the user's code."""
+    return [
+        part
+        for _, part in metric.parts()
+        if isinstance(part, WeightedAUC) or not type(part).__module__.startswith("jwauc.")
+    ]
+
+
 @pytree
 class Program:
     """One design with its random stream and, for each metric, the analyses of its draws."""
@@ -43,6 +54,8 @@ class Program:
     metrics: tuple[Metric, ...]
     analyses: tuple[tuple[Analysis, ...], ...]
     precision: str = static("float32")
+    functions: tuple[Traced, ...] = static(())
+    """The user's own, as `traced` last found them."""
 
     @classmethod
     def of(
@@ -68,6 +81,30 @@ class Program:
         rows = tuple(metrics), tuple(map(tuple, analyses))
         return jax.tree.map(as_array, cls(stream, design.sampler(), *rows, precision))
 
+    def traced(self) -> "Program":
+        """The program, marked with what the user's functions compute now."""
+        found = []
+        with in_precision(self.precision):
+            if isinstance(self.sampler, CustomSampler):
+                name = plain(self.sampler.function)
+                key = _as_key.eval_shape(self.stream)
+                found.append(traced("design", name, CustomSampler.__call__, self.sampler, key))
+            drawn = tuple(found)
+            for metric, analyses in zip(self.metrics, self.analyses, strict=True):
+                for part in own_parts(metric):
+                    name, rate = (
+                        plain(getattr(part, "cdf", type(part))),
+                        np.zeros(2, self.precision),
+                    )
+                    found.append(traced("metric", name, type(part).mean_cdf, part, *[rate] * 3))
+                for each in analyses:
+                    if isinstance(each, CustomAnalysis):
+                        with epoch("shapes", drawn):
+                            draw = _draw.eval_shape(self.stream, self.sampler, np.uint32(0))
+                        call, name = CustomAnalysis.__call__, plain(each.function)
+                        found.append(traced("analysis", name, call, each, draw, metric))
+        return replace(self, functions=tuple(found))
+
     def signature(self) -> Hashable:
         """Equal for programs that differ only in numbers."""
         leaves, structure = jax.tree.flatten(self)
@@ -75,10 +112,14 @@ class Program:
 
 
 @jax.jit
+def _as_key(words: Array) -> Array:
+    return jax.random.wrap_key_data(words, impl="threefry2x32")
+
+
+@jax.jit
 def _draw(stream: Array, sampler: Sampler | CustomSampler, index: Array) -> Draw:
     def key(purpose: int) -> Array:
-        words = jnp.stack(threefry(stream, np.uint32(purpose), index))
-        return jax.random.wrap_key_data(words, impl="threefry2x32")
+        return _as_key(jnp.stack(threefry(stream, np.uint32(purpose), index)))
 
     return replace(sampler(key(0)), key=key(1))
 
@@ -89,7 +130,11 @@ def replicate(program: Program, index: Array) -> tuple[Draw, list[Outcome]]:
     draw, outcomes = _draw(program.stream, program.sampler, index), []
     for metric, analyses in zip(program.metrics, program.analyses, strict=True):
         shared = cache(partial(draw.estimate, metric))
-        outcomes += [analysis.run(draw, metric, shared) for analysis in analyses]
+        for analysis in analyses:
+            # The library's own analyses need no fresh trace, which would take longer.
+            own = isinstance(analysis, CustomAnalysis) or own_parts(metric)
+            with nullcontext() if own else epoch(None, ()):
+                outcomes.append(analysis.run(draw, metric, shared))
     return draw, outcomes
 
 
@@ -132,7 +177,7 @@ def replay(design: Design, replicate: int, *, seed: int = 0, precision: str = "f
     >>> replay(ReaderStudy(diseased=20, healthy=30), 7).y.shape
     (6, 30)
     """
-    program = Program.of(design, (), (), seed, precision)
+    program = Program.of(design, (), (), seed, precision).traced()
     index = np.uint32(whole(0, MOST_REPLICATES)("replicate", replicate))
-    with in_precision(precision):
+    with in_precision(precision), epoch("replay", program.functions):
         return _draw(program.stream, program.sampler, index)

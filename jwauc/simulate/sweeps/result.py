@@ -1,28 +1,18 @@
 """A sweep's results as tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from jwauc.errors import InputError, Notices, announce
 from jwauc.io.atomic import PathLike
 from jwauc.simulate.described import Plain, title
+from jwauc.simulate.sweeps.kept import Part
 from jwauc.simulate.sweeps.manifest import Manifest
-from jwauc.simulate.sweeps.program import FIELDS
 from jwauc.simulate.sweeps.store import Folder
 from jwauc.simulate.sweeps.tally import MEASURES, measures
-
-
-def replicate_table(first_row: int, start: int, values: np.ndarray, status: np.ndarray) -> pa.Table:
-    """Kept outcomes, from (replicates, rows, 5) values and (replicates, rows) statuses."""
-    replicate, row = np.indices(status.shape).reshape(2, -1)
-    columns = dict(zip(FIELDS, values.reshape(-1, len(FIELDS)).T, strict=True))
-    index = {"row": first_row + row, "replicate": start + replicate}
-    return pa.table(index | columns | {"status": status.ravel()})
 
 
 def _settings(manifest: Manifest) -> dict[str, list[Plain]]:
@@ -32,7 +22,8 @@ def _settings(manifest: Manifest) -> dict[str, list[Plain]]:
     for name in dict.fromkeys(key for design in designs for key in design):
         values = [design.get(name) for design in designs]
         kinds = {type(value) for value in values if value is not None}
-        if not (kinds <= {int, float} or kinds == {bool}):
+        huge = any(type(value) is int and abs(value) >= 2**63 for value in values)  # type: ignore[arg-type]
+        if huge or not (kinds <= {int, float} or kinds == {bool}):
             values = [None if value is None else str(value) for value in values]
         columns[f"design_{name}" if name in taken else name] = values
     return columns
@@ -62,23 +53,20 @@ class SweepResult:
 
     table: pd.DataFrame
     warnings: list[str]
-    _parts: list[pa.Table | Path] | None = None
-    """Kept replicates, as Arrow tables or the paths of Parquet files."""
+    _parts: Sequence[pa.Table | Part] | None = None
+    """Kept replicates, as Arrow tables or Parquet files."""
     warning_codes: list[str] = field(default_factory=list)
 
     def replicates(self) -> pd.DataFrame:
         """Every replicate's outcome, if they were kept. `row` is the index in `table`."""
         if self._parts is None:
             raise InputError("This sweep kept no replicates. Run it with keep=True.")
-        try:
-            tables = [p if isinstance(p, pa.Table) else pq.read_table(p) for p in self._parts]
-        except (OSError, pa.ArrowException) as error:
-            raise InputError(f"A file of replicates cannot be read: {error}") from error
+        tables = [part.read() if isinstance(part, Part) else part for part in self._parts]
         kept, expected = sum(map(len, tables)), self.table["replicates"].sum()
         if kept != expected or not tables:
             raise InputError(
-                f"The folder has {kept:,} of {expected:,} kept outcomes. Restore its files, or "
-                "run the sweep into a new folder."
+                f"The folder has {kept:,} of {expected:,} kept outcomes. Run the same sweep again, "
+                "which redoes the rest."
             )
         frame = pa.concat_tables(tables).to_pandas()
         return frame.sort_values(["row", "replicate"], ignore_index=True)
@@ -95,7 +83,7 @@ class SweepResult:
         return brief.to_string(index=False, na_rep="", float_format="{:.4f}".format)
 
 
-def result_of(manifest: Manifest, parts: list[pa.Table | Path]) -> SweepResult:
+def result_of(manifest: Manifest, parts: Sequence[pa.Table | Part], redone: int = 0) -> SweepResult:
     table, notices = summary(manifest), Notices()
     if (short := table["replicates"] < manifest.replicates).any():
         notices.add(
@@ -110,6 +98,20 @@ def result_of(manifest: Manifest, parts: list[pa.Table | Path]) -> SweepResult:
             f"{degenerate.max():,} in a row), which lack an estimate, standard error, interval "
             "or p-value. A missing interval counts as not covering, and a missing p-value as "
             "not rejecting. The status columns give the causes.",
+        )
+    if unchecked := max(design.unchecked for design in manifest.designs):
+        notices.add(
+            "functions_unchecked",
+            f"Up to {unchecked:,} replicates of a design were run under another release or on "
+            "another machine, and were too many to repeat. Their first few came out again, but an "
+            "edit to your functions since then could have gone unseen. If you made one, run the "
+            "sweep into a new folder.",
+        )
+    if redone:
+        notices.add(
+            "replicates_redone",
+            f"The files of {redone:,} kept replicates were damaged or missing, and have been "
+            "written again. The table did not depend on them.",
         )
     announce(notices)
     texts, codes = [n.text for n in notices], [n.code for n in notices]

@@ -22,6 +22,8 @@ def _hidden(progress: bool | None) -> bool | None:
 
 def stage(items: Iterable[T], count: int, doing: str, progress: bool | None) -> Iterable[T]:
     """Go through designs behind a bar that then disappears."""
+    if not count:
+        return items
     title = f"{doing} {count:,} designs" if count > 1 else doing
     shown = tqdm(items, title, count, leave=False, unit="", disable=_hidden(progress))
     if shown.disable and progress is None and count >= MANY:

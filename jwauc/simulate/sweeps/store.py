@@ -2,23 +2,23 @@
 
 `manifest.json` holds all the state and is replaced whole, so a run that stops at any moment leaves
 the last checkpoint. The Parquet files follow from it: kept replicates are written before the
-manifest counts them, and those that it does not count are removed on resuming.
+manifest counts them. On resuming, those that it does not count are removed, and damaged ones
+redone.
 """
 
-import json
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
-from fractions import Fraction
 from pathlib import Path
 
 import filelock
-import msgspec
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jwauc.errors import InputError
 from jwauc.io.atomic import PathLike, as_path, patiently, replacing
-from jwauc.simulate.sweeps.manifest import FOLDER_VERSION, FORMAT, Manifest
+from jwauc.simulate.sweeps.codec import decoded, encoded
+from jwauc.simulate.sweeps.kept import Part
+from jwauc.simulate.sweeps.manifest import Manifest
 
 _LOCK, _DRAFTS = ".lock", ".jwauc-*.tmp"
 
@@ -36,29 +36,14 @@ class Folder:
             if not file.exists():
                 if any(p.name != _LOCK and not p.match(_DRAFTS) for p in self.path.iterdir()):
                     raise InputError(
-                        f"{self.path} holds files but no sweep. Give a new or empty folder."
+                        f"{self.path} holds files but no sweep: it has no manifest.json. Restore "
+                        "that file, or give a new or empty folder."
                     )
                 return None
             content = patiently(file.read_bytes)
         except OSError as error:
             raise self._unusable(error) from error
-        try:
-            manifest = json.loads(content)
-        except ValueError:
-            manifest = None
-        if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
-            raise InputError(f"{file} is damaged or is not a sweep's. Give another folder.")
-        if manifest.get("version") != FOLDER_VERSION:
-            raise InputError(
-                f"{self.path} has format version {manifest.get('version')}, and this jwauc reads "
-                f"version {FOLDER_VERSION}. Upgrade jwauc."
-            )
-        try:
-            return msgspec.convert(manifest, Manifest, dec_hook=lambda _, text: Fraction(text))
-        except (msgspec.ValidationError, ZeroDivisionError) as error:
-            raise InputError(
-                f"{file} is incomplete ({error}). Restore it, or give another folder."
-            ) from error
+        return decoded(content, file)
 
     def _unusable(self, error: OSError) -> InputError:
         cause = error.strerror or error
@@ -89,9 +74,8 @@ class Folder:
             lock.release()
 
     def write_manifest(self, manifest: Manifest) -> None:
-        content = msgspec.to_builtins(manifest, enc_hook=str)
         with replacing(self.path / "manifest.json") as stream:
-            stream.write(json.dumps(content, allow_nan=False).encode() + b"\n")
+            stream.write(encoded(manifest))
 
     def write_table(self, name: PathLike, table: pa.Table) -> None:
         file = self.path / name
@@ -102,16 +86,24 @@ class Folder:
         with replacing(file) as stream:
             pq.write_table(table, stream)
 
-    def write_part(self, design: int, start: int, table: pa.Table) -> None:
-        self.write_table(f"replicates/{design:05}-{start:010}.parquet", table)
+    def write_part(self, manifest: Manifest, design: int, start: int, table: pa.Table) -> None:
+        name = f"replicates/{design:05}-{start:010}.parquet"
+        self.write_table(name, Part(self.path / name, manifest, design, start).sealed(table))
 
-    def parts(self, manifest: Manifest, counted: bool = True) -> list[Path]:
-        """The files of kept replicates that the manifest counts, or the others."""
-        done = [design.done for design in manifest.designs]
-        files = sorted(self.path.glob(f"replicates/{'[0-9]' * 5}-{'[0-9]' * 10}.parquet"))
-        return [f for f in files if (int(f.stem[6:]) < done[int(f.stem[:5])]) == counted]
+    def _part_files(self) -> list[Path]:
+        return sorted(self.path.glob(f"replicates/{'[0-9]' * 5}-{'[0-9]' * 10}.parquet"))
 
-    def tidy(self, manifest: Manifest) -> None:
-        """Remove what an interrupted run wrote after its last checkpoint."""
-        for file in [*self.path.rglob(_DRAFTS), *self.parts(manifest, counted=False)]:
-            file.unlink()
+    def parts(self, manifest: Manifest) -> list[Part]:
+        """The files of kept replicates that the manifest counts, in order."""
+        done = dict(enumerate(design.done for design in manifest.designs))
+        every = (Part(f, manifest, int(f.stem[:5]), int(f.stem[6:])) for f in self._part_files())
+        return [part for part in every if part.start < done.get(part.design, 0)]
+
+    def tidy(self, sound: Container[Path]) -> None:
+        """Remove damaged files, and what an interrupted run wrote after its last checkpoint."""
+        for file in [*self.path.rglob(_DRAFTS), *self._part_files()]:
+            try:
+                if file not in sound:
+                    patiently(file.unlink)
+            except OSError as error:
+                raise InputError(f"Cannot remove {file}: {error.strerror}. Delete it.") from error

@@ -29,6 +29,33 @@ def exact_sum(values: np.ndarray) -> Fraction:
     return total
 
 
+def _rounding(values: np.ndarray) -> np.ndarray:
+    """Each value's relative precision. JAX works some results out in float32 even with x64."""
+    return np.where(values.astype(np.float32) == values, 2.0**-23, 2.0**-48)
+
+
+def _rejected(pvalue: np.ndarray, level: float) -> tuple[int, int]:
+    """How many p-values are at most the level, and how many of those equal it within rounding."""
+    near = pvalue[np.abs(pvalue - level) <= 1e-3 * level]
+    # The error is not relative, since a p-value is often one minus a share.
+    equal = near[np.abs(near - level) <= 2 * _rounding(near)]
+    return int(np.count_nonzero(pvalue <= level) + np.count_nonzero(equal > level)), len(equal)
+
+
+def _covered(low: np.ndarray, high: np.ndarray, truth: float) -> tuple[int, int]:
+    """How many intervals hold the truth, and how many of those end at it within rounding."""
+    inside, gap = (low <= truth) & (truth <= high), np.minimum(abs(low - truth), abs(high - truth))
+    # Quadrature knows the truth no better than float32 does.
+    near = np.flatnonzero((gap <= 2.0**-21 * max(abs(truth), 1)) & (low <= high))
+    low, high, gap = low[near], high[near], gap[near]
+    # On another scale than an AUC's, the allowance must stay a speck of the interval.
+    ends = np.nan_to_num([low, high], posinf=truth, neginf=truth)
+    speck = 1e-5 * np.minimum(high - low, np.max(np.abs(ends), axis=0))
+    rounding = 2 * abs(truth) * np.minimum(_rounding(low), _rounding(high))
+    equal = near[gap <= np.maximum(speck, rounding)]
+    return int(np.count_nonzero(inside) + np.count_nonzero(~inside[equal])), len(equal)
+
+
 def count(values: np.ndarray, status: np.ndarray, row: Target) -> Tally:
     """Tally (replicates, 5) outcomes of the analysis that a row of the manifest describes."""
     estimate, se, low, high, pvalue = np.ascontiguousarray(values.T, np.float64)
@@ -53,10 +80,10 @@ def count(values: np.ndarray, status: np.ndarray, row: Target) -> Tally:
             sound &= low <= high
             totals["unbounded"] = np.count_nonzero(high - low == np.inf)
             if truth is not None:
-                totals["covered"] = np.count_nonzero((low <= truth) & (truth <= high))
+                totals["covered"], totals["covered_borderline"] = _covered(low, high, truth)
         if "pvalue" in gives:
             sound &= ~np.isnan(pvalue)
-            totals["rejected"] = np.count_nonzero(pvalue < row.level)
+            totals["rejected"], totals["rejected_borderline"] = _rejected(pvalue, row.level)
     totals["degenerate"] = np.count_nonzero(~sound)
     for member in Status(int(np.bitwise_or.reduce(status))):
         totals[_column(member)] = np.count_nonzero(status & member.value)

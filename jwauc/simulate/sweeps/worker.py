@@ -1,6 +1,7 @@
 """One task of a sweep, as a thread here or a Dask worker elsewhere runs it."""
 
 import threading
+import time
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -13,6 +14,7 @@ from jwauc.errors import InputError
 from jwauc.simulate.sweeps.manifest import Tally, Target
 from jwauc.simulate.sweeps.program import Program, chunk, in_precision
 from jwauc.simulate.sweeps.tally import added, count
+from jwauc.simulate.sweeps.traces import epoch
 
 PROBES = 8
 """The first replicates of each design are stored, to recognise the computation later."""
@@ -36,8 +38,9 @@ class Done(NamedTuple):
     tallies: list[Tally]
     head: np.ndarray
     """The outcomes of the first `PROBES` replicates."""
-    values: np.ndarray | None
-    status: np.ndarray | None
+    seconds: float
+    values: np.ndarray | None = None
+    status: np.ndarray | None = None
 
 
 def _power_of_two(limit: float) -> int:
@@ -100,7 +103,8 @@ def compiled(program: Program, cost: int, device: jax.Device, memory_mb: float) 
     """The compiled `chunk`, shared by all programs that differ only in numbers."""
     with _SLOTS_LOCK:
         slot = _slot(program.signature(), device, memory_mb)
-    with slot.lock, in_precision(program.precision):
+    # An earlier trace holds the user's arrays themselves, which may have been written to since.
+    with slot.lock, in_precision(program.precision), epoch(object(), program.functions):
         slot.compiled = slot.compiled or _compile(program, cost, device, memory_mb)
         return slot.compiled
 
@@ -110,8 +114,8 @@ def run_task(task: Task, turn: int) -> Done:
     device = jax.local_devices()[turn % jax.local_device_count()]
     run, batch, capacity = compiled(task.program, task.cost, device, task.memory_mb)
     tallies: list[Tally] = [{} for _ in task.rows]
-    kept, head = [], None
-    with in_precision(task.program.precision):
+    kept, head, began = [], None, time.perf_counter()
+    with in_precision(task.program.precision), epoch("run", task.program.functions):
         program = jax.device_put(task.program, device)
         # A replicate always has the same place in its batch, and so the same rounding.
         for first in range(task.start - task.start % batch, task.stop, capacity):
@@ -124,6 +128,5 @@ def run_task(task: Task, turn: int) -> Done:
             if task.keep:
                 kept.append((values, status))
     assert head is not None
-    if not task.keep:
-        return Done(tallies, head, None, None)
-    return Done(tallies, head, *(np.concatenate(part) for part in zip(*kept, strict=True)))
+    whole = [np.concatenate(part) for part in zip(*kept, strict=True)]
+    return Done(tallies, head, time.perf_counter() - began, *whole)

@@ -1,0 +1,81 @@
+"""The user's own functions, known by what they compute now.
+
+JAX keeps the trace of a function, and of each jitted helper and loop body inside it, with the
+globals and arrays that it first saw. The key of all those caches includes the `epoch`.
+"""
+
+import hashlib
+import platform
+import time
+from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import scipy
+
+from jwauc.core.functions import fingerprint
+from jwauc.errors import InputError
+from jwauc.version import VERSION
+
+_EPOCH = jax.make_user_context(None)
+_REPEATS, REPEAT_SECONDS = 16, 0.25
+_steady: set[str] = set()
+
+
+class Traced(NamedTuple):
+    """One of the user's functions."""
+
+    role: str
+    name: str
+    digest: str
+
+
+def epoch(purpose: Hashable, functions: tuple[Traced, ...]) -> AbstractContextManager:
+    """Share JAX's caches only among uses of these functions as they are now, for one purpose."""
+    return _EPOCH((purpose, functions) if functions else None)
+
+
+def traced(role: str, name: str, function: Callable[..., object], *arguments: object) -> Traced:
+    """Trace a function afresh. One that gives another program each time is refused."""
+    with _EPOCH(object()):
+        digest = fingerprint(function, *arguments)
+    if digest not in _steady:
+        with _EPOCH(object()):
+            # Two traces show a continuous draw, but may agree on the toss of a coin.
+            deadline = time.monotonic() + REPEAT_SECONDS
+            for _ in range(_REPEATS):
+                if fingerprint(function, *arguments) != digest:
+                    raise _frozen(role, name)
+                if time.monotonic() > deadline:
+                    break
+        _steady.add(digest)
+    return Traced(role, name, digest)
+
+
+def _frozen(role: str, name: str) -> InputError:
+    source = {"design": "jax.random from its key", "analysis": "jax.random from draw.key"}
+    return InputError(
+        f"The function {name} is not the same each time that it is called, as when it draws "
+        "random numbers with NumPy, SciPy or random. It is compiled once, so one draw would serve "
+        f"every replicate. Draw with {source.get(role, 'NumPy outside it')}."
+    )
+
+
+@cache
+def _source() -> str:
+    files = sorted(Path(__file__).parents[2].rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def tracer() -> str:
+    """A digest of all that can change the trace of an unchanged function.
+
+    The machine counts, since it may round the constants that a function works out with NumPy.
+    """
+    releases = VERSION, _source(), jax.__version__, np.__version__, scipy.__version__
+    machine = platform.python_version(), platform.node(), jax.default_backend()
+    return hashlib.sha256(repr((releases, machine)).encode()).hexdigest()

@@ -1,0 +1,166 @@
+"""Dask clusters on this machine, whose workers and scheduler come and go."""
+
+import importlib
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from functools import partial
+from types import SimpleNamespace
+
+import jax
+import pandas as pd
+import pytest
+
+import jwauc
+from jwauc.simulate import CustomAnalysis, CustomDesign, Outcome, load, sweep
+from jwauc.simulate.sweeps import cluster as clusters
+from jwauc.simulate.sweeps import runner
+
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
+same_table = partial(pd.testing.assert_frame_equal, check_exact=True)
+run = partial(
+    sweep,
+    CustomDesign(lambda key: tuple(jax.random.normal(key, (2, 3)))),
+    "auc",
+    CustomAnalysis(lambda draw, metric: Outcome(draw.x[0])),
+    replicates=1000,
+    chunk_size=10,
+)
+
+
+def local_cluster(**options):
+    closed = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"processes": False, "threads_per_worker": 1, "protocol": "tcp://"} | options
+    return distributed.LocalCluster(
+        host="127.0.0.1", dashboard_address=None, scheduler_kwargs=closed, **options
+    )
+
+
+def after_a_task(monkeypatch, stop, action):
+    absorb = runner._Run.absorb
+
+    def absorbing(self, task, done):
+        absorb(self, task, done)
+        if task.stop == stop:
+            action()
+
+    monkeypatch.setattr(runner._Run, "absorb", absorbing)
+
+
+def test_a_cluster_with_no_worker_says_that_it_waits(monkeypatch, capsys):
+    say = clusters.say
+    with local_cluster(n_workers=0) as cluster:
+        monkeypatch.setattr(clusters, "say", lambda line: (say(line), cluster.scale(1)))
+        same_table(run(client=cluster.scheduler_address).table, run().table)
+    assert capsys.readouterr().err.count("Waiting for a Dask worker") == 1
+
+
+def test_an_adaptive_cluster_grows(monkeypatch):
+    run_task = clusters.run_task
+
+    class Grown(Exception):
+        pass
+
+    def slowly(task, turn):
+        time.sleep(0.1)
+        return run_task(task, turn)._replace(seconds=0.1)
+
+    def absorb(self, task, done):
+        if len(cluster.scheduler.workers) == 2 and task.start > 100:
+            raise Grown
+
+    monkeypatch.setattr(clusters, "run_task", slowly)
+    monkeypatch.setattr(runner._Run, "absorb", absorb)
+    with local_cluster(n_workers=1) as cluster:
+        cluster.adapt(minimum=1, maximum=2)
+        with pytest.raises(Grown):
+            run(client=cluster.scheduler_address, replicates=6000)
+
+
+@pytest.mark.parametrize("deaths", [clusters.ATTEMPTS - 1, clusters.ATTEMPTS])
+def test_a_task_that_dask_gives_up_is_sent_again(deaths, monkeypatch, tmp_path):
+    run_task, left = clusters.run_task, [deaths]
+
+    def dying(task, turn):
+        if task.start == 500 and left[0]:
+            left[0] -= 1
+            raise distributed.KilledWorker("task", SimpleNamespace(address="worker"), 3)
+        return run_task(task, turn)
+
+    monkeypatch.setattr(clusters, "run_task", dying)
+    with local_cluster(n_workers=1) as cluster:
+        remotely = partial(run, client=cluster.scheduler_address, out=tmp_path)
+        if deaths == clusters.ATTEMPTS:
+            with pytest.raises(jwauc.InputError, match=r"keep dying.*resumes"):
+                remotely()
+        same_table(remotely().table, run().table)
+    assert left == [0]
+
+
+@contextmanager
+def without_jwauc(tmp_path, *arguments):
+    """A Dask process in which importing jwauc fails."""
+    code = "import sys; sys.modules['jwauc'] = None; from dask.__main__ import main; main()"
+    command = [sys.executable, "-c", code, *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+    command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", tmp_path / "at.json"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def test_only_the_workers_need_jwauc_and_a_lost_scheduler_is_named(tmp_path, monkeypatch):
+    with (
+        without_jwauc(tmp_path, "scheduler", "--port", "0") as scheduler,
+        distributed.Client(scheduler_file=tmp_path / "at.json", set_as_default=False) as client,
+    ):
+        with without_jwauc(tmp_path, "worker", "--no-nanny"):
+            with pytest.raises(jwauc.InputError, match="worker cannot import jwauc"):
+                run(client=client)
+            client.retire_workers(list(client.nthreads()))
+        address = client.scheduler.address
+        local = {"host": "127.0.0.1", "nthreads": 1, "dashboard_address": "127.0.0.1:0"}
+        spec = {0: {"cls": distributed.Worker, "options": local}}
+        worker = client.sync(distributed.deploy.spec.run_spec, spec, address)[0]
+        after_a_task(monkeypatch, 100, lambda: (scheduler.kill(), scheduler.wait()))
+        with pytest.raises(jwauc.InputError, match=r"scheduler has gone.*resumes"):
+            run(client=address, out=tmp_path / "out")
+        client.sync(worker.close)
+    with pytest.warns(jwauc.StudyWarning, match="unfinished"):
+        assert load(tmp_path / "out").table["replicates"][0] >= 100
+
+
+MODULE = """
+import os
+import jax.numpy as jnp
+import studies_helper
+
+def design(key):
+    return jnp.zeros(2) + studies_helper.SHIFT + float(os.getenv("STUDIES_SHIFT", 0)), jnp.zeros(2)
+"""
+
+
+def test_a_worker_that_is_used_again_runs_a_module_as_it_is_now(tmp_path, monkeypatch):
+    (tmp_path / "studies.py").write_text(MODULE)
+    (tmp_path / "studies_helper.py").write_text("SHIFT = 1.0")
+    monkeypatch.syspath_prepend(tmp_path)
+    studies = importlib.import_module("studies")
+    with local_cluster(n_workers=1, processes=True) as cluster, cluster.get_client() as client:
+
+        def estimate():
+            analysis = CustomAnalysis(lambda draw, metric: Outcome(draw.x[0]))
+            result = sweep(
+                CustomDesign(studies.design), "auc", analysis, replicates=4, client=client
+            )
+            return result.table["estimate"][0]
+
+        assert estimate() == 1
+        studies.studies_helper.SHIFT = 2.0
+        assert estimate() == 2
+        monkeypatch.setitem(os.environ, "STUDIES_SHIFT", "1")
+        with pytest.raises(jwauc.InputError, match="design is another program on a Dask worker"):
+            estimate()
