@@ -44,16 +44,22 @@ def check_members(count: int) -> None:
     require_within(count, MAX_MEMBERS, "files in the archive", "Unpack it, and give the table.")
 
 
-def check_lines(text: bytes) -> None:
+def check_lines(text: bytes, above_table: int) -> None:
+    """Refuse too many lines, or one too long. Either line end counts, in any encoding."""
+    if (lines := max(map(text.count, b"\r\n"))) > MAX_ROWS + above_table:
+        check_rows(lines)
     start = 0
     while len(text) - start > MAX_LINE:
-        if (end := text.rfind(b"\n", start, start + MAX_LINE + 1)) < 0:
-            row = text.count(b"\n", 0, start) + 1
+        start = 1 + max(text.rfind(end, start, start + MAX_LINE + 1) for end in b"\r\n")
+        if not start:
             raise InputError(
-                f"Row {row} is longer than the limit of {MAX_LINE:,} bytes. Check that the file is "
-                "a table with a line for each row."
+                f"A line is longer than the limit of {MAX_LINE:,} bytes. Check that the file is a "
+                "table with a line for each row."
             )
-        start = end + 1
+
+
+def check_filled(cells: int) -> None:
+    require_within(cells, MAX_SHEET_CELLS, "cells in a sheet", "Save it as CSV.")
 
 
 def check_sheet(rows: int, columns: int, other_sheets: int = 0) -> None:

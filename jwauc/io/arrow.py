@@ -3,11 +3,12 @@
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from jwauc.data import limits
-from jwauc.data.frame import Frame, cell_text, is_number, is_text
+from jwauc.data.frame import Frame, cell_text, is_number
 from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, Notices, quote
 from jwauc.io.usage import roles_of
@@ -25,10 +26,19 @@ def damage_refused(kind: str) -> Iterator[None]:
         ) from error
 
 
-def _text_bytes(column: pa.ChunkedArray) -> int:
-    """The size of a column of text once each cell is spelled out."""
-    coded = [c for c in column.chunks if pa.types.is_dictionary(c.type) and is_text(c.dictionary)]
-    return sum(pc.sum(pc.binary_length(c.dictionary).take(c.indices)).as_py() or 0 for c in coded)
+def is_spelled(kind: pa.DataType) -> bool:
+    """Whether cells of this type are text or bytes, and so of any length."""
+    return kind in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+
+
+def _lengths(cells: pa.Array) -> pa.Array:
+    """The bytes of each cell once it is spelled out. In the file, all may share one long text."""
+    if pa.types.is_dictionary(cells.type):
+        return _lengths(cells.dictionary).take(cells.indices)
+    if cells.type in (pa.string_view(), pa.binary_view()) and len(cells):
+        # A view is 16 bytes, and starts with its length.
+        return pa.array(np.frombuffer(cells.buffers()[1], np.uint32, 4 * len(cells))[::4])
+    return pc.binary_length(cells) if is_spelled(cells.type) else pa.nulls(len(cells), pa.int8())
 
 
 def _one_order(column: pa.ChunkedArray) -> bool:
@@ -54,7 +64,8 @@ def _categorical(table: pa.Table) -> dict[str, bool]:
 def to_frame(table: pa.Table, options: ReadOptions, unlisted: Collection[str] = ()) -> Frame:
     """`unlisted` names the columns whose list of categories the file does not hold."""
     table.validate(full=True)
-    limits.check_bytes(sum(map(_text_bytes, table.columns)))
+    chunks = (chunk for column in table.columns for chunk in column.chunks)
+    limits.check_bytes(sum(pc.sum(_lengths(chunk)).as_py() or 0 for chunk in chunks))
     names, columns = [cell_text(name) for name in table.column_names], table.columns
     categorical, notices = _categorical(table), Notices()
     for at, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):

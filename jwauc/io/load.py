@@ -13,7 +13,7 @@ from jwauc.data.table import Table
 from jwauc.data.tidy import to_table
 from jwauc.errors import InputError, Notices, option
 from jwauc.io import delimited, imrmc, lrc, ordbm
-from jwauc.io.header import Clues
+from jwauc.io.header import DEPTH, Clues
 from jwauc.io.signatures import BINARY, binary_format
 from jwauc.io.source import Source, is_file, read_bytes
 from jwauc.io.text import to_utf8
@@ -48,9 +48,9 @@ def _from_file(source: Source, options: ReadOptions) -> tuple[Frame, ReadOptions
         frame, options = _from_binary(data, kind, options)
         return replace(frame, notices=(*notices, *frame.notices)), options
     _refuse_idle("text files", options, "sheet")
+    limits.check_lines(data, DEPTH)
     # A file opened as text is decoded already.
     data = to_utf8(data, None if isinstance(source, io.TextIOBase) else options.encoding, notices)
-    limits.check_lines(data)
     kind = kind or _text_format(data)
     if kind == "lrc":
         _refuse_idle(".lrc files", options, "delimiter")

@@ -87,7 +87,8 @@ class Document:
             return
         self._height, self._width = self._rows[-1], max(self._width, self._columns[-1])
         limits.check_sheet(self._height, self._width, self._earlier)
-        self._bytes += (len(text) + sum(map(len, cell.values())) * is_formula) * self._copies()
+        texts = text, cell.get("table:formula", ""), cell.get("office:string-value", "")
+        self._bytes += sum(map(len, texts)) * self._copies()
         limits.check_bytes(self._bytes)
         if is_formula and not has_value and self._text is None:
             text = UNCALCULATED

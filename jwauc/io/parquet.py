@@ -4,9 +4,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jwauc.data import limits
-from jwauc.data.frame import Frame, is_text
+from jwauc.data.frame import Frame
 from jwauc.data.reading import ReadOptions
-from jwauc.io.arrow import damage_refused, to_frame
+from jwauc.io.arrow import damage_refused, is_spelled, to_frame
 
 _KEEP_ORDER = ("parquet-cpp", "Polars", "fastparquet", "https://github.com/gaborcsardi/nanoparquet")
 """The writers that list categories in their own order. Others list them as the rows meet them."""
@@ -25,7 +25,7 @@ def read(data: bytes, options: ReadOptions) -> Frame:
         schema = about.schema.to_arrow_schema()
         # Arrow cannot keep the delta encodings coded.
         delta = {c.path_in_schema for c in chunks if any("DELTA" in name for name in c.encodings)}
-        text = [field.name for field in schema if is_text(field) and field.name not in delta]
+        text = [f.name for f in schema if is_spelled(f.type) and f.name not in delta]
         table = pq.ParquetFile(pa.BufferReader(data), metadata=about, read_dictionary=text).read()
         trusted = (about.created_by or "").startswith(_KEEP_ORDER)
         unlisted = {

@@ -74,9 +74,14 @@ def _table(data: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, 
         limits.check_bytes(rows * sum(about.variable_storage_width.values()))
         if rows * width > _DENSEST * len(data):
             raise ValueError(f"it cannot hold the {rows:,} rows that it declares")
-        # Some files do not declare their rows.
-        most = 0 if rows else min(limits.MAX_ROWS, limits.MAX_CELLS // max(width, 1)) + 1
-        table, about = reader(io.BytesIO(data), row_limit=most, **coding)
+        if rows:
+            table, about = reader(io.BytesIO(data), **coding)
+        else:
+            # Where no count is declared, each column is allocated 100,000 rows to start with.
+            most = min(limits.MAX_ROWS, limits.MAX_CELLS // max(width, 1)) + 1
+            groups = (about.column_names[at : at + 500] for at in range(0, width, 500))
+            parts = (reader(io.BytesIO(data), row_limit=most, usecols=g, **coding) for g in groups)
+            table = pd.concat([part.copy() for part, _ in parts], axis=1)
     limits.check_rows(len(table))
     limits.check_cells(table.size)
     return table, [about.variable_value_labels.get(name, {}) for name in table]

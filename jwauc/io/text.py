@@ -1,6 +1,7 @@
 """Bytes in any encoding to UTF-8 with plain line ends."""
 
 import codecs
+import io
 import re
 import unicodedata
 from itertools import islice
@@ -97,10 +98,12 @@ def _detect(data: bytes, notices: Notices) -> str:
     if data.isascii() or _is_utf8(data):
         return "utf-8"
     # Part UTF-8 and part not: a code page would spell one label in two ways, so decoding must fail.
-    words = {word.group() for word in _WORD.finditer(data)}
+    accented = b"".join(line for line in io.BytesIO(data) if not line.isascii())
+    may_mix = re.search(rb"[\xc2-\xf4][\x80-\xbf]", accented)
+    words = {word.group() for word in _WORD.finditer(accented)} if may_mix else set()
     if any(_meant_as_utf8(word.decode(), words) for word in words if _is_utf8(word)):
         return "utf-8"
-    return _code_page(data, notices)
+    return _code_page(accented, notices)
 
 
 def to_utf8(data: bytes, encoding: str | None, notices: Notices) -> bytes:

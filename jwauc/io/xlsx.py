@@ -2,8 +2,9 @@
 
 import posixpath
 import zipfile
+from collections import Counter
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
 from xml.etree import ElementTree
 from xml.parsers import expat
 
@@ -31,6 +32,9 @@ class Survey:
     empty_text: set[Address] = field(default_factory=set)
     """The formulas that may have given "", which is a result like any other."""
     hidden: list[int] = field(default_factory=list)
+    shared: Counter[int] = field(default_factory=Counter)
+    """How many cells show each of the workbook's shared texts."""
+    _is_shared: bool = False
     _row: int = 0
     _column: int = 0
     _height: int = 0
@@ -40,7 +44,7 @@ class Survey:
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         tag = tag.rpartition(":")[2]
-        self._text = None
+        self._text, self._is_shared = None, tag == "v" and self._kind == "s"
         if tag == "c":
             self._kind = attributes.get("t", "n")
             self._column += 1
@@ -70,6 +74,8 @@ class Survey:
             self._text = self.formulas
 
     def text(self, text: str) -> None:
+        if self._is_shared and text.isdecimal():
+            self.shared[int(text)] += 1
         if self._text is not None:
             self._text[self._row, self._column] += text.strip()
 
@@ -98,13 +104,29 @@ class Package:
     def _xml(self, name: str) -> ElementTree.Element:
         return ElementTree.fromstring(self._zip.read(self._names[name]))
 
+    @cached_property
+    def _lengths(self) -> list[int]:
+        """The length of each shared text, which the reader copies into every cell that shows it."""
+        lengths = []
+        if name := self._names.get("xl/sharedstrings.xml"):
+            for _, element in ElementTree.iterparse(self._zip.open(name)):
+                if element.tag.rpartition("}")[2] == "si":
+                    lengths.append(sum(map(len, element.itertext())))
+                    element.clear()
+        return lengths
+
     def survey(self, sheet: str) -> tuple[dict[Address, str], list[int]]:
         """The cells that hold an error or an uncalculated formula, and the hidden rows."""
         survey = Survey()
         parser = expat.ParserCreate()
         parser.StartElementHandler, parser.CharacterDataHandler = survey.start, survey.text
         with self._zip.open(self._names[self._sheets[sheet].lower()]) as stream:
+            # Counting is far faster than parsing, so a sheet past the limit is soon refused.
+            chunks = iter(partial(stream.read, 2**22), b"")
+            limits.check_filled(sum(part.count(b"</v>") + part.count(b"</is>") for part in chunks))
+            stream.seek(0)
             parser.ParseFile(stream)
+        limits.check_bytes(sum(survey.shared[at] * size for at, size in enumerate(self._lengths)))
         # Some libraries store 0 for every formula, and leave the calculation to Excel.
         zeros = self._stale and set(survey.formulas.values()) <= {"0", ""}
         unknown = [
