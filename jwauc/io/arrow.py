@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -67,15 +68,19 @@ def to_frame(table: pa.Table, options: ReadOptions, unlisted: Collection[str] = 
     chunks = (chunk for column in table.columns for chunk in column.chunks)
     limits.check_bytes(sum(pc.sum(_lengths(chunk)).as_py() or 0 for chunk in chunks))
     names, columns = [cell_text(name) for name in table.column_names], table.columns
-    categorical, notices = _categorical(table), Notices()
+    categorical, lost = _categorical(table), {}
     for at, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
-        if name not in categorical:
-            continue
-        if name not in unlisted and _one_order(column):
-            columns[at] = column if column.type.ordered else column.to_pandas()
-            continue
-        columns[at] = column.cast(getattr(column.type, "value_type", column.type))
-        role = roles_of(names, options).get(at)
+        if name in categorical and (name in unlisted or not _one_order(column)):
+            columns[at], lost[at] = (
+                column.cast(getattr(column.type, "value_type", column.type)),
+                name,
+            )
+        elif name in categorical and not column.type.ordered:
+            columns[at] = column.to_pandas()
+    frame, notices = Frame(names, columns, range(1, len(table) + 1)), Notices()
+    roles = roles_of(frame, options) if lost else {}
+    for at, name in lost.items():
+        role = roles.get(at)
         if role == "score" and categorical[name] and not is_number(columns[at]):
             raise InputError(
                 f"Column {quote(name)} is an ordered categorical, but the file does not keep the "
@@ -88,4 +93,4 @@ def to_frame(table: pa.Table, options: ReadOptions, unlisted: Collection[str] = 
                 f"Column {quote(name)} was categorical, but the file does not keep the order of "
                 "its categories. Its values were taken in their natural order.",
             )
-    return Frame(names, columns, range(1, len(table) + 1), tuple(notices))
+    return replace(frame, notices=tuple(notices))

@@ -14,6 +14,7 @@ import pyarrow.csv
 
 from jwauc.data import limits
 from jwauc.data.frame import SPACES, Frame, release_memory
+from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, Notice, Notices, counted, option, quote
 from jwauc.io import row_names
 from jwauc.io.grid import without_empty
@@ -186,16 +187,15 @@ def read_cells(data: bytes, delimiter: str, header: Header, notices: Notices) ->
     return without_empty(frame)
 
 
-def _with_row_names(data: bytes, delimiter: str, header: Header, clues: Clues) -> Header:
+def _with_row_names(data: bytes, delimiter: str, header: Header, options: ReadOptions) -> Header:
     """The header, moved one cell to the right if the rows start with R's row names."""
     try:
         frame = read_cells(data, delimiter, replace(header, names=[*header.names, ""]), Notices())
     except InputError:
         return header  # Reading by the header as it stands names the fault.
     top = b"".join(islice(io.BytesIO(data), header.end - 1, header.end + 1))
-    if len(frame.names) <= len(header.names) or not row_names.lead(
-        frame, top, clues, delimiter == " "
-    ):
+    is_longer = len(frame.names) > len(header.names)
+    if not (is_longer and row_names.lead(frame, top, options, delimiter == " ")):
         return header
     text = (
         "The header is one cell shorter than the rows, as R writes it. The first cell of each row "
@@ -204,12 +204,13 @@ def _with_row_names(data: bytes, delimiter: str, header: Header, clues: Clues) -
     return Header(["", *header.names], header.end, (*header.notices, Notice("row_names", text)))
 
 
-def read(data: bytes, clues: Clues, delimiter: str | None, notices: Notices) -> Frame:
+def read(data: bytes, options: ReadOptions, delimiter: str | None, notices: Notices) -> Frame:
     """Read UTF-8 text with a header, finding the delimiter unless it is given."""
+    clues = Clues(options)
     delimiter = delimiter or _detect_delimiter(data, clues)
     data = _with_doubled_quotes(data, delimiter)
     head = _head(data, delimiter)
     header = find_header(head, clues)
     if row_names.may_lead(head[header.end :], len(header.names)):
-        header = _with_row_names(data, delimiter, header, clues)
+        header = _with_row_names(data, delimiter, header, options)
     return read_cells(data, delimiter, header, notices)

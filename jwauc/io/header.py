@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from jwauc.data.columns import as_texts, fold, header_names, spellings
-from jwauc.data.reading import ReadOptions
 from jwauc.data.roles import Columns
 from jwauc.errors import InputError, Notice, Notices, counted, listing
 
@@ -28,9 +27,8 @@ def filled(row: TextRow) -> int:
 class Clues:
     """The names that tell a header from a title: usual ones, and those that the options give."""
 
-    def __init__(self, options: ReadOptions) -> None:
-        roles = options.keywords(Columns)
-        self.positive = as_texts(options.positive)
+    def __init__(self, columns: Columns) -> None:
+        roles = columns.keywords(Columns)
         self.known = header_names(roles)
         self.truth, self.score = (
             {fold(name) for name in as_texts(roles.get(role) or None)} or spellings(role)

@@ -47,12 +47,11 @@ def _truth_rows(frame: Frame) -> np.ndarray:
 
 def _spelled_alike(frame: Frame, position: int, role: str, labels: str | None) -> Frame:
     """Give one spelling to labels that differ in spaces alone, which iMRMC does not see."""
-    require_filled(frame.column(position), role)
     codes, names = pd.factorize(texts(frame, position))
     first: dict[str, str] = {}
     data = list(frame.data)
     data[position] = np.array([first.setdefault(_squeezed(n), n) for n in names], object)[codes]
-    if labels == "merge":
+    if labels == "merge" and all(names):
         factor = to_factor(replace(frame, data=data).column(position), role, labels)
         data[position] = np.array(factor.labels, object)[factor.codes]
     unchanged = (data[position] == names[codes]).all()
@@ -67,6 +66,7 @@ def _with_truth(frame: Frame, labels: str | None) -> tuple[Frame, dict[str, set[
             "iMRMC data need a row for each case with the reader 'truth' or -1, and rows of "
             "readings. One of the two kinds is absent."
         )
+    require_filled(frame.column(1), "case")
     frame = _spelled_alike(frame, 1, "subject", labels)
     truths, typed = frame.keep(is_truth), frame.keep(~is_truth)
     reads = _spelled_alike(_spelled_alike(typed, 0, "reader", labels), 2, "marker", labels)
@@ -106,7 +106,7 @@ def _with_truth(frame: Frame, labels: str | None) -> tuple[Frame, dict[str, set[
     return frame, dict(zip(_COUNTED, counts, strict=True))
 
 
-def _first_four(frame: Frame, positions: Sequence[int]) -> Frame:
+def _four_columns(frame: Frame, positions: Sequence[int]) -> Frame:
     """The four columns that iMRMC reads, with a notice of the others."""
     others = [at for at in range(len(frame.names)) if at not in positions]
     notices = Notices(frame.notices)
@@ -144,7 +144,7 @@ def read(data: bytes, delimiter: str | None, options: ReadOptions, notices: Noti
     cells = read_cells(b"\n" * lines + below, delimiter, header, notices)
     if len(cells.names) > len(_NAMES) and delimiter == "," and options.decimal != ".":
         _refuse_split_scores(cells)
-    frame, counts = _with_truth(_first_four(cells, range(len(_NAMES))), options.labels)
+    frame, counts = _with_truth(_four_columns(cells, range(len(_NAMES))), options.labels)
     for key, stated in _COUNT.findall(above.decode()):
         if int(stated) not in counts[key.upper()]:
             raise InputError(
@@ -160,7 +160,7 @@ def from_data_frame(frame: Frame, options: ReadOptions) -> Frame:
     names = [fold(name) for name in frame.names]
     if any(names.count(name) != 1 for name in _FRAME_NAMES):
         return frame
-    rows = _first_four(frame, [names.index(name) for name in _FRAME_NAMES])
+    rows = _four_columns(frame, [names.index(name) for name in _FRAME_NAMES])
     return _with_truth(rows, options.labels)[0] if _truth_rows(rows).any() else frame
 
 

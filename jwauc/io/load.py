@@ -13,7 +13,7 @@ from jwauc.data.table import Table
 from jwauc.data.tidy import to_table
 from jwauc.errors import InputError, Notices, option
 from jwauc.io import delimited, imrmc, lrc, ordbm
-from jwauc.io.header import DEPTH, Clues
+from jwauc.io.header import DEPTH
 from jwauc.io.signatures import BINARY, binary_format
 from jwauc.io.source import Source, is_file, read_bytes
 from jwauc.io.text import to_utf8
@@ -62,7 +62,7 @@ def _from_file(source: Source, options: ReadOptions) -> tuple[Frame, ReadOptions
         return imrmc.read(data, delimiter, options, notices), options
     if kind == "ordbm":
         return ordbm.read(data, delimiter, notices), options
-    return delimited.read(data, Clues(options), delimiter, notices), options
+    return delimited.read(data, options, delimiter, notices), options
 
 
 def _refuse_idle(kind: str, options: ReadOptions, *names: str) -> None:

@@ -6,13 +6,13 @@ from jwauc.data.frame import Frame
 from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, Notice, Notices, listing
 from jwauc.io import delimited
-from jwauc.io.header import Clues, is_numeral
+from jwauc.io.header import is_numeral
 
 _NAMES = ["reader", "treatment", "case", "truth", "rating"]
 
 
 def read(data: bytes, delimiter: str | None, notices: Notices) -> Frame:
-    frame = delimited.read(data, Clues(ReadOptions()), delimiter, notices)
+    frame = delimited.read(data, ReadOptions(), delimiter, notices)
     if len(frame.names) > len(_NAMES) and not frame.names[0]:  # R's row names.
         frame = frame.select(range(1, len(frame.names)))
     if len(frame.names) != len(_NAMES) or is_numeral(frame.names[-1]):

@@ -8,10 +8,12 @@ from collections.abc import Sequence
 
 import pyarrow.compute as pc
 
-from jwauc.data.columns import fold
+from jwauc.data.columns import as_texts, fold
 from jwauc.data.frame import Column, Frame, matches
+from jwauc.data.reading import ReadOptions
 from jwauc.data.truth import are_statuses
-from jwauc.io.header import Clues, TextRow
+from jwauc.io.header import TextRow
+from jwauc.io.usage import roles_of
 
 
 def may_lead(rows: Sequence[TextRow], width: int) -> bool:
@@ -19,16 +21,16 @@ def may_lead(rows: Sequence[TextRow], width: int) -> bool:
     return {len(row) for row in rows if any(row)} == {width + 1}
 
 
-def _likeness_to_truth(column: Column, positive: Sequence[str]) -> int:
+def _likeness_to_truth(column: Column, named: Sequence[str]) -> int:
     values = column.plain().drop_null().unique()
     if not 0 < len(values) <= min(5, len(column.values) - 1):
         return 0
     labels = values.to_pylist()
-    is_named = not set(map(fold, positive)).isdisjoint(map(fold, labels))
+    is_named = not set(map(fold, named)).isdisjoint(map(fold, labels))
     return 2 if is_named or are_statuses(labels) else int(len(labels) <= 3)
 
 
-def lead(frame: Frame, top: bytes, clues: Clues, spaced: bool) -> bool:
+def lead(frame: Frame, top: bytes, options: ReadOptions, spaced: bool) -> bool:
     """Whether the first column holds row names. The frame's last column is the one with no name.
 
     `top` is the text from the header on.
@@ -42,8 +44,9 @@ def lead(frame: Frame, top: bytes, clues: Clues, spaced: bool) -> bool:
         return False
     # R quotes its header and its row numbers, and no other number.
     quoted = re.match(rb'".*"\n"\d+"(?:.*[^"\n])?[,;\t |]-?\d', top) is not None
-    at = next((at for at, name in enumerate(frame.names) if fold(name) in clues.truth), None)
+    at = next((at for at, role in roles_of(frame, options).items() if role == "truth"), None)
     if at is None or at + 1 == len(frame.names):
         return bool(numbered) and not frame.column(-1).blank().all()
-    here, beside = (_likeness_to_truth(frame.column(k), clues.positive) for k in (at, at + 1))
+    labels = [*as_texts(options.positive), *as_texts(options.negative)]
+    here, beside = (_likeness_to_truth(frame.column(k), labels) for k in (at, at + 1))
     return beside > here or (quoted and beside == here)

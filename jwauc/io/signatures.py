@@ -7,7 +7,7 @@ from jwauc.errors import InputError
 _READ = {
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": "excel",
     rb"PAR1\x15": "parquet",
-    rb"ARROW1\0|\xff{4}..\0\0|\xff{4}...\0.\0\0\0": "feather",
+    rb"ARROW1\0|\xff{4}...\0": "feather",
     rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": "stata",
     rb"\$FL[23]|.{40}ASCII SPSS PORT FILE": "spss",
     rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "sas",

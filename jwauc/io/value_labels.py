@@ -56,7 +56,7 @@ def apply(frame: Frame, labels: ValueLabels, options: ReadOptions) -> tuple[Fram
     """Put labels in the place of codes, except where the code is a quantity or an id."""
     data, notices = list(frame.data), Notices(frame.notices)
     legends: dict[tuple[str, ...], list[str]] = {}
-    for at, role in roles_of(frame.names, options).items():
+    for at, role in roles_of(frame, options).items():
         if not labels[at] or role not in ("score", "truth", "marker", "reader"):
             continue
         cells = pd.Series(data[at])

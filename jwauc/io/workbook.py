@@ -159,6 +159,6 @@ def read(book: Workbook, options: ReadOptions) -> Frame:
     header = find_header(sheet.head(), clues)
     frame = sheet.frame(header.names, header.end)
     if sheet.broken:
-        roles = roles_of(frame.names, options)
+        roles = roles_of(frame, options)
         sheet.refuse_broken(frame, [at for at, role in roles.items() if role != "score"])
     return replace(frame, notices=(*notices, *header.notices, *frame.notices))

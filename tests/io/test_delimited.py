@@ -129,12 +129,14 @@ def test_tables_that_r_writes(text, reads):
         "id,truth,score\n1,0,0,25\n2,1,1,5\n3,1,0,75\n",
         "id,truth,score\n1,0,1,37\n2,1,0,52\n3,1,1,64\n",
         '"id","truth","score"\n"a",0,1,37\n"b",1,0,52\n"c",1,1,64\n',
+        "id,target,score\n1,0,1,37\n2,1,0,52\n3,1,1,64\n",
+        "id,status,truth,score\n1,a,0,1,37\n2,b,1,0,52\n3,c,1,1,64\n",
         "id truth score\nAnn Lee 0 1\nBo Lee 1 2\nCy Kim 1 3\n",
         "id truth score\n1 P1 0 1\n1 P2 1 2\n3 P3 1 3\n",
         "id truth score\n1 P1 0 1\n2 P2 1 2\nP3 1 3\n",
         "id truth score\n" + "".join(f"{k} P{k} {k % 2} 1\n" for k in range(300)) + "P 1 3\n",
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_longer_rows_are_not_shifted_on_a_guess(text):
     with pytest.raises(InputError, match=r"cells where the header has \d"):
@@ -184,7 +186,7 @@ def test_named_columns_find_the_header():
 @pytest.mark.parametrize(
     ("data", "options", "message"),
     [
-        ("T\n\ntruth,score\n0,1\n\n1,<0.01\n", {}, "'<0.01' in row 6, column 'score'"),
+        ("T\n\ntruth,score\n0,1\n\n1,1..5\n", {}, "'1..5' in row 6, column 'score'"),
         ("truth,score\n0,1\n1,#DIV/0!\n", {}, "'#DIV/0!' in row 3"),
         ("truth,score\n0,1\n1,2,5\n", {}, "Row 3 has 3 cells where the header has 2"),
         ("truth,a,b\n0,1,2\n1,2\n", {"score": ["a", "b"]}, "Row 3 has 2 cells"),
@@ -193,7 +195,7 @@ def test_named_columns_find_the_header():
         ('truth,score\n0,"1,234"\n1,12\n', {}, "'1,234' in row 2.*--decimal"),
         ("truth;score\n0;1.234\n1;12\n", {}, "'1.234' in row 2.*--decimal"),
         ("truth;score\n0;1,234\n1;12\n", {}, "'1,234' in row 2.*--decimal"),
-        ("id,truth,score\n1,0,1\n2,1,2\nTotal,,3\n", {}, "truth is missing.*row 4"),
+        ("id,truth,score\n1,0,1\n2,1,2\n3,,3\n", {}, "truth is missing.*row 4"),
         ("0,1\n1,2\ntruth,score\n1,3\n", {}, "Row 1 looks like data"),
         (CLEAN + CLEAN, {}, "row 6"),
         (CLEAN.encode().replace("ü".encode(), b"\xfc", 1), {}, "Row 2 is not valid utf-8"),

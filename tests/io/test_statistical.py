@@ -81,6 +81,25 @@ def test_a_class_is_named_by_its_label_or_its_code(stored):
         assert read(data, **said).outcome.diseased.tolist() == [False, True] * 3
 
 
+def test_labels_count_under_names_that_are_only_likely(stored):
+    columns = {"id": [1, 1, 2, 2], "dx": [0, 0, 1, 1], "model": [1, 2] * 2, "prob": [3, 9, 1, 2]}
+    labels = {"dx": {0: "cancer", 1: "benign"}, "model": {1: "CNN", 2: "SVM"}, "prob": {9: "NA"}}
+    table = read(stored("sav", columns, variable_value_labels=labels))
+    assert table.outcome.diseased.tolist() == [True, True, False, False]
+    assert (scores(table), table.factors["marker"].labels) == ([3, None, 1, 2], ["CNN", "SVM"])
+
+
+def test_imrmc_data_frame_with_factors(stored, reads):
+    columns = {
+        "readerID": [2, 2, 1, 1],
+        "caseID": [1, 2] * 2,
+        "modalityID": "m",
+        "score": [0, 1, 4, 5],
+    }
+    data = stored("dta", columns, variable_value_labels={"readerID": {1: "Lee", 2: "truth"}})
+    assert reads(read(data)) == [("1", "m", "Lee", False, 4), ("2", "m", "Lee", True, 5)]
+
+
 def test_numbers_as_labels_count_and_not_their_codes(stored):
     labels = {"truth": {1: "0", 2: "1"}, "score": {1: "1", 2: "10", 3: "2"}}
     data = stored("dta", {"truth": [1, 2, 2], "score": [1, 2, 3]}, variable_value_labels=labels)
