@@ -29,8 +29,8 @@ class Survey:
     errors: dict[Address, str] = field(default_factory=dict)
     formulas: dict[Address, str] = field(default_factory=dict)
     """The stored value of each formula."""
-    empty_text: set[Address] = field(default_factory=set)
-    """The formulas that may have given "", which is a result like any other."""
+    texts: set[Address] = field(default_factory=set)
+    """The formulas whose stored value is text, where "" is a result like any other."""
     hidden: list[int] = field(default_factory=list)
     shared: Counter[int] = field(default_factory=Counter)
     """How many cells show each of the workbook's shared texts."""
@@ -66,7 +66,7 @@ class Survey:
         if tag == "f":
             self.formulas[place] = ""
         elif place in self.formulas and (tag == "is" or self._kind == "str"):
-            self.empty_text.add(place)
+            self.texts.add(place)
         if tag == "v" and self._kind == "e":
             self.formulas.pop(place, None)
             self._text, self.errors[place] = self.errors, ""
@@ -99,7 +99,8 @@ class Package:
             for key, link in sheet.items()
             if key.endswith("}id") and link in links
         }
-        self._stale = book.find(".//{*}calcPr[@fullCalcOnLoad='1']") is not None
+        settings = book.iterfind(".//{*}calcPr")
+        self._stale = any(each.get("fullCalcOnLoad") in ("1", "true") for each in settings)
 
     def _xml(self, name: str) -> ElementTree.Element:
         return ElementTree.fromstring(self._zip.read(self._names[name]))
@@ -128,10 +129,11 @@ class Package:
             parser.ParseFile(stream)
         limits.check_bytes(sum(survey.shared[at] * size for at, size in enumerate(self._lengths)))
         # Some libraries store 0 for every formula, and leave the calculation to Excel.
-        zeros = self._stale and set(survey.formulas.values()) <= {"0", ""}
+        numbers = {value for at, value in survey.formulas.items() if at not in survey.texts}
+        zeros = self._stale and (numbers or set(survey.formulas.values())) <= {"0", ""}
         unknown = [
             at
             for at, value in survey.formulas.items()
-            if zeros or not (value or at in survey.empty_text)
+            if (value in ("0", "") if zeros else not value and at not in survey.texts)
         ]
         return survey.errors | dict.fromkeys(unknown, UNCALCULATED), survey.hidden
