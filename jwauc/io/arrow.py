@@ -76,7 +76,8 @@ def to_frame(table: pa.Table, options: ReadOptions, unlisted: Collection[str] = 
                 name,
             )
         elif name in categorical and not column.type.ordered:
-            columns[at] = column.to_pandas()
+            cells = column.to_pandas()
+            columns[at] = cells.cat.as_ordered() if categorical[name] else cells
     frame, notices = Frame(names, columns, range(1, len(table) + 1)), Notices()
     roles = roles_of(frame, options) if lost else {}
     for at, name in lost.items():

@@ -25,17 +25,18 @@ def _in_use(cells: pd.Series, labels: Mapping[Code, str]) -> dict[Code, str]:
     return {code: cell_text(labels.get(code)) or cell_text(code) for code in codes}
 
 
-def _scores(cells: pd.Series, used: dict[Code, str], missing: Names) -> tuple[Cells, list[str]]:
+def _scores(
+    cells: pd.Series, labels: Mapping[Code, str], missing: Names
+) -> tuple[Cells, list[str]]:
     """The scores, and how to read those that are codes."""
     absent = {text.lower() for text in (*_NOT_READ, *as_texts(missing))}
+    used = _in_use(cells[cells.isin(list(labels))], labels)
     kept = {c: text for c, text in used.items() if absent.isdisjoint({text.lower(), cell_text(c)})}
+    cells = cells.mask(cells.isin(list(used.keys() - kept.keys())))
     # R's factors and Stata's encode number their levels 1, 2, 3, whatever numbers those stand for.
-    if all(map(is_numeral, kept.values())):
+    if all(map(is_numeral, kept.values())) and cells.dropna().isin(list(kept)).all():
         return cells.map(kept), []
-    legend = [
-        f"{cell_text(code)} = {text}" for code, text in kept.items() if text != cell_text(code)
-    ]
-    return cells.where(cells.isin(list(kept))), legend
+    return cells, [f"{cell_text(code)} = {text}" for code, text in kept.items()]
 
 
 def _refuse_shared_label(name: str, used: dict[Code, str]) -> None:
@@ -60,11 +61,12 @@ def apply(frame: Frame, labels: ValueLabels, options: ReadOptions) -> tuple[Fram
         if not labels[at] or role not in ("score", "truth", "marker", "reader"):
             continue
         cells = pd.Series(data[at])
-        used = _in_use(cells, labels[at])
         if role == "score":
-            data[at], legend = _scores(cells, used, options.missing)
+            data[at], legend = _scores(cells, labels[at], options.missing)
             legends.setdefault(tuple(legend), []).append(frame.names[at])
-        elif role == "truth":
+            continue
+        used = _in_use(cells, labels[at])
+        if role == "truth":
             data[at] = np.asarray(cells.map(used), object)
             positive, negative = (_as_labels(x, used) for x in (options.positive, options.negative))
             options = replace(options, positive=positive, negative=negative)

@@ -67,6 +67,15 @@ def test_categories_keep_their_order():
         assert (table.factors["marker"].labels, table.score.tolist()) == (["b", "a"], [3, 1])
 
 
+def test_an_order_that_only_pandas_records_is_kept():
+    score = pd.Categorical(["high", "low"], ["low", "high"], ordered=True)
+    frame = pd.DataFrame({"truth": [1, 0], "score": score})
+    # As fastparquet writes it: the type of the column does not say that it is ordered.
+    table = pa.table(frame.assign(score=score.as_unordered()))
+    table = table.replace_schema_metadata(pa.table(frame).schema.metadata)
+    assert load(written(lambda file: pq.write_table(table, file))).score.tolist() == [2, 1]
+
+
 def test_an_order_that_parquet_loses_is_mentioned():
     frame = pd.DataFrame({"truth": [1, 0], "score": pd.Categorical([1, 5], [5, 1], ordered=True)})
     assert "natural order" in load(parquet(frame)).notices[0].text

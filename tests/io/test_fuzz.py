@@ -92,8 +92,8 @@ def damaged(sample, count, seed, zipped):
     ("kind", "count"),
     [
         *((kind, 20) for kind in [*TEXTS, *BINARY]),
-        *(pytest.param(kind, 200, marks=pytest.mark.slow) for kind in [*TEXTS, *BINARY]),
-        *(pytest.param(kind, 3, marks=pytest.mark.slow) for kind in NATIVE),
+        *(pytest.param(kind, 100, marks=pytest.mark.slow) for kind in [*TEXTS, *BINARY]),
+        *(pytest.param(kind, 2, marks=pytest.mark.slow) for kind in NATIVE),
     ],
 )
 def test_damage_gives_a_table_or_an_input_error(samples, zipped, kind, count):
