@@ -194,6 +194,8 @@ class NormalDesign(Design):
 
         span = np.min(mean - 9 * total), np.max(mean + 9 * total)
         shares = np.arange(1, self.categories) / self.categories
+        if not excess(span[0], shares[0]) <= 0 <= excess(span[1], shares[-1]):
+            raise InputError("The variance is too small beside the mean to cut ratings. Raise it.")
         return mean, sd, tuple(brentq(excess, *span, args=(share,)) for share in shares)
 
     def sampler(self) -> Sampler:

@@ -51,6 +51,8 @@ def run(designs=ONE, metrics="auc", analyses=None, replicates=10, **options):
         (lambda: ReaderStudy(thresholds=range(101)), "Shorten thresholds"),
         (lambda: RoeMetz(readers=9000, modalities=9000), "81,000,000 markers"),
         (lambda: Longitudinal(diseased=10**6, units=100), "1,200,000,000 scores"),
+        (lambda: ReaderStudy(variance=1e-300, categories=5), "too small beside the mean"),
+        (lambda: run(ONE, "auc", Compare(alternative="less", margin=1e300)), "large for float32"),
         (lambda: Marker(10**30), "marker must be at most"),
         (lambda: replay(CustomDesign(normal, {"n": 10**9}), 0), "2,000,000,000 scores"),
         (lambda: replay(ONE, 10**10), "replicate must be at most"),

@@ -126,7 +126,8 @@ class SweepGrid:
         except (ValueError, TypeError) as error:
             if self.has_functions and not isinstance(error, ValueError):
                 raise  # The traceback leads into the user's function.
-            raise InputError(f"{self._culprit(index, analyses)}: {error}") from error
+            where = " ".join(self._culprit(index, analyses).splitlines())
+            raise InputError(f"{where}: {error}") from error
 
         markers, remaining, rows = markers_of(draw), iter(outcomes), []
         weights = tuple(each for each in program.functions if each.role == "metric")

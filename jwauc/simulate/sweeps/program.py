@@ -16,7 +16,7 @@ from jax.typing import ArrayLike
 from jwauc.common.checks import choice, whole
 from jwauc.core.metrics import Metric, WeightedAUC
 from jwauc.core.pytrees import pytree, static
-from jwauc.errors import InputError
+from jwauc.errors import InputError, quote
 from jwauc.simulate.analyses import Analysis, CustomAnalysis
 from jwauc.simulate.described import plain
 from jwauc.simulate.designs import Design
@@ -76,7 +76,13 @@ class Program:
 
         def as_array(leaf: ArrayLike) -> np.ndarray:
             number = type(leaf) is int or np.asarray(leaf).dtype.kind == "f"
-            return np.asarray(leaf, precision if number else None)
+            try:
+                with np.errstate(over="raise"):
+                    return np.asarray(leaf, precision if number else None)
+            except ArithmeticError as error:
+                raise InputError(
+                    f"{quote(leaf)} is too large for {precision}. Rescale it."
+                ) from error
 
         rows = tuple(metrics), tuple(map(tuple, analyses))
         return jax.tree.map(as_array, cls(stream, design.sampler(), *rows, precision))
