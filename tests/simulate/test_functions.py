@@ -77,6 +77,19 @@ def test_an_array_that_was_written_to_is_not_taken_for_its_old_contents():
     assert estimate(design, memory_mb=500) == 1
 
 
+def test_what_a_callback_holds_is_not_reused(tmp_path):
+    def analysis(draw, metric):
+        call = partial(np.add, shifts[0], dtype=np.float32)
+        return Outcome(jax.pure_callback(call, draw.x[0], draw.x[0], vmap_method="expand_dims"))
+
+    shifts = [1.0]
+    first = estimate(uniform, analysis, out=tmp_path)
+    shifts[0] = 2.0
+    assert estimate(uniform, analysis) == pytest.approx(first + 1)
+    with pytest.raises(jwauc.InputError, match="do not come out again"):
+        estimate(uniform, analysis, out=tmp_path)
+
+
 @pytest.mark.slow
 def test_a_weight_function_s_change_reaches_estimates_and_true_values():
     now = SimpleNamespace(power=1.0)

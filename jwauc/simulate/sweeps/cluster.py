@@ -43,7 +43,7 @@ def _structure(pickled: bytes, memory_mb: float) -> jax.tree_util.PyTreeDef:
     try:
         program: Program = pickle.loads(pickled)
         pairs = zip(program.functions, program.traced().functions, strict=True)
-        differing = [sent.name for sent, found in pairs if sent != found]
+        differing = [sent.name for sent, found in pairs if sent.digest != found.digest]
     except Exception as error:
         raise _OtherCode(
             f"A Dask worker cannot run your functions ({type(error).__name__}: {error}). Give it "
@@ -97,8 +97,8 @@ def _pickled(program: Program, whole: bool) -> bytes:
             return cloudpickle.dumps(program)
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(
-                f"Your functions cannot be sent to the Dask workers ({error}). Put them in a "
-                "module that the workers can import, and restart the workers when it changes."
+                f"Your functions cannot be sent to the Dask workers ({error}). Install them "
+                "as a package on every machine, and restart the workers when it changes."
             ) from error
 
 
@@ -154,7 +154,8 @@ class Dask(Executor["Future"]):
 
     def _submit(self, task: Task, turn: int) -> "Future":
         if (signature := task.program.signature()) not in self._programs:
-            self._programs[signature] = _pickled(task.program, self._whole)
+            whole = self._whole or any(function.opaque for function in task.program.functions)
+            self._programs[signature] = _pickled(task.program, whole)
         bare = replace(task, program=None)  # type: ignore[arg-type]
         parts = self._programs[signature], jax.tree.leaves(task.program)
         return self._send("jwauc-replicates", partial(_run_remotely, bare, turn, *parts))

@@ -102,10 +102,10 @@ def result_of(manifest: Manifest, parts: Sequence[pa.Table | Part], redone: int 
     if unchecked := max(design.unchecked for design in manifest.designs):
         notices.add(
             "functions_unchecked",
-            f"Up to {unchecked:,} replicates of a design were run under another release or on "
-            "another machine, and were too many to repeat. Their first few came out again, but an "
-            "edit to your functions since then could have gone unseen. If you made one, run the "
-            "sweep into a new folder.",
+            f"Up to {unchecked:,} replicates of a design were too many to repeat, and come from "
+            "functions that could not be recognised (another release, another machine or a "
+            "callback). Their first few came out again, but an edit could have gone unseen. If you "
+            "made one, run the sweep into a new folder.",
         )
     if redone:
         notices.add(

@@ -14,8 +14,7 @@ from jwauc.simulate.sweeps.tally import measures
 from jwauc.simulate.sweeps.traces import tracer
 from jwauc.simulate.sweeps.worker import PROBES
 
-MOST_REPEATED = 1_000_000
-"""Stored replicates of a design that are run again when its functions cannot be recognised."""
+MOST_REPEATED, MOST_REPEATED_EACH_TIME = 1_000_000, 10_000
 
 
 def require_same(stored: Manifest, grid: SweepGrid, replicates: int, folder: Folder) -> None:
@@ -65,7 +64,13 @@ def recognised(design: Description, state: Progress, job: Job) -> bool:
     old, new = (np.array([row.true_value for row in each.rows], float) for each in (state, job))
     if not np.allclose(old, new, rtol=0, atol=tolerance, equal_nan=True):
         raise changed(design)
-    return known
+    return known and not any(function.opaque for function in now)
+
+
+def most_repeated(job: Job) -> int:
+    """How many stored replicates are run again when their functions are in doubt."""
+    opaque = any(function.opaque for function in job.program.functions)
+    return MOST_REPEATED_EACH_TIME if opaque else MOST_REPEATED
 
 
 def same_outcomes(stored: list[list[list[str]]], now: np.ndarray) -> bool:

@@ -141,7 +141,7 @@ class _Run:
         renamed = self.manifest.definitions is None and grid.definitions != grid.identity.metrics
         for i, (state, job) in enumerate(zip(self.states, self.jobs, strict=True)):
             if state.done and not resuming.recognised(grid.identity.designs[i], state, job):
-                if state.done <= resuming.MOST_REPEATED:
+                if state.done <= resuming.most_repeated(job):
                     repeated.append(i)
                 else:
                     state = replace(state, unchecked=state.done)

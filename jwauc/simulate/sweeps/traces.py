@@ -7,15 +7,17 @@ globals and arrays that it first saw. The key of all those caches includes the `
 import hashlib
 import platform
 import time
+import uuid
 from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import jax
 import numpy as np
 import scipy
+from jax.extend.core import Jaxpr
 
 from jwauc.core.functions import fingerprint
 from jwauc.errors import InputError
@@ -23,7 +25,8 @@ from jwauc.version import VERSION
 
 _EPOCH = jax.make_user_context(None)
 _REPEATS, REPEAT_SECONDS = 16, 0.25
-_steady: set[str] = set()
+_calls_host: dict[str, bool] = {}
+"""By digest, for each function that has been found to be the same at every call."""
 
 
 class Traced(NamedTuple):
@@ -32,6 +35,8 @@ class Traced(NamedTuple):
     role: str
     name: str
     digest: str
+    opaque: str = ""
+    """New at each trace if it calls back to Python, since a digest cannot see what that reads."""
 
 
 def epoch(purpose: Hashable, functions: tuple[Traced, ...]) -> AbstractContextManager:
@@ -43,7 +48,7 @@ def traced(role: str, name: str, function: Callable[..., object], *arguments: ob
     """Trace a function afresh. One that gives another program each time is refused."""
     with _EPOCH(object()):
         digest = fingerprint(function, *arguments)
-    if digest not in _steady:
+    if digest not in _calls_host:
         with _EPOCH(object()):
             # Two traces show a continuous draw, but may agree on the toss of a coin.
             deadline = time.monotonic() + REPEAT_SECONDS
@@ -52,8 +57,20 @@ def traced(role: str, name: str, function: Callable[..., object], *arguments: ob
                     raise _frozen(role, name)
                 if time.monotonic() > deadline:
                     break
-        _steady.add(digest)
-    return Traced(role, name, digest)
+            _calls_host[digest] = _has_callback(jax.make_jaxpr(partial(function))(*arguments).jaxpr)
+    return Traced(role, name, digest, uuid.uuid4().hex if _calls_host[digest] else "")
+
+
+def _has_callback(jaxpr: Jaxpr) -> bool:
+    for step in jaxpr.eqns:
+        inner = (
+            getattr(value, "jaxpr", value) for value in jax.tree.leaves(list(step.params.values()))
+        )
+        if step.primitive.name in ("pure_callback", "io_callback") or any(
+            _has_callback(each) for each in inner if isinstance(each, Jaxpr)
+        ):
+            return True
+    return False
 
 
 def _frozen(role: str, name: str) -> InputError:
