@@ -58,6 +58,25 @@ def test_a_cluster_with_no_worker_says_that_it_waits(monkeypatch, capsys):
     assert capsys.readouterr().err.count("Waiting for a Dask worker") == 1
 
 
+def test_so_does_one_that_loses_its_last_worker_with_results_unfetched(monkeypatch):
+    said = []
+    with local_cluster(n_workers=1) as cluster, cluster.get_client() as client:
+
+        def lose():
+            cluster.sync(cluster.workers[0].close)
+
+        def replace_it(line):
+            said.append(line)
+            cluster.scale(2)
+
+        after_a_task(monkeypatch, 100, lose)
+        monkeypatch.setattr(clusters, "say", replace_it)
+        table = run(client=client).table
+    monkeypatch.undo()
+    same_table(table, run().table)
+    assert said[0].startswith("Waiting for a Dask worker")
+
+
 def test_an_adaptive_cluster_grows(monkeypatch):
     run_task = clusters.run_task
 

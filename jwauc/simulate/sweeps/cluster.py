@@ -8,7 +8,7 @@ import time
 import uuid
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
@@ -160,11 +160,18 @@ class Dask(Executor["Future"]):
         parts = self._programs[signature], jax.tree.leaves(task.program)
         return self._send("jwauc-replicates", partial(_run_remotely, bare, turn, *parts))
 
-    def _wait(self, future: "Future") -> None:
-        while not future.done():
-            with suppress(TimeoutError):
-                future.exception(POLL_SECONDS)  # It waits, and fetches no result.
-            idle = not future.done() and not self._threads()
+    def _fetched(self, future: "Future[T]") -> T:
+        """A finished task is lost again if its worker dies, so fetching too must be watched."""
+        patience = POLL_SECONDS
+        while True:
+            try:
+                return future.result(patience)
+            except TimeoutError:
+                if future.status == "error":
+                    return future.result()
+            # A result that is ready may only be slow to arrive.
+            patience = 2 * patience if future.done() else POLL_SECONDS
+            idle = not self._threads()
             if idle and not self._idle:
                 say("Waiting for a Dask worker: the cluster has none at present.")
             self._idle = idle
@@ -175,8 +182,7 @@ class Dask(Executor["Future"]):
         for attempt in range(1, ATTEMPTS + 1):
             try:
                 with self._connected():
-                    self._wait(future)
-                    return future.result()
+                    return self._fetched(future)
             except ImportError as error:
                 raise InputError(
                     f"A Dask worker cannot import jwauc ({error}). Install it on every worker."
