@@ -65,6 +65,7 @@ def test_a_sweep_and_a_replay_see_what_a_function_reads_now(monkeypatch):
     assert found() == (18, 9)
 
 
+@pytest.mark.slow
 def test_an_array_that_was_written_to_is_not_taken_for_its_old_contents():
     now = SimpleNamespace(array=np.ones(2, np.float32))
 
@@ -77,6 +78,7 @@ def test_an_array_that_was_written_to_is_not_taken_for_its_old_contents():
     assert estimate(design, memory_mb=500) == 1
 
 
+@pytest.mark.slow
 def test_what_a_callback_holds_is_not_reused(tmp_path):
     def analysis(draw, metric):
         call = partial(np.add, shifts[0], dtype=np.float32)
@@ -174,6 +176,7 @@ def test_a_folder_from_another_release_is_checked_by_repeating_it(name, tmp_path
     assert not extended.warnings
 
 
+@pytest.mark.slow
 def test_a_folder_too_large_to_repeat_says_so_from_then_on(tmp_path, monkeypatch):
     folder = shutil.copytree(STORED / "custom-v1", tmp_path / "out")
     monkeypatch.setattr(resuming, "MOST_REPEATED", 399)
