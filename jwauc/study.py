@@ -73,9 +73,9 @@ class Study(Displayed, Dataset):
         Which scores mean disease. It is never guessed.
     **options
         The columns for the roles `score` (a list for a wide table), `truth`, `subject`, `marker`,
-        `reader`, `time`, `unit` and `sample_weight`, where their names are not recognised; and how
-        cells are read: `positive`, `negative`, `pattern`, `missing`, `decimal`, `date_order` and
-        `labels`.
+        `reader`, `time`, `unit`, `sample_weight` and `count`, where their names are not recognised;
+        and how cells are read: `positive`, `negative`, `pattern`, `missing`, `decimal`,
+        `date_order`, `labels` and `fill_down`.
 
     Examples
     --------
@@ -166,7 +166,7 @@ class Study(Displayed, Dataset):
 
 
 def read(source: Any, *, direction: Direction = "higher", **options: Any) -> Study:
-    """Read a study from a file: CSV, TSV, Excel, Parquet, iMRMC, OR-DBM or JAFROC.
+    """Read a study from a file: text, a workbook, Parquet, Stata, SPSS, SAS, iMRMC and others.
 
     Parameters
     ----------

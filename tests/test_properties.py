@@ -112,7 +112,8 @@ def test_negated_scores_leave_the_standard_errors_of_the_auc(covariance):
     options = {"covariance": covariance, "kernel": "sort", "n_resamples": 20}
     options |= {"x_mask": x_mask, "y_mask": y_mask, "key": jax.random.key(0)}
     # With one unit a subject, and with clusters.
-    for x_mask[:, :, 1] in (x_mask[:, :, 1].copy(), False):
+    for second_units in (x_mask[:, :, 1].copy(), False):
+        x_mask[:, :, 1] = second_units
         up, down = (
             jwauc.estimate(np.float32(s * x), np.float32(s * y), **options) for s in (1, -1)
         )

@@ -48,11 +48,6 @@ def _stacked(rows: list[np.ndarray], width: int, pad: int) -> Any:
     return stacked
 
 
-def _near_one(mass: np.ndarray) -> np.ndarray:
-    """Scaled without rounding, so that products of totals cannot overflow."""
-    return np.ldexp(mass, -np.frexp(mass.max())[1])
-
-
 def to_arrays(curves: Curves, snug: bool, exact_clusters: bool) -> tuple[Ranks, Sample]:
     """Unless `snug`, sizes are shared widely, so that few programs compile."""
     classes, members = (curves.diseased, curves.healthy), curves.subjects()
@@ -71,7 +66,7 @@ def to_arrays(curves: Curves, snug: bool, exact_clusters: bool) -> tuple[Ranks, 
         place = np.zeros(len(curves.has_diseased), np.int32)
         place[own] = np.arange(len(own), dtype=np.int32)
         subject = [place[side.subjects] for side in sides]
-        masses = [_near_one(side.mass) for side in sides if side.mass is not None]
+        masses = [side.mass for side in sides if side.mass is not None]
         ranks.append(_stacked([side.ranks for side in sides], width, pad))
         group = Group(
             observed=np.arange(width) < np.array([[len(side.rows)] for side in sides]),  # type: ignore[arg-type]

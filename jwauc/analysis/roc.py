@@ -11,6 +11,7 @@ from jwauc.analysis import engine
 from jwauc.analysis.curves import Curves, Side
 from jwauc.analysis.engine import to_arrays
 from jwauc.analysis.requests import RocRequest
+from jwauc.common.checks import require_short
 from jwauc.common.options import Estimation, Ties
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.metrics.weighted import Sensitivity
@@ -54,6 +55,7 @@ class RocBand(Label):
 @engine.host_call
 def bands_of(curves: Curves, request: RocRequest) -> list[RocBand]:
     """Each curve, then each marker's mean over its readers at the same FPR."""
+    require_short("fpr", request.fpr)
     fpr = np.array(np.linspace(0, 1, 101) if request.fpr is None else request.fpr, float, ndmin=1)
     if fpr.ndim != 1 or not fpr.size or not np.all((fpr >= 0) & (fpr <= 1)):
         raise InputError("fpr must be a list of rates between 0 and 1.")

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -10,6 +11,28 @@ from jwauc.errors import InputError, listing
 T = TypeVar("T")
 Check = Callable[[str, Any], T]
 """From a setting's name and value to the value in its one canonical form."""
+MOST_LISTED = 100_000
+"""Values in one setting."""
+
+
+def require_at_most(most: int, count: int, what: str, remedy: str) -> None:
+    """`what` is a clause with a place for the count."""
+    if count > most:
+        shown = f"{count:,}" if count < 10**30 else "over 1e30"
+        raise InputError(f"{what.format(shown)}, and the limit is {most:,}. {remedy}")
+
+
+def require_short(name: str, values: object, most: int = MOST_LISTED) -> None:
+    """Refuse a long list, or a range that would make one."""
+    if isinstance(values, range):
+        count = -((values.start - values.stop) // values.step)
+    else:
+        count = len(values) if isinstance(values, list | tuple) else getattr(values, "size", 1)
+    require_at_most(most, count, "A list has {} values", f"Shorten {name}.")
+
+
+def _shown(value: float) -> str:
+    return "a number that long" if isinstance(value, int) and abs(value) > 10**400 else str(value)
 
 
 def _unboxed(value: T) -> T:
@@ -25,7 +48,7 @@ def whole(least: int, most: float = math.inf) -> Check[int]:
             raise InputError(f"{name} must be a whole number, not {value!r}.")
         if not least <= int(value) <= most:
             span = f"{least} or more" if int(value) < least else f"at most {most:,}"
-            raise InputError(f"{name} must be {span}, not {value}.")
+            raise InputError(f"{name} must be {span}, not {_shown(value)}.")
         return int(value)
 
     return check
@@ -37,18 +60,20 @@ def real(low: float = -math.inf, high: float = math.inf, *, closed: bool = False
     def check(name: str, value: float) -> float:
         if isinstance(value := _unboxed(value), bool) or not isinstance(value, numbers.Real):
             raise InputError(f"{name} must be a number, not {value!r}.")
-        number = float(value) + 0.0
+        number = float(value) + 0.0 if abs(value) <= sys.float_info.max else math.nan
         if not (low < number < high or (closed and number == low)):
             limits = [f"{'at least' if closed else 'above'} {low:g}"] * (low > -math.inf)
             limits += [f"below {high:g}"] * (high < math.inf)
-            raise InputError(f"{name} must be {' and '.join(limits) or 'finite'}, not {value}.")
+            rule = " and ".join(limits) or "finite"
+            raise InputError(f"{name} must be {rule}, not {_shown(value)}.")
         return number
 
     return check
 
 
-def one_or_more(each: Check[T]) -> Check[T | tuple[T, ...]]:
+def one_or_more(each: Check[T], most: int = MOST_LISTED) -> Check[T | tuple[T, ...]]:
     def check(name: str, value: T | Sequence[T]) -> T | tuple[T, ...]:
+        require_short(name, value, most)
         if isinstance(value := _unboxed(value), str) or not isinstance(value, Sequence):
             return each(name, value)
         if not value:

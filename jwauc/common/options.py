@@ -36,7 +36,7 @@ def _scheme_or_numbers(flag: str, text: str) -> str | list[float]:
 
 
 def _count_or_edges(flag: str, text: str) -> int | list[float]:
-    return int(text) if text.isdecimal() else listed_numbers(flag, text)
+    return int(text) if text.isdecimal() and len(text) < 19 else listed_numbers(flag, text)
 
 
 def _weights(name: str, value: str | Sequence[float]) -> str | tuple[float, ...]:

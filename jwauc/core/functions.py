@@ -1,7 +1,8 @@
 """Knowing a user's function by what it computes now.
 
 JAX knows a function by its identity, so a compiled program keeps the globals, closures and helpers
-that it first saw. A digest of a fresh trace changes whenever any of those matters.
+that it first saw. So does each jitted helper and loop body inside it. A digest of a fresh trace
+changes whenever any of those matters.
 """
 
 import hashlib
@@ -15,6 +16,8 @@ import jax
 import numpy as np
 from jax.extend.core import Literal
 
+cache_scope = jax.make_user_context(None)
+"""A context whose argument is part of the key of every cache in JAX."""
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 _ONLY_NAMES = ("name", "debug_info")
 
@@ -96,6 +99,6 @@ def fingerprint(function: Callable[..., object], *arguments: object) -> str:
     >>> before == fingerprint(power, 0.5), before == fingerprint(lambda v: v**2.0, 0.25)
     (False, True)
     """
-    # A new function object is one that JAX has no trace of.
-    traced, result = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*arguments)
+    with cache_scope(object()):
+        traced, result = jax.make_jaxpr(partial(function), return_shape=True)(*arguments)
     return _digest(_described([traced, str(jax.tree.structure(result))], {}))

@@ -82,6 +82,13 @@ def ranked(x: Given, y: Given, *_: Given) -> tuple[np.ndarray, np.ndarray]:
     return keys[: x.size].reshape(x.shape), keys[x.size :].reshape(y.shape)
 
 
+def rounded(x: Given, y: Given, *_: Given) -> tuple[np.ndarray, np.ndarray]:
+    """The scores as floats."""
+    precision = score_types(x, y)[1]
+    with np.errstate(over="ignore"):
+        return np.asarray(x, precision), np.asarray(y, precision)
+
+
 def centred(x: Given, y: Given, x_mask: Given, y_mask: Given) -> tuple[np.ndarray, np.ndarray]:
     """The scores as floats. A marker far from zero is moved there, which keeps its differences."""
     precision = score_types(x, y)[1]
@@ -99,9 +106,8 @@ def centred(x: Given, y: Given, x_mask: Given, y_mask: Given) -> tuple[np.ndarra
         origin = np.where((low <= high) & (np.abs(low) > _FAR * (high - low)), low, 0)
         sides = [row - origin for row in rows]
     with np.errstate(over="ignore"):
-        return sides[0].astype(precision).reshape(x.shape), sides[1].astype(precision).reshape(
-            y.shape
-        )
+        kept = [side.astype(precision) for side in sides]
+    return kept[0].reshape(x.shape), kept[1].reshape(y.shape)
 
 
 def for_jax(x: Given, y: Given, x_mask: Given, y_mask: Given, narrow: Narrowing) -> list[Given]:

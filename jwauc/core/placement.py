@@ -1,6 +1,6 @@
 """From counts to the weighted AUC and the influence of each unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
 
@@ -31,6 +31,7 @@ class Placements(Estimator):
     @classmethod
     def of(cls, ranking: Ranking, sample: Sample, metric: Metric, ties: Ties) -> Self:
         """For a metric on the sensitivity the classes change roles, so that W is on the FPR."""
+        sample = replace(sample, x=sample.x.rescaled(), y=sample.y.rescaled())
         if metric.on_tpr:
             ranking, sample = ranking.swapped(), sample.swapped()
         return cls(sample, ranking, metric, ties)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -109,6 +108,13 @@ class Group:
         """Which subjects each marker has, or None where it has all."""
         return None if self.mass is None else self.subject_mass() > 0
 
+    def rescaled(self) -> "Group":
+        """With weights near 1, so that products of their totals cannot overflow."""
+        if self.weight is None:
+            return self
+        largest = lax.stop_gradient(jnp.max(self.weight, axis=-1, keepdims=True))
+        return replace(self, weight=self.weight / power_of_two(largest), whole=False)
+
     def repeated(self, times: Array) -> "Group":
         """The group with each subject counted so many times."""
         weight = self.weigh(self.by_unit(times.astype(self.dtype)))
@@ -144,19 +150,6 @@ class Sample:
 
 
 Prepared = tuple[Array, Array, Sample]
-
-
-def as_arrays(*values: Any) -> list[Any]:
-    """Turn lists into arrays, which `jit` would otherwise trace number by number."""
-    return [v if v is None or isinstance(v, jax.Array) else jnp.asarray(v) for v in values]
-
-
-def weight_pair(sample_weight: SampleWeight | None) -> list[Array | None]:
-    if sample_weight is None:
-        return [None, None]
-    if not isinstance(sample_weight, tuple | list) or len(sample_weight) != 2:
-        raise TypeError("sample_weight must be a pair: (weights for x, weights for y).")
-    return as_arrays(*sample_weight)
 
 
 def _require_fit(name: str, extra: Array, scores: Array) -> None:
@@ -219,8 +212,6 @@ def _flatten(
         valid = jnp.isfinite(weight) & (weight >= 0)
         status |= flag(~jnp.all(valid, axis=-1), Status.BAD_PARAMETER)
         weight = jnp.where(valid, weight, 0)
-        # Only ratios matter, and products of very large or very small totals would overflow.
-        weight /= power_of_two(lax.stop_gradient(jnp.max(weight, axis=-1, keepdims=True))) / 2
     shape = (markers, scores.shape[1])
     return scores, Group(mask, weight, None, shape, subjects, shape[1] > subjects, dtype), status
 

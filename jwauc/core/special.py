@@ -1,7 +1,6 @@
 """The beta distribution, accurate for large parameters and differentiable in them."""
 
-from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +10,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import gammaln
 
 MAX_BETA_PARAMETER = 1000
-"""The largest parameter for which `beta_cdf` has converged to float64 precision."""
+"""`beta_cdf` has converged to float64 precision if the smaller parameter is at most this."""
 _FRACTION_STEPS = 64
 
 
@@ -83,34 +82,25 @@ def _continued_fraction(u: Array, p: Array, q: Array) -> Array:
 
 @jax.custom_jvp
 def beta_cdf(u: Array, p: Array, q: Array) -> Array:
-    """The distribution function. JAX's `betainc` has no derivative in p and q."""
+    """The distribution function. JAX's `betainc` is slower, and has no derivative in p and q."""
     return _continued_fraction(u, p, q)
 
 
-def _beta_jvp(
-    cdf: Callable[..., Array], primals: tuple[Array, ...], tangents: tuple[Array, ...]
-) -> tuple[Array, Array]:
+def _beta_cdf_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     # Forward-mode partials, so that the backward pass stores no step of the fraction.
     u, p, q = primals
-    slopes = (
+    partials = (
         lambda: beta_density(u, p, q),
         lambda: jax.jvp(lambda p: _continued_fraction(u, p, q), (p,), (jnp.ones_like(p),))[1],
         lambda: jax.jvp(lambda q: _continued_fraction(u, p, q), (q,), (jnp.ones_like(q),))[1],
     )
-    value = cdf(u, p, q)
+    value = beta_cdf(u, p, q)
     moving = (
-        slope() * tangent
-        for slope, tangent in zip(slopes, tangents, strict=True)
+        partial() * tangent
+        for partial, tangent in zip(partials, tangents, strict=True)
         if not isinstance(tangent, SymbolicZero)
     )
     return value, sum(moving, jnp.zeros_like(value))
 
 
-@jax.custom_jvp
-def betainc(u: Array, p: Array, q: Array) -> Array:
-    """JAX's own, which has no limit on p and q, with the derivatives of `beta_cdf`."""
-    return lax.betainc(p, q, u)
-
-
-beta_cdf.defjvp(partial(_beta_jvp, beta_cdf), symbolic_zeros=True)
-betainc.defjvp(partial(_beta_jvp, betainc), symbolic_zeros=True)
+beta_cdf.defjvp(_beta_cdf_jvp, symbolic_zeros=True)

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from jwauc.common.checks import require_short
 from jwauc.data.table import Factor, Table
 from jwauc.errors import InputError, counted, option
 
@@ -20,6 +21,7 @@ def _edges(times: np.ndarray, bins: int | Sequence[float]) -> np.ndarray:
                 f"with {option('time_bins')}, or give their edges."
             )
         return edges
+    require_short(option("time_bins"), bins)
     edges = np.asarray(bins, float)
     if edges.ndim != 1 or len(edges) < 3 or not np.all(np.diff(edges) > 0):
         raise InputError(f"{option('time_bins')} needs a count, or three or more rising edges.")

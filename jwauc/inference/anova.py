@@ -5,6 +5,7 @@ case part that the readers share, which that spread cannot show and the covarian
 so, one formula covers crossed, nested and incomplete layouts.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -17,7 +18,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from jwauc.common.checks import require_choice
+from jwauc.common.checks import require_at_most, require_choice
 from jwauc.common.options import Alternative, Effect, IntervalMethod
 from jwauc.core.influence import dot
 from jwauc.core.meshes import on_any_mesh
@@ -33,6 +34,7 @@ from jwauc.inference.intervals import bounded, choose_interval, smaller_class
 from jwauc.inference.layouts import compared, layout_of, refusal
 
 _INHERITED = ~(Status.ZERO_VARIANCE | Status.NEGATIVE_VARIANCE).value
+_MOST_TERMS = 200_000_000
 
 
 @pytree
@@ -184,7 +186,7 @@ def analyse(
     """`anova` for an estimate that is `as_vector`."""
     layout, size, dtype = model.layout, len(model.markers), estimate.cov.dtype
     pairs = [list(pair) for pair in combinations(range(size), 2)]
-    rows = np.array([np.eye(size)[i] - np.eye(size)[j] for i, j in pairs])
+    rows = np.subtract(*np.eye(size)[np.transpose(pairs)])
     difference, between, shared, status = model.parts(estimate, rows)
     own = model.parts(estimate, np.eye(size))[1]
     pooled = jnp.mean(between), jnp.mean(shared), _reader_df(model, own, list(range(size)))
@@ -290,5 +292,8 @@ def anova(
     if labels and isinstance(layout, int):
         layout = _from_labels(labels, layout, readers)
     model = ReaderModel.of(_checked(layout, len(estimate.value)), readers, cases)
+    what, (rows, columns) = "Pairs times readers times markers come to {}", model.layout.shape
+    terms = math.comb(rows, 2) * columns * len(estimate.value)
+    require_at_most(_MOST_TERMS, terms, what, "Compare fewer modalities at a time.")
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
     return _anova(estimate, hypothesis, model=model, interval=choose_interval(interval, estimate))

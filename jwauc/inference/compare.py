@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jwauc.common.checks import require_choice
+from jwauc.common.checks import require_choice, require_short
 from jwauc.common.options import SCHEMES, Alternative, Effect, Method
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import is_traced
@@ -33,6 +33,7 @@ def _indices(name: str, given: Markers | slice, markers: int) -> np.ndarray | Ar
         return jnp.atleast_1d(
             jnp.where((given < -markers) | (given >= markers), markers, given % markers)
         )
+    require_short(name, given)
     index = np.atleast_1d(np.arange(markers)[given] if isinstance(given, slice) else given)
     if index.ndim != 1 or index.dtype.kind not in "iu" or not index.size:
         raise ValueError(f"{name} must be a marker's number or a list of them, not {given!r}.")
@@ -63,6 +64,7 @@ def pairing(markers: int, first: Markers | None, second: Markers | None) -> np.n
 
 
 def _given(given: Weights, pairs: int) -> np.ndarray | Array:
+    require_short("weights", given)
     traced = is_traced(given)
     weights = jnp.asarray(given) if traced else np.asarray(given, float)
     if weights.shape != (pairs,):

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.special import beta_density, betainc
+from jwauc.core.special import beta_cdf, beta_density
 
 
 def normal_tail(z: Array) -> Array:
@@ -12,7 +12,7 @@ def normal_tail(z: Array) -> Array:
 
 
 def _large(dtype: jnp.dtype) -> float:
-    """Degrees of freedom from which an expansion is more accurate than `betainc`."""
+    """Degrees of freedom from which an expansion is more accurate than `beta_cdf`."""
     return 5e3 if dtype == jnp.float64 else 60.0
 
 
@@ -20,7 +20,7 @@ def _small_tail(t: Array, df: Array) -> Array:
     """P(T > t) for t >= 0."""
     near = t**2 < 1
     a, b = jnp.where(near, 0.5, df / 2), jnp.where(near, df / 2, 0.5)
-    part = betainc(jnp.where(near, t**2, df) / (df + t**2), a, b)
+    part = beta_cdf(jnp.where(near, t**2, df) / (df + t**2), a, b)
     return jnp.where(near, 1 - part, part) / 2
 
 
@@ -78,6 +78,6 @@ def f_tail(f: Array, df1: Array, df2: Array | None) -> Array:
     f, df1, df2 = jnp.broadcast_arrays(f, df1, df2)
     large = 1e7 if f.dtype == jnp.float64 else 2e3
     few, many = jnp.minimum(df2, large), jnp.clip(df2, large, 1e15)
-    exact = betainc(few / (few + df1 * f), few / 2, df1 / 2)
+    exact = beta_cdf(few / (few + df1 * f), few / 2, df1 / 2)
     chi2 = (many + df1 / 2 - 1) * jnp.log1p(df1 * f / many)
     return jnp.where(df2 >= large, lax.igammac(df1 / 2, chi2 / 2), exact)

@@ -5,7 +5,7 @@ import numpy as np
 from jwauc.analysis import engine
 from jwauc.analysis.dataset import Dataset
 from jwauc.analysis.requests import PlanRequest
-from jwauc.common.checks import one_or_more, real, whole
+from jwauc.common.checks import one_or_more, real, require_at_most, whole
 from jwauc.common.formats import number
 from jwauc.common.options import Counts, PlanOptions, require_margin
 from jwauc.common.settings import takes
@@ -20,6 +20,7 @@ from jwauc.planning.sizing import Cases, Planner, rounded_up
 from jwauc.simulate.designs import Design
 
 _USUAL_READERS = (5, 6, 8, 10, 15, 20)
+_MOST_ROWS = 10_000
 _NO_VARIANCE = 1e-12
 """As a share of the squared range of the metric, for one subject."""
 
@@ -28,7 +29,7 @@ def _counts(name: str, given: Counts, least: int) -> np.ndarray | None:
     most = sizing.MOST_READERS if name == "n_readers" else sizing.MOST_SUBJECTS
     if given is None:
         return None
-    return np.atleast_1d(one_or_more(whole(least, most))(option(name), given))
+    return np.atleast_1d(one_or_more(whole(least, most), _MOST_ROWS)(option(name), given))
 
 
 def _cases(basis: Basis, options: PlanOptions) -> tuple[list[Cases], float]:
@@ -99,6 +100,8 @@ def _sizes(
             "The formula does not hold for fewer than 3 random readers. Plan for more with "
             f"{option('n_readers')}. Or: {SWEEP}"
         )
+    rows = len(counts) * len(cases)
+    require_at_most(_MOST_ROWS, rows, "The plan would have {} rows", "Give fewer sizes or readers.")
     if target is None:
         total, diseased = sum(basis.subjects), basis.subjects[0]
         own = (total, total) if basis.mixed else (diseased, rounded_up(diseased * ratio))

@@ -10,7 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jwauc.common.checks import a_function, choice, switch, text, whole
+from jwauc.common.checks import (
+    a_function,
+    choice,
+    one_or_more,
+    require_at_most,
+    switch,
+    text,
+    whole,
+)
 from jwauc.common.options import Confidence, Counts, Effects, Estimation, IntervalMethod, Testing
 from jwauc.common.settings import Checked, same_as, setting
 from jwauc.core.metrics import AUC, Metric
@@ -29,8 +37,6 @@ from jwauc.simulate.limits import (
     MOST_ANALYSED_MARKERS,
     MOST_STEPS,
     require_analysable,
-    require_at_most,
-    up_to,
 )
 
 _TRACED = ("confidence_level", "margin", "weights")
@@ -110,8 +116,8 @@ class _Empirical(Estimation, Confidence, Analysis):
 
 @dataclass(frozen=True, kw_only=True)
 class _Paired(Checked):
-    first: Counts = setting(None, up_to(MOST_ANALYSED_MARKERS, _MARKER))
-    second: Counts = setting(None, up_to(MOST_ANALYSED_MARKERS, _MARKER))
+    first: Counts = setting(None, one_or_more(_MARKER, MOST_ANALYSED_MARKERS))
+    second: Counts = setting(None, one_or_more(_MARKER, MOST_ANALYSED_MARKERS))
 
     def _pairs(self, markers: int) -> np.ndarray:
         """A row for each pair, with +1 on its first marker and -1 on its second."""
@@ -190,7 +196,7 @@ class Binormal(_Paired, Analysis):
     KIND = "binormal"
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
-        value, status = fit_binormal(draw, metric, self.box_cox)
+        value, status = fit_binormal(draw, metric, box_cox=self.box_cox)
         pairs = self._pairs(len(value))
         used = np.any(pairs != 0, axis=0)
         terms = jnp.where(used, value, 0) * jnp.asarray(pairs.mean(axis=0), value.dtype)

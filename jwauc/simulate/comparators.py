@@ -1,7 +1,9 @@
 """The parametric and the semiparametric estimator that Tang et al. compare theirs with."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +13,10 @@ from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Ties
+from jwauc.core.intake import Narrowing, centred, intake, rounded
+from jwauc.core.meshes import like, on_any_mesh
 from jwauc.core.metrics import AUC, Metric, PartialAUC, PointMass, require_metric
-from jwauc.core.sample import Group, Sample, SampleWeight, as_arrays, prepare, weight_pair
+from jwauc.core.sample import Group, Sample, SampleWeight, prepare
 from jwauc.core.status import NO_VALUE, Status, flag, has
 from jwauc.inference.estimate import wauc
 from jwauc.simulate.draw import Draw
@@ -29,7 +33,7 @@ def _masked(group: Group, scores: Array, fill: int) -> Array:
 
 def _flat(draw: Draw) -> tuple[Array, Array, Sample, Array]:
     """(markers, units) scores with 1 under the masks, their groups, and each marker's status."""
-    wx, wy = weight_pair(draw.sample_weight)
+    wx, wy = draw.sample_weight or (None, None)
     x, y, sample = prepare(draw.x, draw.y, draw.x_mask, draw.y_mask, wx, wy)
     x, y = _masked(sample.x, x, 1), _masked(sample.y, y, 1)
     return x, y, sample, sample.status | sample.emptiness()
@@ -73,14 +77,21 @@ def _box_cox(sample: Sample, x: Array, y: Array) -> tuple[Array, Array, Array]:
         ]
         return parts[0] + parts[1]
 
-    def halve(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        power, step = state
-        slope = jax.jvp(deviance, (power,), (jnp.ones_like(power),))[1]
-        # An overflow gives NaN, and means that the power is too far from zero.
-        return power - step * jnp.sign(jnp.where(jnp.isnan(slope), power, slope)), step / 2
+    def slope(power: Array) -> Array:
+        return jax.jvp(deviance, (power,), (jnp.ones_like(power),))[1]
 
-    start = jnp.zeros_like(x[:, :1]), jnp.asarray(_MOST_POWER / 2, x.dtype)
-    power, _ = lax.fori_loop(0, 30 if x.dtype == np.float64 else 18, halve, start)
+    def bisect(slope: Callable[[Array], Array], start: Array) -> Array:
+        def halve(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            power, step = state
+            here = slope(power)
+            # An overflow gives NaN, and means that the power is too far from zero.
+            return power - step * jnp.sign(jnp.where(jnp.isnan(here), power, here)), step / 2
+
+        steps = 30 if x.dtype == np.float64 else 18
+        return lax.fori_loop(0, steps, halve, (start, jnp.asarray(_MOST_POWER / 2, x.dtype)))[0]
+
+    start = jnp.zeros_like(x[:, :1])
+    power = lax.custom_root(slope, start, bisect, lambda g, v: v / g(jnp.ones_like(v)))
     status = flag(~positive, Status.BAD_PARAMETER)
     status |= flag(jnp.abs(power[:, 0]) > 0.999 * _MOST_POWER, Status.NOT_CONVERGED)
     return _power_transform(x, power), _power_transform(y, power), status
@@ -107,17 +118,21 @@ def _binormal_area(metric: Metric, a: Array, b: Array) -> Array:
 
 
 @partial(jax.jit, static_argnames="box_cox")
-def fit_binormal(draw: Draw, metric: Metric, box_cox: bool) -> tuple[Array, Array]:
+@on_any_mesh
+def fit_binormal(draw: Draw, metric: Metric, *, box_cox: bool) -> tuple[Array, Array]:
     """Each marker's binormal wAUC and status."""
     x, y, sample, status = _flat(draw)
     if box_cox:
         x, y, flags = _box_cox(sample, x, y)
         status |= flags
     gap = sample.x.mean(x) - sample.y.mean(y)
-    sds = []
+    status |= flag((status == 0) & ~jnp.isfinite(gap[:, 0]), Status.BAD_PARAMETER)
+    sds, fitted = [], ~has(status, NO_VALUE)
     for group, values in ((sample.x, x), (sample.y, y)):
         size = group.effective_size()
         sds.append(jnp.sqrt(_variance(group, values) * size / (size - 1)))
+        status |= flag(fitted & (size[:, 0] <= 1), Status.ONE_SUBJECT)
+        status |= flag(fitted & (sds[-1][:, 0] == 0), Status.ZERO_VARIANCE)
     placed, other = sds[::-1] if metric.on_tpr else sds
     parts = (
         jnp.asarray(share, x.dtype) * _binormal_area(part, gap / placed, other / placed)
@@ -130,6 +145,7 @@ def fit_binormal(draw: Draw, metric: Metric, box_cox: bool) -> tuple[Array, Arra
 
 
 @jax.jit
+@on_any_mesh
 def fit_logistic(draw: Draw) -> tuple[Array, Array, Array]:
     """Each marker's intercept, slope and status in logit P(diseased) = b0 + b1 score."""
     x, y, sample, _ = _flat(draw)
@@ -156,7 +172,7 @@ def fit_logistic(draw: Draw) -> tuple[Array, Array, Array]:
     b0, b1, converged, _ = lax.while_loop(
         lambda state: ~jnp.all(state[2]) & (state[3] < _NEWTON_STEPS),
         newton,
-        (zero, zero, jnp.zeros(zero.shape, bool), jnp.int32(0)),
+        like((zero, zero, jnp.zeros(zero.shape, bool), jnp.int32(0)), x),
     )
     status = flag(~converged[:, 0], Status.NOT_CONVERGED)
     return (b0 - b1 * centre / unit)[:, 0], (b1 / unit)[:, 0], status
@@ -164,7 +180,8 @@ def fit_logistic(draw: Draw) -> tuple[Array, Array, Array]:
 
 def logistic_scores(draw: Draw) -> tuple[Draw, Array]:
     """The draw with each score replaced by its fitted log odds, and each marker's status."""
-    b0, b1, status = fit_logistic(draw)
+    # Only the order of the fitted scores is used, which has no gradient.
+    b0, b1, status = fit_logistic(lax.stop_gradient(draw))
 
     def fitted(scores: Array) -> Array:
         shape = (-1,) + (1,) * (scores.ndim - 1)
@@ -173,9 +190,8 @@ def logistic_scores(draw: Draw) -> tuple[Draw, Array]:
     return replace(draw, x=fitted(draw.x), y=fitted(draw.y)), status
 
 
-def _as_draw(*arrays: ArrayLike | None, sample_weight: SampleWeight | None) -> Draw:
-    wx, wy = weight_pair(sample_weight)
-    x, y, x_mask, y_mask = as_arrays(*arrays)
+def _as_draw(*given: Any, narrow: Narrowing) -> Draw:
+    x, y, x_mask, y_mask, wx, wy = intake(*given, narrow=narrow)
     return Draw(x, y, x_mask, y_mask, (wx, wy))
 
 
@@ -200,8 +216,8 @@ def binormal_wauc(
     0.8413
     """
     require_metric(metric)
-    draw = _as_draw(x, y, x_mask, y_mask, sample_weight=sample_weight)
-    value, _ = fit_binormal(draw, metric, bool(box_cox))
+    draw = _as_draw(x, y, x_mask, y_mask, sample_weight, narrow=rounded if box_cox else centred)
+    value, _ = fit_binormal(draw, metric, box_cox=bool(box_cox))
     return value[0] if draw.x.ndim == 1 else value
 
 
@@ -219,7 +235,6 @@ def logistic_wauc(
 
     It differs from `jwauc.wauc`, whose arguments it takes, only where the slope is not positive.
     """
-    draw, _ = logistic_scores(_as_draw(x, y, x_mask, y_mask, sample_weight=sample_weight))
-    return wauc(
-        draw.x, draw.y, metric, x_mask=x_mask, y_mask=y_mask, ties=ties, sample_weight=sample_weight
-    )
+    draw, _ = logistic_scores(_as_draw(x, y, x_mask, y_mask, sample_weight, narrow=centred))
+    rest = {"x_mask": draw.x_mask, "y_mask": draw.y_mask, "sample_weight": draw.sample_weight}
+    return wauc(draw.x, draw.y, metric, ties=ties, **rest)  # type: ignore[arg-type]

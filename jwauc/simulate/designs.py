@@ -10,14 +10,23 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from jwauc.common.checks import a_function, choice, real, switch, text, whole
+from jwauc.common.checks import (
+    a_function,
+    choice,
+    one_or_more,
+    real,
+    require_at_most,
+    switch,
+    text,
+    whole,
+)
 from jwauc.common.options import Counts, Ties
 from jwauc.common.settings import setting
 from jwauc.core.metrics import AUC, Metric, require_metric
 from jwauc.errors import InputError
 from jwauc.simulate import limits, population
 from jwauc.simulate.described import Described, Scalar, plain
-from jwauc.simulate.limits import require_at_most, require_scores, up_to
+from jwauc.simulate.limits import require_scores
 from jwauc.simulate.population import Link, Scores
 from jwauc.simulate.sampler import Crossed, CustomSampler, Sampler, Serial, sizes_in_runs
 
@@ -27,9 +36,9 @@ Parameter = Scalar | Sequence[Scalar]
 _SHARE, _VARIANCE = real(0, 1, closed=True), real(0, limits.LARGEST_VARIANCE, closed=True)
 _SCORE = real(-limits.LARGEST_MEAN, limits.LARGEST_MEAN)
 _SOME_VARIANCE = real(0, limits.LARGEST_VARIANCE)
-_VARIANCES = up_to(limits.MOST_MARKERS, _SOME_VARIANCE)
+_VARIANCES = one_or_more(_SOME_VARIANCE, limits.MOST_MARKERS)
 _SUBJECTS, _MARKERS = whole(0, limits.MOST_SUBJECTS), whole(1, limits.MOST_MARKERS)
-_UNITS = up_to(limits.MOST_LISTED, whole(1, limits.MOST_UNITS))
+_UNITS = one_or_more(whole(1, limits.MOST_UNITS))
 
 
 class Design(Described):
@@ -82,15 +91,15 @@ class NormalDesign(Design):
     diseased: int = setting(50, _SUBJECTS)
     healthy: int | None = setting(None, _SUBJECTS)
     mixed: int = setting(0, _SUBJECTS)
-    mean: Numbers | None = setting(None, up_to(limits.MOST_MARKERS, _SCORE))
-    auc: Numbers | None = setting(None, up_to(limits.MOST_MARKERS, real(0, 1)))
+    mean: Numbers | None = setting(None, one_or_more(_SCORE, limits.MOST_MARKERS))
+    auc: Numbers | None = setting(None, one_or_more(real(0, 1), limits.MOST_MARKERS))
     units: int | Sequence[int] = setting(1, _UNITS)
     healthy_units: Counts = setting(None, _UNITS)
     random_units: bool = setting(False, switch)
     missing: float = setting(0.0, _SHARE)
     distribution: str = setting("normal", choice("normal", "lognormal"))
     categories: int | None = setting(None, whole(2, limits.MOST_CATEGORIES))
-    thresholds: Numbers | None = setting(None, up_to(limits.MOST_CATEGORIES - 1, _SCORE))
+    thresholds: Numbers | None = setting(None, one_or_more(_SCORE, limits.MOST_CATEGORIES - 1))
     name: str | None = setting(None, text)
 
     def __post_init__(self) -> None:
@@ -452,7 +461,7 @@ def _parameters(name: str, given: Mapping[str, Parameter]) -> dict[str, Paramete
 
     if not isinstance(given, Mapping):
         raise InputError(f"{name} must be a dict of the function's arguments, not {given!r}.")
-    each = up_to(limits.MOST_LISTED, scalar)
+    each = one_or_more(scalar)
     return {text("A parameter's name", k): each(k, v) for k, v in given.items()}
 
 

@@ -1,12 +1,6 @@
 """How large a simulation may be. Each limit is checked before anything of that size is made."""
 
-from collections.abc import Sized
-from typing import TypeVar
-
-from jwauc.common.checks import Check, one_or_more, whole
-from jwauc.errors import InputError
-
-T = TypeVar("T")
+from jwauc.common.checks import require_at_most, whole
 
 MOST_SUBJECTS = 10_000_000
 MOST_UNITS = 100_000
@@ -14,8 +8,6 @@ MOST_MARKERS = 10_000
 MOST_ANALYSED_MARKERS = 2_000
 """Their covariance has the square of this."""
 MOST_CATEGORIES = 101
-MOST_LISTED = 100_000
-"""Values in one setting."""
 LARGEST_MEAN, LARGEST_VARIANCE = 1e15, 1e30
 """So that scores and their squares fit in float32."""
 
@@ -37,13 +29,6 @@ MOST_KEPT_IN_MEMORY, MOST_KEPT_IN_FOLDER = 100_000_000, 10_000_000_000
 MOST_FILE_BYTES = 16 * 2**20
 
 SPLIT = "Split it into smaller sweeps."
-
-
-def require_at_most(most: int, count: int, what: str, remedy: str) -> None:
-    """`what` is a clause with a place for the count."""
-    if count > most:
-        shown = f"{count:,}" if count < 10**30 else "over 1e30"
-        raise InputError(f"{what.format(shown)}, and the limit is {most:,}. {remedy}")
 
 
 def require_scores(count: int) -> None:
@@ -76,18 +61,3 @@ def a_seed(name: str, value: int) -> int:
     seed = whole(0)(name, value)
     require_at_most(MOST_SEED_BITS, seed.bit_length(), "The seed has {} bits", "Shorten it.")
     return seed
-
-
-def up_to(most: int, each: Check[T]) -> Check[T | tuple[T, ...]]:
-    """One value, or a list that is not too long."""
-
-    def check(name: str, value: object) -> T | tuple[T, ...]:
-        if (
-            isinstance(value, Sized)
-            and not isinstance(value, str)
-            and getattr(value, "ndim", None) != 0
-        ):
-            require_at_most(most, len(value), "A list has {} values", f"Shorten {name}.")
-        return one_or_more(each)(name, value)
-
-    return check

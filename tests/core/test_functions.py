@@ -63,9 +63,10 @@ print(fingerprint(analysis, jax.random.key(0)))
     assert first == second
 
 
-def test_a_weight_follows_its_globals():
+@pytest.mark.parametrize("wrap", [lambda f: f, pytest.param(jax.jit, marks=pytest.mark.slow)])
+def test_a_weight_follows_its_globals(wrap):
     power = [1.0]
-    metric = jwauc.WeightedAUC(lambda u: u ** power[0])
+    metric = jwauc.WeightedAUC(wrap(lambda u: u ** power[0]))
     study = jwauc.Study({"truth": [1] * 4 + [0] * 3, "score": [*X, *Y]})
     for power[0] in (2.0, 3.0):
         expected = naive.wauc(X, Y, jwauc.BetaAUC(power[0], 1))

@@ -67,3 +67,21 @@ def test_separation_is_flagged_and_keeps_the_direction():
     x, y = PAIRS[1]
     assert outcome.estimate == pytest.approx(1 - np.mean(x[:, None] < y), abs=1e-6)
     assert outcome.status & jwauc.Status.NOT_CONVERGED
+
+
+@pytest.mark.slow
+def test_scores_far_from_zero_keep_their_differences():
+    x, y = np.ma.array(X, mask=~MASK, dtype=float), Y.astype(float)
+    for estimator in (binormal_wauc, logistic_wauc):
+        expected = np.asarray(estimator(HIDDEN, Y, x_mask=MASK))
+        assert estimator(x + 1e9, y + 1e9) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("scores", "seen", "status"),
+    [(2, 30, "ZERO_VARIANCE"), (X, 1, "ONE_SUBJECT"), (np.inf, 30, "BAD_PARAMETER")],
+)
+def test_a_normal_that_cannot_be_fitted_is_flagged(scores, seen, status):
+    x, mask = np.zeros_like(X) + scores, np.tile(np.arange(30) < seen, (2, 1))
+    outcome = Binormal(box_cox=False)(Draw(x, Y, mask, None, (None, None)))
+    assert outcome.status == jwauc.Status[status]

@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from jwauc.common.checks import require_choice
-from jwauc.core.functions import fingerprint
+from jwauc.core.functions import cache_scope, fingerprint
 from jwauc.core.metrics import quadrature
 from jwauc.core.metrics.base import Metric, Number, past, require_metric
 from jwauc.core.pytrees import static
@@ -238,13 +238,16 @@ class WeightedAUC(Metric):
         return metric
 
     def is_valid(self) -> bool | Array:
-        return quadrature.is_continuous_cdf(self.cdf)
+        with cache_scope(self.program()):
+            return quadrature.is_continuous_cdf(self.cdf)
 
     def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
-        return quadrature.mean_of(self.cdf, gt, ge, n)
+        with cache_scope(self.program()):
+            return quadrature.mean_of(self.cdf, gt, ge, n)
 
     def slopes(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
-        return quadrature.slopes_of(self.cdf, gt, ge, n)
+        with cache_scope(self.program()):
+            return quadrature.slopes_of(self.cdf, gt, ge, n)
 
 
 @dataclass(frozen=True)

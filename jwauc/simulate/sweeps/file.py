@@ -10,14 +10,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
-from jwauc.common.checks import one_or_more, text
+from jwauc.common.checks import one_or_more, require_at_most, text
 from jwauc.errors import InputError, Notices, quote
 from jwauc.io.atomic import PathLike
 from jwauc.io.text import to_utf8
 from jwauc.simulate.analyses import Binormal, Compare, LogisticScore, Marker
 from jwauc.simulate.described import Described
 from jwauc.simulate.designs import Longitudinal, ReaderStudy, RoeMetz, within_limit
-from jwauc.simulate.limits import MOST_FILE_BYTES, SPLIT, require_at_most, require_grid
+from jwauc.simulate.limits import MOST_FILE_BYTES, SPLIT, require_grid
 from jwauc.simulate.sweeps.status import stage
 
 FILE_VERSION = 1

@@ -1,8 +1,4 @@
-"""The user's own functions, known by what they compute now.
-
-JAX keeps the trace of a function, and of each jitted helper and loop body inside it, with the
-globals and arrays that it first saw. The key of all those caches includes the `epoch`.
-"""
+"""The user's own functions in a sweep, known by what they compute now."""
 
 import hashlib
 import platform
@@ -19,11 +15,10 @@ import numpy as np
 import scipy
 from jax.extend.core import Jaxpr
 
-from jwauc.core.functions import fingerprint
+from jwauc.core.functions import cache_scope, fingerprint
 from jwauc.errors import InputError
 from jwauc.version import VERSION
 
-_EPOCH = jax.make_user_context(None)
 _REPEATS, REPEAT_SECONDS = 16, 0.25
 _calls_host: dict[str, bool] = {}
 """By digest, for each function that has been found to be the same at every call."""
@@ -41,22 +36,21 @@ class Traced(NamedTuple):
 
 def epoch(purpose: Hashable, functions: tuple[Traced, ...]) -> AbstractContextManager:
     """Share JAX's caches only among uses of these functions as they are now, for one purpose."""
-    return _EPOCH((purpose, functions) if functions else None)
+    return cache_scope((purpose, functions) if functions else None)
 
 
 def traced(role: str, name: str, function: Callable[..., object], *arguments: object) -> Traced:
     """Trace a function afresh. One that gives another program each time is refused."""
-    with _EPOCH(object()):
-        digest = fingerprint(function, *arguments)
+    digest = fingerprint(function, *arguments)
     if digest not in _calls_host:
-        with _EPOCH(object()):
-            # Two traces show a continuous draw, but may agree on the toss of a coin.
-            deadline = time.monotonic() + REPEAT_SECONDS
-            for _ in range(_REPEATS):
-                if fingerprint(function, *arguments) != digest:
-                    raise _frozen(role, name)
-                if time.monotonic() > deadline:
-                    break
+        # Two traces show a continuous draw, but may agree on the toss of a coin.
+        deadline = time.monotonic() + REPEAT_SECONDS
+        for _ in range(_REPEATS):
+            if fingerprint(function, *arguments) != digest:
+                raise _frozen(role, name)
+            if time.monotonic() > deadline:
+                break
+        with cache_scope(object()):
             _calls_host[digest] = _has_callback(jax.make_jaxpr(partial(function))(*arguments).jaxpr)
     return Traced(role, name, digest, uuid.uuid4().hex if _calls_host[digest] else "")
 
