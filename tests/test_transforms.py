@@ -89,7 +89,8 @@ def replicates(count=4):
 def test_sharded_replicates_and_their_gradients(name):
     if jax.device_count() < 2:
         pytest.skip("JAX_NUM_CPU_DEVICES=2 gives the two devices that this needs")
-    function, inputs, step = flat(name), replicates(), 1e-6
+    # The Box-Cox power is found to 1e-9, which a smaller step would magnify.
+    function, inputs, step = flat(name), replicates(), 3e-4 if name == "binormal" else 1e-6
     one = jax.jit(function)
     expected = np.array([one(each) for each in inputs])
     assert np.isfinite(expected).all()

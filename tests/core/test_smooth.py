@@ -117,12 +117,12 @@ class TestEveryMetric:
     def test_an_undefined_marker_is_nan_and_spares_the_other(self, run):
         first = np.array([True, False])[:, None, None]
         expected, (expected_dx, *_) = run(X, Y, 0.3)
-        for value, (dx, *_) in (
-            run(X, Y, 0.3, masks=(X_MASK, Y_MASK & first)),
-            run(np.where(first, X, np.nan), Y, 0.3),
+        for own, (value, (dx, *_)) in (
+            (0, run(X, Y, 0.3, masks=(X_MASK, Y_MASK & first))),
+            (np.where(X_MASK, np.nan, 0), run(np.where(first, X, np.nan), Y, 0.3)),
         ):
             np.testing.assert_allclose(value, [expected[0], np.nan])
-            np.testing.assert_allclose(dx, np.where(first, expected_dx, 0), atol=1e-15)
+            np.testing.assert_allclose(dx, np.where(first, expected_dx, own), atol=1e-15)
         assert np.isnan(run(X, Y, -1.0)[0]).all()
 
 

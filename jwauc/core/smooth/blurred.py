@@ -53,7 +53,9 @@ def _finite(scores: Array, group: Group) -> Array:
 def nan_where(bad: Array, scores: Array, observed: Array | None) -> Array:
     """Zero, or for a `bad` row NaN with a NaN gradient. With a zero one, training would stall."""
     spoilt = bad[..., None] & (True if observed is None else observed)
-    return jnp.where(bad, jnp.nan, 0) * jnp.sum(jnp.where(spoilt, scores, 0), axis=-1)
+    return jnp.where(bad, jnp.array(jnp.nan, scores.dtype), 0) * jnp.sum(
+        jnp.where(spoilt, scores, 0), axis=-1
+    )
 
 
 @dataclass(frozen=True)
@@ -101,9 +103,8 @@ class Blurred(Estimator):
         high, low = _finite(x, sample.x), _finite(y, sample.y)
         groups = (sample.swapped(), -low, -high) if metric.on_tpr else (sample, high, low)
         bad = has(status, NO_VALUE & ~Status.EMPTY_GROUP)
-        trouble = nan_where(bad, x.astype(dtype), sample.x.observed) + nan_where(
-            bad, y.astype(dtype), sample.y.observed
-        )
+        trouble = nan_where(bad, x.astype(dtype), sample.x.observed)
+        trouble += nan_where(bad, y.astype(dtype), sample.y.observed)
         return cls(*groups, metric, temperature[:, None], kernel, status, exact, trouble)
 
     def _masses(self) -> tuple[Array, Array]:
