@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +12,7 @@ from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Ties
-from jwauc.core.intake import Narrowing, centred, intake, rounded
+from jwauc.core.intake import Given, centred, intake, rounded
 from jwauc.core.meshes import like, on_any_mesh
 from jwauc.core.metrics import AUC, Metric, PartialAUC, PointMass, require_metric
 from jwauc.core.sample import Group, Sample, SampleWeight, prepare
@@ -190,8 +189,8 @@ def logistic_scores(draw: Draw) -> tuple[Draw, Array]:
     return replace(draw, x=fitted(draw.x), y=fitted(draw.y)), status
 
 
-def _as_draw(*given: Any, narrow: Narrowing) -> Draw:
-    x, y, x_mask, y_mask, wx, wy = intake(*given, narrow=narrow)
+def _as_draw(arrays: list[Given]) -> Draw:
+    x, y, x_mask, y_mask, wx, wy = arrays
     return Draw(x, y, x_mask, y_mask, (wx, wy))
 
 
@@ -216,7 +215,7 @@ def binormal_wauc(
     0.8413
     """
     require_metric(metric)
-    draw = _as_draw(x, y, x_mask, y_mask, sample_weight, narrow=rounded if box_cox else centred)
+    draw = _as_draw(intake(x, y, x_mask, y_mask, sample_weight, rounded if box_cox else centred))
     value, _ = fit_binormal(draw, metric, box_cox=bool(box_cox))
     return value[0] if draw.x.ndim == 1 else value
 
@@ -235,6 +234,6 @@ def logistic_wauc(
 
     It differs from `jwauc.wauc`, whose arguments it takes, only where the slope is not positive.
     """
-    draw, _ = logistic_scores(_as_draw(x, y, x_mask, y_mask, sample_weight, narrow=centred))
+    draw, _ = logistic_scores(_as_draw(intake(x, y, x_mask, y_mask, sample_weight, centred)))
     rest = {"x_mask": draw.x_mask, "y_mask": draw.y_mask, "sample_weight": draw.sample_weight}
     return wauc(draw.x, draw.y, metric, ties=ties, **rest)  # type: ignore[arg-type]
