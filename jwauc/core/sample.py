@@ -113,7 +113,8 @@ class Group:
         if self.weight is None:
             return self
         largest = lax.stop_gradient(jnp.max(self.weight, axis=-1, keepdims=True))
-        return replace(self, weight=self.weight / power_of_two(largest), whole=False)
+        # A product, since XLA turns two divisions into one, whose divisor may underflow.
+        return replace(self, weight=self.weight * (1 / power_of_two(largest)), whole=False)
 
     def repeated(self, times: Array) -> "Group":
         """The group with each subject counted so many times."""

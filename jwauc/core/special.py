@@ -31,7 +31,9 @@ def power_of_two(size: Array) -> Array:
     """The least power of two above a size, by which it can be divided without rounding."""
     limits = jnp.finfo(size.dtype)
     size = jnp.clip(size, limits.tiny / limits.eps, limits.max * limits.eps)
-    return size / jnp.frexp(size)[0]
+    # From the bits, since XLA would merge a quotient here with the division that follows.
+    bits = lax.bitcast_convert_type(size, f"int{limits.bits}") >> limits.nmant
+    return lax.bitcast_convert_type((bits + 1) << limits.nmant, size.dtype)
 
 
 def _stirling_error(z: Array) -> Array:

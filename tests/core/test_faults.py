@@ -192,6 +192,22 @@ def test_weights_do_not_sum_past_an_edge(kernel):
     assert_allclose(jwauc.wauc(scores + 0.5, scores, Sensitivity(0.5), **options), 0.502, rtol=1e-6)
 
 
+def test_weights_near_the_ends_of_float32_count_as_any_others():
+    x, y = np.float32([[2, 4, 6]] * 5), np.float32([[3, 5, 9]] * 5)
+    weights = np.float32([[1e-37], [1e-33], [1], [1e33], [1e38]]) * np.float32([1, 2, 1])
+    found = jax.jit(lambda w: jwauc.wauc(x, y, sample_weight=(w, w)))(weights)
+    assert_allclose(found, 5 / 16, rtol=1e-6)
+
+
+def test_a_light_tie_where_the_density_is_infinite():
+    # The tie spans an FPR of 0 to `light`, where the mean of sqrt(u) is 2/3 of its last value.
+    light = np.float32([1e-3, 1e-6, 1e-12, 1e-30])
+    x, y = np.ones((4, 1), np.float32), np.float32([[1, 0]] * 4)
+    weights = None, np.stack([light, 1 - light], axis=1)
+    found = jwauc.wauc(x, y, jwauc.BetaAUC(0.5, 1), sample_weight=weights)
+    assert_allclose(found, 1 - 2 / 3 * np.sqrt(light), atol=2e-7, rtol=0)
+
+
 def test_weighted_ratings_stay_inside_a_users_function():
     rng = np.random.default_rng(0)
     x, y = np.float32(rng.integers(5, size=(2, 100, 30)))

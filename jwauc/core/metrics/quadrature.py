@@ -35,11 +35,13 @@ def beta_terms(
     def density(u: Array) -> Array:
         return beta_density(u, *(jnp.expand_dims(v, range(u.ndim - v.ndim)) for v in (p, q)))
 
-    def integral(u: Array, cdf: Array) -> Array:
-        return (u - p / (p + q)) * cdf + u * (1 - u) * density(u) / (p + q)
+    def cdf_and_integral(u: Array) -> tuple[Array, Array]:
+        # Both from the distribution with p + 1 (DLMF 8.17.20), so that nothing cancels near 0.
+        rest, step = beta_cdf(u, p + 1, q), u * (1 - u) * density(u) / p
+        return rest + step, (u - p / (p + q)) * rest + u * step
 
-    at_a, at_b = beta_cdf(a, p, q), beta_cdf(b, p, q)
-    mean = ratio(integral(b, at_b) - integral(a, at_a), width)
+    (at_a, to_a), (at_b, to_b) = cdf_and_integral(a), cdf_and_integral(b)
+    mean = ratio(to_b - to_a, width)
     da, db = ratio(mean - at_a, width), ratio(at_b - mean, width)
 
     # That difference cancels on a short interval, where the density is nearly a polynomial.
