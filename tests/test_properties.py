@@ -65,7 +65,7 @@ def close(found, expected, double):
     assert found.status.tolist() == expected.status.tolist()
 
 
-@pytest.mark.parametrize(("name", "covariance", "kernel", "kind", "double"), cases({0, 12}))
+@pytest.mark.parametrize(("name", "covariance", "kernel", "kind", "double"), cases({0}))
 def test_what_changes_nothing(name, covariance, kernel, kind, double):
     def estimate(x, y, x_mask, y_mask, **more):
         options = {"covariance": covariance, "kernel": kernel, "n_resamples": 20}

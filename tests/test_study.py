@@ -173,6 +173,7 @@ def test_influence_predicts_leaving_a_subject_out(readers):
     assert_allclose(result.influence().share.sum(), 1)
 
 
+@pytest.mark.slow
 def test_a_reader_who_lacks_a_modality(readers):
     study = Study(readers[(readers.reader != "R5") | (readers.modality == "CT")])
     fixed = study.compare()
@@ -182,6 +183,7 @@ def test_a_reader_who_lacks_a_modality(readers):
     assert_allclose(random.difference, value[:5].mean() - value[5:].mean())
 
 
+@pytest.mark.slow
 def test_a_standalone_algorithm_as_a_reader_or_a_marker(readers):
     frame = readers[readers.modality == "CT"]
     expected = jwauc.compare(
@@ -193,6 +195,7 @@ def test_a_standalone_algorithm_as_a_reader_or_a_marker(readers):
         assert_allclose([result.difference, result.pvalue], [expected.difference, expected.pvalue])
 
 
+@pytest.mark.slow
 def test_by_time_and_bins():
     frame = jwauc.example("longitudinal")
     study = Study(frame)

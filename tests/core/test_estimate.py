@@ -23,6 +23,10 @@ CASES = [
 ]
 
 
+def slow(*cases):
+    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]
+
+
 @pytest.mark.parametrize(("name", "ties", "kernel"), CASES)
 def test_value_and_covariance_match_the_naive_estimator(name, ties, kernel):
     metric, shared = naive.METRICS[name], kernel == "sort"
@@ -93,7 +97,7 @@ def test_the_histogram_kernel_takes_narrow_ratings(dtype):
     assert_allclose(result.cov, expected.cov, atol=1e-14)
 
 
-@pytest.mark.parametrize("name", ["auc", "band", "beta", "own"])
+@pytest.mark.parametrize("name", ["auc", *slow("band", "beta", "own")])
 def test_sample_weights_and_their_gradient(name):
     metric, rng = naive.METRICS[name], np.random.default_rng(2)
     x, y, x_mask, y_mask = naive.clustered(3, levels=9)
@@ -116,6 +120,7 @@ def test_sample_weights_and_their_gradient(name):
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.slow
 def test_equal_sample_weights_change_nothing(kernel):
     rng = np.random.default_rng(4)
     x, y, metric = rng.normal(1, 1, 40), rng.normal(size=50), naive.METRICS["atoms"]
@@ -125,7 +130,7 @@ def test_equal_sample_weights_change_nothing(kernel):
     assert_allclose([result.value, result.se], [plain.value, plain.se], atol=1e-12)
 
 
-@pytest.mark.parametrize("name", ["auc", "atoms", "beta"])
+@pytest.mark.parametrize("name", ["auc", *slow("atoms", "beta")])
 def test_vmap_keeps_float32_under_strict_promotion(name):
     metric = naive.METRICS[name]
     x, y, x_mask, y_mask = (
@@ -175,7 +180,7 @@ def test_the_sorting_network_and_the_accelerator_search(as_accelerator):
     assert np.array_equal(sorting.search(ordered, keys, ties=True), expected)
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", ["sort", *slow("pairwise")])
 def test_a_large_batch_with_a_few_ties_matches_single_replicates(kernel):
     x, y = np.random.default_rng(6).normal(size=(2, 1301, 3, 40))
     x[::11, 1, 5], x[1300, 2, :9] = y[::11, 1, 7], y[1300, 2, 0]

@@ -84,6 +84,7 @@ def test_singular_covariances(scheme, cov, weights, status):
     assert result.status == status
 
 
+@pytest.mark.slow
 def test_more_readers_than_subjects_falls_back():
     x, y, *_ = naive.clustered(0, markers=60, subjects=(4, 4), units=(1, 1))
     with pytest.warns(jwauc.StudyWarning, match="60 markers"):
@@ -187,6 +188,7 @@ def test_the_joint_test_holds_its_level_where_chi_squared_does_not():
     assert wald > 0.12
 
 
+@pytest.mark.slow
 def test_readers_nested_in_modalities_give_welch_when_cases_are_fixed():
     value = np.array([0.8, 0.85, 0.7, 0.9, 0.93, 0.88, 0.86])
     layout = [[0, 1, 2, -1, -1, -1, -1], [-1, -1, -1, 3, 4, 5, 6]]

@@ -41,6 +41,7 @@ def test_the_mean_of_step_curves_keeps_their_area(by_time):
 
 
 @pytest.mark.filterwarnings("ignore::jwauc.StudyWarning")
+@pytest.mark.slow
 def test_bands_are_the_intervals_for_sensitivity(study, estimates, drawn):
     at_rate = study.estimate("sens:0.2")
     for band, mean in zip(drawn(estimates.plot(), "band"), at_rate.means, strict=True):

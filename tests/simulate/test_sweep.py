@@ -93,6 +93,7 @@ def test_changing_numbers_compiles_nothing(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::jwauc.StudyWarning")
+@pytest.mark.slow
 def test_analyses_take_the_options_of_the_library():
     design, metric = SMALL["designs"][0], jwauc.AUC()
     options = {"readers": "random", "alternative": "greater", "margin": 0.05}
