@@ -22,12 +22,6 @@ from jwauc.inference.contrasts import holm, joint_test
 from jwauc.inference.hypothesis import Comparison, Hypothesis
 
 
-def _test(
-    estimate: Estimate, rows: Array, given: Array | None, hypothesis: Hypothesis, **static: str
-) -> Comparison:
-    return weighted_test(linear(estimate, rows), given, hypothesis, **static)
-
-
 def _joint(estimate: Estimate, rows: Array, calibrated: bool) -> tuple[Array, Array, Array, Array]:
     return joint_test(linear(estimate, rows), calibrated)
 
@@ -130,7 +124,9 @@ class Tester:
         work = 0 if estimate.influence is None else estimate.influence.x.size
         work += 0 if estimate.resamples is None else estimate.resamples.value.size * len(rows) ** 2
         static = {"scheme": scheme, "method": self.method}
-        test = engine.run(_test, estimate, rows, given, self.hypothesis, work=work, **static)
+        test = engine.run(
+            weighted_test, estimate, rows, given, self.hypothesis, work=work, **static
+        )
         each = dict(zip(shared.tolist(), test.weights, strict=True)) if len(shared) else None
         self._record(pair, test, each or self._own_means(pair))
         self.contrasts.append(np.asarray(test.weights) @ rows)
@@ -169,7 +165,9 @@ class Tester:
         row = (centred @ rows / (centred @ centred))[None]
         two_sided = Hypothesis(0.0, self.options.confidence_level)
         estimate = engine.without_subjects(self.estimate)
-        test = engine.run(_test, estimate, row, None, two_sided, scheme="equal", method="wald")
+        test = engine.run(
+            weighted_test, estimate, row, None, two_sided, scheme="equal", method="wald"
+        )
         first, second = (self.pairing.names[at] for at in pair)
         numbers = map(float, (test.difference, test.se, test.pvalue, test.low, test.high))
         self.trends.append(Trend(first, second, *numbers))

@@ -3,19 +3,11 @@
 from dataclasses import replace
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jwauc.core.matrices import dot, gram
 from jwauc.core.pytrees import pytree, static
 from jwauc.core.sample import Sample
-
-
-def dot(a: Array, b: Array) -> Array:
-    """A matrix product that a GPU does not round to TF32."""
-    return jnp.matmul(a, b, precision=lax.Precision.HIGHEST)
-
-
-def gram(rows: Array) -> Array:
-    return dot(rows, rows.T)
 
 
 def _correction(count: Array) -> Array:
@@ -33,19 +25,25 @@ class Influence:
     mixing: Array | None = None
     """A matrix from markers to the quantities estimated, where those are not the markers."""
     shared: bool = static(False)
+    uniform: bool = static(False)
+    """Whether every marker is known to have the same subjects."""
+    spread: Array | None = None
+    """For each quantity, the most that its standard error could be, which scales its rounding."""
 
     @classmethod
     def of(cls, phi: Array, psi: Array, sample: Sample) -> "Influence":
         x, y = sample.x, sample.y
         sums = x.by_subject(phi), y.by_subject(psi)
-        return cls(*sums, x.present(), y.present(), shared=sample.shared)
+        return cls(*sums, x.present(), y.present(), None, sample.shared, x.uniform and y.uniform)
 
     def swapped(self) -> "Influence":
         return replace(self, x=self.y, y=self.x, x_present=self.y_present, y_present=self.x_present)
 
     def mixed(self, matrix: Array) -> "Influence":
         """The influence on linear combinations of what is estimated."""
-        return replace(self, mixing=matrix if self.mixing is None else dot(matrix, self.mixing))
+        mixing = matrix if self.mixing is None else dot(matrix, self.mixing)
+        spread = None if self.spread is None else dot(jnp.abs(matrix), self.spread)
+        return replace(self, mixing=mixing, spread=spread)
 
     def present(self) -> tuple[Array, Array]:
         x, y = (
@@ -78,19 +76,31 @@ class Influence:
         x, y = self._mix(jnp.sqrt(cx) * self.x), self._mix(jnp.sqrt(cy) * self.y)
         return x + y if self.shared else jnp.concatenate([x, y], axis=1)
 
-    def covariance(self) -> Array:
-        """DeLong's covariance with one unit a subject, and Obuchowski's with clusters."""
-        if not self.shared and self.x_present is None and self.y_present is None:
-            cx, cy, _ = (_correction(k[0]) for k in self.counts())
-            return cx * gram(self._mix(self.x)) + cy * gram(self._mix(self.y))
+    def _parts(self) -> list[tuple[list[Array], Array]]:
+        """Arrays of influences, each with the factors by marker under which it adds to `cov`."""
         kx, ky, k = (jnp.maximum(count, 2) for count in self.counts())
+        if self.uniform and not self.shared:
+            return [([jnp.sqrt(_correction(n))], v) for n, v in ((kx, self.x), (ky, self.y))]
         common = jnp.sqrt(_correction(k))
         # The factors of a group and of all subjects differ by this, without cancellation.
         ex, ey = (jnp.sqrt((k - own) / ((own - 1) * (k - 1))) for own in (kx, ky))
-        if not self.shared and self.mixing is None:
-            both = jnp.outer(common, common)
-            fx, fy = both + jnp.outer(ex, ex), both + jnp.outer(ey, ey)
-            return fx * gram(self.x) + fy * gram(self.y)
-        blocks = [(common, f) for f in ([self.x + self.y] if self.shared else [self.x, self.y])]
-        blocks += [(ex, self.x), (ey, self.y)]
-        return jnp.sum(jnp.stack([gram(self._mix(c[:, None] * f)) for c, f in blocks]), axis=0)
+        if self.shared:
+            return [([common], self.x + self.y), ([ex], self.x), ([ey], self.y)]
+        return [([common, ex], self.x), ([common, ey], self.y)]
+
+    def covariance(self) -> Array:
+        """DeLong's covariance with one unit a subject, and Obuchowski's with clusters."""
+        if self.mixing is None:
+            terms = [jnp.outer(c, c) * gram(v) for factors, v in self._parts() for c in factors]
+        else:
+            terms = [
+                gram(dot(self.mixing * c[None, :], v))
+                for factors, v in self._parts()
+                for c in factors
+            ]
+        return sum(terms[1:], terms[0])
+
+    def variances(self) -> Array:
+        """Each marker's own entry of `covariance`, at a fraction of the cost."""
+        terms = [c * c * jnp.sum(v * v, axis=-1) for factors, v in self._parts() for c in factors]
+        return sum(terms[1:], terms[0])

@@ -42,15 +42,21 @@ class Placements(Estimator):
 
     def _counts(self, ranking: Ranking, other: Group) -> tuple[Array, Array]:
         def above(ties: bool) -> Array:
-            if isinstance(self.metric, AUC) or other.weight is None:
+            if other.weight is None:
                 return ranking.above(other.weight, ties=ties).astype(other.dtype)
-            # Any other W may have an edge, or be steep at the end, where rounding would matter.
+            # W may have an edge, or be steep at the end, where rounding would matter.
             count, total = other.summed(partial(ranking.above, ties=ties)), other.total()
             at_end = past(count, 1, total) >= 0
             return count - lax.stop_gradient(jnp.where(at_end, count - total, 0))
 
         ge = above(True)
         return ge if self.ties == "strict" else above(False), ge
+
+    def _mean_count(self, ranking: Ranking, other: Group) -> Array:
+        """The mean of `_counts`, in one pass."""
+        if self.ties == "strict":
+            return ranking.above(other.weight, ties=True).astype(other.dtype)
+        return ranking.halves(other.weight).astype(other.dtype) / 2
 
     @cached_property
     def counts(self) -> tuple[Array, Array]:
@@ -60,6 +66,8 @@ class Placements(Estimator):
     @cached_property
     def credit(self) -> Array:
         """Each diseased score's part in the value."""
+        if isinstance(self.metric, AUC):
+            return 1 - self._mean_count(self.ranking, self.sample.y) / self.n
         return 1 - self.metric.mean_cdf(*self.counts, self.n)
 
     @cached_property
@@ -89,20 +97,16 @@ class Placements(Estimator):
             return back.above(gt_mass + ge_mass, ties=True)
         return back.above(gt_mass) + back.above(ge_mass, ties=True)
 
-    def _outranked(self) -> tuple[Array, Array]:
-        """The diseased mass below each healthy score, and at or below it."""
-        return self._counts(self.ranking.swapped(), self.sample.x)
-
     def loss(self) -> Array:
         """For each healthy score, the diseased mass that it outranks, with the tie rule."""
-        lt, le = self._outranked()
-        return (lt + le) / 2
+        return self._mean_count(self.ranking.swapped(), self.sample.x)
 
     def influence(self) -> tuple[Array, Array]:
         x, y = self.sample.x, self.sample.y
         harm = self._harm()
         phi = x.weigh(self.credit - self.value) / x.divisor()
-        return phi, y.weigh(y.mean(harm) - harm) / self.n
+        mean = 1 - self.value if isinstance(self.metric, AUC) else y.mean(harm)
+        return phi, y.weigh(mean - harm) / self.n
 
     def _harm(self) -> Array:
         """How fast the value falls as each healthy score gains a share of the healthy mass."""
@@ -133,7 +137,7 @@ class Placements(Estimator):
         # The curve's height at each edge, and the middle of a vertical step there.
         edges = zip(band.overlap(gt, ge, self.n), band.past_edges(gt, self.n), strict=True)
         low, high = (x.mean(jnp.where(ge > gt, at, (1 - jnp.sign(gap)) / 2)) for at, gap in edges)
-        lt, le = self._outranked()
+        lt, le = self._counts(self.ranking.swapped(), x)
         start, end = 1 - le / x.divisor(), 1 - lt / x.divisor()
         before, within = (
             jnp.clip(ratio(edge - start, (le - lt) / x.divisor()), 0, 1) for edge in (low, high)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import wraps
+from functools import reduce, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
@@ -12,7 +12,8 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
-from jwauc.core.influence import Influence, dot
+from jwauc.core.influence import Influence
+from jwauc.core.matrices import diagonal, dot
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import dropped, is_traced, pytree, static
 from jwauc.core.special import ratio
@@ -127,16 +128,21 @@ def flag_values(value: Array, status: Array) -> Array:
     return status | flag(~jnp.isfinite(value) & ~has(status, NO_VALUE), Status.BAD_PARAMETER)
 
 
-def flag_variances(cov: Array, status: Array, noise: ArrayLike) -> tuple[Array, Array]:
+def flag_variances(cov: Array, variance: Array, status: Array, noise: Array) -> tuple[Array, Array]:
     """Make variances within `noise` of zero exactly zero and undefined ones NaN, with flags."""
-    variance = jnp.diagonal(cov)
     status |= flag(~jnp.isfinite(variance) & ~has(status, NO_VARIANCE), Status.NO_STANDARD_ERROR)
     undefined = has(status, NO_VARIANCE)
-    zero = (jnp.abs(variance) <= noise) & ~undefined
+    zero = (jnp.abs(variance) <= jax.lax.stop_gradient(noise)) & ~undefined
     status |= flag(zero, Status.ZERO_VARIANCE)
     status |= flag((variance < 0) & ~zero & ~undefined, Status.NEGATIVE_VARIANCE)
     cov = jnp.where(zero[:, None] | zero[None, :], 0, cov)
     return jnp.where(undefined[:, None] | undefined[None, :], jnp.nan, cov), status
+
+
+def spread_of(variance: Array) -> Array:
+    """Standard errors that are zero where undefined, and carry no gradient."""
+    variance = jnp.abs(jax.lax.stop_gradient(variance))
+    return jnp.sqrt(jnp.where(jnp.isfinite(variance), variance, 0))
 
 
 def _combined(values: Array, matrix: Array) -> Array:
@@ -150,28 +156,31 @@ def sandwich(cov: Array, matrix: Array) -> Array:
     return _combined(jnp.swapaxes(_combined(cov, matrix), -1, -2), matrix)
 
 
-def linear(estimate: Estimate, matrix: Array) -> Estimate:
-    """The estimate of `matrix @ value`, for an estimate that is `as_vector`."""
+def linear(estimate: Estimate, *matrices: Array) -> Estimate:
+    """The estimate of each matrix in turn times the value, for an estimate that is `as_vector`."""
+    influence, resamples = estimate.influence, estimate.resamples
+    by_influence = influence is not None and estimate.covariance == "influence"
+    if len(matrices) > 1 and not by_influence:
+        return reduce(linear, matrices, estimate)
+    value, status, shares = estimate.value, estimate.status, estimate.shares
+    for matrix in matrices:
+        sizes, value = jnp.abs(matrix), _combined(value, matrix)
+        status = flag_values(value, merged(status[None, :] & ~_OF_VARIANCE.value, matrix != 0))
+        influence = influence and influence.mixed(matrix)
+        shares = None if shares is None else ratio(dot(sizes, shares), jnp.sum(sizes, axis=1))
     eps = float(jnp.finfo(estimate.cov.dtype).eps)
-    status = merged(estimate.status[None, :] & ~_OF_VARIANCE.value, matrix != 0)
-    influence = estimate.influence and estimate.influence.mixed(matrix)
-    spread = dot(jnp.abs(matrix), jnp.sqrt(jnp.abs(jnp.nan_to_num(jnp.diagonal(estimate.cov)))))
-    if influence and estimate.covariance == "influence":
+    if influence and influence.spread is not None and by_influence:
         # Differences of influences keep the digits that differences of covariances lose.
-        cov = influence.covariance()
+        cov, spread = influence.covariance(), influence.spread
         noise = jnp.where(spread > 0, (64 * eps * spread) ** 2, jnp.inf)
     else:
+        spread = dot(sizes, spread_of(diagonal(estimate.cov)))
         cov, noise = sandwich(estimate.cov, matrix), 8 * eps * spread**2
-    value = _combined(estimate.value, matrix)
-    cov, status = flag_variances(cov, flag_values(value, status), jax.lax.stop_gradient(noise))
-    resamples = estimate.resamples and Resamples(
-        _combined(estimate.resamples.value, matrix),
-        None if estimate.resamples.cov is None else sandwich(estimate.resamples.cov, matrix),
+    cov, status = flag_variances(cov, diagonal(cov), status, noise)
+    resamples = resamples and Resamples(
+        _combined(resamples.value, matrix),
+        None if resamples.cov is None else sandwich(resamples.cov, matrix),
     )
-    shares = estimate.shares
-    if shares is not None:
-        sizes = jnp.abs(matrix)
-        shares = ratio(dot(sizes, shares), jnp.sum(sizes, axis=1))
     return Estimate(
         value, cov, status, influence, resamples, None, estimate.covariance, False, shares
     )

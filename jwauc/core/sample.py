@@ -36,6 +36,8 @@ class Group:
     """The precision of results."""
     whole: bool = static(False)
     """Whether the weights are known to be whole numbers."""
+    uniform: bool = static(False)
+    """Whether every marker is known to have the same masses."""
 
     @property
     def mass(self) -> Array | None:
@@ -184,6 +186,7 @@ def _flatten(
             f"{name} has shape {scores.shape}, but must be (subjects,), (markers, subjects) or "
             "(markers, subjects, units). Batch replicates with jax.vmap."
         )
+    uniform = all(v is None or v.ndim <= 1 or len(v) == 1 for v in (mask, weight))
     if mask is not None:
         mask = jnp.broadcast_to(checked_mask(f"{name}_mask", mask, scores), scores.shape)
     if weight is not None:
@@ -214,7 +217,8 @@ def _flatten(
         status |= flag(~jnp.all(valid, axis=-1), Status.BAD_PARAMETER)
         weight = jnp.where(valid, weight, 0)
     shape = (markers, scores.shape[1])
-    return scores, Group(mask, weight, None, shape, subjects, shape[1] > subjects, dtype), status
+    group = Group(mask, weight, None, shape, subjects, shape[1] > subjects, dtype, uniform=uniform)
+    return scores, group, status
 
 
 def score_types(x: Array, y: Array) -> tuple[np.dtype, np.dtype]:

@@ -47,7 +47,11 @@ def _mean_density(a: Array, b: Array, tied: Array, p: Array, q: Array) -> Array:
         return jnp.where(tied, _over_ties(a, b, p, q), untied)
 
     untied = _at_start(a, p, q)
-    return redo_rows(jnp.any(tied, axis=-1), with_ties, (a, b, tied, p, q, untied), untied)
+    arrays = a, b, tied, p, q, untied
+    return lax.platform_dependent(
+        cpu=lambda: redo_rows(jnp.any(tied, axis=-1), with_ties, arrays, untied),
+        default=lambda: with_ties(*arrays),
+    )
 
 
 @_mean_density.defjvp

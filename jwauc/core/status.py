@@ -96,9 +96,11 @@ def has(status: ArrayLike, flags: Status) -> Array:
 
 def merged(status: Array, involved: ArrayLike = True) -> Array:
     """Every flag that is set along the last axis, among the entries involved."""
-    # XLA has no bitwise reduction across devices.
-    bits = jnp.expand_dims(jnp.array([*Status], jnp.int32), range(1, jnp.ndim(status) + 1))
-    return jnp.sum(jnp.max(jnp.where(involved, status, 0)[None] & bits, axis=-1), 0, jnp.int32)
+    # Folded in halves, since XLA has no bitwise reduction across devices.
+    status = jnp.where(involved, status, 0)
+    while (size := status.shape[-1]) > 1:
+        status = status[..., : (size + 1) // 2] | status[..., size // 2 :]
+    return status[..., 0]
 
 
 NO_VALUE = Status.EMPTY_GROUP | Status.NAN_SCORE | Status.BAD_PARAMETER | Status.MIXED_TYPES

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.influence import dot
+from jwauc.core.matrices import diagonal, dot
 from jwauc.core.meshes import like
 from jwauc.core.status import Status, flag
 
@@ -32,11 +32,11 @@ def _exchange(table: Array, chosen: Array) -> Array:
 
 def partial_inverse(matrix: Array, used: Array) -> tuple[Array, Array]:
     """The inverse over the used rows that are independent, zero elsewhere, and which those are."""
-    index, floor = jnp.arange(len(matrix)), _tolerance(matrix) * jnp.diagonal(matrix)
+    index, floor = jnp.arange(len(matrix)), _tolerance(matrix) * diagonal(matrix)
 
     def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         table, kept = state
-        chosen = (index == i) & used & (jnp.diagonal(table) > jnp.abs(floor))
+        chosen = (index == i) & used & (diagonal(table) > jnp.abs(floor))
         return _exchange(table, chosen), kept | chosen
 
     table, kept = lax.fori_loop(0, len(matrix), step, like((matrix, jnp.zeros_like(used)), matrix))
@@ -49,7 +49,7 @@ def _support(matrix: Array, usable: Array) -> Array:
     This is Lawson and Hanson's active-set method, with one exchange a step.
     """
     size, tolerance = len(matrix), _tolerance(matrix)
-    index, floor = jnp.arange(size), tolerance * jnp.diagonal(matrix)
+    index, floor = jnp.arange(size), tolerance * diagonal(matrix)
     State = tuple[Array, Array, Array, Array]
 
     def step(state: State) -> State:
@@ -59,7 +59,7 @@ def _support(matrix: Array, usable: Array) -> Array:
         target = jnp.where(active, last, 0)
         blocked = active & (target <= 0)
         reach = jnp.where(blocked, v / jnp.where(v > target, v - target, 1), jnp.inf)
-        free = usable & ~active & (last < -tolerance) & (jnp.diagonal(table)[:size] > floor)
+        free = usable & ~active & (last < -tolerance) & (diagonal(table)[:size] > floor)
         leaving = jnp.any(blocked)
         rank = jnp.where(leaving, reach, jnp.where(free, last / jnp.sqrt(floor), jnp.inf))
         chosen = (index == jnp.argmin(rank)) & (leaving | jnp.any(free))
@@ -74,7 +74,7 @@ def _support(matrix: Array, usable: Array) -> Array:
 
 def _lifted(cov: Array, usable: Array) -> Array:
     """`cov` scaled and plus a constant: the same optimum, but regular if its variance is zero."""
-    smallest = jnp.min(jnp.where(usable, jnp.diagonal(cov), jnp.inf))
+    smallest = jnp.min(jnp.where(usable, diagonal(cov), jnp.inf))
     scale = lax.stop_gradient(jnp.where(jnp.any(usable), smallest, 1))
     both = usable[:, None] & usable[None, :]
     return jnp.where(both, cov / scale + 1, jnp.eye(len(cov), dtype=cov.dtype))
@@ -84,7 +84,7 @@ def optimal_weights(cov: Array, *, constrained: bool) -> Optimum:
     """Minimise w'Sw with the weights summing to 1, and if `constrained` not negative."""
     size, tolerance = len(cov), _tolerance(cov)
     cov = jnp.nan_to_num(cov)
-    variance = jnp.diagonal(cov)
+    variance = diagonal(cov)
     varying = variance > 0
     # The first of a set of identical readers stands for them all.
     together = variance[:, None] + variance[None, :]
@@ -109,8 +109,8 @@ def optimal_weights(cov: Array, *, constrained: bool) -> Optimum:
 
 def weight_precision(cov: Array, used: Array) -> Array:
     """Q = S⁻¹ - S⁻¹11'S⁻¹ / 1'S⁻¹1 over the used entries: how the weights respond to S."""
-    used &= jnp.diagonal(cov) > 0
+    used &= diagonal(cov) > 0
     inverse, _ = partial_inverse(_lifted(cov, used), used)
     raw = jnp.sum(inverse, axis=1)
     projected = inverse - jnp.outer(raw, raw) / jnp.where(jnp.any(used), jnp.sum(raw), 1)
-    return projected / lax.stop_gradient(jnp.min(jnp.where(used, jnp.diagonal(cov), jnp.inf)))
+    return projected / lax.stop_gradient(jnp.min(jnp.where(used, diagonal(cov), jnp.inf)))

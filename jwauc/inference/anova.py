@@ -20,7 +20,7 @@ from jaxtyping import Float
 
 from jwauc.common.checks import require_at_most, require_choice
 from jwauc.common.options import Alternative, Effect, IntervalMethod
-from jwauc.core.influence import dot
+from jwauc.core.matrices import diagonal, dot
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import pytree
 from jwauc.core.result import Estimate, Labels, as_vector, flag_values, keeps_float64, safe_sqrt
@@ -149,7 +149,7 @@ class ReaderModel:
 
 def _worst(cov: Array) -> Array:
     """For each marker, NaN if it lacks a variance, or a covariance with a marker that has one."""
-    variance = jnp.diagonal(cov)
+    variance = diagonal(cov)
     return variance + jnp.sum(cov, axis=1, where=jnp.isfinite(variance)[None, :])
 
 

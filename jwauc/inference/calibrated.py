@@ -5,7 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jwauc.core.influence import Influence, dot, gram
+from jwauc.core.influence import Influence
+from jwauc.core.matrices import diagonal, dot, gram
 from jwauc.core.result import Estimate
 from jwauc.core.special import ratio
 from jwauc.core.weights import partial_inverse, weight_precision
@@ -75,7 +76,7 @@ def hotelling_df(contrasts: Influence) -> Array:
     """
     rows = contrasts.scaled()
     cov = gram(rows)
-    inverse, independent = partial_inverse(cov, jnp.diagonal(cov) > 0)
+    inverse, independent = partial_inverse(cov, diagonal(cov) > 0)
     leverage = jnp.minimum(jnp.sum(rows * dot(inverse, rows), axis=0), _MOST_LEVERAGE)
     rank = jnp.sum(independent).astype(rows.dtype)
     return ratio(rank * (rank + 1), jnp.sum(leverage**2 / jnp.sqrt(1 - leverage)))

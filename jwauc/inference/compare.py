@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from jwauc.common.checks import require_choice, require_short
 from jwauc.common.options import SCHEMES, Alternative, Effect, Method
+from jwauc.core.matrices import diagonal
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import is_traced
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
@@ -61,6 +62,13 @@ def pairing(markers: int, first: Markers | None, second: Markers | None) -> np.n
         )
     xp = np if isinstance(plus, np.ndarray) and isinstance(minus, np.ndarray) else jnp
     return xp.stack(xp.broadcast_arrays(plus, minus))
+
+
+def _one_hot(index: np.ndarray | Array, markers: int) -> np.ndarray | Array:
+    """Rows that pick the markers out: NaN for one out of range, and constants where possible."""
+    xp = np if isinstance(index, np.ndarray) else jnp
+    rows = index[..., None] == np.arange(markers)[None, None]
+    return xp.where(index[..., None] < markers, rows.astype(np.float32), np.float32(np.nan))
 
 
 def _given(given: Weights, pairs: int) -> np.ndarray | Array:
@@ -126,16 +134,23 @@ def _resampled_variance(pairs: Estimate, constrained: bool) -> Array:
 
 
 def weighted_test(
-    pairs: Estimate, given: Array | None, hypothesis: Hypothesis, scheme: str, method: str
+    estimate: Estimate,
+    rows: Array,
+    given: Array | None,
+    hypothesis: Hypothesis,
+    scheme: str,
+    method: str,
 ) -> Comparison:
-    """Test a weighted mean of the entries of an estimate that is `as_vector`."""
-    dtype, size = pairs.cov.dtype, len(pairs.value)
+    """Test a weighted mean of `rows @ value`, for an estimate that is `as_vector`."""
+    dtype, size = estimate.cov.dtype, len(rows)
     equal, status = jnp.full(size, 1 / size, dtype), jnp.int32(0)
     estimated = scheme in ("optimal", "unconstrained")
+    if estimated or method == "calibrated":
+        pairs = linear(estimate, rows)
     if estimated:
         weights, status = optimal_weights(pairs.cov, constrained=scheme == "optimal")
         # A pair with no variance to weigh makes the result undefined; it is not dropped.
-        undefined = jnp.any(jnp.isnan(jnp.diagonal(pairs.cov)))
+        undefined = jnp.any(jnp.isnan(diagonal(pairs.cov)))
         weights, status = jnp.where(undefined, equal, weights), jnp.where(undefined, 0, status)
     elif given is None:
         weights = equal
@@ -152,7 +167,9 @@ def weighted_test(
         weights, inflation, df = (jnp.where(fit.failed, back, own) for back, own in both)
         status = jnp.where(fit.failed, flag(True, Status.EQUAL_FALLBACK), status)
 
-    mean = linear(pairs, weights[None, :])
+    mean = (
+        linear(pairs, weights[None, :]) if estimated else linear(estimate, rows, weights[None, :])
+    )
     variance = mean.cov[0, 0] * inflation
     if method == "bootstrap":
         resampled = _resampled_variance(pairs, scheme == "optimal")
@@ -164,18 +181,17 @@ def weighted_test(
 @on_any_mesh
 def _compare(
     estimate: Estimate,
-    markers: Array,
+    chosen: Array,
     given: Array | None,
     hypothesis: Hypothesis,
     scheme: str,
     method: str,
     cases: Effect,
 ) -> Comparison:
-    chosen = jax.nn.one_hot(markers, len(estimate.value), dtype=estimate.cov.dtype)
-    plus, minus = jnp.where(markers[..., None] < len(estimate.value), chosen, jnp.nan)
+    plus, minus = chosen.astype(estimate.cov.dtype)
     if method != "hillis":
-        return weighted_test(linear(estimate, plus - minus), given, hypothesis, scheme, method)
-    model = ReaderModel.of(np.arange(markers.size).reshape(markers.shape), "random", cases)
+        return weighted_test(estimate, plus - minus, given, hypothesis, scheme, method)
+    model = ReaderModel.of(np.arange(2 * len(plus)).reshape(2, -1), "random", cases)
     sides = linear(estimate, jnp.concatenate([plus, minus]))
     differences = analyse(sides, hypothesis, model).differences
     return jax.tree.map(lambda values: values[0], differences)
@@ -237,5 +253,8 @@ def compare(
     scheme, given = weighting(weights, markers.shape[1])
     require_effects(readers, cases, markers.shape[1])
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
-    chosen = choose_method(method, scheme, estimate, readers)
-    return _compare(estimate, markers, given, hypothesis, scheme=scheme, method=chosen, cases=cases)
+    test, chosen = (
+        choose_method(method, scheme, estimate, readers),
+        _one_hot(markers, len(estimate.value)),
+    )
+    return _compare(estimate, chosen, given, hypothesis, scheme=scheme, method=test, cases=cases)

@@ -14,7 +14,7 @@ from jaxtyping import Float, Int
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Alternative
-from jwauc.core.influence import dot
+from jwauc.core.matrices import diagonal, dot
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import pytree
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
@@ -68,7 +68,7 @@ def joint_status(statistic: Array, rows: Array) -> Array:
 def joint_test(rows: Estimate, calibrated: bool) -> tuple[Array, Array, Array, Array]:
     """F, its two degrees of freedom and the p-value, for every entry being zero."""
     cov, value = jnp.nan_to_num(rows.cov), rows.value
-    inverse, independent = partial_inverse(cov, jnp.diagonal(cov) > 0)
+    inverse, independent = partial_inverse(cov, diagonal(cov) > 0)
     solved = dot(inverse, value)
     df = jnp.sum(independent).astype(value.dtype)
     # A combination with no variance must itself be zero, or the test would ignore it.
@@ -93,7 +93,7 @@ def _contrast(
 ) -> Contrasts:
     matrix = matrix.astype(estimate.cov.dtype)
     rows = linear(estimate, matrix)
-    each = hypothesis.test(rows.value, jnp.diagonal(rows.cov), None, matrix, rows.status, "wald")
+    each = hypothesis.test(rows.value, diagonal(rows.cov), None, matrix, rows.status, "wald")
     joint = joint_test(rows, calibrated)
     return Contrasts(*joint, each, holm(each.pvalue), joint_status(joint[0], each.status))
 

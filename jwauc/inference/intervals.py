@@ -11,6 +11,7 @@ from jaxtyping import Float
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import IntervalMethod
+from jwauc.core.matrices import diagonal
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate, as_vector, keeps_float64, safe_sqrt
@@ -101,7 +102,7 @@ def choose_interval(method: str | None, estimate: Estimate) -> str:
 @on_any_mesh
 def intervals_of(estimate: Estimate, level: ArrayLike, method: str) -> Interval:
     """The intervals of an estimate that is `as_vector`."""
-    variance, subjects = jnp.diagonal(estimate.cov), smaller_class(estimate)
+    variance, subjects = diagonal(estimate.cov), smaller_class(estimate)
     return bounded(estimate.value, variance, estimate, subjects, level, None, method)
 
 

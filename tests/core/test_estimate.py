@@ -81,7 +81,7 @@ def test_the_accelerator_kernel_counts_like_numpy(ties, weighted):
     rng = np.random.default_rng(0)
     x, y, mass = rng.integers(9, size=(3, 31)), rng.integers(9, size=(3, 57)), rng.random((3, 57))
     above = (np.greater_equal if ties else np.greater)(y[:, None], x[..., None])
-    count = pairwise.count_by_reduction(x, y, mass if weighted else None, ties=ties)
+    count = pairwise.count_by_reduction(x, y, mass if weighted else None, rules=(ties,))
     assert_allclose(count, (above * (mass[:, None] if weighted else 1)).sum(-1))
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from jwauc.analysis.panel.units import combined
-from jwauc.core.influence import dot
+from jwauc.core.matrices import dot
 from jwauc.core.metrics import Metric
 from jwauc.core.smooth.value import smooth_wauc
 from jwauc.inference.estimate import wauc

@@ -2,41 +2,67 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jwauc.core.kernels.batching import redo_rows, rowwise
 
+Rules = tuple[bool, ...]
+"""A pair is counted once for each: with True if the healthy score ties or is above, else above."""
+_A_STEP = 50
 
-def _term(x: Array, y: Array, mass: Array | None, ties: bool) -> Array:
-    above = y >= x if ties else y > x
-    return above.astype(jnp.int32) if mass is None else jnp.where(above, mass, 0)
+
+def _term(x: Array, y: Array, mass: Array | None, rules: Rules) -> Array:
+    def once(ties: bool) -> Array:
+        above = lax.ge(y, x) if ties else lax.gt(y, x)
+        return (
+            lax.convert_element_type(above, np.int32) if mass is None else jnp.where(above, mass, 0)
+        )
+
+    return sum(map(once, rules[1:]), once(rules[0]))
 
 
-def count_by_scan(x: Array, y: Array, mass: Array | None, *, ties: bool) -> Array:
+def count_by_scan(x: Array, y: Array, mass: Array | None, *, rules: Rules) -> Array:
     """For a CPU: a few healthy scores a step, with the diseased scores as the vector axis."""
     size = y.shape[-1]
-    unroll = min(25, size) if size < 150 else 50
+    steps = max(-(-size // _A_STEP), 2)
+    width = -(-size // steps)
+    # The lowest key is above nothing, and where it ties it has no mass or is taken off again.
+    extra = (0, 0), (0, steps * width - size)
+    lowest = jnp.iinfo(y.dtype).min
+    y = jnp.pad(y, extra, constant_values=lowest)
+    mass = None if mass is None else jnp.pad(mass, extra)
 
-    def add(total: Array, start: Array | int, count: int) -> Array:
+    def add(step: Array | int, total: Array) -> Array:
         ys, masses = (
-            None if v is None else lax.dynamic_slice_in_dim(v, start, count, -1) for v in (y, mass)
+            [None] * width
+            if v is None
+            else lax.split(lax.dynamic_slice_in_dim(v, step * width, width, -1), [1] * width, 1)
+            for v in (y, mass)
         )
-        assert ys is not None
-        for j in range(count):
-            total += _term(x, ys[:, j, None], None if masses is None else masses[:, j, None], ties)
+        for each in zip(ys, masses, strict=True):
+            total = lax.add(total, _term(x, *each, rules))
         return total
 
     total = jnp.zeros_like(x, jnp.int32 if mass is None else mass.dtype)
-    total = lax.fori_loop(0, size // unroll, lambda i, t: add(t, i * unroll, unroll), total)
-    return add(total, size - size % unroll, size % unroll)
+    if mass is None and extra[1][1] and any(rules):
+        total = jnp.where(x == lowest, -extra[1][1], total)
+    return lax.fori_loop(0, steps, add, total)
 
 
-def count_by_reduction(x: Array, y: Array, mass: Array | None, *, ties: bool) -> Array:
+def count_by_reduction(x: Array, y: Array, mass: Array | None, *, rules: Rules) -> Array:
     """For an accelerator, where the comparison is fused into the sum."""
-    terms = _term(x[:, :, None], y[:, None, :], None if mass is None else mass[:, None, :], ties)
-    return jnp.sum(terms, axis=-1, dtype=terms.dtype)
+    terms = _term(x[:, :, None], y[:, None, :], None if mass is None else mass[:, None, :], rules)
+    total = jnp.sum(terms, axis=-1, dtype=terms.dtype)
+    if mass is not None:
+        return total
+    # Every later pass reads the counts, so they are stored once, in the narrowest type.
+    narrow = total.astype(np.min_scalar_type(len(rules) * y.shape[-1]))
+    return lax.optimization_barrier(narrow).astype(total.dtype)
 
 
 @dataclass(frozen=True)
@@ -46,9 +72,15 @@ class Pairs:
     x: Array
     y: Array
 
-    def above(self, mass: Array | None = None, *, ties: bool = False) -> Array:
-        scan, fused = (partial(count, ties=ties) for count in (count_by_scan, count_by_reduction))
+    def _count(self, mass: Array | None, rules: Rules) -> Array:
+        scan, fused = (partial(count, rules=rules) for count in (count_by_scan, count_by_reduction))
         return lax.platform_dependent(self.x, self.y, mass, cpu=scan, default=fused)
+
+    def above(self, mass: Array | None = None, *, ties: bool = False) -> Array:
+        return self._count(mass, (ties,))
+
+    def halves(self, mass: Array | None = None) -> Array:
+        return self._count(mass, (False, True))
 
     def swapped(self) -> "Pairs":
         return Pairs(~self.y, ~self.x)
@@ -57,31 +89,59 @@ class Pairs:
         return Pairs(self.y, self.y)
 
 
+class Counts(NamedTuple):
+    """What a `Ranking` gives without masses. Those that go unused cost nothing."""
+
+    gt: Array
+    ge: Array
+    halves: Array
+
+    @classmethod
+    def of(cls, gt: Array, ge: Array) -> "Counts":
+        return cls(gt, ge, gt + ge)
+
+
 def _narrowed(keys: Array) -> Array:
     """Keys of float64 cut to those of float32. They compare twice as fast, and may gain ties."""
     size = jnp.clip((jnp.where(keys < 0, ~keys, keys) >> 29) - (896 << 23), 0, 255 << 23)
     return jnp.where(keys < 0, ~size, size).astype(jnp.int32)
 
 
-@rowwise
-def count_pairs(x: Array, y: Array) -> tuple[Array, Array, Array, Array]:
-    """`Pairs.above` without and with ties, and then the same for the swapped order.
+_above = jax.jit(partial(count_by_scan, mass=None, rules=(False,)))
 
-    With no ties, half of these are repeats. So one pass is made each way, and if their totals show
-    a tie, that row gets the other two.
+
+def _sparing_ties(x: Array, y: Array) -> tuple[Counts, Counts]:
+    """For a CPU. With no ties, half of the counts are repeats.
+
+    So one pass is made each way, and if their totals show a tie, that row gets the other two.
     """
-    wide = x.dtype.itemsize == 8
-    quick = Pairs(_narrowed(x), _narrowed(y)) if wide else Pairs(x, y)
-    gt, back = quick.above(), x.shape[-1] - Pairs(quick.y, quick.x).above()
+    (m, n), wide = (x.shape[-1], y.shape[-1]), x.dtype.itemsize == 8
+    quick = (_narrowed(x), _narrowed(y)) if wide else (x, y)
+    gt, back = _above(*quick), m - _above(*quick[::-1])
     tied = jnp.sum(gt, -1, jnp.int32) != jnp.sum(back, -1, jnp.int32)
     # Totals wrap round, so at this size they could hide ties.
-    tied |= x.shape[-1] * y.shape[-1] >= 2**32
+    tied |= m * n >= 2**32
 
     def exactly(x: Array, y: Array) -> tuple[Array, ...]:
-        pairs = Pairs(x, y)
-        rest = pairs.above(ties=True), pairs.swapped().above()
-        return (*rest, pairs.above(), pairs.swapped().above(ties=True)) if wide else rest
+        rest = n - _above(~x, ~y), _above(~y, ~x)
+        return (*rest, _above(x, y), m - _above(y, x)) if wide else rest
 
     counts = redo_rows(tied, exactly, (x, y), (gt, back, gt, back)[: 4 if wide else 2])
     ge, back_gt, gt, back_ge = counts if wide else (*counts, gt, back)
-    return gt, ge, back_gt, back_ge
+    return Counts.of(gt, ge), Counts.of(back_gt, back_ge)
+
+
+def _without_branches(x: Array, y: Array) -> tuple[Counts, Counts]:
+    """For an accelerator. Given a branch for ties, XLA would store every pair's comparison."""
+    every, m = ((False,), (True,), (False, True)), x.shape[-1]
+    forth, back = (
+        Counts(*(count_by_reduction(*keys, None, rules=rules) for rules in every))
+        for keys in ((x, y), (y, x))
+    )
+    return forth, Counts(m - back.ge, m - back.gt, 2 * m - back.halves)
+
+
+@rowwise
+def count_pairs(x: Array, y: Array) -> tuple[Counts, Counts]:
+    """The counts above each diseased score, and the same for the swapped order."""
+    return lax.platform_dependent(x, y, cpu=_sparing_ties, default=_without_branches)

@@ -12,10 +12,17 @@ from typing import Literal, Protocol, TypeVar
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.kernels.batching import totals
-from jwauc.core.kernels.pairwise import Pairs, count_pairs
+from jwauc.core.kernels.batching import rowwise, totals
+from jwauc.core.kernels.pairwise import Counts, Pairs, count_pairs
 from jwauc.core.kernels.ranks import Ranks
-from jwauc.core.kernels.sorting import LANES, NETWORK_UP_TO, count_below, search, sort_rows
+from jwauc.core.kernels.sorting import (
+    LANES,
+    NETWORK_UP_TO,
+    count_below,
+    ranks_of,
+    search,
+    sort_rows,
+)
 
 Kernel = Literal["auto", "pairwise", "sort", "histogram"]
 R = TypeVar("R")
@@ -43,6 +50,9 @@ class Ranking(Protocol):
         Without `mass` it is an integer count.
         """
 
+    def halves(self, mass: Array | None = None) -> Array:
+        """The sum of `above` without and with ties, which is all that the AUC needs."""
+
     def swapped(self) -> "Ranking":
         """The order with the roles changed and the scores reversed."""
 
@@ -55,8 +65,8 @@ class _Counted:
     """A `Ranking` whose plain counts were found by a faster route. Unused ones cost nothing."""
 
     weighted: Ranking
-    counts: tuple[Array, Array | None]
-    back: tuple[Array, Array | None] | None = None
+    counts: Counts | tuple[Array, None, None]
+    back: Counts | None = None
     own: tuple[Array, Array] | None = None
     """The counts above each healthy score among the healthy, and the same after a swap."""
 
@@ -72,24 +82,46 @@ class _Counted:
         known = self.counts[ties] if mass is None else None
         return self.weighted.above(mass, ties=ties) if known is None else known
 
+    def halves(self, mass: Array | None = None) -> Array:
+        known = self.counts[2] if mass is None else None
+        return self.weighted.halves(mass) if known is None else known
+
     def swapped(self) -> Ranking:
-        if self.back is None:
+        if self.back is None or not isinstance(self.counts, Counts):
             return self.weighted.swapped()
         own = self.own and self.own[::-1]
         return _Counted(self.weighted.swapped(), self.back, self.counts, own)
 
     def among_healthy(self) -> Ranking:
         among = self.weighted.among_healthy()
-        return among if self.own is None else _Counted(among, (self.own[0], None))
+        return among if self.own is None else _Counted(among, (self.own[0], None, None))
 
 
-def _by_sorting(x: Array, y: Array) -> Ranking:
+Sorted = tuple[Ranks, Counts, Counts, tuple[Array, Array]]
+"""The fields of `_Counted`."""
+
+
+def _by_searching(x: Array, y: Array) -> Sorted:
     (m, n), (xs, ys) = (x.shape[-1], y.shape[-1]), (sort_rows(x), sort_rows(y))
     (x_lt, x_le), (y_lt, y_le) = count_below(ys, x), count_below(xs, y)
     x_own, y_own = search(xs, x), search(ys, y, ties=True)
     # A score's rank is the number of scores below it in both groups.
     ranks = Ranks(x_lt + x_own, y_lt + search(ys, y), m + n)
-    return _Counted(ranks, (n - x_le, n - x_lt), (y_lt, y_le), (n - y_own, x_own))
+    return ranks, Counts.of(n - x_le, n - x_lt), Counts.of(y_lt, y_le), (n - y_own, x_own)
+
+
+def _by_ranking(x: Array, y: Array) -> Sorted:
+    both = ranks_of(jnp.concatenate([x, y], axis=1))
+    ranks = Ranks(both[:, : x.shape[1]], both[:, x.shape[1] :], both.shape[1])
+    ways = ranks, ranks.swapped()
+    forth, back = (Counts.of(way.above(), way.above(ties=True)) for way in ways)
+    own, own_back = (way.among_healthy().above() for way in ways)
+    return ranks, forth, back, (own, own_back)
+
+
+@rowwise
+def _by_sorting(x: Array, y: Array) -> Sorted:
+    return lax.platform_dependent(x, y, cpu=_by_searching, default=_by_ranking)
 
 
 def _keys(scores: Array) -> Array:
@@ -151,11 +183,10 @@ def with_ranking(
         return use(Ranks(x_ranks, y_ranks, 258))
 
     def pairwise() -> R:
-        gt, ge, back_gt, back_ge = count_pairs(x_keys, y_keys)
-        return use(_Counted(Pairs(x_keys, y_keys), (gt, ge), (back_gt, back_ge)))
+        return use(_Counted(Pairs(x_keys, y_keys), *count_pairs(x_keys, y_keys)))
 
     def sort() -> R:
-        return use(_by_sorting(x_keys, y_keys))
+        return use(_Counted(*_by_sorting(x_keys, y_keys)))
 
     if kernel != "auto":
         return pairwise() if kernel == "pairwise" else sort()

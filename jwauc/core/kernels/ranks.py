@@ -41,6 +41,9 @@ class Ranks:
         tail = lax.cumsum(histogram(mass, self.y, self.size + 1), axis=1, reverse=True)
         return take(tail, self.x if ties else self.x + 1)
 
+    def halves(self, mass: Array | None = None) -> Array:
+        return self.above(mass) + self.above(mass, ties=True)
+
     def swapped(self) -> "Ranks":
         return Ranks(self.size - 1 - self.y, self.size - 1 - self.x, self.size)
 

@@ -1,4 +1,4 @@
-"""Counting by sorting and searching, for large samples."""
+"""Sorting for large samples: with a search on a CPU, and straight to ranks on an accelerator."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.kernels.batching import redo_rows, rowwise, take
+from jwauc.core.kernels.batching import redo_rows, take, totals
 
 LANES = 64
 NETWORK_UP_TO = 8192
@@ -15,21 +15,14 @@ NETWORK_UP_TO = 8192
 def _repeat(step: Callable[[Array, Array], Array], state: Array, items: list[int]) -> Array:
     """Apply `step` for each item. It must do nothing for 0."""
 
-    def singly() -> Array:
-        each = jnp.array(items, jnp.int32)
-        return lax.scan(lambda s, item: (step(s, item), None), state, each)[0]
+    # A step that gathers cannot work in place, so XLA would copy the state after each. Two steps
+    # can swap buffers instead, and a branch that is always taken keeps them from fusing.
+    def two(s: Array, pair: Array) -> tuple[Array, None]:
+        s = lax.cond(pair[0] >= 0, lambda: step(s, pair[0]), lambda: jnp.zeros_like(s))
+        return step(s, pair[1]), None
 
-    def in_pairs() -> Array:
-        # A step that gathers cannot work in place, so XLA would copy the state after each. Two
-        # steps can swap buffers instead, and a branch that is always taken keeps them from fusing.
-        def two(s: Array, pair: Array) -> tuple[Array, None]:
-            s = lax.cond(pair[0] >= 0, lambda: step(s, pair[0]), lambda: jnp.zeros_like(s))
-            return step(s, pair[1]), None
-
-        even = [0] * (len(items) % 2) + items
-        return lax.scan(two, state, jnp.array(even, jnp.int32).reshape(-1, 2))[0]
-
-    return lax.platform_dependent(cpu=in_pairs, default=singly)
+    even = [0] * (len(items) % 2) + items
+    return lax.scan(two, state, jnp.array(even, jnp.int32).reshape(-1, 2))[0]
 
 
 def _by_network(keys: Array) -> Array:
@@ -53,13 +46,11 @@ def _by_network(keys: Array) -> Array:
     return blocks.reshape(-1, size)[:rows]
 
 
-@rowwise
 def sort_rows(keys: Array) -> Array:
     # XLA sorts a lone integer operand several times faster than floats or an index with it.
-    plain = partial(lax.sort, is_stable=False)
     if len(keys) < LANES // 2 or not 1 < keys.shape[-1] <= NETWORK_UP_TO:
-        return plain(keys)
-    return lax.platform_dependent(keys, cpu=_by_network, default=plain)
+        return lax.sort(keys, is_stable=False)
+    return _by_network(keys)
 
 
 def search(ordered: Array, keys: Array, *, ties: bool = False) -> Array:
@@ -77,9 +68,16 @@ def search(ordered: Array, keys: Array, *, ties: bool = False) -> Array:
     return _repeat(halve, jnp.zeros_like(keys, jnp.int32), steps)
 
 
-@rowwise
 def count_below(ordered: Array, keys: Array) -> tuple[Array, Array]:
     """`search` without and with ties. Only rows that have a tie are searched twice."""
     below = search(ordered, keys)
     tied = jnp.any(take(ordered, jnp.minimum(below, ordered.shape[-1] - 1)) == keys, axis=-1)
     return below, redo_rows(tied, partial(search, ties=True), (ordered, keys), below)
+
+
+def ranks_of(keys: Array) -> Array:
+    """How many of its row's keys are below each. A search would take a kernel for each step."""
+    place = lax.broadcasted_iota(jnp.int32, keys.shape, 1)
+    ordered, source = lax.sort((keys, place), num_keys=1, is_stable=False)
+    first = ordered != jnp.roll(ordered, 1, axis=1)
+    return totals(lax.cummax(jnp.where(first, place, 0), axis=1), source, keys.shape[1])

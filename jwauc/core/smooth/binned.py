@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.influence import dot
 from jwauc.core.kernels.batching import totals
 from jwauc.core.kernels.ranks import histogram
+from jwauc.core.matrices import dot
 from jwauc.core.metrics import Metric
 from jwauc.core.smooth.lattice import MARGIN, SPLINE, TAPS, place
 from jwauc.core.smooth.noise import credit, exceeds, in_temperatures

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.core.estimator import Estimator
-from jwauc.core.influence import Influence, gram
+from jwauc.core.influence import Influence
+from jwauc.core.matrices import gram
 from jwauc.core.result import Resamples
 from jwauc.core.sample import Sample
 from jwauc.core.special import ratio

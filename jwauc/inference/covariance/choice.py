@@ -1,13 +1,15 @@
 """From any estimator to its values with the covariance that was asked for."""
 
-import jax
+from dataclasses import replace
+
 import jax.numpy as jnp
 from jax import Array
 
 from jwauc.common.options import Estimation
 from jwauc.core.estimator import Estimator
 from jwauc.core.influence import Influence
-from jwauc.core.result import Estimate, flag_values, flag_variances
+from jwauc.core.matrices import diagonal
+from jwauc.core.result import Estimate, flag_values, flag_variances, spread_of
 from jwauc.core.status import Status, flag
 from jwauc.inference.covariance.bootstrap import bootstrap
 from jwauc.inference.covariance.jackknife import jackknife
@@ -36,15 +38,17 @@ def with_covariance(
     resamples, eps = None, float(jnp.finfo(phi.dtype).eps)
     noise = (8 * eps * (high - low)) ** 2 / jnp.maximum(jnp.minimum(kx, ky), 1)
     if options.covariance == "influence":
-        cov = influence.covariance()
+        # Apart, so that a test of one contrast never has to form the whole matrix.
+        cov, variance = influence.covariance(), influence.variances()
     else:
         if options.covariance == "bootstrap":
             cov, flags, resamples = bootstrap(estimator, key, options.n_resamples, reweighted)
         else:
             cov, flags = (jackknife if options.covariance == "jackknife" else unbiased)(estimator)
-        status |= flags
+        status, variance = status | flags, diagonal(cov)
         noise = (8 * eps * (high - low)) ** 2 * jnp.ones_like(kx)
-    cov, status = flag_variances(cov, status, jax.lax.stop_gradient(noise))
+    cov, status = flag_variances(cov, variance, status, noise)
+    influence = replace(influence, spread=spread_of(jnp.where(variance > noise, variance, 0)))
     return Estimate(
         estimator.reported(),
         cov,

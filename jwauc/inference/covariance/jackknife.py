@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.core.estimator import Estimator
-from jwauc.core.influence import gram
 from jwauc.core.kernels.ranks import Ranks
+from jwauc.core.matrices import gram
 from jwauc.core.metrics import AUC
 from jwauc.core.placement import Placements
 from jwauc.core.sample import Group

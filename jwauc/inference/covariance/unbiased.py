@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.core.estimator import Estimator
-from jwauc.core.influence import gram
+from jwauc.core.matrices import diagonal, gram
 from jwauc.core.metrics import AUC
 from jwauc.core.placement import Placements
 from jwauc.core.special import ratio
@@ -13,7 +13,7 @@ from jwauc.core.status import Status, flag
 
 def _kept(overlap: Array) -> Array:
     """The share of a sum of products that centring leaves, from the products of the shares."""
-    own = jnp.diagonal(overlap)
+    own = diagonal(overlap)
     return 1 + overlap - own[:, None] - own[None, :]
 
 
