@@ -23,6 +23,7 @@ def pytest_configure(config):
         folder = TemporaryDirectory(prefix="jwauc-tests-", ignore_cleanup_errors=True)
         config.add_cleanup(folder.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
+    os.environ["XDG_CACHE_HOME"] = os.path.join(os.environ["JAX_COMPILATION_CACHE_DIR"], "user")
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
     # JAX locks the cache only if it has a size limit.
     os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(2**32))

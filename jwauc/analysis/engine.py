@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import cache, wraps
+from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
 import numpy as np
 from jax import Array
 
+from jwauc.analysis import programs
 from jwauc.analysis.curves import Curves
 from jwauc.common.options import EstimateOptions, Estimation
 from jwauc.core.kernels.ranks import Ranks
@@ -109,18 +110,10 @@ def host_call(function: Callable[P, R]) -> Callable[P, R]:
     return wrapper
 
 
-@cache
-def _jitted(function: Callable, static: tuple[str, ...], optimise: bool) -> Callable:
-    quick: dict[str, int] = {"xla_backend_optimization_level": 0}
-    if jax.__version_info__ < (0, 11):
-        quick["xla_cpu_use_fusion_emitters"] = False
-    return jax.jit(function, static_argnames=static, compiler_options=None if optimise else quick)
-
-
 def run(function: Callable[..., R], *arrays: Any, work: float = 0, **static: Hashable) -> R:
     """Call a pure function as one compiled program. Keywords are static, and results NumPy."""
-    compiled = _jitted(function, tuple(static), work > _WORTH_OPTIMISING)
-    return jax.device_get(compiled(*arrays, **static))
+    optimise = work > _WORTH_OPTIMISING
+    return jax.device_get(programs.call(function, *arrays, optimise=optimise, **static))
 
 
 class Fit(NamedTuple):

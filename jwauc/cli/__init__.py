@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 import warnings
 from typing import Annotated
@@ -58,6 +59,7 @@ def main(arguments: list[str] | None = None) -> None:
         # In a process of its own, collecting among the imported modules only costs time.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        os.environ.setdefault("JWAUC_CACHE", "1")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

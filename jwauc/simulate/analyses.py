@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from jwauc.analysis import engine
 from jwauc.common.checks import (
     a_function,
     choice,
@@ -79,6 +80,10 @@ class Analysis(Described):
         """How many times it goes over the scores."""
         return 1
 
+    def effort(self, metric: Metric, subjects: int) -> float | None:
+        """Roughly its time for a score, over the plain AUC's. None if padding would change it."""
+        return None
+
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         raise NotImplementedError
 
@@ -99,6 +104,14 @@ class _Empirical(Estimation, Confidence, Analysis):
     @property
     def passes(self) -> int:
         return self.n_resamples if self.covariance == "bootstrap" else 1
+
+    def effort(self, metric: Metric, subjects: int) -> float | None:
+        if self.covariance == "bootstrap":
+            return None
+        if self.covariance == "influence":
+            return 1
+        linear = self.covariance == "jackknife" and isinstance(metric, AUC)
+        return 5 if linear else 5 + subjects / 4
 
     def _estimate(self, draw: Draw, shared: SharedEstimate) -> Estimate:
         require_analysable(markers_of(draw))
@@ -154,11 +167,9 @@ class Compare(Effects, Testing, _Paired, _Empirical):
             return np.nan
         pairs = self._pairs(len(cov))
         with jax.enable_x64(True):
-            weights = _optimal(pairs @ cov @ pairs.T, constrained=self.weights == "optimal").weights
-            return float(np.asarray(weights) @ differences)
-
-
-_optimal = jax.jit(optimal_weights, static_argnames="constrained")
+            constrained = self.weights == "optimal"
+            found = engine.run(optimal_weights, pairs @ cov @ pairs.T, constrained=constrained)
+        return float(found.weights @ differences)
 
 
 @dataclass(frozen=True)
@@ -195,6 +206,9 @@ class Binormal(_Paired, Analysis):
 
     KIND = "binormal"
 
+    def effort(self, metric: Metric, subjects: int) -> float | None:
+        return 10 if self.box_cox else 1
+
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         value, status = fit_binormal(draw, metric, box_cox=self.box_cox)
         pairs = self._pairs(len(value))
@@ -214,6 +228,9 @@ class LogisticScore(Confidence, _Paired, Analysis):
     name: str | None = setting(None, text)
 
     KIND = "logistic-score"
+
+    def effort(self, metric: Metric, subjects: int) -> float | None:
+        return 5
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         require_analysable(markers_of(draw))

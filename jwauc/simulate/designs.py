@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar, get_args
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from jwauc.common.checks import (
@@ -116,14 +115,11 @@ class NormalDesign(Design):
                 raise InputError(f"No subject has a {name} unit. Raise {name} or mixed above 0.")
         require_at_most(
             limits.MOST_MARKERS,
-            markers := math.prod(self.grid),
+            math.prod(self.grid),
             "The design has {} markers",
             "They are modalities times readers, or markers times times. Give fewer.",
         )
-        # With mixed subjects, each class is padded to all the subjects.
-        rows = (sum(self.subject_counts),) * 2 if self.mixed else self._rows
-        require_scores(markers * sum(n * max(s) for n, s in zip(rows, self._sizes, strict=True)))
-        self.sampler()
+        require_scores(self.sampler().scores(self.subject_counts))
 
     # What each design defines.
 
@@ -197,6 +193,8 @@ class NormalDesign(Design):
         if self.categories is None:
             cuts = self.thresholds
             return mean, sd, None if cuts is None else tuple(np.atleast_1d(cuts))
+
+        from scipy.optimize import brentq  # Slow to import, and seldom needed.
 
         def excess(cut: float, share: float) -> float:
             return np.mean(ndtr((cut - mean) / total)) - share

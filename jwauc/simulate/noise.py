@@ -8,6 +8,7 @@ sweep needs the same draws under every JAX release and setting.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -36,6 +37,23 @@ def threefry(key: Array, first: Array, second: Array) -> tuple[Array, Array]:
     return a, b
 
 
+class Rows(NamedTuple):
+    """Where the rows of a padded array lie in the array that it stands for."""
+
+    place: Array
+    total: Array
+
+
+def _positions(shape: tuple[int, ...], rows: Rows | None) -> Array:
+    """Each entry's place in the flattened array without padding. Rows are the last axis but one."""
+    if rows is None:
+        return lax.iota(np.uint32, math.prod(shape))
+    axes = math.prod(shape[:-2]), *shape[-2:]
+    outer, inner = (lax.broadcasted_iota(np.uint32, axes, axis) for axis in (0, 2))
+    row = outer * rows.total + rows.place[None, :, None]
+    return (row * np.uint32(shape[-1]) + inner).ravel()
+
+
 @dataclass(frozen=True)
 class Noise:
     """The random numbers of one key. Its streams are independent."""
@@ -57,24 +75,24 @@ class Noise:
 
         return lax.platform_dependent(cpu=fenced, default=compute)
 
-    def bits(self, stream: int, size: int) -> Array:
-        """Random 32-bit words."""
+    def bits(self, stream: int, shape: tuple[int, ...], rows: Rows | None = None) -> Array:
+        """Random 32-bit words, flattened."""
 
         def compute() -> Array:
-            position = lax.iota(np.uint32, size)
+            position = _positions(shape, rows)
             a, b = threefry(self.key, jnp.full_like(position, stream), position)
             return a ^ b
 
         return self.stored(compute)
 
-    def uniform(self, stream: int, shape: tuple[int, ...]) -> Array:
+    def uniform(self, stream: int, shape: tuple[int, ...], rows: Rows | None = None) -> Array:
         """Uniform on [0, 1), in float32 whatever the precision."""
-        top = self.bits(stream, math.prod(shape)) >> np.uint32(8)
+        top = self.bits(stream, shape, rows) >> np.uint32(8)
         return (top.astype(np.float32) * np.float32(2.0**-24)).reshape(shape)
 
-    def normal(self, stream: int, shape: tuple[int, ...]) -> Array:
+    def normal(self, stream: int, shape: tuple[int, ...], rows: Rows | None = None) -> Array:
         """Standard normal, by inversion at the midpoints of 2**24 (float64: 2**32) equal parts."""
-        words = self.bits(stream, math.prod(shape))
+        words = self.bits(stream, shape, rows)
 
         def compute() -> Array:
             signed = lax.bitcast_convert_type(words, np.int32)

@@ -16,18 +16,18 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtr
 
+from jwauc.analysis import engine
 from jwauc.core.metrics import Metric, PointMass
 
 _GRID = np.linspace(-8.5, 8.5, 2**14)
 _MOST_TERMS = 2000
 
 
-@jax.jit
-def _credit(metric: Metric, gt: Array, ge: Array) -> Array:
-    return 1 - metric.mean_cdf(gt, ge, jnp.ones_like(gt))
+def _credit(metric: Metric, gt: Array, ge: Array) -> tuple[Array, Array, Array]:
+    """Each bin's part in the value on the mean scale, and the ends of the metric's own scale."""
+    return 1 - metric.mean_cdf(gt, ge, jnp.ones_like(gt)), *metric.bounds(gt.dtype)
 
 
-@jax.jit
 def _slopes(metric: Metric, gt: Array, ge: Array) -> Array:
     """The derivatives of W's mean over a bin in the bin's two ends."""
     total, one = jnp.zeros((2, *gt.shape), gt.dtype), jnp.ones_like(gt)
@@ -101,19 +101,19 @@ class Scores:
         if self.reader_sd and self.thresholds is not None:
             shifts = _GRID * self.reader_sd / self.sd[0 if metric.on_tpr else 1]
             weights = np.exp(-(_GRID**2) / 2)
+        ends = self._placements(other - shifts[:, None], ties)
         with jax.enable_x64(True):
-            credit = np.asarray(_credit(metric, *self._placements(other - shifts[:, None], ties)))
-            low, high = map(float, metric.bounds(np.float64))
+            credit, low, high = engine.run(_credit, metric, *ends, work=ends[0].size)
         mean = np.average(np.sum(credit * _masses(placed), axis=1), weights=weights)
-        return low + (high - low) * float(mean)
+        return float(low + (high - low) * mean)
 
     def influence(self, metric: Metric, ties: str) -> tuple[Steps, Steps]:
         """The influence functions of a diseased and a healthy score, on the mean scale."""
         placed, other = self._edges(metric)
         with jax.enable_x64(True):
             ends = self._placements(other[None, :], ties)
-            credit = np.asarray(_credit(metric, *ends))[0]
-            da, db = np.asarray(_slopes(metric, *ends))[:, 0] * _masses(placed)
+            credit = engine.run(_credit, metric, *ends)[0][0]
+            da, db = engine.run(_slopes, metric, *ends)[:, 0] * _masses(placed)
         strict = ties == "strict" and self.thresholds is not None
         harm = np.cumsum(da + db) - (0 if strict else da)
         both = Steps(placed, credit), Steps(other, -harm)

@@ -1,6 +1,7 @@
 """The traced side of the built-in designs: from a key to correlated normal scores.
 
-Numbers are leaves and sizes are static, so designs that differ in numbers share a compiled program.
+Numbers are leaves and shapes are static, so designs that differ in numbers share a compiled
+program, and so do those that are padded to one shape.
 Arrays are (modalities, readers, subjects, units), or (markers, times, subjects, units). Where a
 first axis has size 2 it is over the diseased and the healthy.
 """
@@ -18,9 +19,11 @@ from jwauc.core.pytrees import pytree, static
 from jwauc.errors import InputError
 from jwauc.simulate.draw import Draw
 from jwauc.simulate.limits import require_scores
-from jwauc.simulate.noise import Noise
+from jwauc.simulate.noise import Noise, Rows
 
 Leaf = np.ndarray | Array
+Subjects = tuple[int, int, int]
+"""Diseased, mixed and healthy, which is also the order of the rows."""
 
 # Each use of randomness has its own stream, and the next number for the healthy.
 _SUBJECT, _UNIT, _READER, _READER_BY_MODALITY, _SIZE, _MISSING = range(0, 12, 2)
@@ -90,6 +93,15 @@ def sizes_in_runs(sizes: tuple[int, ...], subjects: int) -> np.ndarray:
     return np.asarray(sizes)[np.arange(subjects) * len(sizes) // subjects]
 
 
+def _exp_by_branch(wanted: Array, scores: list[Array]) -> list[Array]:
+    return lax.cond(wanted, lambda v: list(map(jnp.exp, v)), lambda v: v, scores)
+
+
+def _exp_by_selection(wanted: Array, scores: list[Array]) -> list[Array]:
+    """A branch would make an accelerator store the scores, and wait for its host."""
+    return [jnp.where(wanted, jnp.exp(v), v) for v in scores]
+
+
 @pytree
 class Sampler:
     """Draws a built-in design."""
@@ -104,23 +116,37 @@ class Sampler:
     thresholds: Leaf | None
     missing: Number | None
     lognormal: bool | Array
-    subjects: tuple[int, int, int] = static(None)
-    """Diseased, mixed and healthy, which is also the order of the rows."""
+    subjects: Subjects = static(None)
     sizes: tuple[tuple[int, ...], ...] = static(None)
     random_sizes: bool = static(False)
     pooled: bool = static(False)
+    counts: Leaf | None = None
+    """The subjects that are really there, where `subjects` is only the room for them."""
+
+    def padded(self, room: Subjects) -> "Sampler":
+        """The same draws under masks, in arrays with room for more subjects."""
+        return replace(self, subjects=room, counts=np.array(self.subjects, np.uint32))
+
+    def scores(self, subjects: Subjects) -> int:
+        """The size of a draw. With mixed subjects, each class has a row for every subject."""
+        diseased, mixed, healthy = subjects
+        rows = (sum(subjects),) * 2 if mixed else (diseased, healthy)
+        return self.mean[0].size * sum(n * max(s) for n, s in zip(rows, self.sizes, strict=True))
 
     def __call__(self, key: Array) -> Draw:
         noise = Noise(jax.random.key_data(key), self.mean.dtype, self.sd[0, 0, 0] >= 0)
         (diseased, mixed, healthy), common = self.subjects, None
         if self.share is not None:
             shape = (*self.dependence.subject_axes(self.mean.shape[1:]), sum(self.subjects), 1)
-            common = noise.normal(_SUBJECT, shape)
+            common = noise.normal(_SUBJECT, shape, self._rows(range(3)))
         scores, masks = [], []
         for group, (before, after) in enumerate([(0, healthy), (diseased, 0)]):
-            rows = range(before, sum(self.subjects) - after)
-            values = self._scores(noise, group, rows, common)
-            mask = self._mask(noise, group, values.shape)
+            end = sum(self.subjects) - after
+            own = None if common is None else common[:, :, before:end]
+            shape = (*self.mean.shape[1:], end - before, max(self.sizes[group]))
+            rows = self._rows(range(group, group + 2))
+            values = self._scores(noise, group, shape, rows, own)
+            mask = self._mask(noise, group, shape, rows)
             if mixed:
                 mask = jnp.ones(values.shape, bool) if mask is None else mask
                 values, mask = (
@@ -128,14 +154,34 @@ class Sampler:
                 )
             scores.append(self._by_marker(values))
             masks.append(None if mask is None else self._by_marker(mask))
-        x, y = lax.cond(self.lognormal, lambda v: list(map(jnp.exp, v)), lambda v: v, scores)
+        x, y = lax.platform_dependent(
+            self.lognormal, scores, cpu=_exp_by_branch, default=_exp_by_selection
+        )
         return Draw(x, y, masks[0], masks[1], shared_subjects=mixed > 0)
 
-    def _scores(self, noise: Noise, group: int, rows: range, common: Array | None) -> Array:
+    def _rows(self, kinds: range) -> Rows | None:
+        """The subjects of these kinds, numbered as without padding. Padding lies past the end."""
+        if self.counts is None:
+            return None
+        count, parts = sum(self.counts[kind] for kind in kinds), []
+        for kind in kinds:
+            own = lax.iota(np.uint32, self.subjects[kind])
+            start = sum(self.counts[earlier] for earlier in range(kinds.start, kind))
+            parts.append(jnp.where(own < self.counts[kind], start + own, count))
+        return Rows(jnp.concatenate(parts), jnp.asarray(count))
+
+    def _scores(
+        self,
+        noise: Noise,
+        group: int,
+        shape: tuple[int, ...],
+        rows: Rows | None,
+        common: Array | None,
+    ) -> Array:
         grid, dtype = self.mean.shape[1:], self.mean.dtype
-        own = noise.normal(_UNIT + group, (*grid, len(rows), max(self.sizes[group])))
+        own = noise.normal(_UNIT + group, shape, rows)
         if common is not None and self.share is not None:
-            common = jnp.sqrt(self.share[group]) * common[:, :, rows.start : rows.stop]
+            common = jnp.sqrt(self.share[group]) * common
             own *= jnp.sqrt(1 - self.share[group])
         mean = self.mean[group]
         if self.reader_sd is not None:
@@ -147,17 +193,28 @@ class Sampler:
             return scores
         return sum(((scores > cut).astype(dtype) for cut in self.thresholds), jnp.ones_like(scores))
 
-    def _mask(self, noise: Noise, group: int, shape: tuple[int, ...]) -> Array | None:
-        sizes, subjects, mask = self.sizes[group], shape[2], None
+    def _mask(
+        self, noise: Noise, group: int, shape: tuple[int, ...], rows: Rows | None
+    ) -> Array | None:
+        sizes, subjects, size, mask = self.sizes[group], shape[2], None, None
         if len(set(sizes)) > 1:
             if self.random_sizes:
-                choice = noise.bits(_SIZE + group, subjects) % np.uint32(len(sizes))
+                choice = noise.bits(_SIZE + group, (subjects, 1), rows) % np.uint32(len(sizes))
                 size = jnp.asarray(sizes)[choice]
-            else:
+            elif rows is None:
                 size = jnp.asarray(sizes_in_runs(sizes, subjects))
-            mask = jnp.broadcast_to(jnp.arange(shape[3])[None, :] < size[:, None], shape)
+            else:
+                size = jnp.asarray(sizes)[rows.place * len(sizes) // rows.total]
+        if rows is not None:
+            size = jnp.where(rows.place < rows.total, sizes[0] if size is None else size, 0)
+            # One mask for every marker, which makes the covariance cheaper.
+            alike = (1, shape[1] if self.pooled else 1, *shape[2:])
+        if size is not None:
+            held = jnp.arange(shape[3])[None, :] < size[:, None]
+            mask = jnp.broadcast_to(held, shape if rows is None else alike)
         if self.missing is not None:
-            read = noise.uniform(_MISSING + group, shape) >= jnp.asarray(self.missing, np.float32)
+            chance = noise.uniform(_MISSING + group, shape, rows)
+            read = chance >= jnp.asarray(self.missing, np.float32)
             mask = read if mask is None else mask & read
         return mask
 

@@ -1,5 +1,6 @@
 """Counting by comparing every pair, for small samples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -38,14 +39,13 @@ def count_by_scan(x: Array, y: Array, mass: Array | None, *, rules: Rules) -> Ar
     mass = None if mass is None else jnp.pad(mass, extra)
 
     def add(step: Array | int, total: Array) -> Array:
-        ys, masses = (
-            [None] * width
-            if v is None
-            else lax.split(lax.dynamic_slice_in_dim(v, step * width, width, -1), [1] * width, 1)
-            for v in (y, mass)
-        )
-        for each in zip(ys, masses, strict=True):
-            total = lax.add(total, _term(x, *each, rules))
+        def columns(values: Array) -> Sequence[Array]:
+            block = lax.dynamic_slice_in_dim(values, step * width, width, -1)
+            return lax.split(block, [1] * width, 1)
+
+        masses = [None] * width if mass is None else columns(mass)
+        for score, own in zip(columns(y), masses, strict=True):
+            total = lax.add(total, _term(x, score, own, rules))
         return total
 
     total = jnp.zeros_like(x, jnp.int32 if mass is None else mass.dtype)

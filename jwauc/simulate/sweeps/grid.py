@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jwauc.analysis.programs import traced_facts
 from jwauc.common.checks import choice, switch
 from jwauc.core.metrics import Metric, Mixture
 from jwauc.core.metrics.text import as_metric, metric_text
@@ -18,10 +19,10 @@ from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis
 from jwauc.simulate.described import Plain, plain, title
 from jwauc.simulate.designs import Design, within_limit
-from jwauc.simulate.draw import Draw, Outcome, markers_of
 from jwauc.simulate.limits import MOST_DESIGNS, a_seed, require_grid
+from jwauc.simulate.sampler import Subjects
 from jwauc.simulate.sweeps.manifest import Identity, Target
-from jwauc.simulate.sweeps.program import FIELDS, Program, in_precision, own_parts, replicate
+from jwauc.simulate.sweeps.program import Outline, Program, in_precision, outline, own_parts
 from jwauc.simulate.sweeps.status import stage
 from jwauc.simulate.sweeps.traces import Traced, epoch
 
@@ -87,7 +88,7 @@ class SweepGrid:
         self.metrics = list(map(as_metric, given))
         self.definitions = list(map(_metric_label, self.metrics))
         names = metrics if isinstance(metrics, Mapping) else self.definitions
-        self._functions: dict[Hashable, tuple[Traced, ...]] = {}
+        self._known: dict[Hashable, tuple[tuple[Traced, ...], Outline]] = {}
         listed = stage(self.designs, len(self.designs), "Listing", progress)
         self.identity = Identity(
             seed=a_seed("seed", seed),
@@ -115,21 +116,21 @@ class SweepGrid:
         every = [(design.columns().items(), own["kind"] == "custom") for design, own in pairs]
         return [{k: plain(v) for k, v in items if k in named or custom} for items, custom in every]
 
-    def job(self, index: int, stored: list[Target] | None = None) -> Job:
+    def job(self, index: int, room: Subjects | None, stored: list[Target] | None) -> Job:
         """Trace one design. With `stored` rows, its analyses keep the methods recorded there."""
         design, analyses = self.designs[index], [self.analyses] * len(self.metrics)
         if stored is not None:
             methods = iter(row.method for row in stored)
             analyses = [[each.using(next(methods)) for each in row] for row in analyses]
         try:
-            program, draw, outcomes = self._traced(index, self.metrics, analyses)
+            program, (markers, scores, outcomes) = self._traced(index, self.metrics, analyses, room)
         except (ValueError, TypeError) as error:
             if self.has_functions and not isinstance(error, ValueError):
                 raise  # The traceback leads into the user's function.
             where = " ".join(self._culprit(index, analyses).splitlines())
             raise InputError(f"{where}: {error}") from error
 
-        markers, remaining, rows = markers_of(draw), iter(outcomes), []
+        remaining, rows = iter(outcomes), []
         weights = tuple(each for each in program.functions if each.role == "metric")
         for name, metric in zip(self.identity.metrics, self.metrics, strict=True):
 
@@ -144,25 +145,28 @@ class SweepGrid:
 
             for analysis, description in zip(self.analyses, self.identity.analyses, strict=True):
                 with epoch("truth", weights):
-                    outcome, truth = next(remaining), analysis.target(design, metric, values)
-                gives = [key for key in FIELDS if getattr(outcome, key) is not None]
+                    truth = analysis.target(design, metric, values)
                 alpha = round(1 - getattr(analysis, "confidence_level", 0.95), 15)
                 known = truth if math.isfinite(truth) else None
-                rows.append(Target(name, title(description), outcome.method, gives, alpha, known))
+                rows.append(Target(name, title(description), *next(remaining), alpha, known))
         passes = max(analysis.passes for analysis in self.analyses)
-        return Job(program, max(draw.x.size + draw.y.size, 1) * passes, rows)
+        return Job(program, max(scores, 1) * passes, rows)
 
     def _traced(
-        self, index: int, metrics: list[Metric], analyses: list[list[Analysis]]
-    ) -> tuple[Program, Draw, list[Outcome]]:
+        self,
+        index: int,
+        metrics: list[Metric],
+        analyses: list[list[Analysis]],
+        room: Subjects | None = None,
+    ) -> tuple[Program, Outline]:
         seed, precision = self.identity.seed, self.identity.precision
-        program = Program.of(self.designs[index], metrics, analyses, seed, precision)
-        if (signature := program.signature()) not in self._functions:
-            self._functions[signature] = program.traced().functions
-        program = replace(program, functions=self._functions[signature])
-        with in_precision(precision), epoch("shapes", program.functions):
-            draw, outcomes = replicate.eval_shape(program, np.uint32(0))
-        return program, draw, outcomes
+        program = Program.of(self.designs[index], metrics, analyses, seed, precision, room)
+        if (signature := program.signature()) not in self._known:
+            marked = program.traced()
+            with in_precision(precision), epoch("shapes", marked.functions):
+                self._known[signature] = marked.functions, traced_facts(outline, marked)
+        functions, found = self._known[signature]
+        return replace(program, functions=functions), found
 
     def _culprit(self, index: int, analyses: list[list[Analysis]]) -> str:
         """Name the first part of a design's grid that cannot be traced."""

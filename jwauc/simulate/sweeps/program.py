@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import cache, partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,10 +21,10 @@ from jwauc.errors import InputError, quote
 from jwauc.simulate.analyses import Analysis, CustomAnalysis
 from jwauc.simulate.described import plain
 from jwauc.simulate.designs import Design
-from jwauc.simulate.draw import Draw, Outcome
+from jwauc.simulate.draw import Draw, Outcome, markers_of
 from jwauc.simulate.limits import MOST_REPLICATES, a_seed
 from jwauc.simulate.noise import threefry
-from jwauc.simulate.sampler import CustomSampler, Leaf, Sampler
+from jwauc.simulate.sampler import CustomSampler, Leaf, Sampler, Subjects
 from jwauc.simulate.sweeps.traces import Traced, epoch, traced
 
 FIELDS = ("estimate", "se", "low", "high", "pvalue")
@@ -65,6 +66,7 @@ class Program:
         analyses: Sequence[Sequence[Analysis]],
         seed: int = 0,
         precision: str = "float32",
+        room: Subjects | None = None,
     ) -> "Program":
         """The program with NumPy leaves. Its stream depends on the design and the seed alone."""
         if not isinstance(design, Design):
@@ -84,8 +86,10 @@ class Program:
                     f"{quote(leaf)} is too large for {precision}. Rescale it."
                 ) from error
 
-        rows = tuple(metrics), tuple(map(tuple, analyses))
-        return jax.tree.map(as_array, cls(stream, design.sampler(), *rows, precision))
+        sampler, rows = design.sampler(), (tuple(metrics), tuple(map(tuple, analyses)))
+        if room is not None and isinstance(sampler, Sampler):
+            sampler = sampler.padded(room)
+        return jax.tree.map(as_array, cls(stream, sampler, *rows, precision))
 
     def traced(self) -> "Program":
         """The program, marked with what the user's functions compute now."""
@@ -142,6 +146,21 @@ def replicate(program: Program, index: Array) -> tuple[Draw, list[Outcome]]:
             with nullcontext() if own else epoch(None, ()):
                 outcomes.append(analysis.run(draw, metric, shared))
     return draw, outcomes
+
+
+class Outline(NamedTuple):
+    """What tracing shows of a program."""
+
+    markers: int
+    scores: int
+    outcomes: list[tuple[str | None, list[str]]]
+    """The method of each, and which of the `FIELDS` it gives."""
+
+
+def outline(program: Program) -> Outline:
+    draw, outcomes = replicate.eval_shape(program, np.uint32(0))
+    each = [(o.method, [key for key in FIELDS if getattr(o, key) is not None]) for o in outcomes]
+    return Outline(markers_of(draw), draw.x.size + draw.y.size, each)
 
 
 def chunk(

@@ -22,6 +22,7 @@ from jwauc.simulate.sweeps.executors import Executor, Local
 from jwauc.simulate.sweeps.grid import Metrics, SweepGrid
 from jwauc.simulate.sweeps.kept import gaps, intact, replicate_table
 from jwauc.simulate.sweeps.manifest import FOLDER_VERSION, FORMAT, Manifest, Progress, Tally
+from jwauc.simulate.sweeps.padding import shared_sizes
 from jwauc.simulate.sweeps.result import SweepResult, result_of, summary
 from jwauc.simulate.sweeps.status import stage, work_bar
 from jwauc.simulate.sweeps.store import Folder
@@ -52,7 +53,10 @@ class _Run:
             resuming.require_same(stored, grid, asked.replicates, folder)
         self.grid, self.folder, self.asked = grid, folder, asked
         each = stage(range(len(grid.designs)), len(grid.designs), "Preparing", asked.progress)
-        self.jobs = [grid.job(i, stored.designs[i].rows if stored else None) for i in each]
+        rooms = shared_sizes(grid, asked.replicates)
+        self.jobs = [
+            grid.job(i, rooms[i], stored.designs[i].rows if stored else None) for i in each
+        ]
         self.states = [
             stored.designs[i]
             if stored and stored.designs[i].done

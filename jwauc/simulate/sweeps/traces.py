@@ -6,18 +6,15 @@ import time
 import uuid
 from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 from typing import NamedTuple
 
 import jax
-import numpy as np
-import scipy
 from jax.extend.core import Jaxpr
 
+from jwauc.analysis.programs import releases
 from jwauc.core.functions import cache_scope, fingerprint
 from jwauc.errors import InputError
-from jwauc.version import VERSION
 
 _REPEATS, REPEAT_SECONDS = 16, 0.25
 _calls_host: dict[str, bool] = {}
@@ -76,17 +73,10 @@ def _frozen(role: str, name: str) -> InputError:
     )
 
 
-@cache
-def _source() -> str:
-    files = sorted(Path(__file__).parents[2].rglob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-
-
 def tracer() -> str:
     """A digest of all that can change the trace of an unchanged function.
 
     The machine counts, since it may round the constants that a function works out with NumPy.
     """
-    releases = VERSION, _source(), jax.__version__, np.__version__, scipy.__version__
     machine = platform.python_version(), platform.node(), jax.default_backend()
-    return hashlib.sha256(repr((releases, machine)).encode()).hexdigest()
+    return hashlib.sha256(repr((releases(), machine)).encode()).hexdigest()

@@ -4,12 +4,13 @@ import threading
 import time
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
+from jwauc.analysis import programs
 from jwauc.errors import InputError
 from jwauc.simulate.sweeps.manifest import Tally, Target
 from jwauc.simulate.sweeps.program import Program, chunk, in_precision
@@ -83,10 +84,10 @@ def _slot(signature: Hashable, device: jax.Device, memory_mb: float) -> _Slot:
 def _compile(program: Program, cost: int, device: jax.Device, memory_mb: float) -> Compiled:
     """Compile the widest batch that XLA's own account of its buffers keeps within the budget."""
     batch = batch_size(cost, device.platform)
-    arguments = jax.device_put((program, np.uint32(0), np.int32(0)), device)
+    arguments = program, np.uint32(0), np.int32(0)
     while True:
         capacity = min(128 * batch, 2**17)
-        run = jax.jit(partial(chunk, batch=batch, capacity=capacity)).lower(*arguments).compile()
+        run = programs.program(chunk, *arguments, device=device, batch=batch, capacity=capacity)
         usage = run.memory_analysis()
         need = (usage.temp_size_in_bytes + usage.output_size_in_bytes) / 2**20 if usage else 0
         if need <= memory_mb:
