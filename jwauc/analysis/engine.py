@@ -162,9 +162,10 @@ def fit(curves: Curves, metric: Metric, options: EstimateOptions, reweighted: bo
         )
     arrays = ranks, sample, metric, options.seed, options.confidence_level
     static = {"options": Estimation(**options.keywords(Estimation)), "interval": options.interval}
+    reweighted &= covariance == "bootstrap"
     return run(_fit, *arrays, work=work, reweighted=reweighted, **static)
 
 
 def without_subjects(estimate: Estimate) -> Estimate:
     """What a test from the covariance alone needs, so that it compiles once for every size."""
-    return replace(estimate, influence=None, resamples=None)
+    return replace(estimate, influence=None, resamples=None, covariance="given")

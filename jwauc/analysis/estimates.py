@@ -12,7 +12,6 @@ from jwauc.analysis.requests import EstimateRequest
 from jwauc.analysis.results import Estimates, LabelTuple
 from jwauc.common.options import Confidence, Effects, EstimateOptions, Estimation
 from jwauc.core.metrics import as_metric
-from jwauc.core.result import Estimate
 from jwauc.inference.anova import ReaderModel, means_of
 
 
@@ -24,7 +23,10 @@ def reader_means(curves: Curves, estimate: Estimate, choices: Choices) -> list[M
     if model.counts.max() < 2:
         return []
     level, method = choices.confidence_level, choices.interval
-    means = engine.run(means_of, estimate, level, model=model, method=method)
+    assert estimate.influence is not None
+    subjects = np.min([np.sum(own, 1, float) for own in estimate.influence.present()], axis=0)
+    estimate = engine.without_subjects(estimate)
+    means = engine.run(means_of, estimate, subjects, level, model=model, method=method)
     numbers = np.array([means.value, means.se, means.df, means.low, means.high]).T.tolist()
     return [label.row(Mean, row) for label, row in zip(labels, numbers, strict=True)]
 

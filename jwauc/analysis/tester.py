@@ -37,7 +37,9 @@ class Tester:
     def __init__(
         self, curves: Curves, estimate: Estimate, pairing: Pairing, options: CompareOptions
     ) -> None:
-        self.curves, self.estimate, self.pairing, self.options = curves, estimate, pairing, options
+        self.curves, self.pairing, self.options = curves, pairing, options
+        # No test reads this label, and without it all metrics share their programs.
+        self.estimate = replace(estimate, at_point=False)
         self.hypothesis = Hypothesis(options.margin, options.confidence_level, options.alternative)
         self.method = choose_method(options.method, options.scheme, estimate, options.readers)
         self.differences: list[Difference] = []

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
-from jax.scipy.special import gammaln
 
 MAX_BETA_PARAMETER = 1000
 """`beta_cdf` has converged to float64 precision if the smaller parameter is at most this."""
 _FRACTION_STEPS = 64
+_STIRLING = 1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156
 
 
 @cache
@@ -36,14 +36,26 @@ def power_of_two(size: Array) -> Array:
     return lax.bitcast_convert_type((bits + 1) << limits.nmant, size.dtype)
 
 
-def _stirling_error(z: Array) -> Array:
-    small = jnp.minimum(z, 20)
-    exact = gammaln(small) - (small - 0.5) * jnp.log(small) + small - 0.5 * float(np.log(2 * np.pi))
-    r = 1 / jnp.maximum(z, 20)
-    series = r * (1 / 12 - r**2 * (1 / 360 - r**2 * (1 / 1260 - r**2 / 1680)))
-    return jnp.where(z < 20, exact, series)
+@jax.jit
+def stirling_excess(p: Array, q: Array) -> Array:
+    """What Stirling's formula leaves out of -log B(p, q).
+
+    `gammaln` would take far longer to compile, and its three terms would cancel.
+    """
+    z = jnp.stack(jnp.broadcast_arrays(p + q, p, q))
+    small, r = jnp.minimum(z, 8), 1 / jnp.where(z < 8, z + 8, z)
+    series = 0
+    for coefficient in _STIRLING[::-1]:
+        series = series * r**2 + coefficient
+    # Eight steps of the recurrence, with the factors paired from both ends.
+    pair, top = small * (small + 7), small + 8
+    rising = pair * (pair + 6) * (pair + 10) * (pair + 12) / top**8
+    steps = (small - 0.5) * jnp.log1p(8 / small) - jnp.log(rising) - 8
+    total, first, second = jnp.unstack(r * series + jnp.where(z < 8, steps, 0))
+    return total - first - second
 
 
+@jax.jit
 def beta_density(u: Array, p: Array, q: Array) -> Array:
     """The density inside (0, 1), and zero at the ends.
 
@@ -53,8 +65,7 @@ def beta_density(u: Array, p: Array, q: Array) -> Array:
     mean = p / total
     inside = (u > 0) & (u < 1)
     u = jnp.where(inside, u, mean)
-    error = _stirling_error(total) - _stirling_error(p) - _stirling_error(q)
-    peak = jnp.sqrt(total / (2 * np.pi * mean * (q / total))) * jnp.exp(error)
+    peak = jnp.sqrt(total / (2 * np.pi * mean * (q / total))) * jnp.exp(stirling_excess(p, q))
     shape = (p - 1) * _log_ratio(u, mean, u - mean)
     shape += (q - 1) * _log_ratio(1 - u, 1 - mean, mean - u)
     return jnp.where(inside, peak * jnp.exp(shape), 0)

@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import get_args
+from typing import Any, get_args
 
 import jax
 import jax.numpy as jnp
@@ -168,11 +168,13 @@ def _reader_df(model: ReaderModel, own: Array, modalities: list[int]) -> ArrayLi
     return ratio(jnp.sum(own) ** 2, jnp.sum(own**2 / np.maximum(counts - 1, 1).astype(own.dtype)))
 
 
-def means_of(estimate: Estimate, level: ArrayLike, model: ReaderModel, method: str) -> Means:
+def means_of(
+    estimate: Estimate, subjects: Array | None, level: ArrayLike, model: ReaderModel, method: str
+) -> Means:
+    """`subjects` is the estimate's `smaller_class`."""
     layout = model.layout
     value, between, shared, _ = model.parts(estimate, np.eye(len(layout)))
     variance, df = model.total(between, shared, model.counts - 1)
-    subjects = smaller_class(estimate)
     if subjects is not None:
         subjects = jnp.min(jnp.where(layout >= 0, subjects[layout], jnp.inf), axis=1)
     ends = bounded(value, variance, estimate, subjects, level, df, method)
@@ -181,9 +183,9 @@ def means_of(estimate: Estimate, level: ArrayLike, model: ReaderModel, method: s
 
 
 def analyse(
-    estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, interval: str = "wald"
+    estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, interval: str | None = None
 ) -> Anova:
-    """`anova` for an estimate that is `as_vector`."""
+    """`anova` for an estimate that is `as_vector`. Without an `interval` it has no `means`."""
     layout, size, dtype = model.layout, len(model.markers), estimate.cov.dtype
     pairs = [list(pair) for pair in combinations(range(size), 2)]
     rows = np.subtract(*np.eye(size)[np.transpose(pairs)])
@@ -208,7 +210,8 @@ def analyse(
     square, df1 = _denoised(jnp.mean(difference**2), 1.0, 2), jnp.asarray(size - 1, dtype)
     statistic = jnp.where(variance > 0, ratio(square, variance), jnp.nan)
     statistic = jnp.where((variance == 0) & (square == 0), 0, statistic)
-    means = means_of(estimate, hypothesis.confidence_level, model, interval)
+    subjects, level = smaller_class(estimate), hypothesis.confidence_level
+    means: Any = interval and means_of(estimate, subjects, level, model, interval)
     pvalue, df2 = f_tail(statistic, df1, df2), jnp.full_like(df1, jnp.inf) if df2 is None else df2
     status = joint_status(statistic, each.status)
     return Anova(statistic, df1, df2, pvalue, each, holm(each.pvalue), status, means, variances)

@@ -1,9 +1,18 @@
-"""Tails and quantiles of t and F, which JAX lacks. Infinite degrees of freedom are allowed."""
+"""Tails and quantiles of t and F, which JAX lacks. Infinite degrees of freedom are allowed.
 
+One quadrature serves them all. It compiles faster than JAX's special functions, and has no loop.
+"""
+
+from functools import cache
+
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jwauc.core.special import beta_cdf, beta_density
+from jwauc.core.special import stirling_excess
+
+_INFINITE_DF = 1e18
 
 
 def normal_tail(z: Array) -> Array:
@@ -11,17 +20,47 @@ def normal_tail(z: Array) -> Array:
     return lax.erfc(z / 2**0.5) / 2
 
 
-def _large(dtype: jnp.dtype) -> float:
-    """Degrees of freedom from which an expansion is more accurate than `beta_cdf`."""
-    return 5e3 if dtype == jnp.float64 else 60.0
+@cache
+def _half_line(dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    """The double-exponential rule for an integrand that decays at least exponentially."""
+    ends = (-3.5, 4.5, 128) if dtype == np.float64 else (-2.7, 3.6, 32)
+    grid, step = np.linspace(*ends, retstep=True)
+    nodes = np.exp(grid - np.exp(-grid))
+    return nodes.astype(dtype), (step * nodes * (1 + np.exp(-grid))).astype(dtype)
 
 
-def _small_tail(t: Array, df: Array) -> Array:
-    """P(T > t) for t >= 0."""
-    near = t**2 < 1
-    a, b = jnp.where(near, 0.5, df / 2), jnp.where(near, df / 2, 0.5)
-    part = beta_cdf(jnp.where(near, t**2, df) / (df + t**2), a, b)
-    return jnp.where(near, 1 - part, part) / 2
+@jax.jit
+def _f_tail(f: Array, df1: Array, df2: Array) -> tuple[Array, Array]:
+    """P(F > f), and the density of log F there. The arguments have one shape.
+
+    That density is log-concave with its mode at zero, and is integrated away from the mode.
+    """
+    limits = jnp.finfo(f.dtype)
+    a, b = df1[..., None] / 2, jnp.minimum(df2, _INFINITE_DF)[..., None] / 2
+    start = jnp.log(jnp.clip(f, limits.tiny**0.5, limits.max**0.8))[..., None]
+    share, rest = a / (a + b), b / (a + b)
+
+    def density(w: Array) -> Array:
+        held = jnp.minimum(w, 0.99 * np.log(limits.max))
+        value = jnp.exp(a * held - (a + b) * jnp.log1p(share * jnp.expm1(held)))
+        return jnp.where(w > held, 0, value)
+
+    grown = jnp.exp(start)
+    tilt = 1 / (rest + share * grown)
+    slope, bend = a * rest * (1 - grown) * tilt, a * rest * tilt * (grown * tilt)
+    scale = lax.stop_gradient(1 / (jnp.abs(slope) + jnp.sqrt(bend)))
+    nodes, weights = (lax.expand_dims(v, range(f.ndim)) for v in _half_line(f.dtype))
+    upper = start > 0
+    area = jnp.sum(weights * density(start + jnp.where(upper, scale, -scale) * nodes), axis=-1)
+    peak = jnp.sqrt(a * rest / (2 * np.pi)) * jnp.exp(stirling_excess(a, b))
+    side = jnp.where(f == jnp.inf, 0, (peak * scale)[..., 0] * area)
+    return jnp.where(upper[..., 0], side, 1 - side), (peak * density(start))[..., 0]
+
+
+def f_tail(f: Array, df1: Array, df2: Array | None) -> Array:
+    """P(F > f). With `df2` infinite or None, `f * df1` is chi-squared."""
+    degrees = (jnp.asarray(df, f.dtype) for df in (df1, jnp.inf if df2 is None else df2))
+    return _f_tail(*jnp.broadcast_arrays(f, *degrees))[0]
 
 
 def t_tail(t: Array, df: Array | None) -> Array:
@@ -29,12 +68,8 @@ def t_tail(t: Array, df: Array | None) -> Array:
     if df is None:
         return normal_tail(t)
     # Off zero by less than rounding, since the square root of t² has no derivative there.
-    size, large = jnp.where(t < 0, -t, t) + jnp.finfo(t.dtype).eps / 16, _large(t.dtype)
-    # Hill's (1970) transformation to a normal deviate.
-    many = jnp.clip(df, large, 1e15)
-    y = jnp.sqrt((many - 0.5) * jnp.log1p(size**2 / many))
-    expansion = normal_tail(y + (y**3 + 3 * y) / (48 * (many - 0.5) ** 2))
-    tail = jnp.where(df >= large, expansion, _small_tail(size, jnp.minimum(df, large)))
+    size = jnp.where(t < 0, -t, t) + jnp.finfo(t.dtype).eps / 16
+    tail = f_tail(size**2, jnp.ones_like(t), df) / 2
     return jnp.where(t < 0, 1 - tail, tail)
 
 
@@ -57,27 +92,14 @@ def t_quantile(tail: Array, df: Array | None) -> Array:
     if df is None:
         return normal_quantile(tail)
     small = jnp.clip(jnp.minimum(tail, 1 - tail), 0, 0.5 - 1e-7)
-    df, large = jnp.minimum(df, 1e15), _large(tail.dtype)
-    start = near_t(normal_quantile(small), df)
-    few = jnp.minimum(df, large)
+    small, df = jnp.broadcast_arrays(small, jnp.minimum(df, 1e15).astype(small.dtype))
 
     def newton(_: int, t: Array) -> Array:
         # On log scales the tail is nearly straight, even for the Cauchy distribution.
-        mass, u = _small_tail(t, few), few / (few + t**2)
-        slope = beta_density(u, few / 2, jnp.full_like(few, 0.5)) * u * t**2 / (few + t**2)
-        return t * jnp.exp(jnp.where(slope > 0, jnp.log(mass / small) * mass / slope, 0))
+        mass, slope = _f_tail(t**2, jnp.ones_like(df), df)
+        step = jnp.log(mass / (2 * small)) * mass / (2 * slope)
+        return t * jnp.exp(jnp.where(slope > 0, step, 0))
 
+    start = near_t(normal_quantile(small), df)
     t = lax.fori_loop(0, 4 if tail.dtype == jnp.float64 else 2, newton, start)
-    return jnp.sign(0.5 - tail) * jnp.where(df >= large, start, t)
-
-
-def f_tail(f: Array, df1: Array, df2: Array | None) -> Array:
-    """P(F > f). With `df2` infinite or None, `f * df1` is chi-squared."""
-    if df2 is None:
-        return lax.igammac(df1 / 2, f * df1 / 2)
-    f, df1, df2 = jnp.broadcast_arrays(f, df1, df2)
-    large = 1e7 if f.dtype == jnp.float64 else 2e3
-    few, many = jnp.minimum(df2, large), jnp.clip(df2, large, 1e15)
-    exact = beta_cdf(few / (few + df1 * f), few / 2, df1 / 2)
-    chi2 = (many + df1 / 2 - 1) * jnp.log1p(df1 * f / many)
-    return jnp.where(df2 >= large, lax.igammac(df1 / 2, chi2 / 2), exact)
+    return jnp.sign(0.5 - tail) * t

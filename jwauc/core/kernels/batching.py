@@ -40,22 +40,26 @@ def rowwise(kernel: Callable[P, R]) -> Callable[P, R]:
 def redo_rows(needed: Array, kernel: Callable[..., R], arrays: tuple, results: R) -> R:
     """Replace the `needed` rows of `results` by the kernel's, which must be right for any row."""
     rows = len(needed)
-    step = -(-rows // 32)
-    count = jnp.sum(needed, dtype=jnp.int32)
-    order = jnp.nonzero(needed, size=rows)[0].astype(jnp.int32)
+    step, index = -(-rows // 32), lax.iota(jnp.int32, rows)
 
-    def redo(i: Array, results: R) -> R:
-        at = lax.dynamic_slice_in_dim(order, i * step, step)
-        redone = kernel(*(array.at[at].get(**_IN_RANGE) for array in arrays))
-        return jax.tree.map(lambda old, new: old.at[at].set(new, **_IN_RANGE), results, redone)
+    def next_from(start: Array | int) -> Array:
+        return jnp.min(jnp.where(needed & (index >= start), index, rows))
+
+    def redo(state: tuple[Array, R]) -> tuple[Array, R]:
+        start, results = state
+        redone = kernel(*(lax.dynamic_slice_in_dim(array, start, step) for array in arrays))
+        write = partial(lax.dynamic_update_slice_in_dim, start_index=start, axis=0)
+        return next_from(start + step), jax.tree.map(write, results, redone)
 
     def some() -> R:
-        return lax.fori_loop(jnp.int32(0), -(-count // step), redo, results)
+        start = like((next_from(0), results), needed, arrays)
+        return lax.while_loop(lambda state: state[0] < rows, redo, start)[1]
 
     def every() -> R:
         return kernel(*arrays)
 
-    return lax.cond(4 * count > rows, every, some if rows >= 4 else lambda: results)
+    count = jnp.sum(needed, dtype=jnp.int32)
+    return lax.cond(count > min(rows // 4, 24), every, some if rows >= 4 else lambda: results)
 
 
 def take(table: Array, index: Array) -> Array:
