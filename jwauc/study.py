@@ -13,6 +13,7 @@ from jwauc.analysis.requests import CompareRequest, EstimateRequest, PanelReques
 from jwauc.analysis.results import Comparisons, Estimates, Result
 from jwauc.analysis.roc import band_frame, bands_of
 from jwauc.common.settings import takes
+from jwauc.common.waiting import waiting
 from jwauc.data.reading import Direction
 from jwauc.errors import announce
 from jwauc.io.atomic import PathLike
@@ -85,7 +86,8 @@ class Study(Displayed, Dataset):
     """
 
     def __init__(self, frame: Any, *, direction: Direction = "higher", **options: Any) -> None:
-        super().__init__(load(frame, direction=direction, **options))
+        with waiting("Reading"):
+            super().__init__(load(frame, direction=direction, **options))
 
     def blocks(self) -> list[Block]:
         warnings = [notice.text for notice in data_notices(*self.split())]

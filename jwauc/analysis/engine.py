@@ -12,6 +12,7 @@ from jax import Array
 from jwauc.analysis import programs
 from jwauc.analysis.curves import Curves
 from jwauc.common.options import EstimateOptions, Estimation
+from jwauc.common.waiting import waiting
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate
@@ -95,12 +96,12 @@ def by_subject(curves: Curves, estimate: Estimate) -> tuple[np.ndarray, np.ndarr
 
 
 def host_call(function: Callable[P, R]) -> Callable[P, R]:
-    """Run in float64, and report the array layer's refusals as bad input."""
+    """Run in float64 with signs of life, and report the array layer's refusals as bad input."""
 
     @wraps(function)
     def wrapper(*args: P.args, **options: P.kwargs) -> R:
         try:
-            with jax.enable_x64(True):
+            with jax.enable_x64(True), waiting("Analysing"):
                 return function(*args, **options)
         except ValueError as error:
             if type(error) is not ValueError:

@@ -11,6 +11,7 @@ import typer
 from jwauc.cli.flags import READING, File, MetricFlags, print_json, study_from, with_flags
 from jwauc.common.options import CompareOptions, EstimateOptions
 from jwauc.common.settings import Flagged, flagged
+from jwauc.common.waiting import waiting
 from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, StudyWarning
 
@@ -43,14 +44,15 @@ class Output(Flagged):
                 raise InputError(f"--{name} {path} must end in {' or '.join(suffixes)}.")
 
     def deliver(self, result: "Presented") -> None:
-        if self.out:
-            result.save(self.out)
-        if self.plot:
-            from jwauc.plot import save
+        with waiting("Saving"):
+            if self.out:
+                result.save(self.out)
+            if self.plot:
+                from jwauc.plot import save
 
-            save(result.plot(), self.plot)
-        if self.report:
-            result.report(self.report)
+                save(result.plot(), self.plot)
+            if self.report:
+                result.report(self.report)
         if self.json:
             print_json(result.to_dict())
         else:
@@ -63,7 +65,9 @@ def estimate(
 ) -> None:
     """Every marker's value, standard error and interval."""
     output.check(file)
-    output.deliver(study_from(file, source).estimate(metric.parsed(), **options.keywords()))
+    with waiting("Analysing"):
+        result = study_from(file, source).estimate(metric.parsed(), **options.keywords())
+    output.deliver(result)
 
 
 @with_flags(metric="Metric", options="Test and analysis", output="Output", source=READING)
@@ -72,7 +76,9 @@ def compare(
 ) -> None:
     """Differences between markers, with tests and intervals."""
     output.check(file)
-    output.deliver(study_from(file, source).compare(metric.parsed(), **options.keywords()))
+    with waiting("Analysing"):
+        result = study_from(file, source).compare(metric.parsed(), **options.keywords())
+    output.deliver(result)
 
 
 @with_flags(source=READING)
@@ -85,7 +91,7 @@ def convert(
     _protect(file, target)
     if source.direction != "higher":
         raise InputError("Scores are written as they were given. Leave out --direction.")
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, waiting("Converting"):
         warnings.simplefilter("always", StudyWarning)
         study = study_from(file, source)
         study.write(target)

@@ -10,6 +10,7 @@ from jwauc.cli.flags import READING, AsJson, MetricFlags, print_json, study_from
 from jwauc.common.checks import whole
 from jwauc.common.options import PlanOptions, listed_numbers
 from jwauc.common.settings import Flag, Flagged, flagged, setting
+from jwauc.common.waiting import waiting
 from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, as_flag
 
@@ -104,15 +105,16 @@ def power(
     as_json: AsJson = False,
 ) -> None:
     """Power, or the cases and readers needed, from a pilot study or a design."""
-    from jwauc import planning
-
     if file is not None and design.keywords():
         raise InputError(f"Give a pilot FILE or a design ({_flags(*design.keywords())}), not both.")
     unused = [*source.keywords(), *(plan.keywords().keys() & {"first", "second"})]
     if file is None and unused:
         raise InputError(f"Only a pilot FILE takes {_flags(*unused)}. Give one, or leave that out.")
-    basis = _design_from(design, plan) if file is None else study_from(file, source)
-    result = planning.power(basis, metric.parsed(), **plan.keywords())
+    with waiting("Planning"):
+        from jwauc import planning
+
+        basis = _design_from(design, plan) if file is None else study_from(file, source)
+        result = planning.power(basis, metric.parsed(), **plan.keywords())
     if as_json:
         print_json(result.to_dict())
     else:

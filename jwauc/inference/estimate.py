@@ -1,8 +1,8 @@
 """The weighted AUC and its covariance, from padded arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeVar, get_args
+from typing import Any, TypeVar, get_args
 
 import jax
 from jax import Array
@@ -30,40 +30,65 @@ def estimator_for(ranking: Ranking, sample: Sample, metric: Metric, ties: Ties) 
     return Placements.of(ranking, sample, metric, ties)
 
 
-def _value(arrays: list, metric: Metric, ties: Ties, kernel: Kernel) -> Array:
+def _value(arrays: list, metrics: Sequence[Metric], ties: Ties, kernel: Kernel) -> Array:
     x, y, sample = prepare(*arrays)
 
     def use(ranking: Ranking) -> Array:
-        return estimator_for(ranking, sample, metric, ties).reported()
+        return estimator_for(ranking, sample, metrics[0], ties).reported()
 
     value = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel)
     return value[0] if arrays[0].ndim == 1 else value
 
 
 def _estimate(
-    arrays: list, metric: Metric, key: Array | None, asked: Estimation, shared: bool, kernel: Kernel
-) -> Estimate:
+    arrays: list,
+    metrics: Sequence[Metric],
+    key: Array | None,
+    asked: Estimation,
+    shared: bool,
+    kernel: Kernel,
+) -> list[Estimate]:
     x, y, sample = prepare(*arrays, shared=shared)  # type: ignore[misc]
 
-    def use(ranking: Ranking) -> Estimate:
-        return with_covariance(estimator_for(ranking, sample, metric, asked.ties), asked, key)
+    def use(ranking: Ranking) -> list[Estimate]:
+        each = (estimator_for(ranking, sample, metric, asked.ties) for metric in metrics)
+        return [with_covariance(estimator, asked, key) for estimator in each]
 
-    result = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel)
-    return as_scalar(result) if arrays[0].ndim == 1 else result
+    results = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel)
+    return list(map(as_scalar, results)) if arrays[0].ndim == 1 else results
 
 
 @partial(jax.jit, static_argnames=("function", "choices"))
 @on_any_mesh
 def _compiled(
-    arrays: list, metric: Metric, *rest: Array | None, function: Callable[..., R], choices: tuple
+    arrays: list, metrics: list, *rest: Array | None, function: Callable[..., R], choices: tuple
 ) -> R:
-    def run(*traced: list | Metric | Array | None) -> R:
+    def run(*traced: list | Array | None) -> R:
         return function(*traced, *choices)
 
     # A user's distribution function may close over traced values.
-    if any(isinstance(part, WeightedAUC) for _, part in metric.parts()):
-        return run(arrays, metric, *rest)
-    return in_chunks(run, replicates_in_cache(*arrays[:2]))(arrays, metric, *rest)
+    if any(isinstance(part, WeightedAUC) for metric in metrics for _, part in metric.parts()):
+        return run(arrays, metrics, *rest)
+    return in_chunks(run, replicates_in_cache(*arrays[:2]))(arrays, metrics, *rest)
+
+
+def estimate_each(
+    metrics: Sequence[Metric],
+    arrays: tuple,
+    shared_subjects: bool,
+    key: Array | None,
+    kernel: Kernel = "auto",
+    **options: Any,
+) -> list[Estimate]:
+    """`estimate` for several metrics from one ranking. `arrays` are the arguments of `intake`."""
+    for metric in metrics:
+        require_metric(metric)
+    require_choice("kernel", kernel, get_args(Kernel))
+    asked = Estimation(**options)
+    if kernel == "auto" and asked.covariance != "influence":
+        kernel = "sort"  # Sort once, and each reweighting is then linear.
+    choices = asked, bool(shared_subjects), kernel
+    return _compiled(intake(*arrays), list(metrics), key, function=_estimate, choices=choices)
 
 
 def wauc(
@@ -91,7 +116,7 @@ def wauc(
     require_choice("ties", ties, get_args(Ties))
     require_choice("kernel", kernel, get_args(Kernel))
     arrays = intake(x, y, x_mask, y_mask, sample_weight)
-    return _compiled(arrays, metric, function=_value, choices=(ties, kernel))
+    return _compiled(arrays, [metric], function=_value, choices=(ties, kernel))
 
 
 def estimate(
@@ -141,13 +166,6 @@ def estimate(
     >>> print(f"{result.value:.3f} {result.se:.3f}")
     0.722 0.248
     """
-    require_metric(metric)
-    require_choice("kernel", kernel, get_args(Kernel))
-    options = Estimation(ties=ties, covariance=covariance, n_resamples=n_resamples)
-    if kernel == "auto" and covariance != "influence":
-        kernel = "sort"  # Sort once, and each reweighting is then linear.
-    arrays, choices = (
-        intake(x, y, x_mask, y_mask, sample_weight),
-        (options, bool(shared_subjects), kernel),
-    )
-    return _compiled(arrays, metric, key, function=_estimate, choices=choices)
+    arrays = x, y, x_mask, y_mask, sample_weight
+    options = {"ties": ties, "covariance": covariance, "n_resamples": n_resamples}
+    return estimate_each([metric], arrays, shared_subjects, key, kernel, **options)[0]

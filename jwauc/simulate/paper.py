@@ -12,6 +12,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from jwauc.common.checks import whole
+from jwauc.common.waiting import waiting
 from jwauc.core.metrics import AUC, PartialAUC
 from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis, Binormal, Compare, LogisticScore
@@ -71,6 +72,7 @@ TABLES = {
     ),
     4: PaperTable("longitudinal data, pooled", _longitudinal, ("bias", "rmse", "coverage")),
 }
+_MOSTLY_COMPILING = 2000
 KEYS = ["distribution", "rho", "n", "metric", "weights", "estimator"]
 
 
@@ -107,12 +109,18 @@ def redo(
 
 def redo_all(replicates: int = 1000, seed: int = 0) -> Iterator[pd.DataFrame]:
     """The four tables in turn."""
-    whole(1, MOST_REPLICATES)("replicates", replicates)
-    # One replicate of each, side by side, so that one table is traced while another compiles.
-    with ThreadPoolExecutor(2) as pool:
-        list(pool.map(partial(redo, replicates=1, seed=seed, progress=False), TABLES))
-    for table in TABLES:
-        yield redo(table, replicates, seed)
+    if whole(1, MOST_REPLICATES)("replicates", replicates) > _MOSTLY_COMPILING:
+        yield from (redo(table, replicates, seed) for table in TABLES)
+        return
+    # Side by side, so that one table is traced or run while another compiles.
+    each = partial(redo, replicates=replicates, seed=seed, progress=False)
+    pool = ThreadPoolExecutor(3)
+    try:
+        with waiting("Simulating the four tables"):
+            tables = list(pool.map(each, TABLES))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    yield from tables
 
 
 def table_text(rows: pd.DataFrame) -> str:

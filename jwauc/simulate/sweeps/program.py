@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,9 @@ from jax.typing import ArrayLike
 from jwauc.common.checks import choice, whole
 from jwauc.core.metrics import Metric, WeightedAUC
 from jwauc.core.pytrees import pytree, static
+from jwauc.core.result import Estimate
 from jwauc.errors import InputError, quote
+from jwauc.inference.estimate import estimate_each
 from jwauc.simulate.analyses import Analysis, CustomAnalysis
 from jwauc.simulate.described import plain
 from jwauc.simulate.designs import Design
@@ -136,10 +138,26 @@ def _draw(stream: Array, sampler: Sampler | CustomSampler, index: Array) -> Draw
 
 @jax.jit
 def replicate(program: Program, index: Array) -> tuple[Draw, list[Outcome]]:
-    """One replicate's draw, and its outcomes by metric and then by analysis."""
+    """One replicate's draw, and its outcomes by metric and then by analysis.
+
+    Analyses share their estimates, and the library's metrics share one ranking of the scores.
+    """
     draw, outcomes = _draw(program.stream, program.sampler, index), []
-    for metric, analyses in zip(program.metrics, program.analyses, strict=True):
-        shared = cache(partial(draw.estimate, metric))
+    arrays = draw.x, draw.y, draw.x_mask, draw.y_mask, draw.sample_weight
+    builtin = [at for at, metric in enumerate(program.metrics) if not own_parts(metric)]
+
+    @cache
+    def together(places: tuple[int, ...], **options: Any) -> list[Estimate]:
+        metrics = [program.metrics[at] for at in places]
+        key = draw.key if options["covariance"] == "bootstrap" else None
+        return estimate_each(metrics, arrays, draw.shared_subjects, key, **options)
+
+    for at, (metric, analyses) in enumerate(zip(program.metrics, program.analyses, strict=True)):
+
+        def shared(at: int = at, **options: Any) -> Estimate:
+            places = tuple(builtin) if at in builtin else (at,)
+            return together(places, **options)[places.index(at)]
+
         for analysis in analyses:
             # The library's own analyses need no fresh trace, which would take longer.
             own = isinstance(analysis, CustomAnalysis) or own_parts(metric)

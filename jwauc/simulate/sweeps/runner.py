@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from jwauc.common.checks import real, whole
+from jwauc.common.waiting import ticking
 from jwauc.core.metrics import AUC
 from jwauc.errors import InputError
 from jwauc.io.atomic import PathLike
@@ -112,7 +113,7 @@ class _Run:
         total = left if doing else self.asked.replicates * sum(job.cost for job in self.jobs)
         bar = work_bar(total, total - left, self.asked.progress, doing)
         tasks = self.tasks(spans, keep, executor.environment.platform)
-        with bar, closing(executor.map(tasks)) as results:
+        with bar, ticking(bar.refresh), closing(executor.map(tasks)) as results:
             for task, done in results:
                 take(task, done)
                 bar.update((task.stop - task.start) * task.cost)

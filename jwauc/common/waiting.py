@@ -1,0 +1,58 @@
+"""Signs of life during a wait whose length is not known, such as compiling."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+PATIENCE_SECONDS, TICK_SECONDS = 2.0, 0.5
+_ONE_LINE = threading.Lock()
+
+
+@contextmanager
+def ticking(tick: Callable[[], object]) -> Iterator[None]:
+    """Call a function at intervals, from another thread, until the block ends."""
+    over = threading.Event()
+
+    def run() -> None:
+        with suppress(OSError, ValueError):
+            while not over.wait(TICK_SECONDS):
+                tick()
+
+    thread = threading.Thread(target=run, name="jwauc-progress", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
+
+
+def _watched() -> bool:
+    with suppress(AttributeError, ValueError):
+        return type(sys.stderr).__module__.startswith("ipykernel") or sys.stderr.isatty()
+    return False
+
+
+@contextmanager
+def waiting(doing: str) -> Iterator[None]:
+    """In a terminal or a notebook, count a long wait's seconds on a line that is then erased."""
+    if not (_watched() and _ONE_LINE.acquire(blocking=False)):
+        yield
+        return
+    start, line = time.monotonic(), ""
+
+    def show() -> None:
+        nonlocal line
+        if (spent := time.monotonic() - start) >= PATIENCE_SECONDS:
+            line = f"{doing}: {spent:.0f} s"
+            print(f"\r{line}", end="", file=sys.stderr, flush=True)
+
+    try:
+        with ticking(show):
+            yield
+    finally:
+        _ONE_LINE.release()
+        if line:
+            print(f"\r{' ' * len(line)}\r", end="", file=sys.stderr, flush=True)
