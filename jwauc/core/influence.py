@@ -39,10 +39,10 @@ class Influence:
     def swapped(self) -> "Influence":
         return replace(self, x=self.y, y=self.x, x_present=self.y_present, y_present=self.x_present)
 
-    def mixed(self, matrix: Array) -> "Influence":
-        """The influence on linear combinations of what is estimated."""
+    def mixed(self, matrix: Array, sizes: Array) -> "Influence":
+        """The influence on linear combinations. `sizes` bound the entries before they cancel."""
         mixing = matrix if self.mixing is None else dot(matrix, self.mixing)
-        spread = None if self.spread is None else dot(jnp.abs(matrix), self.spread)
+        spread = None if self.spread is None else dot(sizes, self.spread)
         return replace(self, mixing=mixing, spread=spread)
 
     def present(self) -> tuple[Array, Array]:

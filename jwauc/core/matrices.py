@@ -1,6 +1,6 @@
 """Products of the small matrices over markers, in forms that XLA can fuse."""
 
-from functools import partial, reduce
+from functools import partial
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -14,12 +14,6 @@ def _by_summing(a: Array, b: Array) -> Array:
     return jnp.sum(a[..., None] * lax.expand_dims(b, range(a.ndim - 1)), axis=-2)
 
 
-def _by_slices(row: Array, b: Array) -> Array:
-    """With no reduction, so that it fuses into one that follows."""
-    terms = lax.split(row.T * b, [1] * len(b))
-    return reduce(lax.add, terms)
-
-
 def dot(a: Array, b: Array) -> Array:
     """`a @ b` for a vector or a matrix `b`, never rounded to a GPU's TF32.
 
@@ -30,14 +24,13 @@ def dot(a: Array, b: Array) -> Array:
     if sizes[0] * sizes[1] * sizes[2] <= _TINY:
         return _by_summing(a, b)
     if sizes[1] <= _FEW:
-        fused = (
-            _by_slices if b.ndim == 2 and a.shape == (1, len(b)) and len(b) <= _FEW else _by_summing
-        )
-        return lax.platform_dependent(a, b, cpu=matmul, default=fused)
+        return lax.platform_dependent(a, b, cpu=matmul, default=_by_summing)
     return matmul(a, b)
 
 
 def gram(rows: Array) -> Array:
+    if len(rows) == 1:
+        return jnp.sum(lax.square(rows), axis=1, keepdims=True)
     return dot(rows, rows.T)
 
 

@@ -145,15 +145,17 @@ def spread_of(variance: Array) -> Array:
     return jnp.sqrt(jnp.where(jnp.isfinite(variance), variance, 0))
 
 
-def _combined(values: Array, matrix: Array) -> Array:
-    """`values @ matrix.T`, where a NaN spoils only the combinations that involve it."""
+def _combined(values: Array, sizes: Array, *matrices: Array) -> Array:
+    """`values @ matrix.T` for each in turn. A NaN spoils only the combinations that involve it."""
     missing = ~jnp.isfinite(values)
-    undefined = dot(missing.astype(values.dtype), jnp.abs(matrix).T) > 0
-    return jnp.where(undefined, jnp.nan, dot(jnp.where(missing, 0, values), matrix.T))
+    undefined = dot(missing.astype(values.dtype), sizes.T) > 0
+    result = reduce(dot, (matrix.T for matrix in matrices), jnp.where(missing, 0, values))
+    return jnp.where(undefined, jnp.nan, result)
 
 
 def sandwich(cov: Array, matrix: Array) -> Array:
-    return _combined(jnp.swapaxes(_combined(cov, matrix), -1, -2), matrix)
+    both = jnp.abs(matrix), matrix
+    return _combined(jnp.swapaxes(_combined(cov, *both), -1, -2), *both)
 
 
 def linear(estimate: Estimate, *matrices: Array) -> Estimate:
@@ -162,12 +164,12 @@ def linear(estimate: Estimate, *matrices: Array) -> Estimate:
     by_influence = influence is not None and estimate.covariance == "influence"
     if len(matrices) > 1 and not by_influence:
         return reduce(linear, matrices, estimate)
-    value, status, shares = estimate.value, estimate.status, estimate.shares
-    for matrix in matrices:
-        sizes, value = jnp.abs(matrix), _combined(value, matrix)
-        status = flag_values(value, merged(status[None, :] & ~_OF_VARIANCE.value, matrix != 0))
-        influence = influence and influence.mixed(matrix)
-        shares = None if shares is None else ratio(dot(sizes, shares), jnp.sum(sizes, axis=1))
+    matrix, sizes = (reduce(dot, each[::-1]) for each in (matrices, list(map(jnp.abs, matrices))))
+    # The values go through the matrices one by one, so that equal markers differ by exactly zero.
+    value, shares = _combined(estimate.value, sizes, *matrices), estimate.shares
+    status = flag_values(value, merged(estimate.status[None, :] & ~_OF_VARIANCE.value, sizes != 0))
+    influence = influence and influence.mixed(matrix, sizes)
+    shares = None if shares is None else ratio(dot(sizes, shares), jnp.sum(sizes, axis=1))
     eps = float(jnp.finfo(estimate.cov.dtype).eps)
     if influence and influence.spread is not None and by_influence:
         # Differences of influences keep the digits that differences of covariances lose.
@@ -178,7 +180,7 @@ def linear(estimate: Estimate, *matrices: Array) -> Estimate:
         cov, noise = sandwich(estimate.cov, matrix), 8 * eps * spread**2
     cov, status = flag_variances(cov, diagonal(cov), status, noise)
     resamples = resamples and Resamples(
-        _combined(resamples.value, matrix),
+        _combined(resamples.value, sizes, matrix),
         None if resamples.cov is None else sandwich(resamples.cov, matrix),
     )
     return Estimate(

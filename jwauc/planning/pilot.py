@@ -22,7 +22,7 @@ _FEW_READERS, _FEW_SUBJECTS = 10, 20
 
 def _parts(influence: Influence, rows: Array) -> Array:
     """The covariance of some contrasts: the part due to the diseased, and the rest."""
-    influence = influence.mixed(rows)
+    influence = influence.mixed(rows, abs(rows))
     diseased = replace(influence, y=jnp.zeros_like(influence.y)).covariance()
     return jnp.stack([diseased, influence.covariance() - diseased])
 

@@ -14,8 +14,8 @@ from jwauc.core.special import ratio
 
 _FEWEST_NODES = 4096
 _BLOCK = 1024
-_MOST_STEPS = 32
-"""An accelerator takes several blocks at once, so that its loop does not grow with the sample."""
+_AT_ONCE, _MOST_STEPS = 1024, 32
+"""An accelerator takes so many blocks at once, and more than that in so many steps."""
 _ROW = 64
 _WINDOW = _ROW + 2 * TAPS
 
@@ -88,9 +88,9 @@ def binned(
         return jnp.sum(lax.map(unless_empty, (used, stretches)), axis=0)
 
     def several_at_once() -> Array:
+        if blocks <= _AT_ONCE:
+            return jnp.sum(jax.vmap(total_credit)(stretches), axis=0)
         width = -(-blocks // _MOST_STEPS)
         return jnp.sum(lax.map(jax.checkpoint(total_credit), stretches, batch_size=width), axis=0)
 
-    if blocks <= _MOST_STEPS:
-        return one_by_one()
     return lax.platform_dependent(cpu=one_by_one, default=several_at_once)
