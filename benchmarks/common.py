@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 Row = dict[str, Any]
+DOCS = Path(__file__).parents[1] / "docs"
 
 
 def row(name: str, value: float, unit: str, target: str = "") -> Row:
@@ -60,3 +61,10 @@ def in_r(script: str, *arguments: Any) -> list[float] | None:
 def markdown(frame: Any) -> str:
     lines = [list(frame.columns), ["---"] * frame.shape[1], *frame.to_numpy(object).tolist()]
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def rewrite(page: str, body: str) -> None:
+    """Put this text between the two markers of a page of the manual."""
+    path, start, end = DOCS / page, "<!-- measured -->", "<!-- end of measured -->"
+    before, rest = path.read_text(encoding="utf-8").split(start)
+    path.write_text(f"{before}{start}\n{body}\n{end}{rest.split(end)[1]}", encoding="utf-8")

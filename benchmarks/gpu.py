@@ -8,8 +8,9 @@ It needs the compiler: pip install "jax-cuda13-plugin==<the version of jax>" nvi
 
 import argparse
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain, zip_longest
 from typing import Any, NamedTuple
 
 import jax
@@ -26,9 +27,12 @@ from jwauc.simulate import Compare, ReaderStudy
 from jwauc.simulate.sweeps.program import Program, chunk
 from jwauc.simulate.sweeps.worker import batch_size
 
-MARKERS, MOST_SECONDS = 6, 30
-LEAN_KERNELS, LEAN_TRAFFIC = 15, 2
-"""For the pairwise kernel. Its traffic is over that of `by_hand`."""
+MARKERS = 6
+LEAN_KERNELS, LEAN_TRAFFIC, LEAN_SCRATCH = 15, 2, 2
+"""For the pairwise kernel: traffic over that of `by_hand`, and scratch over the scores' bytes.
+
+An array of all pairs, at a byte each, would be 2.5 times the scores at 20 a group, and grows.
+"""
 
 
 class Case(NamedTuple):
@@ -90,25 +94,62 @@ def smooth_loss(size: int, *limits: Any) -> Case:
     return Case(name, jax.value_and_grad(loss), arguments, 1, 4 * size, *limits)
 
 
-def pairwise_sizes() -> list[tuple[int, int]]:
-    most = CROSSOVER["default"]
-    return [(20, 20), (50, 50), (100, 100), (200, 200), (400, 400), (500, 500), (most, most), (30, 300), (1000, 100), (250, 4000), (50, 8192), (250,20000)]
+def lean_cases() -> Iterator[tuple[Case, Counts]]:
+    """The pairwise kernel over a ladder of sizes, each with the counts of `by_hand`."""
+    balanced = [(n, n) for n in (20, 50, 100, 200, 400, 500, CROSSOVER["default"])]
+    for sizes in [*balanced, (33, 65), (1000, 100), (300, 1500)]:
+        hand = batched("", by_hand, sizes, 0, 0, 0)
+        least = count(hand.function, *hand.arguments)
+        traffic = LEAN_TRAFFIC * least.traffic / (hand.replicates * hand.scores)
+        yield batched("AUC", comparing(), sizes, LEAN_KERNELS, traffic, LEAN_SCRATCH), least
 
 
 def other_cases() -> list[Case]:
-    small = 50, 50
+    """Their limits are about a fifth above today's counts, to catch a program that swells."""
+    small, band = (50, 50), comparing(jwauc.PartialAUC(0, 0.2))
     return [
-        batched("AUC, masked", comparing(), small, 99, 99, 99, masks=True),
-        batched("AUC, 3 units a subject, masked", comparing(), small, 99, 99, 99, units=(3,), masks=True),
-        batched("partial AUC", comparing(jwauc.PartialAUC(0, 0.2)), small, 99, 99, 99),
-        batched("partial AUC", comparing(jwauc.PartialAUC(0, 0.2)), (500, 500), 99, 99, 99),
-        batched("sensitivity", comparing(jwauc.Sensitivity(0.1)), small, 99, 99, 99),
-        batched("optimal weights", comparing(weights="optimal"), small, 99, 99, 99),
-        batched("random readers", comparing(readers="random"), small, 99, 99, 99),
-        batched("AUC by sorting", comparing(), (1000, 1000), 99, 99, 99),
-        batched("AUC by sorting", comparing(), (100_000, 100_000), 99, 99, 99),
-        sweep_chunk("a sweep's chunk, 50 + 50", 50, None, 99, 99, 99),
-        sweep_chunk("a sweep's chunk, padded to 200 + 200", 50, (200, 0, 200), 99, 99, 99),
-        smooth_loss(512, 99, 99, 99),
-        smooth_loss(100_000, 99, 99, 99),
+        batched("AUC", comparing(), (250, 20_000), 22, 11, 3),
+        batched("AUC, masked", comparing(), small, 15, 6.5, 2, masks=True),
+        batched("AUC, 3 units a subject", comparing(), small, 15, 7, 2, units=(3,), masks=True),
+        batched("partial AUC", band, small, 20, 10, 2),
+        batched("partial AUC", band, (500, 500), 20, 10, 2.5),
+        batched("sensitivity", comparing(jwauc.Sensitivity(0.1)), small, 40, 18, 4),
+        batched("optimal weights", comparing(weights="optimal"), small, 85, 12, 2),
+        batched("random readers", comparing(readers="random"), small, 32, 9, 2),
+        batched("AUC by sorting", comparing(), (1000, 1000), 38, 40, 5),
+        batched("AUC by sorting", comparing(), (100_000, 100_000), 50, 40, 5),
+        sweep_chunk("a sweep's chunk, 50 + 50", 50, None, 28, 11, 3),
+        sweep_chunk("a sweep's chunk, padded to 200 + 200", 50, (200, 0, 200), 34, 12, 3),
+        smooth_loss(512, 52, 2900, 600),
+        smooth_loss(100_000, 80, 1400, 230),
     ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--write", action="store_true", help="rewrite the manual's table")
+    write, rows, broken = parser.parse_args().write, [], []
+    for case, least in chain(lean_cases(), zip_longest(other_cases(), [])):
+        found, whole = count(case.function, *case.arguments), case.replicates * case.scores
+        counts = len(found.kernels), found.traffic / whole, found.scratch / whole
+        for name, value in zip(("kernels", "traffic", "scratch"), counts, strict=True):
+            if value > (limit := getattr(case, name)):
+                broken.append(f"{case.name}: {name} {value:.3g}, over the limit of {limit:.3g}")
+        rows.append(
+            {
+                "Program, and subjects": case.name,
+                "Kernels": len(found.kernels),
+                "Traffic, kB": f"{found.traffic / case.replicates / 1e3:,.1f}",
+                "Over that by hand": f"{found.traffic / least.traffic:.2f}" if least else "",
+                "Scratch, kB": f"{found.scratch / case.replicates / 1e3:,.1f}",
+                "Compiling, s": f"{found.compile_seconds:.0f}",
+            }
+        )
+        print(*rows[-1].values(), sep="\t", flush=True)
+    if write:
+        rewrite("gpu.md", f"With JAX {jax.__version__}:\n\n{markdown(DataFrame(rows))}")
+    sys.exit("\n".join(broken) or None)
+
+
+if __name__ == "__main__":
+    main()

@@ -16,11 +16,9 @@ import pandas as pd
 import smooth
 import sweeps
 import tables
-from common import Row, markdown
+import waits
+from common import DOCS, Row, markdown, rewrite
 from matplotlib.figure import Figure
-
-DOCS = Path(__file__).parents[1] / "docs"
-START, END = "<!-- measured -->", "<!-- end of measured -->"
 
 
 def figure(value: float) -> str:
@@ -79,17 +77,16 @@ def main() -> None:
     draw(times)
     shown = times.map(figure).rename(columns="{:,} a group".format)
     sections = {
+        "The wait, as whole processes": ratio_table(waits.run()),
         "Arrays": markdown(shown.reset_index(names="Microseconds a replicate"))
         + "\n\n![The same times against the size of a group](performance.png)\n\n"
         + ratio_table(arrays.ratios(each) + arrays.longitudinal()),
-        "Tables and the command line": ratio_table(tables.run()),
-        "Sweeps": ratio_table(sweeps.run()),
+        "Tables": ratio_table(tables.run()),
+        "Sweeps, once compiled": ratio_table(sweeps.run()),
         "The smooth estimator, value and gradient": ratio_table(smooth.run()),
     }
     body = "\n\n".join([hardware(), *(f"### {name}\n\n{text}" for name, text in sections.items())])
-    page = DOCS / "performance.md"
-    before, rest = page.read_text(encoding="utf-8").split(START)
-    page.write_text(f"{before}{START}\n{body}\n{END}{rest.split(END)[1]}", encoding="utf-8")
+    rewrite("performance.md", body)
     print(body)
 
 

@@ -6,8 +6,6 @@ the scores, estimates six AUCs with their covariance, and makes the z test with 
 
 import argparse
 import os
-import subprocess
-import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -102,7 +100,7 @@ def proc_seconds(replicates: int) -> float | None:
     return seconds / replicates
 
 
-def run(scale: float = 1.0, tables: bool = True) -> list[dict[str, Any]]:
+def run(scale: float = 1.0) -> list[dict[str, Any]]:
     """Rows of `name`, `value`, `unit` and `target`. `scale` multiplies every replicate count."""
     rows: list[dict[str, Any]] = []
 
@@ -143,19 +141,12 @@ def run(scale: float = 1.0, tables: bool = True) -> list[dict[str, Any]]:
         "%",
         "under 10",
     )
-
-    if tables:
-        count = max(int(1000 * scale), 2)
-        code = f"from jwauc.cli.sweep import paper; paper(replicates={count})"
-        seconds, _ = timed(subprocess.check_output, [sys.executable, "-c", code])
-        add(f"four tables at {count:,} replicates, whole process", seconds, "s", "about 60")
     return rows
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the replicates")
-    parser.add_argument("--no-tables", action="store_true", help="skip the paper's tables")
     options = parser.parse_args()
-    for found in run(options.scale, not options.no_tables):
+    for found in run(options.scale):
         print(*found.values(), sep="\t")

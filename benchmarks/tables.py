@@ -1,8 +1,6 @@
-"""Tables and the command line: a million subjects, resampling, start-up and recompilation."""
+"""Tables: a million subjects, resampling and recompilation."""
 
 import os
-import subprocess
-import sys
 import tempfile
 import warnings
 from functools import partial
@@ -124,35 +122,6 @@ def resampling(reference: Path | None) -> list[Row]:
     return rows
 
 
-def start_up(reference: Path | None) -> list[Row]:
-    with tempfile.TemporaryDirectory() as folder:
-        data = reference / "data" / "vandyke.csv" if reference else Path(folder) / "readers.csv"
-        if not reference:
-            jwauc.example("readers").to_csv(data, index=False)
-        commands = {
-            "import": ["-c", "import jax, pandas"],
-            "equal": ["-m", "jwauc", "compare", data],
-            "optimal": ["-m", "jwauc", "compare", data, "--weights", "optimal"],
-            "help": ["-m", "jwauc", "--help"],
-        }
-        run = partial(subprocess.run, check=True, stdout=subprocess.DEVNULL)
-        seconds = best_of(
-            {name: partial(run, [sys.executable, *c]) for name, c in commands.items()}
-        )
-    name = "Van Dyke" if reference else "the example"
-    return [
-        row(f"`jwauc compare` on {name}, whole process", seconds["equal"], "s"),
-        row(
-            "the same over importing JAX and pandas",
-            seconds["equal"] / seconds["import"],
-            "×",
-            "under 2",
-        ),
-        row("the same with optimal weights", seconds["optimal"] / seconds["import"], "×"),
-        row("`jwauc --help`", seconds["help"], "s"),
-    ]
-
-
 def compilations() -> list[float]:
     events = []
     jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
@@ -165,7 +134,7 @@ def run() -> list[Row]:
     reference = Path(folder) if (folder := os.environ.get("JWAUC_REFERENCE")) else None
     count = in_new_process("tables", "compilations()")[0]
     loop = row("compilations for 50 tables of 40 to 5,000 subjects", count, "", "under 10")
-    return [*large(), *resampling(reference), *start_up(reference), loop]
+    return [*large(), *resampling(reference), loop]
 
 
 if __name__ == "__main__":

@@ -4,12 +4,15 @@ import re
 from functools import partial
 
 import jax
+import naive
 import numpy as np
 import pytest
 from jax import ShapeDtypeStruct as Shape
+from numpy.testing import assert_allclose
 
 import jwauc
-from jwauc.simulate import Compare, ReaderStudy
+from jwauc.cli import main
+from jwauc.simulate import Binormal, Compare, ReaderStudy, device_check
 from jwauc.simulate.sweeps.program import Program, chunk
 
 pytestmark = pytest.mark.slow
@@ -17,7 +20,7 @@ BLEND = jwauc.Mixture(
     [jwauc.PartialAUC(0, 0.2), jwauc.Sensitivity(0.1), jwauc.BetaAUC(2, 8)], [0.5, 0.25, 0.25]
 )
 MOST_STEPS = 200
-"""The limit of JAX's own `betainc`. Loops over nodes, bits, readers or resamples are shorter."""
+"""Loops over nodes, bits, readers or resamples are shorter than this."""
 
 
 def estimator(size):
@@ -104,19 +107,84 @@ def test_float32_stays_float32_where_float64_is_on(x64):
     assert dtypes == {np.dtype("float32"), np.dtype("int32")}
 
 
-def test_the_accelerator_branches_give_the_same_numbers(as_accelerator):
+@pytest.fixture
+def accelerator(as_accelerator):
+    """Everything is traced afresh with the branches that a GPU takes, and then forgotten."""
+
+    def switch():
+        as_accelerator()
+        jax.clear_caches()
+
+    yield switch
+    jax.clear_caches()
+
+
+@pytest.mark.parametrize("kernel", ["pairwise", "sort"])
+@pytest.mark.parametrize("name", ["auc", "band", "sensitivity", "beta"])
+def test_the_accelerator_branches_match_the_naive_estimator(name, kernel, accelerator, x64):
+    accelerator()
+    metric, contrast = naive.METRICS[name], np.array([1, -1])
+    ties = "strict" if (name, kernel) in (("auc", "sort"), ("band", "pairwise")) else "half"
+    studies = [naive.clustered(seed, levels=levels) for seed, levels in enumerate([None, 6])]
+
+    def run(x, y, x_mask, y_mask):
+        masks = {"x_mask": x_mask, "y_mask": y_mask}
+        found = jwauc.estimate(x, y, metric, ties=ties, kernel=kernel, **masks)
+        return found.value, found.cov, jwauc.compare(found).se
+
+    def influence(_, x, y):
+        if name == "sensitivity":
+            return naive.sensitivity_influences(x, y, metric.fpr, ties)
+        return naive.influences(x, y, metric, ties=ties)
+
+    results = jax.jit(jax.vmap(run))(*map(np.stack, zip(*studies, strict=True)))
+    for (x, y, x_mask, y_mask), value, cov, se in zip(studies, *results, strict=True):
+        wanted = [naive.wauc(x[i][x_mask[i]], y[i][y_mask[i]], metric, ties=ties) for i in (0, 1)]
+        assert_allclose(value, wanted, atol=1e-12)
+        wanted = naive.covariance(x, y, x_mask, y_mask, influence)
+        assert_allclose(cov, wanted, atol=2e-8)
+        assert_allclose(se**2, contrast @ wanted @ contrast, atol=1e-7)
+
+
+@pytest.mark.parametrize("size", [127, 128, 300])
+def test_narrow_counts_hold_a_perfect_marker_and_a_reversed_one(size, accelerator):
+    accelerator()
+    scores = np.float32([np.arange(size), -np.arange(size), np.zeros(size)])
+    apart = scores + np.float32([[1000], [-1000], [0]])
+    assert jwauc.wauc(apart, scores).tolist() == [1, 0, 0.5]
+
+
+def test_the_accelerator_branches_give_the_same_numbers(accelerator, monkeypatch):
     scores = np.random.default_rng(0).normal(size=10_000).astype(np.float32).round(2)
     x, y = scores.reshape(2, -1)[:, :4200].reshape(2, 7, 1, 600)
+    design = ReaderStudy(diseased=30, distribution="lognormal", correlation=0.3)
+    analyses = [Compare("optimal"), Compare(readers="random"), Binormal()]
+    program = Program.of(design, [jwauc.AUC()], [analyses], room=(200, 0, 200))
 
     def results():
-        jax.clear_caches()
-        small = jwauc.estimate(x[0, :, :60], y[0, :, :60], jwauc.BetaAUC(2, 8))
         large = jax.vmap(jwauc.estimate)(x, y)
         loss, gradient = smooth_loss(0)[0](scores, np.arange(len(scores)) % 3 == 0)
-        return small.value, small.se, large.value, large.se, loss, gradient * len(scores) / 100
+        outcomes = jax.jit(partial(chunk, batch=4, capacity=4))(program, np.uint32(0), np.int32(1))
+        return large.value, large.se, loss, gradient * len(scores) / 100, outcomes[0] / 20
 
     expected = results()
-    as_accelerator()
-    for found, wanted in zip(results(), expected, strict=True):
-        np.testing.assert_allclose(found, wanted, atol=1e-6)
-    jax.clear_caches()
+    for blocks_at_once in (1, 1024):
+        monkeypatch.setattr("jwauc.core.smooth.binned._AT_ONCE", blocks_at_once)
+        accelerator()
+        for found, wanted in zip(results(), expected, strict=True):
+            assert_allclose(found, wanted, atol=1e-6)
+
+
+def test_the_check_for_a_gpus_owner_passes_right_results_and_fails_wrong_ones(monkeypatch, capsys):
+    monkeypatch.setattr(device_check, "SIZES", (16,))
+    with pytest.raises(SystemExit, match="0"):
+        main(["check-gpu"])
+    assert capsys.readouterr().out.count("  ok\n") == len(device_check.CHECKS)
+
+    monkeypatch.setattr(device_check, "SIZES", ())
+    for wrong in (1e-3, np.nan):
+        results = {"float32": wrong, "float64": 0.0}
+        monkeypatch.setattr(device_check, "CHECKS", {"broken": results.get})
+        with pytest.raises(SystemExit, match="1"):
+            main(["check-gpu"])
+        assert "WRONG" in capsys.readouterr().out

@@ -12,6 +12,7 @@ from jwauc.analysis.requests import EstimateRequest
 from jwauc.analysis.results import Estimates, LabelTuple
 from jwauc.common.options import Confidence, Effects, EstimateOptions, Estimation
 from jwauc.core.metrics import as_metric
+from jwauc.core.result import Estimate
 from jwauc.inference.anova import ReaderModel, means_of
 
 

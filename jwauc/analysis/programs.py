@@ -124,7 +124,10 @@ def _compiled(
         with jax.default_device(device):
             return jitted.lower(*arrays, **static).compile()
 
-    return _recalled(entry, make, serialize_executable.serialize, load)
+    # A program that came out of JAX's own cache serialises without its code, and fails when run.
+    settings = jax.config.values
+    in_doubt = settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"]
+    return _recalled(None if in_doubt else entry, make, serialize_executable.serialize, load)
 
 
 def program(function: Callable, *arrays: object, device: jax.Device, **static: int) -> Compiled:

@@ -12,6 +12,7 @@ from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from jwauc.cli import about, analyse, power, sweep
 from jwauc.errors import InputError, StudyWarning
+from jwauc.io import cache
 from jwauc.version import VERSION
 
 __all__: list[str] = []
@@ -49,7 +50,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 _STUDIES = analyse.estimate, analyse.compare, analyse.convert, power.power
-for _command in (*_STUDIES, sweep.sweep, sweep.paper, about.example, about.info):
+for _command in (*_STUDIES, sweep.sweep, sweep.paper, about.example, about.info, about.check_gpu):
     _app.command(cls=type("Command", (_Switches, TyperCommand), {}))(_command)
 
 
@@ -59,7 +60,9 @@ def main(arguments: list[str] | None = None) -> None:
         # In a process of its own, collecting among the imported modules only costs time.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
-        os.environ.setdefault("JWAUC_CACHE", "1")
+        os.environ.setdefault(cache.SWITCH, "1")
+        if cache.folder() is not None:
+            os.environ.setdefault("JAX_ENABLE_COMPILATION_CACHE", "false")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -1,4 +1,4 @@
-"""The commands that need no data: example and info."""
+"""The commands that need no data: example, info and check-gpu."""
 
 import sys
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from jwauc.cli.flags import AsJson, print_json
+from jwauc.common.waiting import waiting
 from jwauc.errors import InputError
 from jwauc.version import VERSION
 
@@ -57,3 +58,30 @@ def info(as_json: AsJson = False) -> None:
     for name, value in facts.items():
         lines = [f"{k}: {v}" for k, v in value.items()] if isinstance(value, dict) else value
         print(f"{name:10}", f"\n{'':11}".join([lines] if isinstance(lines, str) else lines))
+
+
+def check_gpu() -> None:
+    """Check a GPU's results against the CPU's, and time its two counting kernels."""
+    import jax
+
+    from jwauc.core.kernels.ranking import describe_kernels
+    from jwauc.simulate import device_check as check
+
+    device, wrong = jax.local_devices()[0], False
+    alone = "JAX finds no GPU, so this checks the CPU. " * (device.platform == "cpu")
+    print(f"{alone}Largest gap between float32 on {device.device_kind} and float64 on the CPU:")
+    for name in check.CHECKS:
+        with waiting("Checking"):
+            gap = check.gap(device, name)
+        wrong |= not (right := gap <= check.TOLERANCE)
+        print(f"  {name:26}{gap:8.1e}  {'ok' if right else 'WRONG'}", flush=True)
+    print(f"\nMicroseconds a replicate of six markers:\n  {'a group':>7}  pairwise      sort")
+    for size in check.SIZES:
+        with waiting("Timing"):
+            pairwise, sort = (check.microseconds(device, size, k) for k in ("pairwise", "sort"))
+        print(f"  {size:7,}{pairwise:10.2f}{sort:10.2f}", flush=True)
+    chosen = describe_kernels(device.platform)["pairwise"]
+    print(f"jwauc counts pairwise {chosen}. Where the other is faster, pass kernel=.")
+    if wrong:
+        print(f"A gap is above {check.TOLERANCE:g}. Do not use this device.", file=sys.stderr)
+        raise typer.Exit(1)

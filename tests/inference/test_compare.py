@@ -248,6 +248,15 @@ def test_t_and_f_match_scipy(dtype, tolerance):
     assert_allclose(ours, expected, rtol=tolerance)
 
 
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-9), (np.float32, 1e-4)])
+def test_far_tails_and_huge_degrees_of_freedom_keep_their_digits(dtype, tolerance):
+    f, df1 = np.meshgrid([0.5, 1.0, 1.25, 1.5], [2, 200.0])
+    for df2, expected in ((4e3, stats.f.sf(f, df1, 4e3)), (1e15, stats.chi2.sf(f * df1, df1))):
+        assert_allclose(distributions.f_tail(dtype(f), dtype(df1), df2), expected, rtol=tolerance)
+    t, df = np.meshgrid([8.0, 11.0], [1, 61, 6000.0])
+    assert_allclose(distributions.t_tail(dtype(t), dtype(df)), stats.t.sf(t, df), rtol=tolerance)
+
+
 def test_the_calibrated_test_follows_its_formula():
     x, y, *_ = naive.clustered(6, markers=8, subjects=(15, 25), units=(1, 1))
     result = jwauc.estimate(x, y)

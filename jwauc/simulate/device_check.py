@@ -1,0 +1,80 @@
+"""A device's results against the CPU's, and where its two counting kernels meet."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import numpy as np
+from jax import Array
+
+from jwauc.core.metrics import AUC, Metric, PartialAUC, Sensitivity
+from jwauc.core.smooth.value import smooth_wauc
+from jwauc.inference.compare import compare
+from jwauc.inference.estimate import estimate
+from jwauc.simulate.analyses import Compare
+from jwauc.simulate.designs import ReaderStudy
+from jwauc.simulate.sweeps.program import Program, chunk, in_precision
+from jwauc.simulate.sweeps.worker import batch_size
+
+TOLERANCE = 1e-4
+SIZES = 128, 256, 512, 1024, 2048
+
+
+def _scores(replicates: int, *shape: int) -> np.ndarray:
+    """Both groups' simulated scores on six markers."""
+    scores = np.random.default_rng(0).standard_normal((2, replicates, 6, *shape), np.float32)
+    scores[0] += 1
+    return scores
+
+
+def _tested(metric: Metric, shape: tuple[int, ...], precision: str, **options: str) -> Array:
+    def one(x: Array, y: Array, mask: Array | None) -> tuple[Array, ...]:
+        test = compare(estimate(x, y, metric, x_mask=mask, y_mask=mask), **options)  # type: ignore[arg-type]
+        return test.difference, test.se, test.pvalue, test.low, test.high
+
+    x, y = _scores(8, *shape).round(2).astype(precision)
+    mask = np.random.default_rng(1).random(x.shape) > 0.2 if len(shape) > 1 else None
+    return jax.jit(jax.vmap(one))(x, y, mask)
+
+
+def _gradient(precision: str) -> Array:
+    x, y = _scores(1, 1000)[:, 0, 0].astype(precision)
+    return jax.grad(smooth_wauc)(x, y, PartialAUC(0, 0.2), temperature=0.1) * len(x) / 100
+
+
+def _sweep(precision: str) -> np.ndarray:
+    """Means over replicates, since rounding may put a pair of scores in another order."""
+    program = Program.of(ReaderStudy(), [AUC()], [[Compare()]], 0, precision, (64, 0, 64))
+    run = jax.jit(partial(chunk, batch=256, capacity=256))
+    return np.mean(run(program, np.uint32(0), np.int32(1))[0], axis=0)
+
+
+CHECKS: dict[str, Callable[[str], object]] = {
+    "AUC with optimal weights": partial(_tested, AUC(), (200,), weights="optimal"),
+    "clustered partial AUC": partial(_tested, PartialAUC(0, 0.2), (50, 3), readers="random"),
+    "sensitivity by sorting": partial(_tested, Sensitivity(0.1), (2000,)),
+    "smooth gradient": _gradient,
+    "sweep": _sweep,
+}
+
+
+def gap(device: jax.Device, name: str) -> float:
+    """A check's largest gap between float32 on the device and float64 on the CPU."""
+    both = []
+    for place, precision in ((device, "float32"), (jax.devices("cpu")[0], "float64")):
+        with jax.default_device(place), in_precision(precision):
+            both.append(np.array(CHECKS[name](precision), float))
+    return float(np.max(np.abs(both[0] - both[1])))
+
+
+def microseconds(device: jax.Device, size: int, kernel: str) -> float:
+    """The best of five times for one replicate of six AUCs and their test."""
+    replicates = batch_size(12 * size, device.platform)
+    run = jax.jit(jax.vmap(lambda x, y: compare(estimate(x, y, kernel=kernel)).pvalue))  # type: ignore[arg-type]
+    scores, times = jax.device_put(list(_scores(replicates, size)), device), []
+    for _ in range(6):  # The first compiles.
+        start = time.perf_counter()
+        run(*scores).block_until_ready()
+        times.append(time.perf_counter() - start)
+    return 1e6 * min(times) / replicates
