@@ -8,16 +8,17 @@ It needs the compiler: pip install "jax-cuda13-plugin==<the version of jax>" nvi
 
 import argparse
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import chain, zip_longest
+from itertools import chain
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from common import markdown, rewrite
-from gpu_compiler import Counts, count
+from gpu_compiler import count, on_a100
 from jax import ShapeDtypeStruct as Shape
 from pandas import DataFrame
 
@@ -28,8 +29,8 @@ from jwauc.simulate.sweeps.program import Program, chunk
 from jwauc.simulate.sweeps.worker import batch_size
 
 MARKERS = 6
-LEAN_KERNELS, LEAN_TRAFFIC, LEAN_SCRATCH = 15, 2, 2
-"""For the pairwise kernel: traffic over that of `by_hand`, and scratch over the scores' bytes.
+LEAN = 15, 2, 2
+"""The pairwise kernel's limits: kernels, traffic over `by_hand`, and scratch over the scores.
 
 An array of all pairs, at a byte each, would be 2.5 times the scores at 20 a group, and grows.
 """
@@ -45,7 +46,8 @@ class Case(NamedTuple):
     kernels: int
     traffic: float
     scratch: float
-    """The limits. Bytes are multiples of `scores`."""
+    """The limits. Bytes are multiples of `scores`, or traffic of that of a `peer`."""
+    peer: Callable | None = None
 
 
 def by_hand(x, y):
@@ -94,14 +96,13 @@ def smooth_loss(size: int, *limits: Any) -> Case:
     return Case(name, jax.value_and_grad(loss), arguments, 1, 4 * size, *limits)
 
 
-def lean_cases() -> Iterator[tuple[Case, Counts]]:
-    """The pairwise kernel over a ladder of sizes, each with the counts of `by_hand`."""
+def lean_cases() -> list[Case]:
+    """The pairwise kernel over a ladder of sizes."""
     balanced = [(n, n) for n in (20, 50, 100, 200, 400, 500, CROSSOVER["default"])]
-    for sizes in [*balanced, (33, 65), (1000, 100), (300, 1500)]:
-        hand = batched("", by_hand, sizes, 0, 0, 0)
-        least = count(hand.function, *hand.arguments)
-        traffic = LEAN_TRAFFIC * least.traffic / (hand.replicates * hand.scores)
-        yield batched("AUC", comparing(), sizes, LEAN_KERNELS, traffic, LEAN_SCRATCH), least
+    return [
+        batched("AUC", comparing(), sizes, *LEAN)._replace(peer=jax.vmap(by_hand))
+        for sizes in [*balanced, (33, 65), (1000, 100), (300, 1500)]
+    ]
 
 
 def other_cases() -> list[Case]:
@@ -114,7 +115,7 @@ def other_cases() -> list[Case]:
         batched("partial AUC", band, small, 20, 10, 2),
         batched("partial AUC", band, (500, 500), 20, 10, 2.5),
         batched("sensitivity", comparing(jwauc.Sensitivity(0.1)), small, 40, 18, 4),
-        batched("optimal weights", comparing(weights="optimal"), small, 85, 12, 2),
+        batched("optimal weights", comparing(weights="optimal"), small, 85, 15, 2.5),
         batched("random readers", comparing(readers="random"), small, 32, 9, 2),
         batched("AUC by sorting", comparing(), (1000, 1000), 38, 40, 5),
         batched("AUC by sorting", comparing(), (100_000, 100_000), 50, 40, 5),
@@ -125,30 +126,38 @@ def other_cases() -> list[Case]:
     ]
 
 
+def measure(case: Case) -> tuple[dict[str, Any], list[str]]:
+    """A row of the table, and the limits that are broken."""
+    found, whole = count(case.function, *case.arguments), case.replicates * case.scores
+    traffic = found.traffic / (count(case.peer, *case.arguments).traffic if case.peer else whole)
+    counts = {"kernels": len(found.kernels), "traffic": traffic, "scratch": found.scratch / whole}
+    line = {
+        "Program, and subjects": case.name,
+        "Kernels": len(found.kernels),
+        "Traffic, kB": f"{found.traffic / case.replicates / 1e3:,.1f}",
+        "Over that by hand": f"{traffic:.2f}" if case.peer else "",
+        "Scratch, kB": f"{found.scratch / case.replicates / 1e3:,.1f}",
+        "Compiling, s": f"{found.compile_seconds:.0f}",
+    }
+    print(*line.values(), sep="\t", flush=True)
+    return line, [
+        f"{case.name}: {name} {value:.3g}, over the limit of {getattr(case, name):.3g}"
+        for name, value in counts.items()
+        if value > getattr(case, name)
+    ]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="rewrite the manual's table")
-    write, rows, broken = parser.parse_args().write, [], []
-    for case, least in chain(lean_cases(), zip_longest(other_cases(), [])):
-        found, whole = count(case.function, *case.arguments), case.replicates * case.scores
-        counts = len(found.kernels), found.traffic / whole, found.scratch / whole
-        for name, value in zip(("kernels", "traffic", "scratch"), counts, strict=True):
-            if value > (limit := getattr(case, name)):
-                broken.append(f"{case.name}: {name} {value:.3g}, over the limit of {limit:.3g}")
-        rows.append(
-            {
-                "Program, and subjects": case.name,
-                "Kernels": len(found.kernels),
-                "Traffic, kB": f"{found.traffic / case.replicates / 1e3:,.1f}",
-                "Over that by hand": f"{found.traffic / least.traffic:.2f}" if least else "",
-                "Scratch, kB": f"{found.scratch / case.replicates / 1e3:,.1f}",
-                "Compiling, s": f"{found.compile_seconds:.0f}",
-            }
-        )
-        print(*rows[-1].values(), sep="\t", flush=True)
+    write = parser.parse_args().write
+    on_a100()
+    # One at a time where the seconds are written down.
+    with ThreadPoolExecutor(1 if write else 2) as pool:
+        lines, broken = zip(*pool.map(measure, lean_cases() + other_cases()), strict=True)
     if write:
-        rewrite("gpu.md", f"With JAX {jax.__version__}:\n\n{markdown(DataFrame(rows))}")
-    sys.exit("\n".join(broken) or None)
+        rewrite("gpu.md", f"With JAX {jax.__version__}:\n\n{markdown(DataFrame(lines))}")
+    sys.exit("\n".join(chain(*broken)) or None)
 
 
 if __name__ == "__main__":

@@ -67,7 +67,7 @@ def _as_proto(fields: dict[str, Any]) -> str:
 
 
 @cache
-def _on_a100() -> jax.NamedSharding:
+def on_a100() -> jax.NamedSharding:
     # The plugin reports that it finds no driver, which compiling does not need.
     logging.getLogger("jax._src.xla_bridge").disabled = True
     jax.config.update("jax_platforms", "cpu")
@@ -114,7 +114,7 @@ def kernels_of(module: str) -> list[Kernel]:
 def count(function: Callable, *arguments: Any) -> Counts:
     """Compile a function for an A100. Only the shapes and types of its arguments matter."""
     placed = jax.tree.map(
-        lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=_on_a100()), arguments
+        lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=on_a100()), arguments
     )
     start = time.perf_counter()
     program = jax.jit(function).lower(*placed).compile()

@@ -29,7 +29,7 @@ CALLS = {
     "random readers": {"readers": "random"},
     "optimal weights": {"weights": "optimal"},
     "a partial AUC": {"metric": "pauc:0,0.2"},
-    "a sensitivity": {"metric": "sensitivity:0.1"},
+    "a sensitivity": {"metric": "sens:0.1"},
     "the jackknife": {"covariance": "jackknife"},
 }
 

@@ -21,7 +21,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 import scipy
-from jax.experimental import serialize_executable
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from jax.stages import Compiled
 from jax.tree_util import PyTreeDef
 
@@ -91,7 +91,7 @@ def _entry(function: Callable, arrays: tuple, *rest: object) -> _Entry | None:
     return place, hashlib.sha256(repr(whole).encode()).hexdigest()
 
 
-def _same(value: R) -> R:
+def _same(value: Any) -> Any:
     return value
 
 
@@ -118,7 +118,8 @@ def _compiled(
     entry: _Entry | None, jitted: Any, arrays: tuple, static: dict, device: jax.Device
 ) -> Compiled:
     def load(parts: tuple) -> Compiled:
-        return serialize_executable.deserialize_and_load(*parts, device.client, [device])
+        code, takes, gives = parts
+        return deserialize_and_load(code, takes, gives, device.client, [device])
 
     def make() -> Compiled:
         with jax.default_device(device):
@@ -127,7 +128,7 @@ def _compiled(
     # A program that came out of JAX's own cache serialises without its code, and fails when run.
     settings = jax.config.values
     in_doubt = settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"]
-    return _recalled(None if in_doubt else entry, make, serialize_executable.serialize, load)
+    return _recalled(None if in_doubt else entry, make, serialize, load)
 
 
 def program(function: Callable, *arrays: object, device: jax.Device, **static: int) -> Compiled:

@@ -44,7 +44,7 @@ def stirling_excess(p: Array, q: Array) -> Array:
     """
     z = jnp.stack(jnp.broadcast_arrays(p + q, p, q))
     small, r = jnp.minimum(z, 8), 1 / jnp.where(z < 8, z + 8, z)
-    series = 0
+    series = jnp.zeros_like(r)
     for coefficient in _STIRLING[::-1]:
         series = series * r**2 + coefficient
     # Eight steps of the recurrence, with the factors paired from both ends.

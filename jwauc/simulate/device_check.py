@@ -8,7 +8,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from jwauc.core.metrics import AUC, Metric, PartialAUC, Sensitivity
+from jwauc.core.metrics import AUC, Metric, PartialAUC
+from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.smooth.value import smooth_wauc
 from jwauc.inference.compare import compare
 from jwauc.inference.estimate import estimate
@@ -40,7 +41,7 @@ def _tested(metric: Metric, shape: tuple[int, ...], precision: str, **options: s
 
 def _gradient(precision: str) -> Array:
     x, y = _scores(1, 1000)[:, 0, 0].astype(precision)
-    return jax.grad(smooth_wauc)(x, y, PartialAUC(0, 0.2), temperature=0.1) * len(x) / 100
+    return jax.grad(smooth_wauc)(x, y, PartialAUC(0, 0.2), temperature=0.1) * len(x)
 
 
 def _sweep(precision: str) -> np.ndarray:

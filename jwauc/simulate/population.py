@@ -112,7 +112,7 @@ class Scores:
         placed, other = self._edges(metric)
         with jax.enable_x64(True):
             ends = self._placements(other[None, :], ties)
-            credit = engine.run(_credit, metric, *ends)[0][0]
+            credit = np.asarray(engine.run(_credit, metric, *ends)[0])[0]
             da, db = engine.run(_slopes, metric, *ends)[:, 0] * _masses(placed)
         strict = ties == "strict" and self.thresholds is not None
         harm = np.cumsum(da + db) - (0 if strict else da)
