@@ -5,27 +5,26 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array, lax
 
-_FEW, _TINY = 32, 1024
+_FEW = 32
 
 
 def _by_summing(a: Array, b: Array) -> Array:
-    if b.ndim == 1:
-        return jnp.sum(a * lax.expand_dims(b, range(a.ndim - 1)), axis=-1)
-    return jnp.sum(a[..., None] * lax.expand_dims(b, range(a.ndim - 1)), axis=-2)
+    terms = a.reshape(a.shape + (1,) * (b.ndim - 1)) * lax.expand_dims(b, range(a.ndim - 1))
+    return jnp.sum(terms, axis=a.ndim - 1)
 
 
 def dot(a: Array, b: Array) -> Array:
     """`a @ b` for a vector or a matrix `b`, never rounded to a GPU's TF32.
 
     A library's product is a kernel of its own that needs its operands stored, and a sum is not.
+    But on a CPU, a sum is slow along any axis except the last.
     """
     matmul = partial(jnp.matmul, precision=lax.Precision.HIGHEST)
-    sizes = sorted([a.size // len(b), len(b), b.size // len(b)])
-    if sizes[0] * sizes[1] * sizes[2] <= _TINY:
+    if sorted([a.size // len(b), len(b), b.size // len(b)])[1] > _FEW:
+        return matmul(a, b)
+    if b.size == len(b) and a.size <= _FEW**2:
         return _by_summing(a, b)
-    if sizes[1] <= _FEW:
-        return lax.platform_dependent(a, b, cpu=matmul, default=_by_summing)
-    return matmul(a, b)
+    return lax.platform_dependent(a, b, cpu=matmul, default=_by_summing)
 
 
 def gram(rows: Array) -> Array:

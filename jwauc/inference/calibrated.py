@@ -49,12 +49,16 @@ def _strength(shares: Array | None) -> Array | float:
     return (6 * value * (1 - value)) ** 2
 
 
+def _leverages(rows: Array, precision: Array) -> Array:
+    return dot(jnp.ones(len(rows), rows.dtype), rows * dot(precision, rows))
+
+
 def calibrate(pairs: Estimate, weights: Array, used: Array) -> Calibration:
     """Inflate each subject's part of the variance by its leverage on the weights."""
     influence, strength = pairs.influence, _strength(pairs.shares)
     assert influence is not None
     rows = influence.scaled()
-    leverage = jnp.sum(rows * dot(weight_precision(gram(rows), used), rows), axis=0)
+    leverage = _leverages(rows, weight_precision(gram(rows), used))
     squares = dot(weights, rows) ** 2
     inflated = squares / (1 - jnp.minimum(leverage, _MOST_LEVERAGE))
     if influence.shared:
@@ -77,6 +81,6 @@ def hotelling_df(contrasts: Influence) -> Array:
     rows = contrasts.scaled()
     cov = gram(rows)
     inverse, independent = partial_inverse(cov, diagonal(cov) > 0)
-    leverage = jnp.minimum(jnp.sum(rows * dot(inverse, rows), axis=0), _MOST_LEVERAGE)
+    leverage = jnp.minimum(_leverages(rows, inverse), _MOST_LEVERAGE)
     rank = jnp.sum(independent).astype(rows.dtype)
     return ratio(rank * (rank + 1), jnp.sum(leverage**2 / jnp.sqrt(1 - leverage)))
