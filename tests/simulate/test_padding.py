@@ -51,7 +51,9 @@ def observed(scores, mask):
     return np.where(seen, scores, np.nan)[:, seen.any(axis=(0, 2))]
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize(
+    "name", ["mixed", *(pytest.param(n, marks=pytest.mark.slow) for n in DESIGNS if n != "mixed")]
+)
 def test_padding_leaves_every_draw_as_it_is(name):
     design = DESIGNS[name]
     exact = replay(design, 3)
@@ -116,6 +118,7 @@ def test_what_would_see_the_padding_gets_none(analysis):
     assert plan([ReaderStudy(diseased=n) for n in (10, 12)], 10, analysis) == [None, None]
 
 
+@pytest.mark.slow
 def test_a_padded_sweep_compiles_once_and_extends_into_exact_shapes(tmp_path, monkeypatch):
     designs = [replace(PLAIN, diseased=n) for n in (5, 11)]
     compiled, real = [], worker._compile
