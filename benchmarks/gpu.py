@@ -63,9 +63,9 @@ def by_hand(x, y):
     return jnp.mean(both[0]), jnp.sqrt(sum(jnp.var(v, ddof=1) / v.size for v in both))
 
 
-def comparing(metric=jwauc.AUC(), kernel="auto", **options):
+def comparing(metric=jwauc.AUC(), **options):
     def one(x, y, x_mask=None, y_mask=None):
-        found = jwauc.estimate(x, y, metric, x_mask=x_mask, y_mask=y_mask, kernel=kernel)
+        found = jwauc.estimate(x, y, metric, x_mask=x_mask, y_mask=y_mask)
         test = jwauc.compare(found, **options)
         return test.difference, test.se, test.low, test.high, test.pvalue, test.status
 

@@ -25,6 +25,7 @@ def reader_means(curves: Curves, estimate: Estimate, choices: Choices) -> list[M
         return []
     level, method = choices.confidence_level, choices.interval
     assert estimate.influence is not None
+    # `smaller_class` in NumPy, so that the program does not depend on the number of subjects.
     subjects = np.min([np.sum(own, 1, float) for own in estimate.influence.present()], axis=0)
     estimate = engine.without_subjects(estimate)
     means = engine.run(means_of, estimate, subjects, level, model=model, method=method)

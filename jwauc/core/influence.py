@@ -76,31 +76,27 @@ class Influence:
         x, y = self._mix(jnp.sqrt(cx) * self.x), self._mix(jnp.sqrt(cy) * self.y)
         return x + y if self.shared else jnp.concatenate([x, y], axis=1)
 
-    def _parts(self) -> list[tuple[list[Array], Array]]:
+    def _parts(self) -> list[tuple[Array, Array]]:
         """Arrays of influences, each with the factors by marker under which it adds to `cov`."""
         kx, ky, k = (jnp.maximum(count, 2) for count in self.counts())
         if self.uniform and not self.shared:
-            return [([jnp.sqrt(_correction(n))], v) for n, v in ((kx, self.x), (ky, self.y))]
+            return [(jnp.sqrt(_correction(n)), v) for n, v in ((kx, self.x), (ky, self.y))]
         common = jnp.sqrt(_correction(k))
         # The factors of a group and of all subjects differ by this, without cancellation.
         ex, ey = (jnp.sqrt((k - own) / ((own - 1) * (k - 1))) for own in (kx, ky))
         if self.shared:
-            return [([common], self.x + self.y), ([ex], self.x), ([ey], self.y)]
-        return [([common, ex], self.x), ([common, ey], self.y)]
+            return [(common, self.x + self.y), (ex, self.x), (ey, self.y)]
+        return [(common, self.x), (ex, self.x), (common, self.y), (ey, self.y)]
 
     def covariance(self) -> Array:
         """DeLong's covariance with one unit a subject, and Obuchowski's with clusters."""
         if self.mixing is None:
-            terms = [jnp.outer(c, c) * gram(v) for factors, v in self._parts() for c in factors]
+            terms = [jnp.outer(c, c) * gram(v) for c, v in self._parts()]
         else:
-            terms = [
-                gram(dot(self.mixing * c[None, :], v))
-                for factors, v in self._parts()
-                for c in factors
-            ]
+            terms = [gram(dot(self.mixing * c[None, :], v)) for c, v in self._parts()]
         return sum(terms[1:], terms[0])
 
     def variances(self) -> Array:
         """Each marker's own entry of `covariance`, at a fraction of the cost."""
-        terms = [c * c * jnp.sum(v * v, axis=-1) for factors, v in self._parts() for c in factors]
+        terms = [c * c * jnp.sum(v * v, axis=-1) for c, v in self._parts()]
         return sum(terms[1:], terms[0])

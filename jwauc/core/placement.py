@@ -43,7 +43,7 @@ class Placements(Estimator):
     def _counts(self, ranking: Ranking, other: Group) -> tuple[Array, Array]:
         def above(ties: bool) -> Array:
             if other.weight is None:
-                return ranking.above(other.weight, ties=ties).astype(other.dtype)
+                return ranking.above(ties=ties).astype(other.dtype)
             # W may have an edge, or be steep at the end, where rounding would matter.
             count, total = other.summed(partial(ranking.above, ties=ties)), other.total()
             at_end = past(count, 1, total) >= 0

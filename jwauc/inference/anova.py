@@ -210,8 +210,8 @@ def analyse(
     square, df1 = _denoised(jnp.mean(difference**2), 1.0, 2), jnp.asarray(size - 1, dtype)
     statistic = jnp.where(variance > 0, ratio(square, variance), jnp.nan)
     statistic = jnp.where((variance == 0) & (square == 0), 0, statistic)
-    subjects, level = smaller_class(estimate), hypothesis.confidence_level
-    means: Any = interval and means_of(estimate, subjects, level, model, interval)
+    level = hypothesis.confidence_level
+    means: Any = interval and means_of(estimate, smaller_class(estimate), level, model, interval)
     pvalue, df2 = f_tail(statistic, df1, df2), jnp.full_like(df1, jnp.inf) if df2 is None else df2
     status = joint_status(statistic, each.status)
     return Anova(statistic, df1, df2, pvalue, each, holm(each.pvalue), status, means, variances)

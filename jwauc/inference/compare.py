@@ -253,8 +253,6 @@ def compare(
     scheme, given = weighting(weights, markers.shape[1])
     require_effects(readers, cases, markers.shape[1])
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
-    test, chosen = (
-        choose_method(method, scheme, estimate, readers),
-        _one_hot(markers, len(estimate.value)),
-    )
+    test = choose_method(method, scheme, estimate, readers)
+    chosen = _one_hot(markers, len(estimate.value))
     return _compare(estimate, chosen, given, hypothesis, scheme=scheme, method=test, cases=cases)

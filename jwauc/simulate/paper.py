@@ -114,12 +114,8 @@ def redo_all(replicates: int = 1000, seed: int = 0) -> Iterator[pd.DataFrame]:
         return
     # Side by side, so that one table is traced or run while another compiles.
     each = partial(redo, replicates=replicates, seed=seed, progress=False)
-    pool = ThreadPoolExecutor(3)
-    try:
-        with waiting("Simulating the four tables"):
-            tables = list(pool.map(each, TABLES))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with ThreadPoolExecutor(3) as pool, waiting("Simulating the four tables"):
+        tables = list(pool.map(each, TABLES))
     yield from tables
 
 
