@@ -21,6 +21,7 @@ from .inference.compare import compare as compare
 from .inference.contrasts import contrast as contrast
 from .inference.estimate import estimate as estimate
 from .inference.estimate import wauc as wauc
+from .inference.evaluate import evaluate as evaluate
 from .inference.hypothesis import Comparison as Comparison
 from .inference.intervals import interval as interval
 from .inference.smooth import smooth_estimate as smooth_estimate

@@ -42,7 +42,7 @@ def look_over(x: Array, y: Array) -> None:
     if which := _labels_among(x, y):
         text = (
             f"The {which} array looks like labels, as scikit-learn takes them, but x is the "
-            "diseased scores and y the healthy ones. From labels, call "
+            "diseased scores and y the healthy ones. Use evaluate(scores, labels), or call "
             "wauc(scores[labels == 1], scores[labels == 0])."
         )
         announce([Notice("labels_as_scores", text)])

@@ -19,7 +19,7 @@ from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Metric, WeightedAUC, require_metric
 from jwauc.core.placement import Placements
 from jwauc.core.result import Estimate, as_scalar
-from jwauc.core.sample import Sample, SampleWeight, prepare
+from jwauc.core.sample import Prepared, Sample, SampleWeight, prepare
 from jwauc.inference.covariance.choice import with_covariance
 
 R = TypeVar("R")
@@ -40,6 +40,30 @@ def _value(arrays: list, metrics: Sequence[Metric], ties: Ties, kernel: Kernel) 
     return value[0] if arrays[0].ndim == 1 else value
 
 
+def estimates_of(
+    prepared: Prepared,
+    metrics: Sequence[Metric],
+    key: Array | None,
+    asked: Estimation,
+    kernel: Kernel,
+) -> list[Estimate]:
+    x, y, sample = prepared
+
+    def use(ranking: Ranking) -> list[Estimate]:
+        each = (estimator_for(ranking, sample, metric, asked.ties) for metric in metrics)
+        return [with_covariance(estimator, asked, key) for estimator in each]
+
+    return with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel)
+
+
+def checked_kernel(metrics: Sequence[Metric], asked: Estimation, kernel: Kernel) -> Kernel:
+    for metric in metrics:
+        require_metric(metric)
+    require_choice("kernel", kernel, get_args(Kernel))
+    # Sort once, and each reweighting is then linear.
+    return "sort" if kernel == "auto" and asked.covariance != "influence" else kernel
+
+
 def _estimate(
     arrays: list,
     metrics: Sequence[Metric],
@@ -48,13 +72,8 @@ def _estimate(
     shared: bool,
     kernel: Kernel,
 ) -> list[Estimate]:
-    x, y, sample = prepare(*arrays, shared=shared)  # type: ignore[misc]
-
-    def use(ranking: Ranking) -> list[Estimate]:
-        each = (estimator_for(ranking, sample, metric, asked.ties) for metric in metrics)
-        return [with_covariance(estimator, asked, key) for estimator in each]
-
-    results = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel)
+    prepared = prepare(*arrays, shared=shared)  # type: ignore[misc]
+    results = estimates_of(prepared, metrics, key, asked, kernel)
     return list(map(as_scalar, results)) if arrays[0].ndim == 1 else results
 
 
@@ -81,13 +100,8 @@ def estimate_each(
     **options: Any,
 ) -> list[Estimate]:
     """`estimate` for several metrics from one ranking. `arrays` are the arguments of `intake`."""
-    for metric in metrics:
-        require_metric(metric)
-    require_choice("kernel", kernel, get_args(Kernel))
     asked = Estimation(**options)
-    if kernel == "auto" and asked.covariance != "influence":
-        kernel = "sort"  # Sort once, and each reweighting is then linear.
-    choices = asked, bool(shared_subjects), kernel
+    choices = asked, bool(shared_subjects), checked_kernel(metrics, asked, kernel)
     return _compiled(intake(*arrays), list(metrics), key, function=_estimate, choices=choices)
 
 

@@ -12,15 +12,16 @@ from jwauc.core.intake import centred, intake
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate, as_scalar
-from jwauc.core.sample import prepare
-from jwauc.core.smooth.blurred import Blurred, SmoothKernel, checked_temperature
+from jwauc.core.sample import SampleWeight, prepare
+from jwauc.core.smooth.blurred import Blurred, SmoothKernel, require_options
+from jwauc.core.smooth.temperature import checked_temperature
 from jwauc.inference.covariance.choice import with_covariance
 
 
 @partial(jax.jit, static_argnames=("shared", "kernel"))
 @on_any_mesh
 def _smooth_estimate(
-    arrays: list, metric: Metric, temperature: Array, shared: bool, kernel: SmoothKernel
+    arrays: list, metric: Metric, temperature: Array | None, shared: bool, kernel: SmoothKernel
 ) -> Estimate:
     blurred = Blurred.of(prepare(*arrays, shared=shared), metric, temperature, kernel)  # type: ignore[misc]
     # The calibrated test's allowance for a high value was chosen for the exact estimator.
@@ -33,10 +34,11 @@ def smooth_estimate(
     y: ArrayLike,
     metric: Metric = AUC(),
     *,
-    temperature: ArrayLike,
+    temperature: ArrayLike | None = None,
     x_mask: ArrayLike | None = None,
     y_mask: ArrayLike | None = None,
     shared_subjects: bool = False,
+    sample_weight: SampleWeight | None = None,
     kernel: SmoothKernel = "auto",
 ) -> Estimate:
     """`smooth_wauc` with its covariance, so that a z statistic can be differentiated.
@@ -46,7 +48,7 @@ def smooth_estimate(
 
     Parameters
     ----------
-    x, y, metric, x_mask, y_mask, shared_subjects
+    x, y, metric, x_mask, y_mask, shared_subjects, sample_weight
         As in `estimate`.
     temperature, kernel
         As in `smooth_wauc`.
@@ -63,8 +65,7 @@ def smooth_estimate(
     >>> print(f"{result.value:.3f} {result.se:.3f}")
     0.722 0.248
     """
-    temperature = checked_temperature(metric, temperature, kernel)
-    arrays = intake(x, y, x_mask, y_mask, narrow=centred)
-    return _smooth_estimate(
-        arrays, metric, temperature, shared=bool(shared_subjects), kernel=kernel
-    )
+    require_options(metric, kernel)
+    arrays = intake(x, y, x_mask, y_mask, sample_weight, centred)
+    static = {"shared": bool(shared_subjects), "kernel": kernel}
+    return _smooth_estimate(arrays, metric, checked_temperature(temperature), **static)

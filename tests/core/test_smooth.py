@@ -283,7 +283,7 @@ class TestEstimate:
     [
         (lambda: smooth_wauc([1.0], [0.0], temperature=0), ValueError, "above zero"),
         (lambda: smooth_wauc([1.0], [0.0], temperature=np.nan), ValueError, "above zero"),
-        (lambda: smooth_wauc([1.0], [0.0], temperature=None), ValueError, "above zero"),
+        (lambda: smooth_wauc([1.0], [0.0], temperature="hot"), ValueError, "above zero"),
         (lambda: smooth_wauc([1.0], [0.0], temperature=[1, 2]), ValueError, "one for each"),
         (lambda: smooth_wauc([1.0], [0.0], temperature=1, kernel="sort"), ValueError, "binned"),
         (lambda: smooth_estimate([1.0], [0.0], "auc", temperature=1), TypeError, "metric"),

@@ -9,7 +9,7 @@ from jwauc.core.kernels.ranks import histogram
 from jwauc.core.matrices import dot
 from jwauc.core.metrics import Metric
 from jwauc.core.smooth.lattice import MARGIN, SPLINE, TAPS, place
-from jwauc.core.smooth.noise import credit, exceeds, in_temperatures
+from jwauc.core.smooth.noise import OF_SCORE, REACH, credit, within_reach
 from jwauc.core.special import ratio
 
 _FEWEST_NODES = 4096
@@ -34,12 +34,15 @@ def _binned_tails(node: Array, fraction: Array, mass: Array, size: int) -> Array
     return whole + histogram(parts, nodes, 2 * size).reshape(shape)
 
 
-def _band(stride: Array) -> Array:
-    """What the noise adds to a row of tails from a window of masses, for a step in temperatures."""
+def _band(step: Array, temperature: Array) -> Array:
+    """What the noise adds to a row of tails from a window of masses."""
+    # Cut off out of reach, with derivatives that do not overflow.
+    fixed = lax.stop_gradient(temperature)
+    stride = jnp.minimum(step / fixed, 4 * REACH) / (temperature / fixed)
     offset = jnp.arange(-TAPS, TAPS + 1, dtype=stride.dtype)
     z = jnp.abs(offset + 0.5) * stride
     # The spline has already added a variance of stride² / 3, so the noise is narrowed to match.
-    crossing = exceeds(z * (1 + stride**2 / (2 * (4 + z**2))))
+    crossing = OF_SCORE.exceeds(within_reach(z * (1 + stride**2 / (2 * (4 + z**2)))))
     taps = jnp.where(offset < 0, crossing, -crossing)
     # Each row of the matrix is the one before it, moved by one.
     return jnp.tile(jnp.pad(taps, (0, _ROW)), _ROW)[: _ROW * _WINDOW].reshape(_ROW, _WINDOW).T
@@ -71,7 +74,7 @@ def binned(
     total = jnp.stack([jnp.sum(x_mass, axis=-1), jnp.sum(y_mass, axis=-1)], axis=-1)
     rates = ratio(tails, total[..., None]).reshape(markers, 2, -1, _BLOCK).transpose(2, 0, 1, 3)
     stretches = jnp.concatenate([rates[:-1], rates[1:, ..., : _WINDOW + 1]], axis=-1)
-    band = jax.vmap(_band)(in_temperatures(step, temperature))
+    band = jax.vmap(_band)(step, temperature)
 
     def total_credit(stretch: Array) -> Array:
         tpr, fpr = jnp.unstack(jax.vmap(_blur)(stretch, band)[..., : _BLOCK + 1], axis=1)

@@ -1,61 +1,65 @@
 """The smooth value as an estimator: checked scores and a temperature, for either kernel."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, get_args
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import Array
-from jax.typing import ArrayLike
+from jax import Array, lax
 
 from jwauc.common.checks import require_choice
 from jwauc.core.estimator import Estimator, on_scale
 from jwauc.core.kernels.ranking import Kernel, Ranking, with_ranking
-from jwauc.core.metrics import Metric, require_metric
+from jwauc.core.labelled import Labelled
+from jwauc.core.metrics import AUC, Metric, require_metric
 from jwauc.core.placement import Placements
-from jwauc.core.pytrees import is_traced
-from jwauc.core.sample import Group, Prepared
+from jwauc.core.sample import Group, Prepared, Sample
 from jwauc.core.smooth.binned import binned
 from jwauc.core.smooth.pairwise import pairwise
+from jwauc.core.smooth.temperature import in_default_temperatures
+from jwauc.core.special import power_of_two
 from jwauc.core.status import NO_VALUE, Status, flag, has
 
 SmoothKernel = Literal["auto", "pairwise", "binned"]
-_MOST_PAIRS = 4096
-"""The number of pairs up to which they are taken one by one."""
+_MOST_PAIRS, _MOST_SCORES = 512**2, 512
+"""Up to which the pairwise kernel is the faster: for the AUC, and for the other metrics."""
 
 
-def checked_temperature(metric: Metric, temperature: ArrayLike, kernel: SmoothKernel) -> Array:
-    """Refuse bad options, and give the temperature as an array."""
+def require_options(metric: Metric, kernel: SmoothKernel) -> None:
     require_metric(metric)
     require_choice("kernel", kernel, get_args(SmoothKernel))
-    if not is_traced(temperature):
-        given = np.asarray(temperature)
-        if given.dtype.kind not in "fiuV" or not np.all(np.isfinite(given) & (given > 0)):
-            raise ValueError(
-                f"temperature must be a finite number above zero, not {temperature!r}. Try a tenth "
-                "of the scores' standard deviation, or jwauc.wauc for the exact value."
-            )
-    return jnp.asarray(temperature)
 
 
-def _finite(scores: Array, group: Group) -> Array:
+def _finite(scores: Array, observed: Array | None) -> Array:
     """Scores that are safe to subtract. What is replaced gets no gradient."""
-    scores = scores.astype(group.dtype)
-    scores = scores if group.observed is None else jnp.where(group.observed, scores, 0)
-    largest = jnp.finfo(group.dtype).max
-    stand_in = jnp.where(scores > 0, largest, jnp.where(scores < 0, -largest, 0))
-    return jnp.where(jnp.isfinite(scores), scores, stand_in)
+    largest = jnp.finfo(scores.dtype).max
+    known = scores == scores if observed is None else observed & (scores == scores)
+    stand_in = jnp.where(known, jnp.sign(lax.stop_gradient(scores)) * largest, 0)
+    return jnp.where(known & jnp.isfinite(scores), scores, stand_in)
 
 
-def nan_where(bad: Array, scores: Array, observed: Array | None) -> Array:
+def _nan_where(bad: Array, scores: Array, observed: Array | None) -> Array:
     """Zero, or for a `bad` row NaN with a NaN gradient. With a zero one, training would stall."""
     spoilt = bad[..., None] & (True if observed is None else observed)
     return jnp.where(bad, jnp.array(jnp.nan, scores.dtype), 0) * jnp.sum(
         jnp.where(spoilt, scores, 0), axis=-1
     )
+
+
+def _mass(group: Group) -> Array:
+    return jnp.ones(group.shape, group.dtype) if (mass := group.mass) is None else mass
+
+
+def _standardised(sides: list[Array], sample: Sample, metric: Metric) -> list[Array]:
+    """The two groups' scores, or the one array that they share, in default temperatures."""
+    masses = _mass(sample.x), _mass(sample.y)
+    mass = jnp.concatenate(masses, axis=-1) if len(sides) == 2 else masses[0] + masses[1]
+    if sample.x.weight is not None or sample.y.weight is not None:
+        mass *= 1 / power_of_two(lax.stop_gradient(jnp.max(mass, axis=-1, keepdims=True)))
+    pooled = in_default_temperatures(jnp.concatenate(sides, axis=-1), mass, metric)
+    return jnp.split(pooled, [sides[0].shape[-1]], axis=-1) if len(sides) == 2 else [pooled]
 
 
 @dataclass(frozen=True)
@@ -68,52 +72,66 @@ class Blurred(Estimator):
     temperature: Array
     kernel: SmoothKernel
     flags: Array
-    exact: Callable[[], Array]
-    """Gives the value without noise."""
+    unblurred: Callable[[Callable[[Placements], Array], Kernel], Array]
+    """Reads something of the estimator without noise."""
     trouble: Array
     """Zero for each marker, or NaN where its input is at fault."""
 
     @classmethod
     def of(
-        cls, prepared: Prepared, metric: Metric, temperature: Array, kernel: SmoothKernel
+        cls,
+        given: Prepared | Labelled,
+        metric: Metric,
+        temperature: Array | None,
+        kernel: SmoothKernel,
     ) -> "Blurred":
-        x, y, sample = prepared
+        x, y, sample = given.prepared() if isinstance(given, Labelled) else given
         markers, dtype = len(x), sample.x.dtype
-        if temperature.shape not in ((), (markers,)):
-            raise ValueError(
-                f"temperature has shape {temperature.shape}. Give one number, or one for each of "
-                f"{markers} markers."
-            )
 
         def unblurred(read: Callable[[Placements], Array], counting: Kernel) -> Array:
             def use(ranking: Ranking) -> Array:
                 return read(Placements.of(ranking, sample, metric, "half"))
 
-            masks = sample.x.observed, sample.y.observed
-            return with_ranking(use, x, y, *masks, counting)
+            return with_ranking(use, x, y, sample.x.observed, sample.y.observed, counting)
 
-        # The flags need no counts, so nothing is counted for them.
-        status = unblurred(lambda placed: placed.status | placed.cautions(), "pairwise")
-        exact = partial(unblurred, Placements.reported, "auto")
+        sides = [(x.astype(dtype), sample.x.observed), (y.astype(dtype), sample.y.observed)]
+        if isinstance(given, Labelled):
+            sides, status = [(sides[0][0], given.mask)], sample.status
+        else:
+            status = sample.status | sample.emptiness()
+        safe = [_finite(-scores if metric.on_tpr else scores, seen) for scores, seen in sides]
+
+        status |= flag(jnp.logical_not(metric.is_valid()), Status.BAD_PARAMETER)
+        if temperature is None:
+            safe, temperature = _standardised(safe, sample, metric), jnp.ones((), dtype)
+        elif temperature.shape not in ((), (markers,)):
+            raise ValueError(
+                f"temperature has shape {temperature.shape}. Give one number, or one for each of "
+                f"{markers} markers."
+            )
         temperature = jnp.broadcast_to(temperature.astype(dtype), (markers,))
         valid = jnp.isfinite(temperature) & (temperature > 0)
         status |= flag(~valid, Status.BAD_PARAMETER)
         # The grid's step must not be a subnormal number.
         temperature = jnp.maximum(jnp.where(valid, temperature, 1), 16 * jnp.finfo(dtype).tiny)
-        high, low = _finite(x, sample.x), _finite(y, sample.y)
-        groups = (sample.swapped(), -low, -high) if metric.on_tpr else (sample, high, low)
+
         bad = has(status, NO_VALUE & ~Status.EMPTY_GROUP)
-        trouble = nan_where(bad, x.astype(dtype), sample.x.observed)
-        trouble += nan_where(bad, y.astype(dtype), sample.y.observed)
-        return cls(*groups, metric, temperature[:, None], kernel, status, exact, trouble)
+        first, *other = (_nan_where(bad, *side) for side in sides)
+        scaled = replace(sample, x=sample.x.rescaled(), y=sample.y.rescaled())
+        scaled, safe = (scaled.swapped(), safe[::-1]) if metric.on_tpr else (scaled, safe)
+        column, trouble = temperature[:, None], sum(other, first)
+        return cls(scaled, safe[0], safe[-1], metric, column, kernel, status, unblurred, trouble)
 
     def _masses(self) -> tuple[Array, Array]:
-        x, y = self.sample.x, self.sample.y
-        return x.weigh(jnp.ones_like(self.x)), y.weigh(jnp.ones_like(self.y))
+        return _mass(self.sample.x), _mass(self.sample.y)
 
     def _under(self, x_mass: Array, y_mass: Array) -> Array:
         """Each marker's value on the mean scale."""
-        few = self.x.shape[-1] * self.y.shape[-1] <= _MOST_PAIRS
+        m, n = self.x.shape[-1], self.y.shape[-1]
+        if isinstance(self.metric, AUC):
+            few = m * n <= _MOST_PAIRS
+        else:
+            few = m + n * (self.x is not self.y) <= _MOST_SCORES
         run = pairwise if self.kernel == "pairwise" or (self.kernel == "auto" and few) else binned
         return run(self.x, self.y, x_mass, y_mass, self.temperature, self.metric)
 
@@ -132,10 +150,11 @@ class Blurred(Estimator):
 
     @property
     def status(self) -> Array:
-        return self.flags & NO_VALUE.value
+        return self.flags
 
     def cautions(self) -> Array:
-        return self.flags
+        # The flags need no counts, so nothing is counted for them.
+        return self.unblurred(Placements.cautions, "pairwise")
 
     @property
     def bounds(self) -> tuple[Array, Array]:
@@ -152,5 +171,6 @@ class Blurred(Estimator):
         """What `reported` gives, without the work that the influences need."""
         value = on_scale(self._under(*self._masses()), self.bounds, self.status) + self.trouble
         if straight_through:
-            return jax.lax.stop_gradient(self.exact()) + (value - jax.lax.stop_gradient(value))
+            exact = self.unblurred(Placements.reported, "auto")
+            return lax.stop_gradient(exact) + (value - lax.stop_gradient(value))
         return value

@@ -28,21 +28,21 @@ class Lattice(NamedTuple):
     step: Array
 
 
-def _finest_step(temperature: Array) -> Array:
+def finest_step(temperature: Array) -> Array:
     # The value jumps a little where the step changes. The factor keeps that off round numbers.
     nudged = 1.1 * temperature
     return nudged / jnp.frexp(nudged)[0] / 4
 
 
-def _floor(scores: Array, step: Array) -> Array:
+def floor_to(scores: Array, step: Array) -> Array:
     steps = scores / step
     return jnp.where(jnp.isfinite(steps), jnp.floor(steps) * step, scores)
 
 
 def place(scores: Array, seen: Array, temperature: Array, size: int) -> Lattice:
     """Evenly spaced nodes from the lowest score if `size` of them suffice, which needs no sort."""
-    step = _finest_step(temperature)
-    floor = _floor(scores, step)
+    step = finest_step(temperature)
+    floor = floor_to(scores, step)
     lowest = jnp.min(jnp.where(seen, floor, jnp.inf), axis=-1, keepdims=True)
     node = jnp.where(seen, (floor - lowest) / step, 0)
     return lax.cond(
@@ -63,14 +63,14 @@ def _packed(scores: Array, seen: Array, temperature: Array, size: int) -> Lattic
 
     def gaps(step: Array) -> Array:
         apart = SPLINE + 2 * jnp.ceil(REACH * (temperature / step) - 0.5)
-        return jnp.minimum(jnp.diff(_floor(ordered, step)) / step, apart).astype(jnp.int32)
+        return jnp.minimum(jnp.diff(floor_to(ordered, step)) / step, apart).astype(jnp.int32)
 
     def coarsen(_: Array, step: Array) -> Array:
         # Summed as floats, since the gaps of millions of scores overflow int32.
         needed = jnp.sum(gaps(step).astype(step.dtype), axis=-1, keepdims=True)
         return jnp.where(needed > size - 2 * MARGIN, 2 * step, step)
 
-    step = lax.fori_loop(0, _DOUBLINGS, coarsen, _finest_step(temperature))
+    step = lax.fori_loop(0, _DOUBLINGS, coarsen, finest_step(temperature))
     nodes = MARGIN + lax.cumsum(jnp.pad(gaps(step), ((0, 0), (1, 0))), axis=1)
     node = totals(jnp.minimum(nodes, size - SPLINE), order, scores.shape[-1])
-    return Lattice(node, _floor(scores, step), step)
+    return Lattice(node, floor_to(scores, step), step)

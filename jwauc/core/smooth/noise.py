@@ -1,7 +1,12 @@
 """The noise that blurs each score, in temperatures, and a metric's credit for the blurred curve."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from numpy.polynomial import Polynomial
 
 from jwauc.core.metrics import Metric
 
@@ -11,24 +16,54 @@ _NEGLIGIBLE = 1e-10
 """Rates and widths below this are zero: their powers in a second derivative would overflow."""
 
 
-def exceeds(z: Array) -> Array:
-    """The chance that the noise exceeds `z`: 1/2 - z / (2 sqrt(z² + 4 (1 - z²/REACH²)³)).
+def _polynomial(coefficients: Sequence[float], q: Array) -> Array | float:
+    first, *rest = coefficients
+    return first + q * _polynomial(rest, q) if rest else first
 
-    It has the logistic function's slope at 0, but its tail falls as 1/z², so that a score far from
-    a threshold still has a gradient. It is exactly 0 or 1 beyond the reach.
+
+class Noise(NamedTuple):
+    """It exceeds z with chance 1/2 - w / (2 sqrt(w² + r)), and never exceeds the reach.
+
+    Here w = z stretch(z²) and r = core(z²) (1 - z²/REACH²)³, for two polynomials.
     """
-    # Not `abs`, whose derivative at a tie would belong to neither branch.
-    size = jnp.minimum(jnp.where(z > 0, z, -z), REACH)
-    core = 4 * (1 - (size / REACH) ** 2) ** 3
-    root = jnp.sqrt(size**2 + core)
-    tail = core / (2 * root * (root + size))
-    return jnp.where(z > 0, tail, 1 - tail)
+
+    stretch: tuple[float, ...]
+    core: tuple[float, ...]
+
+    def exceeds(self, z: Array) -> Array:
+        """For z within the reach."""
+        q = z * z
+        w = z * _polynomial(self.stretch, q)
+        r = _polynomial(self.core, q) * (1 - q * REACH**-2) ** 3
+        root = lax.sqrt(w * w + r)
+        # Not `abs`, whose derivative at a tie would belong to neither branch.
+        both = root + lax.select(z > 0, w, -w)
+        return lax.select(z > 0, r, both * both) / (2 * root * both)
+
+    def _numerator(self) -> list[float]:
+        """The density's polynomial, multiplied out once."""
+        a, b, q, taper = map(Polynomial, (self.stretch, self.core, (0, 1), (1, -(REACH**-2))))
+        top = (a + 2 * q * a.deriv()) * b * taper - q * a * (b.deriv() * taper - 3 * b / REACH**2)
+        return [float(each) / 2 for each in top]
+
+    def density(self, z: Array) -> Array:
+        """Minus the slope of `exceeds`."""
+        q = z * z
+        taper = 1 - q * REACH**-2
+        total = q * _polynomial(self.stretch, q) ** 2 + _polynomial(self.core, q) * taper**3
+        return _polynomial(self._numerator(), q) * taper**2 / (total * lax.sqrt(total))
 
 
-def in_temperatures(distance: Array, temperature: Array) -> Array:
-    """`distance / temperature`, cut off out of reach, with derivatives that do not overflow."""
-    fixed = lax.stop_gradient(temperature)
-    return jnp.clip(distance / fixed, -4 * REACH, 4 * REACH) / (temperature / fixed)
+OF_SCORE = Noise((1,), (4,))
+"""It has the logistic function's slope at 0, but its tail falls as 1/z², so that a score far from a
+threshold still has a gradient."""
+OF_PAIR = Noise((1, 0.0282807), (11.46442, 0.561514, 0.0067108))
+"""The difference of two scores' noises: a fit to their convolution, within 0.00015."""
+
+
+def within_reach(z: Array) -> Array:
+    reach = np.asarray(REACH, z.dtype)
+    return lax.clamp(-reach, z, reach)
 
 
 def credit(metric: Metric, high: Array, low: Array) -> Array:

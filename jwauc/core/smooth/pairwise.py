@@ -1,43 +1,136 @@
-"""The blurred value from every pair of scores: quadratic time, linear memory."""
+"""The blurred value from every pair of a score and a threshold: quadratic time, linear memory."""
+
+from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
-from jwauc.core.metrics import Metric
-from jwauc.core.smooth.noise import REACH, credit, exceeds, in_temperatures
+from jwauc.core.metrics import AUC, Metric
+from jwauc.core.smooth.noise import OF_PAIR, OF_SCORE, Noise, credit, within_reach
+from jwauc.core.smooth.thresholds import thresholds
 from jwauc.core.special import ratio
 
-_PIECES = 48
-_EDGES = 2 * np.sinh(np.linspace(-1, 1, _PIECES + 1) * np.arcsinh(REACH / 2))
-_EDGES[[0, -1]] = -REACH, REACH
-"""Cuts a diseased score's noise into pieces, narrow where it is dense."""
-_PAIRS_A_BLOCK = 2**14
+_PAIRS_A_BLOCK, _FEW_PAIRS = 2**19, 2**15
+_times = partial(lax.dot, precision=lax.Precision.HIGHEST)
+Vectors = tuple[Array, ...]
+Cuts = tuple[Array, Array]
+"""Thresholds, each the sum of two numbers."""
+
+
+def _total(mass: Array) -> Array:
+    """On a CPU a product is one kernel to compile, and a sum is three."""
+    return _times(mass, lax.full_like(mass, 1))
+
+
+def _distances(cuts: Cuts, scores: Array, temperature: Array) -> Array:
+    shape = len(cuts[0]), len(scores)
+    base, offset = (lax.broadcast_in_dim(part, shape, (0,)) for part in cuts)
+    return within_reach((base - lax.broadcast(scores, shape[:1]) + offset) * (1 / temperature))
+
+
+def _on_one_thread(matrices: Callable[[Cuts], Vectors], cuts: Cuts) -> Vectors:
+    """A CPU shares even a small matrix among its threads, at a loss, unless a loop fills it."""
+    halves = tuple(part.reshape(2, -1) for part in cuts)
+    return tuple(filled.reshape(len(cuts[0]), -1) for filled in lax.map(matrices, halves))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _above(noise: Noise, cuts: Cuts, scores: Array, masses: Vectors, temperature: Array) -> Vectors:
+    """How much of each mass the noise leaves above each threshold."""
+    chance = noise.exceeds(_distances(cuts, scores, temperature))
+    return tuple(_times(chance, mass) for mass in masses)
+
+
+@partial(_above.defjvp, symbolic_zeros=True)
+def _above_jvp(noise: Noise, primals: tuple, tangents: tuple) -> tuple[Vectors, Vectors]:
+    """Products with one matrix of densities. Left to JAX, each step would be a pass of its own."""
+    (cuts, scores, masses, temperature), (d_cuts, d_scores, d_masses, d_temperature) = (
+        primals,
+        tangents,
+    )
+
+    def matrices(cuts: Cuts) -> Vectors:
+        z = _distances(cuts, scores, temperature)
+        return noise.exceeds(z), noise.density(z)
+
+    few = len(cuts[0]) * len(scores) <= _FEW_PAIRS and len(cuts[0]) % 2 == 0
+    on_cpu = partial(_on_one_thread, matrices) if few else matrices
+    chance, density = lax.platform_dependent(cuts, cpu=on_cpu, default=matrices)
+
+    def change(mass: Array, d_mass: Array) -> Array:
+        terms = (
+            *[lambda d: -_times(density, mass) * (d / temperature)] * 2,
+            lambda d: _times(density, mass * (d / temperature)),
+            lambda d: _times(chance, d),
+            lambda d: (
+                _times(density * _distances(cuts, scores, temperature), mass) * (d / temperature)
+            ),
+        )
+        moves = zip(terms, (*d_cuts, d_scores, d_mass, d_temperature), strict=True)
+        parts = [term(d) for term, d in moves if not isinstance(d, SymbolicZero)]
+        return sum(parts[1:], parts[0]) if parts else lax.full_like(cuts[0], 0)
+
+    return tuple(_times(chance, mass) for mass in masses), tuple(map(change, masses, d_masses))
+
+
+def _in_blocks(
+    noise: Noise, cuts: Cuts, scores: Array, masses: Vectors, temperature: Array
+) -> Vectors:
+    """`_above`, with one block of thresholds in memory at a time, in the backward pass too."""
+
+    def above(cuts: Cuts) -> Vectors:
+        return _above(noise, cuts, scores, masses, temperature)
+
+    size, block = len(cuts[0]), max(_PAIRS_A_BLOCK // len(scores), 4)
+    if size <= block:
+        return above(cuts)
+    blocks = tuple(jnp.pad(part, (0, -size % block)).reshape(-1, block) for part in cuts)
+    return tuple(each.ravel()[:size] for each in lax.map(jax.checkpoint(above), blocks))
+
+
+def _whole_area(x: Array, y: Array, x_mass: Array, y_mass: Array, temperature: Array) -> Array:
+    """The AUC is a mean over pairs, so the healthy scores are its thresholds."""
+    (above,) = _in_blocks(OF_PAIR, (y, lax.full_like(y, 0)), x, (x_mass,), temperature)
+    return ratio(_times(y_mass, above), _total(x_mass) * _total(y_mass))
+
+
+def _rates(counts: Array, mass: Array) -> Array:
+    """The first count is of every score. Divided by itself it is 1, whatever the rounding."""
+    whole = _total(mass)
+    whole = lax.stop_gradient(counts[0]) + (whole - lax.stop_gradient(whole))
+    return counts / jnp.where(whole > 0, whole, 1)
+
+
+def _along_curve(
+    metric: Metric, scores: Array, x_mass: Array, y_mass: Array, temperature: Array
+) -> Array:
+    cuts = thresholds(*lax.stop_gradient((scores, temperature, x_mass + y_mass > 0)))
+    counts = _in_blocks(OF_SCORE, cuts, scores, (x_mass, y_mass), temperature)
+    tpr, fpr = map(_rates, counts, (x_mass, y_mass))
+    return _times(tpr[:-1] - tpr[1:], credit(metric, fpr[:-1], fpr[1:]))
+
+
+def _by_marker(function: Callable[..., Array], *arrays: Array) -> Array:
+    if len(arrays[0]) > 1:
+        return jax.vmap(function)(*arrays)
+    # Quicker to trace.
+    return lax.broadcast(function(*(lax.squeeze(array, (0,)) for array in arrays)), (1,))
 
 
 def pairwise(
     x: Array, y: Array, x_mass: Array, y_mass: Array, temperature: Array, metric: Metric
 ) -> Array:
-    """Each marker's value on the mean scale. The temperature is a column."""
-    edges = jnp.asarray(_EDGES, x.dtype)
-    shares = -jnp.diff(exceeds(edges))
+    """Each marker's value on the mean scale. The temperature is a column.
 
-    def total_credit(scores: Array, mass: Array) -> Array:
-        lead = in_temperatures(scores[:, :, None] - y[:, None, :], temperature[:, :, None])
-        above = exceeds(lead[:, :, None, :] + edges[None, None, :, None])
-        counts = jnp.sum(y_mass[:, None, None, :] * above, axis=-1)
-        fpr = ratio(counts, jnp.sum(y_mass, axis=-1)[:, None, None])
-        credits = shares[None, None, :] * credit(metric, fpr[..., :-1], fpr[..., 1:])
-        return jnp.sum(mass * jnp.sum(credits, axis=-1), axis=-1)
-
-    markers, size = x.shape
-    count = -(-size // max(_PAIRS_A_BLOCK // max(y.shape[-1], 64), 4))
-    if count == 1:
-        total = total_credit(x, x_mass)
-    else:
-        padded = (jnp.pad(a, ((0, 0), (0, -size % count))) for a in (x, x_mass))
-        blocks = [a.reshape(markers, count, -1).swapaxes(0, 1) for a in padded]
-        # Recomputed, so that the backward pass holds one block at a time.
-        total = jnp.sum(lax.map(jax.checkpoint(lambda block: total_credit(*block)), blocks), axis=0)
-    return ratio(total, jnp.sum(x_mass, axis=-1))
+    Where `x` is `y`, the masses alone tell the classes apart, which halves the work.
+    """
+    if isinstance(metric, AUC):
+        return _by_marker(_whole_area, x, y, x_mass, y_mass, temperature[:, 0])
+    if x is not y:
+        x_mass = jnp.concatenate([x_mass, jnp.zeros_like(y)], axis=-1)
+        y_mass = jnp.concatenate([jnp.zeros_like(x), y_mass], axis=-1)
+        x = jnp.concatenate([x, y], axis=-1)
+    return _by_marker(partial(_along_curve, metric), x, x_mass, y_mass, temperature[:, 0])

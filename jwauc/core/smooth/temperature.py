@@ -1,0 +1,51 @@
+"""The temperature: checked if it is given, and otherwise taken from the scores."""
+
+from functools import partial
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jwauc.core.metrics import Metric
+from jwauc.core.pytrees import is_traced
+
+_SHARE_A_RATE, _LEAST_SHARE, _MOST_SHARE = 12, 0.005, 0.7
+"""Of the scores' spread. `benchmarks/training.py choose` shows how they were chosen."""
+
+
+def checked_temperature(temperature: ArrayLike | None) -> Array | None:
+    if temperature is None:
+        return None
+    if not is_traced(temperature):
+        given = np.asarray(temperature)
+        if given.dtype.kind not in "fiuV" or not np.all(np.isfinite(given) & (given > 0)):
+            raise ValueError(
+                f"temperature must be a finite number above zero, not {temperature!r}. Leave it "
+                "out to have it follow the scores, or use jwauc.wauc for the exact value."
+            )
+    return jnp.asarray(temperature)
+
+
+def _share(metric: Metric, dtype: np.dtype) -> Array:
+    """Near an end of the ROC curve the noise must be small, or its tail would set the threshold."""
+    zero, one = jnp.zeros((1, 1), dtype), jnp.ones((1, 1), dtype)
+    mean_rate = 1 - metric.mean_cdf(zero, one, one)
+    from_end = jnp.minimum(mean_rate, 1 - mean_rate)
+    return jnp.clip(_SHARE_A_RATE * from_end, _LEAST_SHARE, _MOST_SHARE)
+
+
+def in_default_temperatures(scores: Array, mass: Array, metric: Metric) -> Array:
+    """Each marker's scores over a share of their mean absolute deviation, which has a gradient."""
+    # Beyond this, and below its inverse, a derivative would overflow.
+    limit = float(jnp.finfo(scores.dtype).max) ** 0.4
+    used = (mass > 0) & (lax.abs(scores) < limit)
+    # From the highest score, so that equal scores have no deviation even after rounding.
+    top = jnp.max(jnp.where(used, lax.stop_gradient(scores), -jnp.inf), axis=-1, keepdims=True)
+    moved, mass = jnp.where(used, scores - top, 0), jnp.where(used, mass, 0)
+    weighed = partial(jnp.vecdot, mass, precision=lax.Precision.HIGHEST)
+    each = 1 / jnp.maximum(weighed(lax.full_like(mass, 1)), 1 / limit)[:, None]
+    moved -= weighed(moved)[:, None] * each
+    spread = weighed(lax.abs(moved))[:, None] * each
+    temperature = jnp.where(spread > 1 / limit, spread, 1) * _share(metric, scores.dtype)
+    return jnp.where(used, moved * (1 / temperature), lax.stop_gradient(scores))

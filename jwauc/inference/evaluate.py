@@ -1,0 +1,73 @@
+"""The exact weighted AUC and its covariance, from scores and their labels."""
+
+from functools import partial
+
+import jax
+from jax import Array
+from jax.typing import ArrayLike
+
+from jwauc.common.options import Covariance, Estimation, Ties
+from jwauc.core.intake import ranked
+from jwauc.core.kernels.ranking import Kernel
+from jwauc.core.labelled import Axis, Labelled, labelled
+from jwauc.core.meshes import on_any_mesh
+from jwauc.core.metrics import AUC, Metric
+from jwauc.core.result import Estimate, as_scalar
+from jwauc.inference.estimate import checked_kernel, estimates_of
+
+
+@partial(jax.jit, static_argnames=("asked", "kernel"))
+@on_any_mesh
+def _evaluate(
+    batch: Labelled, metric: Metric, key: Array | None, asked: Estimation, kernel: Kernel
+) -> Estimate:
+    (result,) = estimates_of(batch.prepared(), [metric], key, asked, kernel)
+    return result if batch.tasks else as_scalar(result)
+
+
+def evaluate(
+    scores: ArrayLike,
+    labels: ArrayLike,
+    metric: Metric = AUC(),
+    *,
+    mask: ArrayLike | None = None,
+    axis: Axis = None,
+    sample_weight: ArrayLike | None = None,
+    subject: ArrayLike | None = None,
+    ties: Ties = "half",
+    covariance: Covariance = "influence",
+    key: Array | None = None,
+    n_resamples: int = 2000,
+    kernel: Kernel = "auto",
+) -> Estimate:
+    """`estimate` for labelled scores. No shape depends on the labels, so it is fit for ``jax.jit``.
+
+    Parameters
+    ----------
+    scores, labels, mask, sample_weight
+        As in `smooth_loss`.
+    axis : int or tuple of int, optional
+        The batch's axis. The other axes are tasks, such as findings or models, which get a value
+        each, flattened in order, with their covariance. By default all entries are pooled.
+    subject : array, optional
+        Each score's patient, in the shape of the batch. The standard error then allows for the
+        correlation of a patient's scores. Under ``jax.jit`` the ids must be integers. By default
+        each place in the batch is a subject.
+    metric, ties, covariance, key, n_resamples, kernel
+        As in `estimate`.
+
+    Returns
+    -------
+    Estimate
+        NaN, with a status, for a task that lacks a class.
+
+    Examples
+    --------
+    >>> result = evaluate([3.0, 1.0, 5.0, 2.0, 2.0, 4.0], [1, 0, 1, 0, 1, 0])
+    >>> print(f"{result.value:.3f} {result.se:.3f}")
+    0.722 0.248
+    """
+    asked = Estimation(ties=ties, covariance=covariance, n_resamples=n_resamples)
+    kernel = checked_kernel([metric], asked, kernel)
+    batch = labelled(scores, labels, mask, axis, sample_weight, subject, ranked)
+    return _evaluate(batch, metric, key, asked=asked, kernel=kernel)
