@@ -29,6 +29,10 @@ class CompareRequest(options.CompareOptions, Measuring):
 class PlanRequest(options.PlanOptions, Measuring):
     """Of `jwauc.power`."""
 
+    _: KW_ONLY
+    analysis: object = setting(None)
+    size: str | Sequence[str] | None = setting(None)
+
 
 @dataclass(frozen=True)
 class PanelRequest(Confidence, Measuring):

@@ -21,7 +21,7 @@ def _warn(texts: Iterable[str]) -> None:
 def sweep(
     file: Annotated[Path, typer.Argument(help="The sweep, in TOML.", metavar="FILE")],
     out: Annotated[
-        Path, typer.Option(help="The folder for results. If it holds this sweep, that continues.")
+        Path, typer.Option(help="The folder for results. What it holds already is not redone.")
     ],
     replicates: Annotated[
         int | None, typer.Option(help="Replicates a design, in place of the file's number.")
@@ -39,7 +39,9 @@ def sweep(
 ) -> None:
     """Simulate bias, coverage, size and power over a grid of designs."""
     from jwauc import simulate
+    from jwauc.report.blocks import as_text
     from jwauc.simulate.sweeps.file import read_sweep_file
+    from jwauc.simulate.sweeps.overview import overview
 
     of_file = Notices()
     arguments = read_sweep_file(file, of_file)
@@ -65,7 +67,7 @@ def sweep(
         }
         print_json({"rows": result.table.to_dict("records"), **warned})
     else:
-        print(f"{result}\n\nMonte Carlo standard errors and counts: {out / 'results.parquet'}")
+        print(f"{as_text(overview(result.table, None))}\n\nEvery column: {out / 'results.parquet'}")
         _warn(result.warnings)
     if plot is not None:
         from jwauc import plot as figures

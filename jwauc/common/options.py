@@ -157,5 +157,12 @@ class PlanOptions(Confidence, Flagged):
     margin: float = same_as(Testing, "margin")
     first: Name | None = same_as(CompareOptions, "first")
     second: Name | None = same_as(CompareOptions, "second")
-    weights: str = flagged("equal", "Other weights need jwauc sweep.", str, "equal")
+    weights: str | Sequence[float] = same_as(Testing, "weights")
     ties: Ties = same_as(Estimation, "ties")
+    replicates: int | None = flagged(
+        "N",
+        "Simulate so many studies a size. Unequal weights do: 4000.",
+        int,
+        check=whole(100, 10**9),
+    )
+    seed: int = flagged("N", "For a simulation.", int, 0, whole(0, 2**63 - 1))

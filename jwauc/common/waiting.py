@@ -29,16 +29,21 @@ def ticking(tick: Callable[[], object]) -> Iterator[None]:
         thread.join()
 
 
-def _watched() -> bool:
+def in_notebook() -> bool:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel")
+
+
+def watched() -> bool:
     with suppress(AttributeError, ValueError):
-        return type(sys.stderr).__module__.startswith("ipykernel") or sys.stderr.isatty()
+        return in_notebook() or sys.stderr.isatty()
     return False
 
 
 @contextmanager
 def waiting(doing: str) -> Iterator[None]:
     """In a terminal or a notebook, count a long wait's seconds on a line that is then erased."""
-    if not (_watched() and _ONE_LINE.acquire(blocking=False)):
+    if not (watched() and _ONE_LINE.acquire(blocking=False)):
         yield
         return
     start, line = time.monotonic(), ""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import get_args
+from typing import Any, get_args
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ from jwauc.core.pytrees import is_traced
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
 from jwauc.core.status import Status, flag
 from jwauc.core.weights import optimal_weights
-from jwauc.inference.anova import ReaderModel, analyse, require_effects
+from jwauc.inference.anova import ReaderModel, analyse, anova, require_effects
 from jwauc.inference.calibrated import calibrate, require_influence
 from jwauc.inference.covariance.bootstrap import MOST_KEPT, MOST_REWEIGHTED, resampled_covariance
 from jwauc.inference.hypothesis import Comparison, Hypothesis
@@ -58,10 +58,36 @@ def pairing(markers: int, first: Markers | None, second: Markers | None) -> np.n
     if len(plus) != len(minus) and 1 not in (len(plus), len(minus)):
         raise ValueError(
             f"first has {len(plus)} markers and second {len(minus)}. They are compared pair by "
-            "pair, so give as many of each, or one to set against them all."
+            "pair, so give as many of each, or one to set against them all. Random readers may "
+            "be in arms of unequal size."
         )
     xp = np if isinstance(plus, np.ndarray) and isinstance(minus, np.ndarray) else jnp
     return xp.stack(xp.broadcast_arrays(plus, minus))
+
+
+def unequal_arms(
+    markers: int, first: Markers | None, second: Markers | None, readers: int | None = None
+) -> np.ndarray | None:
+    """The layout for `anova` of two arms that cannot be paired, or None if they can.
+
+    With `readers`, markers run over so many readers in turn. Without it, no reader is in both arms.
+    """
+    if first is None or second is None or is_traced(first, second):
+        return None
+    arms = np.asarray(_indices("first", first, markers)), _indices("second", second, markers)
+    if len({len(arm) for arm in arms} - {1}) < 2:
+        return None
+    layout = np.full((2, readers or markers), -1)
+    for row, arm in zip(layout, arms, strict=True):
+        row[arm % len(row)] = arm
+    if len(np.unique(layout[layout >= 0])) < len(arms[0]) + len(arms[1]):
+        raise ValueError("An arm has a reader twice, or a marker of the other. Give each once.")
+    return layout[:, np.any(layout >= 0, axis=0)]
+
+
+def compare_arms(estimate: Estimate, layout: np.ndarray, **options: Any) -> Comparison:
+    """The first row's mean minus the second's, with the options of `anova`."""
+    return jax.tree.map(lambda values: values[0], anova(estimate, layout, **options).differences)
 
 
 def _one_hot(index: np.ndarray | Array, markers: int) -> np.ndarray | Array:
@@ -229,7 +255,8 @@ def compare(
         covariance their default is "bootstrap", which estimates them again in each resample.
         "hillis" is the one test for random readers.
     readers, cases : {"fixed", "random"}
-        With random readers each pair is one reader drawn from a population, as in `anova`.
+        With random readers each pair is one reader drawn from a population, as in `anova`. Arms of
+        unequal size are taken to have different readers; if some read in both, use `anova`.
     alternative : {"two-sided", "greater", "less", "equivalence"}
         "greater" is difference > -margin, "less" is difference < margin, and "equivalence" is both.
     margin : float
@@ -249,6 +276,11 @@ def compare(
         if len(layout) != 2 or np.any(layout < 0):
             raise refusal(labels, remedy)
         first, second = layout
+    arms = unequal_arms(len(estimate.value), first, second) if readers == "random" else None
+    if arms is not None:
+        choose_method(method, weights if isinstance(weights, str) else "given", estimate, readers)
+        claim = {"alternative": alternative, "margin": margin, "confidence_level": confidence_level}
+        return compare_arms(estimate, arms, cases=cases, **claim)
     markers = pairing(len(estimate.value), first, second)
     scheme, given = weighting(weights, markers.shape[1])
     require_effects(readers, cases, markers.shape[1])

@@ -5,30 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 from jax import Array
 
-from jwauc.common.options import PlanOptions
+from jwauc.common.formats import number
+from jwauc.common.options import PlanOptions, Testing
 from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, Notice, option
 
-SWEEP = "Simulate the study instead, with jwauc.simulate.sweep (jwauc sweep)."
+SWEEP = f"Simulate the study instead, with {option('replicates')} or a sweep."
 
 
 @dataclass(frozen=True)
-class Basis:
-    """A difference between two markers, and the parts of its variance at the source's size."""
+class Source:
+    """A pilot or a design, at its own size."""
 
     first: str
     second: str
-    difference: float
     subjects: tuple[int, int, int]
     """Those with only diseased units, only healthy ones, and both."""
     readers: int
-    own: np.ndarray
-    """The variance of one reader's difference, in the parts due to the diseased and the healthy.
-    Where subjects are mixed only their sum has a meaning."""
-    shared: np.ndarray
-    """The same for the covariance of two readers' differences."""
-    interaction: float
-    """The variance of the true difference between readers."""
     estimated: bool
     assumptions: list[str]
     notices: list[Notice]
@@ -36,6 +29,40 @@ class Basis:
     @property
     def mixed(self) -> bool:
         return self.subjects[2] > 0
+
+
+@dataclass(frozen=True)
+class Basis(Source):
+    """A difference between two markers, and the parts of its variance at the source's size."""
+
+    difference: float
+    own: np.ndarray
+    """The variance of one reader's difference, in the parts due to the diseased and the healthy.
+    Where subjects are mixed only their sum has a meaning."""
+    shared: np.ndarray
+    """The same for the covariance of two readers' differences."""
+    interaction: float
+    """The variance of the true difference between readers."""
+
+
+def against_null(
+    difference: float, test: PlanOptions | Testing, simulated: bool = False
+) -> str | None:
+    """Why no size can give power, if the null hypothesis is true."""
+    distance = {
+        "two-sided": abs(difference),
+        "greater": test.margin + difference,
+        "less": test.margin - difference,
+        "equivalence": test.margin - abs(difference),
+    }
+    # A simulation's difference may come from a search, which is less exact.
+    if distance[test.alternative] > (1e-6 if simulated else 1e-12):
+        return None
+    return (
+        f"With a difference of {number(difference)} the null hypothesis is true, so a rejection "
+        f"would be an error and no size gives power. Check {option('difference')}, which is first "
+        f"minus second, against {option('alternative')} and {option('margin')}."
+    )
 
 
 def own_and_shared(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,9 +11,9 @@ from jwauc.common.checks import whole
 from jwauc.common.options import PlanOptions
 from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, option
-from jwauc.planning.basis import SWEEP, Basis, ceiling_notices, own_and_shared, require_one_pair
+from jwauc.planning.basis import Basis, ceiling_notices, own_and_shared, require_one_pair
 from jwauc.simulate import population
-from jwauc.simulate.designs import Design, Longitudinal, NormalDesign, RoeMetz
+from jwauc.simulate.designs import Longitudinal, NormalDesign, RoeMetz
 from jwauc.simulate.population import Link, Scores
 
 
@@ -25,11 +25,12 @@ def _by_class(markers: list[Scores], links: list[Link], metric: Metric, ties: st
     return np.array(halves) * (high - low) ** 2
 
 
-def _reader_rule(nodes: int, correlation: float) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss-Hermite nodes, and the weights of their pairs for two correlated standard normals."""
-    z, weights = hermegauss(nodes)
+def _reader_rule(nodes: int, common: float, apart: float) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Hermite nodes for a reader's shift, and their pairs' weights under two modalities."""
+    (z, weights), correlation = hermegauss(nodes), common and common / (common + apart)
     terms = hermevander(z, nodes - 1) * (weights / weights.sum())[:, None]
-    return z, terms * [correlation**j / factorial(j) for j in range(nodes)] @ terms.T
+    joint = terms * [correlation**j / factorial(j) for j in range(nodes)] @ terms.T
+    return z * np.sqrt(common + apart), joint
 
 
 def _over_readers(
@@ -38,17 +39,16 @@ def _over_readers(
     """The covariances of two readers' differences, averaged over the population of readers."""
     design = replace(design, readers=2)
     chosen = [2 * modality + reader for modality in pair for reader in range(2)]
-    scores, (common, apart) = design.marker_scores(), design.reader_variances()
-    continuous = scores[0].thresholds is None
-    z, joint = _reader_rule(9 if continuous else 7, common / (common + apart))
-    z = z * np.sqrt(common + apart)
-    if continuous:
+    scores, variances = design.marker_scores(), design.reader_variances()
+    if scores[0].thresholds is None:
         # Only the gap between a reader's two class effects counts.
-        shifts = np.outer(z, [np.sqrt(2), 0])
+        z, joint = _reader_rule(9, *variances.sum(axis=0))
+        shifts = np.outer(z, [1, 0])
     else:
-        shifts, joint = np.array(list(product(z, z))), np.kron(joint, joint)
+        nodes, joints = zip(*(_reader_rule(7, *own) for own in variances), strict=True)
+        shifts, joint = np.array(list(product(*nodes))), np.kron(*joints)
     markers = [
-        replace(scores[at], mean=tuple(scores[at].mean + shift), reader_sd=0.0)
+        replace(scores[at], mean=tuple(scores[at].mean + shift), reader_sd=(0.0, 0.0))
         for at in chosen
         for shift in shifts
     ]
@@ -77,7 +77,7 @@ def _over_readers(
     return own, shared, float(values @ (one_reader - two_readers) @ values)
 
 
-def _pair(modalities: int, options: PlanOptions) -> list[int]:
+def modality_pair(modalities: int, options: PlanOptions) -> list[int]:
     if modalities < 2:
         raise InputError("The design has one modality, so nothing to compare. Give it two.")
     require_one_pair(modalities, options)
@@ -92,11 +92,9 @@ def _pair(modalities: int, options: PlanOptions) -> list[int]:
     return [first, 1 - first if second is None else second]
 
 
-def from_design(design: Design, metric: Metric, options: PlanOptions) -> Basis:
+def from_design(design: NormalDesign, metric: Metric, options: PlanOptions) -> Basis:
     ties, random = options.ties, options.readers == "random"
-    if not isinstance(design, NormalDesign):
-        raise InputError(f"The variances of a custom design are not known. {SWEEP}")
-    varied = any(design.reader_variances())
+    varied = design.reader_variances().any()
     if random and not isinstance(design, RoeMetz):
         raise InputError(
             "This design has no population of readers to draw from. Use a RoeMetz design, or "
@@ -108,7 +106,7 @@ def from_design(design: Design, metric: Metric, options: PlanOptions) -> Basis:
             f"Use {option('readers', 'random')}, or a design without reader variances."
         )
     modalities, readers = design.grid
-    pair, interaction = _pair(modalities, options), 0.0
+    pair, interaction = modality_pair(modalities, options), 0.0
     if varied and isinstance(design, RoeMetz):
         own, shared, interaction = _over_readers(design, pair, metric, ties)
     else:

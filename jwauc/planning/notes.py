@@ -1,14 +1,19 @@
 """What a plan rests on, and where to distrust it, in words."""
 
+import math
+from collections.abc import Sequence
+
 from jwauc.common.formats import number, percent
 from jwauc.core.metrics import Metric, describe_metric
 from jwauc.errors import Notices, option, quote
-from jwauc.planning.basis import Basis
+from jwauc.planning.basis import Basis, Source
 from jwauc.planning.result import Size
+from jwauc.planning.simulation import Simulator
 from jwauc.planning.sizing import Planner
 from jwauc.report import wording
 
 _FEW_SUBJECTS, _FEW_READERS = 30, 5
+_ONE_TEST = "There is one test, with no adjustment for others and no loss of subjects."
 
 
 def variance_parts(planner: Planner) -> dict[str, float]:
@@ -21,7 +26,7 @@ def variance_parts(planner: Planner) -> dict[str, float]:
     return parts
 
 
-def _source(basis: Basis) -> str:
+def _source(basis: Source) -> str:
     diseased, healthy, mixed = basis.subjects
     text = f"a {'pilot' if basis.estimated else 'design'} with {diseased:,} diseased"
     text += f" and {healthy:,} healthy subjects" + f", and {mixed:,} with both" * basis.mixed
@@ -50,7 +55,7 @@ def facts(planner: Planner, metric: Metric, given: bool) -> list[tuple[str, str]
     return lines
 
 
-def assumptions(planner: Planner, sizes: list[Size]) -> list[str]:
+def assumptions(planner: Planner, sizes: Sequence[Size]) -> list[str]:
     basis = planner.basis
     lines = list(basis.assumptions)
     if basis.mixed:
@@ -59,10 +64,10 @@ def assumptions(planner: Planner, sizes: list[Size]) -> list[str]:
         lines.append("Every reader reads every case under both markers, and has equal weight.")
     if planner.readers == "fixed" and any(size.n_readers != basis.readers for size in sizes):
         lines.append("Another number of readers has the same mean difference and variances.")
-    return [*lines, "There is one test, with no adjustment for others and no loss of subjects."]
+    return [*lines, _ONE_TEST]
 
 
-def _floored(planner: Planner, sizes: list[Size]) -> Notices:
+def _floored(planner: Planner, sizes: Sequence[Size]) -> Notices:
     basis, notices = planner.basis, Notices()
     if basis.interaction < 0:
         notices.add(
@@ -86,9 +91,8 @@ def _smaller_class(basis: Basis, size: Size) -> float:
     return min(size.diseased or 0, size.healthy or 0) or share * (size.subjects or 0)
 
 
-def plan_notices(planner: Planner, sizes: list[Size], target: float | None, given: bool) -> Notices:
-    basis, notices = planner.basis, Notices(planner.basis.notices)
-    reached = [size for size in sizes if size.n_readers and size.subjects]
+def _common_notices(basis: Source, given: bool) -> Notices:
+    notices = Notices(basis.notices)
     if basis.estimated and not given:
         notices.add(
             "pilot_difference",
@@ -96,6 +100,68 @@ def plan_notices(planner: Planner, sizes: list[Size], target: float | None, give
             "on average if the pilot was followed up for looking good. Give the least difference "
             f"that matters with {option('difference')}.",
         )
+    return notices
+
+
+def _out_of_reach(sizes: Sequence[Size], target: float | None, tried: str, advice: str) -> Notices:
+    notices = Notices()
+    if target is None:
+        return notices
+    if short := [str(size.n_readers) for size in sizes if size.subjects is None]:
+        notices.add(
+            "cases_out_of_reach",
+            f"No number of cases{tried} gives {percent(target)} power with {' or '.join(short)} "
+            f"reader(s). {advice}",
+        )
+    if short := [f"{size.subjects:,}" for size in sizes if size.n_readers is None]:
+        notices.add(
+            "readers_out_of_reach",
+            f"No number of readers{tried} gives {percent(target)} power with {' or '.join(short)} "
+            "subjects. Add cases.",
+        )
+    return notices
+
+
+def simulated_facts(simulator: Simulator, test: str) -> list[tuple[str, str]]:
+    basis, difference = simulator.basis, simulator.difference()
+    name = quote if basis.estimated else "modality {}".format
+    pair = f", {name(basis.first)} minus {name(basis.second)}" * bool(basis.first)
+    seed = simulator.request.seed
+    return [
+        ("Source", "your own design" if basis.parameters else _source(basis)),
+        ("Metric", describe_metric(simulator.metric)),
+        *[("Difference", f"{number(difference)}{pair}")] * (not math.isnan(difference)),
+        ("Analysis", test),
+        ("Simulation", f"{simulator.replicates:,} studies at each size, from seed {seed}"),
+    ]
+
+
+def simulated_assumptions(basis: Source) -> list[str]:
+    shares = ["Diseased, healthy and mixed subjects keep their shares."] * basis.mixed
+    level = "Power is the rejection rate. A sweep with no difference shows the test's true size."
+    return [*basis.assumptions, *shares, level, _ONE_TEST]
+
+
+def simulated_notices(simulator: Simulator, sizes: Sequence[Size]) -> Notices:
+    request, table = simulator.request, simulator.table()
+    notices = _common_notices(simulator.basis, request.difference is not None)
+    advice = "Check the difference, or with random readers add some."
+    notices += _out_of_reach(sizes, request.power, " that can be simulated", advice)
+    full = table[table["replicates"] == simulator.replicates]
+    if (share := (full["degenerate"] / full["replicates"]).max()) > 0.01:
+        notices.add(
+            "degenerate_studies",
+            f"Up to {share:.0%} of the simulated studies at a size lack a standard error or a "
+            "p-value, as with perfect separation. Without a p-value they count as not rejecting.",
+        )
+    return notices
+
+
+def plan_notices(
+    planner: Planner, sizes: Sequence[Size], target: float | None, given: bool
+) -> Notices:
+    basis, notices = planner.basis, _common_notices(planner.basis, given)
+    reached = [size for size in sizes if size.n_readers and size.subjects]
     if given and not basis.estimated:
         notices.add(
             "design_variances",
@@ -103,20 +169,8 @@ def plan_notices(planner: Planner, sizes: list[Size], target: float | None, give
             f"{number(basis.difference)}. To change both together, change the design.",
         )
     notices += _floored(planner, reached)
-    if target is not None:
-        if short := [str(size.n_readers) for size in sizes if size.subjects is None]:
-            notices.add(
-                "cases_out_of_reach",
-                f"No number of cases gives {percent(target)} power with {' or '.join(short)} "
-                "reader(s). "
-                + ("Add readers." if basis.interaction > 0 else "Check the difference."),
-            )
-        if short := [f"{size.subjects:,}" for size in sizes if size.n_readers is None]:
-            notices.add(
-                "readers_out_of_reach",
-                f"No number of readers gives {percent(target)} power with {' or '.join(short)} "
-                "subjects. Add cases.",
-            )
+    advice = "Add readers." if basis.interaction > 0 else "Check the difference."
+    notices += _out_of_reach(sizes, target, "", advice)
     if any(_smaller_class(basis, size) < _FEW_SUBJECTS for size in reached):
         notices.add(
             "small_plan",

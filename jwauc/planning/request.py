@@ -1,23 +1,30 @@
 """The front door of planning: check what is asked, and answer it."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from jwauc.analysis import engine
 from jwauc.analysis.dataset import Dataset
 from jwauc.analysis.requests import PlanRequest
 from jwauc.common.checks import one_or_more, real, require_at_most, whole
-from jwauc.common.formats import number
 from jwauc.common.options import Counts, PlanOptions, require_margin
 from jwauc.common.settings import takes
-from jwauc.core.metrics import as_metric, describe_metric
+from jwauc.core.metrics import Metric, as_metric, describe_metric
 from jwauc.errors import InputError, Notice, announce, option
 from jwauc.planning import notes, sizing
-from jwauc.planning.basis import SWEEP, Basis
+from jwauc.planning.basis import SWEEP, Basis, Source, against_null
 from jwauc.planning.model import from_design
 from jwauc.planning.pilot import from_pilot
+from jwauc.planning.populations import Population, of_design
+from jwauc.planning.resampling import of_pilot
 from jwauc.planning.result import PlanChoices, Power, Size
+from jwauc.planning.simulation import Simulator
 from jwauc.planning.sizing import Cases, Planner, rounded_up
-from jwauc.simulate.designs import Design
+from jwauc.simulate.custom import CustomDesign
+from jwauc.simulate.described import title
+from jwauc.simulate.designs import Design, NormalDesign
 
 _USUAL_READERS = (5, 6, 8, 10, 15, 20)
 _MOST_ROWS = 10_000
@@ -32,7 +39,7 @@ def _counts(name: str, given: Counts, least: int) -> np.ndarray | None:
     return np.atleast_1d(one_or_more(whole(least, most), _MOST_ROWS)(option(name), given))
 
 
-def _cases(basis: Basis, options: PlanOptions) -> tuple[list[Cases], float]:
+def _cases(basis: Source, options: PlanOptions) -> tuple[list[Cases], float]:
     """The sizes that were given, and the healthy for each diseased."""
     x, y = _counts("diseased", options.diseased, 2), _counts("healthy", options.healthy, 2)
     total, ratio = _counts("subjects", options.subjects, 4), options.ratio
@@ -66,46 +73,30 @@ def _cases(basis: Basis, options: PlanOptions) -> tuple[list[Cases], float]:
     return list(zip(*np.broadcast_arrays(x, y), strict=True)), ratio
 
 
-def _against_null(difference: float, options: PlanOptions) -> str | None:
-    """Why no size can give power, if the null hypothesis is true."""
-    distance = {
-        "two-sided": abs(difference),
-        "greater": options.margin + difference,
-        "less": options.margin - difference,
-        "equivalence": options.margin - abs(difference),
-    }
-    if distance[options.alternative] > 1e-12:
-        return None
-    return (
-        f"With a difference of {number(difference)} the null hypothesis is true, so a rejection "
-        f"would be an error and no size gives power. Check {option('difference')}, which is first "
-        f"minus second, against {option('alternative')} and {option('margin')}."
-    )
-
-
 def _sizes(
-    planner: Planner,
+    planner: Planner | Simulator,
     target: float | None,
     panels: np.ndarray | None,
     cases: list[Cases],
     ratio: float,
-) -> tuple[list[Size], Size | None]:
+) -> tuple[Sequence[Size], Size | None]:
     """The studies to show, and the one that was asked for if it is only one."""
     basis = planner.basis
     counts = [basis.readers] if panels is None else panels.tolist()
-    if min(counts) < sizing.FEWEST_READERS[planner.readers] and not (
-        target and cases and panels is None
-    ):
+    formula, of_readers = isinstance(planner, Planner), target and cases and panels is None
+    fewest = sizing.FEWEST_READERS[planner.readers] if isinstance(planner, Planner) else 1
+    if min(counts) < fewest and not of_readers:
         raise InputError(
             "The formula does not hold for fewer than 3 random readers. Plan for more with "
             f"{option('n_readers')}. Or: {SWEEP}"
         )
     rows = len(counts) * len(cases)
     require_at_most(_MOST_ROWS, rows, "The plan would have {} rows", "Give fewer sizes or readers.")
+    sizes: Sequence[Size]
     if target is None:
         total, diseased = sum(basis.subjects), basis.subjects[0]
         own = (total, total) if basis.mixed else (diseased, rounded_up(diseased * ratio))
-        sizes = [planner.at(count, each) for count in counts for each in cases or [own]]
+        sizes = planner.each(counts, cases or [own])
     elif cases:
         if panels is not None or basis.readers == 1:
             raise InputError(
@@ -113,13 +104,72 @@ def _sizes(
                 "out the power, or the numbers of subjects."
             )
         sizes = [planner.least_readers(target, each) for each in cases]
-    elif panels is None and basis.readers > 1:
+    elif formula and panels is None and basis.readers > 1:
         counts = sorted({basis.readers, *_USUAL_READERS})
         sizes = [planner.least_cases(target, count, ratio) for count in counts]
         return sizes, sizes[counts.index(basis.readers)]
     else:
         sizes = [planner.least_cases(target, count, ratio) for count in counts]
     return sizes, sizes[0] if len(sizes) == 1 else None
+
+
+def _choices(basis: Source, metric: Metric, request: PlanRequest, test: object) -> PlanChoices:
+    names = "readers", "alternative", "margin", "confidence_level", "ties"
+    settings = {name: getattr(test, name, None) for name in names}
+    about = "pilot" if basis.estimated else "design", describe_metric(metric)
+    return PlanChoices(*about, basis.first, basis.second, target_power=request.power, **settings)  # type: ignore[arg-type]
+
+
+def _by_simulation(population: Population, metric: Metric, request: PlanRequest) -> Power:
+    simulator = Simulator(population, metric, request)
+    panels = _counts("n_readers", request.n_readers, 1)
+    cases, ratio = _cases(population, request)
+    sizes, main = _sizes(simulator, request.power, panels, cases, ratio)
+    notices = notes.simulated_notices(simulator, sizes) + _null_notices(simulator.null())
+    announce(notices)
+    test = population.analysis(population.readers)
+    name, choices = title(test.describe()), _choices(population, metric, request, test)
+    choices = replace(choices, analysis=name, replicates=simulator.replicates, seed=request.seed)
+    sought = "Readers" if cases else "Subjects" if population.mixed else "Diseased"
+    sought = "" if request.power is None else next(iter(population.parameters), sought)
+    words = notes.simulated_assumptions(population), notices, notes.simulated_facts(simulator, name)
+    return Power(
+        sizes, simulator.difference(), choices, {}, *words, main, simulator.table(), sought
+    )
+
+
+def _null_notices(null: str | None) -> list[Notice]:
+    return [Notice("null_is_true", null)] if null else []
+
+
+def _by_formula(basis: Basis, metric: Metric, request: PlanRequest) -> Power:
+    target, difference = request.power, request.difference
+    random, given = request.readers == "random", difference is not None
+    panels = _counts("n_readers", request.n_readers, 1)
+    low, high = map(float, metric.bounds(np.float64))
+    if basis.readers == 1 and (random or (panels is not None and panels.max() > 1)):
+        raise InputError(
+            "The source does not have two or more readers for each marker, so it cannot show what "
+            f"readers share. Give one that has, or leave out {option('n_readers')} and "
+            f"{option('readers')}."
+        )
+    if not basis.own.sum() * sum(basis.subjects) > _NO_VARIANCE * (high - low) ** 2:
+        raise InputError(
+            "The difference has no variance in the source, as with perfect separation or markers "
+            "that rank alike, so there is nothing to scale. Use a larger pilot, or another design."
+        )
+    effect = basis.difference if difference is None else difference
+    planner = Planner(basis, effect, request)
+    if (null := against_null(effect, request)) and target is not None:
+        raise InputError(null)
+    sizes, main = _sizes(planner, target, panels, *_cases(basis, request))
+
+    notices = notes.plan_notices(planner, sizes, target, given) + _null_notices(null)
+    announce(notices)
+    choices = _choices(basis, metric, request, request)
+    assumptions, facts = notes.assumptions(planner, sizes), notes.facts(planner, metric, given)
+    parts = notes.variance_parts(planner)
+    return Power(sizes, effect, choices, parts, assumptions, notices, facts, main)
 
 
 @takes(PlanRequest, positional=1)
@@ -142,13 +192,20 @@ def power(source: Dataset | Design, request: PlanRequest) -> Power:
     ratio : float, optional
         Healthy subjects for each diseased one, where a size is left open. By default the source's.
     n_readers : int or sequence of int, optional
-        By default the source's, and in a search for cases some usual numbers too.
+        By default the source's, and in a search for cases by formula some usual numbers too.
     readers, alternative, margin, confidence_level, ties
         The test that is planned, as in `Study.compare`.
     first, second : optional
         Labels of a pilot's markers, or numbers from 0 of a design's modalities.
-    weights : {"equal"}
-        Other weights have no formula here: use a sweep.
+    weights : {"equal", "optimal", "unconstrained"} or numbers
+    analysis : analysis of `jwauc.simulate`, optional
+        Any test, your own included, in place of the options above.
+    replicates, seed : int
+        Simulated studies at each size, by default 4,000. Giving `replicates` asks for a simulation.
+        So does whatever has no formula: other weights, an analysis, a split plot, a custom design.
+    size : str or pair of str, optional
+        The parameter of a custom design that is its size, or those for the diseased and the
+        healthy. By default "diseased" and "healthy", or else its only whole number.
 
     Examples
     --------
@@ -159,56 +216,27 @@ def power(source: Dataset | Design, request: PlanRequest) -> Power:
     (290, 290)
     """
     metric = as_metric(request.metric)
-    if not (isinstance(request.weights, str) and request.weights == "equal"):
-        raise InputError(
-            "Only equal weights can be planned for: with others, power depends on each reader's "
-            f"own difference, and on the noise in any estimated weights. {SWEEP}"
-        )
     level = real(0.5, 1)(option("confidence_level"), request.confidence_level)
     require_margin(request.alternative, request.margin)
-    target, difference = request.power, request.difference
-    if target is not None:
-        real(1 - level, 1)(option("power"), target)
-    random, given = request.readers == "random", difference is not None
-    panels = _counts("n_readers", request.n_readers, 1)
+    if request.power is not None:
+        real(1 - level, 1)(option("power"), request.power)
     low, high = map(float, metric.bounds(np.float64))
-    if given:
-        real(low - high, high - low)(option("difference"), difference)
+    if request.difference is not None:
+        real(low - high, high - low)(option("difference"), request.difference)
     real(high=high - low)(option("margin"), request.margin)
 
-    if isinstance(source, Dataset):
-        basis = from_pilot(source, metric, request)
-    elif isinstance(source, Design):
-        basis = from_design(source, metric, request)
-    else:
+    if not isinstance(source, Dataset | Design):
         raise InputError(
             f"A plan starts from a pilot Study or a design of jwauc.simulate, not a "
             f"{type(source).__name__}. Read a file or a frame with jwauc.read."
         )
-    if basis.readers == 1 and (random or (panels is not None and panels.max() > 1)):
-        raise InputError(
-            "The source does not have two or more readers for each marker, so it cannot show what "
-            f"readers share. Give one that has, or leave out {option('n_readers')} and "
-            f"{option('readers')}."
-        )
-    if not basis.own.sum() * sum(basis.subjects) > _NO_VARIANCE * (high - low) ** 2:
-        raise InputError(
-            "The difference has no variance in the source, as with perfect separation or markers "
-            "that rank alike, so there is nothing to scale. Use a larger pilot, or another design."
-        )
-    effect = basis.difference if difference is None else difference
-    planner = Planner(basis, effect, request)
-    if (null := _against_null(effect, request)) and target is not None:
-        raise InputError(null)
-    sizes, main = _sizes(planner, target, panels, *_cases(basis, request))
-
-    notices = notes.plan_notices(planner, sizes, target, given)
-    notices += [Notice("null_is_true", null)] if null else []
-    announce(notices)
-    names = "readers", "alternative", "margin", "confidence_level", "ties"
-    test = {name: getattr(request, name) for name in names}
-    about = "pilot" if basis.estimated else "design", describe_metric(metric)
-    choices = PlanChoices(*about, basis.first, basis.second, target_power=target, **test)
-    assumptions, facts = notes.assumptions(planner, sizes), notes.facts(planner, metric, given)
-    parts = notes.variance_parts(planner)
-    return Power(sizes, effect, choices, parts, assumptions, notices, facts, main)
+    if request.size is not None and not isinstance(source, CustomDesign):
+        raise InputError("size names a parameter of a CustomDesign. Leave it out.")
+    if request.weights == "equal" and request.analysis is None and request.replicates is None:
+        if isinstance(source, Dataset):
+            return _by_formula(from_pilot(source, metric, request), metric, request)
+        if isinstance(source, NormalDesign) and source.reader_groups == 1:
+            return _by_formula(from_design(source, metric, request), metric, request)
+    if isinstance(source, Dataset):
+        return _by_simulation(of_pilot(source, metric, request), metric, request)
+    return _by_simulation(of_design(source, request), metric, request)

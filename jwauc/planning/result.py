@@ -31,6 +31,16 @@ class Size:
 
 
 @dataclass(frozen=True)
+class SimulatedSize(Size):
+    """With Monte Carlo errors. `found` is the number that a search was for, with a 95% interval."""
+
+    power_mcse: float
+    found: int | None = None
+    found_low: int | None = None
+    found_high: int | None = None
+
+
+@dataclass(frozen=True)
 class PlanChoices:
     source: str
     metric: str
@@ -42,14 +52,21 @@ class PlanChoices:
     confidence_level: float
     ties: Ties
     target_power: float | None
+    analysis: str | None = None
+    replicates: int | None = None
+    seed: int | None = None
 
 
 def _shown(size: Size, name: str) -> str:
-    value, reached = getattr(size, name), not math.isnan(size.se)
+    value, reached = getattr(size, name), None not in (size.n_readers, size.subjects)
+    if name == "power_mcse":
+        return f"{value:.3f}"
+    if isinstance(size, SimulatedSize) and name == "found":
+        return f"{value:,} ({size.found_low:,} to {size.found_high:,})" if reached else ""
     if name == "power":
         return f"{value:.3f}" if reached else f"at most {value:.3f}"
     if name in ("se", "df"):
-        return number(value, 4 if name == "se" else 1) if reached else ""
+        return number(value, 4 if name == "se" else 1) if not math.isnan(value) else ""
     if value is None:
         return "none suffices" if name in ("n_readers", "subjects") else ""
     return f"{value:,}"
@@ -71,10 +88,13 @@ class Power(Displayed, Warned):
         The choices behind the numbers, by name.
     components : dict
         The parts of the variance of one reader's difference at the source's size, before flooring.
+    simulation : DataFrame or None
+        For a plan by simulation, the sweep's table of every study that was tried. Its sizes also
+        have `power_mcse`, and after a search `found`, `found_low` and `found_high`.
     assumptions, warnings, warning_codes : list of str
     """
 
-    sizes: list[Size]
+    sizes: Sequence[Size]
     difference: float
     choices: PlanChoices
     components: dict[str, float]
@@ -82,13 +102,16 @@ class Power(Displayed, Warned):
     notices: Sequence[Notice]
     _facts: list[tuple[str, str]]
     _main: Size | None
+    simulation: pd.DataFrame | None = None
+    _sought: str = ""
 
     @property
     def method(self) -> dict[str, str | float | None]:
         return asdict(self.choices)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in Size.__dataclass_fields__:
+        kind = Size if vars(self).get("simulation") is None else SimulatedSize
+        if name not in kind.__dataclass_fields__:
             raise AttributeError(f"A plan has no attribute {name!r}.")
         if self._main is None:
             raise AttributeError(
@@ -102,8 +125,13 @@ class Power(Displayed, Warned):
             columns["n_readers"] = "Readers"
         if any(size.diseased for size in self.sizes):
             columns |= {"diseased": "Diseased", "healthy": "Healthy"}
-        columns |= {"subjects": "Subjects", "power": "Power", "se": "SE"}
-        if self.choices.readers == "random":
+        columns |= {"subjects": "Subjects", "power": "Power"}
+        if self.simulation is not None:
+            columns["power_mcse"] = "Its Monte Carlo SE"
+        columns["se"] = "SE"
+        if self._sought:
+            columns["found"] = f"{self._sought} (95% Monte Carlo interval)"
+        if self.choices.readers == "random" and self.simulation is None:
             columns["df"] = "df"
         rows = [[_shown(size, name) for name in columns] for size in self.sizes]
         return Grid(list(columns.values()), rows, 0)
@@ -122,8 +150,9 @@ class Power(Displayed, Warned):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each study, as a pandas frame."""
-        counts = dict.fromkeys(("n_readers", "diseased", "healthy", "subjects"), "Int64")
-        return pd.DataFrame(map(vars, self.sizes)).astype(counts)
+        frame = pd.DataFrame(map(vars, self.sizes))
+        counts = frame.columns.difference(["power", "se", "df", "power_mcse"])
+        return frame.astype(dict.fromkeys(counts, "Int64"))
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as ``--json`` prints it."""

@@ -94,6 +94,9 @@ class Planner:
         power, se, df = (float(values[0]) for values in self._forecast(n_readers, cases))
         return Size(n_readers, *self._counts(cases), power, se, df)
 
+    def each(self, counts: list[int], cases: list[Cases]) -> list[Size]:
+        return [self.at(count, own) for count in counts for own in cases]
+
     def least_cases(self, target: float, n_readers: int, ratio: float) -> Size:
         def cases(count: Amount) -> Cases:
             return count, count if self.basis.mixed else rounded_up(count * ratio)

@@ -1,6 +1,7 @@
-"""Power, coverage and the other measures of a sweep, against a setting of its designs."""
+"""Power, coverage and the other measures of a sweep, against one of its settings."""
 
 import re
+from itertools import takewhile
 from typing import Protocol
 
 import numpy as np
@@ -25,6 +26,8 @@ _RATES = ("rejection", "coverage")
 _AXES = {"diseased": "diseased subjects", "healthy": "healthy subjects"}
 _REACH = 1.96
 _MOST_PANELS = 12
+_ENDS = ("metric", "analysis", "method", "replicates")
+_KIND = r"^(compare|marker|binormal|logistic-score|custom|pauc|pauc-sens|sens|spec|beta)(?:[(:]|$)"
 
 
 def _count(table: pd.DataFrame, columns: list[str]) -> int:
@@ -45,25 +48,47 @@ def _measures(table: pd.DataFrame, measure: str | None) -> list[str]:
     return [str(measure)]
 
 
-def _varying(table: pd.DataFrame) -> list[str]:
-    """The settings that differ between designs."""
-    settings = table.columns[: table.columns.get_loc("metric")]
-    return [n for n in settings if n not in ("design", "name") and _count(table, [n]) > 1]
+def _settings(table: pd.DataFrame, owner: str) -> list[str]:
+    """Those of the designs, metrics or analyses that vary. They follow the owner's own column."""
+    after = table.columns[0 if owner == "design" else table.columns.get_loc(owner) :]
+    names = takewhile(lambda name: name == owner or name not in _ENDS, after)
+    return [n for n in names if n not in (owner, "name") and _count(table, [n]) > 1]
+
+
+def _owner(table: pd.DataFrame, x: str) -> str | None:
+    """The metric or the analysis, if `x` is one of its settings."""
+    return next((owner for owner in ("metric", "analysis") if x in _settings(table, owner)), None)
 
 
 def _choose_x(table: pd.DataFrame) -> str:
-    """The number with the most values, and among equals the sample size."""
-    settings = _varying(table)
-    if not settings:
-        return "design" if _count(table, ["design"]) > 1 else "analysis"
-    return max(settings, key=lambda n: (_numeric(table[n]), _count(table, [n]), n == "diseased"))
+    """The design's number with the most values, and among equals the sample size."""
+    if settings := _settings(table, "design"):
+        return max(
+            settings, key=lambda n: (_numeric(table[n]), _count(table, [n]), n == "diseased")
+        )
+    if _count(table, ["design"]) > 1:
+        return "design"
+    others = [*_settings(table, "metric"), *_settings(table, "analysis")]
+    numbers = [n for n in others if _numeric(table[n]) and _count(table, [n]) > 2]
+    return max(numbers, key=lambda n: _count(table, [n]), default="analysis")
+
+
+def _along_setting(table: pd.DataFrame, x: str, owner: str) -> pd.DataFrame:
+    """The table with labels that no longer spell out `x`, so that a line can run along it."""
+    others = [n for n in _settings(table, owner) if n != x]
+    others = [n for n in others if _count(table, [x, n]) > _count(table, [x])]
+    kinds = table[owner].astype(str).str.extract(_KIND, expand=False).fillna("")
+    rest = (_label(row, others) for _, row in table.iterrows())
+    labels = [", ".join(filter(None, both)) for both in zip(kinds, rest, strict=True)]
+    relabelled = table.assign(**{owner: labels})
+    return table if relabelled.duplicated(["design", "metric", "analysis", x]).any() else relabelled
 
 
 def _keys(table: pd.DataFrame, x: str) -> tuple[list[str], list[str]]:
     """The columns that tell lines apart, and the settings that change in step with `x`."""
-    settings = [name for name in _varying(table) if name != x]
-    tied = [name for name in settings if _count(table, [x, name]) == _count(table, [x])]
-    keys = [name for name in settings if name not in tied]
+    own = _settings(table, _owner(table, x) or "design")
+    tied = [name for name in own if name != x and _count(table, [x, name]) == _count(table, [x])]
+    keys = [name for name in _settings(table, "design") if name != x and name not in tied]
     keys += [n for n in ("metric", "analysis") if n != x and _count(table, [n]) > 1]
     if x != "design" and table.duplicated([x, *keys]).any():
         keys.insert(0, "design")
@@ -90,13 +115,20 @@ def _split(table: pd.DataFrame, keys: list[str]) -> dict[str, pd.DataFrame]:
     return {_label(group.iloc[0], keys): group for _, group in groups}
 
 
-def _at_default_level(table: pd.DataFrame) -> bool:
-    """Whether every analysis is known to be at 95%. One with a name does not show its level."""
-    unnamed = re.compile(r"(compare|marker|logistic-score|binormal)(\(.*\))?")
-    return all(
+def _level(table: pd.DataFrame) -> float | None:
+    """The confidence level, if the table shows that every analysis has the same."""
+    if "equivalence" in list(table.get("alternative", ())):
+        return None
+    if "confidence_level" in table:
+        levels = table["confidence_level"].dropna().unique()
+        return float(levels[0]) if len(levels) == 1 else None
+    # A table that an earlier release stored has no such columns, and a name hides the level.
+    unnamed = re.compile(r"(compare|marker|logistic-score|binormal|custom)(\(.*\))?")
+    usual = all(
         unnamed.fullmatch(name) and not re.search("confidence_level|equivalence", name)
         for name in map(str, table["analysis"].unique())
     )
+    return 0.95 if usual else None
 
 
 def _panel(
@@ -137,7 +169,8 @@ def _require_table(
     if not isinstance(table, pd.DataFrame) or not needed <= set(table.columns) or table.empty:
         raise InputError("Expected a sweep's result, or one or more whole rows of its table.")
     if x is not None and x not in list(table.columns):
-        choices = [*_varying(table), "design", "metric", "analysis"]
+        owners = "design", "metric", "analysis"
+        choices = [*(name for owner in owners for name in _settings(table, owner)), *owners]
         raise InputError(f"The table has no column {quote(x)}. Choose x from {listing(choices)}.")
     if level is not None and not (isinstance(level, float) and 0 < level < 1):
         raise InputError(f"confidence_level must lie between 0 and 1, such as 0.95, not {level}.")
@@ -161,10 +194,11 @@ def sweep(
         "rejection", "coverage", "bias", "rmse", "empirical_se", "model_se" or "width". By default
         rejection and coverage side by side, or with `ax` the first of them.
     x : str, optional
-        A column. By default the numeric setting with the most values.
+        A column, such as "diseased", "margin" or "fpr". By default the numeric setting with the
+        most values.
     confidence_level : float, optional
-        The analyses' level, to mark nominal size and coverage. By default 0.95 is marked only
-        where the table shows it to be right.
+        The analyses' level, to mark nominal size and coverage. By default it is marked only where
+        the table shows it.
     ax : Axes, optional
         Where to draw. Without it, more than 7 lines are spread over rows of panels.
 
@@ -177,7 +211,10 @@ def sweep(
     require_axes(ax)
     measures = _measures(table, measure)[: None if ax is None else 1]
     table = table[table[measures].notna().any(axis=1)]
-    x = x or _choose_x(table)
+    x, level, left_out = x or _choose_x(table), confidence_level or _level(table), []
+    if owner := _owner(table, x):
+        left_out = table.loc[table[x].isna(), owner].unique().tolist()
+        table = _along_setting(table[table[x].notna()], x, owner)
     (keys, tied), joined = _keys(table, x), _numeric(table[x])
     codes, levels = pd.factorize(table[x].map(str))
     table = table.assign(_x=table[x] if joined else codes)
@@ -200,7 +237,6 @@ def sweep(
         grid = figure.subplots(len(panels), len(measures), sharex=True, sharey="col", squeeze=False)
     else:
         grid = np.array([[ax]])
-    level = confidence_level or (0.95 if _at_default_level(table) else None)
     nominal = {"bias": 0.0} | ({"rejection": 1 - level, "coverage": level} if level else {})
     along = _AXES.get(x, x) + (f" (changing with it: {', '.join(tied)})" if tied else "")
     handles: dict[str, Line2D] = {}
@@ -220,14 +256,16 @@ def sweep(
                 panel.locator_params(axis="x", integer=True)
     named = [name for name in names if name and name in handles]
     style.legend(grid[0, -1], [handles[name] for name in named], [labels[n] for n in named])
-    style.footnote(grid[-1, 0], _notes(table, [*keys, *outer, x], measures, nominal), 64)
+    notes = _notes(table, [*keys, *outer, x], measures, nominal)
+    notes += [f"Not drawn, having no {x}: {', '.join(left_out)}."] * bool(left_out)
+    style.footnote(grid[-1, 0], notes, 64)
     return grid[0, 0]
 
 
 def _notes(
     table: pd.DataFrame, shown: list[str], measures: list[str], nominal: dict[str, float]
 ) -> list[str]:
-    fixed = [name for name in ("metric", "analysis") if name not in shown]
+    fixed = [name for name in ("metric", "analysis") if name not in shown and table[name].iloc[0]]
     notes = [f"{name.capitalize()}: {table[name].iloc[0]}." for name in fixed]
     counts = " to ".join(dict.fromkeys(f"{n:,}" for n in table["replicates"].agg(["min", "max"])))
     notes.append(f"Bars are ±{_REACH} Monte Carlo standard errors, from {counts} replicates.")

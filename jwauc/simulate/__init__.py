@@ -1,8 +1,9 @@
 """Simulation studies: designs, analyses, and sweeps over a grid of them."""
 
-from jwauc.simulate.analyses import Binormal, Compare, CustomAnalysis, LogisticScore, Marker
+from jwauc.simulate.analyses import Binormal, Compare, LogisticScore, Marker
 from jwauc.simulate.comparators import binormal_wauc, logistic_wauc
-from jwauc.simulate.designs import CustomDesign, Longitudinal, ReaderStudy, RoeMetz
+from jwauc.simulate.custom import CustomAnalysis, CustomDesign
+from jwauc.simulate.designs import Longitudinal, ReaderStudy, RoeMetz
 from jwauc.simulate.draw import Draw, Outcome
 from jwauc.simulate.sweeps.program import replay
 from jwauc.simulate.sweeps.result import SweepResult, load

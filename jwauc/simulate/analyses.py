@@ -1,7 +1,7 @@
 """Analyses: what a sweep does with each draw, and the true value that it aims at."""
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, MISSING, dataclass, fields, replace
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import partial
 from typing import Self, get_args
 
@@ -12,7 +12,6 @@ from jax.typing import ArrayLike
 
 from jwauc.analysis import engine
 from jwauc.common.checks import (
-    a_function,
     choice,
     one_or_more,
     require_at_most,
@@ -20,18 +19,27 @@ from jwauc.common.checks import (
     text,
     whole,
 )
-from jwauc.common.options import Confidence, Counts, Effects, Estimation, IntervalMethod, Testing
+from jwauc.common.options import (
+    Confidence,
+    Counts,
+    Effect,
+    Effects,
+    Estimation,
+    IntervalMethod,
+    Testing,
+)
 from jwauc.common.settings import Checked, same_as, setting
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate, as_vector
 from jwauc.core.status import merged
 from jwauc.core.weights import optimal_weights
 from jwauc.errors import InputError
-from jwauc.inference.compare import compare, pairing
+from jwauc.inference.anova import ReaderModel, means_of
+from jwauc.inference.compare import choose_method, compare, compare_arms, pairing, unequal_arms
 from jwauc.inference.hypothesis import Comparison
-from jwauc.inference.intervals import interval
+from jwauc.inference.intervals import choose_interval, interval, smaller_class
 from jwauc.simulate.comparators import fit_binormal, logistic_scores
-from jwauc.simulate.described import Described
+from jwauc.simulate.described import Described, plain
 from jwauc.simulate.designs import Design
 from jwauc.simulate.draw import Draw, Outcome, markers_of
 from jwauc.simulate.limits import (
@@ -48,9 +56,11 @@ SharedEstimate = Callable[..., Estimate]
 
 TrueValues = Callable[[str], np.ndarray]
 """From a tie rule to each marker's true value."""
+Readers = int | None
+"""As the design's draws give it."""
 
 
-def _outcome(c: Comparison) -> Outcome:
+def outcome_of(c: Comparison) -> Outcome:
     return Outcome(c.difference, c.se, c.low, c.high, c.pvalue, c.status, c.method)
 
 
@@ -87,7 +97,9 @@ class Analysis(Described):
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         raise NotImplementedError
 
-    def target(self, design: Design, metric: Metric, values: TrueValues) -> float:
+    def target(
+        self, design: Design, metric: Metric, values: TrueValues, readers: Readers = None
+    ) -> float:
         """The true value, given the markers' true values under a tie rule."""
         raise NotImplementedError
 
@@ -146,6 +158,8 @@ class _Paired(Checked):
 class Compare(Effects, Testing, _Paired, _Empirical):
     """`jwauc.estimate` and then `jwauc.compare`, with the options of both and a `name`.
 
+    With random readers, `first` and `second` may be arms of unequal size.
+
     The true value is the weighted mean of the true differences. For estimated weights it uses the
     weights that the population's covariance gives.
     """
@@ -153,11 +167,24 @@ class Compare(Effects, Testing, _Paired, _Empirical):
     KIND = "compare"
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
-        options = self.keywords(Testing, Effects, Confidence, _Paired)
-        return _outcome(compare(self._estimate(draw, shared), **options))
+        result, options = self._estimate(draw, shared), self.keywords(Testing, Effects, Confidence)
+        if (arms := self._arms(markers_of(draw), draw.readers)) is None:
+            return outcome_of(compare(result, first=self.first, second=self.second, **options))
+        choose_method(options.pop("method"), self.scheme, result, self.readers)
+        del options["weights"]
+        return outcome_of(compare_arms(result, arms, **options))
 
-    def target(self, design: Design, metric: Metric, values: TrueValues) -> float:
-        differences = self._differences(values(self.ties))
+    def _arms(self, markers: int, readers: Readers) -> np.ndarray | None:
+        random = self.readers == "random"
+        return unequal_arms(markers, self.first, self.second, readers) if random else None
+
+    def target(
+        self, design: Design, metric: Metric, values: TrueValues, readers: Readers = None
+    ) -> float:
+        true = values(self.ties)
+        if (arms := self._arms(len(true), readers)) is not None:
+            return float(np.subtract(*np.mean(true[arms], axis=1, where=arms >= 0)))
+        differences = self._differences(true)
         if not isinstance(self.weights, str):
             return float(np.average(differences, weights=self.weights))
         if self.weights == "equal" or not np.ptp(differences) > 1e-12:
@@ -174,27 +201,57 @@ class Compare(Effects, Testing, _Paired, _Empirical):
 
 @dataclass(frozen=True)
 class Marker(_Empirical):
-    """One marker's wAUC with `jwauc.interval`. It takes the options of `jwauc.estimate` too."""
+    """One marker's wAUC with its interval. It takes the options of `jwauc.estimate` too.
 
-    marker: int = setting(0, _MARKER)
+    A list of markers gives their mean, as `jwauc.anova` does for a modality's readers. With
+    ``readers="random"``, a single number is that of a modality, and stands for all its readers.
+    """
+
+    marker: int | Sequence[int] = setting(0, one_or_more(_MARKER, MOST_ANALYSED_MARKERS))
     _: KW_ONLY
     method: IntervalMethod | None = setting(None, choice(*get_args(IntervalMethod)))
+    readers: Effect = same_as(Effects, "readers")
+    cases: Effect = same_as(Effects, "cases")
 
     KIND = "marker"
 
+    def _chosen(self, markers: int, readers: int | None) -> np.ndarray:
+        chosen, count = np.atleast_1d(self.marker), markers
+        if by_modality := self.readers == "random" and isinstance(self.marker, int):
+            if readers is None:
+                raise InputError(
+                    "The design does not say which markers are a modality's readers. List them, as "
+                    "in marker=[0, 1, 2], or give the Draw its number of readers."
+                )
+            count = markers // readers
+        if chosen.max() >= count:
+            raise InputError(
+                f"marker={plain(self.marker)} is out of range: they run from 0 to {count - 1}."
+            )
+        if len(set(chosen)) < len(chosen):
+            raise InputError(f"marker={plain(self.marker)} has a repeat. Give each once.")
+        return chosen[0] * readers + np.arange(readers or 0) if by_modality else chosen
+
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         result = as_vector(self._estimate(draw, shared))
-        if self.marker >= len(result.value):
-            raise InputError(
-                f"marker={self.marker} is out of range: they run from 0 to {len(result.value) - 1}."
-            )
-        limits = interval(result, self.confidence_level, method=self.method)
-        columns = result.value, result.se, limits.low, limits.high
-        value, se, low, high = (column[self.marker] for column in columns)
-        return Outcome(value, se, low, high, None, result.status[self.marker], limits.method)
+        chosen = self._chosen(len(result.value), draw.readers)
+        model = ReaderModel.of(chosen[None], self.readers, self.cases)
+        method = choose_interval(self.method, result)
+        if len(chosen) == 1:
+            limits = interval(result, self.confidence_level, method=self.method)
+            columns = result.value, result.se, limits.low, limits.high, result.status
+            value, se, low, high, status = (column[chosen[0]] for column in columns)
+        else:
+            mean = means_of(result, smaller_class(result), self.confidence_level, model, method)
+            value, se, low, high = (v[0] for v in (mean.value, mean.se, mean.low, mean.high))
+            status = model.parts(result, np.ones((1, 1)))[3][0]
+        return Outcome(value, se, low, high, None, status, method)
 
-    def target(self, design: Design, metric: Metric, values: TrueValues) -> float:
-        return float(values(self.ties)[self.marker])
+    def target(
+        self, design: Design, metric: Metric, values: TrueValues, readers: Readers = None
+    ) -> float:
+        true = values(self.ties)
+        return float(np.mean(true[self._chosen(len(true), readers)]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -216,7 +273,9 @@ class Binormal(_Paired, Analysis):
         terms = jnp.where(used, value, 0) * jnp.asarray(pairs.mean(axis=0), value.dtype)
         return Outcome(jnp.sum(terms), status=merged(status, used))
 
-    def target(self, design: Design, metric: Metric, values: TrueValues) -> float:
+    def target(
+        self, design: Design, metric: Metric, values: TrueValues, readers: Readers = None
+    ) -> float:
         return float(np.mean(self._differences(values("half"))))
 
 
@@ -238,52 +297,9 @@ class LogisticScore(Confidence, _Paired, Analysis):
         options = self.keywords(_Paired, Confidence)
         result = compare(fitted.estimate(metric, ties=self.ties), method="wald", **options)
         used = np.any(self._pairs(len(status)) != 0, axis=0)
-        return replace(_outcome(result), status=result.status | merged(status, used))
+        return replace(outcome_of(result), status=result.status | merged(status, used))
 
-    def target(self, design: Design, metric: Metric, values: TrueValues) -> float:
+    def target(
+        self, design: Design, metric: Metric, values: TrueValues, readers: Readers = None
+    ) -> float:
         return float(np.mean(self._differences(values(self.ties))))
-
-
-@dataclass(frozen=True)
-class CustomAnalysis(Analysis):
-    """Your own analysis.
-
-    Parameters
-    ----------
-    function : callable
-        ``function(draw, metric)`` returns an `Outcome` or a `jwauc.Comparison`. It is written with
-        JAX, and takes any randomness from ``draw.key``.
-    truth : callable, optional
-        From the markers' true values to the true value of the estimate. Without it, bias, RMSE
-        and coverage are left empty.
-    ties : {"half", "strict"}
-        The tie rule of those true values.
-    confidence_level : float
-        A p-value of at most 1 minus this is a rejection.
-    name : str, optional
-    """
-
-    function: Callable[[Draw, Metric], Outcome | Comparison] = setting(MISSING, a_function)
-    truth: Callable[[np.ndarray], float] | None = setting(None, a_function)
-    ties: str = same_as(Estimation, "ties")
-    confidence_level: float = same_as(Confidence, "confidence_level")
-    name: str | None = setting(None, text)
-
-    KIND = "custom"
-
-    def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
-        result = self.function(draw, metric)
-        result = _outcome(result) if isinstance(result, Comparison) else result
-        if not isinstance(result, Outcome):
-            raise InputError(
-                "An analysis's function must return an Outcome or a Comparison, not "
-                f"{type(result).__name__}."
-            )
-        if any(jnp.ndim(leaf) for leaf in jax.tree.leaves(result)) or result.estimate is None:
-            raise InputError("An Outcome holds single numbers. Use one analysis for each quantity.")
-        if (result.low is None) != (result.high is None):
-            raise InputError("Give both low and high. The open end of an interval is infinite.")
-        return result
-
-    def target(self, design: Design, metric: Metric, values: TrueValues) -> float:
-        return np.nan if self.truth is None else float(self.truth(values(self.ties)))

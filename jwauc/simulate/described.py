@@ -1,16 +1,24 @@
 """Designs and analyses as plain JSON, by which a sweep knows them again."""
 
+import hashlib
+from collections.abc import Sequence
 from typing import Any, ClassVar
+
+import numpy as np
 
 from jwauc.common.settings import Checked
 
 Scalar = bool | int | float | str
+Parameter = Scalar | Sequence[Scalar] | np.ndarray
 Plain = Scalar | list[Scalar] | None
 Description = dict[str, Plain | dict[str, Plain]]
 
 
 def plain(value: Any) -> Any:
-    """A value as JSON would give it back. A function goes by its name."""
+    """A value as JSON would give it back. A function goes by its name, an array by a digest."""
+    if isinstance(value, np.ndarray):
+        digest = hashlib.sha256(value.astype("<f8").tobytes()).hexdigest()[:12]
+        return f"array {'x'.join(map(str, value.shape))} {digest}"
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
     if isinstance(value, dict):

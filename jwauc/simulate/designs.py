@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import NamedTuple, TypeVar, get_args
+from typing import Any, NamedTuple, TypeVar, get_args
 
 import numpy as np
+from jax import Array
 from scipy.special import ndtr, ndtri
 
 from jwauc.common.checks import (
-    a_function,
     choice,
     one_or_more,
     real,
@@ -24,14 +24,14 @@ from jwauc.common.settings import setting
 from jwauc.core.metrics import AUC, Metric, require_metric
 from jwauc.errors import InputError
 from jwauc.simulate import limits, population
-from jwauc.simulate.described import Described, Scalar, plain
+from jwauc.simulate.described import Described, Parameter, plain
+from jwauc.simulate.draw import Draw
 from jwauc.simulate.limits import require_scores
 from jwauc.simulate.population import Link, Scores
-from jwauc.simulate.sampler import Crossed, CustomSampler, Sampler, Serial, sizes_in_runs
+from jwauc.simulate.sampler import Crossed, Sampler, Serial, sizes_in_runs
 
 T = TypeVar("T")
 Numbers = float | Sequence[float] | np.ndarray
-Parameter = Scalar | Sequence[Scalar]
 _SHARE, _VARIANCE = real(0, 1, closed=True), real(0, limits.LARGEST_VARIANCE, closed=True)
 _SCORE = real(-limits.LARGEST_MEAN, limits.LARGEST_MEAN)
 _SOME_VARIANCE = real(0, limits.LARGEST_VARIANCE)
@@ -47,7 +47,7 @@ class Design(Described):
         """Each marker's wAUC in the population."""
         raise NotImplementedError
 
-    def sampler(self) -> Sampler | CustomSampler:
+    def sampler(self) -> Callable[[Array], Draw]:
         """A pytree that is called with a key and returns a `Draw`."""
         raise NotImplementedError
 
@@ -63,7 +63,7 @@ class Design(Described):
 class _Dependence(NamedTuple):
     """How standard scores are correlated."""
 
-    sampler: Crossed | Serial
+    samplers: tuple[Crossed, Crossed] | tuple[Serial, Serial]
     share: tuple[float, float]
     """The part of the variance that is the subject's, among the diseased and the healthy."""
 
@@ -133,8 +133,13 @@ class NormalDesign(Design):
     def _dependence(self) -> _Dependence:
         raise NotImplementedError
 
-    def reader_variances(self) -> tuple[float, float]:
-        return 0.0, 0.0
+    def reader_variances(self) -> np.ndarray:
+        """For each class, of the reader and the reader-by-modality effect."""
+        return np.zeros((2, 2))
+
+    @property
+    def reader_groups(self) -> int:
+        return 1
 
     @property
     def _pooled(self) -> bool:
@@ -184,7 +189,7 @@ class NormalDesign(Design):
     def _moments(self) -> tuple[np.ndarray, np.ndarray, tuple[float, ...] | None]:
         """Means and standard deviations as (2, *grid), and the thresholds of ratings."""
         sd = self._sd()
-        total = np.sqrt(sd**2 + sum(self.reader_variances()))
+        total = np.sqrt(sd**2 + self.reader_variances().sum(axis=1)[:, None, None])
         if self.auc is None:
             shift = self._spread("mean", 1.0 if self.mean is None else self.mean)
         else:
@@ -207,13 +212,13 @@ class NormalDesign(Design):
 
     def sampler(self) -> Sampler:
         (mean, sd, cuts), dependence = self._moments, self._dependence()
-        shared = self.clustered or isinstance(dependence.sampler, Serial)
+        shared = self.clustered or isinstance(dependence.samplers[0], Serial)
         return Sampler(
-            dependence.sampler,
+            dependence.samplers,
             mean,
             sd,
             np.array(dependence.share) if shared else None,
-            np.sqrt(self.reader_variances()) if any(self.reader_variances()) else None,
+            np.sqrt(self.reader_variances()) if self.reader_variances().any() else None,
             None if cuts is None else np.array(cuts),
             self.missing or None,
             self.distribution == "lognormal",
@@ -221,11 +226,12 @@ class NormalDesign(Design):
             self._sizes,
             self.random_units,
             self._pooled,
+            groups=self.reader_groups,
         )
 
     def marker_scores(self) -> list[Scores]:
         mean, sd, cuts = self._moments
-        reader_sd = math.sqrt(sum(self.reader_variances()))
+        reader_sd = tuple(np.sqrt(self.reader_variances().sum(axis=1)))
         moments = zip(mean.reshape(2, -1).T, sd.reshape(2, -1).T, strict=True)
         return [Scores(tuple(means), tuple(sds), reader_sd, cuts) for means, sds in moments]
 
@@ -240,12 +246,13 @@ class NormalDesign(Design):
     def links(self) -> list[Link]:
         limits.require_analysable(math.prod(self.grid))
         dependence, eye = self._dependence(), np.eye(math.prod(self.grid))
-        of_subject, of_unit = dependence.sampler.correlations(*self.grid)
+        samplers: tuple[Any, Any] = dependence.samplers
         links, expected = [], []
         for group, (sizes, rows) in enumerate(zip(self._sizes, self._rows, strict=True)):
             each = np.array(sizes) if self.random_units else sizes_in_runs(sizes, rows)
             expected.append(np.full(rows, each.mean()) if self.random_units else each)
             total, share = rows * each.mean(), dependence.share[group]
+            of_subject, of_unit = samplers[group].correlations(samplers[group], self.grid)
             common, groups = share * of_subject, (group, group)
             # A read is always present together with itself, and otherwise only by chance.
             weight = (1 + eye * self.missing / (1 - self.missing)) / total
@@ -253,11 +260,12 @@ class NormalDesign(Design):
             links.append(Link(groups, rows * np.mean(each * (each - 1)) / total**2, common, False))
         x, y = expected
         weight = np.sum(x[self.diseased :] * y[: self.mixed]) / (x.sum() * y.sum())
+        of_subject = samplers[0].correlations(samplers[1], self.grid)[0]
         across = math.sqrt(math.prod(dependence.share)) * of_subject
         return links + [Link(groups, weight, across, False) for groups in ((0, 1), (1, 0))]
 
     def true_covariance(self, metric: Metric, ties: str) -> np.ndarray | None:
-        if any(self.reader_variances()):
+        if self.reader_variances().any() or self.reader_groups > 1:
             return None
         cov = population.covariance(self.marker_scores(), self.links(), metric, ties)
         return cov.reshape(self.grid * 2).mean(axis=(1, 3)) if self._pooled else cov
@@ -337,7 +345,7 @@ class ReaderStudy(NormalDesign):
                 "are impossible together. It is enough that both within-correlations are at least "
                 "correlation, itself 0 or more, and that their sum is at most 1 + correlation."
             )
-        return _Dependence(sampler, (self.cluster_correlation,) * 2)
+        return _Dependence((sampler, sampler), (self.cluster_correlation,) * 2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -352,6 +360,11 @@ class RoeMetz(NormalDesign):
     ----------
     reader_variance, modality_reader_variance : float
     case_variance, modality_case_variance, reader_case_variance, error_variance : float
+    healthy_reader_variance, ..., healthy_error_variance : float, optional
+        Each of the six among the healthy. By default, that of the diseased.
+    groups : int
+        A split plot: the readers and each class's cases fall into so many equal groups, and a group
+        of readers reads its own cases under every modality.
 
     The others are those of `ReaderStudy`, without its variances and marker correlations.
     """
@@ -364,9 +377,35 @@ class RoeMetz(NormalDesign):
     modality_case_variance: float = setting(0.3, _VARIANCE)
     reader_case_variance: float = setting(0.2, _VARIANCE)
     error_variance: float = setting(0.2, _SOME_VARIANCE)
+    healthy_reader_variance: float | None = setting(None, _VARIANCE)
+    healthy_modality_reader_variance: float | None = setting(None, _VARIANCE)
+    healthy_case_variance: float | None = setting(None, _VARIANCE)
+    healthy_modality_case_variance: float | None = setting(None, _VARIANCE)
+    healthy_reader_case_variance: float | None = setting(None, _VARIANCE)
+    healthy_error_variance: float | None = setting(None, _SOME_VARIANCE)
+    groups: int = setting(1, _MARKERS)
     cluster_correlation: float = setting(0.0, _SHARE)
 
     KIND = "roe-metz"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        names = "readers", "diseased", "mixed", "healthy"
+        for name, count in zip(names, (self.readers, *self.subject_counts), strict=True):
+            if count % self.groups:
+                raise InputError(
+                    f"{name}={count} cannot fall into {self.groups} equal groups. Give a multiple "
+                    f"of {self.groups}."
+                )
+
+    def columns(self) -> Mapping[str, Parameter | None]:
+        own = super().columns()
+        same = {
+            k: own[k.removeprefix("healthy_")]
+            for k, v in own.items()
+            if v is None and k.endswith("_variance")
+        }
+        return {**own, **same}
 
     @property
     def grid(self) -> tuple[int, int]:
@@ -377,22 +416,35 @@ class RoeMetz(NormalDesign):
         return True
 
     @property
-    def _total(self) -> float:
-        shared = self.case_variance + self.modality_case_variance + self.reader_case_variance
-        return shared + self.error_variance
+    def reader_groups(self) -> int:
+        return self.groups
+
+    def _by_class(self, *effects: str) -> np.ndarray:
+        """The variances of these effects, as (2, effects)."""
+        diseased = [getattr(self, f"{name}_variance") for name in effects]
+        given = (getattr(self, f"healthy_{name}_variance") for name in effects)
+        healthy = [same if own is None else own for own, same in zip(given, diseased, strict=True)]
+        return np.array([diseased, healthy])
+
+    @property
+    def _case_variances(self) -> np.ndarray:
+        return self._by_class("case", "modality_case", "reader_case", "error")
 
     def _sd(self) -> np.ndarray:
-        return self._class_sds(self._total, None)
+        return self._class_sds(*self._case_variances.sum(axis=1))
 
-    def reader_variances(self) -> tuple[float, float]:
-        return self.reader_variance, self.modality_reader_variance
+    def reader_variances(self) -> np.ndarray:
+        return self._by_class("reader", "modality_reader")
 
     def _dependence(self) -> _Dependence:
-        extras = 0, self.reader_case_variance, self.modality_case_variance
-        correlations = ((self.case_variance + extra) / self._total for extra in extras)
-        sampler = _crossed(self.grid, *correlations)
-        assert sampler is not None
-        return _Dependence(sampler, (self.cluster_correlation,) * 2)
+        def of_class(case: float, modality: float, reader: float, error: float) -> Crossed:
+            total = case + modality + reader + error
+            sampler = _crossed(self.grid, *((case + v) / total for v in (0, reader, modality)))
+            assert sampler is not None
+            return sampler
+
+        diseased, healthy = (of_class(*variances) for variances in self._case_variances)
+        return _Dependence((diseased, healthy), (self.cluster_correlation,) * 2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -439,7 +491,8 @@ class Longitudinal(NormalDesign):
 
     def _dependence(self) -> _Dependence:
         healthy = self.correlation if self.healthy_correlation is None else self.healthy_correlation
-        return _Dependence(Serial(self.autocorrelation), (self.correlation, healthy))
+        series = Serial(self.autocorrelation)
+        return _Dependence((series, series), (self.correlation, healthy))
 
 
 def within_limit(designs: Iterable[T]) -> Iterator[T]:
@@ -450,58 +503,3 @@ def within_limit(designs: Iterable[T]) -> Iterator[T]:
         what = "The designs have {} markers or more in all"
         require_at_most(limits.MOST_GRID_MARKERS, markers, what, limits.SPLIT)
         yield design
-
-
-def _parameters(name: str, given: Mapping[str, Parameter]) -> dict[str, Parameter]:
-    def scalar(key: str, value: Scalar) -> Scalar:
-        value = value.item() if isinstance(value, np.generic) else value
-        return value if isinstance(value, bool | int | str) else real()(key, value)
-
-    if not isinstance(given, Mapping):
-        raise InputError(f"{name} must be a dict of the function's arguments, not {given!r}.")
-    each = one_or_more(scalar)
-    return {text("A parameter's name", k): each(k, v) for k, v in given.items()}
-
-
-@dataclass(frozen=True)
-class CustomDesign(Design):
-    """Your own design.
-
-    Parameters
-    ----------
-    function : callable
-        ``function(key, **parameters)`` returns a `Draw` or ``(x, y)``. It is written with JAX. Its
-        name and the parameters choose the random stream.
-    parameters : dict
-        Numbers, text or lists of them. Floats are traced, so changing one compiles nothing.
-    truth : callable, optional
-        ``truth(metric, ties, **parameters)`` returns each marker's true value. Without it, bias,
-        RMSE and coverage are left empty.
-    name : str, optional
-    """
-
-    function: Callable = setting(MISSING, a_function)
-    parameters: Mapping[str, Parameter] = field(
-        default_factory=dict, metadata={"check": _parameters}
-    )
-    truth: Callable[..., Numbers] | None = setting(None, a_function)
-    name: str | None = setting(None, text)
-
-    KIND = "custom"
-
-    def true_value(self, metric: Metric = AUC(), ties: str = "half") -> np.ndarray:
-        """What `truth` gives, or NaN without it."""
-        value = np.nan if self.truth is None else self.truth(metric, ties, **self.parameters)
-        return np.atleast_1d(np.asarray(value, float))
-
-    def sampler(self) -> CustomSampler:
-        numbers, fixed = {}, []
-        for key, value in sorted(self.parameters.items()):
-            if np.asarray(value).dtype.kind == "f":
-                numbers[key] = np.asarray(value)
-            else:
-                fixed.append((key, value))
-        return CustomSampler(numbers, self.function, tuple(fixed))
-
-    def columns(self) -> Mapping[str, Parameter | None]:
-        return dict(self.parameters)

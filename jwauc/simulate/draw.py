@@ -22,6 +22,8 @@ class Draw:
         See `jwauc.estimate`.
     key : random key
         For an analysis's own randomness, such as a bootstrap. A sweep fills it in.
+    readers : int, optional
+        In a reader study, how many: markers run over each modality's readers in turn.
     """
 
     x: Array
@@ -31,12 +33,15 @@ class Draw:
     sample_weight: tuple[Array | None, Array | None] | None = None
     shared_subjects: bool = static(False)
     key: Array | None = None
+    readers: int | None = static(None)
 
     def estimate(self, metric: Metric = AUC(), **options: Any) -> Estimate:
         """`jwauc.estimate` on these scores, with any of its other options."""
         if options.get("covariance") == "bootstrap":
             options.setdefault("key", self.key)
-        given = {name: value for name, value in vars(self).items() if name != "key"}
+        given = {
+            name: value for name, value in vars(self).items() if name not in ("key", "readers")
+        }
         return estimate(metric=metric, **given, **options)
 
 
@@ -57,7 +62,7 @@ class Outcome:
         The test or interval that was used.
     """
 
-    estimate: ArrayLike
+    estimate: ArrayLike | None = None
     se: ArrayLike | None = None
     low: ArrayLike | None = None
     high: ArrayLike | None = None

@@ -19,7 +19,7 @@ MOST_REPLICATES = 4_000_000_000
 MOST_SEED_BITS = 1024
 
 MOST_DESIGNS = 100_000
-"""A design's number has five digits in a file's name."""
+"""A block's number has five digits in a file's name."""
 MOST_GRID_MARKERS = 10_000_000
 MOST_OUTCOMES = 1_000
 """Metrics times analyses, which are all one compiled program."""
@@ -45,6 +45,11 @@ def require_grid(designs: int, outcomes: int) -> None:
     require_at_most(MOST_DESIGNS, designs, "The sweep has {} designs or more", SPLIT)
     require_at_most(MOST_OUTCOMES, outcomes, "Metrics times analyses come to {} or more", SPLIT)
     require_at_most(MOST_ROWS, designs * outcomes, "The table would have {} rows", SPLIT)
+
+
+def require_blocks(count: int) -> None:
+    what = "With what the folder has gained, it would hold {} sets of rows"
+    require_at_most(MOST_DESIGNS, count, what, "Give another folder.")
 
 
 def require_tasks(count: int) -> None:

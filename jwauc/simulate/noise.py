@@ -54,6 +54,20 @@ def _positions(shape: tuple[int, ...], rows: Rows | None) -> Array:
     return (row * np.uint32(shape[-1]) + inner).ravel()
 
 
+def stored(always: Array, compute: Callable[[], Array]) -> Array:
+    """Compute an array once. On a CPU, XLA would otherwise redo it for each use.
+
+    XLA drops an optimisation barrier before it fuses, but it cannot fuse across a branch. `always`
+    is true, but not known to be until run time, and is the same for a whole batch.
+    """
+
+    def fenced() -> Array:
+        like = jax.eval_shape(compute)
+        return lax.cond(always, compute, lambda: jnp.zeros(like.shape, like.dtype))
+
+    return lax.platform_dependent(cpu=fenced, default=compute)
+
+
 @dataclass(frozen=True)
 class Noise:
     """The random numbers of one key. Its streams are independent."""
@@ -61,19 +75,7 @@ class Noise:
     key: Array
     dtype: np.dtype
     always: Array
-    """True, but not known to be until run time, and the same for a whole batch."""
-
-    def stored(self, compute: Callable[[], Array]) -> Array:
-        """Compute an array once. On a CPU, XLA would otherwise redo it for each use.
-
-        XLA drops an optimisation barrier before it fuses, but it cannot fuse across a branch.
-        """
-
-        def fenced() -> Array:
-            like = jax.eval_shape(compute)
-            return lax.cond(self.always, compute, lambda: jnp.zeros(like.shape, like.dtype))
-
-        return lax.platform_dependent(cpu=fenced, default=compute)
+    """As in `stored`."""
 
     def bits(self, stream: int, shape: tuple[int, ...], rows: Rows | None = None) -> Array:
         """Random 32-bit words, flattened."""
@@ -83,7 +85,7 @@ class Noise:
             a, b = threefry(self.key, jnp.full_like(position, stream), position)
             return a ^ b
 
-        return self.stored(compute)
+        return stored(self.always, compute)
 
     def uniform(self, stream: int, shape: tuple[int, ...], rows: Rows | None = None) -> Array:
         """Uniform on [0, 1), in float32 whatever the precision."""
@@ -102,4 +104,4 @@ class Noise:
                 centred = ((signed >> np.int32(7)) | np.int32(1)).astype(self.dtype) * 2.0**-24
             return math.sqrt(2) * lax.erf_inv(centred)
 
-        return self.stored(compute).reshape(shape)
+        return stored(self.always, compute).reshape(shape)

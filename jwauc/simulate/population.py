@@ -71,7 +71,7 @@ class Scores:
 
     mean: tuple[float, float]
     sd: tuple[float, float]
-    reader_sd: float
+    reader_sd: tuple[float, float]
     """Of a random reader's shift, which is independent between the two classes."""
     thresholds: tuple[float, ...] | None
 
@@ -81,7 +81,8 @@ class Scores:
         mean, (sd, other_sd) = sign * np.array(self.mean[::sign]), self.sd[::sign]
         # A value is linear in the placed class, so its shift only widens that class. For continuous
         # scores the other shift does the same, since only their difference counts.
-        sd = math.sqrt(sd**2 + self.reader_sd**2 * (2 if self.thresholds is None else 1))
+        own, other = self.reader_sd[::sign]
+        sd = math.sqrt(sd**2 + own**2 + other**2 * (self.thresholds is None))
         if self.thresholds is None:
             edges = np.concatenate([mean[0] + sd * _GRID, mean[1] + other_sd * _GRID])
         else:
@@ -98,8 +99,8 @@ class Scores:
         """The wAUC on the metric's scale, averaged over readers where they are random."""
         placed, other = self._edges(metric)
         shifts, weights = np.zeros(1), np.ones(1)
-        if self.reader_sd and self.thresholds is not None:
-            shifts = _GRID * self.reader_sd / self.sd[0 if metric.on_tpr else 1]
+        if self.reader_sd[side := 0 if metric.on_tpr else 1] and self.thresholds is not None:
+            shifts = _GRID * self.reader_sd[side] / self.sd[side]
             weights = np.exp(-(_GRID**2) / 2)
         ends = self._placements(other - shifts[:, None], ties)
         with jax.enable_x64(True):

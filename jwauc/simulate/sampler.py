@@ -6,8 +6,8 @@ Arrays are (modalities, readers, subjects, units), or (markers, times, subjects,
 first axis has size 2 it is over the diseased and the healthy.
 """
 
-from collections.abc import Callable, Hashable
 from dataclasses import replace
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -16,9 +16,7 @@ from jax import Array, lax
 
 from jwauc.core.metrics import Number
 from jwauc.core.pytrees import pytree, static
-from jwauc.errors import InputError
 from jwauc.simulate.draw import Draw
-from jwauc.simulate.limits import require_scores
 from jwauc.simulate.noise import Noise, Rows
 
 Leaf = np.ndarray | Array
@@ -47,12 +45,12 @@ class Crossed:
     def subject_axes(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         return shape
 
-    def correlations(self, modalities: int, readers: int) -> tuple[np.ndarray, np.ndarray]:
-        """Between markers, in the subject's part of a score and in the unit's."""
-        rows, columns = ([np.eye(n), np.ones((n, n))] for n in (modalities, readers))
+    def correlations(self, other: Self, grid: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+        """Between markers of two classes, in the subject's part of a score and in the unit's."""
+        rows, columns = ([np.eye(n), np.ones((n, n))] for n in grid)
         sums = [np.kron(row, column) for column in columns for row in rows]
-        root = np.tensordot(self.root, sums, 1)
-        return root @ root, root @ root
+        both = np.tensordot(self.root, sums, 1) @ np.tensordot(other.root, sums, 1)
+        return both, both
 
     def combine(self, common: Array | None, own: Array) -> Array:
         values = own if common is None else common + own
@@ -73,7 +71,8 @@ class Serial:
     def subject_axes(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         return (1, 1)
 
-    def correlations(self, markers: int, times: int) -> tuple[np.ndarray, np.ndarray]:
+    def correlations(self, other: Self, grid: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+        markers, times = grid
         lag = np.abs(np.subtract.outer(range(times), range(times)))
         of_unit = np.kron(np.eye(markers), self.coefficient**lag)
         return np.ones_like(of_unit), of_unit
@@ -106,7 +105,7 @@ def _exp_by_selection(wanted: Array, scores: list[Array]) -> list[Array]:
 class Sampler:
     """Draws a built-in design."""
 
-    dependence: Crossed | Serial
+    dependence: tuple[Crossed, Crossed] | tuple[Serial, Serial]
     mean: Leaf
     sd: Leaf
     share: Leaf | None
@@ -122,6 +121,8 @@ class Sampler:
     pooled: bool = static(False)
     counts: Leaf | None = None
     """The subjects that are really there, where `subjects` is only the room for them."""
+    groups: int = static(1)
+    """Of readers, each with its own cases."""
 
     def padded(self, room: Subjects) -> "Sampler":
         """The same draws under masks, in arrays with room for more subjects."""
@@ -137,7 +138,7 @@ class Sampler:
         noise = Noise(jax.random.key_data(key), self.mean.dtype, self.sd[0, 0, 0] >= 0)
         (diseased, mixed, healthy), common = self.subjects, None
         if self.share is not None:
-            shape = (*self.dependence.subject_axes(self.mean.shape[1:]), sum(self.subjects), 1)
+            shape = (*self.dependence[0].subject_axes(self.mean.shape[1:]), sum(self.subjects), 1)
             common = noise.normal(_SUBJECT, shape, self._rows(range(3)))
         scores, masks = [], []
         for group, (before, after) in enumerate([(0, healthy), (diseased, 0)]):
@@ -157,7 +158,8 @@ class Sampler:
         x, y = lax.platform_dependent(
             self.lognormal, scores, cpu=_exp_by_branch, default=_exp_by_selection
         )
-        return Draw(x, y, masks[0], masks[1], shared_subjects=mixed > 0)
+        readers = self.mean.shape[2] if isinstance(self.dependence[0], Crossed) else None
+        return Draw(x, y, masks[0], masks[1], shared_subjects=mixed > 0, readers=readers)
 
     def _rows(self, kinds: range) -> Rows | None:
         """The subjects of these kinds, numbered as without padding. Padding lies past the end."""
@@ -185,9 +187,9 @@ class Sampler:
             own *= jnp.sqrt(1 - self.share[group])
         mean = self.mean[group]
         if self.reader_sd is not None:
-            mean += self.reader_sd[0] * noise.normal(_READER + group, (1, grid[1]))
-            mean += self.reader_sd[1] * noise.normal(_READER_BY_MODALITY + group, grid)
-        standard = self.dependence.combine(common, own)
+            mean += self.reader_sd[group, 0] * noise.normal(_READER + group, (1, grid[1]))
+            mean += self.reader_sd[group, 1] * noise.normal(_READER_BY_MODALITY + group, grid)
+        standard = self.dependence[group].combine(common, own)
         scores = mean[:, :, None, None] + self.sd[group][:, :, None, None] * standard
         if self.thresholds is None:
             return scores
@@ -216,31 +218,23 @@ class Sampler:
             chance = noise.uniform(_MISSING + group, shape, rows)
             read = chance >= jnp.asarray(self.missing, np.float32)
             mask = read if mask is None else mask & read
+        if self.groups > 1:
+            read = self._assigned(group, shape)
+            mask = read if mask is None else mask & read
         return mask
+
+    def _assigned(self, group: int, shape: tuple[int, ...]) -> Array:
+        """Whether a reader's run among the readers is a subject's run among those of its kind."""
+        counts, runs = self.subjects if self.counts is None else self.counts, []
+        for kind in (group, group + 1):
+            length = jnp.maximum(jnp.uint32(counts[kind] // self.groups), 1)
+            runs.append(lax.iota(np.uint32, self.subjects[kind]) // length)
+        readers = np.arange(shape[1], dtype=np.uint32) // (shape[1] // self.groups)
+        same = readers[:, None] == jnp.concatenate(runs)[None, :]
+        return jnp.broadcast_to(same[None, :, :, None], shape)
 
     def _by_marker(self, values: Array) -> Array:
         if self.pooled:
             return jnp.moveaxis(values, 1, 2).reshape(len(values), values.shape[2], -1)
         values = values.reshape(-1, *values.shape[2:])
         return values[..., 0] if values.shape[-1] == 1 else values
-
-
-@pytree
-class CustomSampler:
-    """Draws a user's design. Floats are traced, and other parameters may set shapes."""
-
-    numbers: dict[str, np.ndarray]
-    function: Callable[..., Draw | tuple[Array, Array]] = static(None)
-    fixed: tuple[tuple[str, Hashable], ...] = static(())
-
-    def __call__(self, key: Array) -> Draw:
-        draw = self.function(key, **self.numbers, **dict(self.fixed))
-        if isinstance(draw, tuple) and len(draw) == 2:
-            draw = Draw(*draw)
-        if not isinstance(draw, Draw):
-            raise InputError(
-                f"A design's function must return a Draw or (x, y), not {type(draw).__name__}."
-            )
-        draw = replace(draw, x=jnp.asarray(draw.x), y=jnp.asarray(draw.y))
-        require_scores(draw.x.size + draw.y.size)
-        return draw

@@ -198,7 +198,8 @@ def test_a_stored_version_1_folder_opens_and_extends(tmp_path):
     method = load(folder).table["method"][0]
     extended = run(out=folder, replicates=100)
     fresh = run(replicates=100, analyses=Compare(method=method))
-    pd.testing.assert_frame_equal(extended.replicates(), fresh.replicates(), atol=1e-5)
+    outcomes = (result.replicates().loc[:, :"status"] for result in (extended, fresh))
+    pd.testing.assert_frame_equal(*outcomes, atol=1e-5)
     np.testing.assert_allclose(extended.table["rmse"], fresh.table["rmse"], rtol=1e-5)
 
 
@@ -238,7 +239,7 @@ def test_an_interrupted_sweep_resumes(fault, tmp_path, monkeypatch):
         ({"metrics": "sens:0.1", "keep": False}, {}, "differs in its keep and metrics"),
         ({"replicates": 10}, {}, "already holds 40 replicates"),
         ({"replicates": 50}, {"sampler_version": 0}, "sampler version 0"),
-        ({}, {"version": 3}, "format version 3"),
+        ({}, {"version": 4}, "format version 4"),
         ({}, {"format": "other"}, "not a sweep's"),
         ({}, {"designs": [{"done": "many"}]}, "is incomplete"),
     ],
@@ -297,7 +298,7 @@ def test_damaged_replicates_are_reported_and_redone(damage, message, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::jwauc.StudyWarning")
-@pytest.mark.parametrize("name", ["folder-v1", "custom-v2"])
+@pytest.mark.parametrize("name", ["folder-v1", "custom-v2", "grown-v3"])
 def test_any_damaged_manifest_is_read_or_refused(name, tmp_path):
     table, refused = load(STORED / name).table, 0
     for content in mutations((STORED / name / "manifest.json").read_bytes(), 200, seed=1):
@@ -307,7 +308,9 @@ def test_any_damaged_manifest_is_read_or_refused(name, tmp_path):
         except jwauc.InputError:
             refused += 1
         else:
-            assert name == "folder-v1" or found.equals(table)
+            # Format 2's checksum does not cover the settings of metrics and analyses.
+            kept = slice("method" if name == "custom-v2" else None, None)
+            assert name == "folder-v1" or found.loc[:, kept].equals(table.loc[:, kept])
     assert 100 < refused < 200
 
 

@@ -1,9 +1,7 @@
 """Running tasks on a Dask cluster, whose workers and scheduler may come and go."""
 
 import pickle
-import site
 import sys
-import sysconfig
 import time
 import uuid
 from collections.abc import Callable, Hashable, Iterator
@@ -11,13 +9,16 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import lru_cache, partial
+from types import ModuleType
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import jax
 import numpy as np
 
+from jwauc.core.source import is_installed
 from jwauc.errors import InputError
 from jwauc.simulate.sweeps.executors import Executor, Pending, environment
+from jwauc.simulate.sweeps.plain import PlainRow
 from jwauc.simulate.sweeps.program import Program
 from jwauc.simulate.sweeps.status import say
 from jwauc.simulate.sweeps.worker import Done, Task, run_task
@@ -58,9 +59,11 @@ def _structure(pickled: bytes, memory_mb: float) -> jax.tree_util.PyTreeDef:
     return jax.tree.structure(program)
 
 
-def _run_remotely(task: Task, turn: int, pickled: bytes, leaves: list[np.ndarray]) -> Done:
+def _run_remotely(
+    task: Task, turn: int, pickled: bytes, leaves: list[np.ndarray], plain: bytes
+) -> Done:
     program = jax.tree.unflatten(_structure(pickled, task.memory_mb), leaves)
-    return run_task(replace(task, program=program), turn)
+    return run_task(replace(task, program=program, plain=pickle.loads(plain)), turn)
 
 
 def _opener() -> Callable[[bytes, str], object]:
@@ -80,21 +83,19 @@ def _opener() -> Callable[[bytes, str], object]:
     return opened
 
 
-def _pickled(program: Program, whole: bool) -> bytes:
+def _pickled(work: Program | tuple[PlainRow, ...], whole: bool) -> bytes:
     """With `whole`, the user's own modules travel as they are now, and are not imported."""
     import cloudpickle  # type: ignore
 
-    installed = sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()
     with ExitStack() as stack:
         skipped = {"jwauc", *cloudpickle.list_registry_pickle_by_value()}
         for name, module in list(sys.modules.items()) if whole else ():
-            file = getattr(module, "__dict__", {}).get("__file__")
-            own = isinstance(file, str) and not file.startswith(installed)
+            own = isinstance(module, ModuleType) and name != "__main__" and not is_installed(module)
             if own and module.__name__ == name and not {name, name.split(".")[0]} & skipped:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            return cloudpickle.dumps(program)
+            return cloudpickle.dumps(work)
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(
                 f"Your functions cannot be sent to the Dask workers ({error}). Install them "
@@ -156,8 +157,12 @@ class Dask(Executor["Future"]):
         if (signature := task.program.signature()) not in self._programs:
             whole = self._whole or any(function.opaque for function in task.program.functions)
             self._programs[signature] = _pickled(task.program, whole)
-        bare = replace(task, program=None)  # type: ignore[arg-type]
-        parts = self._programs[signature], jax.tree.leaves(task.program)
+        if (
+            rows := tuple((e.row, id(e.analysis), id(e.metric)) for e in task.plain)
+        ) not in self._programs:
+            self._programs[rows] = _pickled(task.plain, bool(task.plain))
+        bare = replace(task, program=None, plain=())  # type: ignore[arg-type]
+        parts = self._programs[signature], jax.tree.leaves(task.program), self._programs[rows]
         return self._send("jwauc-replicates", partial(_run_remotely, bare, turn, *parts))
 
     def _fetched(self, future: "Future[T]") -> T:

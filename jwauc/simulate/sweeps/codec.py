@@ -4,7 +4,9 @@ import hashlib
 import json
 import math
 import re
+from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 from pathlib import Path
 
 import msgspec
@@ -20,16 +22,18 @@ _FRACTION = re.compile(r"-?[0-9]+(/[0-9]+)?")
 _REMEDY = "Restore it, or run the sweep into a new folder."
 
 
-def _checksum(descriptions: object, designs: str) -> str:
+def _checksum(content: dict, designs: str) -> str:
     """Of what the table is made from."""
-    return hashlib.sha256((json.dumps(descriptions) + designs).encode()).hexdigest()
+    sweep = content["sweep"]
+    labels = sweep["designs"] if content["version"] == 2 else [sweep, content.get("definitions")]
+    return hashlib.sha256((json.dumps(labels) + designs).encode()).hexdigest()
 
 
 def encoded(manifest: Manifest) -> bytes:
     content = msgspec.to_builtins(manifest, enc_hook=str)
     # The designs are nearly all of it, so they are turned into text once.
     designs = json.dumps(content.pop("designs"), allow_nan=False)
-    content["checksum"] = _checksum(content["sweep"]["designs"], designs)
+    content["checksum"] = _checksum(content, designs)
     return f'{json.dumps(content, allow_nan=False)[:-1]}, "designs": {designs}}}\n'.encode()
 
 
@@ -57,11 +61,26 @@ def _is_possible(state: Progress, rows: int) -> bool:
     return not state.done or np.array(state.probe, float).shape[1:] == (rows, len(FIELDS))
 
 
+def _fills_grid(blocks: list[Progress], designs: int, rows: int) -> bool:
+    held = sorted((block.design, place) for block in blocks for place in block.places)
+    return len(held) == designs * rows and held == list(product(range(designs), range(rows)))
+
+
+def _in_blocks(states: list[Progress]) -> list[Progress]:
+    """Formats 1 and 2 have one block for each design."""
+    return [
+        replace(state, design=at, places=list(range(count)), first_row=at * count)
+        for at, state in enumerate(states)
+        for count in [len(state.rows)]
+    ]
+
+
 def _is_sound(manifest: Manifest, content: dict) -> bool:
     sweep = manifest.sweep
     if not (
-        len(manifest.designs) == len(sweep.designs) > 0
+        len(sweep.designs) > 0
         and (rows := len(sweep.metrics) * len(sweep.analyses))
+        and _fills_grid(manifest.designs, len(sweep.designs), rows)
         and all("kind" in description for description in sweep.designs)
         and all(0 <= state.done <= manifest.replicates for state in manifest.designs)
         and manifest.replicates <= MOST_REPLICATES
@@ -71,7 +90,7 @@ def _is_sound(manifest: Manifest, content: dict) -> bool:
     designs = json.dumps(content["designs"], allow_nan=False)
     if manifest.version == 1:
         return all(_is_possible(state, rows) for state in manifest.designs)
-    return content.get("checksum") == _checksum(content["sweep"]["designs"], designs)
+    return content.get("checksum") == _checksum(content, designs)
 
 
 def decoded(source: bytes, file: Path) -> Manifest:
@@ -88,6 +107,8 @@ def decoded(source: bytes, file: Path) -> Manifest:
         )
     try:
         manifest = msgspec.convert(content, Manifest, dec_hook=_fraction)
+        if manifest.version < 3:
+            manifest.designs = _in_blocks(manifest.designs)
         sound = _is_sound(manifest, content)
     except (msgspec.ValidationError, ArithmeticError, ValueError) as error:
         raise InputError(f"{file} is incomplete ({error}). {_REMEDY}") from error

@@ -1,6 +1,7 @@
 """Handing out tasks, and running them on this machine's devices."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -73,9 +74,10 @@ class Local(Executor[Future[Done]]):
         cores = len(affinity(0)) if affinity else os.cpu_count() or 1
         self._count = max(cores, devices) if self.environment.platform == "cpu" else 2 * devices
         self._pool = ThreadPoolExecutor(self._count, "jwauc-sweep")
+        self._over = threading.Event()
 
     def _submit(self, task: Task, turn: int) -> Future[Done]:
-        return self._pool.submit(run_task, task, turn)
+        return self._pool.submit(run_task, task, turn, self._over)
 
     def _threads(self) -> int:
         return self._count
@@ -87,4 +89,5 @@ class Local(Executor[Future[Done]]):
         future.cancel()
 
     def close(self) -> None:
+        self._over.set()
         self._pool.shutdown(cancel_futures=True)

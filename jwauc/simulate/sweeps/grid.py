@@ -4,9 +4,9 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import islice
-from typing import Any
+from functools import cache, partial
+from itertools import groupby, islice
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -17,12 +17,14 @@ from jwauc.core.metrics import Metric, Mixture
 from jwauc.core.metrics.text import as_metric, metric_text
 from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis
+from jwauc.simulate.custom import NUMPY, CustomAnalysis
 from jwauc.simulate.described import Plain, plain, title
 from jwauc.simulate.designs import Design, within_limit
 from jwauc.simulate.limits import MOST_DESIGNS, a_seed, require_grid
 from jwauc.simulate.sampler import Subjects
-from jwauc.simulate.sweeps.manifest import Identity, Target
-from jwauc.simulate.sweeps.program import Outline, Program, in_precision, outline, own_parts
+from jwauc.simulate.sweeps.manifest import Identity, Progress, Target
+from jwauc.simulate.sweeps.plain import PlainRow
+from jwauc.simulate.sweeps.program import Outline, Program, gives, in_precision, outline, own_parts
 from jwauc.simulate.sweeps.status import stage
 from jwauc.simulate.sweeps.traces import Traced, epoch
 
@@ -59,12 +61,23 @@ def _require_distinct(what: str, labels: list[str], remedy: str) -> None:
 
 @dataclass(frozen=True)
 class Job:
-    """One design, ready to run. It has a row for each metric and analysis."""
+    """One block, ready to run."""
 
     program: Program
     cost: int
     """The scores that one replicate handles, a bootstrap's resamples included."""
     rows: list[Target]
+    plain: tuple[PlainRow, ...]
+    """The rows that the program leaves to the host."""
+    functions: tuple[Traced, ...]
+    unsteady: list[str]
+    """Functions that give another result each time."""
+
+
+class _Row(NamedTuple):
+    metric: int
+    analysis: Analysis
+    title: str
 
 
 class SweepGrid:
@@ -116,49 +129,70 @@ class SweepGrid:
         every = [(design.columns().items(), own["kind"] == "custom") for design, own in pairs]
         return [{k: plain(v) for k, v in items if k in named or custom} for items, custom in every]
 
-    def job(self, index: int, room: Subjects | None, stored: list[Target] | None) -> Job:
-        """Trace one design. With `stored` rows, its analyses keep the methods recorded there."""
-        design, analyses = self.designs[index], [self.analyses] * len(self.metrics)
-        if stored is not None:
-            methods = iter(row.method for row in stored)
-            analyses = [[each.using(next(methods)) for each in row] for row in analyses]
+    def job(self, block: Progress, room: Subjects | None) -> Job:
+        """Trace one block. If it has rows, its analyses keep the methods recorded there."""
+        design, chosen = self.designs[block.design], self._rows(block)
+        plain_rows = tuple(
+            PlainRow(at, row.analysis, self.metrics[row.metric])
+            for at, row in enumerate(chosen)
+            if isinstance(row.analysis, CustomAnalysis) and row.analysis.numpy
+        )
+        skipped = {each.row for each in plain_rows}
+        compiled = [row for at, row in enumerate(chosen) if at not in skipped]
         try:
-            program, (markers, scores, outcomes) = self._traced(index, self.metrics, analyses, room)
+            program, (markers, readers, scores, found) = self._traced(block.design, compiled, room)
         except (ValueError, TypeError) as error:
             if self.has_functions and not isinstance(error, ValueError):
                 raise  # The traceback leads into the user's function.
-            where = " ".join(self._culprit(index, analyses).splitlines())
-            raise InputError(f"{where}: {error}") from error
+            where = " ".join(self._culprit(block.design, compiled).splitlines())
+            notes = "".join(f" {note}" for note in getattr(error, "__notes__", ()) if NUMPY in note)
+            raise InputError(f"{where}: {error}{notes}") from error
 
-        remaining, rows = iter(outcomes), []
-        weights = tuple(each for each in program.functions if each.role == "metric")
-        for name, metric in zip(self.identity.metrics, self.metrics, strict=True):
+        outcomes, unsteady = list(found), []
+        for each in plain_rows:
+            first, again = (each.outcome(program.draw(0), 0) for _ in range(2))
+            outcomes.insert(each.row, (first.method, gives(first)))
+            one, other = (each.numbers(outcome, gives(first)) for outcome in (first, again))
+            if not np.allclose(one, other, equal_nan=True):
+                unsteady.append(plain(each.analysis.function))
 
-            @cache
-            def values(ties: str, metric: Metric = metric) -> np.ndarray:
-                true = design.true_value(metric, ties)
-                if true.shape not in ((1,), (markers,)):
-                    raise InputError(
-                        f"truth gives {true.size} values for {markers} markers. Give one for each."
-                    )
-                return np.broadcast_to(true, markers)
+        @cache
+        def values(metric: int, ties: str) -> np.ndarray:
+            true = design.true_value(self.metrics[metric], ties)
+            if true.shape not in ((1,), (markers,)):
+                raise InputError(
+                    f"truth gives {true.size} values for {markers} markers. Give one for each."
+                )
+            return np.broadcast_to(true, markers)
 
-            for analysis, description in zip(self.analyses, self.identity.analyses, strict=True):
-                with epoch("truth", weights):
-                    truth = analysis.target(design, metric, values)
-                alpha = round(1 - getattr(analysis, "confidence_level", 0.95), 15)
-                known = truth if math.isfinite(truth) else None
-                rows.append(Target(name, title(description), *next(remaining), alpha, known))
-        passes = max(analysis.passes for analysis in self.analyses)
-        return Job(program, max(scores, 1) * passes, rows)
+        weights, rows = tuple(each for each in program.functions if each.role == "metric"), []
+        for (metric, analysis, name), outcome in zip(chosen, outcomes, strict=True):
+            with epoch("truth", weights):
+                truth = analysis.target(
+                    design, self.metrics[metric], partial(values, metric), readers
+                )
+            alpha = round(1 - getattr(analysis, "confidence_level", 0.95), 15)
+            known = truth if math.isfinite(truth) else None
+            rows.append(Target(self.identity.metrics[metric], name, *outcome, alpha, known))
+        cost = max(scores, 1) * max(row.analysis.passes for row in chosen)
+        functions = (*program.functions, *(each.traced() for each in plain_rows))
+        return Job(program, cost, rows, plain_rows, functions, unsteady)
+
+    def _rows(self, block: Progress) -> list[_Row]:
+        rows = []
+        for at, place in enumerate(block.places):
+            metric, which = divmod(place, len(self.analyses))
+            analysis = self.analyses[which]
+            analysis = analysis.using(block.rows[at].method) if block.rows else analysis
+            rows.append(_Row(metric, analysis, title(self.identity.analyses[which])))
+        return rows
 
     def _traced(
-        self,
-        index: int,
-        metrics: list[Metric],
-        analyses: list[list[Analysis]],
-        room: Subjects | None = None,
+        self, index: int, rows: list[_Row], room: Subjects | None = None
     ) -> tuple[Program, Outline]:
+        runs = [list(run) for _, run in groupby(rows, lambda row: row.metric)]
+        metrics = [self.metrics[run[0].metric] for run in runs]
+        analyses = [[row.analysis for row in run] for run in runs]
         seed, precision = self.identity.seed, self.identity.precision
         program = Program.of(self.designs[index], metrics, analyses, seed, precision, room)
         if (signature := program.signature()) not in self._known:
@@ -168,17 +202,16 @@ class SweepGrid:
         functions, found = self._known[signature]
         return replace(program, functions=functions), found
 
-    def _culprit(self, index: int, analyses: list[list[Analysis]]) -> str:
+    def _culprit(self, index: int, rows: list[_Row]) -> str:
         """Name the first part of a design's grid that cannot be traced."""
         where = f"Design {title(self.identity.designs[index])}"
-        trials: list[tuple[str, list[Metric], list[list[Analysis]]]] = [(where, [], [])]
-        for name, metric, row in zip(self.identity.metrics, self.metrics, analyses, strict=True):
-            for analysis, description in zip(row, self.identity.analyses, strict=True):
-                text = f"{where}, metric {name}, analysis {title(description)}"
-                trials.append((text, [metric], [[analysis]]))
-        for text, metrics, chosen in trials:
+        trials: list[tuple[str, list[_Row]]] = [(where, [])]
+        for row in rows:
+            metric = self.identity.metrics[row.metric]
+            trials.append((f"{where}, metric {metric}, analysis {row.title}", [row]))
+        for text, chosen in trials:
             try:
-                self._traced(index, metrics, chosen)
+                self._traced(index, chosen)
             except (ValueError, TypeError):
                 return text
         return where

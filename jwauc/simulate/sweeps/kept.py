@@ -27,17 +27,17 @@ def replicate_table(first_row: int, start: int, values: np.ndarray, status: np.n
 
 @dataclass(frozen=True)
 class Part:
-    """The file of one design's replicates from `start` on."""
+    """The file of one block's replicates from `start` on."""
 
     path: Path
     manifest: Manifest
-    design: int
+    block: int
     start: int
 
     def _seal(self, table: pa.Table) -> bytes:
         """It covers the seed and the design too, so that another sweep's file does not pass."""
-        sweep = self.manifest.sweep
-        crc = zlib.crc32(json.dumps([sweep.seed, sweep.designs[self.design]]).encode())
+        sweep, design = self.manifest.sweep, self.manifest.designs[self.block].design
+        crc = zlib.crc32(json.dumps([sweep.seed, sweep.designs[design]]).encode())
         for column in (*FIELDS, "status"):
             # Parquet's dictionaries need not keep the sign of a zero or the bits of a NaN.
             values = table[column].to_numpy() + 0.0
@@ -49,11 +49,11 @@ class Part:
         return table.replace_schema_metadata({_SEAL: self._seal(table)})
 
     def _fits(self, table: pa.Table) -> bool:
-        state = self.manifest.designs[self.design]
+        state = self.manifest.designs[self.block]
         rows, count = len(state.rows), len(table) // len(state.rows)
         values = np.zeros((count, rows, len(FIELDS)), self.manifest.sweep.precision)
         status = np.zeros((count, rows), np.int32)
-        like, index = replicate_table(self.design * rows, self.start, values, status), [0, 1]
+        like, index = replicate_table(state.first_row, self.start, values, status), [0, 1]
         # Folders of format 1 have no seals.
         seal = (table.schema.metadata or {}).get(_SEAL)
         return (
@@ -76,27 +76,25 @@ class Part:
 
 
 def intact(parts: list[Part]) -> dict[Path, tuple[int, range]]:
-    """The design and replicates of each sound file that repeats no earlier one."""
+    """The block and replicates of each sound file that repeats no earlier one."""
     found: dict[Path, tuple[int, range]] = {}
     reached = -1, 0
     for part in parts:
-        if (part.design, part.start) >= reached:
+        if (part.block, part.start) >= reached:
             try:
-                count = len(part.read()) // len(part.manifest.designs[part.design].rows)
+                count = len(part.read()) // len(part.manifest.designs[part.block].rows)
             except InputError:
                 continue
-            reached = part.design, part.start + count
-            found[part.path] = part.design, range(part.start, part.start + count)
+            reached = part.block, part.start + count
+            found[part.path] = part.block, range(part.start, part.start + count)
     return found
 
 
 def gaps(manifest: Manifest, held: dict[Path, tuple[int, range]]) -> Iterator[tuple[int, range]]:
-    """The designs and replicates that the manifest counts and no file holds."""
+    """The blocks and replicates that the manifest counts and no file holds."""
     reached = [0] * len(manifest.designs)
-    ends = (
-        (design, range(state.done, state.done)) for design, state in enumerate(manifest.designs)
-    )
-    for design, span in (*held.values(), *ends):
-        if manifest.sweep.keep and reached[design] < span.start:
-            yield design, range(reached[design], span.start)
-        reached[design] = span.stop
+    ends = ((block, range(state.done, state.done)) for block, state in enumerate(manifest.designs))
+    for block, span in (*held.values(), *ends):
+        if manifest.sweep.keep and reached[block] < span.start:
+            yield block, range(reached[block], span.start)
+        reached[block] = span.stop

@@ -1,6 +1,6 @@
 """All the state of a sweep. A folder stores it as JSON, under these names.
 
-Format 2 only added fields to format 1, which reads as their defaults.
+Each format only added fields to the one before it.
 """
 
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from jwauc.simulate.described import Description, Plain
 
-FORMAT, FOLDER_VERSION = "jwauc-sweep", 2
+FORMAT, FOLDER_VERSION = "jwauc-sweep", 3
 Tally = dict[str, Fraction]
 
 
@@ -47,7 +47,10 @@ class Target:
 
 @dataclass(frozen=True)
 class Progress:
-    """How far one design has come."""
+    """How far a block has come: rows of one design that were first asked for together.
+
+    A folder that gains metrics or analyses gains blocks, and those that it had stay as they are.
+    """
 
     columns: dict[str, Plain]
     rows: list[Target]
@@ -61,6 +64,11 @@ class Progress:
     """A digest of the releases and the machine that traced those."""
     unchecked: int = 0
     """Replicates from functions that may not have been the present ones."""
+    design: int = 0
+    places: list[int] = field(default_factory=list)
+    """Of its rows among the design's, which run over metrics and then analyses."""
+    first_row: int = 0
+    """The rows in earlier blocks. Kept replicates number the rows in this order."""
 
 
 @dataclass
@@ -72,5 +80,6 @@ class Manifest:
     runs: list[Environment]
     sweep: Identity
     designs: list[Progress]
+    """The blocks. Before format 3 each design was one."""
     definitions: list[str] | None = None
     """What each of the metrics' names stands for."""

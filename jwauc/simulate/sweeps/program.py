@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import cache, partial
@@ -20,13 +20,15 @@ from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate
 from jwauc.errors import InputError, quote
 from jwauc.inference.estimate import estimate_each
-from jwauc.simulate.analyses import Analysis, CustomAnalysis
+from jwauc.simulate.analyses import Analysis
+from jwauc.simulate.custom import CustomAnalysis, CustomSampler
 from jwauc.simulate.described import plain
 from jwauc.simulate.designs import Design
 from jwauc.simulate.draw import Draw, Outcome, markers_of
+from jwauc.simulate.fusing import fused
 from jwauc.simulate.limits import MOST_REPLICATES, a_seed
 from jwauc.simulate.noise import threefry
-from jwauc.simulate.sampler import CustomSampler, Leaf, Sampler, Subjects
+from jwauc.simulate.sampler import Leaf, Sampler, Subjects
 from jwauc.simulate.sweeps.traces import Traced, epoch, traced
 
 FIELDS = ("estimate", "se", "low", "high", "pvalue")
@@ -53,7 +55,7 @@ class Program:
     """One design with its random stream and, for each metric, the analyses of its draws."""
 
     stream: Leaf
-    sampler: Sampler | CustomSampler
+    sampler: Callable[[Array], Draw]
     metrics: tuple[Metric, ...]
     analyses: tuple[tuple[Analysis, ...], ...]
     precision: str = static("float32")
@@ -117,6 +119,11 @@ class Program:
                         found.append(traced("analysis", name, call, each, draw, metric))
         return replace(self, functions=tuple(found))
 
+    def draw(self, index: int) -> Draw:
+        """One replicate's, alone."""
+        with in_precision(self.precision), epoch("replay", self.functions):
+            return _draw(self.stream, self.sampler, np.uint32(index))
+
     def signature(self) -> Hashable:
         """Equal for programs that differ only in numbers."""
         leaves, structure = jax.tree.flatten(self)
@@ -133,6 +140,8 @@ def _draw(stream: Array, sampler: Sampler | CustomSampler, index: Array) -> Draw
     def key(purpose: int) -> Array:
         return _as_key(jnp.stack(threefry(stream, np.uint32(purpose), index)))
 
+    if isinstance(sampler, CustomSampler):
+        return replace(fused(sampler, key(0), jnp.any(stream != 0)), key=key(1))
     return replace(sampler(key(0)), key=key(1))
 
 
@@ -170,15 +179,20 @@ class Outline(NamedTuple):
     """What tracing shows of a program."""
 
     markers: int
+    readers: int | None
     scores: int
     outcomes: list[tuple[str | None, list[str]]]
     """The method of each, and which of the `FIELDS` it gives."""
 
 
+def gives(outcome: Outcome) -> list[str]:
+    return [name for name in FIELDS if getattr(outcome, name) is not None]
+
+
 def outline(program: Program) -> Outline:
     draw, outcomes = replicate.eval_shape(program, np.uint32(0))
-    each = [(o.method, [key for key in FIELDS if getattr(o, key) is not None]) for o in outcomes]
-    return Outline(markers_of(draw), draw.x.size + draw.y.size, each)
+    each = [(outcome.method, gives(outcome)) for outcome in outcomes]
+    return Outline(markers_of(draw), draw.readers, draw.x.size + draw.y.size, each)
 
 
 def chunk(
@@ -221,6 +235,4 @@ def replay(design: Design, replicate: int, *, seed: int = 0, precision: str = "f
     (6, 30)
     """
     program = Program.of(design, (), (), seed, precision).traced()
-    index = np.uint32(whole(0, MOST_REPLICATES)("replicate", replicate))
-    with in_precision(precision), epoch("replay", program.functions):
-        return _draw(program.stream, program.sampler, index)
+    return program.draw(whole(0, MOST_REPLICATES)("replicate", replicate))

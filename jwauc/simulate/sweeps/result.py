@@ -3,45 +3,55 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from jwauc.errors import InputError, Notices, announce
 from jwauc.io.atomic import PathLike
+from jwauc.report.blocks import Block, Displayed, Warnings
 from jwauc.simulate.described import Plain, title
+from jwauc.simulate.sweeps.columns import setting_columns
 from jwauc.simulate.sweeps.kept import Part
 from jwauc.simulate.sweeps.manifest import Manifest
+from jwauc.simulate.sweeps.overview import overview
 from jwauc.simulate.sweeps.store import Folder
-from jwauc.simulate.sweeps.tally import MEASURES, measures
+from jwauc.simulate.sweeps.tally import measures
 
-
-def _settings(manifest: Manifest) -> dict[str, list[Plain]]:
-    """A column for each design setting: numbers where all are, and otherwise text."""
-    designs, columns = [design.columns for design in manifest.designs], {}
-    taken = {"design", "metric", "analysis", "method", *measures({}, None)}
-    for name in dict.fromkeys(key for design in designs for key in design):
-        values = [design.get(name) for design in designs]
-        kinds = {type(value) for value in values if value is not None}
-        huge = any(type(value) is int and abs(value) >= 2**63 for value in values)  # type: ignore[arg-type]
-        if huge or not (kinds <= {int, float} or kinds == {bool}):
-            values = [None if value is None else str(value) for value in values]
-        columns[f"design_{name}" if name in taken else name] = values
-    return columns
+_MOST_SHOWN = 60
 
 
 def summary(manifest: Manifest) -> pd.DataFrame:
-    settings, rows = _settings(manifest), []
-    for i, design in enumerate(manifest.designs):
-        front = {name: values[i] for name, values in settings.items()}
-        for row, tally in zip(design.rows, design.tallies, strict=True):
-            names = {"metric": row.metric, "analysis": row.analysis, "method": row.method}
-            figures = measures(tally, row.true_value)
-            rows.append({"design": title(manifest.sweep.designs[i]), **front, **names, **figures})
-    return pd.DataFrame(rows)
+    columns, rows = setting_columns(manifest), {}
+
+    def settings(kind: int, at: int) -> dict[str, Plain]:
+        return {name: values[at] for name, values in columns[kind].items()}
+
+    for block in manifest.designs:
+        front = {"design": title(manifest.sweep.designs[block.design]), **settings(0, block.design)}
+        for place, row, tally in zip(block.places, block.rows, block.tallies, strict=True):
+            metric, analysis = divmod(place, len(manifest.sweep.analyses))
+            labels = {"metric": row.metric, **settings(1, metric), "analysis": row.analysis}
+            labels |= {**settings(2, analysis), "method": row.method}
+            rows[block.design, place] = front | labels | measures(tally, row.true_value)
+    return pd.DataFrame([rows[key] for key in sorted(rows)])
+
+
+def _table_rows(manifest: Manifest) -> np.ndarray:
+    """For each row as kept replicates number it, its place in the table."""
+    each = len(manifest.sweep.metrics) * len(manifest.sweep.analyses)
+    return np.array([b.design * each + place for b in manifest.designs for place in b.places])
+
+
+def stored_table(manifest: Manifest) -> pa.Table:
+    table, kept_row = summary(manifest), np.argsort(_table_rows(manifest))
+    if manifest.sweep.keep and np.any(np.diff(kept_row) < 0):
+        table["kept_row"] = kept_row
+    return pa.Table.from_pandas(table, preserve_index=False)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SweepResult:
+class SweepResult(Displayed):
     """What `sweep` and `load` return.
 
     Attributes
@@ -56,9 +66,10 @@ class SweepResult:
     _parts: Sequence[pa.Table | Part] | None = None
     """Kept replicates, as Arrow tables or Parquet files."""
     warning_codes: list[str] = field(default_factory=list)
+    _rows: np.ndarray | None = None
 
     def replicates(self) -> pd.DataFrame:
-        """Every replicate's outcome, if they were kept. `row` is the index in `table`."""
+        """Every replicate's outcome with its labels, if they were kept. `row` indexes `table`."""
         if self._parts is None:
             raise InputError("This sweep kept no replicates. Run it with keep=True.")
         tables = [part.read() if isinstance(part, Part) else part for part in self._parts]
@@ -69,27 +80,28 @@ class SweepResult:
                 "which redoes the rest."
             )
         frame = pa.concat_tables(tables).to_pandas()
-        return frame.sort_values(["row", "replicate"], ignore_index=True)
+        if self._rows is not None:
+            frame["row"] = self._rows[frame["row"]]
+        frame = frame.sort_values(["row", "replicate"], ignore_index=True)
+        labels = self.table.loc[:, :"method"]  # type: ignore[misc]
+        labels = labels.astype({n: "category" for n in labels if labels[n].dtype.kind == "O"})
+        labels = labels.rename(columns={name: f"setting_{name}" for name in frame})
+        return pd.concat([frame, labels.take(frame["row"]).reset_index(drop=True)], axis=1)
 
-    def __repr__(self) -> str:
-        table = self.table
-        settings = table.columns[1 : table.columns.get_loc("metric")]
-        shown = [name for name in settings if table[name].nunique(dropna=False) > 1]
-        shown += ["metric", "analysis"]
-        if table.duplicated(shown).any() or not table["design"].str.contains("=").any():
-            shown.insert(0, "design")
-        shown += ["replicates", "true_value", *MEASURES, "degenerate"]
-        brief = table[shown].dropna(axis=1, how="all")
-        return brief.to_string(index=False, na_rep="", float_format="{:.4f}".format)
+    def blocks(self) -> list[Block]:
+        return [*overview(self.table, _MOST_SHOWN), Warnings(self.warnings)]
 
 
-def result_of(manifest: Manifest, parts: Sequence[pa.Table | Part], redone: int = 0) -> SweepResult:
+def result_of(
+    manifest: Manifest, parts: Sequence[pa.Table | Part], redone: int = 0, stored: bool = True
+) -> SweepResult:
     table, notices = summary(manifest), Notices()
     if (short := table["replicates"] < manifest.replicates).any():
         notices.add(
             "sweep_unfinished",
             f"The sweep is unfinished: {short.sum()} of {len(table)} rows have fewer than "
-            f"{manifest.replicates:,} replicates. Run it again to resume.",
+            f"{manifest.replicates:,} replicates. "
+            + ("Run it again to resume." if stored else "With a folder, out=, it could resume."),
         )
     if (degenerate := table["degenerate"]).any():
         notices.add(
@@ -115,7 +127,9 @@ def result_of(manifest: Manifest, parts: Sequence[pa.Table | Part], redone: int 
         )
     announce(notices)
     texts, codes = [n.text for n in notices], [n.code for n in notices]
-    return SweepResult(table, texts, parts if manifest.sweep.keep else None, codes)
+    return SweepResult(
+        table, texts, parts if manifest.sweep.keep else None, codes, _table_rows(manifest)
+    )
 
 
 def load(folder: PathLike) -> SweepResult:

@@ -1,32 +1,81 @@
 """Whether a folder holds what the sweep in hand would have given."""
 
+import json
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from jwauc.errors import InputError
 from jwauc.simulate.described import Description, title
+from jwauc.simulate.limits import require_blocks
 from jwauc.simulate.noise import SAMPLER_VERSION
 from jwauc.simulate.sweeps.grid import Job, SweepGrid
 from jwauc.simulate.sweeps.manifest import Manifest, Progress, Tally
 from jwauc.simulate.sweeps.store import Folder
 from jwauc.simulate.sweeps.tally import measures
-from jwauc.simulate.sweeps.traces import tracer
+from jwauc.simulate.sweeps.traces import NUMPY_ROLE, tracer
 from jwauc.simulate.sweeps.worker import PROBES
 
 MOST_REPEATED, MOST_REPEATED_EACH_TIME = 1_000_000, 10_000
 
 
-def require_same(stored: Manifest, grid: SweepGrid, replicates: int, folder: Folder) -> None:
-    differing = [k for k, v in vars(grid.identity).items() if getattr(stored.sweep, k) != v]
-    if "metrics" not in differing and stored.definitions not in (None, grid.definitions):
+def _places(before: Sequence[object], now: Sequence[object]) -> list[int]:
+    """Where each stored item stands now, or -1."""
+    key = partial(json.dumps, sort_keys=True)
+    place = {key(item): at for at, item in enumerate(now)}
+    return [place.get(key(item), -1) for item in before]
+
+
+def _moved(stored: Manifest, grid: SweepGrid, folder: Folder) -> list[Progress]:
+    """The stored blocks, at their places in a grid that must hold them all."""
+    before, now = stored.sweep, grid.identity
+    names = "designs", "metrics", "analyses"
+    places = {name: _places(getattr(before, name), getattr(now, name)) for name in names}
+    differing = [
+        name
+        for name, value in vars(now).items()
+        if (-1 in places[name] if name in places else getattr(before, name) != value)
+    ]
+    designs, metrics, analyses = places.values()
+    definitions = [grid.definitions[at] for at in metrics]
+    if "metrics" not in differing and stored.definitions not in (None, definitions):
         differing.append("metrics' definitions")
     if differing:
         raise InputError(
-            f"{folder.path} holds a sweep that differs in its {' and '.join(differing)}. Give "
-            "another folder, or the settings in its manifest.json."
+            f"{folder.path} holds a sweep that differs in its {' and '.join(differing)}. A folder "
+            "can gain designs, metrics and analyses, but cannot lose or change any. Give another "
+            "folder, or all the settings in its manifest.json."
         )
-    done = [design.done for design in stored.designs]
+    rows = [metric * len(now.analyses) + analysis for metric in metrics for analysis in analyses]
+    return [
+        replace(block, design=designs[block.design], places=[rows[at] for at in block.places])
+        for block in stored.designs
+    ]
+
+
+def blocks_of(grid: SweepGrid, stored: Manifest | None, folder: Folder | None) -> list[Progress]:
+    """The stored blocks, and then one with no replicates for each design that lacks rows."""
+    blocks = [] if stored is None or folder is None else _moved(stored, grid, folder)
+    held = {(block.design, place) for block in blocks for place in block.places}
+    first_row, rows = len(held), range(len(grid.metrics) * len(grid.analyses))
+    for design in range(len(grid.designs)):
+        if places := [place for place in rows if (design, place) not in held]:
+            blocks.append(
+                Progress({}, [], 0, [], design=design, places=places, first_row=first_row)
+            )
+            first_row += len(places)
+    require_blocks(len(blocks))
+    columns = grid.columns()
+    return [replace(block, columns=columns[block.design]) for block in blocks]
+
+
+def require_extensible(
+    stored: Manifest, blocks: list[Progress], replicates: int, folder: Folder
+) -> None:
+    done = [block.done for block in blocks]
     if max(done) > replicates:
         raise InputError(
             f"{folder.path} already holds {max(done):,} replicates, more than the {replicates:,} "
@@ -36,6 +85,15 @@ def require_same(stored: Manifest, grid: SweepGrid, replicates: int, folder: Fol
         raise InputError(
             f"{folder.path} was drawn by sampler version {stored.sampler_version}, and this "
             f"jwauc has version {SAMPLER_VERSION}. Extend it with the release in its manifest.json."
+        )
+
+
+def require_steady(jobs: list[Job]) -> None:
+    for name in (name for job in jobs for name in job.unsteady):
+        raise InputError(
+            f"The function {name} gives another result each time, so its folder could not be "
+            "checked or resumed. Take its random numbers from numpy.random.default_rng(draw.key), "
+            "which SciPy takes as rng=."
         )
 
 
@@ -54,11 +112,13 @@ def changed(design: Description, function: str | None = None) -> InputError:
 
 def recognised(design: Description, state: Progress, job: Job) -> bool:
     """Whether the user's functions are those of the stored replicates. False means in doubt."""
-    now, before = job.program.functions, state.functions
+    now, before = job.functions, state.functions
     known = not now or before == [function.digest for function in now]
     if not known and before is not None and state.tracer == tracer():
-        names = (function.name for function in now if function.digest not in before)
-        raise changed(design, next(names, None))
+        other = [function for function in now if function.digest not in before]
+        # The source of plain Python may change with no effect, so only its results can tell.
+        if names := [each.name for each in other if each.role != NUMPY_ROLE]:
+            raise changed(design, names[0])
     # A true value may improve between releases, so only a known program is held tightly to it.
     tolerance = 1e-6 if now and state.tracer == tracer() else 1e-4
     old, new = (np.array([row.true_value for row in each.rows], float) for each in (state, job))
@@ -69,8 +129,8 @@ def recognised(design: Description, state: Progress, job: Job) -> bool:
 
 def most_repeated(job: Job) -> int:
     """How many stored replicates are run again when their functions are in doubt."""
-    opaque = any(function.opaque for function in job.program.functions)
-    return MOST_REPEATED_EACH_TIME if opaque else MOST_REPEATED
+    slow = job.plain or any(function.opaque for function in job.functions)
+    return MOST_REPEATED_EACH_TIME if slow else MOST_REPEATED
 
 
 def same_outcomes(stored: list[list[list[str]]], now: np.ndarray) -> bool:

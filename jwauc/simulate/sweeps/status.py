@@ -4,7 +4,9 @@ import sys
 from collections.abc import Iterable
 from typing import TypeVar
 
-from tqdm.auto import tqdm
+from tqdm import tqdm
+
+from jwauc.common.waiting import watched
 
 T = TypeVar("T")
 MANY = 1000
@@ -16,8 +18,8 @@ def say(line: str) -> None:
     tqdm.write(line, file=sys.stderr)
 
 
-def _hidden(progress: bool | None) -> bool | None:
-    return None if progress is None else not progress
+def _hidden(progress: bool | None) -> bool:
+    return not (watched() if progress is None else progress)
 
 
 def stage(items: Iterable[T], count: int, doing: str, progress: bool | None) -> Iterable[T]:

@@ -86,18 +86,18 @@ class Folder:
         with replacing(file) as stream:
             pq.write_table(table, stream)
 
-    def write_part(self, manifest: Manifest, design: int, start: int, table: pa.Table) -> None:
-        name = f"replicates/{design:05}-{start:010}.parquet"
-        self.write_table(name, Part(self.path / name, manifest, design, start).sealed(table))
+    def write_part(self, manifest: Manifest, block: int, start: int, table: pa.Table) -> None:
+        name = f"replicates/{block:05}-{start:010}.parquet"
+        self.write_table(name, Part(self.path / name, manifest, block, start).sealed(table))
 
     def _part_files(self) -> list[Path]:
         return sorted(self.path.glob(f"replicates/{'[0-9]' * 5}-{'[0-9]' * 10}.parquet"))
 
     def parts(self, manifest: Manifest) -> list[Part]:
         """The files of kept replicates that the manifest counts, in order."""
-        done = dict(enumerate(design.done for design in manifest.designs))
+        done = dict(enumerate(block.done for block in manifest.designs))
         every = (Part(f, manifest, int(f.stem[:5]), int(f.stem[6:])) for f in self._part_files())
-        return [part for part in every if part.start < done.get(part.design, 0)]
+        return [part for part in every if part.start < done.get(part.block, 0)]
 
     def tidy(self, sound: Container[Path]) -> None:
         """Remove damaged files, and what an interrupted run wrote after its last checkpoint."""

@@ -72,7 +72,8 @@ def count(values: np.ndarray, status: np.ndarray, row: Target) -> Tally:
         return finite
 
     with np.errstate(invalid="ignore", over="ignore"):
-        sound &= add_powers("error", estimate - (truth or 0), 4)
+        if "estimate" in gives:
+            sound &= add_powers("error", estimate - (truth or 0), 4)
         if "se" in gives:
             sound &= add_powers("variance", se * se, 2)
         if "low" in gives:

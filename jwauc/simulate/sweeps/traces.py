@@ -16,6 +16,8 @@ from jwauc.analysis.programs import releases
 from jwauc.core.functions import cache_scope, fingerprint
 from jwauc.errors import InputError
 
+NUMPY_ROLE = "numpy"
+"""Of a function in plain Python, whose digest is of its source."""
 _REPEATS, REPEAT_SECONDS = 16, 0.25
 _calls_host: dict[str, bool] = {}
 """By digest, for each function that has been found to be the same at every call."""
@@ -70,6 +72,8 @@ def _frozen(role: str, name: str) -> InputError:
         f"The function {name} is not the same each time that it is called, as when it draws "
         "random numbers with NumPy, SciPy or random. It is compiled once, so one draw would serve "
         f"every replicate. Draw with {source.get(role, 'NumPy outside it')}."
+        + " Or give CustomAnalysis(..., numpy=True)."
+        * (role == "analysis")
     )
 
 

@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,7 +14,8 @@ import numpy as np
 from jwauc.analysis import programs
 from jwauc.errors import InputError
 from jwauc.simulate.sweeps.manifest import Tally, Target
-from jwauc.simulate.sweeps.program import Program, chunk, in_precision
+from jwauc.simulate.sweeps.plain import PlainRow
+from jwauc.simulate.sweeps.program import FIELDS, Program, chunk, in_precision
 from jwauc.simulate.sweeps.tally import added, count
 from jwauc.simulate.sweeps.traces import epoch
 
@@ -23,9 +25,9 @@ PROBES = 8
 
 @dataclass(frozen=True)
 class Task:
-    """Replicates `start` to `stop` of one design."""
+    """Replicates `start` to `stop` of one block."""
 
-    design: int
+    block: int
     program: Program
     rows: list[Target]
     cost: int
@@ -33,6 +35,7 @@ class Task:
     stop: int
     keep: bool
     memory_mb: float
+    plain: tuple[PlainRow, ...] = ()
 
 
 class Done(NamedTuple):
@@ -110,24 +113,56 @@ def compiled(program: Program, cost: int, device: jax.Device, memory_mb: float) 
         return slot.compiled
 
 
-def run_task(task: Task, turn: int) -> Done:
-    """Run a task on the local device whose turn it is."""
-    device = jax.local_devices()[turn % jax.local_device_count()]
-    run, batch, capacity = compiled(task.program, task.cost, device, task.memory_mb)
+Outcomes = tuple[np.ndarray, np.ndarray]
+"""(replicates, rows, fields) values and (replicates, rows) statuses."""
+
+
+def _on_device(task: Task, ready: Compiled | None, device: jax.Device) -> Iterator[Outcomes]:
+    if ready is None:
+        shape = task.stop - task.start, 0, len(FIELDS)
+        yield np.empty(shape, task.program.precision), np.empty(shape[:2], np.int32)
+        return
+    run, batch, capacity = ready
+    # A replicate always has the same place in its batch, and so the same rounding.
+    for first in range(task.start - task.start % batch, task.stop, capacity):
+        size = min(capacity, task.stop - first)
+        with in_precision(task.program.precision), epoch("run", task.program.functions):
+            program = jax.device_put(task.program, device)
+            values, status = run(program, np.uint32(first), np.int32(-(-size // batch)))
+        wanted = slice(max(task.start - first, 0), size)
+        yield np.asarray(values)[wanted], np.asarray(status)[wanted]
+
+
+def _with_plain(task: Task, start: int, found: Outcomes, over: threading.Event | None) -> Outcomes:
+    """Add the rows that the host works out."""
+    before = [each.row - at for at, each in enumerate(task.plain)]
+    values, status = (np.insert(part, before, 0, axis=1) for part in found)
+    for at in range(len(values)):
+        draw = task.program.draw(start + at)
+        for each in task.plain:
+            if over is not None and over.is_set():
+                raise CancelledError
+            outcome = each.outcome(draw, start + at)
+            with np.errstate(over="ignore"):
+                values[at, each.row] = each.numbers(outcome, task.rows[each.row].gives)
+            status[at, each.row] = outcome.status
+    return values, status
+
+
+def run_task(task: Task, turn: int, over: threading.Event | None = None) -> Done:
+    """Run a task on the local device whose turn it is. `over` says that it is no longer wanted."""
     tallies: list[Tally] = [{} for _ in task.rows]
-    kept, head, began = [], None, time.perf_counter()
-    with in_precision(task.program.precision), epoch("run", task.program.functions):
-        program = jax.device_put(task.program, device)
-        # A replicate always has the same place in its batch, and so the same rounding.
-        for first in range(task.start - task.start % batch, task.stop, capacity):
-            size = min(capacity, task.stop - first)
-            results = run(program, np.uint32(first), np.int32(-(-size // batch)))
-            values, status = (np.asarray(v)[max(task.start - first, 0) : size] for v in results)
-            for i, row in enumerate(task.rows):
-                tallies[i] = added(tallies[i], count(values[:, i], status[:, i], row))
-            head = values[:PROBES].copy() if head is None else head
-            if task.keep:
-                kept.append((values, status))
+    kept, head, start = [], None, task.start
+    device, program = jax.local_devices()[turn % jax.local_device_count()], task.program
+    ready = compiled(program, task.cost, device, task.memory_mb) if program.analyses else None
+    began = time.perf_counter()
+    for found in _on_device(task, ready, device):
+        values, status = _with_plain(task, start, found, over) if task.plain else found
+        for i, row in enumerate(task.rows):
+            tallies[i] = added(tallies[i], count(values[:, i], status[:, i], row))
+        head, start = values[:PROBES].copy() if head is None else head, start + len(values)
+        if task.keep:
+            kept.append((values, status))
     assert head is not None
     whole = [np.concatenate(part) for part in zip(*kept, strict=True)]
     return Done(tallies, head, time.perf_counter() - began, *whole)

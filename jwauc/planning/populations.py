@@ -1,0 +1,156 @@
+"""What a plan by simulation draws from: a design or a pilot, at any size, with its analysis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import jax
+import numpy as np
+
+from jwauc.analysis.requests import PlanRequest
+from jwauc.common.checks import one_or_more, text
+from jwauc.errors import InputError, Notices, listing, option
+from jwauc.planning.basis import Source
+from jwauc.planning.model import modality_pair
+from jwauc.simulate import Compare, CustomDesign, Draw, Longitudinal
+from jwauc.simulate.analyses import Analysis
+from jwauc.simulate.designs import Design, NormalDesign
+
+_OF_TEST = "weights", "readers", "alternative", "margin", "confidence_level", "ties"
+
+
+@dataclass(frozen=True)
+class Population(Source):
+    design: Callable[[int, int, int], Design]
+    """From the readers, diseased and healthy; with mixed subjects, from their total twice."""
+    analysis: Callable[[int], Analysis]
+    """From the readers."""
+    step: int = 1
+    """Readers and subjects come in multiples of this."""
+    has_readers: bool = False
+    """Whether their number can change."""
+    parameters: tuple[str, ...] = ()
+    """Those that set a custom design's size."""
+    difference: float | None = None
+    """Where the analysis's own true value is not to be reported."""
+
+
+def planned_test(
+    request: PlanRequest, pair: list[int] | None, columns: int, chosen: bool = False
+) -> Analysis:
+    """The analysis that was given, or the comparison that the options describe.
+
+    `chosen` says that `first` and `second` have already picked out the markers.
+    """
+    given = request.keywords()
+    if request.analysis is None:
+        rows = (
+            [None] * 2 if pair is None else np.add.outer(np.multiply(pair, columns), range(columns))
+        )
+        return Compare(
+            first=rows[0], second=rows[1], **{k: given[k] for k in _OF_TEST if k in given}
+        )
+    if not isinstance(request.analysis, Analysis):
+        raise InputError(f"analysis must be one such as Compare(), not {request.analysis!r}.")
+    if twice := [name for name in _OF_TEST + ("first", "second") * (not chosen) if name in given]:
+        raise InputError(f"The analysis is the test. Give {listing(twice)} to it, and not here.")
+    return request.analysis
+
+
+def _built_in(design: NormalDesign, request: PlanRequest) -> Population:
+    (modalities, readers), (diseased, mixed, healthy) = design.grid, design.subject_counts
+    step, timed, notices = design.reader_groups, isinstance(design, Longitudinal), Notices()
+    pair = modality_pair(modalities, request) if request.analysis is None else None
+
+    def sized(count: int, x: int, y: int) -> Design:
+        sizes = {"diseased": x, "healthy": y}
+        if mixed:
+            shares = np.cumsum([0, diseased, mixed, healthy]) / (diseased + mixed + healthy)
+            counts = step * np.diff(np.round(shares * x / step)).astype(int)
+            sizes = dict(zip(("diseased", "mixed", "healthy"), counts.tolist(), strict=True))
+        return replace(design, **sizes, **({} if timed else {"readers": count}))  # type: ignore[arg-type]
+
+    def analysis(count: int) -> Analysis:
+        times = readers if getattr(design, "by_time", False) else 1
+        return planned_test(
+            request, pair if modalities > 2 or pair != [0, 1] else None, times if timed else count
+        )
+
+    if design.reader_variances().any() and getattr(analysis(readers), "readers", "") == "fixed":
+        notices.add(
+            "readers_taken_as_fixed",
+            "The design draws new readers for each study, and the test takes them as fixed. It "
+            "then rejects too often where the modalities are equal on average.",
+        )
+    assumptions = ["Scores follow the design."]
+    if design.clustered or timed:
+        assumptions.append("Sizes count subjects, each with units and visits as in the design.")
+    first, second = map(str, pair or ("", ""))
+    about = (diseased, healthy, mixed), 1 if timed else readers, False, assumptions, notices
+    return Population(first, second, *about, sized, analysis, step, not timed)
+
+
+def _size_parameters(design: CustomDesign, given: object) -> tuple[str, ...]:
+    whole = [name for name, value in design.parameters.items() if type(value) is int]
+    if given is None:
+        names = ("diseased", "healthy") if {"diseased", "healthy"} <= set(whole) else tuple(whole)
+        names = names if len(names) == 1 or names == ("diseased", "healthy") else ()
+    else:
+        names = tuple(np.atleast_1d(one_or_more(text, 2)("size", given)).tolist())
+    if not names or not set(names) <= set(whole):
+        raise InputError(
+            "Name the design's parameter for its number of subjects with size=, or one for the "
+            "diseased and one for the healthy. "
+            + (f"Its whole numbers are {listing(whole)}." if whole else "It has no whole number.")
+        )
+    return names
+
+
+def shapes_of(design: Design) -> Draw:
+    return jax.eval_shape(lambda sampler: sampler(jax.random.key(0)), design.sampler())
+
+
+def drawn_subjects(design: Design) -> tuple[int, int, int]:
+    """As in `Source.subjects`, from the shapes of a draw."""
+    draw = shapes_of(design)
+    x, y = (side.shape[min(side.ndim - 1, 1)] for side in (draw.x, draw.y))
+    return (0, 0, x) if draw.shared_subjects else (x, y, 0)
+
+
+def _custom(design: CustomDesign, request: PlanRequest) -> Population:
+    names = _size_parameters(design, request.size)
+    if len(names) == 1 and request.keywords().keys() & {"healthy", "subjects", "ratio"}:
+        raise InputError(
+            f"The design's size is its parameter {names[0]} alone. Give values of that as "
+            "diseased=, and leave out healthy, subjects and ratio."
+        )
+    if request.analysis is None and not (request.first is None and request.second is None):
+        raise InputError(
+            "A custom design has no modalities. Give analysis=Compare(first=, second=)."
+        )
+
+    def sized(_: int, *counts: int) -> Design:
+        return replace(
+            design, parameters={**design.parameters, **dict(zip(names, counts, strict=False))}
+        )
+
+    x, y = (int(design.parameters[name]) for name in (names[0], names[-1]))  # type: ignore[arg-type]
+    if not (x > 0 and y > 0):
+        raise InputError(
+            f"Set {listing(list(names))} above 0 in the design, as a size to start from."
+        )
+    test, assumptions = planned_test(request, None, 0), ["Scores follow the design."]
+    return Population(
+        "", "", (x, y, 0), 1, False, assumptions, [], sized, lambda _: test, parameters=names
+    )
+
+
+def of_design(design: Design, request: PlanRequest) -> Population:
+    if request.difference is not None:
+        raise InputError(
+            f"A simulation takes its difference from the design. Leave {option('difference')} out, "
+            "and change the design's AUCs or means."
+        )
+    if isinstance(design, CustomDesign):
+        return _custom(design, request)
+    assert isinstance(design, NormalDesign)
+    return _built_in(design, request)

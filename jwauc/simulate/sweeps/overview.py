@@ -1,0 +1,54 @@
+"""A sweep's table in short, for a terminal or a notebook."""
+
+import pandas as pd
+
+from jwauc.report.blocks import Block, Facts, Grid
+
+_SHOWN = ("bias", "empirical_se", "model_se", "coverage", "rejection")
+
+
+def _text(value: object) -> str:
+    return "" if pd.isna(value) else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _with_error(value: float, error: float) -> str:
+    if pd.isna(value):
+        return ""
+    form = ".4f" if abs(value) < 1e5 else ".4g"
+    return format(value, "z" + form) + ("" if pd.isna(error) else f" ({error:{form}})")
+
+
+def _labels(table: pd.DataFrame) -> list[str]:
+    """The columns that tell the rows apart."""
+    settings = table.columns[1 : table.columns.get_loc("metric")]
+    labels = [name for name in settings if table[name].nunique(dropna=False) > 1]
+    labels += [name for name in ("metric", "analysis") if table[name].nunique() > 1]
+    named = not table["design"].str.contains("=").any()
+    if named or table.duplicated(labels or ["metric"]).any():
+        # A name says it all.
+        labels = ["design", *(name for name in labels if not (named and name in settings))]
+    return labels
+
+
+def overview(table: pd.DataFrame, most_rows: int | None) -> list[Block]:
+    labels, part = _labels(table), table[:most_rows]
+    alike = [n for n in ("design", "metric", "analysis", "replicates") if table[n].nunique() == 1]
+    facts = [(n.capitalize(), str(table[n].iloc[0])) for n in alike if n not in labels]
+    columns = {name: list(map(_text, part[name])) for name in labels}
+    if "replicates" not in alike:
+        columns["replicates"] = list(map(str, part["replicates"]))
+    if table["true_value"].notna().any():
+        columns["true_value"] = [_with_error(value, float("nan")) for value in part["true_value"]]
+    if table["true_value"].isna().any() and table["estimate"].notna().any():
+        errors = part["empirical_se"] / (part["replicates"] - part["degenerate"]) ** 0.5
+        columns["estimate"] = list(map(_with_error, part["estimate"], errors))
+    for name in _SHOWN:
+        if table[name].notna().any():
+            columns[name] = list(map(_with_error, part[name], part[f"{name}_mcse"]))
+    if table["degenerate"].any():
+        columns["degenerate"] = list(map(str, part["degenerate"]))
+    facts.append(("In brackets", "Monte Carlo standard errors"))
+    if len(part) < len(table):
+        facts.append(("Shown", f"{len(part)} of {len(table):,} rows. They are all in .table"))
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return [Facts(facts), Grid(list(columns), rows, len(labels))]
