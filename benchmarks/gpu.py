@@ -24,7 +24,7 @@ from pandas import DataFrame
 
 import jwauc
 from jwauc.core.kernels.ranking import CROSSOVER
-from jwauc.simulate import Compare, ReaderStudy
+from jwauc.simulate import Compare, CustomDesign, ReaderStudy, RoeMetz
 from jwauc.simulate.sweeps.program import Program, chunk
 from jwauc.simulate.sweeps.worker import batch_size
 
@@ -81,16 +81,31 @@ def batched(name: str, one: Callable, sizes: tuple, *limits: Any, units=(), mask
     return Case(title, jax.vmap(one), tuple(arrays), replicates, 4 * scores, *limits)
 
 
-def sweep_chunk(name: str, size: int, room: tuple | None, *limits: Any) -> Case:
-    program = Program.of(ReaderStudy(diseased=size), [jwauc.AUC()], [[Compare()]], room=room)
-    scores = MARKERS * 2 * (size if room is None else room[0])
+def sweep_chunk(name: str, design, room: tuple | None, *limits: Any) -> Case:
+    """For a design with 50 + 50 subjects."""
+    program = Program.of(design, [jwauc.AUC()], [[Compare()]], room=room)
+    scores = MARKERS * 2 * (50 if room is None else room[0])
     batch = batch_size(scores, "gpu")
     run, arguments = partial(chunk, batch=batch, capacity=batch), (np.uint32(0), np.int32(1))
     return Case(name, run, (program, *arguments), batch, 4 * scores, *limits)
 
 
+def plain_generator(key, n):
+    scores = jax.random.normal(key, (2, MARKERS, n))
+    return scores[0] + 1, scores[1]
+
+
+def labelled(size: int, *limits: Any) -> Case:
+    def one(scores, labels, subject):
+        found = jwauc.evaluate(scores, labels, jwauc.PartialAUC(0, 0.2), subject=subject)
+        return found.value, found.se
+
+    arguments = tuple(Shape((size,), kind) for kind in (np.float32, bool, np.int32))
+    return Case(f"`evaluate` with patients, {size:,} scores", one, arguments, 1, 4 * size, *limits)
+
+
 def smooth_loss(size: int, *limits: Any) -> Case:
-    loss = partial(jwauc.smooth_loss, metric=jwauc.PartialAUC(0, 0.2), temperature=0.1)
+    loss = partial(jwauc.smooth_loss, metric=jwauc.PartialAUC(0, 0.2))
     arguments = Shape((size,), np.float32), Shape((size,), bool)
     name = f"smooth partial AUC and gradient, {size:,} scores"
     return Case(name, jax.value_and_grad(loss), arguments, 1, 4 * size, *limits)
@@ -119,8 +134,17 @@ def other_cases() -> list[Case]:
         batched("random readers", comparing(readers="random"), small, 32, 9, 2),
         batched("AUC by sorting", comparing(), (1000, 1000), 38, 40, 5),
         batched("AUC by sorting", comparing(), (100_000, 100_000), 50, 40, 5),
-        sweep_chunk("a sweep's chunk, 50 + 50", 50, None, 28, 11, 3),
-        sweep_chunk("a sweep's chunk, padded to 200 + 200", 50, (200, 0, 200), 34, 12, 3),
+        sweep_chunk("a sweep's chunk, 50 + 50", ReaderStudy(), None, 28, 11, 3),
+        sweep_chunk(
+            "the same, your own design", CustomDesign(plain_generator, {"n": 50}), None, 28, 11, 3
+        ),
+        sweep_chunk(
+            "the same, a split plot", RoeMetz(readers=2, modalities=3, groups=2), None, 28, 11, 3
+        ),
+        sweep_chunk(
+            "a sweep's chunk, padded to 200 + 200", ReaderStudy(), (200, 0, 200), 34, 12, 3
+        ),
+        labelled(100_000, 80, 100, 10),
         smooth_loss(512, 52, 2900, 600),
         smooth_loss(100_000, 80, 1400, 230),
     ]

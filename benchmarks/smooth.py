@@ -5,14 +5,15 @@ python benchmarks/smooth.py error    both kernels against a fine quadrature
 """
 
 import sys
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from common import Row, best_of, in_new_process, peak_megabytes, row
+from common import Row, best_of, in_new_process, peak_megabytes, row, timed
 
 import jwauc
-from jwauc.core.smooth.noise import REACH, exceeds
+from jwauc.core.smooth.noise import OF_SCORE, REACH, within_reach
 from jwauc.core.smooth.value import smooth_wauc
 
 TEMPERATURE = 0.1
@@ -53,10 +54,46 @@ def peak_of(name: str, outlier: bool) -> list[float]:
     return [peak_megabytes()]
 
 
+def by_hand(scores, labels):
+    pairs = labels[:, None] * (1 - labels[None, :])
+    wins = jax.nn.sigmoid((scores[:, None] - scores[None, :]) / TEMPERATURE)
+    return 1 - jnp.sum(wins * pairs) / jnp.maximum(pairs.sum(), 1)
+
+
+def of_batch(size: int, targets: tuple[int, int]) -> list[Row]:
+    """The loss at its default temperature against `by_hand`: each call, and the first."""
+    labels = np.float32(np.arange(size) % 4 == 0)
+    data = jax.device_put((scores(size)[1] + labels, labels))
+    losses = {name: partial(jwauc.smooth_loss, metric=metric) for name, metric in METRICS.items()}
+    steps, first = {}, {}
+    for name, loss in [("hand", by_hand), *losses.items()] * 3:
+        jax.clear_caches()
+        spent, steps[name] = timed(
+            lambda f: jax.jit(jax.value_and_grad(f)).lower(*data).compile(), loss
+        )
+        first[name] = min(first.get(name, spent), spent)
+
+    def calls(step) -> None:
+        for _ in range(50):
+            jax.block_until_ready(step(*data))
+
+    each = best_of({name: partial(calls, step) for name, step in steps.items()}, 30)
+    rows = []
+    for what, times, limits in (("time", each, targets), ("compiling", first, (5, 5))):
+        ratios = times["AUC"], max(times["partial AUC"], times["sensitivity"])
+        for which, ratio, limit in zip(
+            ("AUC", "the slower other metric"), ratios, limits, strict=True
+        ):
+            name = f"{what} over a broadcast sigmoid, batch of {size}, {which}"
+            rows.append(row(name, ratio / times["hand"], "×", f"{limit} or less"))
+    return rows
+
+
 def run() -> list[Row]:
     """Value and gradient in float32. An outlier makes the binned kernel sort."""
     peak = max(in_new_process("smooth", f"peak_of({name!r}, True)")[0] for name in METRICS)
-    rows = [
+    rows = of_batch(64, (2, 5)) + of_batch(512, (1, 1))
+    rows += [
         row(
             "whole process at 50,000 a group, the largest of three metrics", peak, "MB", "under 500"
         )
@@ -77,7 +114,11 @@ def by_quadrature(x: np.ndarray, y: np.ndarray, temperature: float) -> list[floa
     """`METRICS` from the blurred ROC curve at thresholds a twentieth of a temperature apart."""
     reach = REACH * temperature
     cuts = np.arange(max(*x, *y) + reach, min(*x, *y) - reach, -temperature / 20)
-    share = jax.jit(lambda cuts, v: jnp.mean(exceeds((cuts[:, None] - v[None]) / temperature), 1))
+
+    @jax.jit
+    def share(cuts, v):
+        return jnp.mean(OF_SCORE.exceeds(within_reach((cuts[:, None] - v[None]) / temperature)), 1)
+
     tpr, fpr = (np.asarray(share(cuts, v)) for v in (x, y))
     band = np.linspace(0, 0.2, 200_001)
     partial = np.trapezoid(np.interp(band, fpr, tpr), band) / 0.2
@@ -87,7 +128,7 @@ def by_quadrature(x: np.ndarray, y: np.ndarray, temperature: float) -> list[floa
 def error() -> list[dict]:
     """The largest error over three samples, three temperatures and `METRICS`."""
     rows = []
-    for size, kernel in ((50, "pairwise"), (50, "binned"), (2_000, "binned")):
+    for size, kernel in ((50, "pairwise"), (256, "pairwise"), (50, "binned"), (2_000, "binned")):
         worst = 0.0
         for seed, temperature in np.broadcast(np.arange(3)[:, None], [0.01, 0.1, 1.0]):
             x, y = scores(size, seed)

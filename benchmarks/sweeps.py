@@ -8,15 +8,16 @@ import argparse
 import os
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
-from common import in_new_process, in_r, peak_megabytes, row, timed
+from common import best_of, in_new_process, in_r, peak_megabytes, row, timed
 from scipy import stats
 
 import jwauc
-from jwauc.simulate import Compare, ReaderStudy, sweep
+from jwauc.simulate import Compare, CustomDesign, ReaderStudy, RoeMetz, sweep
 from jwauc.simulate.sweeps.program import Program
 from jwauc.simulate.sweeps.worker import compiled
 
@@ -84,6 +85,34 @@ def bare_loop(replicates: int) -> None:
         list(pool.map(call, range(0, replicates, capacity)))
 
 
+def plain_roe_metz(key, n: int, readers: int, cases_first: bool):
+    """Twelve calls of `jax.random.normal`, summed by broadcasting."""
+    keys, sides = iter(jax.random.split(key, 12)), []
+    shapes = (
+        (1, readers, 1),
+        (2, readers, 1),
+        (1, 1, n),
+        (2, 1, n),
+        (1, readers, n),
+        (2, readers, n),
+    )
+    for scores in (1.0, 0.0):
+        for shape, variance in zip(shapes, (0.0055, 0.0055, 0.3, 0.3, 0.2, 0.2), strict=True):
+            shape = shape[2:] + shape[:2] if cases_first else shape
+            scores += variance**0.5 * jax.random.normal(next(keys), shape)
+        sides.append(scores.reshape(n, -1).T if cases_first else scores.reshape(-1, n))
+    return tuple(sides)
+
+
+def plain_over_built_in(replicates: int) -> float:
+    """The slower of two ways to lay the generator out."""
+    sizes = {"n": N, "readers": 5}
+    designs = [CustomDesign(plain_roe_metz, sizes | {"cases_first": v}) for v in (False, True)]
+    calls = {d: partial(sweep, d, replicates=replicates) for d in [RoeMetz(), *designs]}
+    built_in, *plain = best_of(calls, 4).values()
+    return max(plain) / built_in
+
+
 def peak_of(replicates: int) -> list[float]:
     our_power(replicates)
     return [peak_megabytes()]
@@ -130,6 +159,8 @@ def run(scale: float = 1.0) -> list[dict[str, Any]]:
     if (proc := proc_seconds(max(int(300 * scale), 20))) is not None:
         add("pROC loop", 1e6 * proc, "µs a replicate")
         add("speed against pROC", proc / ours, "×", "400 or more")
+
+    add("a plain JAX generator over `RoeMetz`", plain_over_built_in(many // 4), "×", "3 or less")
 
     peaks = []
     for count in (max(int(millions * 1e6 * scale), millions) for millions in (1, 10)):

@@ -124,7 +124,7 @@ def test_plans_warn_where_the_formula_is_rough():
     ("source", "options", "cause"),
     [
         (FRAME, {}, "jwauc.read"),
-        (PILOT, {"weights": "optimal"}, "sweep"),
+        (PILOT, {"replicates": 100, "readers": "random"}, "only its own readers"),
         (PILOT, {"power": 80}, "--power"),
         (PILOT, {"difference": 5}, "--difference"),
         (PILOT, {"diseased": 10.5}, "whole number"),
@@ -141,7 +141,7 @@ def test_plans_warn_where_the_formula_is_rough():
         (PAIR, {"readers": "random"}, "RoeMetz"),
         (PAIR, {"first": 2}, "at most 1"),
         (DRAWN, {}, "--readers random"),
-        (CustomDesign(print), {}, "sweep"),
+        (CustomDesign(print), {}, "size="),
     ],
 )
 def test_refusals_name_their_cause(source, options, cause):

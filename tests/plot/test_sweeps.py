@@ -74,3 +74,18 @@ def test_bad_requests_name_the_remedy():
     }.items():
         with pytest.raises(InputError, match=message):
             call()
+
+
+@pytest.mark.slow
+def test_lines_run_along_a_setting_of_the_analyses_or_the_metrics(drawn):
+    design, margins = simulate.ReaderStudy(readers=1, diseased=20), [0.0, 0.1, 0.2]
+    analyses = [simulate.Compare(alternative="greater", margin=m) for m in margins]
+    result = simulate.sweep(design, ["auc", "sens:0.2", "sens:0.4"], analyses, replicates=100)
+    table = result.table
+    assert table.margin.tolist() == margins * 3
+    lines = drawn(plot.sweep(result, "rejection"), "value")
+    for line, (_, rows) in zip(lines, table.groupby("metric"), strict=True):
+        assert line.get_xydata() == pytest.approx(rows[["margin", "rejection"]].to_numpy())
+    ax = plot.sweep(result, "rejection", x="fpr")
+    assert [line.get_xdata().tolist() for line in drawn(ax, "value")] == [[0.2, 0.4]] * 3
+    assert any("having no fpr: auc" in text.get_text().replace("\n", " ") for text in ax.texts)

@@ -50,6 +50,13 @@ def after_a_task(monkeypatch, stop, action):
     monkeypatch.setattr(runner._Run, "absorb", absorbing)
 
 
+def test_an_analysis_in_plain_python_runs_on_a_cluster():
+    plain = CustomAnalysis(lambda draw, metric: Outcome(float(draw.x[0])), numpy=True)
+    with local_cluster(n_workers=1) as cluster:
+        found = sweep(*run.args[:2], plain, replicates=100, client=cluster.scheduler_address)
+    assert found.table.estimate[0] == pytest.approx(run(replicates=100).table.estimate[0])
+
+
 def test_a_cluster_with_no_worker_says_that_it_waits(monkeypatch, capsys):
     say = clusters.say
     with local_cluster(n_workers=0) as cluster:

@@ -314,6 +314,23 @@ def test_any_damaged_manifest_is_read_or_refused(name, tmp_path):
     assert 100 < refused < 200
 
 
+def test_an_interrupt_outside_a_notebook_carries_what_was_finished(monkeypatch):
+    absorb = runner._Run.absorb
+
+    def absorbing(self, task, done):
+        if task.start:
+            self.keep(task, done)
+            raise KeyboardInterrupt
+        absorb(self, task, done)
+
+    whole = run().replicates()
+    monkeypatch.setattr(runner._Run, "absorb", absorbing)
+    with pytest.raises(KeyboardInterrupt) as raised:
+        run(chunk_size=9)
+    assert raised.value.result.warning_codes == ["sweep_unfinished"]
+    same_table(raised.value.result.replicates(), whole[:9])
+
+
 def test_a_lock_left_by_a_crash_is_named(folder, monkeypatch):
     monkeypatch.setattr(filelock, "FileLock", filelock.SoftFileLock)
     (folder / ".lock").write_text("1\nanother-host\n")

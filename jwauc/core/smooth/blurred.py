@@ -17,9 +17,8 @@ from jwauc.core.metrics import AUC, Metric, require_metric
 from jwauc.core.placement import Placements
 from jwauc.core.sample import Group, Prepared, Sample
 from jwauc.core.smooth.binned import binned
-from jwauc.core.smooth.pairwise import pairwise
+from jwauc.core.smooth.pairwise import end_to_end, pairwise
 from jwauc.core.smooth.temperature import in_default_temperatures
-from jwauc.core.special import power_of_two
 from jwauc.core.status import NO_VALUE, Status, flag, has
 
 SmoothKernel = Literal["auto", "pairwise", "binned"]
@@ -55,11 +54,10 @@ def _mass(group: Group) -> Array:
 def _standardised(sides: list[Array], sample: Sample, metric: Metric) -> list[Array]:
     """The two groups' scores, or the one array that they share, in default temperatures."""
     masses = _mass(sample.x), _mass(sample.y)
-    mass = jnp.concatenate(masses, axis=-1) if len(sides) == 2 else masses[0] + masses[1]
-    if sample.x.weight is not None or sample.y.weight is not None:
-        mass *= 1 / power_of_two(lax.stop_gradient(jnp.max(mass, axis=-1, keepdims=True)))
-    pooled = in_default_temperatures(jnp.concatenate(sides, axis=-1), mass, metric)
-    return jnp.split(pooled, [sides[0].shape[-1]], axis=-1) if len(sides) == 2 else [pooled]
+    if len(sides) == 1:
+        return [in_default_temperatures(sides[0], *masses, metric)]
+    pooled = in_default_temperatures(*end_to_end(sides[0], sides[1], *masses), metric)
+    return jnp.split(pooled, [sides[0].shape[-1]], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -102,8 +100,9 @@ class Blurred(Estimator):
         safe = [_finite(-scores if metric.on_tpr else scores, seen) for scores, seen in sides]
 
         status |= flag(jnp.logical_not(metric.is_valid()), Status.BAD_PARAMETER)
+        scaled = replace(sample, x=sample.x.rescaled(), y=sample.y.rescaled())
         if temperature is None:
-            safe, temperature = _standardised(safe, sample, metric), jnp.ones((), dtype)
+            safe, temperature = _standardised(safe, scaled, metric), jnp.ones((), dtype)
         elif temperature.shape not in ((), (markers,)):
             raise ValueError(
                 f"temperature has shape {temperature.shape}. Give one number, or one for each of "
@@ -117,7 +116,6 @@ class Blurred(Estimator):
 
         bad = has(status, NO_VALUE & ~Status.EMPTY_GROUP)
         first, *other = (_nan_where(bad, *side) for side in sides)
-        scaled = replace(sample, x=sample.x.rescaled(), y=sample.y.rescaled())
         scaled, safe = (scaled.swapped(), safe[::-1]) if metric.on_tpr else (scaled, safe)
         column, trouble = temperature[:, None], sum(other, first)
         return cls(scaled, safe[0], safe[-1], metric, column, kernel, status, unblurred, trouble)

@@ -120,6 +120,13 @@ def _by_marker(function: Callable[..., Array], *arrays: Array) -> Array:
     return lax.broadcast(function(*(lax.squeeze(array, (0,)) for array in arrays)), (1,))
 
 
+def end_to_end(x: Array, y: Array, x_mass: Array, y_mass: Array) -> tuple[Array, Array, Array]:
+    """All the scores in one array, and each class's mass over it."""
+    parts = (x, y), (x_mass, jnp.zeros_like(y)), (jnp.zeros_like(x), y_mass)
+    scores, diseased, healthy = (jnp.concatenate(both, axis=-1) for both in parts)
+    return scores, diseased, healthy
+
+
 def pairwise(
     x: Array, y: Array, x_mass: Array, y_mass: Array, temperature: Array, metric: Metric
 ) -> Array:
@@ -130,7 +137,5 @@ def pairwise(
     if isinstance(metric, AUC):
         return _by_marker(_whole_area, x, y, x_mass, y_mass, temperature[:, 0])
     if x is not y:
-        x_mass = jnp.concatenate([x_mass, jnp.zeros_like(y)], axis=-1)
-        y_mass = jnp.concatenate([jnp.zeros_like(x), y_mass], axis=-1)
-        x = jnp.concatenate([x, y], axis=-1)
+        x, x_mass, y_mass = end_to_end(x, y, x_mass, y_mass)
     return _by_marker(partial(_along_curve, metric), x, x_mass, y_mass, temperature[:, 0])

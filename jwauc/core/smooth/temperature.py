@@ -1,7 +1,5 @@
 """The temperature: checked if it is given, and otherwise taken from the scores."""
 
-from functools import partial
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -10,8 +8,10 @@ from jax.typing import ArrayLike
 from jwauc.core.metrics import Metric
 from jwauc.core.pytrees import is_traced
 
-_SHARE_A_RATE, _LEAST_SHARE, _MOST_SHARE = 12, 0.005, 0.7
+_SHARE_A_RATE, _LEAST_SHARE, _MOST_SHARE = 12, 0.005, 0.6
 """Of the scores' spread. `benchmarks/training.py choose` shows how they were chosen."""
+_DISEASED = 0.01
+"""Their part in the spread, so that there is one even where the healthy scores are all equal."""
 
 
 def checked_temperature(temperature: ArrayLike | None) -> Array | None:
@@ -35,17 +35,28 @@ def _share(metric: Metric, dtype: np.dtype) -> Array:
     return jnp.clip(_SHARE_A_RATE * from_end, _LEAST_SHARE, _MOST_SHARE)
 
 
-def in_default_temperatures(scores: Array, mass: Array, metric: Metric) -> Array:
-    """Each marker's scores over a share of their mean absolute deviation, which has a gradient."""
+def in_default_temperatures(
+    scores: Array, diseased: Array, healthy: Array, metric: Metric
+) -> Array:
+    """Each marker's scores over a share of the healthy ones' deviation, which has a gradient.
+
+    The two other arrays are the masses of the classes.
+    """
     # Beyond this, and below its inverse, a derivative would overflow.
-    limit = float(jnp.finfo(scores.dtype).max) ** 0.4
-    used = (mass > 0) & (lax.abs(scores) < limit)
+    limit = float(jnp.finfo(scores.dtype).max) ** 0.3
+    used = (diseased + healthy > 0) & (lax.abs(scores) < limit)
+
+    def summed(mass: Array, values: Array) -> Array:
+        return jnp.vecdot(mass, values, precision=lax.Precision.HIGHEST)[:, None]
+
+    def shares(mass: Array) -> Array:
+        return mass * (1 / jnp.maximum(summed(mass, used.astype(mass.dtype)), 1 / limit))
+
+    mass = jnp.where(used, (1 - _DISEASED) * shares(healthy) + _DISEASED * shares(diseased), 0)
     # From the highest score, so that equal scores have no deviation even after rounding.
     top = jnp.max(jnp.where(used, lax.stop_gradient(scores), -jnp.inf), axis=-1, keepdims=True)
-    moved, mass = jnp.where(used, scores - top, 0), jnp.where(used, mass, 0)
-    weighed = partial(jnp.vecdot, mass, precision=lax.Precision.HIGHEST)
-    each = 1 / jnp.maximum(weighed(lax.full_like(mass, 1)), 1 / limit)[:, None]
-    moved -= weighed(moved)[:, None] * each
-    spread = weighed(lax.abs(moved))[:, None] * each
-    temperature = jnp.where(spread > 1 / limit, spread, 1) * _share(metric, scores.dtype)
-    return jnp.where(used, moved * (1 / temperature), lax.stop_gradient(scores))
+    moved = jnp.where(used, scores - top, 0)
+    moved -= summed(mass, moved)
+    variance = summed(mass, moved * moved)
+    factor = lax.rsqrt(jnp.where(variance > limit**-2, variance, 1)) / _share(metric, scores.dtype)
+    return jnp.where(used, moved * factor, lax.stop_gradient(scores))

@@ -1,0 +1,68 @@
+"""A folder that gains designs, metrics and analyses."""
+
+import shutil
+from collections import Counter
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import jwauc
+from jwauc.simulate import Compare, Marker, ReaderStudy, load, sweep
+from jwauc.simulate.sweeps import runner
+from jwauc.simulate.sweeps.file import read_sweep_file
+
+STORED = Path(__file__).parent / "stored"
+SMALL = read_sweep_file(STORED / "sweep-v1.toml")
+GROWN = {
+    "designs": [ReaderStudy(readers=1, diseased=10, mean=0.5), *SMALL["designs"]],
+    "analyses": [Marker(), *(SMALL["analyses"] or [Compare()])],
+}
+
+
+@pytest.fixture
+def worked(monkeypatch):
+    """The outcomes that are worked out and added to the totals."""
+    counts, absorb = Counter(), runner._Run.absorb
+
+    def counting(self, task, done):
+        counts["outcomes"] += len(task.rows) * (task.stop - task.start)
+        absorb(self, task, done)
+
+    monkeypatch.setattr(runner._Run, "absorb", counting)
+    return counts
+
+
+def alike(one, other):
+    pd.testing.assert_frame_equal(one.table, other.table, atol=1e-5)
+    pd.testing.assert_frame_equal(one.replicates(), other.replicates(), atol=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["folder-v1", "grown-v3"])
+def test_a_stored_folder_gains_rows_in_any_order_and_redoes_none(name, tmp_path, worked):
+    folder = shutil.copytree(STORED / name, tmp_path / "out")
+    held = load(folder).table.replicates.sum()
+    files = {path: path.read_bytes() for path in folder.glob("replicates/*")}
+    asked = SMALL | GROWN | {"metrics": ["pauc:0,0.5", "auc"], "replicates": 50}
+    grown = sweep(**asked, out=folder)
+    assert worked["outcomes"] == grown.table.replicates.sum() - held
+    assert all(path.read_bytes() == content for path, content in files.items())
+    alike(grown, sweep(**asked))
+    alike(grown, load(folder))
+    stored, each = (
+        pd.read_parquet(folder / "results.parquet"),
+        pd.read_parquet(folder / "replicates"),
+    )
+    means = each.groupby("row").estimate.mean()
+    assert means[stored.kept_row].to_numpy() == pytest.approx(grown.table.estimate, abs=1e-6)
+
+
+def test_a_grown_folder_opens_and_cannot_lose_rows(tmp_path):
+    folder = shutil.copytree(STORED / "grown-v3", tmp_path / "out")
+    result = load(folder)
+    assert result.table.analysis.tolist() == ["marker", "compare"] * 3
+    means = result.replicates().groupby("row").estimate.mean()
+    assert means.to_numpy() == pytest.approx(result.table.estimate, abs=1e-6)
+    with pytest.raises(jwauc.InputError, match="differs in its designs and analyses"):
+        sweep(**SMALL, out=folder)

@@ -1,0 +1,134 @@
+"""Parameters, arrays, plain NumPy and plain generators in a sweep."""
+
+from types import SimpleNamespace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+import jwauc
+from jwauc.simulate import CustomAnalysis, CustomDesign, Draw, Marker, Outcome, replay, sweep
+from jwauc.simulate.fusing import fused
+
+
+def correlated(key, root, n):
+    scores = root @ jax.random.normal(key, (2, 2 * n))
+    return scores[:, :n] + 1, scores[:, n:]
+
+
+def scaled_mean(draw, metric, scale, marker):
+    return Outcome(scale * jnp.mean(draw.x[marker]))
+
+
+def mann_whitney(draw, metric, side="two-sided"):
+    test = stats.mannwhitneyu(draw.x[0], draw.y[0], alternative=side)
+    return Outcome(test.statistic / draw.x.shape[1] ** 2, pvalue=test.pvalue)
+
+
+DESIGN = CustomDesign(correlated, {"root": np.eye(2), "n": 6})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("wide", [False, True])
+def test_a_fused_generator_gives_jax_s_own_numbers(wide):
+    def generator(key):
+        a, b, c = jax.random.split(key, 3)
+        rows = jax.vmap(lambda k: jax.random.normal(k, (3,)))(jax.random.split(a, 2))
+        counts = jax.random.randint(jax.random.fold_in(b, 7), (2, 3), 0, 1000)
+        return Draw(rows, jax.nn.relu(counts - 9.0), jax.random.bits(c, (2, 3), np.uint8) > 99)
+
+    with jax.enable_x64(wide):
+        key = jax.random.key(5)
+        found = jax.jit(lambda key, always: fused(generator, key, always))(key, True)
+        jax.tree.map(np.testing.assert_array_equal, found, generator(key))
+
+
+@pytest.mark.slow
+def test_arrays_and_parameters_are_traced_and_label_the_replicates():
+    designs = [
+        CustomDesign(correlated, {"root": r, "n": 6}) for r in (np.eye(2), [[1, 0], [0, 0.0]])
+    ]
+    truth = lambda values, scale: scale  # noqa: E731
+    analyses = [
+        CustomAnalysis(scaled_mean, truth, parameters={"scale": s, "marker": 1}) for s in (2.0, 3.0)
+    ]
+    result = sweep(designs, "sens:0.1", analyses, replicates=3, keep=True)
+    assert (
+        result.table[["fpr", "scale", "true_value"]].to_numpy().tolist()
+        == [[0.1, 2, 2], [0.1, 3, 3]] * 2
+    )
+    assert result.table.root.nunique() == 2
+    each = result.replicates()
+    constant = each[each.root == result.table.root[2]]
+    np.testing.assert_allclose(constant.estimate, constant.scale)
+    assert each.estimate[1] == pytest.approx(2 * np.mean(replay(designs[0], 1).x[1]))
+    assert designs[0] == DESIGN != designs[1]
+
+
+@pytest.mark.slow
+def test_scipy_runs_on_the_same_draws():
+    rival = CustomAnalysis(mann_whitney, numpy=True, parameters={"side": "greater"})
+    each = sweep(DESIGN, "auc", [rival, Marker()], replicates=70, keep=True).replicates()
+    theirs, ours = each[each.row == 0], each[each.row == 1]
+    np.testing.assert_allclose(theirs.estimate, ours.estimate, atol=1e-6)
+    draw = replay(DESIGN, 69)
+    expected = stats.mannwhitneyu(draw.x[0], draw.y[0], alternative="greater").pvalue
+    assert theirs.pvalue.iloc[69] == pytest.approx(expected) == rival(draw).pvalue
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        mann_whitney,
+        lambda draw, metric: Outcome(float(draw.x.mean())),
+        lambda draw, metric: Outcome(draw.x[draw.x > 0].mean()),
+        lambda draw, metric: Outcome(np.random.default_rng().normal()),
+    ],
+)
+def test_plain_python_without_its_option_names_it(function):
+    with pytest.raises(jwauc.InputError, match="numpy=True"):
+        sweep(DESIGN, "auc", CustomAnalysis(function), replicates=2)
+
+
+def run_plain(function, **options):
+    return sweep(
+        DESIGN, "auc", CustomAnalysis(function, numpy=True), **{"replicates": 20} | options
+    )
+
+
+def test_plain_python_has_its_own_randomness_and_may_give_only_a_pvalue():
+    def uniform(draw, metric):
+        return Outcome(pvalue=np.random.default_rng(draw.key).random())
+
+    table = run_plain(uniform, replicates=400).table
+    assert table.rejection[0] == pytest.approx(0.05, abs=0.03)
+    assert table.degenerate[0] == 0
+
+
+def test_trouble_in_plain_python_is_named(tmp_path):
+    first = float(replay(DESIGN, 0).x[0, 0])
+    with pytest.raises(ZeroDivisionError) as raised:
+        run_plain(lambda draw, metric: Outcome(1 / int(draw.x[0, 0] == first)))
+    assert "In replicate 1," in raised.value.__notes__[0]
+    with pytest.raises(jwauc.InputError, match="not in the first"):
+        run_plain(lambda draw, metric: Outcome(0, None if draw.x[0, 0] == first else 1))
+    with pytest.raises(jwauc.InputError, match="default_rng"):
+        run_plain(lambda draw, metric: Outcome(np.random.default_rng().random()), out=tmp_path)
+
+
+@pytest.mark.parametrize("readable", [True, False])
+def test_a_folder_sees_an_edit_to_what_plain_python_reads(readable, tmp_path):
+    late = float(replay(DESIGN, 15).x[0, 0])
+    values = {"late": 0}
+    state = values if readable else SimpleNamespace(get=values.get)
+
+    def analysis(draw, metric):
+        return Outcome(state.get("late") * (draw.x[0, 0] == late))
+
+    run_plain(analysis, out=tmp_path)
+    assert run_plain(analysis, out=tmp_path, replicates=30).table.replicates[0] == 30
+    values["late"] = 1
+    with pytest.raises(jwauc.InputError, match="do not come out again"):
+        run_plain(analysis, out=tmp_path, replicates=30)
