@@ -139,13 +139,13 @@ def other_cases() -> list[Case]:
             "the same, your own design", CustomDesign(plain_generator, {"n": 50}), None, 28, 11, 3
         ),
         sweep_chunk(
-            "the same, a split plot", RoeMetz(readers=2, modalities=3, groups=2), None, 28, 11, 3
+            "the same, a split plot", RoeMetz(readers=2, modalities=3, groups=2), None, 33, 11, 3
         ),
         sweep_chunk(
             "a sweep's chunk, padded to 200 + 200", ReaderStudy(), (200, 0, 200), 34, 12, 3
         ),
-        labelled(100_000, 80, 100, 10),
-        smooth_loss(512, 52, 2900, 600),
+        labelled(100_000, 70, 150, 14),
+        smooth_loss(512, 30, 5600, 1400),
         smooth_loss(100_000, 80, 1400, 230),
     ]
 

@@ -13,7 +13,7 @@ import numpy as np
 from common import Row, best_of, in_new_process, peak_megabytes, row, timed
 
 import jwauc
-from jwauc.core.smooth.noise import OF_SCORE, REACH, within_reach
+from jwauc.core.smooth.noise import OF_SCORE, REACH
 from jwauc.core.smooth.value import smooth_wauc
 
 TEMPERATURE = 0.1
@@ -117,7 +117,9 @@ def by_quadrature(x: np.ndarray, y: np.ndarray, temperature: float) -> list[floa
 
     @jax.jit
     def share(cuts, v):
-        return jnp.mean(OF_SCORE.exceeds(within_reach((cuts[:, None] - v[None]) / temperature)), 1)
+        return jnp.mean(
+            OF_SCORE.exceeds(OF_SCORE.clipped((cuts[:, None] - v[None]) / temperature)), 1
+        )
 
     tpr, fpr = (np.asarray(share(cuts, v)) for v in (x, y))
     band = np.linspace(0, 0.2, 200_001)

@@ -1,5 +1,6 @@
 """What a release made public is still there: signatures, flags, JSON keys and attributes."""
 
+import inspect
 import json
 from pathlib import Path
 
@@ -14,9 +15,11 @@ RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
 def lost(released, current, path=()):
     """The entries of a nested dict that are gone or changed. New ones are allowed."""
     if not isinstance(released, dict):
-        # An argument that was given by keyword alone may gain a place.
-        by_keyword = isinstance(released, list) and released[0] is None
-        return [] if released == ([None, current[1]] if by_keyword else current) else [path]
+        if isinstance(released, list):
+            # An argument may gain a place if it had none, and a default if it was required.
+            free = None, repr(inspect.Parameter.empty)
+            current = [a if a == c else b for a, b, c in zip(released, current, free, strict=True)]
+        return [] if released == current else [path]
     return [
         entry
         for key, item in released.items()

@@ -48,6 +48,13 @@ def smooth(scores, weights):
     return loss, jwauc.smooth_wauc(*scores, naive.METRICS["beta"], temperature=0.5, x_mask=MASK)
 
 
+def labelled(scores, weights):
+    batch = scores[:, :2].swapaxes(0, 1).reshape(2, 24), np.arange(24) < 12, naive.METRICS["band"]
+    options = {"axis": 1, "sample_weight": weights[:, 0].ravel()}
+    result = jwauc.evaluate(*batch, subject=np.arange(24) % 8, **options)
+    return jwauc.smooth_loss(*batch, **options), result.value, result.cov
+
+
 FUNCTIONS = {
     "auc": lambda s, w: (jwauc.wauc(*jnp.round(s)), jwauc.wauc(*s, sample_weight=tuple(w))),
     "random readers": of_test(partial(jwauc.compare, readers="random")),
@@ -63,6 +70,7 @@ FUNCTIONS = {
     "interval": of_test(jwauc.interval, name="tpr band"),
     "delta": of_test(lambda e: jwauc.delta(e, lambda v: v[0] / v[1])),
     "smooth": smooth,
+    "labelled": labelled,
     "smooth test": lambda s, _: jwauc.compare(jwauc.smooth_estimate(*s, temperature=0.5)).pvalue,
     "binormal": lambda s, w: simulate.binormal_wauc(
         *jnp.exp(s), box_cox=True, sample_weight=tuple(w)

@@ -20,7 +20,7 @@ Axis = int | Sequence[int] | None
 
 
 @pytree
-class Labelled:
+class Batch:
     """Each array is (tasks, batch), or has one row for all tasks."""
 
     scores: Array
@@ -126,7 +126,7 @@ def labelled(
     sample_weight: Any,
     subject: Any,
     narrow: Narrowing,
-) -> Labelled:
+) -> Batch:
     """Check what a user gave, and lay it out by task."""
     named = {"scores": scores, "labels": labels, "mask": mask, "sample_weight": sample_weight}
     given = {name: as_given(name, values) for name, values in named.items()}
@@ -160,7 +160,7 @@ def labelled(
         )
     if not values.size:
         nothing: Given = np.zeros((len(values), 1), bool)
-        return Labelled(nothing.astype(values.dtype), nothing, nothing, None, None, tasks)
+        return Batch(nothing.astype(values.dtype), nothing, nothing, None, None, tasks)
     values = for_jax(values, values, seen, seen, narrow)[0]
     floats: Given = weight.astype(float) if isinstance(weight, np.ndarray) else weight
-    return Labelled(values, truth, seen, floats, subject, tasks)
+    return Batch(values, truth, seen, floats, subject, tasks)

@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 from jwauc.common.options import Covariance, Estimation, Ties
 from jwauc.core.intake import ranked
 from jwauc.core.kernels.ranking import Kernel
-from jwauc.core.labelled import Axis, Labelled, labelled
+from jwauc.core.labelled import Axis, Batch, labelled
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate, as_scalar
@@ -19,7 +19,7 @@ from jwauc.inference.estimate import checked_kernel, estimates_of
 @partial(jax.jit, static_argnames=("asked", "kernel"))
 @on_any_mesh
 def _evaluate(
-    batch: Labelled, metric: Metric, key: Array | None, asked: Estimation, kernel: Kernel
+    batch: Batch, metric: Metric, key: Array | None, asked: Estimation, kernel: Kernel
 ) -> Estimate:
     (result,) = estimates_of(batch.prepared(), [metric], key, asked, kernel)
     return result if batch.tasks else as_scalar(result)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jwauc.common.checks import a_function, one_or_more, real, switch, text
+from jwauc.common.checks import a_function, one_or_more, real, switch, text, whole
 from jwauc.common.options import Confidence, Estimation
 from jwauc.common.settings import same_as, setting
 from jwauc.core.metrics import AUC, Metric
@@ -21,7 +21,7 @@ from jwauc.inference.hypothesis import Comparison
 from jwauc.simulate.analyses import Analysis, Readers, SharedEstimate, TrueValues, outcome_of
 from jwauc.simulate.described import Description, Parameter, Scalar, plain
 from jwauc.simulate.designs import Design, Numbers
-from jwauc.simulate.draw import Draw, Outcome
+from jwauc.simulate.draw import Draw, Outcome, markers_of
 from jwauc.simulate.limits import require_scores
 
 NUMPY = "If it is written with NumPy or SciPy, give CustomAnalysis(..., numpy=True)."
@@ -102,6 +102,11 @@ class CustomSampler:
                 f"A design's function must return a Draw or (x, y), not {type(draw).__name__}."
             )
         draw = replace(draw, x=jnp.asarray(draw.x), y=jnp.asarray(draw.y))
+        if draw.readers is not None and markers_of(draw) % whole(1)("readers", draw.readers):
+            raise InputError(
+                f"The Draw has {markers_of(draw)} markers, which is no multiple of its "
+                f"{draw.readers} readers. Give each modality a marker for every reader."
+            )
         require_scores(draw.x.size + draw.y.size)
         return draw
 

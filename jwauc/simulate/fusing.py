@@ -30,10 +30,13 @@ def _bits(keys: Array, width: int, count: int) -> Array:
 
 
 def _is_plain_threefry(step: JaxprEqn) -> bool:
+    if step.primitive.name != "random_bits":
+        return False
+    with step.ctx.manager:
+        by_position = jax.config.values.get("jax_threefry_partitionable", True)
     return (
-        step.primitive.name == "random_bits"
+        by_position
         and step.invars[0].aval.dtype.name == "key<fry>"  # type: ignore[attr-defined]
-        and step.ctx.threefry_partitionable
         and step.params["bit_width"] in (32, 64)
         and step.params.get("num_streams", 1) == 1
     )

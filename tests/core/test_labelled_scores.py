@@ -11,7 +11,7 @@ from jax import lax
 
 import jwauc
 from jwauc import evaluate, smooth_loss, smooth_wauc
-from jwauc.core.smooth.noise import OF_PAIR, OF_SCORE, REACH, within_reach
+from jwauc.core.smooth.noise import OF_PAIR, OF_SCORE, REACH
 
 BAND = jwauc.PartialAUC(0, 0.2)
 RNG = np.random.default_rng(0)
@@ -27,12 +27,12 @@ def by_default(scores, labels, metric, weight=None):
 
 @pytest.mark.usefixtures("x64")
 def test_the_noises_have_their_densities_and_a_pair_s_is_the_convolution():
-    edges, z = np.linspace(-REACH, REACH, 20_001), jnp.linspace(-REACH, REACH, 257)
+    edges, z = np.linspace(-REACH, REACH, 20_001), jnp.linspace(-128, 128, 513)
     for noise in (OF_SCORE, OF_PAIR):
-        slope = jax.vmap(jax.grad(noise.exceeds))(z)
-        np.testing.assert_allclose(noise.density(z), -slope, atol=1e-14)
+        slope = jax.vmap(jax.grad(noise.exceeds))(noise.clipped(z))
+        np.testing.assert_allclose(noise.density(noise.clipped(z)), -slope, atol=1e-14)
     mass, middle = -np.diff(OF_SCORE.exceeds(jnp.asarray(edges))), (edges[1:] + edges[:-1]) / 2
-    both = OF_SCORE.exceeds(within_reach(z[:, None] - middle[None])) @ mass
+    both = OF_SCORE.exceeds(OF_SCORE.clipped(z[:, None] - middle[None])) @ mass
     np.testing.assert_allclose(OF_PAIR.exceeds(z), both, atol=1.5e-4)
 
 

@@ -35,6 +35,7 @@ from jwauc.simulate import (
 from jwauc.simulate.sweeps import runner, worker
 from jwauc.simulate.sweeps.file import read_sweep_file
 from jwauc.simulate.sweeps.program import Program, chunk
+from jwauc.simulate.sweeps.store import Folder
 
 STORED = Path(__file__).parent / "stored"
 SMALL = read_sweep_file(STORED / "sweep-v1.toml")
@@ -207,7 +208,9 @@ def test_an_extension_keeps_the_recorded_method(tmp_path):
     fresh = run(analyses=Compare(method="calibrated"), replicates=90)
     run(analyses=Compare(method="calibrated"), out=tmp_path)
     # As if a release whose default was that test had begun the folder.
-    edit_manifest(tmp_path, lambda manifest: manifest["sweep"]["analyses"][0].pop("method"))
+    manifest = Folder(tmp_path).read()
+    del manifest.sweep.analyses[0]["method"]
+    Folder(tmp_path).write_manifest(manifest)
     same_table(run(out=tmp_path, replicates=90).table, fresh.table)
 
 

@@ -9,7 +9,7 @@ from jwauc.core.kernels.ranks import histogram
 from jwauc.core.matrices import dot
 from jwauc.core.metrics import Metric
 from jwauc.core.smooth.lattice import MARGIN, SPLINE, TAPS, place
-from jwauc.core.smooth.noise import OF_SCORE, REACH, credit, within_reach
+from jwauc.core.smooth.noise import OF_SCORE, REACH, credit
 from jwauc.core.special import ratio
 
 _FEWEST_NODES = 4096
@@ -42,7 +42,7 @@ def _band(step: Array, temperature: Array) -> Array:
     offset = jnp.arange(-TAPS, TAPS + 1, dtype=stride.dtype)
     z = jnp.abs(offset + 0.5) * stride
     # The spline has already added a variance of stride² / 3, so the noise is narrowed to match.
-    crossing = OF_SCORE.exceeds(within_reach(z * (1 + stride**2 / (2 * (4 + z**2)))))
+    crossing = OF_SCORE.exceeds(OF_SCORE.clipped(z * (1 + stride**2 / (2 * (4 + z**2)))))
     taps = jnp.where(offset < 0, crossing, -crossing)
     # Each row of the matrix is the one before it, moved by one.
     return jnp.tile(jnp.pad(taps, (0, _ROW)), _ROW)[: _ROW * _WINDOW].reshape(_ROW, _WINDOW).T

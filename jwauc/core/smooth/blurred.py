@@ -12,7 +12,7 @@ from jax import Array, lax
 from jwauc.common.checks import require_choice
 from jwauc.core.estimator import Estimator, on_scale
 from jwauc.core.kernels.ranking import Kernel, Ranking, with_ranking
-from jwauc.core.labelled import Labelled
+from jwauc.core.labelled import Batch
 from jwauc.core.metrics import AUC, Metric, require_metric
 from jwauc.core.placement import Placements
 from jwauc.core.sample import Group, Prepared, Sample
@@ -78,12 +78,12 @@ class Blurred(Estimator):
     @classmethod
     def of(
         cls,
-        given: Prepared | Labelled,
+        given: Prepared | Batch,
         metric: Metric,
         temperature: Array | None,
         kernel: SmoothKernel,
     ) -> "Blurred":
-        x, y, sample = given.prepared() if isinstance(given, Labelled) else given
+        x, y, sample = given.prepared() if isinstance(given, Batch) else given
         markers, dtype = len(x), sample.x.dtype
 
         def unblurred(read: Callable[[Placements], Array], counting: Kernel) -> Array:
@@ -93,7 +93,7 @@ class Blurred(Estimator):
             return with_ranking(use, x, y, sample.x.observed, sample.y.observed, counting)
 
         sides = [(x.astype(dtype), sample.x.observed), (y.astype(dtype), sample.y.observed)]
-        if isinstance(given, Labelled):
+        if isinstance(given, Batch):
             sides, status = [(sides[0][0], given.mask)], sample.status
         else:
             status = sample.status | sample.emptiness()

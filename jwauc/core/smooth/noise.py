@@ -21,20 +21,25 @@ def _polynomial(coefficients: Sequence[float], q: Array) -> Array | float:
     return first + q * _polynomial(rest, q) if rest else first
 
 
-class Noise(NamedTuple):
+class Blur(NamedTuple):
     """It exceeds z with chance 1/2 - w / (2 sqrt(w² + r)), and never exceeds the reach.
 
-    Here w = z stretch(z²) and r = core(z²) (1 - z²/REACH²)³, for two polynomials.
+    Here w = z stretch(z²) and r = core(z²) (1 - z²/reach²)³, for two polynomials.
     """
 
     stretch: tuple[float, ...]
     core: tuple[float, ...]
+    reach: int
+
+    def clipped(self, z: Array) -> Array:
+        reach = np.asarray(self.reach, z.dtype)
+        return lax.clamp(-reach, z, reach)
 
     def exceeds(self, z: Array) -> Array:
-        """For z within the reach."""
+        """For z that is `clipped`."""
         q = z * z
         w = z * _polynomial(self.stretch, q)
-        r = _polynomial(self.core, q) * (1 - q * REACH**-2) ** 3
+        r = _polynomial(self.core, q) * (1 - q * self.reach**-2) ** 3
         root = lax.sqrt(w * w + r)
         # Not `abs`, whose derivative at a tie would belong to neither branch.
         both = root + lax.select(z > 0, w, -w)
@@ -42,28 +47,25 @@ class Noise(NamedTuple):
 
     def _numerator(self) -> list[float]:
         """The density's polynomial, multiplied out once."""
-        a, b, q, taper = map(Polynomial, (self.stretch, self.core, (0, 1), (1, -(REACH**-2))))
-        top = (a + 2 * q * a.deriv()) * b * taper - q * a * (b.deriv() * taper - 3 * b / REACH**2)
+        a, b, q, taper = map(Polynomial, (self.stretch, self.core, (0, 1), (1, -(self.reach**-2))))
+        top = (a + 2 * q * a.deriv()) * b * taper - q * a * (
+            b.deriv() * taper - 3 * b / self.reach**2
+        )
         return [float(each) / 2 for each in top]
 
     def density(self, z: Array) -> Array:
         """Minus the slope of `exceeds`."""
         q = z * z
-        taper = 1 - q * REACH**-2
+        taper = 1 - q * self.reach**-2
         total = q * _polynomial(self.stretch, q) ** 2 + _polynomial(self.core, q) * taper**3
         return _polynomial(self._numerator(), q) * taper**2 / (total * lax.sqrt(total))
 
 
-OF_SCORE = Noise((1,), (4,))
+OF_SCORE = Blur((1,), (4,), REACH)
 """It has the logistic function's slope at 0, but its tail falls as 1/z², so that a score far from a
 threshold still has a gradient."""
-OF_PAIR = Noise((1, 0.0282807), (11.46442, 0.561514, 0.0067108))
+OF_PAIR = Blur((1, 0.0167889, 7.44119e-6), (11.4624, 0.293888, 0.00251704), 2 * REACH)
 """The difference of two scores' noises: a fit to their convolution, within 0.00015."""
-
-
-def within_reach(z: Array) -> Array:
-    reach = np.asarray(REACH, z.dtype)
-    return lax.clamp(-reach, z, reach)
 
 
 def credit(metric: Metric, high: Array, low: Array) -> Array:

@@ -9,7 +9,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jwauc.core.metrics import AUC, Metric
-from jwauc.core.smooth.noise import OF_PAIR, OF_SCORE, Noise, credit, within_reach
+from jwauc.core.smooth.noise import OF_PAIR, OF_SCORE, Blur, credit
 from jwauc.core.smooth.thresholds import thresholds
 from jwauc.core.special import ratio
 
@@ -25,10 +25,10 @@ def _total(mass: Array) -> Array:
     return _times(mass, lax.full_like(mass, 1))
 
 
-def _distances(cuts: Cuts, scores: Array, temperature: Array) -> Array:
+def _distances(noise: Blur, cuts: Cuts, scores: Array, temperature: Array) -> Array:
     shape = len(cuts[0]), len(scores)
     base, offset = (lax.broadcast_in_dim(part, shape, (0,)) for part in cuts)
-    return within_reach((base - lax.broadcast(scores, shape[:1]) + offset) * (1 / temperature))
+    return noise.clipped((base - lax.broadcast(scores, shape[:1]) + offset) * (1 / temperature))
 
 
 def _on_one_thread(matrices: Callable[[Cuts], Vectors], cuts: Cuts) -> Vectors:
@@ -38,14 +38,14 @@ def _on_one_thread(matrices: Callable[[Cuts], Vectors], cuts: Cuts) -> Vectors:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _above(noise: Noise, cuts: Cuts, scores: Array, masses: Vectors, temperature: Array) -> Vectors:
+def _above(noise: Blur, cuts: Cuts, scores: Array, masses: Vectors, temperature: Array) -> Vectors:
     """How much of each mass the noise leaves above each threshold."""
-    chance = noise.exceeds(_distances(cuts, scores, temperature))
+    chance = noise.exceeds(_distances(noise, cuts, scores, temperature))
     return tuple(_times(chance, mass) for mass in masses)
 
 
 @partial(_above.defjvp, symbolic_zeros=True)
-def _above_jvp(noise: Noise, primals: tuple, tangents: tuple) -> tuple[Vectors, Vectors]:
+def _above_jvp(noise: Blur, primals: tuple, tangents: tuple) -> tuple[Vectors, Vectors]:
     """Products with one matrix of densities. Left to JAX, each step would be a pass of its own."""
     (cuts, scores, masses, temperature), (d_cuts, d_scores, d_masses, d_temperature) = (
         primals,
@@ -53,7 +53,7 @@ def _above_jvp(noise: Noise, primals: tuple, tangents: tuple) -> tuple[Vectors, 
     )
 
     def matrices(cuts: Cuts) -> Vectors:
-        z = _distances(cuts, scores, temperature)
+        z = _distances(noise, cuts, scores, temperature)
         return noise.exceeds(z), noise.density(z)
 
     few = len(cuts[0]) * len(scores) <= _FEW_PAIRS and len(cuts[0]) % 2 == 0
@@ -66,7 +66,8 @@ def _above_jvp(noise: Noise, primals: tuple, tangents: tuple) -> tuple[Vectors, 
             lambda d: _times(density, mass * (d / temperature)),
             lambda d: _times(chance, d),
             lambda d: (
-                _times(density * _distances(cuts, scores, temperature), mass) * (d / temperature)
+                _times(density * _distances(noise, cuts, scores, temperature), mass)
+                * (d / temperature)
             ),
         )
         moves = zip(terms, (*d_cuts, d_scores, d_mass, d_temperature), strict=True)
@@ -77,7 +78,7 @@ def _above_jvp(noise: Noise, primals: tuple, tangents: tuple) -> tuple[Vectors, 
 
 
 def _in_blocks(
-    noise: Noise, cuts: Cuts, scores: Array, masses: Vectors, temperature: Array
+    noise: Blur, cuts: Cuts, scores: Array, masses: Vectors, temperature: Array
 ) -> Vectors:
     """`_above`, with one block of thresholds in memory at a time, in the backward pass too."""
 

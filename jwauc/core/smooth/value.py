@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from jwauc.core.intake import centred, intake
-from jwauc.core.labelled import Axis, Labelled, labelled
+from jwauc.core.labelled import Axis, Batch, labelled
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.sample import SampleWeight, prepare
@@ -53,9 +53,9 @@ def smooth_wauc(
     x, y, metric, x_mask, y_mask, sample_weight
         As in `estimate`. What lies under a mask gets a gradient of exactly zero.
     temperature : float or (markers,) array, optional
-        The scale of the noise, in the units of the scores. By default it follows their spread, and
-        is lower for a metric at a low rate. Scores more than 128 temperatures apart do not act on
-        each other.
+        The scale of the noise, in the units of the scores. By default it follows the healthy
+        ones' spread, and is lower for a metric at a low rate. Scores more than 128 temperatures
+        apart do not act on each other.
     straight_through : bool
         Give the exact value, with the derivatives of the smooth one.
     kernel : {"auto", "pairwise", "binned"}
@@ -84,7 +84,7 @@ def smooth_wauc(
 @partial(jax.jit, static_argnames=("straight_through", "kernel"))
 @on_any_mesh
 def _smooth_loss(
-    batch: Labelled,
+    batch: Batch,
     metric: Metric,
     temperature: Array | None,
     straight_through: bool,
