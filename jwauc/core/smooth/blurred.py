@@ -13,6 +13,7 @@ from jwauc.common.checks import require_choice
 from jwauc.core.estimator import Estimator, on_scale
 from jwauc.core.kernels.ranking import Kernel, Ranking, with_ranking
 from jwauc.core.labelled import Batch
+from jwauc.core.meshes import like
 from jwauc.core.metrics import AUC, Metric, require_metric
 from jwauc.core.placement import Placements
 from jwauc.core.sample import Group, Prepared, Sample
@@ -121,7 +122,8 @@ class Blurred(Estimator):
         return cls(scaled, safe[0], safe[-1], metric, column, kernel, status, unblurred, trouble)
 
     def _masses(self) -> tuple[Array, Array]:
-        return _mass(self.sample.x), _mass(self.sample.y)
+        # Under `shard_map`, the derivative in a constant would be summed over the devices.
+        return like((_mass(self.sample.x), _mass(self.sample.y)), self.x)
 
     def _under(self, x_mass: Array, y_mass: Array) -> Array:
         """Each marker's value on the mean scale."""
