@@ -94,7 +94,7 @@ def objective(loss: str, share, prevalence, scores: jax.Array, labels: jax.Array
     if loss == "weighted":
         return jnp.mean(entropy * 0.5 / jnp.where(labels, prevalence, 1 - prevalence))
     diseased, healthy = (own / jnp.maximum(own.sum(), 1) for own in (labels, ~labels))
-    mass = 0.99 * healthy + 0.01 * diseased
+    mass = 0.999 * healthy + 0.001 * diseased
     temperature = None if share is None else share * jnp.sqrt(mass @ (scores - mass @ scores) ** 2)
     smooth = partial(jwauc.smooth_loss, scores, labels, temperature=temperature)
     if loss == "point":

@@ -43,12 +43,10 @@ def planned_test(
     """
     given = request.keywords()
     if request.analysis is None:
-        rows = (
-            [None] * 2 if pair is None else np.add.outer(np.multiply(pair, columns), range(columns))
-        )
-        return Compare(
-            first=rows[0], second=rows[1], **{k: given[k] for k in _OF_TEST if k in given}
-        )
+        options = {name: given[name] for name in _OF_TEST if name in given}
+        if pair is not None:
+            options["first"], options["second"] = (at * columns + np.arange(columns) for at in pair)
+        return Compare(**options)
     if not isinstance(request.analysis, Analysis):
         raise InputError(f"analysis must be one such as Compare(), not {request.analysis!r}.")
     if twice := [name for name in _OF_TEST + ("first", "second") * (not chosen) if name in given]:
@@ -71,9 +69,8 @@ def _built_in(design: NormalDesign, request: PlanRequest) -> Population:
 
     def analysis(count: int) -> Analysis:
         times = readers if getattr(design, "by_time", False) else 1
-        return planned_test(
-            request, pair if modalities > 2 or pair != [0, 1] else None, times if timed else count
-        )
+        halves = modalities == 2 and pair == [0, 1]
+        return planned_test(request, None if halves else pair, times if timed else count)
 
     if design.reader_variances().any() and getattr(analysis(readers), "readers", "") == "fixed":
         notices.add(
@@ -85,8 +82,19 @@ def _built_in(design: NormalDesign, request: PlanRequest) -> Population:
     if design.clustered or timed:
         assumptions.append("Sizes count subjects, each with units and visits as in the design.")
     first, second = map(str, pair or ("", ""))
-    about = (diseased, healthy, mixed), 1 if timed else readers, False, assumptions, notices
-    return Population(first, second, *about, sized, analysis, step, not timed)
+    return Population(
+        first,
+        second,
+        subjects=(diseased, healthy, mixed),
+        readers=1 if timed else readers,
+        estimated=False,
+        assumptions=assumptions,
+        notices=notices,
+        design=sized,
+        analysis=analysis,
+        step=step,
+        has_readers=not timed,
+    )
 
 
 def _size_parameters(design: CustomDesign, given: object) -> tuple[str, ...]:
@@ -138,9 +146,18 @@ def _custom(design: CustomDesign, request: PlanRequest) -> Population:
         raise InputError(
             f"Set {listing(list(names))} above 0 in the design, as a size to start from."
         )
-    test, assumptions = planned_test(request, None, 0), ["Scores follow the design."]
+    test = planned_test(request, None, 0)
     return Population(
-        "", "", (x, y, 0), 1, False, assumptions, [], sized, lambda _: test, parameters=names
+        first="",
+        second="",
+        subjects=(x, y, 0),
+        readers=1,
+        estimated=False,
+        assumptions=["Scores follow the design."],
+        notices=[],
+        design=sized,
+        analysis=lambda _: test,
+        parameters=names,
     )
 
 

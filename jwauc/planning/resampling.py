@@ -120,12 +120,12 @@ def of_pilot(pilot: Dataset, metric: Metric, request: PlanRequest) -> Population
         notices.append(Notice("pilot_readers_as_true", text))
     return Population(
         *found.names,
-        found.subjects,
-        readers,
-        True,
-        assumptions + pilot_assumptions(found.design),
-        notices,
-        lambda _, x, y: made({"diseased": x, "healthy": y, **fixed}),
-        lambda _: test,
+        subjects=found.subjects,
+        readers=readers,
+        estimated=True,
+        assumptions=assumptions + pilot_assumptions(found.design),
+        notices=notices,
+        design=lambda _, x, y: made({"diseased": x, "healthy": y, **fixed}),
+        analysis=lambda _: test,
         difference=float(contrast @ values(tilt)),
     )

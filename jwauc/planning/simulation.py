@@ -95,17 +95,11 @@ class Simulator:
     def each(self, counts: list[int], cases: list[Cases]) -> list[SimulatedSize]:
         studies = [self._study(count, own) for count in counts for own in cases]
         rows = self.run(studies, self.replicates).itertuples()
-        return [
-            SimulatedSize(
-                study[0],
-                *self._counts(study),
-                row.rejection,
-                row.empirical_se,
-                np.nan,
-                row.rejection_mcse,
-            )
-            for study, row in zip(studies, rows, strict=True)
-        ]
+        sizes = []
+        for study, row in zip(studies, rows, strict=True):
+            found = search.Found(None, row.rejection, row.rejection_mcse)
+            sizes.append(_size(study[0], self._counts(study), found, row.empirical_se))
+        return sizes
 
     def _least(
         self, target: float, study: Callable[[int], Study], start: int, sizes: search.Range

@@ -41,7 +41,7 @@ class TestDefaultTemperature:
 
     def test_it_is_the_documented_share_of_the_spread_in_any_units(self):
         scores, labels = SCORES[0], LABELS[0]
-        mass = np.where(labels, 0.01 / labels.sum(), 0.99 / (~labels).sum())
+        mass = np.where(labels, 0.001 / labels.sum(), 0.999 / (~labels).sum())
         spread = np.sqrt(mass @ (scores - mass @ scores) ** 2)
         loss, slope = by_default(scores, labels, self.point)
         given = smooth_loss(scores, labels, self.point, temperature=0.6 * spread)

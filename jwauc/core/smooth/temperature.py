@@ -10,7 +10,7 @@ from jwauc.core.pytrees import is_traced
 
 _SHARE_A_RATE, _LEAST_SHARE, _MOST_SHARE = 12, 0.005, 0.6
 """Of the scores' spread. `benchmarks/training.py choose` shows how they were chosen."""
-_DISEASED = 0.01
+_DISEASED = 0.001
 """Their part in the spread, so that there is one even where the healthy scores are all equal."""
 
 
