@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from jwauc.core.intake import Given, Narrowing, as_given, for_jax
+from jwauc.core.intake import Given, Narrowing, as_given, for_jax, joined
 from jwauc.core.kernels.sorting import ranks_of
 from jwauc.core.mistakes import label_advice
 from jwauc.core.pytrees import is_traced, pytree, static
@@ -139,9 +139,8 @@ def labelled(
         raise ValueError(f"scores has shape {shape}, with no tasks. It needs one or more.")
     values, truth, seen, weight = (_as_rows(n, v, shape, batch) for n, (v, _) in given.items())
     seen = None if seen is None else checked_mask("mask", seen, values)
-    for name, (_, unmasked) in given.items():
-        if (own := _as_rows(name, unmasked, shape, batch)) is not None:
-            seen = own if seen is None else seen & own
+    unmasked = (_as_rows(name, own, shape, batch) for name, (_, own) in given.items())
+    seen = joined("mask", seen, values, *unmasked)
 
     used = _observed(truth, seen)
     if (other := used[(used != 0) & (used != 1)]).size:

@@ -85,8 +85,11 @@ def unequal_arms(
     return layout[:, np.any(layout >= 0, axis=0)]
 
 
-def compare_arms(estimate: Estimate, layout: np.ndarray, **options: Any) -> Comparison:
-    """The first row's mean minus the second's, with the options of `anova`."""
+def compare_arms(
+    estimate: Estimate, layout: np.ndarray, weights: Weights, method: str | None, **options: Any
+) -> Comparison:
+    """`compare` for random readers who are laid out by `unequal_arms`."""
+    choose_method(method, weights if isinstance(weights, str) else "given", estimate, "random")
     return jax.tree.map(lambda values: values[0], anova(estimate, layout, **options).differences)
 
 
@@ -278,9 +281,8 @@ def compare(
         first, second = layout
     arms = unequal_arms(len(estimate.value), first, second) if readers == "random" else None
     if arms is not None:
-        choose_method(method, weights if isinstance(weights, str) else "given", estimate, readers)
         claim = {"alternative": alternative, "margin": margin, "confidence_level": confidence_level}
-        return compare_arms(estimate, arms, cases=cases, **claim)
+        return compare_arms(estimate, arms, weights, method, cases=cases, **claim)
     markers = pairing(len(estimate.value), first, second)
     scheme, given = weighting(weights, markers.shape[1])
     require_effects(readers, cases, markers.shape[1])

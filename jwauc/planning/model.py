@@ -92,6 +92,12 @@ def modality_pair(modalities: int, options: PlanOptions) -> list[int]:
     return [first, 1 - first if second is None else second]
 
 
+def design_assumptions(design: NormalDesign) -> list[str]:
+    if design.clustered or isinstance(design, Longitudinal):
+        return ["Sizes count subjects, each with units and visits as in the design."]
+    return []
+
+
 def from_design(design: NormalDesign, metric: Metric, options: PlanOptions) -> Basis:
     ties, random = options.ties, options.readers == "random"
     varied = design.reader_variances().any()
@@ -117,9 +123,7 @@ def from_design(design: NormalDesign, metric: Metric, options: PlanOptions) -> B
         own, shared = own_and_shared(rows @ cov @ rows.T)
 
     values = design.true_value(metric, ties).reshape(modalities, -1).mean(axis=1)
-    assumptions = ["Scores follow the design, and variances have their large-sample values."]
-    if design.clustered or isinstance(design, Longitudinal):
-        assumptions.append("Sizes count subjects, each with units and visits as in the design.")
+    known = "Scores follow the design, and variances have their large-sample values."
     diseased, mixed, healthy = design.subject_counts
     return Basis(
         first=str(pair[0]),
@@ -131,6 +135,6 @@ def from_design(design: NormalDesign, metric: Metric, options: PlanOptions) -> B
         shared=shared,
         interaction=max(interaction, 0.0),
         estimated=False,
-        assumptions=assumptions,
+        assumptions=[known, *design_assumptions(design)],
         notices=ceiling_notices(values[pair], metric),
     )

@@ -13,6 +13,7 @@ from jwauc.planning.sizing import Planner
 from jwauc.report import wording
 
 _FEW_SUBJECTS, _FEW_READERS = 30, 5
+_SHARES = "Diseased, healthy and mixed subjects keep their shares."
 _ONE_TEST = "There is one test, with no adjustment for others and no loss of subjects."
 
 
@@ -33,17 +34,23 @@ def _source(basis: Source) -> str:
     return text + f"; {basis.readers:,} readers" * (basis.readers > 1)
 
 
+def _pair(basis: Source) -> str:
+    name = quote if basis.estimated else "modality {}".format
+    return f"{name(basis.first)} minus {name(basis.second)}"
+
+
 def facts(planner: Planner, metric: Metric, given: bool) -> list[tuple[str, str]]:
     basis, options = planner.basis, planner.options
-    name = quote if basis.estimated else "modality {}".format
     origin = "as in the pilot" if basis.estimated else "from the design"
-    pair = f"{name(basis.first)} minus {name(basis.second)}"
     test = wording.TESTS["hillis" if planner.readers == "random" else "wald"]
     claim = wording.hypothesis_text(options.alternative, options.margin, options.confidence_level)
     lines = [
         ("Source", _source(basis)),
         ("Metric", describe_metric(metric)),
-        ("Difference", f"{number(planner.difference)}, {pair}, {'given' if given else origin}"),
+        (
+            "Difference",
+            f"{number(planner.difference)}, {_pair(basis)}, {'given' if given else origin}",
+        ),
         ("Test", f"{test}; {claim}"),
     ]
     if basis.readers > 1:
@@ -59,7 +66,7 @@ def assumptions(planner: Planner, sizes: Sequence[Size]) -> list[str]:
     basis = planner.basis
     lines = list(basis.assumptions)
     if basis.mixed:
-        lines.append("Diseased, healthy and mixed subjects keep their shares.")
+        lines.append(_SHARES)
     if basis.readers > 1:
         lines.append("Every reader reads every case under both markers, and has equal weight.")
     if planner.readers == "fixed" and any(size.n_readers != basis.readers for size in sizes):
@@ -124,8 +131,7 @@ def _out_of_reach(sizes: Sequence[Size], target: float | None, tried: str, advic
 
 def simulated_facts(simulator: Simulator, test: str) -> list[tuple[str, str]]:
     basis, difference = simulator.basis, simulator.difference()
-    name = quote if basis.estimated else "modality {}".format
-    pair = f", {name(basis.first)} minus {name(basis.second)}" * bool(basis.first)
+    pair = f", {_pair(basis)}" * bool(basis.first)
     seed = simulator.request.seed
     return [
         ("Source", "your own design" if basis.parameters else _source(basis)),
@@ -137,7 +143,7 @@ def simulated_facts(simulator: Simulator, test: str) -> list[tuple[str, str]]:
 
 
 def simulated_assumptions(basis: Source) -> list[str]:
-    shares = ["Diseased, healthy and mixed subjects keep their shares."] * basis.mixed
+    shares = [_SHARES] * basis.mixed
     level = "Power is the rejection rate. A sweep with no difference shows the test's true size."
     return [*basis.assumptions, *shares, level, _ONE_TEST]
 

@@ -10,7 +10,7 @@ from jwauc.analysis.requests import PlanRequest
 from jwauc.common.checks import one_or_more, text
 from jwauc.errors import InputError, Notices, listing, option
 from jwauc.planning.basis import Source
-from jwauc.planning.model import modality_pair
+from jwauc.planning.model import design_assumptions, modality_pair
 from jwauc.simulate import Compare, CustomDesign, Draw, Longitudinal
 from jwauc.simulate.analyses import Analysis
 from jwauc.simulate.designs import Design, NormalDesign
@@ -78,9 +78,6 @@ def _built_in(design: NormalDesign, request: PlanRequest) -> Population:
             "The design draws new readers for each study, and the test takes them as fixed. It "
             "then rejects too often where the modalities are equal on average.",
         )
-    assumptions = ["Scores follow the design."]
-    if design.clustered or timed:
-        assumptions.append("Sizes count subjects, each with units and visits as in the design.")
     first, second = map(str, pair or ("", ""))
     return Population(
         first,
@@ -88,7 +85,7 @@ def _built_in(design: NormalDesign, request: PlanRequest) -> Population:
         subjects=(diseased, healthy, mixed),
         readers=1 if timed else readers,
         estimated=False,
-        assumptions=assumptions,
+        assumptions=["Scores follow the design.", *design_assumptions(design)],
         notices=notices,
         design=sized,
         analysis=analysis,

@@ -35,7 +35,7 @@ from jwauc.core.status import merged
 from jwauc.core.weights import optimal_weights
 from jwauc.errors import InputError
 from jwauc.inference.anova import ReaderModel, means_of
-from jwauc.inference.compare import choose_method, compare, compare_arms, pairing, unequal_arms
+from jwauc.inference.compare import compare, compare_arms, pairing, unequal_arms
 from jwauc.inference.hypothesis import Comparison
 from jwauc.inference.intervals import choose_interval, interval, smaller_class
 from jwauc.simulate.comparators import fit_binormal, logistic_scores
@@ -170,8 +170,6 @@ class Compare(Effects, Testing, _Paired, _Empirical):
         result, options = self._estimate(draw, shared), self.keywords(Testing, Effects, Confidence)
         if (arms := self._arms(markers_of(draw), draw.readers)) is None:
             return outcome_of(compare(result, first=self.first, second=self.second, **options))
-        choose_method(options.pop("method"), self.scheme, result, self.readers)
-        del options["weights"]
         return outcome_of(compare_arms(result, arms, **options))
 
     def _arms(self, markers: int, readers: Readers) -> np.ndarray | None:
@@ -303,3 +301,9 @@ class LogisticScore(Confidence, _Paired, Analysis):
         self, design: Design, metric: Metric, values: TrueValues, readers: Readers = None
     ) -> float:
         return float(np.mean(self._differences(values(self.ties))))
+
+
+BUILT_IN: dict[str, type[Described]] = {
+    kind.KIND: kind for kind in (Compare, Marker, Binormal, LogisticScore)
+}
+"""By the kind that sweep files and folders give."""

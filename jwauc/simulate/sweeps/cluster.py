@@ -157,9 +157,8 @@ class Dask(Executor["Future"]):
         if (signature := task.program.signature()) not in self._programs:
             whole = self._whole or any(function.opaque for function in task.program.functions)
             self._programs[signature] = _pickled(task.program, whole)
-        if (
-            rows := tuple((e.row, id(e.analysis), id(e.metric)) for e in task.plain)
-        ) not in self._programs:
+        rows = tuple((each.row, id(each.analysis), id(each.metric)) for each in task.plain)
+        if rows not in self._programs:
             self._programs[rows] = _pickled(task.plain, bool(task.plain))
         bare = replace(task, program=None, plain=())  # type: ignore[arg-type]
         parts = self._programs[signature], jax.tree.leaves(task.program), self._programs[rows]

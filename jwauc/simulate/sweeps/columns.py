@@ -7,7 +7,7 @@ from typing import Any
 
 from jwauc.core.metrics.text import parse_metric
 from jwauc.errors import InputError
-from jwauc.simulate.analyses import Binormal, Compare, LogisticScore, Marker
+from jwauc.simulate.analyses import BUILT_IN
 from jwauc.simulate.custom import CustomAnalysis
 from jwauc.simulate.described import Description, Plain, plain
 from jwauc.simulate.sweeps.manifest import Manifest
@@ -15,7 +15,7 @@ from jwauc.simulate.sweeps.tally import measures
 
 Settings = dict[str, Plain]
 Columns = dict[str, list[Plain]]
-_ANALYSES = {each.KIND: each for each in (Compare, Marker, Binormal, LogisticScore, CustomAnalysis)}
+_ANALYSES = BUILT_IN | {CustomAnalysis.KIND: CustomAnalysis}
 _NOT_SETTINGS = ("kind", "name", "method", "truth", "numpy", "parameters")
 
 

@@ -14,7 +14,7 @@ from jwauc.common.checks import one_or_more, require_at_most, text
 from jwauc.errors import InputError, Notices, quote
 from jwauc.io.atomic import PathLike
 from jwauc.io.text import to_utf8
-from jwauc.simulate.analyses import Binormal, Compare, LogisticScore, Marker
+from jwauc.simulate.analyses import BUILT_IN
 from jwauc.simulate.described import Described
 from jwauc.simulate.designs import Longitudinal, ReaderStudy, RoeMetz, within_limit
 from jwauc.simulate.limits import MOST_FILE_BYTES, SPLIT, require_grid
@@ -23,7 +23,7 @@ from jwauc.simulate.sweeps.status import stage
 FILE_VERSION = 1
 _KINDS: dict[str, dict[str, type[Described]]] = {
     "design": {kind.KIND: kind for kind in (ReaderStudy, RoeMetz, Longitudinal)},
-    "analysis": {kind.KIND: kind for kind in (Compare, Marker, Binormal, LogisticScore)},
+    "analysis": BUILT_IN,
 }
 _OPTIONS = ("replicates", "seed", "precision", "keep")
 _DEEPEST, _MOST_DOTS = 10, 1000

@@ -150,7 +150,8 @@ class SweepGrid:
 
         outcomes, unsteady = list(found), []
         for each in plain_rows:
-            first, again = (each.outcome(program.draw(0), 0) for _ in range(2))
+            draw = program.draw(0)
+            first, again = (each.outcome(draw, 0) for _ in range(2))
             outcomes.insert(each.row, (first.method, gives(first)))
             one, other = (each.numbers(outcome, gives(first)) for outcome in (first, again))
             if not np.allclose(one, other, equal_nan=True):

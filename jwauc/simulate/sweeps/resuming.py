@@ -89,7 +89,7 @@ def require_extensible(
 
 
 def require_steady(jobs: list[Job]) -> None:
-    for name in (name for job in jobs for name in job.unsteady):
+    if name := next((name for job in jobs for name in job.unsteady), None):
         raise InputError(
             f"The function {name} gives another result each time, so its folder could not be "
             "checked or resumed. Take its random numbers from numpy.random.default_rng(draw.key), "

@@ -123,11 +123,12 @@ def _on_device(task: Task, ready: Compiled | None, device: jax.Device) -> Iterat
         yield np.empty(shape, task.program.precision), np.empty(shape[:2], np.int32)
         return
     run, batch, capacity = ready
+    with in_precision(task.program.precision), epoch("run", task.program.functions):
+        program = jax.device_put(task.program, device)
     # A replicate always has the same place in its batch, and so the same rounding.
     for first in range(task.start - task.start % batch, task.stop, capacity):
         size = min(capacity, task.stop - first)
         with in_precision(task.program.precision), epoch("run", task.program.functions):
-            program = jax.device_put(task.program, device)
             values, status = run(program, np.uint32(first), np.int32(-(-size // batch)))
         wanted = slice(max(task.start - first, 0), size)
         yield np.asarray(values)[wanted], np.asarray(status)[wanted]
