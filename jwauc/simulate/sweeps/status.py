@@ -13,6 +13,13 @@ MANY = 1000
 """This many designs take seconds to prepare."""
 
 
+class _Bar(tqdm):
+    """Drawn without tqdm's lock. An interrupt would leave that held, and other threads waiting."""
+
+    def refresh(self, *_: object, **__: object) -> None:
+        super().refresh(nolock=True)
+
+
 def say(line: str) -> None:
     """Explain a wait, in a log file too."""
     tqdm.write(line, file=sys.stderr)
@@ -27,14 +34,14 @@ def stage(items: Iterable[T], count: int, doing: str, progress: bool | None) -> 
     if not count:
         return items
     title = f"{doing} {count:,} designs" if count > 1 else doing
-    shown = tqdm(items, title, count, leave=False, unit="", disable=_hidden(progress))
+    shown = _Bar(items, title, count, leave=False, unit="", disable=_hidden(progress))
     if shown.disable and progress is None and count >= MANY:
         say(f"{title}.")
     return shown
 
 
 def work_bar(total: int, done: int, progress: bool | None, doing: str | None = None) -> tqdm:
-    return tqdm(
+    return _Bar(
         desc=doing,
         total=total,
         initial=done,
