@@ -1,5 +1,6 @@
 from . import plot as plot
 from . import simulate as simulate
+from .core.metrics.rates import Rate as Rate
 from .core.metrics.weighted import AUC as AUC
 from .core.metrics.weighted import BetaAUC as BetaAUC
 from .core.metrics.weighted import Mixture as Mixture

@@ -27,6 +27,7 @@ def reader_means(curves: Curves, estimate: Estimate, choices: Choices) -> list[M
     assert estimate.influence is not None
     # `smaller_class` in NumPy, so that the program does not depend on the number of subjects.
     subjects = np.min([np.sum(own, 1, float) for own in estimate.influence.present()], axis=0)
+    subjects = np.stack([subjects] * 2)
     estimate = engine.without_subjects(estimate)
     means = engine.run(means_of, estimate, subjects, level, model=model, method=method)
     numbers = np.array([means.value, means.se, means.df, means.low, means.high]).T.tolist()

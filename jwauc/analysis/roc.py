@@ -21,7 +21,7 @@ from jwauc.errors import InputError
 from jwauc.inference.anova import ReaderModel, means_of
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.estimate import estimator_for
-from jwauc.inference.intervals import intervals_of, smaller_class
+from jwauc.inference.intervals import intervals_of, sizes_of
 
 _Columns = tuple[Array, Array, Array, Array]
 
@@ -33,7 +33,7 @@ def _bands(
         estimator = estimator_for(ranks, sample, Sensitivity(rate), ties)
         estimate = with_covariance(estimator, Estimation())
         ends = intervals_of(estimate, level, method="adjusted")
-        mean = means_of(estimate, smaller_class(estimate), level, model, "adjusted")
+        mean = means_of(estimate, sizes_of(estimate), level, model=model, method="adjusted")
         each = estimate.value, estimate.se, ends.low, ends.high
         return each, (mean.value, mean.se, mean.low, mean.high)
 

@@ -12,8 +12,9 @@ Ties = Literal["half", "strict"]
 Covariance = Literal["influence", "jackknife", "unbiased", "bootstrap"]
 IntervalMethod = Literal["adjusted", "logit", "wald"]
 Effect = Literal["fixed", "random"]
-Method = Literal["wald", "calibrated", "bootstrap", "hillis"]
+Method = Literal["wald", "calibrated", "bootstrap", "hillis", "mcnemar"]
 Alternative = Literal["two-sided", "greater", "less", "equivalence"]
+Directed = Literal["two-sided", "greater", "less"]
 SCHEMES = ("equal", "optimal", "unconstrained")
 MOST_RESAMPLES = 1_000_000
 Name = str | float
@@ -62,6 +63,11 @@ def require_margin(alternative: Alternative, margin: float) -> None:
         )
 
 
+def require_exact(method: str | None, margin: object) -> None:
+    if method == "mcnemar" and isinstance(margin, int | float) and margin != 0:
+        raise InputError("McNemar's test is of no difference. Leave out the margin, or the method.")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Estimation(Checked):
     """The options of `jwauc.estimate` that shape its compiled program."""
@@ -91,6 +97,7 @@ class Testing(Checked):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_margin(self.alternative, self.margin)
+        require_exact(self.method, self.margin)
 
     @property
     def scheme(self) -> str:
@@ -101,6 +108,12 @@ class Testing(Checked):
 class Effects(Checked):
     readers: Effect = one_of(get_args(Effect), "Whether they stand for others.", "fixed")
     cases: Effect = one_of(get_args(Effect), "Whether they stand for others.", "random")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Goal(Checked):
+    goal: float | None = flagged("G", "A value to test against.", float, check=real())
+    alternative: Directed = one_of(get_args(Directed), "What is to be shown.", "two-sided")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,12 +1,13 @@
 """What inference needs of an estimator: a value, influences, and a run under other masses."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Self
 
 import jax.numpy as jnp
 from jax import Array
 
+from jwauc.core.influence import Influence
 from jwauc.core.sample import Sample
 from jwauc.core.status import NO_VALUE, has
 
@@ -22,6 +23,9 @@ class Estimator(ABC):
     """One statistic of each marker of a sample, from 0 to 1. It lives within one trace."""
 
     sample: Sample
+    _: KW_ONLY
+    stratified: bool = True
+    """Whether the value is of each class apart, so that a bootstrap may fix their sizes."""
 
     @property
     @abstractmethod
@@ -31,6 +35,14 @@ class Estimator(ABC):
     @abstractmethod
     def influence(self) -> tuple[Array, Array]:
         """For `sample.x` and `sample.y`: each unit's mass times the value's derivative in it."""
+
+    def present(self) -> tuple[Array | None, Array | None]:
+        """The subjects that count in each group, or None where all do."""
+        return self.sample.x.present(), self.sample.y.present()
+
+    def trials(self) -> Array | None:
+        """For a proportion, Kish's effective numbers of subjects and of units: (2, markers)."""
+        return None
 
     def repeated(self, times: Array) -> Self:
         """The estimator with each subject counted so many times."""
@@ -61,6 +73,17 @@ class Estimator(ABC):
     def at_point(self) -> bool:
         """Whether the value is one point of the ROC curve."""
         return False
+
+    def summed(self) -> Influence:
+        """The influences by subject, on the scale that is reported."""
+        (low, high), x, y = self.bounds, self.sample.x, self.sample.y
+        phi, psi = ((high - low) * part for part in self.influence())
+        return Influence(
+            *(x.by_subject(phi), y.by_subject(psi), *self.present()),
+            shared=self.sample.shared,
+            uniform=x.uniform and y.uniform,
+            pooled=self.trials() is not None,
+        )
 
     def reported(self) -> Array:
         return on_scale(self.value[:, 0], self.bounds, self.status)

@@ -7,7 +7,6 @@ from jax import Array
 
 from jwauc.core.matrices import dot, gram
 from jwauc.core.pytrees import pytree, static
-from jwauc.core.sample import Sample
 
 
 def _correction(count: Array) -> Array:
@@ -29,12 +28,8 @@ class Influence:
     """Whether every marker is known to have the same subjects."""
     spread: Array | None = None
     """For each quantity, the most that its standard error could be, which scales its rounding."""
-
-    @classmethod
-    def of(cls, phi: Array, psi: Array, sample: Sample) -> "Influence":
-        x, y = sample.x, sample.y
-        sums = x.by_subject(phi), y.by_subject(psi)
-        return cls(*sums, x.present(), y.present(), None, sample.shared, x.uniform and y.uniform)
+    pooled: bool = static(False)
+    """Whether the subjects of both groups count as one sample, as for a proportion."""
 
     def swapped(self) -> "Influence":
         return replace(self, x=self.y, y=self.x, x_present=self.y_present, y_present=self.x_present)
@@ -63,9 +58,8 @@ class Influence:
 
     def _count(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
         kx, ky = (jnp.sum(v, axis=-1, dtype=jnp.int32).astype(self.x.dtype) for v in (x, y))
-        if not self.shared:
-            return kx, ky, kx + ky
-        return kx, ky, jnp.sum(x | y, axis=-1, dtype=jnp.int32).astype(self.x.dtype)
+        k = jnp.sum(x | y, axis=-1, dtype=jnp.int32).astype(kx.dtype) if self.shared else kx + ky
+        return (k, k, k) if self.pooled else (kx, ky, k)
 
     def _mix(self, rows: Array) -> Array:
         return rows if self.mixing is None else dot(self.mixing, rows)
@@ -79,7 +73,9 @@ class Influence:
     def _parts(self) -> list[tuple[Array, Array]]:
         """Arrays of influences, each with the factors by marker under which it adds to `cov`."""
         kx, ky, k = (jnp.maximum(count, 2) for count in self.counts())
-        if self.uniform and not self.shared:
+        if self.pooled and self.shared:
+            return [(jnp.sqrt(_correction(k)), self.x + self.y)]
+        if (self.uniform or self.pooled) and not self.shared:
             return [(jnp.sqrt(_correction(n)), v) for n, v in ((kx, self.x), (ky, self.y))]
         common = jnp.sqrt(_correction(k))
         # The factors of a group and of all subjects differ by this, without cancellation.

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jwauc.core.metrics import Metric, Rate
 from jwauc.core.mistakes import look_over
 from jwauc.core.pytrees import is_traced
 from jwauc.core.sample import SampleWeight, checked_mask, score_types
@@ -87,6 +88,25 @@ def rounded(x: Given, y: Given, *_: Given) -> tuple[np.ndarray, np.ndarray]:
     precision = score_types(x, y)[1]
     with np.errstate(over="ignore"):
         return np.asarray(x, precision), np.asarray(y, precision)
+
+
+def narrowing_for(metric: Metric) -> Narrowing:
+    """Ranks, or for a rate the scores as floats, each on its own side of the threshold."""
+    if not isinstance(metric, Rate):
+        return ranked
+
+    def narrow(x: Given, y: Given, *_: Given) -> tuple[np.ndarray, np.ndarray]:
+        if metric.threshold is None or is_traced(metric) or isinstance(metric.threshold, Array):
+            return rounded(x, y)
+        sides = []
+        for given, kept in zip((x, y), rounded(x, y), strict=True):
+            cut = np.ravel(metric.threshold)[metric.places(len(given) if given.ndim > 1 else 1)]
+            cut = cut.reshape(-1, *[1] * (given.ndim - 1))
+            below = np.nextafter(cut.astype(kept.dtype), kept.dtype.type(-np.inf))
+            sides.append(np.where(np.asarray(given) < cut, np.minimum(kept, below), kept))
+        return sides[0], sides[1]
+
+    return narrow
 
 
 def centred(x: Given, y: Given, x_mask: Given, y_mask: Given) -> tuple[np.ndarray, np.ndarray]:

@@ -59,6 +59,8 @@ class Estimate:
     """For each value, the mean wAUC of the markers behind it, on the mean scale."""
     labels: Labels | None = static(None)
     """Each value's marker, reader and time, where they come from a table."""
+    trials: Array | None = None
+    """For proportions, as `Estimator.trials` gives them."""
     origin: tuple[Array, Array] | None = dropped()
     """The value and covariance that the other fields were found with."""
 
@@ -67,7 +69,7 @@ class Estimate:
         if self.origin is not None and self.cov is not self.origin[1]:
             vars(self).update(covariance="given", resamples=None)
             if self.value is not self.origin[0]:
-                vars(self).update(influence=None, bounds=None, shares=None)
+                vars(self).update(influence=None, bounds=None, shares=None, trials=None)
         vars(self)["origin"] = self.value, self.cov
 
     @property

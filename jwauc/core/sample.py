@@ -147,6 +147,10 @@ class Sample:
             return values, values
         return values[..., : self.x.subjects], values[..., self.x.subjects :]
 
+    def joined(self, parts: tuple[Array, Array]) -> Array:
+        """The reverse of `split`, which adds up a shared subject's two parts."""
+        return parts[0] + parts[1] if self.shared else jnp.concatenate(parts, axis=-1)
+
     @property
     def subjects(self) -> int:
         return self.x.subjects if self.shared else self.x.subjects + self.y.subjects

@@ -12,8 +12,8 @@ class Status(enum.IntFlag):
 
     Examples
     --------
-    >>> Status(1).messages()
-    ['One of the two classes has no scores. Check the truth and the masks.']
+    >>> Status(2).messages()
+    ['A score is NaN and is not masked. Mask the reads that were not made.']
     """
 
     OK = 0
@@ -47,10 +47,12 @@ class Status(enum.IntFlag):
 
 
 _MESSAGES = {
-    Status.EMPTY_GROUP: "One of the two classes has no scores. Check the truth and the masks.",
+    Status.EMPTY_GROUP: "A class has no scores, or a predictive value has no such calls. Check the "
+    "truth, any masks and any threshold.",
     Status.NAN_SCORE: "A score is NaN and is not masked. Mask the reads that were not made.",
     Status.BAD_PARAMETER: "A weight, a parameter or a given value is out of range. All must be "
-    "finite, sample weights and margins not negative, and rates and levels between 0 and 1.",
+    "finite, sample weights and margins not negative, and rates and levels between 0 and 1. "
+    "McNemar's test needs the same subjects under both markers, with one unweighted call each.",
     Status.ONE_SUBJECT: "A class has only one subject, so the standard error is undefined. It "
     "needs two or more.",
     Status.NO_STANDARD_ERROR: "There is no finite standard error, as at the very end of the ROC "

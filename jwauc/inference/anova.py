@@ -30,7 +30,7 @@ from jwauc.inference.components import Components, components
 from jwauc.inference.contrasts import Contrasts, holm, joint_status
 from jwauc.inference.distributions import f_tail
 from jwauc.inference.hypothesis import Hypothesis
-from jwauc.inference.intervals import bounded, choose_interval, smaller_class
+from jwauc.inference.intervals import Aim, Values, bounded, choose_interval, sizes_of
 from jwauc.inference.layouts import compared, layout_of, refusal
 
 _INHERITED = ~(Status.ZERO_VARIANCE | Status.NEGATIVE_VARIANCE).value
@@ -46,6 +46,8 @@ class Means:
     df: Float[Array, "..."]
     low: Float[Array, "..."]
     high: Float[Array, "..."]
+    statistic: Array | None = None
+    pvalue: Array | None = None
 
 
 @pytree
@@ -169,17 +171,24 @@ def _reader_df(model: ReaderModel, own: Array, modalities: list[int]) -> ArrayLi
 
 
 def means_of(
-    estimate: Estimate, subjects: Array | None, level: ArrayLike, model: ReaderModel, method: str
+    estimate: Estimate,
+    sizes: Array | None,
+    level: ArrayLike,
+    aim: Aim | None = None,
+    *,
+    model: ReaderModel,
+    method: str,
 ) -> Means:
-    """`subjects` is the estimate's `smaller_class`."""
+    """`sizes` is the estimate's `sizes_of`."""
     layout = model.layout
     value, between, shared, _ = model.parts(estimate, np.eye(len(layout)))
     variance, df = model.total(between, shared, model.counts - 1)
-    if subjects is not None:
-        subjects = jnp.min(jnp.where(layout >= 0, subjects[layout], jnp.inf), axis=1)
-    ends = bounded(value, variance, estimate, subjects, level, df, method)
+    if sizes is not None:
+        fewest = jnp.min(sizes[0][layout], axis=1, where=layout >= 0, initial=jnp.inf)
+        sizes = jnp.stack([fewest, jnp.sum(sizes[1][layout], axis=1, where=layout >= 0)])
+    ends = bounded(Values(value, variance, sizes, df), estimate, level, method, aim)
     df = jnp.full_like(value, jnp.inf) if df is None else df
-    return Means(value, safe_sqrt(variance), df, ends.low, ends.high)
+    return Means(value, safe_sqrt(variance), df, ends.low, ends.high, ends.statistic, ends.pvalue)
 
 
 def analyse(
@@ -211,7 +220,8 @@ def analyse(
     statistic = jnp.where(variance > 0, ratio(square, variance), jnp.nan)
     statistic = jnp.where((variance == 0) & (square == 0), 0, statistic)
     level = hypothesis.confidence_level
-    means: Any = interval and means_of(estimate, smaller_class(estimate), level, model, interval)
+    sizes = sizes_of(estimate)
+    means: Any = interval and means_of(estimate, sizes, level, model=model, method=interval)
     pvalue, df2 = f_tail(statistic, df1, df2), jnp.full_like(df1, jnp.inf) if df2 is None else df2
     status = joint_status(statistic, each.status)
     return Anova(statistic, df1, df2, pvalue, each, holm(each.pvalue), status, means, variances)

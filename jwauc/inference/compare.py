@@ -11,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import require_choice, require_short
-from jwauc.common.options import SCHEMES, Alternative, Effect, Method
+from jwauc.common.options import SCHEMES, Alternative, Effect, Method, require_exact
 from jwauc.core.matrices import diagonal
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import is_traced
@@ -23,6 +23,7 @@ from jwauc.inference.calibrated import calibrate, require_influence
 from jwauc.inference.covariance.bootstrap import MOST_KEPT, MOST_REWEIGHTED, resampled_covariance
 from jwauc.inference.hypothesis import Comparison, Hypothesis
 from jwauc.inference.layouts import compared, refusal
+from jwauc.inference.mcnemar import mcnemar
 
 Weights = str | ArrayLike | Sequence[float]
 Markers = int | Sequence[int] | np.ndarray | Array
@@ -135,6 +136,11 @@ def choose_method(method: str | None, scheme: str, estimate: Estimate, readers: 
         raise ValueError("Method 'bootstrap' needs optimal weights and the bootstrap covariance.")
     if method == "calibrated":
         require_influence(estimate)
+    if method == "mcnemar" and (estimate.trials is None or estimated):
+        raise ValueError(
+            "Method 'mcnemar' is for sensitivity, specificity or accuracy at a threshold, with no "
+            "weights to estimate. Choose such a metric, or leave the method out."
+        )
     return method or ("bootstrap" if resampled else "wald")
 
 
@@ -203,7 +209,8 @@ def weighted_test(
     if method == "bootstrap":
         resampled = _resampled_variance(pairs, scheme == "optimal")
         variance = jnp.where(variance > 0, resampled, variance)
-    return hypothesis.test(mean.value[0], variance, df, weights, status | mean.status[0], method)
+    test = hypothesis.test(mean.value[0], variance, df, weights, status | mean.status[0], method)
+    return mcnemar(estimate, rows, test, hypothesis) if method == "mcnemar" else test
 
 
 @partial(jax.jit, static_argnames=("scheme", "method", "cases"))
@@ -252,11 +259,12 @@ def compare(
     first, second : int or sequence of int, optional
         The markers to compare. By default, the first half and the second half, or for the result
         of `Study.estimate` its two markers, reader by reader.
-    method : {"wald", "calibrated", "bootstrap", "hillis"}, optional
+    method : {"wald", "calibrated", "bootstrap", "hillis", "mcnemar"}, optional
         "wald" is the z test of Tang et al., and the default for fixed weights. "calibrated" allows
         for the weights having been estimated, and is the default for those. With the bootstrap
         covariance their default is "bootstrap", which estimates them again in each resample.
-        "hillis" is the one test for random readers.
+        "hillis" is the one test for random readers. "mcnemar" is the exact test for one pair of
+        rates, on subjects that each have one call under both.
     readers, cases : {"fixed", "random"}
         With random readers each pair is one reader drawn from a population, as in `anova`. Arms of
         unequal size are taken to have different readers; if some read in both, use `anova`.
@@ -288,5 +296,6 @@ def compare(
     require_effects(readers, cases, markers.shape[1])
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
     test = choose_method(method, scheme, estimate, readers)
+    require_exact(test, margin)
     chosen = _one_hot(markers, len(estimate.value))
     return _compare(estimate, chosen, given, hypothesis, scheme=scheme, method=test, cases=cases)

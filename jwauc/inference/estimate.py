@@ -11,12 +11,14 @@ from jaxtyping import Float
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Covariance, Estimation, Ties
+from jwauc.core.calls import Calls
 from jwauc.core.estimator import Estimator
-from jwauc.core.intake import intake
+from jwauc.core.intake import intake, narrowing_for
 from jwauc.core.kernels.batching import in_chunks
 from jwauc.core.kernels.ranking import Kernel, Ranking, replicates_in_cache, with_ranking
+from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.meshes import on_any_mesh
-from jwauc.core.metrics import AUC, Metric, WeightedAUC, require_metric
+from jwauc.core.metrics import AUC, Metric, Rate, WeightedAUC, require_metric
 from jwauc.core.placement import Placements
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.sample import Prepared, Sample, SampleWeight, prepare
@@ -26,17 +28,37 @@ R = TypeVar("R")
 
 
 def estimator_for(ranking: Ranking, sample: Sample, metric: Metric, ties: Ties) -> Estimator:
-    """The one place where arrays, tables and sweeps choose their estimator."""
+    """The one place where arrays, tables and sweeps choose their estimator.
+
+    A rate needs no order. It takes `ranking.x` and `ranking.y` as scores on its threshold's scale.
+    """
+    if isinstance(metric, Rate):
+        return Calls.of(ranking.x, ranking.y, sample, metric)
     return Placements.of(ranking, sample, metric, ties)
 
 
+def _each(
+    use: Callable[[Estimator], R],
+    prepared: Prepared,
+    metrics: Sequence[Metric],
+    ties: Ties,
+    kernel: Kernel,
+) -> list[R]:
+    """Call `use` on each metric's estimator. The scores are ranked at most once."""
+    x, y, sample = prepared
+
+    def run(ranking: Ranking) -> list[R]:
+        own = (Ranks(x, y) if isinstance(metric, Rate) else ranking for metric in metrics)
+        pairs = zip(own, metrics, strict=True)
+        return [use(estimator_for(each, sample, metric, ties)) for each, metric in pairs]
+
+    if all(isinstance(metric, Rate) for metric in metrics):
+        return run(Ranks(x, y))
+    return with_ranking(run, x, y, sample.x.observed, sample.y.observed, kernel)
+
+
 def _value(arrays: list, metrics: Sequence[Metric], ties: Ties, kernel: Kernel) -> Array:
-    x, y, sample = prepare(*arrays)
-
-    def use(ranking: Ranking) -> Array:
-        return estimator_for(ranking, sample, metrics[0], ties).reported()
-
-    value = with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel)
+    (value,) = _each(Estimator.reported, prepare(*arrays), metrics, ties, kernel)
     return value[0] if arrays[0].ndim == 1 else value
 
 
@@ -47,13 +69,8 @@ def estimates_of(
     asked: Estimation,
     kernel: Kernel,
 ) -> list[Estimate]:
-    x, y, sample = prepared
-
-    def use(ranking: Ranking) -> list[Estimate]:
-        each = (estimator_for(ranking, sample, metric, asked.ties) for metric in metrics)
-        return [with_covariance(estimator, asked, key) for estimator in each]
-
-    return with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel)
+    use = partial(with_covariance, options=asked, key=key)
+    return _each(use, prepared, metrics, asked.ties, kernel)
 
 
 def checked_kernel(metrics: Sequence[Metric], asked: Estimation, kernel: Kernel) -> Kernel:
@@ -102,7 +119,8 @@ def estimate_each(
     """`estimate` for several metrics from one ranking. `arrays` are the arguments of `intake`."""
     asked = Estimation(**options)
     choices = asked, bool(shared_subjects), checked_kernel(metrics, asked, kernel)
-    return _compiled(intake(*arrays), list(metrics), key, function=_estimate, choices=choices)
+    given = intake(*arrays, narrow=narrowing_for(metrics[0]))  # type: ignore[misc]
+    return _compiled(given, list(metrics), key, function=_estimate, choices=choices)
 
 
 def wauc(
@@ -129,7 +147,7 @@ def wauc(
     require_metric(metric)
     require_choice("ties", ties, get_args(Ties))
     require_choice("kernel", kernel, get_args(Kernel))
-    arrays = intake(x, y, x_mask, y_mask, sample_weight)
+    arrays = intake(x, y, x_mask, y_mask, sample_weight, narrowing_for(metric))
     return _compiled(arrays, [metric], function=_value, choices=(ties, kernel))
 
 
@@ -157,6 +175,7 @@ def estimate(
         (subjects,). Higher means diseased. Results have the scores' precision. The masks of NumPy's
         masked arrays count.
     metric : metric
+        A weighting of the ROC curve, or a `Rate` at a threshold.
     x_mask, y_mask : boolean arrays, optional
         True where observed, with the rank of their scores. Axes of size 1 broadcast.
     ties : {"half", "strict"}

@@ -7,7 +7,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Covariance, Estimation, Ties
-from jwauc.core.intake import ranked
+from jwauc.core.intake import narrowing_for
 from jwauc.core.kernels.ranking import Kernel
 from jwauc.core.labelled import Axis, Batch, labelled
 from jwauc.core.meshes import on_any_mesh
@@ -69,5 +69,5 @@ def evaluate(
     """
     asked = Estimation(ties=ties, covariance=covariance, n_resamples=n_resamples)
     kernel = checked_kernel([metric], asked, kernel)
-    batch = labelled(scores, labels, mask, axis, sample_weight, subject, ranked)
+    batch = labelled(scores, labels, mask, axis, sample_weight, subject, narrowing_for(metric))
     return _evaluate(batch, metric, key, asked=asked, kernel=kernel)

@@ -33,6 +33,8 @@ class Comparison:
         Flags of `Status`.
     method : str
         The test that was used.
+    discordant : (2,) array or None
+        For McNemar's test, the subjects that only the first marker got right, and only the second.
     """
 
     difference: Float[Array, "..."]
@@ -45,6 +47,7 @@ class Comparison:
     weights: Float[Array, "..."]
     status: Int[Array, "..."]
     method: str = static("wald")
+    discordant: Array | None = None
 
 
 def require_level(confidence_level: ArrayLike) -> None:

@@ -1,7 +1,7 @@
 """Confidence intervals for single values, which stay within the metric's range."""
 
 from functools import partial
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
@@ -9,24 +9,54 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from jwauc.common.checks import require_choice
-from jwauc.common.options import IntervalMethod
+from jwauc.common.checks import real, require_choice
+from jwauc.common.options import Directed, IntervalMethod
 from jwauc.core.matrices import diagonal
-from jwauc.core.meshes import on_any_mesh
-from jwauc.core.pytrees import pytree, static
+from jwauc.core.meshes import like, on_any_mesh
+from jwauc.core.pytrees import is_traced, pytree, static
 from jwauc.core.result import Estimate, as_vector, keeps_float64, safe_sqrt
 from jwauc.core.special import ratio
-from jwauc.inference.distributions import near_t, normal_quantile, normal_tail, t_quantile
+from jwauc.errors import InputError, option
+from jwauc.inference.distributions import near_t, normal_quantile, normal_tail, t_quantile, t_tail
 from jwauc.inference.hypothesis import require_level
+
+
+_LOG_RANGE = 20.0
+"""A statistic is sought between e to the minus this, and e to this."""
 
 
 @pytree
 class Interval:
-    """The ends of confidence intervals, and the method that gave them."""
+    """The ends of confidence intervals, their method, and any test against a goal."""
 
     low: Float[Array, "..."]
     high: Float[Array, "..."]
     method: str = static("wald")
+    statistic: Array | None = None
+    pvalue: Array | None = None
+
+
+@pytree
+class Aim:
+    """A goal to test values against. The test's method is by default the interval's."""
+
+    goal: ArrayLike
+    alternative: Directed = static("two-sided")
+    method: str | None = static(None)
+
+
+def aim_at(
+    goal: ArrayLike | None, alternative: Directed, bounds: tuple | None, method: str | None = None
+) -> Aim | None:
+    """Check a goal against the range of the metric."""
+    require_choice("alternative", alternative, get_args(Directed))
+    if goal is None:
+        if alternative != "two-sided" or method is not None:
+            raise InputError(f"There is no goal to test against. Give one with {option('goal')}.")
+        return None
+    if not is_traced(goal, bounds):
+        real(*map(float, bounds or ()))(option("goal"), goal)
+    return Aim(goal, alternative, method)
 
 
 def _wilson(share: Array, size: Array, quantile: Array) -> tuple[Array, Array]:
@@ -35,31 +65,36 @@ def _wilson(share: Array, size: Array, quantile: Array) -> tuple[Array, Array]:
     return (share + extra / 2 - reach) / (1 + extra), (share + extra / 2 + reach) / (1 + extra)
 
 
-def bounded(
-    value: Array,
-    variance: Array,
-    source: Estimate,
-    subjects: Array | None,
-    level: ArrayLike,
-    df: Array | None,
-    method: str,
-) -> Interval:
-    """Intervals for values in the range of `source`, given the size of their smaller class."""
-    tail = jnp.broadcast_to((1 - jnp.asarray(level, value.dtype)) / 2, value.shape)
-    tail = jnp.where((tail >= 0) & (tail < 0.5), tail, jnp.nan)
-    quantile, se = t_quantile(tail, df), jnp.where(variance == 0, jnp.nan, safe_sqrt(variance))
+class Values(NamedTuple):
+    """Values in the range of an estimate, with what their intervals rest on."""
+
+    value: Array
+    variance: Array
+    sizes: Array | None
+    """As `sizes_of` gives them."""
+    df: Array | None = None
+
+
+def _ends(values: Values, source: Estimate, quantile: Array, method: str) -> tuple[Array, Array]:
+    value, variance, sizes, df = values
+    se = jnp.where(variance == 0, jnp.nan, safe_sqrt(variance))
     if source.bounds is None:
-        return Interval(value - quantile * se, value + quantile * se, method)
+        return value - quantile * se, value + quantile * se
     least, width = source.bounds[0], source.bounds[1] - source.bounds[0]
     share, se = jnp.clip((value - least) / width, 0, 1), se / width
     ends = share - quantile * se, share + quantile * se
     if method != "wald":
-        assert subjects is not None
+        assert sizes is not None
+        subjects, units = sizes
         trials = _wilson(share, jnp.maximum(subjects, 1), quantile)
         if method == "logit":
             step = ratio(quantile * se, share * (1 - share))
             odds = jnp.log(share / (1 - share))
             ends = lax.logistic(odds - step), lax.logistic(odds + step)
+        elif source.trials is not None:
+            # The variance has the factor k / (k - 1), so independent units count as themselves.
+            effective = jnp.minimum(share * (1 - share) / se**2 + 1, units)
+            ends = _wilson(share, effective, quantile)
         else:
             # The variance at a single point already errs on the large side.
             wider = df is None and not source.at_point
@@ -75,15 +110,45 @@ def bounded(
         flat = (variance == 0) | (share * (1 - share) <= 4 * float(jnp.finfo(share.dtype).eps))
         ends = jnp.where(flat, trials[0], ends[0]), jnp.where(flat, trials[1], ends[1])
     low, high = (jnp.where(variance >= 0, jnp.clip(end, 0, 1), jnp.nan) for end in ends)
-    return Interval(least + width * low, least + width * high, method)
+    return least + width * low, least + width * high
 
 
-def smaller_class(estimate: Estimate) -> Array | None:
-    """For each value, the subjects in its smaller class, where the values are wAUCs."""
+def _against(values: Values, source: Estimate, aim: Aim, method: str) -> tuple[Array, Array]:
+    """The quantile at which the interval reaches the goal, so that test and interval agree."""
+    value, goal = values.value, jnp.asarray(aim.goal, values.value.dtype)
+
+    def halve(step: Array, log: Array) -> Array:
+        low, high = _ends(values, source, jnp.exp(log), method)
+        reached = jnp.where(value > goal, low <= goal, high >= goal)
+        stride = _LOG_RANGE / 2 * 0.5 ** step.astype(log.dtype)
+        return jnp.where(jnp.isnan(low), jnp.nan, log + jnp.where(reached, -stride, stride))
+
+    start = like(jnp.zeros_like(value), values, source, goal)
+    steps = jnp.arange(jnp.finfo(value.dtype).nmant + 4)
+    log = lax.scan(lambda log, step: (halve(step, log), None), start, steps)[0]
+    statistic = jnp.sign(value - goal) * jnp.exp(log)
+    if aim.alternative == "two-sided":
+        return statistic, 2 * t_tail(jnp.abs(statistic), values.df)
+    return statistic, t_tail(statistic if aim.alternative == "greater" else -statistic, values.df)
+
+
+def bounded(
+    values: Values, source: Estimate, level: ArrayLike, method: str, aim: Aim | None = None
+) -> Interval:
+    """Intervals for values in the range of `source`, and tests against any goal."""
+    tail = jnp.broadcast_to((1 - jnp.asarray(level, values.value.dtype)) / 2, values.value.shape)
+    tail = jnp.where((tail >= 0) & (tail < 0.5), tail, jnp.nan)
+    low, high = _ends(values, source, t_quantile(tail, values.df), method)
+    test = () if aim is None else _against(values, source, aim, aim.method or method)
+    return Interval(low, high, method, *test)
+
+
+def sizes_of(estimate: Estimate) -> Array | None:
+    """(2, values): a rate's `trials`, and for a wAUC the subjects in its smaller class, twice."""
     influence = estimate.influence
-    if influence is None or estimate.bounds is None:
-        return None
-    return jnp.minimum(*influence.counts()[:2])
+    if estimate.trials is not None or influence is None or estimate.bounds is None:
+        return estimate.trials
+    return jnp.stack([jnp.minimum(*influence.counts()[:2])] * 2)
 
 
 def choose_interval(method: str | None, estimate: Estimate) -> str:
@@ -100,31 +165,41 @@ def choose_interval(method: str | None, estimate: Estimate) -> str:
 
 @partial(jax.jit, static_argnames="method")
 @on_any_mesh
-def intervals_of(estimate: Estimate, level: ArrayLike, method: str) -> Interval:
+def intervals_of(
+    estimate: Estimate, level: ArrayLike, aim: Aim | None = None, *, method: str
+) -> Interval:
     """The intervals of an estimate that is `as_vector`."""
-    variance, subjects = diagonal(estimate.cov), smaller_class(estimate)
-    return bounded(estimate.value, variance, estimate, subjects, level, None, method)
+    values = Values(estimate.value, diagonal(estimate.cov), sizes_of(estimate))
+    return bounded(values, estimate, level, method, aim)
 
 
 @keeps_float64
 def interval(
-    estimate: Estimate, confidence_level: ArrayLike = 0.95, *, method: IntervalMethod | None = None
+    estimate: Estimate,
+    confidence_level: ArrayLike = 0.95,
+    *,
+    method: IntervalMethod | None = None,
+    goal: ArrayLike | None = None,
+    alternative: Directed = "two-sided",
 ) -> Interval:
-    """A confidence interval for each value.
+    """A two-sided confidence interval for each value, and a test against a goal.
 
     Parameters
     ----------
     estimate : Estimate
     confidence_level : float
     method : {"adjusted", "logit", "wald"}, optional
-        "adjusted", the default for wAUCs, is a t interval on the probit scale. "logit" is the
-        usual logit interval. "wald" is value ± z·se, cut to the metric's range, and is the default
-        for the results of `delta`.
+        "adjusted", the default, is a t interval on the probit scale for a wAUC, and Wilson's on the
+        effective sample size for a rate. "logit" is the usual logit interval. "wald" is
+        value ± z·se, cut to the metric's range, and is the default for the results of `delta`.
+    goal : float, optional
+        A value to test against. The statistic is the deviate at which the interval reaches it.
+    alternative : {"two-sided", "greater", "less"}
 
     Returns
     -------
     Interval
-        With `low`, `high` and `method`.
+        With `low`, `high` and `method`, and with a goal `statistic` and `pvalue`.
 
     Examples
     --------
@@ -134,6 +209,6 @@ def interval(
     0.34 1.00
     """
     require_level(confidence_level)
-    vector = as_vector(estimate)
-    ends = intervals_of(vector, confidence_level, method=choose_interval(method, vector))
+    vector, aim = as_vector(estimate), aim_at(goal, alternative, getattr(estimate, "bounds", None))
+    ends = intervals_of(vector, confidence_level, aim, method=choose_interval(method, vector))
     return jax.tree.map(lambda end: end.reshape(jnp.shape(estimate.value)), ends)

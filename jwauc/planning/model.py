@@ -39,7 +39,7 @@ def _over_readers(
     """The covariances of two readers' differences, averaged over the population of readers."""
     design = replace(design, readers=2)
     chosen = [2 * modality + reader for modality in pair for reader in range(2)]
-    scores, variances = design.marker_scores(), design.reader_variances()
+    scores, variances = design.marker_scores(metric), design.reader_variances()
     if scores[0].thresholds is None:
         # Only the gap between a reader's two class effects counts.
         z, joint = _reader_rule(9, *variances.sum(axis=0))
@@ -119,7 +119,7 @@ def from_design(design: NormalDesign, metric: Metric, options: PlanOptions) -> B
         rows = np.subtract(*np.eye(modalities * readers).reshape(modalities, readers, -1)[pair])
         if isinstance(design, Longitudinal):
             rows, readers = rows.mean(axis=0, keepdims=True), 1
-        cov = _by_class(design.marker_scores(), design.links(), metric, ties)
+        cov = _by_class(design.marker_scores(metric), design.links(), metric, ties)
         own, shared = own_and_shared(rows @ cov @ rows.T)
 
     values = design.true_value(metric, ties).reshape(modalities, -1).mean(axis=1)

@@ -25,11 +25,12 @@ from jwauc.common.options import (
     Effect,
     Effects,
     Estimation,
+    Goal,
     IntervalMethod,
     Testing,
 )
 from jwauc.common.settings import Checked, same_as, setting
-from jwauc.core.metrics import AUC, Metric
+from jwauc.core.metrics import AUC, Metric, require_weighting
 from jwauc.core.result import Estimate, as_vector
 from jwauc.core.status import merged
 from jwauc.core.weights import optimal_weights
@@ -37,7 +38,7 @@ from jwauc.errors import InputError
 from jwauc.inference.anova import ReaderModel, means_of
 from jwauc.inference.compare import compare, compare_arms, pairing, unequal_arms
 from jwauc.inference.hypothesis import Comparison
-from jwauc.inference.intervals import choose_interval, interval, smaller_class
+from jwauc.inference.intervals import aim_at, choose_interval, intervals_of, sizes_of
 from jwauc.simulate.comparators import fit_binormal, logistic_scores
 from jwauc.simulate.described import Described, plain
 from jwauc.simulate.designs import Design
@@ -48,7 +49,7 @@ from jwauc.simulate.limits import (
     require_analysable,
 )
 
-_TRACED = ("confidence_level", "margin", "weights")
+_TRACED = ("confidence_level", "margin", "weights", "goal")
 _MARKER = whole(0, MOST_ANALYSED_MARKERS - 1)
 
 SharedEstimate = Callable[..., Estimate]
@@ -65,7 +66,7 @@ def outcome_of(c: Comparison) -> Outcome:
 
 
 class Analysis(Described):
-    """The base of the analyses. Each is a pytree whose levels, margins and weights are traced."""
+    """The base of the analyses. Each is a pytree whose levels, margins, weights and goals are traced."""
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
@@ -198,8 +199,10 @@ class Compare(Effects, Testing, _Paired, _Empirical):
 
 
 @dataclass(frozen=True)
-class Marker(_Empirical):
-    """One marker's wAUC with its interval. It takes the options of `jwauc.estimate` too.
+class Marker(Goal, _Empirical):
+    """One marker's value with its interval, and with a `goal` its test, as in `jwauc.interval`.
+
+    It takes the options of `jwauc.estimate` too.
 
     A list of markers gives their mean, as `jwauc.anova` does for a modality's readers. With
     ``readers="random"``, a single number is that of a modality, and stands for all its readers.
@@ -235,20 +238,23 @@ class Marker(_Empirical):
         chosen = self._chosen(len(result.value), draw.readers)
         model = ReaderModel.of(chosen[None], self.readers, self.cases)
         method = choose_interval(self.method, result)
+        level, aim = self.confidence_level, aim_at(self.goal, self.alternative, None)
         if len(chosen) == 1:
-            limits = interval(result, self.confidence_level, method=self.method)
-            columns = result.value, result.se, limits.low, limits.high, result.status
-            value, se, low, high, status = (column[chosen[0]] for column in columns)
-        else:
-            mean = means_of(result, smaller_class(result), self.confidence_level, model, method)
-            value, se, low, high = (v[0] for v in (mean.value, mean.se, mean.low, mean.high))
-            status = model.parts(result, np.ones((1, 1)))[3][0]
-        return Outcome(value, se, low, high, None, status, method)
+            ends = intervals_of(result, level, aim, method=method)
+            columns = result.value, result.se, ends.low, ends.high, ends.pvalue, result.status
+            return jax.tree.map(lambda v: v[chosen[0]], Outcome(*columns, method))
+        mean = means_of(result, sizes_of(result), level, aim, model=model, method=method)
+        status = model.parts(result, np.ones((1, 1)))[3]
+        columns = mean.value, mean.se, mean.low, mean.high, mean.pvalue, status
+        return jax.tree.map(lambda v: v[0], Outcome(*columns, method))
 
     def target(
         self, design: Design, metric: Metric, values: TrueValues, readers: Readers = None
     ) -> float:
         true = values(self.ties)
+        if self.goal is not None:
+            with jax.enable_x64(True):
+                aim_at(self.goal, self.alternative, metric.bounds(np.float64))
         return float(np.mean(true[self._chosen(len(true), readers)]))
 
 
@@ -265,6 +271,7 @@ class Binormal(_Paired, Analysis):
         return 10 if self.box_cox else 1
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
+        require_weighting(metric)
         value, status = fit_binormal(draw, metric, box_cox=self.box_cox)
         pairs = self._pairs(len(value))
         used = np.any(pairs != 0, axis=0)
@@ -291,6 +298,7 @@ class LogisticScore(Confidence, _Paired, Analysis):
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         require_analysable(markers_of(draw))
+        require_weighting(metric)
         fitted, status = logistic_scores(draw)
         options = self.keywords(_Paired, Confidence)
         result = compare(fitted.estimate(metric, ties=self.ties), method="wald", **options)

@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from jwauc.common.options import Ties
 from jwauc.core.intake import Given, centred, intake, rounded
 from jwauc.core.meshes import like, on_any_mesh
-from jwauc.core.metrics import AUC, Metric, PartialAUC, PointMass, require_metric
+from jwauc.core.metrics import AUC, Metric, PartialAUC, PointMass, require_weighting
 from jwauc.core.sample import Group, Sample, SampleWeight, prepare
 from jwauc.core.status import NO_VALUE, Status, flag, has
 from jwauc.inference.estimate import wauc
@@ -214,7 +214,7 @@ def binormal_wauc(
     >>> print(f"{binormal_wauc([1.0, 3.0], [-1.0, 1.0]):.4f}")
     0.8413
     """
-    require_metric(metric)
+    require_weighting(metric)
     draw = _as_draw(intake(x, y, x_mask, y_mask, sample_weight, rounded if box_cox else centred))
     value, _ = fit_binormal(draw, metric, box_cox=bool(box_cox))
     return value[0] if draw.x.ndim == 1 else value
@@ -234,6 +234,7 @@ def logistic_wauc(
 
     It differs from `jwauc.wauc`, whose arguments it takes, only where the slope is not positive.
     """
+    require_weighting(metric)
     draw, _ = logistic_scores(_as_draw(intake(x, y, x_mask, y_mask, sample_weight, centred)))
     rest = {"x_mask": draw.x_mask, "y_mask": draw.y_mask, "sample_weight": draw.sample_weight}
     return wauc(draw.x, draw.y, metric, ties=ties, **rest)  # type: ignore[arg-type]

@@ -21,13 +21,13 @@ from jwauc.common.checks import (
 )
 from jwauc.common.options import Counts, Ties
 from jwauc.common.settings import setting
-from jwauc.core.metrics import AUC, Metric, require_metric
+from jwauc.core.metrics import AUC, Metric, Rate, require_metric
 from jwauc.errors import InputError
 from jwauc.simulate import limits, population
 from jwauc.simulate.described import Described, Parameter, plain
 from jwauc.simulate.draw import Draw
 from jwauc.simulate.limits import require_scores
-from jwauc.simulate.population import Link, Scores
+from jwauc.simulate.population import CutScores, Link, Scores
 from jwauc.simulate.sampler import Crossed, Sampler, Serial, sizes_in_runs
 
 T = TypeVar("T")
@@ -138,6 +138,11 @@ class NormalDesign(Design):
         return np.zeros((2, 2))
 
     @property
+    def _human(self) -> np.ndarray | None:
+        """As `Sampler.human`."""
+        return None
+
+    @property
     def reader_groups(self) -> int:
         return 1
 
@@ -169,6 +174,12 @@ class NormalDesign(Design):
     def clustered(self) -> bool:
         return self.mixed > 0 or max(map(max, self._sizes)) > 1
 
+    @property
+    def _of_readers(self) -> np.ndarray:
+        """The variance of a reader's shift, as (2, *grid)."""
+        read = np.ones(self.grid) * (1 if self._human is None else self._human)
+        return self.reader_variances().sum(axis=1)[:, None, None] * read
+
     def _spread(self, name: str, given: Numbers) -> np.ndarray:
         """A setting over the grid, from one number, one a row or one a marker."""
         (rows, columns), values = self.grid, np.atleast_1d(given)
@@ -189,7 +200,7 @@ class NormalDesign(Design):
     def _moments(self) -> tuple[np.ndarray, np.ndarray, tuple[float, ...] | None]:
         """Means and standard deviations as (2, *grid), and the thresholds of ratings."""
         sd = self._sd()
-        total = np.sqrt(sd**2 + self.reader_variances().sum(axis=1)[:, None, None])
+        total = np.sqrt(sd**2 + self._of_readers)
         if self.auc is None:
             shift = self._spread("mean", 1.0 if self.mean is None else self.mean)
         else:
@@ -227,19 +238,38 @@ class NormalDesign(Design):
             self.random_units,
             self._pooled,
             groups=self.reader_groups,
+            human=self._human,
         )
 
-    def marker_scores(self) -> list[Scores]:
+    def marker_scores(self, metric: Metric) -> list[Scores]:
         mean, sd, cuts = self._moments
-        reader_sd = tuple(np.sqrt(self.reader_variances().sum(axis=1)))
-        moments = zip(mean.reshape(2, -1).T, sd.reshape(2, -1).T, strict=True)
-        return [Scores(tuple(means), tuple(sds), reader_sd, cuts) for means, sds in moments]
+        moments = (map(tuple, v.reshape(2, -1).T) for v in (mean, sd, np.sqrt(self._of_readers)))
+        markers = [Scores(*each, cuts) for each in zip(*moments, strict=True)]  # type: ignore[call-arg]
+        if not isinstance(metric, Rate):
+            return markers
+        if metric.threshold is None:
+            raise InputError(f"A design's scores need a threshold, as in {metric.kind}@0.5.")
+        given = np.ravel(metric.threshold)[metric.places(len(markers))].astype(float)
+        if cuts is not None:
+            given = np.array([-np.inf, *cuts, np.inf])[
+                np.searchsorted(range(1, len(cuts) + 2), given)
+            ]
+        elif self.distribution == "lognormal":
+            given = np.log(np.maximum(given, 1e-300))
+        x, y = (np.sum(self._expected_units(group)) for group in range(2))
+        each = zip(markers, given.tolist(), strict=True)
+        return [CutScores(**vars(marker), cut=cut, prevalence=x / (x + y)) for marker, cut in each]
+
+    def _expected_units(self, group: int) -> np.ndarray:
+        """For each subject of a class."""
+        sizes, rows = self._sizes[group], self._rows[group]
+        return np.full(rows, np.mean(sizes)) if self.random_units else sizes_in_runs(sizes, rows)
 
     def true_value(self, metric: Metric = AUC(), ties: str = "half") -> np.ndarray:
         """Each marker's wAUC in the population; with random readers, its mean over readers."""
         require_metric(metric)
         choice(*get_args(Ties))("ties", ties)
-        markers = self.marker_scores()[:: self.grid[1] if self._pooled else 1]
+        markers = self.marker_scores(metric)[:: self.grid[1] if self._pooled else 1]
         values = {marker: marker.value(metric, ties) for marker in set(markers)}
         return np.array([values[marker] for marker in markers])
 
@@ -247,10 +277,9 @@ class NormalDesign(Design):
         limits.require_analysable(math.prod(self.grid))
         dependence, eye = self._dependence(), np.eye(math.prod(self.grid))
         samplers: tuple[Any, Any] = dependence.samplers
-        links, expected = [], []
+        links = []
         for group, (sizes, rows) in enumerate(zip(self._sizes, self._rows, strict=True)):
             each = np.array(sizes) if self.random_units else sizes_in_runs(sizes, rows)
-            expected.append(np.full(rows, each.mean()) if self.random_units else each)
             total, share = rows * each.mean(), dependence.share[group]
             of_subject, of_unit = samplers[group].correlations(samplers[group], self.grid)
             common, groups = share * of_subject, (group, group)
@@ -258,7 +287,7 @@ class NormalDesign(Design):
             weight = (1 + eye * self.missing / (1 - self.missing)) / total
             links.append(Link(groups, weight, common + (1 - share) * of_unit, True))
             links.append(Link(groups, rows * np.mean(each * (each - 1)) / total**2, common, False))
-        x, y = expected
+        x, y = map(self._expected_units, range(2))
         weight = np.sum(x[self.diseased :] * y[: self.mixed]) / (x.sum() * y.sum())
         of_subject = samplers[0].correlations(samplers[1], self.grid)[0]
         across = math.sqrt(math.prod(dependence.share)) * of_subject
@@ -267,7 +296,7 @@ class NormalDesign(Design):
     def true_covariance(self, metric: Metric, ties: str) -> np.ndarray | None:
         if self.reader_variances().any() or self.reader_groups > 1:
             return None
-        cov = population.covariance(self.marker_scores(), self.links(), metric, ties)
+        cov = population.covariance(self.marker_scores(metric), self.links(), metric, ties)
         return cov.reshape(self.grid * 2).mean(axis=(1, 3)) if self._pooled else cov
 
     def columns(self) -> Mapping[str, Parameter | None]:
@@ -365,6 +394,9 @@ class RoeMetz(NormalDesign):
     groups : int
         A split plot: the readers and each class's cases fall into so many equal groups, and a group
         of readers reads its own cases under every modality.
+    standalone : int, optional
+        The number, from 0, of a modality that is an algorithm and so has no reader effects. Set one
+        of its markers against the other readers of another modality.
 
     The others are those of `ReaderStudy`, without its variances and marker correlations.
     """
@@ -384,12 +416,15 @@ class RoeMetz(NormalDesign):
     healthy_reader_case_variance: float | None = setting(None, _VARIANCE)
     healthy_error_variance: float | None = setting(None, _SOME_VARIANCE)
     groups: int = setting(1, _MARKERS)
+    standalone: int | None = setting(None, whole(0))
     cluster_correlation: float = setting(0.0, _SHARE)
 
     KIND = "roe-metz"
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.standalone is not None:
+            whole(0, self.modalities - 1)("standalone, a modality's number,", self.standalone)
         names = "readers", "diseased", "mixed", "healthy"
         for name, count in zip(names, (self.readers, *self.subject_counts), strict=True):
             if count % self.groups:
@@ -418,6 +453,11 @@ class RoeMetz(NormalDesign):
     @property
     def reader_groups(self) -> int:
         return self.groups
+
+    @property
+    def _human(self) -> np.ndarray | None:
+        modality = np.arange(self.modalities)[:, None]
+        return None if self.standalone is None else (modality != self.standalone) * 1.0
 
     def _by_class(self, *effects: str) -> np.ndarray:
         """The variances of these effects, as (2, effects)."""

@@ -17,7 +17,7 @@ from jax import Array
 from scipy.special import ndtr
 
 from jwauc.analysis import engine
-from jwauc.core.metrics import Metric, PointMass
+from jwauc.core.metrics import Metric, PointMass, Rate
 
 _GRID = np.linspace(-8.5, 8.5, 2**14)
 _MOST_TERMS = 2000
@@ -119,6 +119,38 @@ class Scores:
         harm = np.cumsum(da + db) - (0 if strict else da)
         both = Steps(placed, credit), Steps(other, -harm)
         return both[::-1] if metric.on_tpr else both
+
+
+@dataclass(frozen=True)
+class CutScores(Scores):
+    """The same for a rate, whose call is that the normal score is above `cut`."""
+
+    cut: float
+    prevalence: float
+
+    def _terms(self, metric: Metric, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cuts in standard units, and the expected numerator and denominator."""
+        assert isinstance(metric, Rate)
+        cuts = np.clip((self.cut - shifts - self.mean) / self.sd, -30, 30)
+        shares = np.stack([ndtr(-cuts), ndtr(cuts)], axis=-1) * self._classes
+        return cuts, np.asarray(metric.cells) @ shares.reshape(-1, 4).T
+
+    @property
+    def _classes(self) -> np.ndarray:
+        return np.array([[self.prevalence], [1 - self.prevalence]])
+
+    def value(self, metric: Metric, ties: str) -> float:
+        z = _GRID[32::64] if any(self.reader_sd) else np.zeros(1)
+        both = np.stack(np.meshgrid(z, z), axis=-1).reshape(-1, 2)
+        above, below = self._terms(metric, both * self.reader_sd)[1]
+        return float(np.average(above / below, weights=np.exp(-np.sum(both**2, axis=1) / 2)))
+
+    def influence(self, metric: Metric, ties: str) -> tuple[Steps, Steps]:
+        assert isinstance(metric, Rate)
+        cuts, (above, below) = self._terms(metric, np.zeros(2))
+        a, n = np.reshape(metric.cells, (2, 2, 2))
+        own = (a - above / below * n) * self._classes / below
+        return Steps(cuts[:1], own[0, ::-1]), Steps(cuts[1:], own[1, ::-1])
 
 
 class Link(NamedTuple):

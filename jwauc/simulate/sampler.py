@@ -123,6 +123,8 @@ class Sampler:
     """The subjects that are really there, where `subjects` is only the room for them."""
     groups: int = static(1)
     """Of readers, each with its own cases."""
+    human: Leaf | None = None
+    """A column with 0 for a modality that has no reader effects, and 1 for the others."""
 
     def padded(self, room: Subjects) -> "Sampler":
         """The same draws under masks, in arrays with room for more subjects."""
@@ -189,6 +191,7 @@ class Sampler:
         if self.reader_sd is not None:
             mean += self.reader_sd[group, 0] * noise.normal(_READER + group, (1, grid[1]))
             mean += self.reader_sd[group, 1] * noise.normal(_READER_BY_MODALITY + group, grid)
+            mean = mean if self.human is None else jnp.where(self.human > 0, mean, self.mean[group])
         standard = self.dependence[group].combine(common, own)
         scores = mean[:, :, None, None] + self.sd[group][:, :, None, None] * standard
         if self.thresholds is None:

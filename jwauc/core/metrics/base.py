@@ -60,6 +60,11 @@ class Metric:
         """Whether W is a measure on 1 - TPR, so that the two classes change roles."""
         return False
 
+    @property
+    def classes(self) -> tuple[bool, bool]:
+        """Whether the diseased, and the healthy, take part."""
+        return True, True
+
     def parts(self) -> list[tuple[Number, "Metric"]]:
         """The proportions and members of W as a mixture of metrics that are not mixtures."""
         return [(1.0, self)]

@@ -1,30 +1,55 @@
 """Metrics written as text: short forms for options and files, and names for results."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
 from jax import Array
 
 from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.rates import CELLS, Rate
 from jwauc.core.metrics.weighted import AUC, BetaAUC, Mixture, PartialAUC, Sensitivity, Specificity
-from jwauc.errors import InputError, quote
+from jwauc.errors import InputError, option, quote
 
-FORMS = "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI or spec:TPR"
+FORMS = (
+    "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI or spec:TPR, or for a rate at a threshold "
+    f"{', '.join(CELLS)}"
+)
+RATE_NAMES = dict(
+    zip(CELLS, ("sensitivity", "specificity", "PPV", "NPV", "accuracy", "F1"), strict=True)
+)
 _PLAIN = {"auc": (AUC, 0), "sens": (Sensitivity, 1), "spec": (Specificity, 1), "beta": (BetaAUC, 2)}
 _BANDS = {"pauc": "fpr", "pauc-sens": "tpr"}
 
 
+def _rate(kind: Any, *thresholds: float) -> Rate:
+    return Rate(kind, thresholds[0] if len(thresholds) == 1 else thresholds or None)  # type: ignore[arg-type]
+
+
 def parse_metric(text: str, scale: str | None = None) -> Metric:
-    """Read a form such as ``pauc:0,0.2`` or ``pauc:0,0.2,area``."""
-    name, _, rest = (part.strip() for part in str(text).lower().partition(":"))
+    """Read a form such as ``pauc:0,0.2``, ``pauc:0,0.2,area``, ``ppv`` or ``ppv@0.5``."""
+    mark = "@" if str(text).lower().partition("@")[0].strip() in CELLS else ":"
+    name, _, rest = (part.strip() for part in str(text).lower().partition(mark))
+    if name in CELLS and mark == ":":
+        raise InputError(
+            f"Cannot read the metric {quote(text)}. For a rate at a threshold write {name}@T, or "
+            f"{name} with {option('threshold')}. For a point of the ROC curve write sens:FPR or "
+            "spec:TPR."
+        )
     words = [word.strip() for word in rest.split(",")] if rest else []
     if name in _BANDS and len(words) == 3 and words[2].isalpha():
         if scale not in (None, words[2]):
             raise InputError(f"Metric {quote(text)} contradicts the scale {scale!r}. Give one.")
         scale = words.pop()
-    kind, count = _PLAIN.get(name, (PartialAUC, 2))
+    known: dict[str, tuple[Callable[..., Metric], int]] = dict(_PLAIN)
+    known |= {rate: (partial(_rate, rate), len(words)) for rate in CELLS}
+    kind, count = known.get(name, (PartialAUC, 2))
     try:
         numbers = [float(word) for word in words]
     except ValueError:
         numbers = None
-    if numbers is None or len(numbers) != count or name not in (*_PLAIN, *_BANDS):
+    if numbers is None or len(numbers) != count or name not in (*known, *_BANDS):
         raise InputError(f"Cannot read the metric {quote(text)}. Write one of {FORMS}.")
     if name not in _BANDS and scale not in (None, "mean"):
         raise InputError(f"Only a partial AUC has a scale. Leave it out for {quote(text)}.")
@@ -48,6 +73,9 @@ def _numbers(*values: float | Array) -> str:
 
 def metric_text(metric: Metric) -> str:
     """The form that `parse_metric` reads."""
+    if isinstance(metric, Rate):
+        given = metric.threshold
+        return metric.kind if given is None else f"{metric.kind}@{_numbers(*np.ravel(given))}"
     if isinstance(metric, PartialAUC):
         name = "pauc-sens" if metric.axis == "tpr" else "pauc"
         scale = "" if metric.scale == "mean" else f",{metric.scale}"
@@ -60,8 +88,9 @@ def metric_text(metric: Metric) -> str:
 
 def short_name(metric: Metric) -> str:
     """A heading for a column or an axis."""
-    if isinstance(metric, AUC | Sensitivity | Specificity):
-        return type(metric).__name__
+    if isinstance(metric, AUC | Sensitivity | Specificity | Rate):
+        name = RATE_NAMES[metric.kind] if isinstance(metric, Rate) else describe_metric(metric)
+        return name[0].upper() + name[1:]
     return "Partial AUC" if isinstance(metric, PartialAUC) else "wAUC"
 
 
@@ -83,6 +112,10 @@ def describe_metric(metric: Metric) -> str:
             return f"sensitivity at FPR {fpr:g}"
         case Specificity(tpr):
             return f"specificity at sensitivity {tpr:g}"
+        case Rate(kind, None):
+            return f"{RATE_NAMES[kind]} of the calls"
+        case Rate(kind, threshold) if threshold is not None:
+            return f"{RATE_NAMES[kind]} at threshold {_numbers(*np.ravel(threshold))}"
         case BetaAUC(p, q):
             return f"AUC weighted by Beta({p:g}, {q:g}) on the FPR"
         case Mixture(metrics, proportions):

@@ -12,7 +12,8 @@ from jax.typing import DTypeLike
 from jwauc.common.checks import require_choice
 from jwauc.core.functions import cache_scope, fingerprint
 from jwauc.core.metrics import quadrature
-from jwauc.core.metrics.base import Metric, Number, past, require_metric
+from jwauc.core.metrics.base import Metric, Number, past
+from jwauc.core.metrics.rates import require_weighting
 from jwauc.core.pytrees import static
 from jwauc.core.special import MAX_BETA_PARAMETER, ratio
 
@@ -272,7 +273,7 @@ class Mixture(Metric):
         if not self.metrics or len(self.metrics) != len(self.proportions):
             raise ValueError("A Mixture needs one or more metrics, and a proportion for each.")
         for metric in self.metrics:
-            require_metric(metric)
+            require_weighting(metric)
             if isinstance(metric, PartialAUC) and metric.scale != "mean":
                 raise ValueError("A Mixture combines metrics on the mean scale. Use scale='mean'.")
             if metric.on_tpr != self.on_tpr:

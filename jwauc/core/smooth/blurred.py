@@ -14,7 +14,7 @@ from jwauc.core.estimator import Estimator, on_scale
 from jwauc.core.kernels.ranking import Kernel, Ranking, with_ranking
 from jwauc.core.labelled import Batch
 from jwauc.core.meshes import like
-from jwauc.core.metrics import AUC, Metric, require_metric
+from jwauc.core.metrics import AUC, Metric, require_weighting
 from jwauc.core.placement import Placements
 from jwauc.core.sample import Group, Prepared, Sample
 from jwauc.core.smooth.binned import binned
@@ -28,7 +28,7 @@ _MOST_PAIRS, _MOST_SCORES = 512**2, 512
 
 
 def require_options(metric: Metric, kernel: SmoothKernel) -> None:
-    require_metric(metric)
+    require_weighting(metric)
     require_choice("kernel", kernel, get_args(SmoothKernel))
 
 

@@ -1,5 +1,6 @@
 """The stratified cluster bootstrap. A resample reweights subjects, so nothing is ranked again."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import jax
@@ -7,7 +8,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.core.estimator import Estimator
-from jwauc.core.influence import Influence
 from jwauc.core.matrices import gram
 from jwauc.core.result import Resamples
 from jwauc.core.sample import Sample
@@ -21,17 +21,28 @@ MOST_REWEIGHTED = 100
 """Markers up to which that covariance is kept."""
 
 
-def reweightings_at_once(estimator: Estimator, count: int) -> int:
+def reweightings_at_once(sample: Sample, count: int) -> int:
     """How many of `count` reweightings to vectorise at once: a divisor, so one body compiles."""
-    (markers, m), n = estimator.sample.x.shape, estimator.sample.y.shape[1]
+    (markers, m), n = sample.x.shape, sample.y.shape[1]
     most = max(1, min(count, _BATCH_UNITS // (markers * (m + n))))
     return next(size for size in range(most, 0, -1) if count % size == 0)
 
 
-def _strata(sample: Sample) -> Array:
-    """For each subject: 0 absent, 1 diseased, 2 healthy, 3 both."""
+def resampler(sample: Sample, stratified: bool = True) -> Callable[[Array], Array]:
+    """From a key to how often each subject is drawn."""
     x, y = (jnp.any(g.subject_mass() > 0, axis=0).astype(jnp.int32) for g in (sample.x, sample.y))
-    return x + 2 * y if sample.shared else jnp.concatenate([x, 2 * y])
+    # 0 is absent, 1 diseased, 2 healthy and 3 both.
+    strata = jnp.minimum(sample.joined((x, 2 * y)), 3 if stratified else 1)
+    order = jnp.argsort(strata)
+    sizes = jnp.bincount(strata, length=4)
+    starts = jnp.cumsum(sizes) - sizes
+
+    def draw(key: Array) -> Array:
+        drawn = jax.random.randint(key, strata.shape, 0, sizes[strata], dtype=jnp.int32)
+        times = jnp.bincount(order[starts[strata] + drawn], length=len(strata))
+        return times.astype(sample.x.dtype)
+
+    return draw
 
 
 def resampled_covariance(values: Array) -> Array:
@@ -54,27 +65,20 @@ def bootstrap(
             f"{MOST_KEPT // markers:,}. Lower n_resamples."
         )
     keep_covariances &= 2 < markers <= MOST_REWEIGHTED and count * markers**2 <= MOST_KEPT
-    strata = _strata(estimator.sample)
-    order = jnp.argsort(strata)
-    sizes = jnp.bincount(strata, length=4)
-    starts = jnp.cumsum(sizes) - sizes
-    low, high = estimator.bounds
+    draw = resampler(estimator.sample, estimator.stratified)
 
     def resample(key: Array) -> Resamples:
-        drawn = jax.random.randint(key, strata.shape, 0, sizes[strata], dtype=jnp.int32)
-        times = jnp.bincount(order[starts[strata] + drawn], length=len(strata)).astype(low.dtype)
-        again = estimator.repeated(times)
+        again = estimator.repeated(times := draw(key))
         if not keep_covariances:
             return Resamples(again.reported(), None)
         # A subject drawn k times is k subjects, each with 1/k of the summed influence.
-        x_root, y_root = estimator.sample.split(ratio(high - low, jnp.sqrt(times))[None])
-        summed = Influence.of(*again.influence(), again.sample)
+        x_root, y_root = estimator.sample.split(ratio(jnp.ones_like(times), jnp.sqrt(times))[None])
+        summed = again.summed()
         copies = replace(summed, x=summed.x * x_root, y=summed.y * y_root)
         return Resamples(again.reported(), copies.covariance())
 
-    resamples = lax.map(
-        resample, jax.random.split(key, count), batch_size=reweightings_at_once(estimator, count)
-    )
+    at_once = reweightings_at_once(estimator.sample, count)
+    resamples = lax.map(resample, jax.random.split(key, count), batch_size=at_once)
     lost = jnp.any(jnp.isnan(resamples.value), axis=0) & ~jnp.isnan(estimator.reported())
     cov = resampled_covariance(resamples.value - estimator.reported()[None])
     return cov, flag(lost, Status.LOST_RESAMPLES), resamples

@@ -7,7 +7,6 @@ from jax import Array
 
 from jwauc.common.options import Estimation
 from jwauc.core.estimator import Estimator
-from jwauc.core.influence import Influence
 from jwauc.core.matrices import diagonal
 from jwauc.core.result import Estimate, flag_values, flag_variances, spread_of
 from jwauc.core.status import Status, flag
@@ -29,13 +28,12 @@ def with_covariance(
             "markers are on the first axis, or estimate them apart with jax.vmap."
         )
     low, high = estimator.bounds
-    phi, psi = estimator.influence()
-    influence = Influence.of((high - low) * phi, (high - low) * psi, estimator.sample)
+    influence = estimator.summed()
     kx, ky, _ = influence.counts()
     status = flag_values(estimator.reported(), estimator.status | estimator.cautions())
     status |= flag((jnp.minimum(kx, ky) == 1) & (estimator.status == 0), Status.ONE_SUBJECT)
 
-    resamples, eps = None, float(jnp.finfo(phi.dtype).eps)
+    resamples, eps = None, float(jnp.finfo(influence.x.dtype).eps)
     noise = (8 * eps * (high - low)) ** 2 / jnp.maximum(jnp.minimum(kx, ky), 1)
     if options.covariance == "influence":
         # Apart, so that a test of one contrast never has to form the whole matrix.
@@ -59,4 +57,5 @@ def with_covariance(
         covariance=options.covariance,
         at_point=estimator.at_point,
         shares=jnp.nan_to_num(estimator.value[:, 0]),
+        trials=estimator.trials(),
     )

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jwauc.core.calls import Calls
 from jwauc.core.estimator import Estimator
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.matrices import gram
@@ -72,11 +73,14 @@ def _by_reweighting(estimator: Estimator) -> Array:
     def without(subject: Array) -> Array:
         return (estimator.repeated(everyone != subject).value - estimator.value)[:, 0]
 
-    return lax.map(without, everyone, batch_size=reweightings_at_once(estimator, len(everyone))).T
+    at_once = reweightings_at_once(estimator.sample, len(everyone))
+    return lax.map(without, everyone, batch_size=at_once).T
 
 
 def _shifts(estimator: Estimator) -> Array:
     """How the value moves without each subject. Most weighted AUCs have a linear-time form."""
+    if isinstance(estimator, Calls):
+        return estimator.shifts()
     if isinstance(estimator, Placements):
         if isinstance(estimator.metric, AUC):
             return _for_auc(estimator)
@@ -92,8 +96,7 @@ def jackknife(estimator: Estimator) -> tuple[Array, Array]:
     Like MRMCaov's, it is not stratified by class, and its factor counts every marker's subjects.
     """
     shifts = _shifts(estimator)
-    x, y = (group.subject_mass() > 0 for group in (estimator.sample.x, estimator.sample.y))
-    present = x | y if estimator.sample.shared else jnp.concatenate([x, y], axis=1)
+    present = estimator.sample.joined(estimator.summed().present())
     count = jnp.maximum(jnp.sum(present, axis=1, keepdims=True), 1).astype(shifts.dtype)
     mean = jnp.sum(jnp.where(present, shifts, 0), axis=1, keepdims=True) / count
     everyone = jnp.maximum(jnp.sum(jnp.any(present, axis=0)), 1).astype(shifts.dtype)

@@ -41,7 +41,7 @@ def _of_metrics(definitions: list[str]) -> list[Settings]:
         metrics.append(None)
         with suppress(InputError):
             metrics[-1] = parse_metric(text)
-    every = [[(f, getattr(m, f.name)) for f in fields(m)] if m else [] for m in metrics]  # type: ignore[arg-type]
+    every = [[(f, plain(getattr(m, f.name))) for f in fields(m)] if m else [] for m in metrics]  # type: ignore[arg-type]
     named = {f.name for own in every for f, value in own if value != f.default}
     return [{f.name: value for f, value in own if f.name in named} for own in every]
 
