@@ -67,7 +67,7 @@ def as_flag(name: str) -> str:
 
 def option(name: str, value: str | None = None) -> str:
     """Spell an option for both Python and the command line."""
-    flag = as_flag(name)
+    flag = as_flag(name := "by" if name == "group" else name)
     if value is None:
         return f"{name}= ({flag})"
     return f'{name}="{value}" ({flag} {shlex.quote(value)})'

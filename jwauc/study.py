@@ -1,21 +1,27 @@
 """The front door: `read`, `Study`, and results that can print, plot and save themselves."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
+from jwauc.analysis.accuracy import accuracy_table
 from jwauc.analysis.comparisons import compare_table
+from jwauc.analysis.cutpoints import cutpoint_table
 from jwauc.analysis.dataset import Dataset
 from jwauc.analysis.estimates import estimate_table
 from jwauc.analysis.notices import data_notices
 from jwauc.analysis.panel.result import PanelFit
-from jwauc.analysis.requests import CompareRequest, EstimateRequest, PanelRequest, RocRequest
-from jwauc.analysis.results import Comparisons, Estimates, Result
+from jwauc.analysis.requests import AccuracyRequest, CompareRequest, EstimateRequest, PanelRequest, RocRequest
+from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Estimates, Result, Tables
 from jwauc.analysis.roc import band_frame, bands_of
+from jwauc.common.options import CutOptions
 from jwauc.common.settings import takes
 from jwauc.common.waiting import waiting
-from jwauc.data.reading import Direction
-from jwauc.errors import announce
+from jwauc.data.reading import Directions
+from jwauc.errors import InputError, announce
 from jwauc.io.atomic import PathLike
 from jwauc.io.load import load
 from jwauc.io.write import write_frames, write_table
@@ -26,8 +32,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Presented(Displayed, Result):
-    """What a result can do besides hold numbers. Matplotlib is imported when it is needed."""
+T = TypeVar("T", bound=Tables)
+
+
+class Saved(Displayed, Tables):
+    """What every result can do besides hold numbers."""
 
     def blocks(self) -> list[Block]:
         return result_blocks(self)
@@ -35,6 +44,10 @@ class Presented(Displayed, Result):
     def save(self, path: PathLike) -> None:
         """Write the main table as CSV or TSV, or every table as an .xlsx workbook."""
         write_frames(sheets(self), path)
+
+
+class Presented(Saved, Result):
+    """A result that has figures too. Matplotlib is imported when it is needed."""
 
     def plot(self, kind: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the result and return the axes. `kind` is "roc", "forest" or "time"."""
@@ -57,6 +70,14 @@ class StudyComparisons(Presented, Comparisons):
     __doc__ = Comparisons.__doc__
 
 
+class StudyAccuracy(Saved, Accuracy):
+    __doc__ = Accuracy.__doc__
+
+
+class StudyCutpoints(Saved, Cutpoints):
+    __doc__ = Cutpoints.__doc__
+
+
 class StudyPanel(Displayed, PanelFit):
     __doc__ = PanelFit.__doc__
 
@@ -70,13 +91,15 @@ class Study(Displayed, Dataset):
     Parameters
     ----------
     frame : pandas, Polars or Arrow frame, or dict of columns
-    direction : {"higher", "lower"}
+        Or several, in a list or in a dict by the marker's name.
+    direction : {"higher", "lower"}, or a dict of them by marker
         Which scores mean disease. It is never guessed.
     **options
         The columns for the roles `score` (a list for a wide table), `truth`, `subject`, `marker`,
-        `reader`, `time`, `unit`, `sample_weight` and `count`, where their names are not recognised;
-        and how cells are read: `positive`, `negative`, `pattern`, `missing`, `decimal`,
-        `date_order`, `labels` and `fill_down`.
+        `reader`, `time`, `unit`, `by`, `finding`, `threshold_column`, `sample_weight` and `count`,
+        where their names are not recognised; how cells are read: `positive`, `negative`,
+        `one_vs_rest`, `pattern`, `missing`, `decimal`, `date_order`, `labels` and `fill_down`;
+        which rows are kept: `where` and `complete`; and `truth_file` and `files_are`.
 
     Examples
     --------
@@ -85,13 +108,24 @@ class Study(Displayed, Dataset):
     5
     """
 
-    def __init__(self, frame: Any, *, direction: Direction = "higher", **options: Any) -> None:
+    def __init__(self, frame: Any, *, direction: Directions = "higher", **options: Any) -> None:
         with waiting("Reading"):
             super().__init__(load(frame, direction=direction, **options))
 
     def blocks(self) -> list[Block]:
-        warnings = [notice.text for notice in data_notices(*self.split())]
+        warnings = [notice.text for notice in data_notices(*self.split(classes=(False, False)))]
         return [Heading("Design"), Facts(self.design.facts()), Warnings(warnings)]
+
+    def _analysed(self, kind: type[T], analyse: Callable[[Dataset, Any], Tables], request: Any) -> T:
+        result = kind(**vars(analyse(self, request)))
+        if self.ungrouped and getattr(result.choices, "compared", None) != "group":
+            # All rows together may admit no such analysis, as where readers differ by subgroup.
+            with suppress(InputError):
+                overall = kind(**vars(analyse(self.ungrouped, request)))
+                codes = result.warning_codes
+                notices = [*result.notices, *(n for n in overall.notices if n.code not in codes)]
+                result = replace(result, overall=overall, notices=notices)
+        return result
 
     @takes(EstimateRequest, positional=1)
     def estimate(self, request: EstimateRequest) -> StudyEstimates:
@@ -100,6 +134,12 @@ class Study(Displayed, Dataset):
         Parameters
         ----------
         metric : metric, or text such as "pauc:0,0.2"
+        threshold : float, or dict by marker, reader or finding
+            For a rate, such as "sensitivity". Yes/no scores need none.
+        goal, alternative, method
+            A value to test each estimate against: "two-sided", "greater" or "less".
+        standalone : label, optional
+            A reader or marker, such as an algorithm, that stands beside the panel of readers.
         ties, covariance, n_resamples
             As in `jwauc.estimate`.
         by_time : bool
@@ -113,7 +153,7 @@ class Study(Displayed, Dataset):
         seed : int
             For the bootstrap.
         """
-        result = StudyEstimates(**vars(estimate_table(self, request)))
+        result = self._analysed(StudyEstimates, estimate_table, request)
         announce(result.notices)
         return result
 
@@ -130,12 +170,34 @@ class Study(Displayed, Dataset):
             ``method="wald"``, joint tests are chi-squared, as in `jwauc.contrast`.
         first, second : label, optional
             One pair, or with one of them, that marker against each other. By default every pair.
-        standalone : label, optional
-            A reader or marker, such as an algorithm, to set against the panel of other readers.
 
         The other arguments are those of `estimate`.
         """
-        result = StudyComparisons(**vars(compare_table(self, request)))
+        result = self._analysed(StudyComparisons, compare_table, request)
+        announce(result.notices)
+        return result
+
+    @takes(AccuracyRequest, positional=1)
+    def accuracy(self, request: AccuracyRequest) -> StudyAccuracy:
+        """Counts, every rate and the likelihood ratios at a threshold, with intervals.
+
+        Yes/no scores need no `threshold`. The arguments are those of `estimate`.
+        """
+        result = self._analysed(StudyAccuracy, accuracy_table, request)
+        announce(result.notices)
+        return result
+
+    @takes(CutOptions, positional=1)
+    def cutpoint(self, request: CutOptions) -> StudyCutpoints:
+        """Each curve's threshold, its interval, and its rates corrected for the choice.
+
+        Parameters
+        ----------
+        rule : "youden", "specificity:S" or "sensitivity:S", or a list of them
+        n_resamples, seed
+            For the bootstrap of subjects.
+        """
+        result = self._analysed(StudyCutpoints, cutpoint_table, request)
         announce(result.notices)
         return result
 
@@ -167,12 +229,13 @@ class Study(Displayed, Dataset):
         write_table(self.table, path, format)
 
 
-def read(source: Any, *, direction: Direction = "higher", **options: Any) -> Study:
+def read(source: Any, *, direction: Directions = "higher", **options: Any) -> Study:
     """Read a study from a file: text, a workbook, Parquet, Stata, SPSS, SAS, iMRMC and others.
 
     Parameters
     ----------
     source : path, "-" for standard input, open file, or frame
+        Or several, in a list or in a dict by name. Their subjects are joined.
     direction, **options
         As in `Study`, and for the file `format`, `sheet`, `encoding` and `delimiter`.
     """

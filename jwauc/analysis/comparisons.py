@@ -1,57 +1,113 @@
-"""The differences between the levels of one factor, averaged over the others."""
+"""The differences between the levels of one factor, within each subgroup and finding."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
 from jwauc.analysis import engine
 from jwauc.analysis.dataset import Dataset
-from jwauc.analysis.estimates import choices_of, reader_means, values_of
-from jwauc.analysis.notices import cautions, data_notices, fit_notices, status_notices
-from jwauc.analysis.pairs import pair_up
-from jwauc.analysis.records import ComparisonChoices
+from jwauc.analysis.estimates import Analysed, choices_of, means_of_arms, values_of
+from jwauc.analysis.matching import matched_points
+from jwauc.analysis.notices import cautions, fit_notices, narrower, some, status_notices
+from jwauc.analysis.pairs import pair_up, pairs_named
+from jwauc.analysis.records import ComparisonChoices, Difference, JointTest, Mean
 from jwauc.analysis.requests import CompareRequest
 from jwauc.analysis.results import Comparisons
+from jwauc.analysis.strata import strata
+from jwauc.analysis.subgroups import Cells, GroupTester
 from jwauc.analysis.tester import Tester
-from jwauc.core.metrics import as_metric
 from jwauc.core.status import Status
+from jwauc.data.roles import Label
+from jwauc.errors import InputError, Notices, option
+from jwauc.inference.contrasts import holm
 
 _PER_CURVE = Status.ONE_SUBJECT | Status.NO_STANDARD_ERROR | Status.THIN_TAIL | Status.STRICT_TIES
 _PER_CURVE |= Status.JACKKNIFE_AT_POINT | Status.LOST_RESAMPLES
 
 
+def _testers(found: Analysed, request: CompareRequest, notices: Notices) -> tuple[engine.Fit, list]:
+    role, pairs = pairs_named(found.arms, request)
+    parts = [(stratum, pair_up(stratum, role, pairs)) for stratum in strata(found.arms, but=role)]
+    if not any(pairing.pairs for _, pairing in parts):
+        raise InputError(
+            f"No subgroup or finding has two {role}s to compare. Check {option('by')} and "
+            f"{option('finding')}."
+        )
+    if lacking := [s.about.described() for s, pairing in parts if len(pairing.pairs) < len(pairs)]:
+        notices.add("pairs_left_out", f"For {some(lacking)}: a {role} is lacking, with its pairs.")
+    fit = engine.fit(found.curves, found.metric, request, request.estimates_weights)
+    return fit, [Tester(s, fit.estimate, pairing, request) for s, pairing in parts if pairing.pairs]
+
+
+def _interactions(testers: list[Tester], between: GroupTester) -> Iterator[JointTest]:
+    """For each pair and finding, that the difference is the same in every subgroup."""
+    cells: dict[tuple[str, Label], Cells] = {}
+    for tester in testers:
+        about, rows = tester.stratum.about, tester.stratum.rows(len(between.estimate.value))
+        for title, slots in tester.by_slot if about.group is not None else ():
+            own = cells.setdefault((title, about.without("group")), {})
+            own[str(about.group)] = {slot: row @ rows for slot, row in slots.items()}
+    for (title, about), own in cells.items():
+        yield from between.test(title, about, own)
+
+
+def _completed(pairs: list[Difference], means: list[Mean]) -> list[Difference]:
+    """With Holm's adjustment over them all, and the difference of the means by pairs of cases."""
+    adjusted = holm(np.array([pair.pvalue for pair in pairs]), np).tolist()
+    known, rows = {mean.without(): mean.by_pairs for mean in means}, []
+    for pair, pvalue in zip(pairs, adjusted, strict=True):
+        first, second = (known.get(Label(marker=n, **pair.levels())) for n in (pair.first, pair.second))
+        gap = None if first is None or second is None else first - second
+        rows.append(replace(pair, adjusted_pvalue=pvalue, by_pairs=gap))
+    return rows
+
+
 @engine.host_call
 def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
-    metric = as_metric(request.metric)
-    curves, design = dataset.split(request)
-    pairing = pair_up(curves, request)
-    estimated = request.scheme in ("optimal", "unconstrained")
-    fit, shared = engine.fit(curves, metric, request, estimated), choices_of(curves, request)
+    metric, curves, design, arms, _ = found = Analysed.of(dataset, request.metric, request)
+    notices, shared, size = found.notices(), choices_of(curves, request), len(curves.labels)
+    fit, testers = _testers(found, request, notices)
+    role, over = testers[0].pairing.role, testers[0].pairing.over
     with ThreadPoolExecutor(1) as pool:  # The two programs compile side by side.
-        averaged = pairing.over == ["reader"] and not pairing.standalone
-        means = pool.submit(reader_means, curves, fit.estimate, shared) if averaged else None
-        tester = Tester(curves, fit.estimate, pairing, request)
-        tester.run()
+        averaged = over == ["reader"] or "finding" in curves.factors
+        pending = pool.submit(means_of_arms, arms, fit.estimate, shared) if averaged else None
+        for tester in testers:
+            tester.run()
+    means = pending.result() if pending else []
 
-    notices = data_notices(curves, design)
-    notices += [*fit_notices(curves, fit, np.arange(len(curves.labels))), *tester.notices]
-    names = [pairing.title(pair) for pair in pairing.pairs]
-    notices += status_notices([pair.status for pair in tester.differences], names, _PER_CURVE)
-    analysis = "random" if request.readers == "random" else "optimal" if estimated else "equal"
-    counts = {analysis: int(np.min(np.sum(pairing.layout >= 0, axis=1)))}
-    if request.readers == "fixed" and tester.tests:
-        counts["joint"] = 1 + int(max(joint.df1 for joint in tester.tests))
-    used = np.flatnonzero(np.any(tester.contrasts, axis=0))
-    notices += cautions(counts, curves, used, fit.estimate, metric)
-    test = request.scheme, tester.method, request.alternative, request.margin
-    choices = ComparisonChoices(*test, pairing.role, pairing.standalone, **vars(shared))
-    values = values_of(curves, fit), means.result() if means else []
+    def each(name: str) -> list:
+        return [item for tester in testers for item in getattr(tester, name)]
+
+    pairs, names = _completed(each("differences"), means), each("titles")
+    contrasts = [row @ t.stratum.rows(size) for t in testers for row in t.contrasts]
+    notices += dict.fromkeys([*fit_notices(curves, fit, np.arange(size)), *each("notices")])
+    notices += status_notices([pair.status for pair in pairs], names, _PER_CURVE)
+    analysis = "optimal" if request.estimates_weights else "equal"
+    analysis = "random" if request.readers == "random" else analysis
+    counts = {analysis: min(tester.pairing.fewest for tester in testers)}
+    if request.readers == "fixed" and (tests := each("tests")):
+        counts["joint"] = 1 + int(max(joint.df1 for joint in tests))
+    sides = [np.flatnonzero(sign * row > 0) for row in contrasts for sign in (1, -1)]
+    if request.method != "mcnemar":
+        notices += cautions(counts, curves, sides, fit.estimate, metric)
+    if request.readers == request.cases == "random":
+        fixed = (np.sqrt(abs(r[r != 0] @ fit.estimate.cov[np.ix_(r != 0, r != 0)] @ r[r != 0])) for r in contrasts)
+        notices += narrower({n: (p.se, se) for n, p, se in zip(names, pairs, fixed, strict=True)})
+    between, tests = GroupTester(fit.estimate, request), each("tests")
+    if role != "group" or not tests:
+        tests += [*_interactions(testers, between), *between.of_markers(arms)]
+    matched, said = matched_points(curves, testers, request)
+    test = {"test": testers[0].method, "alternative": request.alternative}
+    choices = ComparisonChoices(request.scheme, request.margin, role, **vars(shared) | test)
     return Comparisons(
-        *(metric, design, choices, notices, *values, curves, fit.estimate),
-        comparisons=tester.differences,
-        tests=tester.tests,
-        trends=tester.trends,
-        components=tester.components,
-        over=pairing.over,
-        contrasts=tester.contrasts,
+        *(design, choices, notices + said, metric, values_of(curves, fit, metric), means, tests),
+        *(curves, arms, fit.estimate),
+        comparisons=pairs,
+        trends=each("trends"),
+        components=each("components"),
+        matched=matched,
+        over=over,
+        contrasts=contrasts,
     )

@@ -1,9 +1,9 @@
 """A table split by its factors and ranked. Each combination of their levels has one ROC curve."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jwauc.data import limits
-from jwauc.data.roles import FACTORS, Label
+from jwauc.data.roles import APART, FACTORS, Label
 from jwauc.data.table import Factor, Table, combine, mixed_levels
 from jwauc.errors import InputError, counted, option, quote, switched_off
 
@@ -25,6 +25,8 @@ class Side(NamedTuple):
     ranks: NDArray[np.int32]
     subjects: NDArray[np.integer]
     mass: NDArray[np.float64] | None
+    called: NDArray[np.bool_] | None = None
+    """For a rate, which are positive."""
 
 
 class Layout(NamedTuple):
@@ -37,42 +39,20 @@ class Layout(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Curves:
-    table: Table
+class Labelling:
     factors: dict[str, Factor]
-    """Those of the table that tell the curves apart, with any bins."""
+    """Those that tell the curves apart, with any bins."""
     labels: list[Label]
-    diseased: list[Side]
-    healthy: list[Side]
-    has_diseased: NDArray[np.bool_]
-    """For each subject."""
-    has_healthy: NDArray[np.bool_]
-    unread: list[Label]
-    """Combinations with rows but no score."""
-
-    @property
-    def shared(self) -> bool:
-        return bool(np.any(self.has_diseased & self.has_healthy))
-
-    def subjects(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """The table's subjects, in their order along the diseased and the healthy axis."""
-        if self.shared:
-            everyone = np.flatnonzero(self.has_diseased | self.has_healthy)
-            return everyone, everyone
-        return np.flatnonzero(self.has_diseased), np.flatnonzero(self.has_healthy)
 
     def levels(self, role: str) -> list[str]:
         """Those that have a curve, in order."""
         used = {label.level(role) for label in self.labels}
         return [n for n in self.factors[role].labels if n in used] if role in self.factors else []
 
-    def binned(self, role: str) -> bool:
-        return role in self.factors and self.factors[role] is not self.table.factors[role]
-
     def ordered(self, labels: Iterable[Label]) -> list[Label]:
         """The distinct labels, in the order of the factors' levels."""
         places = {r: {n: at for at, n in enumerate(f.labels)} for r, f in self.factors.items()}
-        return sorted(set(labels), key=lambda it: [places[r][n] for r, n in it.levels().items()])
+        return sorted(set(labels), key=lambda it: [own.get(it.level(r) or "", -1) for r, own in places.items()])
 
     def layout(self, *across: str) -> Layout:
         """A column for each combination of these factors, and a row for each of the others'."""
@@ -88,10 +68,47 @@ class Curves:
         return Layout(list(row_of), list(column_of), index)
 
 
-def _ranked(rows: np.ndarray, table: Table) -> tuple[Side, Side]:
+@dataclass(frozen=True)
+class Curves(Labelling):
+    table: Table
+    diseased: list[Side]
+    healthy: list[Side]
+    has_diseased: NDArray[np.bool_]
+    """For each subject."""
+    has_healthy: NDArray[np.bool_]
+    unread: list[Label]
+    """Combinations with rows but no score."""
+    thresholds: list[float | None] | None = None
+    """Once the sides have calls: each curve's, or None for yes/no scores and rows' own."""
+
+    @property
+    def shared(self) -> bool:
+        return bool(np.any(self.has_diseased & self.has_healthy))
+
+    def subjects(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The table's subjects, in their order along the diseased and the healthy axis."""
+        if self.shared:
+            everyone = np.flatnonzero(self.has_diseased | self.has_healthy)
+            return everyone, everyone
+        return np.flatnonzero(self.has_diseased), np.flatnonzero(self.has_healthy)
+
+    def binned(self, role: str) -> bool:
+        return role in self.factors and self.factors[role] is not self.table.factors[role]
+
+    def scale(self, at: int) -> int:
+        """How many different scores a curve has."""
+        return max(int(sides[at].ranks[-1:].sum()) for sides in (self.diseased, self.healthy))
+
+    def part(self, places: Sequence[int]) -> "Curves":
+        names = "labels", "diseased", "healthy", "thresholds"
+        lists = {name: getattr(self, name) for name in names}
+        return replace(self, **{n: own and [own[at] for at in places] for n, own in lists.items()})
+
+
+def _ranked(rows: np.ndarray, label: Label, table: Table) -> tuple[Side, Side]:
     """Rank on the host, where NumPy sorts several times faster than XLA."""
     scores = table.score[rows]
-    order = np.argsort(scores)[:: -1 if table.direction == "lower" else 1]
+    order = np.argsort(scores)[:: -1 if table.direction_of(label.marker) == "lower" else 1]
     rows, scores = rows[order], scores[order]
     rises = np.ones(len(rows), bool)
     np.not_equal(scores[1:], scores[:-1], out=rises[1:])
@@ -107,6 +124,12 @@ def _ranked(rows: np.ndarray, table: Table) -> tuple[Side, Side]:
 def _remedy(table: Table, label: Label) -> str:
     """What to do about a curve with one class: a factor that settles the truth is the cause."""
     diseased = table.classes().diseased
+    if apart := label.only(*APART).levels():
+        role, name = list(apart.items())[-1]
+        column = table.columns.get(role)
+        how = option("where", f"{column}!={name}") if column else f"a shorter {option('score')}"
+        merge = " Or merge it with another subgroup." * (role == "group")
+        return f"Leave that {role} out with {how}.{merge} `jwauc accuracy` needs only one class."
     bins = f"Make wider bins of time with {option('time_bins')}, or pool the times."
     for role in label.levels() if 0 < diseased.sum() < len(diseased) else ():
         if not mixed_levels(table.factors[role], diseased):
@@ -121,21 +144,24 @@ def _remedy(table: Table, label: Label) -> str:
     return f"Check the truth and {option('positive')}, or leave those rows out."
 
 
-def _require_both_classes(table: Table, label: Label, x: Side, y: Side) -> None:
-    if len(x.rows) and len(y.rows):
-        return
-    raise InputError(
-        f"There is no {'healthy' if len(x.rows) else 'diseased'} unit among the "
-        f"{counted(len(x.rows) + len(y.rows), 'score')} for {label.described()}, so it has no ROC "
-        f"curve. {_remedy(table, label)}"
-    )
+def require_classes(curves: Curves, wanted: tuple[bool, bool]) -> None:
+    """Refuse a curve without diseased units, or healthy ones, where those are wanted."""
+    for label, *sides in zip(curves.labels, curves.diseased, curves.healthy, strict=True):
+        for name, side, needed in zip(("diseased", "healthy"), sides, wanted, strict=True):
+            if needed and not len(side.rows):
+                scores = counted(sum(len(each.rows) for each in sides), "score")
+                raise InputError(
+                    f"There is no {name} unit among the {scores} for {label.described()}, so it "
+                    f"has no ROC curve. {_remedy(curves.table, label)}"
+                )
 
 
 def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
     codes = combine(factors.values(), len(table.score))
     sizes = np.bincount(codes)
-    count, what = int(np.count_nonzero(sizes)), "combinations of marker, reader and time"
+    count, what = int(np.count_nonzero(sizes)), "combinations of marker, reader, time, subgroup and finding"
     remedy = f"Group the times with {option('time_bins')}, or pool them."
+    remedy += f" Check the column of {option('by')}." * ("group" in factors)
     limits.require_within(count, limits.MAX_MARKERS, what, remedy)
     order = np.argsort(codes.astype(np.min_scalar_type(len(sizes))), kind="stable")
     used = ~np.isnan(table.score)
@@ -144,17 +170,18 @@ def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
 
     labels, unread, groups, everything = [], [], [], used.all()
     for rows in np.split(order, np.cumsum(sizes[sizes > 0])[:-1]):
-        label = Label(**{role: str(f.levels[f.codes[rows[0]]]) for role, f in factors.items()})
+        label = Label(**{r: str(f.levels[f.codes[rows[0]]]) or None for r, f in factors.items()})
+        if label.group is None and "group" in factors:
+            continue
         if len(rows := rows if everything else rows[used[rows]]):
             labels.append(label)
             groups.append(rows)
         else:
             unread.append(label)
     with ThreadPoolExecutor(os.cpu_count() if len(codes) > _WORTH_THREADS else 1) as pool:
-        ranked = list(pool.map(partial(_ranked, table=table), groups))
+        ranked = list(pool.map(partial(_ranked, table=table), groups, labels))
     has_diseased, has_healthy = np.zeros((2, len(table.subject.levels)), bool)
-    for label, (x, y) in zip(labels, ranked, strict=True):
-        _require_both_classes(table, label, x, y)
+    for x, y in ranked:
         has_diseased[x.subjects] = has_healthy[y.subjects] = True
     read = {label.marker for label in labels}
     if empty := [Label(marker=label.marker) for label in unread if label.marker not in read]:
@@ -165,4 +192,4 @@ def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
             else f"Marker {quote(empty[0].marker)} has no scores. Check its rows, or leave it out."
         )
     diseased, healthy = [x for x, _ in ranked], [y for _, y in ranked]
-    return Curves(table, factors, labels, diseased, healthy, has_diseased, has_healthy, unread)
+    return Curves(factors, labels, table, diseased, healthy, has_diseased, has_healthy, unread)

@@ -1,15 +1,17 @@
 """A table with the design that it turned out to have."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from jwauc.analysis.curves import Curves, to_curves
+from jwauc.analysis.curves import Curves, require_classes, to_curves
 from jwauc.common.options import Timing
+from jwauc.data.agreement import clash
 from jwauc.data.bins import time_factor
 from jwauc.data.roles import FACTORS, OCCASIONS, SOURCES, Label
-from jwauc.data.table import Table
+from jwauc.data.table import Table, combine
 from jwauc.errors import listing
 
 
@@ -36,24 +38,33 @@ class StudyDesign:
     layout: str
     columns: dict[str, str]
     weighted: bool
+    groups: list[str]
+    findings: list[str]
+    selection: list[str]
+    """Which rows were asked for."""
 
     @property
     def clustered(self) -> bool:
-        return self.diseased_units + self.healthy_units > self.subjects
+        return self.diseased_units + self.healthy_units > self.subjects * (len(self.findings) or 1)
 
     def facts(self) -> list[tuple[str, str]]:
         mixed = self.mixed_subjects
         diseased, healthy = self.diseased_subjects - mixed, self.healthy_subjects - mixed
         subjects = f"{diseased:,} diseased, {healthy:,} healthy"
+        classes = f": {subjects}" + f", {mixed:,} with both" * bool(mixed)
+        one = "one a subject" + " and finding" * bool(self.findings)
         units = f"{self.diseased_units:,} diseased and {self.healthy_units:,} healthy"
         reads = f"{self.reads:,} scored, {self.missing_reads:,} missing; {self.layout}"
         facts = [
             ("Columns", "; ".join(f"{role} = {name}" for role, name in self.columns.items())),
-            ("Subjects", f"{self.subjects:,}: {subjects}" + f", {mixed:,} with both" * bool(mixed)),
-            ("Units", f"{units}, clustered by subject" if self.clustered else "one a subject"),
+            ("Rows", "; ".join(self.selection)),
+            ("Subjects", f"{self.subjects:,}{classes * (not self.findings)}"),
+            ("Units", f"{units}, clustered by subject" if self.clustered else one),
             ("Markers", self.markers and f"{len(self.markers):,}: {listing(self.markers)}"),
             ("Readers", self.readers and f"{len(self.readers):,}"),
             ("Times", self.times and f"{self.times:,}"),
+            ("Subgroups", self.groups and f"{len(self.groups):,}: {listing(self.groups)}"),
+            ("Findings", self.findings and f"{len(self.findings):,}: {listing(self.findings)}"),
             ("Reads", reads + "; with sampling weights" * self.weighted),
         ]
         return [(name, text) for name, text in facts if isinstance(text, str) and text]
@@ -64,7 +75,9 @@ class StudyDesign:
 
 def _layout(curves: Curves, subjects: int, seen: dict[Label, np.ndarray]) -> str:
     """Name the design from which subjects each marker and reader scored."""
-    markers, readers = (len(curves.levels(role)) or 1 for role in SOURCES)
+    # An algorithm has no readers to lack.
+    seen = {source: mask for source, mask in seen.items() if source.reader is not None} or seen
+    markers, readers = (len({source.level(role) for source in seen}) for role in SOURCES)
     if len(seen) < markers * readers:
         nested = len(seen) == readers
         return "readers nested in markers" if nested else "some readers lack a marker"
@@ -115,6 +128,9 @@ def describe_design(curves: Curves) -> StudyDesign:
         layout=_layout(curves, subjects, seen),
         columns=dict(table.columns),
         weighted=table.sample_weight is not None,
+        groups=curves.levels("group"),
+        findings=curves.levels("finding"),
+        selection=list(table.selection),
     )
 
 
@@ -125,8 +141,13 @@ class Dataset:
         self.table = table
         self._splits: dict[tuple[bool, str], tuple[Curves, StudyDesign]] = {}
 
-    def split(self, timing: Timing = Timing()) -> tuple[Curves, StudyDesign]:
-        """The curves, one for each combination of the factors, and the design that they show."""
+    def split(
+        self, timing: Timing = Timing(), classes: tuple[bool, bool] = (True, True)
+    ) -> tuple[Curves, StudyDesign]:
+        """The curves, one for each combination of the factors, and the design that they show.
+
+        Each must have diseased units, and healthy ones, where `classes` says so.
+        """
         bins = timing.time_bins
         key = bool(timing.by_time) or bins is not None, repr(np.asarray(bins).tolist())
         if key not in self._splits:
@@ -134,9 +155,20 @@ class Dataset:
             factors = {role: factor for role in FACTORS if (factor := every.get(role))}
             curves = to_curves(self.table, factors)
             self._splits[key] = curves, describe_design(curves)
+        require_classes(self._splits[key][0], classes)
         return self._splits[key]
+
+    @cached_property
+    def ungrouped(self) -> "Dataset | None":
+        """All rows together, unless that would count a read once for each of its subgroups."""
+        factors = dict(self.table.factors)
+        if (group := factors.pop("group", None)) is None or len(group.levels) < 2:
+            return None
+        if clash(combine(factors.values(), len(group.codes)), group.codes):
+            return None
+        return Dataset(replace(self.table, factors=factors))
 
     @property
     def design(self) -> StudyDesign:
         """The subjects, units, markers, readers and missing reads that were found."""
-        return self.split()[1]
+        return self.split(classes=(False, False))[1]

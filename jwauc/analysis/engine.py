@@ -1,7 +1,7 @@
 """Ranked curves through the array layer: padded, and in float64 whatever JAX's global setting."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -10,18 +10,18 @@ import numpy as np
 from jax import Array
 
 from jwauc.analysis import programs
-from jwauc.analysis.curves import Curves
+from jwauc.analysis.curves import Curves, Side
 from jwauc.common.options import EstimateOptions, Estimation
 from jwauc.common.waiting import waiting
 from jwauc.core.kernels.ranks import Ranks
-from jwauc.core.metrics import AUC, Metric
+from jwauc.core.metrics import AUC, Metric, Rate
 from jwauc.core.result import Estimate
 from jwauc.core.sample import Group, Sample
 from jwauc.data import limits
 from jwauc.errors import InputError, option
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.estimate import estimator_for
-from jwauc.inference.intervals import Interval, intervals_of
+from jwauc.inference.intervals import Aim, Interval, intervals_of
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -33,6 +33,8 @@ _MOST_QUADRATIC = 2e11
 MOST_ENTRIES = 200_000_000
 """Curves times the units or subjects that each is padded to."""
 _COARSE_UP_TO = 4**7
+POSITIVE = 2
+"""The rank of a positive call."""
 
 
 def _bucket(size: int, snug: bool) -> int:
@@ -50,7 +52,14 @@ def _stacked(rows: list[np.ndarray], width: int, pad: int) -> Any:
     return stacked
 
 
-def to_arrays(curves: Curves, snug: bool, exact_clusters: bool) -> tuple[Ranks, Sample]:
+def order_of(side: Side, calls: bool) -> np.ndarray:
+    """The ranks of its scores, or with `calls` those of any calls that it has."""
+    return side.called + np.int32(POSITIVE - 1) if calls and side.called is not None else side.ranks
+
+
+def to_arrays(
+    curves: Curves, snug: bool, exact_clusters: bool, calls: bool = False
+) -> tuple[Ranks, Sample]:
     """Unless `snug`, sizes are shared widely, so that few programs compile."""
     classes, members = (curves.diseased, curves.healthy), curves.subjects()
     units = [max(len(side.rows) for side in sides) for sides in classes]
@@ -59,7 +68,7 @@ def to_arrays(curves: Curves, snug: bool, exact_clusters: bool) -> tuple[Ranks, 
         units = subjects = [max(units + subjects)] * 2
     units, subjects = ([_bucket(n, snug) for n in sizes] for sizes in (units, subjects))
     entries, what = len(curves.labels) * max(units + subjects), "a marker and a subject or unit"
-    remedy = "Analyse fewer markers at once."
+    remedy = "Analyse fewer markers, subgroups or findings at once."
     limits.require_within(entries, MOST_ENTRIES, f"combinations of {what}", remedy)
     size, ranks, groups = sum(units) + 2, [], []
     for sides, own, width, count, pad in zip(
@@ -69,14 +78,14 @@ def to_arrays(curves: Curves, snug: bool, exact_clusters: bool) -> tuple[Ranks, 
         place[own] = np.arange(len(own), dtype=np.int32)
         subject = [place[side.subjects] for side in sides]
         masses = [side.mass for side in sides if side.mass is not None]
-        ranks.append(_stacked([side.ranks for side in sides], width, pad))
+        ranks.append(_stacked([order_of(side, calls) for side in sides], width, pad))
         group = Group(
             observed=np.arange(width) < np.array([[len(side.rows)] for side in sides]),  # type: ignore[arg-type]
             weight=_stacked(masses, width, 0) if masses else None,
             subject=_stacked(subject, width, 0),
             shape=(len(sides), width),
             subjects=count,
-            clustered=not exact_clusters or any(np.bincount(s).max() > 1 for s in subject),
+            clustered=not exact_clusters or any(np.bincount(s).max(initial=0) > 1 for s in subject),
             dtype=np.dtype(np.float64),
         )
         groups.append(group)
@@ -130,6 +139,7 @@ def _fit(
     metric: Metric,
     seed: Array,
     level: Array,
+    aim: Aim | None,
     options: Estimation,
     interval: str,
     reweighted: bool,
@@ -137,22 +147,42 @@ def _fit(
     key = jax.random.key(seed) if options.covariance == "bootstrap" else None
     estimator = estimator_for(ranks, sample, metric, options.ties)
     estimate = with_covariance(estimator, options, key, reweighted)
-    ends = intervals_of(estimate, level, method=interval)
+    ends = intervals_of(estimate, level, aim, method=interval)
     return Fit(estimate, ends, estimator_for(ranks, sample, AUC(), "half").value[:, 0])
 
 
-def fit(curves: Curves, metric: Metric, options: EstimateOptions, reweighted: bool = False) -> Fit:
-    covariance = options.covariance
+@dataclass(frozen=True)
+class _AnyRate(Rate):
+    """A rate whose cells are traced, so that all kinds share a program."""
+
+    traced: Any = None
+
+    @property
+    def cells(self) -> Any:
+        return self.traced
+
+
+def fit(
+    curves: Curves,
+    metric: Metric,
+    options: EstimateOptions,
+    reweighted: bool = False,
+    aim: Aim | None = None,
+) -> Fit:
+    covariance, calls = options.covariance, isinstance(metric, Rate)
+    if isinstance(metric, Rate):
+        apart = covariance == "bootstrap" and not all(metric.classes)
+        metric = _AnyRate("sensitivity" if apart else "accuracy", POSITIVE, metric.cells)
     if covariance == "unbiased" and curves.shared:
         raise InputError(
             "The unbiased covariance is undefined when a subject has both diseased and healthy "
-            f"units. Choose another with {option('covariance')}."
+            f"units or findings. Choose another with {option('covariance')}."
         )
     ranks, sample = to_arrays(
-        curves, covariance != "influence", covariance in ("jackknife", "unbiased")
+        curves, covariance != "influence", covariance in ("jackknife", "unbiased"), calls
     )
     passes = {"bootstrap": options.n_resamples, "unbiased": sample.x.subjects}.get(covariance, 1)
-    if covariance == "jackknife" and not isinstance(metric, AUC):
+    if covariance == "jackknife" and not isinstance(metric, AUC | Rate):
         single = not (sample.shared or sample.x.clustered or sample.y.clustered)
         passes = 1 if single and sample.x.weight is None else sample.subjects
     work = passes * (ranks.x.size + ranks.y.size)
@@ -161,7 +191,7 @@ def fit(curves: Curves, metric: Metric, options: EstimateOptions, reweighted: bo
             f"The {covariance} covariance would take hours on a table this large, where it agrees "
             f"with the default. Use {option('covariance', 'influence')}."
         )
-    arrays = ranks, sample, metric, options.seed, options.confidence_level
+    arrays = ranks, sample, metric, options.seed, options.confidence_level, aim
     static = {"options": Estimation(**options.keywords(Estimation)), "interval": options.interval}
     reweighted &= covariance == "bootstrap"
     return run(_fit, *arrays, work=work, reweighted=reweighted, **static)

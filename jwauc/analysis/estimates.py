@@ -1,62 +1,179 @@
-"""Every curve's value, standard error and interval, and the means over readers."""
+"""Every curve's value, standard error and interval, and their means over readers and findings."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jwauc.analysis import engine
-from jwauc.analysis.curves import Curves
-from jwauc.analysis.dataset import Dataset
+from jwauc.analysis.arms import algorithms, arm_notices, arms_of, role_of_name
+from jwauc.analysis.curves import Curves, Labelling
+from jwauc.analysis.dataset import Dataset, StudyDesign
 from jwauc.analysis.engine import Fit
-from jwauc.analysis.notices import cautions, data_notices, fit_notices
+from jwauc.analysis.notices import cautions, data_notices, fit_notices, metric_notices, narrower
 from jwauc.analysis.records import Choices, Mean, Value
 from jwauc.analysis.requests import EstimateRequest
 from jwauc.analysis.results import Estimates, LabelTuple
-from jwauc.common.options import Confidence, Effects, EstimateOptions, Estimation
-from jwauc.core.metrics import as_metric
+from jwauc.analysis.strata import finding_notices, strata
+from jwauc.analysis.subgroups import GroupTester
+from jwauc.analysis.thresholds import Operating, with_calls
+from jwauc.common.options import Confidence, Effects, EstimateOptions, Estimation, Name, Thresholds
+from jwauc.core.metrics import Metric, PointMass, Rate, as_metric
 from jwauc.core.result import Estimate
-from jwauc.inference.anova import ReaderModel, means_of
+from jwauc.data.roles import Label
+from jwauc.errors import InputError, Notices, option
+from jwauc.inference.anova import ReaderModel, means_of, require_effects
+from jwauc.inference.intervals import Aim, aim_at
+
+
+def _with_threshold(metric: Metric, given: Thresholds) -> tuple[Metric, Thresholds]:
+    """A rate that names its threshold if there is only one, and all the thresholds."""
+    if not isinstance(metric, Rate):
+        if given is not None:
+            raise InputError(
+                f"{option('threshold')} is for a rate, such as {option('metric', 'sensitivity')}. "
+                "Choose one, or leave the threshold out."
+            )
+        return metric, None
+    if metric.threshold is not None:
+        if given is not None or np.ndim(metric.threshold):
+            raise InputError(
+                f"Give a table's thresholds once, in {option('threshold')}: one number, or one for "
+                "each marker by its name."
+            )
+        given = float(np.asarray(metric.threshold))
+    return Rate(metric.kind, given if isinstance(given, float) else None), given
+
+
+class Analysed(NamedTuple):
+    """What every analysis of a table starts from."""
+
+    metric: Metric
+    curves: Curves
+    design: StudyDesign
+    arms: Labelling
+    standalone: Name | None
+
+    @classmethod
+    def of(
+        cls,
+        dataset: Dataset,
+        asked: Metric | str,
+        options: EstimateOptions,
+        classes: tuple[bool, bool] | None = None,
+    ) -> "Analysed":
+        metric, given = _with_threshold(as_metric(asked), options.threshold)
+        curves, design = dataset.split(options, classes or metric.classes)
+        curves = with_calls(curves, given) if isinstance(metric, Rate) else curves
+        return cls(metric, curves, design, arms_of(curves, options.standalone), options.standalone)
+
+    def notices(self) -> Notices:
+        notices = data_notices(self.curves, self.design)
+        notices += [*metric_notices(self.metric), *arm_notices(self.curves, self.standalone)]
+        notices += finding_notices(self.arms)
+        return notices
+
+
+def reader_model(arms: Labelling, readers: str, cases: str) -> tuple[list[Label], ReaderModel]:
+    """A row for each marker, time, subgroup and finding. An algorithm needs no second reader."""
+    labels, _, layout = arms.layout("reader")
+    human = [label.marker not in algorithms(arms) for label in labels]
+    require_effects(readers, cases, (layout[human] >= 0).sum(axis=1).min(initial=2))
+    # Readers are put side by side, so that studies of one shape share a program.
+    packed = -np.sort(-layout, axis=1)[:, : (layout >= 0).sum(axis=1).max()]
+    return labels, ReaderModel(tuple(map(tuple, packed.tolist())), readers, cases)  # type: ignore[arg-type]
+
+
+def _sizes(estimate: Estimate) -> np.ndarray:
+    """`sizes_of` in NumPy, so that a program does not depend on the number of subjects."""
+    if estimate.trials is not None or estimate.influence is None:
+        return np.asarray(estimate.trials)
+    return np.stack([np.min([np.sum(own, 1, float) for own in estimate.influence.present()], 0)] * 2)
 
 
 @engine.host_call
-def reader_means(curves: Curves, estimate: Estimate, choices: Choices) -> list[Mean]:
-    """Average over readers, and split by the other factors."""
-    labels, _, layout = curves.layout("reader")
-    model = ReaderModel.of(layout, choices.readers, choices.cases)
-    if model.counts.max() < 2:
-        return []
-    level, method = choices.confidence_level, choices.interval
+def means_of_arms(
+    arms: Labelling,
+    estimate: Estimate,
+    choices: Choices,
+    aim: Aim | None = None,
+    of_algorithms: bool = True,
+) -> list[Mean]:
+    """Over readers; then over findings and readers, and over findings for each reader."""
+    sizes, plain, rows = _sizes(estimate), engine.without_subjects(estimate), []
     assert estimate.influence is not None
-    # `smaller_class` in NumPy, so that the program does not depend on the number of subjects.
-    subjects = np.min([np.sum(own, 1, float) for own in estimate.influence.present()], axis=0)
-    subjects = np.stack([subjects] * 2)
-    estimate = engine.without_subjects(estimate)
-    means = engine.run(means_of, estimate, subjects, level, model=model, method=method)
-    numbers = np.array([means.value, means.se, means.df, means.low, means.high]).T.tolist()
-    return [label.row(Mean, row) for label, row in zip(labels, numbers, strict=True)]
+    pairs = np.prod([np.sum(own, 1, float) for own in estimate.influence.present()], axis=0)
+    beside = algorithms(arms)
+    for stratum in strata(arms):
+        labels, model = reader_model(stratum, choices.readers, choices.cases)
+        several, own = model.counts.max() > 1 or bool(beside), sizes[:, stratum.members]
+        own, part = np.stack([own[0].min(axis=1), own[1].sum(axis=1)]), stratum.estimate(plain)
+        part = replace(part, trials=None if estimate.trials is None else own)
+        kinds = [(labels, model)] * (several or stratum.averaged)
+        if stratum.averaged and stratum.levels("reader"):
+            read = [at for at, label in enumerate(stratum.labels) if label.reader is not None]
+            each = ReaderModel.of(np.array(read)[:, None], "fixed", "random")
+            kinds.append(([stratum.labels[at] for at in read], each))
+        for labels, model in kinds:
+            static = {"model": model, "method": choices.interval}
+            means = engine.run(means_of, part, own, choices.confidence_level, aim, **static)
+            for at, (label, places) in enumerate(zip(labels, model.layout, strict=True)):
+                numbers = {n: float(v[at]) for n, v in vars(means).items() if v is not None}
+                places = places[places >= 0]
+                if estimate.trials is None and not stratum.averaged:
+                    weights = pairs[stratum.members[places, 0]]
+                    numbers["by_pairs"] = float(np.average(part.value[places], weights=weights))
+                if of_algorithms or stratum.averaged or label.marker not in beside:
+                    rows.append(Mean(**numbers, **label.levels(), **stratum.about.levels()))  # type: ignore[arg-type]
+    return rows
 
 
 def choices_of(curves: Curves, options: EstimateOptions) -> Choices:
     given = options.keywords(Estimation, Confidence, Effects)
-    given.update(interval=options.interval, seed=options.seed)
+    given.update(interval=options.interval, seed=options.seed, threshold=options.threshold)
+    given.update(standalone=role_of_name(curves, options.standalone))
     return Choices(direction=curves.table.direction, by_time="time" in curves.factors, **given)
 
 
-def values_of(curves: Curves, fit: Fit) -> list[Value]:
-    numbers = np.array([fit.estimate.value, fit.estimate.se, fit.interval.low, fit.interval.high])
-    rows = zip(curves.labels, numbers.T.tolist(), strict=True)
-    return [label.row(Value, row) for label, row in rows]
+def _thresholds(curves: Curves, metric: Metric | None) -> list[float | None]:
+    """A rate's own, or for a point of the curve the cut point that attains it."""
+    if not isinstance(metric, PointMass):
+        return curves.thresholds or [None] * len(curves.labels)
+    rate = float(metric.rate)
+    rule = ("sensitivity", rate) if metric.on_tpr else ("specificity", 1 - rate)
+    return [Operating.of(curves, at).threshold(*rule) for at in range(len(curves.labels))]
+
+
+def values_of(curves: Curves, fit: Fit, metric: Metric | None = None) -> list[Value]:
+    ends, rows = fit.interval, []
+    numbers = np.array([fit.estimate.value, fit.estimate.se, ends.low, ends.high]).T.tolist()
+    for at, threshold in enumerate(_thresholds(curves, metric)):
+        x, y = curves.diseased[at], curves.healthy[at]
+        subjects = int(np.count_nonzero(np.bincount(np.concatenate([x.subjects, y.subjects]))))
+        test = [] if ends.pvalue is None else [float(ends.statistic[at]), float(ends.pvalue[at])]  # type: ignore[index]
+        figures = [*numbers[at], len(x.rows), len(y.rows), subjects, threshold, *test]
+        rows.append(curves.labels[at].row(Value, figures))
+    return rows
 
 
 @engine.host_call
 def estimate_table(dataset: Dataset, request: EstimateRequest) -> Estimates:
-    metric = as_metric(request.metric)
-    curves, design = dataset.split(request)
-    fit, choices = engine.fit(curves, metric, request), choices_of(curves, request)
+    metric, curves, design, arms, _ = found = Analysed.of(dataset, request.metric, request)
+    aim = aim_at(request.goal, request.alternative, metric.bounds(np.float64), request.method)
+    fit, choices = engine.fit(curves, metric, request, aim=aim), choices_of(curves, request)
+    if aim is not None:
+        test = request.method or request.interval
+        choices = replace(choices, goal=request.goal, alternative=request.alternative, test=test)
     estimate, ends, every = fit.estimate, fit.interval, np.arange(len(curves.labels))
-    notices = data_notices(curves, design)
+    values, means = values_of(curves, fit, metric), means_of_arms(arms, estimate, choices, aim)
+    notices = found.notices()
     notices += fit_notices(curves, fit, every)
-    notices += cautions({"interval": 1}, curves, every, estimate, metric)
-    values, means = values_of(curves, fit), reader_means(curves, estimate, choices)
+    notices += cautions({"interval": 1}, curves, every[:, None], estimate, metric)
+    if choices.readers == choices.cases == "random":
+        fixed = means_of_arms(arms, estimate, replace(choices, readers="fixed"))
+        notices += narrower({m.described(): (m.se, f.se) for m, f in zip(means, fixed, strict=True)})
     labels = [LabelTuple(label.marker, label.reader, label.time) for label in curves.labels]
     arrays = estimate.value, estimate.se, ends.low, ends.high, estimate.cov, estimate.status
-    shared = metric, design, choices, notices, values, means, curves, estimate
+    tests = list(GroupTester(estimate, request).of_markers(arms))
+    shared = design, choices, notices, metric, values, means, tests, curves, arms, estimate
     return Estimates(*shared, labels, *map(np.asarray, arrays))

@@ -1,20 +1,23 @@
 """What a reader of the results should know about the data and the estimates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from jwauc.analysis.curves import Curves
 from jwauc.analysis.dataset import StudyDesign
 from jwauc.analysis.engine import Fit
-from jwauc.core.metrics import AUC, Metric, PartialAUC, PointMass
+from jwauc.common.formats import number
+from jwauc.core.metrics import AUC, Metric, PartialAUC, PointMass, Rate
+from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.result import Estimate
 from jwauc.core.status import Status
-from jwauc.errors import Notice, Notices, counted, option
+from jwauc.errors import Notice, Notices, counted, option, quote
 
 _MOST_RATINGS = 10
+_OF_RATES = ("few_random_readers", "many_weights", "sparse_joint_test")
 _CAUTIONS = {
-    "small_class": "A class has fewer than 30 subjects. In simulations with 20, tests at 5% "
+    "small_class": "{counted} In simulations with 20, tests at 5% "
     "rejected 1 to 8% of the time, and 95% intervals covered 93 to 98%.",
     "near_best": "Values are near their best for this many subjects. In simulations, tests and "
     "intervals were then too cautious.",
@@ -28,12 +31,12 @@ _CAUTIONS = {
     "time, simulated tests at 5% rejected up to 10% of the time.",
     "few_deciding_subjects": "Few subjects decide this metric. With optimal weights, simulated "
     "tests at 5% then rejected 1 to 8% of the time.",
-    "sparse_joint_test": "A joint test compares many values for this many subjects. In "
+    "sparse_joint_test": "A joint test compares {count} values, with a mean of {value:.2f}. {counted} In such "
     "simulations at 5%, the F test then rejected 0 to 8% of the time, and the chi-squared test "
     "often far more.",
+    "few_errors": "{counted} At a rate of {value:.2f} few of them decide a difference, so its test "
+    "is rough. For one pair of independent calls, the method mcnemar is exact.",
 }
-
-
 """For data like the designs in which docs/validation.md misses its targets."""
 
 
@@ -50,12 +53,15 @@ def data_notices(curves: Curves, design: StudyDesign) -> Notices:
     if table.sample_weight is not None and (idle := int(np.sum(table.sample_weight == 0))):
         text = f"Left out {counted(idle, 'read')} with a sampling weight of zero."
         notices.add("zero_weights", text)
+    if "group" in curves.factors and (lacking := int(curves.factors["group"].lacking().sum())):
+        column = quote(table.columns["group"])
+        notices.add("no_group", f"{counted(lacking, 'read')} with no {column} are in no subgroup.")
     for label in curves.unread:
         notices.add("no_scores", f"Left out {label.described()}, which has no scores.")
     return notices
 
 
-def _some(names: Sequence[str]) -> str:
+def some(names: Sequence[str]) -> str:
     shown = "; ".join(names[:4])
     return shown if len(names) <= 4 else f"{shown}; and {len(names) - 4:,} more"
 
@@ -66,20 +72,50 @@ def status_notices(
     """One warning a flag, naming where it is set."""
     for member in Status:
         if where := [n for n, s in zip(names, statuses, strict=True) if s & member & ~ignored]:
-            yield Notice(member.code, f"For {_some(where)}: {member.messages()[0]}")
+            yield Notice(member.code, f"For {some(where)}: {member.messages()[0]}")
+
+
+def metric_notices(metric: Metric) -> Iterator[Notice]:
+    if isinstance(metric, Sensitivity) and 0.5 < (rate := float(metric.fpr)) < 1:
+        yield Notice(
+            "fpr_above_half",
+            f"This is the sensitivity at FPR {rate:g}, which is specificity {1 - rate:g}. For "
+            f"specificity {rate:g}, write sens:{1 - rate:g}.",
+        )
+
+
+def direction_notices(curves: Curves, fit: Fit, used: np.ndarray) -> Iterator[Notice]:
+    whole = [at for at in used if len(curves.diseased[at].rows) and len(curves.healthy[at].rows)]
+    if low := [curves.labels[at] for at in whole if fit.auc[at] < 0.5 - 1e-12]:
+        marker, several = low[0].marker, len(curves.levels("marker")) > 1
+        other = "lower" if curves.table.direction_of(marker) == "higher" else "higher"
+        one = f", or for that marker alone {option('direction', f'{marker}={other}')}" * several
+        yield Notice(
+            "auc_below_half",
+            f"For {some([label.described() for label in low])}: the AUC is below 0.5. Scores are "
+            f"never flipped for you. If {other} scores mean disease, give "
+            f"{option('direction', other)}{one}.",
+        )
 
 
 def fit_notices(curves: Curves, fit: Fit, used: np.ndarray) -> Iterator[Notice]:
-    """About the direction and the flags of some curves."""
-    names, auc = [curves.labels[at].described() for at in used], fit.auc[used]
-    if low := [name for name, value in zip(names, auc, strict=True) if value < 0.5 - 1e-12]:
-        other = "lower" if curves.table.direction == "higher" else "higher"
+    """About the direction and the flags of some curves. A rate of 0 or 100% needs no warning."""
+    yield from direction_notices(curves, fit, used)
+    names = [curves.labels[at].described() for at in used]
+    ignored = 0 if fit.estimate.trials is None else Status.ZERO_VARIANCE
+    yield from status_notices(fit.estimate.status[used].tolist(), names, ignored)
+
+
+def narrower(errors: dict[str, tuple[float, float]]) -> Iterator[Notice]:
+    """Given each result's standard error with random readers, and with fixed ones."""
+    below = {name: pair for name, pair in errors.items() if pair[0] < 0.95 * pair[1]}
+    if names := [f"{name} ({number(a)} against {number(b)})" for name, (a, b) in below.items()]:
         yield Notice(
-            "auc_below_half",
-            f"For {_some(low)}: the AUC is below 0.5. Scores are never flipped for you. If {other} "
-            f"scores mean disease, give {option('direction', other)}.",
+            "random_below_fixed",
+            f"For {some(names)}: the standard error is smaller with random readers than with fixed "
+            "ones. These few readers agreed more closely than chance would have it, which does not "
+            "make the result more certain.",
         )
-    yield from status_notices(fit.estimate.status[used].tolist(), names)
 
 
 def regions(
@@ -105,20 +141,33 @@ def regions(
         "few_deciding_subjects": analysis == "optimal" and not small and (narrow or thin),
         "sparse_joint_test": analysis == "joint" and sparse,
     }
-    return [Notice(code, text) for code, text in _CAUTIONS.items() if applies[code]]
+    if isinstance(metric, Rate):
+        applies = {code: applies[code] and code in _OF_RATES for code in applies}
+    applies["few_errors"] = isinstance(metric, Rate) and test and subjects * min(value, 1 - value) < 5
+    whose = "A marker" if test else "A single value"
+    sample = "its denominator" if isinstance(metric, Rate) else "its smaller class"
+    facts = {"counted": f"{whose} has only {counted(subjects, 'subject')} in {sample}."}
+    facts |= {"count": count, "value": value}  # type: ignore[dict-item]
+    return [Notice(code, text.format(**facts)) for code, text in _CAUTIONS.items() if applies[code]]
 
 
 def cautions(
-    counts: dict[str, int], curves: Curves, used: np.ndarray, estimate: Estimate, metric: Metric
+    counts: dict[str, int],
+    curves: Curves,
+    sets: Iterable[np.ndarray],
+    estimate: Estimate,
+    metric: Metric,
 ) -> list[Notice]:
-    """The `regions` that the used curves fall in, given each analysis with its `count`."""
-    influence, shares = estimate.influence, estimate.shares
+    """The `regions` of each analysis with its `count`. Each set of curves makes up one mean."""
+    influence, shares, sizes = estimate.influence, estimate.shares, {}
     assert influence is not None
     assert shares is not None
-    present = np.asarray(influence.x_present), np.asarray(influence.y_present)
-    subjects = min(int(np.count_nonzero(side[used], axis=1).min()) for side in present)
-    levels = max(side[at].ranks[-1] for side in (curves.diseased, curves.healthy) for at in used)
-    value = float(np.max(shares) if "interval" in counts else np.mean(shares[used]))
-    rated = bool(levels <= _MOST_RATINGS)
+    for own in {tuple(each) for each in sets if len(each)}:
+        x, y = (np.any(np.asarray(side)[list(own)], axis=0) for side in influence.present())
+        both = np.sum(x | y) if influence.shared else x.sum() + y.sum()
+        sizes[own] = int(both if influence.pooled else min(x.sum(), y.sum()))
+    used = sorted({at for own in sizes for at in own})
+    value = float(np.max(shares) if "interval" in counts else np.mean(np.asarray(shares)[used]))
+    subjects, rated = min(sizes.values()), max(map(curves.scale, used)) <= _MOST_RATINGS
     each = (regions(name, metric, value, subjects, count, rated) for name, count in counts.items())
     return list(dict.fromkeys(notice for notices in each for notice in notices))

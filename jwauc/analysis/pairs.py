@@ -5,10 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-from jwauc.analysis.curves import Curves
+from jwauc.analysis.arms import algorithms
+from jwauc.analysis.curves import Labelling
 from jwauc.common.options import CompareOptions, Name
 from jwauc.data import limits
-from jwauc.data.roles import FACTORS, Label, varying
+from jwauc.data.roles import SOURCES, Label, varying
 from jwauc.errors import InputError, listing, option, quote
 
 _MOST_PAIRS = 5_000
@@ -26,17 +27,30 @@ class Pairing:
     layout: np.ndarray
     """(names, slots), with -1 where there is no curve."""
     pairs: list[Pair]
-    standalone: str | None = None
-    """The factor that names the algorithm, where one is set against a panel."""
+    algorithms: list[str]
+    """The names whose one curve stands in every reader's slot."""
 
     @property
     def over(self) -> list[str]:
         """The factors that weights run over."""
         return varying(self.slots)
 
+    @property
+    def fewest(self) -> int:
+        """The fewest slots that any name has."""
+        return int(np.min(np.sum(self.layout >= 0, axis=1)))
+
+    def sides(self, pair: Pair) -> np.ndarray:
+        """The pair's two rows. An algorithm takes only the other's slots, or its first."""
+        sides, alone = self.layout[list(pair)], [self.names[at] in self.algorithms for at in pair]
+        if all(alone):
+            first = np.unique(sides[0], return_index=True)[1]
+            return np.where(np.isin(np.arange(len(self.slots)), first), sides, -1)
+        return np.where(np.all(sides >= 0, axis=0), sides, -1) if any(alone) else sides
+
     def shared(self, pair: Pair) -> np.ndarray:
         """The slots in which both have a curve."""
-        return np.flatnonzero(np.all(self.layout[list(pair)] >= 0, axis=0))
+        return np.flatnonzero(np.all(self.sides(pair) >= 0, axis=0))
 
     def title(self, pair: Pair) -> str:
         return " minus ".join(quote(self.names[at]) for at in pair)
@@ -64,39 +78,30 @@ def _chosen(names: list[str], role: str, first: Name | None, second: Name | None
     return pairs
 
 
-def _against_panel(curves: Curves, standalone: Name) -> Pairing:
-    """One algorithm, named as a reader or as a marker, set against every other reader."""
-    name = str(standalone)
-    role = "marker" if name in curves.levels("marker") else "reader"
-    if name in curves.levels("reader") and len(curves.levels("marker")) < 2:
-        role = "reader"
-    _find(name, curves.levels(role), role, "standalone")
-    own = [at for at, label in enumerate(curves.labels) if label.level(role) == name]
-    panel = {c.without("marker"): at for at, c in enumerate(curves.labels) if at not in own}
-    markers = {curves.labels[at].marker for at in range(len(curves.labels)) if at not in own}
-    if len(own) != 1 or len(markers) != 1:
-        raise InputError(
-            f"{option('standalone')} needs one set of scores for {quote(name)}, and other readers "
-            "under one marker. Keep only those rows, and pool any times."
-        )
-    slots = curves.ordered(panel)
-    layout = np.array([own * len(slots), [panel[slot] for slot in slots]])
-    return Pairing("marker", [name, "panel"], slots, layout, [(0, 1)], standalone=role)
-
-
-def pair_up(curves: Curves, options: CompareOptions) -> Pairing:
-    """Compare markers. With one marker, compare readers, and with one reader too, times."""
-    first, second, standalone = options.first, options.second, options.standalone
-    if standalone is not None:
-        if first is not None or second is not None:
-            raise InputError(f"Give {option('standalone')} without first and second.")
-        return _against_panel(curves, standalone)
-    role = next(iter(varying(curves.labels)), None)
-    if role is None:
+def pairs_named(arms: Labelling, options: CompareOptions) -> tuple[str, list[tuple[str, str]]]:
+    """Compare markers. With one marker, compare readers, and with one reader too, times or groups."""
+    roles = [role for role in varying(arms.labels) if role != "finding"]
+    if options.readers == "random" and roles[:1] == ["reader"] and "group" in roles:
+        roles = ["group"]
+    if not roles:
         raise InputError(
             f"There is only one marker, so nothing to compare. Name the column of markers with "
             f"{option('marker')}, or several columns with {option('score')}."
         )
-    _, slots, layout = curves.layout(*(other for other in FACTORS if other != role))
-    names, slots = curves.levels(role), [slot.without("marker") for slot in slots]
-    return Pairing(role, names, slots, layout, _chosen(names, role, first, second))
+    names = arms.levels(roles[0])
+    chosen = _chosen(names, roles[0], options.first, options.second)
+    return roles[0], [(names[first], names[second]) for first, second in chosen]
+
+
+def pair_up(part: Labelling, role: str, wanted: list[tuple[str, str]]) -> Pairing:
+    """Lay out one subgroup and finding, with those of the pairs that it has."""
+    names, alone = part.levels(role), algorithms(part) if role == "marker" else []
+    curves = {(label.level(role), label.without(role, "marker")): at for at, label in enumerate(part.labels)}
+    slots = part.ordered(slot for name, slot in curves if name not in alone)
+    layout = [
+        [curves.get((name, slot.without(*SOURCES) if name in alone else slot), -1) for slot in slots]
+        for name in names
+    ]
+    place = {name: at for at, name in enumerate(names)}
+    pairs = [(place[a], place[b]) for a, b in wanted if a in place and b in place]
+    return Pairing(role, names, slots, np.array(layout), pairs, alone)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from jwauc.common.options import Alternative, Covariance, Effect, IntervalMethod, Ties
-from jwauc.data.reading import Direction
-from jwauc.data.roles import Label, Labelled, OfMarker, OfReader
+from jwauc.common.options import Alternative, Covariance, Effect, IntervalMethod, Thresholds, Ties
+from jwauc.data.reading import Directions
+from jwauc.data.roles import Label, Labelled, OfReader
 
 
 @dataclass(frozen=True)
@@ -15,17 +15,29 @@ class Value(Label):
     se: float
     low: float
     high: float
+    diseased: int
+    """The units behind the value."""
+    healthy: int
+    subjects: int
+    threshold: float | None
+    statistic: float | None = None
+    """Against a goal."""
+    pvalue: float | None = None
 
 
 @dataclass(frozen=True)
-class Mean(Labelled, OfMarker):
-    """One marker's mean over its readers."""
+class Mean(Label):
+    """One marker's mean over its readers, its findings or both."""
 
     value: float
     se: float
     df: float
     low: float
     high: float
+    statistic: float | None = None
+    pvalue: float | None = None
+    by_pairs: float | None = None
+    """The mean with each reader weighted by diseased times healthy subjects, as in iMRMC."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +54,7 @@ class Weight(Labelled, OfReader):
 
 
 @dataclass(frozen=True)
-class Difference:
+class Difference(Labelled):
     """`first` minus `second`."""
 
     first: str
@@ -57,10 +69,37 @@ class Difference:
     high: float
     status: int
     weights: list[Weight]
+    test: str
+    only_first_right: int | None = None
+    """For McNemar's test."""
+    only_second_right: int | None = None
+    by_pairs: float | None = None
 
 
 @dataclass(frozen=True)
-class JointTest:
+class Matched(Labelled):
+    """The sensitivity of `first` at the specificity of the calls of `second`, less theirs."""
+
+    first: str
+    second: str
+    alternative: Alternative
+    specificity: float
+    threshold: float
+    value: float
+    se: float
+    low: float
+    high: float
+    second_value: float
+    difference: float
+    difference_se: float
+    difference_low: float
+    difference_high: float
+    df: float
+    pvalue: float
+
+
+@dataclass(frozen=True)
+class JointTest(Label):
     """A test of several differences at once. With infinite `df2`, `statistic` is chi-squared."""
 
     hypothesis: str
@@ -68,10 +107,15 @@ class JointTest:
     df1: float
     df2: float
     pvalue: float
+    difference: float | None = None
+    """Of two subgroups, the first minus the second."""
+    se: float | None = None
+    low: float | None = None
+    high: float | None = None
 
 
 @dataclass(frozen=True)
-class Trend:
+class Trend(Labelled):
     """The least-squares slope of a difference on time, with its two-sided z test."""
 
     first: str
@@ -84,19 +128,69 @@ class Trend:
 
 
 @dataclass(frozen=True)
-class Component:
+class Component(Labelled):
     name: str
     value: float
 
 
-Record = Value | Mean | Difference | JointTest | Trend | Component
+@dataclass(frozen=True)
+class RateRow(Label):
+    """One rate or likelihood ratio. A mean lacks the reader or the finding."""
+
+    metric: str
+    value: float
+    se: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Count(Label):
+    """The two-by-two table of one curve's units, without their weights."""
+
+    threshold: float | None
+    tp: int
+    fn: int
+    fp: int
+    tn: int
+
+
+@dataclass(frozen=True)
+class Cutpoint(Label):
+    rule: str
+    threshold: float
+    threshold_low: float
+    threshold_high: float
+    sensitivity: float
+    specificity: float
+    corrected_sensitivity: float
+    corrected_specificity: float
+    ppv: float
+    npv: float
+    accuracy: float
+    f1: float
+    youden: float
+    interpolated: float | None = None
+    """The other rate exactly at the target, on the line between two observed points."""
+    best_threshold: float | None = None
+    """The one that keeps the other rate, and has the most of the target's."""
+    best_sensitivity: float | None = None
+    best_specificity: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CutChoices:
+    direction: Directions
+    confidence_level: float
+    n_resamples: int
+    seed: int
 
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
     """The options as they were applied."""
 
-    direction: Direction
+    direction: Directions
     ties: Ties
     covariance: Covariance
     by_time: bool
@@ -106,15 +200,17 @@ class Choices:
     interval: IntervalMethod
     n_resamples: int
     seed: int
+    threshold: Thresholds
+    standalone: str | None
+    """The factor that names an algorithm, where one was named."""
+    goal: float | None = None
+    alternative: Alternative = "two-sided"
+    test: str | None = None
 
 
 @dataclass(frozen=True)
 class ComparisonChoices(Choices):
     weights: str
-    test: str
-    alternative: Alternative
     margin: float
     compared: str
     """The factor that is compared along."""
-    standalone: str | None
-    """The factor that names an algorithm set against a panel."""

@@ -16,8 +16,15 @@ class Measuring(Checked):
 
 
 @dataclass(frozen=True)
-class EstimateRequest(options.EstimateOptions, Measuring):
+class EstimateRequest(options.ValueOptions, Measuring):
     """Of `Study.estimate`."""
+
+
+@dataclass(frozen=True)
+class AccuracyRequest(options.EstimateOptions):
+    """Of `Study.accuracy`, which takes the threshold by position."""
+
+    threshold: options.Thresholds = same_as(options.EstimateOptions, "threshold")
 
 
 @dataclass(frozen=True)
@@ -47,3 +54,4 @@ class RocRequest(Confidence, Timing):
     _: KW_ONLY
     ties: Ties = same_as(Estimation, "ties")
     readers: Effect = same_as(Effects, "readers")
+    standalone: options.Name | None = same_as(options.EstimateOptions, "standalone")

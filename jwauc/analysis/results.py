@@ -1,7 +1,7 @@
 """The results of analysing a table. They hold numbers; `study` lets them print and plot."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,24 +10,25 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jwauc.analysis import records
-from jwauc.analysis.curves import Curves
+from jwauc.analysis.curves import Curves, Labelling
 from jwauc.analysis.dataset import StudyDesign
 from jwauc.analysis.engine import by_subject, fit, host_call
-from jwauc.analysis.records import Choices, ComparisonChoices, Difference, Mean, Record, Value
+from jwauc.analysis.records import Choices, ComparisonChoices, Difference, Mean, Value
 from jwauc.common.formats import as_json
 from jwauc.common.options import EstimateOptions
 from jwauc.core.metrics import Metric, describe_metric
 from jwauc.core.result import Estimate
-from jwauc.data.roles import Label
+from jwauc.data.roles import Label, Labelled
 from jwauc.errors import Notice, Warned, warning_keys
 
 _OF_BOOTSTRAP = ("ties", "covariance", "n_resamples", "seed")
 
 
-def frame_of(records: Sequence[Record]) -> pd.DataFrame:
+def frame_of(records: Sequence[Labelled]) -> pd.DataFrame:
     """A row a record, without nested lists and without factors that the study lacks."""
-    rows = (vars(record).items() for record in records)
-    return pd.DataFrame([{k: v for k, v in row if not isinstance(v, list | None)} for row in rows])
+    rows = [vars(record) for record in records]
+    names = [k for k in rows[0] if any(not isinstance(row[k], list | None) for row in rows)]
+    return pd.DataFrame(rows, columns=names)
 
 
 class LabelTuple(NamedTuple):
@@ -42,26 +43,26 @@ class LabelTuple(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Result(Warned):
-    metric: Metric
+class Tables(Warned):
+    """What every result of a study has."""
+
     design: StudyDesign
-    choices: Choices
+    choices: Any
     notices: Sequence[Notice]
-    estimates: list[Value]
-    means: list[Mean]
-    curves: Curves
-    fitted: Estimate
+    overall: "Tables | None" = field(default=None, kw_only=True)
+    """With subgroups, the same analysis of all rows together."""
 
     @property
-    def method(self) -> dict[str, str | float | None]:
+    def method(self) -> dict[str, Any]:
         """The choices behind the numbers, by name."""
         method = asdict(self.choices)
-        resampling = {name: method.pop(name) for name in ("n_resamples", "seed")}
-        return method | resampling if self.choices.covariance == "bootstrap" else method
+        if method.get("covariance", "bootstrap") != "bootstrap":
+            del method["n_resamples"], method["seed"]
+        return method
 
-    def tables(self) -> dict[str, Sequence[Record]]:
+    def tables(self) -> dict[str, Sequence[Labelled]]:
         """Every table by name, the main one first."""
-        return {"estimates": self.estimates, "means": self.means}
+        raise NotImplementedError
 
     def to_frame(self) -> pd.DataFrame:
         """The main table, as a pandas frame."""
@@ -69,8 +70,70 @@ class Result(Warned):
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as ``--json`` prints it."""
-        about = {"metric": describe_metric(self.metric), "method": self.method}
-        return as_json({**self.tables(), **about, "design": self.design, **warning_keys(self)})
+        about = {"method": self.method, "design": self.design, **warning_keys(self)}
+        overall = self.overall and self.overall.tables()
+        return as_json({**self.tables(), "overall": overall, **about})
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Accuracy(Tables):
+    """The result of `Study.accuracy`.
+
+    Attributes
+    ----------
+    rows : list
+        One for each curve or mean and each `metric`, with `value`, `se`, `low` and `high`.
+    counts : list
+        One for each curve, with `threshold`, `tp`, `fn`, `fp` and `tn`.
+    overall, design, method, warnings, warning_codes
+    """
+
+    choices: Choices
+    rows: list[records.RateRow]
+    counts: list[records.Count]
+
+    def tables(self) -> dict[str, Sequence[Labelled]]:
+        return {"rows": self.rows, "counts": self.counts}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Cutpoints(Tables):
+    """The result of `Study.cutpoint`.
+
+    Attributes
+    ----------
+    cutpoints : list
+        One for each rule and curve, with `threshold`, `threshold_low`, `threshold_high`, every
+        rate, `corrected_sensitivity` and `corrected_specificity`.
+    overall, design, method, warnings, warning_codes
+    """
+
+    choices: records.CutChoices
+    cutpoints: list[records.Cutpoint]
+
+    def tables(self) -> dict[str, Sequence[Labelled]]:
+        return {"cutpoints": self.cutpoints}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(Tables):
+    """Of one metric."""
+
+    choices: Choices
+    metric: Metric
+    estimates: list[Value]
+    means: list[Mean]
+    tests: list[records.JointTest]
+    curves: Curves
+    arms: Labelling
+    """The curves' labels, with any algorithm as a marker of its own."""
+    fitted: Estimate
+
+    def tables(self) -> dict[str, Sequence[Labelled]]:
+        return {"estimates": self.estimates, "means": self.means, "tests": self.tests}
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"metric": describe_metric(self.metric)}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -80,12 +143,14 @@ class Estimates(Result):
     Attributes
     ----------
     labels : list of (marker, reader, time)
-        The order of every array.
+        The order of every array. `estimates` has the same order, and any subgroup and finding.
     value, se, low, high, status : (curves,) arrays
     cov : (curves, curves) array
     means : list
-        Each marker's mean over readers, with `value`, `se`, `df`, `low` and `high`.
-    design, method, warnings, warning_codes
+        Each marker's mean over readers or findings, with `value`, `se`, `df`, `low` and `high`.
+    tests : list
+        Of the differences between subgroups.
+    overall, design, method, warnings, warning_codes
     """
 
     labels: list[LabelTuple]
@@ -131,19 +196,21 @@ class Comparisons(Result):
     estimates, means : list
         Each curve's value, and each marker's mean over readers.
     tests : list
-        Joint tests: that all markers are equal, and that a difference is constant over time.
+        Joint tests: that all markers are equal, and of no change over time or subgroups.
     trends : list
         The slope of each difference on time.
     components : list
         Variance components, with random readers.
-    design, method, warnings, warning_codes
+    matched : list
+        A scored marker's sensitivity at the specificity of yes/no calls.
+    overall, design, method, warnings, warning_codes
     """
 
     choices: ComparisonChoices
     comparisons: list[Difference]
-    tests: list[records.JointTest]
     trends: list[records.Trend]
     components: list[records.Component]
+    matched: list[records.Matched]
     over: list[str]
     """The factors that the differences are averaged over."""
     contrasts: list[np.ndarray]
@@ -154,13 +221,13 @@ class Comparisons(Result):
             raise AttributeError(f"A comparison has no attribute {name!r}.")
         if len(self.comparisons) > 1:
             raise AttributeError(
-                f"There are {len(self.comparisons)} pairs. Read {name} from an entry of "
+                f"There are {len(self.comparisons)} differences. Read {name} from an entry of "
                 "`comparisons`, or choose one pair with first= and second=."
             )
         return getattr(self.comparisons[0], name)
 
-    def tables(self) -> dict[str, Sequence[Record]]:
-        names = ("comparisons", "estimates", "means", "tests", "trends", "components")
+    def tables(self) -> dict[str, Sequence[Labelled]]:
+        names = ("comparisons", "estimates", "means", "tests", "trends", "components", "matched")
         return {name: getattr(self, name) for name in names}
 
     def influence(self) -> pd.DataFrame:
@@ -173,7 +240,7 @@ class Comparisons(Result):
         frames = []
         for pair, contrast in zip(self.comparisons, self.contrasts, strict=True):
             values = contrast @ influence
-            frame = pd.DataFrame({"first": pair.first, "second": pair.second, "subject": names})
+            frame = pd.DataFrame({"first": pair.first, "second": pair.second, "subject": names, **pair.levels()})
             frame = frame.assign(influence=values, share=values**2 / (np.sum(values**2) or np.nan))
             frames.append(frame.sort_values("share", ascending=False, kind="stable"))
         return pd.concat(frames, ignore_index=True)

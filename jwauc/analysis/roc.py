@@ -8,8 +8,10 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jwauc.analysis import engine
+from jwauc.analysis.arms import arms_of
 from jwauc.analysis.curves import Curves, Side
 from jwauc.analysis.engine import to_arrays
+from jwauc.analysis.estimates import reader_model
 from jwauc.analysis.requests import RocRequest
 from jwauc.common.checks import require_short
 from jwauc.common.options import Estimation, Ties
@@ -59,8 +61,7 @@ def bands_of(curves: Curves, request: RocRequest) -> list[RocBand]:
     fpr = np.array(np.linspace(0, 1, 101) if request.fpr is None else request.fpr, float, ndmin=1)
     if fpr.ndim != 1 or not fpr.size or not np.all((fpr >= 0) & (fpr <= 1)):
         raise InputError("fpr must be a list of rates between 0 and 1.")
-    labels, _, layout = curves.layout("reader")
-    model = ReaderModel.of(layout, request.readers, "random")
+    labels, model = reader_model(arms_of(curves, request.standalone), request.readers, "random")
     ranks, sample = to_arrays(curves, snug=False, exact_clusters=False)
     arrays, work = (ranks, sample, fpr, request.confidence_level), len(fpr) * ranks.x.size * 50
     each, means = engine.run(_bands, *arrays, work=work, model=model, ties=request.ties)

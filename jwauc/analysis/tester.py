@@ -9,16 +9,17 @@ from jax import Array
 from jax.tree import map as tree_map
 
 from jwauc.analysis import engine
-from jwauc.analysis.curves import Curves
 from jwauc.analysis.pairs import Pair, Pairing
 from jwauc.analysis.records import Component, Difference, JointTest, Trend, Weight
+from jwauc.analysis.strata import Stratum
 from jwauc.common.options import CompareOptions, Effect
 from jwauc.core.result import Estimate, linear
 from jwauc.core.status import Status
+from jwauc.data.roles import Label
 from jwauc.errors import InputError, Notices, option
 from jwauc.inference.anova import ReaderModel, analyse, require_effects
 from jwauc.inference.compare import choose_method, weighted_test, weighting
-from jwauc.inference.contrasts import holm, joint_test
+from jwauc.inference.contrasts import joint_test
 from jwauc.inference.hypothesis import Comparison, Hypothesis
 
 
@@ -26,28 +27,44 @@ def _joint(estimate: Estimate, rows: Array, calibrated: bool) -> tuple[Array, Ar
     return joint_test(linear(estimate, rows), calibrated)
 
 
-def _labelled(hypothesis: str, *numbers: Array) -> JointTest:
+def joint_numbers(estimate: Estimate, rows: np.ndarray, calibrated: bool) -> tuple[Array, ...]:
+    """F, its degrees of freedom and the p-value, for every row's combination being zero."""
+    estimate = replace(estimate, resamples=None)
+    estimate = estimate if calibrated else engine.without_subjects(estimate)
+    work = 0 if estimate.influence is None else estimate.influence.x.size
+    return engine.run(_joint, estimate, rows, work=work, calibrated=calibrated)
+
+
+def labelled_test(hypothesis: str, about: Label, *numbers: Array, **more: float) -> JointTest:
     f, df1, df2, pvalue = map(float, numbers)
-    return JointTest(hypothesis, f if np.isfinite(df2) else f * df1, df1, df2, pvalue)
+    figures = hypothesis, f if np.isfinite(df2) else f * df1, df1, df2, pvalue
+    return about.row(JointTest, figures, **more)
 
 
 class Tester:
-    """Runs the tests of a comparison, and gathers their labelled results."""
+    """Runs the tests of one subgroup and finding, and gathers their labelled results."""
 
     def __init__(
-        self, curves: Curves, estimate: Estimate, pairing: Pairing, options: CompareOptions
+        self, stratum: Stratum, whole: Estimate, pairing: Pairing, options: CompareOptions
     ) -> None:
-        self.curves, self.pairing, self.options = curves, pairing, options
-        # No test reads this label, and without it all metrics share their programs.
-        self.estimate = replace(estimate, at_point=False)
+        self.stratum, self.pairing, self.options = stratum, pairing, options
         self.hypothesis = Hypothesis(options.margin, options.confidence_level, options.alternative)
-        self.method = choose_method(options.method, options.scheme, estimate, options.readers)
+        self.method = choose_method(options.method, options.scheme, whole, options.readers)
+        self.notices = Notices()
+        if self.method == "mcnemar" and stratum.averaged:
+            self.method = "wald"
+            said = "A mean over findings has no exact test, so it has the z test."
+            self.notices.add("mean_not_exact", said)
+        # No test reads this label, and without it all metrics share their programs.
+        self.estimate = replace(stratum.estimate(whole), at_point=False)
         self.differences: list[Difference] = []
+        self.titles: list[str] = []
         self.contrasts: list[np.ndarray] = []
+        self.by_slot: list[tuple[str, dict[Label, np.ndarray]]] = []
+        """Each pair's title, with its difference in each slot."""
         self.tests: list[JointTest] = []
         self.trends: list[Trend] = []
         self.components: list[Component] = []
-        self.notices = Notices()
 
     def run(self) -> None:
         if self.options.readers == "random":
@@ -55,11 +72,8 @@ class Tester:
         else:
             require_effects("fixed", self.options.cases, 0)
             for pair in self.pairing.pairs:
-                self._with_fixed_readers(pair)
+                self._with_fixed_readers(pair, self.method)
             self._overall()
-        adjusted = holm(np.array([pair.pvalue for pair in self.differences]), np).tolist()
-        pairs = zip(self.differences, adjusted, strict=True)
-        self.differences = [replace(pair, adjusted_pvalue=p) for pair, p in pairs]
 
     def _row(self, plus: np.ndarray, minus: np.ndarray) -> np.ndarray:
         """The mean of some curves less the mean of others."""
@@ -69,7 +83,7 @@ class Tester:
         return row
 
     def _weight(self, pair: Pair, slot: int, weight: float) -> Weight:
-        a, b = curves = self.pairing.layout[list(pair), slot]
+        a, b = curves = self.pairing.sides(pair)[:, slot]
         first, second = np.where(curves >= 0, self.estimate.value[curves], np.nan).tolist()
         cov = self.estimate.cov
         variance = cov[a, a] + cov[b, b] - 2 * cov[a, b] if curves.min() >= 0 else np.nan
@@ -86,18 +100,36 @@ class Tester:
         numbers = {name: float(getattr(test, name)) for name in names}
         each = [self._weight(pair, slot, float(weight)) for slot, weight in weights.items()]
         numbers["adjusted_pvalue"] = np.nan  # Holm's adjustment waits for every pair.
-        difference = Difference(first, second, **numbers, status=int(test.status), weights=each)
-        self.differences.append(difference)
+        more = {"status": int(test.status), "weights": each, "test": test.method}
+        about, title = self.stratum.about, self.pairing.title(pair)
+        self.titles.append(title + f" ({about.described()})" * bool(about.levels()))
+        if test.discordant is not None:
+            if np.isnan(test.discordant).any():
+                raise InputError(
+                    f"For {self.titles[-1]}: McNemar's test needs sensitivity, specificity or "
+                    "accuracy, on the same subjects under both, with one unweighted call each. Give "
+                    f"{option('complete')} if some lack a call, or leave {option('method')} out."
+                )
+            more["only_first_right"], more["only_second_right"] = map(int, test.discordant)
+        self.differences.append(about.row(Difference, (first, second), **numbers, **more))
+        sides, shared = self.pairing.sides(pair), self.pairing.shared(pair)
+        rows = {self.pairing.slots[slot]: self._row(*sides[:, slot]) for slot in shared}
+        if len(shared) and np.any((sides[0] >= 0) != (sides[1] >= 0)):
+            title += " (where both were read)"
+        if rows or test.method != "hillis":
+            title += " (equal weights)" * (self.options.scheme != "equal")
+            mean = {Label(): np.mean([*rows.values()] or [self._row(*sides)], axis=0)}
+            self.by_slot.append((title, rows if test.method == "hillis" else mean))
 
     def _own_means(self, pair: Pair) -> dict[int, float]:
         """Each slot's weight where each side is the mean of whatever curves it has."""
-        read = self.pairing.layout[list(pair)] >= 0
+        read = self.pairing.sides(pair) >= 0
         shares = read / read.sum(axis=1, keepdims=True)
         return {int(s): shares[0, s] or shares[1, s] for s in np.flatnonzero(read.any(axis=0))}
 
-    def _with_fixed_readers(self, pair: Pair) -> None:
+    def _with_fixed_readers(self, pair: Pair, method: str) -> None:
         pairing, shared = self.pairing, self.pairing.shared(pair)
-        first, second = pairing.layout[list(pair)]
+        first, second = pairing.sides(pair)
         over, title = " and ".join(pairing.over), pairing.title(pair)
         if len(shared):
             rows = np.array([self._row(first[slot], second[slot]) for slot in shared])
@@ -121,11 +153,11 @@ class Tester:
 
         scheme, given = weighting(self.options.weights, len(rows))
         estimate = self.estimate
-        if self.method == "wald":
+        if method == "wald":
             estimate = engine.without_subjects(estimate)
         work = 0 if estimate.influence is None else estimate.influence.x.size
         work += 0 if estimate.resamples is None else estimate.resamples.value.size * len(rows) ** 2
-        static = {"scheme": scheme, "method": self.method}
+        static = {"scheme": scheme, "method": method}
         test = engine.run(
             weighted_test, estimate, rows, given, self.hypothesis, work=work, **static
         )
@@ -136,12 +168,8 @@ class Tester:
             self._over_time(pair, rows, [pairing.slots[slot].time for slot in shared])
 
     def _joint_test(self, hypothesis: str, rows: np.ndarray) -> None:
-        calibrated = self.options.method != "wald"
-        estimate = replace(self.estimate, resamples=None)
-        estimate = estimate if calibrated else engine.without_subjects(estimate)
-        work = 0 if estimate.influence is None else estimate.influence.x.size
-        numbers = engine.run(_joint, estimate, rows, work=work, calibrated=calibrated)
-        self.tests.append(_labelled(hypothesis, *numbers))
+        numbers = joint_numbers(self.estimate, rows, self.options.method != "wald")
+        self.tests.append(labelled_test(hypothesis, self.stratum.about, *numbers))
 
     def _overall(self) -> None:
         pairing = self.pairing
@@ -159,7 +187,7 @@ class Tester:
             return
         rows = np.array([rows[[t == time for t in of]].mean(axis=0) for time in times])
         self._joint_test(f"{self.pairing.title(pair)} is constant over time", rows[1:] - rows[:1])
-        factor = self.curves.factors["time"]
+        factor = self.stratum.factors["time"]
         if factor.values is None:
             return
         centred = factor.values[pd.Index(factor.labels).get_indexer(times)]
@@ -172,7 +200,7 @@ class Tester:
         )
         first, second = (self.pairing.names[at] for at in pair)
         numbers = map(float, (test.difference, test.se, test.pvalue, test.low, test.high))
-        self.trends.append(Trend(first, second, *numbers))
+        self.trends.append(self.stratum.about.row(Trend, (first, second, *numbers)))
 
     def _with_random_readers(self, cases: Effect) -> None:
         pairing = self.pairing
@@ -182,26 +210,31 @@ class Tester:
                 f"pooled times. Check {option('marker')} and {option('reader')}, or to set one "
                 f"reader against the others, name it with {option('standalone')}."
             )
-        require_effects("random", cases, (pairing.layout >= 0).sum(axis=1).min())
-        estimate = engine.without_subjects(self.estimate)
+        require_effects("random", cases, pairing.fewest)
+        estimate, about = engine.without_subjects(self.estimate), self.stratum.about
         every = len(pairing.pairs) == len(pairing.names) * (len(pairing.names) - 1) // 2 > 1
+        every &= not pairing.algorithms
         # Chosen pairs are each analysed alone, and all pairs together with one pooled error.
         for group in [pairing.pairs] if every else [[pair] for pair in pairing.pairs]:
-            layout = pairing.layout if every else pairing.layout[list(group[0])]
-            model = ReaderModel.of(layout, "random", cases)
+            alone = [pairing.names[at] in pairing.algorithms for at in group[0]]
+            if all(alone):
+                self._with_fixed_readers(group[0], "wald")
+                continue
+            model = ReaderModel.of(pairing.layout if every else pairing.sides(group[0]), "random", cases)
             result = engine.run(analyse, estimate, self.hypothesis, model=model)
             for at, pair in enumerate(group):
                 test = tree_map(lambda values, at=at: values[at], result.differences)
                 self._record(pair, test, self._own_means(pair))
-                self.contrasts.append(self._row(*pairing.layout[list(pair)]))
-        if every or len(pairing.pairs) == 1:
-            numbers = result.statistic, result.df1, result.df2, result.pvalue
-            which = "all markers are equal" if every else f"{pairing.title(group[0])} is zero"
-            if every or self.hypothesis.alternative == "two-sided":
-                self.tests.append(_labelled(which, *numbers))
-            if not pairing.standalone:
-                parts = vars(result.components).items()
-                self.components = [Component(n, float(v)) for n, v in parts if not np.isnan(v)]
+                self.contrasts.append(self._row(*pairing.sides(pair)))
+            if every or len(pairing.pairs) == 1:
+                numbers = result.statistic, result.df1, result.df2, result.pvalue
+                title = pairing.title(group[0])
+                which = f"all {pairing.role}s are equal" if every else f"{title} is zero"
+                if every or self.hypothesis.alternative == "two-sided":
+                    self.tests.append(labelled_test(which, about, *numbers))
+                parts = {} if any(alone) else vars(result.components)
+                known = ((name, float(v)) for name, v in parts.items() if not np.isnan(v))
+                self.components = [about.row(Component, part) for part in known]
         if not self.components:
             hidden = ~Status.NEGATIVE_COMPONENT.value
             self.differences = [replace(d, status=d.status & hidden) for d in self.differences]

@@ -49,8 +49,9 @@ _app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-_STUDIES = analyse.estimate, analyse.compare, analyse.convert, power.power
-for _command in (*_STUDIES, sweep.sweep, sweep.paper, about.example, about.info, about.check_gpu):
+_STUDIES = analyse.estimate, analyse.compare, analyse.accuracy, analyse.cutpoint, analyse.convert
+_OTHERS = power.power, sweep.sweep, sweep.paper, about.example, about.info, about.check_gpu
+for _command in (*_STUDIES, *_OTHERS):
     _app.command(cls=type("Command", (_Switches, TyperCommand), {}))(_command)
 
 

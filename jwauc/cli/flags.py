@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from jwauc.core.metrics import Metric
     from jwauc.study import Study
 
-File = Annotated[str, typer.Argument(help="The data, or - for standard input.", metavar="FILE")]
+Files = Annotated[
+    list[str], typer.Argument(help="The data, or - for standard input.", metavar="FILE...")
+]
 READING = "Columns (usual names are recognised; 'none' takes no column) and reading"
 AsJson = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 
@@ -27,7 +29,8 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 @dataclass(frozen=True)
 class MetricFlags(Flagged):
     metric: str = flagged(
-        "NAME", "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI or spec:TPR.", str, "auc"
+        "NAME", "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI or spec:TPR; or at a threshold "
+        "sensitivity, specificity, ppv, npv, accuracy or f1.", str, "auc"
     )
     scale: str | None = one_of(("mean", "area", "mcclish"), "Of a partial AUC. Default: mean.")
 
@@ -74,12 +77,12 @@ def with_flags(**panels: str) -> Callable[[Callable[..., None]], Callable[..., N
     return decorate
 
 
-def study_from(file: str, source: ReadOptions) -> "Study":
+def study_from(files: list[str], source: ReadOptions) -> "Study":
     from jwauc.study import read
 
-    options, optional = source.keywords(), (*LABELLING, "sample_weight")
+    options, optional = source.keywords(), (*LABELLING, "by", "sample_weight", "threshold_column")
     options |= {role: False for role in optional if options.get(role) == "none"}
-    return read(file, **options)
+    return read(files, **options)
 
 
 def print_json(value: Any) -> None:

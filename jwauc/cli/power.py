@@ -96,7 +96,7 @@ def _design_from(flags: DesignFlags, options: PlanOptions) -> "Design":
 def power(
     *,
     file: Annotated[
-        str | None, typer.Argument(help="A pilot study, or - for standard input.", metavar="[FILE]")
+        list[str] | None, typer.Argument(help="A pilot study, or - for standard input.", metavar="[FILE]...")
     ] = None,
     plan: PlanOptions,
     metric: MetricFlags,

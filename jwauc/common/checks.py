@@ -3,7 +3,7 @@
 import math
 import numbers
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from jwauc.errors import InputError, listing
@@ -79,6 +79,27 @@ def one_or_more(each: Check[T], most: int = MOST_LISTED) -> Check[T | tuple[T, .
         if not value:
             raise InputError(f"{name} is an empty list. Give one or more values.")
         return tuple(each(name, item) for item in value)
+
+    return check
+
+
+def by_name(each: Check[T]) -> Check[T | dict[str | None, T]]:
+    """One value, or a value for each of some names: a dict, or texts such as "CRP=5".
+
+    The key None holds a value that was given beside those, for all other names.
+    """
+
+    def check(name: str, value: Any) -> T | dict[str | None, T]:
+        if isinstance(value := _unboxed(value), Mapping):
+            pairs = list(value.items())
+        else:
+            items = value if isinstance(value, list | tuple) and value else [value]
+            split = (v.rpartition("=") if isinstance(v, str) else ("", "", v) for v in items)
+            pairs = [(key.strip() or None, item) for key, _, item in split]
+        found = {None if key is None else str(key): each(name, item) for key, item in pairs}
+        if len(found) < len(pairs):
+            raise InputError(f"{name} has a repeat. Give one value, or NAME=VALUE once for each.")
+        return found[None] if list(found) == [None] else found
 
     return check
 

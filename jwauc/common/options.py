@@ -1,10 +1,11 @@
 """The options of an analysis. Arrays, `Study`, the command line and sweeps all use these."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
-from jwauc.common.checks import choice, level, one_or_more, real, whole
+from jwauc.common.checks import by_name, choice, level, one_or_more, real, text, whole
 from jwauc.common.settings import Checked, Flag, Flagged, flagged, one_of, same_as, setting
 from jwauc.errors import InputError
 
@@ -20,6 +21,8 @@ MOST_RESAMPLES = 1_000_000
 Name = str | float
 """A label, which a user may give as a number."""
 Counts = int | Sequence[int] | None
+Thresholds = float | Mapping[Any, float] | None
+"""One for all, or by the name of a marker, reader or finding."""
 
 
 def listed_numbers(flag: str, text: str) -> list[float]:
@@ -47,6 +50,12 @@ def _weights(name: str, value: str | Sequence[float]) -> str | tuple[float, ...]
     if not isinstance(weights, tuple) or sum(weights) <= 0:
         raise InputError(f"{name} must be a list of numbers with a sum above zero, not {value!r}.")
     return weights
+
+
+def _threshold(name: str, value: float | str) -> float:
+    with suppress(ValueError):
+        value = float(value) if isinstance(value, str) else value
+    return real()(name, value)
 
 
 _WEIGHTS = Flag("NAME|W1,W2,…", f"{', '.join(SCHEMES)} or numbers.", parse=_scheme_or_numbers)
@@ -103,6 +112,10 @@ class Testing(Checked):
     def scheme(self) -> str:
         return self.weights if isinstance(self.weights, str) else "given"
 
+    @property
+    def estimates_weights(self) -> bool:
+        return self.scheme in ("optimal", "unconstrained")
+
 
 @dataclass(frozen=True)
 class Effects(Checked):
@@ -126,10 +139,23 @@ class Timing(Flagged):
 
 @dataclass(frozen=True, kw_only=True)
 class EstimateOptions(Confidence, Timing, Effects, Estimation):
-    """The options of `Study.estimate`."""
+    """The options of `Study.accuracy`, which `estimate` and `compare` have too."""
 
+    threshold: Thresholds = setting(
+        None,
+        by_name(_threshold),
+        Flag("[NAME=]T", "Of a rate: for all, or for a marker, reader or finding.", list[str]),
+    )
+    standalone: Name | None = flagged("LABEL", "The reader or marker that is an algorithm.")
     interval: IntervalMethod = one_of(get_args(IntervalMethod), "For single values.", "adjusted")
     seed: int = flagged("N", "For the bootstrap.", int, 0, whole(0, 2**63 - 1))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValueOptions(EstimateOptions, Goal):
+    """The options of `Study.estimate`."""
+
+    method: str | None = one_of(("wald",), "A goal's test, if not that of the interval.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,7 +164,20 @@ class CompareOptions(EstimateOptions, Testing):
 
     first: Name | None = flagged("LABEL", "The marker to subtract from.")
     second: Name | None = flagged("LABEL", "The marker to subtract.")
-    standalone: Name | None = flagged("LABEL", "An algorithm to set against the other readers.")
+
+
+@dataclass(frozen=True)
+class CutOptions(Timing, Confidence):
+    """The options of `Study.cutpoint`."""
+
+    rule: str | Sequence[str] = setting(
+        "youden",
+        one_or_more(text),
+        Flag("RULE", "youden, specificity:S or sensitivity:S. Repeat it for several.", list[str]),
+    )
+    _: KW_ONLY
+    n_resamples: int = same_as(Estimation, "n_resamples")
+    seed: int = same_as(EstimateOptions, "seed")
 
 
 def _counts(help: str) -> Counts:

@@ -28,7 +28,7 @@ def _member(groups: Codes, values: np.ndarray) -> np.ndarray:
     return one[groups]
 
 
-def _clash(groups: Codes, values: np.ndarray) -> tuple[int, int] | None:
+def clash(groups: Codes, values: np.ndarray) -> tuple[int, int] | None:
     """Two rows of one group with different values."""
     if not (differs := _member(groups, values) != values).any():
         return None
@@ -36,7 +36,7 @@ def _clash(groups: Codes, values: np.ndarray) -> tuple[int, int] | None:
     return members[0], members[np.argmax(values[members] != values[members[0]])]
 
 
-def _describe(factors: Mapping[str, Factor], roles: Iterable[str], row: int) -> str:
+def describe(factors: Mapping[str, Factor], roles: Iterable[str], row: int) -> str:
     present = ((role, factors[role]) for role in roles if role in factors)
     return ", ".join(f"{role} {quote(f.levels[f.codes[row]])}" for role, f in present)
 
@@ -53,7 +53,7 @@ def _clash_of_clusters(units: Codes, reads: Codes, values: np.ndarray) -> tuple[
     if not even.size:
         return None
     _, slots = np.unique(units[even] * sizes.max() + place[even], return_inverse=True)
-    rows = _clash(slots, values[even])
+    rows = clash(slots, values[even])
     return rows and (even[rows[0]], even[rows[1]])
 
 
@@ -88,17 +88,19 @@ def check_agreement(
         first, second = np.flatnonzero(reads == reads[repeated.argmax()])[:2]
         example = (
             f"{frame.row(first)} and {frame.row(second)} both hold "
-            f"{_describe(factors, identity + sources, first)}"
+            f"{describe(factors, identity + sources, first)}"
         )
         offer = _offer(frame, spare, np.flatnonzero(reads == reads[first]))
         if "unit" in factors:
             raise InputError(
                 f"Rows are duplicated: {example}. Remove one, or name the column that tells them "
-                f"apart with {option('marker')}, {option('reader')} or {option('time')}.{offer}"
+                f"apart with {option('marker')}, {option('reader')}, {option('time')} or "
+                f"{option('finding')}.{offer}"
             )
         subjects = np.count_nonzero(np.bincount(factors["subject"].codes[repeated]))
         if offer:
             offer += f" If one tells tests apart, give {option('marker')} or {option('reader')}."
+            offer += f" If it names findings, give {option('finding')}."
         notices.add(
             "repeats_clustered",
             f"Repeated rows of {counted(int(subjects), 'subject')} were clustered as units of "
@@ -108,15 +110,15 @@ def check_agreement(
     for what, values in (("truth", truth), ("sample weight", sample_weight)):
         if values is None or not sources:
             continue
-        if rows := _clash_of_clusters(units, reads, values) if clustered else _clash(units, values):
+        if rows := _clash_of_clusters(units, reads, values) if clustered else clash(units, values):
             said = [
                 f"{('healthy', 'diseased')[int(values[r])] if values is truth else values[r]} in "
-                f"{frame.row(r)} ({_describe(factors, sources, r)})"
+                f"{frame.row(r)} ({describe(factors, sources, r)})"
                 for r in rows
             ]
             remedy = f", or name a column that tells its units apart with {option('unit')}"
             raise InputError(
-                f"The {what} of {_describe(factors, identity, rows[0])} contradicts itself: "
+                f"The {what} of {describe(factors, identity, rows[0])} contradicts itself: "
                 f"{said[0]}, but {said[1]}. Correct it{'' if 'unit' in factors else remedy}."
             )
 
@@ -128,11 +130,11 @@ def check_agreement(
             f"the same subjects were read again, name their column with {option('subject')}.",
         )
     if "time" in factors and not clustered:
-        lasting = combine([subject, factors.get("unit")], len(frame))
-        if rows := _clash(lasting, truth):
+        lasting = combine([subject, *map(factors.get, ("unit", "finding"))], len(frame))
+        if rows := clash(lasting, truth):
             notices.add(
                 "truth_changes",
                 "The truth changes over time, as for "
-                f"{_describe(factors, ('subject', 'unit'), rows[0])} between "
+                f"{describe(factors, ('subject', 'unit'), rows[0])} between "
                 f"{frame.row(rows[0])} and {frame.row(rows[1])}.",
             )

@@ -8,17 +8,17 @@ from functools import lru_cache
 
 from jwauc.data.frame import cell_text
 from jwauc.data.reading import Names
-from jwauc.data.roles import LABELLING, Columns
+from jwauc.data.roles import APART, LABELLING, Columns, role_of
 from jwauc.errors import InputError, Notices, listing, option, quote, switched_off
 
 Roles = dict[str, list[int]]
 """The positions of each role's columns. Only the score has several."""
-_NAMES = {each.name: each.metadata["names"] for each in fields(Columns)}
+_NAMES = {role_of(each.name): each.metadata["names"] for each in fields(Columns)}
 _SUFFIXES = ("", "id", "no", "nr", "num", "number", "name")
 
 
 def _ends(role: str) -> tuple[str, ...]:
-    return _SUFFIXES if role in LABELLING else ("",)
+    return _SUFFIXES if role in LABELLING and role not in APART else ("",)
 
 
 def _spellings(role: str, tier: int) -> set[str]:
@@ -71,21 +71,25 @@ def header_names(given: Mapping[str, Names]) -> set[str]:
     return _KNOWN | {fold(name) for value in given.values() if value for name in as_texts(value)}
 
 
-def _find(names: Sequence[str], wanted: str, role: str) -> int | None:
-    positions = [at for at, name in enumerate(names) if name == wanted] or [
+def positions_of(names: Sequence[str], wanted: str) -> list[int]:
+    return [at for at, name in enumerate(names) if name == wanted] or [
         at for at, name in enumerate(names) if fold(name) == fold(wanted)
     ]
+
+
+def find(names: Sequence[str], wanted: str, role: str) -> int:
+    positions = positions_of(names, wanted)
     if len(positions) > 1:
         raise InputError(
             f"{len(positions)} columns are called {quote(wanted)}. Rename them so that "
             f"{option(role)} names one."
         )
-    if not positions and wanted.lower() != "none":
+    if not positions:
         raise InputError(
             f"There is no column {quote(wanted)} for {option(role)}. "
             f"The columns are {listing(names, 30)}."
         )
-    return positions[0] if positions else None
+    return positions[0]
 
 
 def note_choice(names: Sequence[str], rivals: Sequence[int], role: str, notices: Notices) -> None:
@@ -129,7 +133,8 @@ def assign(names: Sequence[str], given: Mapping[str, Names], notices: Notices) -
     for role, value in given.items():
         wanted = [] if value is False else as_texts(value)
         if value is False or wanted:
-            roles[role] = [at for name in wanted if (at := _find(names, name, role)) is not None]
+            real = [name for name in wanted if name.lower() != "none" or positions_of(names, name)]
+            roles[role] = [find(names, name, role) for name in real]
         if len(wanted) > 1 and role != "score":
             raise InputError(f"{option(role)} takes one column, not {listing(wanted)}.")
         for at in roles.get(role, []):

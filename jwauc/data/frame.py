@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -103,7 +103,23 @@ class Column:
         """Name a cell and show what it holds."""
         value = cell_text(self.values[int(index)].as_py())
         shown = quote(value) if value else "the empty cell"
-        return f"{shown} in {self.frame.row(index)}, column {quote(self.name)}"
+        row, other = self.frame.row(index), self.frame.elsewhere
+        if other is not None and self.name in other.columns:
+            row = f"row {other.rows[int(index)]} of {other.file}"
+        return f"{shown} in {row}, column {quote(self.name)}"
+
+    def keep(self, wanted: NDArray[np.bool_]) -> "Column":
+        frame = self.frame.select([]).keep(wanted)
+        numeric = None if self.numeric is None else self.numeric[wanted]
+        return replace(self, values=self.values.filter(wanted), frame=frame, numeric=numeric)
+
+
+class Elsewhere(NamedTuple):
+    """Columns that were joined from another file, and each row's number there."""
+
+    file: str
+    columns: frozenset[str]
+    rows: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -117,6 +133,7 @@ class Frame:
     notices: tuple[Notice, ...] = ()
     point_may_group: bool = False
     """Whether the source hints at a locale in which 1.234 is a thousand and more."""
+    elsewhere: Elsewhere | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -139,10 +156,17 @@ class Frame:
         names = [self.names[at] for at in positions]
         return replace(self, names=names, data=[self.data[at] for at in positions])
 
-    def take(self, at: NDArray[np.integer]) -> "Frame":
+    def beside(self, names: Sequence[str], data: Sequence[Cells]) -> "Frame":
+        return replace(self, names=[*self.names, *names], data=[*self.data, *data])
+
+    def numbers(self, at: NDArray[np.integer]) -> np.ndarray:
         rows = self.rows
-        rows = rows.start + rows.step * at if isinstance(rows, range) else np.asarray(rows)[at]
-        return replace(self, data=[taken(cells, at) for cells in self.data], rows=rows)
+        return rows.start + rows.step * at if isinstance(rows, range) else np.asarray(rows)[at]
+
+    def take(self, at: NDArray[np.integer]) -> "Frame":
+        other = self.elsewhere and self.elsewhere._replace(rows=self.elsewhere.rows[at])
+        data = [taken(cells, at) for cells in self.data]
+        return replace(self, data=data, rows=self.numbers(at), elsewhere=other)
 
     def keep(self, wanted: NDArray[np.bool_]) -> "Frame":
         return self.take(np.flatnonzero(wanted))

@@ -13,7 +13,7 @@ from jwauc.data.agreement import count_markers
 from jwauc.data.columns import Roles, likely, stem, unused
 from jwauc.data.frame import Column, Frame, is_number, is_text, matches, to_numpy
 from jwauc.data.labels import no_label
-from jwauc.data.roles import SOURCES
+from jwauc.data.roles import APART, SOURCES
 from jwauc.data.table import Factor, mixed_levels
 from jwauc.errors import InputError, Notice, Notices, option, quote, switched_off
 
@@ -37,13 +37,18 @@ def _words(name: str) -> str:
     return " ".join(re.findall(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*", name)).lower()
 
 
+def is_attribute(name: str) -> bool:
+    """Whether a name, such as "age" or "site", is of something that describes a subject."""
+    return _ATTRIBUTE.search(_words(name)) is not None
+
+
 def named_like_ids(names: Sequence[str], among: Sequence[int]) -> list[int]:
     """The columns with a subject's name, or one that ends in "id" and is not a site's or such."""
     known = likely(names, among, "subject")
     words = {at: _words(names[at]) for at in among if at not in known}
     ids = [at for at in words if re.search(r"\b(?:u?u?id|identifier|mrn)$", words[at])]
     ids += [at for at in words if at not in ids and _CODE.fullmatch(words[at])]
-    return known + [at for at in ids if not _ATTRIBUTE.search(words[at])]
+    return known + [at for at in ids if not is_attribute(names[at])]
 
 
 def _label_codes(column: Column) -> NDArray[np.integer]:
@@ -64,7 +69,7 @@ def _numbers(values: pa.Array) -> np.ndarray | None:
     return None
 
 
-def _could_be_ids(values: pa.Array) -> bool:
+def could_be_ids(values: pa.Array) -> bool:
     """Whether some cells are whole numbers or names, and not measurements or dates."""
     if is_text(values) and len(values):
         other = (
@@ -81,7 +86,7 @@ def may_be_subject(column: Column, truth: Column) -> bool:
     # Where no id repeats the rows are the subjects already, and a gap or two would be refused.
     if distinct < 2 or 0.9 * len(codes) <= distinct == known < len(codes):
         return False
-    if not _could_be_ids(values := column.plain().filter(codes >= 0)[:_SAMPLE]):
+    if not could_be_ids(values := column.plain().filter(codes >= 0)[:_SAMPLE]):
         return False
     name = stem(column.name)
     if not _VAGUE.match(name):
@@ -100,7 +105,7 @@ def _repeats_like_ids(
     column: Column, truth: NDArray[np.bool_], curves: int, named: bool
 ) -> tuple[int, int] | None:
     """The distinct values and the rows that have one, if the repeats seem to be of subjects."""
-    if not _could_be_ids(column.plain().drop_null()[:_SAMPLE]):
+    if not could_be_ids(column.plain().drop_null()[:_SAMPLE]):
         return None
     codes = _label_codes(column)
     known = codes >= 0
@@ -156,7 +161,7 @@ def _with_many_values(frame: Frame, among: Sequence[int], curves: int) -> list[i
     kept = []
     for at, column in frame.select(among).take(rows).readable(range(len(among))):
         values = column.plain().drop_null()
-        if least < len(values.unique()) < len(values) and _could_be_ids(values):
+        if least < len(values.unique()) < len(values) and could_be_ids(values):
             kept.append(among[at])
     return kept
 
@@ -171,7 +176,7 @@ def note_repeats(
     """Warn of an unused column that joins rows which were taken as different subjects."""
     spare = unused(frame.names, roles)
     named = named_like_ids(frame.names, spare)
-    others = [at for at in spare[:_SEARCHED] if not _ATTRIBUTE.search(_words(frame.names[at]))]
+    others = [at for at in spare[:_SEARCHED] if not is_attribute(frame.names[at])]
     curves, subject = count_markers(factors, len(frame)), factors["subject"]
     taken = "Every row was taken as a subject"
     if "subject" in roles:
@@ -208,7 +213,7 @@ def check_roles(
     subject = factors.get("subject")
     for role, factor in factors.items() if 0 < truth.sum() < len(truth) else ():
         size = len(factor.levels)
-        if role == "subject" or size < _FEW or 2 * mixed_levels(factor, truth) >= size:
+        if role in ("subject", *APART) or size < _FEW or 2 * mixed_levels(factor, truth) >= size:
             continue
         said = (
             f"Column {quote(column[role].name)} was taken as the {role}, but looks like an id: it "

@@ -174,6 +174,21 @@ def require_filled(column: Column, role: str, subject: Factor | None = None) -> 
         )
 
 
+def with_gaps(column: Column, role: str, labels: str | None) -> Factor:
+    """As `to_factor`, with the level "" for the rows that have no label, unless none has one."""
+    absent, values = column.blank(), column.plain()
+    if is_text(values) and labels != "exact":
+        names = values.unique().drop_null()
+        gaps = names.filter(is_among(names, _NO_LABEL))
+        absent = absent | to_numpy(pc.is_in(values, value_set=gaps))
+    if absent.all() or not absent.any():
+        return to_factor(column, role, labels)
+    known = to_factor(column.keep(~absent), role, labels)
+    codes = np.full(len(absent), len(known.levels), np.int32)
+    codes[~absent] = known.codes
+    return Factor(codes, np.append(known.levels.astype(object), ""))
+
+
 def note_rare(column: Column, role: str, factor: Factor, notices: Notices) -> None:
     """Point out a label with hardly any rows: a slip in typing takes reads from the right one."""
     counts = np.bincount(factor.codes)

@@ -18,14 +18,17 @@ from jwauc.data.columns import (
 )
 from jwauc.data.frame import Column, Frame, cell_text
 from jwauc.data.identifiers import may_be_subject
-from jwauc.data.labels import note_rare, to_factor
+from jwauc.data.labels import note_rare, to_factor, with_gaps
 from jwauc.data.reading import Names, ReadOptions
 from jwauc.data.roles import SOURCES
-from jwauc.data.table import Factor, combine
+from jwauc.data.table import Factor, combine, mixed_levels
 from jwauc.data.times import to_times
 from jwauc.data.truth import are_statuses, status_of
 from jwauc.data.wide import Pattern, no_score_column
 from jwauc.errors import InputError, Notices, listing, option, quote, switched_off
+
+_ORDER = ["time", *SOURCES, "finding", "unit"]
+"""Times come first, so that what only changes with the visit is not taken for a marker."""
 
 
 def _holds_statuses(column: Column) -> bool:
@@ -52,7 +55,7 @@ def truth_advice(frame: Frame, tried: int | None = None) -> str:
     return f" The truth may be in {listing(others)}." if others else ""
 
 
-def _recodes(name: str) -> bool:
+def recodes(name: str) -> bool:
     """Whether a remark, as in "Status (1 = alive)", may give the codes another meaning."""
     said = re.search(r"1 ?[=:] ?(\w+)|(\w+) ?[=:] ?1", name)
     return (
@@ -62,7 +65,7 @@ def _recodes(name: str) -> bool:
 
 def _adopt_required(frame: Frame, roles: Roles, role: str, notices: Notices) -> None:
     rivals = likely(frame.names, unused(frame.names, roles), role)
-    rivals = [at for at in rivals if role != "truth" or not _recodes(frame.names[at])]
+    rivals = [at for at in rivals if role != "truth" or not recodes(frame.names[at])]
     # "Score (CT)" beside "Score (MR)" is a wide table.
     if rivals and [stem(frame.names[at]) for at in rivals].count(stem(frame.names[rivals[0]])) == 1:
         roles[role] = rivals[:1]
@@ -84,7 +87,12 @@ def lay_out(
     template = None if pattern is None else Pattern(pattern)
     if template and not as_texts(named["score"]):
         named = {**named, "score": False}
+    if template and "finding" in template.fields:
+        template.find_truths(frame.names, as_texts(named["truth"] or None))
+        named = {**named, "truth": False}
     roles = assign(frame.names, named, notices)
+    if template and template.truths:
+        roles["truth"] = list(template.truths.values())
     for role in ("truth", "score"):
         if is_open(role, named, roles):
             _adopt_required(frame, roles, role, notices)
@@ -116,20 +124,35 @@ def to_levels(column: Column, role: str, options: ReadOptions, notices: Notices)
     """Read the column of a role whose cells are labels."""
     if role == "time":
         return to_times(column, options, notices)
-    factor = to_factor(column, role, options.labels)
-    if role in SOURCES:
+    factor = (with_gaps if role in ("reader", "group") else to_factor)(column, role, options.labels)
+    if role in SOURCES and not factor.lacking().any():
         note_rare(column, role, factor, notices)
     return factor
+
+
+def only_algorithms_lack(reader: Factor, marker: Factor | None) -> bool:
+    """Whether the rows with no reader, if any, are all the rows of their markers."""
+    lacking = reader.lacking()
+    return not lacking.any() or (marker is not None and not mixed_levels(marker, lacking))
+
+
+def _may_be_findings(factor: Factor, truth: Column) -> bool:
+    """A finding is present in some subjects and absent in others, unlike a lesion's histology."""
+    return 2 * mixed_levels(factor, truth.codes() == 0) > len(factor.levels)
 
 
 def _distinct(factors: Sequence[Factor], rows: int) -> int:
     return int(np.count_nonzero(np.bincount(combine(factors, rows))))
 
 
-def _tells_apart(role: str, factor: Factor, others: Sequence[Factor]) -> bool:
+def _tells_apart(role: str, name: str, factor: Factor, others: Sequence[Factor]) -> bool:
     """Whether a column separates rows that repeat under the others, as its role would."""
     rows = len(factor.codes)
     before, after = _distinct(others, rows), _distinct([*others, factor], rows)
+    if role == "finding":
+        # Under a vaguer name, only what nearly every subject has each of is no kind of lesion.
+        crossed = after > before and 1.1 * after >= before * len(factor.levels)
+        return crossed or (stem(name).startswith("finding") and before < after == rows)
     if role == "unit":
         return before < after == rows
     # The model of a scanner, which changes between a few visits, is no marker.
@@ -145,8 +168,7 @@ def adopt_factors(
     notices: Notices,
 ) -> None:
     """Give vacant roles to columns with likely names that tell a subject's rows apart."""
-    # Times come first, so that what only changes with the visit is not taken for a marker.
-    for role in sorted(set(vacant) - {"subject"}, key=["time", *SOURCES, "unit"].index):
+    for role in sorted(set(vacant) & set(_ORDER), key=_ORDER.index):
         rivals = likely(frame.names, unused(frame.names, roles), role)
         for at, column in frame.readable(rivals if "subject" in factors else ()):
             own = Notices()
@@ -154,12 +176,20 @@ def adopt_factors(
                 factor = to_levels(column, role, options, own)
             except InputError:
                 continue  # The rows stay repeats, whose warning names the column.
-            if _tells_apart(role, factor, list(factors.values())):
+            if role == "reader" and not only_algorithms_lack(factor, factors.get("marker")):
+                continue
+            if role == "finding" and not _may_be_findings(factor, frame.column(roles["truth"][0])):
+                continue
+            if _tells_apart(role, column.name, factor, list(factors.values())):
                 roles[role], factors[role] = [at], factor
                 notices += own
+                if role == "finding" and stem(column.name) != role:
+                    note_choice(frame.names, [at], role, notices)
                 break
         if role in SOURCES and role not in roles:
             _offer(frame, rivals, role, factors.get("subject"), notices)
+        elif role == "finding" and "subject" not in factors:
+            _offer(frame, [at for at in rivals if stem(frame.names[at]) == role], role, None, notices)
 
 
 def _offer(

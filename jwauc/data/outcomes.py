@@ -23,6 +23,9 @@ class TableOutcome(Protocol):
     def columns(self) -> dict[str, np.ndarray]:
         """The columns that state the outcome in a tidy file."""
 
+    def take(self, rows: NDArray[np.integer]) -> "TableOutcome":
+        """The outcome of some rows."""
+
 
 @dataclass(frozen=True)
 class Truth:
@@ -36,3 +39,6 @@ class Truth:
 
     def columns(self) -> dict[str, np.ndarray]:
         return {"truth": self.diseased.astype(np.int8)}
+
+    def take(self, rows: NDArray[np.integer]) -> "Truth":
+        return Truth(self.diseased[rows])

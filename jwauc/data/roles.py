@@ -72,6 +72,15 @@ class Columns(Flagged):
         "roi region segment eye side vessel artery",
         "redcaprepeatinstance repeatinstance nodule tooth laterality replicate",
     )
+    by: ColumnName = _role("Subgroups: one result for each.", "")
+    finding: ColumnName = _role(
+        "Which of a subject's findings, each with its own truth.",
+        "",
+        "",
+        "finding findings findingname pathology abnormality condition disease task endpoint label "
+        "labelname class classname target diagnosis outcome",
+    )
+    threshold_column: ColumnName = _role("Each row's own threshold.", "")
     sample_weight: ColumnName = _role("Sampling weights.", "sampleweight")
     count: ColumnName = _role(
         "How many subjects a row stands for.",
@@ -81,6 +90,14 @@ class Columns(Flagged):
         "numberofpatients numberofcases noofpatients noofcases fweight anzahl häufigkeit effectif "
         "fréquence frecuencia frequência frequenza aantal",
     )
+
+    def roles(self) -> dict[str, Any]:
+        """What was given for each role."""
+        return {role_of(name): value for name, value in self.keywords(Columns).items()}
+
+
+def role_of(name: str) -> str:
+    return "group" if name == "by" else name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,10 +114,12 @@ class OfReader:
 class Labelled:
     """A row of results, with None for a factor that the analysis lacks.
 
-    A mean has no reader and a difference no marker, so those two come from bases of their own.
+    A difference has no marker or reader, so those two come from bases of their own.
     """
 
     time: str | None = None
+    group: str | None = None
+    finding: str | None = None
 
     def level(self, role: str) -> str | None:
         return getattr(self, role, None)
@@ -111,9 +130,12 @@ class Labelled:
     def without(self, *roles: str) -> "Label":
         return Label(**{role: name for role, name in self.levels().items() if role not in roles})
 
-    def row(self, kind: Callable[..., R], numbers: Sequence[float]) -> R:
+    def only(self, *roles: str) -> "Label":
+        return self.without(*(role for role in FACTORS if role not in roles))
+
+    def row(self, kind: Callable[..., R], numbers: Sequence[object], **more: object) -> R:
         """A row of results with this label."""
-        return kind(*numbers, **self.levels())
+        return kind(*numbers, **more, **self.levels())
 
     def described(self) -> str:
         named = (f"{role} {quote(name)}" for role, name in self.levels().items())
@@ -128,6 +150,8 @@ class Label(Labelled, OfReader, OfMarker):
 FACTORS = tuple(each.name for each in fields(Label))
 SOURCES, OCCASIONS = FACTORS[:2], FACTORS[2:]
 """The factors that say who gave a score, and those that say what was scored."""
+APART = ("group", "finding")
+"""The factors that split an analysis: each of their levels gets a result of its own."""
 LABELLING = ("subject", *FACTORS, "unit")
 """The roles whose cells are labels."""
 

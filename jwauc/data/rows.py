@@ -24,7 +24,7 @@ def _absent(column: Column) -> Mask:
 
 def _idle(frame: Frame, roles: Roles) -> Mask:
     """Rows with neither truth nor score, such as footnotes."""
-    idle = frame.column(roles["truth"][0]).blank()
+    idle = np.logical_and.reduce([frame.column(at).blank() for at in roles["truth"]])
     for at in roles["score"]:
         if idle.any():
             idle = idle & _absent(frame.column(at))
@@ -38,7 +38,12 @@ def _above(stated: Mask, starts: Mask) -> NDArray[np.intp]:
     return np.where(stated[source], source, rows)
 
 
-def _filled_down(frame: Frame, roles: Roles) -> Frame:
+def _likely(frame: Frame, spare: list[int], role: str) -> list[int]:
+    # A column such as "diagnosis" is seldom the finding, and its gaps are real.
+    return [] if role == "finding" else likely(frame.names, spare, role)
+
+
+def filled_down(frame: Frame, roles: Roles) -> Frame:
     """Carry ids and labels down. A gap stays where the table shows that it is not "as above"."""
     data, nowhere = list(frame.data), np.zeros(len(frame), bool)
 
@@ -51,7 +56,7 @@ def _filled_down(frame: Frame, roles: Roles) -> Frame:
     subjects = fill(roles["subject"][0], nowhere) if "subject" in roles else ~nowhere
     within, spare = [], unused(frame.names, roles)
     for role in (*FACTORS, "unit"):
-        for at, column in frame.readable(roles.get(role) or likely(frame.names, spare, role)):
+        for at, column in frame.readable(roles.get(role) or _likely(frame, spare, role)):
             # A label that heads a block of subjects is carried on. One that each restates is not.
             restated = "subject" in roles and left_open(column)[subjects].mean() < 0.5
             changes = fill(at, subjects if restated else nowhere)
@@ -87,7 +92,7 @@ def rows_of_data(frame: Frame, roles: Roles, options: ReadOptions, notices: Noti
             stated = ~left_open(frame.column(roles["subject"][0]))
             summary = summary[_above(stated | summary, summary)]
         # An idle row may still hold the id of the rows below it.
-        frame, idle = _filled_down(frame.keep(~summary), roles), idle[~summary]
+        frame, idle = filled_down(frame.keep(~summary), roles), idle[~summary]
         body, summary = frame.keep(~idle), summary[~summary]
     if (summary := summary[~idle]).all():
         raise InputError("The table has no rows of data, only summaries.")

@@ -1,13 +1,13 @@
 """A validated long table: what every reader produces and every analysis consumes."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jwauc.data.outcomes import Classes, TableOutcome
-from jwauc.data.reading import Direction
+from jwauc.data.reading import Direction, Directions
 from jwauc.errors import Notice
 
 
@@ -16,7 +16,8 @@ class Factor:
     """A column of labels, as codes into its distinct levels.
 
     Levels are in natural order (2 before 10) or a categorical's own, and every level is used.
-    They may be numbers or text: ``str(level)`` is the label that users see.
+    They may be numbers or text: ``str(level)`` is the label that users see. The level "" is
+    a row's lack of one: an algorithm has no reader, and a row may be in no subgroup.
     """
 
     codes: NDArray[np.integer]
@@ -28,6 +29,15 @@ class Factor:
     def labels(self) -> list[str]:
         return [str(level) for level in self.levels]
 
+    def take(self, rows: NDArray[np.integer]) -> "Factor":
+        used = np.bincount(codes := self.codes[rows], minlength=len(self.levels)) > 0
+        values = None if self.values is None else self.values[used]
+        return Factor((np.cumsum(used, dtype=np.int32) - 1)[codes], self.levels[used], values)
+
+    def lacking(self) -> NDArray[np.bool_]:
+        """The rows with no level."""
+        return np.array([label == "" for label in self.labels])[self.codes]
+
 
 @dataclass(frozen=True)
 class Table:
@@ -35,7 +45,7 @@ class Table:
 
     score: NDArray[np.float64]
     """As given, whatever the direction. NaN is a read that was not made."""
-    direction: Direction
+    direction: Directions
     outcome: TableOutcome
     factors: Mapping[str, Factor]
     """By role. There is always a subject: the row's number where the source has none."""
@@ -44,6 +54,18 @@ class Table:
     """The column or columns that took each role, and those that are "unused", for display."""
     notices: tuple[Notice, ...]
     """What the user should know about how the source was read."""
+    threshold: NDArray[np.float64] | None = None
+    """Each row's own, where a column gives them."""
+    selection: tuple[str, ...] = ()
+    """Which of the source's rows were asked for, in words."""
+
+    def direction_of(self, marker: str | None) -> Direction:
+        return self.direction if isinstance(self.direction, str) else self.direction[marker]
+
+    def take(self, rows: NDArray[np.integer]) -> "Table":
+        arrays = {n: v[rows] for n, v in vars(self).items() if isinstance(v, np.ndarray)}
+        factors = {role: factor.take(rows) for role, factor in self.factors.items()}
+        return replace(self, **arrays, outcome=self.outcome.take(rows), factors=factors)  # type: ignore[arg-type]
 
     @property
     def subject(self) -> Factor:

@@ -8,20 +8,22 @@ from numpy.typing import NDArray
 from jwauc.data import limits
 from jwauc.data.agreement import check_agreement, count_markers
 from jwauc.data.bounds import ranked
-from jwauc.data.columns import Roles, as_texts, is_open, unused
+from jwauc.data.calls import as_calls
+from jwauc.data.columns import Roles, as_texts, fold, is_open, unused
 from jwauc.data.counts import copies, counted_rows
 from jwauc.data.frame import Column, Frame, release_memory
 from jwauc.data.identifiers import check_roles, named_like_ids, note_repeats
 from jwauc.data.labels import to_factor
-from jwauc.data.layout import adopt_factors, lay_out, to_levels, truth_advice
+from jwauc.data.layout import adopt_factors, lay_out, only_algorithms_lack, to_levels, truth_advice
 from jwauc.data.numeric import read_scores, to_numbers
 from jwauc.data.outcomes import Truth
 from jwauc.data.reading import ReadOptions
-from jwauc.data.roles import LABELLING, SOURCES, Columns
+from jwauc.data.roles import LABELLING, SOURCES
 from jwauc.data.rows import rows_of_data
 from jwauc.data.table import Factor, Table, combine
 from jwauc.data.times import to_times
 from jwauc.data.truth import are_statuses, to_truth
+from jwauc.data.where import parsed, selected
 from jwauc.data.wide import Pattern
 from jwauc.errors import InputError, Notice, Notices, listing, option, quote, switched_off
 
@@ -36,11 +38,16 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
     >>> to_table(wide, ReadOptions(score=["mr", "ct"])).factors["marker"].labels
     ['mr', 'ct']
     """
-    notices, named = Notices(frame.notices), options.keywords(Columns)
+    notices, named = Notices(frame.notices), options.roles()
     roles, template = lay_out(frame, named, options.pattern, notices)
     width = len(roles["score"])
     limits.check_rows(len(frame) * width)
     frame = rows_of_data(frame, roles, options, notices)
+    selection = []
+    if conditions := as_texts(options.where):
+        kept = selected(frame, conditions, options, notices)
+        selection.append(f"{' and '.join(conditions)}: {kept.sum():,} of {len(kept):,} rows")
+        frame = frame.keep(kept)
     frame, counts = counted_rows(frame, roles, options, notices)
     by_column = _header_factors(frame, roles, template, options, notices) if template else {}
     factors = {
@@ -51,8 +58,12 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
     vacant = [role for role in LABELLING if is_open(role, named, roles) and role not in by_column]
     adopt_factors(frame, roles, factors, vacant, options, notices)
     column = {role: frame.column(positions[0]) for role, positions in roles.items()}
+    if "reader" in factors and not only_algorithms_lack(factors["reader"], factors.get("marker")):
+        to_factor(column["reader"], "reader", options.labels)  # It names the cell.
 
-    truth = _truth(frame, roles, factors.get("subject"), options, notices)
+    places = _truth_places(frame, roles, template, by_column, notices)
+    truths = {at: _truth(frame, at, factors.get("subject"), options, notices) for at in set(places)}
+    truth = truths[places[0]]
     check_roles(column, factors, truth, notices)
     markers = count_markers(factors, len(frame))
     limits.check_markers(markers * count_markers(by_column, width))
@@ -61,17 +72,24 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
     weights = None
     if "sample_weight" in column:
         weights = _weights(column["sample_weight"], options.decimal)
+    cuts = None
+    if "threshold_column" in column:
+        cuts = to_numbers(column["threshold_column"], options.decimal)
     spare = unused(frame.names, roles)
     if "subject" in factors:
         if options.subject is None:
             _check_subject(column["subject"], factors["subject"])
-        check_agreement(frame, factors, truth, weights, spare, notices)
+        for own in truths.values():
+            check_agreement(frame, factors, own, weights, spare, notices)
     else:
         factors["subject"] = _row_subjects(frame, factors, markers, spare, notices)
     note_repeats(frame, roles, factors, truth, notices)
 
     shown = {r: ", ".join(frame.names[at] for at in roles[r]) for r in named if r in roles}
-    if spare:
+    if template and template.truths:
+        shown["truth"] = "a column for each finding"
+    asked = {fold(parsed(condition, frame.names)[0]) for condition in conditions}
+    if spare := [at for at in spare if fold(frame.names[at]) not in asked]:
         shown["unused"] = listing([frame.names[at] or "(no name)" for at in spare])
         notices.add("unused_columns", f"Columns not used: {shown['unused']}.")
     rows: slice | NDArray[np.intp] = slice(None)
@@ -83,11 +101,13 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
     return Table(
         score=np.concatenate([part[rows] for part in scores]),
         direction=options.direction,
-        outcome=Truth(np.tile(truth[rows], width)),
+        outcome=Truth(np.concatenate([truths[at][rows] for at in places])),
         factors=long,
         sample_weight=None if weights is None else np.tile(weights[rows], width),
         columns=shown,
-        notices=tuple(notices),
+        notices=tuple(dict.fromkeys(notices)),
+        threshold=None if cuts is None else np.tile(cuts[rows], width),
+        selection=tuple(selection),
     )
 
 
@@ -102,8 +122,8 @@ def _header_factors(
             factors[role] = to_times(header.column(at), options, notices)
         else:
             factors[role] = to_factor(header.column(at), role, labels)
-    if "marker" in factors and as_texts(options.score):
-        factors["marker"] = _in_order_given(factors["marker"])
+        if role == "finding" or (role == "marker" and as_texts(options.score)):
+            factors[role] = _in_order_given(factors[role])
     if len(np.unique(combine(factors.values(), len(header)))) < len(header):
         raise InputError(
             f"Two score columns stand for the same {' and '.join(factors)}. Rename or remove one."
@@ -111,13 +131,34 @@ def _header_factors(
     return factors
 
 
+def _truth_places(
+    frame: Frame,
+    roles: Roles,
+    template: Pattern | None,
+    by_column: dict[str, Factor],
+    notices: Notices,
+) -> list[int]:
+    """For each score column, the column of its truth."""
+    if template is None or not template.truths:
+        return roles["truth"] * len(roles["score"])
+    finding = by_column["finding"]
+    if lacking := [name for name in finding.labels if name.lower() not in template.truths]:
+        raise InputError(
+            f"There is no truth for the findings {listing(lacking, 100)}. Add their columns, or "
+            f"list the score columns with {option('score')}."
+        )
+    places = [template.truths[finding.labels[code].lower()] for code in finding.codes]
+    if idle := [frame.names[at] for at in roles["truth"] if at not in places]:
+        notices.add("truth_without_scores", f"No column of scores goes with {listing(idle, 100)}.")
+    return places
+
+
 def _truth(
-    frame: Frame, roles: Roles, subject: Factor | None, options: ReadOptions, notices: Notices
+    frame: Frame, at: int, subject: Factor | None, options: ReadOptions, notices: Notices
 ) -> NDArray[np.bool_]:
-    (at,) = roles["truth"]
     positive, negative = as_texts(options.positive), as_texts(options.negative)
     try:
-        return to_truth(frame.column(at), positive, negative, notices, subject)
+        return to_truth(frame.column(at), positive, negative, notices, subject, options.one_vs_rest)
     except InputError as error:
         raise InputError(f"{error}{truth_advice(frame, at)}") from None
 
@@ -130,9 +171,10 @@ def _scores(
     notices: Notices,
 ) -> list[NDArray[np.float64]]:
     missing = as_texts(options.missing)
-    typed = [read_scores(column, options.decimal, missing, notices) for column in columns]
     # Each marker and reader has its own detection limits, but its visits are pooled.
     down = [factors[role] for role in SOURCES if role in factors]
+    columns = [as_calls(column, down, missing, notices) for column in columns]
+    typed = [read_scores(column, options.decimal, missing, notices) for column in columns]
     across = combine(map(by_column.get, SOURCES), len(typed))
     scores = [
         ranked(own, [typed[at] for at in np.flatnonzero(across == source)], down, notices)
@@ -175,7 +217,7 @@ def _row_subjects(
             f"There is a unit column but no subject column. Name it with {option('subject')}, or "
             f"give {switched_off('unit')} if every row is independent."
         )
-    if markers > 1 or "time" in factors:
+    if markers > 1 or factors.keys() & {"time", "finding"}:
         text = (
             "There is no subject column, so every row was taken as an independent subject and "
             "rows are NOT PAIRED. If a subject has several rows, standard errors and p-values are "

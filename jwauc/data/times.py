@@ -56,7 +56,7 @@ def _note_half_converted(column: Column, texts: np.ndarray, notices: Notices) ->
         )
 
 
-def _parse_dates(column: Column, date_order: str | None, notices: Notices) -> np.ndarray:
+def parse_dates(column: Column, date_order: str | None, notices: Notices) -> np.ndarray:
     codes, texts = pd.factorize(to_numpy(column.plain()))
     # A two-digit year comes first only on request: 24/01/05 is otherwise the 24th.
     orders = [date_order] if date_order else ["dmy", "mdy"]
@@ -93,7 +93,7 @@ def to_times(column: Column, options: ReadOptions, notices: Notices) -> Factor:
         # The local clock, since midnight east of Greenwich falls on the day before in UTC.
         return _from_dates(pd.DatetimeIndex(values.to_pandas()).tz_localize(None).to_numpy())
     if is_text(values) and matches(values.unique(), f"(?i){_IN_FIGURES}|{_IN_WORDS}").any():
-        return _from_dates(_parse_dates(column, options.date_order, notices))
+        return _from_dates(parse_dates(column, options.date_order, notices))
     try:
         numbers = to_numbers(column, options.decimal)
     except NotANumber:

@@ -23,6 +23,7 @@ _HEALTHY = {
     *("nodisease", "normal", "benign", "noncancer", "nocancer", "absent", "noncase"),
     *("falsch", "faux", "falso"),
 }
+_PLAIN = {"1", "0", "true", "false", "t", "f", "yes", "no", "y", "n", "pos", "neg", "+"}
 
 
 def _key(label: str) -> str:
@@ -35,6 +36,15 @@ def are_statuses(labels: Sequence[str]) -> bool:
     """Whether the labels are one usual word for diseased and one for healthy."""
     keys = set(map(_key, labels))
     return len(keys & _DISEASED) == len(keys & _HEALTHY) == 1 and len(keys) == 2
+
+
+def as_statuses(words: Sequence[str]) -> NDArray[np.bool_] | None:
+    """Whether each word means yes, if all are yes or no. Normal, benign, malignant is a scale."""
+    keys = [{"-": "no"}.get(key := _key(word), key) for word in words]
+    for side in (_DISEASED, _HEALTHY):
+        if len(set(keys) & side - _PLAIN) > 1:
+            return None
+    return np.isin(keys, list(_DISEASED)) if set(keys) <= _DISEASED | _HEALTHY else None
 
 
 def status_of(name: str) -> bool | None:
@@ -66,8 +76,14 @@ def to_truth(
     negative: Sequence[str],
     notices: Notices,
     subject: Factor | None = None,
+    one_vs_rest: bool = False,
 ) -> NDArray[np.bool_]:
     """Read a column of truth labels as True for diseased."""
+    if one_vs_rest and (negative or not positive):
+        raise InputError(
+            f"{option('one_vs_rest')} sets the labels of {option('positive')} against all others. "
+            f"Give those, and no {option('negative')}."
+        )
     require_filled(column, "truth", subject)
     encoded = column.plain().dictionary_encode()
     codes = to_numpy(encoded.indices)
@@ -100,7 +116,7 @@ def to_truth(
         raise InputError(
             f"The truth is missing: {first_cell(unknown)}. Fill it in or remove the row."
         )
-    classes = _classes(set(keys), *named)
+    classes = (named[0], set(keys) - named[0]) if one_vs_rest else _classes(set(keys), *named)
     if classes is None and len(set(keys)) <= 2:
         raise InputError(f"{holds}. Say which means diseased with {option('positive')}.")
     diseased, healthy = classes or (_DISEASED | named[0], _HEALTHY | named[1])
@@ -108,7 +124,8 @@ def to_truth(
         raise InputError(
             f"{holds}. Cannot tell the status of {first_cell(other or set(keys) - named[0])}. "
             f"Correct the cell, or list the diseased labels with {option('positive')} and the "
-            f"healthy ones with {option('negative')}."
+            f"healthy ones with {option('negative')}, or give {option('one_vs_rest')}. To leave a "
+            f"class out, give {option('where', f'{column.name}!=LABEL')}."
         )
     status = np.array([key in diseased for key in keys])
     if positive or negative or not set(keys) <= {"0", "1"}:

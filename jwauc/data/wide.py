@@ -5,11 +5,13 @@ import shlex
 from collections import Counter
 from collections.abc import Sequence
 
+from jwauc.data.columns import spellings
 from jwauc.data.frame import Frame, as_frame, cell_text
 from jwauc.data.numeric import read_scores
 from jwauc.data.roles import FACTORS
 from jwauc.errors import InputError, Notices, listing, option, quote
 
+_FIELDS = set(FACTORS) - {"group"}
 _READER = r"(?:r|rdr|rad|reader|rater|obs|observer)[ _]?\d+"
 
 
@@ -19,19 +21,53 @@ class Pattern:
     def __init__(self, template: str) -> None:
         parts = re.split(r"\{(\w*)\}", cell_text(template))
         self.template, self.fields = template, parts[1::2]
-        if not self.fields or sorted(self.fields) != sorted(set(self.fields) & set(FACTORS)):
+        if not self.fields or sorted(self.fields) != sorted(set(self.fields) & _FIELDS):
             raise InputError(
-                f"{option('pattern')} takes {{marker}}, {{reader}} and {{time}}, each at most "
-                f"once, as in '{{marker}}_{{reader}}'. It is {quote(template)}."
+                f"{option('pattern')} takes {{marker}}, {{reader}}, {{time}} and {{finding}}, each "
+                f"at most once, as in '{{marker}}_{{reader}}'. It is {quote(template)}."
             )
-        literals = [re.escape(part) for part in parts[::2]]
-        self._ways = [re.compile(gap.join(literals), re.I | re.S) for gap in ("(.+)", "(.+?)")]
+        self._literals = [re.escape(part) for part in parts[::2]]
+        self._ways = self._compiled()
+        self.truths: dict[str, int] = {}
+        """The position of each finding's truth, by the finding's name in lower case."""
+
+    def _compiled(self, finding: str | None = None) -> list[re.Pattern[str]]:
+        ways = []
+        for gap in (".+", ".+?"):
+            gaps = [f"({finding if finding and f == 'finding' else gap})" for f in self.fields]
+            text = "".join(map(str.__add__, self._literals, [*gaps, ""]))
+            ways.append(re.compile(text, re.IGNORECASE | re.DOTALL))
+        return ways
+
+    def find_truths(self, names: Sequence[str], given: Sequence[str]) -> None:
+        """Columns such as truth_AF or AF_truth, or else those named by a finding alone."""
+        words = given or sorted({*spellings("truth"), "gt", "true", "target", "ground_truth"})
+        forms = "{0}{1}{{finding}}", "{{finding}}{1}{0}"
+        joined = [form.format(word, gap) for word in words for gap in "_ .-" for form in forms]
+        each = [
+            {own._parts(name)[0].lower(): at for at, name in enumerate(names) if own.fits(name)}
+            for own in map(Pattern, given if "{finding}" in "".join(given) else joined)
+        ]
+        if not given and self.template != "{finding}":
+            ways = (self._compiled(re.escape(name))[0] for name in names[:500])
+            bare = (at for at, way in enumerate(ways) if names[at] and any(map(way.fullmatch, names)))
+            each.append({names[at].lower(): at for at in bare})
+        self.truths = max(each, key=len)
+        if not self.truths:
+            raise InputError(
+                f"Each finding needs a column of its truth, and none was found among "
+                f"{listing(names, 30)}. Say how they are named, as in "
+                f"{option('truth', 'truth_{finding}')}."
+            )
 
     def fits(self, name: str) -> bool:
         return self._ways[0].fullmatch(name) is not None
 
     def _parts(self, name: str) -> tuple[str, ...]:
         ways = {match.groups() for way in self._ways if (match := way.fullmatch(name))}
+        if len(ways) > 1 and self.truths:
+            known = self._compiled("|".join(map(re.escape, sorted(self.truths, key=len)[::-1])))
+            ways = {match.groups() for way in known if (match := way.fullmatch(name))} or ways
         if len(ways) != 1:
             fault = "can be split in more than one way by" if ways else "does not fit"
             raise InputError(

@@ -28,7 +28,7 @@ class Clues:
     """The names that tell a header from a title: usual ones, and those that the options give."""
 
     def __init__(self, columns: Columns) -> None:
-        roles = columns.keywords(Columns)
+        roles = columns.roles()
         self.known = header_names(roles)
         self.truth, self.score = (
             {fold(name) for name in as_texts(roles.get(role) or None)} or spellings(role)

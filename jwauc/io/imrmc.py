@@ -187,6 +187,7 @@ def _refuse_what_does_not_fit(table: Table, classes: Classes) -> None:
     diseased = np.bincount(table.subject.codes, classes.diseased)
     unfit = {
         **{f"{role}s": role in table.factors for role in OCCASIONS},
+        "scores with no reader": "" in getattr(table.factors.get("reader"), "labels", ()),
         "sample weights": classes.mass is not None,
         "units within subjects (clustered data)": "unit" in table.factors
         or np.bincount(reads).max() > 1

@@ -1,13 +1,17 @@
 """The one reader behind ``jwauc.read`` and the command line."""
 
 import io
+import os
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from jwauc.common.settings import takes
 from jwauc.data import limits
 from jwauc.data.columns import as_texts
+from jwauc.data.finishing import finished
 from jwauc.data.frame import Frame, as_frame, release_memory
+from jwauc.data.merging import merged, within
 from jwauc.data.reading import ReadOptions
 from jwauc.data.table import Table
 from jwauc.data.tidy import to_table
@@ -15,45 +19,66 @@ from jwauc.errors import InputError, Notices, option
 from jwauc.io import delimited, imrmc, lrc, ordbm
 from jwauc.io.header import DEPTH
 from jwauc.io.signatures import BINARY, binary_format
-from jwauc.io.source import Source, is_file, read_bytes
+from jwauc.io.source import Named, Source, is_file, named_sources, read_bytes
 from jwauc.io.text import to_utf8
 
 _STATISTICAL = ("stata", "spss", "sas")
+_Idle = Callable[..., None]
+"""What to do about options that do not apply to a format."""
 
 
 @takes(ReadOptions)
 def load(source: Any, options: ReadOptions) -> Table:
-    """Read a frame, a path, "-" for standard input or an open file into a validated table.
+    """Read a frame, a path, "-" for standard input or an open file, or several, into a table.
 
     Examples
     --------
     >>> load(io.StringIO("Pilot study\\n\\nTruth;Score\\nno;0,5\\nyes;1,25\\n")).score.tolist()
     [0.5, 1.25]
     """
+    sources, truth = named_sources(source), options.truth_file
+    if len(sources) == 1 and truth is None:
+        if options.files_are != "markers":
+            raise InputError(f"{option('files_are')} is for several files. Give them all.")
+        return finished(to_table(*_read(sources[0].source, options, _refuse_idle)), options)
+    files, stems = {}, [each.stem for each in sources]
+    if truth is not None:
+        name = os.fsdecode(truth) if isinstance(truth, str | os.PathLike) else "the truth file"
+        name = os.path.basename(name)
+        name += " (as truth)" * any(name == each.name for each in sources)
+        sources.append(Named(name, "", truth))
+    for each in sources:
+        with within(each.name):
+            # An option of one format, such as a sheet, is for the files that have that format.
+            files[each.name] = _read(each.source, options, lambda *_: None)
+    return finished(merged(files, stems, None if truth is None else name, options), options)
+
+
+def _read(source: Any, options: ReadOptions, idle: _Idle) -> tuple[Frame, ReadOptions]:
     if is_file(source):
-        frame, options = _from_file(source, options)
+        frame, options = _from_file(source, options, idle)
         release_memory()
     else:
-        _refuse_idle("frames", options, "format", "sheet", "encoding", "delimiter")
+        idle("frames", options, "format", "sheet", "encoding", "delimiter")
         frame = as_frame(source)
-    return to_table(imrmc.from_data_frame(frame, options), options)
+    return imrmc.from_data_frame(frame, options), options
 
 
-def _from_file(source: Source, options: ReadOptions) -> tuple[Frame, ReadOptions]:
+def _from_file(source: Source, options: ReadOptions, idle: _Idle) -> tuple[Frame, ReadOptions]:
     """The frame, and the options that still apply to it."""
     notices = Notices()
     data = read_bytes(source, notices)
     kind = options.format or binary_format(data)
     if kind in BINARY:
-        frame, options = _from_binary(data, kind, options)
+        frame, options = _from_binary(data, kind, options, idle)
         return replace(frame, notices=(*notices, *frame.notices)), options
-    _refuse_idle("text files", options, "sheet")
+    idle("text files", options, "sheet")
     limits.check_lines(data, DEPTH)
     # A file opened as text is decoded already.
     data = to_utf8(data, None if isinstance(source, io.TextIOBase) else options.encoding, notices)
     kind = kind or _text_format(data)
     if kind == "lrc":
-        _refuse_idle(".lrc files", options, "delimiter")
+        idle(".lrc files", options, "delimiter")
         # Codes for missing are spent here, before any score changes its sign.
         frame = lrc.read(data, options.decimal, as_texts(options.missing), notices)
         return frame, replace(options, missing=None)
@@ -75,10 +100,10 @@ def _text_format(data: bytes) -> str:
     return "imrmc" if imrmc.recognises(data) else "lrc" if lrc.recognises(data) else "csv"
 
 
-def _from_binary(data: bytes, kind: str, options: ReadOptions) -> tuple[Frame, ReadOptions]:
+def _from_binary(data: bytes, kind: str, options: ReadOptions, idle: _Idle) -> tuple[Frame, ReadOptions]:
     # These readers are imported on demand, so that a CSV file does not wait for them.
-    idle = ["delimiter", *["encoding"] * (kind not in _STATISTICAL)]
-    _refuse_idle(f"{kind} files", options, *idle, *["sheet"] * (kind not in ("excel", "ods")))
+    of_text = ["delimiter", *["encoding"] * (kind not in _STATISTICAL)]
+    idle(f"{kind} files", options, *of_text, *["sheet"] * (kind not in ("excel", "ods")))
     if kind in _STATISTICAL:
         from jwauc.io import readstat, value_labels
 

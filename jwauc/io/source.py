@@ -2,18 +2,54 @@
 
 import io
 import os
+import re
 import sys
-from typing import IO
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import IO, Any, NamedTuple
 
 from jwauc.data import limits
 from jwauc.errors import InputError, Notices
 from jwauc.io.archive import unpacked, whole
 
 Source = str | os.PathLike[str] | IO
+_ENDINGS = r"(?i)(?<=.)\.[a-z]\w*(?:\.(?:gz|bz2|xz|zst|zip))?$"
 
 
 def is_file(source: Source) -> bool:
     return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
+
+
+class Named(NamedTuple):
+    """A file or frame, its name in messages, and its name as a marker or reader."""
+
+    name: str
+    stem: str
+    source: Any
+
+
+def _is_table(value: Any) -> bool:
+    return is_file(value) or hasattr(value, "columns")
+
+
+def named_sources(given: Any) -> list[Named]:
+    """One source, a list of them, or a dict that names them."""
+    if isinstance(given, Mapping) and given and all(map(_is_table, given.values())):
+        return [Named(str(name), str(name), source) for name, source in given.items()]
+    several = isinstance(given, list | tuple) and given and all(map(_is_table, given))
+    sources = list(given) if several else [given]
+    paths = [
+        PurePath(os.fsdecode(each) if isinstance(each, str | os.PathLike) else f"scores {at}")
+        for at, each in enumerate(sources, 1)
+    ]
+    # Files of one name, as in run1/scores.csv, are told apart by their folders.
+    depths = range(1, 2 + max(len(path.parts) for path in paths))
+    ways = [["/".join(path.parts[-depth:]) for path in paths] for depth in depths]
+    for ending in (_ENDINGS, "$"):
+        for names in ways:
+            if len(set(stems := [re.sub(ending, "", name) for name in names])) == len(stems):
+                return list(map(Named, names, stems, sources))
+    raise InputError("A file is listed twice. Give each once.")
 
 
 def _stored(source: Source) -> bytes:

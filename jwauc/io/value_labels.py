@@ -9,6 +9,7 @@ import pandas as pd
 from jwauc.data.columns import as_texts
 from jwauc.data.frame import Cells, Frame, cell_text
 from jwauc.data.reading import Names, ReadOptions
+from jwauc.data.roles import APART
 from jwauc.errors import InputError, Notices, listing, option, quote
 from jwauc.io.header import is_numeral
 from jwauc.io.usage import roles_of
@@ -58,7 +59,7 @@ def apply(frame: Frame, labels: ValueLabels, options: ReadOptions) -> tuple[Fram
     data, notices = list(frame.data), Notices(frame.notices)
     legends: dict[tuple[str, ...], list[str]] = {}
     for at, role in roles_of(frame, options).items():
-        if not labels[at] or role not in ("score", "truth", "marker", "reader"):
+        if not labels[at] or role not in ("score", "truth", "marker", "reader", *APART):
             continue
         cells = pd.Series(data[at])
         if role == "score":

@@ -40,6 +40,8 @@ def _tidy(table: Table) -> pd.DataFrame:
     columns |= table.outcome.columns() | {"score": table.score}
     if table.sample_weight is not None:
         columns["sample_weight"] = table.sample_weight
+    if table.threshold is not None:
+        columns["threshold"] = table.threshold
     return pd.DataFrame(columns)
 
 

@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from jwauc.analysis.arms import algorithms
 from jwauc.analysis.results import Comparisons, Result
 from jwauc.common.formats import percent
 from jwauc.core.metrics import AUC, describe_metric
 from jwauc.core.status import Status
 from jwauc.data.roles import varying
 from jwauc.errors import counted
-from jwauc.plot.series import sides, standalone
-from jwauc.report.wording import INTERVALS
+from jwauc.plot.series import sides
+from jwauc.report import wording
 from jwauc.version import VERSION
 
 
@@ -21,9 +22,22 @@ def _data(result: Result) -> list[str]:
     scored = counted(len(design.markers) or 1, "marker")
     many = len(design.readers) > 1
     scored = f", {scored} and {len(design.readers):,} readers" if many else f" and {scored}"
-    scored += ", the standalone one included" * (standalone(result) is not None)
+    scored += ", the standalone one included" * bool(result.choices.standalone)
+    classes = counted(len(design.findings), "finding") + " each" if design.findings else classes
     layout = "" if design.layout == "one marker" else f" (design: {design.layout})"
     lines = [f"The data comprised {design.subjects:,} subjects ({classes}){scored}{layout}."]
+    if design.selection:
+        lines.append(f"The analysis was restricted ({'; '.join(design.selection)}).")
+    if len(design.findings) > 1:
+        lines.append(
+            "Each finding was analysed apart, and their unweighted mean with a variance that "
+            "allows for the subjects that they share."
+        )
+    if len(design.groups) > 1:
+        lines.append(
+            f"Results are given for {len(design.groups):,} subgroups by {design.columns['group']}, "
+            "which were compared allowing for any subjects that they share."
+        )
     if design.clustered:
         lines.append(
             "Subjects could contribute several observations, and the subject was taken as the "
@@ -54,11 +68,11 @@ def _accuracy(result: Result) -> list[str]:
         metric += ", where FPR is the false-positive rate"
     metric = f"weighted sum {metric}" if metric[0].isdigit() else metric
     credit = "half" if choices.ties == "half" else "no"
-    return [
-        f"Accuracy was summarised by the {metric}.",
-        f"It was estimated from the empirical ROC curve, with {choices.direction} scores "
-        f"indicating disease and {credit} credit for ties.",
-    ]
+    scores = f"{wording.direction_text(choices.direction)} scores indicating disease"
+    how = f"It was estimated from the empirical ROC curve, with {scores} and {credit} credit for ties."
+    if wording.is_rate(result):
+        how = f"With {scores}, {wording.calls_text(result).replace(' is ', ' was ')}."
+    return [f"Accuracy was summarised by the {metric}.", how]
 
 
 def _covariance(result: Result) -> str:
@@ -67,7 +81,8 @@ def _covariance(result: Result) -> str:
         "influence": "from influence functions summed within each subject",
         "jackknife": "by the jackknife, leaving out one subject at a time",
         "unbiased": "by the unbiased U-statistic estimator over subjects",
-        "bootstrap": "by a bootstrap of whole subjects, stratified by disease status",
+        "bootstrap": "by a bootstrap of whole subjects"
+        + ", stratified by disease status" * wording.stratified(result),
     }[choices.covariance]
     if choices.covariance == "bootstrap":
         how += f" ({choices.n_resamples:,} resamples, seed {choices.seed})"
@@ -81,7 +96,7 @@ def _covariance(result: Result) -> str:
 
 def _effects(result: Result) -> list[str]:
     choices = result.choices
-    if len(result.design.readers) < 2:
+    if len(result.arms.levels("reader")) < 2:
         return []
     if choices.readers == "fixed":
         return ["Readers were treated as fixed, so inference applies to these readers only."]
@@ -99,8 +114,9 @@ def _effects(result: Result) -> list[str]:
 def _intervals(result: Result) -> str:
     choices = result.choices
     what = "single estimates"
-    what += " and their equally weighted means over readers" * bool(result.means)
-    name = INTERVALS[choices.interval]
+    what += " and their equally weighted means" * bool(result.means)
+    what += " over readers" * bool(result.means and not result.design.findings)
+    name = wording.interval_name(result)
     name = f"{name} method" if "," not in name else name.replace(",", " method,", 1)
     return f"Two-sided {percent(choices.confidence_level)} intervals for {what} used the {name}."
 
@@ -108,14 +124,20 @@ def _intervals(result: Result) -> str:
 def _pooling(result: Comparisons) -> list[str]:
     choices, pairs = result.choices, result.comparisons
     role, (first, second) = choices.compared, sides(result, pairs[0])
-    if standalone(result) is not None:
-        lines = [
-            f"The standalone scores of {first} were compared with those of each reader of a panel."
-        ]
-    elif len(pairs) == 1:
+    alone, count = algorithms(result.arms), len({(pair.first, pair.second) for pair in pairs})
+    lines = [f"Differences were estimated for {count:,} pairs of {role}s."]
+    if count == 1:
         lines = [f"The difference was {first} minus {second}."]
-    else:
-        lines = [f"Differences were estimated for {len(pairs):,} pairs of {role}s."]
+    if alone:
+        lines.append(
+            f"The standalone scores of {' and '.join(alone)} were compared with those of each "
+            "reader of a panel."
+        )
+    if result.matched:
+        lines.append(
+            "Scores were also set against yes/no calls by their sensitivity at the specificity of "
+            "those calls, allowing for the uncertainty of that specificity."
+        )
     slots = [weight for pair in pairs if len(pair.weights) > 1 for weight in pair.weights]
     roles = varying(slots)
     if not roles:
@@ -142,9 +164,9 @@ def _pooling(result: Comparisons) -> list[str]:
         if fallen := sum(bool(pair.status & Status.EQUAL_FALLBACK) for pair in pairs):
             which = "" if len(pairs) == 1 else f" for {counted(fallen, 'pair')}"
             lines.append(f"They could not be estimated{which}, and equal weights were used.")
-    every = {label.without("marker") for label in result.curves.labels}
+    every = {label.only("reader", "time") for label in result.curves.labels}
     partial = any(len(pair.weights) < len(every) for pair in pairs)
-    if partial and role == "marker" and standalone(result) is None:
+    if partial and role == "marker" and not alone:
         lines.append(f"Only {over} with both markers of a pair entered its difference.")
     return lines
 
@@ -160,7 +182,8 @@ def _test(result: Comparisons) -> list[str]:
         "bootstrap": "a z test"
         + " with the weights estimated again in each bootstrap resample" * estimated,
         "hillis": "the Obuchowski-Rockette t test",
-    }[choices.test]
+        "mcnemar": "McNemar's exact test",
+    }[str(choices.test)]
     level, margin = choices.confidence_level, choices.margin
     alpha, one_sided = percent(1 - level), f"a one-sided {percent(level)} confidence interval"
     if choices.alternative == "two-sided":
@@ -176,6 +199,9 @@ def _test(result: Comparisons) -> list[str]:
         name = f" (non-{'inferiority' if greater else 'superiority'})" * (margin > 0)
         claim = f"It was one-sided, for a difference {bound}{name}, with {one_sided}."
     lines = [f"Inference on a difference used {test}.", claim]
+    if choices.test == "mcnemar":
+        lines[1] = claim.split(", with a")[0].rstrip(".") + ". Intervals are those of the z test."
+        lines += ["Means over findings had the z test."] * (len(result.design.findings) > 1)
     if len(result.comparisons) > 1:
         lines.append(
             "P-values are given both raw and adjusted by Holm's method; intervals are not adjusted."
@@ -205,6 +231,8 @@ def paragraph(result: Result) -> str:
     """Plain text that states each choice behind the numbers, and nothing that was not done."""
     lines = [*_data(result), *_accuracy(result), _covariance(result), *_effects(result)]
     lines.append(_intervals(result))
+    if result.choices.goal is not None:
+        lines.append(f"Each estimate had a {wording.goal_text(result.choices)}.")
     if isinstance(result, Comparisons):
         lines += _pooling(result) + _test(result) + _joint_tests(result)
     return " ".join([*lines, f"Computations used jwauc {VERSION}."])

@@ -2,31 +2,48 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
 
 from jwauc.analysis.panel.result import PanelFit
-from jwauc.analysis.records import Difference, JointTest, Mean, Trend, Value
-from jwauc.analysis.results import Comparisons, Result, frame_of
+from jwauc.analysis.records import Difference, JointTest, Matched, Mean, Value
+from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables, frame_of
 from jwauc.common.formats import number, percent, probability, span, with_column
 from jwauc.core.metrics import describe_metric, short_name
-from jwauc.data.roles import FACTORS
+from jwauc.data.roles import APART, FACTORS, varying
 from jwauc.errors import counted
 from jwauc.report.blocks import Block, Facts, Grid, Heading, Warnings
+from jwauc.report.calls import accuracy_blocks, cutpoint_blocks
+from jwauc.report.grids import PVALUE, Columns, count, ends, field, grid, score
 from jwauc.report.wording import method_facts
 
+_PAIR: Columns = {"First": attrgetter("first"), "Second": attrgetter("second")}
+_SIZES = ("diseased", "healthy")
 
-def _value_grid(records: Sequence[Value | Mean], name: str, level: float) -> Grid:
-    """A table of values or means, with a column for each factor that they have."""
-    roles, dfs = records[0].levels(), [r.df for r in records if isinstance(r, Mean)]
-    with_df = bool(np.isfinite(dfs).any())
-    header = [*map(str.capitalize, roles), name, "SE", *["df"] * with_df, f"{percent(level)} CI"]
-    rows = []
-    for at, r in enumerate(records):
-        df = [number(dfs[at], 2)] if with_df else []
-        rows.append([*r.levels().values(), number(r.value), number(r.se), *df, span(r.low, r.high)])
-    return Grid(header, rows, len(roles))
+
+def _by_pairs(rows: Sequence[Mean | Difference], name: str) -> Columns:
+    gaps = [row.by_pairs - getattr(row, name) for row in rows if row.by_pairs is not None]
+    return {"By pairs": field("by_pairs")} if np.any(np.abs(gaps) > 5e-5) else {}
+
+
+def _uneven(values: Sequence[Value]) -> bool:
+    return len(set(map(attrgetter(*_SIZES), values))) > 1
+
+
+def _value_grid(rows: Sequence[Value] | Sequence[Mean], result: Result) -> Grid:
+    values, means = ([row for row in rows if isinstance(row, kind)] for kind in (Value, Mean))
+    columns = {name.capitalize(): count(name) for name in _SIZES if _uneven(values)}  # type: ignore[arg-type]
+    if any(row.threshold is not None for row in values):  # type: ignore[union-attr]
+        columns["Threshold"] = lambda row: score(row.threshold)
+    columns |= {short_name(result.metric): field("value"), "SE": field("se")}
+    if any(np.isfinite(row.df) for row in means):  # type: ignore[union-attr]
+        columns["df"] = field("df", 2)
+    columns |= ends(result.choices.confidence_level)
+    if result.choices.goal is not None:
+        columns |= {"Statistic": field("statistic", 3), **PVALUE}
+    return grid(rows, columns | dict(_by_pairs(means, "value")))  # type: ignore[arg-type]
 
 
 def _weight_table(pair: Difference) -> list[Block]:
@@ -42,36 +59,57 @@ def _weight_table(pair: Difference) -> list[Block]:
     return [Heading(title), Grid(header, rows, len(roles))]
 
 
-def _difference_grid(pairs: list[Difference], level: str) -> Grid:
-    with_df, several = any(np.isfinite(pair.df) for pair in pairs), len(pairs) > 1
-    header = ["First", "Second", "Difference", "SE", f"{level} CI"]
-    header += (["t", "df"] if with_df else ["z"]) + ["p"] + ["p (Holm)"] * several
-    rows = [
-        [p.first, p.second, number(p.difference), number(p.se), span(p.low, p.high)]
-        + [number(p.statistic, 3), *[number(p.df, 2)] * with_df, probability(p.pvalue)]
-        + [probability(p.adjusted_pvalue)] * several
-        for p in pairs
-    ]
-    return Grid(header, rows, 2)
+def _difference_grid(pairs: list[Difference], level: float) -> Grid:
+    columns = {"Difference": field("difference"), "SE": field("se"), **ends(level)}
+    if any(pair.test == "mcnemar" for pair in pairs):
+        columns |= {f"Only {side}": count(f"only_{side}_right") for side in ("first", "second")}
+    elif any(np.isfinite(pair.df) for pair in pairs):
+        columns |= {"t": field("statistic", 3), "df": field("df", 2)}
+    else:
+        columns["z"] = field("statistic", 3)
+    columns |= PVALUE
+    if len(pairs) > 1:
+        columns["p (Holm)"] = lambda pair: probability(pair.adjusted_pvalue)
+    return grid(pairs, columns | dict(_by_pairs(pairs, "difference")), _PAIR)
 
 
-def _test_row(test: JointTest) -> list[str]:
-    name, df = ("F", f", {test.df2:.2f}") if np.isfinite(test.df2) else ("chi-squared", "")
-    statistic = f"{name} = {number(test.statistic, 3)}"
-    return [test.hypothesis, statistic, f"{test.df1:.0f}{df}", probability(test.pvalue)]
+def _test_grid(tests: list[JointTest], level: float) -> Grid:
+    def statistic(test: JointTest) -> str:
+        return f"{'F' if np.isfinite(test.df2) else 'chi-squared'} = {number(test.statistic, 3)}"
+
+    def df(test: JointTest) -> str:
+        return f"{test.df1:.0f}" + f", {test.df2:.2f}" * bool(np.isfinite(test.df2))
+
+    columns: Columns = {"Statistic": statistic, "df": df, **PVALUE}
+    if any(test.difference is not None for test in tests):
+        interval = {f"{percent(level)} CI": lambda t: "" if t.low is None else span(t.low, t.high)}
+        columns = {"Difference": field("difference"), **interval, **columns}
+    # The hypothesis names the rest.
+    rows = [replace(test, marker=None, reader=None, time=None) for test in tests]
+    return grid(rows, columns, {"Null hypothesis": attrgetter("hypothesis")})
 
 
-def _trend_row(t: Trend) -> list[str]:
-    figures = number(t.slope), number(t.se), span(t.low, t.high), probability(t.pvalue)
-    return [t.first, t.second, *figures]
+def _matched_blocks(rows: list[Matched], level: float, of_tests: float) -> Iterator[Block]:
+    point = {"Specificity": field("specificity"), "Threshold": lambda row: score(row.threshold)}
+    point |= {"Sensitivity": field("value"), **ends(level), "Second's": field("second_value")}
+    gap = {"Difference": field("difference"), "SE": field("difference_se")}
+    yield Heading("The first's sensitivity at the specificity of the second's calls")
+    yield grid(rows, point, _PAIR)
+    yield grid(rows, {**gap, **ends(of_tests, "difference_"), **PVALUE}, _PAIR)
 
 
 def _value_blocks(result: Result, each: bool = True) -> Iterator[Block]:
-    name, level = short_name(result.metric), result.choices.confidence_level
     if each:
-        yield from (Heading("Estimates"), _value_grid(result.estimates, name, level))
+        yield from (Heading("Estimates"), _value_grid(result.estimates, result))
     if result.means:
-        yield from (Heading("Means over readers"), _value_grid(result.means, name, level))
+        over = [f"{role}s" for role in ("reader", "finding") if len(result.arms.levels(role)) > 1]
+        yield from (Heading(f"Means over {' and '.join(over)}"), _value_grid(result.means, result))
+
+
+def _test_blocks(result: Result) -> Iterator[Block]:
+    if result.tests:
+        yield Heading("Joint tests")
+        yield _test_grid(result.tests, result.choices.confidence_level)
 
 
 def _comparison_blocks(result: Comparisons) -> Iterator[Block]:
@@ -82,41 +120,60 @@ def _comparison_blocks(result: Comparisons) -> Iterator[Block]:
         replace(p, first=with_column(p.first, column), second=with_column(p.second, column))
         for p in result.comparisons
     ]
-    weighted = [pair for pair in pairs if len(pair.weights) > 1]
+    split = set(varying(pairs)) & set(APART)
+    weighted = [pair for pair in pairs if len(pair.weights) > 1 and not split]
     yield from (block for pair in weighted for block in _weight_table(pair))
-    yield from _value_blocks(result, each=not weighted)
-    if result.components:
+    cut = len({value.threshold for value in result.estimates}) > 1
+    yield from _value_blocks(result, each=not weighted or cut or _uneven(result.estimates))
+    if result.components and not split:
         names = [component.name for component in result.components]
         values = [f"{component.value:.6f}" for component in result.components]
         yield from (Heading("Variance components"), Grid(names, [values], 0))
-    if result.tests:
-        yield Heading("Joint tests")
-        yield Grid(["Null hypothesis", "Statistic", "df", "p"], list(map(_test_row, result.tests)))
+    yield from _test_blocks(result)
     if result.trends:
-        header = ["First", "Second", "Slope", "SE", f"{percent(level)} CI", "p"]
         yield Heading("Change in the difference per unit of time")
-        yield Grid(header, list(map(_trend_row, result.trends)), 2)
-    level = 2 * level - 1 if choices.alternative == "equivalence" else level
+        slopes = {"Slope": field("slope"), "SE": field("se"), **ends(level), **PVALUE}
+        yield grid(result.trends, slopes, _PAIR)
+    of_tests = 2 * level - 1 if choices.alternative == "equivalence" else level
+    if result.matched:
+        yield from _matched_blocks(result.matched, level, of_tests)
     yield Heading(f"{short_name(result.metric)} difference, first minus second")
-    yield _difference_grid(pairs, percent(level))
+    yield _difference_grid(pairs, of_tests)
 
 
-def result_blocks(result: Result) -> list[Block]:
-    body = _comparison_blocks(result) if isinstance(result, Comparisons) else _value_blocks(result)
+def _body(result: Tables) -> list[Block]:
+    if isinstance(result, Accuracy):
+        return list(accuracy_blocks(result))
+    if isinstance(result, Cutpoints):
+        return list(cutpoint_blocks(result))
+    if isinstance(result, Comparisons):
+        return list(_comparison_blocks(result))
+    assert isinstance(result, Result)
+    return [*_value_blocks(result), *_test_blocks(result)]
+
+
+def result_blocks(result: Tables) -> list[Block]:
     design = Heading("Design"), Facts(result.design.facts())
     method = Heading("Method"), Facts(method_facts(result))
-    return [*design, *method, *body, Warnings(result.warnings)]
+    overall = [
+        Heading(f"All subgroups together. {block.text}") if isinstance(block, Heading) else block
+        for block in (_body(result.overall) if result.overall else ())
+    ]
+    return [*design, *method, *overall, *_body(result), Warnings(result.warnings)]
 
 
-def sheets(result: Result) -> dict[str, pd.DataFrame]:
+def sheets(result: Tables) -> dict[str, pd.DataFrame]:
     """Every table by name, the main one first."""
-    frames = {name: frame_of(rows) for name, rows in result.tables().items() if rows}
+    tables = result.tables()
+    if result.overall:
+        tables |= {f"overall_{name}": rows for name, rows in result.overall.tables().items()}
+    frames = {name: frame_of(rows) for name, rows in tables.items() if rows}
     facts = result.design.facts() + method_facts(result)
     facts += [("Warning", text) for text in result.warnings]
     frames["notes"] = pd.DataFrame(facts, columns=["topic", "text"])
     if isinstance(result, Comparisons):
         each = ((pair, weight) for pair in result.comparisons for weight in pair.weights)
-        rows = [{"first": p.first, "second": p.second} | vars(w) for p, w in each]
+        rows = [{"first": p.first, "second": p.second} | vars(w) | p.levels() for p, w in each]
         frames["weights"] = pd.DataFrame(rows).dropna(axis=1, how="all")
     return frames
 

@@ -1,15 +1,20 @@
 """Methods in words."""
 
-from jwauc.analysis.results import Comparisons, Result
+from jwauc.analysis.records import Choices
+from jwauc.analysis.results import Comparisons, Cutpoints, Result, Tables
 from jwauc.common.formats import percent
 from jwauc.common.options import Alternative
-from jwauc.core.metrics import describe_metric
+from jwauc.core.metrics import Rate, describe_metric
+from jwauc.core.metrics.weighted import Sensitivity
+from jwauc.data.reading import Directions
+from jwauc.errors import listing
 
 TESTS = {
     "wald": "z test (Wald), normal reference",
     "calibrated": "t test, calibrated for small samples and estimated weights",
     "bootstrap": "z test, with the weights estimated again in each resample",
     "hillis": "Obuchowski-Rockette t test with Hillis's degrees of freedom",
+    "mcnemar": "McNemar's exact test, on the subjects that only one of the two got right",
 }
 INTERVALS = {"adjusted": "adjusted probit", "logit": "logit", "wald": "Wald, cut to the range"}
 _ESTIMAND = (
@@ -46,29 +51,86 @@ def hypothesis_text(alternative: Alternative, margin: float, confidence_level: f
     return f"{claim}; one-sided {level} interval"
 
 
-def method_facts(result: Result) -> list[tuple[str, str]]:
+def direction_text(direction: Directions) -> str:
+    if isinstance(direction, str):
+        return direction
+    usual = direction.get(None, "higher")
+    others = [name for name, own in direction.items() if own != usual]
+    other = "lower" if usual == "higher" else "higher"
+    return usual + f" ({other} for {listing(others, 30)})" * bool(others)
+
+
+def is_rate(result: Tables) -> bool:
+    return not isinstance(result, Result) or isinstance(result.metric, Rate)
+
+
+def interval_name(result: Tables) -> str:
+    if is_rate(result) and result.choices.interval == "adjusted":
+        return "Wilson, on the effective sample size"
+    return INTERVALS[result.choices.interval]
+
+
+def stratified(result: Tables) -> bool:
+    """Whether a bootstrap keeps the classes' sizes. Rates that depend on prevalence cannot."""
+    return isinstance(result, Result) and not (is_rate(result) and all(result.metric.classes))
+
+
+def calls_text(result: Tables) -> str:
+    direction, cut = result.choices.direction, "threshold_column" in result.design.columns
+    side = {"higher": "at or above", "lower": "at or below"}.get(str(direction), "at or beyond")
+    whose = "its own row's" if cut else "the"
+    return f"a score {side} {whose} threshold is a positive call"
+
+
+def goal_text(choices: Choices) -> str:
+    side = {"greater": "above", "less": "below"}.get(choices.alternative, "other than")
+    sides = "two-sided" if choices.alternative == "two-sided" else "one-sided"
+    how = "Wald" if choices.test == "wald" else "by inverting the interval"
+    return f"{sides} test ({how}) for a value {side} {choices.goal:g}"
+
+
+def _cut_facts(result: Cutpoints) -> list[tuple[str, str]]:
+    choices = result.choices
+    again = f"{choices.n_resamples:,} resamples of subjects within classes, seed {choices.seed}"
+    return [
+        ("Scores", f"{direction_text(choices.direction)} means diseased; {calls_text(result)}"),
+        ("Bootstrap", f"{again}. The threshold's interval is of percentiles"),
+        ("Corrected", "less the optimism of having chosen the threshold on these data"),
+    ]
+
+
+def method_facts(result: Tables) -> list[tuple[str, str]]:
+    if isinstance(result, Cutpoints):
+        return _cut_facts(result)
     choices, design = result.choices, result.design
     covariance = {
-        "influence": "influence functions summed by subject (DeLong, Obuchowski)",
+        "influence": "influence functions summed by subject"
+        + " (DeLong, Obuchowski)" * (not is_rate(result)),
         "jackknife": "jackknife, leaving out one subject at a time",
         "unbiased": "unbiased U-statistic estimate over subjects",
-        "bootstrap": f"bootstrap of subjects within classes, {choices.n_resamples:,} resamples, "
-        f"seed {choices.seed}",
+        "bootstrap": f"bootstrap of subjects{' within classes' * stratified(result)}, "
+        f"{choices.n_resamples:,} resamples, seed {choices.seed}",
     }
-    credit = "half credit" if choices.ties == "half" else "no credit"
-    facts = {
-        "Metric": describe_metric(result.metric),
-        "Scores": f"{choices.direction} means diseased; ties get {credit}",
-        "Covariance": covariance[choices.covariance],
-    }
+    facts = {}
+    if isinstance(result, Result):
+        facts["Metric"] = describe_metric(metric := result.metric)
+        if isinstance(metric, Sensitivity):
+            facts["Metric"] += f" (specificity {1 - metric.fpr:g})"
+    credit = f"ties get {'half' if choices.ties == 'half' else 'no'} credit"
+    facts["Scores"] = f"{direction_text(choices.direction)} means diseased; "
+    facts["Scores"] += calls_text(result) if is_rate(result) else credit
+    facts["Covariance"] = covariance[choices.covariance]
     if design.times:
         pooled = "pooled: each visit is one more unit of its subject"
         facts["Time"] = "one value a time" if choices.by_time else pooled
-    if len(design.readers) > 1:
+    if len(design.readers) > 1 or choices.standalone:
         facts["Readers"] = effects_text(choices.readers, choices.cases)
-    facts["Intervals"] = f"for single values: {INTERVALS[choices.interval]}"
+    facts["Intervals"] = f"for single values: {interval_name(result)}"
+    if not isinstance(result, Result):
+        facts["Intervals"] += "; for likelihood ratios: from those of the two rates (MOVER)"
+    if choices.goal is not None:
+        facts["Goal"] = goal_text(choices)
     if isinstance(result, Comparisons):
-        choices = result.choices
         if choices.compared != "marker":
             facts["Compared"] = f"{choices.compared}s, as there is one marker"
         if result.over:

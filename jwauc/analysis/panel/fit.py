@@ -13,12 +13,13 @@ from jwauc.analysis.panel.units import Units, align, combined, deal
 from jwauc.analysis.requests import PanelRequest
 from jwauc.common.options import Estimation
 from jwauc.core.kernels.ranking import Ranking, with_ranking
-from jwauc.core.metrics import Metric, as_metric
+from jwauc.core.metrics import Metric, as_metric, require_weighting
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.sample import Group, prepare
 from jwauc.core.status import Status
+from jwauc.data.roles import APART
 from jwauc.data.table import Table
-from jwauc.errors import InputError, Notice, Notices, listing
+from jwauc.errors import InputError, Notice, Notices, listing, option
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.estimate import estimator_for
 from jwauc.inference.intervals import interval
@@ -105,7 +106,13 @@ def fit_panel(table: Table, request: PanelRequest) -> PanelFit:
     Markers are matched by subject, unit and time, and each reader of a marker counts as a marker.
     Units that lack one are left out, with a warning in the result. Ties get half credit.
     """
-    metric, units = as_metric(request.metric), align(table)
+    require_weighting(metric := as_metric(request.metric))
+    if apart := [role for role in APART if role in table.factors]:
+        raise InputError(
+            f"A panel is fitted to one {apart[0]}. Choose it with {option('where')}, and give "
+            f"{option(apart[0])} as none."
+        )
+    units = align(table)
     fold = deal(units, request.folds, request.seed)
     notices = [*table.notices, *units.notices, *_redundancy(units)]
     best = best_coefficients(units.scores, units.truth, np.ones(len(fold), bool), metric)
@@ -126,7 +133,7 @@ def fit_panel(table: Table, request: PanelRequest) -> PanelFit:
         high=high,
         apparent=float(apparent.value),
         metric=metric,
-        direction=table.direction,
+        direction="lower" if sign < 0 else "higher",
         folds=request.folds,
         seed=request.seed,
         confidence_level=request.confidence_level,

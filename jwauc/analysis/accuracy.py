@@ -1,0 +1,97 @@
+"""The table of a test's accuracy at a threshold: counts, rates and likelihood ratios."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jwauc.analysis import engine
+from jwauc.analysis.curves import Curves
+from jwauc.analysis.dataset import Dataset
+from jwauc.analysis.estimates import Analysed, choices_of, means_of_arms, values_of
+from jwauc.analysis.notices import direction_notices, status_notices
+from jwauc.analysis.records import Count, Mean, RateRow, Value
+from jwauc.analysis.requests import AccuracyRequest
+from jwauc.analysis.results import Accuracy
+from jwauc.core.metrics import Rate
+from jwauc.core.metrics.rates import CELLS
+from jwauc.core.metrics.text import RATE_NAMES
+from jwauc.core.result import Estimate
+from jwauc.core.status import Status
+from jwauc.data.roles import Label
+
+Rows = dict[Label, Value | Mean]
+Ends = tuple[float, float, float]
+"""A proportion, and the ends of its interval."""
+
+
+def _counts(curves: Curves) -> list[Count]:
+    rows = []
+    for label, threshold, *sides in zip(
+        curves.labels, curves.thresholds or (), curves.diseased, curves.healthy, strict=True
+    ):
+        cells = [int(np.count_nonzero(s.called == call)) for s in sides for call in (True, False)]
+        rows.append(label.row(Count, [threshold, *cells]))
+    return rows
+
+
+def _sum(first: Estimate, second: Estimate, shared: bool) -> Estimate:
+    """Of sensitivity and specificity, whose variance shows how the two are correlated."""
+    cov = first.cov + second.cov
+    if shared:
+        assert first.influence is not None
+        assert second.influence is not None
+        across = np.asarray(first.influence.x) @ np.asarray(second.influence.y).T
+        cov = cov + across + across.T
+    return replace(first, value=first.value + second.value, cov=cov, origin=None)
+
+
+def _lowest(top: Ends, bottom: Ends, correlation: float) -> float:
+    """The lower limit of a ratio from those of its parts, by MOVER (Donner and Zou, 2012)."""
+    (a, low, _), (b, _, high) = top, bottom
+    middle, square = a * b - correlation * (a - low) * (high - b), low * (2 * a - low)
+    root = np.sqrt(np.maximum(middle**2 - square * high * (2 * b - high), 0))
+    return square / (middle + root) if a != 0 else 0.0
+
+
+def _likelihood_ratios(hit: Value | Mean, rejection: Value | Mean, total: float) -> dict[str, list]:
+    """`total` is the variance of the sum of the two rates."""
+    x, y = (np.array([rate.value, rate.low, rate.high]) for rate in (hit, rejection))
+    spread, ratios = 2 * hit.se * rejection.se, {}
+    # Each ratio has one rate and the other's complement, which turns the sign.
+    r = np.clip((hit.se**2 + rejection.se**2 - total) / spread, -1, 1) if spread > 0 else 0.0
+    for name, top, bottom in (("lr_positive", x, 1 - y[[0, 2, 1]]), ("lr_negative", 1 - x[[0, 2, 1]], y)):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            value = top[0] / bottom[0]
+            variance = hit.se**2 + (value * rejection.se) ** 2 - r * value * spread
+            ends = _lowest(top, bottom, r), np.divide(1, _lowest(bottom, top, r))
+            ratios[name] = [float(v) for v in (value, np.sqrt(variance) / bottom[0], *ends)]
+    return ratios
+
+
+@engine.host_call
+def accuracy_table(dataset: Dataset, request: AccuracyRequest) -> Accuracy:
+    found = Analysed.of(dataset, Rate("accuracy"), request, classes=(False, False))
+    curves, notices, choices = found.curves, found.notices(), choices_of(found.curves, request)
+    names, tables, estimates = [label.described() for label in curves.labels], {}, {}
+
+    def means(estimate: Estimate) -> Rows:
+        rows = means_of_arms(found.arms, estimate, choices, of_algorithms=False)
+        return {row.without(): row for row in rows}
+
+    for kind in CELLS:
+        fit = engine.fit(curves, Rate(kind), request)  # type: ignore[arg-type]
+        values: Rows = {row.without(): row for row in values_of(curves, fit)}
+        tables[kind], estimates[kind] = values | means(fit.estimate), fit.estimate
+        about = [f"{name} ({RATE_NAMES[kind]})" for name in names]
+        notices += status_notices(fit.estimate.status.tolist(), about, Status.ZERO_VARIANCE)
+    notices += direction_notices(curves, fit, np.arange(len(names)))
+
+    total = _sum(estimates["sensitivity"], estimates["specificity"], curves.shared)
+    variances = dict(zip(curves.labels, np.diagonal(total.cov), strict=True))
+    variances |= {label: mean.se**2 for label, mean in means(total).items()}
+    rows = []
+    for label, hit in tables["sensitivity"].items():
+        figures = {kind: [(r := own[label]).value, r.se, r.low, r.high] for kind, own in tables.items()}
+        figures |= _likelihood_ratios(hit, tables["specificity"][label], variances[label])
+        rows += [label.row(RateRow, [name, *numbers]) for name, numbers in figures.items()]
+    return Accuracy(found.design, choices, notices, rows, _counts(curves))

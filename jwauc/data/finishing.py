@@ -1,0 +1,47 @@
+"""The options that need the whole table: each marker's direction, and complete cases."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jwauc.data.reading import ReadOptions
+from jwauc.data.roles import OCCASIONS, SOURCES
+from jwauc.data.table import Table, combine
+from jwauc.errors import InputError, listing, option
+
+
+def _complete(table: Table) -> Table:
+    """Only what has a score under every marker, or with one marker from every reader."""
+    sources = (table.factors.get(role) for role in SOURCES)
+    if (source := next((f for f in sources if f and len(f.levels) > 1), None)) is None:
+        raise InputError(
+            f"{option('complete')} needs two or more markers. Name them with {option('score')} or "
+            f"{option('marker')}, or leave it out."
+        )
+    roles = [role for role in ("subject", "unit", *OCCASIONS) if role != "group"]
+    unit, read = combine(map(table.factors.get, roles), len(table.score)), ~np.isnan(table.score)
+    pairs = np.unique(unit[read] * len(source.levels) + source.codes[read])
+    counts = np.bincount(pairs // len(source.levels), minlength=unit.max() + 1)
+    if not (kept := counts[unit] == len(source.levels)).any():
+        raise InputError(
+            f"No subject has a score for every one of {listing(source.labels)}. Leave out "
+            f"{option('complete')}, or the markers that few subjects have."
+        )
+    part, before = table.take(np.flatnonzero(kept)), len(table.subject.levels)
+    said = f"complete cases: {len(part.subject.levels):,} of {before:,} subjects"
+    said += f", {len(part.score):,} of {len(kept):,} reads"
+    return replace(part, selection=(*table.selection, said))
+
+
+def finished(table: Table, options: ReadOptions) -> Table:
+    if isinstance(given := options.direction, dict):
+        markers = table.factors["marker"].labels if "marker" in table.factors else []
+        markers = markers or [table.columns["score"]]
+        if unknown := [name for name in given if name is not None and name not in markers]:
+            raise InputError(
+                f"{option('direction')} names {listing(unknown)}, but the markers are "
+                f"{listing(markers, 30)}. Write it as in '{markers[0]}=lower'."
+            )
+        each = {name: given.get(name, given.get(None, "higher")) for name in markers}
+        table = replace(table, direction=each if len({*each.values()}) > 1 else each[markers[0]])
+    return _complete(table) if options.complete else table

@@ -1,0 +1,138 @@
+"""The columns that say which rows of different files belong together."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jwauc.data.columns import assign, fold, likely, positions_of, unused
+from jwauc.data.frame import Column, Frame, as_frame, cell_text, is_text, matches
+from jwauc.data.identifiers import could_be_ids, is_attribute, may_be_subject, named_like_ids
+from jwauc.data.layout import to_levels
+from jwauc.data.reading import ReadOptions
+from jwauc.data.roles import SOURCES
+from jwauc.data.table import Factor
+from jwauc.errors import InputError, Notices, counted, listing, option, quote
+
+MOST_NAMED = 500
+"""Ids in one message."""
+ROW = "row number"
+
+
+def narrowed(options: ReadOptions, frame: Frame, others: Sequence[Frame]) -> ReadOptions:
+    """The options for one of several files, which need not have a column that another has."""
+
+    def stays(name: object) -> bool:
+        has = [positions_of(each.names, cell_text(name)) for each in (frame, *others)]
+        return bool(has[0]) or not any(has)
+
+    own = {}
+    for role in ("score", "truth", "subject", *SOURCES):
+        if given := getattr(options, role):
+            names = [given] if isinstance(given, str | float | int) else given
+            own[role] = list(filter(stays, names)) or None
+    return replace(options, **own)  # type: ignore[arg-type]
+
+
+def roles_in(frame: Frame, options: ReadOptions, *wanted: str) -> dict[str, list[int]]:
+    """Some roles by name alone, in a file that may lack the columns of the others."""
+    named = {role: value if role in wanted else False for role, value in options.roles().items()}
+    return assign(frame.names, named, Notices())
+
+
+def _numbers_rows(column: Column) -> bool:
+    """Whether it is the index that pandas and R write beside a table."""
+    if column.name and not fold(column.name).startswith("unnamed:"):
+        return False
+    text, count = column.plain().cast(pa.string()), len(column.values)
+    runs = (pa.array(np.arange(start, start + count)).cast(pa.string()) for start in (0, 1))
+    return any(map(text.equals, runs))
+
+
+def looks_like_id(column: Column, shared: bool) -> bool:
+    """Names that all differ, or in a column that another file has too, many names or numbers."""
+    values = column.plain().drop_null()
+    if is_attribute(column.name) or _numbers_rows(column) or not could_be_ids(values[:2000]):
+        return False
+    distinct = pc.count_distinct(values).as_py()
+    if shared or not column.name:
+        return distinct > 2 and (distinct == len(values) or distinct**2 > 4 * len(values))
+    named = is_text(values) and not matches(values, r"[-+.,\deE]+").any()
+    return named and distinct == len(values) > 2
+
+
+def id_column(frame: Frame, options: ReadOptions, others: Sequence[Frame]) -> int | None:
+    """The subject's column, or failing that one which holds ids."""
+    if options.subject is False:
+        return None
+    roles = roles_in(frame, options, "subject", "truth", "unit", "time", *SOURCES)
+    if "subject" in roles:
+        return roles["subject"][0]
+    spare = unused(frame.names, roles)
+    given = options.roles()
+    named = [given[role] for role in ("group", "finding", "sample_weight", "threshold_column")]
+    named += given["score"] or []  # type: ignore[arg-type]
+    taken = [at for name in named if name for at in positions_of(frame.names, cell_text(name))]
+    spare = [at for at in spare if at not in (*taken, *likely(frame.names, spare, "score"))]
+    for at, column in frame.readable(named_like_ids(frame.names, spare)):
+        if may_be_subject(column, column):
+            return at
+    for shared in (True, False):
+        for at, column in frame.readable(spare[:200]):
+            has = any(positions_of(other.names, column.name) for other in others)
+            if has == shared and looks_like_id(column, shared):
+                return at
+    return None
+
+
+def with_ids(
+    frames: dict[str, Frame], options: dict[str, ReadOptions], notices: Notices
+) -> dict[str, tuple[Frame, int]]:
+    """Each file with its column of ids. Where no file has one, it is the row's number."""
+    ids = {
+        name: id_column(frame, options[name], [f for f in frames.values() if f is not frame])
+        for name, frame in frames.items()
+    }
+    if found := {name: (frames[name], at) for name, at in ids.items() if at is not None}:
+        if lacking := [name for name in frames if name not in found]:
+            name, (frame, at) = next(iter(found.items()))
+            raise InputError(
+                f"Column {quote(frame.names[at])} of {name} holds ids, but none were found in "
+                f"{listing(lacking)}. Add them, or name their column with {option('subject')}. To "
+                "match the files by row, give subject=False (--subject none)."
+            )
+        return found
+    gaps = [np.diff(f.rows) if isinstance(f.rows, np.ndarray) else 1 for f in frames.values()]
+    if len({len(frame) for frame in frames.values()}) > 1 or np.any(np.diff(np.broadcast_arrays(*gaps), axis=0)):
+        sizes = ", ".join(f"{counted(len(f), 'row')} in {name}" for name, f in frames.items())
+        raise InputError(
+            f"No file has ids, and their rows do not line up: {sizes}, not counting empty rows. "
+            f"Add a column of ids to each, and name it with {option('subject')}."
+        )
+    rows = np.arange(1, len(next(iter(frames.values()))) + 1)
+    notices.add(
+        "matched_by_row",
+        f"The files were matched by row order, for lack of ids: each has {len(rows):,} rows. Check "
+        "that they list the subjects in one order.",
+    )
+    return {name: (f.beside([ROW], [rows]), len(f.names)) for name, f in frames.items()}
+
+
+def united(
+    factors: dict[str, Factor], role: str, options: ReadOptions
+) -> tuple[list[np.ndarray], Factor]:
+    """Each file's codes into the levels of all files together."""
+    first, *rest = factors.values()
+    if all(np.array_equal(first.levels, other.levels) for other in rest):
+        return [factor.codes for factor in factors.values()], first
+    labels = np.concatenate([np.asarray(factor.levels).astype(str) for factor in factors.values()])
+    sizes = [len(factor.levels) for factor in factors.values()]
+    cells = pd.Categorical(labels, pd.unique(labels)) if role in (*SOURCES, "finding") else labels
+    origin = np.repeat(np.array([f"of {name}" for name in factors], object), sizes)
+    column = replace(as_frame({role: cells}), rows=origin).column(0)
+    whole = to_levels(column, role, options, Notices())
+    parts = zip(np.split(whole.codes, np.cumsum(sizes)[:-1]), factors.values(), strict=True)
+    return [codes[factor.codes] for codes, factor in parts], whole

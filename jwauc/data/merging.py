@@ -1,0 +1,165 @@
+"""Several files, and perhaps one with their truth, as one table."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from jwauc.data import limits
+from jwauc.data.agreement import check_agreement, clash, count_markers, describe
+from jwauc.data.columns import as_texts, likely, positions_of
+from jwauc.data.frame import Frame
+from jwauc.data.joining import File, joined
+from jwauc.data.keys import MOST_NAMED, narrowed, united, with_ids
+from jwauc.data.outcomes import Truth
+from jwauc.data.reading import ReadOptions
+from jwauc.data.roles import LABELLING, SOURCES
+from jwauc.data.table import Factor, Table, combine
+from jwauc.data.tidy import to_table
+from jwauc.data.where import parsed
+from jwauc.errors import InputError, Notice, Notices, counted, listing, option
+
+Read = tuple[Frame, ReadOptions]
+"""A frame, and the options that still apply to it."""
+
+
+@contextmanager
+def within(name: str) -> Iterator[None]:
+    """Say which file an error is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In {name}: {error}") from None
+
+
+def _conditions(frame: Frame, options: ReadOptions, others: list[Frame]) -> list[str]:
+    """One on the readers or markers of other files says nothing of a file that has none."""
+    kept = []
+    for condition in as_texts(options.where):
+        name = parsed(condition, frame.names)[0]
+        elsewhere = any(positions_of(other.names, name) for other in others)
+        of_source = elsewhere and any(likely([name], [0], role) for role in SOURCES)
+        kept += [condition] * bool(positions_of(frame.names, name) or not of_source)
+    return kept
+
+
+def _with_sources(tables: dict[str, Table], stems: list[str], role: str) -> dict[str, Table]:
+    """Name each file's marker or reader by its stem. Beside readers, one without is an algorithm."""
+    has = {each for table in tables.values() for each in table.factors}
+    named = {}
+    for (name, table), stem in zip(tables.items(), stems, strict=True):
+        labels = {role: stem}
+        if role == "marker" and "reader" in has:
+            labels["reader"] = ""
+        elif "marker" in has and "marker" not in table.factors:
+            labels = {"marker": stem} | ({"reader": ""} if role == "reader" else {})
+        codes = np.zeros(len(table.score), np.int32)
+        own = {r: Factor(codes, np.array([label], object)) for r, label in labels.items()}
+        named[name] = replace(table, factors={**own, **table.factors})
+    return named
+
+
+def _require_alike(tables: dict[str, Table]) -> None:
+    for role in (*LABELLING, "sample_weight", "count"):
+        having = [name for name, t in tables.items() if role in t.factors or role in t.columns]
+        if having and role == "count":
+            raise InputError(f"{having[0]} counts subjects, so it cannot be joined. Give it alone.")
+        if having and (lacking := [name for name in tables if name not in having]):
+            raise InputError(
+                f"{having[0]} has a {role.replace('_', ' ')}, unlike {listing(lacking)}. Give every "
+                f"file that column, or name it with {option(role)}."
+            )
+
+
+def _notices(tables: dict[str, Table]) -> Iterator[Notice]:
+    """Each file's, under its name unless all have it."""
+    for notice in dict.fromkeys(notice for table in tables.values() for notice in table.notices):
+        names = [name for name, table in tables.items() if notice in table.notices]
+        where = f"In {', '.join(names)}: " * (len(names) < len(tables))
+        yield replace(notice, text=where + notice.text)
+
+
+def _check_across(table: Table, names: list[str], file: np.ndarray, notices: Notices) -> None:
+    factors, rows = table.factors, len(file)
+    if twice := clash(combine(factors.values(), rows), file):
+        raise InputError(
+            f"{names[file[twice[0]]]} and {names[file[twice[1]]]} both hold "
+            f"{describe(factors, LABELLING, twice[0])}. If each file is a reader, give "
+            f"{option('files_are', 'readers')}; otherwise remove one."
+        )
+    origin, found = np.array([f"of {name}" for name in names], object)[file], Notices()
+    truth = table.classes().diseased
+    check_agreement(Frame([], [], origin), factors, truth, table.sample_weight, [], found)
+    notices += [notice for notice in found if notice.code == "nothing_paired"]
+
+
+def _note_absent(table: Table, names: list[str], file: np.ndarray, notices: Notices) -> None:
+    has = np.zeros((len(names), len(table.subject.levels)), bool)
+    has[file, table.subject.codes] = True
+    for name, own in zip(names, has, strict=True):
+        if has.sum(axis=0).max() > 1 and (ids := table.subject.levels[~own].tolist()):
+            text = f"{name} lacks {counted(len(ids), 'id')} of the other files"
+            notices.add("ids_not_shared", f"{text}: {listing(ids, MOST_NAMED)}.")
+
+
+def _stacked(tables: dict[str, Table], options: ReadOptions) -> Table:
+    each, factors = list(tables.values()), {}
+    for role in each[0].factors:
+        codes, whole = united({n: table.factors[role] for n, table in tables.items()}, role, options)
+        factors[role] = replace(whole, codes=np.concatenate(codes))
+    optional = {
+        name: None if getattr(each[0], name) is None else np.concatenate([getattr(t, name) for t in each])
+        for name in ("score", "sample_weight", "threshold")
+    }
+    columns = {
+        role: "; ".join(dict.fromkeys(t.columns[role] for t in each if role in t.columns))
+        for table in each
+        for role in table.columns
+    }
+    return replace(
+        each[0],
+        **optional,  # type: ignore[arg-type]
+        outcome=Truth(np.concatenate([table.classes().diseased for table in each])),
+        factors=factors,
+        columns={"files": ", ".join(tables), **columns},
+        selection=tuple(dict.fromkeys(text for table in each for text in table.selection)),
+    )
+
+
+def merged(
+    files: dict[str, Read], stems: list[str], truth: str | None, options: ReadOptions
+) -> Table:
+    """`files` has the score files, each with its stem, and then the one named by `truth`."""
+    frames, notices = {name: frame for name, (frame, _) in files.items()}, Notices()
+    for name, frame in frames.items():
+        if not len(frame):
+            raise InputError(f"{name} has no rows of data. Save or export it again.")
+    own = {name: narrowed(read[1], read[0], list(frames.values())) for name, read in files.items()}
+    found = {}
+    for name, (frame, at) in with_ids(frames, own, notices).items():
+        names = [head or "id" * (k == at) for k, head in enumerate(frame.names)]
+        found[name] = File(name, replace(frame, names=names), at, own[name])
+    known, tables = found.pop(truth) if truth else None, {}
+    for name, file in found.items():
+        said, frame = Notices(file.frame.notices), file.frame
+        asked = replace(file.options, subject=frame.names[file.id])
+        if known is not None:
+            frame, asked = joined(file, known, said)
+            asked = replace(asked, positive=known.options.positive, negative=known.options.negative)
+        asked = replace(asked, where=_conditions(frame, asked, list(frames.values())))
+        with within(name):
+            tables[name] = to_table(replace(frame, notices=tuple(said)), asked)
+    if known is not None:
+        notices += [replace(n, text=f"In {truth}: {n.text}") for n in known.frame.notices]
+    tables = _with_sources(tables, stems, str(options.files_are)[:-1])
+    _require_alike(tables)
+    limits.check_rows(sum(len(table.score) for table in tables.values()))
+    table = _stacked(tables, options)
+    limits.check_markers(count_markers(table.factors, len(table.score)))
+    file_of = np.repeat(np.arange(len(tables)), [len(each.score) for each in tables.values()])
+    if len(tables) > 1:
+        _check_across(table, list(tables), file_of, notices)
+        if known is None:
+            _note_absent(table, list(tables), file_of, notices)
+    return replace(table, notices=(*notices, *_notices(tables)))

@@ -1,0 +1,68 @@
+"""Choosing a threshold by a rule, and how that choice varies over resamples of subjects."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jwauc.core.kernels.ranks import Ranks, histogram
+from jwauc.core.sample import Group, Sample
+from jwauc.inference.covariance.bootstrap import resampler, reweightings_at_once
+
+_ROUNDING = 1e-12
+
+
+def meeting(rates: Any, observed: Any, rule: str, target: Any) -> Any:
+    """Which thresholds meet a rule. `rates` are sensitivity and specificity, in NumPy or JAX."""
+    if rule != "youden":
+        return observed & (rates[int(rule == "specificity")] >= target - _ROUNDING)
+    merit = (rates[0] + rates[1] + 1) * observed
+    return merit >= merit.max(axis=-1, keepdims=True) - _ROUNDING
+
+
+def chosen(good: Any, rule: str) -> Any:
+    """The lowest threshold that is good, or for a sensitivity the highest.
+
+    The last one calls nothing positive, and stands in where no score reaches a specificity.
+    """
+    last = good.shape[-1] - 1
+    if rule == "sensitivity":
+        return last - good[..., ::-1].argmax(axis=-1)
+    return (good | (np.arange(last + 1) == last)[None]).argmax(axis=-1)
+
+
+class Choosing(NamedTuple):
+    ranks: Array
+    """(resamples, markers): the threshold chosen, or -1 where a class is lacking."""
+    optimism: Array
+    """(2, markers): the mean of a resample's rates less the sample's, at its threshold."""
+
+
+def _rates(ranks: Ranks, x: Group, y: Group) -> tuple[Array, Array]:
+    masses = [
+        histogram(group.weigh(jnp.ones(group.shape, group.dtype)), own, ranks.size)
+        for group, own in ((x, ranks.x), (y, ranks.y))
+    ]
+    tpr, fpr = (tail / tail[:, :1] for tail in (lax.cumsum(m, 1, reverse=True) for m in masses))
+    return jnp.stack([tpr, 1 - fpr]), masses[0] + masses[1] > 0
+
+
+def choose_again(
+    ranks: Ranks, sample: Sample, target: Array, seed: Array, rule: str, count: int
+) -> Choosing:
+    """Apply the rule to resamples of subjects: Harrell's bootstrap for optimism."""
+    draw, apparent = resampler(sample), _rates(ranks, sample.x, sample.y)[0]
+
+    def resample(key: Array) -> tuple[Array, Array]:
+        x_times, y_times = sample.split(draw(key))
+        rates, observed = _rates(ranks, sample.x.repeated(x_times), sample.y.repeated(y_times))
+        rank = chosen(meeting(rates, observed, rule, target), rule)
+        gain = jnp.take_along_axis(rates - apparent, rank[None, :, None], axis=2)[..., 0]
+        lost = jnp.any(jnp.isnan(gain), axis=0)
+        return jnp.where(lost, -1, rank), jnp.where(lost[None], jnp.nan, gain)
+
+    keys = jax.random.split(jax.random.key(seed), count)
+    found, gains = lax.map(resample, keys, batch_size=reweightings_at_once(sample, count))
+    return Choosing(found, jnp.nanmean(gains, axis=0))

@@ -1,0 +1,58 @@
+"""An algorithm's sensitivity at the mean specificity of a panel's calls."""
+
+from dataclasses import replace
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jwauc.common.options import Effect, Estimation, Ties
+from jwauc.core.kernels.ranks import Ranks
+from jwauc.core.metrics import Rate
+from jwauc.core.metrics.weighted import Sensitivity
+from jwauc.core.placement import Placements
+from jwauc.core.result import Estimate, linear, spread_of
+from jwauc.core.sample import Sample
+from jwauc.core.slope import roc_slope
+from jwauc.inference.anova import Anova, ReaderModel, analyse, means_of
+from jwauc.inference.covariance.choice import with_covariance
+from jwauc.inference.estimate import estimator_for
+from jwauc.inference.hypothesis import Hypothesis
+
+
+def at_panel_specificity(
+    ranks: Ranks, sample: Sample, positive: Array, claim: Hypothesis, readers: Effect, ties: Ties
+) -> tuple[Array, Anova]:
+    """The specificity, and the algorithm's sensitivity there against the panel's.
+
+    The first marker is the algorithm. The others are readers, whose calls are ranks from
+    `positive` up. Along the tangent of its ROC curve the algorithm has a sensitivity at each
+    reader's own specificity, so the usual analysis carries the errors of readers and of cases.
+    """
+    rates = Rate("sensitivity", positive), Rate("specificity", positive)
+    sensitivity, specificity = (estimator_for(ranks, sample, rate, ties) for rate in rates)
+    mean = jnp.mean(specificity.value[1:])
+    point = Placements.of(ranks, sample, metric := Sensitivity(jnp.clip(1 - mean, 0, 1)), ties)
+    slope = roc_slope(metric, *point.counts, point.sample)[0, 0]
+
+    parts = [with_covariance(each, Estimation()) for each in (point, sensitivity, specificity)]
+    value, status, x, y = (
+        jnp.concatenate(each)
+        for each in zip(*((p.value, p.status, p.influence.x, p.influence.y) for p in parts), strict=True)  # type: ignore[union-attr]
+    )
+    own = point.summed()
+    x_present, y_present = (jnp.tile(present, (3, 1)) for present in own.present())
+    influence = replace(own, x=x, y=y, x_present=x_present, y_present=y_present)
+    influence = replace(influence, spread=spread_of(influence.variances()))
+    joint = Estimate(value, influence.covariance(), status, influence, covariance="influence")
+
+    count = len(sample.status) - 1
+    at_point, hits, rejections = np.eye(len(value)).reshape(3, count + 1, -1)
+    rows = jnp.concatenate([at_point[:1] - slope * rejections[1:], hits[1:]]).astype(value.dtype)
+    both = linear(joint, rows)
+    shift = jnp.repeat(jnp.stack([slope * mean, jnp.zeros_like(mean)]), count)
+    both = replace(both, value=both.value + shift, bounds=point.bounds, at_point=True)
+    model = ReaderModel.of(np.arange(2 * count).reshape(2, -1), readers, "random")
+    sizes = jnp.full((2, 2 * count), jnp.minimum(*own.counts()[:2])[0])
+    means = means_of(both, sizes, claim.confidence_level, model=model, method="adjusted")
+    return mean, replace(analyse(both, claim, model), means=means)

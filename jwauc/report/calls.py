@@ -1,0 +1,60 @@
+"""The tables of accuracy at a threshold, and of cut points."""
+
+from collections.abc import Iterator
+
+from jwauc.analysis.records import Cutpoint, RateRow
+from jwauc.analysis.results import Accuracy, Cutpoints
+from jwauc.common.formats import number, percent
+from jwauc.core.metrics.text import RATE_NAMES
+from jwauc.data.roles import Label
+from jwauc.report.blocks import Block, Heading
+from jwauc.report.grids import Columns, count, field, grid, score
+
+_NAMES = {kind: name[0].upper() + name[1:] for kind, name in RATE_NAMES.items()}
+_NAMES |= {"lr_positive": "LR+", "lr_negative": "LR-"}
+_SIDE_BY_SIDE = {
+    "Sensitivity and specificity": ("sensitivity", "specificity"),
+    "Predictive values, at this study's prevalence": ("ppv", "npv"),
+    "Accuracy and F1, at this study's prevalence": ("accuracy", "f1"),
+    "Likelihood ratios": ("lr_positive", "lr_negative"),
+}
+
+
+def _with_ends(row: RateRow) -> str:
+    digits = 2 if row.metric.startswith("lr") else 3
+    value, low, high = (number(figure, digits) for figure in (row.value, row.low, row.high))
+    return value + f" ({low} to {high})" * ("undefined" not in (low, high))
+
+
+def accuracy_blocks(result: Accuracy) -> Iterator[Block]:
+    cut = any(row.threshold is not None for row in result.counts)
+    counts: Columns = {"Threshold": lambda row: score(row.threshold)} if cut else {}
+    counts = {**counts, **{name.upper(): count(name) for name in ("tp", "fn", "fp", "tn")}}
+    yield from (Heading("Counts"), grid(result.counts, counts))
+    cells: dict[Label, dict[str, str]] = {}
+    for row in result.rows:
+        cells.setdefault(row.without(), {})[row.metric] = _with_ends(row)
+    for title, kinds in _SIDE_BY_SIDE.items():
+        yield Heading(f"{title} ({percent(result.choices.confidence_level)} CI)")
+        yield grid(list(cells), {_NAMES[k]: lambda label, k=k: cells[label][k] for k in kinds})  # type: ignore[misc]
+
+
+def _threshold_ends(row: Cutpoint) -> str:
+    return f"{row.threshold_low:.6g} to {row.threshold_high:.6g}".replace("nan to nan", "")
+
+
+def cutpoint_blocks(result: Cutpoints) -> Iterator[Block]:
+    level = percent(result.choices.confidence_level)
+    for rule in dict.fromkeys(row.rule for row in result.cutpoints):
+        rows = [row for row in result.cutpoints if row.rule == rule]
+        columns = {"Threshold": lambda row: score(row.threshold), f"{level} CI": _threshold_ends}
+        columns |= {_NAMES[kind]: field(kind) for kind in ("sensitivity", "specificity")}
+        columns |= {f"{k[:4]}. corrected".capitalize(): field(f"corrected_{k}") for k in ("sensitivity", "specificity")}
+        yield from (Heading(f"Cut points: {rule}"), grid(rows, columns))
+        if any(row.interpolated is not None for row in rows):
+            other = "Sensitivity" if rule.lower().strip().startswith("spec") else "Specificity"
+            columns = {f"{other} at the target": field("interpolated")}
+            columns["Best threshold"] = lambda row: score(row.best_threshold)
+            columns |= {_NAMES[k]: field(f"best_{k}") for k in ("sensitivity", "specificity")}
+            yield Heading("Interpolated exactly at the target, and the best point that reaches it")
+            yield grid(rows, columns)
