@@ -1,7 +1,6 @@
 """Forest plots: a row for each difference or value, with its interval."""
 
-from dataclasses import dataclass
-from itertools import groupby
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +9,7 @@ from jwauc.analysis.records import ComparisonChoices, Difference, Mean, Value, W
 from jwauc.analysis.results import Comparisons, Result
 from jwauc.common.formats import number, percent, span
 from jwauc.core.metrics import describe_metric, short_name
+from jwauc.data.roles import Label, Labelled
 from jwauc.errors import InputError, option
 from jwauc.plot import style
 from jwauc.plot.series import effects_note, levels_text, marker_name, metric_title, sides
@@ -50,31 +50,46 @@ def _parts(result: Comparisons, pair: Difference) -> list[Row]:
 
 def _difference_rows(result: Comparisons) -> tuple[list[Row], bool]:
     """The rows, and whether those of single readers or times had to be left out."""
-    pairs, rows = result.comparisons, []
-    brief = [Row(" minus ".join(sides(result, p)), p, p.difference, pooled=True) for p in pairs]
-    for pair, line in zip(pairs, brief, strict=True):
-        parts = _parts(result, pair)
-        rows += [Row(line.label), *parts] if len(pair.weights) > 1 and len(parts) > 1 else [line]
-    crowded = len(rows) > max(len(brief), _DETAILED_ROWS if len(pairs) > 1 else _MOST_ROWS)
+    rows, brief = [], []
+    titled = [(" minus ".join(sides(result, pair)), pair) for pair in result.comparisons]
+    for title in dict.fromkeys(title for title, _ in titled):
+        pairs = [pair for name, pair in titled if name == title]
+        heading = [Row(title)] * (len(pairs) > 1)
+        rows, brief = rows + heading, brief + heading
+        for pair in pairs:
+            name, parts = _stratum(result, pair) if heading else title, _parts(result, pair)
+            brief.append(Row(name, pair, pair.difference, pooled=True))
+            rows += [Row(name), *parts] if len(pair.weights) > 1 and len(parts) > 1 else brief[-1:]
+    crowded = len(rows) > max(len(brief), _DETAILED_ROWS if len(titled) > 1 else _MOST_ROWS)
     return (brief if crowded else rows), crowded
 
 
+def _stratum(result: Result, row: Labelled) -> str:
+    averaged = row.finding is None and "finding" in result.arms.factors
+    return ", ".join(filter(None, [levels_text(row), "mean of findings" * averaged]))
+
+
 def _value_rows(result: Result) -> tuple[list[Row], bool]:
-    means = {mean.without(): mean for mean in result.means}
-    rows, brief = [], []
-    for marker, own in groupby(result.estimates, lambda value: value.marker):
-        title, values = marker_name(result, marker or "Score"), list(own)
-        if len(values) == 1 and not means:
-            rows.append(Row(title, values[0], values[0].value))
+    arms, rows, brief = result.arms, [], []
+    for marker in arms.levels("marker") or [None]:  # type: ignore[list-item]
+        title, values = marker_name(result, marker or "Score"), dict[Label, list[Row]]()
+        for label, value in zip(arms.labels, result.estimates, strict=True):
+            if label.marker == marker:
+                row = Row(levels_text(label), value, value.value)
+                values.setdefault(label.without("reader"), []).append(row)
+        means = {m.without(): m for m in result.means if m.marker == marker and m.reader is None}
+        if sum(map(len, values.values())) == 1:
+            rows.append(replace(row, label=title))
+            brief += rows[-1:] * bool(result.means)
             continue
         rows += [Row(title)] if marker else []
-        for label in result.curves.ordered(value.without("reader") for value in values):
-            each = [Row(levels_text(v), v, v.value) for v in values if v.without("reader") == label]
-            rows += each
+        for label in dict.fromkeys([*arms.ordered(values), *means]):
+            rows += (each := values.get(label, []))
             if mean := means.get(label):
-                when = f", {text}" if (text := levels_text(label)) else ""
-                rows += [Row(f"Mean{when}", mean, mean.value, pooled=True)] * (len(each) > 1)
-                brief.append(Row(f"{title}{when}", mean, mean.value, pooled=True))
+                text = _stratum(result, label)
+                name = f"Mean, {text}".rstrip(", ") if each else text[0].upper() + text[1:]
+                rows += [Row(name, mean, mean.value, pooled=True)] * (len(each) != 1)
+                brief.append(Row(f"{title}, {text}" if text else title, mean, mean.value, pooled=True))
     crowded = len(brief) > 1 and len(rows) > _DETAILED_ROWS
     return (brief if crowded else rows), crowded
 
@@ -112,11 +127,14 @@ def _notes(result: Result, rows: list[Row], crowded: bool) -> list[str]:
         notes = _difference_notes(result, rows)
         readers = result.choices.compared == "marker"
     else:
-        notes = [f"Lines are {percent(result.choices.confidence_level)} intervals."]
+        sided = "one-sided " * (result.choices.alternative != "two-sided")
+        notes = [f"Lines are {sided}{percent(result.choices.confidence_level)} intervals."]
         readers = bool(result.means)
-        notes += ["Diamonds are means over readers."] * readers
+        notes += ["Diamonds are means, with equal weights."] * readers
+        goal = result.choices.goal
+        notes += [] if goal is None else [f"Dashed: the goal, {goal:g}."]
     notes += [effects_note(result)] * (readers and len(result.design.readers) > 1)
-    return notes + ["Single readers or times are too many to show."] * crowded
+    return notes + ["Single readers, times or findings are too many to show."] * crowded
 
 
 def _limits(rows: list[Row], marks: list[float]) -> tuple[float, float]:
@@ -159,7 +177,8 @@ def draw(result: Result, ax: Axes | None, shown: bool = True) -> Axes:
         name = "Difference"
         title = style.wrapped(f"Difference in {describe_metric(result.metric)}", 48)
     else:
-        (rows, crowded), marks = _value_rows(result), []
+        goal = result.choices.goal
+        (rows, crowded), marks = _value_rows(result), [] if goal is None else [goal]
         name, title = short_name(result.metric), metric_title(result, 48)
     if len(rows) > _MOST_ROWS:
         raise InputError(

@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 
 from jwauc.analysis.results import Comparisons, Result
+from jwauc.core.metrics import Rate
 from jwauc.data.reading import Names
 from jwauc.errors import InputError, listing, quote
 from jwauc.plot import forest, over_time, roc
@@ -20,7 +21,7 @@ def require_axes(ax: object) -> None:
 def _default(result: Result, only: Only) -> str:
     drawn = series_of(result, **only)
     crowded = len({series.name for series in drawn}) > _READABLE_LINES
-    if not only and (crowded or isinstance(result, Comparisons)):
+    if not only and (crowded or isinstance(result, Comparisons) or isinstance(result.metric, Rate)):
         return "forest"
     return "time" if len({series.time for series in drawn}) > 1 else "roc"
 
@@ -40,8 +41,8 @@ def result(
     ----------
     result : Estimates or Comparisons
     kind : {"roc", "forest", "time"}, optional
-        By default a forest plot for a comparison or for more than 14 markers, values against time
-        for estimates by time, and otherwise ROC curves.
+        By default a forest plot for a comparison, a rate or more than 14 markers, values against
+        time for estimates by time, and otherwise ROC curves.
     ax : Axes, optional
         Where to draw. By default a new figure, sized to fit.
     marker, reader, time : label or list of labels, optional

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jwauc.analysis.curves import Curves
-from jwauc.analysis.estimates import reader_means
+from jwauc.analysis.estimates import means_of_arms
 from jwauc.analysis.records import Mean
 from jwauc.analysis.results import Result
 from jwauc.common.formats import percent
@@ -30,7 +30,7 @@ def _places(curves: Curves) -> dict[str | None, float]:
 
 
 def _means(result: Result) -> dict[Label, Mean]:
-    means = result.means or reader_means(result.curves, result.fitted, result.choices)
+    means = result.means or means_of_arms(result.arms, result.fitted, result.choices)
     return {mean.without(): mean for mean in means}
 
 
@@ -68,9 +68,11 @@ def draw(result: Result, ax: Axes | None, shown: bool = True, **only: Names) -> 
     lines, shifts = [], style.dodges(len(names), list(places.values()))
     for at, name in enumerate(names):
         own = sorted((s for s in drawn if s.name == name), key=lambda s: places[s.time])
-        firsts = [result.estimates[series.curves[0]] for series in own]
+        firsts = [series.curves[0] for series in own]
         records = [
-            means[first.without("reader")] if len(series.curves) > 1 else first
+            means[result.arms.labels[first].without("reader")]
+            if len(series.curves) > 1
+            else result.estimates[first]
             for series, first in zip(own, firsts, strict=True)
         ]
         x = [places[series.time] + shifts[at] for series in own]

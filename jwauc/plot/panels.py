@@ -2,8 +2,9 @@
 
 from matplotlib.figure import Figure
 
+from jwauc.analysis.arms import algorithms
 from jwauc.plot import roc, style, weight
-from jwauc.plot.series import Series, compared, series_of, standalone
+from jwauc.plot.series import Series, compared, series_of
 
 _MOST_PANELS = 30
 _COLUMNS = 4
@@ -21,7 +22,7 @@ def draw(bands: roc.Bands, role: str) -> Figure | None:
         not 1 < len(levels) <= _MOST_PANELS
         or len(names) > len(style.COLOURS)
         or role == compared(result)
-        or standalone(result) is not None
+        or algorithms(result.arms)
     ):
         return None
 

@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from jwauc.analysis.curves import require_classes
 from jwauc.analysis.requests import RocRequest
 from jwauc.analysis.results import Result
-from jwauc.analysis.roc import RocBand, bands_of, corners
+from jwauc.analysis.roc import RocBand, bands_of, called_point, corners
 from jwauc.common.formats import number, percent
-from jwauc.core.metrics import describe_metric, short_name
+from jwauc.core.metrics import Rate, describe_metric, short_name
 from jwauc.data.reading import Names
 from jwauc.errors import InputError
 from jwauc.plot import style, weight
@@ -68,6 +69,7 @@ def draw_curves(
     result, lines = bands.result, []
     weight.shade(ax, result.metric)
     ax.plot([0, 1], [0, 1], color="#AAAAAA", linewidth=0.7, zorder=1, label="_chance")
+    require_classes(result.curves.part([at for s in drawn for at in s.curves]), (True, True))
     thin = _thin_lines(drawn)
     for series, look in zip(drawn, looks, strict=True):
         paths = [corners(result.curves, at, result.choices.ties) for at in series.curves]
@@ -80,6 +82,9 @@ def draw_curves(
             ax.fill_between(fpr, low, high, color=look["color"], alpha=0.17, lw=0, label="_band")
         width = 2.0 if len(drawn) <= MOST_BANDS else 1.4
         lines += ax.plot(*mean_path(paths), **look, linewidth=width, zorder=3, label="_curve")
+        if isinstance(result.metric, Rate):
+            point = np.mean([called_point(result.curves, at) for at in series.curves], axis=0)
+            ax.plot(*point, "o", color=look["color"], mec="white", ms=8, zorder=4, label="_called")
     ax.set(xlim=(-0.01, 1.01), ylim=(-0.01, 1.01), aspect="equal")
     return lines
 
@@ -93,6 +98,7 @@ def _thin_lines(drawn: list[Series]) -> int:
 def notes(result: Result, drawn: list[Series]) -> list[str]:
     choices, averaged = result.choices, any(len(series.curves) > 1 for series in drawn)
     said = ["Means are of sensitivity at each FPR, with equal weights."] * averaged
+    said += ["Dots are the calls at the threshold."] * isinstance(result.metric, Rate)
     said += ["Thin lines are single readers."] * bool(_thin_lines(drawn))
     if len(drawn) > MOST_BANDS:
         return [*said, f"Bands are left out with more than {MOST_BANDS} curves."]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jwauc.analysis.arms import algorithms
 from jwauc.analysis.curves import Curves
 from jwauc.analysis.records import Difference
 from jwauc.analysis.results import Comparisons, Result
@@ -41,6 +42,8 @@ def metric_title(result: Result, width: int) -> str:
 
 def marker_name(result: Result, marker: str) -> str:
     """As the tables show it."""
+    if result.choices.standalone == "reader" and marker in algorithms(result.arms):
+        return named("reader", marker) if marker.isdecimal() else clipped(marker)
     return clipped(with_column(marker, result.design.columns.get("marker", "marker")))
 
 
@@ -53,19 +56,9 @@ def compared(result: Result) -> str | None:
     return result.choices.compared if isinstance(result, Comparisons) else None
 
 
-def standalone(result: Result) -> int | None:
-    """The curve that a comparison sets against a panel of readers, if it does."""
-    if not isinstance(result, Comparisons) or not (role := result.choices.standalone):
-        return None
-    names = [label.level(role) for label in result.curves.labels]
-    return names.index(result.comparisons[0].first)
-
-
 def sides(result: Comparisons, pair: Difference) -> list[str]:
     """The names of the two things compared."""
     role, names = result.choices.compared, (pair.first, pair.second)
-    if result.choices.standalone == "reader":
-        return [named("reader", pair.first) if pair.first.isdecimal() else pair.first, pair.second]
     return [marker_name(result, n) if role == "marker" else named(role, n) for n in names]
 
 
@@ -83,9 +76,9 @@ def _chosen(labels: list[Label], only: Only) -> list[int]:
 
 def series_of(result: Result, **only: Names) -> list[Series]:
     """The series that a result is about. `only` keeps some markers, readers or times."""
-    labels, own = result.curves.labels, standalone(result)
-    kept, role = _chosen(labels, only), compared(result)
-    if isinstance(result, Comparisons) and own is None:
+    labels, role = result.arms.labels, compared(result)
+    kept = _chosen(result.curves.labels, only)
+    if isinstance(result, Comparisons):
         paired = {name for pair in result.comparisons for name in (pair.first, pair.second)}
         kept = [at for at in kept if labels[at].level(str(role)) in paired]
     if not kept:
@@ -96,9 +89,7 @@ def series_of(result: Result, **only: Names) -> list[Series]:
     for at in kept:
         label = labels[at]
         marker = label.marker and marker_name(result, label.marker)
-        if isinstance(result, Comparisons) and own is not None:
-            marker = sides(result, result.comparisons[0])[at != own]
-        parts = [marker, named("reader", str(label.reader)) if apart and at != own else None]
+        parts = [marker, named("reader", label.reader) if apart and label.reader else None]
         parts.append(levels_text(label.without(*SOURCES, "time")))
         groups.setdefault((", ".join(filter(None, parts)), label.time), []).append(at)
     return [Series(name, time, curves) for (name, time), curves in groups.items()]
@@ -106,13 +97,11 @@ def series_of(result: Result, **only: Names) -> list[Series]:
 
 def curves_of(result: Result, series: Series) -> Curves:
     """The series alone, as one marker's readers, so that series of a size share one program."""
-    curves, readers = result.curves, np.array(series.curves)
+    readers = np.array(series.curves)
     return replace(
-        curves,
+        result.curves.part(series.curves),
         factors={"reader": Factor(readers, readers)},
         labels=[Label(reader=str(at)) for at in readers],
-        diseased=[curves.diseased[at] for at in readers],
-        healthy=[curves.healthy[at] for at in readers],
     )
 
 

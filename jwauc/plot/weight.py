@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.special import betainc
 
-from jwauc.core.metrics import AUC, BetaAUC, Metric, PartialAUC, PointMass, WeightedAUC
+from jwauc.core.metrics import AUC, BetaAUC, Metric, PartialAUC, PointMass, Rate, WeightedAUC
 from jwauc.plot.style import GREY, Look
 
 _SHADE = "#EDE8D3"
@@ -19,6 +19,8 @@ _POINT: Look = {"color": GREY, "linestyle": (0, (5, 3)), "linewidth": 1.1}
 
 
 def _parts(metric: Metric) -> list[tuple[float, Metric]]:
+    if isinstance(metric, Rate):
+        return []
     return [(float(share), part) for share, part in metric.parts() if share > 0]
 
 
