@@ -14,7 +14,13 @@ from jwauc.analysis.dataset import Dataset
 from jwauc.analysis.estimates import estimate_table
 from jwauc.analysis.notices import data_notices
 from jwauc.analysis.panel.result import PanelFit
-from jwauc.analysis.requests import AccuracyRequest, CompareRequest, EstimateRequest, PanelRequest, RocRequest
+from jwauc.analysis.requests import (
+    AccuracyRequest,
+    CompareRequest,
+    EstimateRequest,
+    PanelRequest,
+    RocRequest,
+)
 from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Estimates, Result, Tables
 from jwauc.analysis.roc import band_frame, bands_of
 from jwauc.common.options import CutOptions
@@ -116,7 +122,9 @@ class Study(Displayed, Dataset):
         warnings = [notice.text for notice in data_notices(*self.split(classes=(False, False)))]
         return [Heading("Design"), Facts(self.design.facts()), Warnings(warnings)]
 
-    def _analysed(self, kind: type[T], analyse: Callable[[Dataset, Any], Tables], request: Any) -> T:
+    def _analysed(
+        self, kind: type[T], analyse: Callable[[Dataset, Any], Tables], request: Any
+    ) -> T:
         result = kind(**vars(analyse(self, request)))
         if self.ungrouped and getattr(result.choices, "compared", None) != "group":
             # All rows together may admit no such analysis, as where readers differ by subgroup.

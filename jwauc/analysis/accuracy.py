@@ -20,7 +20,7 @@ from jwauc.core.status import Status
 from jwauc.data.roles import Label
 
 Rows = dict[Label, Value | Mean]
-Ends = tuple[float, float, float]
+Ends = np.ndarray
 """A proportion, and the ends of its interval."""
 
 
@@ -59,7 +59,10 @@ def _likelihood_ratios(hit: Value | Mean, rejection: Value | Mean, total: float)
     spread, ratios = 2 * hit.se * rejection.se, {}
     # Each ratio has one rate and the other's complement, which turns the sign.
     r = np.clip((hit.se**2 + rejection.se**2 - total) / spread, -1, 1) if spread > 0 else 0.0
-    for name, top, bottom in (("lr_positive", x, 1 - y[[0, 2, 1]]), ("lr_negative", 1 - x[[0, 2, 1]], y)):
+    for name, top, bottom in (
+        ("lr_positive", x, 1 - y[[0, 2, 1]]),
+        ("lr_negative", 1 - x[[0, 2, 1]], y),
+    ):
         with np.errstate(divide="ignore", invalid="ignore"):
             value = top[0] / bottom[0]
             variance = hit.se**2 + (value * rejection.se) ** 2 - r * value * spread
@@ -91,7 +94,9 @@ def accuracy_table(dataset: Dataset, request: AccuracyRequest) -> Accuracy:
     variances |= {label: mean.se**2 for label, mean in means(total).items()}
     rows = []
     for label, hit in tables["sensitivity"].items():
-        figures = {kind: [(r := own[label]).value, r.se, r.low, r.high] for kind, own in tables.items()}
+        figures = {
+            kind: [(r := own[label]).value, r.se, r.low, r.high] for kind, own in tables.items()
+        }
         figures |= _likelihood_ratios(hit, tables["specificity"][label], variances[label])
         rows += [label.row(RateRow, [name, *numbers]) for name, numbers in figures.items()]
     return Accuracy(found.design, choices, notices, rows, _counts(curves))

@@ -58,7 +58,9 @@ def _completed(pairs: list[Difference], means: list[Mean]) -> list[Difference]:
     adjusted = holm(np.array([pair.pvalue for pair in pairs]), np).tolist()
     known, rows = {mean.without(): mean.by_pairs for mean in means}, []
     for pair, pvalue in zip(pairs, adjusted, strict=True):
-        first, second = (known.get(Label(marker=n, **pair.levels())) for n in (pair.first, pair.second))
+        first, second = (
+            known.get(Label(marker=n, **pair.levels())) for n in (pair.first, pair.second)
+        )
         gap = None if first is None or second is None else first - second
         rows.append(replace(pair, adjusted_pvalue=pvalue, by_pairs=gap))
     return rows
@@ -93,7 +95,10 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
     if request.method != "mcnemar":
         notices += cautions(counts, curves, sides, fit.estimate, metric)
     if request.readers == request.cases == "random":
-        fixed = (np.sqrt(abs(r[r != 0] @ fit.estimate.cov[np.ix_(r != 0, r != 0)] @ r[r != 0])) for r in contrasts)
+        fixed = (
+            np.sqrt(abs(r[r != 0] @ fit.estimate.cov[np.ix_(r != 0, r != 0)] @ r[r != 0]))
+            for r in contrasts
+        )
         notices += narrower({n: (p.se, se) for n, p, se in zip(names, pairs, fixed, strict=True)})
     between, tests = GroupTester(fit.estimate, request), each("tests")
     if role != "group" or not tests:

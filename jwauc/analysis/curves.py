@@ -52,7 +52,10 @@ class Labelling:
     def ordered(self, labels: Iterable[Label]) -> list[Label]:
         """The distinct labels, in the order of the factors' levels."""
         places = {r: {n: at for at, n in enumerate(f.labels)} for r, f in self.factors.items()}
-        return sorted(set(labels), key=lambda it: [own.get(it.level(r) or "", -1) for r, own in places.items()])
+        return sorted(
+            set(labels),
+            key=lambda it: [own.get(it.level(r) or "", -1) for r, own in places.items()],
+        )
 
     def layout(self, *across: str) -> Layout:
         """A column for each combination of these factors, and a row for each of the others'."""
@@ -102,7 +105,8 @@ class Curves(Labelling):
     def part(self, places: Sequence[int]) -> "Curves":
         names = "labels", "diseased", "healthy", "thresholds"
         lists = {name: getattr(self, name) for name in names}
-        return replace(self, **{n: own and [own[at] for at in places] for n, own in lists.items()})
+        parts: dict = {n: own and [own[at] for at in places] for n, own in lists.items()}
+        return replace(self, **parts)
 
 
 def _ranked(rows: np.ndarray, label: Label, table: Table) -> tuple[Side, Side]:
@@ -159,7 +163,10 @@ def require_classes(curves: Curves, wanted: tuple[bool, bool]) -> None:
 def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
     codes = combine(factors.values(), len(table.score))
     sizes = np.bincount(codes)
-    count, what = int(np.count_nonzero(sizes)), "combinations of marker, reader, time, subgroup and finding"
+    count, what = (
+        int(np.count_nonzero(sizes)),
+        "combinations of marker, reader, time, subgroup and finding",
+    )
     remedy = f"Group the times with {option('time_bins')}, or pool them."
     remedy += f" Check the column of {option('by')}." * ("group" in factors)
     limits.require_within(count, limits.MAX_MARKERS, what, remedy)

@@ -54,7 +54,9 @@ def _figures(
 ) -> dict[str, float]:
     """`again` holds the ranks that the resamples chose."""
     with np.errstate(invalid="ignore"):
-        rates = {kind: np.divide(*np.dot(own, points.cells[:, rank])) for kind, own in CELLS.items()}
+        rates = {
+            kind: np.divide(*np.dot(own, points.cells[:, rank])) for kind, own in CELLS.items()
+        }
     again = again[again >= 0]
     ends = np.quantile(again, [tail, 1 - tail], method="inverted_cdf") if len(again) else [0, 0]
     low, high = np.append(points.scores[:-1], sign * np.inf)[ends][::sign]
@@ -80,14 +82,16 @@ def _rows(curves: Curves, text: str, request: CutOptions, notices: Notices) -> l
         points = Operating.of(curves, at)
         good, last = points.meeting(rule, target), len(points.scores) - 1
         sign = -1 if curves.table.direction_of(label.marker) == "lower" else 1
-        resampled = np.minimum(again.ranks[:, at], last), again.optimism[:, at]
+        resampled = np.minimum(again.ranks[:, at], last), np.asarray(again.optimism[:, at])
         tail = (1 - request.confidence_level) / 2
         figures = _figures(points, points.rank(rule, target), *resampled, tail, sign)
         if not good.any():
             figures = dict.fromkeys(figures, np.nan)
             short.append(label.described())
         elif rule == "youden" and good.sum() > 1:
-            tied.append(f"{label.described()} ({', '.join(f'{s:g}' for s in points.scores[good][:5])})")
+            tied.append(
+                f"{label.described()} ({', '.join(f'{s:g}' for s in points.scores[good][:5])})"
+            )
         figures |= _at_target(points, rule, target)
         rows.append(label.row(Cutpoint, [text], **{k: float(v) for k, v in figures.items()}))
     if tied:

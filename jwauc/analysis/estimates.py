@@ -8,7 +8,7 @@ import numpy as np
 from jwauc.analysis import engine
 from jwauc.analysis.arms import algorithms, arm_notices, arms_of, role_of_name
 from jwauc.analysis.curves import Curves, Labelling
-from jwauc.analysis.dataset import Dataset, StudyDesign
+from jwauc.analysis.dataset import Dataset, StudyDesign, describe_design
 from jwauc.analysis.engine import Fit
 from jwauc.analysis.notices import cautions, data_notices, fit_notices, metric_notices, narrower
 from jwauc.analysis.records import Choices, Mean, Value
@@ -16,33 +16,14 @@ from jwauc.analysis.requests import EstimateRequest
 from jwauc.analysis.results import Estimates, LabelTuple
 from jwauc.analysis.strata import finding_notices, strata
 from jwauc.analysis.subgroups import GroupTester
-from jwauc.analysis.thresholds import Operating, with_calls
-from jwauc.common.options import Confidence, Effects, EstimateOptions, Estimation, Name, Thresholds
+from jwauc.analysis.thresholds import Operating, with_calls, with_threshold
+from jwauc.common.options import Confidence, Effects, EstimateOptions, Estimation, Name
 from jwauc.core.metrics import Metric, PointMass, Rate, as_metric
 from jwauc.core.result import Estimate
 from jwauc.data.roles import Label
-from jwauc.errors import InputError, Notices, option
+from jwauc.errors import Notices
 from jwauc.inference.anova import ReaderModel, means_of, require_effects
 from jwauc.inference.intervals import Aim, aim_at
-
-
-def _with_threshold(metric: Metric, given: Thresholds) -> tuple[Metric, Thresholds]:
-    """A rate that names its threshold if there is only one, and all the thresholds."""
-    if not isinstance(metric, Rate):
-        if given is not None:
-            raise InputError(
-                f"{option('threshold')} is for a rate, such as {option('metric', 'sensitivity')}. "
-                "Choose one, or leave the threshold out."
-            )
-        return metric, None
-    if metric.threshold is not None:
-        if given is not None or np.ndim(metric.threshold):
-            raise InputError(
-                f"Give a table's thresholds once, in {option('threshold')}: one number, or one for "
-                "each marker by its name."
-            )
-        given = float(np.asarray(metric.threshold))
-    return Rate(metric.kind, given if isinstance(given, float) else None), given
 
 
 class Analysed(NamedTuple):
@@ -62,10 +43,14 @@ class Analysed(NamedTuple):
         options: EstimateOptions,
         classes: tuple[bool, bool] | None = None,
     ) -> "Analysed":
-        metric, given = _with_threshold(as_metric(asked), options.threshold)
+        metric, given = with_threshold(as_metric(asked), options.threshold)
         curves, design = dataset.split(options, classes or metric.classes)
         curves = with_calls(curves, given) if isinstance(metric, Rate) else curves
-        return cls(metric, curves, design, arms_of(curves, options.standalone), options.standalone)
+        arms = arms_of(curves, options.standalone)
+        if algorithms(arms):
+            layout = describe_design(replace(curves, labels=arms.labels)).layout
+            design = replace(design, layout=layout)
+        return cls(metric, curves, design, arms, options.standalone)
 
     def notices(self) -> Notices:
         notices = data_notices(self.curves, self.design)
@@ -88,7 +73,9 @@ def _sizes(estimate: Estimate) -> np.ndarray:
     """`sizes_of` in NumPy, so that a program does not depend on the number of subjects."""
     if estimate.trials is not None or estimate.influence is None:
         return np.asarray(estimate.trials)
-    return np.stack([np.min([np.sum(own, 1, float) for own in estimate.influence.present()], 0)] * 2)
+    return np.stack(
+        [np.min([np.sum(own, 1, float) for own in estimate.influence.present()], 0)] * 2
+    )
 
 
 @engine.host_call
@@ -108,15 +95,15 @@ def means_of_arms(
         labels, model = reader_model(stratum, choices.readers, choices.cases)
         several, own = model.counts.max() > 1 or bool(beside), sizes[:, stratum.members]
         own, part = np.stack([own[0].min(axis=1), own[1].sum(axis=1)]), stratum.estimate(plain)
-        part = replace(part, trials=None if estimate.trials is None else own)
-        kinds = [(labels, model)] * (several or stratum.averaged)
+        part = replace(part, trials=None if estimate.trials is None else own)  # type: ignore[arg-type]
+        kinds = [(labels, model)] * bool(several or stratum.averaged)
         if stratum.averaged and stratum.levels("reader"):
             read = [at for at, label in enumerate(stratum.labels) if label.reader is not None]
             each = ReaderModel.of(np.array(read)[:, None], "fixed", "random")
             kinds.append(([stratum.labels[at] for at in read], each))
         for labels, model in kinds:
-            static = {"model": model, "method": choices.interval}
-            means = engine.run(means_of, part, own, choices.confidence_level, aim, **static)
+            arrays = part, own, choices.confidence_level, aim
+            means = engine.run(means_of, *arrays, model=model, method=choices.interval)
             for at, (label, places) in enumerate(zip(labels, model.layout, strict=True)):
                 numbers = {n: float(v[at]) for n, v in vars(means).items() if v is not None}
                 places = places[places >= 0]
@@ -171,7 +158,9 @@ def estimate_table(dataset: Dataset, request: EstimateRequest) -> Estimates:
     notices += cautions({"interval": 1}, curves, every[:, None], estimate, metric)
     if choices.readers == choices.cases == "random":
         fixed = means_of_arms(arms, estimate, replace(choices, readers="fixed"))
-        notices += narrower({m.described(): (m.se, f.se) for m, f in zip(means, fixed, strict=True)})
+        notices += narrower(
+            {m.described(): (m.se, f.se) for m, f in zip(means, fixed, strict=True)}
+        )
     labels = [LabelTuple(label.marker, label.reader, label.time) for label in curves.labels]
     arrays = estimate.value, estimate.se, ends.low, ends.high, estimate.cov, estimate.status
     tests = list(GroupTester(estimate, request).of_markers(arms))

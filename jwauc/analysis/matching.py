@@ -18,19 +18,29 @@ from jwauc.inference.matched import at_panel_specificity
 
 def _matched(curves: Curves, used: list[int], claim: Hypothesis, options: CompareOptions) -> dict:
     own, panel = curves.part(used[:1]), curves.part(used[1:])
-    panel = with_calls(replace(panel, table=replace(panel.table, threshold=None)), None) if curves.thresholds is None else panel
-    both = {
+    panel = (
+        with_calls(replace(panel, table=replace(panel.table, threshold=None)), None)
+        if curves.thresholds is None
+        else panel
+    )
+    both: dict = {
         name: [getattr(own, name)[0]._replace(called=None), *getattr(panel, name)]
         for name in ("diseased", "healthy")
     }
     ranks, sample = engine.to_arrays(replace(curves.part(used), **both), False, False, calls=True)
-    static = {"readers": options.readers if len(used) > 2 else "fixed", "ties": options.ties}
-    specificity, found = engine.run(at_panel_specificity, ranks, sample, engine.POSITIVE, claim, **static)
+    static: dict = {"readers": options.readers if len(used) > 2 else "fixed", "ties": options.ties}
+    specificity, found = engine.run(
+        at_panel_specificity, ranks, sample, engine.POSITIVE, claim, **static
+    )
     numbers = {name: getattr(found.means, name)[0] for name in ("value", "se", "low", "high")}
     numbers |= {f"difference_{n}": getattr(found.differences, n)[0] for n in ("se", "low", "high")}
     numbers |= {n: getattr(found.differences, n)[0] for n in ("difference", "df", "pvalue")}
     threshold = Operating.of(own, 0).threshold("specificity", float(specificity))
-    numbers |= {"specificity": specificity, "threshold": threshold, "second_value": found.means.value[1]}
+    numbers |= {
+        "specificity": specificity,
+        "threshold": threshold,
+        "second_value": found.means.value[1],
+    }
     return {name: float(value) for name, value in numbers.items()}
 
 
@@ -39,7 +49,9 @@ def matched_points(
 ) -> tuple[list[Matched], Notices]:
     """For each such pair, the one's sensitivity at the other's specificity."""
     places = range(len(curves.labels))
-    whole = np.array([len(curves.diseased[at].rows) * len(curves.healthy[at].rows) > 0 for at in places])
+    whole = np.array(
+        [len(curves.diseased[at].rows) * len(curves.healthy[at].rows) > 0 for at in places]
+    )
     binary = np.array([curves.scale(at) <= 2 and are_calls(scores_of(curves, at)) for at in places])
     rows, mixed = [], []
     for tester, names, sides in _pairs(testers):
@@ -47,7 +59,9 @@ def matched_points(
             own, panel = sides[at], sides[1 - at]
             scored, yes_no = max(map(curves.scale, own)) > 2, binary[panel].all()
             mixed += [names[1 - at]] * bool(scored and yes_no)
-            called = yes_no or (curves.thresholds is not None and names[at] in tester.pairing.algorithms)
+            called = yes_no or (
+                curves.thresholds is not None and names[at] in tester.pairing.algorithms
+            )
             if len(own) == 1 and scored and called and whole[own + panel].all():
                 # A margin is on first minus second, so it holds only in that order.
                 claim = Hypothesis(0.0, options.confidence_level) if at else tester.hypothesis

@@ -31,7 +31,8 @@ _CAUTIONS = {
     "time, simulated tests at 5% rejected up to 10% of the time.",
     "few_deciding_subjects": "Few subjects decide this metric. With optimal weights, simulated "
     "tests at 5% then rejected 1 to 8% of the time.",
-    "sparse_joint_test": "A joint test compares {count} values, with a mean of {value:.2f}. {counted} In such "
+    "sparse_joint_test": "A joint test compares {count} values, with a mean of {value:.2f}. "
+    "{counted} In such "
     "simulations at 5%, the F test then rejected 0 to 8% of the time, and the chi-squared test "
     "often far more.",
     "few_errors": "{counted} At a rate of {value:.2f} few of them decide a difference, so its test "
@@ -143,7 +144,9 @@ def regions(
     }
     if isinstance(metric, Rate):
         applies = {code: applies[code] and code in _OF_RATES for code in applies}
-    applies["few_errors"] = isinstance(metric, Rate) and test and subjects * min(value, 1 - value) < 5
+    applies["few_errors"] = (
+        isinstance(metric, Rate) and test and subjects * min(value, 1 - value) < 5
+    )
     whose = "A marker" if test else "A single value"
     sample = "its denominator" if isinstance(metric, Rate) else "its smaller class"
     facts = {"counted": f"{whose} has only {counted(subjects, 'subject')} in {sample}."}

@@ -79,7 +79,7 @@ def _chosen(names: list[str], role: str, first: Name | None, second: Name | None
 
 
 def pairs_named(arms: Labelling, options: CompareOptions) -> tuple[str, list[tuple[str, str]]]:
-    """Compare markers. With one marker, compare readers, and with one reader too, times or groups."""
+    """Compare markers. With one marker compare readers, and with one of each, times or groups."""
     roles = [role for role in varying(arms.labels) if role != "finding"]
     if options.readers == "random" and roles[:1] == ["reader"] and "group" in roles:
         roles = ["group"]
@@ -96,10 +96,16 @@ def pairs_named(arms: Labelling, options: CompareOptions) -> tuple[str, list[tup
 def pair_up(part: Labelling, role: str, wanted: list[tuple[str, str]]) -> Pairing:
     """Lay out one subgroup and finding, with those of the pairs that it has."""
     names, alone = part.levels(role), algorithms(part) if role == "marker" else []
-    curves = {(label.level(role), label.without(role, "marker")): at for at, label in enumerate(part.labels)}
+    curves = {
+        (label.level(role), label.without(role, "marker")): at
+        for at, label in enumerate(part.labels)
+    }
     slots = part.ordered(slot for name, slot in curves if name not in alone)
     layout = [
-        [curves.get((name, slot.without(*SOURCES) if name in alone else slot), -1) for slot in slots]
+        [
+            curves.get((name, slot.without(*SOURCES) if name in alone else slot), -1)
+            for slot in slots
+        ]
         for name in names
     ]
     place = {name: at for at, name in enumerate(names)}

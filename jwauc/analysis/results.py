@@ -240,7 +240,9 @@ class Comparisons(Result):
         frames = []
         for pair, contrast in zip(self.comparisons, self.contrasts, strict=True):
             values = contrast @ influence
-            frame = pd.DataFrame({"first": pair.first, "second": pair.second, "subject": names, **pair.levels()})
+            frame = pd.DataFrame(
+                {"first": pair.first, "second": pair.second, "subject": names, **pair.levels()}
+            )
             frame = frame.assign(influence=values, share=values**2 / (np.sum(values**2) or np.nan))
             frames.append(frame.sort_values("share", ascending=False, kind="stable"))
         return pd.concat(frames, ignore_index=True)

@@ -82,9 +82,15 @@ def strata(whole: Labelling, but: str | None = None) -> list[Stratum]:
 
 def finding_notices(whole: Labelling) -> Iterator[Notice]:
     common = _over_findings(whole)[2]
-    if left := [name for name, has in zip(whole.levels("finding"), common, strict=False) if not has]:
+    if left := [
+        name for name, has in zip(whole.levels("finding"), common, strict=False) if not has
+    ]:
         yield Notice(
             "findings_left_out",
             f"Not every marker, reader and subgroup has the findings {listing(left, 30)}. "
-            + ("The mean over findings leaves them out." if common.sum() > 1 else "There is no mean."),
+            + (
+                "The mean over findings leaves them out."
+                if common.sum() > 1
+                else "There is no mean."
+            ),
         )

@@ -49,10 +49,15 @@ class GroupTester:
         if len(cells) > 2 and not random:
             means = np.array([rows[places[places >= 0]].mean(axis=0) for places in layout])
             calibrated = getattr(self.options, "method", None) != "wald"
-            yield labelled_test(hypothesis, about, *joint_numbers(part, means[1:] - means[:1], calibrated))
+            yield labelled_test(
+                hypothesis, about, *joint_numbers(part, means[1:] - means[:1], calibrated)
+            )
             return
-        effects = ("random", self.options.cases) if random else ("fixed", "random")
-        model, claim = ReaderModel.of(layout, *effects), Hypothesis(0.0, self.options.confidence_level)
+        effects: tuple = ("random", self.options.cases) if random else ("fixed", "random")
+        model, claim = (
+            ReaderModel.of(layout, *effects),
+            Hypothesis(0.0, self.options.confidence_level),
+        )
         found = engine.run(_between, engine.without_subjects(part), rows, claim, model=model)
         names = ["difference", "se", "low", "high"] * (len(cells) == 2)
         gap = {name: float(getattr(found.differences, name)[0]) for name in names}

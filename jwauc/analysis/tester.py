@@ -107,8 +107,9 @@ class Tester:
             if np.isnan(test.discordant).any():
                 raise InputError(
                     f"For {self.titles[-1]}: McNemar's test needs sensitivity, specificity or "
-                    "accuracy, on the same subjects under both, with one unweighted call each. Give "
-                    f"{option('complete')} if some lack a call, or leave {option('method')} out."
+                    "accuracy, on the same subjects under both, with one unweighted call each. "
+                    f"Give {option('complete')} if some lack a call, or leave {option('method')} "
+                    "out."
                 )
             more["only_first_right"], more["only_second_right"] = map(int, test.discordant)
         self.differences.append(about.row(Difference, (first, second), **numbers, **more))
@@ -220,7 +221,9 @@ class Tester:
             if all(alone):
                 self._with_fixed_readers(group[0], "wald")
                 continue
-            model = ReaderModel.of(pairing.layout if every else pairing.sides(group[0]), "random", cases)
+            model = ReaderModel.of(
+                pairing.layout if every else pairing.sides(group[0]), "random", cases
+            )
             result = engine.run(analyse, estimate, self.hypothesis, model=model)
             for at, pair in enumerate(group):
                 test = tree_map(lambda values, at=at: values[at], result.differences)

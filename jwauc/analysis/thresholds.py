@@ -7,11 +7,31 @@ import numpy as np
 
 from jwauc.analysis.curves import Curves, Side
 from jwauc.common.options import Thresholds
+from jwauc.core.metrics import Metric, Rate
 from jwauc.data.roles import SOURCES, Label
 from jwauc.errors import InputError, counted, listing, option
 from jwauc.inference.cutpoints import chosen, meeting
 
 _NAMING = (*SOURCES, "finding")
+
+
+def with_threshold(metric: Metric, given: Thresholds) -> tuple[Metric, Thresholds]:
+    """A rate that names its threshold if there is only one, and all the thresholds."""
+    if not isinstance(metric, Rate):
+        if given is not None:
+            raise InputError(
+                f"{option('threshold')} is for a rate, such as {option('metric', 'sensitivity')}. "
+                "Choose one, or leave the threshold out."
+            )
+        return metric, None
+    if metric.threshold is not None:
+        if given is not None or np.ndim(metric.threshold):
+            raise InputError(
+                f"Give a table's thresholds once, in {option('threshold')}: one number, or one for "
+                "each marker by its name."
+            )
+        given = float(np.asarray(metric.threshold))
+    return Rate(metric.kind, given if isinstance(given, float) else None), given
 
 
 def scores_of(curves: Curves, at: int) -> np.ndarray:
@@ -24,7 +44,7 @@ def are_calls(scores: np.ndarray) -> bool:
 
 def _given(curves: Curves, given: Thresholds) -> list[float | None]:
     """Each curve's threshold, where one is given for it."""
-    named = given if isinstance(given, dict) else {None: given}
+    named: dict = given if isinstance(given, dict) else {None: given}
     if named.get(None) is not None and curves.table.threshold is not None:
         raise InputError(f"Give {option('threshold')} or {option('threshold_column')}, not both.")
     # A lone marker goes by the name of its column.
@@ -37,7 +57,11 @@ def _given(curves: Curves, given: Thresholds) -> list[float | None]:
         )
     found = []
     for label in curves.labels:
-        own = {named[name] for name in (*alone, *label.only(*_NAMING).levels().values()) if name in named}
+        own = {
+            named[name]
+            for name in (*alone, *label.only(*_NAMING).levels().values())
+            if name in named
+        }
         if len(own) > 1:
             raise InputError(
                 f"{option('threshold')} gives {label.described()} two thresholds. Name each once, "
@@ -107,7 +131,7 @@ class Operating(NamedTuple):
 
     scores: np.ndarray
     cells: np.ndarray
-    """(4, ranks): the masses of true positives, false negatives, false positives, true negatives."""
+    """(4, ranks): the masses of TP, FN, FP and TN."""
 
     @classmethod
     def of(cls, curves: Curves, at: int) -> "Operating":

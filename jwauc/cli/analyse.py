@@ -34,7 +34,9 @@ class TableOutput(Flagged):
     json: bool = flagged("", "Print strict JSON.", bool, False)
     out: Path | None = flagged("FILE", "Save the results as .csv, .tsv or .xlsx.", Path)
 
-    def run(self, files: list[str], source: ReadOptions, analyse: Callable[["Study"], "Saved"]) -> None:
+    def run(
+        self, files: list[str], source: ReadOptions, analyse: Callable[["Study"], "Saved"]
+    ) -> None:
         # What could not be saved after the analysis is refused before it.
         paths = {name: path for name, path in vars(self).items() if isinstance(path, Path)}
         _protect(files, source, *paths.values())
@@ -89,7 +91,9 @@ def compare(
 
 
 @with_flags(options="Analysis", output="Output", source=READING)
-def accuracy(files: Files, options: EstimateOptions, output: TableOutput, source: ReadOptions) -> None:
+def accuracy(
+    files: Files, options: EstimateOptions, output: TableOutput, source: ReadOptions
+) -> None:
     """Counts, rates and likelihood ratios at a threshold."""
     output.run(files, source, lambda study: study.accuracy(**options.keywords()))
 

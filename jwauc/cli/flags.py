@@ -29,8 +29,11 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 @dataclass(frozen=True)
 class MetricFlags(Flagged):
     metric: str = flagged(
-        "NAME", "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI or spec:TPR; or at a threshold "
-        "sensitivity, specificity, ppv, npv, accuracy or f1.", str, "auc"
+        "NAME",
+        "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI or spec:TPR; or at a threshold "
+        "sensitivity, specificity, ppv, npv, accuracy or f1.",
+        str,
+        "auc",
     )
     scale: str | None = one_of(("mean", "area", "mcclish"), "Of a partial AUC. Default: mean.")
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jwauc.cli.flags import READING, AsJson, MetricFlags, print_json, study_from, with_flags
-from jwauc.common.checks import whole
+from jwauc.common.checks import choice, whole
 from jwauc.common.options import PlanOptions, listed_numbers
 from jwauc.common.settings import Flag, Flagged, flagged, setting
 from jwauc.common.waiting import waiting
@@ -24,7 +24,9 @@ _VARIANCES = ("reader_variance", "modality_reader_variance")
 @dataclass(frozen=True)
 class DesignFlags(Flagged):
     auc: list[float] | None = setting(
-        None, None, Flag("A1,A2", "The two markers' AUCs.", parse=listed_numbers)
+        None,
+        None,
+        Flag("A1,A2", "The two markers' AUCs, or one with a goal.", parse=listed_numbers),
     )
     correlation: float | None = flagged("R", "Of a case under two markers (and readers).", float)
     within_reader: float | None = flagged("R", "Of one reader under the two markers.", float)
@@ -51,27 +53,38 @@ def _design_from(flags: DesignFlags, options: PlanOptions) -> "Design":
     from jwauc.simulate import ReaderStudy, RoeMetz
 
     design, plan = flags.keywords(), options.keywords()
-    _require(design, ("auc", "correlation"), "Without a pilot FILE, the design")
+    count = 1 if "goal" in plan else 2
+    needed = ("auc",) * ("rates" not in plan) + ("correlation",) * (count - 1)
+    _require(design, needed, "Without a pilot FILE, the design")
     if not plan.keys() & {"power", "diseased", "healthy", "subjects"}:
         raise InputError("Give a target with --power, or a size with --diseased and --healthy.")
-    if len(design["auc"]) != 2:
-        raise InputError("--auc takes the two markers' AUCs, such as 0.85,0.80.")
+    for name, values in (("auc", design.get("auc")), ("rates", plan.get("rates"))):
+        if values is not None and len(values) != count:
+            raise InputError(
+                f"--{name} takes the two markers' values, such as 0.85,0.80, or one with --goal."
+            )
+    design["modalities"], alone = count, "standalone" in plan
     if design.get("units", 1) > 1:
         _require(design, ("cluster_correlation",), "A design with clusters")
     random = plan.get("readers") == "random"
     if not random and design.keys() & _VARIANCES:
         raise InputError("Reader variances are for random readers. Add --readers random.")
     most = max(whole(1, MOST_READERS)("--n-readers", n) for n in plan.get("n_readers", [1]))
-    if not (random or most > 1 or design.keys() & _WITHIN):
+    if not (random or alone or most > 1 or design.keys() & _WITHIN):
         return ReaderStudy(readers=1, **design)
 
+    # With one modality of readers, nothing tells a reader's effects from those of the modality.
+    if alone or count == 1:
+        design = {"correlation": 0.0, "modality_reader_variance": 0.0} | design
+        design = {"within_reader": design["correlation"]} | design
     _require(design, _WITHIN + _VARIANCES * random, "A reader study")
+    design = dict.fromkeys(_VARIANCES, 0.0) | design
     if "n_readers" not in plan and "power" not in plan:
         raise InputError("Give the number of readers with --n-readers.")
     # The readers are all alike, so a few give the variances for any number.
     design["readers"] = most if 2 <= most <= 20 else 5
-    if not random:
-        return ReaderStudy(**design)
+    if not (random or alone):
+        return ReaderStudy(**{k: v for k, v in design.items() if k not in _VARIANCES})
     case, reader, modality = (design.pop(name) for name in ("correlation", *_WITHIN))
     if not (0 <= case <= min(reader, modality) and reader + modality < 1 + case):
         raise InputError(
@@ -96,7 +109,8 @@ def _design_from(flags: DesignFlags, options: PlanOptions) -> "Design":
 def power(
     *,
     file: Annotated[
-        list[str] | None, typer.Argument(help="A pilot study, or - for standard input.", metavar="[FILE]...")
+        list[str] | None,
+        typer.Argument(help="A pilot study, or - for standard input.", metavar="[FILE]..."),
     ] = None,
     plan: PlanOptions,
     metric: MetricFlags,
@@ -105,16 +119,20 @@ def power(
     as_json: AsJson = False,
 ) -> None:
     """Power, or the cases and readers needed, from a pilot study or a design."""
-    if file is not None and design.keywords():
+    if file and design.keywords():
         raise InputError(f"Give a pilot FILE or a design ({_flags(*design.keywords())}), not both.")
     unused = [*source.keywords(), *(plan.keywords().keys() & {"first", "second"})]
-    if file is None and unused:
+    if not file and unused:
         raise InputError(f"Only a pilot FILE takes {_flags(*unused)}. Give one, or leave that out.")
     with waiting("Planning"):
         from jwauc import planning
 
-        basis = _design_from(design, plan) if file is None else study_from(file, source)
-        result = planning.power(basis, metric.parsed(), **plan.keywords())
+        basis = study_from(file, source) if file else _design_from(design, plan)
+        options = plan.keywords()
+        if not file and plan.standalone is not None:
+            places = {"first": 0, "second": 1}
+            options["standalone"] = places[choice(*places)("--standalone", plan.standalone)]
+        result = planning.power(basis, metric.parsed(), **options)
     if as_json:
         print_json(result.to_dict())
     else:

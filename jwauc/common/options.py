@@ -189,7 +189,10 @@ class PlanOptions(Confidence, Flagged):
     """The options of `jwauc.power`."""
 
     difference: float | None = flagged(
-        "D", "The true one, first minus second. Default: the source's.", float, check=real()
+        "D",
+        "The true one: first minus second, or minus the goal. Default: the source's.",
+        float,
+        check=real(),
     )
     power: float | None = flagged(
         "P", "The target, such as 0.8. Without it, the power is found.", float, check=real()
@@ -209,6 +212,15 @@ class PlanOptions(Confidence, Flagged):
     margin: float = same_as(Testing, "margin")
     first: Name | None = same_as(CompareOptions, "first")
     second: Name | None = same_as(CompareOptions, "second")
+    goal: float | None = same_as(Goal, "goal")
+    standalone: Name | None = same_as(EstimateOptions, "standalone")
+    threshold: Thresholds = same_as(EstimateOptions, "threshold")
+    rates: float | Sequence[float] | None = setting(
+        None,
+        None,
+        Flag("R1,R2", "A design's sensitivities or specificities.", parse=listed_numbers),
+    )
+    method: Method | None = same_as(Testing, "method")
     weights: str | Sequence[float] = same_as(Testing, "weights")
     ties: Ties = same_as(Estimation, "ties")
     replicates: int | None = flagged(

@@ -42,6 +42,6 @@ def finished(table: Table, options: ReadOptions) -> Table:
                 f"{option('direction')} names {listing(unknown)}, but the markers are "
                 f"{listing(markers, 30)}. Write it as in '{markers[0]}=lower'."
             )
-        each = {name: given.get(name, given.get(None, "higher")) for name in markers}
+        each: dict = {name: given.get(name, given.get(None, "higher")) for name in markers}
         table = replace(table, direction=each if len({*each.values()}) > 1 else each[markers[0]])
     return _complete(table) if options.complete else table

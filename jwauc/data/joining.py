@@ -17,7 +17,7 @@ from jwauc.data.roles import SOURCES
 from jwauc.data.rows import filled_down
 from jwauc.data.table import Factor, combine
 from jwauc.data.truth import as_statuses
-from jwauc.errors import InputError, Notices, counted, listing, option, quote
+from jwauc.errors import InputError, Notices, counted, listing, option
 
 _TRUTH_OF = "{finding} (truth)"
 
@@ -76,17 +76,18 @@ def _codes(
     """One code for each row of either file, equal where all the keys are."""
     parts = []
     for at, (other, role) in keys.items():
-        own = {}
+        own: dict[str, Factor] = {}
         for file, position in zip(files, (other, at), strict=True):
             try:
                 column = file.frame.column(position)
-                own[f"{file.name}{' ' * len(own)}"] = to_levels(column, role, file.options, Notices())
+                own[f"{file.name}{' ' * len(own)}"] = to_levels(
+                    column, role, file.options, Notices()
+                )
             except InputError as error:
                 raise InputError(f"In {file.name}: {error}") from None
         codes, whole = united(own, role, files[0].options)
         parts.append(replace(whole, codes=np.concatenate(codes)))
-    codes = combine(parts, len(parts[0].codes))
-    return [codes[: len(files[0].frame)], codes[len(files[0].frame) :]], parts
+    return np.split(combine(parts, len(parts[0].codes)), [len(files[0].frame)]), parts
 
 
 def _named(parts: list[Factor], rows: np.ndarray) -> list[str]:
@@ -95,7 +96,11 @@ def _named(parts: list[Factor], rows: np.ndarray) -> list[str]:
 
 
 def _partners(
-    scores: File, truth: File, keys: dict[int, tuple[int, str]], columns: list[int], notices: Notices
+    scores: File,
+    truth: File,
+    keys: dict[int, tuple[int, str]],
+    columns: list[int],
+    notices: Notices,
 ) -> np.ndarray:
     """For each row of scores its row of the truth file, or -1."""
     (own, known), parts = _codes((scores, truth), keys)
@@ -107,8 +112,8 @@ def _partners(
             one = differs.argmax()
             raise InputError(
                 f"{truth.name} gives {listing(_named(parts, len(own) + one[None]))} two truths: "
-                f"{column.cell(one)}, and {column.cell(row[known[one]])}. Correct one, or give both "
-                f"files a column that tells those rows apart, named by {option('unit')}."
+                f"{column.cell(one)}, and {column.cell(row[known[one]])}. Correct one, or give "
+                f"both files a column that tells those rows apart, named by {option('unit')}."
             )
     lost = _named(parts, np.flatnonzero(row[own] < 0))
     idle = _named(parts, len(own) + np.flatnonzero(~np.isin(known, own)))
@@ -154,19 +159,25 @@ def _by_finding(scores: File, truth: File, columns: list[int], rows: np.ndarray)
     """Each row's truth from the column of its finding, if a long table names such columns."""
     heads = [truth.frame.names[at] for at in columns]
     given = as_texts(scores.options.finding or None)
-    among = [find(scores.frame.names, given[0], "finding")] if given else range(len(scores.frame.names))
+    among = (
+        [find(scores.frame.names, given[0], "finding")] if given else range(len(scores.frame.names))
+    )
     for _, column in scores.frame.readable(among):
         values = column.plain().unique()
         labels = [fold(cell_text(value)) for value in values[: 10 * len(heads)].to_pylist()]
         place = pd.Index(map(fold, heads)).get_indexer(labels)
         if given or np.mean(place >= 0) > 0.5:
             if place.min() < 0:
-                lacking = [cell_text(value) for value in values[: len(place)].filter(place < 0).to_pylist()]
+                lacking = [
+                    cell_text(value) for value in values[: len(place)].filter(place < 0).to_pylist()
+                ]
                 raise InputError(
                     f"{truth.name} has no column for the findings {listing(lacking, MOST_NAMED)}. "
                     f"Its columns are {listing(heads, 30)}. Name them alike."
                 )
-            cells = pa.concat_arrays([truth.frame.column(at).plain().cast(pa.string()) for at in columns])
+            cells = pa.concat_arrays(
+                [truth.frame.column(at).plain().cast(pa.string()) for at in columns]
+            )
             return {column.name: cells.take(place[column.codes()] * len(truth.frame) + rows)}
     return None
 
@@ -204,7 +215,9 @@ def joined(scores: File, truth: File, notices: Notices) -> tuple[Frame, ReadOpti
             settings["score"] = names[spare[0]]
     elif paired:
         paired = {at: other for at, other in paired.items() if other in chosen or not chosen}
-        alone = [name for k, name in enumerate(names) if name and k not in (*used, *shared.values())]
+        alone = [
+            name for k, name in enumerate(names) if name and k not in (*used, *shared.values())
+        ]
         alone = [f"{listing(alone, MOST_NAMED)} of {scores.name}"] * bool(alone)
         if idle := [heads[at] for at in columns if at not in shared]:
             alone.append(f"{listing(idle, MOST_NAMED)} of {truth.name}")

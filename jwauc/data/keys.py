@@ -106,7 +106,9 @@ def with_ids(
             )
         return found
     gaps = [np.diff(f.rows) if isinstance(f.rows, np.ndarray) else 1 for f in frames.values()]
-    if len({len(frame) for frame in frames.values()}) > 1 or np.any(np.diff(np.broadcast_arrays(*gaps), axis=0)):
+    if len({len(frame) for frame in frames.values()}) > 1 or np.any(
+        np.diff(np.broadcast_arrays(*gaps), axis=0)
+    ):
         sizes = ", ".join(f"{counted(len(f), 'row')} in {name}" for name, f in frames.items())
         raise InputError(
             f"No file has ids, and their rows do not line up: {sizes}, not counting empty rows. "

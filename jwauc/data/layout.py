@@ -189,7 +189,9 @@ def adopt_factors(
         if role in SOURCES and role not in roles:
             _offer(frame, rivals, role, factors.get("subject"), notices)
         elif role == "finding" and "subject" not in factors:
-            _offer(frame, [at for at in rivals if stem(frame.names[at]) == role], role, None, notices)
+            _offer(
+                frame, [at for at in rivals if stem(frame.names[at]) == role], role, None, notices
+            )
 
 
 def _offer(

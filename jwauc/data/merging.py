@@ -45,7 +45,7 @@ def _conditions(frame: Frame, options: ReadOptions, others: list[Frame]) -> list
 
 
 def _with_sources(tables: dict[str, Table], stems: list[str], role: str) -> dict[str, Table]:
-    """Name each file's marker or reader by its stem. Beside readers, one without is an algorithm."""
+    """Name each file's marker or reader by its stem. Beside readers, one with none stands alone."""
     has = {each for table in tables.values() for each in table.factors}
     named = {}
     for (name, table), stem in zip(tables.items(), stems, strict=True):
@@ -67,8 +67,8 @@ def _require_alike(tables: dict[str, Table]) -> None:
             raise InputError(f"{having[0]} counts subjects, so it cannot be joined. Give it alone.")
         if having and (lacking := [name for name in tables if name not in having]):
             raise InputError(
-                f"{having[0]} has a {role.replace('_', ' ')}, unlike {listing(lacking)}. Give every "
-                f"file that column, or name it with {option(role)}."
+                f"{having[0]} has a {role.replace('_', ' ')}, unlike {listing(lacking)}. Give "
+                f"every file that column, or name it with {option(role)}."
             )
 
 
@@ -106,10 +106,14 @@ def _note_absent(table: Table, names: list[str], file: np.ndarray, notices: Noti
 def _stacked(tables: dict[str, Table], options: ReadOptions) -> Table:
     each, factors = list(tables.values()), {}
     for role in each[0].factors:
-        codes, whole = united({n: table.factors[role] for n, table in tables.items()}, role, options)
+        codes, whole = united(
+            {n: table.factors[role] for n, table in tables.items()}, role, options
+        )
         factors[role] = replace(whole, codes=np.concatenate(codes))
     optional = {
-        name: None if getattr(each[0], name) is None else np.concatenate([getattr(t, name) for t in each])
+        name: None
+        if getattr(each[0], name) is None
+        else np.concatenate([getattr(t, name) for t in each])
         for name in ("score", "sample_weight", "threshold")
     }
     columns = {

@@ -60,9 +60,7 @@ def _among(column: Column, value: str, condition: str, notices: Notices) -> Mask
     return np.array([key in wanted for key in keys])[to_numpy(coded.indices)]
 
 
-def _ordered(
-    column: Column, sign: str, value: str, options: ReadOptions, notices: Notices
-) -> Mask:
+def _ordered(column: Column, sign: str, value: str, options: ReadOptions, notices: Notices) -> Mask:
     bound: object
     try:
         bound = np.datetime64(value, "D") if _DATE.fullmatch(value) else float(value)

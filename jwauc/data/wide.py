@@ -45,12 +45,14 @@ class Pattern:
         forms = "{0}{1}{{finding}}", "{{finding}}{1}{0}"
         joined = [form.format(word, gap) for word in words for gap in "_ .-" for form in forms]
         each = [
-            {own._parts(name)[0].lower(): at for at, name in enumerate(names) if own.fits(name)}
+            {own.parts(name)[0].lower(): at for at, name in enumerate(names) if own.fits(name)}
             for own in map(Pattern, given if "{finding}" in "".join(given) else joined)
         ]
         if not given and self.template != "{finding}":
             ways = (self._compiled(re.escape(name))[0] for name in names[:500])
-            bare = (at for at, way in enumerate(ways) if names[at] and any(map(way.fullmatch, names)))
+            bare = (
+                at for at, way in enumerate(ways) if names[at] and any(map(way.fullmatch, names))
+            )
             each.append({names[at].lower(): at for at in bare})
         self.truths = max(each, key=len)
         if not self.truths:
@@ -63,7 +65,7 @@ class Pattern:
     def fits(self, name: str) -> bool:
         return self._ways[0].fullmatch(name) is not None
 
-    def _parts(self, name: str) -> tuple[str, ...]:
+    def parts(self, name: str) -> tuple[str, ...]:
         ways = {match.groups() for way in self._ways if (match := way.fullmatch(name))}
         if len(ways) > 1 and self.truths:
             known = self._compiled("|".join(map(re.escape, sorted(self.truths, key=len)[::-1])))
@@ -78,7 +80,7 @@ class Pattern:
 
     def split(self, names: Sequence[str]) -> Frame:
         """A row for each name, with a column for each field."""
-        parts = zip(*map(self._parts, names), strict=True)
+        parts = zip(*map(self.parts, names), strict=True)
         data = as_frame(dict(zip(self.fields, parts, strict=True))).data
         return Frame(self.fields, data, [f"of headers, at {quote(name)}" for name in names])
 
@@ -91,7 +93,7 @@ class Pattern:
                 f"The columns are {listing(names, 30)}."
             )
         # A column such as patient_age fits {marker}_{reader}, but shares no part with the rest.
-        parts = [list(enumerate(self._parts(names[at]))) for at in fitting]
+        parts = [list(enumerate(self.parts(names[at]))) for at in fitting]
         uses = Counter(part for name in parts for part in name)
         shared = [any(uses[part] > 1 for part in name) for name in parts]
         alone = [names[at] for at, shares in zip(fitting, shared, strict=True) if not shares]

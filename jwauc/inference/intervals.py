@@ -20,7 +20,6 @@ from jwauc.errors import InputError, option
 from jwauc.inference.distributions import near_t, normal_quantile, normal_tail, t_quantile, t_tail
 from jwauc.inference.hypothesis import require_level
 
-
 _LOG_RANGE = 20.0
 """A statistic is sought between e to the minus this, and e to this."""
 

@@ -1,6 +1,7 @@
 """An algorithm's sensitivity at the mean specificity of a panel's calls."""
 
 from dataclasses import replace
+from operator import attrgetter
 
 import jax.numpy as jnp
 import numpy as np
@@ -37,8 +38,8 @@ def at_panel_specificity(
 
     parts = [with_covariance(each, Estimation()) for each in (point, sensitivity, specificity)]
     value, status, x, y = (
-        jnp.concatenate(each)
-        for each in zip(*((p.value, p.status, p.influence.x, p.influence.y) for p in parts), strict=True)  # type: ignore[union-attr]
+        jnp.concatenate(list(map(attrgetter(name), parts)))
+        for name in ("value", "status", "influence.x", "influence.y")
     )
     own = point.summed()
     x_present, y_present = (jnp.tile(present, (3, 1)) for present in own.present())

@@ -36,7 +36,9 @@ def mcnemar(estimate: Estimate, rows: Array, wald: Comparison, claim: Hypothesis
     # Both effective sizes are the number of subjects only if each has one unit, of equal weight.
     sizes = jnp.concatenate([trials, influence.counts()[2][None]])
     plain = jnp.abs(sizes - size) <= 64 * float(jnp.finfo(size.dtype).eps) * size
-    valid = jnp.all(plain, where=used[None]) & (jnp.sum(used) == 2) & (jnp.asarray(claim.margin) == 0)
+    valid = (
+        jnp.all(plain, where=used[None]) & (jnp.sum(used) == 2) & (jnp.asarray(claim.margin) == 0)
+    )
 
     # A subject's influence is its own difference, -1, 0 or 1, less the mean, over their number.
     parts = [dot(rows[0], part) for part in (influence.x, influence.y)]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtr
+from jax.typing import ArrayLike
 
 from jwauc.common.options import Effect
 from jwauc.core.special import ratio
@@ -31,17 +32,19 @@ def _relative_errors(df: Array) -> tuple[Array, Array]:
     return jnp.exp(u), density / jnp.sum(density)
 
 
-def rejection_rate(difference: Array, se: Array, df: Array | None, hypothesis: Hypothesis) -> Array:
+def rejection_rate(
+    difference: Array, se: Array, df: Array | None, hypothesis: Hypothesis, stretch: ArrayLike = 1.0
+) -> Array:
     """The chance that a t test rejects, or with no `df` a z test. Scalars; `df` is 1 or more.
 
     Given the estimated standard error the rejection region is fixed, so its normal probability is
     averaged over that error. This is the noncentral t distribution, and for equivalence the joint
-    distribution of two such statistics.
+    distribution of two such statistics. The test divides by `stretch` times its standard error.
     """
     alternative, alpha = hypothesis.alternative, 1 - hypothesis.confidence_level
     tail = jnp.asarray(alpha / 2 if alternative == "two-sided" else alpha, se.dtype)
     error, weights = (1.0, 1.0) if df is None else _relative_errors(df)
-    critical = t_quantile(tail, df) * error
+    critical = t_quantile(tail, df) * error * stretch
     greater = ndtr((hypothesis.margin + difference) / se - critical)
     less = ndtr((hypothesis.margin - difference) / se - critical)
     chances = {
@@ -61,6 +64,7 @@ def forecast(
     n_readers: Array,
     hypothesis: Hypothesis,
     readers: Effect,
+    stretch: ArrayLike = 1.0,
 ) -> Forecast:
     """The power for one study. Batch studies with `jax.vmap`.
 
@@ -77,5 +81,5 @@ def forecast(
     if readers == "random":
         df = jnp.where(between > 0, (n_readers - 1) * ratio(variance, between) ** 2, jnp.inf)
     se = jnp.sqrt(variance)
-    power = rejection_rate(difference, se, df, hypothesis)
+    power = rejection_rate(difference, se, df, hypothesis, stretch)
     return Forecast(power, se, jnp.full_like(se, jnp.inf) if df is None else df)

@@ -100,7 +100,9 @@ def _text_format(data: bytes) -> str:
     return "imrmc" if imrmc.recognises(data) else "lrc" if lrc.recognises(data) else "csv"
 
 
-def _from_binary(data: bytes, kind: str, options: ReadOptions, idle: _Idle) -> tuple[Frame, ReadOptions]:
+def _from_binary(
+    data: bytes, kind: str, options: ReadOptions, idle: _Idle
+) -> tuple[Frame, ReadOptions]:
     # These readers are imported on demand, so that a CSV file does not wait for them.
     of_text = ["delimiter", *["encoding"] * (kind not in _STATISTICAL)]
     idle(f"{kind} files", options, *of_text, *["sheet"] * (kind not in ("excel", "ods")))

@@ -6,11 +6,12 @@ import numpy as np
 from jax import Array
 
 from jwauc.common.formats import number
-from jwauc.common.options import PlanOptions, Testing
+from jwauc.common.options import Goal, PlanOptions, Testing
 from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, Notice, option
 
 SWEEP = f"Simulate the study instead, with {option('replicates')} or a sweep."
+SIGNS = np.array([1, -1])
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Source:
 
     first: str
     second: str
+    """Empty where the first is set against a goal."""
     subjects: tuple[int, int, int]
     """Those with only diseased units, only healthy ones, and both."""
     readers: int
@@ -33,7 +35,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Basis(Source):
-    """A difference between two markers, and the parts of its variance at the source's size."""
+    """A difference from a marker or a goal, and the parts of its variance at the source's size."""
 
     difference: float
     own: np.ndarray
@@ -46,14 +48,18 @@ class Basis(Source):
 
 
 def against_null(
-    difference: float, test: PlanOptions | Testing, simulated: bool = False
+    difference: float, test: PlanOptions | Testing | Goal, simulated: bool = False
 ) -> str | None:
     """Why no size can give power, if the null hypothesis is true."""
+    margin, second = (
+        getattr(test, "margin", 0),
+        "second" if getattr(test, "goal", None) is None else "the goal",
+    )
     distance = {
         "two-sided": abs(difference),
-        "greater": test.margin + difference,
-        "less": test.margin - difference,
-        "equivalence": test.margin - abs(difference),
+        "greater": margin + difference,
+        "less": margin - difference,
+        "equivalence": margin - abs(difference),
     }
     # A simulation's difference may come from a search, which is less exact.
     if distance[test.alternative] > (1e-6 if simulated else 1e-12):
@@ -61,8 +67,13 @@ def against_null(
     return (
         f"With a difference of {number(difference)} the null hypothesis is true, so a rejection "
         f"would be an error and no size gives power. Check {option('difference')}, which is first "
-        f"minus second, against {option('alternative')} and {option('margin')}."
+        f"minus {second}, against {option('alternative')} and {option('margin')}."
     )
+
+
+def contrasts(layout: np.ndarray, markers: int) -> np.ndarray:
+    """For (sides, readers) markers, each reader's first side less any second."""
+    return np.tensordot(SIGNS[: len(layout)], np.eye(markers)[layout], 1)
 
 
 def own_and_shared(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -83,7 +94,12 @@ def ceiling_notices(means: np.ndarray | Array, metric: Metric) -> list[Notice]:
 
 
 def require_one_pair(markers: int, options: PlanOptions) -> None:
-    if markers > 2 and None in (options.first, options.second):
+    if options.goal is not None:
+        if markers > 1 and options.first is None:
+            raise InputError(
+                f"A goal is for one marker, and there are {markers}. Choose with {option('first')}."
+            )
+    elif markers > 2 and None in (options.first, options.second):
         raise InputError(
             f"A plan is for one comparison, and there are {markers} markers. Choose two with "
             f"{option('first')} and {option('second')}."

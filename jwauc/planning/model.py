@@ -9,9 +9,16 @@ from numpy.polynomial.hermite_e import hermegauss, hermevander
 
 from jwauc.common.checks import whole
 from jwauc.common.options import PlanOptions
-from jwauc.core.metrics import Metric
+from jwauc.core.metrics import Metric, Rate
 from jwauc.errors import InputError, option
-from jwauc.planning.basis import Basis, ceiling_notices, own_and_shared, require_one_pair
+from jwauc.planning.basis import (
+    SIGNS,
+    Basis,
+    ceiling_notices,
+    contrasts,
+    own_and_shared,
+    require_one_pair,
+)
 from jwauc.simulate import population
 from jwauc.simulate.designs import Longitudinal, NormalDesign, RoeMetz
 from jwauc.simulate.population import Link, Scores
@@ -33,58 +40,90 @@ def _reader_rule(nodes: int, common: float, apart: float) -> tuple[np.ndarray, n
     return z * np.sqrt(common + apart), joint
 
 
+def _shifts(design: RoeMetz, scores: Scores, metric: Metric) -> tuple[np.ndarray, np.ndarray]:
+    """`_reader_rule` for the two classes together."""
+    variances = design.reader_variances()
+    if isinstance(metric, Rate):
+        z, joint = _reader_rule(9, *variances[int(metric.classes[1])])
+        return np.outer(z, metric.classes), joint
+    if scores.thresholds is None:
+        # Only the gap between a reader's two class effects counts.
+        z, joint = _reader_rule(9, *variances.sum(axis=0))
+        return np.outer(z, [1, 0]), joint
+    nodes, joints = zip(*(_reader_rule(7, *own) for own in variances), strict=True)
+    return np.array(list(product(*nodes))), np.kron(*joints)
+
+
 def _over_readers(
     design: RoeMetz, pair: list[int], metric: Metric, ties: str
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The covariances of two readers' differences, averaged over the population of readers."""
-    design = replace(design, readers=2)
-    chosen = [2 * modality + reader for modality in pair for reader in range(2)]
-    scores, variances = design.marker_scores(metric), design.reader_variances()
-    if scores[0].thresholds is None:
-        # Only the gap between a reader's two class effects counts.
-        z, joint = _reader_rule(9, *variances.sum(axis=0))
-        shifts = np.outer(z, [1, 0])
-    else:
-        nodes, joints = zip(*(_reader_rule(7, *own) for own in variances), strict=True)
-        shifts, joint = np.array(list(product(*nodes))), np.kron(*joints)
+    two, layout = laid_out(design, pair, 2)
+    scores = two.marker_scores(metric)
+    shifts, joint = _shifts(design, scores[0], metric)
+    # Each marker is taken at every shift, with its chance. An algorithm's shifts are all zero.
+    owner = np.repeat(np.unique(layout), len(shifts))
+    human = owner // two.grid[1] != design.standalone
+    moved = np.resize(shifts, (len(owner), 2)) * human[:, None]
     markers = [
         replace(scores[at], mean=tuple(scores[at].mean + shift), reader_sd=(0.0, 0.0))
-        for at in chosen
-        for shift in shifts
+        for at, shift in zip(owner, moved, strict=True)
     ]
-
     # A marker has one shift at a time, so its covariance across two shifts is never needed.
-    size, single = len(shifts), joint.sum(axis=1)
-    needed = 1 - np.kron(np.eye(4), 1 - np.eye(size))
+    same, eye = owner[:, None] == owner, np.eye(len(owner))
 
     def widened(matrix: np.ndarray) -> np.ndarray:
-        full = np.broadcast_to(matrix, (len(scores),) * 2)[np.ix_(chosen, chosen)]
-        return np.kron(full, np.ones((size, size))) * needed
+        return np.broadcast_to(matrix, (len(scores),) * 2)[np.ix_(owner, owner)] * (eye + ~same)
 
     links = [
         link._replace(weight=widened(link.weight), correlation=widened(link.correlation))
-        for link in design.links()
+        for link in two.links()
     ]
     # The weight of each pair of shifts in a product of two differences.
-    one_reader = np.block([[np.diag(single), -joint], [-joint, np.diag(single)]])
-    two_readers = np.kron([[1, -1], [-1, 1]], np.outer(single, single))
-    cov = _by_class(markers, links, metric, ties).reshape(2, *(2, 2, size) * 2)
-    own, shared = (
-        np.sum(cov[:, :, 0, :, :, reader].reshape(2, -1) * weights.reshape(1, -1), axis=1)
-        for reader, weights in enumerate((one_reader, two_readers))
-    )
-    values = np.array([m.value(metric, ties) for m in markers[:size] + markers[2 * size : -size]])
-    return own, shared, float(values @ (one_reader - two_readers) @ values)
+    chance = np.resize(joint.sum(axis=1), len(owner))
+    signs = np.einsum("s,srm->rm", SIGNS[: len(pair)], layout[..., None] == owner)
+    together = np.tile(joint, (len(owner) // len(shifts),) * 2)
+    one_reader = np.outer(signs[0], signs[0]) * np.where(same, eye * chance, together)
+    two_readers = np.outer(*signs) * np.where(same, eye * chance, np.outer(chance, chance))
+    cov = _by_class(markers, links, metric, ties)
+    own, shared = (np.sum(cov * weights, axis=(1, 2)) for weights in (one_reader, two_readers))
+    values = {marker: marker.value(metric, ties) for marker in set(markers)}
+    each = np.array([values[marker] for marker in markers])
+    return own, shared, float(each @ (one_reader - two_readers) @ each)
+
+
+def laid_out(
+    design: NormalDesign, pair: list[int], readers: int
+) -> tuple[NormalDesign, np.ndarray]:
+    """The design with so many readers, and the markers of each side as (sides, readers).
+
+    Each marker of an algorithm shares effects with one reader, so that reader is a spare one.
+    """
+    alone, spare = getattr(design, "standalone", None), False
+    if alone in pair and len(pair) > 1:
+        if design.reader_groups > 1:
+            raise InputError("A plan for an algorithm needs a crossed design. Leave groups out.")
+        spare = True
+    if not isinstance(design, Longitudinal) and readers + spare != design.grid[1]:
+        design = replace(design, readers=readers + spare)  # type: ignore[call-arg]
+    layout = np.arange(design.grid[0] * (readers + spare)).reshape(design.grid[0], -1)
+    sides = [layout[at, [-1] * readers if at == alone else slice(readers)] for at in pair]
+    return design, np.array(sides)
 
 
 def modality_pair(modalities: int, options: PlanOptions) -> list[int]:
-    if modalities < 2:
-        raise InputError("The design has one modality, so nothing to compare. Give it two.")
+    """The modalities to compare, or the one to set against a goal."""
+    if modalities < 2 and options.goal is None:
+        raise InputError(
+            "The design has one modality, so nothing to compare. Give it two, or a goal."
+        )
     require_one_pair(modalities, options)
     first, second = (
         None if given is None else whole(0, modalities - 1)(f"{name}, a modality's number,", given)
         for name, given in (("first", options.first), ("second", options.second))
     )
+    if options.goal is not None:
+        return [first or 0]
     if first is None:
         first = 0 if second is None else 1 - second
     if first == second:
@@ -93,14 +132,20 @@ def modality_pair(modalities: int, options: PlanOptions) -> list[int]:
 
 
 def design_assumptions(design: NormalDesign) -> list[str]:
+    lines = []
     if design.clustered or isinstance(design, Longitudinal):
-        return ["Sizes count subjects, each with units and visits as in the design."]
-    return []
+        lines.append("Sizes count subjects, each with units and visits as in the design.")
+    if (alone := getattr(design, "standalone", None)) is not None:
+        lines.append(f"Modality {alone} is an algorithm, with one score a case and no readers.")
+    return lines
 
 
 def from_design(design: NormalDesign, metric: Metric, options: PlanOptions) -> Basis:
     ties, random = options.ties, options.readers == "random"
-    varied = design.reader_variances().any()
+    (modalities, readers), interaction = design.grid, 0.0
+    pair = modality_pair(modalities, options)
+    read = pair != [getattr(design, "standalone", None)]
+    varied, readers = read and design.reader_variances().any(), readers if read else 1
     if random and not isinstance(design, RoeMetz):
         raise InputError(
             "This design has no population of readers to draw from. Use a RoeMetz design, or "
@@ -111,15 +156,14 @@ def from_design(design: NormalDesign, metric: Metric, options: PlanOptions) -> B
             "This design draws new readers for each study, which a test for fixed readers ignores. "
             f"Use {option('readers', 'random')}, or a design without reader variances."
         )
-    modalities, readers = design.grid
-    pair, interaction = modality_pair(modalities, options), 0.0
     if varied and isinstance(design, RoeMetz):
         own, shared, interaction = _over_readers(design, pair, metric, ties)
     else:
-        rows = np.subtract(*np.eye(modalities * readers).reshape(modalities, readers, -1)[pair])
+        sized, layout = laid_out(design, pair, readers)
+        rows = contrasts(layout, modalities * sized.grid[1])
         if isinstance(design, Longitudinal):
             rows, readers = rows.mean(axis=0, keepdims=True), 1
-        cov = _by_class(design.marker_scores(metric), design.links(), metric, ties)
+        cov = _by_class(sized.marker_scores(metric), sized.links(), metric, ties)
         own, shared = own_and_shared(rows @ cov @ rows.T)
 
     values = design.true_value(metric, ties).reshape(modalities, -1).mean(axis=1)
@@ -127,8 +171,8 @@ def from_design(design: NormalDesign, metric: Metric, options: PlanOptions) -> B
     diseased, mixed, healthy = design.subject_counts
     return Basis(
         first=str(pair[0]),
-        second=str(pair[1]),
-        difference=float(values[pair[0]] - values[pair[1]]),
+        second="".join(map(str, pair[1:])),
+        difference=float(values[pair] @ SIGNS[: len(pair)]) - (options.goal or 0),
         subjects=(diseased, healthy, mixed),
         readers=readers,
         own=own,

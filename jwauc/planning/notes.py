@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
 
 from jwauc.common.formats import number, percent
-from jwauc.core.metrics import Metric, describe_metric
+from jwauc.common.options import PlanOptions
+from jwauc.core.metrics import Metric, Rate, describe_metric
 from jwauc.errors import Notices, option, quote
-from jwauc.planning.basis import Basis, Source
+from jwauc.planning.basis import Source
 from jwauc.planning.result import Size
 from jwauc.planning.simulation import Simulator
 from jwauc.planning.sizing import Planner
@@ -34,22 +38,34 @@ def _source(basis: Source) -> str:
     return text + f"; {basis.readers:,} readers" * (basis.readers > 1)
 
 
-def _pair(basis: Source) -> str:
+def _pair(basis: Source, goal: float | None) -> str:
     name = quote if basis.estimated else "modality {}".format
-    return f"{name(basis.first)} minus {name(basis.second)}"
+    second = name(basis.second) if goal is None else f"the goal of {goal:g}"
+    return f"{name(basis.first)} minus {second}"
 
 
-def facts(planner: Planner, metric: Metric, given: bool) -> list[tuple[str, str]]:
+def _metric(metric: Metric, options: PlanOptions) -> str:
+    if options.rates is None or not isinstance(metric, Rate):
+        return describe_metric(metric)
+    rates = " and ".join(f"{rate:g}" for rate in np.atleast_1d(options.rates))
+    return f"{describe_metric(Rate(metric.kind))}: {rates}"
+
+
+def facts(planner: Planner, given: bool) -> list[tuple[str, str]]:
     basis, options = planner.basis, planner.options
-    origin = "as in the pilot" if basis.estimated else "from the design"
+    origin = "given" if given else "as in the pilot" if basis.estimated else "from the design"
+    what = "difference" if options.goal is None else "value"
     test = wording.TESTS["hillis" if planner.readers == "random" else "wald"]
     claim = wording.hypothesis_text(options.alternative, options.margin, options.confidence_level)
+    if options.goal is not None:
+        test = wording.goal_text(options.goal, options.alternative, None)
+        claim = f"at the {percent(1 - options.confidence_level)} level"
     lines = [
         ("Source", _source(basis)),
-        ("Metric", describe_metric(metric)),
+        ("Metric", _metric(planner.metric, options)),
         (
             "Difference",
-            f"{number(planner.difference)}, {_pair(basis)}, {'given' if given else origin}",
+            f"{number(planner.difference)}, {_pair(basis, options.goal)}, {origin}",
         ),
         ("Test", f"{test}; {claim}"),
     ]
@@ -57,7 +73,10 @@ def facts(planner: Planner, metric: Metric, given: bool) -> list[tuple[str, str]
         parts = "; ".join(f"{part} {value:.3g}" for part, value in variance_parts(planner).items())
         lines += [
             ("Readers", wording.effects_text(planner.readers, "random")),
-            ("Variances", f"of a reader's difference, at the source's size: {parts}"),
+            (
+                "Variances",
+                f"of a reader's {what}, at the source's size: {parts}",
+            ),
         ]
     return lines
 
@@ -68,7 +87,7 @@ def assumptions(planner: Planner, sizes: Sequence[Size]) -> list[str]:
     if basis.mixed:
         lines.append(_SHARES)
     if basis.readers > 1:
-        lines.append("Every reader reads every case under both markers, and has equal weight.")
+        lines.append("Every reader reads every case under each marker, and has equal weight.")
     if planner.readers == "fixed" and any(size.n_readers != basis.readers for size in sizes):
         lines.append("Another number of readers has the same mean difference and variances.")
     return [*lines, _ONE_TEST]
@@ -92,10 +111,13 @@ def _floored(planner: Planner, sizes: Sequence[Size]) -> Notices:
     return notices
 
 
-def _smaller_class(basis: Basis, size: Size) -> float:
-    diseased, healthy, mixed = basis.subjects
-    share = (min(diseased, healthy) + mixed) / sum(basis.subjects)
-    return min(size.diseased or 0, size.healthy or 0) or share * (size.subjects or 0)
+def _smaller_class(planner: Planner, size: Size) -> float:
+    """Of those that the metric has."""
+    (*own, mixed), used = planner.basis.subjects, planner.metric.classes
+    share = (min(compress(own, used)) + mixed) / (sum(own) + mixed)
+    return min(compress((size.diseased or 0, size.healthy or 0), used)) or share * (
+        size.subjects or 0
+    )
 
 
 def _common_notices(basis: Source, given: bool) -> Notices:
@@ -131,11 +153,11 @@ def _out_of_reach(sizes: Sequence[Size], target: float | None, tried: str, advic
 
 def simulated_facts(simulator: Simulator, test: str) -> list[tuple[str, str]]:
     basis, difference = simulator.basis, simulator.difference()
-    pair = f", {_pair(basis)}" * bool(basis.first)
+    pair = f", {_pair(basis, simulator.goal)}" * bool(basis.first)
     seed = simulator.request.seed
     return [
         ("Source", "your own design" if basis.parameters else _source(basis)),
-        ("Metric", describe_metric(simulator.metric)),
+        ("Metric", _metric(simulator.metric, simulator.request)),
         *[("Difference", f"{number(difference)}{pair}")] * (not math.isnan(difference)),
         ("Analysis", test),
         ("Simulation", f"{simulator.replicates:,} studies at each size, from seed {seed}"),
@@ -177,7 +199,7 @@ def plan_notices(
     notices += _floored(planner, reached)
     advice = "Add readers." if basis.interaction > 0 else "Check the difference."
     notices += _out_of_reach(sizes, target, "", advice)
-    if any(_smaller_class(basis, size) < _FEW_SUBJECTS for size in reached):
+    if any(_smaller_class(planner, size) < _FEW_SUBJECTS for size in reached):
         notices.add(
             "small_plan",
             f"With fewer than {_FEW_SUBJECTS} subjects in a class the large-sample formula is "

@@ -8,16 +8,26 @@ import numpy as np
 from jax import Array
 
 from jwauc.analysis import engine
-from jwauc.analysis.curves import Curves
+from jwauc.analysis.curves import Curves, Labelling
 from jwauc.analysis.dataset import Dataset, StudyDesign
-from jwauc.analysis.notices import data_notices, fit_notices
-from jwauc.analysis.pairs import pair_up
-from jwauc.common.options import CompareOptions, PlanOptions
+from jwauc.analysis.estimates import Analysed
+from jwauc.analysis.notices import fit_notices
+from jwauc.analysis.pairs import pair_up, pairs_named
+from jwauc.analysis.requests import PlanRequest
+from jwauc.common.options import CompareOptions, EstimateOptions, PlanOptions
 from jwauc.core.influence import Influence
-from jwauc.core.metrics import Metric
+from jwauc.core.metrics import Metric, Rate
 from jwauc.core.result import Estimate
-from jwauc.errors import InputError, Notice, Notices, counted
-from jwauc.planning.basis import SWEEP, Basis, ceiling_notices, own_and_shared, require_one_pair
+from jwauc.errors import InputError, Notice, Notices, counted, listing, option, quote
+from jwauc.planning.basis import (
+    SIGNS,
+    SWEEP,
+    Basis,
+    ceiling_notices,
+    contrasts,
+    own_and_shared,
+    require_one_pair,
+)
 
 _CROSSED = ("fully crossed", "crossed, with some reads absent")
 _FEW_READERS, _FEW_SUBJECTS = 10, 20
@@ -58,13 +68,13 @@ def _cautions(design: StudyDesign, random_readers: int) -> Notices:
 
 
 class Paired(NamedTuple):
-    """The two markers of a pilot that a plan is for."""
+    """The two markers of a pilot that a plan is for, or with a goal the one."""
 
     curves: Curves
     design: StudyDesign
     names: tuple[str, str]
     layout: np.ndarray
-    """(2, readers): their curves."""
+    """(sides, readers): their curves. An algorithm's stands beside each reader."""
     estimate: Estimate
     notices: list[Notice]
 
@@ -74,14 +84,43 @@ class Paired(NamedTuple):
         return self.design.diseased_subjects - mixed, self.design.healthy_subjects - mixed, mixed
 
 
-def paired(pilot: Dataset, metric: Metric, options: PlanOptions) -> Paired:
-    (curves, design), random = pilot.split(), options.readers == "random"
-    require_one_pair(len(design.markers if len(design.markers) > 1 else design.readers), options)
-    test = CompareOptions(first=options.first, second=options.second, ties=options.ties)
-    pairing = pair_up(curves, test)
-    ((first, second),) = pairing.pairs
-    layout = pairing.layout[[first, second]]
-    layout = layout[:, np.any(layout >= 0, axis=0)]
+def _for_goal(arms: Labelling, score: str, options: PlanOptions) -> tuple[list[str], np.ndarray]:
+    require_one_pair(len(arms.levels("marker")), options)
+    name = (arms.levels("marker") or [score])[0] if options.first is None else str(options.first)
+    own = [at for at, it in enumerate(arms.labels) if name in (it.marker or score, it.reader)]
+    if len({arms.labels[at].marker for at in own}) != 1:
+        known = listing(arms.levels("marker") or [score], 30)
+        raise InputError(f"{option('first')} names {quote(name)}, but the markers are {known}.")
+    return [name, ""], np.array([own])
+
+
+def _for_pair(arms: Labelling, options: PlanOptions) -> tuple[list[str], np.ndarray]:
+    markers = arms.levels("marker")
+    require_one_pair(len(markers if len(markers) > 1 else arms.levels("reader")), options)
+    role, wanted = pairs_named(arms, CompareOptions(first=options.first, second=options.second))
+    pairing = pair_up(arms, role, wanted)
+    layout = pairing.sides(pairing.pairs[0])
+    return list(wanted[0]), layout[:, np.any(layout >= 0, axis=0)]
+
+
+def paired(pilot: Dataset, options: PlanRequest) -> Paired:
+    test = EstimateOptions(
+        threshold=options.threshold, standalone=options.standalone, ties=options.ties
+    )
+    found, random = (
+        Analysed.of(pilot, options.metric, test, (True, True)),
+        options.readers == "random",
+    )
+    metric, curves, design, arms, _ = found
+    if max(len(design.groups), len(design.findings)) > 1:
+        raise InputError(
+            f"A plan is for one subgroup and one finding. Keep one with {option('where')} or "
+            f"{option('score')}, and leave out {option('by')}."
+        )
+    if options.goal is None:
+        names, layout = _for_pair(arms, options)
+    else:
+        names, layout = _for_goal(arms, curves.table.columns["score"], options)
     if np.any(layout < 0):
         raise InputError(
             f"The pilot is not crossed ({design.layout}), and a plan needs every reader to read "
@@ -92,33 +131,38 @@ def paired(pilot: Dataset, metric: Metric, options: PlanOptions) -> Paired:
     if np.isnan(np.diagonal(fit.estimate.cov)[used]).any():
         causes = [notice.text for notice in trouble if notice.code != "auc_below_half"]
         raise InputError(" ".join(["The pilot gives no variance to plan with.", *causes]))
-    notices = data_notices(curves, design) + trouble + _cautions(design, layout.shape[1] * random)
-    names = pairing.names[first], pairing.names[second]
-    return Paired(curves, design, names, layout, fit.estimate, notices)
+    notices = found.notices() + trouble + _cautions(design, layout.shape[1] * random)
+    return Paired(curves, design, (names[0], names[1]), layout, fit.estimate, notices)
 
 
-def from_pilot(pilot: Dataset, metric: Metric, options: PlanOptions) -> Basis:
-    curves, design, names, layout, estimate, notices = found = paired(pilot, metric, options)
+def from_pilot(pilot: Dataset, metric: Metric, options: PlanRequest) -> Basis:
+    curves, design, names, layout, estimate, notices = found = paired(pilot, options)
     if (readers := layout.shape[1]) > 1 and design.layout not in _CROSSED:
         raise InputError(
             f"The pilot is not crossed ({design.layout}), and the formula needs every reader to "
             f"read the same cases under both markers. Keep a crossed part of it. Or: {SWEEP}"
         )
-    rows = np.subtract(*np.eye(len(curves.labels))[layout])
+    rows = contrasts(layout, len(curves.labels))
     own, shared = own_and_shared(np.asarray(engine.run(_parts, estimate.influence, rows)))
-    differences, interaction = estimate.value[layout[0]] - estimate.value[layout[1]], 0.0
+    differences, interaction = SIGNS[: len(layout)] @ estimate.value[layout], 0.0
     if options.readers == "random" and readers > 1:
         interaction = np.var(differences, ddof=1) - own.sum() + max(shared.sum(), 0)
     known = "The pilot's variances are taken as known, and its cases as typical of the study's."
+    assumptions, value = [known, *pilot_assumptions(design)], float(differences.mean())
+    if isinstance(metric, Rate) and options.goal is not None and options.difference is not None:
+        true = options.goal + options.difference
+        scale = abs(true * (1 - true)) / max(value * (1 - value), 1e-12)
+        own, shared, interaction = own * scale, shared * scale, interaction * scale
+        assumptions.append("The variances follow p(1 - p) from the pilot's rate to the true one.")
     return Basis(
         *names,
-        difference=float(differences.mean()),
+        difference=value - (options.goal or 0),
         subjects=found.subjects,
         readers=readers,
         own=own,
         shared=shared,
         interaction=float(interaction),
         estimated=True,
-        assumptions=[known, *pilot_assumptions(design)],
+        assumptions=assumptions,
         notices=notices + ceiling_notices(estimate.value[layout].mean(axis=1), metric),
     )

@@ -8,14 +8,24 @@ import numpy as np
 
 from jwauc.analysis.requests import PlanRequest
 from jwauc.common.checks import one_or_more, text
+from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, Notices, listing, option
 from jwauc.planning.basis import Source
-from jwauc.planning.model import design_assumptions, modality_pair
-from jwauc.simulate import Compare, CustomDesign, Draw, Longitudinal
+from jwauc.planning.model import design_assumptions, laid_out, modality_pair
+from jwauc.simulate import Compare, CustomDesign, Draw, Longitudinal, Marker
 from jwauc.simulate.analyses import Analysis
 from jwauc.simulate.designs import Design, NormalDesign
 
-_OF_TEST = "weights", "readers", "alternative", "margin", "confidence_level", "ties"
+_OF_TEST = (
+    "weights",
+    "readers",
+    "alternative",
+    "margin",
+    "confidence_level",
+    "ties",
+    "goal",
+    "method",
+)
 
 
 @dataclass(frozen=True)
@@ -32,20 +42,24 @@ class Population(Source):
     """Those that set a custom design's size."""
     difference: float | None = None
     """Where the analysis's own true value is not to be reported."""
+    metric: Metric | None = None
+    """Where the draws need another than the plan's, as calls do."""
 
 
-def planned_test(
-    request: PlanRequest, pair: list[int] | None, columns: int, chosen: bool = False
-) -> Analysis:
-    """The analysis that was given, or the comparison that the options describe.
+def planned_test(request: PlanRequest, layout: np.ndarray | None, chosen: bool = False) -> Analysis:
+    """The analysis that was given, or the test that the options describe.
 
-    `chosen` says that `first` and `second` have already picked out the markers.
+    `layout` has the markers of each side, unless they are the two halves. `chosen` says that
+    `first` and `second` have already picked out the markers.
     """
     given = request.keywords()
     if request.analysis is None:
         options = {name: given[name] for name in _OF_TEST if name in given}
-        if pair is not None:
-            options["first"], options["second"] = (at * columns + np.arange(columns) for at in pair)
+        if request.goal is not None:
+            options = {k: v for k, v in options.items() if k not in ("weights", "margin")}
+            return Marker([0] if layout is None else np.unique(layout).tolist(), **options)
+        if layout is not None:
+            options["first"], options["second"] = map(np.unique, layout)
         return Compare(**options)
     if not isinstance(request.analysis, Analysis):
         raise InputError(f"analysis must be one such as Compare(), not {request.analysis!r}.")
@@ -58,6 +72,8 @@ def _built_in(design: NormalDesign, request: PlanRequest) -> Population:
     (modalities, readers), (diseased, mixed, healthy) = design.grid, design.subject_counts
     step, timed, notices = design.reader_groups, isinstance(design, Longitudinal), Notices()
     pair = modality_pair(modalities, request) if request.analysis is None else None
+    alone = getattr(design, "standalone", None)
+    read = pair != [alone]
 
     def sized(count: int, x: int, y: int) -> Design:
         sizes = {"diseased": x, "healthy": y}
@@ -65,32 +81,37 @@ def _built_in(design: NormalDesign, request: PlanRequest) -> Population:
             shares = np.cumsum([0, diseased, mixed, healthy]) / (diseased + mixed + healthy)
             counts = step * np.diff(np.round(shares * x / step)).astype(int)
             sizes = dict(zip(("diseased", "mixed", "healthy"), counts.tolist(), strict=True))
-        return replace(design, **sizes, **({} if timed else {"readers": count}))  # type: ignore[arg-type]
+        return replace(laid_out(design, pair or [], count)[0], **sizes)  # type: ignore[arg-type]
 
     def analysis(count: int) -> Analysis:
         times = readers if getattr(design, "by_time", False) else 1
-        halves = modalities == 2 and pair == [0, 1]
-        return planned_test(request, None if halves else pair, times if timed else count)
+        if pair is None or (modalities == 2 and pair == [0, 1] and alone is None):
+            return planned_test(request, None)
+        return planned_test(request, laid_out(design, pair, times if timed else count)[1])
 
-    if design.reader_variances().any() and getattr(analysis(readers), "readers", "") == "fixed":
+    if (
+        read
+        and design.reader_variances().any()
+        and getattr(analysis(readers), "readers", "") == "fixed"
+    ):
         notices.add(
             "readers_taken_as_fixed",
             "The design draws new readers for each study, and the test takes them as fixed. It "
             "then rejects too often where the modalities are equal on average.",
         )
-    first, second = map(str, pair or ("", ""))
+    first, second = [*map(str, pair or ()), "", ""][:2]
     return Population(
         first,
         second,
         subjects=(diseased, healthy, mixed),
-        readers=1 if timed else readers,
+        readers=readers if read and not timed else 1,
         estimated=False,
         assumptions=["Scores follow the design.", *design_assumptions(design)],
         notices=notices,
         design=sized,
         analysis=analysis,
         step=step,
-        has_readers=not timed,
+        has_readers=read and not timed,
     )
 
 
@@ -143,7 +164,7 @@ def _custom(design: CustomDesign, request: PlanRequest) -> Population:
         raise InputError(
             f"Set {listing(list(names))} above 0 in the design, as a size to start from."
         )
-    test = planned_test(request, None, 0)
+    test = planned_test(request, None)
     return Population(
         first="",
         second="",

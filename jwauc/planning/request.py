@@ -15,6 +15,7 @@ from jwauc.core.metrics import Metric, as_metric, describe_metric
 from jwauc.errors import InputError, Notice, announce, option
 from jwauc.planning import notes, sizing
 from jwauc.planning.basis import SWEEP, Basis, Source, against_null
+from jwauc.planning.measure import planned_metric, require_goal, with_algorithm
 from jwauc.planning.model import from_design
 from jwauc.planning.pilot import from_pilot
 from jwauc.planning.populations import Population, of_design
@@ -114,8 +115,9 @@ def _sizes(
 
 
 def _choices(basis: Source, metric: Metric, request: PlanRequest, test: object) -> PlanChoices:
-    names = "readers", "alternative", "margin", "confidence_level", "ties"
+    names = "readers", "alternative", "margin", "confidence_level", "ties", "goal"
     settings = {name: getattr(test, name, None) for name in names}
+    settings["threshold"] = request.threshold
     about = "pilot" if basis.estimated else "design", describe_metric(metric)
     return PlanChoices(*about, basis.first, basis.second, target_power=request.power, **settings)  # type: ignore[arg-type]
 
@@ -159,7 +161,7 @@ def _by_formula(basis: Basis, metric: Metric, request: PlanRequest) -> Power:
             "that rank alike, so there is nothing to scale. Use a larger pilot, or another design."
         )
     effect = basis.difference if difference is None else difference
-    planner = Planner(basis, effect, request)
+    planner = Planner(basis, effect, request, metric)
     if (null := against_null(effect, request)) and target is not None:
         raise InputError(null)
     sizes, main = _sizes(planner, target, panels, *_cases(basis, request))
@@ -167,7 +169,7 @@ def _by_formula(basis: Basis, metric: Metric, request: PlanRequest) -> Power:
     notices = notes.plan_notices(planner, sizes, target, given) + _null_notices(null)
     announce(notices)
     choices = _choices(basis, metric, request, request)
-    assumptions, facts = notes.assumptions(planner, sizes), notes.facts(planner, metric, given)
+    assumptions, facts = notes.assumptions(planner, sizes), notes.facts(planner, given)
     parts = notes.variance_parts(planner)
     return Power(sizes, effect, choices, parts, assumptions, notices, facts, main)
 
@@ -175,7 +177,7 @@ def _by_formula(basis: Basis, metric: Metric, request: PlanRequest) -> Power:
 @takes(PlanRequest, positional=1)
 @engine.host_call
 def power(source: Dataset | Design, request: PlanRequest) -> Power:
-    """The power of a comparison of two markers, or the cases or readers that it needs.
+    """The power of a test of two markers or of a goal, or the cases or readers that it needs.
 
     Parameters
     ----------
@@ -183,7 +185,7 @@ def power(source: Dataset | Design, request: PlanRequest) -> Power:
         A pilot study, or the population that is assumed.
     metric : metric, or text such as "pauc:0,0.2"
     difference : float, optional
-        The true difference, `first` minus `second`, on the metric's scale. By default the source's.
+        The true difference, `first` minus `second` or minus the goal. By default the source's.
     power : float, optional
         The target, such as 0.8. With it the least numbers of cases are found, or if those are
         given, the least number of readers. Without it the power is found.
@@ -197,6 +199,16 @@ def power(source: Dataset | Design, request: PlanRequest) -> Power:
         The test that is planned, as in `Study.compare`.
     first, second : optional
         Labels of a pilot's markers, or numbers from 0 of a design's modalities.
+    goal : float, optional
+        A value to test `first` against, in place of a second marker.
+    standalone : optional
+        The pilot's reader or marker, or the `RoeMetz` design's modality, that is an algorithm.
+    threshold : float or dict, optional
+        For the metrics "sensitivity" and "specificity", as in `Study.compare`.
+    rates : float or sequence, optional
+        In place of a design's thresholds, each modality's true sensitivity or specificity.
+    method : str, optional
+        Another test than the default, such as "mcnemar". It is simulated.
     weights : {"equal", "optimal", "unconstrained"} or numbers
     analysis : analysis of `jwauc.simulate`, optional
         Any test, your own included, in place of the options above.
@@ -224,6 +236,7 @@ def power(source: Dataset | Design, request: PlanRequest) -> Power:
     if request.difference is not None:
         real(low - high, high - low)(option("difference"), request.difference)
     real(high=high - low)(option("margin"), request.margin)
+    require_goal(request, low, high)
 
     if not isinstance(source, Dataset | Design):
         raise InputError(
@@ -232,7 +245,12 @@ def power(source: Dataset | Design, request: PlanRequest) -> Power:
         )
     if request.size is not None and not isinstance(source, CustomDesign):
         raise InputError("size names a parameter of a CustomDesign. Leave it out.")
-    if request.weights == "equal" and request.analysis is None and request.replicates is None:
+    source = source if isinstance(source, Dataset) else with_algorithm(source, request)
+    metric = planned_metric(source, request)
+    if (
+        request.weights == "equal"
+        and (request.analysis, request.replicates, request.method) == (None,) * 3
+    ):
         if isinstance(source, Dataset):
             return _by_formula(from_pilot(source, metric, request), metric, request)
         if isinstance(source, NormalDesign) and source.reader_groups == 1:

@@ -16,9 +16,10 @@ from jwauc.analysis.dataset import Dataset
 from jwauc.analysis.requests import PlanRequest
 from jwauc.common.formats import number
 from jwauc.common.options import Ties
-from jwauc.core.metrics import Metric
+from jwauc.core.metrics import Metric, Rate
 from jwauc.errors import InputError, Notice, option
 from jwauc.inference.estimate import wauc
+from jwauc.planning.basis import SIGNS
 from jwauc.planning.pilot import paired, pilot_assumptions
 from jwauc.planning.populations import Population, planned_test
 from jwauc.simulate import CustomDesign, Draw
@@ -28,7 +29,7 @@ _MOST_TILT = 1.0
 """The standard deviation of the log chances. Beyond it, too few subjects would count."""
 
 
-def _padded(sides: list[Side], members: np.ndarray) -> np.ndarray:
+def _padded(sides: list[Side], members: np.ndarray, calls: bool) -> np.ndarray:
     """Ranks and masses, as (2, markers, subjects, units). Padding has no mass."""
     units = max(np.bincount(side.subjects).max() for side in sides)
     require_scores(len(sides) * len(members) * int(units))
@@ -38,7 +39,8 @@ def _padded(sides: list[Side], members: np.ndarray) -> np.ndarray:
         subject = np.searchsorted(members, side.subjects[order])
         unit = np.arange(len(subject)) - np.searchsorted(subject, subject)
         mass = 1 if side.mass is None else side.mass[order]
-        result[0, marker, subject, unit], result[1, marker, subject, unit] = side.ranks[order], mass
+        ranks = engine.order_of(side, calls)[order]
+        result[0, marker, subject, unit], result[1, marker, subject, unit] = ranks, mass
     return result
 
 
@@ -65,18 +67,23 @@ def _values(sides: list[Array], chances: list[Array], metric: Metric, ties: Ties
 def of_pilot(pilot: Dataset, metric: Metric, request: PlanRequest) -> Population:
     from scipy.optimize import brentq  # Slow to import, and seldom needed.
 
-    found = paired(pilot, metric, request)
+    found = paired(pilot, request)
+    if calls := isinstance(metric, Rate):
+        metric = Rate(metric.kind, engine.POSITIVE)  # type: ignore[attr-defined]
     curves, used, readers = found.curves, found.layout.ravel(), found.layout.shape[1]
     # The markers are chosen here, and an analysis sees the first's readers and then the second's.
-    test = planned_test(request, None, 0, chosen=True)
+    test = planned_test(request, None if len(found.layout) > 1 else np.arange(readers), chosen=True)
     if getattr(test, "readers", "") == "random":
         raise InputError(
             "A simulation from a pilot has only its own readers. For random readers, use equal "
             f"weights and leave {option('replicates')} out, or start from a RoeMetz design."
         )
     classes = zip((curves.diseased, curves.healthy), curves.subjects(), strict=True)
-    sides = [_padded([each[at] for at in used], members) for each, members in classes]
-    contrast, influence = np.repeat([1, -1], readers) / readers, found.estimate.influence
+    sides = [_padded([each[at] for at in used], members, calls) for each, members in classes]
+    contrast, influence = (
+        np.repeat(SIGNS[: len(found.layout)], readers) / readers,
+        found.estimate.influence,
+    )
     assert influence is not None
     parts = zip((influence.x, influence.y), sides, strict=True)
     pulls = [side.shape[2] * contrast @ part[used, : side.shape[2]] for part, side in parts]
@@ -89,16 +96,19 @@ def of_pilot(pilot: Dataset, metric: Metric, request: PlanRequest) -> Population
     def values(tilt: float, ties: str = getattr(test, "ties", "half")) -> np.ndarray:
         return np.asarray(engine.run(_values, sides, chances(tilt), metric, ties=ties))
 
+    def gap(tilt: float) -> float:
+        return float(contrast @ values(tilt)) - (request.goal or 0)
+
     tilt = 0.0
     if (wanted := request.difference) is not None:
-        low, high = (contrast @ values(end) for end in (-_MOST_TILT, _MOST_TILT))
+        low, high = gap(-_MOST_TILT), gap(_MOST_TILT)
         if not low <= wanted <= high:
             raise InputError(
                 f"The pilot's subjects can stand for differences from {number(low)} to "
                 f"{number(high)}, not {number(wanted)}. Check {option('difference')}, which is "
-                "first minus second, or start from a design."
+                "first minus second or the goal, or start from a design."
             )
-        tilt = brentq(lambda t: contrast @ values(t) - wanted, -_MOST_TILT, _MOST_TILT, xtol=1e-6)
+        tilt = brentq(lambda t: gap(t) - wanted, -_MOST_TILT, _MOST_TILT, xtol=1e-6)
 
     equal = all(np.all(side[1] == 1) for side in sides)
     masses = "weighted" if found.design.weighted else "equal" if equal else "masked"
@@ -127,5 +137,6 @@ def of_pilot(pilot: Dataset, metric: Metric, request: PlanRequest) -> Population
         notices=notices,
         design=lambda _, x, y: made({"diseased": x, "healthy": y, **fixed}),
         analysis=lambda _: test,
-        difference=float(contrast @ values(tilt)),
+        difference=gap(tilt),
+        metric=metric,
     )

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from jwauc.common.formats import as_json, number, percent
-from jwauc.common.options import Alternative, Effect, Ties
+from jwauc.common.options import Alternative, Effect, Thresholds, Ties
 from jwauc.errors import Notice, Warned, warning_keys
 from jwauc.report.blocks import Block, Displayed, Facts, Grid, Heading, Warnings
 
@@ -55,6 +55,8 @@ class PlanChoices:
     analysis: str | None = None
     replicates: int | None = None
     seed: int | None = None
+    goal: float | None = None
+    threshold: Thresholds = None
 
 
 def _shown(size: Size, name: str) -> str:
@@ -83,7 +85,7 @@ class Power(Displayed, Warned):
         `df`. The result has those attributes itself where one study was asked for; in a table of
         readers that was not asked for, they are for the source's own number of readers.
     difference : float
-        The true difference that is assumed, `first` minus `second`.
+        The true difference that is assumed, `first` minus `second` or minus the goal.
     method : dict
         The choices behind the numbers, by name.
     components : dict

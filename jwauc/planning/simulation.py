@@ -46,7 +46,7 @@ class Simulator:
             designs = [self.basis.design(*each) for each in own]
             options = {"replicates": replicates, "seed": self.request.seed, "progress": False}
             with warnings.catch_warnings(action="ignore", category=StudyWarning):
-                result = sweep(designs, self.metric, analysis, **options)  # type: ignore[arg-type]
+                result = sweep(designs, self.basis.metric or self.metric, analysis, **options)  # type: ignore[arg-type]
             if "sweep_unfinished" in result.warning_codes:
                 raise KeyboardInterrupt
             if result.table["rejection"].isna().any():
@@ -62,14 +62,17 @@ class Simulator:
         return pd.concat(longest.values(), ignore_index=True)
 
     def difference(self) -> float:
-        given = self.basis.difference
-        return (
-            float(next(iter(self.rows.values()))["true_value"].iloc[0]) if given is None else given
-        )
+        if self.basis.difference is not None:
+            return self.basis.difference
+        return float(next(iter(self.rows.values()))["true_value"].iloc[0]) - (self.goal or 0)
+
+    @property
+    def goal(self) -> float | None:
+        return getattr(self.basis.analysis(self.basis.readers), "goal", None)
 
     def null(self) -> str | None:
         test, difference = self.basis.analysis(self.basis.readers), self.difference()
-        known = isinstance(test, Compare) and not math.isnan(difference)
+        known = (isinstance(test, Compare) or self.goal is not None) and not math.isnan(difference)
         return against_null(difference, test, simulated=True) if known else None  # type: ignore[arg-type]
 
     def _study(self, n_readers: int, cases: Cases) -> Study:

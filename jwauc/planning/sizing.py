@@ -10,9 +10,11 @@ from jax import Array
 
 from jwauc.analysis import engine
 from jwauc.common.options import Effect, PlanOptions
+from jwauc.core.metrics import Metric
 from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.power import Forecast, forecast
 from jwauc.planning.basis import Basis
+from jwauc.planning.measure import as_tested
 from jwauc.planning.result import Size
 
 MOST_SUBJECTS, MOST_READERS = 10_000_000, 1_000
@@ -26,8 +28,8 @@ Cases = tuple[Amount, Amount]
 """The diseased and the healthy, or with mixed subjects their total twice."""
 
 
-def _batch(numbers: list[Array], hypothesis: Hypothesis, readers: Effect) -> Forecast:
-    return jax.vmap(partial(forecast, hypothesis=hypothesis, readers=readers))(*numbers)
+def _batch(numbers: list[Array], claim: Hypothesis, stretch: Array, readers: Effect) -> Forecast:
+    return jax.vmap(partial(forecast, hypothesis=claim, readers=readers, stretch=stretch))(*numbers)
 
 
 def _least(
@@ -59,6 +61,7 @@ class Planner:
     basis: Basis
     difference: float
     options: PlanOptions
+    metric: Metric
 
     @property
     def readers(self) -> Effect:
@@ -79,11 +82,13 @@ class Planner:
         own, shared = self._scaled(self.basis.own, cases), self.shared(cases)
         shared = np.where(self.floors(n_readers), np.maximum(shared, 0), shared)
         interaction = max(self.basis.interaction, 0)
-        numbers = np.broadcast_arrays(self.difference, interaction, own, shared, n_readers)
+        asked, distance, stretch = self.options, self.difference, 1.0
+        if asked.goal is not None:
+            distance, stretch = as_tested(self.metric, asked.goal, distance)
+        numbers = np.broadcast_arrays(distance, interaction, own, shared, n_readers)
         padded = [np.resize(values, _BATCH).astype(float) for values in numbers]
-        asked = self.options
         hypothesis = Hypothesis(asked.margin, asked.confidence_level, asked.alternative)
-        forecasts = engine.run(_batch, padded, hypothesis, readers=self.readers)
+        forecasts = engine.run(_batch, padded, hypothesis, stretch, readers=self.readers)
         return Forecast(*(values[: numbers[0].size] for values in forecasts))
 
     def _counts(self, cases: Cases) -> tuple[int | None, int | None, int]:

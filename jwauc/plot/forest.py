@@ -50,7 +50,8 @@ def _parts(result: Comparisons, pair: Difference) -> list[Row]:
 
 def _difference_rows(result: Comparisons) -> tuple[list[Row], bool]:
     """The rows, and whether those of single readers or times had to be left out."""
-    rows, brief = [], []
+    rows: list[Row] = []
+    brief: list[Row] = []
     titled = [(" minus ".join(sides(result, pair)), pair) for pair in result.comparisons]
     for title in dict.fromkeys(title for title, _ in titled):
         pairs = [pair for name, pair in titled if name == title]
@@ -89,7 +90,9 @@ def _value_rows(result: Result) -> tuple[list[Row], bool]:
                 text = _stratum(result, label)
                 name = f"Mean, {text}".rstrip(", ") if each else text[0].upper() + text[1:]
                 rows += [Row(name, mean, mean.value, pooled=True)] * (len(each) != 1)
-                brief.append(Row(f"{title}, {text}" if text else title, mean, mean.value, pooled=True))
+                brief.append(
+                    Row(f"{title}, {text}" if text else title, mean, mean.value, pooled=True)
+                )
     crowded = len(brief) > 1 and len(rows) > _DETAILED_ROWS
     return (brief if crowded else rows), crowded
 
@@ -127,8 +130,7 @@ def _notes(result: Result, rows: list[Row], crowded: bool) -> list[str]:
         notes = _difference_notes(result, rows)
         readers = result.choices.compared == "marker"
     else:
-        sided = "one-sided " * (result.choices.alternative != "two-sided")
-        notes = [f"Lines are {sided}{percent(result.choices.confidence_level)} intervals."]
+        notes = [f"Lines are {percent(result.choices.confidence_level)} intervals."]
         readers = bool(result.means)
         notes += ["Diamonds are means, with equal weights."] * readers
         goal = result.choices.goal

@@ -47,9 +47,13 @@ def cutpoint_blocks(result: Cutpoints) -> Iterator[Block]:
     level = percent(result.choices.confidence_level)
     for rule in dict.fromkeys(row.rule for row in result.cutpoints):
         rows = [row for row in result.cutpoints if row.rule == rule]
-        columns = {"Threshold": lambda row: score(row.threshold), f"{level} CI": _threshold_ends}
+        columns: dict = {"Threshold": lambda row: score(row.threshold)}
+        columns[f"{level} CI"] = _threshold_ends
         columns |= {_NAMES[kind]: field(kind) for kind in ("sensitivity", "specificity")}
-        columns |= {f"{k[:4]}. corrected".capitalize(): field(f"corrected_{k}") for k in ("sensitivity", "specificity")}
+        columns |= {
+            f"{k[:4]}. corrected".capitalize(): field(f"corrected_{k}")
+            for k in ("sensitivity", "specificity")
+        }
         yield from (Heading(f"Cut points: {rule}"), grid(rows, columns))
         if any(row.interpolated is not None for row in rows):
             other = "Sensitivity" if rule.lower().strip().startswith("spec") else "Specificity"

@@ -69,7 +69,8 @@ def _accuracy(result: Result) -> list[str]:
     metric = f"weighted sum {metric}" if metric[0].isdigit() else metric
     credit = "half" if choices.ties == "half" else "no"
     scores = f"{wording.direction_text(choices.direction)} scores indicating disease"
-    how = f"It was estimated from the empirical ROC curve, with {scores} and {credit} credit for ties."
+    how = "It was estimated from the empirical ROC curve, "
+    how += f"with {scores} and {credit} credit for ties."
     if wording.is_rate(result):
         how = f"With {scores}, {wording.calls_text(result).replace(' is ', ' was ')}."
     return [f"Accuracy was summarised by the {metric}.", how]
@@ -231,8 +232,9 @@ def paragraph(result: Result) -> str:
     """Plain text that states each choice behind the numbers, and nothing that was not done."""
     lines = [*_data(result), *_accuracy(result), _covariance(result), *_effects(result)]
     lines.append(_intervals(result))
-    if result.choices.goal is not None:
-        lines.append(f"Each estimate had a {wording.goal_text(result.choices)}.")
+    if (goal := result.choices.goal) is not None:
+        test = wording.goal_text(goal, result.choices.alternative, result.choices.test)
+        lines.append(f"Each estimate had a {test}.")
     if isinstance(result, Comparisons):
         lines += _pooling(result) + _test(result) + _joint_tests(result)
     return " ".join([*lines, f"Computations used jwauc {VERSION}."])

@@ -1,6 +1,5 @@
 """Methods in words."""
 
-from jwauc.analysis.records import Choices
 from jwauc.analysis.results import Comparisons, Cutpoints, Result, Tables
 from jwauc.common.formats import percent
 from jwauc.common.options import Alternative
@@ -82,11 +81,11 @@ def calls_text(result: Tables) -> str:
     return f"a score {side} {whose} threshold is a positive call"
 
 
-def goal_text(choices: Choices) -> str:
-    side = {"greater": "above", "less": "below"}.get(choices.alternative, "other than")
-    sides = "two-sided" if choices.alternative == "two-sided" else "one-sided"
-    how = "Wald" if choices.test == "wald" else "by inverting the interval"
-    return f"{sides} test ({how}) for a value {side} {choices.goal:g}"
+def goal_text(goal: float, alternative: str, test: str | None) -> str:
+    side = {"greater": "above", "less": "below"}.get(alternative, "other than")
+    sides = "two-sided" if alternative == "two-sided" else "one-sided"
+    how = "Wald" if test == "wald" else "by inverting the interval"
+    return f"{sides} test ({how}) for a value {side} {goal:g}"
 
 
 def _cut_facts(result: Cutpoints) -> list[tuple[str, str]]:
@@ -129,7 +128,7 @@ def method_facts(result: Tables) -> list[tuple[str, str]]:
     if not isinstance(result, Result):
         facts["Intervals"] += "; for likelihood ratios: from those of the two rates (MOVER)"
     if choices.goal is not None:
-        facts["Goal"] = goal_text(choices)
+        facts["Goal"] = goal_text(choices.goal, choices.alternative, choices.test)
     if isinstance(result, Comparisons):
         if choices.compared != "marker":
             facts["Compared"] = f"{choices.compared}s, as there is one marker"

@@ -66,7 +66,7 @@ def outcome_of(c: Comparison) -> Outcome:
 
 
 class Analysis(Described):
-    """The base of the analyses. Each is a pytree whose levels, margins, weights and goals are traced."""
+    """The base of the analyses: pytrees whose levels, margins, weights and goals are traced."""
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)

@@ -54,7 +54,9 @@ def align(table: Table) -> Units:
         )
     rows, sources = len(table.score), [table.factors[r] for r in SOURCES if r in table.factors]
     first, column = _dense(combine(sources, rows))
-    names = [":".join(filter(None, (str(f.levels[f.codes[row]]) for f in sources))) for row in first]
+    names = [
+        ":".join(filter(None, (str(f.levels[f.codes[row]]) for f in sources))) for row in first
+    ]
     if len(names) < 2:
         raise InputError(
             f"A panel needs two or more markers. Name their column with {option('marker')}, or "

@@ -13,8 +13,8 @@ from jwauc.core.metrics.weighted import AUC, BetaAUC, Mixture, PartialAUC, Sensi
 from jwauc.errors import InputError, option, quote
 
 FORMS = (
-    "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI or spec:TPR, or for a rate at a threshold "
-    f"{', '.join(CELLS)}"
+    "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI or spec:TPR, or for a rate at a "
+    f"threshold {', '.join(CELLS)}"
 )
 RATE_NAMES = dict(
     zip(CELLS, ("sensitivity", "specificity", "PPV", "NPV", "accuracy", "F1"), strict=True)

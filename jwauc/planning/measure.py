@@ -1,0 +1,97 @@
+"""What a plan measures: the metric with its thresholds, and any goal that it is set against."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from jwauc.analysis.requests import PlanRequest
+from jwauc.analysis.thresholds import with_threshold
+from jwauc.common.checks import one_or_more, real, whole
+from jwauc.core.metrics import AUC, Metric, Rate, as_metric
+from jwauc.errors import InputError, option
+from jwauc.simulate.designs import Design, NormalDesign, RoeMetz
+
+
+def _thresholds(design: object, kind: str, given: object) -> float | np.ndarray:
+    """Those at which each modality has its rate, on average over readers."""
+    if not isinstance(design, NormalDesign) or design.categories or design.thresholds is not None:
+        raise InputError(
+            f"{option('rates')} sets the thresholds of a built-in design with continuous scores. "
+            f"For a pilot or for ratings give {option('threshold')}, and for other rates than the "
+            f"pilot's {option('difference')}."
+        )
+    rates, modalities = (
+        np.atleast_1d(one_or_more(real(0, 1))(option("rates"), given)),
+        design.grid[0],
+    )
+    if len(rates) not in (1, modalities):
+        raise InputError(f"Give {option('rates')} one number for each of {modalities} modalities.")
+    side = int(kind == "specificity")
+    moments = [
+        (m.mean[side], np.hypot(m.sd[side], m.reader_sd[side])) for m in design.marker_scores(AUC())
+    ]
+    mean, sd = np.transpose(moments).reshape(2, *design.grid)
+    cuts = mean + (2 * side - 1) * sd * ndtri(rates)[:, None]
+    cuts = np.exp(cuts) if design.distribution == "lognormal" else cuts
+    return cuts.ravel() if np.ptp(cuts, axis=1).any() else cuts[:, 0]
+
+
+def planned_metric(source: object, request: PlanRequest) -> Metric:
+    metric = as_metric(request.metric)
+    if not (isinstance(source, Design) and request.threshold is None):
+        metric = with_threshold(metric, request.threshold)[0]
+    given = getattr(metric, "threshold", None) if request.threshold is None else request.threshold
+    if request.rates is not None and (given is not None or not isinstance(metric, Rate)):
+        raise InputError(
+            f"{option('rates')} takes {option('metric', 'sensitivity')} or specificity, and no "
+            "threshold."
+        )
+    if not isinstance(metric, Rate):
+        return metric
+    if all(metric.classes):
+        raise InputError(
+            f"The {metric.kind} changes with the share of diseased subjects, so a plan cannot size "
+            "for it. Plan for sensitivity and for specificity, or run a sweep at your prevalence."
+        )
+    if request.rates is not None:
+        return Rate(metric.kind, _thresholds(source, metric.kind, request.rates))
+    if isinstance(source, Design) and isinstance(given, dict):
+        raise InputError(
+            "A design's markers have no names. Give Rate(kind, [t1, t2]) as the metric."
+        )
+    return metric
+
+
+def with_algorithm(design: Design, request: PlanRequest) -> Design:
+    if request.standalone is None:
+        return design
+    if not isinstance(design, RoeMetz):
+        raise InputError(f"Only a pilot or a RoeMetz design takes {option('standalone')}.")
+    return replace(design, standalone=whole(0)(option("standalone"), request.standalone))
+
+
+def require_goal(request: PlanRequest, low: float, high: float) -> None:
+    if request.goal is None:
+        return
+    real(low, high)(option("goal"), request.goal)
+    paired = request.margin or request.second is not None or request.weights != "equal"
+    if paired or request.method not in (None, "wald"):
+        raise InputError(
+            f"A goal is for one marker, chosen with {option('first')}. Leave out the second "
+            "marker, and any margin, weights or method of a comparison."
+        )
+
+
+def as_tested(metric: Metric, goal: float, difference: float) -> tuple[float, float]:
+    """The distance from a goal as the default interval sees it, and a factor on its quantile.
+
+    A wAUC's interval is symmetric on the probit scale. Wilson's has the variance at the goal.
+    """
+    low, high = map(float, metric.bounds(np.float64))
+    real(low, high)("The true value, which is the goal plus the difference,", goal + difference)
+    shares = (np.array([goal, goal + difference]) - low) / (high - low)
+    if isinstance(metric, Rate):
+        return difference, float(np.sqrt(np.divide(*shares * (1 - shares))))
+    at_goal, z = ndtri(shares)
+    return float((z - at_goal) * (high - low) * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)), 1.0
