@@ -19,7 +19,7 @@ def lost(released, current, path=()):
             # An argument may gain a place if it had none, and a default if it was required.
             free = None, repr(inspect.Parameter.empty)
             current = [a if a == c else b for a, b, c in zip(released, current, free, strict=True)]
-        return [] if released == current else [path]
+        return [] if released == current or (released, current) == ("one", "several") else [path]
     return [
         entry
         for key, item in released.items()

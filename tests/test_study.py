@@ -138,7 +138,7 @@ def test_every_pair_with_holm_and_a_joint_test():
     assert_allclose(
         study.compare(first="C", second="A").statistic, -result.comparisons[1].statistic
     )
-    with pytest.raises(AttributeError, match="3 pairs"):
+    with pytest.raises(AttributeError, match="3 differences"):
         _ = result.pvalue
 
 

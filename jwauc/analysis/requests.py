@@ -21,7 +21,12 @@ class EstimateRequest(options.ValueOptions, Measuring):
 
 
 @dataclass(frozen=True)
-class AccuracyRequest(options.EstimateOptions):
+class _ThresholdFirst(Checked):
+    threshold: options.Thresholds = setting(None)
+
+
+@dataclass(frozen=True)
+class AccuracyRequest(options.EstimateOptions, _ThresholdFirst):
     """Of `Study.accuracy`, which takes the threshold by position."""
 
     threshold: options.Thresholds = same_as(options.EstimateOptions, "threshold")

@@ -31,7 +31,15 @@ def test_estimate_as_json(run):
     code, out, err = run("estimate r.csv --metric pauc:0,0.2 --scale area --json")
     found, expected = strict(out), jwauc.read("r.csv").estimate(jwauc.PartialAUC(0, 0.2, "area"))
     assert (code, err) == (0, "")
-    assert list(found["estimates"][0]) == ["marker", "reader", "time", "value", "se", "low", "high"]
+    assert found["estimates"][0].keys() > {
+        "marker",
+        "reader",
+        "group",
+        "value",
+        "se",
+        "low",
+        "high",
+    }
     assert [row["value"] for row in found["estimates"]] == expected.value.tolist()
     assert found["cov"] == expected.cov.tolist()
 

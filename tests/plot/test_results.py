@@ -123,7 +123,7 @@ def test_many_pairs_show_only_pooled_differences_and_too_many_are_refused(compar
     ax = replace(comparison, comparisons=comparison.comparisons * 15).plot()
     assert [point.get_marker() for point in drawn(ax, "estimate")] == ["D"] * 15
     assert "not adjusted for multiplicity" in texts(ax)
-    with pytest.raises(jwauc.InputError, match="201 rows"):
+    with pytest.raises(jwauc.InputError, match="202 rows"):
         replace(comparison, comparisons=comparison.comparisons * 201).plot()
 
 
