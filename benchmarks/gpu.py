@@ -130,6 +130,7 @@ def other_cases() -> list[Case]:
         batched("partial AUC", band, small, 20, 10, 2),
         batched("partial AUC", band, (500, 500), 20, 10, 2.5),
         batched("sensitivity", comparing(jwauc.Sensitivity(0.1)), small, 40, 18, 4),
+        batched("F1 at a threshold", comparing(jwauc.Rate("f1", 0.5)), small, 15, 6.5, 2),
         batched("optimal weights", comparing(weights="optimal"), small, 85, 15, 2.5),
         batched("random readers", comparing(readers="random"), small, 32, 9, 2),
         batched("AUC by sorting", comparing(), (1000, 1000), 38, 40, 5),

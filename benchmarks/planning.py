@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import jwauc
-from jwauc.simulate import Compare, Longitudinal, ReaderStudy, RoeMetz, replay, sweep
+from jwauc.simulate import Longitudinal, ReaderStudy, RoeMetz, replay
 
 PAIR = ReaderStudy(readers=1, auc=(0.85, 0.75), correlation=0.5, diseased=80)
 PANEL = ReaderStudy(
@@ -75,6 +75,51 @@ CELLS = [
     ),
     ("10 varied random readers", replace(VARIED, readers=10), "auc", RANDOM),
 ]
+ONE = ReaderStudy(readers=1, modalities=1, auc=0.8, diseased=60)
+ALONE = replace(DRAWN, standalone=0, diseased=100, auc=(0.88, 0.78))
+ABOVE = {"alternative": "greater", "confidence_level": 0.975}
+RATES = {"rates": (0.88, 0.76)}
+CELLS += [
+    ("0.8 against a goal of 0.7", ONE, "auc", ABOVE | {"goal": 0.7}),
+    ("0.9 against 0.8", replace(ONE, auc=0.9), "auc", {"goal": 0.8}),
+    ("0.43 against 0.35", replace(ONE, diseased=150), "pauc:0,0.2", ABOVE | {"goal": 0.35}),
+    (
+        "5 random readers against 0.75",
+        replace(DRAWN, diseased=100),
+        "auc",
+        RANDOM | {"goal": 0.75, "first": 0},
+    ),
+    (
+        "0.9 against 0.8",
+        replace(ONE, diseased=110),
+        "sensitivity",
+        ABOVE | {"goal": 0.8, "rates": 0.9},
+    ),
+    (
+        "0.9 against 0.85",
+        replace(ONE, healthy=360),
+        "specificity",
+        ABOVE | {"goal": 0.85, "rates": 0.9},
+    ),
+    (
+        "Clusters, 0.88 against 0.75",
+        CLUSTERS,
+        "sensitivity",
+        ABOVE | RATES | {"goal": 0.75, "first": 0},
+    ),
+    ("Two markers, 0.88 and 0.76", replace(PAIR, diseased=120), "sensitivity", RATES),
+    ("The same, 5 fixed readers", PANEL, "specificity", RATES),
+    ("The same, 5 random readers", replace(DRAWN, diseased=100), "sensitivity", RANDOM | RATES),
+    ("An algorithm, 5 random readers", ALONE, "auc", RANDOM),
+    ("An algorithm, 10 random readers", replace(ALONE, readers=10), "pauc:0,0.2", RANDOM),
+    ("The same, 0.88 and 0.76", replace(ALONE, readers=10), "sensitivity", RANDOM | RATES),
+    (
+        "An algorithm, 5 fixed readers",
+        replace(ALONE, reader_variance=0, modality_reader_variance=0),
+        "auc",
+        {},
+    ),
+]
 PILOTS = [
     ("5 fixed readers", PANEL, replace(PANEL, diseased=40, healthy=120), {}),
     ("5 random readers", DRAWN, replace(DRAWN, readers=10, diseased=100, healthy=100), RANDOM),
@@ -88,8 +133,7 @@ PILOTS = [
 
 
 def rejection(design, metric, test, replicates):
-    table = sweep(design, metric, Compare(**test), replicates=replicates, progress=False).table
-    return table["rejection"][0]
+    return jwauc.power(design, metric, replicates=replicates, **test).power
 
 
 def from_designs(replicates):

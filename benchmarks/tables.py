@@ -78,6 +78,40 @@ def large() -> list[Row]:
     return rows
 
 
+def cost_of_findings(rows: int) -> list[float]:
+    """As `cost_of`, for a row a subject with 14 findings, in 5 subgroups."""
+
+    def table(rows: int) -> pd.DataFrame:
+        rng = np.random.default_rng(0)
+        truths = {f"truth_{at}": rng.random(rows) < 0.3 for at in range(14)}
+        scores = {f"p_{at}": own + rng.normal(size=rows) for at, own in enumerate(truths.values())}
+        return pd.DataFrame(truths | scores | {"site": rng.integers(5, size=rows)})
+
+    def analyse(frame: pd.DataFrame):
+        return jwauc.Study(
+            frame, pattern="p_{finding}", truth="truth_{finding}", by="site"
+        ).estimate()
+
+    analyse(table(500))
+    call = partial(analyse, table(rows))
+    before = peak_megabytes()
+    first, after = timed(call)[0], peak_megabytes()
+    return [first, best_of({"": call}, 2)[""], before, after]
+
+
+def findings() -> list[Row]:
+    small, (_, seconds, before, peak) = (
+        in_new_process("tables", f"cost_of_findings({rows})") for rows in (100_000, 1_000_000)
+    )
+    added = (peak - before) / (small[3] - small[2])
+    return [
+        row("`Study.estimate`, 1,000,000 rows × 14 findings, in 5 subgroups", seconds, "s"),
+        row("the same, whole process", peak, "MB"),
+        row("time over that for 100,000 rows", seconds / small[1], "×", "under 13"),
+        row("added memory over that for 100,000 rows", added, "×", "under 11"),
+    ]
+
+
 def resampling(reference: Path | None) -> list[Row]:
     rng = np.random.default_rng(0)
     levels = {"modality": range(2), "reader": range(10), "subject": range(500)}
@@ -134,7 +168,7 @@ def run() -> list[Row]:
     reference = Path(folder) if (folder := os.environ.get("JWAUC_REFERENCE")) else None
     count = in_new_process("tables", "compilations()")[0]
     loop = row("compilations for 50 tables of 40 to 5,000 subjects", count, "", "under 10")
-    return [*large(), *resampling(reference), loop]
+    return [*large(), *findings(), *resampling(reference), loop]
 
 
 if __name__ == "__main__":

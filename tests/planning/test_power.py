@@ -184,3 +184,41 @@ def test_the_command_assumes_no_correlation(capsys, words, cause):
     code, printed = _run(capsys, words)
     assert code == 2
     assert cause in printed.err
+
+
+def test_a_rate_against_a_goal_has_the_binomial_size():
+    plan = jwauc.power(PAIR, "sensitivity", rates=0.9, first=0, goal=0.8, power=0.8)
+    size = ((stats.norm.isf(0.025) * 0.4 + stats.norm.ppf(0.8) * 0.3) / 0.1) ** 2
+    assert (plan.diseased, plan.difference) == (np.ceil(size), pytest.approx(0.1))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("design", "metric", "options"),
+    [
+        (replace(DRAWN, standalone=0), "specificity", {"readers": "random", "rates": (0.9, 0.75)}),
+        (PAIR, "auc", {"first": 0, "goal": 0.77}),
+    ],
+)
+def test_goals_rates_and_algorithms_agree_with_simulation(design, metric, options):
+    plan, simulated = (jwauc.power(design, metric, replicates=n, **options) for n in (None, 1000))
+    assert plan.difference == pytest.approx(simulated.difference)
+    assert plan.se == pytest.approx(simulated.se, rel=3 / np.sqrt(2 * 1000))
+    assert plan.power == pytest.approx(simulated.power, abs=3 * simulated.power_mcse)
+
+
+@pytest.mark.slow
+def test_a_pilot_with_an_algorithm_or_a_goal_gives_its_own_error():
+    study, options = jwauc.Study(FRAME, where="modality=CT"), {"threshold": 3, "standalone": "R1"}
+    test, plan = (
+        study.compare("sensitivity", **options),
+        jwauc.power(study, "sensitivity", **options),
+    )
+    assert (plan.difference, plan.se) == pytest.approx((test.difference, test.se))
+    options["first"], mean = "panel", test.means[1]
+    plan, drawn = (
+        jwauc.power(study, "sensitivity", goal=0.6, replicates=n, **options) for n in (None, 1000)
+    )
+    assert (plan.difference, plan.se) == pytest.approx((mean.value - 0.6, mean.se))
+    assert drawn.difference == pytest.approx(plan.difference)
+    assert drawn.se == pytest.approx(plan.se, rel=3 / np.sqrt(2 * 1000))

@@ -1,0 +1,99 @@
+"""Coverage and size for rates, goals, subgroups and cut points, as the tables of docs/thresholds.md.
+
+python benchmarks/calls.py        (about 5 minutes)
+"""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from common import markdown, rewrite
+from scipy.special import ndtr, ndtri
+
+import jwauc
+from jwauc.core.metrics import as_metric
+from jwauc.simulate import Compare, Marker, ReaderStudy, RoeMetz, sweep
+
+SWEPT, TABLES = 10_000, 1_000
+ONE = ReaderStudy(readers=1, modalities=1, mean=1.5)
+DESIGNS = {
+    "20 + 20": replace(ONE, diseased=20),
+    "100 + 100": replace(ONE, diseased=100),
+    "30 + 30, 1 to 5 units each": replace(
+        ONE, diseased=30, units=(1, 3, 5), cluster_correlation=0.5
+    ),
+    "50 + 50, 5 random readers": RoeMetz(modalities=1, mean=1.5, reader_variance=0.03),
+}
+
+
+def swept() -> Iterator[dict]:
+    for name, design in DESIGNS.items():
+        readers = "random" if isinstance(design, RoeMetz) else "fixed"
+        both, row = replace(design, modalities=2), {"Subjects": name}
+        for metric in ("sensitivity@0.75", "sensitivity@-0.3", "ppv@0.75", "auc"):
+            true = float(design.true_value(as_metric(metric))[0])
+            tests = [
+                Marker(goal=true, alternative="greater", readers=readers),
+                Compare(readers=readers),
+            ]
+            goal, pair = sweep(
+                both, metric, tests, replicates=SWEPT, progress=False
+            ).table.itertuples()
+            figures = goal.coverage, goal.rejection, pair.rejection
+            names = "Covers", "Above the goal", "Two markers differ"
+            about = {"Metric": metric.partition("@")[0], "True value": f"{true:.2f}"}
+            yield row | about | {k: f"{v:.1%}" for k, v in zip(names, figures, strict=True)}
+
+
+def within(row: object, true: float, prefix: str = "") -> bool:
+    return getattr(row, f"{prefix}low") <= true <= getattr(row, f"{prefix}high")
+
+
+def one_table(rng: np.random.Generator, size: int) -> dict[str, float]:
+    """Normal scores with a shift of 1.5. The readers call their own noisy copy above 0.75."""
+    truth = np.arange(2 * size) % 2
+    case = rng.normal(size=2 * size)
+    score, rate = 1.5 * truth + case, ndtr(0.75)
+    study = jwauc.Study({"truth": truth, "score": score})
+    ratios = {row.metric: row for row in study.accuracy(0.75).rows}
+    (cut,) = study.cutpoint(n_resamples=500).cutpoints
+    kept = ndtr(1.5 - cut.threshold) + ndtr(cut.threshold) - 1
+    groups = jwauc.Study({"truth": truth, "score": score, "g": np.arange(2 * size) // size}, by="g")
+
+    noise = 0.6 * case + 0.8 * rng.normal(size=(5, 2 * size)) + rng.normal(0, 0.3, (5, 1))
+    calls = {f"R{at}": 1.0 * (1.5 * truth + own >= 0.75) for at, own in enumerate(noise)}
+    panel = jwauc.Study({"truth": truth, "AI": score, **calls}, score=["AI", *calls])
+    (point,) = panel.compare(readers="random", standalone="AI").matched
+    theirs = ndtr(0.75 / np.hypot(1, 0.3))
+    matched = ndtr(1.5 - ndtri(theirs))
+    return {
+        "LR+ is covered": within(ratios["lr_positive"], rate / (1 - rate)),
+        "LR- is covered": within(ratios["lr_negative"], (1 - rate) / rate),
+        "Youden's threshold is covered": within(cut, 0.75, "threshold_"),
+        "Youden's index: apparent less true": cut.youden - kept,
+        "Youden's index: corrected less true": cut.corrected_sensitivity
+        + cut.corrected_specificity
+        - 1
+        - kept,
+        "Two equal subgroups differ in AUC": groups.estimate().tests[0].pvalue < 0.05,
+        "Sensitivity at 5 random readers' specificity is covered": within(point, matched),
+        "Its difference from theirs is covered": within(point, matched - theirs, "difference_"),
+    }
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", jwauc.StudyWarning)
+    rng = np.random.default_rng(0)
+    means = {
+        f"{size} + {size}": pd.DataFrame(one_table(rng, size) for _ in range(TABLES)).mean()
+        for size in (40, 200)
+    }
+    tables = pd.DataFrame(means).map("{:.1%}".format).reset_index(names="Subjects")
+    print(body := f"{markdown(pd.DataFrame(swept()))}\n\n{markdown(tables)}")
+    rewrite("thresholds.md", body)
+
+
+if __name__ == "__main__":
+    main()
