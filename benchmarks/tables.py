@@ -100,16 +100,18 @@ def cost_of_findings(rows: int) -> list[float]:
 
 
 def findings() -> list[Row]:
-    small, (_, seconds, before, peak) = (
-        in_new_process("tables", f"cost_of_findings({rows})") for rows in (100_000, 1_000_000)
+    *smaller, (_, seconds, before, peak) = (
+        in_new_process("tables", f"cost_of_findings({rows})") for rows in (10**5, 5 * 10**5, 10**6)
     )
-    added = (peak - before) / (small[3] - small[2])
-    return [
+    rows = [
         row("`Study.estimate`, 1,000,000 rows × 14 findings, in 5 subgroups", seconds, "s"),
         row("the same, whole process", peak, "MB"),
-        row("time over that for 100,000 rows", seconds / small[1], "×", "under 13"),
-        row("added memory over that for 100,000 rows", added, "×", "under 11"),
     ]
+    for part, small in zip(("a tenth of", "half"), smaller, strict=True):
+        added = (peak - before) / (small[3] - small[2])
+        rows.append(row(f"time over that for {part} the rows", seconds / small[1], "×"))
+        rows.append(row(f"added memory over that for {part} the rows", added, "×"))
+    return rows
 
 
 def resampling(reference: Path | None) -> list[Row]:
