@@ -96,8 +96,8 @@ def _ends(values: Values, source: Estimate, quantile: Array, method: str) -> tup
             ends = _wilson(share, effective, quantile)
         else:
             # The variance at a single point already errs on the large side.
-            wider = df is None and not source.at_point
-            t = near_t(quantile, jnp.maximum(subjects - 1, 1)) if wider else quantile
+            t = quantile if source.at_point else near_t(quantile, jnp.maximum(subjects - 1, 1))
+            t = t if df is None else jnp.where(jnp.isinf(df), t, quantile)
             z = normal_quantile(share)
             step = t * se * (2 * jnp.pi) ** 0.5 * jnp.exp(z**2 / 2)
             # Very near an end the probit scale would stretch a small error over the whole range.

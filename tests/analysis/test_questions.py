@@ -139,7 +139,9 @@ def test_three_arms_with_random_readers():
     alone = Study(one_arm).compare(readers="random", standalone="AI")
     (same,) = (row for pair, row in rows.items() if set(pair) == {"AI", "aided"})
     assert (abs(same.difference), same.pvalue) == approx((abs(alone.difference), alone.pvalue))
-    means = Study(one_arm).estimate(standalone="AI").means
+    values = Study(one_arm).estimate(standalone="AI", readers="random")
+    means, (own,) = values.means, (row for row in values.estimates if row.reader == "AI")
+    assert (means[0].low, means[0].high) == approx((own.low, own.high))
     assert means[0].value - means[1].value == approx(alone.difference)
     points = Study(one_arm).roc([0.2], standalone="AI")
     readers = points[~points.averaged & (points.reader != "AI")]
