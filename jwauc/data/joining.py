@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from jwauc.data.columns import as_texts, find, fold, likely, positions_of, unused
-from jwauc.data.frame import Column, Elsewhere, Frame, cell_text, taken
+from jwauc.data.frame import Column, Elsewhere, Frame, cell_text, taken, to_numpy
 from jwauc.data.identifiers import is_attribute
 from jwauc.data.keys import MOST_NAMED, looks_like_id, roles_in, united
 from jwauc.data.layout import recodes, to_levels
@@ -20,6 +20,7 @@ from jwauc.data.truth import as_statuses
 from jwauc.errors import InputError, Notices, counted, listing, option
 
 _TRUTH_OF = "{finding} (truth)"
+_MOST_WORDS = 8
 
 
 class File(NamedTuple):
@@ -38,8 +39,17 @@ class File(NamedTuple):
 
 def _is_binary(column: Column) -> bool:
     values = column.plain().unique().drop_null()
-    words = [cell_text(value) for value in values[:9].to_pylist()]
-    return 0 < len(words) < 9 and as_statuses(words) is not None
+    words = [cell_text(value) for value in values[: _MOST_WORDS + 1].to_pylist()]
+    return 0 < len(words) <= _MOST_WORDS and as_statuses(words) is not None
+
+
+def _mostly_binary(column: Column) -> bool:
+    """So that a finding with a few faulty cells is refused for them, and not passed over."""
+    counts = column.keep(~column.blank()).plain().value_counts()
+    values, sizes = counts.field("values"), to_numpy(counts.field("counts"))
+    common = np.argsort(-sizes)[:_MOST_WORDS].tolist()
+    known = [at for at in common if as_statuses([cell_text(values[at].as_py())]) is not None]
+    return 2 * sizes[known].sum() > sizes.sum()
 
 
 def _shared(scores: File, truth: File) -> dict[int, int]:
@@ -144,8 +154,11 @@ def _truth_columns(scores: File, truth: File, keys: dict[int, tuple[int, str]]) 
     shared = [at for at in _shared(scores, truth) if at in free and not is_attribute(names[at])]
     binary = [at for at, column in truth.frame.readable(free) if _is_binary(column)]
     binary = [at for at in binary if len(binary) == 1 or not is_attribute(names[at])]
-    if len(set(shared) & set(binary)) > 1 or (options.positive and len(shared) > 1):
-        return sorted({*binary, *shared} if options.positive else binary)
+    shared = [
+        at for at, own in truth.frame.readable(shared) if options.positive or _mostly_binary(own)
+    ]
+    if len(shared) > 1:
+        return sorted({*binary, *shared})
     named = [at for at in truth.roles("truth") if at in free]
     if found := named or binary or (free if len(free) == 1 else []):
         return found

@@ -23,9 +23,9 @@ from jwauc.data.rows import rows_of_data
 from jwauc.data.table import Factor, Table, combine
 from jwauc.data.times import to_times
 from jwauc.data.truth import are_statuses, to_truth
-from jwauc.data.where import parsed, selected
+from jwauc.data.where import Mask, is_missing, parsed, selected
 from jwauc.data.wide import Pattern
-from jwauc.errors import InputError, Notice, Notices, listing, option, quote, switched_off
+from jwauc.errors import InputError, Notice, Notices, counted, listing, option, quote, switched_off
 
 
 def to_table(frame: Frame, options: ReadOptions) -> Table:
@@ -62,7 +62,9 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
         to_factor(column["reader"], "reader", options.labels)  # It names the cell.
 
     places = _truth_places(frame, roles, template, by_column, notices)
-    truths = {at: _truth(frame, at, factors.get("subject"), options, notices) for at in set(places)}
+    gaps = _gaps_in_truths(frame, places, options, notices) if len(set(places)) > 1 else {}
+    subject = factors.get("subject")
+    truths = {at: _truth(frame, at, gaps.get(at), subject, options, notices) for at in set(places)}
     truth = truths[places[0]]
     check_roles(column, factors, truth, notices)
     markers = count_markers(factors, len(frame))
@@ -98,7 +100,7 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
     size = len(factors["subject"].codes)
     long = {role: replace(f, codes=np.tile(f.codes, width)) for role, f in factors.items()}
     long |= {role: replace(f, codes=f.codes.repeat(size)) for role, f in by_column.items()}
-    return Table(
+    table = Table(
         score=np.concatenate([part[rows] for part in scores]),
         direction=options.direction,
         outcome=Truth(np.concatenate([truths[at][rows] for at in places])),
@@ -109,6 +111,10 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
         threshold=None if cuts is None else np.tile(cuts[rows], width),
         selection=tuple(selection),
     )
+    if not gaps:
+        return table
+    unknown = [gaps.get(at, np.zeros(len(frame), bool))[rows] for at in places]
+    return table.take(np.flatnonzero(~np.concatenate(unknown)))
 
 
 def _header_factors(
@@ -153,9 +159,32 @@ def _truth_places(
     return places
 
 
+def _gaps_in_truths(
+    frame: Frame, places: list[int], options: ReadOptions, notices: Notices
+) -> dict[int, Mask]:
+    """The rows that lack the truth of one finding. They still count for the others."""
+    each = {at: is_missing(frame.column(at), as_texts(options.missing)) for at in places}
+    gaps = {at: own for at, own in each.items() if own.any() and not own.all()}
+    if said := [
+        f"{counted(int(v.sum()), 'row')} of {quote(frame.names[at])}" for at, v in gaps.items()
+    ]:
+        text = f"Left out of its finding, for lack of a truth: {'; '.join(said)}."
+        notices.add("finding_without_truth", f"{text} If an empty cell means healthy, fill it in.")
+    return gaps
+
+
 def _truth(
-    frame: Frame, at: int, subject: Factor | None, options: ReadOptions, notices: Notices
-) -> NDArray[np.bool_]:
+    frame: Frame,
+    at: int,
+    gaps: Mask | None,
+    subject: Factor | None,
+    options: ReadOptions,
+    notices: Notices,
+) -> Mask:
+    if gaps is not None:
+        truth, known = np.zeros(len(frame), bool), subject and subject.take(np.flatnonzero(~gaps))
+        truth[~gaps] = _truth(frame.keep(~gaps), at, None, known, options, notices)
+        return truth
     positive, negative = as_texts(options.positive), as_texts(options.negative)
     try:
         return to_truth(frame.column(at), positive, negative, notices, subject, options.one_vs_rest)

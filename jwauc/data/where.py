@@ -60,6 +60,11 @@ def _among(column: Column, value: str, condition: str, notices: Notices) -> Mask
     return np.array([key in wanted for key in keys])[to_numpy(coded.indices)]
 
 
+def is_missing(column: Column, codes: list[str]) -> Mask:
+    """Which cells are empty, or hold a spelling of a missing value or one of the codes."""
+    return _among(column, ",".join([*codes, ""]), "", Notices())
+
+
 def _ordered(column: Column, sign: str, value: str, options: ReadOptions, notices: Notices) -> Mask:
     bound: object
     try:

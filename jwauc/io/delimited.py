@@ -60,20 +60,21 @@ def _detect_delimiter(data: bytes, clues: Clues) -> str:
 
     top = b"".join(islice(io.BytesIO(data[:_HEAD_BYTES]), 5 * DEPTH))
 
-    def merit(delimiter: str) -> tuple[bool, int, bool, int]:
+    def merit(delimiter: str) -> tuple[bool, int, bool, int, int]:
         rows = _head(_with_doubled_quotes(top, delimiter), delimiter)
         at = locate(rows, clues)
         below = [len(row) == len(rows[at]) for row in rows[at + 1 :] if any(row)]
         even = 2 * sum(below) > len(below) or row_names.may_lead(rows[at + 1 :], len(rows[at]))
         width = filled(rows[at])
-        return width > 1, clues.rank(rows[at])[0], even, width
+        # Decimal commas split the rows evenly too, but not the header above them.
+        return width > 1, clues.rank(rows[at])[0], even, -at * even, width
 
     merits = {mark: merit(mark) for mark in ",;\t|" if mark.encode() in top}
     splits, roles = max(merits.values(), default=(False, 0))[:2]
     if not splits:
         return " " if merit(" ")[0] else ","
     # Between spaces, a comma may be a decimal mark or part of a name.
-    return " " if not roles and all(merit(" ")) else max(merits, key=merits.__getitem__)
+    return " " if not roles and all(merit(" ")[:3]) else max(merits, key=merits.__getitem__)
 
 
 def _quotes_are_plain(body: pa.Buffer, delimiter: str) -> bool:

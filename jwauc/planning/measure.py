@@ -12,6 +12,8 @@ from jwauc.core.metrics import AUC, Metric, Rate, as_metric
 from jwauc.errors import InputError, option
 from jwauc.simulate.designs import Design, NormalDesign, RoeMetz
 
+_TRUE = "The true value, which is the goal plus the difference,"
+
 
 def _thresholds(design: object, kind: str, given: object) -> float | np.ndarray:
     """Those at which each modality has its rate, on average over readers."""
@@ -75,6 +77,8 @@ def require_goal(request: PlanRequest, low: float, high: float) -> None:
     if request.goal is None:
         return
     real(low, high)(option("goal"), request.goal)
+    if request.difference is not None:
+        real(low, high)(_TRUE, request.goal + request.difference)
     paired = request.margin or request.second is not None or request.weights != "equal"
     if paired or request.method not in (None, "wald"):
         raise InputError(
@@ -89,7 +93,7 @@ def as_tested(metric: Metric, goal: float, difference: float) -> tuple[float, fl
     A wAUC's interval is symmetric on the probit scale. Wilson's has the variance at the goal.
     """
     low, high = map(float, metric.bounds(np.float64))
-    real(low, high)("The true value, which is the goal plus the difference,", goal + difference)
+    real(low, high)(_TRUE, goal + difference)
     shares = (np.array([goal, goal + difference]) - low) / (high - low)
     if isinstance(metric, Rate):
         return difference, float(np.sqrt(np.divide(*shares * (1 - shares))))

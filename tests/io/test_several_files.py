@@ -51,6 +51,21 @@ def test_findings_are_matched_by_name_and_rows_by_order(read):
     assert all(name in said(table, "columns_without_partner") for name in ("'c'", "'d'"))
 
 
+def test_a_gap_in_one_findings_truth_leaves_the_others_whole(read):
+    scores, truth = (
+        "id,a,b\np1,1,2\np2,3,4\np3,5,6\np4,7,8\n",
+        "id,a,b\np1,0,1\np2,1,\np3,1,0\np4,-1,0\n",
+    )
+    table = read({"net": scores}, truth, missing=-1)
+    assert cells(table) == {(1, 0), (3, 1), (5, 1), (2, 1), (6, 0), (8, 0)}
+    assert said(table, "finding_without_truth").count("1 row") == 2
+
+
+def test_decimal_commas_are_read_without_a_column_of_truth(read):
+    table = read({"net": "id;a;b\np1;0,5;0,1\np2;0,2;0,7\n"}, "id,a,b\np1,1,0\np2,0,1\n")
+    assert cells(table) == {(0.5, True), (0.1, False), (0.2, False), (0.7, True)}
+
+
 def test_a_long_table_takes_each_findings_truth_from_its_column(read):
     scores = "id,label,score\np1,a,1\np1,b,2\np2,a,3\np2,b,4\n"
     table = read({"net": scores}, "id,b,a\np2,1,0\np1,0,1\n")
@@ -62,6 +77,7 @@ def test_a_long_table_takes_each_findings_truth_from_its_column(read):
     [
         (SCORES, "truth\n1\n0\n1\n0\n", "none were found in 'truth.csv'"),
         ("score\n1\n2\n3\n", "truth\n1\n0\n", "do not line up"),
+        ("id,a,b\np1,1,2\np2,3,4\np3,5,6\n", "id,a,b\np1,0,1\np2,1,perhaps\np3,1,0\n", "row 3"),
         (SCORES, TRUTH + "p1,0\n", "two truths"),
         (SCORES, TRUTH.replace("p", "q"), "No id of ct.csv"),
     ],
