@@ -1,4 +1,4 @@
-"""Coverage and size for rates, goals, subgroups and cut points, as the tables of docs/thresholds.md.
+"""Coverage and size for rates, goals, subgroups and cut points, for docs/thresholds.md.
 
 python benchmarks/calls.py        (about 5 minutes)
 """

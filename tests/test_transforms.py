@@ -55,6 +55,13 @@ def labelled(scores, weights):
     return jwauc.smooth_loss(*batch, **options), result.value, result.cov
 
 
+def rate(scores, weights):
+    result = jwauc.estimate(
+        *jnp.round(2 * scores), jwauc.Rate("ppv", 0.5), sample_weight=tuple(weights)
+    )
+    return result.cov, jwauc.interval(result).low
+
+
 FUNCTIONS = {
     "auc": lambda s, w: (jwauc.wauc(*jnp.round(s)), jwauc.wauc(*s, sample_weight=tuple(w))),
     "random readers": of_test(partial(jwauc.compare, readers="random")),
@@ -69,6 +76,7 @@ FUNCTIONS = {
     "contrast": of_test(lambda e: jwauc.contrast(e, ROWS)),
     "interval": of_test(jwauc.interval, name="tpr band"),
     "delta": of_test(lambda e: jwauc.delta(e, lambda v: v[0] / v[1])),
+    "rate": rate,
     "smooth": smooth,
     "labelled": labelled,
     "smooth test": lambda s, _: jwauc.compare(jwauc.smooth_estimate(*s, temperature=0.5)).pvalue,
