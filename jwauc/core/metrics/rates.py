@@ -1,7 +1,7 @@
 """Rates of the call `score >= threshold`. Each is a ratio of sums over the two-by-two table."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import jax.numpy as jnp
 import numpy as np
@@ -58,7 +58,8 @@ class Rate(Metric):
         super().__post_init__()
 
     def is_valid(self) -> bool | Array:
-        return self.threshold is None or jnp.all(self.threshold == self.threshold)
+        same: Any = self.threshold == self.threshold
+        return same if isinstance(same, bool) else same.all()
 
     @property
     def cells(self) -> ArrayLike:
