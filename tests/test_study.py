@@ -254,7 +254,8 @@ def test_metric_text_reads_back(text):
 @pytest.mark.slow
 def test_data_where_the_validation_misses_is_warned_of(readers):
     assert Study(readers).compare(readers="random").warnings == []
-    assert said(Study(readers[readers.subject > 25]).compare(), "fewer than 30 subjects")
+    small = Study(readers[readers.subject > 25])
+    assert said(small.compare(), f"only {small.design.diseased_subjects} subjects")
     three = Study(readers[readers.reader < "R4"])
     assert said(three.compare(readers="random"), "fewer than 4 random readers")
     assert not said(three.compare(), "random readers")

@@ -32,9 +32,8 @@ _CAUTIONS = {
     "few_deciding_subjects": "Few subjects decide this metric. With optimal weights, simulated "
     "tests at 5% then rejected 1 to 8% of the time.",
     "sparse_joint_test": "A joint test compares {count} values, with a mean of {value:.2f}. "
-    "{counted} In such "
-    "simulations at 5%, the F test then rejected 0 to 8% of the time, and the chi-squared test "
-    "often far more.",
+    "{counted} In such simulations at 5%, the F test then rejected 0 to 8% of the time, and the "
+    "chi-squared test often far more.",
     "few_errors": "{counted} At a rate of {value:.2f} few of them decide a difference, so its test "
     "is rough. For one pair of independent calls, the method mcnemar is exact.",
 }
