@@ -31,15 +31,9 @@ def test_estimate_as_json(run):
     code, out, err = run("estimate r.csv --metric pauc:0,0.2 --scale area --json")
     found, expected = strict(out), jwauc.read("r.csv").estimate(jwauc.PartialAUC(0, 0.2, "area"))
     assert (code, err) == (0, "")
-    assert found["estimates"][0].keys() > {
-        "marker",
-        "reader",
-        "group",
-        "value",
-        "se",
-        "low",
-        "high",
-    }
+    labels, figures = "marker reader time group finding", "value se low high statistic pvalue"
+    keys = f"{labels} {figures} diseased healthy subjects threshold"
+    assert set(found["estimates"][0]) == set(keys.split())
     assert [row["value"] for row in found["estimates"]] == expected.value.tolist()
     assert found["cov"] == expected.cov.tolist()
 
