@@ -44,9 +44,9 @@ def _testers(found: Analysed, request: CompareRequest, notices: Notices) -> tupl
 def _interactions(testers: list[Tester], between: GroupTester) -> Iterator[JointTest]:
     """For each pair and finding, that the difference is the same in every subgroup."""
     cells: dict[tuple[str, Label], Cells] = {}
-    for tester in testers:
+    for tester in (tester for tester in testers if tester.by_slot):
         about, rows = tester.stratum.about, tester.stratum.rows(len(between.estimate.value))
-        for title, slots in tester.by_slot if about.group is not None else ():
+        for title, slots in tester.by_slot:
             own = cells.setdefault((title, about.without("group")), {})
             own[str(about.group)] = {slot: row @ rows for slot, row in slots.items()}
     for (title, about), own in cells.items():
@@ -83,7 +83,7 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
         return [item for tester in testers for item in getattr(tester, name)]
 
     pairs, names = _completed(each("differences"), means), each("titles")
-    contrasts = [row @ t.stratum.rows(size) for t in testers for row in t.contrasts]
+    contrasts = [row for t in testers for row in np.array(t.contrasts) @ t.stratum.rows(size)]
     notices += dict.fromkeys([*fit_notices(curves, fit, np.arange(size)), *each("notices")])
     notices += status_notices([pair.status for pair in pairs], names, _PER_CURVE)
     analysis = "optimal" if request.estimates_weights else "equal"

@@ -62,20 +62,12 @@ class Analysed(NamedTuple):
 def reader_model(arms: Labelling, readers: str, cases: str) -> tuple[list[Label], ReaderModel]:
     """A row for each marker, time, subgroup and finding. An algorithm needs no second reader."""
     labels, _, layout = arms.layout("reader")
-    human = [label.marker not in algorithms(arms) for label in labels]
+    beside = algorithms(arms)
+    human = [label.marker not in beside for label in labels]
     require_effects(readers, cases, (layout[human] >= 0).sum(axis=1).min(initial=2))
     # Readers are put side by side, so that studies of one shape share a program.
     packed = -np.sort(-layout, axis=1)[:, : (layout >= 0).sum(axis=1).max()]
     return labels, ReaderModel(tuple(map(tuple, packed.tolist())), readers, cases)  # type: ignore[arg-type]
-
-
-def _sizes(estimate: Estimate) -> np.ndarray:
-    """`sizes_of` in NumPy, so that a program does not depend on the number of subjects."""
-    if estimate.trials is not None or estimate.influence is None:
-        return np.asarray(estimate.trials)
-    return np.stack(
-        [np.min([np.sum(own, 1, float) for own in estimate.influence.present()], 0)] * 2
-    )
 
 
 @engine.host_call
@@ -87,10 +79,11 @@ def means_of_arms(
     of_algorithms: bool = True,
 ) -> list[Mean]:
     """Over readers; then over findings and readers, and over findings for each reader."""
-    sizes, plain, rows = _sizes(estimate), engine.without_subjects(estimate), []
     assert estimate.influence is not None
-    pairs = np.prod([np.sum(own, 1, float) for own in estimate.influence.present()], axis=0)
-    beside = algorithms(arms)
+    x, y = (np.sum(own, 1, float) for own in estimate.influence.present())
+    # `sizes_of` in NumPy, so that a program does not depend on the number of subjects.
+    sizes = np.asarray([np.minimum(x, y)] * 2 if estimate.trials is None else estimate.trials)
+    plain, pairs, beside, rows = engine.without_subjects(estimate), x * y, algorithms(arms), []
     for stratum in strata(arms):
         labels, model = reader_model(stratum, choices.readers, choices.cases)
         several, own = model.counts.max() > 1 or bool(beside), sizes[:, stratum.members]

@@ -61,7 +61,7 @@ class Tester:
         self.titles: list[str] = []
         self.contrasts: list[np.ndarray] = []
         self.by_slot: list[tuple[str, dict[Label, np.ndarray]]] = []
-        """Each pair's title, with its difference in each slot."""
+        """Within a subgroup, each pair's title, with its difference in each slot."""
         self.tests: list[JointTest] = []
         self.trends: list[Trend] = []
         self.components: list[Component] = []
@@ -113,14 +113,19 @@ class Tester:
                 )
             more["only_first_right"], more["only_second_right"] = map(int, test.discordant)
         self.differences.append(about.row(Difference, (first, second), **numbers, **more))
+        if about.group is not None:
+            self._record_slots(pair, test.method)
+
+    def _record_slots(self, pair: Pair, method: str) -> None:
         sides, shared = self.pairing.sides(pair), self.pairing.shared(pair)
+        title = self.pairing.title(pair)
         rows = {self.pairing.slots[slot]: self._row(*sides[:, slot]) for slot in shared}
         if len(shared) and np.any((sides[0] >= 0) != (sides[1] >= 0)):
             title += " (where both were read)"
-        if rows or test.method != "hillis":
+        if rows or method != "hillis":
             title += " (equal weights)" * (self.options.scheme != "equal")
             mean = {Label(): np.mean([*rows.values()] or [self._row(*sides)], axis=0)}
-            self.by_slot.append((title, rows if test.method == "hillis" else mean))
+            self.by_slot.append((title, rows if method == "hillis" else mean))
 
     def _own_means(self, pair: Pair) -> dict[int, float]:
         """Each slot's weight where each side is the mean of whatever curves it has."""
