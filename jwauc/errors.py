@@ -3,7 +3,8 @@
 import inspect
 import shlex
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 
@@ -59,6 +60,15 @@ def announce(notices: Iterable[Notice]) -> None:
         warning = StudyWarning(notice.text)
         warning.code = notice.code
         warnings.warn(warning, stacklevel=depth)
+
+
+@contextmanager
+def within(name: str) -> Iterator[None]:
+    """Say which file an error is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In {name}: {error}") from None
 
 
 def as_flag(name: str) -> str:

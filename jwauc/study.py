@@ -133,6 +133,7 @@ class Study(Displayed, Dataset):
                 codes = result.warning_codes
                 notices = [*result.notices, *(n for n in overall.notices if n.code not in codes)]
                 result = replace(result, overall=overall, notices=notices)
+        announce(result.notices)
         return result
 
     @takes(EstimateRequest, positional=1)
@@ -161,9 +162,7 @@ class Study(Displayed, Dataset):
         seed : int
             For the bootstrap.
         """
-        result = self._analysed(StudyEstimates, estimate_table, request)
-        announce(result.notices)
-        return result
+        return self._analysed(StudyEstimates, estimate_table, request)
 
     @takes(CompareRequest, positional=2)
     def compare(self, request: CompareRequest) -> StudyComparisons:
@@ -181,9 +180,7 @@ class Study(Displayed, Dataset):
 
         The other arguments are those of `estimate`.
         """
-        result = self._analysed(StudyComparisons, compare_table, request)
-        announce(result.notices)
-        return result
+        return self._analysed(StudyComparisons, compare_table, request)
 
     @takes(AccuracyRequest, positional=1)
     def accuracy(self, request: AccuracyRequest) -> StudyAccuracy:
@@ -191,9 +188,7 @@ class Study(Displayed, Dataset):
 
         Yes/no scores need no `threshold`. The arguments are those of `estimate`.
         """
-        result = self._analysed(StudyAccuracy, accuracy_table, request)
-        announce(result.notices)
-        return result
+        return self._analysed(StudyAccuracy, accuracy_table, request)
 
     @takes(CutOptions, positional=1)
     def cutpoint(self, request: CutOptions) -> StudyCutpoints:
@@ -205,9 +200,7 @@ class Study(Displayed, Dataset):
         n_resamples, seed
             For the bootstrap of subjects.
         """
-        result = self._analysed(StudyCutpoints, cutpoint_table, request)
-        announce(result.notices)
-        return result
+        return self._analysed(StudyCutpoints, cutpoint_table, request)
 
     @takes(RocRequest, positional=1)
     def roc(self, request: RocRequest) -> pd.DataFrame:

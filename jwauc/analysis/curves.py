@@ -98,6 +98,9 @@ class Curves(Labelling):
     def binned(self, role: str) -> bool:
         return role in self.factors and self.factors[role] is not self.table.factors[role]
 
+    def has_both_classes(self, at: int) -> bool:
+        return bool(len(self.diseased[at].rows) and len(self.healthy[at].rows))
+
     def scale(self, at: int) -> int:
         """How many different scores a curve has."""
         return max(int(sides[at].ranks[-1:].sum()) for sides in (self.diseased, self.healthy))

@@ -11,7 +11,7 @@ from jwauc.analysis.records import Matched
 from jwauc.analysis.tester import Tester
 from jwauc.analysis.thresholds import Operating, are_calls, scores_of, with_calls
 from jwauc.common.options import CompareOptions
-from jwauc.errors import Notice, Notices, listing
+from jwauc.errors import Notices, listing
 from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.matched import at_panel_specificity
 
@@ -49,9 +49,6 @@ def matched_points(
 ) -> tuple[list[Matched], Notices]:
     """For each such pair, the one's sensitivity at the other's specificity."""
     places = range(len(curves.labels))
-    whole = np.array(
-        [len(curves.diseased[at].rows) * len(curves.healthy[at].rows) > 0 for at in places]
-    )
     binary = np.array([curves.scale(at) <= 2 and are_calls(scores_of(curves, at)) for at in places])
     rows, mixed = [], []
     for tester, names, sides in _pairs(testers):
@@ -62,7 +59,12 @@ def matched_points(
             called = yes_no or (
                 curves.thresholds is not None and names[at] in tester.pairing.algorithms
             )
-            if len(own) == 1 and scored and called and whole[own + panel].all():
+            if (
+                len(own) == 1
+                and scored
+                and called
+                and all(map(curves.has_both_classes, own + panel))
+            ):
                 # A margin is on first minus second, so it holds only in that order.
                 claim = Hypothesis(0.0, options.confidence_level) if at else tester.hypothesis
                 numbers = _matched(curves, own + panel, claim, options)
@@ -70,14 +72,12 @@ def matched_points(
                 rows.append(tester.stratum.about.row(Matched, pair, **numbers))
     notices = Notices()
     if mixed and curves.thresholds is None:
-        notices.append(
-            Notice(
-                "calls_against_scores",
-                f"{listing(list(dict.fromkeys(mixed)))} gave yes/no calls, whose ROC curve has one "
-                "point and too small an area, so it is not comparable with a curve of scores. "
-                "Compare sensitivities at one specificity instead"
-                + (", as the table `matched` does." if rows else ", or rates at a threshold."),
-            )
+        notices.add(
+            "calls_against_scores",
+            f"{listing(list(dict.fromkeys(mixed)))} gave yes/no calls, whose ROC curve has one "
+            "point and too small an area, so it is not comparable with a curve of scores. "
+            "Compare sensitivities at one specificity instead"
+            + (", as the table `matched` does." if rows else ", or rates at a threshold."),
         )
     return rows, notices
 

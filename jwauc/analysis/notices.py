@@ -85,7 +85,7 @@ def metric_notices(metric: Metric) -> Iterator[Notice]:
 
 
 def direction_notices(curves: Curves, fit: Fit, used: np.ndarray) -> Iterator[Notice]:
-    whole = [at for at in used if len(curves.diseased[at].rows) and len(curves.healthy[at].rows)]
+    whole = filter(curves.has_both_classes, used)
     if low := [curves.labels[at] for at in whole if fit.auc[at] < 0.5 - 1e-12]:
         marker, several = low[0].marker, len(curves.levels("marker")) > 1
         other = "lower" if curves.table.direction_of(marker) == "higher" else "higher"

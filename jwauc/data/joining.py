@@ -17,7 +17,7 @@ from jwauc.data.roles import SOURCES
 from jwauc.data.rows import filled_down
 from jwauc.data.table import Factor, combine
 from jwauc.data.truth import as_statuses
-from jwauc.errors import InputError, Notices, counted, listing, option
+from jwauc.errors import InputError, Notices, counted, listing, option, within
 
 _TRUTH_OF = "{finding} (truth)"
 _MOST_WORDS = 8
@@ -88,13 +88,9 @@ def _codes(
     for at, (other, role) in keys.items():
         own: dict[str, Factor] = {}
         for file, position in zip(files, (other, at), strict=True):
-            try:
-                column = file.frame.column(position)
-                own[f"{file.name}{' ' * len(own)}"] = to_levels(
-                    column, role, file.options, Notices()
-                )
-            except InputError as error:
-                raise InputError(f"In {file.name}: {error}") from None
+            with within(file.name):
+                levels = to_levels(file.frame.column(position), role, file.options, Notices())
+            own[file.name + " " * len(own)] = levels
         codes, whole = united(own, role, files[0].options)
         parts.append(replace(whole, codes=np.concatenate(codes)))
     return np.split(combine(parts, len(parts[0].codes)), [len(files[0].frame)]), parts

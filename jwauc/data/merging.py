@@ -1,7 +1,6 @@
 """Several files, and perhaps one with their truth, as one table."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -18,19 +17,10 @@ from jwauc.data.roles import LABELLING, SOURCES
 from jwauc.data.table import Factor, Table, combine
 from jwauc.data.tidy import to_table
 from jwauc.data.where import parsed
-from jwauc.errors import InputError, Notice, Notices, counted, listing, option
+from jwauc.errors import InputError, Notice, Notices, counted, listing, option, within
 
 Read = tuple[Frame, ReadOptions]
 """A frame, and the options that still apply to it."""
-
-
-@contextmanager
-def within(name: str) -> Iterator[None]:
-    """Say which file an error is about."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"In {name}: {error}") from None
 
 
 def _conditions(frame: Frame, options: ReadOptions, others: list[Frame]) -> list[str]:

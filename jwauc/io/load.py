@@ -11,11 +11,11 @@ from jwauc.data import limits
 from jwauc.data.columns import as_texts
 from jwauc.data.finishing import finished
 from jwauc.data.frame import Frame, as_frame, release_memory
-from jwauc.data.merging import merged, within
+from jwauc.data.merging import merged
 from jwauc.data.reading import ReadOptions
 from jwauc.data.table import Table
 from jwauc.data.tidy import to_table
-from jwauc.errors import InputError, Notices, option
+from jwauc.errors import InputError, Notices, option, within
 from jwauc.io import delimited, imrmc, lrc, ordbm
 from jwauc.io.header import DEPTH
 from jwauc.io.signatures import BINARY, binary_format

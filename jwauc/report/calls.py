@@ -1,16 +1,18 @@
 """The tables of accuracy at a threshold, and of cut points."""
 
 from collections.abc import Iterator
+from typing import get_args
 
 from jwauc.analysis.records import Cutpoint, RateRow
 from jwauc.analysis.results import Accuracy, Cutpoints
 from jwauc.common.formats import number, percent
-from jwauc.core.metrics.text import RATE_NAMES
+from jwauc.core.metrics import short_name
+from jwauc.core.metrics.rates import Kind, Rate
 from jwauc.data.roles import Label
 from jwauc.report.blocks import Block, Heading
 from jwauc.report.grids import Columns, count, field, grid, score
 
-_NAMES = {kind: name[0].upper() + name[1:] for kind, name in RATE_NAMES.items()}
+_NAMES = {kind: short_name(Rate(kind)) for kind in get_args(Kind)}
 _NAMES |= {"lr_positive": "LR+", "lr_negative": "LR-"}
 _SIDE_BY_SIDE = {
     "Sensitivity and specificity": ("sensitivity", "specificity"),
