@@ -20,6 +20,7 @@ from jwauc.errors import InputError, Notice, quote
 
 Cells: TypeAlias = list | np.ndarray | pd.Series | pd.Categorical | pa.Array | pa.ChunkedArray
 """One column as its source holds it."""
+Mask = NDArray[np.bool_]
 _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"
 SPACES = "\0 \t\r\n\v\f\xa0\u2002\u2003\u2007\u2009\u202f\u3000" + _INVISIBLE
 

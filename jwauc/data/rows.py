@@ -6,15 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jwauc.data.columns import Roles, likely, unused
-from jwauc.data.frame import Column, Frame, is_text, taken
+from jwauc.data.frame import Column, Frame, Mask, is_text, taken
 from jwauc.data.labels import left_open
 from jwauc.data.numerals import MISSING, is_among
 from jwauc.data.reading import ReadOptions
 from jwauc.data.roles import FACTORS, OCCASIONS
 from jwauc.data.summaries import summary_rows
 from jwauc.errors import InputError, Notices, counted
-
-Mask = NDArray[np.bool_]
 
 
 def _absent(column: Column) -> Mask:

@@ -8,10 +8,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from jwauc.data.columns import Roles
-from jwauc.data.frame import Column, Frame, is_text, matches, to_numpy
+from jwauc.data.frame import Column, Frame, Mask, is_text, matches, to_numpy
 from jwauc.errors import Notices, counted, option
 
-Mask = NDArray[np.bool_]
 _SURE = (
     "means?|medians?|averages?|avg|totals?|sub-?totals?|sums?|minimum|maximum|overall|variance"
     "|count|range|iqr|summary|skewness|kurtosis|geomean|(?:std|st)\\.? ?dev\\.?[aps]?|std\\.? ?err"

@@ -11,7 +11,7 @@ from jwauc.data.bounds import ranked
 from jwauc.data.calls import as_calls
 from jwauc.data.columns import Roles, as_texts, fold, is_open, unused
 from jwauc.data.counts import copies, counted_rows
-from jwauc.data.frame import Column, Frame, release_memory
+from jwauc.data.frame import Column, Frame, Mask, release_memory
 from jwauc.data.identifiers import check_roles, named_like_ids, note_repeats
 from jwauc.data.labels import to_factor
 from jwauc.data.layout import adopt_factors, lay_out, only_algorithms_lack, to_levels, truth_advice
@@ -23,7 +23,7 @@ from jwauc.data.rows import rows_of_data
 from jwauc.data.table import Factor, Table, combine
 from jwauc.data.times import to_times
 from jwauc.data.truth import are_statuses, to_truth
-from jwauc.data.where import Mask, is_missing, parsed, selected
+from jwauc.data.where import is_missing, parsed, selected
 from jwauc.data.wide import Pattern
 from jwauc.errors import InputError, Notice, Notices, counted, listing, option, quote, switched_off
 

@@ -6,17 +6,15 @@ import re
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from jwauc.data.columns import find, positions_of
-from jwauc.data.frame import Column, Frame, cell_text, is_text, to_numpy
+from jwauc.data.frame import Column, Frame, Mask, cell_text, is_text, to_numpy
 from jwauc.data.numerals import MISSING
 from jwauc.data.numeric import to_numbers
 from jwauc.data.reading import ReadOptions
 from jwauc.data.times import parse_dates
 from jwauc.errors import InputError, Notices, counted, listing, option, quote
 
-Mask = NDArray[np.bool_]
 _ORDERS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 _SIGN = re.compile("!=|==|>=|<=|=|>|<")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
