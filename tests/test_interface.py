@@ -12,6 +12,10 @@ import jwauc
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
 
 
+# A default method may change, and None stands for the one that fits.
+CHOSEN = {("jwauc.Study.estimate", "interval"), ("jwauc.Study.compare", "interval")}
+
+
 def lost(released, current, path=()):
     """The entries of a nested dict that are gone or changed. New ones are allowed."""
     if not isinstance(released, dict):
@@ -46,7 +50,7 @@ def test_nothing_released_is_lost(part):
     current = interface.PARTS[part]()
     assert RELEASES
     for release in RELEASES:
-        assert lost(json.loads(release.read_text())[part], current) == [], release.name
+        assert set(lost(json.loads(release.read_text())[part], current)) <= CHOSEN, release.name
 
 
 def test_the_released_options_of_reading_are_keywords():

@@ -151,7 +151,14 @@ def test_delta_on_a_table_stays_in_float64(readers):
 
 def test_the_printed_result_names_design_and_method(readers):
     text = str(Study(readers).compare("pauc:0,0.2,mcclish", "optimal"))
-    wanted = ["50 diseased, 70 healthy", "0 missing", "McClish", "influence", "fixed", "calibrated"]
+    wanted = [
+        "50 diseased, 70 healthy",
+        "0 missing",
+        "McClish",
+        "influence",
+        "fixed",
+        "small-sample",
+    ]
     wanted += ["CT minus MRI", "R5", "Weight", "95% CI", " df ", "not of a zero mean"]
     assert [words for words in wanted if words not in " ".join(text.split())] == []
 

@@ -38,7 +38,8 @@ def _testers(found: Analysed, request: CompareRequest, notices: Notices) -> tupl
     if lacking := [s.about.described() for s, pairing in parts if len(pairing.pairs) < len(pairs)]:
         notices.add("pairs_left_out", f"For {some(lacking)}: a {role} is lacking, with its pairs.")
     fit = engine.fit(found.curves, found.metric, request, request.estimates_weights)
-    return fit, [Tester(s, fit.estimate, pairing, request) for s, pairing in parts if pairing.pairs]
+    measured = found.curves, found.metric
+    return fit, [Tester(s, fit.estimate, p, request, measured) for s, p in parts if p.pairs]
 
 
 def _interactions(testers: list[Tester], between: GroupTester) -> Iterator[JointTest]:
@@ -104,8 +105,9 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
     if role != "group" or not tests:
         tests += [*_interactions(testers, between), *between.of_markers(arms)]
     matched, said = matched_points(curves, testers, request)
+    reason = testers[0].reason
     test = {"test": testers[0].method, "alternative": request.alternative}
-    choices = ComparisonChoices(request.scheme, request.margin, role, **vars(shared) | test)
+    choices = ComparisonChoices(request.scheme, request.margin, role, reason, **vars(shared) | test)
     return Comparisons(
         *(design, choices, notices + said, metric, values_of(curves, fit, metric), means, tests),
         *(curves, arms, fit.estimate),

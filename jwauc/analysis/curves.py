@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -87,6 +87,20 @@ class Curves(Labelling):
     @property
     def shared(self) -> bool:
         return bool(np.any(self.has_diseased & self.has_healthy))
+
+    @cached_property
+    def clustered(self) -> tuple[bool, bool]:
+        """For each class, whether any subject has two units in one curve."""
+        x, y = (
+            any(np.bincount(side.subjects).max(initial=0) > 1 for side in sides)
+            for sides in (self.diseased, self.healthy)
+        )
+        return x, y
+
+    @property
+    def uneven(self) -> bool:
+        """As `Sample.uneven`."""
+        return any(self.clustered) or any(side.mass is not None for side in self.diseased)
 
     def subjects(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """The table's subjects, in their order along the diseased and the healthy axis."""

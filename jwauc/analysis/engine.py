@@ -11,7 +11,14 @@ from jax import Array
 
 from jwauc.analysis import programs
 from jwauc.analysis.curves import Curves, Side
-from jwauc.common.options import EstimateOptions, Estimation
+from jwauc.common.options import (
+    CORRECTED,
+    CompareOptions,
+    EstimateOptions,
+    Estimation,
+    IntervalMethod,
+    ValueOptions,
+)
 from jwauc.common.waiting import waiting
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.metrics import AUC, Metric, Rate
@@ -20,8 +27,10 @@ from jwauc.core.sample import Group, Sample
 from jwauc.data import limits
 from jwauc.errors import InputError, option
 from jwauc.inference.covariance.choice import with_covariance
-from jwauc.inference.estimate import estimator_for
-from jwauc.inference.intervals import Aim, Interval, intervals_of
+from jwauc.inference.estimate import Observations, estimator_for
+from jwauc.inference.hypothesis import Comparison, Hypothesis
+from jwauc.inference.intervals import Aim, Interval, default_interval, intervals_of
+from jwauc.inference.resampling import partners, resampled_test
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -71,8 +80,9 @@ def to_arrays(
     remedy = "Analyse fewer markers, subgroups or findings at once."
     limits.require_within(entries, MOST_ENTRIES, f"combinations of {what}", remedy)
     size, ranks, groups = sum(units) + 2, [], []
-    for sides, own, width, count, pad in zip(
-        classes, members, units, subjects, (size - 1, 0), strict=True
+    clustered = curves.clustered if exact_clusters else [curves.uneven] * 2
+    for sides, own, width, count, pad, several in zip(
+        classes, members, units, subjects, (size - 1, 0), clustered, strict=True
     ):
         place = np.zeros(len(curves.has_diseased), np.int32)
         place[own] = np.arange(len(own), dtype=np.int32)
@@ -85,7 +95,7 @@ def to_arrays(
             subject=_stacked(subject, width, 0),
             shape=(len(sides), width),
             subjects=count,
-            clustered=not exact_clusters or any(np.bincount(s).max(initial=0) > 1 for s in subject),
+            clustered=several,
             dtype=np.dtype(np.float64),
         )
         groups.append(group)
@@ -162,6 +172,13 @@ class _AnyRate(Rate):
         return self.traced
 
 
+def interval_for(curves: Curves, options: EstimateOptions) -> IntervalMethod:
+    """The one asked for, that of a goal's test, or the default."""
+    test: Any = isinstance(options, ValueOptions) and options.method in CORRECTED and options.method
+    uneven = curves.uneven and options.covariance == "influence"
+    return options.interval or test or default_interval(uneven)
+
+
 def fit(
     curves: Curves,
     metric: Metric,
@@ -192,11 +209,37 @@ def fit(
             f"with the default. Use {option('covariance', 'influence')}."
         )
     arrays = ranks, sample, metric, options.seed, options.confidence_level, aim
-    static = {"options": Estimation(**options.keywords(Estimation)), "interval": options.interval}
+    asked, interval = Estimation(**options.keywords(Estimation)), interval_for(curves, options)
     reweighted &= covariance == "bootstrap"
-    return run(_fit, *arrays, work=work, reweighted=reweighted, **static)
+    return run(_fit, *arrays, work=work, reweighted=reweighted, options=asked, interval=interval)
 
 
-def without_subjects(estimate: Estimate) -> Estimate:
-    """What a test from the covariance alone needs, so that it compiles once for every size."""
+def resample(
+    curves: Curves,
+    metric: Metric,
+    sides: np.ndarray,
+    given: np.ndarray | Array | None,
+    hypothesis: Hypothesis,
+    options: CompareOptions,
+) -> Comparison:
+    """The bootstrap-t or permutation test, on the curves that take part in `sides`."""
+    used, calls = np.flatnonzero(sides.any(axis=(0, 1))), isinstance(metric, Rate)
+    ranks, sample = to_arrays(curves.part(used.tolist()), True, False, calls)
+    metric = replace(metric, threshold=POSITIVE) if isinstance(metric, Rate) else metric
+    work, sides = options.n_resamples * (ranks.x.size + ranks.y.size), sides[..., used]
+    if work > _MOST_QUADRATIC:
+        raise InputError(
+            f"The {options.method} test would take hours on a table this large. Lower "
+            f"{option('n_resamples')}, or leave {option('method')} out."
+        )
+    observed = Observations(ranks.x, ranks.y, sample, metric, options.ties)
+    partner = partners(sides) if options.method == "permutation" else None
+    arrays = observed, sides, partner, given, hypothesis, jax.random.key(options.seed)
+    return run(resampled_test, *arrays, work=work, scheme=options.scheme, count=options.n_resamples)
+
+
+def needed_by(method: str | None, estimate: Estimate) -> Estimate:
+    """Without the subjects unless the method needs them, so that one program serves any size."""
+    if method in (*CORRECTED, "calibrated", "bootstrap", "mcnemar"):
+        return estimate
     return replace(estimate, influence=None, resamples=None, covariance="given")

@@ -17,13 +17,14 @@ from jwauc.analysis.results import Estimates, LabelTuple
 from jwauc.analysis.strata import finding_notices, strata
 from jwauc.analysis.subgroups import GroupTester
 from jwauc.analysis.thresholds import Operating, with_calls, with_threshold
-from jwauc.common.options import Confidence, Effects, EstimateOptions, Estimation, Name
+from jwauc.common.options import CORRECTED, Confidence, Effects, EstimateOptions, Estimation, Name
 from jwauc.core.metrics import Metric, PointMass, Rate, as_metric
 from jwauc.core.result import Estimate
 from jwauc.data.roles import Label
 from jwauc.errors import Notices
-from jwauc.inference.anova import ReaderModel, means_of, require_effects
+from jwauc.inference.anova import means_of
 from jwauc.inference.intervals import Aim, aim_at
+from jwauc.inference.readers import ReaderModel, require_effects
 
 
 class Analysed(NamedTuple):
@@ -83,7 +84,9 @@ def means_of_arms(
     x, y = (np.sum(own, 1, float) for own in estimate.influence.present())
     # `sizes_of` in NumPy, so that a program does not depend on the number of subjects.
     sizes = np.asarray([np.minimum(x, y)] * 2 if estimate.trials is None else estimate.trials)
-    plain, pairs, beside, rows = engine.without_subjects(estimate), x * y, algorithms(arms), []
+    tested = choices.test in CORRECTED and aim is not None
+    plain = engine.needed_by(choices.test if tested else choices.interval, estimate)
+    pairs, beside, rows = x * y, algorithms(arms), []
     for stratum in strata(arms):
         labels, model = reader_model(stratum, choices.readers, choices.cases)
         several, own = model.counts.max() > 1 or bool(beside), sizes[:, stratum.members]
@@ -110,7 +113,8 @@ def means_of_arms(
 
 def choices_of(curves: Curves, options: EstimateOptions) -> Choices:
     given = options.keywords(Estimation, Confidence, Effects)
-    given.update(interval=options.interval, seed=options.seed, threshold=options.threshold)
+    given.update(seed=options.seed, threshold=options.threshold)
+    given.update(interval=engine.interval_for(curves, options))
     given.update(standalone=role_of_name(curves, options.standalone))
     return Choices(direction=curves.table.direction, by_time="time" in curves.factors, **given)
 
@@ -142,7 +146,7 @@ def estimate_table(dataset: Dataset, request: EstimateRequest) -> Estimates:
     aim = aim_at(request.goal, request.alternative, metric.bounds(np.float64), request.method)
     fit, choices = engine.fit(curves, metric, request, aim=aim), choices_of(curves, request)
     if aim is not None:
-        test = request.method or request.interval
+        test = request.method or choices.interval
         choices = replace(choices, goal=request.goal, alternative=request.alternative, test=test)
     estimate, ends, every = fit.estimate, fit.interval, np.arange(len(curves.labels))
     values, means = values_of(curves, fit, metric), means_of_arms(arms, estimate, choices, aim)

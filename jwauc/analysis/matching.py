@@ -10,7 +10,7 @@ from jwauc.analysis.curves import Curves
 from jwauc.analysis.records import Matched
 from jwauc.analysis.tester import Tester
 from jwauc.analysis.thresholds import Operating, are_calls, scores_of, with_calls
-from jwauc.common.options import CompareOptions
+from jwauc.common.options import CORRECTED, CompareOptions
 from jwauc.errors import Notices, listing
 from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.matched import at_panel_specificity
@@ -29,6 +29,10 @@ def _matched(curves: Curves, used: list[int], claim: Hypothesis, options: Compar
     }
     ranks, sample = engine.to_arrays(replace(curves.part(used), **both), False, False, calls=True)
     static: dict = {"readers": options.readers if len(used) > 2 else "fixed", "ties": options.ties}
+    asked = options.method in ("wald", "hillis", *CORRECTED)
+    static["method"] = options.method if asked else "profile" if claim.has_margin else None
+    if static["method"] in ("wald", "hillis"):
+        static["method"] = "hillis" if static["readers"] == "random" else "wald"
     specificity, found = engine.run(
         at_panel_specificity, ranks, sample, engine.POSITIVE, claim, **static
     )

@@ -116,7 +116,7 @@ class JointTest(Label):
 
 @dataclass(frozen=True)
 class Trend(Labelled):
-    """The least-squares slope of a difference on time, with its two-sided z test."""
+    """The least-squares slope of a difference on time, with its two-sided test."""
 
     first: str
     second: str
@@ -214,3 +214,5 @@ class ComparisonChoices(Choices):
     margin: float
     compared: str
     """The factor that is compared along."""
+    reason: str
+    """Why this test was used."""

@@ -15,7 +15,7 @@ from jwauc.analysis.dataset import StudyDesign
 from jwauc.analysis.engine import by_subject, fit, host_call
 from jwauc.analysis.records import Choices, ComparisonChoices, Difference, Mean, Value
 from jwauc.common.formats import as_json
-from jwauc.common.options import EstimateOptions
+from jwauc.common.options import RESAMPLED, EstimateOptions
 from jwauc.core.metrics import Metric, describe_metric
 from jwauc.core.result import Estimate
 from jwauc.data.roles import Label, Labelled
@@ -56,7 +56,8 @@ class Tables(Warned):
     def method(self) -> dict[str, Any]:
         """The choices behind the numbers, by name."""
         method = asdict(self.choices)
-        if method.get("covariance", "bootstrap") != "bootstrap":
+        resampled = method.get("test") in RESAMPLED
+        if method.get("covariance", "bootstrap") != "bootstrap" and not resampled:
             del method["n_resamples"], method["seed"]
         return method
 

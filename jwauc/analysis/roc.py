@@ -20,10 +20,11 @@ from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.sample import Sample
 from jwauc.data.roles import FACTORS, Label
 from jwauc.errors import InputError
-from jwauc.inference.anova import ReaderModel, means_of
+from jwauc.inference.anova import means_of
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.estimate import estimator_for
-from jwauc.inference.intervals import intervals_of, sizes_of
+from jwauc.inference.intervals import choose_interval, intervals_of, sizes_of
+from jwauc.inference.readers import ReaderModel
 
 _Columns = tuple[Array, Array, Array, Array]
 
@@ -34,8 +35,9 @@ def _bands(
     def at(rate: Array) -> tuple[_Columns, _Columns]:
         estimator = estimator_for(ranks, sample, Sensitivity(rate), ties)
         estimate = with_covariance(estimator, Estimation())
-        ends = intervals_of(estimate, level, method="adjusted")
-        mean = means_of(estimate, sizes_of(estimate), level, model=model, method="adjusted")
+        method = choose_interval(None, estimate)
+        ends = intervals_of(estimate, level, method=method)
+        mean = means_of(estimate, sizes_of(estimate), level, model=model, method=method)
         each = estimate.value, estimate.se, ends.low, ends.high
         return each, (mean.value, mean.se, mean.low, mean.high)
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 
 import jax
 import numpy as np
-from jax import Array
 
 from jwauc.analysis import engine
 from jwauc.analysis.curves import Labelling
-from jwauc.core.result import Estimate, Resamples, linear
+from jwauc.core.result import Estimate, Resamples, averaged
 from jwauc.data.roles import APART, Label
 from jwauc.errors import Notice, listing
 
@@ -35,12 +34,8 @@ class Stratum(Labelling):
         if not self.averaged:
             return part
         count = self.members.shape[1]
-        mean = engine.run(_mean, part, np.kron(np.eye(len(self.members)), np.ones(count) / count))
-        return replace(mean, bounds=whole.bounds, at_point=whole.at_point)
-
-
-def _mean(estimate: Estimate, rows: Array) -> Estimate:
-    return linear(estimate, rows)
+        rows = np.kron(np.eye(len(self.members)), np.ones(count) / count)
+        return engine.run(averaged, part, rows)
 
 
 def picked(estimate: Estimate, at: np.ndarray) -> Estimate:

@@ -15,15 +15,19 @@ from jwauc.common.options import EstimateOptions
 from jwauc.core.result import Estimate, linear
 from jwauc.data.roles import Label
 from jwauc.errors import quote
-from jwauc.inference.anova import Anova, ReaderModel, analyse
+from jwauc.inference.anova import Anova, analyse
 from jwauc.inference.hypothesis import Hypothesis
+from jwauc.inference.methods import companion
+from jwauc.inference.readers import ReaderModel
 
 Cells = dict[str, dict[Label, np.ndarray]]
 """For each subgroup and each reader in it, a combination of the curves."""
 
 
-def _between(estimate: Estimate, rows: Array, claim: Hypothesis, model: ReaderModel) -> Anova:
-    return analyse(linear(estimate, rows), claim, model)
+def _between(
+    estimate: Estimate, rows: Array, claim: Hypothesis, model: ReaderModel, method: str
+) -> Anova:
+    return analyse(linear(estimate, rows), claim, model, method)
 
 
 @dataclass(frozen=True)
@@ -46,19 +50,20 @@ class GroupTester:
         names = list(map(quote, cells))
         which = f"groups {names[0]} and {names[1]}" if len(cells) == 2 else "all groups"
         hypothesis = f"{what} is the same in {which}"
+        asked = getattr(self.options, "method", None)
         if len(cells) > 2 and not random:
             means = np.array([rows[places[places >= 0]].mean(axis=0) for places in layout])
-            calibrated = getattr(self.options, "method", None) != "wald"
-            yield labelled_test(
-                hypothesis, about, *joint_numbers(part, means[1:] - means[:1], calibrated)
-            )
+            numbers = joint_numbers(part, means[1:] - means[:1], asked != "wald")
+            yield labelled_test(hypothesis, about, *numbers)
             return
         effects: tuple = ("random", self.options.cases) if random else ("fixed", "random")
         model, claim = (
             ReaderModel.of(layout, *effects),
             Hypothesis(0.0, self.options.confidence_level),
         )
-        found = engine.run(_between, engine.without_subjects(part), rows, claim, model=model)
+        method = companion(asked, part, *effects)
+        arrays = engine.needed_by(method, part), rows, claim
+        found = engine.run(_between, *arrays, model=model, method=method)
         names = ["difference", "se", "low", "high"] * (len(cells) == 2)
         gap = {name: float(getattr(found.differences, name)[0]) for name in names}
         numbers = found.statistic, found.df1, found.df2, found.pvalue

@@ -9,18 +9,22 @@ from jax import Array
 from jax.tree import map as tree_map
 
 from jwauc.analysis import engine
+from jwauc.analysis.curves import Curves
 from jwauc.analysis.pairs import Pair, Pairing
 from jwauc.analysis.records import Component, Difference, JointTest, Trend, Weight
 from jwauc.analysis.strata import Stratum
-from jwauc.common.options import CompareOptions, Effect
+from jwauc.common.options import RESAMPLED, CompareOptions, Effect
+from jwauc.core.metrics import Metric
 from jwauc.core.result import Estimate, linear
 from jwauc.core.status import Status
 from jwauc.data.roles import Label
 from jwauc.errors import InputError, Notices, option
-from jwauc.inference.anova import ReaderModel, analyse, require_effects
-from jwauc.inference.compare import choose_method, weighted_test, weighting
+from jwauc.inference.anova import analyse
 from jwauc.inference.contrasts import joint_test
 from jwauc.inference.hypothesis import Comparison, Hypothesis
+from jwauc.inference.methods import choose_method, companion
+from jwauc.inference.readers import ReaderModel, require_effects
+from jwauc.inference.weighted import weighted_test, weighting
 
 
 def _joint(estimate: Estimate, rows: Array, calibrated: bool) -> tuple[Array, Array, Array, Array]:
@@ -30,7 +34,7 @@ def _joint(estimate: Estimate, rows: Array, calibrated: bool) -> tuple[Array, Ar
 def joint_numbers(estimate: Estimate, rows: np.ndarray, calibrated: bool) -> tuple[Array, ...]:
     """F, its degrees of freedom and the p-value, for every row's combination being zero."""
     estimate = replace(estimate, resamples=None)
-    estimate = estimate if calibrated else engine.without_subjects(estimate)
+    estimate = engine.needed_by("calibrated" if calibrated else "wald", estimate)
     work = 0 if estimate.influence is None else estimate.influence.x.size
     return engine.run(_joint, estimate, rows, work=work, calibrated=calibrated)
 
@@ -45,11 +49,18 @@ class Tester:
     """Runs the tests of one subgroup and finding, and gathers their labelled results."""
 
     def __init__(
-        self, stratum: Stratum, whole: Estimate, pairing: Pairing, options: CompareOptions
+        self,
+        stratum: Stratum,
+        whole: Estimate,
+        pairing: Pairing,
+        options: CompareOptions,
+        measured: tuple[Curves, Metric],
     ) -> None:
         self.stratum, self.pairing, self.options = stratum, pairing, options
+        self.curves, self.metric = measured
         self.hypothesis = Hypothesis(options.margin, options.confidence_level, options.alternative)
-        self.method = choose_method(options.method, options.scheme, whole, options.readers)
+        asked = options.scheme, options.readers, options.cases, self.hypothesis.has_margin
+        self.method, self.reason = choose_method(options.method, whole, *asked)
         self.notices = Notices()
         if self.method == "mcnemar" and stratum.averaged:
             self.method = "wald"
@@ -75,12 +86,15 @@ class Tester:
                 self._with_fixed_readers(pair, self.method)
             self._overall()
 
+    def _means(self, plus: np.ndarray, minus: np.ndarray) -> np.ndarray:
+        """Two rows, for the mean of some curves and the mean of others."""
+        rows = np.zeros((2, len(self.estimate.value)))
+        for row, curves in zip(rows, map(np.atleast_1d, (plus, minus)), strict=True):
+            np.add.at(row, curves[curves >= 0], 1 / np.count_nonzero(curves >= 0))
+        return rows
+
     def _row(self, plus: np.ndarray, minus: np.ndarray) -> np.ndarray:
-        """The mean of some curves less the mean of others."""
-        row = np.zeros(len(self.estimate.value))
-        for curves, sign in ((np.atleast_1d(plus), 1), (np.atleast_1d(minus), -1)):
-            np.add.at(row, curves[curves >= 0], sign / np.count_nonzero(curves >= 0))
-        return row
+        return np.subtract(*self._means(plus, minus))
 
     def _weight(self, pair: Pair, slot: int, weight: float) -> Weight:
         a, b = curves = self.pairing.sides(pair)[:, slot]
@@ -94,7 +108,9 @@ class Tester:
         numbers = weight, first, second, gap, se, gap - reach, gap + reach
         return self.pairing.slots[slot].row(Weight, numbers)
 
-    def _record(self, pair: Pair, test: Comparison, weights: dict[int, float]) -> None:
+    def _record(
+        self, pair: Pair, test: Comparison, weights: dict[int, float], random: bool
+    ) -> None:
         first, second = (self.pairing.names[at] for at in pair)
         names = ("difference", "se", "statistic", "df", "pvalue", "low", "high")
         numbers = {name: float(getattr(test, name)) for name in names}
@@ -114,18 +130,18 @@ class Tester:
             more["only_first_right"], more["only_second_right"] = map(int, test.discordant)
         self.differences.append(about.row(Difference, (first, second), **numbers, **more))
         if about.group is not None:
-            self._record_slots(pair, test.method)
+            self._record_slots(pair, random)
 
-    def _record_slots(self, pair: Pair, method: str) -> None:
+    def _record_slots(self, pair: Pair, random: bool) -> None:
         sides, shared = self.pairing.sides(pair), self.pairing.shared(pair)
         title = self.pairing.title(pair)
         rows = {self.pairing.slots[slot]: self._row(*sides[:, slot]) for slot in shared}
         if len(shared) and np.any((sides[0] >= 0) != (sides[1] >= 0)):
             title += " (where both were read)"
-        if rows or method != "hillis":
+        if rows or not random:
             title += " (equal weights)" * (self.options.scheme != "equal")
             mean = {Label(): np.mean([*rows.values()] or [self._row(*sides)], axis=0)}
-            self.by_slot.append((title, rows if method == "hillis" else mean))
+            self.by_slot.append((title, rows if random else mean))
 
     def _own_means(self, pair: Pair) -> dict[int, float]:
         """Each slot's weight where each side is the mean of whatever curves it has."""
@@ -133,14 +149,28 @@ class Tester:
         shares = read / read.sum(axis=1, keepdims=True)
         return {int(s): shares[0, s] or shares[1, s] for s in np.flatnonzero(read.any(axis=0))}
 
+    def _weighted(self, sides: np.ndarray, method: str) -> Comparison:
+        scheme, given = weighting(self.options.weights, pairs := sides.shape[1])
+        if method in RESAMPLED:
+            sides = sides @ self.stratum.rows(len(self.curves.labels))
+            arrays = sides, given, self.hypothesis
+            return engine.resample(self.curves, self.metric, *arrays, self.options)
+        estimate = engine.needed_by(method, self.estimate)
+        work = 0 if estimate.influence is None else estimate.influence.x.size
+        work += 0 if estimate.resamples is None else estimate.resamples.value.size * pairs**2
+        static = {"scheme": scheme, "method": method}
+        return engine.run(
+            weighted_test, estimate, sides, given, self.hypothesis, work=work, **static
+        )
+
     def _with_fixed_readers(self, pair: Pair, method: str) -> None:
         pairing, shared = self.pairing, self.pairing.shared(pair)
         first, second = pairing.sides(pair)
         over, title = " and ".join(pairing.over), pairing.title(pair)
         if len(shared):
-            rows = np.array([self._row(first[slot], second[slot]) for slot in shared])
+            sides = np.stack([self._means(first[slot], second[slot]) for slot in shared], axis=1)
         elif self.options.scheme == "equal":
-            rows = self._row(first, second)[None]
+            sides = self._means(first, second)[:, None]
             self.notices.add(
                 "unpaired_means",
                 f"For {title}: no {over} has both, so the difference is between each "
@@ -157,18 +187,9 @@ class Tester:
             text = f"For {title}: left out, for lacking one of them: {left}."
             self.notices.add("unpaired_left_out", text)
 
-        scheme, given = weighting(self.options.weights, len(rows))
-        estimate = self.estimate
-        if method == "wald":
-            estimate = engine.without_subjects(estimate)
-        work = 0 if estimate.influence is None else estimate.influence.x.size
-        work += 0 if estimate.resamples is None else estimate.resamples.value.size * len(rows) ** 2
-        static = {"scheme": scheme, "method": method}
-        test = engine.run(
-            weighted_test, estimate, rows, given, self.hypothesis, work=work, **static
-        )
+        test, rows = self._weighted(sides, method), sides[0] - sides[1]
         each = dict(zip(shared.tolist(), test.weights, strict=True)) if len(shared) else None
-        self._record(pair, test, each or self._own_means(pair))
+        self._record(pair, test, each or self._own_means(pair), random=False)
         self.contrasts.append(np.asarray(test.weights) @ rows)
         if len(shared) and "time" in pairing.over:
             self._over_time(pair, rows, [pairing.slots[slot].time for slot in shared])
@@ -200,10 +221,9 @@ class Tester:
         centred -= centred.mean()
         row = (centred @ rows / (centred @ centred))[None]
         two_sided = Hypothesis(0.0, self.options.confidence_level)
-        estimate = engine.without_subjects(self.estimate)
-        test = engine.run(
-            weighted_test, estimate, row, None, two_sided, scheme="equal", method="wald"
-        )
+        method, sides = companion(self.options.method, self.estimate), np.stack([row, 0 * row])
+        arrays = engine.needed_by(method, self.estimate), sides, None, two_sided
+        test = engine.run(weighted_test, *arrays, scheme="equal", method=method)
         first, second = (self.pairing.names[at] for at in pair)
         numbers = map(float, (test.difference, test.se, test.pvalue, test.low, test.high))
         self.trends.append(self.stratum.about.row(Trend, (first, second, *numbers)))
@@ -217,22 +237,22 @@ class Tester:
                 f"reader against the others, name it with {option('standalone')}."
             )
         require_effects("random", cases, pairing.fewest)
-        estimate, about = engine.without_subjects(self.estimate), self.stratum.about
+        estimate, about = engine.needed_by(self.method, self.estimate), self.stratum.about
         every = len(pairing.pairs) == len(pairing.names) * (len(pairing.names) - 1) // 2 > 1
         every &= not pairing.algorithms
         # Chosen pairs are each analysed alone, and all pairs together with one pooled error.
         for group in [pairing.pairs] if every else [[pair] for pair in pairing.pairs]:
             alone = [pairing.names[at] in pairing.algorithms for at in group[0]]
             if all(alone):
-                self._with_fixed_readers(group[0], "wald")
+                self._with_fixed_readers(group[0], self.method.replace("hillis", "wald"))
                 continue
             model = ReaderModel.of(
                 pairing.layout if every else pairing.sides(group[0]), "random", cases
             )
-            result = engine.run(analyse, estimate, self.hypothesis, model=model)
+            result = engine.run(analyse, estimate, self.hypothesis, model=model, method=self.method)
             for at, pair in enumerate(group):
                 test = tree_map(lambda values, at=at: values[at], result.differences)
-                self._record(pair, test, self._own_means(pair))
+                self._record(pair, test, self._own_means(pair), random=True)
                 self.contrasts.append(self._row(*pairing.sides(pair)))
             if every or len(pairing.pairs) == 1:
                 numbers = result.statistic, result.df1, result.df2, result.pvalue

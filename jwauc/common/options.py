@@ -11,9 +11,22 @@ from jwauc.errors import InputError
 
 Ties = Literal["half", "strict"]
 Covariance = Literal["influence", "jackknife", "unbiased", "bootstrap"]
-IntervalMethod = Literal["adjusted", "logit", "wald"]
+IntervalMethod = Literal["adjusted", "small-sample", "profile", "logit", "wald"]
 Effect = Literal["fixed", "random"]
-Method = Literal["wald", "calibrated", "bootstrap", "hillis", "mcnemar"]
+Method = Literal[
+    "wald",
+    "small-sample",
+    "profile",
+    "hillis",
+    "bootstrap-t",
+    "permutation",
+    "mcnemar",
+    "calibrated",
+    "bootstrap",
+]
+CORRECTED = ("small-sample", "profile")
+"""The tests and intervals that allow for each subject's leverage."""
+RESAMPLED = ("bootstrap-t", "permutation")
 Alternative = Literal["two-sided", "greater", "less", "equivalence"]
 Directed = Literal["two-sided", "greater", "less"]
 SCHEMES = ("equal", "optimal", "unconstrained")
@@ -73,8 +86,9 @@ def require_margin(alternative: Alternative, margin: float) -> None:
 
 
 def require_exact(method: str | None, margin: object) -> None:
-    if method == "mcnemar" and isinstance(margin, int | float) and margin != 0:
-        raise InputError("McNemar's test is of no difference. Leave out the margin, or the method.")
+    name = {"mcnemar": "McNemar's test", "permutation": "The permutation test"}.get(str(method))
+    if name and isinstance(margin, int | float) and margin != 0:
+        raise InputError(f"{name} is of no difference. Leave out the margin, or the method.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +97,7 @@ class Estimation(Checked):
 
     ties: Ties = one_of(get_args(Ties), "The credit for a tie.", "half")
     covariance: Covariance = one_of(get_args(Covariance), "How it is estimated.", "influence")
-    n_resamples: int = flagged("N", "For the bootstrap.", int, 2000, whole(2, MOST_RESAMPLES))
+    n_resamples: int = flagged("N", "Or permutations.", int, 2000, whole(2, MOST_RESAMPLES))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,15 +161,17 @@ class EstimateOptions(Confidence, Timing, Effects, Estimation):
         Flag("[NAME=]T", "Of a rate: for all, or for a marker, reader or finding.", list[str]),
     )
     standalone: Name | None = flagged("LABEL", "The reader or marker that is an algorithm.")
-    interval: IntervalMethod = one_of(get_args(IntervalMethod), "For single values.", "adjusted")
-    seed: int = flagged("N", "For the bootstrap.", int, 0, whole(0, 2**63 - 1))
+    interval: IntervalMethod | None = one_of(
+        get_args(IntervalMethod), "For single values, if not the one that fits."
+    )
+    seed: int = flagged("N", "For resampling.", int, 0, whole(0, 2**63 - 1))
 
 
 @dataclass(frozen=True, kw_only=True)
 class ValueOptions(EstimateOptions, Goal):
     """The options of `Study.estimate`."""
 
-    method: str | None = one_of(("wald",), "A goal's test, if not that of the interval.")
+    method: str | None = one_of(("wald", *CORRECTED), "A goal's test, if not that of the interval.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -94,8 +94,11 @@ class Calls(Estimator):
     def _by_subject(self, values: Both) -> Both:
         return self.sample.x.by_subject(values[0]), self.sample.y.by_subject(values[1])
 
+    def masses(self) -> Both:
+        return self._by_subject(self._masses(1))
+
     def present(self) -> Both:
-        x, y = self._by_subject(self._masses(1))
+        x, y = self.masses()
         return x > 0, y > 0
 
     def trials(self) -> Array:

@@ -40,6 +40,10 @@ class Estimator(ABC):
         """The subjects that count in each group, or None where all do."""
         return self.sample.x.present(), self.sample.y.present()
 
+    def masses(self) -> tuple[Array, Array]:
+        """How much each subject counts in each group."""
+        return self.sample.x.subject_mass(), self.sample.y.subject_mass()
+
     def trials(self) -> Array | None:
         """For a proportion, Kish's effective numbers of subjects and of units: (2, markers)."""
         return None
@@ -83,6 +87,7 @@ class Estimator(ABC):
             shared=self.sample.shared,
             uniform=x.uniform and y.uniform,
             pooled=self.trials() is not None,
+            masses=self.masses() if self.sample.uneven else None,
         )
 
     def reported(self) -> Array:

@@ -7,6 +7,7 @@ from jax import Array
 
 from jwauc.core.matrices import dot, gram
 from jwauc.core.pytrees import pytree, static
+from jwauc.core.special import ratio
 
 
 def _correction(count: Array) -> Array:
@@ -30,9 +31,15 @@ class Influence:
     """For each quantity, the most that its standard error could be, which scales its rounding."""
     pooled: bool = static(False)
     """Whether the subjects of both groups count as one sample, as for a proportion."""
+    masses: tuple[Array, Array] | None = None
+    """Each subject's mass in the two groups, where there are clusters or sampling weights."""
+    by_leverage: bool = static(False)
+    """Whether each subject has its own small-sample factor, in place of its group's."""
 
     def swapped(self) -> "Influence":
-        return replace(self, x=self.y, y=self.x, x_present=self.y_present, y_present=self.x_present)
+        masses = self.masses and (self.masses[1], self.masses[0])
+        turned = replace(self, x=self.y, y=self.x, masses=masses)
+        return replace(turned, x_present=self.y_present, y_present=self.x_present)
 
     def mixed(self, matrix: Array, sizes: Array) -> "Influence":
         """The influence on linear combinations. `sizes` bound the entries before they cancel."""
@@ -64,14 +71,54 @@ class Influence:
     def _mix(self, rows: Array) -> Array:
         return rows if self.mixing is None else dot(self.mixing, rows)
 
-    def scaled(self) -> Array:
-        """A column for each subject, with each part under its group's small-sample factor."""
-        cx, cy, _ = (_correction(k)[:, None] for k in self.counts())
-        x, y = self._mix(jnp.sqrt(cx) * self.x), self._mix(jnp.sqrt(cy) * self.y)
+    def joined(self, x: Array, y: Array) -> Array:
+        """A column for each subject, from the two groups' parts."""
         return x + y if self.shared else jnp.concatenate([x, y], axis=1)
+
+    def _leverages(self) -> tuple[Array, Array]:
+        """For each marker, each subject's share of its group's mass, or if `pooled` of all."""
+        x, y = self.masses or (present.astype(self.x.dtype) for present in self.present())
+        totals = [jnp.sum(mass, axis=1, keepdims=True) for mass in (x, y)]
+        if self.pooled:
+            totals = [totals[0] + totals[1]] * 2
+            x, y = (x + y, x + y) if self.shared else (x, y)
+        return ratio(x, totals[0]), ratio(y, totals[1])
+
+    def shares(self) -> tuple[Array, Array]:
+        """For each quantity, the subjects' mean shares over its markers, in each group.
+
+        If `pooled`, both are those of the one sample.
+        """
+        x, y = self._leverages()
+        if self.pooled and not self.shared:
+            x = y = self.joined(x, y)
+        if self.mixing is None:
+            return x, y
+        sizes = jnp.abs(self.mixing)
+        mean = ratio(sizes, jnp.sum(sizes, axis=1, keepdims=True))
+        return dot(mean, x), dot(mean, y)
+
+    def _corrected(self) -> tuple[Array, Array]:
+        if self.by_leverage:
+            eps = jnp.finfo(self.x.dtype).eps
+            cx, cy = (1 / jnp.maximum(1 - share, eps) for share in self._leverages())
+        else:
+            cx, cy, _ = (_correction(k)[:, None] for k in self.counts())
+        return jnp.sqrt(cx) * self.x, jnp.sqrt(cy) * self.y
+
+    def by_group(self) -> tuple[Array, Array]:
+        """For each quantity, the influences in each group under their small-sample factors."""
+        x, y = self._corrected()
+        return self._mix(x), self._mix(y)
+
+    def scaled(self) -> Array:
+        """`by_group`, with a column for each subject."""
+        return self.joined(*self.by_group())
 
     def _parts(self) -> list[tuple[Array, Array]]:
         """Arrays of influences, each with the factors by marker under which it adds to `cov`."""
+        if self.by_leverage:
+            return [(jnp.ones(len(self.x), self.x.dtype), self.joined(*self._corrected()))]
         kx, ky, k = (jnp.maximum(count, 2) for count in self.counts())
         if self.pooled and self.shared:
             return [(jnp.sqrt(_correction(k)), self.x + self.y)]

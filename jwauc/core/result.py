@@ -63,14 +63,19 @@ class Estimate:
     """For proportions, as `Estimator.trials` gives them."""
     origin: tuple[Array, Array] | None = dropped()
     """The value and covariance that the other fields were found with."""
+    observations: Callable[[], Any] | None = dropped()
+    """Gives the scores again, for the tests that resample them."""
 
     def __post_init__(self) -> None:
         # After `dataclasses.replace`, nothing that led to the old covariance may stand in for it.
         if self.origin is not None and self.cov is not self.origin[1]:
-            vars(self).update(covariance="given", resamples=None)
+            vars(self).update(covariance="given", resamples=None, observations=None)
             if self.value is not self.origin[0]:
                 vars(self).update(influence=None, bounds=None, shares=None, trials=None)
         vars(self)["origin"] = self.value, self.cov
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"observations": None}
 
     @property
     def se(self) -> Float[Array, "..."]:
@@ -188,6 +193,17 @@ def linear(estimate: Estimate, *matrices: Array) -> Estimate:
     return Estimate(
         value, cov, status, influence, resamples, None, estimate.covariance, False, shares
     )
+
+
+def averaged(estimate: Estimate, rows: Array) -> Estimate:
+    """`linear` for rows that take means, which keep the range of the values."""
+    trials = estimate.trials
+    if trials is not None:
+        subjects, units = (jnp.broadcast_to(each, rows.shape) for each in jnp.split(trials, 2))
+        fewest = jnp.min(subjects, axis=1, where=rows != 0, initial=jnp.inf)
+        trials = jnp.stack([fewest, jnp.sum(units, axis=1, where=rows != 0)])
+    mean = linear(estimate, rows)
+    return replace(mean, bounds=estimate.bounds, at_point=estimate.at_point, trials=trials)
 
 
 @keeps_float64

@@ -152,6 +152,11 @@ class Sample:
         return parts[0] + parts[1] if self.shared else jnp.concatenate(parts, axis=-1)
 
     @property
+    def uneven(self) -> bool:
+        """Whether subjects may differ in mass, through clusters or sampling weights."""
+        return any(group.clustered or group.weight is not None for group in (self.x, self.y))
+
+    @property
     def subjects(self) -> int:
         return self.x.subjects if self.shared else self.x.subjects + self.y.subjects
 

@@ -1,6 +1,4 @@
-"""Small-sample corrections from each subject's leverage: for optimal weights, and joint tests."""
-
-from typing import NamedTuple
+"""The calibrated tests, of optimal weights and of several contrasts. Each has a fitted term."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,33 +7,14 @@ from jwauc.core.influence import Influence
 from jwauc.core.matrices import diagonal, dot, gram
 from jwauc.core.result import Estimate
 from jwauc.core.special import ratio
-from jwauc.core.weights import partial_inverse, weight_precision
-
-_MOST_LEVERAGE = 0.99
-
-
-class Calibration(NamedTuple):
-    inflation: Array
-    """The factor on the variance."""
-    df: Array
-    failed: Array
-    """Whether one subject all but determines the weights."""
-
-
-def require_influence(estimate: Estimate) -> None:
-    if estimate.influence is None:
-        raise ValueError(
-            "The calibrated test needs each subject's influence, which a covariance alone lacks. "
-            "Use method='wald'."
-        )
-
-
-def satterthwaite(influence: Influence, x_part: Array, y_part: Array) -> Array:
-    """Degrees of freedom for the sum of the two groups' variances."""
-    kx, ky, k = influence.pooled_counts()
-    share = ratio(x_part, x_part + y_part)
-    df = 1 / (share**2 / jnp.maximum(kx - 1, 1) + (1 - share) ** 2 / jnp.maximum(ky - 1, 1))
-    return jnp.where(kx + ky > k, jnp.maximum(k - 1, 1), df)
+from jwauc.core.weights import partial_inverse
+from jwauc.inference.small_sample import (
+    MOST_LEVERAGE,
+    Correction,
+    influence_of,
+    leverages,
+    satterthwaite,
+)
 
 
 def _strength(shares: Array | None) -> Array | float:
@@ -49,26 +28,20 @@ def _strength(shares: Array | None) -> Array | float:
     return (6 * value * (1 - value)) ** 2
 
 
-def _leverages(rows: Array, precision: Array) -> Array:
-    return dot(jnp.ones(len(rows), rows.dtype), rows * dot(precision, rows))
-
-
-def calibrate(pairs: Estimate, weights: Array, used: Array) -> Calibration:
+def calibrate(pairs: Estimate, weights: Array, leverage: Array) -> Correction:
     """Inflate each subject's part of the variance by its leverage on the weights."""
-    influence, strength = pairs.influence, _strength(pairs.shares)
-    assert influence is not None
-    rows = influence.scaled()
-    leverage = _leverages(rows, weight_precision(gram(rows), used))
-    squares = dot(weights, rows) ** 2
-    inflated = squares / (1 - jnp.minimum(leverage, _MOST_LEVERAGE))
+    influence, strength = influence_of(pairs), _strength(pairs.shares)
+    squares = dot(weights, influence.scaled()) ** 2
+    inflated = squares / (1 - leverage)
     if influence.shared:
         diseased = jnp.any(influence.present()[0], axis=0)
     else:
-        diseased = jnp.arange(rows.shape[1]) < influence.x.shape[1]
-    df = satterthwaite(influence, *(jnp.sum(inflated, where=w) for w in (diseased, ~diseased)))
+        diseased = jnp.arange(len(squares)) < influence.x.shape[1]
+    kx, ky, k = influence.pooled_counts()
+    parts = jnp.sum(inflated, where=diseased), jnp.sum(inflated, where=~diseased)
+    df = jnp.where(kx + ky > k, jnp.maximum(k - 1, 1), satterthwaite(*parts, kx - 1, ky - 1))
     inflation = jnp.maximum(ratio(jnp.sum(inflated), jnp.sum(squares)), 1)
-    failed = jnp.max(leverage) > _MOST_LEVERAGE
-    return Calibration(inflation**strength, jnp.maximum(df / strength, 1), failed)
+    return Correction(inflation**strength, jnp.maximum(df / strength, 1), jnp.zeros_like(df))
 
 
 def hotelling_df(contrasts: Influence) -> Array:
@@ -81,6 +54,6 @@ def hotelling_df(contrasts: Influence) -> Array:
     rows = contrasts.scaled()
     cov = gram(rows)
     inverse, independent = partial_inverse(cov, diagonal(cov) > 0)
-    leverage = jnp.minimum(_leverages(rows, inverse), _MOST_LEVERAGE)
+    leverage = jnp.minimum(leverages(rows, inverse), MOST_LEVERAGE)
     rank = jnp.sum(independent).astype(rows.dtype)
     return ratio(rank * (rank + 1), jnp.sum(leverage**2 / jnp.sqrt(1 - leverage)))

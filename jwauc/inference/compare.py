@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, get_args
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,22 +10,26 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jwauc.common.checks import require_choice, require_short
-from jwauc.common.options import SCHEMES, Alternative, Effect, Method, require_exact
-from jwauc.core.matrices import diagonal
+from jwauc.common.checks import require_short
+from jwauc.common.options import (
+    RESAMPLED,
+    Alternative,
+    Effect,
+    Estimation,
+    Method,
+    require_exact,
+)
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import is_traced
-from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
-from jwauc.core.status import Status, flag
-from jwauc.core.weights import optimal_weights
-from jwauc.inference.anova import ReaderModel, analyse, anova, require_effects
-from jwauc.inference.calibrated import calibrate, require_influence
-from jwauc.inference.covariance.bootstrap import MOST_KEPT, MOST_REWEIGHTED, resampled_covariance
+from jwauc.core.result import Estimate, as_vector, averaged, keeps_float64
+from jwauc.inference.anova import analyse, anova
 from jwauc.inference.hypothesis import Comparison, Hypothesis
 from jwauc.inference.layouts import compared, refusal
-from jwauc.inference.mcnemar import mcnemar
+from jwauc.inference.methods import choose_method
+from jwauc.inference.readers import ReaderModel, require_effects
+from jwauc.inference.resampling import compiled_test, partners
+from jwauc.inference.weighted import Weights, weighted_test, weighting
 
-Weights = str | ArrayLike | Sequence[float]
 Markers = int | Sequence[int] | np.ndarray | Array
 
 
@@ -87,10 +91,10 @@ def unequal_arms(
 
 
 def compare_arms(
-    estimate: Estimate, layout: np.ndarray, weights: Weights, method: str | None, **options: Any
+    estimate: Estimate, layout: np.ndarray, weights: Weights, **options: Any
 ) -> Comparison:
     """`compare` for random readers who are laid out by `unequal_arms`."""
-    choose_method(method, weights if isinstance(weights, str) else "given", estimate, "random")
+    choose_method(None, estimate, weights if isinstance(weights, str) else "given", "random")
     return jax.tree.map(lambda values: values[0], anova(estimate, layout, **options).differences)
 
 
@@ -101,119 +105,7 @@ def _one_hot(index: np.ndarray | Array, markers: int) -> np.ndarray | Array:
     return xp.where(index[..., None] < markers, rows.astype(np.float32), np.float32(np.nan))
 
 
-def _given(given: Weights, pairs: int) -> np.ndarray | Array:
-    require_short("weights", given)
-    traced = is_traced(given)
-    weights = jnp.asarray(given) if traced else np.asarray(given, float)
-    if weights.shape != (pairs,):
-        raise ValueError(f"weights has shape {weights.shape}. Give one for each of {pairs} pairs.")
-    if not traced and not (np.all(np.isfinite(weights)) and weights.sum() > 0):
-        raise ValueError("weights must be finite and have a sum above zero.")
-    return weights
-
-
-def choose_method(method: str | None, scheme: str, estimate: Estimate, readers: str) -> str:
-    """The test that `method=None` stands for, or the one asked for if it applies."""
-    estimated = scheme in ("optimal", "unconstrained")
-    resampled = estimated and estimate.covariance == "bootstrap"
-    if method is not None:
-        require_choice("method", method, get_args(Method))
-    if readers == "random":
-        if scheme != "equal":
-            raise ValueError(
-                "Random readers need equal weights. Other weights belong to particular readers, "
-                "so the result would not carry over to new ones. Use equal weights, or fixed "
-                "readers."
-            )
-        if method not in (None, "hillis"):
-            raise ValueError(f"Method {method!r} is for fixed readers. Leave the method out.")
-        return "hillis"
-    if method is None and estimated and not resampled:
-        return "wald" if estimate.influence is None else "calibrated"
-    if method == "hillis":
-        raise ValueError("Method 'hillis' is for random readers. Ask for those too.")
-    if method == "bootstrap" and not resampled:
-        raise ValueError("Method 'bootstrap' needs optimal weights and the bootstrap covariance.")
-    if method == "calibrated":
-        require_influence(estimate)
-    if method == "mcnemar" and (estimate.trials is None or estimated):
-        raise ValueError(
-            "Method 'mcnemar' is for sensitivity, specificity or accuracy at a threshold, with no "
-            "weights to estimate. Choose such a metric, or leave the method out."
-        )
-    return method or ("bootstrap" if resampled else "wald")
-
-
-def weighting(weights: Weights, pairs: int) -> tuple[str, np.ndarray | Array | None]:
-    """The name of the scheme, and the numbers if they were given."""
-    if not isinstance(weights, str):
-        return "given", _given(weights, pairs)
-    require_choice("weights", weights, SCHEMES)
-    return weights, None
-
-
-def _resampled_variance(pairs: Estimate, constrained: bool) -> Array:
-    """The bootstrap variance with the weights estimated again in each resample."""
-    assert pairs.resamples is not None
-    if len(pairs.value) == 1:
-        return pairs.cov[0, 0]
-    if pairs.resamples.cov is None:
-        raise ValueError(
-            f"Optimal weights are estimated in each resample for 3 to {MOST_REWEIGHTED} markers, "
-            f"and up to {MOST_KEPT:,} resamples times markers squared. Estimate fewer markers at "
-            "once, or use the influence covariance."
-        )
-    weights = jax.vmap(partial(optimal_weights, constrained=constrained))(pairs.resamples.cov)[0]
-    values = jnp.sum(weights * pairs.resamples.value, axis=1, keepdims=True)
-    return resampled_covariance(values)[0, 0]
-
-
-def weighted_test(
-    estimate: Estimate,
-    rows: Array,
-    given: Array | None,
-    hypothesis: Hypothesis,
-    scheme: str,
-    method: str,
-) -> Comparison:
-    """Test a weighted mean of `rows @ value`, for an estimate that is `as_vector`."""
-    dtype, size = estimate.cov.dtype, len(rows)
-    equal, status = jnp.full(size, 1 / size, dtype), jnp.int32(0)
-    estimated = scheme in ("optimal", "unconstrained")
-    if estimated or method == "calibrated":
-        pairs = linear(estimate, rows)
-    if estimated:
-        weights, status = optimal_weights(pairs.cov, constrained=scheme == "optimal")
-        # A pair with no variance to weigh makes the result undefined; it is not dropped.
-        undefined = jnp.any(jnp.isnan(diagonal(pairs.cov)))
-        weights, status = jnp.where(undefined, equal, weights), jnp.where(undefined, 0, status)
-    elif given is None:
-        weights = equal
-    else:
-        total = jnp.sum(given.astype(dtype))
-        weights = given.astype(dtype) / jnp.where(total > 0, total, jnp.nan)
-
-    df, inflation = None, jnp.ones((), dtype)
-    if method == "calibrated":
-        fitted = estimated & (status & Status.EQUAL_FALLBACK.value == 0)
-        fit = calibrate(pairs, weights, (weights != 0) & fitted)
-        plain = calibrate(pairs, equal, jnp.zeros(size, bool))
-        both = (equal, weights), (plain.inflation, fit.inflation), (plain.df, fit.df)
-        weights, inflation, df = (jnp.where(fit.failed, back, own) for back, own in both)
-        status = jnp.where(fit.failed, flag(True, Status.EQUAL_FALLBACK), status)
-
-    mean = (
-        linear(pairs, weights[None, :]) if estimated else linear(estimate, rows, weights[None, :])
-    )
-    variance = mean.cov[0, 0] * inflation
-    if method == "bootstrap":
-        resampled = _resampled_variance(pairs, scheme == "optimal")
-        variance = jnp.where(variance > 0, resampled, variance)
-    test = hypothesis.test(mean.value[0], variance, df, weights, status | mean.status[0], method)
-    return mcnemar(estimate, rows, test, hypothesis) if method == "mcnemar" else test
-
-
-@partial(jax.jit, static_argnames=("scheme", "method", "cases"))
+@partial(jax.jit, static_argnames=("scheme", "method", "readers", "cases"))
 @on_any_mesh
 def _compare(
     estimate: Estimate,
@@ -222,15 +114,37 @@ def _compare(
     hypothesis: Hypothesis,
     scheme: str,
     method: str,
+    readers: Effect,
     cases: Effect,
 ) -> Comparison:
-    plus, minus = chosen.astype(estimate.cov.dtype)
-    if method != "hillis":
-        return weighted_test(estimate, plus - minus, given, hypothesis, scheme, method)
-    model = ReaderModel.of(np.arange(2 * len(plus)).reshape(2, -1), "random", cases)
-    sides = linear(estimate, jnp.concatenate([plus, minus]))
-    differences = analyse(sides, hypothesis, model).differences
-    return jax.tree.map(lambda values: values[0], differences)
+    sides = chosen.astype(estimate.cov.dtype)
+    if readers == "fixed":
+        return weighted_test(estimate, sides, given, hypothesis, scheme, method)
+    model = ReaderModel.of(np.arange(2 * sides.shape[1]).reshape(2, -1), readers, cases)
+    each = averaged(estimate, sides.reshape(-1, sides.shape[2]))
+    return jax.tree.map(lambda v: v[0], analyse(each, hypothesis, model, method).differences)
+
+
+def _resampled(
+    estimate: Estimate,
+    sides: np.ndarray | Array,
+    given: np.ndarray | Array | None,
+    hypothesis: Hypothesis,
+    key: Array | None,
+    method: str,
+    **static: str | int,
+) -> Comparison:
+    if estimate.observations is None:
+        raise ValueError(
+            f"The {method} test needs the scores. An estimate lacks them once it has left jax.jit "
+            "or jax.vmap, been changed or been stored. Call estimate and compare in one function, "
+            "or for a table use Study.compare."
+        )
+    if method == "permutation" and is_traced(sides):
+        raise ValueError("The permutation test needs first= and second= as plain numbers.")
+    partner = partners(np.asarray(sides)) if method == "permutation" else None
+    key = jax.random.key(0) if key is None else key
+    return compiled_test(estimate.observations(), sides, partner, given, hypothesis, key, **static)
 
 
 @keeps_float64
@@ -246,6 +160,8 @@ def compare(
     alternative: Alternative = "two-sided",
     margin: ArrayLike = 0.0,
     confidence_level: ArrayLike = 0.95,
+    key: Array | None = None,
+    n_resamples: int = 2000,
 ) -> Comparison:
     """Test the weighted mean of the differences `first` minus `second`, pair by pair.
 
@@ -259,12 +175,11 @@ def compare(
     first, second : int or sequence of int, optional
         The markers to compare. By default, the first half and the second half, or for the result
         of `Study.estimate` its two markers, reader by reader.
-    method : {"wald", "calibrated", "bootstrap", "hillis", "mcnemar"}, optional
-        "wald" is the z test of Tang et al., and the default for fixed weights. "calibrated" allows
-        for the weights having been estimated, and is the default for those. With the bootstrap
-        covariance their default is "bootstrap", which estimates them again in each resample.
-        "hillis" is the one test for random readers. "mcnemar" is the exact test for one pair of
-        rates, on subjects that each have one call under both.
+    method : str, optional
+        By default "profile" with a margin, and "small-sample" with clusters, sampling weights or
+        estimated weights. Otherwise it is DeLong's z test, "wald", or for random readers "hillis".
+        "bootstrap-t" and "permutation" resample the subjects, and "mcnemar" is exact for one pair
+        of rates. docs/inference.md has each formula, and those of "calibrated" and "bootstrap".
     readers, cases : {"fixed", "random"}
         With random readers each pair is one reader drawn from a population, as in `anova`. Arms of
         unequal size are taken to have different readers; if some read in both, use `anova`.
@@ -273,6 +188,9 @@ def compare(
     margin : float
     confidence_level : float
         The test's level is 1 minus this. For equivalence, 0.95 gives the usual 90% interval.
+    key : random key, optional
+        For "bootstrap-t" and "permutation". By default ``jax.random.key(0)``.
+    n_resamples : int
 
     Examples
     --------
@@ -290,12 +208,15 @@ def compare(
     arms = unequal_arms(len(estimate.value), first, second) if readers == "random" else None
     if arms is not None:
         claim = {"alternative": alternative, "margin": margin, "confidence_level": confidence_level}
-        return compare_arms(estimate, arms, weights, method, cases=cases, **claim)
+        return compare_arms(estimate, arms, weights, method=method, cases=cases, **claim)
     markers = pairing(len(estimate.value), first, second)
     scheme, given = weighting(weights, markers.shape[1])
     require_effects(readers, cases, markers.shape[1])
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
-    test = choose_method(method, scheme, estimate, readers)
+    test = choose_method(method, estimate, scheme, readers, cases, hypothesis.has_margin).method
     require_exact(test, margin)
-    chosen = _one_hot(markers, len(estimate.value))
-    return _compare(estimate, chosen, given, hypothesis, scheme=scheme, method=test, cases=cases)
+    arrays = _one_hot(markers, len(estimate.value)), given, hypothesis
+    if test in RESAMPLED:
+        count = Estimation(n_resamples=n_resamples).n_resamples
+        return _resampled(estimate, *arrays, key, test, scheme=scheme, count=count)
+    return _compare(estimate, *arrays, scheme=scheme, method=test, readers=readers, cases=cases)

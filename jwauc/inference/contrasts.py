@@ -20,14 +20,16 @@ from jwauc.core.pytrees import pytree
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
 from jwauc.core.status import NO_VARIANCE, Status, flag, has, merged
 from jwauc.core.weights import partial_inverse
-from jwauc.inference.calibrated import hotelling_df, require_influence
+from jwauc.inference.calibrated import hotelling_df
 from jwauc.inference.distributions import f_tail
-from jwauc.inference.hypothesis import Comparison, Hypothesis
+from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot
+from jwauc.inference.methods import companion
+from jwauc.inference.small_sample import corrected, degrees, influence_of
 
 
 @pytree
 class Contrasts:
-    """The F test that every contrast is zero, and each contrast's own z test.
+    """The F test that every contrast is zero, and each contrast's own test.
 
     Attributes
     ----------
@@ -86,14 +88,16 @@ def joint_test(rows: Estimate, calibrated: bool) -> tuple[Array, Array, Array, A
     return f, df, df2, f_tail(f, some, df2)
 
 
-@partial(jax.jit, static_argnames="calibrated")
+@partial(jax.jit, static_argnames=("calibrated", "method"))
 @on_any_mesh
 def _contrast(
-    estimate: Estimate, matrix: Array, hypothesis: Hypothesis, calibrated: bool
+    estimate: Estimate, matrix: Array, hypothesis: Hypothesis, calibrated: bool, method: str
 ) -> Contrasts:
     matrix = matrix.astype(estimate.cov.dtype)
     rows = linear(estimate, matrix)
-    each = hypothesis.test(rows.value, diagonal(rows.cov), None, matrix, rows.status, "wald")
+    own = rows if method == "wald" else linear(corrected(estimate), matrix)
+    pivot = Pivot(own.value, diagonal(own.cov), None if method == "wald" else degrees(own))
+    each = hypothesis.test(own.value, pivot, matrix, own.status, method)
     joint = joint_test(rows, calibrated)
     return Contrasts(*joint, each, holm(each.pvalue), joint_status(joint[0], each.status))
 
@@ -117,9 +121,11 @@ def contrast(
     method : {"calibrated", "wald"}, optional
         The joint test. "calibrated", the default, allows for the noise in the covariance. "wald"
         is the chi-squared test, which rejects too often unless subjects far outnumber contrasts.
-        It is the only one for published figures, which lack each subject's influence.
+        It is the only one for published figures, which lack each subject's influence. Each row has
+        the z test, or by default with clusters or sampling weights the small-sample test.
     alternative, margin, confidence_level
-        As in `compare`, for each row's own test. The joint test is always against zero.
+        As in `compare`, for each row's own test. The joint test is always against zero. For a
+        margin near the end of the range, `compare` has a better test.
 
     Examples
     --------
@@ -134,9 +140,10 @@ def contrast(
             f"matrix has shape {matrix.shape}. It needs a row for each contrast and a column for "
             f"each of {len(estimate.value)} markers."
         )
+    each = "wald" if method else companion(None, estimate)
     method = method or ("wald" if estimate.influence is None else "calibrated")
     require_choice("method", method, ("calibrated", "wald"))
     if method == "calibrated":
-        require_influence(estimate)
+        influence_of(estimate, method)
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
-    return _contrast(estimate, matrix, hypothesis, calibrated=method == "calibrated")
+    return _contrast(estimate, matrix, hypothesis, calibrated=method == "calibrated", method=each)

@@ -1,10 +1,12 @@
 """The weighted AUC and its covariance, from padded arrays."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar, get_args
 
 import jax
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
@@ -20,6 +22,7 @@ from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Metric, Rate, WeightedAUC, require_metric
 from jwauc.core.placement import Placements
+from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.sample import Prepared, Sample, SampleWeight, prepare
 from jwauc.inference.covariance.choice import with_covariance
@@ -35,6 +38,39 @@ def estimator_for(ranking: Ranking, sample: Sample, metric: Metric, ties: Ties) 
     if isinstance(metric, Rate):
         return Calls.of(ranking.x, ranking.y, sample, metric)
     return Placements.of(ranking, sample, metric, ties)
+
+
+@pytree
+class Observations:
+    """Prepared scores and what is measured on them, for the tests that resample."""
+
+    x: Array
+    y: Array
+    sample: Sample
+    metric: Metric
+    ties: Ties = static("half")
+
+    def ranking(self) -> Ranking:
+        if isinstance(self.metric, Rate):
+            return Ranks(self.x, self.y)
+        masks = self.sample.x.observed, self.sample.y.observed
+        return with_ranking(lambda ranking: ranking, self.x, self.y, *masks, "sort")
+
+    def estimator(self, ranking: Ranking) -> Estimator:
+        return estimator_for(ranking, self.sample, self.metric, self.ties)
+
+
+def with_observations(
+    result: Estimate, prepared: Callable[..., Prepared], given: Any, metric: Metric, ties: Ties
+) -> Estimate:
+    """Let an estimate find its scores again. NumPy's are copied, since they may be changed."""
+    kept = jax.tree.map(lambda v: v.copy() if isinstance(v, np.ndarray) else v, given)
+
+    def observations() -> Observations:
+        x, y, sample = jax.jit(prepared)(kept)
+        return Observations(x, y, sample, metric, ties)
+
+    return replace(result, observations=observations)
 
 
 def _each(
@@ -120,7 +156,13 @@ def estimate_each(
     asked = Estimation(**options)
     choices = asked, bool(shared_subjects), checked_kernel(metrics, asked, kernel)
     given = intake(*arrays, narrow=narrowing_for(metrics[0]))  # type: ignore[misc]
-    return _compiled(given, list(metrics), key, function=_estimate, choices=choices)
+    results = _compiled(given, list(metrics), key, function=_estimate, choices=choices)
+
+    def prepared(arrays: list) -> Prepared:
+        return prepare(*arrays, shared=bool(shared_subjects))  # type: ignore[misc]
+
+    each = zip(results, metrics, strict=True)
+    return [with_observations(one, prepared, given, metric, asked.ties) for one, metric in each]
 
 
 def wauc(

@@ -13,7 +13,7 @@ from jwauc.core.labelled import Axis, Batch, labelled
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate, as_scalar
-from jwauc.inference.estimate import checked_kernel, estimates_of
+from jwauc.inference.estimate import checked_kernel, estimates_of, with_observations
 
 
 @partial(jax.jit, static_argnames=("asked", "kernel"))
@@ -70,4 +70,5 @@ def evaluate(
     asked = Estimation(ties=ties, covariance=covariance, n_resamples=n_resamples)
     kernel = checked_kernel([metric], asked, kernel)
     batch = labelled(scores, labels, mask, axis, sample_weight, subject, narrowing_for(metric))
-    return _evaluate(batch, metric, key, asked=asked, kernel=kernel)
+    result = _evaluate(batch, metric, key, asked=asked, kernel=kernel)
+    return with_observations(result, Batch.prepared, batch, metric, ties)

@@ -1,5 +1,6 @@
 """From a difference and its standard error to a p-value and an interval."""
 
+from dataclasses import dataclass
 from typing import get_args
 
 import jax
@@ -24,7 +25,7 @@ class Comparison:
     ----------
     difference, se, statistic, pvalue : arrays
     df : array
-        Degrees of freedom, infinite for a z test.
+        Degrees of freedom, infinite for a z test and for one that resamples.
     low, high : arrays
         The confidence interval that agrees with the test.
     weights : array
@@ -55,6 +56,37 @@ def require_level(confidence_level: ArrayLike) -> None:
         level("confidence_level", confidence_level)
 
 
+@dataclass(frozen=True)
+class Pivot:
+    """A statistic for any null difference, and its distribution: t, or with no `df` normal."""
+
+    centre: Array
+    variance: Array
+    df: Array | None
+
+    @property
+    def degenerate(self) -> Array:
+        """Whether there is nothing to measure the difference against."""
+        return self.variance == 0
+
+    def statistic(self, null: Array) -> Array:
+        return (self.centre - null) / jnp.where(self.degenerate, 1, safe_sqrt(self.variance))
+
+    def pvalue(self, statistic: Array, side: int) -> Array:
+        """Of the upper tail (1), the lower (-1) or both (0)."""
+        tail = t_tail(side * statistic if side else jnp.abs(statistic), self.df)
+        return tail if side else 2 * tail
+
+    def critical(self, alpha: Array, both: bool) -> tuple[Array, Array]:
+        """How far the statistic may rise and fall. With `both`, the two tails share `alpha`."""
+        tail = jnp.broadcast_to(alpha / 2 if both else alpha, self.centre.shape)
+        return (quantile := t_quantile(tail, self.df)), quantile
+
+    def end(self, reach: Array, side: int) -> Array:
+        """The null difference, above the centre (1) or below it, whose statistic is so large."""
+        return self.centre + side * reach * safe_sqrt(self.variance)
+
+
 @pytree
 class Hypothesis:
     """What is tested, and at which level."""
@@ -73,42 +105,51 @@ class Hypothesis:
             require_margin(alternative, real(0, closed=True)("margin", margin))
         return cls(margin, confidence_level, alternative)
 
+    @property
+    def has_margin(self) -> bool:
+        """A margin that is traced counts as one, whatever its value."""
+        traced = isinstance(self.margin, jax.core.Tracer)
+        return self.alternative != "two-sided" and (traced or bool(self.margin != 0))
+
+    def _against(self, pivot: Pivot, margin: Array) -> tuple[Array, Array]:
+        """The statistic and its p-value."""
+
+        def one(side: int) -> tuple[Array, Array]:
+            statistic = pivot.statistic(-margin if side > 0 else margin)
+            return statistic, pivot.pvalue(statistic, side)
+
+        if self.alternative != "equivalence":
+            return one({"two-sided": 0, "greater": 1, "less": -1}[self.alternative])
+        # Equivalence is shown by the weaker of two one-sided tests.
+        (rising, above), (falling, below) = one(1), one(-1)
+        weaker = (above > below) | ((above == below) & (rising < -falling))
+        return jnp.where(weaker, rising, falling), jnp.maximum(above, below)
+
     def test(
-        self,
-        difference: Array,
-        variance: Array,
-        df: Array | None,
-        weights: Array,
-        status: Array,
-        method: str,
+        self, difference: Array, pivot: Pivot, weights: Array, status: Array, method: str
     ) -> Comparison:
-        """A t test, or with no `df` a z test."""
-        dtype, se = difference.dtype, safe_sqrt(variance)
+        dtype, variance = difference.dtype, pivot.variance
         margin = jnp.asarray(self.margin, dtype)
         alpha = 1 - jnp.asarray(self.confidence_level, dtype)
-        zero = variance == 0
-        status |= flag(zero, Status.ZERO_VARIANCE) | flag(variance < 0, Status.NEGATIVE_VARIANCE)
+        status |= flag(variance == 0, Status.ZERO_VARIANCE)
+        status |= flag(variance < 0, Status.NEGATIVE_VARIANCE)
         valid = jnp.isfinite(margin) & (margin >= 0) & (alpha >= 0) & (alpha < 1)
         status |= flag(~valid, Status.BAD_PARAMETER)
         status |= flag(jnp.isnan(variance) & ~has(status, NO_VARIANCE), Status.NO_STANDARD_ERROR)
         margin, alpha = jnp.where(valid, margin, jnp.nan), jnp.where(valid, alpha, jnp.nan)
 
-        # Equivalence is shown by the weaker of two one-sided tests: against the nearer margin.
-        rising = self.alternative == "greater" or (
-            self.alternative == "equivalence" and difference < 0
+        statistic, pvalue = self._against(pivot, margin)
+        rise, fall = pivot.critical(alpha, self.alternative == "two-sided")
+        low, high = (
+            jnp.full_like(difference, side * jnp.inf)
+            if self.alternative == unbounded
+            else jnp.where(pivot.degenerate, jnp.nan, pivot.end(reach, side))
+            for reach, side, unbounded in ((rise, -1, "less"), (fall, 1, "greater"))
         )
-        gap = difference + jnp.where(rising, margin, -margin)
         # With no variance, only markers that agree exactly have a p-value.
         agree = valid & (jnp.abs(difference) <= 4 * float(jnp.finfo(dtype).eps))
-        statistic = jnp.where(zero, jnp.where(agree, 0, jnp.nan), gap / jnp.where(zero, 1, se))
-        if self.alternative == "two-sided":
-            pvalue, alpha = 2 * t_tail(jnp.abs(statistic), df), alpha / 2
-        else:
-            pvalue = t_tail(jnp.where(rising, statistic, -statistic), df)
-        pvalue = jnp.where(zero & agree, 1, pvalue)
-
-        reach = jnp.where(zero, jnp.nan, t_quantile(jnp.broadcast_to(alpha, se.shape), df)) * se
-        low = difference - (jnp.inf if self.alternative == "less" else reach)
-        high = difference + (jnp.inf if self.alternative == "greater" else reach)
-        df = jnp.full_like(se, jnp.inf) if df is None else df
+        statistic = jnp.where(pivot.degenerate, jnp.where(agree, 0, jnp.nan), statistic)
+        pvalue = jnp.where(pivot.degenerate, jnp.where(agree, 1, jnp.nan), pvalue)
+        se = safe_sqrt(variance)
+        df = jnp.full_like(se, jnp.inf) if pivot.df is None else pivot.df
         return Comparison(difference, se, statistic, df, pvalue, low, high, weights, status, method)

@@ -1,6 +1,7 @@
 """Confidence intervals for single values, which stay within the metric's range."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple, get_args
 
 import jax
@@ -10,7 +11,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from jwauc.common.checks import real, require_choice
-from jwauc.common.options import Directed, IntervalMethod
+from jwauc.common.options import CORRECTED, Directed, IntervalMethod
 from jwauc.core.matrices import diagonal
 from jwauc.core.meshes import like, on_any_mesh
 from jwauc.core.pytrees import is_traced, pytree, static
@@ -19,6 +20,7 @@ from jwauc.core.special import ratio
 from jwauc.errors import InputError, option
 from jwauc.inference.distributions import near_t, normal_quantile, normal_tail, t_quantile, t_tail
 from jwauc.inference.hypothesis import require_level
+from jwauc.inference.small_sample import corrected, degrees, effective_sizes, is_uneven
 
 _LOG_RANGE = 20.0
 """A statistic is sought between e to the minus this, and e to this."""
@@ -58,10 +60,15 @@ def aim_at(
     return Aim(goal, alternative, method)
 
 
-def _wilson(share: Array, size: Array, quantile: Array) -> tuple[Array, Array]:
+def wilson_end(share: Array, size: Array, quantile: Array) -> Array:
+    """The upper end of Wilson's interval, or for a negative quantile the lower."""
     extra = quantile**2 / size
-    reach = jnp.sqrt(extra * share * (1 - share) + extra**2 / 4)
-    return (share + extra / 2 - reach) / (1 + extra), (share + extra / 2 + reach) / (1 + extra)
+    reach = quantile * safe_sqrt((share * (1 - share) + extra / 4) / size)
+    return (share + extra / 2 + reach) / (1 + extra)
+
+
+def _wilson(share: Array, size: Array, quantile: Array) -> tuple[Array, Array]:
+    return wilson_end(share, size, -quantile), wilson_end(share, size, quantile)
 
 
 class Values(NamedTuple):
@@ -72,6 +79,12 @@ class Values(NamedTuple):
     sizes: Array | None
     """As `sizes_of` gives them."""
     df: Array | None = None
+
+    @classmethod
+    def corrected(cls, estimate: Estimate, variance: Array, df: Array | None) -> "Values":
+        """With no spread Wilson's interval estimates no variance, so its quantile is normal."""
+        df = None if df is None else jnp.where(variance == 0, jnp.inf, df)
+        return cls(estimate.value, variance, effective_sizes(estimate), df)
 
 
 def _ends(values: Values, source: Estimate, quantile: Array, method: str) -> tuple[Array, Array]:
@@ -86,7 +99,7 @@ def _ends(values: Values, source: Estimate, quantile: Array, method: str) -> tup
         assert sizes is not None
         subjects, units = sizes
         trials = _wilson(share, jnp.maximum(subjects, 1), quantile)
-        if method == "logit":
+        if method in ("logit", "profile"):
             step = ratio(quantile * se, share * (1 - share))
             odds = jnp.log(share / (1 - share))
             ends = lax.logistic(odds - step), lax.logistic(odds + step)
@@ -132,14 +145,24 @@ def _against(values: Values, source: Estimate, aim: Aim, method: str) -> tuple[A
 
 
 def bounded(
-    values: Values, source: Estimate, level: ArrayLike, method: str, aim: Aim | None = None
+    values_of: Callable[[bool], Values],
+    source: Estimate,
+    level: ArrayLike,
+    method: str,
+    aim: Aim | None = None,
 ) -> Interval:
-    """Intervals for values in the range of `source`, and tests against any goal."""
+    """Intervals for values in the range of `source`, and tests against any goal.
+
+    `values_of` gives them with the small-sample correction, or without it.
+    """
+    values = values_of(method in CORRECTED)
     tail = jnp.broadcast_to((1 - jnp.asarray(level, values.value.dtype)) / 2, values.value.shape)
     tail = jnp.where((tail >= 0) & (tail < 0.5), tail, jnp.nan)
     low, high = _ends(values, source, t_quantile(tail, values.df), method)
-    test = () if aim is None else _against(values, source, aim, aim.method or method)
-    return Interval(low, high, method, *test)
+    if aim is None:
+        return Interval(low, high, method)
+    test = aim.method or method
+    return Interval(low, high, method, *_against(values_of(test in CORRECTED), source, aim, test))
 
 
 def sizes_of(estimate: Estimate) -> Array | None:
@@ -150,11 +173,19 @@ def sizes_of(estimate: Estimate) -> Array | None:
     return jnp.stack([jnp.minimum(*influence.counts()[:2])] * 2)
 
 
+def default_interval(uneven: bool) -> IntervalMethod:
+    """For values with a range. `uneven` is as `is_uneven` would find it."""
+    return "small-sample" if uneven else "adjusted"
+
+
 def choose_interval(method: str | None, estimate: Estimate) -> str:
     if method is None:
-        return "wald" if estimate.bounds is None else "adjusted"
+        ranged, uneven = estimate.bounds is not None, is_uneven(estimate)
+        return default_interval(uneven) if ranged or uneven else "wald"
     require_choice("The interval", method, get_args(IntervalMethod))
-    if method != "wald" and estimate.bounds is None:
+    if estimate.bounds is None and not (
+        method == "wald" or (method == "small-sample" and estimate.influence)
+    ):
         raise ValueError(
             f"The {method} interval needs the range of a wAUC, which a function of wAUCs lacks. "
             "Use method='wald'."
@@ -168,7 +199,14 @@ def intervals_of(
     estimate: Estimate, level: ArrayLike, aim: Aim | None = None, *, method: str
 ) -> Interval:
     """The intervals of an estimate that is `as_vector`."""
-    values = Values(estimate.value, diagonal(estimate.cov), sizes_of(estimate))
+
+    @cache
+    def values(correct: bool) -> Values:
+        if not correct:
+            return Values(estimate.value, diagonal(estimate.cov), sizes_of(estimate))
+        own = corrected(estimate)
+        return Values.corrected(own, diagonal(own.cov), degrees(own))
+
     return bounded(values, estimate, level, method, aim)
 
 
@@ -187,10 +225,12 @@ def interval(
     ----------
     estimate : Estimate
     confidence_level : float
-    method : {"adjusted", "logit", "wald"}, optional
+    method : {"adjusted", "small-sample", "profile", "logit", "wald"}, optional
         "adjusted", the default, is a t interval on the probit scale for a wAUC, and Wilson's on the
-        effective sample size for a rate. "logit" is the usual logit interval. "wald" is
-        value ± z·se, cut to the metric's range, and is the default for the results of `delta`.
+        effective sample size for a rate. "small-sample" corrects that for subjects of unequal
+        weight, and is the default with clusters or sampling weights. "logit" is the usual logit
+        interval, and "profile" the same with that correction. "wald" is value ± z·se, cut to the
+        metric's range, and takes the place of "adjusted" for the results of `delta`.
     goal : float, optional
         A value to test against. The statistic is the deviate at which the interval reaches it.
     alternative : {"two-sided", "greater", "less"}

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from operator import attrgetter
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,14 +16,23 @@ from jwauc.core.placement import Placements
 from jwauc.core.result import Estimate, linear, spread_of
 from jwauc.core.sample import Sample
 from jwauc.core.slope import roc_slope
-from jwauc.inference.anova import Anova, ReaderModel, analyse, means_of
+from jwauc.inference.anova import Anova, analyse, means_of
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.estimate import estimator_for
 from jwauc.inference.hypothesis import Hypothesis
+from jwauc.inference.intervals import choose_interval
+from jwauc.inference.methods import choose_method
+from jwauc.inference.readers import ReaderModel
 
 
 def at_panel_specificity(
-    ranks: Ranks, sample: Sample, positive: Array, claim: Hypothesis, readers: Effect, ties: Ties
+    ranks: Ranks,
+    sample: Sample,
+    positive: Array,
+    claim: Hypothesis,
+    readers: Effect,
+    ties: Ties,
+    method: str | None,
 ) -> tuple[Array, Anova]:
     """The specificity, and the algorithm's sensitivity there against the panel's.
 
@@ -42,8 +52,7 @@ def at_panel_specificity(
         for name in ("value", "status", "influence.x", "influence.y")
     )
     own = point.summed()
-    x_present, y_present = (jnp.tile(present, (3, 1)) for present in own.present())
-    influence = replace(own, x=x, y=y, x_present=x_present, y_present=y_present)
+    influence = replace(jax.tree.map(lambda rows: jnp.tile(rows, (3, 1)), own), x=x, y=y)
     influence = replace(influence, spread=spread_of(influence.variances()))
     joint = Estimate(value, influence.covariance(), status, influence, covariance="influence")
 
@@ -55,5 +64,7 @@ def at_panel_specificity(
     both = replace(both, value=both.value + shift, bounds=point.bounds, at_point=True)
     model = ReaderModel.of(np.arange(2 * count).reshape(2, -1), readers, "random")
     sizes = jnp.full((2, 2 * count), jnp.minimum(*own.counts()[:2])[0])
-    means = means_of(both, sizes, claim.confidence_level, model=model, method="adjusted")
-    return mean, replace(analyse(both, claim, model), means=means)
+    ends = choose_interval(None, both)
+    means = means_of(both, sizes, claim.confidence_level, model=model, method=ends)
+    test = choose_method(method, both, readers=readers).method
+    return mean, replace(analyse(both, claim, model, test), means=means)

@@ -5,6 +5,7 @@ import numpy as np
 from jwauc.analysis.arms import algorithms
 from jwauc.analysis.results import Comparisons, Result
 from jwauc.common.formats import percent
+from jwauc.common.options import CORRECTED
 from jwauc.core.metrics import AUC, describe_metric
 from jwauc.core.status import Status
 from jwauc.data.roles import varying
@@ -106,9 +107,12 @@ def _effects(result: Result) -> list[str]:
             "For means over readers and their differences, readers were treated as random and "
             "cases as fixed, so inference applies to new readers of these cases only."
         ]
+    corrected = choices.test in CORRECTED or choices.interval in CORRECTED
     return [
         "For means over readers and their differences, readers and cases were both treated as "
-        "random (Obuchowski and Rockette, 1995), with the degrees of freedom of Hillis (2007)."
+        "random (Obuchowski and Rockette, 1995), with the degrees of freedom of Hillis (2007)"
+        + ", lowered for few readers and cases where a small-sample correction is named" * corrected
+        + "."
     ]
 
 
@@ -176,7 +180,15 @@ def _test(result: Comparisons) -> list[str]:
     choices = result.choices
     estimated = choices.weights in ("optimal", "unconstrained")
     estimated &= any(len(pair.weights) > 1 for pair in result.comparisons)
+    again = ", with the weights estimated again in each resample" * estimated
+    again = wording.resamples_text(result) + again
+    correction = "a small-sample correction (Bell and McCaffrey, 2002)"
+    correction += " and leave-one-out cross-validation of the weights" * estimated
     test = {
+        "small-sample": f"a t test with {correction}",
+        "profile": f"a profile t test of the two values on the logit scale, with {correction}",
+        "bootstrap-t": f"a bootstrap-t test over subjects{again}",
+        "permutation": f"a studentised permutation test within subjects{again}",
         "wald": "a z test" + " that treats the estimated weights as known" * estimated,
         "calibrated": "a t test with approximate degrees of freedom"
         + " and a variance that allows for the estimation of the weights" * estimated,
@@ -223,7 +235,7 @@ def _joint_tests(result: Comparisons) -> list[str]:
         if choices.readers == "random" and crossed:
             lines.append("All pairs shared one pooled standard error.")
     if any(test.hypothesis.endswith("constant over time") for test in result.tests):
-        slope = ", and by a two-sided z test of its least-squares slope" * bool(result.trends)
+        slope = ", and by a two-sided test of its least-squares slope" * bool(result.trends)
         lines.append(f"Change in a difference over time was assessed by {name}{slope}.")
     return lines
 

@@ -2,7 +2,7 @@
 
 from jwauc.analysis.results import Comparisons, Cutpoints, Result, Tables
 from jwauc.common.formats import percent
-from jwauc.common.options import Alternative
+from jwauc.common.options import RESAMPLED, Alternative
 from jwauc.core.metrics import Rate, describe_metric
 from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.data.reading import Directions
@@ -10,12 +10,23 @@ from jwauc.errors import listing
 
 TESTS = {
     "wald": "z test (Wald), normal reference",
+    "small-sample": "small-sample t test, which allows for each subject's leverage",
+    "profile": "profile t test on the logit scale",
+    "bootstrap-t": "bootstrap-t test",
+    "permutation": "studentised permutation test, swapping the two within subjects",
     "calibrated": "t test, calibrated for small samples and estimated weights",
     "bootstrap": "z test, with the weights estimated again in each resample",
     "hillis": "Obuchowski-Rockette t test with Hillis's degrees of freedom",
     "mcnemar": "McNemar's exact test, on the subjects that only one of the two got right",
 }
-INTERVALS = {"adjusted": "adjusted probit", "logit": "logit", "wald": "Wald, cut to the range"}
+_CORRECTED = "with a small-sample correction for unequal subjects"
+INTERVALS = {
+    "adjusted": "adjusted probit",
+    "small-sample": f"probit, {_CORRECTED}",
+    "profile": f"logit, {_CORRECTED}",
+    "logit": "logit",
+    "wald": "Wald, cut to the range",
+}
 _ESTIMAND = (
     "They are estimated from the data and treat each {0} as fixed. The test is of no difference "
     "for any {0}, not of a zero mean, and the estimate is of the optimally weighted difference"
@@ -64,9 +75,18 @@ def is_rate(result: Tables) -> bool:
 
 
 def interval_name(result: Tables) -> str:
-    if is_rate(result) and result.choices.interval == "adjusted":
-        return "Wilson, on the effective sample size"
-    return INTERVALS[result.choices.interval]
+    method = result.choices.interval
+    if is_rate(result) and method in ("adjusted", "small-sample"):
+        return "Wilson, on the effective sample size" + f" and {_CORRECTED}" * (
+            method != "adjusted"
+        )
+    return INTERVALS[method]
+
+
+def resamples_text(result: Comparisons) -> str:
+    choices = result.choices
+    counted = f" ({choices.n_resamples:,} resamples, seed {choices.seed})"
+    return counted * (choices.test in RESAMPLED)
 
 
 def stratified(result: Tables) -> bool:
@@ -135,5 +155,6 @@ def method_facts(result: Tables) -> list[tuple[str, str]]:
         if result.over:
             facts["Weights"] = _weights_text(choices.weights, " and ".join(result.over))
         claim = hypothesis_text(choices.alternative, choices.margin, choices.confidence_level)
-        facts["Test"] = f"{TESTS[choices.test]}; {claim}"
+        facts["Test"] = f"{TESTS[choices.test]}{resamples_text(result)}; {claim}"
+        facts["Why"] = choices.reason
     return list(facts.items())

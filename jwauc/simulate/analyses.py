@@ -20,6 +20,7 @@ from jwauc.common.checks import (
     whole,
 )
 from jwauc.common.options import (
+    RESAMPLED,
     Confidence,
     Counts,
     Effect,
@@ -35,10 +36,11 @@ from jwauc.core.result import Estimate, as_vector
 from jwauc.core.status import merged
 from jwauc.core.weights import optimal_weights
 from jwauc.errors import InputError
-from jwauc.inference.anova import ReaderModel, means_of
+from jwauc.inference.anova import means_of
 from jwauc.inference.compare import compare, compare_arms, pairing, unequal_arms
 from jwauc.inference.hypothesis import Comparison
 from jwauc.inference.intervals import aim_at, choose_interval, intervals_of, sizes_of
+from jwauc.inference.readers import ReaderModel
 from jwauc.simulate.comparators import fit_binormal, logistic_scores
 from jwauc.simulate.described import Described, plain
 from jwauc.simulate.designs import Design
@@ -74,6 +76,9 @@ class Analysis(Described):
     def _flatten(self) -> tuple[list[dict[str, ArrayLike]], tuple]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "name"}
         numbers = {n: values.pop(n) for n in _TRACED if not isinstance(values.get(n, ""), str)}
+        # Whether there is a margin decides the default test.
+        if isinstance(numbers.get("margin"), float) and not numbers["margin"]:
+            values["margin"] = numbers.pop("margin")
         return [numbers], tuple(values.items())
 
     @classmethod
@@ -115,11 +120,15 @@ class _Empirical(Estimation, Confidence, Analysis):
     name: str | None = setting(None, text)
 
     @property
+    def _resamples(self) -> bool:
+        return self.covariance == "bootstrap" or getattr(self, "method", None) in RESAMPLED
+
+    @property
     def passes(self) -> int:
-        return self.n_resamples if self.covariance == "bootstrap" else 1
+        return self.n_resamples if self._resamples else 1
 
     def effort(self, metric: Metric, subjects: int) -> float | None:
-        if self.covariance == "bootstrap":
+        if self._resamples:
             return None
         if self.covariance == "influence":
             return 1
@@ -170,7 +179,8 @@ class Compare(Effects, Testing, _Paired, _Empirical):
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         result, options = self._estimate(draw, shared), self.keywords(Testing, Effects, Confidence)
         if (arms := self._arms(markers_of(draw), draw.readers)) is None:
-            return outcome_of(compare(result, first=self.first, second=self.second, **options))
+            options |= self.keywords(_Paired) | {"key": draw.key, "n_resamples": self.n_resamples}
+            return outcome_of(compare(result, **options))
         return outcome_of(compare_arms(result, arms, **options))
 
     def _arms(self, markers: int, readers: Readers) -> np.ndarray | None:
@@ -244,7 +254,7 @@ class Marker(Goal, _Empirical):
             columns = result.value, result.se, ends.low, ends.high, ends.pvalue, result.status
             return jax.tree.map(lambda v: v[chosen[0]], Outcome(*columns, method))
         mean = means_of(result, sizes_of(result), level, aim, model=model, method=method)
-        status = model.parts(result, np.ones((1, 1)))[3]
+        status = model.parts(result, np.ones((1, 1)))[2]
         columns = mean.value, mean.se, mean.low, mean.high, mean.pvalue, status
         return jax.tree.map(lambda v: v[0], Outcome(*columns, method))
 

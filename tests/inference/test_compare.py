@@ -204,7 +204,7 @@ def test_readers_nested_in_modalities_give_welch_when_cases_are_fixed():
 
 
 def test_an_algorithm_against_a_random_panel():
-    x, y, *_ = naive.clustered(4, markers=5, subjects=(20, 20))
+    x, y, *_ = naive.clustered(4, markers=5, subjects=(20, 20), units=(1, 1))
     result = jwauc.estimate(x, y)
     found = jwauc.compare(result, first=0, second=[1, 2, 3, 4], readers="random")
     rows = np.eye(5)[0] - np.eye(5)[1:]
@@ -260,7 +260,7 @@ def test_far_tails_and_huge_degrees_of_freedom_keep_their_digits(dtype, toleranc
 def test_the_calibrated_test_follows_its_formula():
     x, y, *_ = naive.clustered(6, markers=8, subjects=(15, 25), units=(1, 1))
     result = jwauc.estimate(x, y)
-    z, t = (jwauc.compare(result, "optimal", method=method) for method in ("wald", None))
+    z, t = (jwauc.compare(result, "optimal", method=method) for method in ("wald", "calibrated"))
 
     wins = (x > y.mT).astype(float)
     rows = np.subtract(*np.split(scaled_placements(wins), 2))

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.core.estimator import Estimator
+from jwauc.core.influence import Influence
 from jwauc.core.matrices import gram
 from jwauc.core.result import Resamples
 from jwauc.core.sample import Sample
@@ -45,6 +46,13 @@ def resampler(sample: Sample, stratified: bool = True) -> Callable[[Array], Arra
     return draw
 
 
+def of_copies(resample: Estimator, times: Array) -> Influence:
+    """A subject drawn k times is k subjects, each with 1/k of the summed influence."""
+    x_root, y_root = resample.sample.split(ratio(jnp.ones_like(times), jnp.sqrt(times))[None])
+    summed = resample.summed()
+    return replace(summed, x=summed.x * x_root, y=summed.y * y_root)
+
+
 def resampled_covariance(values: Array) -> Array:
     """The covariance of the columns of (resamples, markers), leaving out what is NaN."""
     kept = ~jnp.isnan(values)
@@ -71,11 +79,7 @@ def bootstrap(
         again = estimator.repeated(times := draw(key))
         if not keep_covariances:
             return Resamples(again.reported(), None)
-        # A subject drawn k times is k subjects, each with 1/k of the summed influence.
-        x_root, y_root = estimator.sample.split(ratio(jnp.ones_like(times), jnp.sqrt(times))[None])
-        summed = again.summed()
-        copies = replace(summed, x=summed.x * x_root, y=summed.y * y_root)
-        return Resamples(again.reported(), copies.covariance())
+        return Resamples(again.reported(), of_copies(again, times).covariance())
 
     at_once = reweightings_at_once(estimator.sample, count)
     resamples = lax.map(resample, jax.random.split(key, count), batch_size=at_once)
