@@ -74,7 +74,8 @@ def _likelihood_ratios(hit: Value | Mean, rejection: Value | Mean, total: float)
 @engine.host_call
 def accuracy_table(dataset: Dataset, request: AccuracyRequest) -> Accuracy:
     found = Analysed.of(dataset, Rate("accuracy"), request, classes=(False, False))
-    curves, notices, choices = found.curves, found.notices(), choices_of(found.curves, request)
+    curves, notices = found.curves, found.notices()
+    choices = choices_of(curves, found.metric, request)
     names, tables, estimates = [label.described() for label in curves.labels], {}, {}
 
     def means(estimate: Estimate) -> Rows:

@@ -70,7 +70,7 @@ def _completed(pairs: list[Difference], means: list[Mean]) -> list[Difference]:
 @engine.host_call
 def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
     metric, curves, design, arms, _ = found = Analysed.of(dataset, request.metric, request)
-    notices, shared, size = found.notices(), choices_of(curves, request), len(curves.labels)
+    notices, shared, size = found.notices(), choices_of(curves, metric, request), len(curves.labels)
     fit, testers = _testers(found, request, notices)
     role, over = testers[0].pairing.role, testers[0].pairing.over
     with ThreadPoolExecutor(1) as pool:  # The two programs compile side by side.

@@ -21,7 +21,7 @@ from jwauc.common.options import (
 )
 from jwauc.common.waiting import waiting
 from jwauc.core.kernels.ranks import Ranks
-from jwauc.core.metrics import AUC, Metric, Rate
+from jwauc.core.metrics import AUC, Metric, PointMass, Rate
 from jwauc.core.result import Estimate
 from jwauc.core.sample import Group, Sample
 from jwauc.data import limits
@@ -31,6 +31,7 @@ from jwauc.inference.estimate import Observations, estimator_for
 from jwauc.inference.hypothesis import Comparison, Hypothesis
 from jwauc.inference.intervals import Aim, Interval, default_interval, intervals_of
 from jwauc.inference.resampling import partners, resampled_test
+from jwauc.inference.studentised import with_resamples
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -154,9 +155,12 @@ def _fit(
     interval: str,
     reweighted: bool,
 ) -> Fit:
-    key = jax.random.key(seed) if options.covariance == "bootstrap" else None
+    resampled = "bootstrap-t" in (interval, aim and aim.method)
+    key = jax.random.key(seed) if resampled or options.covariance == "bootstrap" else None
     estimator = estimator_for(ranks, sample, metric, options.ties)
     estimate = with_covariance(estimator, options, key, reweighted)
+    if key is not None and resampled:
+        estimate = with_resamples(estimator, estimate, key, options.n_resamples)
     ends = intervals_of(estimate, level, aim, method=interval)
     return Fit(estimate, ends, estimator_for(ranks, sample, AUC(), "half").value[:, 0])
 
@@ -172,11 +176,20 @@ class _AnyRate(Rate):
         return self.traced
 
 
-def interval_for(curves: Curves, options: EstimateOptions) -> IntervalMethod:
+def interval_for(curves: Curves, metric: Metric, options: EstimateOptions) -> IntervalMethod:
     """The one asked for, that of a goal's test, or the default."""
-    test: Any = isinstance(options, ValueOptions) and options.method in CORRECTED and options.method
-    uneven = curves.uneven and options.covariance == "influence"
-    return options.interval or test or default_interval(uneven)
+    goal = options if isinstance(options, ValueOptions) and options.goal is not None else None
+    test: Any = goal and goal.method != "wald" and goal.method
+    area = goal is not None and not isinstance(metric, Rate | PointMass)
+    return options.interval or test or default_interval(options.covariance, curves.uneven, area)
+
+
+def _require_quick(work: float, what: str) -> None:
+    if work > _MOST_QUADRATIC:
+        raise InputError(
+            f"The {what} would take hours on a table this large. Lower {option('n_resamples')}, "
+            "or use the default."
+        )
 
 
 def fit(
@@ -187,29 +200,33 @@ def fit(
     aim: Aim | None = None,
 ) -> Fit:
     covariance, calls = options.covariance, isinstance(metric, Rate)
+    interval = interval_for(curves, metric, options)
+    resampled = covariance == "bootstrap" or "bootstrap-t" in (interval, aim and aim.method)
     if isinstance(metric, Rate):
-        apart = covariance == "bootstrap" and not all(metric.classes)
+        apart = resampled and not all(metric.classes)
         metric = _AnyRate("sensitivity" if apart else "accuracy", POSITIVE, metric.cells)
     if covariance == "unbiased" and curves.shared:
         raise InputError(
             "The unbiased covariance is undefined when a subject has both diseased and healthy "
             f"units or findings. Choose another with {option('covariance')}."
         )
-    ranks, sample = to_arrays(
-        curves, covariance != "influence", covariance in ("jackknife", "unbiased"), calls
-    )
-    passes = {"bootstrap": options.n_resamples, "unbiased": sample.x.subjects}.get(covariance, 1)
+    snug = resampled or covariance != "influence"
+    ranks, sample = to_arrays(curves, snug, covariance in ("jackknife", "unbiased"), calls)
+    passes = options.n_resamples if resampled else 1
+    passes = sample.x.subjects if covariance == "unbiased" else passes
     if covariance == "jackknife" and not isinstance(metric, AUC | Rate):
         single = not (sample.shared or sample.x.clustered or sample.y.clustered)
         passes = 1 if single and sample.x.weight is None else sample.subjects
     work = passes * (ranks.x.size + ranks.y.size)
-    if work > _MOST_QUADRATIC:
+    if covariance == "influence":
+        _require_quick(work, "bootstrap-t interval")
+    elif work > _MOST_QUADRATIC:
         raise InputError(
             f"The {covariance} covariance would take hours on a table this large, where it agrees "
             f"with the default. Use {option('covariance', 'influence')}."
         )
     arrays = ranks, sample, metric, options.seed, options.confidence_level, aim
-    asked, interval = Estimation(**options.keywords(Estimation)), interval_for(curves, options)
+    asked = Estimation(**options.keywords(Estimation))
     reweighted &= covariance == "bootstrap"
     return run(_fit, *arrays, work=work, reweighted=reweighted, options=asked, interval=interval)
 
@@ -227,11 +244,7 @@ def resample(
     ranks, sample = to_arrays(curves.part(used.tolist()), True, False, calls)
     metric = replace(metric, threshold=POSITIVE) if isinstance(metric, Rate) else metric
     work, sides = options.n_resamples * (ranks.x.size + ranks.y.size), sides[..., used]
-    if work > _MOST_QUADRATIC:
-        raise InputError(
-            f"The {options.method} test would take hours on a table this large. Lower "
-            f"{option('n_resamples')}, or leave {option('method')} out."
-        )
+    _require_quick(work, f"{options.method} test")
     observed = Observations(ranks.x, ranks.y, sample, metric, options.ties)
     partner = partners(sides) if options.method == "permutation" else None
     arrays = observed, sides, partner, given, hypothesis, jax.random.key(options.seed)
@@ -240,6 +253,6 @@ def resample(
 
 def needed_by(method: str | None, estimate: Estimate) -> Estimate:
     """Without the subjects unless the method needs them, so that one program serves any size."""
-    if method in (*CORRECTED, "calibrated", "bootstrap", "mcnemar"):
+    if method in (*CORRECTED, "calibrated", "bootstrap", "bootstrap-t", "mcnemar"):
         return estimate
     return replace(estimate, influence=None, resamples=None, covariance="given")

@@ -17,7 +17,7 @@ from jwauc.analysis.results import Estimates, LabelTuple
 from jwauc.analysis.strata import finding_notices, strata
 from jwauc.analysis.subgroups import GroupTester
 from jwauc.analysis.thresholds import Operating, with_calls, with_threshold
-from jwauc.common.options import CORRECTED, Confidence, Effects, EstimateOptions, Estimation, Name
+from jwauc.common.options import Confidence, Effects, EstimateOptions, Estimation, Name
 from jwauc.core.metrics import Metric, PointMass, Rate, as_metric
 from jwauc.core.result import Estimate
 from jwauc.data.roles import Label
@@ -84,7 +84,7 @@ def means_of_arms(
     x, y = (np.sum(own, 1, float) for own in estimate.influence.present())
     # `sizes_of` in NumPy, so that a program does not depend on the number of subjects.
     sizes = np.asarray([np.minimum(x, y)] * 2 if estimate.trials is None else estimate.trials)
-    tested = choices.test in CORRECTED and aim is not None
+    tested = aim is not None and choices.test != "wald"
     plain = engine.needed_by(choices.test if tested else choices.interval, estimate)
     pairs, beside, rows = x * y, algorithms(arms), []
     for stratum in strata(arms):
@@ -111,10 +111,10 @@ def means_of_arms(
     return rows
 
 
-def choices_of(curves: Curves, options: EstimateOptions) -> Choices:
+def choices_of(curves: Curves, metric: Metric, options: EstimateOptions) -> Choices:
     given = options.keywords(Estimation, Confidence, Effects)
     given.update(seed=options.seed, threshold=options.threshold)
-    given.update(interval=engine.interval_for(curves, options))
+    given.update(interval=engine.interval_for(curves, metric, options))
     given.update(standalone=role_of_name(curves, options.standalone))
     return Choices(direction=curves.table.direction, by_time="time" in curves.factors, **given)
 
@@ -144,7 +144,7 @@ def values_of(curves: Curves, fit: Fit, metric: Metric | None = None) -> list[Va
 def estimate_table(dataset: Dataset, request: EstimateRequest) -> Estimates:
     metric, curves, design, arms, _ = found = Analysed.of(dataset, request.metric, request)
     aim = aim_at(request.goal, request.alternative, metric.bounds(np.float64), request.method)
-    fit, choices = engine.fit(curves, metric, request, aim=aim), choices_of(curves, request)
+    fit, choices = engine.fit(curves, metric, request, aim=aim), choices_of(curves, metric, request)
     if aim is not None:
         test = request.method or choices.interval
         choices = replace(choices, goal=request.goal, alternative=request.alternative, test=test)

@@ -56,7 +56,7 @@ class Tables(Warned):
     def method(self) -> dict[str, Any]:
         """The choices behind the numbers, by name."""
         method = asdict(self.choices)
-        resampled = method.get("test") in RESAMPLED
+        resampled = any(method.get(name) in RESAMPLED for name in ("test", "interval"))
         if method.get("covariance", "bootstrap") != "bootstrap" and not resampled:
             del method["n_resamples"], method["seed"]
         return method

@@ -11,7 +11,7 @@ from jwauc.errors import InputError
 
 Ties = Literal["half", "strict"]
 Covariance = Literal["influence", "jackknife", "unbiased", "bootstrap"]
-IntervalMethod = Literal["adjusted", "small-sample", "profile", "logit", "wald"]
+IntervalMethod = Literal["adjusted", "small-sample", "bootstrap-t", "profile", "logit", "wald"]
 Effect = Literal["fixed", "random"]
 Method = Literal[
     "wald",
@@ -171,7 +171,9 @@ class EstimateOptions(Confidence, Timing, Effects, Estimation):
 class ValueOptions(EstimateOptions, Goal):
     """The options of `Study.estimate`."""
 
-    method: str | None = one_of(("wald", *CORRECTED), "A goal's test, if not that of the interval.")
+    method: str | None = one_of(
+        ("wald", *CORRECTED, "bootstrap-t"), "A goal's test, if not that of the interval."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

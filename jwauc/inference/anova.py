@@ -37,7 +37,8 @@ from jwauc.inference.layouts import compared, layout_of, refusal
 from jwauc.inference.methods import choose_method, companion
 from jwauc.inference.profile import Profile
 from jwauc.inference.readers import ReaderModel, Variance, denoised
-from jwauc.inference.small_sample import corrected, degrees
+from jwauc.inference.small_sample import corrected, degrees, interval_degrees
+from jwauc.inference.studentised import ready_for
 
 _MOST_TERMS = 200_000_000
 
@@ -104,15 +105,20 @@ def means_of(
         sizes = jnp.stack([fewest, jnp.sum(sizes[1][layout], axis=1, where=layout >= 0)])
 
     @cache
-    def values(correct: bool) -> Values:
-        if not correct:
+    def values(method: str) -> Values:
+        rows = jnp.asarray(model.means(estimate), value.dtype)
+        if method == "bootstrap-t":
+            if model.readers == "random":
+                raise ValueError("The bootstrap-t interval is for fixed readers. Use the default.")
+            return Values.resampled(averaged(estimate, rows))
+        if method not in CORRECTED:
             return Values(value, variance, sizes, df)
-        own = corrected(estimate)
-        means = averaged(own, jnp.asarray(model.means(own), value.dtype))
-        total = model.total(model.parts(own, each)[1], model.counts - 1, degrees(means))
+        means = averaged(own := corrected(estimate), rows)
+        case_df = interval_degrees(means, method)
+        total = model.total(model.parts(own, each)[1], model.counts - 1, case_df)
         return Values.corrected(means, *total)
 
-    ends, used = bounded(values, estimate, level, method, aim), values(method in CORRECTED).df
+    ends, used = bounded(values, estimate, level, method, aim), values(method).df
     used = jnp.full_like(value, jnp.inf) if used is None else used
     return Means(value, safe_sqrt(variance), used, ends.low, ends.high, ends.statistic, ends.pvalue)
 
@@ -263,4 +269,4 @@ def anova(
     test = choose_method(method, estimate, "equal", readers, cases, hypothesis.has_margin).method
     require_choice("method", test, ("hillis", "wald", *CORRECTED))
     ends = choose_interval(interval, estimate)
-    return _anova(estimate, hypothesis, model=model, method=test, interval=ends)
+    return _anova(ready_for(ends, estimate), hypothesis, model=model, method=test, interval=ends)

@@ -28,6 +28,7 @@ from jwauc.inference.layouts import compared, refusal
 from jwauc.inference.methods import choose_method
 from jwauc.inference.readers import ReaderModel, require_effects
 from jwauc.inference.resampling import compiled_test, partners
+from jwauc.inference.studentised import observations_of
 from jwauc.inference.weighted import Weights, weighted_test, weighting
 
 Markers = int | Sequence[int] | np.ndarray | Array
@@ -134,17 +135,12 @@ def _resampled(
     method: str,
     **static: str | int,
 ) -> Comparison:
-    if estimate.observations is None:
-        raise ValueError(
-            f"The {method} test needs the scores. An estimate lacks them once it has left jax.jit "
-            "or jax.vmap, been changed or been stored. Call estimate and compare in one function, "
-            "or for a table use Study.compare."
-        )
+    observed = observations_of(estimate, method)
     if method == "permutation" and is_traced(sides):
         raise ValueError("The permutation test needs first= and second= as plain numbers.")
     partner = partners(np.asarray(sides)) if method == "permutation" else None
     key = jax.random.key(0) if key is None else key
-    return compiled_test(estimate.observations(), sides, partner, given, hypothesis, key, **static)
+    return compiled_test(observed, sides, partner, given, hypothesis, key, **static)
 
 
 @keeps_float64

@@ -20,7 +20,8 @@ from jwauc.core.special import ratio
 from jwauc.errors import InputError, option
 from jwauc.inference.distributions import near_t, normal_quantile, normal_tail, t_quantile, t_tail
 from jwauc.inference.hypothesis import require_level
-from jwauc.inference.small_sample import corrected, degrees, effective_sizes, is_uneven
+from jwauc.inference.small_sample import corrected, effective_sizes, interval_degrees, is_uneven
+from jwauc.inference.studentised import exceeded, ready_for, studentised
 
 _LOG_RANGE = 20.0
 """A statistic is sought between e to the minus this, and e to this."""
@@ -79,6 +80,18 @@ class Values(NamedTuple):
     sizes: Array | None
     """As `sizes_of` gives them."""
     df: Array | None = None
+    statistics: Array | None = None
+    """(resamples, values): for the bootstrap-t."""
+
+    @classmethod
+    def resampled(cls, estimate: Estimate) -> "Values":
+        again = estimate.resamples
+        assert again is not None
+        assert again.cov is not None
+        gaps = again.value - estimate.value[None]
+        statistics = studentised(gaps, jnp.diagonal(again.cov, 0, 1, 2))
+        variance = diagonal(estimate.cov)
+        return cls(estimate.value, variance, effective_sizes(estimate), None, statistics)
 
     @classmethod
     def corrected(cls, estimate: Estimate, variance: Array, df: Array | None) -> "Values":
@@ -88,7 +101,7 @@ class Values(NamedTuple):
 
 
 def _ends(values: Values, source: Estimate, quantile: Array, method: str) -> tuple[Array, Array]:
-    value, variance, sizes, df = values
+    value, variance, sizes, df, statistics = values
     se = jnp.where(variance == 0, jnp.nan, safe_sqrt(variance))
     if source.bounds is None:
         return value - quantile * se, value + quantile * se
@@ -99,10 +112,19 @@ def _ends(values: Values, source: Estimate, quantile: Array, method: str) -> tup
         assert sizes is not None
         subjects, units = sizes
         trials = _wilson(share, jnp.maximum(subjects, 1), quantile)
+
+        def capped(low: Array, high: Array, t: Array) -> tuple[Array, Array]:
+            return jnp.maximum(low, trials[0] - t * se), jnp.minimum(high, trials[1] + t * se)
+
         if method in ("logit", "profile"):
             step = ratio(quantile * se, share * (1 - share))
             odds = jnp.log(share / (1 - share))
             ends = lax.logistic(odds - step), lax.logistic(odds + step)
+        elif method == "bootstrap-t":
+            assert statistics is not None
+            rise, fall = (exceeded(sign * statistics)(normal_tail(quantile)) for sign in (1, -1))
+            # Resamples with no spread have an infinite statistic.
+            ends = capped(share - rise * se, share + fall * se, quantile)
         elif source.trials is not None:
             # The variance has the factor k / (k - 1), so independent units count as themselves.
             effective = jnp.minimum(share * (1 - share) / se**2 + 1, units)
@@ -114,10 +136,7 @@ def _ends(values: Values, source: Estimate, quantile: Array, method: str) -> tup
             z = normal_quantile(share)
             step = t * se * (2 * jnp.pi) ** 0.5 * jnp.exp(z**2 / 2)
             # Very near an end the probit scale would stretch a small error over the whole range.
-            ends = (
-                jnp.maximum(normal_tail(z + step), trials[0] - t * se),
-                jnp.minimum(normal_tail(z - step), trials[1] + t * se),
-            )
+            ends = capped(normal_tail(z + step), normal_tail(z - step), t)
         # With no spread to go by, a subject of the smaller class is worth one binary trial.
         flat = (variance == 0) | (share * (1 - share) <= 4 * float(jnp.finfo(share.dtype).eps))
         ends = jnp.where(flat, trials[0], ends[0]), jnp.where(flat, trials[1], ends[1])
@@ -145,7 +164,7 @@ def _against(values: Values, source: Estimate, aim: Aim, method: str) -> tuple[A
 
 
 def bounded(
-    values_of: Callable[[bool], Values],
+    values_of: Callable[[str], Values],
     source: Estimate,
     level: ArrayLike,
     method: str,
@@ -153,16 +172,16 @@ def bounded(
 ) -> Interval:
     """Intervals for values in the range of `source`, and tests against any goal.
 
-    `values_of` gives them with the small-sample correction, or without it.
+    `values_of` gives them as a method needs them.
     """
-    values = values_of(method in CORRECTED)
+    values = values_of(method)
     tail = jnp.broadcast_to((1 - jnp.asarray(level, values.value.dtype)) / 2, values.value.shape)
     tail = jnp.where((tail >= 0) & (tail < 0.5), tail, jnp.nan)
     low, high = _ends(values, source, t_quantile(tail, values.df), method)
     if aim is None:
         return Interval(low, high, method)
     test = aim.method or method
-    return Interval(low, high, method, *_against(values_of(test in CORRECTED), source, aim, test))
+    return Interval(low, high, method, *_against(values_of(test), source, aim, test))
 
 
 def sizes_of(estimate: Estimate) -> Array | None:
@@ -173,15 +192,19 @@ def sizes_of(estimate: Estimate) -> Array | None:
     return jnp.stack([jnp.minimum(*influence.counts()[:2])] * 2)
 
 
-def default_interval(uneven: bool) -> IntervalMethod:
-    """For values with a range. `uneven` is as `is_uneven` would find it."""
-    return "small-sample" if uneven else "adjusted"
+def default_interval(covariance: str, uneven: bool, goal_for_area: bool) -> IntervalMethod:
+    """For values with a range. A rate and a single point of the curve are no areas."""
+    if covariance != "influence":
+        return "adjusted"
+    return "profile" if goal_for_area else "small-sample" if uneven else "adjusted"
 
 
-def choose_interval(method: str | None, estimate: Estimate) -> str:
+def choose_interval(method: str | None, estimate: Estimate, aim: Aim | None = None) -> str:
     if method is None:
         ranged, uneven = estimate.bounds is not None, is_uneven(estimate)
-        return default_interval(uneven) if ranged or uneven else "wald"
+        area = ranged and estimate.trials is None and not estimate.at_point
+        default = default_interval(estimate.covariance, uneven, area and aim is not None)
+        return default if ranged or uneven else "wald"
     require_choice("The interval", method, get_args(IntervalMethod))
     if estimate.bounds is None and not (
         method == "wald" or (method == "small-sample" and estimate.influence)
@@ -201,11 +224,13 @@ def intervals_of(
     """The intervals of an estimate that is `as_vector`."""
 
     @cache
-    def values(correct: bool) -> Values:
-        if not correct:
+    def values(method: str) -> Values:
+        if method == "bootstrap-t":
+            return Values.resampled(estimate)
+        if method not in CORRECTED:
             return Values(estimate.value, diagonal(estimate.cov), sizes_of(estimate))
         own = corrected(estimate)
-        return Values.corrected(own, diagonal(own.cov), degrees(own))
+        return Values.corrected(own, diagonal(own.cov), interval_degrees(own, method))
 
     return bounded(values, estimate, level, method, aim)
 
@@ -218,6 +243,8 @@ def interval(
     method: IntervalMethod | None = None,
     goal: ArrayLike | None = None,
     alternative: Directed = "two-sided",
+    key: Array | None = None,
+    n_resamples: int = 2000,
 ) -> Interval:
     """A two-sided confidence interval for each value, and a test against a goal.
 
@@ -225,15 +252,18 @@ def interval(
     ----------
     estimate : Estimate
     confidence_level : float
-    method : {"adjusted", "small-sample", "profile", "logit", "wald"}, optional
+    method : {"adjusted", "small-sample", "bootstrap-t", "profile", "logit", "wald"}, optional
         "adjusted", the default, is a t interval on the probit scale for a wAUC, and Wilson's on the
         effective sample size for a rate. "small-sample" corrects that for subjects of unequal
         weight, and is the default with clusters or sampling weights. "logit" is the usual logit
-        interval, and "profile" the same with that correction. "wald" is value ± z·se, cut to the
-        metric's range, and takes the place of "adjusted" for the results of `delta`.
+        interval, and "profile" a corrected one, the default for an area with a goal. "bootstrap-t"
+        resamples the subjects. "wald" is value ± z·se, cut to the metric's range, and takes the
+        place of "adjusted" for the results of `delta`.
     goal : float, optional
         A value to test against. The statistic is the deviate at which the interval reaches it.
     alternative : {"two-sided", "greater", "less"}
+    key, n_resamples
+        For "bootstrap-t", as in `compare`.
 
     Returns
     -------
@@ -249,5 +279,7 @@ def interval(
     """
     require_level(confidence_level)
     vector, aim = as_vector(estimate), aim_at(goal, alternative, getattr(estimate, "bounds", None))
-    ends = intervals_of(vector, confidence_level, aim, method=choose_interval(method, vector))
+    chosen = choose_interval(method, vector, aim)
+    vector = ready_for(chosen, vector, key, n_resamples)
+    ends = intervals_of(vector, confidence_level, aim, method=chosen)
     return jax.tree.map(lambda end: end.reshape(jnp.shape(estimate.value)), ends)

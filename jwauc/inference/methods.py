@@ -1,6 +1,6 @@
 """Which test is the default and why, and where a test that was asked for does not apply."""
 
-from typing import NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import CORRECTED, Method
@@ -10,6 +10,7 @@ from jwauc.inference.small_sample import influence_of, is_uneven
 ESTIMATED = ("optimal", "unconstrained")
 """The schemes whose weights come from the data."""
 _FOR_RANDOM_READERS = ("hillis", *CORRECTED)
+Joint = Literal["small-sample", "calibrated", "wald"]
 
 
 class Choice(NamedTuple):

@@ -1,13 +1,11 @@
 """The bootstrap-t and permutation tests. Both reweight the subjects, so scores are ranked once."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jwauc.common.options import Estimation
 from jwauc.core.calls import Calls
@@ -16,47 +14,14 @@ from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import Rate
-from jwauc.core.result import Estimate, linear, safe_sqrt
+from jwauc.core.result import Estimate, linear
 from jwauc.core.sample import Group
 from jwauc.core.status import Status, flag
-from jwauc.inference.covariance.bootstrap import of_copies, resampler, reweightings_at_once
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.estimate import Observations
-from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot
-from jwauc.inference.small_sample import influence_of
+from jwauc.inference.hypothesis import Comparison, Hypothesis
+from jwauc.inference.studentised import Redraw, Resampled, bootstrapped, repeatedly, studentised
 from jwauc.inference.weighted import weights_of
-
-Redraw = Callable[[Array], Estimate]
-"""From a key to an estimate for which the null hypothesis holds."""
-
-
-@dataclass(frozen=True)
-class Resampled(Pivot):
-    statistics: Array
-    """Those of the resamples, and NaN for any that is lost."""
-
-    @property
-    def _count(self) -> Array:
-        """The observed sample counts as one more, so that a p-value is never zero."""
-        return jnp.sum(~jnp.isnan(self.statistics)).astype(self.centre.dtype) + 1
-
-    def pvalue(self, statistic: Array, side: int) -> Array:
-        own, others = (side * v if side else jnp.abs(v) for v in (statistic, self.statistics))
-        rounding = jnp.finfo(own.dtype).eps ** 0.5
-        beyond = jnp.sum(others >= own - rounding).astype(own.dtype)
-        return jnp.where(jnp.isnan(own), jnp.nan, (beyond + 1) / self._count)
-
-    def critical(self, alpha: Array, both: bool) -> tuple[Array, Array]:
-        rank = jnp.floor(alpha * self._count * (1 + 1e-5)).astype(jnp.int32)
-
-        def largest(values: Array) -> Array:
-            falling = -jnp.sort(jnp.where(jnp.isnan(values), jnp.inf, -values))
-            value = jnp.where(rank > 0, falling[jnp.maximum(rank - 1, 0)], jnp.inf)
-            return jnp.where(jnp.isnan(alpha), jnp.nan, value)
-
-        if both:
-            return (reach := largest(jnp.abs(self.statistics))), reach
-        return largest(self.statistics), largest(-self.statistics)
 
 
 def partners(sides: np.ndarray) -> np.ndarray:
@@ -70,21 +35,6 @@ def partners(sides: np.ndarray) -> np.ndarray:
     partner = np.arange(sides.shape[-1])
     partner[first], partner[second] = second, first
     return partner
-
-
-def _bootstrapped(observed: Observations, ranking: Ranking, estimate: Estimate) -> Redraw:
-    estimator, original = observed.estimator(ranking), influence_of(estimate)
-    draw = resampler(estimator.sample, estimator.stratified)
-
-    def redraw(key: Array) -> Estimate:
-        again = estimator.repeated(times := draw(key))
-        found, copies = with_covariance(again, Estimation()), of_copies(again, times)
-        copies = copies.swapped() if again.swapped else copies
-        # A resample has as many subjects as the sample, though fewer that are distinct.
-        influence = replace(original, x=copies.x, y=copies.y, spread=influence_of(found).spread)
-        return replace(found, value=found.value - estimate.value, influence=influence, origin=None)
-
-    return redraw
 
 
 def _on_one_scale(observed: Observations, ranking: Ranking) -> Observations:
@@ -158,24 +108,15 @@ def resampled_test(
         mean = linear(estimate, rows, weights[None, :])
         return mean.value[0], mean.cov[0, 0], weights, status | mean.status[0]
 
-    def statistic(redraw: Redraw, key: Array) -> Array:
-        gap, variance, *_ = weighted(redraw(key))
-        none = (variance == 0) & (jnp.abs(gap) <= 4 * jnp.finfo(gap.dtype).eps)
-        return jnp.where(none, 0, gap / safe_sqrt(variance))
-
-    def statistics(redraw: Redraw) -> Array:
-        at_once = reweightings_at_once(observed.sample, count)
-        return lax.map(partial(statistic, redraw), jax.random.split(key, count), batch_size=at_once)
-
     ranking = observed.ranking()
-    estimate = with_covariance(observed.estimator(ranking), Estimation())
+    estimate = with_covariance(estimator := observed.estimator(ranking), Estimation())
     difference, variance, weights, status = weighted(estimate)
     if partner is None:
-        method, redraw = "bootstrap-t", _bootstrapped(observed, ranking, estimate)
+        method, redraw = "bootstrap-t", bootstrapped(estimator, estimate)
     else:
         doubled = _with_partners(_on_one_scale(observed, ranking), partner)
         method, redraw = "permutation", _permuted(doubled, doubled.ranking())
-    found = lax.stop_gradient(statistics(redraw))
+    found = repeatedly(lambda k: studentised(*weighted(redraw(k))[:2]), observed.sample, key, count)
     status |= flag(jnp.any(jnp.isnan(found)) & ~jnp.isnan(variance), Status.LOST_RESAMPLES)
     if partner is not None:
         # A margin that was traced could not be refused.

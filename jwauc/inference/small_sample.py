@@ -10,7 +10,7 @@ from jwauc.core.influence import Influence
 from jwauc.core.matrices import diagonal, dot, gram
 from jwauc.core.result import Estimate
 from jwauc.core.special import ratio
-from jwauc.core.weights import weight_precision
+from jwauc.core.weights import partial_inverse, weight_precision
 
 MOST_LEVERAGE = 0.99
 _DOMINANT = 0.9
@@ -76,6 +76,20 @@ def degrees(estimate: Estimate, factors: Array | None = None) -> Array:
     return jnp.minimum(df, jnp.maximum(jnp.sum(hx + hy > 0, axis=1).astype(df.dtype) - 1, 1))
 
 
+def interval_degrees(estimate: Estimate, method: str) -> Array:
+    """`degrees`, and for the profile interval no more than the influences' kurtosis allows.
+
+    Near 1 a few hard cases carry the variance. Satterthwaite's rule, with each subject's square as
+    its own variance, then gives 2(ΣF²)²/ΣF⁴.
+    """
+    df = degrees(estimate)
+    if method != "profile":
+        return df
+    squares = influence_of(estimate).scaled() ** 2
+    uneven = jnp.sum(ratio(squares, jnp.sum(squares, axis=1, keepdims=True)) ** 2, axis=1)
+    return 2 / jnp.maximum(uneven, 2 / df)
+
+
 def effective_sizes(estimate: Estimate) -> Array:
     """(2, values): Kish's number of subjects in the smaller class, and a rate's most trials."""
     hx, hy = influence_of(estimate).shares()
@@ -90,6 +104,25 @@ def effective_sizes(estimate: Estimate) -> Array:
 
 def leverages(rows: Array, precision: Array) -> Array:
     return dot(jnp.ones(len(rows), rows.dtype), rows * dot(precision, rows))
+
+
+def leverage_on_contrasts(contrasts: Influence) -> tuple[Array, Array]:
+    """Each subject's leverage on the contrasts together, and how many of them are independent."""
+    rows = contrasts.scaled()
+    cov = gram(rows)
+    inverse, independent = partial_inverse(cov, diagonal(cov) > 0)
+    leverage = jnp.minimum(leverages(rows, inverse), MOST_LEVERAGE)
+    return leverage, jnp.sum(independent).astype(rows.dtype)
+
+
+def wishart_degrees(contrasts: Influence) -> Array:
+    """The number of normal subjects that would have leverages as uneven as these.
+
+    For n of them and q contrasts a leverage is Beta(q/2, (n − q)/2), so Σ h²/(1 − h) has the mean
+    q(q + 2)/(n − q − 2).
+    """
+    h, rank = leverage_on_contrasts(contrasts)
+    return ratio(rank * (rank + 2), jnp.sum(h**2 / (1 - h))) + rank + 2
 
 
 def leverage_on_weights(pairs: Estimate, used: Array) -> Array:

@@ -123,6 +123,7 @@ def _intervals(result: Result) -> str:
     what += " over readers" * bool(result.means and not result.design.findings)
     name = wording.interval_name(result)
     name = f"{name} method" if "," not in name else name.replace(",", " method,", 1)
+    name += wording.resamples_text(result, choices.interval)
     return f"Two-sided {percent(choices.confidence_level)} intervals for {what} used the {name}."
 
 
@@ -181,7 +182,7 @@ def _test(result: Comparisons) -> list[str]:
     estimated = choices.weights in ("optimal", "unconstrained")
     estimated &= any(len(pair.weights) > 1 for pair in result.comparisons)
     again = ", with the weights estimated again in each resample" * estimated
-    again = wording.resamples_text(result) + again
+    again = wording.resamples_text(result, choices.test) + again
     correction = "a small-sample correction (Bell and McCaffrey, 2002)"
     correction += " and leave-one-out cross-validation of the weights" * estimated
     test = {

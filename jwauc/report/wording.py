@@ -24,6 +24,7 @@ INTERVALS = {
     "adjusted": "adjusted probit",
     "small-sample": f"probit, {_CORRECTED}",
     "profile": f"logit, {_CORRECTED}",
+    "bootstrap-t": "bootstrap-t",
     "logit": "logit",
     "wald": "Wald, cut to the range",
 }
@@ -83,10 +84,10 @@ def interval_name(result: Tables) -> str:
     return INTERVALS[method]
 
 
-def resamples_text(result: Comparisons) -> str:
+def resamples_text(result: Tables, method: str | None) -> str:
     choices = result.choices
-    counted = f" ({choices.n_resamples:,} resamples, seed {choices.seed})"
-    return counted * (choices.test in RESAMPLED)
+    own = ", influence covariance" * (choices.covariance != "influence")
+    return f" ({choices.n_resamples:,} resamples, seed {choices.seed}{own})" * (method in RESAMPLED)
 
 
 def stratified(result: Tables) -> bool:
@@ -104,7 +105,7 @@ def calls_text(result: Tables) -> str:
 def goal_text(goal: float, alternative: str, test: str | None) -> str:
     side = {"greater": "above", "less": "below"}.get(alternative, "other than")
     sides = "two-sided" if alternative == "two-sided" else "one-sided"
-    how = "Wald" if test == "wald" else "by inverting the interval"
+    how = "Wald" if test == "wald" else f"by inverting the {test or 'default'} interval"
     return f"{sides} test ({how}) for a value {side} {goal:g}"
 
 
@@ -145,6 +146,7 @@ def method_facts(result: Tables) -> list[tuple[str, str]]:
     if len(design.readers) > 1 or choices.standalone:
         facts["Readers"] = effects_text(choices.readers, choices.cases)
     facts["Intervals"] = f"for single values: {interval_name(result)}"
+    facts["Intervals"] += resamples_text(result, choices.interval)
     if not isinstance(result, Result):
         facts["Intervals"] += "; for likelihood ratios: from those of the two rates (MOVER)"
     if choices.goal is not None:
@@ -155,6 +157,6 @@ def method_facts(result: Tables) -> list[tuple[str, str]]:
         if result.over:
             facts["Weights"] = _weights_text(choices.weights, " and ".join(result.over))
         claim = hypothesis_text(choices.alternative, choices.margin, choices.confidence_level)
-        facts["Test"] = f"{TESTS[choices.test]}{resamples_text(result)}; {claim}"
+        facts["Test"] = f"{TESTS[choices.test]}{resamples_text(result, choices.test)}; {claim}"
         facts["Why"] = choices.reason
     return list(facts.items())

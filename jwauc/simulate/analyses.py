@@ -41,6 +41,7 @@ from jwauc.inference.compare import compare, compare_arms, pairing, unequal_arms
 from jwauc.inference.hypothesis import Comparison
 from jwauc.inference.intervals import aim_at, choose_interval, intervals_of, sizes_of
 from jwauc.inference.readers import ReaderModel
+from jwauc.inference.studentised import ready_for
 from jwauc.simulate.comparators import fit_binormal, logistic_scores
 from jwauc.simulate.described import Described, plain
 from jwauc.simulate.designs import Design
@@ -247,8 +248,9 @@ class Marker(Goal, _Empirical):
         result = as_vector(self._estimate(draw, shared))
         chosen = self._chosen(len(result.value), draw.readers)
         model = ReaderModel.of(chosen[None], self.readers, self.cases)
-        method = choose_interval(self.method, result)
         level, aim = self.confidence_level, aim_at(self.goal, self.alternative, None)
+        method = choose_interval(self.method, result, aim)
+        result = ready_for(method, result, draw.key, self.n_resamples)
         if len(chosen) == 1:
             ends = intervals_of(result, level, aim, method=method)
             columns = result.value, result.se, ends.low, ends.high, ends.pvalue, result.status

@@ -1,0 +1,136 @@
+"""Studentised resamples: their statistics, and those of a bootstrap of subjects."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jwauc.common.checks import require_at_most
+from jwauc.common.options import Estimation
+from jwauc.core.estimator import Estimator
+from jwauc.core.meshes import on_any_mesh
+from jwauc.core.result import Estimate, Resamples, safe_sqrt
+from jwauc.core.sample import Sample
+from jwauc.inference.covariance.bootstrap import (
+    MOST_KEPT,
+    of_copies,
+    resampler,
+    reweightings_at_once,
+)
+from jwauc.inference.covariance.choice import with_covariance
+from jwauc.inference.estimate import Observations
+from jwauc.inference.hypothesis import Pivot
+from jwauc.inference.small_sample import influence_of
+
+R = TypeVar("R")
+Redraw = Callable[[Array], Estimate]
+"""From a key to an estimate for which the null hypothesis holds."""
+
+
+def studentised(gap: Array, variance: Array) -> Array:
+    none = (variance <= 0) & (jnp.abs(gap) <= 4 * jnp.finfo(gap.dtype).eps)
+    return jnp.where(none, 0, gap / safe_sqrt(jnp.maximum(variance, 0)))
+
+
+def _count(statistics: Array) -> Array:
+    """The observed sample counts as one more, so that a p-value is never zero."""
+    return jnp.sum(~jnp.isnan(statistics), axis=0).astype(statistics.dtype) + 1
+
+
+def exceeded(statistics: Array) -> Callable[[Array], Array]:
+    """From a level to the critical value, for each column. NaN marks a resample that is lost."""
+    falling = -jnp.sort(jnp.where(jnp.isnan(statistics), jnp.inf, -statistics), axis=0)
+
+    def critical(alpha: Array) -> Array:
+        rank = jnp.floor(alpha * _count(statistics) * (1 + 1e-5)).astype(jnp.int32)
+        value = jnp.take_along_axis(falling, jnp.maximum(rank - 1, 0)[None], axis=0)[0]
+        return jnp.where(jnp.isnan(alpha), jnp.nan, jnp.where(rank > 0, value, jnp.inf))
+
+    return critical
+
+
+@dataclass(frozen=True)
+class Resampled(Pivot):
+    statistics: Array
+
+    def pvalue(self, statistic: Array, side: int) -> Array:
+        own, others = (side * v if side else jnp.abs(v) for v in (statistic, self.statistics))
+        rounding = jnp.finfo(own.dtype).eps ** 0.5
+        beyond = jnp.sum(others >= own - rounding).astype(own.dtype)
+        return jnp.where(jnp.isnan(own), jnp.nan, (beyond + 1) / _count(self.statistics))
+
+    def critical(self, alpha: Array, both: bool) -> tuple[Array, Array]:
+        if both:
+            return (reach := exceeded(jnp.abs(self.statistics))(alpha)), reach
+        return exceeded(self.statistics)(alpha), exceeded(-self.statistics)(alpha)
+
+
+def repeatedly(function: Callable[[Array], R], sample: Sample, key: Array, count: int) -> R:
+    keys, at_once = jax.random.split(key, count), reweightings_at_once(sample, count)
+    return lax.stop_gradient(lax.map(function, keys, batch_size=at_once))
+
+
+def bootstrapped(estimator: Estimator, estimate: Estimate) -> Redraw:
+    """Values are less those of `estimate`. The covariance must be taken from the influence."""
+    original, draw = influence_of(estimate), resampler(estimator.sample, estimator.stratified)
+
+    def redraw(key: Array) -> Estimate:
+        again = estimator.repeated(times := draw(key))
+        found, copies = with_covariance(again, Estimation()), of_copies(again, times)
+        copies = copies.swapped() if again.swapped else copies
+        # A resample has as many subjects as the sample, though fewer that are distinct.
+        influence = replace(original, x=copies.x, y=copies.y, spread=influence_of(found).spread)
+        return replace(found, value=found.value - estimate.value, influence=influence, origin=None)
+
+    return redraw
+
+
+def with_resamples(estimator: Estimator, estimate: Estimate, key: Array, count: int) -> Estimate:
+    """With the values and covariances of bootstrap samples, for the bootstrap-t interval."""
+    if estimate.at_point:
+        raise ValueError(
+            "The bootstrap-t interval misses its level at a single point of the ROC curve. Use "
+            "the default interval, or a partial AUC."
+        )
+    if estimate.covariance != "influence":
+        raise ValueError("The bootstrap-t interval has the influence covariance. Ask for no other.")
+    what, remedy = "Resamples times markers squared come to {}", "Lower n_resamples."
+    require_at_most(MOST_KEPT, count * len(estimate.value) ** 2, what, remedy)
+    redraw = bootstrapped(estimator, estimate)
+
+    def resample(key: Array) -> Resamples:
+        again = redraw(key)
+        return Resamples(again.value + estimate.value, influence_of(again).covariance())
+
+    return replace(estimate, resamples=repeatedly(resample, estimator.sample, key, count))
+
+
+def observations_of(estimate: Estimate, method: str) -> Observations:
+    if estimate.observations is None:
+        raise ValueError(
+            f"The {method} test needs the scores. An estimate lacks them once it has left jax.jit "
+            "or jax.vmap, been changed or been stored. Estimate and test in one function, or for "
+            "a table give the method to Study.compare or Study.estimate."
+        )
+    return estimate.observations()
+
+
+def _from_scores(observed: Observations, estimate: Estimate, key: Array, count: int) -> Estimate:
+    return with_resamples(observed.estimator(observed.ranking()), estimate, key, count)
+
+
+_compiled = jax.jit(on_any_mesh(_from_scores), static_argnames="count")
+
+
+def ready_for(
+    interval: str, estimate: Estimate, key: Array | None = None, count: int = 2000
+) -> Estimate:
+    """An estimate that is `as_vector`, with the resamples that its interval needs."""
+    if interval != "bootstrap-t":
+        return estimate
+    key = jax.random.key(0) if key is None else key
+    count = Estimation(n_resamples=count).n_resamples
+    return _compiled(observations_of(estimate, interval), estimate, key, count=count)
