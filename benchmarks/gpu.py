@@ -133,6 +133,13 @@ def other_cases() -> list[Case]:
         batched("F1 at a threshold", comparing(jwauc.Rate("f1", 0.5)), small, 15, 6.5, 2),
         batched("optimal weights", comparing(weights="optimal"), small, 85, 15, 2.5),
         batched("random readers", comparing(readers="random"), small, 32, 9, 2),
+        batched("a margin", comparing(alternative="greater", margin=0.05), small, 99, 99, 99),
+        batched(
+            "bootstrap-t", comparing(method="bootstrap-t", n_resamples=200), small, 999, 9999, 9999
+        ),
+        batched(
+            "permutation", comparing(method="permutation", n_resamples=200), small, 999, 9999, 9999
+        ),
         batched("AUC by sorting", comparing(), (1000, 1000), 38, 40, 5),
         batched("AUC by sorting", comparing(), (100_000, 100_000), 50, 40, 5),
         sweep_chunk("a sweep's chunk, 50 + 50", ReaderStudy(), None, 28, 11, 3),

@@ -79,7 +79,17 @@ ONE = ReaderStudy(readers=1, modalities=1, auc=0.8, diseased=60)
 ALONE = replace(DRAWN, standalone=0, diseased=100, auc=(0.88, 0.78))
 ABOVE = {"alternative": "greater", "confidence_level": 0.975}
 RATES = {"rates": (0.88, 0.76)}
+MARGIN = ABOVE | {"margin": 0.05}
 CELLS += [
+    ("Non-inferiority at 0.93", replace(PAIR, auc=0.93, diseased=120), "auc", MARGIN),
+    ("The same, 5 fixed readers", replace(PANEL, auc=0.93, diseased=60), "auc", MARGIN),
+    ("The same, 5 random readers", replace(DRAWN, auc=0.93, diseased=100), "auc", MARGIN | RANDOM),
+    (
+        "Non-inferiority at 0.9",
+        replace(PAIR, diseased=400),
+        "sensitivity",
+        MARGIN | {"rates": 0.9},
+    ),
     ("0.8 against a goal of 0.7", ONE, "auc", ABOVE | {"goal": 0.7}),
     ("0.9 against 0.8", replace(ONE, auc=0.9), "auc", {"goal": 0.8}),
     ("0.43 against 0.35", replace(ONE, diseased=150), "pauc:0,0.2", ABOVE | {"goal": 0.35}),

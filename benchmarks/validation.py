@@ -8,7 +8,6 @@ JWAUC_REFERENCE names the folder that holds expected/roe_metz_fda.csv.
 import argparse
 import json
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,7 +17,8 @@ from tqdm import tqdm
 from validation_runs import jobs
 
 
-def stored(job: Callable[[], list[dict]], path: Path) -> list[dict]:
+def stored(task: tuple[Callable[[], list[dict]], Path]) -> list[dict]:
+    job, path = task
     if not path.exists():
         path.write_text(json.dumps(job(), default=float))
     return json.loads(path.read_text())
@@ -29,8 +29,8 @@ def simulate(designs: str, replicates: int, folder: Path) -> pd.DataFrame:
     work = list(jobs(designs, replicates))
     folder.mkdir(parents=True, exist_ok=True)
     paths = [folder / f"{designs}-{replicates}-{at}.json" for at in range(len(work))]
-    with ProcessPoolExecutor(mp_context=get_context("spawn"), max_tasks_per_child=4) as pool:
-        parts = tqdm(pool.map(stored, work, paths), total=len(work))
+    with get_context("spawn").Pool(maxtasksperchild=4) as pool:
+        parts = tqdm(pool.imap(stored, zip(work, paths, strict=True)), total=len(work))
         return pd.DataFrame([row for part in parts for row in part])
 
 

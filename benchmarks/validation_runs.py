@@ -53,7 +53,7 @@ def values(cell: Cell, question: str, *methods: str | None, **options) -> dict:
 
 def row_of(result, **about) -> dict:
     question, asked = result.analysis.split("/")
-    method = result.method if isinstance(result.method, str) else asked or "small-sample"
+    method = result.method if isinstance(result.method, str) else asked or "calibrated"
     figures = {"replicates": result.replicates, "rejects": 100 * result.rejection}
     return about | {"question": question, "method": method, "default": not asked} | figures
 
@@ -167,7 +167,7 @@ def of_joint_tests(designs: list, replicates: int) -> list[dict]:
 
         return partial(CustomAnalysis, test)
 
-    analyses = {("joint", method): using(method) for method in (None, "calibrated", "wald")}
+    analyses = {("joint", method): using(method) for method in (None, "wald")}
     results = run(designs, WEIGHTINGS, analyses, replicates).table.itertuples()
     for design in designs:
         for metric in WEIGHTINGS:

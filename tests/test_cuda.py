@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import jwauc
 from jwauc.cli import main
+from jwauc.common.options import RESAMPLED
 from jwauc.simulate import Binormal, Compare, ReaderStudy, device_check
 from jwauc.simulate.sweeps.program import Program, chunk
 
@@ -52,6 +53,16 @@ def bootstrap(size):
     return run, [Shape((4, size), np.float32)] * 2
 
 
+def other_methods(size):
+    def run(x, y, weight):
+        result = jwauc.estimate(x, y, sample_weight=(weight, None))
+        tests = [jwauc.compare(result, method=method, n_resamples=100) for method in RESAMPLED]
+        ends = jwauc.interval(result, method="bootstrap-t", n_resamples=100, goal=0.6)
+        return tests, ends, jwauc.compare(result, alternative="greater", margin=0.05)
+
+    return run, [Shape((4, size), np.float32)] * 3
+
+
 def sweep_chunk(size):
     program = Program.of(ReaderStudy(diseased=size), [jwauc.AUC()], [[Compare(weights="optimal")]])
     return partial(chunk, batch=4, capacity=8), [program, np.uint32(0), np.int32(2)]
@@ -75,7 +86,9 @@ def lowered(build, size, platform):
 
 
 @pytest.mark.parametrize("size", [50, 200_000])
-@pytest.mark.parametrize("build", [estimator, comparison, smooth_loss, bootstrap, sweep_chunk])
+@pytest.mark.parametrize(
+    "build", [estimator, comparison, smooth_loss, bootstrap, other_methods, sweep_chunk]
+)
 def test_programs_lower_for_cuda(build, size):
     text = lowered(build, size, "cuda")
     assert not re.search(r"custom_call @\w*callback|stablehlo\.(send|recv|outfeed)", text)

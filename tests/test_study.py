@@ -258,23 +258,6 @@ def test_metric_text_reads_back(text):
     assert metric_text(parse_metric(text)) == text
 
 
-@pytest.mark.slow
-def test_data_where_the_validation_misses_is_warned_of(readers):
-    assert Study(readers).compare(readers="random").warnings == []
-    small = Study(readers[readers.subject > 25])
-    assert said(small.compare(), f"only {small.design.diseased_subjects} subjects")
-    three = Study(readers[readers.reader < "R4"])
-    assert said(three.compare(readers="random"), "fewer than 4 random readers")
-    assert not said(three.compare(), "random readers")
-    assert said(Study(readers).compare("sens:0.6"), "rating scale")
-    assert said(Study(readers).compare("sens:0.2", "optimal"), "Few subjects decide")
-    panel = readers[(readers.modality == "CT") & (readers.reader < "R5")]
-    assert said(Study(panel).compare(standalone="R1", readers="random"), "fewer than 4 random")
-    assert said(Study(panel).compare(), "A joint test")
-    few = Study(readers[readers.groupby(["truth", "modality", "reader"]).cumcount() < 24])
-    assert said(few.compare(weights="optimal"), "fewer than 5 subjects a class for each reader")
-
-
 def test_a_bootstrap_records_its_size_and_follows_its_seed():
     study = two_classes([3, 5, 2, 6, 4], [1, 2, 4, 0, 3])
     first, again, other = (

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import jwauc
 from jwauc import simulate
+from jwauc.common.options import RESAMPLED
 
 pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.devices, pytest.mark.slow]
 MASK = np.arange(4 * 12).reshape(4, 12) % 7 != 3
@@ -62,6 +63,12 @@ def rate(scores, weights):
     return result.cov, jwauc.interval(result).low
 
 
+def resampled(scores, weights):
+    """Critical values have no gradient, so this leaves the intervals out."""
+    test = partial(jwauc.compare, exact(scores, weights), n_resamples=6)
+    return [(found.statistic, found.pvalue) for found in (test(method=m) for m in RESAMPLED)]
+
+
 FUNCTIONS = {
     "auc": lambda s, w: (jwauc.wauc(*jnp.round(s)), jwauc.wauc(*s, sample_weight=tuple(w))),
     "random readers": of_test(partial(jwauc.compare, readers="random")),
@@ -71,7 +78,10 @@ FUNCTIONS = {
     "jackknife": of_estimate("auc", covariance="jackknife", shared_subjects=True),
     "unbiased": of_estimate("auc", covariance="unbiased"),
     "bootstrap": of_test(lambda e: jwauc.compare(e, "optimal"), covariance="bootstrap"),
-    "calibrated": of_test(lambda e: jwauc.compare(e, "optimal")),
+    "calibrated": of_test(lambda e: jwauc.compare(e, "optimal", method="calibrated")),
+    "small-sample": of_test(lambda e: jwauc.compare(e, "optimal")),
+    "profile": of_test(partial(jwauc.compare, alternative="equivalence", margin=0.1)),
+    "resampled": resampled,
     "anova": of_test(lambda e: jwauc.anova(e, interval="logit")),
     "contrast": of_test(lambda e: jwauc.contrast(e, ROWS)),
     "interval": of_test(jwauc.interval, name="tpr band"),

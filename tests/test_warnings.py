@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jwauc
-from jwauc.analysis import notices
+from jwauc.analysis import cautions
 from jwauc.simulate import ReaderStudy, sweep
 
 PAGE = Path(__file__).parents[1] / "docs" / "warnings.md"
@@ -16,7 +16,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "warnings.md"
 def test_the_manual_lists_the_codes_of_the_source():
     source = "".join(path.read_text("utf-8") for path in Path(jwauc.__file__).parent.rglob("*.py"))
     codes = re.findall(r'(?:notices\.add|Notice)\(\s*"(\w+)"', source)
-    codes += [*notices._CAUTIONS, *(flag.code for flag in jwauc.Status)]
+    codes += [*cautions._TEXTS, *(flag.code for flag in jwauc.Status)]
     assert len(codes) == len(set(codes))
     assert sorted(re.findall(r"^\| `(\w+)` \|", PAGE.read_text("utf-8"), re.M)) == sorted(codes)
 

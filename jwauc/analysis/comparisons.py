@@ -3,14 +3,17 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from jwauc.analysis import engine
+from jwauc.analysis.cautions import cautions
+from jwauc.analysis.curves import Curves
 from jwauc.analysis.dataset import Dataset
 from jwauc.analysis.estimates import Analysed, choices_of, means_of_arms, values_of
 from jwauc.analysis.matching import matched_points
-from jwauc.analysis.notices import cautions, fit_notices, narrower, some, status_notices
+from jwauc.analysis.notices import fit_notices, narrower, some, status_notices
 from jwauc.analysis.pairs import pair_up, pairs_named
 from jwauc.analysis.records import ComparisonChoices, Difference, JointTest, Mean
 from jwauc.analysis.requests import CompareRequest
@@ -18,9 +21,10 @@ from jwauc.analysis.results import Comparisons
 from jwauc.analysis.strata import strata
 from jwauc.analysis.subgroups import Cells, GroupTester
 from jwauc.analysis.tester import Tester
+from jwauc.core.result import Estimate
 from jwauc.core.status import Status
 from jwauc.data.roles import Label
-from jwauc.errors import InputError, Notices, option
+from jwauc.errors import InputError, Notice, Notices, option
 from jwauc.inference.contrasts import holm
 
 _PER_CURVE = Status.ONE_SUBJECT | Status.NO_STANDARD_ERROR | Status.THIN_TAIL | Status.STRICT_TIES
@@ -67,6 +71,26 @@ def _completed(pairs: list[Difference], means: list[Mean]) -> list[Difference]:
     return rows
 
 
+def _cautions(
+    curves: Curves, estimate: Estimate, contrasts: list[np.ndarray], testers: list[Tester]
+) -> Iterator[Notice]:
+    first, options = testers[0], testers[0].options
+    pairs = [[np.flatnonzero(sign * row > 0).tolist() for sign in (1, -1)] for row in contrasts]
+    about = partial(cautions, curves, estimate, metric=first.metric, method=first.method)
+    yield from about(
+        pairs,
+        question="margin" if first.hypothesis.has_margin else "difference",
+        count=min(tester.pairing.fewest for tester in testers),
+        random=options.readers == "random",
+        optimal=options.estimates_weights,
+    )
+    degrees = [test.df1 for tester in testers for test in tester.tests]
+    if options.readers == "fixed" and degrees:
+        sides = {tuple(side) for pair in pairs for side in pair}
+        joint = {"method": str(options.method), "count": 1 + int(max(degrees))}
+        yield from about([sorted(sides)], question="joint", **joint)
+
+
 @engine.host_call
 def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
     metric, curves, design, arms, _ = found = Analysed.of(dataset, request.metric, request)
@@ -87,14 +111,8 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
     contrasts = [row for t in testers for row in np.array(t.contrasts) @ t.stratum.rows(size)]
     notices += dict.fromkeys([*fit_notices(curves, fit, np.arange(size)), *each("notices")])
     notices += status_notices([pair.status for pair in pairs], names, _PER_CURVE)
-    analysis = "optimal" if request.estimates_weights else "equal"
-    analysis = "random" if request.readers == "random" else analysis
-    counts = {analysis: min(tester.pairing.fewest for tester in testers)}
-    if request.readers == "fixed" and (tests := each("tests")):
-        counts["joint"] = 1 + int(max(joint.df1 for joint in tests))
-    sides = [np.flatnonzero(sign * row > 0) for row in contrasts for sign in (1, -1)]
     if request.method != "mcnemar":
-        notices += cautions(counts, curves, sides, fit.estimate, metric)
+        notices += _cautions(curves, fit.estimate, contrasts, testers)
     if request.readers == request.cases == "random":
         fixed = (
             np.sqrt(abs(r[r != 0] @ fit.estimate.cov[np.ix_(r != 0, r != 0)] @ r[r != 0]))
@@ -105,9 +123,9 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
     if role != "group" or not tests:
         tests += [*_interactions(testers, between), *between.of_markers(arms)]
     matched, said = matched_points(curves, testers, request)
-    reason = testers[0].reason
-    test = {"test": testers[0].method, "alternative": request.alternative}
-    choices = ComparisonChoices(request.scheme, request.margin, role, reason, **vars(shared) | test)
+    test = {"test": testers[0].method, "reason": testers[0].reason}
+    test["alternative"] = request.alternative
+    choices = ComparisonChoices(request.scheme, request.margin, role, **vars(shared) | test)
     return Comparisons(
         *(design, choices, notices + said, metric, values_of(curves, fit, metric), means, tests),
         *(curves, arms, fit.estimate),

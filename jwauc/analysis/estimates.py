@@ -1,30 +1,40 @@
 """Every curve's value, standard error and interval, and their means over readers and findings."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from jwauc.analysis import engine
 from jwauc.analysis.arms import algorithms, arm_notices, arms_of, role_of_name
+from jwauc.analysis.cautions import cautions
 from jwauc.analysis.curves import Curves, Labelling
 from jwauc.analysis.dataset import Dataset, StudyDesign, describe_design
 from jwauc.analysis.engine import Fit
-from jwauc.analysis.notices import cautions, data_notices, fit_notices, metric_notices, narrower
+from jwauc.analysis.notices import data_notices, fit_notices, metric_notices, narrower
 from jwauc.analysis.records import Choices, Mean, Value
 from jwauc.analysis.requests import EstimateRequest
 from jwauc.analysis.results import Estimates, LabelTuple
 from jwauc.analysis.strata import finding_notices, strata
 from jwauc.analysis.subgroups import GroupTester
 from jwauc.analysis.thresholds import Operating, with_calls, with_threshold
-from jwauc.common.options import Confidence, Effects, EstimateOptions, Estimation, Name
+from jwauc.common.options import Confidence, Effects, EstimateOptions, Estimation, Goal, Name
 from jwauc.core.metrics import Metric, PointMass, Rate, as_metric
 from jwauc.core.result import Estimate
 from jwauc.data.roles import Label
-from jwauc.errors import Notices
+from jwauc.errors import Notice, Notices
 from jwauc.inference.anova import means_of
 from jwauc.inference.intervals import Aim, aim_at
+from jwauc.inference.methods import ASKED, UNEVEN
 from jwauc.inference.readers import ReaderModel, require_effects
+
+_REASONS = {
+    "profile": "an area is set against a goal",
+    "small-sample": UNEVEN,
+    "adjusted": "it agrees with the interval",
+}
+"""For the default tests of a goal."""
 
 
 class Analysed(NamedTuple):
@@ -140,6 +150,18 @@ def values_of(curves: Curves, fit: Fit, metric: Metric | None = None) -> list[Va
     return rows
 
 
+def _cautions(found: Analysed, estimate: Estimate, choices: Choices) -> list[Notice]:
+    """About the means over random readers, and then about each curve."""
+    question = "interval" if choices.goal is None else "goal"
+    known = {"question": question, "metric": found.metric}
+    about = partial(cautions, found.curves, estimate, method=choices.test or choices.interval)
+    panels = [row[row >= 0].tolist() for row in found.arms.layout("reader").curves]
+    panels = [own for own in panels if len(own) > 1 and choices.readers == "random"]
+    means = about([[own] for own in panels], random=True, **known)
+    each = about([[[at]] for at in range(len(estimate.value))], **known)
+    return means + [notice for notice in each if notice.code not in {n.code for n in means}]
+
+
 @engine.host_call
 def estimate_table(dataset: Dataset, request: EstimateRequest) -> Estimates:
     metric, curves, design, arms, _ = found = Analysed.of(dataset, request.metric, request)
@@ -147,12 +169,13 @@ def estimate_table(dataset: Dataset, request: EstimateRequest) -> Estimates:
     fit, choices = engine.fit(curves, metric, request, aim=aim), choices_of(curves, metric, request)
     if aim is not None:
         test = request.method or choices.interval
-        choices = replace(choices, goal=request.goal, alternative=request.alternative, test=test)
+        reason = ASKED if request.method or request.interval else _REASONS[test]
+        choices = replace(choices, **request.keywords(Goal), test=test, reason=reason)
     estimate, ends, every = fit.estimate, fit.interval, np.arange(len(curves.labels))
     values, means = values_of(curves, fit, metric), means_of_arms(arms, estimate, choices, aim)
     notices = found.notices()
     notices += fit_notices(curves, fit, every)
-    notices += cautions({"interval": 1}, curves, every[:, None], estimate, metric)
+    notices += _cautions(found, estimate, choices)
     if choices.readers == choices.cases == "random":
         fixed = means_of_arms(arms, estimate, replace(choices, readers="fixed"))
         notices += narrower(

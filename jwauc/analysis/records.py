@@ -206,6 +206,8 @@ class Choices:
     goal: float | None = None
     alternative: Alternative = "two-sided"
     test: str | None = None
+    reason: str | None = None
+    """Why that test was used."""
 
 
 @dataclass(frozen=True)
@@ -214,5 +216,3 @@ class ComparisonChoices(Choices):
     margin: float
     compared: str
     """The factor that is compared along."""
-    reason: str
-    """Why this test was used."""

@@ -53,7 +53,7 @@ class GroupTester:
         asked = getattr(self.options, "method", None)
         if len(cells) > 2 and not random:
             means = np.array([rows[places[places >= 0]].mean(axis=0) for places in layout])
-            numbers = joint_numbers(part, means[1:] - means[:1], asked)
+            numbers = joint_numbers(part, means[1:] - means[:1], asked != "wald")
             yield labelled_test(hypothesis, about, *numbers)
             return
         effects: tuple = ("random", self.options.cases) if random else ("fixed", "random")

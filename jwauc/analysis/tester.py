@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from statistics import NormalDist
-from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -16,24 +15,28 @@ from jwauc.analysis.records import Component, Difference, JointTest, Trend, Weig
 from jwauc.analysis.strata import Stratum
 from jwauc.common.options import RESAMPLED, CompareOptions, Effect
 from jwauc.core.metrics import Metric
-from jwauc.core.result import Estimate
+from jwauc.core.result import Estimate, linear
 from jwauc.core.status import Status
 from jwauc.data.roles import Label
 from jwauc.errors import InputError, Notices, option
 from jwauc.inference.anova import analyse
 from jwauc.inference.contrasts import joint_test
 from jwauc.inference.hypothesis import Comparison, Hypothesis
-from jwauc.inference.methods import Joint, choose_method, companion
+from jwauc.inference.methods import choose_method, companion
 from jwauc.inference.readers import ReaderModel, require_effects
 from jwauc.inference.weighted import weighted_test, weighting
 
 
-def joint_numbers(estimate: Estimate, rows: np.ndarray, asked: str | None) -> tuple[Array, ...]:
+def _joint(estimate: Estimate, rows: Array, calibrated: bool) -> tuple[Array, Array, Array, Array]:
+    return joint_test(linear(estimate, rows), calibrated)
+
+
+def joint_numbers(estimate: Estimate, rows: np.ndarray, calibrated: bool) -> tuple[Array, ...]:
     """F, its degrees of freedom and the p-value, for every row's combination being zero."""
-    method = asked if asked in get_args(Joint) else "small-sample"
-    estimate = engine.needed_by(method, replace(estimate, resamples=None))
+    estimate = replace(estimate, resamples=None)
+    estimate = engine.needed_by("calibrated" if calibrated else "wald", estimate)
     work = 0 if estimate.influence is None else estimate.influence.x.size
-    return engine.run(joint_test, estimate, rows, work=work, method=method)
+    return engine.run(_joint, estimate, rows, work=work, calibrated=calibrated)
 
 
 def labelled_test(hypothesis: str, about: Label, *numbers: Array, **more: float) -> JointTest:
@@ -192,7 +195,7 @@ class Tester:
             self._over_time(pair, rows, [pairing.slots[slot].time for slot in shared])
 
     def _joint_test(self, hypothesis: str, rows: np.ndarray) -> None:
-        numbers = joint_numbers(self.estimate, rows, self.options.method)
+        numbers = joint_numbers(self.estimate, rows, self.options.method != "wald")
         self.tests.append(labelled_test(hypothesis, self.stratum.about, *numbers))
 
     def _overall(self) -> None:

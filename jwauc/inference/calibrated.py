@@ -4,13 +4,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jwauc.core.influence import Influence
-from jwauc.core.matrices import dot
+from jwauc.core.matrices import diagonal, dot, gram
 from jwauc.core.result import Estimate
 from jwauc.core.special import ratio
+from jwauc.core.weights import partial_inverse
 from jwauc.inference.small_sample import (
+    MOST_LEVERAGE,
     Correction,
     influence_of,
-    leverage_on_contrasts,
+    leverages,
     satterthwaite,
 )
 
@@ -49,5 +51,9 @@ def hotelling_df(contrasts: Influence) -> Array:
     the sum of the subjects' squared leverages. A large leverage is understated, since the subject
     is part of the covariance that whitens it. The allowance for that was chosen by simulation.
     """
-    leverage, rank = leverage_on_contrasts(contrasts)
+    rows = contrasts.scaled()
+    cov = gram(rows)
+    inverse, independent = partial_inverse(cov, diagonal(cov) > 0)
+    leverage = jnp.minimum(leverages(rows, inverse), MOST_LEVERAGE)
+    rank = jnp.sum(independent).astype(rows.dtype)
     return ratio(rank * (rank + 1), jnp.sum(leverage**2 / jnp.sqrt(1 - leverage)))

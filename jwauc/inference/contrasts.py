@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from types import ModuleType
-from typing import get_args
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
@@ -23,8 +23,8 @@ from jwauc.core.weights import partial_inverse
 from jwauc.inference.calibrated import hotelling_df
 from jwauc.inference.distributions import f_tail
 from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot
-from jwauc.inference.methods import Joint, companion
-from jwauc.inference.small_sample import corrected, degrees, influence_of, wishart_degrees
+from jwauc.inference.methods import companion
+from jwauc.inference.small_sample import corrected, degrees, influence_of
 
 
 @pytree
@@ -67,9 +67,8 @@ def joint_status(statistic: Array, rows: Array) -> Array:
     return status | flag(jnp.isnan(statistic) & ~explained, Status.ZERO_VARIANCE)
 
 
-def joint_test(estimate: Estimate, matrix: Array, method: str) -> tuple[Array, Array, Array, Array]:
-    """F, its two degrees of freedom and the p-value, for ``matrix @ value`` being zero."""
-    rows = linear(corrected(estimate) if method == "small-sample" else estimate, matrix)
+def joint_test(rows: Estimate, calibrated: bool) -> tuple[Array, Array, Array, Array]:
+    """F, its two degrees of freedom and the p-value, for every entry being zero."""
     cov, value = jnp.nan_to_num(rows.cov), rows.value
     inverse, independent = partial_inverse(cov, diagonal(cov) > 0)
     solved = dot(inverse, value)
@@ -81,25 +80,26 @@ def joint_test(estimate: Estimate, matrix: Array, method: str) -> tuple[Array, A
     defined &= ~jnp.any(jnp.isnan(rows.cov))
     statistic, some = jnp.where(defined, dot(value, solved), jnp.nan), jnp.maximum(df, 1)
     f = statistic / some
-    if method == "wald":
+    if not calibrated:
         return f, df, jnp.full_like(df, jnp.inf), f_tail(f, some, None)
-    degrees_of = hotelling_df if method == "calibrated" else wishart_degrees
-    wishart = jnp.maximum(degrees_of(influence_of(rows)), some)
+    assert rows.influence is not None
+    wishart = jnp.maximum(hotelling_df(rows.influence), some)
     f, df2 = f * (1 - (some - 1) / wishart), wishart - some + 1
     return f, df, df2, f_tail(f, some, df2)
 
 
-@partial(jax.jit, static_argnames=("joint", "method"))
+@partial(jax.jit, static_argnames=("calibrated", "method"))
 @on_any_mesh
 def _contrast(
-    estimate: Estimate, matrix: Array, hypothesis: Hypothesis, joint: str, method: str
+    estimate: Estimate, matrix: Array, hypothesis: Hypothesis, calibrated: bool, method: str
 ) -> Contrasts:
     matrix = matrix.astype(estimate.cov.dtype)
-    own = linear(estimate if method == "wald" else corrected(estimate), matrix)
+    rows = linear(estimate, matrix)
+    own = rows if method == "wald" else linear(corrected(estimate), matrix)
     pivot = Pivot(own.value, diagonal(own.cov), None if method == "wald" else degrees(own))
     each = hypothesis.test(own.value, pivot, matrix, own.status, method)
-    test = joint_test(estimate, matrix, joint)
-    return Contrasts(*test, each, holm(each.pvalue), joint_status(test[0], each.status))
+    joint = joint_test(rows, calibrated)
+    return Contrasts(*joint, each, holm(each.pvalue), joint_status(joint[0], each.status))
 
 
 @keeps_float64
@@ -107,7 +107,7 @@ def contrast(
     estimate: Estimate,
     matrix: ArrayLike | Sequence[Sequence[float]] | Sequence[float],
     *,
-    method: Joint | None = None,
+    method: Literal["calibrated", "wald"] | None = None,
     alternative: Alternative = "two-sided",
     margin: ArrayLike = 0.0,
     confidence_level: ArrayLike = 0.95,
@@ -118,12 +118,11 @@ def contrast(
     ----------
     estimate : Estimate, or the result of `Study.estimate`
     matrix : (contrasts, markers) array
-    method : {"small-sample", "calibrated", "wald"}, optional
-        The joint test. "small-sample", the default, is an F test that allows for the noise in the
-        covariance, and "calibrated" a more cautious one. "wald" is the chi-squared test, which
-        rejects too often unless subjects far outnumber contrasts. It is the only one for published
-        figures, which lack each subject's influence. Each row has the z test, or the small-sample
-        test if that is asked for or, by default, with clusters or sampling weights.
+    method : {"calibrated", "wald"}, optional
+        The joint test. "calibrated", the default, allows for the noise in the covariance. "wald"
+        is the chi-squared test, which rejects too often unless subjects far outnumber contrasts.
+        It is the only one for published figures, which lack each subject's influence. Each row has
+        the z test, or by default with clusters or sampling weights the small-sample test.
     alternative, margin, confidence_level
         As in `compare`, for each row's own test. The joint test is always against zero. For a
         margin near the end of the range, `compare` has a better test.
@@ -141,10 +140,10 @@ def contrast(
             f"matrix has shape {matrix.shape}. It needs a row for each contrast and a column for "
             f"each of {len(estimate.value)} markers."
         )
-    joint = method or ("wald" if estimate.influence is None else "small-sample")
-    require_choice("method", joint, get_args(Joint))
-    if joint != "wald":
-        influence_of(estimate, joint)
-    each = companion("wald" if method == "calibrated" else method, estimate)
+    each = "wald" if method else companion(None, estimate)
+    method = method or ("wald" if estimate.influence is None else "calibrated")
+    require_choice("method", method, ("calibrated", "wald"))
+    if method == "calibrated":
+        influence_of(estimate, method)
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
-    return _contrast(estimate, matrix, hypothesis, joint=joint, method=each)
+    return _contrast(estimate, matrix, hypothesis, calibrated=method == "calibrated", method=each)

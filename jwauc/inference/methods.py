@@ -1,6 +1,6 @@
 """Which test is the default and why, and where a test that was asked for does not apply."""
 
-from typing import Literal, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import CORRECTED, Method
@@ -10,7 +10,7 @@ from jwauc.inference.small_sample import influence_of, is_uneven
 ESTIMATED = ("optimal", "unconstrained")
 """The schemes whose weights come from the data."""
 _FOR_RANDOM_READERS = ("hillis", *CORRECTED)
-Joint = Literal["small-sample", "calibrated", "wald"]
+ASKED, UNEVEN = "it was asked for", "there are clusters or sampling weights"
 
 
 class Choice(NamedTuple):
@@ -30,7 +30,7 @@ def _default(estimate: Estimate, scheme: str, readers: str, cases: str, margin: 
         resampled = estimate.covariance == "bootstrap"
         return Choice("bootstrap" if resampled else "small-sample", "the weights are estimated")
     if is_uneven(estimate):
-        return Choice("small-sample", "there are clusters or sampling weights")
+        return Choice("small-sample", UNEVEN)
     if estimate.covariance != "influence":
         return Choice(usual, f"it goes with the {estimate.covariance} covariance")
     return Choice(usual, "there are no clusters, sampling weights or margin")
@@ -90,7 +90,7 @@ def choose_method(
     if method is None:
         return _default(estimate, scheme, readers, cases, margin)
     _require_for_estimate(method, scheme, estimate)
-    return Choice(method, "it was asked for")
+    return Choice(method, ASKED)
 
 
 def companion(

@@ -79,6 +79,14 @@ class Profile(Pivot):
         rest = errors, apart, flat, subjects, None if means.trials is None else trials
         return cls(test.centre, test.variance, test.df, width, shares, *rest)
 
+    @classmethod
+    def known(cls, shares: Array, cov: Array) -> Self:
+        """For true values strictly between 0 and 1, with their covariance."""
+        se, one = jnp.sqrt(diagonal(cov)), jnp.ones_like(shares)
+        apart, variance = (1 - cov[0, 1] / jnp.prod(se)) / 2, jnp.sum(se**2) - 2 * cov[0, 1]
+        rest = se / (shares * (1 - shares)), jnp.clip(apart, 1e-9, 1 - 1e-9), one < 0, one, None
+        return cls(shares[0] - shares[1], variance, None, one[0], shares, *rest)
+
     @property
     def degenerate(self) -> Array:
         return super().degenerate & ~jnp.all(self.flat) & (self.trials is None)

@@ -10,7 +10,7 @@ from jwauc.core.influence import Influence
 from jwauc.core.matrices import diagonal, dot, gram
 from jwauc.core.result import Estimate
 from jwauc.core.special import ratio
-from jwauc.core.weights import partial_inverse, weight_precision
+from jwauc.core.weights import weight_precision
 
 MOST_LEVERAGE = 0.99
 _DOMINANT = 0.9
@@ -106,29 +106,15 @@ def leverages(rows: Array, precision: Array) -> Array:
     return dot(jnp.ones(len(rows), rows.dtype), rows * dot(precision, rows))
 
 
-def leverage_on_contrasts(contrasts: Influence) -> tuple[Array, Array]:
-    """Each subject's leverage on the contrasts together, and how many of them are independent."""
-    rows = contrasts.scaled()
-    cov = gram(rows)
-    inverse, independent = partial_inverse(cov, diagonal(cov) > 0)
-    leverage = jnp.minimum(leverages(rows, inverse), MOST_LEVERAGE)
-    return leverage, jnp.sum(independent).astype(rows.dtype)
-
-
-def wishart_degrees(contrasts: Influence) -> Array:
-    """The number of normal subjects that would have leverages as uneven as these.
-
-    For n of them and q contrasts a leverage is Beta(q/2, (n − q)/2), so Σ h²/(1 − h) has the mean
-    q(q + 2)/(n − q − 2).
-    """
-    h, rank = leverage_on_contrasts(contrasts)
-    return ratio(rank * (rank + 2), jnp.sum(h**2 / (1 - h))) + rank + 2
-
-
 def leverage_on_weights(pairs: Estimate, used: Array) -> Array:
-    """How far each subject moves the optimal weights of the pairs that are used."""
+    """(2, subjects), for the optimal weights of the pairs that are used.
+
+    Without a subject the weights change. That moves its own influence by the first row, its
+    leverage, and the difference by the second, each times that influence.
+    """
     rows = influence_of(pairs).scaled()
-    return leverages(rows, weight_precision(gram(rows), used))
+    moves = dot(weight_precision(gram(rows), used), rows)
+    return jnp.stack([jnp.sum(rows * moves, axis=0), dot(pairs.value, moves)])
 
 
 class Correction(NamedTuple):
@@ -139,12 +125,16 @@ class Correction(NamedTuple):
     """What is added to the difference before it is tested."""
 
 
-def cross_validated(mean: Estimate, leverage: Array) -> Correction:
+def cross_validated(mean: Estimate, leverage: Array, pull: Array) -> Correction:
     """Each subject's influence under the weights of all the others, which is own / (1 − leverage).
+
+    The weights' own error adds half its jackknife variance, since the jackknife counts a
+    second-order term twice (Efron and Stein, 1981).
 
     Weights lean toward readers whose variance came out small by chance. Where scores are skewed,
     those readers' differences also came out too large or too small, which the shift undoes.
     """
     own, factors = influence_of(mean).scaled()[0], 1 / (1 - leverage)
-    inflation = jnp.maximum(ratio(jnp.sum((own * factors) ** 2), jnp.sum(own**2)), 1)
+    variance = jnp.sum((own * factors) ** 2 * (1 + pull**2 / 2))
+    inflation = jnp.maximum(ratio(variance, jnp.sum(own**2)), 1)
     return Correction(inflation, degrees(mean, factors)[0], jnp.sum(own * leverage * factors))

@@ -85,10 +85,10 @@ def weights_of(estimate: Estimate, rows: Array, given: Array | None, scheme: str
 
 
 def _with_leverage(pairs: Estimate, weights: Array, status: Array) -> tuple[Array, Array, Array]:
-    """Optimal weights and each subject's leverage, or equal weights if one all but fixes them."""
+    """Optimal weights and `leverage_on_weights`, or equal weights if one all but fixes them."""
     used = (weights != 0) & (status & Status.EQUAL_FALLBACK.value == 0)
     leverage = leverage_on_weights(pairs, used)
-    failed = jnp.max(leverage) > MOST_LEVERAGE
+    failed = jnp.max(leverage[0]) > MOST_LEVERAGE
     status = jnp.where(failed, flag(True, Status.EQUAL_FALLBACK), status)
     return jnp.where(failed, 1 / len(weights), weights), status, jnp.where(failed, 0, leverage)
 
@@ -118,10 +118,10 @@ def weighted_test(
         pivot = Pivot(difference, jnp.where(variance > 0, resampled, variance), None)
     elif pairs and method == "calibrated":
         none = jnp.zeros_like(influence_of(mean).scaled()[0])
-        fit = calibrate(pairs, weights, none if leverage is None else leverage)
+        fit = calibrate(pairs, weights, none if leverage is None else leverage[0])
         pivot = Pivot(difference, variance * fit.inflation, fit.df)
     elif leverage is not None:
-        fit = cross_validated(mean, leverage)
+        fit = cross_validated(mean, *leverage)
         pivot = Pivot(difference + fit.shift, variance * fit.inflation, fit.df)
     elif method in CORRECTED:
         pivot = Pivot(difference, variance, degrees(mean)[0])

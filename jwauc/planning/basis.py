@@ -45,6 +45,10 @@ class Basis(Source):
     """The same for the covariance of two readers' differences."""
     interaction: float
     """The variance of the true difference between readers."""
+    effective: tuple[float, float]
+    """Kish's share of the diseased subjects, and of the healthy."""
+    sides: tuple[np.ndarray, np.ndarray] | None
+    """With a margin, the two means over readers and their covariance over cases."""
 
 
 def against_null(
@@ -74,6 +78,14 @@ def against_null(
 def contrasts(layout: np.ndarray, markers: int) -> np.ndarray:
     """For (sides, readers) markers, each reader's first side less any second."""
     return np.tensordot(SIGNS[: len(layout)], np.eye(markers)[layout], 1)
+
+
+def of_sides(
+    layout: np.ndarray, values: np.ndarray, cov: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`Basis.sides`, from the two sides' values and the covariance of the markers."""
+    rows = np.eye(len(cov))[layout].mean(axis=1)
+    return values, rows @ np.nan_to_num(cov) @ rows.T
 
 
 def own_and_shared(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,14 +2,18 @@
 
 from dataclasses import replace
 
+import jax
 import numpy as np
-from scipy.special import ndtri
+from jax import Array
+from scipy.special import logit, ndtri
 
+from jwauc.analysis import engine
 from jwauc.analysis.requests import PlanRequest
 from jwauc.analysis.thresholds import with_threshold
 from jwauc.common.checks import one_or_more, real, whole
-from jwauc.core.metrics import AUC, Metric, Rate, as_metric
+from jwauc.core.metrics import AUC, Metric, PointMass, Rate, as_metric
 from jwauc.errors import InputError, option
+from jwauc.inference.profile import Profile
 from jwauc.simulate.designs import Design, NormalDesign, RoeMetz
 
 _TRUE = "The true value, which is the goal plus the difference,"
@@ -90,12 +94,36 @@ def require_goal(request: PlanRequest, low: float, high: float) -> None:
 def as_tested(metric: Metric, goal: float, difference: float) -> tuple[float, float]:
     """The distance from a goal as the default interval sees it, and a factor on its quantile.
 
-    A wAUC's interval is symmetric on the probit scale. Wilson's has the variance at the goal.
+    An area's interval is symmetric on the logit scale, and a single point's on the probit scale.
+    Wilson's has the variance at the goal.
     """
     low, high = map(float, metric.bounds(np.float64))
     real(low, high)(_TRUE, goal + difference)
     shares = (np.array([goal, goal + difference]) - low) / (high - low)
     if isinstance(metric, Rate):
         return difference, float(np.sqrt(np.divide(*shares * (1 - shares))))
+    if not isinstance(metric, PointMass):
+        return float(np.diff(logit(shares))[0] * (high - low) * shares[1] * (1 - shares[1])), 1.0
     at_goal, z = ndtri(shares)
     return float((z - at_goal) * (high - low) * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)), 1.0
+
+
+def _profile(shares: Array, cov: Array, nulls: Array) -> Array:
+    return jax.vmap(Profile.known(shares, cov).statistic)(nulls)
+
+
+def within_margin(
+    metric: Metric, sides: tuple[np.ndarray, np.ndarray], difference: float, margin: float
+) -> tuple[float, float]:
+    """A difference and margin at which the z test has the noncentrality of the profile test.
+
+    They depend on the shape of the two sides' covariance, and not on its size.
+    """
+    (low, high), (values, cov) = map(float, metric.bounds(np.float64)), sides
+    width = high - low
+    shares, cov = (values[1] + np.array([difference, 0]) - low) / width, cov / width**2
+    if not np.all((shares > 0) & (shares < 1) & (np.diagonal(cov) > 0)):
+        return difference, margin
+    roots = engine.run(_profile, shares, cov, np.array([-margin, margin]) / width)
+    above, below = roots * width * np.sqrt(cov[0, 0] + cov[1, 1] - 2 * cov[0, 1])
+    return float(above + below) / 2, float(above - below) / 2

@@ -16,6 +16,7 @@ from jwauc.planning.basis import (
     Basis,
     ceiling_notices,
     contrasts,
+    of_sides,
     own_and_shared,
     require_one_pair,
 )
@@ -156,17 +157,19 @@ def from_design(design: NormalDesign, metric: Metric, options: PlanOptions) -> B
             "This design draws new readers for each study, which a test for fixed readers ignores. "
             f"Use {option('readers', 'random')}, or a design without reader variances."
         )
+    values, sides = design.true_value(metric, ties).reshape(modalities, -1).mean(axis=1), None
+    if options.margin or not varied:
+        sized, layout = laid_out(design, pair, readers)
+        cov = _by_class(sized.marker_scores(metric), sized.links(), metric, ties)
+        sides = of_sides(layout, values[pair], cov.sum(axis=0)) if options.margin else None
     if varied and isinstance(design, RoeMetz):
         own, shared, interaction = _over_readers(design, pair, metric, ties)
     else:
-        sized, layout = laid_out(design, pair, readers)
         rows = contrasts(layout, modalities * sized.grid[1])
         if isinstance(design, Longitudinal):
             rows, readers = rows.mean(axis=0, keepdims=True), 1
-        cov = _by_class(sized.marker_scores(metric), sized.links(), metric, ties)
         own, shared = own_and_shared(rows @ cov @ rows.T)
 
-    values = design.true_value(metric, ties).reshape(modalities, -1).mean(axis=1)
     known = "Scores follow the design, and variances have their large-sample values."
     diseased, mixed, healthy = design.subject_counts
     return Basis(
@@ -178,6 +181,8 @@ def from_design(design: NormalDesign, metric: Metric, options: PlanOptions) -> B
         own=own,
         shared=shared,
         interaction=max(interaction, 0.0),
+        effective=design.effective_shares,
+        sides=sides,
         estimated=False,
         assumptions=[known, *design_assumptions(design)],
         notices=ceiling_notices(values[pair], metric),

@@ -55,7 +55,8 @@ def facts(planner: Planner, given: bool) -> list[tuple[str, str]]:
     basis, options = planner.basis, planner.options
     origin = "given" if given else "as in the pilot" if basis.estimated else "from the design"
     what = "difference" if options.goal is None else "value"
-    test = wording.TESTS["hillis" if planner.readers == "random" else "wald"]
+    usual = "hillis" if planner.readers == "random" else "wald"
+    test = wording.TESTS["profile" if options.margin else usual]
     claim = wording.hypothesis_text(options.alternative, options.margin, options.confidence_level)
     if options.goal is not None:
         test = wording.goal_text(options.goal, options.alternative, None)
@@ -112,12 +113,11 @@ def _floored(planner: Planner, sizes: Sequence[Size]) -> Notices:
 
 
 def _smaller_class(planner: Planner, size: Size) -> float:
-    """Of those that the metric has."""
-    (*own, mixed), used = planner.basis.subjects, planner.metric.classes
-    share = (min(compress(own, used)) + mixed) / (sum(own) + mixed)
-    return min(compress((size.diseased or 0, size.healthy or 0), used)) or share * (
-        size.subjects or 0
-    )
+    """Kish's number of subjects, in the smaller of the classes that the metric has."""
+    (*own, mixed), counts = planner.basis.subjects, np.array([size.diseased, size.healthy], float)
+    if mixed:
+        counts = (size.subjects or 0) * np.add(own, mixed) / (sum(own) + mixed)
+    return min(compress(counts * planner.basis.effective, planner.metric.classes))
 
 
 def _common_notices(basis: Source, given: bool) -> Notices:
@@ -202,8 +202,8 @@ def plan_notices(
     if any(_smaller_class(planner, size) < _FEW_SUBJECTS for size in reached):
         notices.add(
             "small_plan",
-            f"With fewer than {_FEW_SUBJECTS} subjects in a class the large-sample formula is "
-            "rough. Check such a size with a sweep.",
+            f"With fewer than {_FEW_SUBJECTS} effective subjects in a class the large-sample "
+            "formula is rough. Check such a size with a sweep.",
         )
     if planner.readers == "random" and any((s.n_readers or 0) < _FEW_READERS for s in reached):
         notices.add(

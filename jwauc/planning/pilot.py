@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jwauc.analysis import engine
+from jwauc.analysis.cautions import effective_subjects
 from jwauc.analysis.curves import Curves, Labelling
 from jwauc.analysis.dataset import Dataset, StudyDesign
 from jwauc.analysis.estimates import Analysed
@@ -25,6 +26,7 @@ from jwauc.planning.basis import (
     Basis,
     ceiling_notices,
     contrasts,
+    of_sides,
     own_and_shared,
     require_one_pair,
 )
@@ -49,13 +51,13 @@ def pilot_assumptions(design: StudyDesign) -> list[str]:
     return lines + ["Subjects are sampled and weighted as in the pilot."] * design.weighted
 
 
-def _cautions(design: StudyDesign, random_readers: int) -> Notices:
+def _cautions(effective: float, random_readers: int) -> Notices:
     notices = Notices()
-    if (fewest := min(design.diseased_subjects, design.healthy_subjects)) < _FEW_SUBJECTS:
+    if effective < _FEW_SUBJECTS:
         notices.add(
             "small_pilot",
-            f"One class of the pilot has only {counted(fewest, 'subject')}, so its variances are "
-            "rough, and so is the plan.",
+            f"One class of the pilot has only {counted(int(effective), 'effective subject')}, so "
+            "its variances are rough, and so is the plan.",
         )
     if 0 < random_readers < _FEW_READERS:
         notices.add(
@@ -131,7 +133,8 @@ def paired(pilot: Dataset, options: PlanRequest) -> Paired:
     if np.isnan(np.diagonal(fit.estimate.cov)[used]).any():
         causes = [notice.text for notice in trouble if notice.code != "auc_below_half"]
         raise InputError(" ".join(["The pilot gives no variance to plan with.", *causes]))
-    notices = found.notices() + trouble + _cautions(design, layout.shape[1] * random)
+    effective = effective_subjects(fit.estimate, layout[0])
+    notices = found.notices() + trouble + _cautions(min(effective), layout.shape[1] * random)
     return Paired(curves, design, (names[0], names[1]), layout, fit.estimate, notices)
 
 
@@ -154,6 +157,8 @@ def from_pilot(pilot: Dataset, metric: Metric, options: PlanRequest) -> Basis:
         scale = abs(true * (1 - true)) / max(value * (1 - value), 1e-12)
         own, shared, interaction = own * scale, shared * scale, interaction * scale
         assumptions.append("The variances follow p(1 - p) from the pilot's rate to the true one.")
+    x, y = effective_subjects(estimate, layout[0])
+    means = np.asarray(estimate.value[layout].mean(axis=1))
     return Basis(
         *names,
         difference=value - (options.goal or 0),
@@ -162,7 +167,9 @@ def from_pilot(pilot: Dataset, metric: Metric, options: PlanRequest) -> Basis:
         own=own,
         shared=shared,
         interaction=float(interaction),
+        effective=(x / design.diseased_subjects, y / design.healthy_subjects),
+        sides=of_sides(layout, means, np.asarray(estimate.cov)) if options.margin else None,
         estimated=True,
         assumptions=assumptions,
-        notices=notices + ceiling_notices(estimate.value[layout].mean(axis=1), metric),
+        notices=notices + ceiling_notices(means, metric),
     )

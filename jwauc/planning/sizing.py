@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import jax
 import numpy as np
@@ -14,7 +14,7 @@ from jwauc.core.metrics import Metric
 from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.power import Forecast, forecast
 from jwauc.planning.basis import Basis
-from jwauc.planning.measure import as_tested
+from jwauc.planning.measure import as_tested, within_margin
 from jwauc.planning.result import Size
 
 MOST_SUBJECTS, MOST_READERS = 10_000_000, 1_000
@@ -78,16 +78,24 @@ class Planner:
         sizes = [sum(self.basis.subjects)] * 2 if self.basis.mixed else self.basis.subjects[:2]
         return sum(part * old / new for part, old, new in zip(parts, sizes, cases, strict=True))
 
+    @cached_property
+    def _tested(self) -> tuple[float, float, float]:
+        """The difference and margin as the default test sees them, and a factor on its quantile."""
+        if (goal := self.options.goal) is not None:
+            distance, stretch = as_tested(self.metric, goal, self.difference)
+            return distance, 0.0, stretch
+        if (sides := self.basis.sides) is None:
+            return self.difference, 0.0, 1.0
+        return *within_margin(self.metric, sides, self.difference, self.options.margin), 1.0
+
     def _forecast(self, n_readers: Amount, cases: Cases) -> Forecast:
         own, shared = self._scaled(self.basis.own, cases), self.shared(cases)
         shared = np.where(self.floors(n_readers), np.maximum(shared, 0), shared)
         interaction = max(self.basis.interaction, 0)
-        asked, distance, stretch = self.options, self.difference, 1.0
-        if asked.goal is not None:
-            distance, stretch = as_tested(self.metric, asked.goal, distance)
+        asked, (distance, margin, stretch) = self.options, self._tested
         numbers = np.broadcast_arrays(distance, interaction, own, shared, n_readers)
         padded = [np.resize(values, _BATCH).astype(float) for values in numbers]
-        hypothesis = Hypothesis(asked.margin, asked.confidence_level, asked.alternative)
+        hypothesis = Hypothesis(margin, asked.confidence_level, asked.alternative)
         forecasts = engine.run(_batch, padded, hypothesis, stretch, readers=self.readers)
         return Forecast(*(values[: numbers[0].size] for values in forecasts))
 

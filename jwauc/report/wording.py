@@ -158,5 +158,6 @@ def method_facts(result: Tables) -> list[tuple[str, str]]:
             facts["Weights"] = _weights_text(choices.weights, " and ".join(result.over))
         claim = hypothesis_text(choices.alternative, choices.margin, choices.confidence_level)
         facts["Test"] = f"{TESTS[choices.test]}{resamples_text(result, choices.test)}; {claim}"
+    if choices.reason:
         facts["Why"] = choices.reason
     return list(facts.items())

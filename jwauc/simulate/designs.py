@@ -175,6 +175,12 @@ class NormalDesign(Design):
         return self.mixed > 0 or max(map(max, self._sizes)) > 1
 
     @property
+    def effective_shares(self) -> tuple[float, float]:
+        """Kish's number of subjects over their count, among the diseased and the healthy."""
+        x, y = (float(np.mean(sizes) ** 2 / np.mean(np.square(sizes))) for sizes in self._sizes)
+        return x, y
+
+    @property
     def _of_readers(self) -> np.ndarray:
         """The variance of a reader's shift, as (2, *grid)."""
         read = np.ones(self.grid) * (1 if self._human is None else self._human)

@@ -166,8 +166,10 @@ def test_an_algorithm_at_the_specificity_of_calls():
 @slow
 def test_a_goal_agrees_with_the_interval():
     study = Study(panel().query("modality == 'AI'").drop(columns="reader"))
-    plain = study.estimate()
-    (row,) = study.estimate(goal=plain.low[0], alternative="greater").estimates
-    assert row.pvalue == approx(0.025)
+    for metric, method in (("auc", "profile"), ("sens:0.2", "adjusted")):
+        first = study.estimate(metric, goal=0.5)
+        assert (first.method["interval"], first.method["test"]) == (method, method)
+        (row,) = study.estimate(metric, goal=first.low[0], alternative="greater").estimates
+        assert row.pvalue == approx(0.025)
     (row,) = study.estimate(goal=0.7, method="wald").estimates
     assert row.pvalue == approx(2 * stats.norm.sf(abs(row.value - 0.7) / row.se))

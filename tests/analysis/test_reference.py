@@ -90,7 +90,7 @@ def test_obuchowski_clusters(reference, name):
         close(result.value[[a, b]], [pair["auc.A"], pair["auc.B"]])
         theirs = [pair["auc.var.A"], pair["auc.var.B"], pair["cov_AB"]]
         close(result.cov[[a, b, a], [a, b, b]], theirs, 1e-14)
-        found = jwauc.compare(result, first=a, second=b)
+        found = jwauc.compare(result, first=a, second=b, method="wald")
         theirs = [pair["signed_diff"], pair["auc.se.AminusB"], pair["p.value"]]
         close([found.difference, found.se, found.pvalue], theirs)
 
@@ -198,4 +198,4 @@ def test_van_dyke_with_fixed_readers(reference):
     close([equal.difference, equal.se], [-0.0438003, 0.0185993], 5e-8)
     close(equal.pvalue, 0.018525, 5e-7)
     assert max(optimal.weights, key=lambda w: w.weight).reader == "4"
-    assert optimal.method["test"] == "calibrated"
+    assert optimal.method["test"] == "small-sample"

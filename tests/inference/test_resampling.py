@@ -58,6 +58,35 @@ def test_the_bootstrap_t_is_that_of_resampled_subjects(weights):
 
 
 @pytest.mark.slow
+def test_the_bootstrap_t_interval_is_that_of_resampled_subjects():
+    rng = np.random.default_rng(0)
+    wins = 1.0 * (rng.normal(1, 1.5, (25, 1)) > rng.normal(size=40))
+
+    def value_and_error(wins):
+        return wins.mean(), np.sqrt(sum(np.var(p, ddof=1) / len(p) for p in map(wins.mean, (0, 1))))
+
+    value, error = value_and_error(wins)
+    picks = (np.ix_(rng.integers(25, size=25), rng.integers(40, size=40)) for _ in range(COUNT))
+    again, errors = np.transpose([value_and_error(wins[pick]) for pick in picks])
+    rng = np.random.default_rng(0)
+    result = jwauc.estimate(rng.normal(1, 1.5, 25), rng.normal(size=40))
+    ends = partial(jwauc.interval, result, method="bootstrap-t", n_resamples=COUNT)
+    found = ends()
+    for end, side in ((found.low, 1), (found.high, -1)):
+        beyond = np.mean(side * (again - value) / errors >= side * (value - end) / error)
+        close_to(0.025, beyond, np.array([COUNT, COUNT]))
+    assert_allclose(ends(goal=float(found.low) - 1e-9, alternative="greater").pvalue, 0.025, 1e-4)
+
+
+@pytest.mark.slow
+def test_resamples_with_no_spread_leave_the_interval_finite():
+    """One pair in 900 is out of order, and most resamples lack it."""
+    result = jwauc.estimate(np.arange(30.0) + 28.5, np.arange(30.0))
+    wilson = stats.binomtest(30, 30).proportion_ci(method="wilson").low
+    assert_allclose(jwauc.interval(result, method="bootstrap-t").low, wilson, atol=0.01)
+
+
+@pytest.mark.slow
 def test_the_permutation_test_is_that_of_every_swap_of_ranks():
     x, y, *_ = naive.clustered(1, markers=4, subjects=(5, 6), units=(2, 2), levels=12)
     x[:2], y[:2] = np.exp(x[:2] / 3), np.exp(y[:2] / 3)
@@ -109,6 +138,17 @@ def test_resampling_is_refused_where_it_does_not_apply():
     ):
         with pytest.raises(ValueError, match=words):
             jwauc.compare(source, method=method, **options)
+
+
+def test_the_bootstrap_t_interval_is_refused_where_it_does_not_apply():
+    x, y, *_ = naive.clustered(0, markers=4, units=(1, 1))
+    for result, words in (
+        (jwauc.estimate(x, y, jwauc.Sensitivity(0.2)), "single point"),
+        (jwauc.estimate(x, y, covariance="jackknife"), "influence covariance"),
+        (jax.tree.map(lambda v: v, jwauc.estimate(x, y)), "needs the scores"),
+    ):
+        with pytest.raises(ValueError, match=words):
+            jwauc.interval(result, method="bootstrap-t")
 
 
 def test_changing_the_scores_afterwards_does_not_change_the_resamples():

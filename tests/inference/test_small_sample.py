@@ -113,8 +113,23 @@ def test_a_weighted_interval_is_corrected_and_its_standard_error_is_not():
         ends = stats.t.interval(0.95, df, centre, variance**0.5 / stats.norm.pdf(centre))
         assert_allclose([found.low[0], found.high[0]], stats.norm.cdf(ends))
     assert_allclose(means.se[0] ** 2, HALVES[0] @ result.cov @ HALVES[0])
-    goal = jwauc.interval(result, goal=float(jwauc.interval(result).low[0]), alternative="greater")
+    low = float(jwauc.interval(result).low[0])
+    goal = jwauc.interval(result, goal=low, alternative="greater", method="small-sample")
     assert_allclose(goal.pvalue[0], 0.025)
+
+
+def test_an_area_against_a_goal_has_the_profile_interval():
+    result, (value, rows, dfs) = jwauc.estimate(X, Y), corrected()
+    found = jwauc.interval(result, goal=0.7, alternative="greater")
+    squares = np.hstack(rows) ** 2
+    by_kurtosis = 2 * squares.sum(axis=1) ** 2 / np.sum(squares**2, axis=1)
+    variance, df = welch([np.sum(each**2, axis=1) for each in rows], dfs)
+    assert np.any(by_kurtosis < df)
+    error = variance**0.5 / (value * (1 - value))
+    reference = stats.t(np.minimum(df, by_kurtosis), special.logit(value), error)
+    assert found.method == "profile"
+    assert_allclose([found.low, found.high], special.expit(reference.interval(0.95)))
+    assert_allclose(found.pvalue, reference.cdf(special.logit(0.7)))
 
 
 def test_a_rate_has_one_sample_of_subjects():
@@ -132,13 +147,18 @@ def test_optimal_weights_are_cross_validated():
     assert_allclose(found.weights, z.weights)
     pairs = np.subtract(*np.split(np.hstack(rows), 2))
 
-    def under_the_weights_of_the_others(subject):
+    def weights_of_the_others(subject):
         others = np.delete(pairs, subject, axis=1)
         weights = np.linalg.solve(others @ others.T, np.ones(3))
-        return weights @ pairs[:, subject] / weights.sum()
+        return weights / weights.sum()
 
-    own = np.array([under_the_weights_of_the_others(at) for at in range(sum(SUBJECTS))])
+    each = np.array([weights_of_the_others(at) for at in range(sum(SUBJECTS))])
+    own, moved = (
+        np.sum(each * pairs.T, axis=1),
+        (each - np.asarray(z.weights)) @ (value[:3] - value[3:]),
+    )
     variance, df = welch([np.sum(part**2) for part in np.split(own, SUBJECTS[:1])], dfs)
+    variance += np.sum(moved**2) / 2
     assert (found.method, found.difference) == ("small-sample", z.difference)
     assert_allclose([found.se**2, found.df], [variance, df])
     assert_allclose(found.statistic * found.se, z.weights @ (value[:3] - value[3:]) + own.sum())

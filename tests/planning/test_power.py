@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import jwauc
 from jwauc.cli import main
@@ -117,7 +117,10 @@ def test_plans_warn_where_the_formula_is_rough():
     assert jwauc.power(PAIR).warnings == []
     ceiling, few = jwauc.power(replace(PAIR, auc=(0.97, 0.9)), diseased=20).warnings
     assert "best value" in ceiling
-    assert "fewer than 30 subjects" in few
+    assert "fewer than 30 effective subjects" in few
+    lesions = replace(PAIR, diseased=100, units=[1] * 9 + [20], healthy_units=1)
+    assert jwauc.power(lesions).warning_codes == ["small_plan"]
+    assert jwauc.power(lesions, diseased=150, healthy=100).warnings == []
 
 
 @pytest.mark.parametrize(
@@ -222,3 +225,18 @@ def test_a_pilot_with_an_algorithm_or_a_goal_gives_its_own_error():
     assert (plan.difference, plan.se) == pytest.approx((mean.value - 0.6, mean.se))
     assert drawn.difference == pytest.approx(plan.difference)
     assert drawn.se == pytest.approx(plan.se, rel=3 / np.sqrt(2 * 1000))
+
+
+@pytest.mark.slow
+def test_a_margin_is_planned_for_the_profile_test():
+    """Two equal markers have one variance, and the nearest null pair is found by a search."""
+    claim = {"alternative": "greater", "margin": 0.05, "confidence_level": 0.975}
+    design = replace(PAIR, auc=0.94, diseased=120)
+    plan, own = jwauc.power(design, **claim), jwauc.power(design, goal=0.5, first=0).se ** 2
+    cov = own - plan.se**2 / 2 * (1 - np.eye(2))
+    second = np.linspace(0.9, 0.999, 100_001)
+    gaps = (special.logit([second - 0.05, second]) - special.logit(0.94)) * 0.94 * 0.06
+    root = np.sqrt(np.min(np.sum(gaps * np.linalg.solve(cov, gaps), axis=0)))
+    assert plan.power == pytest.approx(stats.norm.cdf(root - stats.norm.isf(0.025)))
+    z_test = stats.norm.cdf(0.05 / plan.se - stats.norm.isf(0.025))
+    assert plan.power < jwauc.power(design, replicates=2000, **claim).power < z_test

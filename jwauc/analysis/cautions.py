@@ -1,0 +1,181 @@
+"""Warnings of data like the designs in which docs/validation.md misses its targets."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from jwauc.analysis.curves import Curves
+from jwauc.common.options import CORRECTED, RESAMPLED
+from jwauc.core.metrics import AUC, Metric, PartialAUC, PointMass, Rate
+from jwauc.core.result import Estimate
+from jwauc.errors import Notice, counted, option
+from jwauc.inference.small_sample import influence_of
+
+_MOST_RATINGS = 10
+_TEXTS = {
+    "small_class": "{counted} With so few, tests and intervals can miss their level.",
+    "near_best": "A value of {value:.2f} is near its best for {subjects}. A few hard cases decide "
+    "its variance, so tests and intervals can miss their level.",
+    "few_errors": "At a rate of {value:.2f}, few of {subjects} decide the result, so tests and "
+    "intervals can miss their level.",
+    "narrow_band": "Few subjects decide this part of the ROC curve: about {deciding:.0f}. Tests "
+    "and intervals can then claim too much.",
+    "high_on_ratings": "For a high sensitivity or specificity on a rating scale, a test can miss "
+    "its level. A partial AUC holds it better.",
+    "few_random_readers": "With fewer than 4 random readers, tests and intervals can claim too "
+    "much.",
+    "many_weights": "Optimal weights for {count} readers or times rest on {subjects}, so this test "
+    "can claim too much.",
+    "sparse_joint_test": "A joint test compares {count} values, with a mean of {value:.2f}. "
+    "{counted} It can then miss its level, and the test of a chosen pair is more reliable.",
+}
+_PROVIDED = {
+    "permutation": " where the two markers are interchangeable",
+    "mcnemar": " where both were read on the same subjects",
+}
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What decides whether a test or an interval keeps its level."""
+
+    question: Literal["interval", "goal", "difference", "margin", "joint"]
+    method: str
+    metric: Metric
+    value: float
+    """On the mean scale."""
+    sizes: tuple[float, float]
+    """Kish's numbers of diseased and healthy subjects, or for a rate its denominator's twice."""
+    count: int = 1
+    """Of readers or times, or for a joint test of the things compared."""
+    random: bool = False
+    optimal: bool = False
+    rated: bool = False
+    uneven: bool = False
+
+    @property
+    def subjects(self) -> float:
+        return min(self.sizes)
+
+    @property
+    def single(self) -> bool:
+        return self.question in ("interval", "goal")
+
+    @property
+    def deciding(self) -> float:
+        """The subjects within the band, or beyond the point, of the class that sets it."""
+        metric, size = self.metric, self.sizes[not self.metric.on_tpr]
+        if isinstance(metric, PartialAUC):
+            return float(size * (metric.hi - metric.lo))
+        if isinstance(metric, PointMass):
+            return float(size * min(metric.rate, 1 - metric.rate))
+        return np.inf
+
+    def _sparse(self) -> bool:
+        most = self.count * (4 if isinstance(self.metric, AUC) else 7)
+        return self.subjects * min(self.value, 1 - self.value) < most
+
+    def codes(self) -> list[str]:
+        """The bounds were drawn round the misses of the designs that methods were chosen on."""
+        question, subjects = self.question, self.subjects
+        if question == "joint":
+            return ["sparse_joint_test"] * self._sparse()
+        rate, point = isinstance(self.metric, Rate), isinstance(self.metric, PointMass)
+        errors, one_sided = subjects * (1 - self.value), question in ("goal", "margin")
+        lopsided = max(self.sizes) >= 3 * subjects
+        skewed = point or lopsided or self.optimal or (self.random and self.single)
+        plain = question == "difference" and not (self.random or self.optimal or lopsided)
+        unadjusted = self.method not in (*CORRECTED, *RESAMPLED)
+        per_weight = 20 if unadjusted else 5 * (question == "margin")
+        applies = {
+            "small_class": subjects < (50 if rate and self.method == "wald" else 30),
+            "near_best": not rate and errors < (5 if one_sided else 4 * skewed),
+            "few_errors": rate and min(errors, subjects * self.value) < 5,
+            "narrow_band": not plain and round(self.deciding, 6) <= 10 + 10 * (question == "goal"),
+            "high_on_ratings": point and self.rated and self.value > 0.85 and not self.single,
+            "few_random_readers": self.random and self.count < 4,
+            "many_weights": self.optimal and self.count > 1 and subjects <= per_weight * self.count,
+        }
+        return [code for code, applying in applies.items() if applying]
+
+    def better(self, code: str) -> str | None:
+        """A method that keeps its level better here, if there is one."""
+        question, method = self.question, self.method
+        if method in RESAMPLED or code == "high_on_ratings":
+            return None
+        if question == "joint":
+            return "calibrated" if method == "wald" else None
+        if question == "margin":
+            return None if method == "profile" else "profile"
+        if question == "difference" and isinstance(self.metric, Rate):
+            own_class = not all(self.metric.classes)
+            if self.count == 1 and own_class and not self.uneven:
+                return "mcnemar"
+        area = not isinstance(self.metric, Rate | PointMass)
+        if area and not self.random and code in ("near_best", "narrow_band"):
+            return "bootstrap-t"
+        if method not in CORRECTED and (self.random or not self.single or method != "adjusted"):
+            return "small-sample"
+        return "permutation" if question == "difference" and not self.random else None
+
+    def _advice(self, code: str) -> str:
+        if better := self.better(code):
+            name = "interval" if self.question == "interval" else "method"
+            return f" Try {option(name, better)}, which does better{_PROVIDED.get(better, '')}."
+        if self.optimal and self.question == "margin":
+            return f" Try {option('weights', 'equal')}, which does better."
+        advised = self.method in CORRECTED and self.question != "joint"
+        return f" The method used, {self.method}, is still the one advised." * advised
+
+    def notices(self) -> Iterator[Notice]:
+        subjects = counted(int(self.subjects), "effective subject" if self.uneven else "subject")
+        whose = "A single value" if self.single else "A marker"
+        sample = "its denominator" if isinstance(self.metric, Rate) else "its smaller class"
+        facts = {"counted": f"{whose} has only {subjects} in {sample}."}
+        facts["subjects"] = f"{subjects} in {sample.replace('its', 'the')}"
+        for code in self.codes():
+            numbers = {"count": self.count, "value": self.value, "deciding": self.deciding}
+            yield Notice(code, _TEXTS[code].format(**facts, **numbers) + self._advice(code))
+
+
+def effective_subjects(estimate: Estimate, curves: Sequence[int]) -> tuple[float, float]:
+    """`Situation.sizes` for the mean of some curves. It is in NumPy, so nothing compiles."""
+    influence = influence_of(estimate)
+    present = influence.masses or influence.present()
+    x, y = (np.asarray(side)[list(curves)].astype(float) for side in present)
+    if influence.pooled:
+        x = y = x + y if influence.shared else np.hstack([x, y])
+
+    def kish(mass: np.ndarray) -> float:
+        shares = np.sum(mass / np.maximum(mass.sum(axis=1, keepdims=True), 1e-300), axis=0)
+        return round(float(shares.sum() ** 2 / max(shares @ shares, 1e-300)), 6)
+
+    return kish(x), kish(y)
+
+
+def cautions(
+    curves: Curves,
+    estimate: Estimate,
+    results: Iterable[Sequence[Sequence[int]]],
+    **known: Any,
+) -> list[Notice]:
+    """One warning a code. Each result has its sides, and each side is the mean of some curves.
+
+    `known` are the fields of `Situation` that all results share.
+    """
+    values, situations = np.asarray(estimate.shares), []
+    for result in results:
+        sides = [side for side in result if len(side)]
+        x, y = np.min([effective_subjects(estimate, side) for side in sides], axis=0).tolist()
+        means = [values[list(side)].mean() for side in sides]
+        value = float(max(means) if known["question"] == "margin" else np.mean(means))
+        rated = max(curves.scale(at) for side in sides for at in side) <= _MOST_RATINGS
+        own: dict[str, Any] = {"count": max(map(len, sides)), "rated": rated}
+        situations.append(Situation(value=value, sizes=(x, y), uneven=curves.uneven, **own | known))
+    first: dict[str, Notice] = {}
+    for situation in sorted(situations, key=lambda each: (each.subjects, -each.value)):
+        for notice in situation.notices():
+            first.setdefault(notice.code, notice)
+    return list(first.values())
