@@ -1,11 +1,9 @@
-"""Coverage and size for rates, goals, subgroups and cut points, for docs/thresholds.md.
+"""Coverage and size for likelihood ratios, subgroups and cut points, for docs/thresholds.md.
 
-python benchmarks/calls.py        (about 5 minutes)
+python benchmarks/calls.py
 """
 
 import warnings
-from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,38 +11,8 @@ from common import markdown, rewrite
 from scipy.special import ndtr, ndtri
 
 import jwauc
-from jwauc.core.metrics import as_metric
-from jwauc.simulate import Compare, Marker, ReaderStudy, RoeMetz, sweep
 
-SWEPT, TABLES = 10_000, 1_000
-ONE = ReaderStudy(readers=1, modalities=1, mean=1.5)
-DESIGNS = {
-    "20 + 20": replace(ONE, diseased=20),
-    "100 + 100": replace(ONE, diseased=100),
-    "30 + 30, 1 to 5 units each": replace(
-        ONE, diseased=30, units=(1, 3, 5), cluster_correlation=0.5
-    ),
-    "50 + 50, 5 random readers": RoeMetz(modalities=1, mean=1.5, reader_variance=0.03),
-}
-
-
-def swept() -> Iterator[dict]:
-    for name, design in DESIGNS.items():
-        readers = "random" if isinstance(design, RoeMetz) else "fixed"
-        both, row = replace(design, modalities=2), {"Subjects": name}
-        for metric in ("sensitivity@0.75", "sensitivity@-0.3", "ppv@0.75", "auc"):
-            true = float(design.true_value(as_metric(metric))[0])
-            tests = [
-                Marker(goal=true, alternative="greater", readers=readers),
-                Compare(readers=readers),
-            ]
-            goal, pair = sweep(
-                both, metric, tests, replicates=SWEPT, progress=False
-            ).table.itertuples()
-            figures = goal.coverage, goal.rejection, pair.rejection
-            names = "Covers", "Above the goal", "Two markers differ"
-            about = {"Metric": metric.partition("@")[0], "True value": f"{true:.2f}"}
-            yield row | about | {k: f"{v:.1%}" for k, v in zip(names, figures, strict=True)}
+TABLES = 1_000
 
 
 def within(row: object, true: float, prefix: str = "") -> bool:
@@ -91,7 +59,7 @@ def main() -> None:
         for size in (40, 200)
     }
     tables = pd.DataFrame(means).map("{:.1%}".format).reset_index(names="Subjects")
-    print(body := f"{markdown(pd.DataFrame(swept()))}\n\n{markdown(tables)}")
+    print(body := markdown(tables))
     rewrite("thresholds.md", body)
 
 

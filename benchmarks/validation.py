@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 from tqdm import tqdm
+from validation_page import judged, of_random_readers, summary, write
 from validation_runs import jobs
 
 
@@ -41,7 +42,11 @@ def main() -> None:
     parser.add_argument("--out", type=Path, help="a folder for what is done, so that it resumes")
     options = parser.parse_args()
     with TemporaryDirectory() as scratch:
-        simulate(options.designs, options.replicates, options.out or Path(scratch))
+        rows = judged(simulate(options.designs, options.replicates, options.out or Path(scratch)))
+    print(summary(rows).to_string(index=False))
+    if options.designs == "report":
+        print(of_random_readers(rows))
+        write(rows)
 
 
 if __name__ == "__main__":

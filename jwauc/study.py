@@ -146,7 +146,8 @@ class Study(Displayed, Dataset):
         threshold : float, or dict by marker, reader or finding
             For a rate, such as "sensitivity". Yes/no scores need none.
         goal, alternative, method
-            A value to test each estimate against: "two-sided", "greater" or "less".
+            A value to test each estimate against: "two-sided", "greater" or "less". The test is
+            that of the interval, or "wald", "small-sample", "profile" or "bootstrap-t".
         standalone : label, optional
             A reader or marker, such as an algorithm, that stands beside the panel of readers.
         ties, covariance, n_resamples
@@ -160,7 +161,7 @@ class Study(Displayed, Dataset):
         confidence_level, interval
             As in `jwauc.interval`.
         seed : int
-            For the bootstrap.
+            For resampling.
         """
         return self._analysed(StudyEstimates, estimate_table, request)
 

@@ -1,0 +1,129 @@
+"""From the validation's rows to their verdicts, and the page's table and picture."""
+
+import numpy as np
+import pandas as pd
+from common import DOCS, markdown, rewrite
+from matplotlib.figure import Figure
+from validation_designs import METRICS
+from validation_runs import RANDOM
+
+import jwauc
+from jwauc.analysis.cautions import Situation
+
+TARGETS = {"two-sided": (5, 3.5, 6), "one-sided": (2.5, 1.5, 3.5), "interval": (5, 3, 6.5)}
+"""In percent: the level, and the range that a rejection rate or a lack of coverage should be in."""
+QUESTIONS = {
+    "difference": "Difference",
+    "margin": "Margin",
+    "optimal weights": "Optimal weights",
+    "optimal weights, margin": "Optimal weights, margin",
+    "interval": "Interval of one value",
+    "goal": "Goal",
+    f"{RANDOM}difference": "Random readers: difference",
+    f"{RANDOM}margin": "Random readers: margin",
+    f"{RANDOM}interval": "Random readers: interval",
+    f"{RANDOM}goal": "Random readers: goal",
+    "joint": "Joint test",
+}
+USUAL = "wald", "hillis"
+
+
+def warnings_of(row) -> str:
+    """The codes that a table would draw whose estimates were the true values."""
+    metric, optimal = METRICS[row.metric], row.question.startswith("optimal")
+    healthy = row.effective_diseased if isinstance(metric, jwauc.Rate) else row.effective_healthy
+    question = row.question.split(", ")[-1].replace("optimal weights", "difference")
+    situation = Situation(
+        *(question, row.method, metric, row.value, (row.effective_diseased, healthy), row.readers),
+        random=row.question.startswith(RANDOM),
+        optimal=optimal,
+        rated=row.scores == "5-point",
+    )
+    return " ".join(situation.codes())
+
+
+def judged(rows: pd.DataFrame) -> pd.DataFrame:
+    """With each row's level, verdict and warnings. A default that was also named stands once."""
+    settings = rows.columns.difference(["default", "rejects", "power", "hillis_at_best"])
+    same = rows.groupby([*settings, "rejects"], dropna=False)["default"].transform("any")
+    rows = rows[rows["default"] | ~same].copy()
+    kind = np.where(rows.question.str.contains("margin|goal"), "one-sided", "two-sided")
+    kind = np.where(rows.question.str.endswith("interval"), "interval", kind)
+    rows["level"], low, high = np.transpose([TARGETS[each] for each in kind])
+    outside = rows.rejects.round(6) > high, rows.rejects.round(6) < low
+    rows["verdict"] = np.select(outside, ["too bold", "too cautious"], "on target")
+    rows["warnings"] = [warnings_of(row) for row in rows.itertuples()]
+    return rows
+
+
+def counted(rows: pd.DataFrame) -> pd.DataFrame:
+    """The designs that the targets are for. The hard ones were known beforehand."""
+    sensitivity = rows.metric == "sensitivity at a threshold"
+    enough = (rows.effective_diseased >= 30) & ((rows.effective_healthy >= 30) | sensitivity)
+    return rows[enough & (rows.group != "hard")]
+
+
+def summary(rows: pd.DataFrame) -> pd.DataFrame:
+    lines = []
+    for question, name in QUESTIONS.items():
+        every = rows[rows.question == question]
+        own, over = counted(every), every["default"] & (every.rejects > 1.5 * every.level)
+        default, usual = own[own["default"]], own[own.method.isin(USUAL)]
+        if default.empty:
+            continue
+        shares = default.verdict.value_counts(normalize=True)
+        line = {"Question": name, "Cells": len(default)}
+        verdicts = "on target", "too cautious", "too bold"
+        line |= {each.capitalize(): f"{shares.get(each, 0):.0%}" for each in verdicts}
+        line["Worst"] = f"{default.rejects.max():.1f}%"
+        line["Worst z test"] = f"{usual.rejects.max():.1f}%" * bool(len(usual))
+        line["Unwarned"] = f"{(over & (every.warnings == '')).sum()} of {over.sum()}"
+        lost = usual.power.mean() - default.power.mean()
+        lines.append(line | {"Power given up": f"{lost:.1f}" * bool(np.isfinite(lost))})
+    return pd.DataFrame(lines)
+
+
+def draw(rows: pd.DataFrame) -> None:
+    page, rng = Figure(figsize=(8, 6.5), layout="constrained"), np.random.default_rng(0)
+    ax, rows = page.subplots(), counted(rows)
+    kinds = {
+        "z test, or Hillis's": (rows.method.isin(USUAL), 0.2, "0.65", "|"),
+        "default": (rows["default"] & (rows.warnings == ""), -0.14, "#0072B2", "o"),
+        "default, with a warning": (rows["default"] & (rows.warnings != ""), -0.14, "#E69F00", "^"),
+    }
+    place = rows.question.map({question: at for at, question in enumerate(QUESTIONS)})
+    for label, (chosen, shift, colour, marker) in kinds.items():
+        y = place[chosen] + shift + rng.uniform(-0.13, 0.13, chosen.sum()) * (marker != "|")
+        times = np.minimum(rows.rejects / rows.level, 3)[chosen]
+        ax.plot(times, y, marker, color=colour, ms=6 if marker == "|" else 2.5, label=label)
+    for at, level in rows.groupby(place).level.first().items():
+        kind = "interval" if "interval" in list(QUESTIONS)[at] else "two-sided"
+        _, low, high = TARGETS[kind if level == 5 else "one-sided"]
+        ax.barh(at, (high - low) / level, 0.86, low / level, color="0.92", zorder=0)
+    ax.axvline(1, color="0.3", lw=0.8)
+    ax.set_yticks(range(len(QUESTIONS)), QUESTIONS.values())
+    ax.set_xticks(np.arange(7) / 2, ["0", "0.5", "1", "1.5", "2", "2.5", "3 or more"])
+    ax.set(xlim=(-0.03, 3.05), ylim=(len(QUESTIONS) - 0.5, -0.5))
+    ax.set_xlabel("False rejections, as a multiple of the nominal level (target shaded)")
+    ax.spines[["top", "right"]].set_visible(False)
+    page.legend(loc="outside upper center", ncols=3, frameon=False, markerscale=2)
+    page.savefig(DOCS / "validation.png", dpi=120)
+
+
+def of_random_readers(rows: pd.DataFrame) -> pd.DataFrame:
+    """Hillis's test beside its size under its own assumptions, and the small-sample test."""
+    rows = rows[rows.group.isin(["FDA", "Roe-Metz"])]
+    bold = rows.verdict == "too bold"
+    counts = rows.assign(
+        cells=1,
+        on_target=rows.verdict == "on target",
+        bold=bold,
+        bold_at_best=bold & (rows.hillis_at_best > 6),
+    ).groupby(["group", "method"])
+    return counts[["cells", "on_target", "bold", "bold_at_best"]].sum().join(counts.rejects.max())
+
+
+def write(rows: pd.DataFrame) -> None:
+    rows.round(3).to_csv(DOCS / "validation.csv", index=False, float_format="%g")
+    rewrite("validation.md", markdown(summary(rows)))
+    draw(rows)
