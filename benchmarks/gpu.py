@@ -123,23 +123,21 @@ def lean_cases() -> list[Case]:
 def other_cases() -> list[Case]:
     """Their limits are about a fifth above today's counts, to catch a program that swells."""
     small, band = (50, 50), comparing(jwauc.PartialAUC(0, 0.2))
+    clusters, resampling = {"units": (3,), "masks": True}, partial(comparing, n_resamples=200)
     return [
         batched("AUC", comparing(), (250, 20_000), 22, 11, 3),
         batched("AUC, masked", comparing(), small, 15, 6.5, 2, masks=True),
-        batched("AUC, 3 units a subject", comparing(), small, 15, 7, 2, units=(3,), masks=True),
+        batched("AUC, 3 units a subject", comparing(method="wald"), small, 15, 7, 2, **clusters),
+        batched("the same, small-sample test", comparing(), small, 30, 8, 2, **clusters),
         batched("partial AUC", band, small, 20, 10, 2),
         batched("partial AUC", band, (500, 500), 20, 10, 2.5),
         batched("sensitivity", comparing(jwauc.Sensitivity(0.1)), small, 40, 18, 4),
         batched("F1 at a threshold", comparing(jwauc.Rate("f1", 0.5)), small, 15, 6.5, 2),
         batched("optimal weights", comparing(weights="optimal"), small, 85, 15, 2.5),
         batched("random readers", comparing(readers="random"), small, 32, 9, 2),
-        batched("a margin", comparing(alternative="greater", margin=0.05), small, 99, 99, 99),
-        batched(
-            "bootstrap-t", comparing(method="bootstrap-t", n_resamples=200), small, 999, 9999, 9999
-        ),
-        batched(
-            "permutation", comparing(method="permutation", n_resamples=200), small, 999, 9999, 9999
-        ),
+        batched("a margin", comparing(alternative="greater", margin=0.05), small, 59, 7, 2),
+        batched("bootstrap-t", resampling(method="bootstrap-t"), small, 68, 3500, 640),
+        batched("permutation", resampling(method="permutation"), small, 100, 8100, 1500),
         batched("AUC by sorting", comparing(), (1000, 1000), 38, 40, 5),
         batched("AUC by sorting", comparing(), (100_000, 100_000), 50, 40, 5),
         sweep_chunk("a sweep's chunk, 50 + 50", ReaderStudy(), None, 28, 11, 3),

@@ -1,6 +1,6 @@
 """Size, coverage and power over a grid of simulated studies, for docs/validation.md.
 
-python benchmarks/validation.py [--designs choice] [--replicates N] [--out FOLDER]
+python benchmarks/validation.py [--designs choice|check] [--replicates N] [--out FOLDER]
 
 JWAUC_REFERENCE names the folder that holds expected/roe_metz_fda.csv.
 """
@@ -37,7 +37,7 @@ def simulate(designs: str, replicates: int, folder: Path) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--designs", choices=("report", "choice"), default="report")
+    parser.add_argument("--designs", choices=("report", "choice", "check"), default="report")
     parser.add_argument("--replicates", type=int, default=10_000)
     parser.add_argument("--out", type=Path, help="a folder for what is done, so that it resumes")
     options = parser.parse_args()

@@ -1,6 +1,7 @@
-"""Simulated studies for the validation: one set for choosing methods, and one for reporting.
+"""Simulated studies for the validation, in three sets with their own layouts and settings.
 
-The sets differ in their layouts, and in the seed that draws each layout's settings.
+Methods were chosen on "choice", and are reported on "report". The warnings' bounds were drawn on
+both of those, and are checked on "check".
 """
 
 import os
@@ -180,12 +181,21 @@ LAYOUTS = {
         Cell(5, 45, 45, clusters="1 to 3", groups=1),
         Cell(12, 90, 90, groups=3),
     ],
+    "check": [
+        *(Cell(1, m, n) for m, n in ((40, 70), (60, 500), (180, 55))),
+        Cell(6, 70, 70),
+        Cell(15, 40, 110),
+        Cell(2, 90, 120, clusters="1 in 5 has 6"),
+        Cell(4, 55, 110, groups=1),
+    ],
 }
-SEEDS = {"choice": 1, "report": 2}
+SEEDS = {"choice": 1, "report": 2, "check": 3}
 AUCS = {"choice": (0.7, 0.85, 0.93, 0.96), "report": (0.65, 0.8, 0.9, 0.97)}
+AUCS["check"] = 0.75, 0.88, 0.92, 0.95
 VARIANCES = {
     "choice": [(1, 1), (1, 1), (1, 3), (3, 1), (2, 2)],
     "report": [(1, 1), (1, 1), (1, 4), (4, 1), (2, 1), (0.5, 1)],
+    "check": [(1, 1), (1, 1), (1, 4), (3, 1), (2, 3)],
 }
 
 

@@ -1,5 +1,7 @@
 """From the validation's rows to their verdicts, and the page's table and picture."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from common import DOCS, markdown, rewrite
@@ -33,13 +35,18 @@ def warnings_of(row) -> str:
     metric, optimal = METRICS[row.metric], row.question.startswith("optimal")
     healthy = row.effective_diseased if isinstance(metric, jwauc.Rate) else row.effective_healthy
     question = row.question.split(", ")[-1].replace("optimal weights", "difference")
+    sizes = np.array([row.effective_diseased, healthy])
     situation = Situation(
-        *(question, row.method, metric, row.value, (row.effective_diseased, healthy), row.readers),
+        *(question, row.method, metric, row.value, tuple(sizes), row.readers),
         random=row.question.startswith(RANDOM),
         optimal=optimal,
         rated=row.scores == "5-point",
     )
-    return " ".join(situation.codes())
+    codes = situation.codes()
+    if situation.single and row.groups > 1:
+        # In a split plot, `estimate` also warns of each reader's own cases.
+        codes += replace(situation, sizes=tuple(sizes / row.groups)).codes()
+    return " ".join(dict.fromkeys(codes))
 
 
 def judged(rows: pd.DataFrame) -> pd.DataFrame:

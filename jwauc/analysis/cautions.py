@@ -31,10 +31,6 @@ _TEXTS = {
     "sparse_joint_test": "A joint test compares {count} values, with a mean of {value:.2f}. "
     "{counted} It can then miss its level, and the test of a chosen pair is more reliable.",
 }
-_PROVIDED = {
-    "permutation": " where the two markers are interchangeable",
-    "mcnemar": " where both were read on the same subjects",
-}
 
 
 @dataclass(frozen=True)
@@ -78,22 +74,24 @@ class Situation:
         return self.subjects * min(self.value, 1 - self.value) < most
 
     def codes(self) -> list[str]:
-        """The bounds were drawn round the misses of the designs that methods were chosen on."""
+        """The bounds were drawn round the misses in simulations."""
         question, subjects = self.question, self.subjects
         if question == "joint":
             return ["sparse_joint_test"] * self._sparse()
         rate, point = isinstance(self.metric, Rate), isinstance(self.metric, PointMass)
         errors, one_sided = subjects * (1 - self.value), question in ("goal", "margin")
         lopsided = max(self.sizes) >= 3 * subjects
-        skewed = point or lopsided or self.optimal or (self.random and self.single)
+        skewed = point or lopsided or self.optimal or self.single
         plain = question == "difference" and not (self.random or self.optimal or lopsided)
+        # A band's value has a small bias, which does not cancel in these.
+        goal, biased = question == "goal", one_sided or self.optimal
         unadjusted = self.method not in (*CORRECTED, *RESAMPLED)
         per_weight = 20 if unadjusted else 5 * (question == "margin")
         applies = {
             "small_class": subjects < (50 if rate and self.method == "wald" else 30),
             "near_best": not rate and errors < (5 if one_sided else 4 * skewed),
-            "few_errors": rate and min(errors, subjects * self.value) < 5,
-            "narrow_band": not plain and round(self.deciding, 6) <= 10 + 10 * (question == "goal"),
+            "few_errors": rate and min(errors, subjects * self.value) < (10 if goal else 5),
+            "narrow_band": not plain and round(self.deciding, 6) <= (20 if biased else 10),
             "high_on_ratings": point and self.rated and self.value > 0.85 and not self.single,
             "few_random_readers": self.random and self.count < 4,
             "many_weights": self.optimal and self.count > 1 and subjects <= per_weight * self.count,
@@ -113,17 +111,20 @@ class Situation:
             own_class = not all(self.metric.classes)
             if self.count == 1 and own_class and not self.uneven:
                 return "mcnemar"
-        area = not isinstance(self.metric, Rate | PointMass)
-        if area and not self.random and code in ("near_best", "narrow_band"):
+        resamples = not (self.random or isinstance(self.metric, Rate | PointMass))
+        # For one value, resampling a few large clusters claims too much.
+        resamples &= not (self.single and self.uneven and self.subjects < 30)
+        if resamples and code in ("near_best", "narrow_band"):
             return "bootstrap-t"
-        if method not in CORRECTED and (self.random or not self.single or method != "adjusted"):
+        if method not in CORRECTED and (self.random or method != "adjusted"):
             return "small-sample"
-        return "permutation" if question == "difference" and not self.random else None
+        return "bootstrap-t" if resamples and self.uneven else None
 
     def _advice(self, code: str) -> str:
         if better := self.better(code):
             name = "interval" if self.question == "interval" else "method"
-            return f" Try {option(name, better)}, which does better{_PROVIDED.get(better, '')}."
+            paired = " on paired calls" * (better == "mcnemar")
+            return f" Try {option(name, better)}, which does better{paired}."
         if self.optimal and self.question == "margin":
             return f" Try {option('weights', 'equal')}, which does better."
         advised = self.method in CORRECTED and self.question != "joint"
@@ -135,9 +136,11 @@ class Situation:
         sample = "its denominator" if isinstance(self.metric, Rate) else "its smaller class"
         facts = {"counted": f"{whose} has only {subjects} in {sample}."}
         facts["subjects"] = f"{subjects} in {sample.replace('its', 'the')}"
+        numbers, last = {"count": self.count, "value": self.value, "deciding": self.deciding}, ""
         for code in self.codes():
-            numbers = {"count": self.count, "value": self.value, "deciding": self.deciding}
-            yield Notice(code, _TEXTS[code].format(**facts, **numbers) + self._advice(code))
+            advice = self._advice(code)
+            yield Notice(code, _TEXTS[code].format(**facts, **numbers) + advice * (advice != last))
+            last = advice
 
 
 def effective_subjects(estimate: Estimate, curves: Sequence[int]) -> tuple[float, float]:

@@ -30,7 +30,7 @@ def test_clusters_and_weights_count_as_kish_has_it():
     for study in (markers(sizes, 200), markers([1] * 40, 200, sample_weight=sizes + [1] * 200)):
         for result, advised in (
             (study.estimate(), "small-sample"),
-            (study.compare(), "--method permutation"),
+            (study.compare(), "--method bootstrap-t"),
             (study.compare(method="wald"), "--method small-sample"),
         ):
             assert "only 8 effective subjects" in said(result)["small_class"]
@@ -43,7 +43,9 @@ def test_a_high_value_in_a_small_class_names_a_better_method():
     assert "--interval bootstrap-t" in said(study.estimate())["near_best"]
     assert "--method bootstrap-t" in said(study.estimate(goal=0.85))["near_best"]
     assert "--method profile" in said(study.compare(method="wald", **margin))["near_best"]
-    assert "--method mcnemar" in said(study.compare("sensitivity", threshold=1))["few_errors"]
+    rates = said(study.compare("sensitivity", threshold=1))
+    assert list(rates) == ["small_class", "few_errors"]
+    assert "--method mcnemar" in rates["small_class"]
 
 
 def test_a_band_is_narrow_by_the_class_that_sets_it():
