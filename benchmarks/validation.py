@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 from tqdm import tqdm
-from validation_page import judged, of_random_readers, summary, write
+from validation_page import counted, judged, of_random_readers, summary, write
 from validation_runs import jobs
 
 
@@ -44,6 +44,9 @@ def main() -> None:
     with TemporaryDirectory() as scratch:
         rows = judged(simulate(options.designs, options.replicates, options.out or Path(scratch)))
     print(summary(rows).to_string(index=False))
+    defaults = counted(rows[rows["default"]])
+    good, unwarned = defaults.verdict == "on target", defaults.warnings == ""
+    print(f"On target: {good.mean():.0%} of all, and {good[unwarned].mean():.0%} of the unwarned.")
     if options.designs == "report":
         print(of_random_readers(rows))
         write(rows)

@@ -28,6 +28,17 @@ QUESTIONS = {
     "joint": "Joint test",
 }
 USUAL = "wald", "hillis"
+_MARGIN = "question == 'margin' and auc == 0.97 and readers == 1 and diseased =="
+KNOWN = {
+    "Margin of 0.05, AUC 0.92 against 0.97, 50 + 50 subjects": f"{_MARGIN} 50",
+    "The same, 30 + 300": f"{_MARGIN} 30",
+    "40 + 200, where 4 of the diseased have 20 lesions": (
+        "question == 'difference' and clusters != 'none'"
+    ),
+    "Optimal weights, 5 readers, 30 + 300, AUC 0.9, diseased variances 1 and 4": (
+        "question == 'optimal weights' and auc == 0.9"
+    ),
+}
 
 
 def warnings_of(row) -> str:
@@ -86,7 +97,7 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
         line["Worst z test"] = f"{usual.rejects.max():.1f}%" * bool(len(usual))
         line["Unwarned"] = f"{(over & (every.warnings == '')).sum()} of {over.sum()}"
         lost = usual.power.mean() - default.power.mean()
-        lines.append(line | {"Power given up": f"{lost:.1f}" * bool(np.isfinite(lost))})
+        lines.append(line | {"Power lost": f"{lost:.1f}" * bool(np.isfinite(lost))})
     return pd.DataFrame(lines)
 
 
@@ -103,7 +114,7 @@ def draw(rows: pd.DataFrame) -> None:
         y = place[chosen] + shift + rng.uniform(-0.13, 0.13, chosen.sum()) * (marker != "|")
         times = np.minimum(rows.rejects / rows.level, 3)[chosen]
         ax.plot(times, y, marker, color=colour, ms=6 if marker == "|" else 2.5, label=label)
-    for at, level in rows.groupby(place).level.first().items():
+    for at, level in rows["level"].groupby(place).first().items():
         kind = "interval" if "interval" in list(QUESTIONS)[at] else "two-sided"
         _, low, high = TARGETS[kind if level == 5 else "one-sided"]
         ax.barh(at, (high - low) / level, 0.86, low / level, color="0.92", zorder=0)
@@ -130,7 +141,18 @@ def of_random_readers(rows: pd.DataFrame) -> pd.DataFrame:
     return counts[["cells", "on_target", "bold", "bold_at_best"]].sum().join(counts.rejects.max())
 
 
+def of_hard(rows: pd.DataFrame) -> pd.DataFrame:
+    rows, lines = rows[rows.group == "hard"], []
+    for name, chosen in KNOWN.items():
+        own = rows.query(chosen)
+        picks = own.method == "wald", own["default"], own.method == "bootstrap-t"
+        figures = [own["level"].iloc[0], *(own.rejects[pick].item() for pick in picks)]
+        lines.append([name, *(f"{figure:.1f}%" for figure in figures)])
+    return pd.DataFrame(lines, columns=["Design", "Level", "z test", "Default", "`bootstrap-t`"])
+
+
 def write(rows: pd.DataFrame) -> None:
     rows.round(3).to_csv(DOCS / "validation.csv", index=False, float_format="%g")
-    rewrite("validation.md", markdown(summary(rows)))
+    between = "These designs were known to be hard. Each figure is a rate of false rejections."
+    rewrite("validation.md", f"{markdown(summary(rows))}\n\n{between}\n\n{markdown(of_hard(rows))}")
     draw(rows)

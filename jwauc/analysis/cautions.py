@@ -77,7 +77,7 @@ class Situation:
         """The bounds were drawn round the misses in simulations."""
         question, subjects = self.question, self.subjects
         if question == "joint":
-            return ["sparse_joint_test"] * self._sparse()
+            return ["sparse_joint_test"] if self._sparse() else []
         rate, point = isinstance(self.metric, Rate), isinstance(self.metric, PointMass)
         errors, one_sided = subjects * (1 - self.value), question in ("goal", "margin")
         lopsided = max(self.sizes) >= 3 * subjects
@@ -105,7 +105,7 @@ class Situation:
             return None
         if question == "joint":
             return "calibrated" if method == "wald" else None
-        if question == "margin":
+        if question == "margin" or (self.single and self.random):
             return None if method == "profile" else "profile"
         if question == "difference" and isinstance(self.metric, Rate):
             own_class = not all(self.metric.classes)
@@ -116,7 +116,7 @@ class Situation:
         resamples &= not (self.single and self.uneven and self.subjects < 30)
         if resamples and code in ("near_best", "narrow_band"):
             return "bootstrap-t"
-        if method not in CORRECTED and (self.random or method != "adjusted"):
+        if method not in CORRECTED and method != "adjusted":
             return "small-sample"
         return "bootstrap-t" if resamples and self.uneven else None
 
