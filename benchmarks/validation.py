@@ -31,8 +31,10 @@ def simulate(designs: str, replicates: int, folder: Path) -> pd.DataFrame:
     folder.mkdir(parents=True, exist_ok=True)
     paths = [folder / f"{designs}-{replicates}-{at}.json" for at in range(len(work))]
     with get_context("spawn").Pool(maxtasksperchild=4) as pool:
-        parts = tqdm(pool.imap(stored, zip(work, paths, strict=True)), total=len(work))
-        return pd.DataFrame([row for part in parts for row in part])
+        parts = list(tqdm(pool.imap(stored, zip(work, paths, strict=True)), total=len(work)))
+        pool.close()
+        pool.join()
+    return pd.DataFrame([row for part in parts for row in part])
 
 
 def main() -> None:

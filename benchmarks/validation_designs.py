@@ -1,7 +1,7 @@
 """Simulated studies for the validation, in three sets with their own layouts and settings.
 
 Methods were chosen on "choice", and are reported on "report". The warnings' bounds were drawn on
-both of those, and are checked on "check".
+both of those and on "check".
 """
 
 import os

@@ -84,14 +84,15 @@ class Situation:
         skewed = point or lopsided or self.optimal or self.single
         plain = question == "difference" and not (self.random or self.optimal or lopsided)
         # A band's value has a small bias, which does not cancel in these.
-        goal, biased = question == "goal", one_sided or self.optimal
+        biased = one_sided or self.optimal or (self.single and (lopsided or self.random))
+        goal = question == "goal"
         unadjusted = self.method not in (*CORRECTED, *RESAMPLED)
         per_weight = 20 if unadjusted else 5 * (question == "margin")
         applies = {
             "small_class": subjects < (50 if rate and self.method == "wald" else 30),
             "near_best": not rate and errors < (5 if one_sided else 4 * skewed),
             "few_errors": rate and min(errors, subjects * self.value) < (10 if goal else 5),
-            "narrow_band": not plain and round(self.deciding, 6) <= (20 if biased else 10),
+            "narrow_band": not plain and round(self.deciding, 6) <= (25 if biased else 10),
             "high_on_ratings": point and self.rated and self.value > 0.85 and not self.single,
             "few_random_readers": self.random and self.count < 4,
             "many_weights": self.optimal and self.count > 1 and subjects <= per_weight * self.count,
