@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -107,7 +108,7 @@ class Situation:
         if question == "joint":
             return "calibrated" if method == "wald" else None
         if question == "margin" or (self.single and self.random):
-            return None if method == "profile" else "profile"
+            return None if method in CORRECTED else "profile"
         if question == "difference" and isinstance(self.metric, Rate):
             own_class = not all(self.metric.classes)
             if self.count == 1 and own_class and not self.uneven:
@@ -170,9 +171,11 @@ def cautions(
     `known` are the fields of `Situation` that all results share.
     """
     values, situations = np.asarray(estimate.shares), []
+    sizes = cache(partial(effective_subjects, estimate))
     for result in results:
-        sides = [side for side in result if len(side)]
-        x, y = np.min([effective_subjects(estimate, side) for side in sides], axis=0).tolist()
+        if not (sides := [tuple(side) for side in result if len(side)]):
+            continue
+        x, y = np.min([sizes(side) for side in sides], axis=0).tolist()
         means = [values[list(side)].mean() for side in sides]
         value = float(max(means) if known["question"] == "margin" else np.mean(means))
         rated = max(curves.scale(at) for side in sides for at in side) <= _MOST_RATINGS

@@ -111,7 +111,7 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
     contrasts = [row for t in testers for row in np.array(t.contrasts) @ t.stratum.rows(size)]
     notices += dict.fromkeys([*fit_notices(curves, fit, np.arange(size)), *each("notices")])
     notices += status_notices([pair.status for pair in pairs], names, _PER_CURVE)
-    if request.method != "mcnemar":
+    if request.method != "mcnemar" and request.cases == "random":
         notices += _cautions(curves, fit.estimate, contrasts, testers)
     if request.readers == request.cases == "random":
         fixed = (
