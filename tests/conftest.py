@@ -26,7 +26,8 @@ def study(labels):
 
 @pytest.fixture(scope="session")
 def estimates(study):
-    return study.estimate()
+    with pytest.warns(jwauc.StudyWarning, match="near its best"):
+        return study.estimate()
 
 
 @pytest.fixture(scope="session")

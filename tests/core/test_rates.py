@@ -87,7 +87,9 @@ def test_at_100_percent_a_cluster_counts_once():
 @pytest.mark.usefixtures("x64")
 def test_the_test_of_an_auc_against_a_goal_agrees_with_its_interval():
     result = jwauc.estimate(X[0, :, 0], Y[0, :, 0])
-    assert_allclose(jwauc.interval(result, goal=float(jwauc.interval(result).low)).pvalue, 0.05)
+    for method in (None, "adjusted"):
+        low = float(jwauc.interval(result, goal=0.5, method=method).low)
+        assert_allclose(jwauc.interval(result, goal=low, method=method).pvalue, 0.05)
     wald = jwauc.interval(result, goal=0.6, method="wald")
     assert_allclose(wald.statistic, (result.value - 0.6) / result.se, rtol=1e-12)
     with pytest.raises(ValueError, match="above 0 and below 1"):
