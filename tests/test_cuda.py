@@ -143,7 +143,7 @@ def test_the_accelerator_branches_match_the_naive_estimator(name, kernel, accele
     def run(x, y, x_mask, y_mask):
         masks = {"x_mask": x_mask, "y_mask": y_mask}
         found = jwauc.estimate(x, y, metric, ties=ties, kernel=kernel, **masks)
-        return found.value, found.cov, jwauc.compare(found).se
+        return found.value, found.cov, jwauc.compare(found, method="wald").se
 
     def influence(_, x, y):
         if name == "sensitivity":
