@@ -67,7 +67,7 @@ def with_observations(
     kept = jax.tree.map(lambda v: v.copy() if isinstance(v, np.ndarray) else v, given)
 
     def observations() -> Observations:
-        x, y, sample = jax.jit(prepared)(kept)
+        x, y, sample = jax.jit(on_any_mesh(prepared))(kept)
         return Observations(x, y, sample, metric, ties)
 
     return replace(result, observations=observations)
