@@ -64,9 +64,11 @@ def rate(scores, weights):
 
 
 def resampled(scores, weights):
-    """Critical values have no gradient, so this leaves the intervals out."""
-    test = partial(jwauc.compare, exact(scores, weights), n_resamples=6)
-    return [(found.statistic, found.pvalue) for found in (test(method=m) for m in RESAMPLED)]
+    """Critical values have no gradient, so what rests on them is left out, or rounded."""
+    result = exact(scores, weights)
+    tests = [jwauc.compare(result, method=method, n_resamples=6) for method in RESAMPLED]
+    goal = jwauc.interval(result, method="bootstrap-t", goal=0.5, n_resamples=6)
+    return [(found.statistic, found.pvalue) for found in tests], jnp.round(goal.pvalue, 2)
 
 
 FUNCTIONS = {
@@ -85,6 +87,7 @@ FUNCTIONS = {
     "anova": of_test(lambda e: jwauc.anova(e, interval="logit")),
     "contrast": of_test(lambda e: jwauc.contrast(e, ROWS)),
     "interval": of_test(jwauc.interval, name="tpr band"),
+    "goal": of_test(partial(jwauc.interval, goal=0.6)),
     "delta": of_test(lambda e: jwauc.delta(e, lambda v: v[0] / v[1])),
     "rate": rate,
     "smooth": smooth,

@@ -148,15 +148,27 @@ def _against(values: Values, source: Estimate, aim: Aim, method: str) -> tuple[A
     """The quantile at which the interval reaches the goal, so that test and interval agree."""
     value, goal = values.value, jnp.asarray(aim.goal, values.value.dtype)
 
-    def halve(step: Array, log: Array) -> Array:
+    def short(log: Array) -> Array:
         low, high = _ends(values, source, jnp.exp(log), method)
-        reached = jnp.where(value > goal, low <= goal, high >= goal)
-        stride = _LOG_RANGE / 2 * 0.5 ** step.astype(log.dtype)
-        return jnp.where(jnp.isnan(low), jnp.nan, log + jnp.where(reached, -stride, stride))
+        return jnp.where(value > goal, low - goal, goal - high)
 
-    start = like(jnp.zeros_like(value), values, source, goal)
-    steps = jnp.arange(jnp.finfo(value.dtype).nmant + 4)
-    log = lax.scan(lambda log, step: (halve(step, log), None), start, steps)[0]
+    def bisect(short: Callable[[Array], Array], start: Array) -> Array:
+        def halve(log: Array, step: Array) -> tuple[Array, None]:
+            gap, stride = short(log), _LOG_RANGE / 2 * 0.5 ** step.astype(log.dtype)
+            moved = log + jnp.where(gap <= 0, -stride, stride)
+            return jnp.where(jnp.isnan(gap), jnp.nan, moved), None
+
+        return lax.scan(halve, start, jnp.arange(jnp.finfo(value.dtype).nmant + 4))[0]
+
+    def divide(linear: Callable[[Array], Array], change: Array) -> Array:
+        """Bisection has no gradient, so it comes from the slope of the end, which may be flat."""
+        fall = -linear(jnp.ones_like(change))
+        return -change * ratio(jnp.ones_like(fall), fall)
+
+    log = lax.custom_root(short, like(jnp.zeros_like(value), values, source, goal), bisect, divide)
+    if values.statistics is not None:
+        # The end jumps from one resample to the next, so it has no slope to go by.
+        log = lax.stop_gradient(log)
     statistic = jnp.sign(value - goal) * jnp.exp(log)
     if aim.alternative == "two-sided":
         return statistic, 2 * t_tail(jnp.abs(statistic), values.df)

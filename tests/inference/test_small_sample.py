@@ -132,6 +132,15 @@ def test_an_area_against_a_goal_has_the_profile_interval():
     assert_allclose(found.pvalue, reference.cdf(special.logit(0.7)))
 
 
+@pytest.mark.parametrize("value", [0.6, 0.8])
+def test_the_statistic_against_a_goal_has_its_gradient(value):
+    def statistic(value, se):
+        return jwauc.interval(Estimate(value, se**2), goal=0.7).statistic
+
+    found = jax.grad(statistic, (0, 1))(jnp.array(value), jnp.array(0.05))
+    assert_allclose(found, [1 / 0.05, -(value - 0.7) / 0.05**2])
+
+
 def test_a_rate_has_one_sample_of_subjects():
     result = jwauc.estimate(X, Y, Rate("accuracy", 1.0), sample_weight=WEIGHTS)
     right, h = np.hstack([X >= 1, Y < 1]), np.hstack(WEIGHTS)[0] / np.hstack(WEIGHTS).sum()
