@@ -60,14 +60,20 @@ class Observations:
         return estimator_for(ranking, self.sample, self.metric, self.ties)
 
 
+_prepare = jax.jit(on_any_mesh(prepare), static_argnames="shared")
+
+
 def with_observations(
-    result: Estimate, prepared: Callable[..., Prepared], given: Any, metric: Metric, ties: Ties
+    result: Estimate, prepared: Callable[..., Prepared], given: list, metric: Metric, ties: Ties
 ) -> Estimate:
-    """Let an estimate find its scores again. NumPy's are copied, since they may be changed."""
+    """Let an estimate find its scores again, by the compiled function `prepared` of `given`.
+
+    NumPy's arrays are copied, since they may be changed.
+    """
     kept = jax.tree.map(lambda v: v.copy() if isinstance(v, np.ndarray) else v, given)
 
     def observations() -> Observations:
-        x, y, sample = jax.jit(on_any_mesh(prepared))(kept)
+        x, y, sample = prepared(*kept)
         return Observations(x, y, sample, metric, ties)
 
     return replace(result, observations=observations)
@@ -157,10 +163,7 @@ def estimate_each(
     choices = asked, bool(shared_subjects), checked_kernel(metrics, asked, kernel)
     given = intake(*arrays, narrow=narrowing_for(metrics[0]))  # type: ignore[misc]
     results = _compiled(given, list(metrics), key, function=_estimate, choices=choices)
-
-    def prepared(arrays: list) -> Prepared:
-        return prepare(*arrays, shared=bool(shared_subjects))  # type: ignore[misc]
-
+    prepared = partial(_prepare, shared=bool(shared_subjects))
     each = zip(results, metrics, strict=True)
     return [with_observations(one, prepared, given, metric, asked.ties) for one, metric in each]
 

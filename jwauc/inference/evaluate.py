@@ -25,6 +25,9 @@ def _evaluate(
     return result if batch.tasks else as_scalar(result)
 
 
+_prepare = jax.jit(on_any_mesh(Batch.prepared))
+
+
 def evaluate(
     scores: ArrayLike,
     labels: ArrayLike,
@@ -71,4 +74,4 @@ def evaluate(
     kernel = checked_kernel([metric], asked, kernel)
     batch = labelled(scores, labels, mask, axis, sample_weight, subject, narrowing_for(metric))
     result = _evaluate(batch, metric, key, asked=asked, kernel=kernel)
-    return with_observations(result, Batch.prepared, batch, metric, ties)
+    return with_observations(result, _prepare, [batch], metric, ties)
