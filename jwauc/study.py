@@ -14,6 +14,7 @@ from jwauc.analysis.dataset import Dataset
 from jwauc.analysis.estimates import estimate_table
 from jwauc.analysis.notices import data_notices
 from jwauc.analysis.panel.result import PanelFit
+from jwauc.analysis.provenance import Provenance, method_call, reading_call
 from jwauc.analysis.requests import (
     AccuracyRequest,
     CompareRequest,
@@ -21,7 +22,7 @@ from jwauc.analysis.requests import (
     PanelRequest,
     RocRequest,
 )
-from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Estimates, Result, Tables
+from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Estimates, Tables
 from jwauc.analysis.roc import band_frame, bands_of
 from jwauc.common.options import CutOptions
 from jwauc.common.settings import takes
@@ -30,6 +31,7 @@ from jwauc.data.reading import Directions
 from jwauc.errors import InputError, announce
 from jwauc.io.atomic import PathLike
 from jwauc.io.load import load
+from jwauc.io.source import is_file, named_sources
 from jwauc.io.write import write_frames, write_table
 from jwauc.report.blocks import Block, Displayed, Facts, Heading, Warnings
 from jwauc.report.tables import panel_blocks, result_blocks, sheets
@@ -41,8 +43,8 @@ if TYPE_CHECKING:
 T = TypeVar("T", bound=Tables)
 
 
-class Saved(Displayed, Tables):
-    """What every result can do besides hold numbers."""
+class Presented(Displayed, Tables):
+    """What every result can do besides hold numbers. Matplotlib is imported when it is needed."""
 
     def blocks(self) -> list[Block]:
         return result_blocks(self)
@@ -51,18 +53,18 @@ class Saved(Displayed, Tables):
         """Write the main table as CSV or TSV, or every table as an .xlsx workbook."""
         write_frames(sheets(self), path)
 
+    def plot(self, kind: str | None = None, *, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the result and return the axes.
 
-class Presented(Saved, Result):
-    """A result that has figures too. Matplotlib is imported when it is needed."""
-
-    def plot(self, kind: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the result and return the axes. `kind` is "roc", "forest" or "time"."""
+        `kind` is "roc", "forest" or "time". The options, such as `size` and `mark`, are those of
+        `jwauc.plot.result`.
+        """
         from jwauc.plot import result
 
-        return result(self, kind, ax=ax)
+        return result(self, kind, ax=ax, **options)
 
     def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML page: design, tables, plots and a methods paragraph."""
+        """Write one self-contained HTML page with the answer, tables, figures and methods."""
         from jwauc.report.page import write_report
 
         write_report(self, path)
@@ -76,11 +78,11 @@ class StudyComparisons(Presented, Comparisons):
     __doc__ = Comparisons.__doc__
 
 
-class StudyAccuracy(Saved, Accuracy):
+class StudyAccuracy(Presented, Accuracy):
     __doc__ = Accuracy.__doc__
 
 
-class StudyCutpoints(Saved, Cutpoints):
+class StudyCutpoints(Presented, Cutpoints):
     __doc__ = Cutpoints.__doc__
 
 
@@ -117,13 +119,17 @@ class Study(Displayed, Dataset):
     def __init__(self, frame: Any, *, direction: Directions = "higher", **options: Any) -> None:
         with waiting("Reading"):
             super().__init__(load(frame, direction=direction, **options))
+        options = options if direction == "higher" else {"direction": direction, **options}
+        sources = [each.source for each in named_sources(frame)] + [options.get("truth_file")]
+        files = [is_file(source) for source in sources if source is not None]
+        self._read_by = reading_call(frame, files[0], options), not all(files)
 
     def blocks(self) -> list[Block]:
         warnings = [notice.text for notice in data_notices(*self.split(classes=(False, False)))]
         return [Heading("Design"), Facts(self.design.facts()), Warnings(warnings)]
 
     def _analysed(
-        self, kind: type[T], analyse: Callable[[Dataset, Any], Tables], request: Any
+        self, name: str, kind: type[T], analyse: Callable[[Dataset, Any], Tables], request: Any
     ) -> T:
         result = kind(**vars(analyse(self, request)))
         if self.ungrouped and getattr(result.choices, "compared", None) != "group":
@@ -134,7 +140,10 @@ class Study(Displayed, Dataset):
                 notices = [*result.notices, *(n for n in overall.notices if n.code not in codes)]
                 result = replace(result, overall=overall, notices=notices)
         announce(result.notices)
-        return result
+        call, frames = self._read_by
+        return replace(
+            result, provenance=Provenance(self.table, frames, call + method_call(name, request))
+        )
 
     @takes(EstimateRequest, positional=1)
     def estimate(self, request: EstimateRequest) -> StudyEstimates:
@@ -155,7 +164,7 @@ class Study(Displayed, Dataset):
         by_time : bool
             One value for each time. Otherwise each visit is one more unit of its subject.
         time_bins : int or sequence of float, optional
-            Analyse by bins of time: so many of equal size, or with these edges.
+            Analyse by bins of time: so many, each with both classes, or with these edges.
         readers, cases : {"fixed", "random"}
             For the means over readers.
         confidence_level, interval
@@ -163,7 +172,7 @@ class Study(Displayed, Dataset):
         seed : int
             For resampling.
         """
-        return self._analysed(StudyEstimates, estimate_table, request)
+        return self._analysed("estimate", StudyEstimates, estimate_table, request)
 
     @takes(CompareRequest, positional=2)
     def compare(self, request: CompareRequest) -> StudyComparisons:
@@ -181,7 +190,7 @@ class Study(Displayed, Dataset):
 
         The other arguments are those of `estimate`.
         """
-        return self._analysed(StudyComparisons, compare_table, request)
+        return self._analysed("compare", StudyComparisons, compare_table, request)
 
     @takes(AccuracyRequest, positional=1)
     def accuracy(self, request: AccuracyRequest) -> StudyAccuracy:
@@ -189,7 +198,7 @@ class Study(Displayed, Dataset):
 
         Yes/no scores need no `threshold`. The arguments are those of `estimate`.
         """
-        return self._analysed(StudyAccuracy, accuracy_table, request)
+        return self._analysed("accuracy", StudyAccuracy, accuracy_table, request)
 
     @takes(CutOptions, positional=1)
     def cutpoint(self, request: CutOptions) -> StudyCutpoints:
@@ -201,7 +210,7 @@ class Study(Displayed, Dataset):
         n_resamples, seed
             For the bootstrap of subjects.
         """
-        return self._analysed(StudyCutpoints, cutpoint_table, request)
+        return self._analysed("cutpoint", StudyCutpoints, cutpoint_table, request)
 
     @takes(RocRequest, positional=1)
     def roc(self, request: RocRequest) -> pd.DataFrame:

@@ -1,13 +1,15 @@
 """The table of a test's accuracy at a threshold: counts, rates and likelihood ratios."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from jwauc.analysis import engine
+from jwauc.analysis.arms import algorithms
 from jwauc.analysis.curves import Curves
 from jwauc.analysis.dataset import Dataset
-from jwauc.analysis.estimates import Analysed, choices_of, means_of_arms, values_of
+from jwauc.analysis.estimates import Analysed, choices_of, means_of_arms
 from jwauc.analysis.notices import direction_notices, status_notices
 from jwauc.analysis.records import Count, Mean, RateRow, Value
 from jwauc.analysis.requests import AccuracyRequest
@@ -76,23 +78,33 @@ def accuracy_table(dataset: Dataset, request: AccuracyRequest) -> Accuracy:
     found = Analysed.of(dataset, Rate("accuracy"), request, classes=(False, False))
     curves, notices = found.curves, found.notices()
     choices = choices_of(curves, found.metric, request)
-    names, tables, estimates = [label.described() for label in curves.labels], {}, {}
+    names, tables, results = [label.described() for label in curves.labels], {}, {}
+    alone = algorithms(found.arms)
 
-    def means(estimate: Estimate) -> Rows:
-        rows = means_of_arms(found.arms, estimate, choices, of_algorithms=False)
-        return {row.without(): row for row in rows}
+    def labelled(rows: Sequence[Value | Mean]) -> Rows:
+        """The mean over an algorithm's one set of scores would repeat its value."""
+        of_findings = "finding" in curves.factors
+        return {
+            row.without(): row
+            for row in rows
+            if isinstance(row, Value)
+            or row.marker not in alone
+            or (of_findings and not row.finding)
+        }
 
     for kind in CELLS:
-        fit = engine.fit(curves, Rate(kind), request)  # type: ignore[arg-type]
-        values: Rows = {row.without(): row for row in values_of(curves, fit)}
-        tables[kind], estimates[kind] = values | means(fit.estimate), fit.estimate
+        fit = engine.fit(curves, metric := Rate(kind), request)  # type: ignore[arg-type]
+        results[kind] = result = found.result(metric, fit, choices)
+        tables[kind] = labelled([*result.estimates, *result.means])
         about = [f"{name} ({RATE_NAMES[kind]})" for name in names]
         notices += status_notices(fit.estimate.status.tolist(), about, Status.ZERO_VARIANCE)
     notices += direction_notices(curves, fit, np.arange(len(names)))
 
-    total = _sum(estimates["sensitivity"], estimates["specificity"], curves.shared)
+    rates = results["sensitivity"], results["specificity"]
+    total = _sum(rates[0].fitted, rates[1].fitted, curves.shared)
     variances = dict(zip(curves.labels, np.diagonal(total.cov), strict=True))
-    variances |= {label: mean.se**2 for label, mean in means(total).items()}
+    means = labelled(means_of_arms(found.arms, total, choices))
+    variances |= {label: mean.se**2 for label, mean in means.items()}
     rows = []
     for label, hit in tables["sensitivity"].items():
         figures = {
@@ -100,4 +112,4 @@ def accuracy_table(dataset: Dataset, request: AccuracyRequest) -> Accuracy:
         }
         figures |= _likelihood_ratios(hit, tables["specificity"][label], variances[label])
         rows += [label.row(RateRow, [name, *numbers]) for name, numbers in figures.items()]
-    return Accuracy(found.design, choices, notices, rows, _counts(curves))
+    return Accuracy(found.design, choices, notices, rows, _counts(curves), rates)

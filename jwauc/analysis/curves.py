@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jwauc.data import limits
+from jwauc.data.bins import Bins
 from jwauc.data.roles import APART, FACTORS, Label
 from jwauc.data.table import Factor, Table, combine, mixed_levels
 from jwauc.errors import InputError, counted, option, quote, switched_off
@@ -43,6 +44,11 @@ class Labelling:
     factors: dict[str, Factor]
     """Those that tell the curves apart, with any bins."""
     labels: list[Label]
+
+    @property
+    def bins(self) -> Bins | None:
+        """The factor of time, where it is in bins."""
+        return time if isinstance(time := self.factors.get("time"), Bins) else None
 
     def levels(self, role: str) -> list[str]:
         """Those that have a curve, in order."""
@@ -109,9 +115,6 @@ class Curves(Labelling):
             return everyone, everyone
         return np.flatnonzero(self.has_diseased), np.flatnonzero(self.has_healthy)
 
-    def binned(self, role: str) -> bool:
-        return role in self.factors and self.factors[role] is not self.table.factors[role]
-
     def has_both_classes(self, at: int) -> bool:
         return bool(len(self.diseased[at].rows) and len(self.healthy[at].rows))
 
@@ -151,7 +154,7 @@ def _remedy(table: Table, label: Label) -> str:
         how = option("where", f"{column}!={name}") if column else f"a shorter {option('score')}"
         merge = " Or merge it with another subgroup." * (role == "group")
         return f"Leave that {role} out with {how}.{merge} `jwauc accuracy` needs only one class."
-    bins = f"Make wider bins of time with {option('time_bins')}, or pool the times."
+    bins = f"Make fewer or wider bins of time with {option('time_bins')}, or pool the times."
     for role in label.levels() if 0 < diseased.sum() < len(diseased) else ():
         if not mixed_levels(table.factors[role], diseased):
             cause = (
@@ -188,9 +191,7 @@ def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
     remedy += f" Check the column of {option('by')}." * ("group" in factors)
     limits.require_within(count, limits.MAX_MARKERS, what, remedy)
     order = np.argsort(codes.astype(np.min_scalar_type(len(sizes))), kind="stable")
-    used = ~np.isnan(table.score)
-    if table.sample_weight is not None:
-        used &= table.sample_weight > 0
+    used = table.used()
 
     labels, unread, groups, everything = [], [], [], used.all()
     for rows in np.split(order, np.cumsum(sizes[sizes > 0])[:-1]):

@@ -7,11 +7,12 @@ import numpy as np
 from jwauc.analysis import engine
 from jwauc.analysis.curves import Curves
 from jwauc.analysis.dataset import Dataset
+from jwauc.analysis.estimates import Analysed, choices_of
 from jwauc.analysis.notices import data_notices, direction_notices, some
 from jwauc.analysis.records import CutChoices, Cutpoint
 from jwauc.analysis.results import Cutpoints
 from jwauc.analysis.thresholds import Operating
-from jwauc.common.options import CutOptions, EstimateOptions
+from jwauc.common.options import Confidence, CutOptions, EstimateOptions, Timing
 from jwauc.core.metrics import AUC
 from jwauc.core.metrics.rates import CELLS
 from jwauc.data import limits
@@ -107,11 +108,14 @@ def _rows(curves: Curves, text: str, request: CutOptions, notices: Notices) -> l
 def cutpoint_table(dataset: Dataset, request: CutOptions) -> Cutpoints:
     rules = [request.rule] if isinstance(request.rule, str) else list(request.rule)
     list(map(parse_rule, rules))
-    curves, design = dataset.split(request)
+    options = EstimateOptions(**request.keywords(Confidence, Timing))
+    _, curves, design, *_ = found = Analysed.of(dataset, AUC(), options)
     kept, remedy = request.n_resamples * len(curves.labels), f"Lower {option('n_resamples')}."
     limits.require_within(kept, MOST_KEPT, "resamples times markers", remedy)
     notices, every = data_notices(curves, design), np.arange(len(curves.labels))
-    notices += direction_notices(curves, engine.fit(curves, AUC(), EstimateOptions()), every)
+    notices += direction_notices(curves, fit := engine.fit(curves, AUC(), options), every)
     rows = [row for text in rules for row in _rows(curves, text, request, notices)]
     asked = {name: getattr(request, name) for name in ("confidence_level", "n_resamples", "seed")}
-    return Cutpoints(design, CutChoices(direction=curves.table.direction, **asked), notices, rows)
+    choices = CutChoices(direction=curves.table.direction, **asked)
+    auc = found.result(AUC(), fit, choices_of(curves, AUC(), options))
+    return Cutpoints(design, choices, notices, rows, auc)

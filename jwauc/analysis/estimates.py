@@ -15,7 +15,7 @@ from jwauc.analysis.engine import Fit
 from jwauc.analysis.notices import data_notices, fit_notices, metric_notices, narrower
 from jwauc.analysis.records import Choices, Mean, Value
 from jwauc.analysis.requests import EstimateRequest
-from jwauc.analysis.results import Estimates, LabelTuple
+from jwauc.analysis.results import Estimates, LabelTuple, Result
 from jwauc.analysis.strata import finding_notices, strata
 from jwauc.analysis.subgroups import GroupTester
 from jwauc.analysis.thresholds import Operating, with_calls, with_threshold
@@ -63,6 +63,12 @@ class Analysed(NamedTuple):
             design = replace(design, layout=layout)
         return cls(metric, curves, design, arms, options.standalone)
 
+    def result(self, metric: Metric, fit: Fit, choices: Choices) -> Result:
+        """Values and means, with no test."""
+        values, means = values_of(self.curves, fit), means_of_arms(self.arms, fit.estimate, choices)
+        about = self.design, choices, (), metric
+        return Result(*about, values, means, [], self.curves, self.arms, fit.estimate)
+
     def notices(self) -> Notices:
         notices = data_notices(self.curves, self.design)
         notices += [*metric_notices(self.metric), *arm_notices(self.curves, self.standalone)]
@@ -87,7 +93,6 @@ def means_of_arms(
     estimate: Estimate,
     choices: Choices,
     aim: Aim | None = None,
-    of_algorithms: bool = True,
 ) -> list[Mean]:
     """Over readers; then over findings and readers, and over findings for each reader."""
     assert estimate.influence is not None
@@ -116,8 +121,7 @@ def means_of_arms(
                 if estimate.trials is None and not stratum.averaged:
                     weights = pairs[stratum.members[places, 0]]
                     numbers["by_pairs"] = float(np.average(part.value[places], weights=weights))
-                if of_algorithms or stratum.averaged or label.marker not in beside:
-                    rows.append(Mean(**numbers, **label.levels(), **stratum.about.levels()))  # type: ignore[arg-type]
+                rows.append(Mean(**numbers, **label.levels(), **stratum.about.levels()))  # type: ignore[arg-type]
     return rows
 
 

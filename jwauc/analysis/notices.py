@@ -30,6 +30,12 @@ def data_notices(curves: Curves, design: StudyDesign) -> Notices:
     if "group" in curves.factors and (lacking := int(curves.factors["group"].lacking().sum())):
         column = quote(table.columns["group"])
         notices.add("no_group", f"{counted(lacking, 'read')} with no {column} are in no subgroup.")
+    if curves.bins and curves.bins.moved:
+        notices.add(
+            "bins_moved",
+            "Bins of time with equally many reads would not all hold both classes. The edges were "
+            f"placed to share out the rarer class instead. To set them, use {option('time_bins')}.",
+        )
     for label in curves.unread:
         notices.add("no_scores", f"Left out {label.described()}, which has no scores.")
     return notices

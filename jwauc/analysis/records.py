@@ -51,6 +51,8 @@ class Weight(Labelled, OfReader):
     se: float
     low: float
     high: float
+    pvalue: float | None = None
+    """Of the two-sided z test, where that would be the default for this reader or time alone."""
 
 
 @dataclass(frozen=True)

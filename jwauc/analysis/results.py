@@ -13,6 +13,7 @@ from jwauc.analysis import records
 from jwauc.analysis.curves import Curves, Labelling
 from jwauc.analysis.dataset import StudyDesign
 from jwauc.analysis.engine import by_subject, fit, host_call
+from jwauc.analysis.provenance import Provenance
 from jwauc.analysis.records import Choices, ComparisonChoices, Difference, Mean, Value
 from jwauc.common.formats import as_json
 from jwauc.common.options import RESAMPLED, EstimateOptions
@@ -51,6 +52,12 @@ class Tables(Warned):
     notices: Sequence[Notice]
     overall: "Tables | None" = field(default=None, kw_only=True)
     """With subgroups, the same analysis of all rows together."""
+    provenance: Provenance | None = field(default=None, kw_only=True)
+
+    @property
+    def drawn(self) -> "Sequence[Result]":
+        """The curves and values that its figures show."""
+        raise NotImplementedError
 
     @property
     def method(self) -> dict[str, Any]:
@@ -92,6 +99,12 @@ class Accuracy(Tables):
     choices: Choices
     rows: list[records.RateRow]
     counts: list[records.Count]
+    rates: "Sequence[Result]"
+    """Sensitivity, then specificity."""
+
+    @property
+    def drawn(self) -> "Sequence[Result]":
+        return self.rates
 
     def tables(self) -> dict[str, Sequence[Labelled]]:
         return {"rows": self.rows, "counts": self.counts}
@@ -111,6 +124,11 @@ class Cutpoints(Tables):
 
     choices: records.CutChoices
     cutpoints: list[records.Cutpoint]
+    auc: "Result"
+
+    @property
+    def drawn(self) -> "Sequence[Result]":
+        return [self.auc]
 
     def tables(self) -> dict[str, Sequence[Labelled]]:
         return {"cutpoints": self.cutpoints}
@@ -129,6 +147,10 @@ class Result(Tables):
     arms: Labelling
     """The curves' labels, with any algorithm as a marker of its own."""
     fitted: Estimate
+
+    @property
+    def drawn(self) -> "Sequence[Result]":
+        return [self]
 
     def tables(self) -> dict[str, Sequence[Labelled]]:
         return {"estimates": self.estimates, "means": self.means, "tests": self.tests}

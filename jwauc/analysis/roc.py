@@ -91,12 +91,6 @@ def corners(curves: Curves, at: int, ties: Ties) -> tuple[np.ndarray, np.ndarray
     return (fpr, tpr) if ties == "half" else (fpr.repeat(2)[1:], tpr.repeat(2)[:-1])
 
 
-def called_point(curves: Curves, at: int) -> list[float]:
-    """The FPR and sensitivity of one curve's calls."""
-    sides = curves.healthy[at], curves.diseased[at]
-    return [float(np.average(np.asarray(side.called), weights=side.mass)) for side in sides]
-
-
 def band_frame(bands: list[RocBand]) -> pd.DataFrame:
     frame = pd.concat([pd.DataFrame(vars(band)) for band in bands], ignore_index=True)
     return frame.drop(columns=[role for role in FACTORS if frame[role].isna().all()])

@@ -1,5 +1,6 @@
 """The tests of a comparison: the array layer's, run on a pairing and given labels."""
 
+import math
 from dataclasses import replace
 from statistics import NormalDist
 
@@ -106,7 +107,10 @@ class Tester:
         reach = NormalDist().inv_cdf((1 + self.options.confidence_level) / 2) * (se or np.nan)
         gap = first - second
         numbers = weight, first, second, gap, se, gap - reach, gap + reach
-        return self.pairing.slots[slot].row(Weight, numbers)
+        plain = self.options.alternative == "two-sided" and not self.curves.uneven
+        plain &= self.method in ("wald", "hillis")
+        pvalue = math.erfc(abs(gap) / se / 2**0.5) if plain and se > 0 else None
+        return self.pairing.slots[slot].row(Weight, numbers, pvalue=pvalue)
 
     def _record(
         self, pair: Pair, test: Comparison, weights: dict[int, float], random: bool

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+import shlex
 import sys
 import warnings
 from typing import Annotated
@@ -11,6 +12,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from jwauc.cli import about, analyse, power, sweep
+from jwauc.cli.flags import COMMAND
 from jwauc.errors import InputError, StudyWarning
 from jwauc.io import cache
 from jwauc.version import VERSION
@@ -66,6 +68,7 @@ def main(arguments: list[str] | None = None) -> None:
             os.environ.setdefault("JAX_ENABLE_COMPILATION_CACHE", "false")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    COMMAND.set(shlex.join(["jwauc", *(sys.argv[1:] if arguments is None else arguments)]))
     try:
         # Results print their own warnings.
         with warnings.catch_warnings(action="ignore", category=StudyWarning):

@@ -3,23 +3,33 @@
 import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jwauc.cli.flags import READING, Files, MetricFlags, print_json, study_from, with_flags
+from jwauc.cli.flags import (
+    COMMAND,
+    READING,
+    FigureFlags,
+    Files,
+    MetricFlags,
+    print_json,
+    require_suffix,
+    study_from,
+    with_flags,
+)
+from jwauc.common.figures import PLOTS, thresholds_to_mark
 from jwauc.common.options import CompareOptions, CutOptions, EstimateOptions, ValueOptions
-from jwauc.common.settings import Flagged, flagged
+from jwauc.common.settings import Flag, flagged, one_of, setting
 from jwauc.common.waiting import waiting
 from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, StudyWarning
 
 if TYPE_CHECKING:
-    from jwauc.study import Saved, Study
-
-_SUFFIXES = {"out": (".csv", ".tsv", ".xlsx"), "plot": (".png", ".pdf", ".svg")}
+    from jwauc.study import Presented, Study
 
 
 def _protect(files: list[str], source: ReadOptions, *targets: Path | None) -> None:
@@ -30,46 +40,41 @@ def _protect(files: list[str], source: ReadOptions, *targets: Path | None) -> No
 
 
 @dataclass(frozen=True)
-class TableOutput(Flagged):
+class Output(FigureFlags):
     json: bool = flagged("", "Print strict JSON.", bool, False)
     out: Path | None = flagged("FILE", "Save the results as .csv, .tsv or .xlsx.", Path)
+    report: Path | None = flagged(
+        "FILE.html", "Save one page with the answer, tables, figures and methods.", Path
+    )
+    plot_kind: str | None = one_of(PLOTS, "Which figure, if not the one that fits.")
+    mark: list[str] | None = setting(
+        None, None, Flag("[NAME=]T", "A threshold to mark on the ROC curves.", list[str])
+    )
 
     def run(
-        self, files: list[str], source: ReadOptions, analyse: Callable[["Study"], "Saved"]
+        self, files: list[str], source: ReadOptions, analyse: Callable[["Study"], "Presented"]
     ) -> None:
         # What could not be saved after the analysis is refused before it.
-        paths = {name: path for name, path in vars(self).items() if isinstance(path, Path)}
-        _protect(files, source, *paths.values())
-        for name, suffixes in _SUFFIXES.items():
-            if name in paths and paths[name].suffix.lower() not in suffixes:
-                raise InputError(f"--{name} {paths[name]} must end in {' or '.join(suffixes)}.")
+        _protect(files, source, self.out, self.plot, self.report)
+        require_suffix("out", self.out, (".csv", ".tsv", ".xlsx"))
+        require_suffix("report", self.report, (".html", ".htm"))
+        self.require_plot("plot_kind", "mark")
+        thresholds_to_mark("--mark", self.mark or [])
         with waiting("Analysing"):
             result = analyse(study_from(files, source))
+        assert result.provenance is not None
+        repeated = replace(result.provenance, call=COMMAND.get(), language="Command")
         with waiting("Saving"):
-            self.save(result)
+            self.save(replace(result, provenance=repeated))
         if self.json:
             print_json(result.to_dict())
         else:
             print(result)
 
-    def save(self, result: Any) -> None:
+    def save(self, result: "Presented") -> None:
         if self.out:
             result.save(self.out)
-
-
-@dataclass(frozen=True)
-class Output(TableOutput):
-    plot: Path | None = flagged("FILE", "Save a figure as .png, .pdf or .svg.", Path)
-    report: Path | None = flagged(
-        "FILE.html", "Save one page with tables, plots and methods.", Path
-    )
-
-    def save(self, result: Any) -> None:
-        super().save(result)
-        if self.plot:
-            from jwauc.plot import save
-
-            save(result.plot(), self.plot)
+        self.save_figure(partial(result.plot, self.plot_kind, mark=self.mark))
         if self.report:
             result.report(self.report)
 
@@ -91,15 +96,13 @@ def compare(
 
 
 @with_flags(options="Analysis", output="Output", source=READING)
-def accuracy(
-    files: Files, options: EstimateOptions, output: TableOutput, source: ReadOptions
-) -> None:
+def accuracy(files: Files, options: EstimateOptions, output: Output, source: ReadOptions) -> None:
     """Counts, rates and likelihood ratios at a threshold."""
     output.run(files, source, lambda study: study.accuracy(**options.keywords()))
 
 
 @with_flags(options="Analysis", output="Output", source=READING)
-def cutpoint(files: Files, options: CutOptions, output: TableOutput, source: ReadOptions) -> None:
+def cutpoint(files: Files, options: CutOptions, output: Output, source: ReadOptions) -> None:
     """A threshold for each marker, with its interval and corrected rates."""
     output.run(files, source, lambda study: study.cutpoint(**options.keywords()))
 

@@ -2,20 +2,25 @@
 
 import json
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import Field, dataclass, fields
 from functools import wraps
 from inspect import Parameter, Signature, signature
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from jwauc.common.figures import SUFFIXES, figure_size, resolution
 from jwauc.common.formats import as_json
 from jwauc.common.settings import Flagged, flagged, one_of
 from jwauc.data.reading import ReadOptions
 from jwauc.data.roles import LABELLING
-from jwauc.errors import as_flag
+from jwauc.errors import InputError, as_flag
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from jwauc.core.metrics import Metric
     from jwauc.study import Study
 
@@ -23,6 +28,8 @@ Files = Annotated[
     list[str], typer.Argument(help="The data, or - for standard input.", metavar="FILE...")
 ]
 READING = "Columns (usual names are recognised; 'none' takes no column) and reading"
+COMMAND = ContextVar("command", default="jwauc")
+"""The command that is running, as it could be typed again."""
 AsJson = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 
 
@@ -41,6 +48,34 @@ class MetricFlags(Flagged):
         from jwauc.core.metrics import parse_metric
 
         return parse_metric(self.metric, self.scale)
+
+
+def require_suffix(name: str, path: Path | None, suffixes: tuple[str, ...]) -> None:
+    if path and path.suffix.lower() not in suffixes:
+        raise InputError(f"--{name} {path} must end in {' or '.join(suffixes)}.")
+
+
+@dataclass(frozen=True)
+class FigureFlags(Flagged):
+    plot: Path | None = flagged("FILE", "Save a figure as .pdf, .svg, .png or .tif.", Path)
+    plot_size: str | None = flagged(
+        "W[xH]", "Its width, or width and height, as in 85mm or 17x9cm.", check=figure_size
+    )
+    dpi: int = flagged("N", "Its resolution, as .png or .tif.", int, 300, resolution)
+    no_notes: bool = flagged("", "Leave out the note under the figure.", bool, False)
+
+    def require_plot(self, *more: str) -> None:
+        """Refuse a figure that cannot be saved, and options for none."""
+        require_suffix("plot", self.plot, SUFFIXES)
+        for name in ("plot_size", "dpi", "no_notes", *more):
+            if self.plot is None and name in self.keywords():
+                raise InputError(f"{as_flag(name)} is for a figure. Name its file with --plot.")
+
+    def save_figure(self, draw: Callable[..., "Axes"]) -> None:
+        if self.plot:
+            from jwauc.plot import save
+
+            save(draw(size=self.plot_size, notes=not self.no_notes), self.plot, dpi=self.dpi)
 
 
 def _parameter(each: Field, panel: str) -> Parameter:

@@ -4,12 +4,13 @@ import logging
 import sys
 import warnings
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from jwauc.cli.flags import AsJson, print_json
+from jwauc.cli.flags import AsJson, FigureFlags, print_json, with_flags
 from jwauc.errors import InputError, Notices, StudyWarning
 
 
@@ -18,6 +19,7 @@ def _warn(texts: Iterable[str]) -> None:
         print(f"Warning: {text}", file=sys.stderr)
 
 
+@with_flags(figure="Figure")
 def sweep(
     file: Annotated[Path, typer.Argument(help="The sweep, in TOML.", metavar="FILE")],
     out: Annotated[
@@ -32,10 +34,9 @@ def sweep(
     memory_mb: Annotated[
         float, typer.Option(help="The most device memory for one running task.")
     ] = 1024,
-    plot: Annotated[
-        Path | None, typer.Option(help="Save a figure of the results.", metavar="FILE")
-    ] = None,
     as_json: AsJson = False,
+    *,
+    figure: FigureFlags,
 ) -> None:
     """Simulate bias, coverage, size and power over a grid of designs."""
     from jwauc import simulate
@@ -43,6 +44,7 @@ def sweep(
     from jwauc.simulate.sweeps.file import read_sweep_file
     from jwauc.simulate.sweeps.overview import overview
 
+    figure.require_plot()
     of_file = Notices()
     arguments = read_sweep_file(file, of_file)
     if not as_json:
@@ -69,10 +71,10 @@ def sweep(
     else:
         print(f"{as_text(overview(result.table, None))}\n\nEvery column: {out / 'results.parquet'}")
         _warn(result.warnings)
-    if plot is not None:
-        from jwauc import plot as figures
+    if figure.plot:
+        from jwauc import plot
 
-        figures.save(figures.sweep(result.table), plot)
+        figure.save_figure(partial(plot.sweep, result.table))
 
 
 def paper(

@@ -1,8 +1,11 @@
 """Numbers and labels as tables and plots show them, and as strict JSON holds them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import is_dataclass
 from typing import Any
+
+_LONGEST = 100
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -25,6 +28,45 @@ def probability(pvalue: float) -> str:
 def span(low: float, high: float) -> str:
     undefined = math.isnan(low) or math.isnan(high)
     return "undefined" if undefined else f"{number(low)} to {number(high)}"
+
+
+def decimals(intervals: Iterable[tuple[float, float]], lines: Iterable[float] = ()) -> int:
+    """One precision for several intervals, with which none shrinks to a point or meets a line."""
+    ends = list(intervals)
+    gaps = [(high - low) / 5 for low, high in ends]
+    gaps += [2 * abs(end - line) for line in lines for both in ends for end in both]
+    least = min((gap for gap in gaps if gap > 1e-12), default=1)
+    return next((digits for digits in (3, 4, 5) if least > 10**-digits), 6)
+
+
+def fixed(value: float, digits: int) -> str:
+    """Exactly so many decimals."""
+    return f"{value:z.{digits}f}" if math.isfinite(value) else number(value)
+
+
+def brief_p(pvalue: float, alpha: float) -> str:
+    """As a journal prints it, but never rounded onto the significance level."""
+    if math.isnan(pvalue) or pvalue < min(0.001, alpha):
+        return "undefined" if math.isnan(pvalue) else f"<{min(0.001, alpha):g}"
+    texts = (f"{pvalue:.{digits}f}" for digits in range(3, 12))
+    return next((t for t in texts if abs(float(t) - alpha) > 1e-12 < float(t)), f"{pvalue:g}")
+
+
+def p_equals(pvalue: float, alpha: float) -> str:
+    text = brief_p(pvalue, alpha)
+    return (
+        f"p < {text[1:]}" if text[0] == "<" else f"p = {text}".replace("= undefined", "undefined")
+    )
+
+
+def clipped(name: str) -> str:
+    """A very long name without its middle."""
+    half = _LONGEST // 2
+    return name if len(name) <= _LONGEST else f"{name[:half]}…{name[-half:]}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def percent(share: float) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +40,11 @@ class Factor:
         return np.array([label == "" for label in self.labels])[self.codes]
 
 
+class Checksum(NamedTuple):
+    name: str
+    sha256: str
+
+
 @dataclass(frozen=True)
 class Table:
     """One row a read, with duplicates and contradictions already refused."""
@@ -58,6 +64,8 @@ class Table:
     """Each row's own, where a column gives them."""
     selection: tuple[str, ...] = ()
     """Which of the source's rows were asked for, in words."""
+    inputs: tuple[Checksum, ...] = ()
+    """The files that it was read from."""
 
     def direction_of(self, marker: str | None) -> Direction:
         return self.direction if isinstance(self.direction, str) else self.direction[marker]
@@ -70,6 +78,11 @@ class Table:
     @property
     def subject(self) -> Factor:
         return self.factors["subject"]
+
+    def used(self) -> NDArray[np.bool_]:
+        """The rows that have a score, and a weight above zero."""
+        scored = ~np.isnan(self.score)
+        return scored if self.sample_weight is None else scored & (self.sample_weight > 0)
 
     def classes(self, rows: NDArray[np.integer] | None = None) -> Classes:
         rows = np.arange(len(self.score)) if rows is None else rows

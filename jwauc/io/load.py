@@ -13,7 +13,7 @@ from jwauc.data.finishing import finished
 from jwauc.data.frame import Frame, as_frame, release_memory
 from jwauc.data.merging import merged
 from jwauc.data.reading import ReadOptions
-from jwauc.data.table import Table
+from jwauc.data.table import Checksum, Table
 from jwauc.data.tidy import to_table
 from jwauc.errors import InputError, Notices, option, within
 from jwauc.io import delimited, imrmc, lrc, ordbm
@@ -36,11 +36,17 @@ def load(source: Any, options: ReadOptions) -> Table:
     >>> load(io.StringIO("Pilot study\\n\\nTruth;Score\\nno;0,5\\nyes;1,25\\n")).score.tolist()
     [0.5, 1.25]
     """
-    sources, truth = named_sources(source), options.truth_file
+    inputs: list[Checksum] = []
+    table = finished(_as_given(named_sources(source), options, inputs), options)
+    return replace(table, inputs=tuple(inputs))
+
+
+def _as_given(sources: list[Named], options: ReadOptions, inputs: list[Checksum]) -> Table:
+    truth = options.truth_file
     if len(sources) == 1 and truth is None:
         if options.files_are != "markers":
             raise InputError(f"{option('files_are')} is for several files. Give them all.")
-        return finished(to_table(*_read(sources[0].source, options, _refuse_idle)), options)
+        return to_table(*_read(sources[0].source, options, _refuse_idle, inputs))
     files, stems = {}, [each.stem for each in sources]
     if truth is not None:
         name = os.fsdecode(truth) if isinstance(truth, str | os.PathLike) else "the truth file"
@@ -50,13 +56,15 @@ def load(source: Any, options: ReadOptions) -> Table:
     for each in sources:
         with within(each.name):
             # An option of one format, such as a sheet, is for the files that have that format.
-            files[each.name] = _read(each.source, options, lambda *_: None)
-    return finished(merged(files, stems, None if truth is None else name, options), options)
+            files[each.name] = _read(each.source, options, lambda *_: None, inputs)
+    return merged(files, stems, None if truth is None else name, options)
 
 
-def _read(source: Any, options: ReadOptions, idle: _Idle) -> tuple[Frame, ReadOptions]:
+def _read(
+    source: Any, options: ReadOptions, idle: _Idle, inputs: list[Checksum]
+) -> tuple[Frame, ReadOptions]:
     if is_file(source):
-        frame, options = _from_file(source, options, idle)
+        frame, options = _from_file(source, options, idle, inputs)
         release_memory()
     else:
         idle("frames", options, "format", "sheet", "encoding", "delimiter")
@@ -64,10 +72,12 @@ def _read(source: Any, options: ReadOptions, idle: _Idle) -> tuple[Frame, ReadOp
     return imrmc.from_data_frame(frame, options), options
 
 
-def _from_file(source: Source, options: ReadOptions, idle: _Idle) -> tuple[Frame, ReadOptions]:
+def _from_file(
+    source: Source, options: ReadOptions, idle: _Idle, inputs: list[Checksum]
+) -> tuple[Frame, ReadOptions]:
     """The frame, and the options that still apply to it."""
     notices = Notices()
-    data = read_bytes(source, notices)
+    data = read_bytes(source, notices, inputs)
     kind = options.format or binary_format(data)
     if kind in BINARY:
         frame, options = _from_binary(data, kind, options, idle)

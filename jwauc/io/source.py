@@ -5,10 +5,12 @@ import os
 import re
 import sys
 from collections.abc import Mapping
+from hashlib import sha256
 from pathlib import PurePath
 from typing import IO, Any, NamedTuple
 
 from jwauc.data import limits
+from jwauc.data.table import Checksum
 from jwauc.errors import InputError, Notices
 from jwauc.io.archive import unpacked, whole
 
@@ -62,11 +64,13 @@ def _stored(source: Source) -> bytes:
         return whole(stream)
 
 
-def read_bytes(source: Source, notices: Notices) -> bytes:
-    """All that a source holds, with any packing undone."""
+def read_bytes(source: Source, notices: Notices, inputs: list[Checksum]) -> bytes:
+    """All that a source holds, with any packing undone. Its checksum is added to `inputs`."""
     name = os.fsdecode(source) if isinstance(source, str | os.PathLike) else "the open file"
     try:
-        data = unpacked(_stored(source), notices)
+        data = _stored(source)
+        inputs.append(Checksum("standard input" if name == "-" else name, sha256(data).hexdigest()))
+        data = unpacked(data, notices)
     except InputError:
         raise
     except UnicodeDecodeError as error:

@@ -1,71 +1,105 @@
 """Which picture of a result is drawn."""
 
+from dataclasses import replace
+
 from matplotlib.axes import Axes
 
-from jwauc.analysis.results import Comparisons, Result
+from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables
+from jwauc.common.figures import PLOTS, Marks, Size
 from jwauc.core.metrics import Rate
 from jwauc.data.reading import Names
-from jwauc.errors import InputError, listing, quote
-from jwauc.plot import forest, over_time, roc
-from jwauc.plot.series import Only, series_of
+from jwauc.errors import InputError, listing, option, quote
+from jwauc.plot import forest, marks, over_time, roc
+from jwauc.plot.canvas import Canvas
+from jwauc.plot.series import Drawn, Only, series_of
 
-KINDS = ("roc", "forest", "time")
-_READABLE_LINES = 14
-
-
-def require_axes(ax: object) -> None:
-    if ax is not None and not isinstance(ax, Axes):
-        raise InputError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}.")
+READABLE_LINES = 7
 
 
-def _default(result: Result, only: Only) -> str:
-    drawn = series_of(result, **only)
-    crowded = len({series.name for series in drawn}) > _READABLE_LINES
-    if not only and (crowded or isinstance(result, Comparisons) or isinstance(result.metric, Rate)):
+def parts_of(result: Tables) -> list[Result]:
+    """What a result's figures show, each part with its own for all subgroups together."""
+    if result.overall is None or isinstance(result, Result):
+        return list(result.drawn)
+    both = zip(result.drawn, result.overall.drawn, strict=True)
+    return [replace(part, overall=overall) for part, overall in both]
+
+
+def has_curves(result: Result) -> bool:
+    return all(map(result.curves.has_both_classes, range(len(result.curves.labels))))
+
+
+def _default(given: Tables, only: Only) -> str:
+    if isinstance(given, Cutpoints):
+        return "roc"
+    every = series_of(first := given.drawn[0], **only)
+    lines = {(series.name, series.about.without("time")) for series in every}
+    one_rate = isinstance(first.metric, Rate) and not isinstance(given, Accuracy)
+    unfit = one_rate or isinstance(first, Comparisons) or not has_curves(first)
+    if not only and (unfit or len(lines) > READABLE_LINES):
         return "forest"
-    return "time" if len({series.time for series in drawn}) > 1 else "roc"
+    return "time" if len(lines) < len(every) else "roc"
 
 
 def result(
-    result: Result,
+    result: Tables,
     kind: str | None = None,
     *,
     ax: Axes | None = None,
+    size: Size | None = None,
+    notes: bool = True,
+    mark: Marks | None = None,
     marker: Names = None,
     reader: Names = None,
     time: Names = None,
+    group: Names = None,
+    finding: Names = None,
 ) -> Axes:
-    """Draw the result of `Study.estimate` or `Study.compare`.
+    """Draw the result of a study's `estimate`, `compare`, `accuracy` or `cutpoint`.
 
     Parameters
     ----------
-    result : Estimates or Comparisons
+    result : a result of a `Study`
     kind : {"roc", "forest", "time"}, optional
-        By default a forest plot for a comparison, a rate or more than 14 markers, values against
-        time for estimates by time, and otherwise ROC curves.
+        By default a forest plot for a comparison, a single rate or more than 7 lines, values
+        against time for estimates by time, and otherwise ROC curves.
     ax : Axes, optional
-        Where to draw. By default a new figure, sized to fit.
-    marker, reader, time : label or list of labels, optional
+        Where to draw. By default a new figure.
+    size : text such as "85mm" or "17x9cm", or inches, optional
+        The width of a new figure, or its width and height. Text keeps its size in points. By
+        default one column of a journal, 3.5 inches, or wider if the content needs it.
+    notes : bool
+        Whether a note under the axes says what the marks mean.
+    mark : float, list, or dict by marker, reader or finding, optional
+        Thresholds to mark on ROC curves.
+    marker, reader, time, group, finding : label or list of labels, optional
         For "roc" and "time": draw only these. Named readers are drawn apart, each with a band.
     """
-    if not isinstance(result, Result):
+    if not isinstance(result, Tables):
         raise InputError(
-            f"Cannot draw a {type(result).__name__}. Give the result of a study's estimate() or "
-            "compare(); for a sweep, use jwauc.plot.sweep."
+            f"Cannot draw a {type(result).__name__}. Give the result of a study's estimate(), "
+            "compare(), accuracy() or cutpoint(); for a sweep, use jwauc.plot.sweep."
         )
-    require_axes(ax)
-    given = {"marker": marker, "reader": reader, "time": time}
+    on, parts = Canvas.checked(ax, size, notes), parts_of(result)
+    given = {"marker": marker, "reader": reader, "time": time, "group": group, "finding": finding}
     only: Only = {role: wanted for role, wanted in given.items() if wanted is not None}
-    kind = _default(result, only) if kind is None else kind
+    if kind is None:
+        kind = _default(result, only) if mark is None else "roc"
+    if kind not in PLOTS:
+        raise InputError(f"There is no plot {quote(kind)}. Choose from {listing(PLOTS)}.")
     if kind == "roc":
-        return roc.draw(roc.Bands(result), ax, True, **only)
+        marked = marks.chosen(result)
+        if mark is not None:
+            marked = marks.asked(parts[0], series_of(parts[0], **only), mark)
+        return roc.draw(Drawn(parts[0]), on, marked, **only)
+    if mark is not None:
+        raise InputError(
+            f"{option('mark')} is for ROC curves. Leave it out, or draw the kind 'roc'."
+        )
     if kind == "time":
-        return over_time.draw(result, ax, True, **only)
-    if kind != "forest":
-        raise InputError(f"There is no plot {quote(kind)}. Choose from {listing(KINDS)}.")
+        return over_time.draw(Drawn(parts[0]), on, **only)
     if only:
         raise InputError(
-            "A forest plot shows all that was pooled. Leave out marker=, reader= and time=, and "
+            f"A forest plot shows all that was pooled. Leave out {'= and '.join(only)}=, and "
             "choose pairs with first= and second= in compare()."
         )
-    return forest.draw(result, ax)
+    return forest.draw(parts, on)

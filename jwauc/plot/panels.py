@@ -1,55 +1,60 @@
-"""ROC curves in a small panel for each reader or time, for the report."""
+"""ROC curves in a small panel for each reader, time, subgroup or finding, for the report."""
 
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from jwauc.analysis.arms import algorithms
-from jwauc.plot import roc, style, weight
-from jwauc.plot.series import Series, compared, series_of
+from jwauc.analysis.names import level_name
+from jwauc.plot import canvas, roc, style, weight
+from jwauc.plot.canvas import PAGE, Canvas
+from jwauc.plot.marks import ByCurve
+from jwauc.plot.series import Drawn, Series, compared, series_of
 
 _MOST_PANELS = 30
 _COLUMNS = 4
 
 
-def draw(bands: roc.Bands, role: str) -> Figure | None:
+def draw(drawn: Drawn, role: str, marked: ByCurve) -> Figure | None:
     """A panel for each level of a role, or None where that would add nothing or be unreadable."""
-    result = bands.result
-    whole, labels = series_of(result), result.curves.labels
-    levels = result.curves.levels(role)
+    result = drawn.result
+    whole, labels = series_of(result), result.arms.labels
     used = {labels[at].level(role) for series in whole for at in series.curves}
-    levels = [level for level in levels if level in used]
-    names = list(dict.fromkeys(series.name for series in whole))
+    levels = [level for level in result.arms.levels(role) if level in used]
+    names = list(dict.fromkeys(drawn.title(series, role) for series in whole))
     if (
         not 1 < len(levels) <= _MOST_PANELS
         or len(names) > len(style.COLOURS)
         or role == compared(result)
-        or algorithms(result.arms)
+        or (role == "reader" and algorithms(result.arms))
     ):
         return None
 
-    columns = len(levels) if len(levels) <= _COLUMNS + 1 else _COLUMNS + (len(levels) > 16)
-    rows = -(-len(levels) // columns)
-    key = weight.key(result.metric)
-    texts = [style.wrapped(name or "Score", 24) for name in names] + [text for _, text in key]
-    width, height = style.legend_size(texts)
-    figure = style.new_figure(1.75 * columns + 0.6 + width, max(2.05 * rows, height) + 0.4, False)
-    handles, axes = {}, []
+    columns = len(levels) if len(levels) <= _COLUMNS + 1 else _COLUMNS - (len(levels) in (6, 9))
+    rows, key = -(-len(levels) // columns), weight.key(result.metric)
+    side = min((PAGE - 0.4) / columns, 2.3)
+    width = side * columns + 0.4
+    texts = [style.wrapped(text or "Score", 3) for text in (*names, *(text for _, text in key))]
+    abreast = canvas.columns_for(texts, width)
+    height = (side + 0.15) * rows + 0.5 + 1.3 * style.height(texts) / abreast
+    figure = Canvas(shown=False).figure(width, height)
+    figure.set_layout_engine("compressed")
+    handles, every = dict[str, Line2D](), list[Series]()
     for at, level in enumerate(levels):
-        ax = figure.add_subplot(rows, columns, at + 1)
-        parts = [
-            Series(s.name, s.time, [c for c in s.curves if labels[c].level(role) == level])
-            for s in whole
-        ]
-        parts = [part for part in parts if part.curves]
-        looks = [style.line_style(names.index(part.name)) for part in parts]
-        lines = roc.draw_curves(ax, bands, parts, looks)
-        for part, line in zip(parts, lines, strict=True):
-            handles[part.name] = line
-            line.set_linewidth(1.3)
+        ax, parts = figure.add_subplot(rows, columns, at + 1), []
+        for series in whole:
+            if own := tuple(c for c in series.curves if labels[c].level(role) == level):
+                parts.append(Series(series.name, series.about, own))
+        titles = [drawn.title(part, role) for part in parts]
+        looks = [style.point_style(names.index(title)) for title in titles]
+        handles |= dict(zip(titles, roc.draw_curves(ax, drawn, parts, looks, marked), strict=True))
         left, bottom = at % columns == 0, at + columns >= len(levels)
-        style.frame(ax, "FPR" * bottom, "Sensitivity" * left)
-        ax.set_title(style.wrapped(style.named(role, level), 20), **style.literal())
+        style.frame(ax, "1 − specificity" * bottom, "Sensitivity" * left)
+        title = style.wrapped(level_name(result, role, level), side - 0.2, style.SIZE)
+        ax.set_title(title, **style.literal())
         ax.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
         ax.tick_params(labelleft=left, labelbottom=bottom)
-        axes.append(ax)
-    style.legend(axes[columns - 1], [*map(handles.__getitem__, names), *(h for h, _ in key)], texts)
+        every = max(every, parts, key=len)
+    shown = [*map(handles.__getitem__, names), *(handle for handle, _ in key)]
+    canvas.legend(figure, shown, texts, loc="outside upper left", ncols=abreast)
+    canvas.add_note(ax, roc.notes(drawn, every), width).set_visible(False)
     return figure

@@ -1,7 +1,7 @@
 """Power, coverage and the other measures of a sweep, against one of its settings."""
 
 import re
-from itertools import takewhile
+from itertools import cycle, product, takewhile
 from typing import Protocol
 
 import numpy as np
@@ -9,9 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from jwauc.common.figures import Size
 from jwauc.errors import InputError, listing, quote
-from jwauc.plot import style
-from jwauc.plot.kinds import require_axes
+from jwauc.plot import canvas, style
+from jwauc.plot.canvas import COLUMN, PAGE, Canvas
 
 _TITLES = {
     "rejection": "Rejection rate (power, or size)",
@@ -147,9 +148,9 @@ def _panel(
         reach = _REACH * rows[f"{measure}_mcse"].to_numpy(float)
         ends = np.array([value - reach, value + reach])
         ends = ends.clip(0, 1) if measure in _RATES else ends
-        ax.vlines(x, *ends, color=look["color"], linewidth=1.1, label="_interval")
+        ax.vlines(x, *ends, color=look["color"], linewidth=0.9, label="_interval")
         # Caps show where a bar ends when another lies over it.
-        ax.plot(np.tile(x, 2), ends.ravel(), "_", color=look["color"], markersize=6)
+        ax.plot(np.tile(x, 2), ends.ravel(), "_", color=look["color"], markersize=4)
         (handles[name],) = ax.plot(x, value, **look, label="_value")
     ax.grid(axis="y", color="#E8E8E8")
     ax.set_axisbelow(True)
@@ -184,6 +185,8 @@ def sweep(
     x: str | None = None,
     confidence_level: float | None = None,
     ax: Axes | None = None,
+    size: Size | None = None,
+    notes: bool = True,
 ) -> Axes:
     """Draw a sweep's measures with their Monte Carlo error: a line for each analysis and setting.
 
@@ -201,6 +204,8 @@ def sweep(
         the table shows it.
     ax : Axes, optional
         Where to draw. Without it, more than 7 lines are spread over rows of panels.
+    size, notes
+        As in `result`.
 
     Returns
     -------
@@ -208,7 +213,7 @@ def sweep(
         The first panel. ``ax.figure.axes`` has them all.
     """
     table = _require_table(table, x, confidence_level)
-    require_axes(ax)
+    on = Canvas.checked(ax, size, notes)
     measures = _measures(table, measure)[: None if ax is None else 1]
     table = table[table[measures].notna().any(axis=1)]
     x, level, left_out = x or _choose_x(table), confidence_level or _level(table), []
@@ -229,37 +234,51 @@ def sweep(
             "jwauc.plot.sweep, or choose another x."
         )
 
-    panels, labels = _split(table, outer), {name: style.wrapped(name) for name in names}
-    if ax is None:
-        width, height = style.legend_size([label for label in labels.values() if label])
-        width = 4.2 * len(measures) + 0.4 + width
-        figure = style.new_figure(width, max(2.9, height) * len(panels) + 1.2 + (not joined))
-        grid = figure.subplots(len(panels), len(measures), sharex=True, sharey="col", squeeze=False)
-    else:
-        grid = np.array([[ax]])
+    panels, width = _split(table, outer), on.width(COLUMN if len(measures) == 1 else PAGE)
+    labels = {name: style.wrapped(name, width - 1) for name in names if name}
     nominal = {"bias": 0.0} | ({"rejection": 1 - level, "coverage": level} if level else {})
+    said = _notes(table, [*keys, *outer, x], measures, nominal)
+    said += [f"Not drawn, having no {x}: {', '.join(left_out)}."] * bool(left_out)
+    across = len(measures) if width > 5 else 1
+    grid = _grid(on, width, len(panels) * len(measures) // across, across, [*labels.values()], said)
+    for first, panel in zip(cycle(grid.flat[: len(measures)]), grid.flat[len(measures) :]):
+        panel.sharey(first)
+    side = width / across - 0.7
     along = _AXES.get(x, x) + (f" (changing with it: {', '.join(tied)})" if tied else "")
     handles: dict[str, Line2D] = {}
-    for row, (title, rows) in zip(grid, panels.items(), strict=True):
-        for panel, name in zip(row, measures, strict=True):
-            handles |= _panel(panel, _split(rows, keys), names, name, joined)
-            last = row[0] is grid[-1, 0]
-            style.frame(panel, style.wrapped(along, 48) * last, _TITLES[name])
-            if title:
-                panel.set_title(style.wrapped(title, 48), **style.literal())
-            if name in nominal:
-                panel.axhline(nominal[name], color=style.GREY, lw=0.9, ls=":", label="_nominal")
-            if not joined:
-                style.name_ticks(panel, range(len(levels)), list(levels))
-                panel.set_xlim(-0.5, len(levels) - 0.5)
-            elif table[x].dtype.kind in "iu":
-                panel.locator_params(axis="x", integer=True)
-    named = [name for name in names if name and name in handles]
-    style.legend(grid[0, -1], [handles[name] for name in named], [labels[n] for n in named])
-    notes = _notes(table, [*keys, *outer, x], measures, nominal)
-    notes += [f"Not drawn, having no {x}: {', '.join(left_out)}."] * bool(left_out)
-    style.footnote(grid[-1, 0], notes, 64)
+    for panel, ((title, rows), name) in zip(
+        grid.flat, product(panels.items(), measures), strict=True
+    ):
+        handles |= _panel(panel, _split(rows, keys), names, name, joined)
+        last = panel in grid[-1].tolist()
+        style.frame(panel, style.wrapped(along, side, style.SIZE) * last, _TITLES[name])
+        if title:
+            panel.set_title(style.wrapped(title, side, style.SIZE), **style.literal())
+        if name in nominal:
+            panel.axhline(nominal[name], color=style.GREY, lw=0.8, ls=":", label="_nominal")
+        if not joined:
+            style.name_ticks(panel, range(len(levels)), list(levels), side)
+            panel.set_xlim(-0.5, len(levels) - 0.5)
+        elif table[x].dtype.kind in "iu":
+            panel.locator_params(axis="x", integer=True, nbins=6)
+    shown = {label: handles[name] for name, label in labels.items() if name in handles}
+    canvas.legend_above(grid[0, 0], list(shown.values()), list(shown), side)
+    canvas.add_note(grid[-1, 0], said, side).set_visible(on.notes)
     return grid[0, 0]
+
+
+def _grid(
+    on: Canvas, width: float, down: int, across: int, labels: list[str], notes: list[str]
+) -> np.ndarray:
+    """Panels with room for the legend and the note."""
+    if on.ax is not None:
+        return np.array([[on.ax]])
+    side = width / across - 0.7
+    texts = 1.3 * style.height(labels) / canvas.columns_for(labels, side)
+    texts += style.height([style.wrapped(" ".join(notes), side)]) * on.notes
+    figure = on.figure(width, (on.size and on.size.height) or 2.3 * down + texts + 0.6)
+    figure.set_layout_engine("constrained")
+    return figure.subplots(down, across, sharex=True, squeeze=False)
 
 
 def _notes(

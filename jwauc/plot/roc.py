@@ -1,154 +1,178 @@
-"""Empirical ROC curves with pointwise bands."""
-
-from dataclasses import dataclass, field
-from typing import Literal
+"""Empirical ROC curves with bands, and yes/no calls as points with intervals."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 
 from jwauc.analysis.curves import require_classes
-from jwauc.analysis.requests import RocRequest
-from jwauc.analysis.results import Result
-from jwauc.analysis.roc import RocBand, bands_of, called_point, corners
-from jwauc.common.formats import number, percent
-from jwauc.core.metrics import Rate, describe_metric, short_name
+from jwauc.analysis.points import called_point, yes_or_no
+from jwauc.analysis.roc import corners
+from jwauc.common.formats import capital, decimals, percent
+from jwauc.core.metrics import AUC, Rate, describe_metric, short_name
 from jwauc.data.reading import Names
 from jwauc.errors import InputError
-from jwauc.plot import style, weight
-from jwauc.plot.series import Series, curves_of, series_of
+from jwauc.plot import canvas, marks, style, weight
+from jwauc.plot.canvas import COLUMN, Canvas
+from jwauc.plot.paths import envelope, mean_path
+from jwauc.plot.series import Drawn, Series, effects_note, series_of
 
-MOST_BANDS = 4
+MOST_BANDS = 3
 _MOST_THIN_LINES = 60
-_SIDES: tuple[Literal["left", "right"], ...] = "left", "right"
-Polyline = tuple[np.ndarray, np.ndarray]
 
 
-def _height(path: Polyline, fpr: np.ndarray, side: Literal["left", "right"]) -> np.ndarray:
-    """A curve's limit from the left or from the right, which differ where it is vertical."""
-    x, y = path
-    after = np.searchsorted(x, fpr, side)
-    start, end = np.maximum(after - 1, 0), np.minimum(after, len(x) - 1)
-    run = x[end] - x[start]
-    return y[start] + (y[end] - y[start]) * (fpr - x[start]) / np.where(run > 0, run, 1)
+def _has_point(drawn: Drawn, series: Series) -> bool:
+    return isinstance(drawn.result.metric, Rate) or drawn.only_calls(series)
 
 
-def mean_path(paths: list[Polyline]) -> Polyline:
-    """The mean sensitivity at every FPR, so that any weighted area is the mean of the areas."""
-    if len(paths) == 1:
-        return paths[0]
-    fpr = np.unique(np.concatenate([x for x, _ in paths]))
-    limits = [sum(_height(path, fpr, side) for path in paths) for side in _SIDES]
-    return fpr.repeat(2), np.column_stack(limits).ravel() / len(paths)
+def _banded(drawn: Drawn, every: list[Series]) -> list[Series]:
+    """A rate is about one point, whose own intervals are drawn."""
+    curved = [series for series in every if not _has_point(drawn, series)]
+    return curved if len(curved) <= MOST_BANDS else []
 
 
-@dataclass
-class Bands:
-    """A result's bands, each computed when first drawn."""
+def _shows_readers(every: list[Series]) -> bool:
+    count = sum(len(series.curves) for series in every if series.averaged)
+    return 0 < count <= _MOST_THIN_LINES and sum(series.averaged for series in every) <= 2
 
-    result: Result
-    _known: dict[tuple[int, ...], RocBand] = field(default_factory=dict)
 
-    def of(self, series: Series) -> RocBand:
-        if (curves := tuple(series.curves)) not in self._known:
-            choices = self.result.choices
-            readers = choices.readers if len(curves) > 1 else "fixed"
-            request = RocRequest(
-                readers=readers, ties=choices.ties, confidence_level=choices.confidence_level
-            )
-            bands = bands_of(curves_of(self.result, series), request)
-            self._known |= {(at,): band for at, band in zip(curves, bands, strict=False)}
-            self._known[curves] = bands[-1]
-        return self._known[curves]
+def _draw_readers(ax: Axes, drawn: Drawn, series: Series, look: style.Look) -> None:
+    result, alpha = drawn.result, 0.5 if len(series.curves) < 10 else 0.3
+    thin: style.Look = {**look, "marker": "", "linewidth": 0.45, "alpha": alpha}
+    for at in series.curves:
+        if isinstance(result.metric, Rate) or yes_or_no(result.curves, [at]):
+            marks.dot(ax, called_point(result.curves, at), look, 3, "_reader_called")
+        else:
+            ax.plot(*corners(result.curves, at, result.choices.ties), **thin, label="_reader")
 
 
 def draw_curves(
-    ax: Axes, bands: Bands, drawn: list[Series], looks: list[style.Look]
+    ax: Axes, drawn: Drawn, every: list[Series], looks: list[style.Look], marked: marks.ByCurve
 ) -> list[Line2D]:
-    """The weight, the diagonal, and each series with its readers and band."""
-    result, lines = bands.result, []
+    """The weight, the diagonal and each series. Gives the legend's handle of each."""
+    result, handles, banded = drawn.result, [], _banded(drawn, every)
     weight.shade(ax, result.metric)
-    ax.plot([0, 1], [0, 1], color="#AAAAAA", linewidth=0.7, zorder=1, label="_chance")
-    require_classes(result.curves.part([at for s in drawn for at in s.curves]), (True, True))
-    thin = _thin_lines(drawn)
-    for series, look in zip(drawn, looks, strict=True):
-        paths = [corners(result.curves, at, result.choices.ties) for at in series.curves]
-        for path in paths if thin and len(paths) > 1 else []:
-            ax.plot(*path, **look, linewidth=0.6, alpha=0.45 if thin < 16 else 0.3, label="_reader")
-        if len(drawn) <= MOST_BANDS:
-            band = bands.of(series)
-            # There is no standard error at FPR 0, and nothing to estimate at FPR 1.
-            fpr, low, high = band.fpr[1:-1], band.low[1:-1], band.high[1:-1]
-            ax.fill_between(fpr, low, high, color=look["color"], alpha=0.17, lw=0, label="_band")
-        width = 2.0 if len(drawn) <= MOST_BANDS else 1.4
-        lines += ax.plot(*mean_path(paths), **look, linewidth=width, zorder=3, label="_curve")
-        if isinstance(result.metric, Rate):
-            point = np.mean([called_point(result.curves, at) for at in series.curves], axis=0)
-            ax.plot(*point, "o", color=look["color"], mec="white", ms=8, zorder=4, label="_called")
+    ax.plot([0, 1], [0, 1], color="#BBBBBB", linewidth=0.6, zorder=1, label="_chance")
+    for series, look in zip(every, looks, strict=True):
+        curved, pointed = not drawn.only_calls(series), _has_point(drawn, series)
+        width = curved * (1.0 if pointed or len(every) > 4 else 1.5)
+        line: style.Look = {**look, "marker": "", "linewidth": width}
+        if series.averaged and _shows_readers(every):
+            _draw_readers(ax, drawn, series, look)
+        if series in banded:
+            fpr, low, high = envelope(drawn.band(series), result.curves, series.curves)
+            ax.fill_between(fpr, low, high, color=look["color"], alpha=0.15, lw=0, label="_band")
+        if curved:
+            paths = [corners(result.curves, at, result.choices.ties) for at in series.curves]
+            ax.plot(*mean_path(paths), **line, zorder=3, label="_curve")
+            marks.draw_marks(ax, result, series, marked, look)
+        if pointed:
+            marks.draw_cross(ax, drawn.point(series), look)
+        line["marker"] = look["marker"] * (pointed or any(at in marked for at in series.curves))
+        line["linestyle"] = look["linestyle"] if curved else "none"
+        handles.append(Line2D([], [], **line))
     ax.set(xlim=(-0.01, 1.01), ylim=(-0.01, 1.01), aspect="equal")
-    return lines
+    return handles
 
 
-def _thin_lines(drawn: list[Series]) -> int:
-    """How many single readers are drawn behind their means."""
-    count = sum(len(series.curves) for series in drawn if len(series.curves) > 1)
-    return count if count <= _MOST_THIN_LINES and len(drawn) <= 3 else 0
+def notes(drawn: Drawn, every: list[Series]) -> list[str]:
+    result, choices = drawn.result, drawn.result.choices
+    level, averaged = percent(choices.confidence_level), [s for s in every if s.averaged]
+    about, said = describe_metric(result.metric), []
+    if not isinstance(result.metric, AUC | Rate) and capital(about) != short_name(result.metric):
+        said.append(f"The metric is the {about}.")
+    if averaged:
+        counts = sorted({len(series.curves) for series in averaged})
+        span = " to ".join(dict.fromkeys(map(str, (counts[0], counts[-1]))))
+        of_calls, faint = [_has_point(drawn, s) for s in averaged], _shows_readers(every)
+        shapes = " and ".join(["lines"] * (not all(of_calls)) + ["points"] * any(of_calls))
+        which = f"{'for readers, ' * (len(averaged) < len(every))}{'bold ' * faint}{shapes}"
+        singles = ", and faint ones single readers" * faint
+        said += [capital(f"{which} are means of {span} readers{singles}."), effects_note(result)]
+    if _banded(drawn, every):
+        how = ", from influence functions" * (choices.covariance != "influence")
+        how += ", allowing for clusters" * result.design.clustered
+        said.append(f"Bands enclose pointwise {level} intervals{how}.")
+    if any(_has_point(drawn, series) for series in every):
+        said.append(f"Crosses are {level} intervals of sensitivity and specificity.")
+    return said
 
 
-def notes(result: Result, drawn: list[Series]) -> list[str]:
-    choices, averaged = result.choices, any(len(series.curves) > 1 for series in drawn)
-    said = ["Means are of sensitivity at each FPR, with equal weights."] * averaged
-    said += ["Dots are the calls at the threshold."] * isinstance(result.metric, Rate)
-    said += ["Thin lines are single readers."] * bool(_thin_lines(drawn))
-    if len(drawn) > MOST_BANDS:
-        return [*said, f"Bands are left out with more than {MOST_BANDS} curves."]
-    band = f"Bands are pointwise {percent(choices.confidence_level)} intervals for sensitivity"
-    band += ", allowing for clusters" * result.design.clustered
-    band += ", from influence functions" * (choices.covariance != "influence")
-    band += f", with {choices.readers} readers and random cases" * averaged
-    return [*said, band + "."]
+def looks_of(every: list[Series]) -> list[style.Look]:
+    """Where it fits, one colour for all of a marker's times, subgroups and findings."""
+    names = list(dict.fromkeys(series.name for series in every))
+    shared = len(names) > 1 and len(every) <= len(style.COLOURS)
+    return [
+        style.point_style(at, names.index(series.name) if shared else None)
+        for at, series in enumerate(every)
+    ]
 
 
-def looks_of(drawn: list[Series]) -> list[style.Look]:
-    """Where it fits, a colour for each marker and a dash for each time."""
-    names = list(dict.fromkeys(series.name for series in drawn))
-    times = list(dict.fromkeys(series.time for series in drawn))
-    if 1 < len(names) <= len(style.COLOURS) and len(times) <= len(style.DASHES):
-        places = [names.index(s.name) + len(style.COLOURS) * times.index(s.time) for s in drawn]
-        return [style.line_style(at) for at in places]
-    return [style.line_style(at) for at in range(len(drawn))]
+def _entries(drawn: Drawn, every: list[Series]) -> list[tuple[str, list[str]]]:
+    """Each series' name, and its figures."""
+    short, figures = short_name(drawn.result.metric).split(" at ")[0], []
+    shown = isinstance(drawn.result.metric, Rate) and short in ("Sensitivity", "Specificity")
+    for series in every:
+        own = {} if shown else {short: drawn.value(series)}
+        if _has_point(drawn, series):
+            own |= dict(zip(("Sens.", "Spec."), drawn.point(series), strict=True))
+        figures.append(own.items())
+    digits = decimals((row.low, row.high) for own in figures for _, row in own)
+    texts = (
+        [f"{name} {style.with_interval(r.value, r.low, r.high, digits)}" for name, r in own]
+        for own in figures
+    )
+    return list(zip(map(drawn.title, every), texts, strict=True))
 
 
-def _label(result: Result, series: Series) -> str:
-    value = float(np.mean([result.estimates[at].value for at in series.curves]))
-    name = ", ".join(filter(None, [series.title, series.time and style.named("time", series.time)]))
-    figure = f"{short_name(result.metric)} {number(value)}"
-    label = style.wrapped(name)
-    joint = ": " if len(label.split("\n")[-1] + figure) < 32 else ":\n"
-    return label + joint + figure if label else figure
+def _label(name: str, figures: list[str], width: float) -> str:
+    name = style.wrapped(name, width)
+    line = ": ".join(filter(None, [name, *figures]))
+    fits = len(figures) < 2 and style.inches([line]) <= width
+    return line if fits else "\n".join(filter(None, [name, *figures]))
 
 
-def draw(bands: Bands, ax: Axes | None, shown: bool = True, **only: Names) -> Axes:
-    result = bands.result
-    drawn = series_of(result, **only)
-    if len(drawn) > style.MOST_LINES:
+def _covers(ax: Axes) -> bool:
+    """Whether the legend lies over a curve or a point, or sticks out of the axes."""
+    box = ax.get_legend().get_window_extent().transformed(ax.transData.inverted())  # type: ignore[union-attr]
+    lines = (line for line in ax.lines if line.get_label() in ("_curve", "_cross", "_threshold"))
+    paths = (Path(np.repeat(line.get_xydata(), 2, axis=0)) for line in lines)
+    outside = min(box.extents) < -0.01 or max(box.extents) > 1.01
+    return outside or any(path.intersects_bbox(box, filled=False) for path in paths)
+
+
+def _legend(ax: Axes, handles: list[Artist], entries: list[tuple[str, list[str]]]) -> None:
+    """In an empty corner of the axes. If there is none, above them."""
+    side, narrowest = canvas.width_of(ax), style.inches(t for _, own in entries for t in own)
+    ways = [
+        [_label(name, figures, width) for name, figures in entries]
+        for width in (side - 0.4, max(narrowest, 0.5 * side))
+    ]
+    for corner in ("lower right", "upper left"):
+        for labels in ways:
+            canvas.legend(ax, handles, labels, loc=corner)
+            if not _covers(ax):
+                return
+    canvas.legend_above(ax, handles, ways[0], side)
+
+
+def draw(drawn: Drawn, on: Canvas, marked: marks.ByCurve, **only: Names) -> Axes:
+    result = drawn.result
+    every, key = series_of(result, **only), weight.key(result.metric)
+    if len(every) > style.MOST_LINES:
         raise InputError(
-            f"{len(drawn):,} ROC curves cannot be told apart. Choose up to {style.MOST_LINES} with "
-            "marker=, reader= or time= in jwauc.plot.result, or draw the kind 'forest'."
+            f"{len(every):,} ROC curves cannot be told apart. Choose up to {style.MOST_LINES} with "
+            "marker=, reader= and so on in plot(), or draw the kind 'forest'."
         )
-    key = weight.key(result.metric)
-    labels = [_label(result, series) for series in drawn] + [text for _, text in key]
-    if ax is None:
-        width, height = style.legend_size(labels)
-        side = min(max(4.4, height), 9)
-        ax = style.new_figure(side + 0.7 + width, side + 1.5, shown).add_subplot()
-    lines = draw_curves(ax, bands, drawn, looks_of(drawn))
+    require_classes(result.curves.part([at for s in every for at in s.curves]), (True, True))
+    ax = on.axes(on.width(COLUMN if len(every) <= len(style.COLOURS) else 5.5))
+    handles = draw_curves(ax, drawn, every, looks_of(every), marked)
     style.frame(ax, "False-positive rate (1 − specificity)", "Sensitivity")
-    style.legend(ax, [*lines, *(handle for handle, _ in key)], labels)
-    about = describe_metric(result.metric)
-    named = [f"Metric: {about}."] * (about != "AUC")
-    banded = drawn if len(drawn) <= MOST_BANDS else []
-    gaps = any(np.isnan(bands.of(series).low[1:-1]).any() for series in banded)
-    missing = ["A band has a gap where its standard error is undefined."] * gaps
-    style.footnote(ax, named + notes(result, drawn) + missing)
-    return ax
+    said = [f"In brackets: {percent(result.choices.confidence_level)} confidence intervals."]
+    said += notes(drawn, every)
+    # Whether the legend covers a curve depends on the size of the axes.
+    on.lay_out(ax, said)
+    entries = _entries(drawn, every) + [(text, []) for _, text in key]
+    _legend(ax, [*handles, *(handle for handle, _ in key)], entries)
+    return on.finish(ax, said)

@@ -1,20 +1,25 @@
 """A result's curves, grouped into what a picture shows as one line."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from jwauc.analysis.arms import algorithms
 from jwauc.analysis.curves import Curves
-from jwauc.analysis.records import Difference
+from jwauc.analysis.estimates import means_of_arms
+from jwauc.analysis.names import level_name, row_name
+from jwauc.analysis.points import OperatingPoint, operating_point, yes_or_no
+from jwauc.analysis.records import Mean, Value
+from jwauc.analysis.requests import RocRequest
 from jwauc.analysis.results import Comparisons, Result
-from jwauc.common.formats import with_column
+from jwauc.analysis.roc import RocBand, bands_of
+from jwauc.common.formats import capital
 from jwauc.core.metrics import describe_metric
 from jwauc.data.reading import Names
-from jwauc.data.roles import SOURCES, Label, Labelled
+from jwauc.data.roles import SOURCES, Label
 from jwauc.data.table import Factor
 from jwauc.errors import InputError, listing, quote
-from jwauc.plot.style import clipped, named, wrapped
 
 Only = dict[str, Names]
 """The levels to draw, by factor."""
@@ -22,44 +27,25 @@ Only = dict[str, Names]
 
 @dataclass(frozen=True)
 class Series:
-    """One marker at one time: a single curve, or one for each of its readers."""
+    """One marker on one occasion: a single curve, or one for each of its readers."""
 
     name: str
-    time: str | None
-    curves: list[int]
+    about: Label
+    """Its time, subgroup and finding."""
+    curves: tuple[int, ...]
 
     @property
-    def title(self) -> str:
-        readers = f"mean of {len(self.curves)} readers" if len(self.curves) > 1 else ""
-        return ", ".join(filter(None, [self.name, readers]))
+    def averaged(self) -> bool:
+        return len(self.curves) > 1
 
 
-def metric_title(result: Result, width: int) -> str:
+def metric_title(result: Result) -> str:
     """The metric with its range and scale, for an axis."""
-    text = describe_metric(result.metric)
-    return wrapped(text[0].upper() + text[1:], width)
-
-
-def marker_name(result: Result, marker: str) -> str:
-    """As the tables show it."""
-    if result.choices.standalone == "reader" and marker in algorithms(result.arms):
-        return named("reader", marker) if marker.isdecimal() else clipped(marker)
-    return clipped(with_column(marker, result.design.columns.get("marker", "marker")))
-
-
-def levels_text(row: Labelled) -> str:
-    """A row's levels other than its marker."""
-    return ", ".join(named(*level) for level in row.without("marker").levels().items())
+    return capital(describe_metric(result.metric))
 
 
 def compared(result: Result) -> str | None:
     return result.choices.compared if isinstance(result, Comparisons) else None
-
-
-def sides(result: Comparisons, pair: Difference) -> list[str]:
-    """The names of the two things compared."""
-    role, names = result.choices.compared, (pair.first, pair.second)
-    return [marker_name(result, n) if role == "marker" else named(role, n) for n in names]
 
 
 def _chosen(labels: list[Label], only: Only) -> list[int]:
@@ -75,35 +61,80 @@ def _chosen(labels: list[Label], only: Only) -> list[int]:
 
 
 def series_of(result: Result, **only: Names) -> list[Series]:
-    """The series that a result is about. `only` keeps some markers, readers or times."""
+    """The series that a result is about. `only` keeps some levels of some factors."""
     labels, role = result.arms.labels, compared(result)
     kept = _chosen(result.curves.labels, only)
     if isinstance(result, Comparisons):
         paired = {name for pair in result.comparisons for name in (pair.first, pair.second)}
         kept = [at for at in kept if labels[at].level(str(role)) in paired]
     if not kept:
-        raise InputError("Nothing in the result matches that marker, reader and time. Widen them.")
+        raise InputError(f"Nothing in the result matches that {' and '.join(only)}. Widen them.")
 
-    groups: dict[tuple[str, str | None], list[int]] = {}
+    groups: dict[Label, list[int]] = {}
     apart = (role == "reader" or "reader" in only) and len(result.design.readers) > 1
+    # Some of the markers that make up a panel are not the panel, and have no mean in the result.
+    apart |= "marker" in only and "reader" not in result.curves.factors
     for at in kept:
-        label = labels[at]
-        marker = label.marker and marker_name(result, label.marker)
-        parts = [marker, named("reader", label.reader) if apart and label.reader else None]
-        parts.append(levels_text(label.without(*SOURCES, "time")))
-        groups.setdefault((", ".join(filter(None, parts)), label.time), []).append(at)
-    return [Series(name, time, curves) for (name, time), curves in groups.items()]
-
-
-def curves_of(result: Result, series: Series) -> Curves:
-    """The series alone, as one marker's readers, so that series of a size share one program."""
-    readers = np.array(series.curves)
-    return replace(
-        result.curves.part(series.curves),
-        factors={"reader": Factor(readers, readers)},
-        labels=[Label(reader=str(at)) for at in readers],
-    )
+        groups.setdefault(labels[at] if apart else labels[at].without("reader"), []).append(at)
+    return [
+        Series(row_name(result, label.only(*SOURCES)), label.without(*SOURCES), tuple(curves))
+        for label, curves in groups.items()
+    ]
 
 
 def effects_note(result: Result) -> str:
     return f"Readers are treated as {result.choices.readers}, cases as {result.choices.cases}."
+
+
+@dataclass
+class Drawn:
+    """A result, with the figures of each series. Each is computed when it is first drawn."""
+
+    result: Result
+    _bands: dict[tuple[int, ...], RocBand] = field(default_factory=dict)
+    _points: dict[tuple[int, ...], OperatingPoint] = field(default_factory=dict)
+
+    @cached_property
+    def _means(self) -> dict[Label, Mean]:
+        result = self.result
+        means = result.means or means_of_arms(result.arms, result.fitted, result.choices)
+        return {mean.without(): mean for mean in means}
+
+    def _alone(self, series: Series) -> Curves:
+        """As one marker's readers, so that series of a size share one program."""
+        part, readers = self.result.curves.part(series.curves), np.array(series.curves)
+        marker = part.labels[0].marker
+        labels = [Label(marker=marker, reader=str(at)) for at in readers]
+        return replace(part, factors={"reader": Factor(readers, readers)}, labels=labels)
+
+    def title(self, series: Series, *left_out: str) -> str:
+        result, label = self.result, self.result.arms.labels[series.curves[0]]
+        name = series.name + " (standalone)" * (label.marker in algorithms(result.arms))
+        about = (level_name(result, *it) for it in series.about.without(*left_out).levels().items())
+        return ", ".join(filter(None, [name, *about]))
+
+    def value(self, series: Series) -> Value | Mean:
+        if not series.averaged:
+            return self.result.estimates[series.curves[0]]
+        return self._means[self.result.arms.labels[series.curves[0]].without("reader")]
+
+    def only_calls(self, series: Series) -> bool:
+        return yes_or_no(self.result.curves, list(series.curves))
+
+    def band(self, series: Series) -> RocBand:
+        if series.curves not in self._bands:
+            choices = self.result.choices
+            request = RocRequest(
+                readers=choices.readers if series.averaged else "fixed",
+                ties=choices.ties,
+                confidence_level=choices.confidence_level,
+            )
+            bands = bands_of(self._alone(series), request)
+            self._bands |= {(at,): band for at, band in zip(series.curves, bands, strict=False)}
+            self._bands[series.curves] = bands[-1]
+        return self._bands[series.curves]
+
+    def point(self, series: Series) -> OperatingPoint:
+        if series.curves not in self._points:
+            self._points[series.curves] = operating_point(self._alone(series), self.result.choices)
+        return self._points[series.curves]

@@ -1,45 +1,43 @@
-"""What the pictures share: colours, legends, notes, and labels that stay text."""
+"""What the pictures share: colours, dashes, and labels that stay text."""
 
-import textwrap
-from collections.abc import Sequence
-from functools import cache
+import warnings
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any
 
 import matplotlib as mpl
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
+from matplotlib.font_manager import FontProperties, fontManager
+from matplotlib.textpath import text_to_path
 
-from jwauc.common.formats import printable
+from jwauc.common.formats import clipped, fixed, printable
 
 Look = dict[str, Any]
 """Matplotlib's keywords for an artist."""
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
 """Okabe and Ito's palette, without the yellow that is faint on white."""
-DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
-MOST_LINES = len(COLOURS) * len(DASHES)
-GREY = "#555555"
-SIZE = 9
-CHARACTER = 0.075
-"""About the width of a character at `SIZE`, in inches."""
-
+_DASHES = [(), (3.5, 1.2), (1, 1), (5, 1, 1, 1), (7, 2), (3, 1, 1, 1, 1, 1), (1.6, 2.4)]
 _SHAPES = "osD^vPX"
-_LONGEST = 100
+MOST_LINES = 28
+GREY = "#555555"
+SIZE = 8
+SMALL = 7
+"""In points, the least that journals commonly accept."""
+LINE = 1.25 * SMALL / 72
+"""The height of a line of small text, in inches."""
+
 _EAST_ASIAN = ["Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Hiragino Sans"]
 _EAST_ASIAN += ["Arial Unicode MS", "WenQuanYi Zen Hei"]
 
 
-def line_style(index: int) -> Look:
-    dash, colour = divmod(index, len(COLOURS))
-    return {"color": COLOURS[colour], "linestyle": DASHES[dash]}
-
-
-def point_style(index: int) -> Look:
-    shape = _SHAPES[(index + index // len(COLOURS)) % len(_SHAPES)]
-    return line_style(index) | {"marker": shape, "markersize": 5, "linewidth": 1.4}
+def point_style(index: int, colour: int | None = None) -> Look:
+    """The first seven differ in dash and shape as well as in colour, and so also in grey."""
+    turn = (index + index // len(COLOURS)) % len(_DASHES)
+    look = {"linestyle": (0, _DASHES[turn]) if turn else "-", "marker": _SHAPES[turn]}
+    shade = COLOURS[(index if colour is None else colour) % len(COLOURS)]
+    return look | {"color": shade, "markersize": 4.2, "linewidth": 1.2}
 
 
 @cache
@@ -54,88 +52,72 @@ def literal(size: float = SIZE) -> Look:
     return {"parse_math": False, "usetex": False, "fontsize": size, "fontfamily": family}
 
 
-def clipped(name: str) -> str:
-    """A very long name without its middle."""
-    half = _LONGEST // 2
-    return name if len(name) <= _LONGEST else f"{name[:half]}…{name[-half:]}"
+@lru_cache(4096)
+def _points(line: str, font: FontProperties) -> float:
+    # A missing glyph is reported once, when the figure is drawn.
+    with warnings.catch_warnings(action="ignore"):
+        return text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]
 
 
-def wrapped(text: str, width: int = 36) -> str:
-    return textwrap.fill(printable(text), width, break_on_hyphens=False)
+def inches(texts: Iterable[str], size: float = SMALL, bold: bool = False) -> float:
+    """The width of the widest line of some texts."""
+    font = FontProperties(literal()["fontfamily"], size=size, weight="bold" if bold else "normal")
+    lines = (line for text in texts for line in text.split("\n"))
+    # Letters fitted to a screen's pixels come out a little wider.
+    return 1.03 * max((_points(line, font) for line in lines), default=0) / 72
 
 
-def named(role: str, label: str) -> str:
-    """A reader's or time's label with its role, unless it has that: "reader 3", but "Reader3"."""
-    label = clipped(label)
-    return label if label.lower().startswith(role) else f"{role} {label}"
+def wrapped(text: str, width: float, size: float = SMALL, bold: bool = False) -> str:
+    """Text in lines of at most `width` inches."""
+    lines = [""]
+    for word in printable(text).split(" "):
+        if inches([longer := f"{lines[-1]} {word}".strip()], size, bold) <= width:
+            lines[-1] = longer
+            continue
+        while len(word) > 1 and (whole := inches([word], size, bold)) > width:
+            cut = max(int(len(word) * width / whole) - 1, 1)
+            lines, word = [*lines, word[:cut]], word[cut:]
+        lines.append(word)
+    return "\n".join(filter(None, lines))
 
 
-def inches(labels: Sequence[str]) -> float:
-    """About the width of the widest of some wrapped labels."""
-    return CHARACTER * max((len(line) for text in labels for line in text.split("\n")), default=0)
+def height(texts: Iterable[str]) -> float:
+    return LINE * sum(text.count("\n") + 1 for text in texts)
 
 
-def new_figure(width: float, height: float, shown: bool = True) -> Figure:
-    """A figure that pyplot knows of only if it is to be `shown`."""
-    if not shown:
-        return Figure((width, height), layout="compressed")
-    from matplotlib import pyplot
+def typeset(number: str) -> str:
+    return number.replace("inf", "∞").replace("-", "−")
 
-    return pyplot.figure(figsize=(width, height), layout="compressed")
+
+def with_interval(value: float, low: float, high: float, digits: int) -> str:
+    shown, start, end = (typeset(fixed(figure, digits)) for figure in (value, low, high))
+    return f"{shown} (undefined)" if "undefined" in (start, end) else f"{shown} ({start} to {end})"
 
 
 def frame(ax: Axes, xlabel: str, ylabel: str) -> None:
-    ax.set_xlabel(xlabel, **literal(SIZE + 1))
-    ax.set_ylabel(ylabel, **literal(SIZE + 1))
+    ax.set_xlabel(xlabel, **literal())
+    ax.set_ylabel(ylabel, **literal())
     ax.spines[["top", "right"]].set_visible(False)
-    ax.tick_params(labelsize=SIZE)
+    ax.spines[:].set_linewidth(0.7)
+    ax.tick_params(labelsize=SMALL, width=0.7, length=3)
 
 
-def legend_size(labels: Sequence[str]) -> tuple[float, float]:
-    """The room that `legend` needs, in inches."""
-    lines = sum(label.count("\n") + 1 for label in labels)
-    return (inches(labels) + 0.7 if labels else 0), 0.15 * lines + 0.07 * len(labels) + 0.2
-
-
-def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
-    """A legend to the right of the axes, where it hides nothing."""
-    if not handles:
-        return
-    # Matplotlib drops a label that starts with an underscore, so the words go in afterwards.
-    blanks = ["-"] * len(handles)
-    box = ax.legend(
-        handles, blanks, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=SIZE
-    )
-    for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set(text=label, **literal())
-
-
-def footnote(ax: Axes, sentences: Sequence[str], width: int = 76) -> None:
-    """Say under the axes what the marks mean, so that a saved figure stands alone."""
-    ax.annotate(
-        wrapped(" ".join(sentences), width),
-        (0, 0),
-        xycoords=("axes fraction", ax.xaxis.label),
-        xytext=(0, -7),
-        textcoords="offset points",
-        va="top",
-        color=GREY,
-        annotation_clip=False,
-        label="_note",
-        **literal(SIZE - 1),
-    )
-
-
-def name_ticks(ax: Axes, places: Sequence[float], names: Sequence[str]) -> None:
-    """Names along the x axis, slanted if they would collide."""
-    names = [wrapped(clipped(name), 28) for name in names]
-    slant: Look = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+def name_ticks(ax: Axes, places: Sequence[float], names: Sequence[str], width: float) -> None:
+    """Names along an x axis `width` inches long: in several lines, or slanted, if they collide."""
     gap = min((b - a for a, b in pairwise(places)), default=1)
-    crowded = inches(names) > 3.6 * gap / ((places[-1] - places[0]) + gap)
-    ax.set_xticks(places, names, **literal(), **(slant if crowded else {}))
+    room = 0.92 * width * gap / (places[-1] - places[0] + gap)
+    names = [printable(clipped(name)) for name in names]
+    folded = [wrapped(name, room) for name in names]
+    if inches(word for name in names for word in name.split()) <= room and height(folded) <= (
+        3 * LINE * len(names)
+    ):
+        ax.set_xticks(places, folded, **literal(SMALL))
+        return
+    slant: Look = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(places, [wrapped(name, 1.3) for name in names], **literal(SMALL), **slant)
 
 
-def dodges(count: int, places: Sequence[float], share: float = 0.015) -> list[float]:
+def dodges(count: int, places: Sequence[float], share: float = 0.025) -> list[float]:
     """Small sideways shifts that keep several lines' error bars apart."""
     ordered = sorted(set(places))
     gap = min((b - a for a, b in pairwise(ordered)), default=1)

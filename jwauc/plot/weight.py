@@ -15,7 +15,7 @@ from jwauc.plot.style import GREY, Look
 
 _SHADE = "#EDE8D3"
 _SHADES = LinearSegmentedColormap.from_list("weight", ["#FFFFFF", _SHADE])
-_POINT: Look = {"color": GREY, "linestyle": (0, (5, 3)), "linewidth": 1.1}
+_POINT: Look = {"color": GREY, "linestyle": (0, (5, 3)), "linewidth": 0.8}
 
 
 def _parts(metric: Metric) -> list[tuple[float, Metric]]:
@@ -51,7 +51,7 @@ def key(metric: Metric) -> list[tuple[Artist, str]]:
     axis = "sensitivity" if metric.on_tpr else "FPR"
     points = [(share, part) for share, part in parts if isinstance(part, PointMass)]
     if len(points) < len(parts) and not isinstance(metric, AUC):
-        text = f"Weight on the {axis}\n(darker is heavier)"
+        text = f"Weight on the {axis} (darker is heavier)"
         if isinstance(metric, PartialAUC):
             text = f"Weight: {axis} {metric.lo:g} to {metric.hi:g}"
         entries.append((Patch(color=_SHADE), text))

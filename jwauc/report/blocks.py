@@ -7,11 +7,19 @@ from html import escape
 from jwauc.common.formats import printable
 
 _WIDTH = 100
+_TABLE = 'style="border-collapse:collapse"'
 
 
 @dataclass(frozen=True)
 class Heading:
     text: str
+
+
+@dataclass(frozen=True)
+class Sentences:
+    """Each starts a line."""
+
+    items: list[str]
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,7 @@ class Warnings:
     items: list[str]
 
 
-Block = Heading | Facts | Grid | Warnings
+Block = Heading | Sentences | Facts | Grid | Warnings
 
 
 def _wrapped(start: str, text: str) -> str:
@@ -47,6 +55,8 @@ def _text(block: Block) -> str:
     match block:
         case Heading(text):
             return printable(text)
+        case Sentences(items):
+            return "\n".join(_wrapped("", item) for item in items)
         case Facts(items):
             width = max((len(name) for name, _ in items), default=0)
             lines = (_wrapped(f"  {printable(name):{width}}  ", text) for name, text in items)
@@ -61,11 +71,14 @@ def _text(block: Block) -> str:
             return "\n".join(["Warnings", *(_wrapped("  - ", item) for item in items)])
 
 
-def _cells(tag: str, row: list[str], labels: int) -> str:
-    sides = ("left" if at < labels else "right" for at in range(len(row)))
+def _cells(tag: str, row: list[str], labels: int, *rules: str) -> str:
+    """Each cell has its own style, since a word processor takes no style sheet with a paste."""
+    style = "padding:2px 6px;" + "".join(f"border-{side}:1px solid;" for side in rules)
+    looks = ("left" if at < labels else "right;white-space:nowrap" for at in range(len(row)))
     cells = (
-        f'<{tag} style="text-align:{side}">{escape(cell)}</{tag}>'
-        for side, cell in zip(sides, row, strict=True)
+        f'<{tag} style="{style}text-align:{look.partition(";")[0] if tag == "th" else look}">'
+        f"{escape(printable(cell))}</{tag}>"
+        for look, cell in zip(looks, row, strict=True)
     )
     return f"<tr>{''.join(cells)}</tr>"
 
@@ -73,17 +86,20 @@ def _cells(tag: str, row: list[str], labels: int) -> str:
 def _html(block: Block) -> str:
     match block:
         case Heading(text):
-            return f"<h4>{escape(text)}</h4>"
+            return f"<h3>{escape(text)}</h3>"
+        case Sentences(items):
+            return "".join(f"<p>{escape(item)}</p>" for item in items)
         case Facts(items):
             rows_ = "".join(_cells("td", list(item), 2) for item in items)
-            return f'<table class="facts">{rows_}</table>'
+            return f'<table class="facts" {_TABLE}>{rows_}</table>'
         case Grid(header, rows, labels):
-            body = "".join(_cells("td", row, labels) for row in rows)
-            head = _cells("th", header, labels)
-            return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+            head = _cells("th", header, labels, "top", "bottom")
+            body = "".join(_cells("td", row, labels) for row in rows[:-1])
+            body += "".join(_cells("td", row, labels, "bottom") for row in rows[-1:])
+            return f"<table {_TABLE}><thead>{head}</thead><tbody>{body}</tbody></table>"
         case Warnings(items):
             listed = "".join(f"<li>{escape(item)}</li>" for item in items)
-            return f'<h4>Warnings</h4><ul class="warnings">{listed}</ul>'
+            return f'<h3>Warnings</h3><ul class="warnings">{listed}</ul>'
 
 
 def _shown(blocks: list[Block]) -> list[Block]:

@@ -41,3 +41,10 @@ def grid(rows: Sequence[Labelled], figures: Columns, texts: Columns | None = Non
         labels = [row.level(r) or "(mean)" * ((row.level("marker"), r) in known) for r in roles]
         cells.append(labels + [cell(row) for cell in columns.values()])
     return Grid([*map(str.capitalize, roles), *columns], cells, len(roles) + len(texts or {}))
+
+
+def renamed(table: Grid, names: Mapping[str, str]) -> Grid:
+    """With other names for some of its labels."""
+    start = table.labels
+    rows = [[names.get(cell, cell) for cell in row[:start]] + row[start:] for row in table.rows]
+    return Grid(table.header, rows, start)

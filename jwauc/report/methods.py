@@ -1,16 +1,19 @@
 """A result's methods as a paragraph for a paper."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jwauc.analysis.arms import algorithms
-from jwauc.analysis.results import Comparisons, Result
+from jwauc.analysis.cutpoints import parse_rule
+from jwauc.analysis.names import sides
+from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables
 from jwauc.common.formats import percent
 from jwauc.common.options import CORRECTED
-from jwauc.core.metrics import AUC, describe_metric
+from jwauc.core.metrics import AUC, Rate, describe_metric
 from jwauc.core.status import Status
 from jwauc.data.roles import varying
 from jwauc.errors import counted
-from jwauc.plot.series import sides
 from jwauc.report import wording
 from jwauc.version import VERSION
 
@@ -45,9 +48,10 @@ def _data(result: Result) -> list[str]:
             "independent sampling unit."
         )
     times = len(result.curves.levels("time"))
-    if result.curves.binned("time"):
+    if result.curves.bins:
         lines.append(
-            f"Visits were grouped into {counted(times, 'bin')} of time, each with its own curve."
+            f"Visits were grouped into {counted(times, 'bin')} of time, each with its own curve "
+            "and each including its lower edge."
         )
     elif times > 1:
         lines.append(f"Each of the {times:,} times had its own ROC curve.")
@@ -61,6 +65,11 @@ def _data(result: Result) -> list[str]:
     return lines + ["Observations were weighted by their sampling weights."] * design.weighted
 
 
+def _calls(result: Tables) -> str:
+    scores = f"{wording.direction_text(result.choices.direction)} scores indicating disease"
+    return f"With {scores}, {wording.calls_text(result).replace(' is ', ' was ')}."
+
+
 def _accuracy(result: Result) -> list[str]:
     choices, metric = result.choices, describe_metric(result.metric)
     if isinstance(result.metric, AUC):
@@ -70,10 +79,10 @@ def _accuracy(result: Result) -> list[str]:
     metric = f"weighted sum {metric}" if metric[0].isdigit() else metric
     credit = "half" if choices.ties == "half" else "no"
     scores = f"{wording.direction_text(choices.direction)} scores indicating disease"
-    how = "It was estimated from the empirical ROC curve, "
+    metric = metric.replace("McClish scale", "on the scale of McClish (1989)")
+    how = "It was estimated from the empirical ROC curve as a weighted AUC (Tang et al., 2013), "
     how += f"with {scores} and {credit} credit for ties."
-    if wording.is_rate(result):
-        how = f"With {scores}, {wording.calls_text(result).replace(' is ', ' was ')}."
+    how = _calls(result) if wording.is_rate(result) else how
     return [f"Accuracy was summarised by the {metric}.", how]
 
 
@@ -90,9 +99,10 @@ def _covariance(result: Result) -> str:
         how += f" ({choices.n_resamples:,} resamples, seed {choices.seed})"
     classical = isinstance(result.metric, AUC) and choices.ties == "half"
     complete = not (design.missing_reads or design.absent_reads or choices.by_time)
-    if choices.covariance == "influence" and classical and complete and not design.weighted:
+    if choices.covariance == "influence" and classical:
         source = "Obuchowski (1997)" if design.clustered else "DeLong et al. (1988)"
-        how += f", as in {source}"
+        exactly = complete and not design.weighted
+        how += f", {'as in' if exactly else 'by an extension of the method of'} {source}"
     return f"Variances and covariances of the estimates were obtained {how}."
 
 
@@ -123,6 +133,8 @@ def _intervals(result: Result) -> str:
     what += " over readers" * bool(result.means and not result.design.findings)
     name = wording.interval_name(result)
     name = f"{name} method" if "," not in name else name.replace(",", " method,", 1)
+    name = name.replace("Wilson method", "method of Wilson (1927)")
+    name += " (Bell and McCaffrey, 2002)" * (choices.interval in CORRECTED)
     name += wording.resamples_text(result, choices.interval)
     return f"Two-sided {percent(choices.confidence_level)} intervals for {what} used the {name}."
 
@@ -161,7 +173,7 @@ def _pooling(result: Comparisons) -> list[str]:
         limit = "non-negative" if choices.weights == "optimal" else "possibly negative"
         lines.append(
             f"Differences were averaged over {over} with {limit} weights, estimated from the same "
-            "data to minimise the variance (Tang et al.). The estimate is therefore of the "
+            "data to minimise the variance (Tang et al., 2013). The estimate is therefore of the "
             "optimally weighted difference and not of the simple mean"
             + f", and the null hypothesis is of no difference for any {one}"
             * (choices.alternative == "two-sided")
@@ -196,7 +208,7 @@ def _test(result: Comparisons) -> list[str]:
         "bootstrap": "a z test"
         + " with the weights estimated again in each bootstrap resample" * estimated,
         "hillis": "the Obuchowski-Rockette t test",
-        "mcnemar": "McNemar's exact test",
+        "mcnemar": "the exact form of the test of McNemar (1947)",
     }[str(choices.test)]
     level, margin = choices.confidence_level, choices.margin
     alpha, one_sided = percent(1 - level), f"a one-sided {percent(level)} confidence interval"
@@ -218,7 +230,8 @@ def _test(result: Comparisons) -> list[str]:
         lines += ["Means over findings had the z test."] * (len(result.design.findings) > 1)
     if len(result.comparisons) > 1:
         lines.append(
-            "P-values are given both raw and adjusted by Holm's method; intervals are not adjusted."
+            "P-values are given both raw and adjusted by the method of Holm (1979); intervals "
+            "are not adjusted."
         )
     return lines
 
@@ -241,13 +254,43 @@ def _joint_tests(result: Comparisons) -> list[str]:
     return lines
 
 
-def paragraph(result: Result) -> str:
-    """Plain text that states each choice behind the numbers, and nothing that was not done."""
-    lines = [*_data(result), *_accuracy(result), _covariance(result), *_effects(result)]
-    lines.append(_intervals(result))
+def _of_cutpoints(result: Cutpoints) -> list[str]:
+    choices, rules = result.choices, []
+    for text in dict.fromkeys(row.rule for row in result.cutpoints):
+        rule, target = parse_rule(text)
+        reach = f"the observed score that just reached a {rule} of {target:g}"
+        rules.append("the score with the largest index of Youden (1950)" if not target else reach)
+    return [
+        _calls(result),
+        f"Each threshold was chosen as {', and as '.join(rules)}.",
+        f"Its {percent(choices.confidence_level)} percentile interval came from a bootstrap of "
+        f"subjects within classes ({choices.n_resamples:,} resamples, seed {choices.seed}), which "
+        "also corrected its sensitivity and specificity for the optimism of that choice.",
+    ]
+
+
+def _of_metric(result: Result) -> list[str]:
+    lines = [_covariance(result), *_effects(result), _intervals(result)]
     if (goal := result.choices.goal) is not None:
         test = wording.goal_text(goal, result.choices.alternative, result.choices.test)
         lines.append(f"Each estimate had a {test}.")
     if isinstance(result, Comparisons):
         lines += _pooling(result) + _test(result) + _joint_tests(result)
+    return lines
+
+
+def paragraph(result: Tables) -> str:
+    """Plain text that states each choice behind the numbers, and nothing that was not done."""
+    lines = _data(first := result.drawn[0])
+    if isinstance(result, Cutpoints):
+        lines += _of_cutpoints(result)
+    elif isinstance(result, Accuracy):
+        # The table also has rates of both classes, so its bootstrap is not always stratified.
+        lines += [_calls(result), *_of_metric(replace(first, metric=Rate("accuracy")))]
+        lines.append(
+            "Predictive values, accuracy and F1 are those at the study's prevalence. Intervals for "
+            "likelihood ratios were recovered from those of the two rates (Donner and Zou, 2012)."
+        )
+    else:
+        lines += _accuracy(first) + _of_metric(first)
     return " ".join([*lines, f"Computations used jwauc {VERSION}."])

@@ -4,100 +4,164 @@ import base64
 import io
 from collections.abc import Callable, Iterator
 from html import escape
+from itertools import count
 
 from matplotlib.figure import Figure
 
-from jwauc.analysis.results import Comparisons, Result
-from jwauc.common.formats import percent
+from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables
+from jwauc.common.figures import Inches
+from jwauc.common.formats import capital
 from jwauc.core.metrics import describe_metric
+from jwauc.data.roles import APART
 from jwauc.errors import InputError
 from jwauc.io.atomic import PathLike, as_path, replacing
-from jwauc.plot import forest, over_time, panels, roc
-from jwauc.plot.files import figure_of
-from jwauc.plot.series import series_of
-from jwauc.report.blocks import Warnings, as_html
+from jwauc.plot import forest, marks, over_time, panels, roc
+from jwauc.plot.canvas import Canvas, caption, figure_of
+from jwauc.plot.files import write_figure
+from jwauc.plot.kinds import READABLE_LINES, has_curves, parts_of
+from jwauc.plot.series import Drawn, series_of
+from jwauc.report.answer import answer
+from jwauc.report.blocks import Block, Facts, Heading, Sentences, Warnings, as_html
 from jwauc.report.methods import paragraph
-from jwauc.report.tables import result_blocks
+from jwauc.report.references import cited_in
+from jwauc.report.tables import table_blocks
+from jwauc.report.wording import method_facts
 
-_DPI = 180
+_DPI = 300
+_TEXT_WIDTH = 6.5
+"""In inches, that of a page in Word."""
+_ON_SCREEN = 140
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
-       max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
-h1 { font-size: 1.6rem; line-height: 1.25; }
-h2 { font-size: 1.25rem; margin-top: 2.2rem; border-bottom: 1px solid #ccc; }
-h4 { font-size: 1rem; margin: 1.5rem 0 0.4rem; }
+body { font: 15px/1.5 system-ui, Arial, sans-serif; color: #000; background: #fff;
+       max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.6em; line-height: 1.25; }
+h2 { font-size: 1.25em; margin-top: 1.8em; border-bottom: 1px solid #ccc; }
+h3 { font-size: 1em; margin: 1.5em 0 0.4em; }
+h2, h3 { break-after: avoid; }
+#answer p { font-size: 1.1em; }
 .jwauc { overflow-x: auto; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: 0.15rem 0.7rem; vertical-align: top; }
-th { border-bottom: 1px solid #888; }
-table:not(.facts) tbody tr:nth-child(even) { background: #f4f4f4; }
-.facts td:first-child { color: #555; padding-left: 0; white-space: nowrap; }
+table { font-variant-numeric: tabular-nums; margin-bottom: 1em; overflow-wrap: break-word; }
+th, td { vertical-align: top; }
+tr, figure, li { break-inside: avoid; }
+.facts td:first-child { color: #444; white-space: nowrap; }
+.facts td:last-child { overflow-wrap: anywhere; }
+#record td:last-child { font-family: ui-monospace, monospace; font-size: 0.9em;
+                        white-space: pre-wrap; }
 .warnings { background: #fff6e0; border-left: 4px solid #e69f00; margin: 0;
-            padding: 0.5rem 1rem 0.5rem 2rem; }
-figure { margin: 1.5rem 0; break-inside: avoid; }
-figcaption { font-weight: 600; margin-bottom: 0.4rem; }
+            padding: 0.5em 1em 0.5em 2em; }
+figure { margin: 1.5em 0; }
 img { max-width: 100%; height: auto; }
+@page { margin: 15mm; }
+@media print {
+  body { font-size: 10pt; max-width: none; margin: 0; padding: 0; }
+  .jwauc { overflow: visible; }
+  table:not(.facts) { font-size: 8pt; overflow-wrap: anywhere; }
+  img { width: var(--printed); max-height: 215mm; object-fit: contain; object-position: left; }
+}
 """
 
+Picture = tuple[str, Callable[[], Figure | None]]
+"""A title, and what draws its figure or gives None."""
 
-def _pictures(result: Result) -> Iterator[tuple[str, Callable[[], Figure | None]]]:
-    """Each caption, and what draws its figure or gives None."""
-    bands, by_time = roc.Bands(result), len(result.curves.levels("time")) > 1
-    banded = f", with pointwise {percent(result.choices.confidence_level)} bands"
-    banded += " from influence functions" * (result.choices.covariance != "influence")
-    banded *= len({series.name for series in series_of(result)}) <= roc.MOST_BANDS
+
+def _roc_pictures(result: Result, marked: marks.ByCurve, name: str = "") -> Iterator[Picture]:
+    drawn, every = Drawn(result), series_of(result)
+    roles = [role for role in ("time", *APART) if len(result.arms.levels(role)) > 1]
+    title = "Operating points" if all(map(drawn.only_calls, every)) else "ROC curves"
+    if not roles or len(every) <= roc.MOST_BANDS:
+        on = Canvas(notes=False, shown=False)
+        yield title + name, lambda: figure_of(roc.draw(drawn, on, marked))
+    for role in [*roles, "reader"] if len(every) <= READABLE_LINES else roles:
+        by = f"{title} by {role.replace('group', 'subgroup')}{name}"
+        yield by, lambda role=role: panels.draw(drawn, role, marked)  # type: ignore[misc]
+
+
+def _pictures(result: Tables) -> Iterator[Picture]:
+    parts, on = parts_of(result), Canvas(notes=False, shown=False)
+    first, wide = parts[0], Canvas(size=Inches(_TEXT_WIDTH, None), notes=False, shown=False)
+    by_time = len(first.curves.levels("time")) > 1
     if isinstance(result, Comparisons):
-        yield "Differences", lambda: figure_of(forest.draw(result, None, False))
-    elif len(result.estimates) > 1 and not by_time:
-        yield "Estimates", lambda: figure_of(forest.draw(result, None, False))
-    if by_time:
-        yield "Estimates over time", lambda: figure_of(over_time.draw(result, None, False))
-    if not by_time or len(series_of(result)) <= roc.MOST_BANDS:
-        yield "ROC curves", lambda: figure_of(roc.draw(bands, None, False))
-    role = "time" if by_time else "reader"
-    yield f"ROC curves by {role}{banded}", lambda: panels.draw(bands, role)
+        yield "Differences", lambda: figure_of(forest.draw(parts, wide))
+    elif not isinstance(result, Cutpoints) and len(first.estimates) > 1 and not by_time:
+        yield "Estimates", lambda: figure_of(forest.draw(parts, wide))
+    for part in parts if by_time else ():
+        yield "Estimates over time", lambda p=part: figure_of(over_time.draw(Drawn(p), on))  # type: ignore[misc]
+    if result.overall and has_curves(whole := result.overall.drawn[0]):
+        yield next(_roc_pictures(whole, marks.chosen(result.overall), ", all subgroups together"))
+    if has_curves(first):
+        yield from _roc_pictures(first, marks.chosen(result))
 
 
-def _figure(caption: str, draw: Callable[[], Figure | None]) -> str:
-    try:
-        figure = draw()
-    except InputError as error:
-        return f"<p>{escape(caption)}: not drawn. {escape(str(error))}</p>"
-    if figure is None:
-        return ""
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=_DPI, bbox_inches="tight", facecolor="white")
-    source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-    return (
-        f"<figure><figcaption>{escape(caption)}</figcaption>"
-        f'<img alt="{escape(caption)}" width="{figure.get_figwidth() * 100:.0f}" src="{source}">'
-        "</figure>"
-    )
+def _figures(result: Tables) -> Iterator[str]:
+    numbers = count(1)
+    for title, draw in _pictures(result):
+        try:
+            figure = draw()
+        except InputError as error:
+            yield f"<p>{escape(title)}: not drawn. {escape(str(error))}</p>"
+            continue
+        if figure is not None:
+            write_figure(figure, image := io.BytesIO(), ".png", _DPI)
+            source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+            width = figure.get_figwidth()
+            yield (
+                f'<figure><img alt="{escape(title)}" width="{width * _ON_SCREEN:.0f}" '
+                f'style="--printed:{width:.2f}in" src="{source}"><figcaption><strong>Figure '
+                f"{next(numbers)}. {escape(title)}.</strong> {escape(caption(figure))}</figcaption>"
+                "</figure>"
+            )
 
 
-def _page(result: Result) -> str:
-    what = "Comparison" if isinstance(result, Comparisons) else "Estimates"
-    title = escape(f"{what} of {describe_metric(result.metric)}")
-    blocks = result_blocks(result)
+def _numbered(blocks: list[Block]) -> list[Block]:
+    numbers = count(1)
+    return [
+        Heading(f"Table {next(numbers)}. {block.text}") if isinstance(block, Heading) else block
+        for block in blocks
+    ]
+
+
+def _title(result: Tables) -> str:
+    if not isinstance(result, Result):
+        return "Accuracy at a threshold" if isinstance(result, Accuracy) else "Cut points"
+    name = describe_metric(result.metric)
+    return f"Comparison of {name}" if isinstance(result, Comparisons) else capital(name)
+
+
+def _page(result: Tables) -> str:
+    title, methods = escape(_title(result)), paragraph(result)
+    works = "".join(f"<li>{escape(work)}</li>" for work in cited_in(methods))
+    sections = {
+        "design": ("Design", as_html([Facts(result.design.facts())])),
+        "tables": ("Tables", as_html(_numbered(table_blocks(result, every=True)))),
+        "figures": ("Figures", "\n".join(_figures(result))),
+        "method": (
+            "Methods",
+            f'<p id="methods">{escape(methods)}</p>{as_html([Facts(method_facts(result))])}',
+        ),
+        "references": ("References", works and f"<ol>{works}</ol>"),
+        "record": ("Record", result.provenance and as_html([Facts(result.provenance.facts())])),
+    }
+    # Warnings follow the answer, since they qualify every number.
+    start = as_html([Sentences(answer(result)), Warnings(result.warnings)])
     parts = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>",
-        # Warnings come first, since they qualify every number below.
-        as_html([block for block in blocks if isinstance(block, Warnings)]),
-        "<h2>Results</h2>",
-        as_html([block for block in blocks if not isinstance(block, Warnings)]),
-        "<h2>Figures</h2>",
-        *(_figure(*picture) for picture in _pictures(result)),
-        f'<h2>Methods</h2>\n<p id="methods">{escape(paragraph(result))}</p>\n</body>\n</html>\n',
+        f'<section id="answer">{start}</section>',
+        *(
+            f'<section id="{name}"><h2>{heading}</h2>\n{body}\n</section>'
+            for name, (heading, body) in sections.items()
+            if body
+        ),
+        "</body>\n</html>\n",
     ]
     return "\n".join(parts)
 
 
-def write_report(result: Result, path: PathLike) -> None:
-    """Write the design, tables, warnings, figures and methods as a page that loads nothing."""
+def write_report(result: Tables, path: PathLike) -> None:
+    """Write the answer, design, tables, figures and methods as a page that loads nothing."""
     if as_path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"Cannot save a report as {path}. End its name in .html.")
     with replacing(path) as stream:

@@ -1,22 +1,24 @@
 """Results as blocks of text, and as the sheets of a workbook."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
 import numpy as np
 import pandas as pd
 
+from jwauc.analysis.arms import algorithms
 from jwauc.analysis.panel.result import PanelFit
-from jwauc.analysis.records import Difference, JointTest, Matched, Mean, Value
+from jwauc.analysis.records import Difference, JointTest, Matched, Mean, Value, Weight
 from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables, frame_of
 from jwauc.common.formats import number, percent, probability, span, with_column
 from jwauc.core.metrics import describe_metric, short_name
-from jwauc.data.roles import APART, FACTORS, varying
+from jwauc.data.roles import APART, varying
 from jwauc.errors import counted
-from jwauc.report.blocks import Block, Facts, Grid, Heading, Warnings
+from jwauc.report.answer import answer
+from jwauc.report.blocks import Block, Facts, Grid, Heading, Sentences, Warnings
 from jwauc.report.calls import accuracy_blocks, cutpoint_blocks
-from jwauc.report.grids import PVALUE, Columns, count, ends, field, grid, score
+from jwauc.report.grids import PVALUE, Columns, count, ends, field, grid, renamed, score
 from jwauc.report.wording import method_facts
 
 _PAIR: Columns = {"First": attrgetter("first"), "Second": attrgetter("second")}
@@ -46,17 +48,24 @@ def _value_grid(rows: Sequence[Value] | Sequence[Mean], result: Result) -> Grid:
     return grid(rows, columns | dict(_by_pairs(means, "value")))  # type: ignore[arg-type]
 
 
-def _weight_table(pair: Difference) -> list[Block]:
-    roles = [role for role in FACTORS if any(role in w.levels() for w in pair.weights)]
-    header = [*map(str.capitalize, roles), pair.first, pair.second, "Difference", "SE", "Weight"]
-    rows = [
-        [str(w.level(role)) for role in roles]
-        + ["" if np.isnan(v) else number(v) for v in (w.first_value, w.second_value, w.difference)]
-        + ["" if np.isnan(w.difference) else number(w.se), f"{w.weight:.3f}"]
-        for w in pair.weights
-    ]
-    title = f"{pair.first} minus {pair.second}, by {' and '.join(roles)}"
-    return [Heading(title), Grid(header, rows, len(roles))]
+def _weight_table(pair: Difference, level: float) -> list[Block]:
+    def unless_lone(cell: Callable[[Weight], str]) -> Callable[[Weight], str]:
+        return lambda row: "" if np.isnan(row.difference) else cell(row)
+
+    gap = {"Difference": field("difference"), "SE": field("se"), **ends(level)}
+    if any(row.pvalue is not None for row in pair.weights):
+        gap["p"] = lambda row: "" if row.pvalue is None else probability(row.pvalue)
+    # The two markers' names may be those of other columns, so they go in afterwards.
+    columns: dict[str, Callable] = {
+        side: lambda row, side=side: "" if np.isnan(v := getattr(row, side)) else number(v)
+        for side in ("first_value", "second_value")
+    }
+    columns |= {name: unless_lone(cell) for name, cell in gap.items()}
+    table = grid(pair.weights, columns | {"Weight": lambda row: f"{row.weight:.3f}"})
+    roles, header = table.header[: table.labels], list(table.header)
+    header[table.labels : table.labels + 2] = pair.first, pair.second
+    title = f"{pair.first} minus {pair.second}, by {' and '.join(roles).lower()} (z intervals)"
+    return [Heading(title), replace(table, header=header)]
 
 
 def _difference_grid(pairs: list[Difference], level: float) -> Grid:
@@ -99,11 +108,11 @@ def _matched_blocks(rows: list[Matched], level: float, of_tests: float) -> Itera
 
 
 def _value_blocks(result: Result, each: bool = True) -> Iterator[Block]:
-    if each:
-        yield from (Heading("Estimates"), _value_grid(result.estimates, result))
     if result.means:
         over = [f"{role}s" for role in ("reader", "finding") if len(result.arms.levels(role)) > 1]
         yield from (Heading(f"Means over {' and '.join(over)}"), _value_grid(result.means, result))
+    if each:
+        yield from (Heading("Estimates"), _value_grid(result.estimates, result))
 
 
 def _test_blocks(result: Result) -> Iterator[Block]:
@@ -112,7 +121,7 @@ def _test_blocks(result: Result) -> Iterator[Block]:
         yield _test_grid(result.tests, result.choices.confidence_level)
 
 
-def _comparison_blocks(result: Comparisons) -> Iterator[Block]:
+def _comparison_blocks(result: Comparisons, every: bool) -> Iterator[Block]:
     choices, level = result.choices, result.choices.confidence_level
     role = choices.standalone or choices.compared
     column = result.design.columns.get(role, role)
@@ -120,46 +129,54 @@ def _comparison_blocks(result: Comparisons) -> Iterator[Block]:
         replace(p, first=with_column(p.first, column), second=with_column(p.second, column))
         for p in result.comparisons
     ]
-    split = set(varying(pairs)) & set(APART)
-    weighted = [pair for pair in pairs if len(pair.weights) > 1 and not split]
-    yield from (block for pair in weighted for block in _weight_table(pair))
-    cut = len({value.threshold for value in result.estimates}) > 1
-    yield from _value_blocks(result, each=not weighted or cut or _uneven(result.estimates))
-    if result.components and not split:
-        names = [component.name for component in result.components]
-        values = [f"{component.value:.6f}" for component in result.components]
-        yield from (Heading("Variance components"), Grid(names, [values], 0))
+    of_tests = 2 * level - 1 if choices.alternative == "equivalence" else level
+    yield Heading(f"{short_name(result.metric)} difference, first minus second")
+    yield _difference_grid(pairs, of_tests)
+    if result.matched:
+        yield from _matched_blocks(result.matched, level, of_tests)
     yield from _test_blocks(result)
     if result.trends:
         yield Heading("Change in the difference per unit of time")
         slopes = {"Slope": field("slope"), "SE": field("se"), **ends(level), **PVALUE}
         yield grid(result.trends, slopes, _PAIR)
-    of_tests = 2 * level - 1 if choices.alternative == "equivalence" else level
-    if result.matched:
-        yield from _matched_blocks(result.matched, level, of_tests)
-    yield Heading(f"{short_name(result.metric)} difference, first minus second")
-    yield _difference_grid(pairs, of_tests)
+    split = set(varying(pairs)) & set(APART)
+    weighted = [pair for pair in pairs if len(pair.weights) > 1 and not split]
+    cut = len({value.threshold for value in result.estimates}) > 1
+    every |= not weighted or cut or _uneven(result.estimates) or bool(algorithms(result.arms))
+    yield from _value_blocks(result, every)
+    yield from (block for pair in weighted for block in _weight_table(pair, level))
+    if result.components and not split:
+        names = [component.name for component in result.components]
+        values = [f"{component.value:.6f}" for component in result.components]
+        yield from (Heading("Variance components"), Grid(names, [values], 0))
 
 
-def _body(result: Tables) -> list[Block]:
+def _body(result: Tables, every: bool) -> list[Block]:
     if isinstance(result, Accuracy):
         return list(accuracy_blocks(result))
     if isinstance(result, Cutpoints):
         return list(cutpoint_blocks(result))
     if isinstance(result, Comparisons):
-        return list(_comparison_blocks(result))
+        return list(_comparison_blocks(result, every))
     assert isinstance(result, Result)
     return [*_value_blocks(result), *_test_blocks(result)]
+
+
+def table_blocks(result: Tables, every: bool = False) -> list[Block]:
+    """Without `every`, single values are left out where a table of differences repeats them."""
+    overall = [
+        Heading(f"All subgroups together. {block.text}") if isinstance(block, Heading) else block
+        for block in (_body(result.overall, every) if result.overall else ())
+    ]
+    blocks, bins = [*overall, *_body(result, every)], result.drawn[0].curves.bins
+    return [renamed(b, bins.words) if bins and isinstance(b, Grid) else b for b in blocks]
 
 
 def result_blocks(result: Tables) -> list[Block]:
     design = Heading("Design"), Facts(result.design.facts())
     method = Heading("Method"), Facts(method_facts(result))
-    overall = [
-        Heading(f"All subgroups together. {block.text}") if isinstance(block, Heading) else block
-        for block in (_body(result.overall) if result.overall else ())
-    ]
-    return [*design, *method, *overall, *_body(result), Warnings(result.warnings)]
+    tables = table_blocks(result)
+    return [Sentences(answer(result)), *design, *tables, *method, Warnings(result.warnings)]
 
 
 def sheets(result: Tables) -> dict[str, pd.DataFrame]:
@@ -168,8 +185,10 @@ def sheets(result: Tables) -> dict[str, pd.DataFrame]:
     if result.overall:
         tables |= {f"overall_{name}": rows for name, rows in result.overall.tables().items()}
     frames = {name: frame_of(rows) for name, rows in tables.items() if rows}
-    facts = result.design.facts() + method_facts(result)
+    facts = [("Answer", text) for text in answer(result)]
+    facts += result.design.facts() + method_facts(result)
     facts += [("Warning", text) for text in result.warnings]
+    facts += result.provenance.facts() if result.provenance else []
     frames["notes"] = pd.DataFrame(facts, columns=["topic", "text"])
     if isinstance(result, Comparisons):
         each = ((pair, weight) for pair in result.comparisons for weight in pair.weights)

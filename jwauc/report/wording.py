@@ -142,7 +142,9 @@ def method_facts(result: Tables) -> list[tuple[str, str]]:
     facts["Covariance"] = covariance[choices.covariance]
     if design.times:
         pooled = "pooled: each visit is one more unit of its subject"
-        facts["Time"] = "one value a time" if choices.by_time else pooled
+        each = "one value for each time"
+        each = "bins, each including its lower edge" if result.drawn[0].curves.bins else each
+        facts["Time"] = each if choices.by_time else pooled
     if len(design.readers) > 1 or choices.standalone:
         facts["Readers"] = effects_text(choices.readers, choices.cases)
     facts["Intervals"] = f"for single values: {interval_name(result)}"

@@ -1,0 +1,33 @@
+"""What a result's levels are called in its sentences, tables and figures."""
+
+from jwauc.analysis.arms import algorithms
+from jwauc.analysis.records import Difference
+from jwauc.analysis.results import Comparisons, Result
+from jwauc.common.formats import clipped, with_column
+from jwauc.data.roles import Labelled
+
+
+def time_words(result: Result, time: str) -> str:
+    return result.curves.bins.words[time] if result.curves.bins else time
+
+
+def level_name(result: Result, role: str, label: str) -> str:
+    """A level, with its role or column where it cannot stand alone: "reader 3", but "Reader3"."""
+    column = result.design.columns.get(role, role)
+    if role == "marker" and result.choices.standalone == "reader":
+        column = "reader" if label in algorithms(result.arms) else column
+    if role in ("marker", "finding"):
+        return clipped(with_column(label, column))
+    label = clipped(time_words(result, label) if role == "time" else label)
+    word = "reader" if role == "reader" or not column else clipped(column)
+    return label if label.lower().startswith(word.lower()) else f"{word} {label}"
+
+
+def row_name(result: Result, row: Labelled) -> str:
+    """All the levels that a row has."""
+    return ", ".join(level_name(result, *level) for level in row.levels().items())
+
+
+def sides(result: Comparisons, pair: Difference) -> list[str]:
+    """The names of the two things compared."""
+    return [level_name(result, result.choices.compared, name) for name in (pair.first, pair.second)]

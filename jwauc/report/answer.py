@@ -1,0 +1,201 @@
+"""What a result comes to, in a sentence or a few."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jwauc.analysis.arms import PANEL, algorithms
+from jwauc.analysis.names import row_name, sides
+from jwauc.analysis.records import Difference, JointTest, Mean, Value
+from jwauc.analysis.results import Comparisons, Cutpoints, Result, Tables
+from jwauc.common.formats import capital, decimals, fixed, p_equals, percent
+from jwauc.core.metrics import AUC, PartialAUC, PointMass, Rate, describe_metric
+from jwauc.data.roles import APART, Labelled
+from jwauc.errors import counted
+from jwauc.report.grids import score
+
+_MOST_SENTENCES = 6
+
+
+def _measure(result: Result) -> str:
+    """The metric, as the subject of a sentence."""
+    text = describe_metric(metric := result.metric)
+    if isinstance(metric, PartialAUC):
+        band, scale = text.split(", ", 1)
+        return f"{band} ({scale.split(' (')[0]})"
+    return text if isinstance(metric, AUC | PointMass | Rate) else "weighted AUC"
+
+
+def _interval(low: float, high: float, level: float, digits: int) -> str:
+    if np.isnan(low) or np.isnan(high):
+        return "no confidence interval"
+    start, end, name = fixed(low, digits), fixed(high, digits), f"{percent(level)} CI"
+    if np.isinf(low) or np.isinf(high):
+        return f"one-sided {name} " + (f"from {start}" if np.isinf(high) else f"up to {end}")
+    return f"{name} {start} to {end}"
+
+
+def _opening(result: Result, row: Labelled, *over: str) -> str:
+    """The start of a sentence: what a row is of, and what it is the mean over."""
+    findings = row.finding is None and len(result.arms.levels("finding")) > 1
+    mean, name = " and ".join(filter(None, [*over, "findings" * findings])), row_name(result, row)
+    return f"for {name}, " * bool(name) + f"averaged over {mean}, " * bool(mean)
+
+
+def _readers(result: Result, count: int) -> str:
+    return f"{count:,} {result.choices.readers} readers" if count > 1 else ""
+
+
+def _verdict(result: Comparisons, pair: Difference) -> str:
+    choices, (first, second) = result.choices, sides(result, pair)
+    if not choices.margin or np.isnan(pair.pvalue):
+        return ""
+    alpha = 1 - choices.confidence_level
+    shown = "shown" if pair.adjusted_pvalue < alpha else "not shown"
+    claim = {"greater": "Non-inferiority", "less": "Non-superiority"}.get(choices.alternative)
+    claim = f"{claim} of {first} to {second}" if claim else "Equivalence"
+    level = f"one-sided {percent(alpha)} level"
+    return f" {claim}, with a margin of {choices.margin:g}, was {shown} at the {level}."
+
+
+def _difference(result: Comparisons, pair: Difference) -> str:
+    choices, (first, second) = result.choices, sides(result, pair)
+    level, margin = choices.confidence_level, choices.margin
+    digits = decimals([(pair.low, pair.high)], [0, margin, -margin])
+    values = np.array([(w.first_value, w.second_value) for w in pair.weights])
+    if np.isnan(values).any():
+        own = np.nanmean(values, axis=0)
+    else:
+        own = np.array([w.weight for w in pair.weights]) @ values
+    readers, times = (len({w.level(role) for w in pair.weights}) for role in ("reader", "time"))
+    alone = algorithms(result.arms) if choices.compared == "marker" else []
+    names, over = [first, second], [_readers(result, readers), f"{times:,} times" * (times > 1)]
+    if pair.first in alone or pair.second in alone:
+        # An algorithm's value is no mean over readers.
+        panel, over = f" (mean of {over[0]})" * (readers > 1), over[1:]
+        for at, label in enumerate((pair.first, pair.second)):
+            names[at] = "the " * (label == PANEL) + names[at]
+            names[at] += " (standalone)" if label in alone else panel
+    scheme = {"equal": "", "given": "the given weights"}.get(choices.weights, "optimal weights")
+    start = _opening(result, pair, *over) + f"with {scheme}, " * bool(scheme and len(values) > 1)
+    shown = 2 * level - 1 if choices.alternative == "equivalence" else level
+    tests = [_interval(pair.low, pair.high, shown, digits), p_equals(pair.pvalue, 1 - level)]
+    tests[1] = "one-sided " * (choices.alternative in ("greater", "less")) + tests[1]
+    tests += [f"Holm-adjusted {p_equals(pair.adjusted_pvalue, 1 - level)}"] * (
+        len(result.comparisons) > 1
+    )
+    return capital(
+        f"{start}the {_measure(result)} was {fixed(own[0], digits)} for {names[0]} and "
+        f"{fixed(own[1], digits)} for {names[1]}: a difference of {fixed(pair.difference, digits)} "
+        f"({'; '.join(tests)}).{_verdict(result, pair)}"
+    )
+
+
+def _main(rows: Sequence[Labelled]) -> list:
+    """With several findings, their mean."""
+    return [row for row in rows if row.finding is None] or list(rows)
+
+
+def _joint(result: Result, tests: Sequence[JointTest]) -> list[str]:
+    tests = [test for test in _main(tests) if not test.hypothesis.endswith(" is zero")]
+    alpha = 1 - result.choices.confidence_level
+    return [
+        capital(
+            f"{_opening(result, test.only(*APART))}the test that {test.hypothesis} gave "
+            f"{p_equals(test.pvalue, alpha)}."
+        )
+        for test in (tests if len(tests) <= _MOST_SENTENCES // 2 else [])
+    ]
+
+
+def _comparisons(result: Comparisons) -> list[str]:
+    pairs, alpha = _main(result.comparisons), 1 - result.choices.confidence_level
+    if len(pairs) <= _MOST_SENTENCES:
+        return [_difference(result, pair) for pair in pairs]
+    below = sum(pair.adjusted_pvalue < alpha for pair in pairs)
+    least = min(pairs, key=lambda pair: np.nan_to_num(pair.pvalue, nan=2))
+    return [
+        f"Of {len(pairs):,} differences, {below:,} had a Holm-adjusted p below {alpha:.10g}. This "
+        "one had the smallest p:",
+        _difference(result, least),
+    ]
+
+
+def _headline(result: Result) -> list[Value | Mean]:
+    """Means where there are any, and else single values."""
+    means = [mean for mean in result.means if mean.reader is None]
+    return _main(means or result.estimates)
+
+
+def _figures(result: Result, row: Value | Mean) -> str:
+    choices, goal = result.choices, result.choices.goal
+    digits = decimals([(row.low, row.high)], [] if goal is None else [goal])
+    text = _interval(row.low, row.high, choices.confidence_level, digits)
+    if row.pvalue is not None:
+        side = {"greater": "above", "less": "below"}.get(choices.alternative, "other than")
+        text += (
+            f"; {p_equals(row.pvalue, 1 - choices.confidence_level)} for a value {side} {goal:g}"
+        )
+    return f"{fixed(row.value, digits)} ({text})"
+
+
+def _about(result: Result, row: Value | Mean) -> str:
+    own = (it for it in result.arms.labels if row.levels().items() <= it.levels().items())
+    return _opening(result, row, _readers(result, len({label.reader for label in own})))
+
+
+def _values(parts: Sequence[Result]) -> list[str]:
+    """Of one metric, or of sensitivity and specificity side by side."""
+    result, rows = parts[0], [_headline(part) for part in parts]
+    if len(rows[0]) <= _MOST_SENTENCES:
+        lines = []
+        for same in zip(*rows, strict=True):
+            each = zip(parts, same, strict=True)
+            said = (f"the {_name(part, parts)} was {_figures(part, row)}" for part, row in each)
+            lines.append(capital(f"{_about(result, same[0])}{' and '.join(said)}."))
+        return lines
+    lines = []
+    for part, own in zip(parts, rows, strict=True):
+        ordered = sorted((r for r in own if not np.isnan(r.value)), key=lambda row: row.value)
+        for end, row in zip(("highest", "lowest"), ordered[-1:] + ordered[:1], strict=False):
+            which = f"The {end} {_name(part, parts)} of {len(own):,}"
+            lines.append(f"{which} was {_figures(part, row)}, for {row_name(part, row)}.")
+    return lines
+
+
+def _name(part: Result, parts: Sequence[Result]) -> str:
+    return _measure(part) if len(parts) == 1 else _measure(part).split()[0]
+
+
+def _cutpoints(result: Cutpoints) -> list[str]:
+    if len(result.cutpoints) > _MOST_SENTENCES:
+        return [f"{len(result.cutpoints):,} cut points were chosen. The table lists them."]
+    lines, level = [], percent(result.choices.confidence_level)
+    for row in result.cutpoints:
+        name, found = row_name(result.auc, row), "no threshold"
+        if not np.isnan(row.threshold):
+            found = (
+                f"the threshold {score(row.threshold)} ({level} CI {row.threshold_low:g} to "
+                f"{row.threshold_high:g}), with sensitivity {row.sensitivity:.3f} and specificity "
+                f"{row.specificity:.3f} on these data"
+            )
+        lines.append(capital(f"for {name}, " * bool(name) + f"the rule {row.rule} gave {found}."))
+    return lines
+
+
+def _sentences(result: Tables) -> list[str]:
+    if isinstance(result, Comparisons):
+        return _comparisons(result)
+    return _cutpoints(result) if isinstance(result, Cutpoints) else _values(result.drawn)
+
+
+def answer(result: Tables) -> list[str]:
+    """With subgroups, that of all rows together comes first."""
+    overall = _sentences(result.overall) if result.overall else []
+    lines = [f"In all subgroups together, {text[0].lower()}{text[1:]}" for text in overall]
+    lines += _sentences(result)
+    if isinstance(result, Result):
+        lines += _joint(result, result.tests)
+    if count := len(result.warnings):
+        lines.append(f"Read the {counted(count, 'warning').removeprefix('1 ')} below first.")
+    return lines
