@@ -52,7 +52,7 @@ class StudyDesign:
         diseased, healthy = self.diseased_subjects - mixed, self.healthy_subjects - mixed
         subjects = f"{diseased:,} diseased, {healthy:,} healthy"
         classes = f": {subjects}" + f", {mixed:,} with both" * bool(mixed)
-        one = "one a subject" + " and finding" * bool(self.findings)
+        one = "one per subject" + " and finding" * bool(self.findings)
         units = f"{self.diseased_units:,} diseased and {self.healthy_units:,} healthy"
         reads = f"{self.reads:,} scored, {self.missing_reads:,} missing; {self.layout}"
         facts = [

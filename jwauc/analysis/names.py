@@ -20,7 +20,8 @@ def level_name(result: Result, role: str, label: str) -> str:
         return clipped(with_column(label, column))
     label = clipped(time_words(result, label) if role == "time" else label)
     word = "reader" if role == "reader" or not column else clipped(column)
-    return label if label.lower().startswith(word.lower()) else f"{word} {label}"
+    joint = " = " if role == "group" else " "
+    return label if label.lower().startswith(word.lower()) else word + joint + label
 
 
 def row_name(result: Result, row: Labelled) -> str:

@@ -40,10 +40,11 @@ def envelope(band: RocBand, curves: Curves, places: tuple[int, ...]) -> tuple[np
     """The narrowest rising band around the pointwise intervals: its FPR, low and high.
 
     Within one healthy subject of an end of the axis an interval rests on a single score, and is
-    left out. Once a curve is at 1 its interval no longer narrows, and is cut at the diagonal.
+    left out. Where a curve is at 1 there is no standard error. The lower edge is then held no
+    lower than it had come, and no lower than the diagonal.
     """
-    step, at_top = max(_step(curves, at) for at in places), band.tpr > 1 - 1e-12
-    kept = (band.fpr > step) & ((band.fpr < 1 - step) | at_top) & np.isfinite(band.low + band.high)
-    low = np.where(at_top, np.maximum(band.low, band.fpr), band.low)[kept]
-    rising = np.minimum.accumulate(low[::-1])[::-1], np.maximum.accumulate(band.high[kept])
-    return band.fpr[kept], *rising
+    step, top = max(_step(curves, at) for at in places), band.tpr > 1 - 1e-12
+    kept = (band.fpr > step) & ((band.fpr < 1 - step) | top) & np.isfinite(band.low + band.high)
+    fpr, low, high, top = band.fpr[kept], band.low[kept], band.high[kept], top[kept]
+    low = np.where(top, np.maximum(np.maximum(low, fpr), low[~top][-1:].sum()), low)
+    return fpr, np.minimum.accumulate(low[::-1])[::-1], np.maximum.accumulate(high)

@@ -24,7 +24,7 @@ _TITLES = {
     "width": "Mean width of the interval",
 }
 _RATES = ("rejection", "coverage")
-_AXES = {"diseased": "diseased subjects", "healthy": "healthy subjects"}
+_AXES = {"diseased": "Diseased subjects", "healthy": "Healthy subjects"}
 _REACH = 1.96
 _MOST_PANELS = 12
 _ENDS = ("metric", "analysis", "method", "replicates")
@@ -239,12 +239,13 @@ def sweep(
     nominal = {"bias": 0.0} | ({"rejection": 1 - level, "coverage": level} if level else {})
     said = _notes(table, [*keys, *outer, x], measures, nominal)
     said += [f"Not drawn, having no {x}: {', '.join(left_out)}."] * bool(left_out)
+    said += [f"Also changing along the axis: {', '.join(tied)}."] * bool(tied)
     across = len(measures) if width > 5 else 1
     grid = _grid(on, width, len(panels) * len(measures) // across, across, [*labels.values()], said)
     for first, panel in zip(cycle(grid.flat[: len(measures)]), grid.flat[len(measures) :]):
         panel.sharey(first)
     side = width / across - 0.7
-    along = _AXES.get(x, x) + (f" (changing with it: {', '.join(tied)})" if tied else "")
+    along = _AXES.get(x, x)
     handles: dict[str, Line2D] = {}
     for panel, ((title, rows), name) in zip(
         grid.flat, product(panels.items(), measures), strict=True

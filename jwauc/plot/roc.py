@@ -93,7 +93,7 @@ def notes(drawn: Drawn, every: list[Series]) -> list[str]:
     if _banded(drawn, every):
         how = ", from influence functions" * (choices.covariance != "influence")
         how += ", allowing for clusters" * result.design.clustered
-        said.append(f"Bands enclose pointwise {level} intervals{how}.")
+        said.append(f"Bands follow pointwise {level} intervals{how}.")
     if any(_has_point(drawn, series) for series in every):
         said.append(f"Crosses are {level} intervals of sensitivity and specificity.")
     return said

@@ -67,7 +67,8 @@ def _stratum(result: Result, row: Labelled) -> str:
 def _between(result: Result, tests: Iterable[JointTest]) -> list[Row]:
     """The tests of a difference between subgroups."""
     named = ((_stratum(result, test), test) for test in tests if " the same in " in test.hypothesis)
-    return [Row("Between subgroups" + f": {n}" * bool(n), pvalue=t.pvalue) for n, t in named]
+    title = "Between subgroups" + " (two-sided)" * (result.choices.alternative != "two-sided")
+    return [Row(title + f": {name}" * bool(name), pvalue=test.pvalue) for name, test in named]
 
 
 def _parts(result: Comparisons, pair: Difference, detailed: bool) -> list[Row]:

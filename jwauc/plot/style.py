@@ -64,7 +64,7 @@ def inches(texts: Iterable[str], size: float = SMALL, bold: bool = False) -> flo
     font = FontProperties(literal()["fontfamily"], size=size, weight="bold" if bold else "normal")
     lines = (line for text in texts for line in text.split("\n"))
     # Letters fitted to a screen's pixels come out a little wider.
-    return 1.03 * max((_points(line, font) for line in lines), default=0) / 72
+    return 1.06 * max((_points(line, font) for line in lines), default=0) / 72
 
 
 def wrapped(text: str, width: float, size: float = SMALL, bold: bool = False) -> str:

@@ -70,7 +70,9 @@ def _difference(result: Comparisons, pair: Difference) -> str:
     readers, times = (len({w.level(role) for w in pair.weights}) for role in ("reader", "time"))
     alone = algorithms(result.arms) if choices.compared == "marker" else []
     names, over = [first, second], [_readers(result, readers), f"{times:,} times" * (times > 1)]
-    if pair.first in alone or pair.second in alone:
+    if np.isnan(values).any():
+        over = [f"the {' and '.join(f'{role}s' for role in result.over)} that each one had"]
+    elif pair.first in alone or pair.second in alone:
         # An algorithm's value is no mean over readers.
         panel, over = f" (mean of {over[0]})" * (readers > 1), over[1:]
         for at, label in enumerate((pair.first, pair.second)):
@@ -97,7 +99,9 @@ def _main(rows: Sequence[Labelled]) -> list:
 
 
 def _joint(result: Result, tests: Sequence[JointTest]) -> list[str]:
+    """Those that answer the main question: of a comparison, not those about one marker."""
     tests = [test for test in _main(tests) if not test.hypothesis.endswith(" is zero")]
+    tests = [test for test in tests if not (test.marker and isinstance(result, Comparisons))]
     alpha = 1 - result.choices.confidence_level
     return [
         capital(
@@ -197,5 +201,5 @@ def answer(result: Tables) -> list[str]:
     if isinstance(result, Result):
         lines += _joint(result, result.tests)
     if count := len(result.warnings):
-        lines.append(f"Read the {counted(count, 'warning').removeprefix('1 ')} below first.")
+        lines.append(f"See the {counted(count, 'warning').removeprefix('1 ')} below.")
     return lines

@@ -7,6 +7,7 @@ from html import escape
 from jwauc.common.formats import printable
 
 _WIDTH = 100
+_LONG_WORD = 20
 _TABLE = 'style="border-collapse:collapse"'
 
 
@@ -73,13 +74,15 @@ def _text(block: Block) -> str:
 
 def _cells(tag: str, row: list[str], labels: int, *rules: str) -> str:
     """Each cell has its own style, since a word processor takes no style sheet with a paste."""
-    style = "padding:2px 6px;" + "".join(f"border-{side}:1px solid;" for side in rules)
-    looks = ("left" if at < labels else "right;white-space:nowrap" for at in range(len(row)))
-    cells = (
-        f'<{tag} style="{style}text-align:{look.partition(";")[0] if tag == "th" else look}">'
-        f"{escape(printable(cell))}</{tag}>"
-        for look, cell in zip(looks, row, strict=True)
-    )
+    cells = []
+    for at, text in enumerate(map(printable, row)):
+        style = ["padding:2px 8px", f"text-align:{'left' if at < labels else 'right'}"]
+        style += [f"border-{side}:1px solid" for side in rules]
+        if tag == "td" and at >= labels:
+            style.append("white-space:nowrap")
+        elif any(len(word) > _LONG_WORD for word in text.split()):
+            style.append("overflow-wrap:anywhere")
+        cells.append(f'<{tag} style="{";".join(style)}">{escape(text)}</{tag}>')
     return f"<tr>{''.join(cells)}</tr>"
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from jwauc.analysis.arms import algorithms
 from jwauc.analysis.cutpoints import parse_rule
-from jwauc.analysis.names import sides
+from jwauc.analysis.names import level_name, sides
 from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables
 from jwauc.common.formats import percent
 from jwauc.common.options import CORRECTED
@@ -142,7 +142,8 @@ def _intervals(result: Result) -> str:
 def _pooling(result: Comparisons) -> list[str]:
     choices, pairs = result.choices, result.comparisons
     role, (first, second) = choices.compared, sides(result, pairs[0])
-    alone, count = algorithms(result.arms), len({(pair.first, pair.second) for pair in pairs})
+    alone = [level_name(result, "marker", name) for name in algorithms(result.arms)]
+    count = len({(pair.first, pair.second) for pair in pairs})
     lines = [f"Differences were estimated for {count:,} pairs of {role}s."]
     if count == 1:
         lines = [f"The difference was {first} minus {second}."]

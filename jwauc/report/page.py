@@ -43,9 +43,8 @@ h2, h3 { break-after: avoid; }
 .jwauc { overflow-x: auto; }
 table { font-variant-numeric: tabular-nums; margin-bottom: 1em; overflow-wrap: break-word; }
 th, td { vertical-align: top; }
-tr, figure, li { break-inside: avoid; }
+table, tr, figure, li { break-inside: avoid; }
 .facts td:first-child { color: #444; white-space: nowrap; }
-.facts td:last-child { overflow-wrap: anywhere; }
 #record td:last-child { font-family: ui-monospace, monospace; font-size: 0.9em;
                         white-space: pre-wrap; }
 .warnings { background: #fff6e0; border-left: 4px solid #e69f00; margin: 0;
@@ -56,7 +55,8 @@ img { max-width: 100%; height: auto; }
 @media print {
   body { font-size: 10pt; max-width: none; margin: 0; padding: 0; }
   .jwauc { overflow: visible; }
-  table:not(.facts) { font-size: 8pt; overflow-wrap: anywhere; }
+  table:not(.facts) { font-size: 8pt; }
+  th, td { padding: 1px 4px !important; }
   img { width: var(--printed); max-height: 215mm; object-fit: contain; object-position: left; }
 }
 """

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jwauc.analysis.arms import algorithms
+from jwauc.analysis.names import level_name
 from jwauc.analysis.panel.result import PanelFit
 from jwauc.analysis.records import Difference, JointTest, Matched, Mean, Value, Weight
 from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables, frame_of
@@ -110,7 +111,11 @@ def _matched_blocks(rows: list[Matched], level: float, of_tests: float) -> Itera
 def _value_blocks(result: Result, each: bool = True) -> Iterator[Block]:
     if result.means:
         over = [f"{role}s" for role in ("reader", "finding") if len(result.arms.levels(role)) > 1]
-        yield from (Heading(f"Means over {' and '.join(over)}"), _value_grid(result.means, result))
+        alone = {
+            n: f"{level_name(result, 'marker', n)} (standalone)" for n in algorithms(result.arms)
+        }
+        means = [replace(m, marker=alone.get(str(m.marker), m.marker)) for m in result.means]
+        yield from (Heading(f"Means over {' and '.join(over)}"), _value_grid(means, result))
     if each:
         yield from (Heading("Estimates"), _value_grid(result.estimates, result))
 
