@@ -37,17 +37,21 @@ def one_table(rng: np.random.Generator, size: int) -> dict[str, float]:
     theirs = ndtr(0.75 / np.hypot(1, 0.3))
     matched = ndtr(1.5 - ndtri(theirs))
     return {
-        "LR+ is covered": within(ratios["lr_positive"], rate / (1 - rate)),
-        "LR- is covered": within(ratios["lr_negative"], (1 - rate) / rate),
-        "Youden's threshold is covered": within(cut, 0.75, "threshold_"),
-        "Youden's index: apparent less true": cut.youden - kept,
-        "Youden's index: corrected less true": cut.corrected_sensitivity
+        "Coverage: LR+": within(ratios["lr_positive"], rate / (1 - rate)),
+        "Coverage: LR-": within(ratios["lr_negative"], (1 - rate) / rate),
+        "Coverage: Youden threshold": within(cut, 0.75, "threshold_"),
+        "Optimism of the Youden index, uncorrected": cut.youden - kept,
+        "Optimism of the Youden index, corrected": cut.corrected_sensitivity
         + cut.corrected_specificity
         - 1
         - kept,
-        "Two equal subgroups differ in AUC": groups.estimate().tests[0].pvalue < 0.05,
-        "Sensitivity at 5 random readers' specificity is covered": within(point, matched),
-        "Its difference from theirs is covered": within(point, matched - theirs, "difference_"),
+        "Type I error rate: AUC in two subgroups": groups.estimate().tests[0].pvalue < 0.05,
+        "Coverage: algorithm's sensitivity at 5 random readers' specificity": within(
+            point, matched
+        ),
+        "Coverage: its difference from the readers' sensitivity": within(
+            point, matched - theirs, "difference_"
+        ),
     }
 
 
@@ -58,7 +62,8 @@ def main() -> None:
         f"{size} + {size}": pd.DataFrame(one_table(rng, size) for _ in range(TABLES)).mean()
         for size in (40, 200)
     }
-    tables = pd.DataFrame(means).map("{:.1%}".format).reset_index(names="Subjects")
+    tables = pd.DataFrame(means).map("{:.1%}".format)
+    tables = tables.reset_index(names="Diseased + healthy subjects")
     print(body := markdown(tables))
     rewrite("thresholds.md", body)
 
