@@ -27,12 +27,14 @@ QUESTIONS = {
     f"{RANDOM}goal": "Random readers: goal",
     "joint": "Joint test",
 }
+VERDICTS = {"on target": "On target", "too cautious": "Conservative", "too bold": "Liberal"}
+"""The CSV's verdicts, and the page's headings for them."""
 USUAL = "wald", "hillis"
 _MARGIN = "question == 'margin' and auc == 0.97 and readers == 1 and diseased =="
 KNOWN = {
-    "Margin of 0.05, AUC 0.92 against 0.97, 50 + 50 subjects": f"{_MARGIN} 50",
+    "Non-inferiority by 0.05, AUC 0.92 against 0.97, 50 diseased + 50 healthy": f"{_MARGIN} 50",
     "The same, 30 + 300": f"{_MARGIN} 30",
-    "40 + 200, where 4 of the diseased have 20 lesions": (
+    "Difference, 40 + 200, where 4 diseased patients have 20 lesions each": (
         "question == 'difference' and clusters != 'none'"
     ),
     "Optimal weights, 5 readers, 30 + 300, AUC 0.9, diseased variances 1 and 4": (
@@ -90,12 +92,11 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
         if default.empty:
             continue
         shares = default.verdict.value_counts(normalize=True)
-        line = {"Question": name, "Cells": len(default)}
-        verdicts = "on target", "too cautious", "too bold"
-        line |= {each.capitalize(): f"{shares.get(each, 0):.0%}" for each in verdicts}
+        line = {"Question": name, "Scenarios": len(default)}
+        line |= {heading: f"{shares.get(each, 0):.0%}" for each, heading in VERDICTS.items()}
         line["Worst"] = f"{default.rejects.max():.1f}%"
         line["Worst z test"] = f"{usual.rejects.max():.1f}%" * bool(len(usual))
-        line["Unwarned"] = f"{(over & (every.warnings == '')).sum()} of {over.sum()}"
+        line["Missed by warnings"] = f"{(over & (every.warnings == '')).sum()} of {over.sum()}"
         lost = usual.power.mean() - default.power.mean()
         lines.append(line | {"Power lost": f"{lost:.1f}" * bool(np.isfinite(lost))})
     return pd.DataFrame(lines)
@@ -148,11 +149,11 @@ def of_hard(rows: pd.DataFrame) -> pd.DataFrame:
         picks = own.method == "wald", own["default"], own.method == "bootstrap-t"
         figures = [own["level"].iloc[0], *(own.rejects[pick].item() for pick in picks)]
         lines.append([name, *(f"{figure:.1f}%" for figure in figures)])
-    return pd.DataFrame(lines, columns=["Design", "Level", "z test", "Default", "`bootstrap-t`"])
+    return pd.DataFrame(lines, columns=["Design", "Nominal", "z test", "Default", "`bootstrap-t`"])
 
 
 def write(rows: pd.DataFrame) -> None:
     rows.round(3).to_csv(DOCS / "validation.csv", index=False, float_format="%g")
-    between = "These designs were known to be hard. Each figure is a rate of false rejections."
+    between = "The next table gives type I error rates for designs that were known to be hard."
     rewrite("validation.md", f"{markdown(summary(rows))}\n\n{between}\n\n{markdown(of_hard(rows))}")
     draw(rows)
