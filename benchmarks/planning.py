@@ -39,7 +39,7 @@ CELLS = [
     ("Equivalence", replace(PAIR, auc=0.85), "auc", {"alternative": "equivalence", "margin": 0.09}),
     ("Clusters", CLUSTERS, "auc", {}),
     ("Clusters", CLUSTERS, "pauc:0,0.2", {}),
-    ("Clusters, 30 more mixed", replace(CLUSTERS, diseased=20, mixed=30), "auc", {}),
+    ("Clusters, plus 30 mixed subjects", replace(CLUSTERS, diseased=20, mixed=30), "auc", {}),
     (
         "Three visits",
         Longitudinal(auc=(0.8, 0.73), correlation=0.4, autocorrelation=0.5),
@@ -47,12 +47,17 @@ CELLS = [
         {},
     ),
     ("5 fixed readers", PANEL, "auc", {}),
-    ("5 fixed readers, 5 ratings", replace(PANEL, categories=5), "auc", {}),
+    ("5 fixed readers, 5-point ratings", replace(PANEL, categories=5), "auc", {}),
     ("3 random readers", replace(DRAWN, readers=3, diseased=100), "auc", RANDOM),
     ("5 random readers", replace(DRAWN, diseased=100), "auc", RANDOM),
     ("10 random readers", replace(DRAWN, readers=10, diseased=100), "auc", RANDOM),
     ("5 random readers", replace(DRAWN, diseased=100), "pauc:0,0.2", RANDOM),
-    ("5 random readers, 5 ratings", replace(DRAWN, diseased=100, categories=5), "auc", RANDOM),
+    (
+        "5 random readers, 5-point ratings",
+        replace(DRAWN, diseased=100, categories=5),
+        "auc",
+        RANDOM,
+    ),
     (
         "5 random readers, clusters",
         replace(DRAWN, units=3, cluster_correlation=0.4),
@@ -91,28 +96,33 @@ CELLS += [
         MARGIN | {"rates": 0.9},
     ),
     ("0.8 against a goal of 0.7", ONE, "auc", ABOVE | {"goal": 0.7}),
-    ("0.9 against 0.8", replace(ONE, auc=0.9), "auc", {"goal": 0.8}),
-    ("0.43 against 0.35", replace(ONE, diseased=150), "pauc:0,0.2", ABOVE | {"goal": 0.35}),
+    ("0.9 against a goal of 0.8", replace(ONE, auc=0.9), "auc", {"goal": 0.8}),
     (
-        "5 random readers against 0.75",
+        "0.43 against a goal of 0.35",
+        replace(ONE, diseased=150),
+        "pauc:0,0.2",
+        ABOVE | {"goal": 0.35},
+    ),
+    (
+        "5 random readers against a goal of 0.75",
         replace(DRAWN, diseased=100),
         "auc",
         RANDOM | {"goal": 0.75, "first": 0},
     ),
     (
-        "0.9 against 0.8",
+        "0.9 against a goal of 0.8",
         replace(ONE, diseased=110),
         "sensitivity",
         ABOVE | {"goal": 0.8, "rates": 0.9},
     ),
     (
-        "0.9 against 0.85",
+        "0.9 against a goal of 0.85",
         replace(ONE, healthy=360),
         "specificity",
         ABOVE | {"goal": 0.85, "rates": 0.9},
     ),
     (
-        "Clusters, 0.88 against 0.75",
+        "Clusters, 0.88 against a goal of 0.75",
         CLUSTERS,
         "sensitivity",
         ABOVE | RATES | {"goal": 0.75, "first": 0},
@@ -147,7 +157,7 @@ def rejection(design, metric, test, replicates):
 
 
 def from_designs(replicates):
-    print("| design | diseased + healthy | metric | predicted | simulated | gap |")
+    print("| Design | Diseased + healthy | Metric | Predicted | Simulated | Difference |")
     print("|---|---|---|---|---|---|")
     for name, design, metric, test in CELLS:
         predicted = jwauc.power(design, metric, **test).power
@@ -166,7 +176,7 @@ def as_study(draw, readers):
 
 
 def from_pilots(replicates, pilots):
-    print("| pilot of 50 + 50 | planned study | simulated | median predicted | middle 80% |")
+    print("| Pilot of 50 + 50 | Planned study | Simulated | Median predicted | Middle 80% |")
     print("|---|---|---|---|---|")
     for name, pilot, planned, test in PILOTS:
         values = planned.true_value().reshape(2, -1).mean(axis=1)
