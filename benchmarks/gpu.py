@@ -127,29 +127,27 @@ def other_cases() -> list[Case]:
     return [
         batched("AUC", comparing(), (250, 20_000), 22, 11, 3),
         batched("AUC, masked", comparing(), small, 15, 6.5, 2, masks=True),
-        batched("AUC, 3 units a subject", comparing(method="wald"), small, 15, 7, 2, **clusters),
-        batched("the same, small-sample test", comparing(), small, 30, 8, 2, **clusters),
+        batched("AUC, 3 units per subject", comparing(method="wald"), small, 15, 7, 2, **clusters),
+        batched("AUC, 3 units, small-sample test", comparing(), small, 30, 8, 2, **clusters),
         batched("partial AUC", band, small, 20, 10, 2),
         batched("partial AUC", band, (500, 500), 20, 10, 2.5),
         batched("sensitivity", comparing(jwauc.Sensitivity(0.1)), small, 40, 18, 4),
         batched("F1 at a threshold", comparing(jwauc.Rate("f1", 0.5)), small, 15, 6.5, 2),
         batched("optimal weights", comparing(weights="optimal"), small, 85, 15, 2.5),
         batched("random readers", comparing(readers="random"), small, 32, 9, 2),
-        batched("a margin", comparing(alternative="greater", margin=0.05), small, 59, 7, 2),
+        batched("non-inferiority", comparing(alternative="greater", margin=0.05), small, 59, 7, 2),
         batched("bootstrap-t", resampling(method="bootstrap-t"), small, 68, 3500, 640),
         batched("permutation", resampling(method="permutation"), small, 100, 8100, 1500),
         batched("AUC by sorting", comparing(), (1000, 1000), 38, 40, 5),
         batched("AUC by sorting", comparing(), (100_000, 100_000), 50, 40, 5),
-        sweep_chunk("a sweep's chunk, 50 + 50", ReaderStudy(), None, 28, 11, 3),
+        sweep_chunk("sweep, 50 + 50", ReaderStudy(), None, 28, 11, 3),
         sweep_chunk(
-            "the same, your own design", CustomDesign(plain_generator, {"n": 50}), None, 28, 11, 3
+            "sweep, custom design", CustomDesign(plain_generator, {"n": 50}), None, 28, 11, 3
         ),
         sweep_chunk(
-            "the same, a split plot", RoeMetz(readers=2, modalities=3, groups=2), None, 33, 11, 3
+            "sweep, split-plot design", RoeMetz(readers=2, modalities=3, groups=2), None, 33, 11, 3
         ),
-        sweep_chunk(
-            "a sweep's chunk, padded to 200 + 200", ReaderStudy(), (200, 0, 200), 34, 12, 3
-        ),
+        sweep_chunk("sweep, padded to 200 + 200", ReaderStudy(), (200, 0, 200), 34, 12, 3),
         labelled(100_000, 70, 150, 14),
         smooth_loss(512, 30, 5600, 1400),
         smooth_loss(100_000, 80, 1400, 230),
@@ -162,12 +160,12 @@ def measure(case: Case) -> tuple[dict[str, Any], list[str]]:
     traffic = found.traffic / (count(case.peer, *case.arguments).traffic if case.peer else whole)
     counts = {"kernels": len(found.kernels), "traffic": traffic, "scratch": found.scratch / whole}
     line = {
-        "Program, and subjects": case.name,
+        "Program and sample size": case.name,
         "Kernels": len(found.kernels),
         "Traffic, kB": f"{found.traffic / case.replicates / 1e3:,.1f}",
-        "Over that by hand": f"{traffic:.2f}" if case.peer else "",
+        "Traffic relative to baseline": f"{traffic:.2f}" if case.peer else "",
         "Scratch, kB": f"{found.scratch / case.replicates / 1e3:,.1f}",
-        "Compiling, s": f"{found.compile_seconds:.0f}",
+        "Compilation, s": f"{found.compile_seconds:.0f}",
     }
     print(*line.values(), sep="\t", flush=True)
     return line, [
