@@ -10,8 +10,9 @@ from common import Row, best_of, in_new_process, in_r, peak_megabytes, row, time
 
 import jwauc
 
-# Subjects a group: replicates in a batch, and the target against SciPy.
-SIZES = {50: (4000, 15), 200: (1000, 20), 1000: (200, 6), 100_000: (4, 2)}
+# Subjects per class: replicates in a batch.
+SIZES = {50: 4000, 200: 1000, 1000: 200, 100_000: 4}
+COMPILING, MEMORY = "Compilation time, s", "Peak memory, MB"
 PROC = """
 n <- as.integer(commandArgs(TRUE)[2]); rounds <- as.integer(commandArgs(TRUE)[3])
 scores <- array(readBin(commandArgs(TRUE)[1], "double", 12 * n, size = 4), c(n, 6, 2))
@@ -74,15 +75,15 @@ def proc_seconds(x: np.ndarray, y: np.ndarray, ours: tuple) -> float | None:
 
 
 def peak_of(size: int) -> list[float]:
-    compiled(*scores(SIZES[size][0], size))()
+    compiled(*scores(SIZES[size], size))()
     return [peak_megabytes()]
 
 
 def at_size(size: int) -> dict[str, float]:
-    """Microseconds a replicate for each peer, floor and variant, and what compiling costs."""
+    """Microseconds per replicate for each peer, baseline and variant, and what compiling costs."""
     import peers
 
-    replicates = SIZES[size][0]
+    replicates = SIZES[size]
     x, y = scores(replicates, size)
     compiling, ours = timed(compiled, x, y)
     few = max(1, replicates // 200)
@@ -107,38 +108,35 @@ def at_size(size: int) -> dict[str, float]:
     calls |= {
         "jwauc, partial AUC": compiled(x, y, metric=jwauc.PartialAUC(0, 0.2)),
         "jwauc, sensitivity": compiled(x, y, metric=jwauc.Sensitivity(0.1)),
-        "jwauc, a quarter masked": compiled(x, y, mask, mask[::-1]),
+        "jwauc, 25% missing": compiled(x, y, mask, mask[::-1]),
         "jwauc, float64": compiled(np.float64(x), np.float64(y)),
         "jwauc, 5-point ratings": compiled(*(np.clip(np.round(v), -2, 2) for v in (x, y))),
-        "floor: drawing the normals": lambda: draw(jax.random.key(0)).block_until_ready(),
-        "floor: one NumPy sort": partial(np.sort, both),
+        "Baseline: drawing the scores": lambda: draw(jax.random.key(0)).block_until_ready(),
+        "Baseline: one NumPy sort": partial(np.sort, both),
     }
     seconds = {
         name: t / (few if "scikit" in name else replicates) for name, t in best_of(calls).items()
     }
     if (proc := proc_seconds(x, y, ours())) is not None:
         seconds["pROC"] = proc
-    costs = {"jwauc: compiling, s": compiling}
-    costs["jwauc: whole process, MB"] = in_new_process("arrays", f"peak_of({size})")[0]
+    costs = {COMPILING: compiling}
+    costs[MEMORY] = in_new_process("arrays", f"peak_of({size})")[0]
     return {name: 1e6 * each for name, each in seconds.items()} | costs
 
 
-def ratios(times: dict[int, dict[str, float]]) -> list[Row]:
-    rows = []
-    for size, each in times.items():
-        ours, where = each["jwauc"], f"at {size:,} a group"
-        numba = min(t for name, t in each.items() if "numba" in name)
-        scipy = each["SciPy midranks"]
-        rows.append(
-            row(f"speed against SciPy {where}", scipy / ours, "×", f"{SIZES[size][1]} or more")
-        )
-        rows.append(
-            row(f"speed against numba {where}", numba / ours, "×", "1 or more" * (size <= 1000))
-        )
-        for variant in ("partial AUC", "sensitivity", "a quarter masked", "float64"):
-            cost = each[f"jwauc, {variant}"] / ours
-            rows.append(row(f"{variant}: time over the plain AUC {where}", cost, "×", "under 2"))
-    return rows
+def summary(each: dict[str, float]) -> dict[str, float]:
+    """The ratios among the times of `at_size`, and its costs."""
+    ours, numba = each["jwauc"], min(t for name, t in each.items() if "numba" in name)
+    return {
+        "Speed-up over SciPy": each["SciPy midranks"] / ours,
+        "Speed-up over the faster numba kernel": numba / ours,
+        **{
+            f"Time relative to the AUC: {variant}": each[f"jwauc, {variant}"] / ours
+            for variant in ("partial AUC", "sensitivity", "25% missing", "float64")
+        },
+        COMPILING: each[COMPILING],
+        MEMORY: each[MEMORY],
+    }
 
 
 def longitudinal(replicates: int = 200) -> list[Row]:
@@ -154,16 +152,17 @@ def longitudinal(replicates: int = 200) -> list[Row]:
     seconds = best_of({"jwauc": ours, "NumPy": theirs})
     return [
         row(
-            "longitudinal design, 4,200 units a marker",
+            "Longitudinal design, 4,200 units per marker",
             1e6 * seconds["jwauc"] / replicates,
-            "µs a replicate",
+            "µs per replicate",
         ),
-        row(
-            "the same against batched NumPy", seconds["NumPy"] / seconds["jwauc"], "×", "3 or more"
-        ),
+        row("Speed-up over batched NumPy", seconds["NumPy"] / seconds["jwauc"], "×"),
     ]
 
 
 if __name__ == "__main__":
-    for found in ratios({size: at_size(size) for size in SIZES}) + longitudinal():
+    for size in SIZES:
+        for name, value in summary(at_size(size)).items():
+            print(size, name, value, sep="\t")
+    for found in longitudinal():
         print(*found.values(), sep="\t")

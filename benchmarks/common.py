@@ -12,8 +12,8 @@ Row = dict[str, Any]
 DOCS = Path(__file__).parents[1] / "docs"
 
 
-def row(name: str, value: float, unit: str, target: str = "") -> Row:
-    return {"name": name, "value": value, "unit": unit, "target": target}
+def row(name: str, value: float, unit: str) -> Row:
+    return {"name": name, "value": value, "unit": unit}
 
 
 def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:

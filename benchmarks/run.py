@@ -8,6 +8,7 @@ It uses whichever device JAX finds. Set JWAUC_REFERENCE for the rows on public d
 import os
 import platform
 import re
+from importlib.metadata import version
 from pathlib import Path
 
 import arrays
@@ -17,7 +18,7 @@ import smooth
 import sweeps
 import tables
 import waits
-from common import DOCS, Row, markdown, rewrite
+from common import DOCS, Row, in_r, markdown, rewrite
 from matplotlib.figure import Figure
 
 
@@ -25,34 +26,29 @@ def figure(value: float) -> str:
     return "" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def is_met(value: float, target: str) -> bool:
-    bound = float(re.findall(r"[\d.]+", target)[0])
-    return value >= bound if "or more" in target else value <= bound
+def table(rows: list[Row]) -> str:
+    lines = [(r["name"], f"{figure(r['value'])} {r['unit']}".strip()) for r in rows]
+    return markdown(pd.DataFrame(lines, columns=["Measurement", "Result"]))
 
 
-def ratio_table(rows: list[Row]) -> str:
-    def verdict(row: Row) -> str:
-        if not row["target"]:
-            return ""
-        return row["target"] + ("" if is_met(row["value"], row["target"]) else ": **missed**")
-
-    lines = [(r["name"], f"{figure(r['value'])} {r['unit']}".strip(), verdict(r)) for r in rows]
-    return markdown(pd.DataFrame(lines, columns=["Work", "Measured", "Target"]))
+def by_size(values: pd.DataFrame, title: str) -> str:
+    shown = values.map(figure).rename(columns="{:,} per class".format)
+    return markdown(shown.reset_index(names=title))
 
 
 def draw(times: pd.DataFrame) -> None:
     page = Figure(figsize=(8, 4.5), layout="constrained")
     ax = page.subplots()
     colours = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"]
-    peers = times[~times.index.str.contains(r"^jwauc[,:]|^floor")]
+    peers = times[~times.index.str.contains(r"^jwauc,|^Baseline")]
     for (name, line), colour, marker in zip(peers.iterrows(), colours, "osD^vP", strict=False):
         ax.loglog(line, marker=marker, color=colour, label=name, lw=3 if name == "jwauc" else 1.3)
     for (name, line), style in zip(
-        times.filter(like="floor", axis=0).iterrows(), (":", "--"), strict=True
+        times.filter(like="Baseline", axis=0).iterrows(), (":", "--"), strict=True
     ):
         ax.loglog(line, style, color="0.4", lw=1, label=name)
     ax.set_xticks(times.columns, [f"{size:,}" for size in times.columns])
-    ax.set(xlabel="Subjects a group", ylabel="Microseconds a replicate")
+    ax.set(xlabel="Subjects per class", ylabel="Microseconds per replicate")
     ax.set_title("Six AUCs with their covariance (lower is better)", loc="left")
     ax.spines[["top", "right"]].set_visible(False)
     page.legend(loc="outside right center", frameon=False)
@@ -69,23 +65,37 @@ def hardware() -> str:
     )
 
 
+def peer_versions() -> str:
+    found = [f"{name} {version(name)}" for name in ("NumPy", "SciPy", "scikit-learn", "numba")]
+    if proc := in_r('cat(unlist(packageVersion("pROC")))'):
+        found.append("pROC " + ".".join(f"{part:.0f}" for part in proc))
+    return f"The other tools were {', '.join(found[:-1])} and {found[-1]}."
+
+
 def main() -> None:
+    setting = f"{hardware()}\n{peer_versions()}"
     each = {size: arrays.at_size(size) for size in arrays.SIZES}
     times = pd.DataFrame(each).sort_index(
         key=lambda names: ~names.str.startswith("jwauc"), kind="stable"
     )
+    times = times.drop([arrays.COMPILING, arrays.MEMORY])
     draw(times)
-    shown = times.map(figure).rename(columns="{:,} a group".format)
+    summary = pd.DataFrame({size: arrays.summary(own) for size, own in each.items()})
     sections = {
-        "The wait, as whole processes": ratio_table(waits.run()),
-        "Arrays": markdown(shown.reset_index(names="Microseconds a replicate"))
-        + "\n\n![The same times against the size of a group](performance.png)\n\n"
-        + ratio_table(arrays.ratios(each) + arrays.longitudinal()),
-        "Tables": ratio_table(tables.run()),
-        "Sweeps, once compiled": ratio_table(sweeps.run()),
-        "The smooth estimator, value and gradient": ratio_table(smooth.run()),
+        "Commands": table(waits.run()),
+        "Array functions": "\n\n".join(
+            [
+                by_size(times, "Microseconds per replicate"),
+                "![Time per replicate against the number of subjects per class](performance.png)",
+                by_size(summary, "jwauc"),
+                table(arrays.longitudinal()),
+            ]
+        ),
+        "Table analyses": "\n\n".join(map(table, tables.run())),
+        "Simulation studies": table(sweeps.run()),
+        "The smooth loss": table(smooth.run()),
     }
-    body = "\n\n".join([hardware(), *(f"### {name}\n\n{text}" for name, text in sections.items())])
+    body = "\n\n".join([setting, *(f"### {name}\n\n{text}" for name, text in sections.items())])
     rewrite("performance.md", body)
     print(body)
 

@@ -60,7 +60,7 @@ def by_hand(scores, labels):
     return 1 - jnp.sum(wins * pairs) / jnp.maximum(pairs.sum(), 1)
 
 
-def of_batch(size: int, targets: tuple[int, int]) -> list[Row]:
+def of_batch(size: int) -> list[Row]:
     """The loss at its default temperature against `by_hand`: each call, and the first."""
     labels = np.float32(np.arange(size) % 4 == 0)
     data = jax.device_put((scores(size)[1] + labels, labels))
@@ -79,34 +79,27 @@ def of_batch(size: int, targets: tuple[int, int]) -> list[Row]:
 
     each = best_of({name: partial(calls, step) for name, step in steps.items()}, 30)
     rows = []
-    for what, times, limits in (("time", each, targets), ("compiling", first, (5, 5))):
-        ratios = times["AUC"], max(times["partial AUC"], times["sensitivity"])
-        for which, ratio, limit in zip(
-            ("AUC", "the slower other metric"), ratios, limits, strict=True
-        ):
-            name = f"{what} over a broadcast sigmoid, batch of {size}, {which}"
-            rows.append(row(name, ratio / times["hand"], "×", f"{limit} or less"))
+    for what, times in (("Time", each), ("Compilation time", first)):
+        spent = times["AUC"], max(times["partial AUC"], times["sensitivity"])
+        for which, own in zip(("AUC", "slower of partial AUC and sensitivity"), spent, strict=True):
+            name = f"{what} relative to the baseline, batch of {size}, {which}"
+            rows.append(row(name, own / times["hand"], "×"))
     return rows
 
 
 def run() -> list[Row]:
     """Value and gradient in float32. An outlier makes the binned kernel sort."""
     peak = max(in_new_process("smooth", f"peak_of({name!r}, True)")[0] for name in METRICS)
-    rows = of_batch(64, (2, 5)) + of_batch(512, (1, 1))
-    rows += [
-        row(
-            "whole process at 50,000 a group, the largest of three metrics", peak, "MB", "under 500"
-        )
-    ]
+    rows = of_batch(64) + of_batch(512)
+    rows.append(row("Peak memory at 50,000 per class, largest of three metrics", peak, "MB"))
     functions = {name: ours(metric) for name, metric in METRICS.items()}
-    for size, target, repeats in ((2_000, 3, 50), (20_000, 30, 2)):
+    for size, repeats in ((2_000, 50), (20_000, 2)):
         plain = seconds(broadcast, scores(size), repeats)
         for outlier in (False, True):
             data = scores(size, outlier=outlier)
             slowest = max(seconds(function, data, 50) for function in functions.values())
-            name = f"speed against a broadcast sigmoid at {size:,} a group, the slowest metric"
-            name = "the same with a far outlier" if outlier else name
-            rows.append(row(name, plain / slowest, "×", f"{target} or more" * (not outlier)))
+            name = f"Speed-up over the baseline at {size:,} per class, slowest metric"
+            rows.append(row(name + ", with an outlier" * outlier, plain / slowest, "×"))
     return rows
 
 

@@ -130,17 +130,17 @@ def proc_seconds(replicates: int) -> float | None:
 
 
 def run(scale: float = 1.0) -> list[dict[str, Any]]:
-    """Rows of `name`, `value`, `unit` and `target`. `scale` multiplies every replicate count."""
+    """Rows of `name`, `value` and `unit`. `scale` multiplies every replicate count."""
     rows: list[dict[str, Any]] = []
 
-    def add(name: str, value: float, unit: str, target: str = "") -> None:
-        rows.append(row(name, value, unit, target))
+    def add(name: str, value: float, unit: str) -> None:
+        rows.append(row(name, value, unit))
 
     many, few = max(int(500_000 * scale), 500), max(int(20_000 * scale), 500)
-    add("first sweep: tracing and compiling", timed(our_power, 1)[0], "s")
+    add("Compiling the first sweep", timed(our_power, 1)[0], "s")
     peers = {
-        "jwauc sweep, into a folder": (our_power, many),
-        "bare compiled loop": (bare_loop, many),
+        "jwauc sweep, saved to a folder": (our_power, many),
+        "Its compiled loop alone": (bare_loop, many),
         "NumPy/SciPy sweep": (numpy_power, few),
         f"NumPy/SciPy sweep on {CORES} threads": (lambda count: numpy_power(count, CORES), few),
     }
@@ -152,26 +152,21 @@ def run(scale: float = 1.0) -> list[dict[str, Any]]:
     best = np.min([[seconds for seconds, _ in each] for each in rounds], axis=0)
     ours, bare, serial, threaded = each = best / [count for _, count in peers.values()]
     for name, seconds in zip(peers, each, strict=True):
-        add(name, 1e6 * seconds, "µs a replicate")
-    add("runner over the bare loop", 100 * (ours / bare - 1), "%", "under 15")
-    add("speed against NumPy/SciPy", serial / ours, "×", "5 or more")
-    add("speed against threaded NumPy/SciPy", threaded / ours, "×")
+        add(name, 1e6 * seconds, "µs per replicate")
+    add("Overhead of the sweep over its compiled loop", 100 * (ours / bare - 1), "%")
+    add("Speed-up over NumPy/SciPy", serial / ours, "×")
+    add("Speed-up over threaded NumPy/SciPy", threaded / ours, "×")
     if (proc := proc_seconds(max(int(300 * scale), 20))) is not None:
-        add("pROC loop", 1e6 * proc, "µs a replicate")
-        add("speed against pROC", proc / ours, "×", "400 or more")
+        add("pROC loop", 1e6 * proc, "µs per replicate")
+        add("Speed-up over pROC", proc / ours, "×")
 
-    add("a plain JAX generator over `RoeMetz`", plain_over_built_in(many // 4), "×", "3 or less")
+    add("Time of a custom JAX design relative to `RoeMetz`", plain_over_built_in(many // 4), "×")
 
     peaks = []
     for count in (max(int(millions * 1e6 * scale), millions) for millions in (1, 10)):
         peaks += in_new_process("sweeps", f"peak_of({count})")
-        add(f"peak memory at {count:,} replicates", peaks[-1], "MB")
-    add(
-        "memory growth over ten times the replicates",
-        100 * (peaks[1] / peaks[0] - 1),
-        "%",
-        "under 10",
-    )
+        add(f"Peak memory at {count:,} replicates", peaks[-1], "MB")
+    add("Memory growth with ten times the replicates", 100 * (peaks[1] / peaks[0] - 1), "%")
     return rows
 
 

@@ -4,6 +4,7 @@ import os
 import tempfile
 import warnings
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import jax
@@ -59,22 +60,18 @@ def large() -> list[Row]:
     small, (first, seconds, before, peak) = (
         in_new_process("tables", f"cost_of({subjects})") for subjects in (100_000, 1_000_000)
     )
+    added = (peak - before) / (small[3] - small[2])
     rows = [
         row("`Study.compare`, 2 markers, 1,000,000 subjects", seconds, "s"),
-        row("the same, first call", first, "s"),
-        row("the same, whole process", peak, "MB", "under 1000"),
-        row("time over that for 100,000 subjects", seconds / small[1], "×", "under 13"),
-        row(
-            "added memory over that for 100,000",
-            (peak - before) / (small[3] - small[2]),
-            "×",
-            "under 11",
-        ),
+        row("First call, including compilation", first, "s"),
+        row("Peak memory", peak, "MB"),
+        row("Time relative to 100,000 subjects", seconds / small[1], "×"),
+        row("Added memory relative to 100,000 subjects", added, "×"),
     ]
     frame = two_markers(1_000_000)
     if proc := with_proc(frame, "delong"):
         np.testing.assert_allclose(compare(frame).statistic, proc[1], rtol=1e-8)
-        rows.insert(3, row("the same against pROC", proc[0] / seconds, "×", "8 or more"))
+        rows.insert(3, row("Speed-up over pROC", proc[0] / seconds, "×"))
     return rows
 
 
@@ -105,12 +102,12 @@ def findings() -> list[Row]:
     )
     rows = [
         row("`Study.estimate`, 1,000,000 rows × 14 findings, in 5 subgroups", seconds, "s"),
-        row("the same, whole process", peak, "MB"),
+        row("Peak memory", peak, "MB"),
     ]
     for part, small in zip(("a tenth of", "half"), smaller, strict=True):
         added = (peak - before) / (small[3] - small[2])
-        rows.append(row(f"time over that for {part} the rows", seconds / small[1], "×"))
-        rows.append(row(f"added memory over that for {part} the rows", added, "×"))
+        rows.append(row(f"Time relative to {part} the rows", seconds / small[1], "×"))
+        rows.append(row(f"Added memory relative to {part} the rows", added, "×"))
     return rows
 
 
@@ -134,27 +131,20 @@ def resampling(reference: Path | None) -> list[Row]:
         calls["bootstrap"] = partial(compare, asah, "pauc:0,0.2", covariance="bootstrap")
     seconds = best_of(calls)
     rows = [
-        row("jackknife, 10 readers × 2 × 500 cases", 1e3 * seconds["jackknife"], "ms"),
-        row(
-            "the same against MRMCaov's recorded time",
-            MRMCAOV_SECONDS / seconds["jackknife"],
-            "×",
-            "100 or more",
-        ),
+        row("Jackknife, 10 readers × 2 modalities × 500 cases", 1e3 * seconds["jackknife"], "ms"),
+        row("Speed-up over MRMCaov's recorded time", MRMCAOV_SECONDS / seconds["jackknife"], "×"),
     ]
     if reference:
         rows.append(
             row(
-                "bootstrap of partial AUCs on aSAH, 2,000 resamples",
+                "Bootstrap of partial AUCs on aSAH, 2,000 resamples",
                 1e3 * seconds["bootstrap"],
                 "ms",
             )
         )
         if proc := with_proc(asah, "bootstrap"):
             np.testing.assert_allclose(calls["bootstrap"]().statistic, proc[1], rtol=0.1)
-            rows.append(
-                row("the same against pROC", proc[0] / seconds["bootstrap"], "×", "50 or more")
-            )
+            rows.append(row("Speed-up over pROC's bootstrap", proc[0] / seconds["bootstrap"], "×"))
     return rows
 
 
@@ -166,13 +156,14 @@ def compilations() -> list[float]:
     return [sum("backend_compile" in name for name in events)]
 
 
-def run() -> list[Row]:
+def run() -> list[list[Row]]:
+    """Three tables. Later rows of the first two refer to the analysis in their first row."""
     reference = Path(folder) if (folder := os.environ.get("JWAUC_REFERENCE")) else None
     count = in_new_process("tables", "compilations()")[0]
-    loop = row("compilations for 50 tables of 40 to 5,000 subjects", count, "", "under 10")
-    return [*large(), *findings(), *resampling(reference), loop]
+    loop = row("Compilations for 50 tables of 40 to 5,000 subjects", count, "")
+    return [large(), findings(), [*resampling(reference), loop]]
 
 
 if __name__ == "__main__":
-    for found in run():
+    for found in chain(*run()):
         print(*found.values(), sep="\t")

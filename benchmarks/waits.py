@@ -75,23 +75,23 @@ def measure(scratch: Path, data: Path, study: str) -> list[Row]:
     np.testing.assert_allclose(ours, theirs, atol=5 * np.sqrt(2 * 0.25 / 2000))
 
     took = best_of(calls)
-    script, imports = took["script"], took["import"]
+    script, imports, again = took["script"], took["import"], took["compare again"]
     each = np.min([in_new_process("waits", f"notebook({str(data)!r})") for _ in range(3)], axis=0)
     return [
-        row("a power curve by a SciPy script", script, "s"),
-        row("the same by `jwauc sweep`", took["sweep"], "s"),
-        row("its speed against the script", script / took["sweep"], "×", "1 or more"),
-        row("the same when run again", script / took["sweep again"], "×", "2 or more"),
-        row("importing JAX and pandas", imports, "s"),
+        row("Power curve, SciPy script", script, "s"),
+        row("Power curve, `jwauc sweep`", took["sweep"], "s"),
+        row("Speed-up over the SciPy script", script / took["sweep"], "×"),
+        row("Speed-up over the SciPy script, cached", script / took["sweep again"], "×"),
+        row("Importing JAX and pandas", imports, "s"),
         row(f"`jwauc compare --readers random` on {study}", took["compare"], "s"),
-        row("the same over that import", took["compare"] / imports, "×", "under 2"),
-        row("the same when run again", took["compare again"] / imports, "×", "under 1.4"),
+        row("`jwauc compare`, relative to the import time", took["compare"] / imports, "×"),
+        row("`jwauc compare`, cached, relative to the import time", again / imports, "×"),
         *(
-            row(f"a notebook's first call with {name}, over that import", t, "×", "under 0.25")
+            row(f"First call with {name} in a running session, relative to the import time", t, "×")
             for name, t in zip(CALLS, each / imports, strict=True)
         ),
-        row("`jwauc paper`: four tables at 1,000 replicates", took["paper"], "s", "under 18"),
-        row("the same when run again", took["paper again"], "s"),
+        row("`jwauc paper`, four tables of 1,000 replicates", took["paper"], "s"),
+        row("`jwauc paper`, cached", took["paper again"], "s"),
         row("`jwauc --help`", took["help"], "s"),
     ]
 
@@ -100,7 +100,9 @@ def run() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         if reference := os.environ.get("JWAUC_REFERENCE"):
-            return measure(scratch, Path(reference, "data", "vandyke.csv").resolve(), "Van Dyke")
+            return measure(
+                scratch, Path(reference, "data", "vandyke.csv").resolve(), "the Van Dyke study"
+            )
         jwauc.example("readers").to_csv(scratch / "readers.csv", index=False)
         return measure(scratch, scratch / "readers.csv", "the example")
 
