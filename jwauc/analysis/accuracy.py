@@ -94,7 +94,8 @@ def accuracy_table(dataset: Dataset, request: AccuracyRequest) -> Accuracy:
 
     for kind in CELLS:
         fit = engine.fit(curves, metric := Rate(kind), request)  # type: ignore[arg-type]
-        results[kind] = result = found.result(metric, fit, choices)
+        averages = means_of_arms(found.arms, fit.estimate, choices)
+        results[kind] = result = found.result(metric, fit, choices, averages)
         tables[kind] = labelled([*result.estimates, *result.means])
         about = [f"{name} ({RATE_NAMES[kind]})" for name in names]
         notices += status_notices(fit.estimate.status.tolist(), about, Status.ZERO_VARIANCE)

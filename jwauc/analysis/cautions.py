@@ -1,4 +1,4 @@
-"""Warnings of data like the designs in which docs/validation.md misses its targets."""
+"""Warnings of data like the designs in which tests miss their level (docs/validation.md)."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -51,6 +51,8 @@ class Situation:
     optimal: bool = False
     rated: bool = False
     uneven: bool = False
+    beside_random: bool = False
+    """Whether the analysis also has means over random readers, which cannot be resampled."""
 
     @property
     def subjects(self) -> float:
@@ -113,7 +115,8 @@ class Situation:
             own_class = not all(self.metric.classes)
             if self.count == 1 and own_class and not self.uneven:
                 return "mcnemar"
-        resamples = not (self.random or isinstance(self.metric, Rate | PointMass))
+        resamples = not (self.random or self.beside_random)
+        resamples &= not isinstance(self.metric, Rate | PointMass)
         # For one value, resampling a few large clusters claims too much.
         resamples &= not (self.single and self.uneven and self.subjects < 30)
         if resamples and code in ("near_best", "narrow_band"):

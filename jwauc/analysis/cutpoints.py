@@ -117,5 +117,5 @@ def cutpoint_table(dataset: Dataset, request: CutOptions) -> Cutpoints:
     rows = [row for text in rules for row in _rows(curves, text, request, notices)]
     asked = {name: getattr(request, name) for name in ("confidence_level", "n_resamples", "seed")}
     choices = CutChoices(direction=curves.table.direction, **asked)
-    auc = found.result(AUC(), fit, choices_of(curves, AUC(), options))
+    auc = found.result(AUC(), fit, choices_of(curves, AUC(), options), means=[])
     return Cutpoints(design, choices, notices, rows, auc)

@@ -63,11 +63,10 @@ class Analysed(NamedTuple):
             design = replace(design, layout=layout)
         return cls(metric, curves, design, arms, options.standalone)
 
-    def result(self, metric: Metric, fit: Fit, choices: Choices) -> Result:
-        """Values and means, with no test."""
-        values, means = values_of(self.curves, fit), means_of_arms(self.arms, fit.estimate, choices)
-        about = self.design, choices, (), metric
-        return Result(*about, values, means, [], self.curves, self.arms, fit.estimate)
+    def result(self, metric: Metric, fit: Fit, choices: Choices, means: list[Mean]) -> Result:
+        """Values with no test."""
+        about = self.design, choices, (), metric, values_of(self.curves, fit)
+        return Result(*about, means, [], self.curves, self.arms, fit.estimate)
 
     def notices(self) -> Notices:
         notices = data_notices(self.curves, self.design)
@@ -162,7 +161,7 @@ def _cautions(found: Analysed, estimate: Estimate, choices: Choices) -> list[Not
     panels = [row[row >= 0].tolist() for row in found.arms.layout("reader").curves]
     panels = [own for own in panels if len(own) > 1 and choices.readers == "random"]
     means = about([[own] for own in panels], random=True, **known)
-    each = about([[[at]] for at in range(len(estimate.value))], **known)
+    each = about([[[at]] for at in range(len(estimate.value))], beside_random=bool(panels), **known)
     return means + [notice for notice in each if notice.code not in {n.code for n in means}]
 
 

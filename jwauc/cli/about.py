@@ -14,7 +14,10 @@ from jwauc.version import VERSION
 
 def example(
     kind: Annotated[
-        str, typer.Argument(help="readers, markers, clustered or longitudinal.", metavar="KIND")
+        str,
+        typer.Argument(
+            help="readers, markers, clustered, longitudinal or algorithm.", metavar="KIND"
+        ),
     ] = "readers",
     file: Annotated[
         Path | None, typer.Argument(help="Default: standard output.", metavar="FILE")

@@ -95,16 +95,16 @@ def with_flags(**panels: str) -> Callable[[Callable[..., None]], Callable[..., N
         groups = {name: parameters[name].annotation for name in panels}
 
         @wraps(command)
-        def wrapper(**values: Any) -> None:
+        def wrapper(*arguments: Any, **values: Any) -> None:
             filled = {}
             for name, group in groups.items():
                 given = {}
                 for each in fields(group):
-                    if (value := values.pop(each.name)) is not None:
+                    if (value := values.pop(each.name, None)) is not None:
                         parse = each.metadata["flag"].parse
                         given[each.name] = parse(as_flag(each.name), value) if parse else value
                 filled[name] = group(**given)
-            command(**values, **filled)
+            command(*arguments, **values, **filled)
 
         flags = [p.replace(kind=p.KEYWORD_ONLY) for n, p in parameters.items() if n not in groups]
         flags += [_parameter(each, panels[n]) for n in groups for each in fields(groups[n])]

@@ -30,6 +30,18 @@ def _readers(rng: np.random.Generator) -> pd.DataFrame:
     return frame.assign(rating=np.digitize(latent, [-0.3, 0.5, 1.1, 1.8]) + 1)
 
 
+def _algorithm(rng: np.random.Generator) -> pd.DataFrame:
+    frame = _grid(reader=["AI", *(f"R{number}" for number in range(1, 7))], subject=range(1, 241))
+    frame["site"] = np.where(frame.subject % 2, "North", "South")
+    frame["truth"] = (frame.subject <= 90).astype(int)
+    human = frame.reader != "AI"
+    skill = np.where(human, 1.5 + 0.2 * _effect(rng, frame, "reader"), 1.9)
+    latent = frame.truth * skill + 0.65 * _effect(rng, frame, "subject")
+    latent += 0.75 * rng.normal(size=len(frame))
+    rating = np.digitize(latent + 0.25 * _effect(rng, frame, "reader"), [-0.2, 0.8, 1.4, 2.0]) + 1
+    return frame.assign(score=np.where(human, rating, (1 / (1 + np.exp(2 - 2 * latent))).round(3)))
+
+
 def _markers(rng: np.random.Generator) -> pd.DataFrame:
     shifts = {"A": 1.5, "B": 1.1, "C": 0.7}
     frame = _grid(marker=list(shifts), subject=range(1, 201))
@@ -60,7 +72,8 @@ def _longitudinal(rng: np.random.Generator) -> pd.DataFrame:
     return frame[attended].reset_index(drop=True)
 
 
-_KINDS = {make.__name__[1:]: make for make in (_readers, _markers, _clustered, _longitudinal)}
+_MAKERS = _readers, _markers, _clustered, _longitudinal, _algorithm
+_KINDS = {make.__name__[1:]: make for make in _MAKERS}
 
 
 def example(kind: str = "readers", *, seed: int = 0) -> pd.DataFrame:
@@ -68,9 +81,9 @@ def example(kind: str = "readers", *, seed: int = 0) -> pd.DataFrame:
 
     Parameters
     ----------
-    kind : {"readers", "markers", "clustered", "longitudinal"}
+    kind : {"readers", "markers", "clustered", "longitudinal", "algorithm"}
         Five readers rating CT and MRI; three biomarkers; up to six lesions a patient, diseased or
-        not; or two biomarkers at four visits, some missed.
+        not; two biomarkers at four visits, some missed; or an algorithm beside six readers.
     seed : int
 
     Examples

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from jwauc.analysis.arms import PANEL, algorithms
-from jwauc.analysis.names import row_name, sides
-from jwauc.analysis.records import Difference, JointTest, Mean, Value
+from jwauc.analysis.names import level_name, row_name, sides
+from jwauc.analysis.records import Difference, JointTest, Matched, Mean, Value
 from jwauc.analysis.results import Comparisons, Cutpoints, Result, Tables
 from jwauc.common.formats import capital, decimals, fixed, p_equals, percent
 from jwauc.core.metrics import AUC, PartialAUC, PointMass, Rate, describe_metric
@@ -33,6 +33,14 @@ def _interval(low: float, high: float, level: float, digits: int) -> str:
     if np.isinf(low) or np.isinf(high):
         return f"one-sided {name} " + (f"from {start}" if np.isinf(high) else f"up to {end}")
     return f"{name} {start} to {end}"
+
+
+def _tested(
+    low: float, high: float, pvalue: float, alternative: str, level: float, digits: int
+) -> str:
+    shown = 2 * level - 1 if alternative == "equivalence" else level
+    sided = "one-sided " * (alternative in ("greater", "less"))
+    return f"{_interval(low, high, shown, digits)}; {sided}{p_equals(pvalue, 1 - level)}"
 
 
 def _opening(result: Result, row: Labelled, *over: str) -> str:
@@ -80,16 +88,13 @@ def _difference(result: Comparisons, pair: Difference) -> str:
             names[at] += " (standalone)" if label in alone else panel
     scheme = {"equal": "", "given": "the given weights"}.get(choices.weights, "optimal weights")
     start = _opening(result, pair, *over) + f"with {scheme}, " * bool(scheme and len(values) > 1)
-    shown = 2 * level - 1 if choices.alternative == "equivalence" else level
-    tests = [_interval(pair.low, pair.high, shown, digits), p_equals(pair.pvalue, 1 - level)]
-    tests[1] = "one-sided " * (choices.alternative in ("greater", "less")) + tests[1]
-    tests += [f"Holm-adjusted {p_equals(pair.adjusted_pvalue, 1 - level)}"] * (
-        len(result.comparisons) > 1
-    )
+    tests = _tested(pair.low, pair.high, pair.pvalue, choices.alternative, level, digits)
+    if len(result.comparisons) > 1:
+        tests += f"; Holm-adjusted {p_equals(pair.adjusted_pvalue, 1 - level)}"
     return capital(
         f"{start}the {_measure(result)} was {fixed(own[0], digits)} for {names[0]} and "
         f"{fixed(own[1], digits)} for {names[1]}: a difference of {fixed(pair.difference, digits)} "
-        f"({'; '.join(tests)}).{_verdict(result, pair)}"
+        f"({tests}).{_verdict(result, pair)}"
     )
 
 
@@ -112,8 +117,41 @@ def _joint(result: Result, tests: Sequence[JointTest]) -> list[str]:
     ]
 
 
+def _matched(result: Comparisons, row: Matched) -> str:
+    level, digits = (
+        result.choices.confidence_level,
+        decimals([(row.difference_low, row.difference_high)], [0]),
+    )
+    first, second = (
+        level_name(result, result.choices.compared, n) for n in (row.first, row.second)
+    )
+    second = "the " * (row.second == PANEL) + second
+    tests = _tested(
+        row.difference_low, row.difference_high, row.pvalue, row.alternative, level, digits
+    )
+    margin = result.choices.margin * (row.alternative != "two-sided")
+    tests += f" against a margin of {margin:g}" * bool(margin)
+    return capital(
+        f"{_opening(result, row)}at the specificity of the calls of {second}, "
+        f"{row.specificity:.3f}, the sensitivity was {fixed(row.value, digits)} for {first} and "
+        f"{fixed(row.second_value, digits)} for {second}: a difference of "
+        f"{fixed(row.difference, digits)} ({tests})."
+    )
+
+
 def _comparisons(result: Comparisons) -> list[str]:
     pairs, alpha = _main(result.comparisons), 1 - result.choices.confidence_level
+    if "calls_against_scores" in result.warning_codes and result.matched:
+        # The area under a curve cannot be set against that of one point.
+        unfit = {frozenset((row.first, row.second)) for row in result.matched}
+        pairs = [pair for pair in pairs if {pair.first, pair.second} not in unfit]
+        lines = [_matched(result, row) for row in result.matched[:_MOST_SENTENCES]]
+        lines += [f"The table has all {len(result.matched):,}."] * (
+            len(lines) < len(result.matched)
+        )
+        return lines + [
+            _difference(result, pair) for pair in pairs if len(pairs) <= _MOST_SENTENCES
+        ]
     if len(pairs) <= _MOST_SENTENCES:
         return [_difference(result, pair) for pair in pairs]
     below = sum(pair.adjusted_pvalue < alpha for pair in pairs)
