@@ -35,12 +35,16 @@ class Resamples:
 
 @pytree
 class Estimate:
-    """Values with their covariance. ``Estimate(value, cov)`` wraps published figures.
+    """Each marker's estimated value, with the covariance between markers.
+
+    To test published figures, make one yourself as ``Estimate(value, cov)``.
 
     Attributes
     ----------
     value, se : (markers,) arrays
+        The estimates and their standard errors.
     cov : (markers, markers) array
+        Their covariance matrix.
     status : (markers,) integer array
         Flags of `Status`.
     covariance : str

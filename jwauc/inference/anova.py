@@ -70,8 +70,10 @@ class Anova(Contrasts):
         By Holm's method.
     status : integer array
         The flags of the F test.
-    means : Means
+    means : object
+        Each modality's mean over its readers, with `value`, `se`, `df`, `low` and `high`.
     components : Components
+        The variance components.
     """
 
     means: Means
@@ -238,6 +240,8 @@ def anova(
         the markers into that many modalities, each with the same readers in the same order. The
         result of `Study.estimate` is laid out by its labels.
     readers, cases : {"random", "fixed"}
+        "random" takes them as a sample from a population. With "fixed", the conclusion is about
+        these readers or cases only.
     alternative, margin, confidence_level
         As in `compare`, for the pairwise differences.
     interval : str, optional

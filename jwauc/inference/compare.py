@@ -159,7 +159,10 @@ def compare(
     key: Array | None = None,
     n_resamples: int = 2000,
 ) -> Comparison:
-    """Test the weighted mean of the differences `first` minus `second`, pair by pair.
+    """Test the difference between two markers, or between two modalities averaged over readers.
+
+    Each marker in `first` is paired with the one at the same place in `second`. The test is of the
+    weighted mean of the pairs' differences, `first` minus `second`.
 
     Parameters
     ----------
@@ -169,24 +172,31 @@ def compare(
         "unconstrained" without that limit. Both test that *every* pair's difference is zero.
         Numbers are scaled to sum to 1.
     first, second : int or sequence of int, optional
-        The markers to compare. By default, the first half and the second half, or for the result
-        of `Study.estimate` its two markers, reader by reader.
+        The markers to compare, numbered from 0. By default, the first half and the second half, or
+        for the result of `Study.estimate` its two markers, reader by reader.
     method : str, optional
         By default "profile" with a margin, and "small-sample" with clusters, sampling weights or
         estimated weights. Otherwise it is DeLong's z test, "wald", or for random readers "hillis".
         "bootstrap-t" and "permutation" resample the subjects, and "mcnemar" is exact for one pair
-        of rates. docs/inference.md has each formula, and those of "calibrated" and "bootstrap".
+        of rates. The manual's Inference page has each formula, and those of "calibrated" and
+        "bootstrap".
     readers, cases : {"fixed", "random"}
         With random readers each pair is one reader drawn from a population, as in `anova`. Arms of
         unequal size are taken to have different readers; if some read in both, use `anova`.
     alternative : {"two-sided", "greater", "less", "equivalence"}
         "greater" is difference > -margin, "less" is difference < margin, and "equivalence" is both.
     margin : float
+        The margin of a non-inferiority or equivalence test, on the metric's scale.
     confidence_level : float
         The test's level is 1 minus this. For equivalence, 0.95 gives the usual 90% interval.
     key : random key, optional
         For "bootstrap-t" and "permutation". By default ``jax.random.key(0)``.
     n_resamples : int
+        The number of bootstrap resamples or permutations.
+
+    Returns
+    -------
+    Comparison
 
     Examples
     --------

@@ -179,7 +179,7 @@ def wauc(
     sample_weight: SampleWeight | None = None,
     kernel: Kernel = "auto",
 ) -> Float[Array, "..."]:
-    """The weighted AUC of each marker: the integral of its empirical ROC curve against W.
+    """The AUC, or another metric, of each marker, without a standard error.
 
     The arguments are those of `estimate`. A marker with an empty group or an unmasked NaN gives
     NaN.
@@ -226,7 +226,8 @@ def estimate(
     ties : {"half", "strict"}
         The credit that a tie gets: a half, or none.
     shared_subjects : bool
-        Whether row i of `x` and row i of `y` are one subject.
+        Whether subject i of `x` and subject i of `y` are the same patient, as when a patient has
+        both diseased and healthy lesions.
     sample_weight : pair of arrays, optional
         Sampling weights for `x` and for `y`, shaped like masks. Either may be None.
     covariance : {"influence", "jackknife", "unbiased", "bootstrap"}
@@ -235,8 +236,14 @@ def estimate(
     key : random key, optional
         Needed by the bootstrap.
     n_resamples : int
+        The number of bootstrap resamples.
     kernel : {"auto", "pairwise", "sort", "histogram"}
         How scores are counted. It changes the speed alone.
+
+    Returns
+    -------
+    Estimate
+        Pass it to `interval`, `compare`, `anova`, `contrast` or `delta`.
 
     Examples
     --------

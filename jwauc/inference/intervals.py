@@ -29,7 +29,17 @@ _LOG_RANGE = 20.0
 
 @pytree
 class Interval:
-    """The ends of confidence intervals, their method, and any test against a goal."""
+    """Confidence intervals, and any test against a goal.
+
+    Attributes
+    ----------
+    low, high : arrays
+        The ends of each value's interval.
+    method : str
+        The kind of interval that was used.
+    statistic, pvalue : arrays or None
+        Each value's test against the goal, if one was given.
+    """
 
     low: Float[Array, "..."]
     high: Float[Array, "..."]

@@ -82,8 +82,8 @@ class Power(Displayed, Warned):
     ----------
     sizes : list
         One for each study, with `n_readers`, `diseased`, `healthy`, `subjects`, `power`, `se` and
-        `df`. The result has those attributes itself where one study was asked for; in a table of
-        readers that was not asked for, they are for the source's own number of readers.
+        `df`. If you asked about one study, the result has those attributes itself. If `power` chose
+        several numbers of readers for you, they are those for the source's own number of readers.
     difference : float
         The true difference that is assumed, `first` minus `second` or minus the goal.
     method : dict

@@ -167,7 +167,9 @@ class _Paired(Checked):
 
 @dataclass(frozen=True)
 class Compare(Effects, Testing, _Paired, _Empirical):
-    """`jwauc.estimate` and then `jwauc.compare`, with the options of both and a `name`.
+    """Test a difference in each simulated study, by `jwauc.estimate` and then `jwauc.compare`.
+
+    It takes the options of both, and a `name` that labels its rows in the sweep's table.
 
     With random readers, `first` and `second` may be arms of unequal size.
 

@@ -121,8 +121,8 @@ class CustomDesign(Design):
         ``function(key, **parameters)`` returns a `Draw` or ``(x, y)``. It is written with JAX. Its
         name and the parameters choose the random stream.
     parameters : dict
-        Numbers, text, lists of them, or arrays such as a covariance matrix. Floats and arrays are
-        traced, so changing one compiles nothing.
+        Numbers, text, lists of them, or arrays such as a covariance matrix. Designs that differ
+        only in the values of floats and arrays share one compiled program.
     truth : callable, optional
         ``truth(metric, ties, **parameters)`` returns each marker's true value. Without it, bias,
         RMSE and coverage are left empty.

@@ -314,13 +314,14 @@ class ReaderStudy(NormalDesign):
     """Fixed readers who score the same subjects under each modality.
 
     Markers run over the readers of the first modality, then those of the second, and so on.
-    `mean`, `auc` and the variances take one number, one a modality or one a marker.
+    `mean`, `auc` and the variances take one number, or one for each modality or each marker.
 
     Parameters
     ----------
     readers, modalities : int
     diseased, healthy, mixed : int
-        Subjects with diseased units, healthy units (by default as many), and both.
+        The numbers of subjects with only diseased units, with only healthy units (by default as
+        many), and with both. A unit is one lesion or one repeated measurement.
     mean, auc : float or sequence
         The diseased mean (by default 1; the healthy mean is 0), or the AUC that it should give
         before any cut into ratings.
@@ -331,7 +332,8 @@ class ReaderStudy(NormalDesign):
     within_reader, within_modality : float, optional
         The same for markers that share a reader, or a modality. By default `correlation`.
     units, healthy_units : int or sequence
-        Cluster sizes. Equal runs of subjects take a list's sizes in turn.
+        The number of units in a subject. With ``[2, 4]``, the first half of the subjects have 2
+        units and the rest have 4.
     random_units : bool
         Whether each subject instead draws its size from the list.
     cluster_correlation : float
@@ -389,12 +391,17 @@ class RoeMetz(NormalDesign):
 
     A score is its class's mean plus six independent normal effects. The reader effects are drawn
     apart for the two classes. The true value is the mean over the population of readers, and `auc`
-    sets that mean. `mean` and `auc` take one number or one a modality.
+    sets that mean. `mean` and `auc` take one number, or one for each modality.
+
+    The parameters that are not listed here are those of `ReaderStudy`, without its variances and
+    marker correlations.
 
     Parameters
     ----------
     reader_variance, modality_reader_variance : float
+        The variances of the reader and the modality-by-reader effects.
     case_variance, modality_case_variance, reader_case_variance, error_variance : float
+        The variances of the case, modality-by-case and reader-by-case effects, and of the error.
     healthy_reader_variance, ..., healthy_error_variance : float, optional
         Each of the six among the healthy. By default, that of the diseased.
     groups : int
@@ -403,8 +410,6 @@ class RoeMetz(NormalDesign):
     standalone : int, optional
         The number, from 0, of a modality that is an algorithm and so has no reader effects. Set one
         of its markers against the other readers of another modality.
-
-    The others are those of `ReaderStudy`, without its variances and marker correlations.
     """
 
     readers: int = setting(5, _MARKERS)
@@ -497,6 +502,8 @@ class RoeMetz(NormalDesign):
 class Longitudinal(NormalDesign):
     """Markers measured on each subject at several times, `units` times at each.
 
+    The parameters that are not listed here are those of `ReaderStudy`.
+
     Parameters
     ----------
     markers, times : int
@@ -509,8 +516,6 @@ class Longitudinal(NormalDesign):
         that of the diseased.
     autocorrelation : float
         The AR(1) coefficient of the rest, over the times of one marker and unit.
-
-    The others are those of `ReaderStudy`.
     """
 
     markers: int = setting(2, _MARKERS)

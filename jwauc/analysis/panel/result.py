@@ -85,7 +85,7 @@ class PanelFit(Warned):
         return [Coefficient(name, value, value * spread) for (name, value), spread in pairs]
 
     def to_frame(self) -> pd.DataFrame:
-        """A row a marker: its coefficient, and that times the marker's standard deviation."""
+        """A row for each marker, with its coefficient and that times its standard deviation."""
         return pd.DataFrame(self.rows())
 
     def to_dict(self) -> dict[str, Any]:

@@ -26,14 +26,14 @@ CELLS = {
 
 @dataclass(frozen=True)
 class Rate(Metric):
-    """A rate of the call ``score >= threshold``.
+    """Sensitivity, specificity or another rate, where ``score >= threshold`` counts as positive.
 
     Parameters
     ----------
     kind : {"sensitivity", "specificity", "ppv", "npv", "accuracy", "f1"}
     threshold : float or array, optional
         One for all markers, one for each, or one for each modality's run of markers. Boolean
-        scores are calls already, and need none.
+        scores are positive or negative already, and need no threshold.
 
     Examples
     --------

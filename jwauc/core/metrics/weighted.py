@@ -22,7 +22,7 @@ Scale = Literal["mean", "area", "mcclish"]
 
 @dataclass(frozen=True)
 class AUC(Metric):
-    """The area under the whole ROC curve: W is uniform on [0, 1]."""
+    """The area under the whole ROC curve, which weights every false-positive rate equally."""
 
     def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
         return (gt + ge) / (2 * n)
@@ -33,15 +33,15 @@ class AUC(Metric):
 
 @dataclass(frozen=True)
 class PartialAUC(Metric):
-    """The area under the ROC curve within a band: W is uniform on [lo, hi].
+    """The area under the ROC curve within a band of false-positive rates or sensitivities.
 
     Parameters
     ----------
     lo, hi : float
         The ends of the band.
     scale : {"mean", "area", "mcclish"}
-        The mean sensitivity in the band; that times ``hi - lo``; or McClish's scale, which is
-        0.5 at chance and 1 at best.
+        "mean" is the mean sensitivity in the band. "area" is the area itself, which is that mean
+        times ``hi - lo``. "mcclish" rescales the area to be 0.5 at chance and 1 at best.
     axis : {"fpr", "tpr"}
         With "tpr" the band is a range of sensitivity, and the mean is of specificity.
     """
@@ -133,7 +133,7 @@ class PointMass(Metric):
 
 @dataclass(frozen=True)
 class Sensitivity(PointMass):
-    """Sensitivity at a fixed false-positive rate: W is a point mass at `fpr`."""
+    """Sensitivity at a fixed false-positive rate `fpr`, which is 1 minus the specificity."""
 
     fpr: Number
 
@@ -159,7 +159,10 @@ class Specificity(PointMass):
 
 @dataclass(frozen=True)
 class BetaAUC(Metric):
-    """The ROC curve weighted by the Beta(p, q) density. ``q > p`` favours low FPR."""
+    """The area under the ROC curve, with false-positive rates weighted by a Beta(p, q) density.
+
+    With ``q > p``, low false-positive rates count most. ``BetaAUC(1, 1)`` is the AUC.
+    """
 
     p: Number
     q: Number
@@ -253,7 +256,7 @@ class WeightedAUC(Metric):
 
 @dataclass(frozen=True)
 class Mixture(Metric):
-    """A convex combination of metrics, each on the mean scale.
+    """A weighted mean of several metrics. A partial AUC among them must have ``scale="mean"``.
 
     Parameters
     ----------

@@ -57,7 +57,7 @@ class SweepResult(Displayed):
     Attributes
     ----------
     table : DataFrame
-        A row for each design, metric and analysis. docs/sweeps.md defines its columns.
+        A row for each design, metric and analysis. The manual's Sweeps page defines its columns.
     warnings, warning_codes : list of str
     """
 
