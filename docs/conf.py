@@ -18,13 +18,12 @@ root_doc = "docs/index"
 include_patterns = ["README.md", "docs/**.md", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build", "**/.ipynb_checkpoints"]
 myst_heading_anchors = 6
-smartquotes = False  # They would change option values and flags such as "half" and --json.
+smartquotes_action = "D"  # Quotes stay straight, so that a value such as "half" can be copied.
 
 nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_timeout = 600
-nb_execution_raise_on_error = True
-nb_execution_show_tb = True
+nb_execution_show_tb = True  # An error is a warning with its traceback, which -W makes fatal.
 nb_merge_streams = True
 nb_output_stderr = "remove"  # Progress bars, and the warnings that results print anyway.
 

@@ -30,7 +30,7 @@ def test_every_class_that_a_public_function_returns_is_on_the_api_page():
     returned = {inspect.signature(function).return_annotation for function in functions}
     own = [kind for kind in returned if getattr(kind, "__module__", "").startswith("jwauc.")]
     assert own
-    assert [kind for kind in own if kind not in listed] == []
+    assert {kind.__name__ for kind in own} <= {each.__name__ for each in listed}
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)

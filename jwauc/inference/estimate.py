@@ -222,7 +222,7 @@ def estimate(
     metric : metric
         A weighting of the ROC curve, or a `Rate` at a threshold.
     x_mask, y_mask : boolean arrays, optional
-        True where observed, with the rank of their scores. Axes of size 1 broadcast.
+        True where observed, with as many axes as their scores. Axes of size 1 broadcast.
     ties : {"half", "strict"}
         The credit that a tie gets: a half, or none.
     shared_subjects : bool

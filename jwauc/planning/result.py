@@ -76,14 +76,14 @@ def _shown(size: Size, name: str) -> str:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Power(Displayed, Warned):
-    """The result of `power`.
+    """The result of `jwauc.power`.
 
     Attributes
     ----------
     sizes : list
         One for each study, with `n_readers`, `diseased`, `healthy`, `subjects`, `power`, `se` and
-        `df`. If you asked about one study, the result has those attributes itself. If `power` chose
-        several numbers of readers for you, they are those for the source's own number of readers.
+        `df`. If you asked about one study, the result has those attributes itself. If several
+        numbers of readers were chosen for you, they are for the source's own number of readers.
     difference : float
         The true difference that is assumed, `first` minus `second` or minus the goal.
     method : dict
