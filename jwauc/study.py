@@ -166,7 +166,8 @@ class Study(Displayed, Dataset):
         time_bins : int or sequence of float, optional
             Analyse by bins of time: so many, each with both classes, or with these edges.
         readers, cases : {"fixed", "random"}
-            For the means over readers.
+            With "random", a mean over readers allows for the sampling of readers or cases. With
+            "fixed", it is about these ones only.
         confidence_level, interval
             As in `jwauc.interval`.
         seed : int
@@ -178,7 +179,8 @@ class Study(Displayed, Dataset):
     def compare(self, request: CompareRequest) -> StudyComparisons:
         """Test the differences between markers, averaged over readers or times.
 
-        With one marker, readers are compared instead.
+        With one marker, readers are compared instead. The arguments not listed here are those of
+        `estimate`.
 
         Parameters
         ----------
@@ -187,8 +189,6 @@ class Study(Displayed, Dataset):
             ``method="wald"``, joint tests are chi-squared, as in `jwauc.contrast`.
         first, second : label, optional
             One pair, or with one of them, that marker against each other. By default every pair.
-
-        The other arguments are those of `estimate`.
         """
         return self._analysed("compare", StudyComparisons, compare_table, request)
 
@@ -207,6 +207,8 @@ class Study(Displayed, Dataset):
         Parameters
         ----------
         rule : "youden", "specificity:S" or "sensitivity:S", or a list of them
+            "youden" maximises sensitivity plus specificity. The others aim at a specificity or a
+            sensitivity S, as in "specificity:0.9".
         n_resamples, seed
             For the bootstrap of subjects.
         """

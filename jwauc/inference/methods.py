@@ -33,7 +33,7 @@ def _default(estimate: Estimate, scheme: str, readers: str, cases: str, margin: 
         return Choice("small-sample", UNEVEN)
     if estimate.covariance != "influence":
         return Choice(usual, f"it goes with the {estimate.covariance} covariance")
-    return Choice(usual, "there are no clusters, sampling weights or margin")
+    return Choice(usual, "it is the usual test with no clusters, sampling weights or margin")
 
 
 def _require_for_readers(method: str | None, scheme: str, readers: str, cases: str) -> None:

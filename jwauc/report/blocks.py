@@ -1,5 +1,6 @@
 """Results as blocks, which render as plain text and as HTML. Labels stay text in both."""
 
+import re
 import textwrap
 from dataclasses import dataclass
 from html import escape
@@ -49,7 +50,8 @@ Block = Heading | Sentences | Facts | Grid | Warnings
 
 def _wrapped(start: str, text: str) -> str:
     indents = {"initial_indent": start, "subsequent_indent": " " * len(start)}
-    return textwrap.fill(printable(text), _WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+    glued = re.sub(r"\bp ([=<]) ", "p\xa0\\1\xa0", printable(text))
+    return textwrap.fill(glued, _WIDTH, break_on_hyphens=False, **indents).replace("\xa0", " ")  # type: ignore[arg-type]
 
 
 def _text(block: Block) -> str:
@@ -75,7 +77,7 @@ def _text(block: Block) -> str:
 def _cells(tag: str, row: list[str], labels: int, *rules: str) -> str:
     """Each cell has its own style, since a word processor takes no style sheet with a paste."""
     cells = []
-    for at, text in enumerate(map(printable, row)):
+    for at, text in enumerate(row):
         style = ["padding:2px 8px", f"text-align:{'left' if at < labels else 'right'}"]
         style += [f"border-{side}:1px solid" for side in rules]
         if tag == "td" and at >= labels:

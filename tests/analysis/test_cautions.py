@@ -38,6 +38,12 @@ def test_clusters_and_weights_count_as_kish_has_it():
     assert "small_class" not in said(markers([3] * 40, 40).compare())
 
 
+def test_no_bootstrap_is_advised_beside_random_readers(study):
+    with pytest.warns(jwauc.StudyWarning, match="near its best"):
+        result = study.estimate(readers="random", goal=0.75)
+    assert "bootstrap" not in " ".join(result.warnings)
+
+
 def test_a_high_value_in_a_small_class_names_a_better_method():
     study, margin = markers([1] * 30, 300, shift=2.4), {"alternative": "greater", "margin": 0.05}
     assert "--interval bootstrap-t" in said(study.estimate())["near_best"]

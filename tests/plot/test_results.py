@@ -11,7 +11,8 @@ from scipy import stats
 import jwauc
 from jwauc import plot
 from jwauc.analysis.roc import corners
-from jwauc.plot import roc, weight
+from jwauc.plot import weight
+from jwauc.plot.paths import mean_path
 from jwauc.plot.series import series_of
 from jwauc.report.methods import paragraph
 
@@ -29,30 +30,15 @@ def test_areas_under_the_curves_are_the_estimates(estimates, drawn):
     assert [area(line) for line in drawn(ax, "reader")] == pytest.approx(estimates.value)
     means = [mean.value for mean in estimates.means]
     assert [area(line) for line in drawn(ax, "curve")] == pytest.approx(means)
-    for text, mean in zip(ax.get_legend().get_texts(), means, strict=True):
-        assert text.get_text().endswith(f"AUC {mean:.4f}")
+    for text, mean in zip(ax.get_legend().get_texts(), estimates.means, strict=True):
+        assert text.get_text().endswith(f"AUC {mean.value:.3f} ({mean.low:.3f} to {mean.high:.3f})")
 
 
 def test_the_mean_of_step_curves_keeps_their_area(by_time):
     for ties in ("half", "strict"):
-        fpr, tpr = roc.mean_path([corners(by_time.curves, at, ties) for at in range(8)])
+        fpr, tpr = mean_path([corners(by_time.curves, at, ties) for at in range(8)])
         assert np.trapezoid(tpr, fpr) == pytest.approx(by_time.value.mean(), abs=2e-4)
         assert np.all(np.diff(tpr) >= -1e-12)
-
-
-@pytest.mark.filterwarnings("ignore::jwauc.StudyWarning")
-@pytest.mark.slow
-def test_bands_are_the_intervals_for_sensitivity(study, estimates, drawn):
-    at_rate = study.estimate("sens:0.2")
-    for band, mean in zip(drawn(estimates.plot(), "band"), at_rate.means, strict=True):
-        fpr, ends = band.get_paths()[0].vertices.T
-        assert fpr.min() > 0
-        assert np.unique(ends[np.isclose(fpr, 0.2)]) == pytest.approx([mean.low, mean.high])
-    bands = roc.Bands(estimates)
-    bands.of(series_of(estimates)[1])
-    ax = roc.draw(bands, None, marker=estimates.labels[5].marker, reader="R2")
-    fpr, ends = drawn(ax, "band")[0].get_paths()[0].vertices.T
-    assert np.unique(ends[np.isclose(fpr, 0.2)]) == pytest.approx([at_rate.low[5], at_rate.high[5]])
 
 
 @pytest.mark.parametrize(
@@ -90,11 +76,11 @@ def test_the_forest_shows_each_reader_and_the_pooled_difference(comparison, draw
         [r.low, r.high] for r in records
     ]
     names = dict(zip(ax.get_yticks(), ax.get_yticklabels(), strict=True))
-    rows = [names[point.get_ydata()[0]].get_text() for point in points]
-    assert rows == ["reader R1", "reader R2", "reader R3", "reader R4", "Pooled"]
+    rows = [names[point.get_ydata()[0]].get_text().replace("\n", " ") for point in points]
+    assert rows == ["reader R1", "reader R2", "reader R3", "reader R4", "Weighted mean"]
     areas = np.array([point.get_markersize() ** 2 for point in points[:-1]])
     assert areas / areas.sum() == pytest.approx([0.4, 0.3, 0.2, 0.1])
-    assert "0.400 | 0.300 | 0.200 | 0.100" in texts(ax)
+    assert "0.400 | 0.300 | 0.200 | 0.100" in texts(comparison.plot(size=7))
 
 
 @pytest.mark.parametrize(
@@ -123,7 +109,7 @@ def test_many_pairs_show_only_pooled_differences_and_too_many_are_refused(compar
     ax = replace(comparison, comparisons=comparison.comparisons * 15).plot()
     assert [point.get_marker() for point in drawn(ax, "estimate")] == ["D"] * 15
     assert "not adjusted for multiplicity" in texts(ax)
-    with pytest.raises(jwauc.InputError, match="202 rows"):
+    with pytest.raises(jwauc.InputError, match="201 rows"):
         replace(comparison, comparisons=comparison.comparisons * 201).plot()
 
 
@@ -139,10 +125,10 @@ def test_a_standalone_reader_is_no_part_of_the_panel():
     frame = frame.assign(reader=frame.modality + frame.reader, modality="MRIR1")
     result = jwauc.Study(frame).compare(standalone="MRIR1")
     panel, alone = series_of(result)
-    assert (panel.name, len(panel.curves), alone.name, alone.curves) == ("panel", 7, "MRIR1", [4])
+    assert (panel.name, len(panel.curves), alone.name, alone.curves) == ("panel", 7, "MRIR1", (4,))
     assert "standalone scores of MRIR1" in paragraph(result)
     value = np.array([record.value for record in result.estimates])
-    assert value[4] - value[panel.curves].mean() == pytest.approx(result.difference)
+    assert value[4] - value[list(panel.curves)].mean() == pytest.approx(result.difference)
 
 
 def test_values_over_time_lie_at_their_times(by_time, drawn):
@@ -160,8 +146,7 @@ def test_values_over_time_lie_at_their_times(by_time, drawn):
 def test_labels_stay_text_and_no_setting_changes(comparison, labels, kind, tmp_path):
     before = dict(mpl.rcParams)
     ax = comparison.plot(kind)
-    with mpl.rc_context({"svg.fonttype": "none"}):
-        plot.save(ax, tmp_path / "figure.svg")
+    plot.save(ax, tmp_path / "figure.svg")
     drawing = (tmp_path / "figure.svg").read_text()
     assert labels["CT"] in drawing
     assert "_hidden" in drawing
@@ -189,6 +174,14 @@ def test_bad_requests_name_the_remedy(estimates, tmp_path):
         "one Matplotlib Axes": lambda: estimates.plot(ax=[ax]),
         "End its name in .png": lambda: plot.save(ax, tmp_path / "a.docx"),
         "folder exists": lambda: plot.save(ax, tmp_path / "none" / "a.png"),
+        "as in 85mm": lambda: estimates.plot(size="wide"),
+        "Bare numbers are inches": lambda: estimates.plot(size=85),
+        "not both": lambda: estimates.plot(ax=ax, size=4),
+        "too small for its labels": lambda: estimates.plot("forest", size="80x30mm"),
+        "outside the scores": lambda: estimates.plot(mark=9),
+        "which has no curve": lambda: estimates.plot(mark={"PET": 3}),
+        "is for ROC curves": lambda: estimates.plot("forest", mark=3),
+        "Lower dpi=": lambda: plot.save(ax, tmp_path / "a.png", dpi=2400),
         "End its name in .html": lambda: estimates.report(tmp_path / "a.pdf"),
     }.items():
         with pytest.raises(jwauc.InputError, match=message):

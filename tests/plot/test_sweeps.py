@@ -37,7 +37,8 @@ def test_no_line_joins_designs_that_differ_in_another_setting(drawn):
     table = table_of(rho=[0.2, 0.5], diseased=[100, 25, 50])
     table.insert(3, "healthy", 2 * table.diseased)
     ax = plot.sweep(table, "coverage")
-    assert ax.get_xlabel() == "diseased subjects (changing with it: healthy)"
+    assert ax.get_xlabel() == "Diseased subjects"
+    assert "Also changing along the axis: healthy." in ax.texts[-1].get_text().replace("\n", " ")
     groups = table.sort_values("diseased").groupby(["rho", "analysis"])
     for line, (_, rows) in zip(drawn(ax, "value"), groups, strict=True):
         assert line.get_xydata() == pytest.approx(rows[["diseased", "coverage"]].to_numpy())

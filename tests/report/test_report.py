@@ -1,5 +1,6 @@
 """The report loads nothing, and its methods follow the options."""
 
+import re
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -9,6 +10,7 @@ from matplotlib import pyplot
 from jwauc.core.status import Status
 from jwauc.errors import Notice
 from jwauc.report.methods import paragraph
+from jwauc.report.references import cited_in
 
 
 class Page(HTMLParser):
@@ -32,7 +34,12 @@ def test_the_page_holds_everything_and_loads_nothing(comparison, labels, tmp_pat
     page = Page(tmp_path / "report.html")
     assert not page.tags & {"script", "link", "iframe", "b"}
     assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 3
-    expected = [*labels.values(), "Mind <b>this</b>.", paragraph(comparison), "by reader, with"]
+    expected = [
+        *labels.values(),
+        "Mind <b>this</b>.",
+        paragraph(comparison),
+        "ROC curves by reader",
+    ]
     assert all(text in page.text for text in [*expected, f"{comparison.difference:.4f}"])
     assert not pyplot.get_fignums()
 
@@ -41,6 +48,7 @@ def test_the_page_holds_everything_and_loads_nothing(comparison, labels, tmp_pat
     ("options", "said", "unsaid"),
     [
         ({}, ["120 subjects (50 diseased and 70", "4 readers", "DeLong", "as fixed"], ["Holm"]),
+        ({}, ["(Tang et al., 2013)"], ["Hillis", "Wilson"]),
         ({"ties": "strict", "direction": "lower"}, ["no credit", "lower scores"], ["DeLong"]),
         ({"covariance": "jackknife"}, ["jackknife"], ["DeLong", "influence"]),
         ({"weights": "optimal", "test": "wald"}, ["non-negative", "as known", "any reader"], []),
@@ -58,6 +66,21 @@ def test_the_methods_follow_the_options(comparison, options, said, unsaid):
     text = paragraph(replace(comparison, choices=replace(comparison.choices, **options)))
     assert [words for words in said if words not in text] == []
     assert [words for words in unsaid if words in text] == []
+
+
+@pytest.mark.parametrize(
+    ("options", "authors"),
+    [
+        ({}, ["DeLong", "Tang"]),
+        ({"readers": "random", "test": "hillis"}, ["DeLong", "Hillis", "Obuchowski", "Tang"]),
+        ({"test": "small-sample", "covariance": "jackknife"}, ["Bell", "Tang"]),
+        ({"test": "mcnemar"}, ["DeLong", "McNemar", "Tang"]),
+    ],
+)
+def test_the_references_are_those_that_the_methods_cite(comparison, options, authors):
+    text = paragraph(replace(comparison, choices=replace(comparison.choices, **options)))
+    assert [work.split()[0] for work in cited_in(text)] == authors
+    assert len(set(re.findall(r"(\w+|et al\.),? \(?((?:19|20)\d\d)\)", text))) == len(authors)
 
 
 def test_the_methods_give_the_size_and_seed_of_a_bootstrap(estimates):

@@ -1,0 +1,50 @@
+"""Figures are saved at the size asked for, and read in grey."""
+
+import re
+from itertools import combinations
+
+import pytest
+from PIL import Image
+
+from jwauc import plot
+from jwauc.plot import style
+
+
+@pytest.mark.parametrize(("name", "kind"), [("a.tif", "TIFF"), ("a.png", "PNG")])
+def test_a_picture_has_its_size_and_resolution(comparison, tmp_path, name, kind):
+    plot.save(comparison.plot(size="127x76.2mm"), tmp_path / name, dpi=200)
+    with Image.open(tmp_path / name) as image:
+        assert (image.format, image.mode, image.size) == (kind, "RGB", (1000, 600))
+        assert image.info["dpi"] == pytest.approx((200, 200), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("result", "kind"), [("comparison", "forest"), ("estimates", "roc"), ("by_time", "time")]
+)
+def test_all_text_fits_a_column_and_keeps_its_size(request, tmp_path, result, kind):
+    ax = request.getfixturevalue(result).plot(kind, size="85mm")
+    plot.save(ax, tmp_path / "a.pdf")
+    saved = (tmp_path / "a.pdf").read_bytes()
+    assert float(re.search(rb"/MediaBox \[ 0 0 (\S+)", saved)[1]) == pytest.approx(85 / 25.4 * 72)
+    assert b"/Type3" not in saved
+    texts = [*ax.texts, *ax.get_xticklabels(), *ax.get_yticklabels(), ax.xaxis.label]
+    assert min(text.get_fontsize() for text in texts) >= 7
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in [*ax.texts, ax.xaxis.label]]
+    assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
+
+
+def test_a_title_added_afterwards_is_not_cut_off(comparison, tmp_path):
+    ax = comparison.plot(notes=False)
+    assert not ax.texts[-1].get_visible()
+    ax.set_title("A title", pad=30)
+    plot.save(ax, tmp_path / "a.png", dpi=100)
+    with Image.open(tmp_path / "a.png") as image:
+        assert image.height > 100 * ax.figure.get_figheight() + 30
+
+
+def test_lines_differ_without_their_colours():
+    looks = [style.point_style(at) for at in range(style.MOST_LINES)]
+    for key in ("linestyle", "marker"):
+        assert len({look[key] for look in looks[:7]}) == 7
+        assert len({(look[key], look["color"]) for look in looks}) == len(looks)
