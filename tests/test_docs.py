@@ -78,3 +78,7 @@ def test_links_lead_somewhere(page):
 def test_every_public_name_is_in_the_manual():
     text = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
     assert [each for each in jwauc.__all__ if each not in text or not getattr(jwauc, each)] == []
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {jwauc.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

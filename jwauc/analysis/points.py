@@ -12,6 +12,7 @@ from jwauc.analysis.records import Choices, Mean, Value
 from jwauc.analysis.thresholds import Operating, are_calls, scores_of
 from jwauc.common.options import EstimateOptions
 from jwauc.core.metrics import Rate
+from jwauc.inference.intervals import default_interval
 
 _OF_INTERVALS = ("confidence_level", "covariance", "interval", "n_resamples", "seed")
 
@@ -43,8 +44,13 @@ def _as_calls(curves: Curves) -> Curves:
 
 @engine.host_call
 def operating_point(curves: Curves, choices: Choices) -> OperatingPoint:
-    """Of one curve, or the mean over the readers of one marker."""
-    curves = curves if curves.thresholds else _as_calls(curves)
+    """Of one curve, or the mean over the readers of one marker.
+
+    The intervals are the result's own if that is of a rate, and otherwise the default ones.
+    """
+    if not curves.thresholds:
+        curves, usual = _as_calls(curves), default_interval("influence", curves.uneven, False)
+        choices = replace(choices, covariance="influence", interval=usual)
     options = EstimateOptions(**{name: getattr(choices, name) for name in _OF_INTERVALS})
 
     def rate(metric: Rate) -> Value | Mean:

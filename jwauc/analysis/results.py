@@ -249,6 +249,11 @@ class Comparisons(Result):
             )
         return getattr(self.comparisons[0], name)
 
+    @property
+    def matched_first(self) -> bool:
+        """Whether areas under curves were set against yes/no calls, so `matched` is the answer."""
+        return bool(self.matched) and "calls_against_scores" in self.warning_codes
+
     def tables(self) -> dict[str, Sequence[Labelled]]:
         names = ("comparisons", "estimates", "means", "tests", "trends", "components", "matched")
         return {name: getattr(self, name) for name in names}

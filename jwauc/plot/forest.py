@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from jwauc.analysis.names import sides
 from jwauc.analysis.results import Comparisons, Result
@@ -14,7 +15,7 @@ from jwauc.plot import style
 from jwauc.plot.canvas import Canvas
 from jwauc.plot.rows import MOST_ROWS, Row, rows_of
 from jwauc.plot.series import effects_note, metric_title
-from jwauc.plot.sidebars import Sidebars, arranged, cells_of
+from jwauc.plot.sidebars import Sidebars, arranged
 
 
 def _lines(result: Result) -> dict[float, str]:
@@ -99,6 +100,20 @@ def _draw_lines(ax: Axes, lines: dict[float, str], table: Sidebars) -> None:
         ax.plot([at] * len(ends), ends, color=style.GREY, linewidth=0.7, zorder=1, **look)
 
 
+def _space_ticks(ax: Axes, width: float) -> None:
+    """As many as have room, and two at the least."""
+    (low, high), choices = ax.get_xlim(), []
+    for bins in range(8, 1, -1):
+        even = MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high)
+        choices.append(ticks := np.round([tick for tick in even if low <= tick <= high], 12))
+        needed = style.inches(style.typeset(f"{tick:g}") for tick in ticks) + 0.06
+        if len(ticks) > 1 and (ticks[1] - ticks[0]) / (high - low) * width >= needed:
+            break
+    else:
+        ticks = choices[0][[0, -1]]
+    ax.set_xticks(ticks)
+
+
 def _axis_title(results: Sequence[Result]) -> str:
     result = results[0]
     if not isinstance(result, Comparisons):
@@ -120,18 +135,18 @@ def draw(results: Sequence[Result], on: Canvas) -> Axes:
             f"Analyse fewer markers, or compare one with the rest by {option('first')}."
         )
     lines = _lines(result)
-    table, width = arranged(rows, cells_of(result, rows, list(lines)), on)
+    table, width = arranged(result, rows, list(lines), on)
     bottom = table.places[-1] + table.heights[-1] / 2 + 0.03
     ax, across = on.axes(width), max(width - table.taken, 0.5)
     ax.set(xlim=_limits(rows, list(lines)), ylim=(bottom, -0.03))
     _draw_lines(ax, lines, table)
     heaviest = max((abs(row.weight) for row in rows if row.weight is not None), default=1)
-    for y, row in zip(table.places, rows, strict=True):
+    for y, row in zip(table.places, table.rows, strict=True):
         if row.record is not None:
             _draw_row(ax, row, y, heaviest)
     room = across + 2 * min(table.left, sum(table.widths))
     style.frame(ax, style.wrapped(_axis_title(results), room, style.SIZE), "")
     table.write(ax)
-    ax.locator_params(axis="x", nbins=int(np.clip(across / 0.33, 3, 7)), steps=[1, 2, 5, 10])
+    _space_ticks(ax, across)
     ax.spines["left"].set_visible(False)
     return on.finish(ax, _notes(result, rows, crowded), bottom)

@@ -28,13 +28,17 @@ def has_curves(result: Result) -> bool:
     return all(map(result.curves.has_both_classes, range(len(result.curves.labels))))
 
 
+def has_differences(result: Tables) -> bool:
+    return isinstance(result, Comparisons) and not result.matched_first
+
+
 def _default(given: Tables, only: Only) -> str:
     if isinstance(given, Cutpoints):
         return "roc"
     every = series_of(first := given.drawn[0], **only)
     lines = {(series.name, series.about.without("time")) for series in every}
     one_rate = isinstance(first.metric, Rate) and not isinstance(given, Accuracy)
-    unfit = one_rate or isinstance(first, Comparisons) or not has_curves(first)
+    unfit = one_rate or has_differences(first) or not has_curves(first)
     if not only and (unfit or len(lines) > READABLE_LINES):
         return "forest"
     return "time" if len(lines) < len(every) else "roc"

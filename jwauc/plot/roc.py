@@ -112,9 +112,11 @@ def looks_of(every: list[Series]) -> list[style.Look]:
 def _entries(drawn: Drawn, every: list[Series]) -> list[tuple[str, list[str]]]:
     """Each series' name, and its figures."""
     short, figures = short_name(drawn.result.metric).split(" at ")[0], []
-    shown = isinstance(drawn.result.metric, Rate) and short in ("Sensitivity", "Specificity")
-    for series in every:
-        own = {} if shown else {short: drawn.value(series)}
+    rate, calls = isinstance(drawn.result.metric, Rate), list(map(drawn.only_calls, every))
+    for series, point in zip(every, calls, strict=True):
+        # The area under one point would be misread beside that of a curve.
+        hidden = short in ("Sensitivity", "Specificity") if rate else point and not all(calls)
+        own = {} if hidden else {short: drawn.value(series)}
         if _has_point(drawn, series):
             own |= dict(zip(("Sens.", "Spec."), drawn.point(series), strict=True))
         figures.append(own.items())

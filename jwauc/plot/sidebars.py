@@ -1,13 +1,13 @@
 """The text on both sides of a forest plot: labels on the left, and columns of figures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from jwauc.analysis.results import Comparisons, Result
-from jwauc.common.formats import brief_p, decimals, percent
+from jwauc.common.formats import brief_p, decimals, percent, printable
 from jwauc.plot import style
 from jwauc.plot.canvas import COLUMN, PAGE, Canvas
 from jwauc.plot.rows import Row
@@ -21,7 +21,7 @@ Cells = dict[str, list[str]]
 """Each column's heading, and its text in every row."""
 
 
-def cells_of(result: Result, rows: list[Row], lines: list[float]) -> Cells:
+def _cells(result: Result, rows: list[Row], lines: list[float]) -> Cells:
     """All at one precision. Only a tested interval may not be rounded onto a line."""
     alpha = 1 - result.choices.confidence_level
     ends = [(row.record.low, row.record.high) for row in rows if row.record]
@@ -44,12 +44,16 @@ def cells_of(result: Result, rows: list[Row], lines: list[float]) -> Cells:
 
 @dataclass(frozen=True)
 class Sidebars:
+    rows: list[Row]
     labels: list[str]
-    headings: np.ndarray
-    """Which rows are headings, and may run across the plot."""
     cells: Cells
     corner: str = ""
     """Above the labels."""
+
+    @cached_property
+    def headings(self) -> np.ndarray:
+        """Which rows are headings, and may run across the plot."""
+        return np.array([row.heading for row in self.rows])
 
     @cached_property
     def widths(self) -> list[float]:
@@ -96,7 +100,7 @@ class Sidebars:
 def _folded(cells: Cells) -> Cells:
     """One column, with the p-values and the weight under the interval."""
     title, *others = (name for name in cells if name != "n")
-    room, texts = style.inches(cells[title]), []
+    room, texts = 1.08 * style.inches(cells[title]), []
     for at, interval in enumerate(cells[title]):
         named = (f"{name} = {cells[name][at]}" for name in others if cells[name][at])
         parts = [text.replace("= <", "< ").replace("Weight", "weight") for text in named]
@@ -109,23 +113,38 @@ def _fitted(rows: list[Row], cells: Cells, width: float, fold: bool) -> Sidebars
     """Folded, counts go under their labels, or above them all if they are the same."""
     counts = [text and f"n = {text}" for text in cells.get("n", [""] * len(rows))]
     same = len({text for text, row in zip(counts, rows, strict=True) if row.record}) == 1
-    headings, cells = np.array([row.heading for row in rows]), _folded(cells) if fold else cells
-    taken = Sidebars([""] * len(rows), headings, cells).taken
-    room = float(np.clip(width - taken - (_LEAST_PLOT if fold else _PLOT), 0.6, 2.4))
-    labels = [
-        style.wrapped(row.label, width - 2 * _GUTTER if row.heading else room, bold=row.heading)
-        + f"\n{text}" * bool(fold and text and not same)
-        for row, text in zip(rows, counts, strict=True)
-    ]
-    return Sidebars(labels, headings, cells, max(counts) * (fold and same))
+    bare = Sidebars(rows, [""] * len(rows), _folded(cells) if fold else cells)
+    room = float(np.clip(width - bare.taken - (_LEAST_PLOT if fold else _PLOT), 0.6, 2.4))
+    labels = []
+    for row, text in zip(rows, counts, strict=True):
+        name = style.wrapped(
+            row.label, width - 2 * _GUTTER if row.heading else room, bold=row.heading
+        )
+        labels.append("\n".join(filter(None, [name, text * (fold and not same)])))
+    return replace(bare, labels=labels, corner=max(counts) * (fold and same))
 
 
-def arranged(rows: list[Row], cells: Cells, on: Canvas) -> tuple[Sidebars, float]:
+def _cramped(row: Row, label: str) -> bool:
+    """Whether a label has a broken word, or takes more than two lines."""
+    lines = [line for line in label.split("\n") if not line.startswith("n = ")]
+    broken = " ".join(lines).split() != printable(row.label).split()
+    return not row.heading and (broken or len(lines) > 2)
+
+
+def arranged(
+    result: Result, rows: list[Row], lines: list[float], on: Canvas
+) -> tuple[Sidebars, float]:
     """The text and the figure's width: one column of a journal for a few rows of short words."""
-    words = style.inches(word for row in rows if not row.heading for word in row.label.split())
-    wide, folded = (_fitted(rows, cells, PAGE, fold) for fold in (False, True))
-    fits = words + sum(folded.widths) + _LEAST_PLOT + _GUTTER < COLUMN
-    narrow = fits and len(rows) <= _ROWS_IN_A_COLUMN
-    width = on.width(COLUMN if narrow else min(wide.taken + 1.5 * _PLOT, PAGE))
-    fold = sum(wide.widths) + min(wide.left, max(words, 1.2)) + _PLOT > width
-    return _fitted(rows, cells, width, fold), width
+    cells = _cells(result, rows, lines)
+    narrow = _fitted(rows, cells, COLUMN, True)
+    fits = len(rows) <= _ROWS_IN_A_COLUMN and not any(map(_cramped, rows, narrow.labels))
+    wide = _fitted(rows, cells, PAGE, False)
+    width = on.width(COLUMN if fits else min(wide.taken + 1.5 * _PLOT, PAGE))
+    fold = sum(wide.widths) + min(wide.left, 1.2) + _PLOT > width
+    # A label with no room at the side goes above its row.
+    split = [
+        part
+        for row, label in zip(rows, _fitted(rows, cells, width, fold).labels, strict=True)
+        for part in ([Row(row.label), replace(row, label="")] if _cramped(row, label) else [row])
+    ]
+    return _fitted(split, _cells(result, split, lines), width, fold), width

@@ -61,7 +61,8 @@ def _points(line: str, font: FontProperties) -> float:
 
 def inches(texts: Iterable[str], size: float = SMALL, bold: bool = False) -> float:
     """The width of the widest line of some texts."""
-    font = FontProperties(literal()["fontfamily"], size=size, weight="bold" if bold else "normal")
+    font = FontProperties(family=literal()["fontfamily"], size=size)
+    font.set_weight("bold" if bold else "normal")
     lines = (line for text in texts for line in text.split("\n"))
     # Letters fitted to a screen's pixels come out a little wider.
     return 1.06 * max((_points(line, font) for line in lines), default=0) / 72
@@ -91,7 +92,9 @@ def typeset(number: str) -> str:
 
 def with_interval(value: float, low: float, high: float, digits: int) -> str:
     shown, start, end = (typeset(fixed(figure, digits)) for figure in (value, low, high))
-    return f"{shown} (undefined)" if "undefined" in (start, end) else f"{shown} ({start} to {end})"
+    if "undefined" in (start, end):
+        return shown + " (no interval)" * (shown != "undefined")
+    return f"{shown} ({start} to {end})"
 
 
 def frame(ax: Axes, xlabel: str, ylabel: str) -> None:

@@ -79,7 +79,8 @@ def _difference(result: Comparisons, pair: Difference) -> str:
     alone = algorithms(result.arms) if choices.compared == "marker" else []
     names, over = [first, second], [_readers(result, readers), f"{times:,} times" * (times > 1)]
     if np.isnan(values).any():
-        over = [f"the {' and '.join(f'{role}s' for role in result.over)} that each one had"]
+        kinds = " and ".join(f"{role}s" for role in result.over)
+        over = [f"the {kinds.replace('readers', f'{choices.readers} readers')} that each one had"]
     elif pair.first in alone or pair.second in alone:
         # An algorithm's value is no mean over readers.
         panel, over = f" (mean of {over[0]})" * (readers > 1), over[1:]
@@ -141,8 +142,7 @@ def _matched(result: Comparisons, row: Matched) -> str:
 
 def _comparisons(result: Comparisons) -> list[str]:
     pairs, alpha = _main(result.comparisons), 1 - result.choices.confidence_level
-    if "calls_against_scores" in result.warning_codes and result.matched:
-        # The area under a curve cannot be set against that of one point.
+    if result.matched_first:
         unfit = {frozenset((row.first, row.second)) for row in result.matched}
         pairs = [pair for pair in pairs if {pair.first, pair.second} not in unfit]
         lines = [_matched(result, row) for row in result.matched[:_MOST_SENTENCES]]

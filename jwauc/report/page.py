@@ -18,7 +18,7 @@ from jwauc.io.atomic import PathLike, as_path, replacing
 from jwauc.plot import forest, marks, over_time, panels, roc
 from jwauc.plot.canvas import Canvas, caption, figure_of
 from jwauc.plot.files import write_figure
-from jwauc.plot.kinds import READABLE_LINES, has_curves, parts_of
+from jwauc.plot.kinds import READABLE_LINES, has_curves, has_differences, parts_of
 from jwauc.plot.series import Drawn, series_of
 from jwauc.report.answer import answer
 from jwauc.report.blocks import Block, Facts, Heading, Sentences, Warnings, as_html
@@ -81,9 +81,11 @@ def _pictures(result: Tables) -> Iterator[Picture]:
     parts, on = parts_of(result), Canvas(notes=False, shown=False)
     first, wide = parts[0], Canvas(size=Inches(_TEXT_WIDTH, None), notes=False, shown=False)
     by_time = len(first.curves.levels("time")) > 1
-    if isinstance(result, Comparisons):
+    if has_differences(result):
         yield "Differences", lambda: figure_of(forest.draw(parts, wide))
-    elif not isinstance(result, Cutpoints) and len(first.estimates) > 1 and not by_time:
+    elif (
+        not isinstance(result, Cutpoints | Comparisons) and len(first.estimates) > 1 and not by_time
+    ):
         yield "Estimates", lambda: figure_of(forest.draw(parts, wide))
     for part in parts if by_time else ():
         yield "Estimates over time", lambda p=part: figure_of(over_time.draw(Drawn(p), on))  # type: ignore[misc]

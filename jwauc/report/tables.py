@@ -135,10 +135,10 @@ def _comparison_blocks(result: Comparisons, every: bool) -> Iterator[Block]:
         for p in result.comparisons
     ]
     of_tests = 2 * level - 1 if choices.alternative == "equivalence" else level
-    yield Heading(f"{short_name(result.metric)} difference, first minus second")
-    yield _difference_grid(pairs, of_tests)
-    if result.matched:
-        yield from _matched_blocks(result.matched, level, of_tests)
+    title = Heading(f"{short_name(result.metric)} difference, first minus second")
+    main: list[Block] = [title, _difference_grid(pairs, of_tests)]
+    matched = list(_matched_blocks(result.matched, level, of_tests)) if result.matched else []
+    yield from matched + main if result.matched_first else main + matched
     yield from _test_blocks(result)
     if result.trends:
         yield Heading("Change in the difference per unit of time")

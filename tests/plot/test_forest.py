@@ -20,6 +20,14 @@ def test_figures_have_one_precision_with_counts_and_p_values(comparison):
     assert texts[texts.index("p") + 1 :][:5] == [f"{row.pvalue:.3f}" for row in records]
 
 
+def test_a_label_with_no_room_goes_above_its_row_unbroken():
+    name = "contrast_enhanced_diffusion"
+    frame = jwauc.example("markers").query("marker != 'C'").replace({"marker": {"A": name}})
+    result = jwauc.Study(frame).compare()
+    labels = [label.get_text() for label in result.plot(size="85mm").get_yticklabels()]
+    assert labels == [f"{name} minus B", ""]
+
+
 def test_a_readers_p_value_is_that_of_the_reader_alone():
     frame = jwauc.example("readers").query("reader <= 'R4'")
     alone = jwauc.Study(frame, where="reader=R2").compare()

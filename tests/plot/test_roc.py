@@ -60,13 +60,14 @@ def test_an_algorithm_is_a_curve_and_yes_or_no_readers_are_points(reads, drawn):
     human = reads.reader != "AI"
     calls = reads.assign(score=reads.score.mask(human, 1.0 * (reads.score >= 3)))
     result = jwauc.Study(calls).compare(standalone="AI")
-    ax, each = result.plot("roc"), [rates(rows, 1) for _, rows in calls[human].groupby("reader")]
+    ax, each = result.plot(), [rates(rows, 1) for _, rows in calls[human].groupby("reader")]
     (curve,), (point,) = drawn(ax, "curve"), drawn(ax, "called")
     assert np.trapezoid(*curve.get_data()[::-1]) == pytest.approx(result.estimates[0].value)
     assert point.get_xydata()[0] == pytest.approx(np.mean(each, axis=0))
     assert np.allclose([dot.get_xydata()[0] for dot in drawn(ax, "reader_called")], each)
     assert (len(drawn(ax, "band")), drawn(ax, "reader")) == (1, [])
     assert legend(ax)[0].startswith("AI (standalone)")
+    assert "AUC" not in legend(ax)[1]
 
 
 @pytest.mark.parametrize(("values", "direction"), [((0, 1), "higher"), ((2, 1), "lower")])
