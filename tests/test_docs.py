@@ -12,7 +12,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
-from PIL import Image
+from PIL import Image, ImageOps
 
 import jwauc
 from jwauc.cli import main
@@ -65,7 +65,7 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
     for figure in FIGURE.findall(page.read_text(encoding="utf-8")):
         assert Path(figure).exists(), "The page shows a figure that its code does not write."
         if os.environ.get("JWAUC_WRITE_FIGURES"):
-            small = Image.open(figure).quantize(dither=Image.Dither.NONE)
+            small = ImageOps.scale(Image.open(figure), 0.55).quantize(dither=Image.Dither.NONE)
             small.save(ROOT / "docs" / "figures" / figure, optimize=True)
 
 

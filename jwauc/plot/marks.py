@@ -14,6 +14,10 @@ from jwauc.plot.series import Series
 
 ByCurve = dict[int, list[float]]
 """The thresholds to mark on each curve."""
+_CORNERS: list[style.Look] = [
+    {"position": (x, y), "ha": "left" if x > 0 else "right", "va": "bottom" if y > 0 else "top"}
+    for x, y in ((4, -3), (-4, 3), (4, 3), (-4, -3))
+]
 
 
 def chosen(result: Tables) -> ByCurve:
@@ -83,16 +87,25 @@ def draw_marks(ax: Axes, result: Result, series: Series, marks: ByCurve, look: s
             for point in points:
                 dot(ax, point, look, 3, "_threshold")
             continue
-        x, y = np.mean(points, axis=0)
-        dot(ax, (x, y), look, 5.5, "_threshold")
-        ax.annotate(
-            f"{'≤' if lower else '≥'} {style.typeset(f'{threshold:g}')}",
-            (x, y),
-            (4 if x < 0.8 else -2, -3),
-            textcoords="offset points",
-            ha="left" if x < 0.8 else "right",
-            va="top",
-            zorder=6,
-            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5},
-            **style.literal(style.SMALL),
+        dot(ax, place := tuple(np.mean(points, axis=0)), look, 5.5, "_threshold")
+        text = f"{'≤' if lower else '≥'} {style.typeset(f'{threshold:g}')}"
+        behind = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}
+        how: style.Look = {"textcoords": "offset points", "bbox": behind, "zorder": 4.5}
+        ax.annotate(text, place, (0, 0), **how, label="_mark", **style.literal(style.SMALL)).set(
+            **_CORNERS[0]
         )
+
+
+def spread_labels(ax: Axes) -> None:
+    """Put each threshold's label at a corner of its point where it hides nothing, if one does."""
+    dots = (line for line in ax.lines if line.get_label() in ("_threshold", "_called"))
+    taken = [line.get_window_extent() for line in dots]
+    for label in (text for text in ax.texts if text.get_label() == "_mark"):
+        for corner in (*_CORNERS, _CORNERS[0]):
+            label.set(**corner)
+            box = label.get_window_extent()
+            if all(map(ax.bbox.contains, box.intervalx, box.intervaly)) and not box.count_overlaps(
+                taken
+            ):
+                break
+        taken.append(box)

@@ -175,6 +175,7 @@ def draw(drawn: Drawn, on: Canvas, marked: marks.ByCurve, **only: Names) -> Axes
     said += notes(drawn, every)
     # Whether the legend covers a curve depends on the size of the axes.
     on.lay_out(ax, said)
+    marks.spread_labels(ax)
     entries = _entries(drawn, every) + [(text, []) for _, text in key]
     _legend(ax, [*handles, *(handle for handle, _ in key)], entries)
     return on.finish(ax, said)

@@ -91,7 +91,7 @@ def _cells(tag: str, row: list[str], labels: int, *rules: str) -> str:
 def _html(block: Block) -> str:
     match block:
         case Heading(text):
-            return f"<h3>{escape(text)}</h3>"
+            return f'<h3 style="font-size:1em">{escape(text)}</h3>'
         case Sentences(items):
             return "".join(f"<p>{escape(item)}</p>" for item in items)
         case Facts(items):
@@ -104,7 +104,7 @@ def _html(block: Block) -> str:
             return f"<table {_TABLE}><thead>{head}</thead><tbody>{body}</tbody></table>"
         case Warnings(items):
             listed = "".join(f"<li>{escape(item)}</li>" for item in items)
-            return f'<h3>Warnings</h3><ul class="warnings">{listed}</ul>'
+            return _html(Heading("Warnings")) + f'<ul class="warnings">{listed}</ul>'
 
 
 def _shown(blocks: list[Block]) -> list[Block]:

@@ -30,14 +30,13 @@ from jwauc.report.wording import method_facts
 _DPI = 300
 _TEXT_WIDTH = 6.5
 """In inches, that of a page in Word."""
-_ON_SCREEN = 140
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.5 system-ui, Arial, sans-serif; color: #000; background: #fff;
        max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
 h1 { font-size: 1.6em; line-height: 1.25; }
 h2 { font-size: 1.25em; margin-top: 1.8em; border-bottom: 1px solid #ccc; }
-h3 { font-size: 1em; margin: 1.5em 0 0.4em; }
+h3 { margin: 1.5em 0 0.4em; }
 h2, h3 { break-after: avoid; }
 #answer p { font-size: 1.1em; }
 .jwauc { overflow-x: auto; }
@@ -50,7 +49,7 @@ table, tr, figure, li { break-inside: avoid; }
 .warnings { background: #fff6e0; border-left: 4px solid #e69f00; margin: 0;
             padding: 0.5em 1em 0.5em 2em; }
 figure { margin: 1.5em 0; }
-img { max-width: 100%; height: auto; }
+img { width: calc(1.4 * var(--printed)); max-width: 100%; height: auto; }
 @page { margin: 15mm; }
 @media print {
   body { font-size: 10pt; max-width: none; margin: 0; padding: 0; }
@@ -108,7 +107,7 @@ def _figures(result: Tables) -> Iterator[str]:
             source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
             width = figure.get_figwidth()
             yield (
-                f'<figure><img alt="{escape(title)}" width="{width * _ON_SCREEN:.0f}" '
+                f'<figure><img alt="{escape(title)}" width="{96 * width:.0f}" '
                 f'style="--printed:{width:.2f}in" src="{source}"><figcaption><strong>Figure '
                 f"{next(numbers)}. {escape(title)}.</strong> {escape(caption(figure))}</figcaption>"
                 "</figure>"

@@ -90,6 +90,8 @@ def test_thresholds_are_marked_on_the_curves_whose_scale_they_are_on(reads, draw
     marks = [dot.get_xydata()[0] for dot in drawn(ax, "threshold")]
     assert np.allclose(marks, [ai, np.mean(readers, axis=0)])
     assert [text.get_text() for text in ax.texts[:-1]] == ["≥ 0.5", "≥ 3"]
+    boxes = [each.get_window_extent() for each in (*drawn(ax, "mark"), *drawn(ax, "threshold"))]
+    assert [box.count_overlaps(boxes) for box in boxes[:2]] == [1, 1]
 
 
 def test_cut_points_and_accuracy_draw_their_own_figures(reads, drawn):
