@@ -25,7 +25,7 @@ def test_a_label_with_no_room_goes_above_its_row_unbroken():
     frame = jwauc.example("markers").query("marker != 'C'").replace({"marker": {"A": name}})
     result = jwauc.Study(frame).compare()
     labels = [label.get_text() for label in result.plot(size="85mm").get_yticklabels()]
-    assert labels == [f"{name} minus B", ""]
+    assert labels == [f"B minus {name}", ""]
 
 
 def test_a_readers_p_value_is_that_of_the_reader_alone():
