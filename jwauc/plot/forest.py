@@ -10,10 +10,9 @@ from jwauc.analysis.names import sides
 from jwauc.analysis.results import Comparisons, Result
 from jwauc.common.formats import percent
 from jwauc.core.metrics import describe_metric
-from jwauc.errors import InputError, option
 from jwauc.plot import style
 from jwauc.plot.canvas import Canvas
-from jwauc.plot.rows import MOST_ROWS, Row, rows_of
+from jwauc.plot.rows import Row, rows_of
 from jwauc.plot.series import effects_note, metric_title
 from jwauc.plot.sidebars import Sidebars, arranged
 
@@ -129,11 +128,6 @@ def _axis_title(results: Sequence[Result]) -> str:
 
 def draw(results: Sequence[Result], on: Canvas) -> Axes:
     result, (rows, crowded) = results[0], rows_of(results)
-    if len(rows) > MOST_ROWS:
-        raise InputError(
-            f"A forest plot of {len(rows):,} rows cannot be read; the limit is {MOST_ROWS}. "
-            f"Analyse fewer markers, or compare one with the rest by {option('first')}."
-        )
     lines = _lines(result)
     table, width = arranged(result, rows, list(lines), on)
     bottom = table.places[-1] + table.heights[-1] / 2 + 0.03

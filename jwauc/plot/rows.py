@@ -8,13 +8,12 @@ import numpy as np
 from jwauc.analysis.names import level_name, row_name, sides
 from jwauc.analysis.records import Difference, JointTest, Mean, Value, Weight
 from jwauc.analysis.results import Comparisons, Result
-from jwauc.common.formats import capital
 from jwauc.core.metrics import short_name
 from jwauc.data.roles import SOURCES, Label, Labelled
-from jwauc.errors import quote
+from jwauc.errors import InputError, option, quote
 
 _DETAILED_ROWS = 40
-MOST_ROWS = 200
+_MOST_ROWS = 200
 _TOGETHER = "All subgroups"
 
 
@@ -149,19 +148,26 @@ def _value_rows(result: Result, detailed: bool, prefix: str) -> list[Row]:
     return rows
 
 
+def _require_readable(count: int) -> None:
+    if count > _MOST_ROWS:
+        raise InputError(
+            f"A forest plot of {count:,} rows cannot be read; the limit is {_MOST_ROWS}. "
+            f"Analyse fewer markers, or compare one with the rest by {option('first')}."
+        )
+
+
+def _rows(results: Sequence[Result], detailed: bool) -> list[Row]:
+    if isinstance(results[0], Comparisons):
+        _require_readable(len(results[0].comparisons))
+        return _difference_rows(results[0], detailed)
+    named = ((each, short_name(each.metric) * (len(results) > 1)) for each in results)
+    return [row for each, name in named for row in _value_rows(each, detailed, name)]
+
+
 def rows_of(results: Sequence[Result]) -> tuple[list[Row], bool]:
     """The rows, and whether those of single readers or times had to be left out."""
-
-    def rows(detailed: bool) -> list[Row]:
-        if isinstance(results[0], Comparisons):
-            return _difference_rows(results[0], detailed)
-        names = [capital(short_name(each.metric)) * (len(results) > 1) for each in results]
-        return [
-            row
-            for it in zip(results, names, strict=True)
-            for row in _value_rows(it[0], detailed, it[1])
-        ]
-
-    brief, whole = rows(False), rows(True)
-    crowded = len(whole) > max(len(brief), _DETAILED_ROWS if len(brief) > 1 else MOST_ROWS)
+    brief = _rows(results, False)
+    _require_readable(len(brief))
+    whole = _rows(results, True)
+    crowded = len(whole) > max(len(brief), _DETAILED_ROWS if len(brief) > 1 else _MOST_ROWS)
     return (brief if crowded else whole), crowded

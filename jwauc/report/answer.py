@@ -69,6 +69,9 @@ def _verdict(result: Comparisons, pair: Difference) -> str:
 def _difference(result: Comparisons, pair: Difference) -> str:
     choices, (first, second) = result.choices, sides(result, pair)
     level, margin = choices.confidence_level, choices.margin
+    if np.isnan(pair.difference):
+        which = f"the difference in {_measure(result)} between {first} and {second}"
+        return capital(f"{_opening(result, pair)}{which} is undefined.")
     digits = decimals([(pair.low, pair.high)], [0, margin, -margin])
     values = np.array([(w.first_value, w.second_value) for w in pair.weights])
     if np.isnan(values).any():
@@ -119,19 +122,12 @@ def _joint(result: Result, tests: Sequence[JointTest]) -> list[str]:
 
 
 def _matched(result: Comparisons, row: Matched) -> str:
-    level, digits = (
-        result.choices.confidence_level,
-        decimals([(row.difference_low, row.difference_high)], [0]),
-    )
-    first, second = (
-        level_name(result, result.choices.compared, n) for n in (row.first, row.second)
-    )
-    second = "the " * (row.second == PANEL) + second
-    tests = _tested(
-        row.difference_low, row.difference_high, row.pvalue, row.alternative, level, digits
-    )
-    margin = result.choices.margin * (row.alternative != "two-sided")
-    tests += f" against a margin of {margin:g}" * bool(margin)
+    choices, ends = result.choices, (row.difference_low, row.difference_high)
+    first, second = (level_name(result, choices.compared, n) for n in (row.first, row.second))
+    second, digits = "the " * (row.second == PANEL) + second, decimals([ends], [0])
+    tests = _tested(*ends, row.pvalue, row.alternative, choices.confidence_level, digits)
+    if choices.margin and row.alternative != "two-sided":
+        tests += f" against a margin of {choices.margin:g}"
     return capital(
         f"{_opening(result, row)}at the specificity of the calls of {second}, "
         f"{row.specificity:.3f}, the sensitivity was {fixed(row.value, digits)} for {first} and "
@@ -141,26 +137,21 @@ def _matched(result: Comparisons, row: Matched) -> str:
 
 
 def _comparisons(result: Comparisons) -> list[str]:
-    pairs, alpha = _main(result.comparisons), 1 - result.choices.confidence_level
-    if result.matched_first:
-        unfit = {frozenset((row.first, row.second)) for row in result.matched}
-        pairs = [pair for pair in pairs if {pair.first, pair.second} not in unfit]
-        lines = [_matched(result, row) for row in result.matched[:_MOST_SENTENCES]]
-        lines += [f"The table has all {len(result.matched):,}."] * (
-            len(lines) < len(result.matched)
+    matched = result.matched if result.matched_first else []
+    lines = [_matched(result, row) for row in matched[:_MOST_SENTENCES]]
+    if len(lines) < len(matched):
+        lines.append(f"The table has all {len(matched):,} such comparisons.")
+    unfit = {frozenset((row.first, row.second)) for row in matched}
+    pairs = [pair for pair in _main(result.comparisons) if {pair.first, pair.second} not in unfit]
+    if len(pairs) > _MOST_SENTENCES:
+        alpha = 1 - result.choices.confidence_level
+        below = sum(pair.adjusted_pvalue < alpha for pair in pairs)
+        lines.append(
+            f"Of {len(pairs):,} differences, {below:,} had a Holm-adjusted p below {alpha:.10g}. "
+            "This one had the smallest p:"
         )
-        return lines + [
-            _difference(result, pair) for pair in pairs if len(pairs) <= _MOST_SENTENCES
-        ]
-    if len(pairs) <= _MOST_SENTENCES:
-        return [_difference(result, pair) for pair in pairs]
-    below = sum(pair.adjusted_pvalue < alpha for pair in pairs)
-    least = min(pairs, key=lambda pair: np.nan_to_num(pair.pvalue, nan=2))
-    return [
-        f"Of {len(pairs):,} differences, {below:,} had a Holm-adjusted p below {alpha:.10g}. This "
-        "one had the smallest p:",
-        _difference(result, least),
-    ]
+        pairs = [min(pairs, key=lambda pair: np.nan_to_num(pair.pvalue, nan=2))]
+    return lines + [_difference(result, pair) for pair in pairs]
 
 
 def _headline(result: Result) -> list[Value | Mean]:

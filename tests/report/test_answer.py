@@ -46,6 +46,12 @@ def test_a_margin_gets_a_verdict(comparison, alternative, pvalue, said):
     assert [words for words in said if words not in sentence] == []
 
 
+def test_an_undefined_difference_is_given_no_figures(comparison):
+    pair = replace(comparison.comparisons[0], difference=np.nan)
+    sentence = answer(replace(comparison, comparisons=[pair]))[0]
+    assert (figures(sentence), sentence.split()[-1]) == ([], "undefined.")
+
+
 def test_many_differences_are_counted_after_adjustment(comparison):
     (pair,) = comparison.comparisons
     pairs = [replace(pair, pvalue=p, adjusted_pvalue=7 * p) for p in np.arange(7, 0, -1) / 400]
