@@ -65,9 +65,14 @@ class Canvas:
     def axes(self, width: float) -> Axes:
         return self.ax or self.figure(width, width).add_subplot()
 
-    def finish(self, ax: Axes, notes: Sequence[str], height: float | None = None) -> Axes:
-        """Lay out a new figure around axes so high, or else square, and add the note."""
-        self.lay_out(ax, notes, height)
+    def finish(
+        self, ax: Axes, notes: Sequence[str], height: float | None = None, least: float = 1.0
+    ) -> Axes:
+        """Lay out a new figure and add the note.
+
+        The axes are `height` inches high, or else square. A chosen size must leave them `least`.
+        """
+        self.lay_out(ax, notes, height, least)
         note = add_note(ax, notes, self._text_width(ax))
         if self.ax is None:
             note.xycoords, note.xy = figure_of(ax).dpi_scale_trans, (_EDGE, _EDGE)
@@ -78,7 +83,9 @@ class Canvas:
     def _text_width(self, ax: Axes) -> float:
         return width_of(ax) if self.ax else figure_of(ax).get_figwidth() - 2 * _EDGE
 
-    def lay_out(self, ax: Axes, notes: Sequence[str], height: float | None = None) -> None:
+    def lay_out(
+        self, ax: Axes, notes: Sequence[str], height: float | None = None, least: float = 1.0
+    ) -> None:
         if self.ax is not None:
             return
         figure, wanted = figure_of(ax), self.size and self.size.height
@@ -91,7 +98,7 @@ class Canvas:
             (left, bottom), (right, top) = abs(outer - np.asarray(ax.bbox)) / figure.dpi + _EDGE
             across, bottom = width - left - right, bottom + beneath
             up = wanted - bottom - top if wanted else height or across
-            if across < _LEAST_WIDTH or up < (0.75 * height if height else 2 * _LEAST_WIDTH):
+            if across < _LEAST_WIDTH or up < least:
                 self._refuse(figure)
             figure.set_size_inches(width, whole := bottom + up + top)
             ax.set_position((left / width, bottom / whole, across / width, up / whole))

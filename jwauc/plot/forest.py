@@ -94,6 +94,7 @@ def _draw_lines(ax: Axes, lines: dict[float, str], table: Sidebars) -> None:
     bottom, top = ax.get_ylim()
     halves = np.outer(table.heights / 2, [-1, np.nan, 1])
     ends = [top, *(table.places[:, None] + halves)[table.headings].ravel(), bottom]
+    ends = ends[3:] if table.headings[0] else ends
     for at, name in lines.items():
         look: style.Look = {"linestyle": "--", "label": "_margin"} if name else {"label": "_zero"}
         ax.plot([at] * len(ends), ends, color=style.GREY, linewidth=0.7, zorder=1, **look)
@@ -143,4 +144,4 @@ def draw(results: Sequence[Result], on: Canvas) -> Axes:
     table.write(ax)
     _space_ticks(ax, across)
     ax.spines["left"].set_visible(False)
-    return on.finish(ax, _notes(result, rows, crowded), bottom)
+    return on.finish(ax, _notes(result, rows, crowded), bottom, 0.85 * bottom)

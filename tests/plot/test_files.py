@@ -34,6 +34,14 @@ def test_all_text_fits_a_column_and_keeps_its_size(request, tmp_path, result, ki
     assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
 
 
+def test_curves_take_a_low_figure(estimates, by_time):
+    for result in (estimates, by_time):
+        ax = result.plot(size="85x60mm", notes=result is by_time)
+        ax.figure.draw_without_rendering()
+        whole = ax.figure.get_tightbbox()
+        assert 0 <= whole.y0 < whole.y1 <= 60 / 25.4
+
+
 def test_a_title_added_afterwards_is_not_cut_off(comparison, tmp_path):
     ax = comparison.plot(notes=False)
     assert not ax.texts[-1].get_visible()

@@ -68,7 +68,7 @@ def test_the_recorded_call_repeats_the_result(frame, tmp_path, analyse):
 def test_a_frame_has_a_checksum_of_its_reads_in_the_workbook(frame):
     def facts(frame):
         jwauc.Study(frame).estimate().save("a.xlsx")
-        return dict(pd.read_excel("a.xlsx", "notes").to_numpy())
+        return dict(pd.read_excel("a.xlsx", "notes", engine="openpyxl").to_numpy())
 
     first, same, other = map(facts, (frame, frame.copy(), frame.assign(score=frame.score + 1e-9)))
     assert first["SHA-256"] == same["SHA-256"] != other["SHA-256"]
