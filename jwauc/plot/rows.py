@@ -30,6 +30,8 @@ class Row:
     adjusted: float | None = None
     weight: float | None = None
     pooled: bool = False
+    lifted: bool = False
+    """Whether it is only the next row's label, which had no room at the side."""
 
     @property
     def heading(self) -> bool:

@@ -92,8 +92,8 @@ class Sidebars:
                 if text:
                     ax.annotate(text, (1, y), (right, 0), beside, va="center", **look)
         ax.set_yticks(self.places, self.labels, ha="left", va="center", **font)
-        for label, heading in zip(ax.get_yticklabels(), self.headings, strict=True):
-            label.set_fontweight("bold" if heading else "normal")
+        for label, row in zip(ax.get_yticklabels(), self.rows, strict=True):
+            label.set_fontweight("bold" if row.heading and not row.lifted else "normal")
         ax.tick_params(axis="y", length=0, pad=72 * self.left)
 
 
@@ -131,6 +131,10 @@ def _cramped(row: Row, label: str) -> bool:
     return not row.heading and (broken or len(lines) > 2)
 
 
+def _label_above(row: Row) -> list[Row]:
+    return [row] if row.heading else [Row(row.label, lifted=True), replace(row, label="")]
+
+
 def arranged(
     result: Result, rows: list[Row], lines: list[float], on: Canvas
 ) -> tuple[Sidebars, float]:
@@ -141,10 +145,6 @@ def arranged(
     wide = _fitted(rows, cells, PAGE, False)
     width = on.width(COLUMN if fits else min(wide.taken + 1.5 * _PLOT, PAGE))
     fold = sum(wide.widths) + min(wide.left, 1.2) + _PLOT > width
-    # A label with no room at the side goes above its row.
-    split = [
-        part
-        for row, label in zip(rows, _fitted(rows, cells, width, fold).labels, strict=True)
-        for part in ([Row(row.label), replace(row, label="")] if _cramped(row, label) else [row])
-    ]
-    return _fitted(split, _cells(result, split, lines), width, fold), width
+    if any(map(_cramped, rows, _fitted(rows, cells, width, fold).labels)):
+        rows = [part for row in rows for part in _label_above(row)]
+    return _fitted(rows, _cells(result, rows, lines), width, fold), width

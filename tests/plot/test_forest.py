@@ -20,12 +20,12 @@ def test_figures_have_one_precision_with_counts_and_p_values(comparison):
     assert texts[texts.index("p") + 1 :][:5] == [f"{row.pvalue:.3f}" for row in records]
 
 
-def test_a_label_with_no_room_goes_above_its_row_unbroken():
+def test_if_one_label_has_no_room_all_go_above_their_rows():
     name = "contrast_enhanced_diffusion"
-    frame = jwauc.example("markers").query("marker != 'C'").replace({"marker": {"A": name}})
+    frame = jwauc.example("markers").replace({"marker": {"A": name}})
     result = jwauc.Study(frame).compare()
     labels = [label.get_text() for label in result.plot(size="85mm").get_yticklabels()]
-    assert labels == [f"B minus {name}", ""]
+    assert labels == ["B minus C", "", f"B minus {name}", "", f"C minus {name}", ""]
 
 
 def test_a_readers_p_value_is_that_of_the_reader_alone():
