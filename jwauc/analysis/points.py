@@ -1,5 +1,6 @@
 """Operating points: the sensitivity and specificity of calls, with their intervals."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,8 +23,8 @@ class OperatingPoint(NamedTuple):
     specificity: Value | Mean
 
 
-def yes_or_no(curves: Curves, places: list[int]) -> bool:
-    """Whether some curves hold calls and not scores: 0 and 1, or any two values between them."""
+def yes_or_no(curves: Curves, places: Sequence[int]) -> bool:
+    """Whether some curves hold calls and not scores: 0 and 1, or just two values in all."""
     if any(curves.scale(at) > 2 for at in places):
         return False
     scores = np.unique(np.concatenate([scores_of(curves, at) for at in places]))

@@ -42,14 +42,19 @@ def are_calls(scores: np.ndarray) -> bool:
     return bool(np.all((scores == 0) | (scores == 1)))
 
 
+def threshold_names(curves: Curves, label: Label) -> list[str]:
+    """What a threshold for one curve may name. A lone marker goes by the name of its column."""
+    alone = [] if "marker" in curves.factors else [curves.table.columns["score"]]
+    return [*alone, *label.only(*_NAMING).levels().values()]
+
+
 def _given(curves: Curves, given: Thresholds) -> list[float | None]:
     """Each curve's threshold, where one is given for it."""
     named: dict = given if isinstance(given, dict) else {None: given}
     if named.get(None) is not None and curves.table.threshold is not None:
         raise InputError(f"Give {option('threshold')} or {option('threshold_column')}, not both.")
-    # A lone marker goes by the name of its column.
-    alone = [] if "marker" in curves.factors else [curves.table.columns["score"]]
-    known = alone + [name for role in _NAMING for name in curves.levels(role)]
+    known = threshold_names(curves, Label())
+    known += [name for role in _NAMING for name in curves.levels(role)]
     if unknown := [name for name in named if name is not None and name not in known]:
         raise InputError(
             f"{option('threshold')} names {listing(unknown)}, which is no marker, reader or "
@@ -57,11 +62,7 @@ def _given(curves: Curves, given: Thresholds) -> list[float | None]:
         )
     found = []
     for label in curves.labels:
-        own = {
-            named[name]
-            for name in (*alone, *label.only(*_NAMING).levels().values())
-            if name in named
-        }
+        own = {named[name] for name in threshold_names(curves, label) if name in named}
         if len(own) > 1:
             raise InputError(
                 f"{option('threshold')} gives {label.described()} two thresholds. Name each once, "

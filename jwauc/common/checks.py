@@ -4,6 +4,7 @@ import math
 import numbers
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from jwauc.errors import InputError, listing
@@ -83,6 +84,19 @@ def one_or_more(each: Check[T], most: int = MOST_LISTED) -> Check[T | tuple[T, .
     return check
 
 
+def numeral(name: str, value: float | str) -> float:
+    """A finite number, or the text of one."""
+    with suppress(ValueError):
+        value = float(value) if isinstance(value, str) else value
+    return real()(name, value)
+
+
+def split_name(item: T) -> tuple[str | None, T | str]:
+    """The name in a text such as "CRP=5", if there is one, and the value."""
+    key, _, value = item.rpartition("=") if isinstance(item, str) else ("", "", item)
+    return key.strip() or None, value
+
+
 def by_name(each: Check[T]) -> Check[T | dict[str | None, T]]:
     """One value, or a value for each of some names: a dict, or texts such as "CRP=5".
 
@@ -94,8 +108,7 @@ def by_name(each: Check[T]) -> Check[T | dict[str | None, T]]:
             pairs = list(value.items())
         else:
             items = value if isinstance(value, list | tuple) and value else [value]
-            split = (v.rpartition("=") if isinstance(v, str) else ("", "", v) for v in items)
-            pairs = [(key.strip() or None, item) for key, _, item in split]
+            pairs = list(map(split_name, items))
         found = {None if key is None else str(key): each(name, item) for key, item in pairs}
         if len(found) < len(pairs):
             raise InputError(f"{name} has a repeat. Give one value, or NAME=VALUE once for each.")

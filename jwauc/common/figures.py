@@ -2,10 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
-from jwauc.common.checks import real, require_short, whole
+from jwauc.common.checks import numeral, real, require_short, split_name, whole
 from jwauc.errors import InputError, quote
 
 PLOTS = ("roc", "forest", "time")
@@ -56,12 +55,6 @@ def thresholds_to_mark(name: str, marks: Marks) -> list[tuple[str | None, float]
         values = values.tolist() if hasattr(values, "tolist") else values
         return values if isinstance(values, list | tuple | range) else [values]
 
-    def number(value: float | str) -> float:
-        with suppress(ValueError):
-            value = float(value) if isinstance(value, str) else value
-        return real()(name, value)
-
     if isinstance(marks, Mapping):
-        return [(str(key), number(value)) for key, own in marks.items() for value in listed(own)]
-    split = (m.rpartition("=") if isinstance(m, str) else ("", "", m) for m in listed(marks))
-    return [(key.strip() or None, number(value)) for key, _, value in split]
+        return [(str(key), numeral(name, v)) for key, own in marks.items() for v in listed(own)]
+    return [(key, numeral(name, value)) for key, value in map(split_name, listed(marks))]

@@ -1,11 +1,10 @@
 """The options of an analysis. Arrays, `Study`, the command line and sweeps all use these."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, get_args
 
-from jwauc.common.checks import by_name, choice, level, one_or_more, real, text, whole
+from jwauc.common.checks import by_name, choice, level, numeral, one_or_more, real, text, whole
 from jwauc.common.settings import Checked, Flag, Flagged, flagged, one_of, same_as, setting
 from jwauc.errors import InputError
 
@@ -63,12 +62,6 @@ def _weights(name: str, value: str | Sequence[float]) -> str | tuple[float, ...]
     if not isinstance(weights, tuple) or sum(weights) <= 0:
         raise InputError(f"{name} must be a list of numbers with a sum above zero, not {value!r}.")
     return weights
-
-
-def _threshold(name: str, value: float | str) -> float:
-    with suppress(ValueError):
-        value = float(value) if isinstance(value, str) else value
-    return real()(name, value)
 
 
 _WEIGHTS = Flag("NAME|W1,W2,…", f"{', '.join(SCHEMES)} or numbers.", parse=_scheme_or_numbers)
@@ -157,7 +150,7 @@ class EstimateOptions(Confidence, Timing, Effects, Estimation):
 
     threshold: Thresholds = setting(
         None,
-        by_name(_threshold),
+        by_name(numeral),
         Flag("[NAME=]T", "Of a rate: for all, or for a marker, reader or finding.", list[str]),
     )
     standalone: Name | None = flagged("LABEL", "The reader or marker that is an algorithm.")

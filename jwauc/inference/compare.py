@@ -178,7 +178,7 @@ def compare(
         By default "profile" with a margin, and "small-sample" with clusters, sampling weights or
         estimated weights. Otherwise it is DeLong's z test, "wald", or for random readers "hillis".
         "bootstrap-t" and "permutation" resample the subjects, and "mcnemar" is exact for one pair
-        of rates. The manual's Inference page has each formula, and those of "calibrated" and
+        of rates. The manual's Method page has each formula, and those of "calibrated" and
         "bootstrap".
     readers, cases : {"fixed", "random"}
         With random readers each pair is one reader drawn from a population, as in `anova`. Arms of

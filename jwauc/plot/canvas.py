@@ -9,7 +9,6 @@ from matplotlib import pyplot
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.legend import Legend
 from matplotlib.text import Annotation
 
 from jwauc.common.checks import switch
@@ -56,6 +55,9 @@ class Canvas:
         if self.ax is not None:
             return 1.25 * width_of(self.ax)
         return self.size.width if self.size else default
+
+    def width_for(self, lines: int) -> float:
+        return self.width(COLUMN if lines <= style.READABLE_LINES else 5.5)
 
     def figure(self, width: float, height: float) -> Figure:
         figure = (pyplot.figure if self.shown else Figure)(figsize=(width, height), dpi=_ON_SCREEN)
@@ -136,7 +138,7 @@ def caption(figure: Figure) -> str:
 
 def legend(
     owner: Axes | Figure, handles: Sequence[Artist], labels: Sequence[str], **place: Any
-) -> Legend:
+) -> None:
     tight: style.Look = {"handlelength": 2.4, "handletextpad": 0.5, "labelspacing": 0.35}
     tight |= {"borderpad": 0.3, "borderaxespad": 0.3, "columnspacing": 1.2, "alignment": "left"}
     tight |= {"fancybox": False, "edgecolor": "none", "framealpha": 0.85}
@@ -144,7 +146,6 @@ def legend(
     box = owner.legend(handles, ["-"] * len(handles), fontsize=style.SMALL, **tight | place)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set(text=label, **style.literal(style.SMALL))
-    return box
 
 
 def columns_for(labels: Sequence[str], width: float) -> int:

@@ -19,6 +19,8 @@ from jwauc.plot.canvas import figure_of
 _METADATA = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 # Journals refuse Matplotlib's Type 3 fonts, and editors need words to stay words.
 _SETTINGS: dict = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "jwauc"}
+_PNG: dict = {"format": "png"}
+_TIFF: dict = {"format": "tiff", "compression": "tiff_lzw"}
 _MOST_PIXELS = 80_000_000
 
 
@@ -35,8 +37,7 @@ def write_figure(figure: Figure, stream: IO[bytes], suffix: str, dpi: int) -> No
     require_at_most(_MOST_PIXELS, pixels, "The picture would have {} pixels", remedy)
     figure.savefig(drawn := io.BytesIO(), format="tiff", **options)
     # Journals refuse a transparent layer.
-    packing: dict = {"format": "png"} if suffix == ".png" else {"format": "tiff"}
-    packing |= {} if suffix == ".png" else {"compression": "tiff_lzw"}
+    packing = _PNG if suffix == ".png" else _TIFF
     Image.open(drawn).convert("RGB").save(packed := io.BytesIO(), dpi=(dpi, dpi), **packing)
     stream.write(packed.getbuffer())
 

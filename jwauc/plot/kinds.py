@@ -12,8 +12,7 @@ from jwauc.errors import InputError, listing, option, quote
 from jwauc.plot import forest, marks, over_time, roc
 from jwauc.plot.canvas import Canvas
 from jwauc.plot.series import Drawn, Only, series_of
-
-READABLE_LINES = 7
+from jwauc.plot.style import READABLE_LINES
 
 
 def parts_of(result: Tables) -> list[Result]:

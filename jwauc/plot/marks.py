@@ -2,11 +2,10 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from jwauc.analysis.points import OperatingPoint, point_at, yes_or_no
 from jwauc.analysis.results import Cutpoints, Result, Tables
-from jwauc.analysis.thresholds import scores_of
+from jwauc.analysis.thresholds import scores_of, threshold_names
 from jwauc.common.figures import Marks, thresholds_to_mark
 from jwauc.errors import InputError, listing, option, quote
 from jwauc.plot import style
@@ -34,20 +33,16 @@ def chosen(result: Tables) -> ByCurve:
 def asked(result: Result, drawn: list[Series], wanted: Marks) -> ByCurve:
     """Each threshold goes to the series that it names, if it lies within their scores."""
     curves, marks = result.curves, ByCurve()
-    scored = [series for series in drawn if not yes_or_no(curves, list(series.curves))]
-
-    def names(at: int) -> list[str]:
-        alone = [] if "marker" in curves.factors else [curves.table.columns["score"]]
-        return [*alone, *curves.labels[at].only("marker", "reader", "finding").levels().values()]
-
+    scored = [series for series in drawn if not yes_or_no(curves, series.curves)]
+    names = {at: threshold_names(curves, curves.labels[at]) for s in scored for at in s.curves}
+    known = list(dict.fromkeys(name for own in names.values() for name in own))
     for name, threshold in thresholds_to_mark(option("mark"), wanted):
-        known = list(dict.fromkeys(n for s in scored for at in s.curves for n in names(at)))
         if name is not None and name not in known:
             remedy = f"Choose from {listing(known, 30)}." if known else "Leave it out."
             raise InputError(f"{option('mark')} names {quote(name)}, which has no curve. {remedy}")
         placed = []
         for series in scored:
-            own = [at for at in series.curves if name is None or name in names(at)]
+            own = [at for at in series.curves if name is None or name in names[at]]
             scores = np.concatenate([[], *(scores_of(curves, at) for at in own)])
             placed += own * bool(own and scores.min() <= threshold <= scores.max())
         if not placed:
@@ -60,20 +55,20 @@ def asked(result: Result, drawn: list[Series], wanted: Marks) -> ByCurve:
     return marks
 
 
-def dot(ax: Axes, place: object, look: style.Look, size: float, label: str) -> Line2D:
+def dot(ax: Axes, place: object, look: style.Look, size: float, label: str) -> None:
     look = look | {"markersize": size, "linestyle": "none", "clip_on": False}
     small = size < 4
     edge: style.Look = {"mfc": "white", "mew": 0.7} if small else {"mec": "white", "mew": 0.5}
-    return ax.plot(*place, **look, **edge, zorder=4 if small else 5, label=label)[0]  # type: ignore[misc]
+    ax.plot(*place, **look, **edge, zorder=4 if small else 5, label=label)  # type: ignore[misc]
 
 
-def draw_cross(ax: Axes, point: OperatingPoint, look: style.Look) -> Line2D:
+def draw_cross(ax: Axes, point: OperatingPoint, look: style.Look) -> None:
     """A point with the intervals of its two rates."""
     up, across = point
     fpr, bar = 1 - across.value, {"color": look["color"], "lw": 0.9, "zorder": 4, "label": "_cross"}
     ax.plot([1 - across.high, 1 - across.low], [up.value] * 2, **bar)
     ax.plot([fpr] * 2, [up.low, up.high], **bar)
-    return dot(ax, (fpr, up.value), look, 5.5, "_called")
+    dot(ax, (fpr, up.value), look, 5.5, "_called")
 
 
 def draw_marks(ax: Axes, result: Result, series: Series, marks: ByCurve, look: style.Look) -> None:

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from jwauc.analysis.curves import Curves
 from jwauc.analysis.names import time_words
 from jwauc.analysis.results import Result
-from jwauc.common.formats import capital, percent
+from jwauc.common.formats import percent
 from jwauc.data.reading import Names
 from jwauc.errors import InputError, option
 from jwauc.plot import canvas, style
-from jwauc.plot.canvas import COLUMN, Canvas
+from jwauc.plot.canvas import Canvas
 from jwauc.plot.series import Drawn, Series, effects_note, metric_title, series_of
 
 _MOST_TICKS = 12
@@ -60,7 +60,7 @@ def draw(drawn: Drawn, on: Canvas, **only: Names) -> Axes:
             f"{len(lines):,} lines cannot be told apart. Choose up to {style.MOST_LINES} with "
             "marker= or reader= in plot()."
         )
-    width, places = on.width(COLUMN if len(lines) <= 7 else 5.5), _places(result.curves)
+    width, places = on.width_for(len(lines)), _places(result.curves)
     ax, shifts, handles = on.axes(width), style.dodges(len(lines), list(places.values())), []
     for at, own in enumerate(lines.values()):
         own.sort(key=lambda series: places[series.about.time])
@@ -71,7 +71,7 @@ def draw(drawn: Drawn, on: Canvas, **only: Names) -> Axes:
 
     height, column = 0.66 * min(width, 5), result.design.columns.get("time", "time")
     along = style.wrapped("Time" if column == "time" else column, width - _AXIS, style.SIZE)
-    style.frame(ax, along, style.wrapped(capital(metric_title(result)), height, style.SIZE))
+    style.frame(ax, along, style.wrapped(metric_title(result), height, style.SIZE))
     _ticks(ax, result, places, width - _AXIS)
     ax.grid(axis="y", color="#E8E8E8", linewidth=0.6)
     ax.set_axisbelow(True)

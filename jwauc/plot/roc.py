@@ -14,7 +14,7 @@ from jwauc.core.metrics import AUC, Rate, describe_metric, short_name
 from jwauc.data.reading import Names
 from jwauc.errors import InputError
 from jwauc.plot import canvas, marks, style, weight
-from jwauc.plot.canvas import COLUMN, Canvas
+from jwauc.plot.canvas import Canvas
 from jwauc.plot.paths import envelope, mean_path
 from jwauc.plot.series import Drawn, Series, effects_note, series_of
 
@@ -168,7 +168,7 @@ def draw(drawn: Drawn, on: Canvas, marked: marks.ByCurve, **only: Names) -> Axes
             "marker=, reader= and so on in plot(), or draw the kind 'forest'."
         )
     require_classes(result.curves.part([at for s in every for at in s.curves]), (True, True))
-    ax = on.axes(on.width(COLUMN if len(every) <= len(style.COLOURS) else 5.5))
+    ax = on.axes(on.width_for(len(every)))
     handles = draw_curves(ax, drawn, every, looks_of(every), marked)
     style.frame(ax, "False-positive rate (1 − specificity)", "Sensitivity")
     said = [f"In brackets: {percent(result.choices.confidence_level)} confidence intervals."]

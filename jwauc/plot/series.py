@@ -91,6 +91,7 @@ class Drawn:
     """A result, with the figures of each series. Each is computed when it is first drawn."""
 
     result: Result
+    _calls: dict[tuple[int, ...], bool] = field(default_factory=dict)
     _bands: dict[tuple[int, ...], RocBand] = field(default_factory=dict)
     _points: dict[tuple[int, ...], OperatingPoint] = field(default_factory=dict)
 
@@ -119,7 +120,9 @@ class Drawn:
         return self._means[self.result.arms.labels[series.curves[0]].without("reader")]
 
     def only_calls(self, series: Series) -> bool:
-        return yes_or_no(self.result.curves, list(series.curves))
+        if series.curves not in self._calls:
+            self._calls[series.curves] = yes_or_no(self.result.curves, series.curves)
+        return self._calls[series.curves]
 
     def band(self, series: Series) -> RocBand:
         if series.curves not in self._bands:

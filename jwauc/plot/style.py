@@ -20,7 +20,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#5
 """Okabe and Ito's palette, without the yellow that is faint on white."""
 _DASHES = [(), (3.5, 1.2), (1, 1), (5, 1, 1, 1), (7, 2), (3, 1, 1, 1, 1, 1), (1.6, 2.4)]
 _SHAPES = "osD^vPX"
-MOST_LINES = 28
+READABLE_LINES, MOST_LINES = len(COLOURS), 28
 GREY = "#555555"
 SIZE = 8
 SMALL = 7

@@ -13,6 +13,7 @@ from jwauc.core.metrics import AUC, PartialAUC, PointMass, Rate, describe_metric
 from jwauc.data.roles import APART, Labelled
 from jwauc.errors import counted
 from jwauc.report.grids import score
+from jwauc.report.wording import goal_claim
 
 _MOST_SENTENCES = 6
 
@@ -164,11 +165,9 @@ def _figures(result: Result, row: Value | Mean) -> str:
     choices, goal = result.choices, result.choices.goal
     digits = decimals([(row.low, row.high)], [] if goal is None else [goal])
     text = _interval(row.low, row.high, choices.confidence_level, digits)
-    if row.pvalue is not None:
-        side = {"greater": "above", "less": "below"}.get(choices.alternative, "other than")
-        text += (
-            f"; {p_equals(row.pvalue, 1 - choices.confidence_level)} for a value {side} {goal:g}"
-        )
+    if goal is not None and row.pvalue is not None:
+        claim = goal_claim(goal, choices.alternative)
+        text += f"; {p_equals(row.pvalue, 1 - choices.confidence_level)} for {claim}"
     return f"{fixed(row.value, digits)} ({text})"
 
 

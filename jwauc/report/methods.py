@@ -65,9 +65,12 @@ def _data(result: Result) -> list[str]:
     return lines + ["Observations were weighted by their sampling weights."] * design.weighted
 
 
+def _scores(result: Tables) -> str:
+    return f"{wording.direction_text(result.choices.direction)} scores indicating disease"
+
+
 def _calls(result: Tables) -> str:
-    scores = f"{wording.direction_text(result.choices.direction)} scores indicating disease"
-    return f"With {scores}, {wording.calls_text(result).replace(' is ', ' was ')}."
+    return f"With {_scores(result)}, {wording.calls_text(result).replace(' is ', ' was ')}."
 
 
 def _accuracy(result: Result) -> list[str]:
@@ -78,10 +81,9 @@ def _accuracy(result: Result) -> list[str]:
         metric += ", where FPR is the false-positive rate"
     metric = f"weighted sum {metric}" if metric[0].isdigit() else metric
     credit = "half" if choices.ties == "half" else "no"
-    scores = f"{wording.direction_text(choices.direction)} scores indicating disease"
     metric = metric.replace("McClish scale", "on the scale of McClish (1989)")
     how = "It was estimated from the empirical ROC curve as a weighted AUC (Tang et al., 2013), "
-    how += f"with {scores} and {credit} credit for ties."
+    how += f"with {_scores(result)} and {credit} credit for ties."
     how = _calls(result) if wording.is_rate(result) else how
     return [f"Accuracy was summarised by the {metric}.", how]
 

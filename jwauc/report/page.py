@@ -18,8 +18,9 @@ from jwauc.io.atomic import PathLike, as_path, replacing
 from jwauc.plot import forest, marks, over_time, panels, roc
 from jwauc.plot.canvas import Canvas, caption, figure_of
 from jwauc.plot.files import write_figure
-from jwauc.plot.kinds import READABLE_LINES, has_curves, has_differences, parts_of
+from jwauc.plot.kinds import has_curves, has_differences, parts_of
 from jwauc.plot.series import Drawn, series_of
+from jwauc.plot.style import READABLE_LINES
 from jwauc.report.answer import answer
 from jwauc.report.blocks import Block, Facts, Heading, Sentences, Warnings, as_html
 from jwauc.report.methods import paragraph

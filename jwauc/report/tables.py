@@ -1,6 +1,6 @@
 """Results as blocks of text, and as the sheets of a workbook."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
@@ -10,11 +10,11 @@ import pandas as pd
 from jwauc.analysis.arms import algorithms
 from jwauc.analysis.names import level_name
 from jwauc.analysis.panel.result import PanelFit
-from jwauc.analysis.records import Difference, JointTest, Matched, Mean, Value, Weight
+from jwauc.analysis.records import Difference, JointTest, Matched, Mean, Value
 from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables, frame_of
 from jwauc.common.formats import number, percent, probability, span, with_column
 from jwauc.core.metrics import describe_metric, short_name
-from jwauc.data.roles import APART, varying
+from jwauc.data.roles import APART, FACTORS, varying
 from jwauc.errors import counted
 from jwauc.report.answer import answer
 from jwauc.report.blocks import Block, Facts, Grid, Heading, Sentences, Warnings
@@ -50,23 +50,20 @@ def _value_grid(rows: Sequence[Value] | Sequence[Mean], result: Result) -> Grid:
 
 
 def _weight_table(pair: Difference, level: float) -> list[Block]:
-    def unless_lone(cell: Callable[[Weight], str]) -> Callable[[Weight], str]:
-        return lambda row: "" if np.isnan(row.difference) else cell(row)
-
+    roles = [role for role in FACTORS if any(role in w.levels() for w in pair.weights)]
     gap = {"Difference": field("difference"), "SE": field("se"), **ends(level)}
-    if any(row.pvalue is not None for row in pair.weights):
-        gap["p"] = lambda row: "" if row.pvalue is None else probability(row.pvalue)
-    # The two markers' names may be those of other columns, so they go in afterwards.
-    columns: dict[str, Callable] = {
-        side: lambda row, side=side: "" if np.isnan(v := getattr(row, side)) else number(v)
-        for side in ("first_value", "second_value")
-    }
-    columns |= {name: unless_lone(cell) for name, cell in gap.items()}
-    table = grid(pair.weights, columns | {"Weight": lambda row: f"{row.weight:.3f}"})
-    roles, header = table.header[: table.labels], list(table.header)
-    header[table.labels : table.labels + 2] = pair.first, pair.second
-    title = f"{pair.first} minus {pair.second}, by {' and '.join(roles).lower()} (z intervals)"
-    return [Heading(title), replace(table, header=header)]
+    if any(w.pvalue is not None for w in pair.weights):
+        gap["p"] = lambda w: "" if w.pvalue is None else probability(w.pvalue)
+    header = [*map(str.capitalize, roles), pair.first, pair.second, *gap, "Weight"]
+    rows = [
+        [str(w.level(role)) for role in roles]
+        + ["" if np.isnan(value) else number(value) for value in (w.first_value, w.second_value)]
+        + ["" if np.isnan(w.difference) else cell(w) for cell in gap.values()]
+        + [f"{w.weight:.3f}"]
+        for w in pair.weights
+    ]
+    title = f"{pair.first} minus {pair.second}, by {' and '.join(roles)} (z intervals)"
+    return [Heading(title), Grid(header, rows, len(roles))]
 
 
 def _difference_grid(pairs: list[Difference], level: float) -> Grid:

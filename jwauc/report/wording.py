@@ -102,11 +102,15 @@ def calls_text(result: Tables) -> str:
     return f"a score {side} {whose} threshold is a positive call"
 
 
-def goal_text(goal: float, alternative: str, test: str | None) -> str:
+def goal_claim(goal: float, alternative: str) -> str:
     side = {"greater": "above", "less": "below"}.get(alternative, "other than")
+    return f"a value {side} {goal:g}"
+
+
+def goal_text(goal: float, alternative: str, test: str | None) -> str:
     sides = "two-sided" if alternative == "two-sided" else "one-sided"
     how = "Wald" if test == "wald" else f"by inverting the {test or 'default'} interval"
-    return f"{sides} test ({how}) for a value {side} {goal:g}"
+    return f"{sides} test ({how}) for {goal_claim(goal, alternative)}"
 
 
 def _cut_facts(result: Cutpoints) -> list[tuple[str, str]]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
+from jwauc.common.formats import capital
 from jwauc.core.metrics.base import Metric
 from jwauc.core.metrics.rates import CELLS, Rate
 from jwauc.core.metrics.weighted import AUC, BetaAUC, Mixture, PartialAUC, Sensitivity, Specificity
@@ -90,7 +91,7 @@ def short_name(metric: Metric) -> str:
     """A heading for a column or an axis."""
     if isinstance(metric, AUC | Sensitivity | Specificity | Rate):
         name = RATE_NAMES[metric.kind] if isinstance(metric, Rate) else describe_metric(metric)
-        return name[0].upper() + name[1:]
+        return capital(name)
     return "Partial AUC" if isinstance(metric, PartialAUC) else "wAUC"
 
 
