@@ -1,5 +1,6 @@
 from . import plot as plot
 from . import simulate as simulate
+from .core.metrics.froc import Froc as Froc
 from .core.metrics.rates import Rate as Rate
 from .core.metrics.weighted import AUC as AUC
 from .core.metrics.weighted import BetaAUC as BetaAUC
@@ -8,6 +9,8 @@ from .core.metrics.weighted import PartialAUC as PartialAUC
 from .core.metrics.weighted import Sensitivity as Sensitivity
 from .core.metrics.weighted import Specificity as Specificity
 from .core.metrics.weighted import WeightedAUC as WeightedAUC
+from .core.outcomes import FollowUp as FollowUp
+from .core.outcomes import FreeResponse as FreeResponse
 from .core.padding import pad as pad
 from .core.result import Estimate as Estimate
 from .core.result import delta as delta

@@ -55,7 +55,7 @@ class Calls(Estimator):
         groups = sample.x, sample.y
         if any(group.weight is not None for group in groups):
             # One scale for both classes, so that squared totals cannot overflow.
-            masses = [group.weigh(jnp.ones(group.shape, dtype)) for group in groups]
+            masses = [group.unit_mass() for group in groups]
             largest = jnp.maximum(*(jnp.max(mass, axis=-1, keepdims=True) for mass in masses))
             scale = 1 / power_of_two(lax.stop_gradient(largest))
             x_group, y_group = (

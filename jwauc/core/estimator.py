@@ -50,9 +50,7 @@ class Estimator(ABC):
 
     def repeated(self, times: Array) -> Self:
         """The estimator with each subject counted so many times."""
-        x_times, y_times = self.sample.split(times)
-        x, y = self.sample.x.repeated(x_times), self.sample.y.repeated(y_times)
-        return replace(self, sample=replace(self.sample, x=x, y=y))
+        return replace(self, sample=self.sample.repeated(times))
 
     @property
     def status(self) -> Array:
@@ -78,6 +76,10 @@ class Estimator(ABC):
         """Whether the value is one point of the ROC curve."""
         return False
 
+    def jumps(self) -> bool | Array:
+        """Whether each marker's value moves in jumps, which misleads the jackknife."""
+        return False
+
     def summed(self) -> Influence:
         """The influences by subject, on the scale that is reported."""
         (low, high), x, y = self.bounds, self.sample.x, self.sample.y
@@ -88,6 +90,7 @@ class Estimator(ABC):
             uniform=x.uniform and y.uniform,
             pooled=self.trials() is not None,
             masses=self.masses() if self.sample.uneven else None,
+            uneven=self.sample.uneven,
         )
 
     def reported(self) -> Array:

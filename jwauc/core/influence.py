@@ -32,9 +32,13 @@ class Influence:
     pooled: bool = static(False)
     """Whether the subjects of both groups count as one sample, as for a proportion."""
     masses: tuple[Array, Array] | None = None
-    """Each subject's mass in the two groups, where there are clusters or sampling weights."""
+    """Each subject's mass in the two groups, with clusters, sampling weights or censoring."""
     by_leverage: bool = static(False)
     """Whether each subject has its own small-sample factor, in place of its group's."""
+    sampled: Array | None = None
+    """With censoring, all subjects. They are one sample, and those in neither group count too."""
+    uneven: bool = static(False)
+    """As `Sample.uneven`."""
 
     def swapped(self) -> "Influence":
         masses = self.masses and (self.masses[1], self.masses[0])
@@ -119,6 +123,9 @@ class Influence:
         """Arrays of influences, each with the factors by marker under which it adds to `cov`."""
         if self.by_leverage:
             return [(jnp.ones(len(self.x), self.x.dtype), self.joined(*self._corrected()))]
+        if self.sampled is not None:
+            everyone = jnp.sum(self.sampled, axis=-1, dtype=jnp.int32).astype(self.x.dtype)
+            return [(jnp.sqrt(_correction(everyone)), self.joined(self.x, self.y))]
         kx, ky, k = (jnp.maximum(count, 2) for count in self.counts())
         if self.pooled and self.shared:
             return [(jnp.sqrt(_correction(k)), self.x + self.y)]

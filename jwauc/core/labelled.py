@@ -91,7 +91,7 @@ def _as_rows(name: str, given: Given, shape: tuple[int, ...], batch: list[int]) 
     return given.transpose(tasks + batch).reshape(rows, math.prod(inner))
 
 
-def _numbered(subject: Any) -> Given:
+def numbered(subject: Any, name: str = "subject") -> Given:
     """Whole numbers for ids of any kind."""
     if subject is None:
         return None
@@ -106,7 +106,7 @@ def _numbered(subject: Any) -> Given:
     except TypeError:
         whole = False
     if not whole:
-        raise ValueError("subject has missing ids, or ids of mixed types. Give each score an id.")
+        raise ValueError(f"{name} has missing ids, or ids of mixed types. Give each score an id.")
     return numbers.reshape(ids.shape).astype(np.int32)
 
 
@@ -151,7 +151,7 @@ def labelled(
     used = _observed(weight, seen)
     if (other := used[~(np.isfinite(used) & (used >= 0))]).size:
         raise ValueError(f"sample_weight must be finite and not negative, not {other[0]}.")
-    subject = _as_rows("subject", _numbered(subject), shape, batch)
+    subject = _as_rows("subject", numbered(subject), shape, batch)
     if subject is not None and len(subject) > 1:
         raise ValueError(
             f"The tasks share their subjects. Give subject the shape of the batch, "

@@ -20,6 +20,12 @@ from jwauc.core.status import Status, flag
 THIN_TAIL = 5
 
 
+def at_most(count: Array, total: Array) -> Array:
+    """A weighted count, made equal to the total where only rounding parts them."""
+    at_end = past(count, 1, total) >= 0
+    return count - lax.stop_gradient(jnp.where(at_end, count - total, 0))
+
+
 @dataclass(frozen=True)
 class Placements(Estimator):
     """The weighted AUC, from where each diseased score falls among the healthy ones."""
@@ -45,9 +51,7 @@ class Placements(Estimator):
             if other.weight is None:
                 return ranking.above(ties=ties).astype(other.dtype)
             # W may have an edge, or be steep at the end, where rounding would matter.
-            count, total = other.summed(partial(ranking.above, ties=ties)), other.total()
-            at_end = past(count, 1, total) >= 0
-            return count - lax.stop_gradient(jnp.where(at_end, count - total, 0))
+            return at_most(other.summed(partial(ranking.above, ties=ties)), other.total())
 
         ge = above(True)
         return ge if self.ties == "strict" else above(False), ge
@@ -159,12 +163,18 @@ class Placements(Estimator):
         size = y.mean(cut.astype(y.dtype)) * self.n
         return jnp.where(cut, jnp.clip(ratio(-gap, size), 0, 1), (gt < start).astype(y.dtype))
 
-    def tied_share(self) -> Array:
-        """For each marker, the share of the diseased mass that ties with a healthy score."""
+    def _tied(self) -> Array:
         weight = self.sample.y.weight
         counted = None if weight is None else (weight > 0).astype(jnp.int32)
         tied = self.ranking.above(counted, ties=True) > self.ranking.above(counted)
-        return self.sample.x.mean(tied.astype(self.sample.x.dtype))[:, 0]
+        return tied.astype(self.sample.x.dtype)
+
+    def tied_share(self) -> Array:
+        """For each marker, the share of the diseased mass that ties with a healthy score."""
+        return self.sample.x.mean(self._tied())[:, 0]
+
+    def jumps(self) -> bool | Array:
+        return bool(self.points()) and self.tied_share() < 0.5
 
     def points(self) -> list[PointMass]:
         return [part for _, part in self.metric.parts() if isinstance(part, PointMass)]

@@ -19,6 +19,21 @@ SampleWeight = tuple[ArrayLike | None, ArrayLike | None]
 
 
 @pytree
+class Traits:
+    """What a design knows of each unit besides its class. None where it has no such thing."""
+
+    stratum: Array | None = None
+    exit: Array | None = None
+    """The rank of its follow-up. The censorings of lower rank came before it."""
+    censored: Array | None = None
+    """Whether a unit among the healthy was lost before the horizon, and so is no control."""
+    unmarked: Array | None = None
+    """A lesion with no mark, or among false marks a unit that stands for the case itself."""
+    levels: int = static(0)
+    """Strata and ranks are below this. A negative one marks bad input."""
+
+
+@pytree
 class Group:
     """The diseased or the healthy units. Every array is (markers, units)."""
 
@@ -38,6 +53,7 @@ class Group:
     """Whether the weights are known to be whole numbers."""
     uniform: bool = static(False)
     """Whether every marker is known to have the same masses."""
+    traits: Traits = Traits()
 
     @property
     def mass(self) -> Array | None:
@@ -86,6 +102,11 @@ class Group:
         squares = replace(self, weight=(self.weight / scale) ** 2, whole=False).total()
         return (total / scale) ** 2 / jnp.where(squares > 0, squares, (total / scale) ** 2)
 
+    def times(self, factors: Array) -> "Group":
+        """The group with each unit's mass multiplied."""
+        weight = self.weigh(factors.astype(self.dtype))
+        return replace(self, weight=weight, whole=False, uniform=False)
+
     def mean(self, values: Array) -> Array:
         """Each marker's mass-weighted mean, as a column."""
         return jnp.sum(self.weigh(values), axis=-1, keepdims=True) / self.divisor()
@@ -103,8 +124,11 @@ class Group:
             return take(rows, self.subject)
         return jnp.repeat(rows, self.shape[1] // self.subjects, axis=-1)
 
+    def unit_mass(self) -> Array:
+        return self.weigh(jnp.ones(self.shape, self.dtype))
+
     def subject_mass(self) -> Array:
-        return self.by_subject(self.weigh(jnp.ones(self.shape, self.dtype)))
+        return self.by_subject(self.unit_mass())
 
     def present(self) -> Array | None:
         """Which subjects each marker has, or None where it has all."""
@@ -147,6 +171,11 @@ class Sample:
             return values, values
         return values[..., : self.x.subjects], values[..., self.x.subjects :]
 
+    def repeated(self, times: Array) -> "Sample":
+        """The sample with each subject counted so many times."""
+        x_times, y_times = self.split(times)
+        return replace(self, x=self.x.repeated(x_times), y=self.y.repeated(y_times))
+
     def joined(self, parts: tuple[Array, Array]) -> Array:
         """The reverse of `split`, which adds up a shared subject's two parts."""
         return parts[0] + parts[1] if self.shared else jnp.concatenate(parts, axis=-1)
@@ -164,7 +193,7 @@ class Sample:
 Prepared = tuple[Array, Array, Sample]
 
 
-def _require_fit(name: str, extra: Array, scores: Array) -> None:
+def require_fit(name: str, extra: Array, scores: Array) -> None:
     fits = extra.ndim == scores.ndim and all(
         size in (1, full) for size, full in zip(extra.shape, scores.shape, strict=True)
     )
@@ -178,7 +207,7 @@ def _require_fit(name: str, extra: Array, scores: Array) -> None:
 def checked_mask(name: str, mask: Array, scores: Array) -> Array:
     if mask.dtype != bool:
         raise TypeError(f"{name} must be boolean, True where observed, not {mask.dtype}.")
-    _require_fit(name, mask, scores)
+    require_fit(name, mask, scores)
     return mask
 
 
@@ -187,6 +216,7 @@ def _flatten(
     scores: Array,
     mask: Array | None,
     weight: Array | None,
+    traits: Traits,
     types: tuple[np.dtype, np.dtype],
 ) -> tuple[Array, Group, Array]:
     common, dtype = types
@@ -199,7 +229,7 @@ def _flatten(
     if mask is not None:
         mask = jnp.broadcast_to(checked_mask(f"{name}_mask", mask, scores), scores.shape)
     if weight is not None:
-        _require_fit(f"The sample_weight of {name}", weight, scores)
+        require_fit(f"The sample_weight of {name}", weight, scores)
         weight = jnp.broadcast_to(weight, scores.shape).astype(dtype)
     markers, subjects = (1, *scores.shape) if scores.ndim == 1 else scores.shape[:2]
     if markers == 0:
@@ -208,7 +238,9 @@ def _flatten(
         subjects = max(subjects, 1)
         scores, weight = jnp.zeros((markers, subjects), scores.dtype), None
         mask = jnp.zeros(scores.shape, bool)
+        traits = jax.tree.map(lambda v: jnp.zeros((), v.dtype), traits)
 
+    traits = jax.tree.map(lambda v: jnp.broadcast_to(v, scores.shape).reshape(markers, -1), traits)
     scores = scores.reshape(markers, -1)
     mask = None if mask is None else mask.reshape(scores.shape)
     seen = True if mask is None else mask
@@ -225,9 +257,13 @@ def _flatten(
         valid = jnp.isfinite(weight) & (weight >= 0)
         status |= flag(~jnp.all(valid, axis=-1), Status.BAD_PARAMETER)
         weight = jnp.where(valid, weight, 0)
+    for codes in (traits.stratum, traits.exit):
+        if codes is not None:
+            status |= flag(jnp.any((codes < 0) & seen, axis=-1), Status.BAD_PARAMETER)
+    traits = jax.tree.map(jnp.abs, traits)
     shape = (markers, scores.shape[1])
     group = Group(mask, weight, None, shape, subjects, shape[1] > subjects, dtype, uniform=uniform)
-    return scores, group, status
+    return scores, replace(group, traits=traits), status
 
 
 def score_types(x: Array, y: Array) -> tuple[np.dtype, np.dtype]:
@@ -249,12 +285,13 @@ def prepare(
     y_mask: Array | None = None,
     x_weight: Array | None = None,
     y_weight: Array | None = None,
+    traits: tuple[Traits, Traits] = (Traits(), Traits()),
     shared: bool = False,
 ) -> Prepared:
     """Check shapes, and flatten the scores to (markers, units) in one dtype."""
     types = score_types(x, y)
-    x_flat, x_group, x_status = _flatten("x", x, x_mask, x_weight, types)
-    y_flat, y_group, y_status = _flatten("y", y, y_mask, y_weight, types)
+    x_flat, x_group, x_status = _flatten("x", x, x_mask, x_weight, traits[0], types)
+    y_flat, y_group, y_status = _flatten("y", y, y_mask, y_weight, traits[1], types)
     if (x.ndim == 1) != (y.ndim == 1) or len(x_flat) != len(y_flat):
         raise ValueError(
             f"x has shape {x.shape} and y {y.shape}, but they need the same markers on their "

@@ -63,14 +63,19 @@ def _mean_density_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     return jax.jvp(plainly, primals, tangents)
 
 
-def roc_slope(point: PointMass, gt: Array, ge: Array, sample: Sample) -> Array:
-    """The mean over placements of the density of the threshold's rank, as a column.
+def densities(point: PointMass, a: Array, b: Array, tied: Array, size: Array) -> Array:
+    """The mean density of the threshold's FPR over each placement, from FPR `a` to `b`.
 
-    With k healthy scores above it, the threshold's true FPR is Beta(k + 1, n - k).
+    With k of `size` healthy scores above it, the threshold's true FPR is Beta(k + 1, size - k).
     """
-    x, y = sample.x, sample.y
-    a, b, size = gt / y.divisor(), ge / y.divisor(), y.effective_size()
-    nearest = jnp.round(point.point(y.dtype) * size)
+    nearest = jnp.round(point.point(size.dtype) * size)
     k = jnp.where(point.past(nearest, size) > 0, nearest - 1, nearest)
     k = jnp.clip(k, 0, size - 1)
-    return x.mean(_mean_density(a, b, x.weigh(ge - gt) > 0, k + 1, size - k))
+    return _mean_density(a, b, tied, k + 1, size - k)
+
+
+def roc_slope(point: PointMass, gt: Array, ge: Array, sample: Sample) -> Array:
+    """The mean of `densities` over the diseased, as a column."""
+    x, y = sample.x, sample.y
+    a, b = gt / y.divisor(), ge / y.divisor()
+    return x.mean(densities(point, a, b, x.weigh(ge - gt) > 0, y.effective_size()))

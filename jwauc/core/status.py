@@ -35,6 +35,8 @@ class Status(enum.IntFlag):
     NEGATIVE_COMPONENT = enum.auto()
     NOT_CONVERGED = enum.auto()
     MIXED_TYPES = enum.auto()
+    EMPTY_STRATUM = enum.auto()
+    CURVE_ENDS = enum.auto()
 
     @property
     def code(self) -> str:
@@ -48,10 +50,10 @@ class Status(enum.IntFlag):
 
 _MESSAGES = {
     Status.EMPTY_GROUP: "A class has no scores, or a predictive value has no such calls. Check the "
-    "truth, any masks and any threshold.",
+    "truth, any masks and any threshold. A horizon needs follow-up beyond it.",
     Status.NAN_SCORE: "A score is NaN and is not masked. Mask the reads that were not made.",
     Status.BAD_PARAMETER: "A weight, a parameter or a given value is out of range. All must be "
-    "finite, sample weights and margins not negative, and rates and levels between 0 and 1. "
+    "finite, sample weights, times and margins not negative, and rates and levels between 0 and 1. "
     "McNemar's test needs the same subjects under both markers, with one unweighted call each.",
     Status.ONE_SUBJECT: "A class has only one subject, so the standard error is undefined. It "
     "needs two or more.",
@@ -83,6 +85,10 @@ _MESSAGES = {
     Status.NOT_CONVERGED: "An iterative fit did not converge. Check the scores for separation.",
     Status.MIXED_TYPES: "The diseased and the healthy scores differ in type, and some are too "
     "large for the type that they share. Give both one type.",
+    Status.EMPTY_STRATUM: "A stratum has diseased scores and no healthy ones to compare them with. "
+    "Merge it with another, or mask it.",
+    Status.CURVE_ENDS: "The FROC curve ends before this many false marks a case, so its last "
+    "sensitivity was carried forward. Choose a lower rate, or include marks of lower confidence.",
 }
 
 
@@ -106,4 +112,5 @@ def merged(status: Array, involved: ArrayLike = True) -> Array:
 
 
 NO_VALUE = Status.EMPTY_GROUP | Status.NAN_SCORE | Status.BAD_PARAMETER | Status.MIXED_TYPES
+NO_VALUE |= Status.EMPTY_STRATUM
 NO_VARIANCE = NO_VALUE | Status.ONE_SUBJECT | Status.NO_STANDARD_ERROR | Status.MIXED_SUBJECTS

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jwauc.core.censoring import KaplanMeier
 from jwauc.core.kernels.ranks import Ranks, histogram
-from jwauc.core.sample import Group, Sample
+from jwauc.core.sample import Sample
 from jwauc.inference.covariance.bootstrap import resampler, reweightings_at_once
 
 _ROUNDING = 1e-12
@@ -40,10 +41,11 @@ class Choosing(NamedTuple):
     """(2, markers): the mean of a resample's rates less the sample's, at its threshold."""
 
 
-def _rates(ranks: Ranks, x: Group, y: Group) -> tuple[Array, Array]:
+def _rates(ranks: Ranks, sample: Sample) -> tuple[Array, Array]:
+    sample = sample if sample.x.traits.exit is None else KaplanMeier(sample).weighted()
     masses = [
-        histogram(group.weigh(jnp.ones(group.shape, group.dtype)), own, ranks.size)
-        for group, own in ((x, ranks.x), (y, ranks.y))
+        histogram(group.unit_mass(), own, ranks.size)
+        for group, own in ((sample.x, ranks.x), (sample.y, ranks.y))
     ]
     tpr, fpr = (tail / tail[:, :1] for tail in (lax.cumsum(m, 1, reverse=True) for m in masses))
     return jnp.stack([tpr, 1 - fpr]), masses[0] + masses[1] > 0
@@ -53,11 +55,10 @@ def choose_again(
     ranks: Ranks, sample: Sample, target: Array, seed: Array, rule: str, count: int
 ) -> Choosing:
     """Apply the rule to resamples of subjects: Harrell's bootstrap for optimism."""
-    draw, apparent = resampler(sample), _rates(ranks, sample.x, sample.y)[0]
+    draw, apparent = resampler(sample, sample.x.traits.exit is None), _rates(ranks, sample)[0]
 
     def resample(key: Array) -> tuple[Array, Array]:
-        x_times, y_times = sample.split(draw(key))
-        rates, observed = _rates(ranks, sample.x.repeated(x_times), sample.y.repeated(y_times))
+        rates, observed = _rates(ranks, sample.repeated(draw(key)))
         rank = chosen(meeting(rates, observed, rule, target), rule)
         gain = jnp.take_along_axis(rates - apparent, rank[None, :, None], axis=2)[..., 0]
         lost = jnp.any(jnp.isnan(gain), axis=0)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, TypeVar, get_args
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -14,20 +15,34 @@ from jaxtyping import Float
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Covariance, Estimation, Ties
 from jwauc.core.calls import Calls
+from jwauc.core.censoring import Censored
+from jwauc.core.detection import Detections
 from jwauc.core.estimator import Estimator
-from jwauc.core.intake import intake, narrowing_for
 from jwauc.core.kernels.batching import in_chunks
 from jwauc.core.kernels.ranking import Kernel, Ranking, replicates_in_cache, with_ranking
-from jwauc.core.kernels.ranks import Ranks
+from jwauc.core.kernels.ranks import Ranks, Within
 from jwauc.core.meshes import on_any_mesh
-from jwauc.core.metrics import AUC, Metric, Rate, WeightedAUC, require_metric
+from jwauc.core.metrics import AUC, Froc, Metric, Rate, WeightedAUC, require_metric
+from jwauc.core.outcomes import Arrays, FollowUp, FreeResponse, laid_out
 from jwauc.core.placement import Placements
 from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.sample import Prepared, Sample, SampleWeight, prepare
+from jwauc.core.strata import Adjusted
 from jwauc.inference.covariance.choice import with_covariance
 
 R = TypeVar("R")
+
+
+def _require_suited(sample: Sample, metric: Metric) -> None:
+    traits = sample.y.traits
+    if isinstance(metric, Froc) and traits.unmarked is None:
+        raise ValueError("Froc needs free-response data. Give the false marks as FreeResponse.")
+    if sample.x.traits.stratum is not None and (isinstance(metric, Rate | Froc) or metric.on_tpr):
+        raise ValueError(
+            "Covariate adjustment gives each stratum its own threshold at each FPR, so it needs a "
+            "metric on the FPR: the AUC, a partial AUC or the sensitivity at an FPR."
+        )
 
 
 def estimator_for(ranking: Ranking, sample: Sample, metric: Metric, ties: Ties) -> Estimator:
@@ -35,9 +50,18 @@ def estimator_for(ranking: Ranking, sample: Sample, metric: Metric, ties: Ties) 
 
     A rate needs no order. It takes `ranking.x` and `ranking.y` as scores on its threshold's scale.
     """
-    if isinstance(metric, Rate):
-        return Calls.of(ranking.x, ranking.y, sample, metric)
-    return Placements.of(ranking, sample, metric, ties)
+    _require_suited(sample, metric)
+    traits, kind = sample.x.traits, Detections if isinstance(metric, Froc) else Placements
+    if traits.stratum is not None:
+        blocks = Ranks(traits.stratum, jnp.asarray(sample.y.traits.stratum), traits.levels)
+        ranking, kind = Within.of(ranking.x, ranking.y, blocks), Adjusted
+
+    def make(sample: Sample) -> Estimator:
+        if isinstance(metric, Rate):
+            return Calls.of(ranking.x, ranking.y, sample, metric)
+        return kind.of(ranking, sample, metric, ties)
+
+    return make(sample) if traits.exit is None else Censored(sample, make, stratified=False)
 
 
 @pytree
@@ -152,31 +176,32 @@ def _compiled(
 
 def estimate_each(
     metrics: Sequence[Metric],
-    arrays: tuple,
-    shared_subjects: bool,
+    arrays: Arrays,
     key: Array | None,
     kernel: Kernel = "auto",
     **options: Any,
 ) -> list[Estimate]:
-    """`estimate` for several metrics from one ranking. `arrays` are the arguments of `intake`."""
+    """`estimate` for several metrics from one ranking. If one is a `Froc`, all must be."""
     asked = Estimation(**options)
-    choices = asked, bool(shared_subjects), checked_kernel(metrics, asked, kernel)
-    given = intake(*arrays, narrow=narrowing_for(metrics[0]))  # type: ignore[misc]
+    kernel = checked_kernel(metrics, asked, kernel)
+    given, shared = laid_out(arrays, metrics[0])
+    choices = asked, shared, kernel
     results = _compiled(given, list(metrics), key, function=_estimate, choices=choices)
-    prepared = partial(_prepare, shared=bool(shared_subjects))
+    prepared = partial(_prepare, shared=shared)
     each = zip(results, metrics, strict=True)
     return [with_observations(one, prepared, given, metric, asked.ties) for one, metric in each]
 
 
 def wauc(
     x: ArrayLike,
-    y: ArrayLike,
+    y: ArrayLike | FollowUp | FreeResponse,
     metric: Metric = AUC(),
     *,
     x_mask: ArrayLike | None = None,
     y_mask: ArrayLike | None = None,
     ties: Ties = "half",
-    sample_weight: SampleWeight | None = None,
+    sample_weight: SampleWeight | ArrayLike | None = None,
+    strata: Any = None,
     kernel: Kernel = "auto",
 ) -> Float[Array, "..."]:
     """The AUC, or another metric, of each marker, without a standard error.
@@ -192,20 +217,21 @@ def wauc(
     require_metric(metric)
     require_choice("ties", ties, get_args(Ties))
     require_choice("kernel", kernel, get_args(Kernel))
-    arrays = intake(x, y, x_mask, y_mask, sample_weight, narrowing_for(metric))
+    arrays, _ = laid_out(Arrays(x, y, x_mask, y_mask, sample_weight, strata), metric)
     return _compiled(arrays, [metric], function=_value, choices=(ties, kernel))
 
 
 def estimate(
     x: ArrayLike,
-    y: ArrayLike,
+    y: ArrayLike | FollowUp | FreeResponse,
     metric: Metric = AUC(),
     *,
     x_mask: ArrayLike | None = None,
     y_mask: ArrayLike | None = None,
     ties: Ties = "half",
     shared_subjects: bool = False,
-    sample_weight: SampleWeight | None = None,
+    sample_weight: SampleWeight | ArrayLike | None = None,
+    strata: Any = None,
     covariance: Covariance = "influence",
     key: Array | None = None,
     n_resamples: int = 2000,
@@ -218,9 +244,10 @@ def estimate(
     x, y : arrays
         Diseased and healthy scores, as (markers, subjects, units), (markers, subjects) or
         (subjects,). Higher means diseased. Results have the scores' precision. The masks of NumPy's
-        masked arrays count.
+        masked arrays count. For a censored outcome `y` is a `FollowUp`, and for a free-response
+        study a `FreeResponse`.
     metric : metric
-        A weighting of the ROC curve, or a `Rate` at a threshold.
+        A weighting of the ROC curve, a `Rate` at a threshold, or with free response a `Froc`.
     x_mask, y_mask : boolean arrays, optional
         True where observed, with as many axes as their scores. Axes of size 1 broadcast.
     ties : {"half", "strict"}
@@ -229,7 +256,12 @@ def estimate(
         Whether subject i of `x` and subject i of `y` are the same patient, as when a patient has
         both diseased and healthy lesions.
     sample_weight : pair of arrays, optional
-        Sampling weights for `x` and for `y`, shaped like masks. Either may be None.
+        Sampling weights for `x` and for `y`, shaped like masks. Either may be None. With
+        `FollowUp` or `FreeResponse` it is one array, over the subjects.
+    strata : pair of arrays, optional
+        Each diseased and each healthy subject's or unit's stratum, the same for all markers. The
+        value is then adjusted for that covariate (Janes and Pepe). With `FollowUp` or
+        `FreeResponse` it is one array.
     covariance : {"influence", "jackknife", "unbiased", "bootstrap"}
         "influence" is the covariance of DeLong et al. (1988) and of Obuchowski (1997), for any
         metric. "unbiased" is for the AUC alone.
@@ -251,6 +283,6 @@ def estimate(
     >>> print(f"{result.value:.3f} {result.se:.3f}")
     0.722 0.248
     """
-    arrays = x, y, x_mask, y_mask, sample_weight
+    arrays = Arrays(x, y, x_mask, y_mask, sample_weight, strata, shared_subjects)
     options = {"ties": ties, "covariance": covariance, "n_resamples": n_resamples}
-    return estimate_each([metric], arrays, shared_subjects, key, kernel, **options)[0]
+    return estimate_each([metric], arrays, key, kernel, **options)[0]

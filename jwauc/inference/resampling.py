@@ -13,7 +13,7 @@ from jwauc.core.kernels.batching import take
 from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.meshes import on_any_mesh
-from jwauc.core.metrics import Rate
+from jwauc.core.metrics import Froc, Rate
 from jwauc.core.result import Estimate, linear
 from jwauc.core.sample import Group
 from jwauc.core.status import Status, flag
@@ -39,12 +39,18 @@ def partners(sides: np.ndarray) -> np.ndarray:
 
 def _on_one_scale(observed: Observations, ranking: Ranking) -> Observations:
     """With each score as its mid-rank within its marker, as a share, or for a rate as its call."""
-    estimator, groups = observed.estimator(ranking), (observed.sample.x, observed.sample.y)
-    if isinstance(estimator, Calls) and isinstance(observed.metric, Rate):
-        x, y = (called.astype(jnp.int32) for called in estimator.called)
+    groups = observed.sample.x, observed.sample.y
+    if isinstance(observed.metric, Froc):
+        raise ValueError(
+            "The permutation test needs the markers' scores on one scale, which false marks lack. "
+            "Leave the method out."
+        )
+    if isinstance(observed.metric, Rate):
+        calls = Calls.of(ranking.x, ranking.y, observed.sample, observed.metric)
+        x, y = (called.astype(jnp.int32) for called in calls.called)
         return replace(observed, x=x, y=y, metric=replace(observed.metric, threshold=1))
     ranks = jnp.concatenate([ranking.x, ranking.y], axis=1)
-    read = jnp.concatenate([g.weigh(jnp.ones(g.shape, g.dtype)) > 0 for g in groups], axis=1)
+    read = jnp.concatenate([g.unit_mass() > 0 for g in groups], axis=1)
     above = Ranks(ranks, ranks, ranks.shape[1]).halves(read.astype(jnp.int32))
     count = jnp.maximum(jnp.sum(read, axis=1, keepdims=True), 1)
     shares = -above.astype(groups[0].dtype) / count.astype(groups[0].dtype)
@@ -61,8 +67,8 @@ def _with_partners(observed: Observations, partner: Array) -> Observations:
     def doubled(group: Group) -> Group:
         subject = both(group.by_unit(jnp.arange(group.subjects, dtype=jnp.int32)))
         seen = None if group.observed is None else both(group.observed)
-        weight = both(group.weigh(jnp.ones(group.shape, group.dtype)))
-        shape = group.shape[0], subject.shape[1]
+        weight, shape = both(group.unit_mass()), (group.shape[0], subject.shape[1])
+        group = replace(group, traits=jax.tree.map(both, group.traits))
         return replace(
             group, observed=seen, weight=weight, subject=subject, shape=shape, uniform=False
         )

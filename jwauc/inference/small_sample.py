@@ -29,14 +29,15 @@ def influence_of(estimate: Estimate, method: str = "small-sample") -> Influence:
 def is_uneven(estimate: Estimate) -> bool:
     """Whether it has the influence covariance, on clusters or sampling weights."""
     influence = estimate.influence if estimate.covariance == "influence" else None
-    return influence is not None and influence.masses is not None
+    return influence is not None and influence.uneven
 
 
 def corrected(estimate: Estimate) -> Estimate:
     """With each influence over √(1 − h), for a subject with the share h of its class."""
-    if not is_uneven(estimate):
+    influence = estimate.influence if estimate.covariance == "influence" else None
+    if influence is None or influence.masses is None:
         return estimate
-    influence = replace(influence_of(estimate), by_leverage=True)
+    influence = replace(influence, by_leverage=True)
     varies = diagonal(estimate.cov) > 0
     cov = jnp.where(varies[:, None] & varies[None, :], influence.covariance(), estimate.cov)
     return replace(estimate, cov=cov, influence=influence, origin=None)

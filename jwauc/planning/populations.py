@@ -9,6 +9,7 @@ import numpy as np
 from jwauc.analysis.requests import PlanRequest
 from jwauc.common.checks import one_or_more, text
 from jwauc.core.metrics import Metric
+from jwauc.core.outcomes import FollowUp, FreeResponse
 from jwauc.errors import InputError, Notices, listing, option
 from jwauc.planning.basis import Source
 from jwauc.planning.model import design_assumptions, laid_out, modality_pair
@@ -138,8 +139,10 @@ def shapes_of(design: Design) -> Draw:
 def drawn_subjects(design: Design) -> tuple[int, int, int]:
     """As in `Source.subjects`, from the shapes of a draw."""
     draw = shapes_of(design)
-    x, y = (side.shape[min(side.ndim - 1, 1)] for side in (draw.x, draw.y))
-    return (0, 0, x) if draw.shared_subjects else (x, y, 0)
+    together = isinstance(draw.y, FollowUp | FreeResponse)
+    sides = draw.x, draw.x if together else draw.y
+    x, y = (side.shape[min(side.ndim - 1, 1)] for side in sides)
+    return (0, 0, x) if together or draw.shared_subjects else (x, y, 0)
 
 
 def _custom(design: CustomDesign, request: PlanRequest) -> Population:

@@ -16,6 +16,7 @@ from jwauc.planning.populations import Population, drawn_subjects, shapes_of
 from jwauc.planning.result import SimulatedSize
 from jwauc.planning.sizing import Cases, rounded_up
 from jwauc.simulate import Compare, sweep
+from jwauc.simulate.draw import scores_in
 
 REPLICATES = 4000
 _FEWEST_SUBJECTS, _MOST_READERS, _MOST_SCORES = 5, 100, 1_000_000
@@ -136,7 +137,7 @@ class Simulator:
                 f"{name} does not change the number of subjects. Name what does: size=."
             )
         draw = shapes_of(first)
-        most = start * max(_MOST_SCORES // (draw.x.size + draw.y.size), 2)
+        most = start * max(_MOST_SCORES // sum(scores_in(draw)), 2)
         fewest = step * math.ceil(_FEWEST_SUBJECTS * (1 + self.basis.mixed) / step)
         found, se = self._least(
             target, study, start, search.Range(fewest, max(most, 2 * fewest), step)

@@ -45,7 +45,7 @@ from jwauc.inference.studentised import ready_for
 from jwauc.simulate.comparators import fit_binormal, logistic_scores
 from jwauc.simulate.described import Described, plain
 from jwauc.simulate.designs import Design
-from jwauc.simulate.draw import Draw, Outcome, markers_of
+from jwauc.simulate.draw import Draw, Outcome, markers_of, scores_in
 from jwauc.simulate.limits import (
     MOST_ANALYSED_MARKERS,
     MOST_STEPS,
@@ -138,7 +138,7 @@ class _Empirical(Estimation, Confidence, Analysis):
 
     def _estimate(self, draw: Draw, shared: SharedEstimate) -> Estimate:
         require_analysable(markers_of(draw))
-        x, y = np.size(draw.x), np.size(draw.y)
+        x, y = scores_in(draw)
         if self.kernel == "pairwise":
             steps, remedy = x * y // markers_of(draw), "Leave kernel out."
         else:

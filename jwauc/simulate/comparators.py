@@ -18,7 +18,7 @@ from jwauc.core.metrics import AUC, Metric, PartialAUC, PointMass, require_weigh
 from jwauc.core.sample import Group, Sample, SampleWeight, prepare
 from jwauc.core.status import NO_VALUE, Status, flag, has
 from jwauc.inference.estimate import wauc
-from jwauc.simulate.draw import Draw
+from jwauc.simulate.draw import Draw, is_plain
 
 _MOST_POWER = 4.0
 """The Box-Cox power is sought within this, over the standard deviation of the log scores."""
@@ -32,6 +32,11 @@ def _masked(group: Group, scores: Array, fill: int) -> Array:
 
 def _flat(draw: Draw) -> tuple[Array, Array, Sample, Array]:
     """(markers, units) scores with 1 under the masks, their groups, and each marker's status."""
+    if not is_plain(draw):
+        raise ValueError(
+            "The parametric and semiparametric estimators need two classes of scores, with no "
+            "follow-up, marks or strata. Use Marker or Compare."
+        )
     wx, wy = draw.sample_weight or (None, None)
     x, y, sample = prepare(draw.x, draw.y, draw.x_mask, draw.y_mask, wx, wy)
     x, y = _masked(sample.x, x, 1), _masked(sample.y, y, 1)

@@ -21,7 +21,7 @@ from jwauc.inference.hypothesis import Comparison
 from jwauc.simulate.analyses import Analysis, Readers, SharedEstimate, TrueValues, outcome_of
 from jwauc.simulate.described import Description, Parameter, Scalar, plain
 from jwauc.simulate.designs import Design, Numbers
-from jwauc.simulate.draw import Draw, Outcome, markers_of
+from jwauc.simulate.draw import Draw, Outcome, markers_of, scores_in
 from jwauc.simulate.limits import require_scores
 
 NUMPY = "If it is written with NumPy or SciPy, give CustomAnalysis(..., numpy=True)."
@@ -78,6 +78,10 @@ def _split(parameters: Mapping[str, Parameter]) -> tuple[dict[str, np.ndarray], 
     return numbers, tuple(fixed)
 
 
+def _is_list(value: object) -> bool:
+    return isinstance(value, list | tuple)
+
+
 @pytree
 class CustomSampler:
     """Draws a user's design."""
@@ -101,13 +105,15 @@ class CustomSampler:
             raise InputError(
                 f"A design's function must return a Draw or (x, y), not {type(draw).__name__}."
             )
-        draw = replace(draw, x=jnp.asarray(draw.x), y=jnp.asarray(draw.y))
+        sides = draw.x, draw.y
+        x, y = (jax.tree.map(jnp.asarray, own, is_leaf=_is_list) for own in sides)
+        draw = replace(draw, x=x, y=y)
         if draw.readers is not None and markers_of(draw) % whole(1)("readers", draw.readers):
             raise InputError(
                 f"The Draw has {markers_of(draw)} markers, which is no multiple of its "
                 f"{draw.readers} readers. Give each modality a marker for every reader."
             )
-        require_scores(draw.x.size + draw.y.size)
+        require_scores(sum(scores_in(draw)))
         return draw
 
 

@@ -7,6 +7,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.core.metrics import AUC, Metric
+from jwauc.core.outcomes import Arrays, FollowUp, FreeResponse
 from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate
 from jwauc.inference.estimate import estimate
@@ -18,8 +19,8 @@ class Draw:
 
     Attributes
     ----------
-    x, y, x_mask, y_mask, sample_weight, shared_subjects
-        See `jwauc.estimate`.
+    x, y, x_mask, y_mask, sample_weight, shared_subjects, strata
+        See `jwauc.estimate`. As there, `y` may be a `FollowUp` or a `FreeResponse`.
     key : random key
         For an analysis's own randomness, such as a bootstrap. A sweep fills it in.
     readers : int, optional
@@ -27,13 +28,14 @@ class Draw:
     """
 
     x: Array
-    y: Array
+    y: Any
     x_mask: Array | None = None
     y_mask: Array | None = None
-    sample_weight: tuple[Array | None, Array | None] | None = None
+    sample_weight: Any = None
     shared_subjects: bool = static(False)
     key: Array | None = None
     readers: int | None = static(None)
+    strata: Any = None
 
     def estimate(self, metric: Metric = AUC(), **options: Any) -> Estimate:
         """`jwauc.estimate` on these scores, with any of its other options."""
@@ -45,8 +47,30 @@ class Draw:
         return estimate(metric=metric, **given, **options)
 
 
+def arrays_of(draw: Draw) -> Arrays:
+    return Arrays(*(getattr(draw, name) for name in Arrays._fields))
+
+
+def _horizons(draw: Draw) -> int:
+    return int(np.size(draw.y.horizon)) if isinstance(draw.y, FollowUp) else 1
+
+
 def markers_of(draw: Draw) -> int:
-    return max(np.shape(draw.x)[0], 1) if np.ndim(draw.x) > 1 else 1
+    """How many values its estimate has."""
+    return (max(np.shape(draw.x)[0], 1) if np.ndim(draw.x) > 1 else 1) * _horizons(draw)
+
+
+def scores_in(draw: Draw) -> tuple[int, int]:
+    """How many scores each group holds in its estimate, padding included."""
+    x = int(np.size(draw.x)) * _horizons(draw)
+    if isinstance(draw.y, FollowUp):
+        return x, x
+    return x, int(np.size(draw.y.false_marks if isinstance(draw.y, FreeResponse) else draw.y))
+
+
+def is_plain(draw: Draw) -> bool:
+    """Whether it is two classes of scores, with no follow-up, marks or strata."""
+    return draw.strata is None and not isinstance(draw.y, FollowUp | FreeResponse)
 
 
 @pytree

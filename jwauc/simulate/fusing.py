@@ -73,4 +73,5 @@ def fused(generator: Callable[[Array], Draw], key: Array, always: Array) -> Draw
     """`generator(key)`. `always` is as in `stored`."""
     program, like = jax.make_jaxpr(lambda key: generator(key), return_shape=True)(key)
     draw = jax.tree.unflatten(jax.tree.structure(like), _run(program, [key], always))
-    return replace(draw, x=stored(always, lambda: draw.x), y=stored(always, lambda: draw.y))
+    y = jax.tree.map(lambda leaf: stored(always, lambda: leaf), draw.y)
+    return replace(draw, x=stored(always, lambda: draw.x), y=y)

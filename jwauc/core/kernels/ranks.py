@@ -49,3 +49,46 @@ class Ranks:
 
     def among_healthy(self) -> "Ranks":
         return Ranks(self.y, self.y, self.size)
+
+
+@pytree
+class Within:
+    """A `Ranking` that sets each score against those of its own block, such as its stratum.
+
+    Ranked by block and then by score, a pair differs from one ranked by block alone only if it
+    lies within a block.
+    """
+
+    nested: Ranks
+    blocks: Ranks
+
+    @classmethod
+    def of(cls, x: Array, y: Array, blocks: Ranks) -> "Within":
+        """From the integers of another ranking."""
+        block, score = (jnp.concatenate(both, axis=1) for both in ((blocks.x, blocks.y), (x, y)))
+        place = lax.broadcasted_iota(jnp.int32, block.shape, 1)
+        block, score, place = lax.sort((block, score, place), num_keys=2, is_stable=False)
+        rises = (jnp.diff(block) != 0) | (jnp.diff(score) != 0)
+        ranks = jnp.pad(jnp.cumsum(rises, axis=1, dtype=jnp.int32), ((0, 0), (1, 0)))
+        ranks = totals(ranks, place, size := block.shape[1])
+        return cls(Ranks(ranks[:, : x.shape[1]], ranks[:, x.shape[1] :], size), blocks)
+
+    @property
+    def x(self) -> Array:
+        return self.nested.x
+
+    @property
+    def y(self) -> Array:
+        return self.nested.y
+
+    def above(self, mass: Array | None = None, *, ties: bool = False) -> Array:
+        return self.nested.above(mass, ties=ties) - self.blocks.above(mass)
+
+    def halves(self, mass: Array | None = None) -> Array:
+        return self.nested.halves(mass) - 2 * self.blocks.above(mass)
+
+    def swapped(self) -> "Within":
+        return Within(self.nested.swapped(), self.blocks.swapped())
+
+    def among_healthy(self) -> "Within":
+        return Within(self.nested.among_healthy(), self.blocks.among_healthy())

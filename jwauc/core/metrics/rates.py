@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 
 from jwauc.common.checks import require_choice
 from jwauc.core.metrics.base import Metric, require_metric
+from jwauc.core.metrics.froc import Froc
 from jwauc.core.pytrees import is_traced, static
 
 Kind = Literal["sensitivity", "specificity", "ppv", "npv", "accuracy", "f1"]
@@ -83,6 +84,11 @@ class Rate(Metric):
 
 def require_weighting(metric: object) -> None:
     require_metric(metric)
+    if isinstance(metric, Froc):
+        raise ValueError(
+            "A point of the FROC curve is no weighting of the ROC curve, so it cannot be mixed, "
+            "smoothed or fitted. For the mean of several points, give Froc a list."
+        )
     if isinstance(metric, Rate):
         raise ValueError(
             "A rate at a threshold is no weighting of the ROC curve, so it cannot be mixed, "

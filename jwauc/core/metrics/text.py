@@ -9,13 +9,14 @@ from jax import Array
 
 from jwauc.common.formats import capital
 from jwauc.core.metrics.base import Metric
+from jwauc.core.metrics.froc import Froc
 from jwauc.core.metrics.rates import CELLS, Rate
 from jwauc.core.metrics.weighted import AUC, BetaAUC, Mixture, PartialAUC, Sensitivity, Specificity
 from jwauc.errors import InputError, option, quote
 
 FORMS = (
-    "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI or spec:TPR, or for a rate at a "
-    f"threshold {', '.join(CELLS)}"
+    "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI, spec:TPR or froc:F, or for a rate at "
+    f"a threshold {', '.join(CELLS)}"
 )
 RATE_NAMES = dict(
     zip(CELLS, ("sensitivity", "specificity", "PPV", "NPV", "accuracy", "F1"), strict=True)
@@ -45,6 +46,7 @@ def parse_metric(text: str, scale: str | None = None) -> Metric:
         scale = words.pop()
     known: dict[str, tuple[Callable[..., Metric], int]] = dict(_PLAIN)
     known |= {rate: (partial(_rate, rate), len(words)) for rate in CELLS}
+    known["froc"] = lambda *rates: Froc(rates), max(len(words), 1)  # type: ignore[arg-type]
     kind, count = known.get(name, (PartialAUC, 2))
     try:
         numbers = [float(word) for word in words]
@@ -77,6 +79,8 @@ def metric_text(metric: Metric) -> str:
     if isinstance(metric, Rate):
         given = metric.threshold
         return metric.kind if given is None else f"{metric.kind}@{_numbers(*np.ravel(given))}"
+    if isinstance(metric, Froc):
+        return f"froc:{_numbers(*np.ravel(metric.false_marks))}"
     if isinstance(metric, PartialAUC):
         name = "pauc-sens" if metric.axis == "tpr" else "pauc"
         scale = "" if metric.scale == "mean" else f",{metric.scale}"
@@ -92,6 +96,8 @@ def short_name(metric: Metric) -> str:
     if isinstance(metric, AUC | Sensitivity | Specificity | Rate):
         name = RATE_NAMES[metric.kind] if isinstance(metric, Rate) else describe_metric(metric)
         return capital(name)
+    if isinstance(metric, Froc):
+        return "Lesion sensitivity" if np.size(metric.false_marks) == 1 else "Mean sensitivity"
     return "Partial AUC" if isinstance(metric, PartialAUC) else "wAUC"
 
 
@@ -117,6 +123,12 @@ def describe_metric(metric: Metric) -> str:
             return f"{RATE_NAMES[kind]} of the calls"
         case Rate(kind, threshold) if threshold is not None:
             return f"{RATE_NAMES[kind]} at threshold {_numbers(*np.ravel(threshold))}"
+        case Froc(false_marks):
+            *first, last = (f"{rate:g}" for rate in np.ravel(false_marks))
+            if first:
+                rates = f"{', '.join(first)} and {last}"
+                return f"mean lesion sensitivity at {rates} false marks a case"
+            return f"lesion sensitivity at {last} false mark{'s' * (last != '1')} a case"
         case BetaAUC(p, q):
             return f"AUC weighted by Beta({p:g}, {q:g}) on the FPR"
         case Mixture(metrics, proportions):

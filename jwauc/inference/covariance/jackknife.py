@@ -5,7 +5,7 @@ from jax import Array, lax
 
 from jwauc.core.calls import Calls
 from jwauc.core.estimator import Estimator
-from jwauc.core.kernels.ranks import Ranks
+from jwauc.core.kernels.ranks import Ranks, Within
 from jwauc.core.matrices import gram
 from jwauc.core.metrics import AUC
 from jwauc.core.placement import Placements
@@ -22,19 +22,9 @@ def _subject_of(group: Group) -> Array:
 def _within_subjects(placed: Placements) -> Array:
     """For each subject, the mass of its own pairs in which the healthy unit wins."""
     x, y, ranking = placed.sample.x, placed.sample.y, placed.ranking
-    subject = jnp.concatenate([_subject_of(x), _subject_of(y)], axis=1)
-    score = jnp.concatenate([ranking.x, ranking.y], axis=1)
-    place = lax.broadcasted_iota(jnp.int32, subject.shape, 1)
-    # Ranked by subject and then by score, a pair differs from one ranked by subject alone
-    # only if it lies within a subject.
-    by_subject, by_score, place = lax.sort((subject, score, place), num_keys=2)
-    rises = (jnp.diff(by_subject) != 0) | (jnp.diff(by_score) != 0)
-    ranks = jnp.pad(jnp.cumsum(rises, axis=1, dtype=jnp.int32), ((0, 0), (1, 0)))
-    ranks = lax.sort((place, ranks), num_keys=1)[1]
-    nested = Ranks(ranks[:, : x.shape[1]], ranks[:, x.shape[1] :], subject.shape[1])
-    later = Ranks(_subject_of(x), _subject_of(y), x.subjects).above(y.mass)
-    ge = nested.above(y.mass, ties=True) - later
-    gt = ge if placed.ties == "strict" else nested.above(y.mass) - later
+    own = Within.of(ranking.x, ranking.y, Ranks(_subject_of(x), _subject_of(y), x.subjects))
+    ge = own.above(y.mass, ties=True)
+    gt = ge if placed.ties == "strict" else own.above(y.mass)
     return x.by_subject(x.weigh((gt + ge).astype(x.dtype) / 2))
 
 
@@ -81,7 +71,7 @@ def _shifts(estimator: Estimator) -> Array:
     """How the value moves without each subject. Most weighted AUCs have a linear-time form."""
     if isinstance(estimator, Calls):
         return estimator.shifts()
-    if isinstance(estimator, Placements):
+    if type(estimator) is Placements:
         if isinstance(estimator.metric, AUC):
             return _for_auc(estimator)
         y = estimator.sample.y
@@ -95,14 +85,13 @@ def jackknife(estimator: Estimator) -> tuple[Array, Array]:
 
     Like MRMCaov's, it is not stratified by class, and its factor counts every marker's subjects.
     """
-    shifts = _shifts(estimator)
-    present = estimator.sample.joined(estimator.summed().present())
+    shifts, summed = _shifts(estimator), estimator.summed()
+    present = (
+        estimator.sample.joined(summed.present()) if summed.sampled is None else summed.sampled
+    )
     count = jnp.maximum(jnp.sum(present, axis=1, keepdims=True), 1).astype(shifts.dtype)
     mean = jnp.sum(jnp.where(present, shifts, 0), axis=1, keepdims=True) / count
     everyone = jnp.maximum(jnp.sum(jnp.any(present, axis=0)), 1).astype(shifts.dtype)
     low, high = estimator.bounds
     rows = (high - low) * jnp.sqrt(1 - 1 / everyone) * jnp.where(present, shifts - mean, 0)
-    continuous: bool | Array = False
-    if isinstance(estimator, Placements) and estimator.points():
-        continuous = estimator.tied_share() < 0.5
-    return gram(rows), flag(continuous, Status.JACKKNIFE_AT_POINT)
+    return gram(rows), flag(estimator.jumps(), Status.JACKKNIFE_AT_POINT)

@@ -27,10 +27,10 @@ def unbiased(placed: Estimator) -> tuple[Array, Array]:
 
     Where a marker's subjects differ in mass, a bias of relative order 1 / subjects is left.
     """
-    if not (isinstance(placed, Placements) and isinstance(placed.metric, AUC)):
+    if not (type(placed) is Placements and isinstance(placed.metric, AUC)):
         raise ValueError(
-            "The unbiased covariance exists for the AUC alone. Use the influence, jackknife or "
-            "bootstrap covariance."
+            "The unbiased covariance exists for the AUC alone, with no censoring or strata. Use "
+            "the influence, jackknife or bootstrap covariance."
         )
     x, y = placed.sample.x, placed.sample.y
     x_share, y_share = x.subject_mass() / x.divisor(), y.subject_mass() / y.divisor()

@@ -15,7 +15,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import choice, whole
-from jwauc.core.metrics import Metric, WeightedAUC
+from jwauc.core.metrics import Froc, Metric, WeightedAUC
 from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate
 from jwauc.errors import InputError, quote
@@ -24,7 +24,7 @@ from jwauc.simulate.analyses import Analysis
 from jwauc.simulate.custom import CustomAnalysis, CustomSampler
 from jwauc.simulate.described import plain
 from jwauc.simulate.designs import Design
-from jwauc.simulate.draw import Draw, Outcome, markers_of
+from jwauc.simulate.draw import Draw, Outcome, arrays_of, markers_of, scores_in
 from jwauc.simulate.fusing import fused
 from jwauc.simulate.limits import MOST_REPLICATES, a_seed
 from jwauc.simulate.noise import threefry
@@ -152,14 +152,14 @@ def replicate(program: Program, index: Array) -> tuple[Draw, list[Outcome]]:
     Analyses share their estimates, and the library's metrics share one ranking of the scores.
     """
     draw, outcomes = _draw(program.stream, program.sampler, index), []
-    arrays = draw.x, draw.y, draw.x_mask, draw.y_mask, draw.sample_weight
-    builtin = [at for at, metric in enumerate(program.metrics) if not own_parts(metric)]
+    apart = [own_parts(metric) or isinstance(metric, Froc) for metric in program.metrics]
+    builtin = [at for at, alone in enumerate(apart) if not alone]
 
     @cache
     def together(places: tuple[int, ...], **options: Any) -> list[Estimate]:
         metrics = [program.metrics[at] for at in places]
         key = draw.key if options["covariance"] == "bootstrap" else None
-        return estimate_each(metrics, arrays, draw.shared_subjects, key, **options)
+        return estimate_each(metrics, arrays_of(draw), key, **options)
 
     for at, (metric, analyses) in enumerate(zip(program.metrics, program.analyses, strict=True)):
 
@@ -192,7 +192,7 @@ def gives(outcome: Outcome) -> list[str]:
 def outline(program: Program) -> Outline:
     draw, outcomes = replicate.eval_shape(program, np.uint32(0))
     each = [(outcome.method, gives(outcome)) for outcome in outcomes]
-    return Outline(markers_of(draw), draw.readers, draw.x.size + draw.y.size, each)
+    return Outline(markers_of(draw), draw.readers, sum(scores_in(draw)), each)
 
 
 def chunk(
