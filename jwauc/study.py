@@ -19,11 +19,12 @@ from jwauc.analysis.requests import (
     AccuracyRequest,
     CompareRequest,
     EstimateRequest,
+    FrocRequest,
     PanelRequest,
     RocRequest,
 )
 from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Estimates, Tables
-from jwauc.analysis.roc import band_frame, bands_of
+from jwauc.analysis.roc import band_frame, froc_frame, roc_bands
 from jwauc.common.options import CutOptions
 from jwauc.common.settings import takes
 from jwauc.common.waiting import waiting
@@ -56,8 +57,8 @@ class Presented(Displayed, Tables):
     def plot(self, kind: str | None = None, *, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw the result and return the axes.
 
-        `kind` is "roc", "forest" or "time". The options, such as `size` and `mark`, are those of
-        `jwauc.plot.result`.
+        `kind` is "roc", "forest", "time", "horizon" or "froc". The options, such as `size` and
+        `mark`, are those of `jwauc.plot.result`.
         """
         from jwauc.plot import result
 
@@ -107,7 +108,9 @@ class Study(Displayed, Dataset):
         `reader`, `time`, `unit`, `by`, `finding`, `threshold_column`, `sample_weight` and `count`,
         where their names are not recognised; how cells are read: `positive`, `negative`,
         `one_vs_rest`, `pattern`, `missing`, `decimal`, `date_order`, `labels` and `fill_down`;
-        which rows are kept: `where` and `complete`; and `truth_file` and `files_are`.
+        which rows are kept: `where` and `complete`; and `truth_file` and `files_are`. For a
+        censored outcome: `horizon`, `follow_up`, `event` and `censored`. For a table of marks:
+        `free_response` and `lesion_weight`. For a covariate: `adjust` and `adjust_bins`.
 
     Examples
     --------
@@ -223,7 +226,18 @@ class Study(Displayed, Dataset):
         """
         curves, design = self.split(request)
         announce(data_notices(curves, design))
-        return band_frame(bands_of(curves, request))
+        return band_frame(roc_bands(curves, request))
+
+    @takes(FrocRequest, positional=1)
+    def froc(self, request: FrocRequest) -> pd.DataFrame:
+        """The FROC curves of a free-response study, with pointwise bands.
+
+        The frame is like that of `roc`, with `false_marks` (a case; by default 100 steps to the
+        end of the longest curve), `sensitivity`, and `reached`, which is false past a curve's end.
+        """
+        curves, design = self.with_every_mark.split(request)
+        announce(data_notices(curves, design))
+        return froc_frame(curves, request)
 
     @takes(PanelRequest, positional=1)
     def fit(self, request: PanelRequest) -> StudyPanel:

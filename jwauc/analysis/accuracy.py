@@ -42,7 +42,10 @@ def _sum(first: Estimate, second: Estimate, shared: bool) -> Estimate:
     if shared:
         assert first.influence is not None
         assert second.influence is not None
-        across = np.asarray(first.influence.x) @ np.asarray(second.influence.y).T
+        hits, rejections = (
+            np.asarray(own.x + own.y) for own in (first.influence, second.influence)
+        )
+        across = hits @ rejections.T
         cov = cov + across + across.T
     return replace(first, value=first.value + second.value, cov=cov, origin=None)
 

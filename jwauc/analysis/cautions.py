@@ -9,7 +9,7 @@ import numpy as np
 
 from jwauc.analysis.curves import Curves
 from jwauc.common.options import CORRECTED, RESAMPLED
-from jwauc.core.metrics import AUC, Metric, PartialAUC, PointMass, Rate
+from jwauc.core.metrics import AUC, Froc, Metric, PartialAUC, PointMass, Rate
 from jwauc.core.result import Estimate
 from jwauc.errors import Notice, counted, option
 from jwauc.inference.small_sample import influence_of
@@ -70,6 +70,8 @@ class Situation:
             return float(size * (metric.hi - metric.lo))
         if isinstance(metric, PointMass):
             return float(size * min(metric.rate, 1 - metric.rate))
+        if isinstance(metric, Froc):
+            return float(size * np.min(metric.false_marks))
         return np.inf
 
     def _sparse(self) -> bool:
@@ -81,7 +83,7 @@ class Situation:
         question, subjects = self.question, self.subjects
         if question == "joint":
             return ["sparse_joint_test"] if self._sparse() else []
-        rate, point = isinstance(self.metric, Rate), isinstance(self.metric, PointMass)
+        rate, point = isinstance(self.metric, Rate), isinstance(self.metric, PointMass | Froc)
         errors, one_sided = subjects * (1 - self.value), question in ("goal", "margin")
         lopsided = max(self.sizes) >= 3 * subjects
         skewed = point or lopsided or self.optimal or self.single
@@ -116,7 +118,7 @@ class Situation:
             if self.count == 1 and own_class and not self.uneven:
                 return "mcnemar"
         resamples = not (self.random or self.beside_random)
-        resamples &= not isinstance(self.metric, Rate | PointMass)
+        resamples &= not isinstance(self.metric, Rate | PointMass | Froc)
         # For one value, resampling a few large clusters claims too much.
         resamples &= not (self.single and self.uneven and self.subjects < 30)
         if resamples and code in ("near_best", "narrow_band"):

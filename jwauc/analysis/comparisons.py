@@ -11,7 +11,7 @@ from jwauc.analysis import engine
 from jwauc.analysis.cautions import cautions
 from jwauc.analysis.curves import Curves
 from jwauc.analysis.dataset import Dataset
-from jwauc.analysis.estimates import Analysed, choices_of, means_of_arms, values_of
+from jwauc.analysis.estimates import Analysed, beside_pooled, choices_of, means_of_arms, values_of
 from jwauc.analysis.matching import matched_points
 from jwauc.analysis.notices import fit_notices, narrower, some, status_notices
 from jwauc.analysis.pairs import pair_up, pairs_named
@@ -28,7 +28,7 @@ from jwauc.errors import InputError, Notice, Notices, option
 from jwauc.inference.contrasts import holm
 
 _PER_CURVE = Status.ONE_SUBJECT | Status.NO_STANDARD_ERROR | Status.THIN_TAIL | Status.STRICT_TIES
-_PER_CURVE |= Status.JACKKNIFE_AT_POINT | Status.LOST_RESAMPLES
+_PER_CURVE |= Status.JACKKNIFE_AT_POINT | Status.LOST_RESAMPLES | Status.CURVE_ENDS
 
 
 def _testers(found: Analysed, request: CompareRequest, notices: Notices) -> tuple[engine.Fit, list]:
@@ -102,7 +102,8 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
         pending = pool.submit(means_of_arms, arms, fit.estimate, shared) if averaged else None
         for tester in testers:
             tester.run()
-    means = pending.result() if pending else []
+    values, means = values_of(curves, fit, metric), pending.result() if pending else []
+    values, means = beside_pooled(found, request, shared, values, means)
 
     def each(name: str) -> list:
         return [item for tester in testers for item in getattr(tester, name)]
@@ -122,12 +123,12 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
     between, tests = GroupTester(fit.estimate, request), each("tests")
     if role != "group" or not tests:
         tests += [*_interactions(testers, between), *between.of_markers(arms)]
-    matched, said = matched_points(curves, testers, request)
+    matched, said = matched_points(curves, testers if curves.table.plain else [], request)
     test = {"test": testers[0].method, "reason": testers[0].reason}
     test["alternative"] = request.alternative
     choices = ComparisonChoices(request.scheme, request.margin, role, **vars(shared) | test)
     return Comparisons(
-        *(design, choices, notices + said, metric, values_of(curves, fit, metric), means, tests),
+        *(design, choices, notices + said, metric, values, means, tests),
         *(curves, arms, fit.estimate),
         comparisons=pairs,
         trends=each("trends"),

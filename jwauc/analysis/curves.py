@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from jwauc.data import limits
 from jwauc.data.bins import Bins
+from jwauc.data.outcomes import Followed
 from jwauc.data.roles import APART, FACTORS, Label
 from jwauc.data.table import Factor, Table, combine, mixed_levels
 from jwauc.errors import InputError, counted, option, quote, switched_off
@@ -28,6 +29,12 @@ class Side(NamedTuple):
     mass: NDArray[np.float64] | None
     called: NDArray[np.bool_] | None = None
     """For a rate, which are positive."""
+
+
+def _joined(healthy: Side, lost: Side) -> Side:
+    called = healthy.called
+    called = None if called is None else np.append(np.zeros(len(lost.rows), bool), called)
+    return Side._make([*map(np.append, lost[:3], healthy[:3]), None, called])
 
 
 class Layout(NamedTuple):
@@ -85,28 +92,42 @@ class Curves(Labelling):
     has_diseased: NDArray[np.bool_]
     """For each subject."""
     has_healthy: NDArray[np.bool_]
+    """Or a lost unit."""
     unread: list[Label]
     """Combinations with rows but no score."""
     thresholds: list[float | None] | None = None
     """Once the sides have calls: each curve's, or None for yes/no scores and rows' own."""
+    lost: list[Side] | None = None
+    """With follow-up, the units censored before each curve's horizon. Their ranks are 0."""
 
     @property
     def shared(self) -> bool:
-        return bool(np.any(self.has_diseased & self.has_healthy))
+        return self.lost is not None or bool(np.any(self.has_diseased & self.has_healthy))
+
+    @cached_property
+    def others(self) -> list[Side]:
+        """The healthy units together with any lost ones."""
+        return self.healthy if self.lost is None else list(map(_joined, self.healthy, self.lost))
+
+    def mass_of(self, side: Side) -> NDArray[np.float64] | None:
+        """Before any weights for censoring, which an estimator finds itself."""
+        if self.lost is None:
+            return side.mass
+        return None if self.table.sample_weight is None else self.table.sample_weight[side.rows]
 
     @cached_property
     def clustered(self) -> tuple[bool, bool]:
         """For each class, whether any subject has two units in one curve."""
         x, y = (
             any(np.bincount(side.subjects).max(initial=0) > 1 for side in sides)
-            for sides in (self.diseased, self.healthy)
+            for sides in (self.diseased, self.others)
         )
         return x, y
 
     @property
     def uneven(self) -> bool:
         """As `Sample.uneven`."""
-        return any(self.clustered) or any(side.mass is not None for side in self.diseased)
+        return any(self.clustered) or self.mass_of(self.diseased[0]) is not None
 
     def subjects(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """The table's subjects, in their order along the diseased and the healthy axis."""
@@ -123,31 +144,46 @@ class Curves(Labelling):
         return max(int(sides[at].ranks[-1:].sum()) for sides in (self.diseased, self.healthy))
 
     def part(self, places: Sequence[int]) -> "Curves":
-        names = "labels", "diseased", "healthy", "thresholds"
+        names = "labels", "diseased", "healthy", "thresholds", "lost"
         lists = {name: getattr(self, name) for name in names}
         parts: dict = {n: own and [own[at] for at in places] for n, own in lists.items()}
         return replace(self, **parts)
 
 
-def _ranked(rows: np.ndarray, label: Label, table: Table) -> tuple[Side, Side]:
+def _ranked(rows: np.ndarray, label: Label, table: Table) -> tuple[Side, Side, Side]:
     """Rank on the host, where NumPy sorts several times faster than XLA."""
+    if table.followed:
+        table = replace(table, outcome=table.followed.at(label.horizon))
     scores = table.score[rows]
     order = np.argsort(scores)[:: -1 if table.direction_of(label.marker) == "lower" else 1]
     rows, scores = rows[order], scores[order]
+    diseased, healthy, mass, lost = table.classes(rows)
+    gone = rows[:0] if lost is None else rows[lost]
+    if not (ranked := diseased | healthy).all():
+        rows, scores, diseased = rows[ranked], scores[ranked], diseased[ranked]
+        mass = None if mass is None else mass[ranked]
     rises = np.ones(len(rows), bool)
     np.not_equal(scores[1:], scores[:-1], out=rises[1:])
-    ranks, (diseased, healthy, mass) = np.cumsum(rises, dtype=np.int32), table.classes(rows)
+    ranks = np.cumsum(rises, dtype=np.int32)
 
     def side(at: np.ndarray) -> Side:
         own = rows[at]
         return Side(own, ranks[at], table.subject.codes[own], None if mass is None else mass[at])
 
-    return side(np.flatnonzero(diseased)), side(np.flatnonzero(healthy))
+    unranked = Side(gone, np.zeros(len(gone), np.int32), table.subject.codes[gone], None)
+    return side(np.flatnonzero(diseased)), side(np.flatnonzero(~diseased)), unranked
 
 
 def _remedy(table: Table, label: Label) -> str:
     """What to do about a curve with one class: a factor that settles the truth is the cause."""
     diseased = table.classes().diseased
+    if table.followed:
+        return f"No event had happened by then. Choose a later {option('horizon')}."
+    if table.marks and not label.only(*APART).levels():
+        return (
+            "wAFROC needs cases with no lesion, each with a row even if it has no mark. Without "
+            f"them, use {option('metric', 'froc:1')}."
+        )
     if apart := label.only(*APART).levels():
         role, name = list(apart.items())[-1]
         column = table.columns.get(role)
@@ -168,8 +204,23 @@ def _remedy(table: Table, label: Label) -> str:
     return f"Check the truth and {option('positive')}, or leave those rows out."
 
 
+def _require_follow_up(curves: Curves, outcome: Followed) -> None:
+    for label, *sides in zip(curves.labels, curves.diseased, curves.others, strict=True):
+        last = max(outcome.time[side.rows].max(initial=0) for side in sides)
+        if last <= label.horizon:
+            own = last < outcome.time.max()
+            raise InputError(
+                f"The horizon {label.level('horizon')} is at or past the end of all follow-up"
+                + f" for {label.without('horizon').described()}" * bool(own)
+                + f", which is {last:g}. Choose an earlier {option('horizon')}, in the units of "
+                f"column {quote(curves.table.columns['follow_up'])}."
+            )
+
+
 def require_classes(curves: Curves, wanted: tuple[bool, bool]) -> None:
     """Refuse a curve without diseased units, or healthy ones, where those are wanted."""
+    if curves.table.followed:
+        _require_follow_up(curves, curves.table.followed)
     for label, *sides in zip(curves.labels, curves.diseased, curves.healthy, strict=True):
         for name, side, needed in zip(("diseased", "healthy"), sides, wanted, strict=True):
             if needed and not len(side.rows):
@@ -183,10 +234,10 @@ def require_classes(curves: Curves, wanted: tuple[bool, bool]) -> None:
 def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
     codes = combine(factors.values(), len(table.score))
     sizes = np.bincount(codes)
-    count, what = (
-        int(np.count_nonzero(sizes)),
-        "combinations of marker, reader, time, subgroup and finding",
-    )
+    horizons = table.followed.horizons if table.followed else (None,)
+    count = int(np.count_nonzero(sizes)) * len(horizons)
+    what = "combinations of marker, reader, time, subgroup and finding"
+    what += " at the horizons" * (len(horizons) > 1)
     remedy = f"Group the times with {option('time_bins')}, or pool them."
     remedy += f" Check the column of {option('by')}." * ("group" in factors)
     limits.require_within(count, limits.MAX_MARKERS, what, remedy)
@@ -199,15 +250,15 @@ def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
         if label.group is None and "group" in factors:
             continue
         if len(rows := rows if everything else rows[used[rows]]):
-            labels.append(label)
-            groups.append(rows)
+            labels += [replace(label, horizon=horizon) for horizon in horizons]
+            groups += [rows] * len(horizons)
         else:
             unread.append(label)
     with ThreadPoolExecutor(os.cpu_count() if len(codes) > _WORTH_THREADS else 1) as pool:
         ranked = list(pool.map(partial(_ranked, table=table), groups, labels))
     has_diseased, has_healthy = np.zeros((2, len(table.subject.levels)), bool)
-    for x, y in ranked:
-        has_diseased[x.subjects] = has_healthy[y.subjects] = True
+    for x, y, lost in ranked:
+        has_diseased[x.subjects] = has_healthy[y.subjects] = has_healthy[lost.subjects] = True
     read = {label.marker for label in labels}
     if empty := [Label(marker=label.marker) for label in unread if label.marker not in read]:
         raise InputError(
@@ -216,5 +267,10 @@ def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
             if table.sample_weight is not None
             else f"Marker {quote(empty[0].marker)} has no scores. Check its rows, or leave it out."
         )
-    diseased, healthy = [x for x, _ in ranked], [y for _, y in ranked]
-    return Curves(factors, labels, table, diseased, healthy, has_diseased, has_healthy, unread)
+    diseased, healthy, gone = ([sides[at] for sides in ranked] for at in range(3))
+    curves = Curves(factors, labels, table, diseased, healthy, has_diseased, has_healthy, unread)
+    if not table.followed:
+        return curves
+    names = np.array([Label(horizon=horizon).level("horizon") for horizon in horizons], object)
+    factor = Factor(np.arange(0), names, np.array(horizons))
+    return replace(curves, factors={**factors, "horizon": factor}, lost=gone)

@@ -108,6 +108,11 @@ def _rows(curves: Curves, text: str, request: CutOptions, notices: Notices) -> l
 def cutpoint_table(dataset: Dataset, request: CutOptions) -> Cutpoints:
     rules = [request.rule] if isinstance(request.rule, str) else list(request.rule)
     list(map(parse_rule, rules))
+    if dataset.table.strata or dataset.table.marks:
+        raise InputError(
+            f"There is no one cut point with {option('adjust')} or {option('free_response')}. For "
+            f"one in each stratum, give {option('by')}. For marks, see the metric froc:F."
+        )
     options = EstimateOptions(**request.keywords(Confidence, Timing))
     _, curves, design, *_ = found = Analysed.of(dataset, AUC(), options)
     kept, remedy = request.n_resamples * len(curves.labels), f"Lower {option('n_resamples')}."

@@ -1,18 +1,19 @@
 """A table with the design that it turned out to have."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from jwauc.analysis.adjustment import require_strata
 from jwauc.analysis.curves import Curves, require_classes, to_curves
 from jwauc.common.options import Timing
 from jwauc.data.agreement import clash
 from jwauc.data.bins import time_factor
-from jwauc.data.roles import FACTORS, OCCASIONS, SOURCES, Label
-from jwauc.data.table import Table, combine
-from jwauc.errors import listing
+from jwauc.data.roles import FACTORS, SOURCES, Label
+from jwauc.data.table import Table, combine, dense
+from jwauc.errors import InputError, counted, listing, option
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,15 @@ class StudyDesign:
     findings: list[str]
     selection: list[str]
     """Which rows were asked for."""
+    outcome: str = "truth"
+    """Or "censored", where the diseased are the cases by the last horizon, or "free response"."""
+    horizons: list[float] = field(default_factory=list)
+    endings: dict[str, int] = field(default_factory=dict)
+    """How many units' follow-up ended in the event, a competing event and censoring."""
+    false_marks: int = 0
+    """Of all markers and readers together."""
+    strata: list[str] = field(default_factory=list)
+    """Of the covariate that is adjusted for."""
 
     @property
     def clustered(self) -> bool:
@@ -55,11 +65,22 @@ class StudyDesign:
         one = "one per subject" + " and finding" * bool(self.findings)
         units = f"{self.diseased_units:,} diseased and {self.healthy_units:,} healthy"
         reads = f"{self.reads:,} scored, {self.missing_reads:,} missing; {self.layout}"
+        if self.outcome == "censored":
+            classes, units = "", f"{self.diseased_units + self.healthy_units:,}"
+        units = f"{units}, clustered by subject" if self.clustered else one
+        if self.outcome == "free response":
+            classes = f": {self.diseased_subjects:,} with lesions, {healthy:,} with none"
+            units = counted(self.diseased_units, "lesion")
+            reads = f"{counted(self.false_marks, 'false mark')} in all; {self.layout}"
+        endings = ", ".join(f"{name}: {count:,}" for name, count in self.endings.items() if count)
         facts = [
             ("Columns", "; ".join(f"{role} = {name}" for role, name in self.columns.items())),
             ("Rows", "; ".join(self.selection)),
             ("Subjects", f"{self.subjects:,}{classes * (not self.findings)}"),
-            ("Units", f"{units}, clustered by subject" if self.clustered else one),
+            ("Units", units),
+            ("Follow-up", endings),
+            ("Horizons", ", ".join(f"{horizon:.15g}" for horizon in self.horizons)),
+            ("Strata", self.strata and f"{len(self.strata):,}: {listing(self.strata)}"),
             ("Markers", self.markers and f"{len(self.markers):,}: {listing(self.markers)}"),
             ("Readers", self.readers and f"{len(self.readers):,}"),
             ("Times", self.times and f"{self.times:,}"),
@@ -99,13 +120,40 @@ def _layout(curves: Curves, subjects: int, seen: dict[Label, np.ndarray]) -> str
     return "crossed, with some reads absent"
 
 
+def _of_outcome(curves: Curves) -> dict[str, Any]:
+    table = curves.table
+    about: dict[str, Any] = {"strata": table.strata.labels} if table.strata else {}
+    if table.marks:
+        false = int(np.sum(~table.marks.diseased & ~table.unmarked() & table.used()))
+        return about | {"outcome": "free response", "false_marks": false}
+    if not table.followed:
+        return about
+    # Each subject's units are counted under the marker and reader that has most of them.
+    rows = np.concatenate([side.rows for side in (*curves.diseased, *curves.others)])
+    source = combine(map(table.factors.get, SOURCES), len(table.score))[rows]
+    ending = 3 * table.subject.codes[rows].astype(np.int64) + table.followed.event[rows]
+    first, reads = dense(ending * (source.max() + 1) + source)
+    most = np.zeros(3 * len(table.subject.levels), np.int64)
+    np.maximum.at(most, ending[first], np.bincount(reads))
+    censored, events, competing = most.reshape(-1, 3).sum(axis=0).tolist()
+    endings = {"events": events, "competing events": competing, "censored": censored}
+    horizons = list(table.followed.horizons)
+    return about | {"outcome": "censored", "horizons": horizons, "endings": endings}
+
+
 def describe_design(curves: Curves) -> StudyDesign:
     table, x, y = curves.table, curves.has_diseased, curves.has_healthy
+    if table.followed:
+        last = table.followed.horizons[-1]
+        curves = curves.part([at for at, it in enumerate(curves.labels) if it.horizon == last])
+        x, y = np.zeros((2, len(x)), bool)
+        for cases, others in zip(curves.diseased, curves.others, strict=True):
+            x[cases.subjects] = y[others.subjects] = True
     subjects = int(np.count_nonzero(x | y))
     seen: dict[Label, np.ndarray] = {}
     units: dict[Label, np.ndarray] = {}
-    for label, *sides in zip(curves.labels, curves.diseased, curves.healthy, strict=True):
-        source = label.without(*OCCASIONS)
+    for label, *sides in zip(curves.labels, curves.diseased, curves.others, strict=True):
+        source = label.only(*SOURCES)
         mask = seen.setdefault(source, np.zeros(len(x), bool))
         units[source] = units.get(source, 0) + np.array([len(s.rows) for s in sides])
         for side in sides:
@@ -131,6 +179,7 @@ def describe_design(curves: Curves) -> StudyDesign:
         groups=curves.levels("group"),
         findings=curves.levels("finding"),
         selection=list(table.selection),
+        **_of_outcome(curves),
     )
 
 
@@ -156,7 +205,19 @@ class Dataset:
             curves = to_curves(self.table, factors)
             self._splits[key] = curves, describe_design(curves)
         require_classes(self._splits[key][0], classes)
+        if all(classes):
+            require_strata(self._splits[key][0])
         return self._splits[key]
+
+    @cached_property
+    def with_every_mark(self) -> "Dataset":
+        """Free-response data as the FROC curve takes them."""
+        if self.table.marks is None:
+            raise InputError(
+                f"The FROC curve needs free-response data. Give {option('free_response')} for a "
+                "table of lesions and false marks."
+            )
+        return Dataset(replace(self.table, outcome=replace(self.table.marks, every_mark=True)))
 
     @cached_property
     def ungrouped(self) -> "Dataset | None":

@@ -21,9 +21,9 @@ from jwauc.common.options import (
 )
 from jwauc.common.waiting import waiting
 from jwauc.core.kernels.ranks import Ranks
-from jwauc.core.metrics import AUC, Metric, PointMass, Rate
+from jwauc.core.metrics import AUC, Froc, Metric, PointMass, Rate
 from jwauc.core.result import Estimate
-from jwauc.core.sample import Group, Sample
+from jwauc.core.sample import Group, Sample, Traits
 from jwauc.data import limits
 from jwauc.errors import InputError, option
 from jwauc.inference.covariance.choice import with_covariance
@@ -67,11 +67,28 @@ def order_of(side: Side, calls: bool) -> np.ndarray:
     return side.called + np.int32(POSITIVE - 1) if calls and side.called is not None else side.ranks
 
 
+def _traits(curves: Curves, side: int, width: int) -> Traits:
+    """Of the diseased (side 0) or the others."""
+    table, sides = curves.table, (curves.diseased, curves.others)[side]
+    columns, levels = dict[str, np.ndarray](), 0
+    if table.strata:
+        columns["stratum"], levels = table.strata.codes.astype(np.int32), len(table.strata.levels)
+    if table.followed:
+        columns["exit"] = table.followed.exits
+        levels = max(levels, int(table.followed.exits.max()) + 1)
+    if table.marks and table.marks.every_mark:
+        columns["unmarked"] = table.unmarked()
+    own = {name: _stacked([v[s.rows] for s in sides], width, 0) for name, v in columns.items()}
+    if curves.lost and side:
+        own["censored"] = np.arange(width) < np.array([[len(lost.rows)] for lost in curves.lost])
+    return Traits(**own, levels=levels and _bucket(levels, snug=False))
+
+
 def to_arrays(
     curves: Curves, snug: bool, exact_clusters: bool, calls: bool = False
 ) -> tuple[Ranks, Sample]:
     """Unless `snug`, sizes are shared widely, so that few programs compile."""
-    classes, members = (curves.diseased, curves.healthy), curves.subjects()
+    classes, members = (curves.diseased, curves.others), curves.subjects()
     units = [max(len(side.rows) for side in sides) for sides in classes]
     subjects = [len(group) for group in members]
     if not snug and max(units + subjects) <= _COARSE_UP_TO:
@@ -80,7 +97,7 @@ def to_arrays(
     entries, what = len(curves.labels) * max(units + subjects), "a marker and a subject or unit"
     remedy = "Analyse fewer markers, subgroups or findings at once."
     limits.require_within(entries, MOST_ENTRIES, f"combinations of {what}", remedy)
-    size, ranks, groups = sum(units) + 2, [], []
+    size, ranks, groups = sum(units) + 2, [], list[Group]()
     clustered = curves.clustered if exact_clusters else [curves.uneven] * 2
     for sides, own, width, count, pad, several in zip(
         classes, members, units, subjects, (size - 1, 0), clustered, strict=True
@@ -88,7 +105,7 @@ def to_arrays(
         place = np.zeros(len(curves.has_diseased), np.int32)
         place[own] = np.arange(len(own), dtype=np.int32)
         subject = [place[side.subjects] for side in sides]
-        masses = [side.mass for side in sides if side.mass is not None]
+        masses = [mass for mass in map(curves.mass_of, sides) if mass is not None]
         ranks.append(_stacked([order_of(side, calls) for side in sides], width, pad))
         group = Group(
             observed=np.arange(width) < np.array([[len(side.rows)] for side in sides]),  # type: ignore[arg-type]
@@ -98,6 +115,7 @@ def to_arrays(
             subjects=count,
             clustered=several,
             dtype=np.dtype(np.float64),
+            traits=_traits(curves, len(groups), width),
         )
         groups.append(group)
     status: Any = np.zeros(len(curves.labels), np.int32)
@@ -180,7 +198,7 @@ def interval_for(curves: Curves, metric: Metric, options: EstimateOptions) -> In
     """The one asked for, that of a goal's test, or the default."""
     goal = options if isinstance(options, ValueOptions) and options.goal is not None else None
     test: Any = goal and goal.method != "wald" and goal.method
-    area = goal is not None and not isinstance(metric, Rate | PointMass)
+    area = goal is not None and not isinstance(metric, Rate | PointMass | Froc)
     return options.interval or test or default_interval(options.covariance, curves.uneven, area)
 
 
@@ -205,7 +223,7 @@ def fit(
     if isinstance(metric, Rate):
         apart = resampled and not all(metric.classes)
         metric = _AnyRate("sensitivity" if apart else "accuracy", POSITIVE, metric.cells)
-    if covariance == "unbiased" and curves.shared:
+    if covariance == "unbiased" and curves.shared and curves.lost is None:
         raise InputError(
             "The unbiased covariance is undefined when a subject has both diseased and healthy "
             f"units or findings. Choose another with {option('covariance')}."
@@ -217,6 +235,8 @@ def fit(
     if covariance == "jackknife" and not isinstance(metric, AUC | Rate):
         single = not (sample.shared or sample.x.clustered or sample.y.clustered)
         passes = 1 if single and sample.x.weight is None else sample.subjects
+    if covariance == "jackknife" and (curves.lost or curves.table.strata):
+        passes = sample.subjects
     work = passes * (ranks.x.size + ranks.y.size)
     if covariance == "influence":
         _require_quick(work, "bootstrap-t interval")

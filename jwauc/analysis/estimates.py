@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jwauc.analysis import engine
+from jwauc.analysis.adjustment import pooled, strata_notices
 from jwauc.analysis.arms import algorithms, arm_notices, arms_of, role_of_name
 from jwauc.analysis.cautions import cautions
 from jwauc.analysis.curves import Curves, Labelling
@@ -20,10 +21,12 @@ from jwauc.analysis.strata import finding_notices, strata
 from jwauc.analysis.subgroups import GroupTester
 from jwauc.analysis.thresholds import Operating, with_calls, with_threshold
 from jwauc.common.options import Confidence, Effects, EstimateOptions, Estimation, Goal, Name
-from jwauc.core.metrics import Metric, PointMass, Rate, as_metric
+from jwauc.core.metrics import Froc, Metric, PointMass, Rate, as_metric
 from jwauc.core.result import Estimate
+from jwauc.core.status import Status
 from jwauc.data.roles import Label
-from jwauc.errors import Notice, Notices
+from jwauc.data.table import Table
+from jwauc.errors import InputError, Notice, Notices, option
 from jwauc.inference.anova import means_of
 from jwauc.inference.intervals import Aim, aim_at
 from jwauc.inference.methods import ASKED, UNEVEN
@@ -35,6 +38,20 @@ _REASONS = {
     "adjusted": "it agrees with the interval",
 }
 """For the default tests of a goal."""
+
+
+def _require_suited(table: Table, metric: Metric) -> None:
+    if table.strata and (isinstance(metric, Rate | Froc) or metric.on_tpr):
+        raise InputError(
+            f"{option('adjust')} gives each stratum its own threshold at each FPR, so it needs a "
+            "metric on the FPR: auc, pauc:LO,HI, sens:FPR or beta:P,Q. For a result in each "
+            f"stratum, give {option('by')} instead."
+        )
+    if table.marks and isinstance(metric, Rate):
+        raise InputError(
+            "Free-response data have no two-by-two table, so no rates at a threshold. For the "
+            f"sensitivity at one false mark a case, give {option('metric', 'froc:1')}."
+        )
 
 
 class Analysed(NamedTuple):
@@ -55,7 +72,10 @@ class Analysed(NamedTuple):
         classes: tuple[bool, bool] | None = None,
     ) -> "Analysed":
         metric, given = with_threshold(as_metric(asked), options.threshold)
-        curves, design = dataset.split(options, classes or metric.classes)
+        _require_suited(dataset.table, metric)
+        view = dataset.with_every_mark if isinstance(metric, Froc) else dataset
+        curves = view.split(options, classes or metric.classes)[0]
+        design = dataset.split(options, (False, False))[1]
         curves = with_calls(curves, given) if isinstance(metric, Rate) else curves
         arms = arms_of(curves, options.standalone)
         if algorithms(arms):
@@ -71,7 +91,7 @@ class Analysed(NamedTuple):
     def notices(self) -> Notices:
         notices = data_notices(self.curves, self.design)
         notices += [*metric_notices(self.metric), *arm_notices(self.curves, self.standalone)]
-        notices += finding_notices(self.arms)
+        notices += [*finding_notices(self.arms), *strata_notices(self.curves)]
         return notices
 
 
@@ -134,7 +154,7 @@ def choices_of(curves: Curves, metric: Metric, options: EstimateOptions) -> Choi
 
 def _thresholds(curves: Curves, metric: Metric | None) -> list[float | None]:
     """A rate's own, or for a point of the curve the cut point that attains it."""
-    if not isinstance(metric, PointMass):
+    if not isinstance(metric, PointMass) or curves.table.strata:
         return curves.thresholds or [None] * len(curves.labels)
     rate = float(metric.rate)
     rule = ("sensitivity", rate) if metric.on_tpr else ("specificity", 1 - rate)
@@ -145,12 +165,38 @@ def values_of(curves: Curves, fit: Fit, metric: Metric | None = None) -> list[Va
     ends, rows = fit.interval, []
     numbers = np.array([fit.estimate.value, fit.estimate.se, ends.low, ends.high]).T.tolist()
     for at, threshold in enumerate(_thresholds(curves, metric)):
-        x, y = curves.diseased[at], curves.healthy[at]
-        subjects = int(np.count_nonzero(np.bincount(np.concatenate([x.subjects, y.subjects]))))
+        x, y, more = curves.diseased[at], curves.healthy[at], {}
+        everyone = np.concatenate([x.subjects, curves.others[at].subjects])
+        subjects, healthy = int(np.count_nonzero(np.bincount(everyone))), len(y.rows)
+        if curves.lost:
+            more["censored"] = len(curves.lost[at].rows)
+        if isinstance(metric, Froc):
+            more["reached"] = not fit.estimate.status[at] & Status.CURVE_ENDS
+            healthy = int(np.count_nonzero(y.ranks > y.ranks[0]))
         test = [] if ends.pvalue is None else [float(ends.statistic[at]), float(ends.pvalue[at])]  # type: ignore[index]
-        figures = [*numbers[at], len(x.rows), len(y.rows), subjects, threshold, *test]
-        rows.append(curves.labels[at].row(Value, figures))
+        figures = [*numbers[at], len(x.rows), healthy, subjects, threshold, *test]
+        rows.append(curves.labels[at].row(Value, figures, **more))
     return rows
+
+
+def beside_pooled(
+    found: Analysed,
+    options: EstimateOptions,
+    choices: Choices,
+    values: list[Value],
+    means: list[Mean],
+) -> tuple[list[Value], list[Mean]]:
+    """Adjusted values and means, each with the one that ignores the covariate."""
+    if not found.curves.table.strata:
+        return values, means
+    fit = engine.fit(curves := pooled(found.curves), found.metric, options)
+
+    def paired(rows: list, others: list) -> list:
+        both = zip(rows, others, strict=True)
+        return [replace(row, pooled_value=it.value, pooled_se=it.se) for row, it in both]
+
+    means = means and paired(means, means_of_arms(found.arms, fit.estimate, choices))
+    return paired(values, values_of(curves, fit)), means
 
 
 def _cautions(found: Analysed, estimate: Estimate, choices: Choices) -> list[Notice]:
@@ -176,6 +222,7 @@ def estimate_table(dataset: Dataset, request: EstimateRequest) -> Estimates:
         choices = replace(choices, **request.keywords(Goal), test=test, reason=reason)
     estimate, ends, every = fit.estimate, fit.interval, np.arange(len(curves.labels))
     values, means = values_of(curves, fit, metric), means_of_arms(arms, estimate, choices, aim)
+    values, means = beside_pooled(found, request, choices, values, means)
     notices = found.notices()
     notices += fit_notices(curves, fit, every)
     notices += _cautions(found, estimate, choices)

@@ -11,7 +11,32 @@ from jwauc.common.formats import number
 from jwauc.core.metrics import Metric
 from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.status import Status
+from jwauc.data.bins import Bins
+from jwauc.data.roles import SOURCES
 from jwauc.errors import Notice, Notices, counted, option, quote
+
+_FEW_AT_RISK, _SMALL_SHARE = 20, 0.1
+
+
+def _at_risk_notices(curves: Curves) -> Iterator[Notice]:
+    """Few subjects stand for all the controls, or censoring has left each standing for many."""
+    if (outcome := curves.table.followed) is None:
+        return
+    few: dict[str, int] = {}
+    for label, side in zip(curves.labels, curves.healthy, strict=True):
+        beyond = outcome.time[side.rows] > label.horizon
+        count, given = np.count_nonzero(np.bincount(side.subjects[beyond])), curves.mass_of(side)
+        staying = np.min((1 if given is None else given) / np.asarray(side.mass), initial=1)
+        if count < _FEW_AT_RISK or staying < _SMALL_SHARE:
+            name = label.without(*SOURCES).described()
+            few[name] = min(int(count), few.get(name, int(count)))
+    if few:
+        named = [f"{name} ({counted(count, 'subject')})" for name, count in few.items()]
+        yield Notice(
+            "few_at_risk",
+            f"For {some(named)}: few remain at risk, so each has a large weight. The value is then "
+            "unstable, and tests and intervals can miss their level. Choose an earlier horizon.",
+        )
 
 
 def data_notices(curves: Curves, design: StudyDesign) -> Notices:
@@ -36,6 +61,13 @@ def data_notices(curves: Curves, design: StudyDesign) -> Notices:
             "Bins of time with equally many reads would not all hold both classes. The edges were "
             f"placed to share out the rarer class instead. To set them, use {option('time_bins')}.",
         )
+    if isinstance(table.strata, Bins) and table.strata.moved:
+        notices.add(
+            "bins_moved",
+            "Equal bins of the covariate would not all hold both classes. The edges were placed to "
+            f"share out the rarer class instead. To set them, use {option('adjust_bins')}.",
+        )
+    notices += _at_risk_notices(curves)
     for label in curves.unread:
         notices.add("no_scores", f"Left out {label.described()}, which has no scores.")
     return notices
@@ -65,7 +97,8 @@ def metric_notices(metric: Metric) -> Iterator[Notice]:
 
 
 def direction_notices(curves: Curves, fit: Fit, used: np.ndarray) -> Iterator[Notice]:
-    whole = filter(curves.has_both_classes, used)
+    # Unmarked lesions can put a free-response area below 0.5, whichever way the ratings run.
+    whole = filter(curves.has_both_classes, () if curves.table.marks else used)
     if low := [curves.labels[at] for at in whole if fit.auc[at] < 0.5 - 1e-12]:
         marker, several = low[0].marker, len(curves.levels("marker")) > 1
         other = "lower" if curves.table.direction_of(marker) == "higher" else "higher"

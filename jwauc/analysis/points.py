@@ -25,7 +25,7 @@ class OperatingPoint(NamedTuple):
 
 def yes_or_no(curves: Curves, places: Sequence[int]) -> bool:
     """Whether some curves hold calls and not scores: 0 and 1, or just two values in all."""
-    if any(curves.scale(at) > 2 for at in places):
+    if curves.table.strata or curves.table.marks or any(curves.scale(at) > 2 for at in places):
         return False
     scores = np.unique(np.concatenate([scores_of(curves, at) for at in places]))
     return len(scores) == 2 or are_calls(scores)

@@ -23,6 +23,13 @@ class Value(Label):
     statistic: float | None = None
     """Against a goal."""
     pvalue: float | None = None
+    censored: int | None = None
+    """The units lost before the horizon."""
+    reached: bool | None = None
+    """Whether the FROC curve reaches every rate of false marks."""
+    pooled_value: float | None = None
+    """Beside an adjusted value, the one that ignores the covariate."""
+    pooled_se: float | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,8 @@ class Mean(Label):
     pvalue: float | None = None
     by_pairs: float | None = None
     """The mean with each reader weighted by diseased times healthy subjects, as in iMRMC."""
+    pooled_value: float | None = None
+    pooled_se: float | None = None
 
 
 @dataclass(frozen=True)

@@ -54,9 +54,18 @@ class PanelRequest(Confidence, Measuring):
 
 
 @dataclass(frozen=True)
-class RocRequest(Confidence, Timing):
-    fpr: Sequence[float] | None = setting(None)
+class Banding(Confidence, Timing):
     _: KW_ONLY
     ties: Ties = same_as(Estimation, "ties")
     readers: Effect = same_as(Effects, "readers")
     standalone: options.Name | None = same_as(options.EstimateOptions, "standalone")
+
+
+@dataclass(frozen=True)
+class RocRequest(Banding):
+    fpr: Sequence[float] | None = setting(None)
+
+
+@dataclass(frozen=True)
+class FrocRequest(Banding):
+    false_marks: Sequence[float] | None = setting(None)

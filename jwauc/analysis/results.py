@@ -1,5 +1,6 @@
 """The results of analysing a table. They hold numbers; `study` lets them print and plot."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -17,7 +18,7 @@ from jwauc.analysis.provenance import Provenance
 from jwauc.analysis.records import Choices, ComparisonChoices, Difference, Mean, Value
 from jwauc.common.formats import as_json
 from jwauc.common.options import RESAMPLED, EstimateOptions
-from jwauc.core.metrics import Metric, describe_metric
+from jwauc.core.metrics import Froc, Metric, describe_metric, short_name
 from jwauc.core.result import Estimate
 from jwauc.data.roles import Label, Labelled
 from jwauc.errors import Notice, Warned, warning_keys
@@ -152,11 +153,35 @@ class Result(Tables):
     def drawn(self) -> "Sequence[Result]":
         return [self]
 
+    @property
+    def measure(self) -> str:
+        """The metric in words, as this kind of study calls it."""
+        table, text = self.curves.table, describe_metric(self.metric)
+        if table.marks and not isinstance(self.metric, Froc):
+            text = text.replace("AUC", "wAFROC area") if "AUC" in text else f"wAFROC {text}"
+        kinds = {"covariate-adjusted": table.strata, "time-dependent": table.followed}
+        return " ".join([*(name for name, has in kinds.items() if has), text])
+
+    @property
+    def heading(self) -> str:
+        """The same for a column or a legend."""
+        table, text = self.curves.table, short_name(self.metric)
+        text = re.sub("w?AUC", "wAFROC", text) if table.marks else text
+        small = text if text[1].isupper() else text[0].lower() + text[1:]
+        return f"Adjusted {small}" if table.strata else text
+
+    @property
+    def classes(self) -> tuple[str, str]:
+        """What a row's `diseased` and `healthy` count."""
+        if self.curves.table.marks:
+            return "lesions", "false marks" if isinstance(self.metric, Froc) else "healthy cases"
+        return ("cases", "controls") if self.curves.lost else ("diseased", "healthy")
+
     def tables(self) -> dict[str, Sequence[Labelled]]:
         return {"estimates": self.estimates, "means": self.means, "tests": self.tests}
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"metric": describe_metric(self.metric)}
+        return super().to_dict() | {"metric": self.measure}
 
 
 @dataclass(frozen=True, repr=False, eq=False)

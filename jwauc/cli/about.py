@@ -16,7 +16,9 @@ def example(
     kind: Annotated[
         str,
         typer.Argument(
-            help="readers, markers, clustered, longitudinal or algorithm.", metavar="KIND"
+            help="readers, markers, clustered, longitudinal, algorithm, censored, free-response or "
+            "covariate.",
+            metavar="KIND",
         ),
     ] = "readers",
     file: Annotated[

@@ -37,8 +37,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 class MetricFlags(Flagged):
     metric: str = flagged(
         "NAME",
-        "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI or spec:TPR; or at a threshold "
-        "sensitivity, specificity, ppv, npv, accuracy or f1.",
+        "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI or spec:TPR; at a threshold "
+        "sensitivity, specificity, ppv, npv, accuracy or f1; or at F false marks a case "
+        "froc:F[,F…].",
         str,
         "auc",
     )
@@ -118,7 +119,8 @@ def with_flags(**panels: str) -> Callable[[Callable[..., None]], Callable[..., N
 def study_from(files: list[str], source: ReadOptions) -> "Study":
     from jwauc.study import read
 
-    options, optional = source.keywords(), (*LABELLING, "by", "sample_weight", "threshold_column")
+    options, optional = source.keywords(), [*LABELLING, "by", "adjust", "sample_weight"]
+    optional += ["threshold_column", "lesion_weight"]
     options |= {role: False for role in optional if options.get(role) == "none"}
     return read(files, **options)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from jwauc.common.checks import numeral, real, require_short, split_name, whole
 from jwauc.errors import InputError, quote
 
-PLOTS = ("roc", "forest", "time")
+PLOTS = ("roc", "forest", "time", "horizon", "froc")
 SUFFIXES = (".png", ".pdf", ".svg", ".tif", ".tiff")
 Size = str | float | Sequence[float]
 Marks = float | str | Sequence[float | str] | Mapping[str, float | Sequence[float]]

@@ -55,6 +55,12 @@ def _count_or_edges(flag: str, text: str) -> int | list[float]:
     return int(text) if text.isdecimal() and len(text) < 19 else listed_numbers(flag, text)
 
 
+def bins_of(what: str) -> Any:
+    """A setting that cuts a number into bins."""
+    about = f"Bins of {what}: their number or edges."
+    return setting(None, None, Flag("N|E1,E2,…", about, parse=_count_or_edges))
+
+
 def _weights(name: str, value: str | Sequence[float]) -> str | tuple[float, ...]:
     if isinstance(value, str):
         return choice(*SCHEMES)(name, value)
@@ -139,9 +145,7 @@ class Goal(Checked):
 @dataclass(frozen=True, kw_only=True)
 class Timing(Flagged):
     by_time: bool = flagged("", "One value for each time, not pooled.", bool, False)
-    time_bins: int | Sequence[float] | None = setting(
-        None, None, Flag("N|E1,E2,…", "Bins of time: their number or edges.", parse=_count_or_edges)
-    )
+    time_bins: int | Sequence[float] | None = bins_of("time")
 
 
 @dataclass(frozen=True, kw_only=True)

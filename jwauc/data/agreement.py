@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jwauc.data.frame import Frame, cell_text
+from jwauc.data.outcomes import Followed, Marks, Truth
 from jwauc.data.roles import OCCASIONS, SOURCES
-from jwauc.data.table import Factor, combine
+from jwauc.data.table import Factor, combine, place_within
 from jwauc.errors import InputError, Notices, counted, listing, option, quote
 
 Codes = NDArray[np.integer]
@@ -43,10 +44,7 @@ def describe(factors: Mapping[str, Factor], roles: Iterable[str], row: int) -> s
 
 def _clash_of_clusters(units: Codes, reads: Codes, values: np.ndarray) -> tuple[int, int] | None:
     """A clash where units have no names: as many rows under each marker, but other values."""
-    order = np.lexsort((values, reads))
-    sizes = np.bincount(reads)
-    place = np.empty(len(reads), np.int64)
-    place[order] = np.arange(len(reads)) - (np.cumsum(sizes) - sizes)[reads[order]]
+    sizes, place = np.bincount(reads), place_within(reads, np.lexsort((values, reads)))
     size = sizes[reads]
     uneven = np.bincount(units, _member(units, size) != size) > 0
     even = np.flatnonzero(~uneven[units])
@@ -68,10 +66,25 @@ def _offer(frame: Frame, spare: Sequence[int], rows: Codes) -> str:
     return f" They differ in {listing(names)}." if names else ""
 
 
+def _stated(
+    outcome: Truth, sample_weight: np.ndarray | None, factors: Mapping[str, Factor]
+) -> dict[str, tuple[np.ndarray, Sequence[str] | None]]:
+    """What every row of a unit must agree on: its values, and any names for them."""
+    stated: dict = {"truth": (outcome.diseased, ("healthy", "diseased"))}
+    if isinstance(outcome, Followed):
+        names = "censored", "the event", "a competing event"
+        stated = {"follow-up": (outcome.time, None), "event": (outcome.event, names)}
+    if sample_weight is not None:
+        stated["sample weight"] = sample_weight, None
+    if strata := factors.get("adjust"):
+        stated["covariate"] = strata.codes, strata.labels
+    return stated
+
+
 def check_agreement(
     frame: Frame,
     factors: Mapping[str, Factor],
-    truth: NDArray[np.bool_],
+    outcome: Truth,
     sample_weight: NDArray[np.float64] | None,
     spare: Sequence[int],
     notices: Notices,
@@ -79,7 +92,7 @@ def check_agreement(
     """Refuse duplicated rows and contradictions, and note repeats that were taken as units."""
     identity = [role for role in ("subject", "unit", *OCCASIONS) if role in factors]
     sources = [role for role in SOURCES if role in factors]
-    if not sources and len(factors["subject"].levels) == len(frame):
+    if isinstance(outcome, Marks) or (not sources and len(factors["subject"].levels) == len(frame)):
         return
     units = combine(map(factors.get, identity), len(frame))
     reads = combine(map(factors.get, identity + sources), len(frame)) if sources else units
@@ -95,7 +108,8 @@ def check_agreement(
             raise InputError(
                 f"Rows are duplicated: {example}. Remove one, or name the column that tells them "
                 f"apart with {option('marker')}, {option('reader')}, {option('time')} or "
-                f"{option('finding')}.{offer}"
+                f"{option('finding')}.{offer} If rows are the marks of a free-response study, "
+                f"give {option('free_response')}."
             )
         subjects = np.count_nonzero(np.bincount(factors["subject"].codes[repeated]))
         if offer:
@@ -107,12 +121,11 @@ def check_agreement(
             f"their subject, since there is no unit column ({example}).{offer}",
         )
 
-    for what, values in (("truth", truth), ("sample weight", sample_weight)):
-        if values is None or not sources:
-            continue
+    stated = _stated(outcome, sample_weight, factors) if sources else {}
+    for what, (values, names) in stated.items():
         if rows := _clash_of_clusters(units, reads, values) if clustered else clash(units, values):
             said = [
-                f"{('healthy', 'diseased')[int(values[r])] if values is truth else values[r]} in "
+                f"{names[int(values[r])] if names else values[r]} in "
                 f"{frame.row(r)} ({describe(factors, sources, r)})"
                 for r in rows
             ]
@@ -131,7 +144,7 @@ def check_agreement(
         )
     if "time" in factors and not clustered:
         lasting = combine([subject, *map(factors.get, ("unit", "finding"))], len(frame))
-        if rows := clash(lasting, truth):
+        if rows := clash(lasting, outcome.diseased):
             notices.add(
                 "truth_changes",
                 "The truth changes over time, as for "

@@ -1,4 +1,4 @@
-"""Irregular visits grouped into bins of time."""
+"""Irregular visits, or a numeric covariate, grouped into bins."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ from jwauc.common.checks import require_short
 from jwauc.data.roles import FACTORS
 from jwauc.data.table import Factor, Table, combine
 from jwauc.errors import InputError, counted, option
+
+_NOUNS = {"time": "times", "adjust": "values of the covariate"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +31,7 @@ def _quantiles(times: np.ndarray, bins: int) -> np.ndarray:
 def _sides(table: Table, times: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     """The sorted times of each class of each curve, and all those of the rarer class."""
     others = (f for role, f in table.factors.items() if role in FACTORS and role != "time")
-    diseased, healthy, _ = table.classes()
+    diseased, healthy, *_ = table.classes()
     used = table.used() & (diseased | healthy)
     codes, times = (2 * combine(others, len(times)) + diseased)[used], times[used]
     order = np.lexsort((times, codes))
@@ -56,10 +58,10 @@ def _filled(sides: list[np.ndarray], wanted: np.ndarray) -> list[float] | None:
     return edges[1:]
 
 
-def _chosen_edges(table: Table, times: np.ndarray, bins: int) -> tuple[np.ndarray, bool]:
+def _chosen_edges(table: Table, times: np.ndarray, bins: int, role: str) -> tuple[np.ndarray, bool]:
     """Bins of equal size if each has both classes, else as equal in the rarer class as can be."""
     if bins < 2:
-        raise InputError(f"{option('time_bins')} needs 2 or more bins, not {bins}.")
+        raise InputError(f"{option(f'{role}_bins')} needs 2 or more bins, not {bins}.")
     if bins <= len(np.unique(times)):
         equal, (sides, rarer) = _quantiles(times, bins), _sides(table, times)
         if np.array_equal(_filled(sides, equal[1:-1]) or [], equal[1:-1]):
@@ -70,19 +72,19 @@ def _chosen_edges(table: Table, times: np.ndarray, bins: int) -> tuple[np.ndarra
         if np.all(np.diff(equal[:-1]) > 0):
             return equal, False
     raise InputError(
-        f"The times are too few or too tied for {bins} bins. Ask for fewer with "
-        f"{option('time_bins')}, or give their edges."
+        f"The {_NOUNS[role]} are too few or too tied for {bins} bins. Ask for fewer with "
+        f"{option(f'{role}_bins')}, or give their edges."
     )
 
 
-def _given_edges(times: np.ndarray, bins: Sequence[float]) -> np.ndarray:
-    require_short(option("time_bins"), bins)
+def _given_edges(times: np.ndarray, bins: Sequence[float], role: str) -> np.ndarray:
+    require_short(flag := option(f"{role}_bins"), bins)
     edges = np.asarray(bins, float)
     if edges.ndim != 1 or len(edges) < 3 or not np.all(np.diff(edges) > 0):
-        raise InputError(f"{option('time_bins')} needs a count, or three or more rising edges.")
+        raise InputError(f"{flag} needs a count, or three or more rising edges.")
     if outside := int(np.count_nonzero((times < edges[0]) | (times > edges[-1]))):
         raise InputError(
-            f"The edges of {option('time_bins')} leave out {counted(outside, 'row')}: times run "
+            f"The edges of {flag} leave out {counted(outside, 'row')}: {_NOUNS[role]} run "
             f"from {times.min():g} to {times.max():g}. Widen them; -inf and inf are allowed."
         )
     return edges
@@ -101,16 +103,23 @@ def time_factor(table: Table, bins: int | Sequence[float] | None) -> Factor:
         raise InputError(f"There is no time column to analyse by. Name it with {option('time')}.")
     if bins is None:
         return time
-    if (values := time.values) is None:
+    if time.values is None:
         raise InputError(
             f"{option('time_bins')} needs times that are numbers or dates. Leave it out."
         )
-    times = values[time.codes]
+    return binned(table, "time", bins)
+
+
+def binned(table: Table, role: str, bins: int | Sequence[float]) -> Bins:
+    """The bins of a factor whose levels are numbers."""
+    factor = table.factors[role]
+    values = np.asarray(factor.values)
+    times = values[factor.codes]
     if chosen := isinstance(bins, int | np.integer):
-        edges, moved = _chosen_edges(table, times, int(bins))  # type: ignore[arg-type]
+        edges, moved = _chosen_edges(table, times, int(bins), role)  # type: ignore[arg-type]
     else:
-        edges, moved = _given_edges(times, bins), False  # type: ignore[arg-type]
-    shown = dict(zip(values, time.labels, strict=True))
+        edges, moved = _given_edges(times, bins, role), False  # type: ignore[arg-type]
+    shown = dict(zip(values, factor.labels, strict=True))
     ends = [shown.get(edge, f"{edge:.15g}") for edge in edges]
     names = [f"[{start}, {end})" for start, end in pairwise(ends)]
     names[-1] = names[-1][:-1] + "]"

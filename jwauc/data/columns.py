@@ -107,7 +107,7 @@ def _recognise(names: Sequence[str], free: list[int], role: str, notices: Notice
         remedy = f"Name one with {option(role)}"
         if len({names[at] for at in positions}) == 1:
             remedy = "Rename all but one"
-        elif role not in ("score", "truth"):
+        elif role not in ("score", "truth", "follow_up", "event"):
             remedy += f", or none with {switched_off(role)}"
         rivals = listing([names[at] for at in positions])
         raise InputError(f"Columns {rivals} could each be the {role}. {remedy}.")
@@ -148,4 +148,5 @@ def assign(names: Sequence[str], given: Mapping[str, Names], notices: Notices) -
     for role in _NAMES:
         if role not in roles:
             roles[role] = _recognise(names, free, role, notices)
+            free = [at for at in free if at not in roles[role]]
     return {role: positions for role, positions in roles.items() if positions}

@@ -72,8 +72,60 @@ def _longitudinal(rng: np.random.Generator) -> pd.DataFrame:
     return frame[attended].reset_index(drop=True)
 
 
-_MAKERS = _readers, _markers, _clustered, _longitudinal, _algorithm
-_KINDS = {make.__name__[1:]: make for make in _MAKERS}
+def _censored(rng: np.random.Generator) -> pd.DataFrame:
+    early, late = rng.normal(size=(2, 500))
+    ends = [
+        rng.uniform(2, 14, 500),
+        np.minimum(
+            40 * rng.weibull(0.7, 500) * np.exp(-2 * early),
+            11 * rng.weibull(3, 500) * np.exp(-0.6 * late),
+        ),
+        rng.exponential(40, 500),
+    ]
+    shared = {"follow_up": np.min(ends, axis=0).round(2), "event": np.argmin(ends, axis=0)}
+    frame = _grid(marker=["A", "B"], subject=range(1, 501))
+    frame = frame.assign(**{name: np.tile(values, 2) for name, values in shared.items()})
+    risk = np.concatenate([early + 0.2 * late, 0.5 * early + 0.8 * late])
+    return frame.assign(score=np.exp(risk + 0.6 * rng.normal(size=1000)).round(3))
+
+
+def _free_response(rng: np.random.Generator) -> pd.DataFrame:
+    readers = [f"R{number}" for number in range(1, 6)]
+    frame = _grid(
+        modality=["CT", "MRI"], reader=readers, subject=range(1, 151), lesion=range(-5, 4)
+    )
+    lesions = np.where(np.arange(151) <= 70, rng.choice([1, 1, 2, 3], 151), 0)
+    frame = frame[frame.lesion <= lesions[frame.subject]].reset_index(drop=True)
+    frame["truth"] = (frame.lesion > 0).astype(int)
+    skill = 2.0 + 0.5 * (frame.modality == "MRI") + 0.15 * _effect(rng, frame, "reader", "modality")
+    latent = 0.3 * _effect(rng, frame, "subject") + 0.6 * _effect(rng, frame, "subject", "lesion")
+    latent += frame.truth * skill + 0.7 * rng.normal(size=len(frame))
+    frame["score"] = (
+        (50 + 10 * latent).round().where(latent > 0.6 + 0.1 * _effect(rng, frame, "reader"))
+    )
+    reads = frame.groupby(["modality", "reader", "subject"])
+    empty = (reads.score.transform("count") + reads.truth.transform("max") == 0) & (
+        frame.lesion == 0
+    )
+    frame = frame[frame.score.notna() | (frame.truth == 1) | empty].reset_index(drop=True)
+    return frame.assign(lesion=frame.lesion.clip(lower=0))
+
+
+def _covariate(rng: np.random.Generator) -> pd.DataFrame:
+    frame, ages = _grid(marker=["A", "B"], subject=range(1, 601)), rng.integers(40, 80, 600)
+    diseased = rng.random(600) < 1 / (1 + np.exp((68 - ages) / 11))
+    frame = frame.assign(age=np.tile(ages, 2), truth=np.tile(diseased, 2).astype(int))
+    # Marker A rises with age whatever the truth, which flatters it when ages are pooled.
+    level = np.where(
+        frame.marker == "A", 0.7 * frame.truth + (frame.age - 60) / 10, 1.1 * frame.truth
+    )
+    noise = 0.6 * _effect(rng, frame, "subject") + 0.8 * rng.normal(size=len(frame))
+    return frame.assign(score=np.exp(level + noise).round(3))
+
+
+_MAKERS = [_readers, _markers, _clustered, _longitudinal, _algorithm]
+_MAKERS += [_censored, _free_response, _covariate]
+_KINDS = {make.__name__[1:].replace("_", "-"): make for make in _MAKERS}
 
 
 def example(kind: str = "readers", *, seed: int = 0) -> pd.DataFrame:
@@ -81,9 +133,12 @@ def example(kind: str = "readers", *, seed: int = 0) -> pd.DataFrame:
 
     Parameters
     ----------
-    kind : {"readers", "markers", "clustered", "longitudinal", "algorithm"}
+    kind : {"readers", "markers", "clustered", "longitudinal", "algorithm", "censored", \
+"free-response", "covariate"}
         Five readers rating CT and MRI; three biomarkers; up to six lesions a patient, diseased or
-        not; two biomarkers at four visits, some missed; or an algorithm beside six readers.
+        not; two biomarkers at four visits, some missed; an algorithm beside six readers; two
+        biomarkers with years of follow-up; five readers marking lesions; or two biomarkers, one
+        of which rises with age.
     seed : int
 
     Examples

@@ -1,9 +1,11 @@
-"""The options that need the whole table: each marker's direction, and complete cases."""
+"""What needs the whole table: directions, unmarked lesions, complete cases and strata."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from jwauc.data.bins import binned
+from jwauc.data.marks import completed
 from jwauc.data.reading import ReadOptions
 from jwauc.data.roles import OCCASIONS, SOURCES
 from jwauc.data.table import Table, combine
@@ -44,4 +46,9 @@ def finished(table: Table, options: ReadOptions) -> Table:
             )
         each: dict = {name: given.get(name, given.get(None, "higher")) for name in markers}
         table = replace(table, direction=each if len({*each.values()}) > 1 else each[markers[0]])
-    return _complete(table) if options.complete else table
+    table = completed(table) if table.marks else table
+    table = _complete(table) if options.complete else table
+    if options.adjust_bins is not None and table.strata:
+        strata = binned(table, "adjust", options.adjust_bins)
+        table = replace(table, factors={**table.factors, "adjust": strata})
+    return table

@@ -135,6 +135,8 @@ class Frame:
     point_may_group: bool = False
     """Whether the source hints at a locale in which 1.234 is a thousand and more."""
     elsewhere: Elsewhere | None = None
+    lists_reads: bool = False
+    """Whether free-response data are known to have a row for every case that was read."""
 
     def __len__(self) -> int:
         return len(self.rows)

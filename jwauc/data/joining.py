@@ -140,6 +140,13 @@ def _partners(
 def _truth_columns(scores: File, truth: File, keys: dict[int, tuple[int, str]]) -> list[int]:
     """The one column of the truth, or else those that may each be a finding's."""
     options, names = truth.options, truth.frame.names
+    if options.horizon is not None:
+        if events := truth.roles("event"):
+            return events
+        raise InputError(
+            f"No column of {truth.name} was recognised as the events among {listing(names, 30)}. "
+            f"Name it with {option('event')}."
+        )
     if "{finding}" in str(options.truth):
         return [at for at in range(len(names)) if at not in keys]
     if given := as_texts(scores.options.truth or options.truth or None):
@@ -217,7 +224,8 @@ def joined(scores: File, truth: File, notices: Notices) -> tuple[Frame, ReadOpti
         added |= {at: heads[at] + " (truth)" * (not truth.options.truth) for at in columns}
     elif len(columns) == 1:
         (at,) = columns
-        added[at] = settings["truth"] = heads[at] + " (truth)" * (at in shared)
+        role = "truth" if options.horizon is None else "event"
+        added[at] = settings[role] = heads[at] + " (truth)" * (at in shared)
         spare = [k for k, name in enumerate(names) if k not in used and name]
         spare = [k for k in spare if k not in shared.values()] if at not in shared else [shared[at]]
         if not (chosen or options.pattern or scores.roles("score")) and len(spare) == 1:

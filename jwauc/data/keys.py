@@ -20,6 +20,7 @@ from jwauc.errors import InputError, Notices, counted, listing, option, quote
 MOST_NAMED = 500
 """Ids in one message."""
 ROW = "row number"
+_OUTCOME = ("truth", "follow_up", "event")
 
 
 def narrowed(options: ReadOptions, frame: Frame, others: Sequence[Frame]) -> ReadOptions:
@@ -30,7 +31,7 @@ def narrowed(options: ReadOptions, frame: Frame, others: Sequence[Frame]) -> Rea
         return bool(has[0]) or not any(has)
 
     own = {}
-    for role in ("score", "truth", "subject", *SOURCES):
+    for role in ("score", "truth", "event", "subject", *SOURCES):
         if given := getattr(options, role):
             names = [given] if isinstance(given, str | float | int) else given
             own[role] = list(filter(stays, names)) or None
@@ -40,6 +41,8 @@ def narrowed(options: ReadOptions, frame: Frame, others: Sequence[Frame]) -> Rea
 def roles_in(frame: Frame, options: ReadOptions, *wanted: str) -> dict[str, list[int]]:
     """Some roles by name alone, in a file that may lack the columns of the others."""
     named = {role: value if role in wanted else False for role, value in options.roles().items()}
+    if named["follow_up"] and not positions_of(frame.names, cell_text(named["follow_up"])):
+        named["follow_up"] = False  # The truth file has it.
     return assign(frame.names, named, Notices())
 
 
@@ -68,12 +71,13 @@ def id_column(frame: Frame, options: ReadOptions, others: Sequence[Frame]) -> in
     """The subject's column, or failing that one which holds ids."""
     if options.subject is False:
         return None
-    roles = roles_in(frame, options, "subject", "truth", "unit", "time", *SOURCES)
+    roles = roles_in(frame, options, "subject", *_OUTCOME, "unit", "time", *SOURCES)
     if "subject" in roles:
         return roles["subject"][0]
     spare = unused(frame.names, roles)
     given = options.roles()
-    named = [given[role] for role in ("group", "finding", "sample_weight", "threshold_column")]
+    roles_named = "group", "finding", "adjust", "sample_weight", "threshold_column"
+    named = [given[role] for role in roles_named]
     named += given["score"] or []  # type: ignore[arg-type]
     taken = [at for name in named if name for at in positions_of(frame.names, cell_text(name))]
     spare = [at for at in spare if at not in (*taken, *likely(frame.names, spare, "score"))]

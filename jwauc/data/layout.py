@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,12 +19,14 @@ from jwauc.data.columns import (
 )
 from jwauc.data.frame import Column, Frame, cell_text
 from jwauc.data.identifiers import may_be_subject
-from jwauc.data.labels import note_rare, to_factor, with_gaps
+from jwauc.data.labels import note_rare, rank_numbers, to_factor, with_gaps
+from jwauc.data.numeric import to_numbers
 from jwauc.data.reading import Names, ReadOptions
 from jwauc.data.roles import SOURCES
 from jwauc.data.table import Factor, combine, mixed_levels
 from jwauc.data.times import to_times
 from jwauc.data.truth import are_statuses, status_of
+from jwauc.data.where import is_missing
 from jwauc.data.wide import Pattern, no_score_column
 from jwauc.errors import InputError, Notices, listing, option, quote, switched_off
 
@@ -93,13 +96,24 @@ def lay_out(
     roles = assign(frame.names, named, notices)
     if template and template.truths:
         roles["truth"] = list(template.truths.values())
+    for role, what in (("follow_up", "times of follow-up"), ("event", "events")):
+        if role not in roles and (named["event"], named["follow_up"]) != (False, False):
+            raise InputError(
+                f"No column was recognised as the {what} among {listing(frame.names, 30)}. Name "
+                f"it with {option(role)}."
+            )
+    if "event" in roles:
+        roles["truth"] = roles.pop("event")
     for role in ("truth", "score"):
         if is_open(role, named, roles):
             _adopt_required(frame, roles, role, notices)
     if "truth" not in roles:
+        events = likely(frame.names, range(len(frame.names)), "event")
         raise InputError(
             f"No column was recognised as the truth among {listing(frame.names, 30) or 'none'}. "
             f"Name the column of disease status with {option('truth')}.{truth_advice(frame)}"
+            + f" For a censored outcome, give {option('horizon')}."
+            * bool(events)
         )
     if is_open("subject", named, roles):
         _adopt_subject(frame, roles)
@@ -120,11 +134,28 @@ def lay_out(
     return roles, template
 
 
+def _covariate(column: Column, options: ReadOptions) -> Factor:
+    """Labels, or numbers that are to be cut into bins."""
+    if (lacking := is_missing(column, as_texts(options.missing))).any():
+        raise InputError(
+            f"The covariate is missing: {column.cell(lacking.argmax())}. Fill it in, or leave "
+            f"those rows out with {option('where', f'{column.name}!=NA')}."
+        )
+    if options.adjust_bins is None:
+        return to_factor(column, "covariate", options.labels)
+    remedy = f"Correct the cell, or leave out {option('adjust_bins')}."
+    factor = rank_numbers(to_numbers(column, options.decimal, remedy=remedy))
+    return replace(factor, values=factor.levels.astype(np.float64))
+
+
 def to_levels(column: Column, role: str, options: ReadOptions, notices: Notices) -> Factor:
     """Read the column of a role whose cells are labels."""
     if role == "time":
         return to_times(column, options, notices)
-    factor = (with_gaps if role in ("reader", "group") else to_factor)(column, role, options.labels)
+    if role == "adjust":
+        return _covariate(column, options)
+    gaps = role in ("reader", "group") or (role == "unit" and options.free_response)
+    factor = (with_gaps if gaps else to_factor)(column, role, options.labels)
     if role in SOURCES and not factor.lacking().any():
         note_rare(column, role, factor, notices)
     return factor

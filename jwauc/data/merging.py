@@ -51,6 +51,11 @@ def _with_sources(tables: dict[str, Table], stems: list[str], role: str) -> dict
 
 
 def _require_alike(tables: dict[str, Table]) -> None:
+    if len({type(table.outcome) for table in tables.values()}) > 1:
+        raise InputError(
+            f"Only some of the files hold free-response data. Give {option('free_response')} if "
+            "all do, or analyse them apart."
+        )
     for role in (*LABELLING, "sample_weight", "count"):
         having = [name for name, t in tables.items() if role in t.factors or role in t.columns]
         if having and role == "count":
@@ -79,8 +84,7 @@ def _check_across(table: Table, names: list[str], file: np.ndarray, notices: Not
             f"{option('files_are', 'readers')}; otherwise remove one."
         )
     origin, found = np.array([f"of {name}" for name in names], object)[file], Notices()
-    truth = table.classes().diseased
-    check_agreement(Frame([], [], origin), factors, truth, table.sample_weight, [], found)
+    check_agreement(Frame([], [], origin), factors, table.outcome, table.sample_weight, [], found)
     notices += [notice for notice in found if notice.code == "nothing_paired"]
 
 
@@ -114,7 +118,7 @@ def _stacked(tables: dict[str, Table], options: ReadOptions) -> Table:
     return replace(
         each[0],
         **optional,  # type: ignore[arg-type]
-        outcome=Truth(np.concatenate([table.classes().diseased for table in each])),
+        outcome=Truth.stacked([table.outcome for table in each]),
         factors=factors,
         columns={"files": ", ".join(tables), **columns},
         selection=tuple(dict.fromkeys(text for table in each for text in table.selection)),
@@ -149,11 +153,12 @@ def merged(
     tables = _with_sources(tables, stems, str(options.files_are)[:-1])
     _require_alike(tables)
     limits.check_rows(sum(len(table.score) for table in tables.values()))
-    table = _stacked(tables, options)
+    marks = any(table.marks for table in tables.values())
+    table = _stacked(tables, replace(options, free_response=marks))
     limits.check_markers(count_markers(table.factors, len(table.score)))
     file_of = np.repeat(np.arange(len(tables)), [len(each.score) for each in tables.values()])
     if len(tables) > 1:
         _check_across(table, list(tables), file_of, notices)
-        if known is None:
+        if known is None and not marks:
             _note_absent(table, list(tables), file_of, notices)
     return replace(table, notices=(*notices, *_notices(tables)))

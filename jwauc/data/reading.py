@@ -1,19 +1,35 @@
 """The options of reading a study, for `read`, `Study` and the command line."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from jwauc.common.checks import by_name, choice, switch
-from jwauc.common.options import Name
+from jwauc.common.checks import by_name, choice, numeral, one_or_more, real, switch
+from jwauc.common.options import Name, bins_of
 from jwauc.common.settings import Flag, flagged, one_of, setting
 from jwauc.data.formats import FORMATS
 from jwauc.data.roles import Columns
+from jwauc.errors import InputError, option
 
 Direction = Literal["higher", "lower"]
 Directions = Direction | Mapping[Any, Direction]
 """One for all markers, or by marker."""
 Names = Name | Iterable[Name] | None
+
+_NEEDS = dict.fromkeys(("follow_up", "event", "censored"), "horizon") | {"adjust_bins": "adjust"}
+_OF_EVENTS = f"Name the codes with {option('positive')} and {option('censored')}."
+_CLASHES = (
+    ("horizon", "truth", f"Name the column of events with {option('event')}."),
+    ("horizon", "negative", _OF_EVENTS),
+    ("horizon", "one_vs_rest", _OF_EVENTS),
+    ("horizon", "free_response", "Leave one out."),
+    ("free_response", "truth_file", "List the marks and the unmarked lesions in one table."),
+    ("free_response", "count", "Give each mark a row."),
+)
+
+
+def _horizon(name: str, value: float | str) -> float:
+    return real(0, closed=True)(name, numeral(name, value))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,9 +44,17 @@ class ReadOptions(Columns):
     where: Names = flagged("COL=A,B", "Keep these rows. Also !=, >=, <=, > and <.", list[str])
     complete: bool = flagged("", "Keep only subjects that have every marker.", bool, False, switch)
     pattern: str | None = flagged("TEXT", "How wide columns are named, such as {marker}_{reader}.")
-    positive: Names = flagged("LABEL", "The truth label that means diseased.", list[str])
+    positive: Names = flagged("LABEL", "The label of disease, or of the event.", list[str])
     negative: Names = flagged("LABEL", "The truth label that means healthy.", list[str])
     one_vs_rest: bool = flagged("", "All but --positive are healthy.", bool, False, switch)
+    horizon: float | Sequence[float] | None = setting(
+        None,
+        one_or_more(_horizon),
+        Flag("H", "For a censored outcome: cases had the event by then. Repeat it.", list[str]),
+    )
+    censored: Names = flagged("CODE", "The event code for censored. Others compete.", list[str])
+    free_response: bool = flagged("", "Rows are lesions and false marks.", bool, False, switch)
+    adjust_bins: int | Sequence[float] | None = bins_of("the covariate")
     missing: Names = flagged("VALUE", "A score that marks a read not made.", list[str])
     decimal: str | None = one_of((".", ","), "The decimal mark.")
     date_order: str | None = one_of(("dmy", "mdy", "ymd"), "The order of dates.")
@@ -40,3 +64,24 @@ class ReadOptions(Columns):
     sheet: str | None = flagged("NAME", "The worksheet.")
     encoding: str | None = flagged("NAME", "The encoding of a text file.")
     delimiter: str | None = flagged("CHAR", "The character between cells, or tab or space.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = {name for name, v in vars(self).items() if v is not None and v is not False}
+        for name, needed in _NEEDS.items():
+            if name in given and needed not in given:
+                raise InputError(f"{option(name)} needs {option(needed)}. Give both, or neither.")
+        for name, other, remedy in _CLASHES:
+            if {name, other} <= given:
+                raise InputError(f"{option(name)} does not go with {option(other)}. {remedy}")
+        if "horizon" in given and "{finding}" in str(self.pattern):
+            raise InputError(
+                "Each finding has its own follow-up, so a pattern cannot name them. Give each a "
+                f"row, and name their column with {option('finding')}."
+            )
+
+    def roles(self) -> dict[str, Any]:
+        """Those of the other outcomes are switched off."""
+        idle = ["follow_up", "event"] if self.horizon is None else ["truth"]
+        idle += ["lesion_weight"] * (not self.free_response)
+        return super().roles() | dict.fromkeys(idle, False)

@@ -48,6 +48,16 @@ class Columns(Flagged):
         "usubjid subj pat pt ptid patienten paciente paziente proband sujet individual "
         "medicalrecordnumber hospitalnumber nhsnumber record study accession exam",
     )
+    follow_up: ColumnName = _role(
+        "With --horizon: the time until the event or the last contact.",
+        "followup followuptime futime survivaltime survtime timetoevent",
+        "time duration",
+    )
+    event: ColumnName = _role(
+        "With --horizon: how follow-up ended. By default 1 is the event and 0 censored.",
+        "event eventtype eventstatus",
+        "status outcome death died",
+    )
     marker: ColumnName = _role(
         "The test or modality.",
         "marker modality treatment biomarker",
@@ -79,6 +89,10 @@ class Columns(Flagged):
         "",
         "finding findings findingname pathology abnormality condition disease task endpoint label "
         "labelname class classname target diagnosis outcome",
+    )
+    adjust: ColumnName = _role("A covariate: compare scores only within its strata.", "")
+    lesion_weight: ColumnName = _role(
+        "With --free-response: each lesion's share of its case.", "lesionweight", "weight"
     )
     threshold_column: ColumnName = _role("Each row's own threshold.", "")
     sample_weight: ColumnName = _role("Sampling weights.", "sampleweight")
@@ -120,9 +134,16 @@ class Labelled:
     time: str | None = None
     group: str | None = None
     finding: str | None = None
+    horizon: Any = None
+    """A number, whose level is its text."""
+
+    def __post_init__(self) -> None:
+        if self.horizon is not None:
+            vars(self)["horizon"] = float(self.horizon)
 
     def level(self, role: str) -> str | None:
-        return getattr(self, role, None)
+        name = getattr(self, role, None)
+        return repr(name).removesuffix(".0") if role == "horizon" and name is not None else name
 
     def levels(self) -> dict[str, str]:
         return {role: name for role in FACTORS if (name := self.level(role)) is not None}
@@ -148,11 +169,12 @@ class Label(Labelled, OfReader, OfMarker):
 
 
 FACTORS = tuple(each.name for each in fields(Label))
-SOURCES, OCCASIONS = FACTORS[:2], FACTORS[2:]
-"""The factors that say who gave a score, and those that say what was scored."""
-APART = ("group", "finding")
+SOURCES, OCCASIONS = FACTORS[:2], FACTORS[2:-1]
+"""The factors that say who gave a score, and those that say what was scored. A horizon is no
+column of a table: all rows count at each."""
+APART = ("group", "finding", "horizon")
 """The factors that split an analysis: each of their levels gets a result of its own."""
-LABELLING = ("subject", *FACTORS, "unit")
+LABELLING = ("subject", *SOURCES, *OCCASIONS, "unit")
 """The roles whose cells are labels."""
 
 

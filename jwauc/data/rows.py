@@ -10,7 +10,7 @@ from jwauc.data.frame import Column, Frame, Mask, is_text, taken
 from jwauc.data.labels import left_open
 from jwauc.data.numerals import MISSING, is_among
 from jwauc.data.reading import ReadOptions
-from jwauc.data.roles import FACTORS, OCCASIONS
+from jwauc.data.roles import OCCASIONS, SOURCES
 from jwauc.data.summaries import summary_rows
 from jwauc.errors import InputError, Notices, counted
 
@@ -53,14 +53,14 @@ def filled_down(frame: Frame, roles: Roles) -> Frame:
 
     subjects = fill(roles["subject"][0], nowhere) if "subject" in roles else ~nowhere
     within, spare = [], unused(frame.names, roles)
-    for role in (*FACTORS, "unit"):
+    for role in (*SOURCES, *OCCASIONS, "unit"):
         for at, column in frame.readable(roles.get(role) or _likely(frame, spare, role)):
             # A label that heads a block of subjects is carried on. One that each restates is not.
             restated = "subject" in roles and left_open(column)[subjects].mean() < 0.5
             changes = fill(at, subjects if restated else nowhere)
             if role in (*OCCASIONS, "unit"):
                 within.append(changes & ~subjects)
-    for role in ("truth", "sample_weight"):
+    for role in ("truth", "sample_weight", "follow_up", "adjust"):
         for at in roles.get(role, ()):
             # If any subject's second lesion or visit has a truth of its own, each needs one.
             stated = ~left_open(frame.column(at))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jwauc.data.outcomes import Classes, TableOutcome
+from jwauc.data.outcomes import Classes, Followed, Marks, Truth
 from jwauc.data.reading import Direction, Directions
 from jwauc.errors import Notice
 
@@ -52,7 +52,7 @@ class Table:
     score: NDArray[np.float64]
     """As given, whatever the direction. NaN is a read that was not made."""
     direction: Directions
-    outcome: TableOutcome
+    outcome: Truth
     factors: Mapping[str, Factor]
     """By role. There is always a subject: the row's number where the source has none."""
     sample_weight: NDArray[np.float64] | None
@@ -79,6 +79,36 @@ class Table:
     def subject(self) -> Factor:
         return self.factors["subject"]
 
+    @property
+    def followed(self) -> Followed | None:
+        return self.outcome if isinstance(self.outcome, Followed) else None
+
+    @property
+    def marks(self) -> Marks | None:
+        return self.outcome if isinstance(self.outcome, Marks) else None
+
+    @property
+    def strata(self) -> Factor | None:
+        """Of the covariate to adjust for."""
+        return self.factors.get("adjust")
+
+    @property
+    def plain(self) -> bool:
+        """Whether it has a yes/no truth, and no covariate."""
+        return type(self.outcome) is Truth and self.strata is None
+
+    def signs(self) -> NDArray[np.integer]:
+        """For each row, 1 if a higher score means disease and else -1."""
+        marker = self.factors.get("marker")
+        if marker is None or isinstance(self.direction, str):
+            return np.full(len(self.score), 1 if self.direction == "higher" else -1)
+        each = np.array([self.direction[name] == "higher" for name in marker.labels])
+        return np.where(each[marker.codes], 1, -1)
+
+    def unmarked(self) -> NDArray[np.bool_]:
+        """In free-response data, the rows that are no mark."""
+        return ~(self.score * self.signs() > -np.inf)
+
     def used(self) -> NDArray[np.bool_]:
         """The rows that have a score, and a weight above zero."""
         scored = ~np.isnan(self.score)
@@ -102,6 +132,19 @@ def combine(factors: Iterable[Factor | None], rows: int) -> NDArray[np.integer]:
                 used, codes = np.unique(codes, return_inverse=True)
                 size = len(used)
     return codes
+
+
+def dense(codes: NDArray[np.integer]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Each code's first row, and the codes with no gaps."""
+    return np.unique(codes, return_index=True, return_inverse=True)[1:]
+
+
+def place_within(groups: NDArray[np.integer], order: np.ndarray | None = None) -> NDArray[np.intp]:
+    """Each row's place in its group, as the rows come or in an `order` that sorts the groups."""
+    order = np.argsort(groups, kind="stable") if order is None else order
+    sizes, place = np.bincount(groups), np.empty(len(groups), np.intp)
+    place[order] = np.arange(len(groups)) - (np.cumsum(sizes) - sizes)[groups[order]]
+    return place
 
 
 def mixed_levels(factor: Factor, diseased: NDArray[np.bool_]) -> int:

@@ -11,12 +11,13 @@ from jwauc.data.bounds import ranked
 from jwauc.data.calls import as_calls
 from jwauc.data.columns import Roles, as_texts, fold, is_open, unused
 from jwauc.data.counts import copies, counted_rows
+from jwauc.data.events import to_followed
 from jwauc.data.frame import Column, Frame, Mask, release_memory
 from jwauc.data.identifiers import check_roles, named_like_ids, note_repeats
 from jwauc.data.labels import to_factor
 from jwauc.data.layout import adopt_factors, lay_out, only_algorithms_lack, to_levels, truth_advice
 from jwauc.data.numeric import read_scores, to_numbers
-from jwauc.data.outcomes import Truth
+from jwauc.data.outcomes import Marks, Truth
 from jwauc.data.reading import ReadOptions
 from jwauc.data.roles import LABELLING, SOURCES
 from jwauc.data.rows import rows_of_data
@@ -64,9 +65,14 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
     places = _truth_places(frame, roles, template, by_column, notices)
     gaps = _gaps_in_truths(frame, places, options, notices) if len(set(places)) > 1 else {}
     subject = factors.get("subject")
-    truths = {at: _truth(frame, at, gaps.get(at), subject, options, notices) for at in set(places)}
-    truth = truths[places[0]]
+    truths = {
+        at: _outcome(frame, at, gaps.get(at), column, subject, options, notices)
+        for at in set(places)
+    }
+    truth = truths[places[0]].diseased
     check_roles(column, factors, truth, notices)
+    if "adjust" in column:
+        factors["adjust"] = to_levels(column["adjust"], "adjust", options, notices)
     markers = count_markers(factors, len(frame))
     limits.check_markers(markers * count_markers(by_column, width))
     scores = _scores(list(map(frame.column, roles["score"])), factors, by_column, options, notices)
@@ -87,6 +93,8 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
         factors["subject"] = _row_subjects(frame, factors, markers, spare, notices)
     note_repeats(frame, roles, factors, truth, notices)
 
+    if options.horizon is not None:
+        roles["event"] = roles.pop("truth")
     shown = {r: ", ".join(frame.names[at] for at in roles[r]) for r in named if r in roles}
     if template and template.truths:
         shown["truth"] = "a column for each finding"
@@ -103,7 +111,7 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
     table = Table(
         score=np.concatenate([part[rows] for part in scores]),
         direction=options.direction,
-        outcome=Truth(np.concatenate([truths[at][rows] for at in places])),
+        outcome=Truth.stacked([truths[at].take(rows) for at in places]),
         factors=long,
         sample_weight=None if weights is None else np.tile(weights[rows], width),
         columns=shown,
@@ -171,6 +179,30 @@ def _gaps_in_truths(
         text = f"Left out of its finding, for lack of a truth: {'; '.join(said)}."
         notices.add("finding_without_truth", f"{text} If an empty cell means healthy, fill it in.")
     return gaps
+
+
+def _outcome(
+    frame: Frame,
+    at: int,
+    gaps: Mask | None,
+    column: dict[str, Column],
+    subject: Factor | None,
+    options: ReadOptions,
+    notices: Notices,
+) -> Truth:
+    if "follow_up" in column:
+        return to_followed(frame.column(at), column["follow_up"], options, notices)
+    truth = _truth(frame, at, gaps, subject, options, notices)
+    if not options.free_response:
+        if options.lesion_weight:
+            raise InputError(f"{option('lesion_weight')} needs {option('free_response')} too.")
+        return Truth(truth)
+    if subject is None:
+        raise InputError(f"Marks need the column of their cases. Name it with {option('subject')}.")
+    weight = np.full(len(frame), np.nan)
+    if "lesion_weight" in column:
+        weight[truth] = to_numbers(column["lesion_weight"].keep(truth), options.decimal)
+    return Marks(truth, weight, np.full(len(frame), frame.lists_reads))
 
 
 def _truth(

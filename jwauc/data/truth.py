@@ -26,7 +26,7 @@ _HEALTHY = {
 _PLAIN = {"1", "0", "true", "false", "t", "f", "yes", "no", "y", "n", "pos", "neg", "+"}
 
 
-def _key(label: str) -> str:
+def label_key(label: str) -> str:
     key = unicodedata.normalize("NFKC", label).casefold().replace("−", "-")
     key = re.sub(r"\s+|(?<=[a-z])[-_](?=[a-z])", "", key)
     return re.sub(r"^\+?(-?)0*(\d+)(?:[.,]0+)?(?:e[+-]?0+)?$", r"\1\2", key)
@@ -34,13 +34,13 @@ def _key(label: str) -> str:
 
 def are_statuses(labels: Sequence[str]) -> bool:
     """Whether the labels are one usual word for diseased and one for healthy."""
-    keys = set(map(_key, labels))
+    keys = set(map(label_key, labels))
     return len(keys & _DISEASED) == len(keys & _HEALTHY) == 1 and len(keys) == 2
 
 
 def as_statuses(words: Sequence[str]) -> NDArray[np.bool_] | None:
     """Whether each word means yes, if all are yes or no. Normal, benign, malignant is a scale."""
-    keys = [{"-": "no"}.get(key := _key(word), key) for word in words]
+    keys = [{"-": "no"}.get(key := label_key(word), key) for word in words]
     for side in (_DISEASED, _HEALTHY):
         if len(set(keys) & side - _PLAIN) > 1:
             return None
@@ -49,7 +49,7 @@ def as_statuses(words: Sequence[str]) -> NDArray[np.bool_] | None:
 
 def status_of(name: str) -> bool | None:
     """Whether a column's name, such as "controls", is a word for diseased or for healthy."""
-    keys = {key := _key(name), key.removesuffix("s")}
+    keys = {key := label_key(name), key.removesuffix("s")}
     return True if keys & _DISEASED else False if keys & _HEALTHY else None
 
 
@@ -93,13 +93,15 @@ def to_truth(
             f"is not the truth. Name the column of disease status with {option('truth')}."
         )
     names = [cell_text(name) for name in encoded.dictionary.to_pylist()]
-    keys = [_key(name) for name in names]
+    keys = [label_key(name) for name in names]
     if set(keys) <= {"true", "false"} or set(keys) <= {"0", "1"}:
         same = {"true": "1", "false": "0"}
         keys = [same.get(key, key) for key in keys]
     else:
         same = {}
-    named = [{same.get(_key(x), _key(x)) for x in given} for given in (positive, negative)]
+    named = [
+        {same.get(label_key(x), label_key(x)) for x in given} for given in (positive, negative)
+    ]
 
     def first_cell(among: set[str]) -> str:
         return column.cell(np.array([key in among for key in keys])[codes].argmax())
@@ -111,7 +113,9 @@ def to_truth(
     if both := named[0] & named[1]:
         raise InputError(f"{listing(sorted(both))} cannot be both positive and negative.")
     faulty = np.array(keys)[matches(pa.array(keys), SHEET_ERROR)].tolist()
-    unknown = set(keys) & {*MISSING, *map(_key, DITTO), *faulty} - named[0] - named[1] - {"none"}
+    unknown = set(keys) & {*MISSING, *map(label_key, DITTO), *faulty} - named[0] - named[1] - {
+        "none"
+    }
     if unknown and set(keys) != {"-", "+"}:
         raise InputError(
             f"The truth is missing: {first_cell(unknown)}. Fill it in or remove the row."

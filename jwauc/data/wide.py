@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from jwauc.data.columns import spellings
 from jwauc.data.frame import Frame, as_frame, cell_text
 from jwauc.data.numeric import read_scores
-from jwauc.data.roles import FACTORS
+from jwauc.data.roles import OCCASIONS, SOURCES
 from jwauc.errors import InputError, Notices, listing, option, quote
 
-_FIELDS = set(FACTORS) - {"group"}
+_FIELDS = {*SOURCES, *OCCASIONS} - {"group"}
 _READER = r"(?:r|rdr|rad|reader|rater|obs|observer)[ _]?\d+"
 
 

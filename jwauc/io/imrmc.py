@@ -188,7 +188,8 @@ def _refuse_what_does_not_fit(table: Table, classes: Classes) -> None:
     unfit = {
         **{f"{role}s": role in table.factors for role in OCCASIONS},
         "scores with no reader": "" in getattr(table.factors.get("reader"), "labels", ()),
-        "sample weights": classes.mass is not None,
+        "sample weights": table.sample_weight is not None,
+        "follow-up, marks or a covariate": not table.plain,
         "units within subjects (clustered data)": "unit" in table.factors
         or np.bincount(reads).max() > 1
         or (diseased % np.bincount(table.subject.codes)).any(),

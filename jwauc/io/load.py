@@ -129,5 +129,5 @@ def _from_binary(
     book = workbook.Workbook(data)
     unsaid = options.format is None and options.sheet is None
     if kind == "jafroc" or (unsaid and jafroc.recognises(book)):
-        return jafroc.read(book), options
+        return jafroc.read(book, options)
     return workbook.read(book, options), options

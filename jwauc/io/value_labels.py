@@ -58,8 +58,9 @@ def apply(frame: Frame, labels: ValueLabels, options: ReadOptions) -> tuple[Fram
     """Put labels in the place of codes, except where the code is a quantity or an id."""
     data, notices = list(frame.data), Notices(frame.notices)
     legends: dict[tuple[str, ...], list[str]] = {}
+    labelled = [*APART, *["adjust"] * (options.adjust_bins is None)]
     for at, role in roles_of(frame, options).items():
-        if not labels[at] or role not in ("score", "truth", "marker", "reader", *APART):
+        if not labels[at] or role not in ("score", "truth", "marker", "reader", *labelled):
             continue
         cells = pd.Series(data[at])
         if role == "score":
@@ -67,7 +68,14 @@ def apply(frame: Frame, labels: ValueLabels, options: ReadOptions) -> tuple[Fram
             legends.setdefault(tuple(legend), []).append(frame.names[at])
             continue
         used = _in_use(cells, labels[at])
-        if role == "truth":
+        if role == "truth" and options.horizon is not None:
+            # The codes of events have a meaning of their own, so labels give way to them.
+            known = {text: cell_text(code) for code, text in used.items()}
+            own = {n: as_texts(getattr(options, n)) for n in ("positive", "censored")}
+            named: dict = {n: [known.get(t, t) for t in texts] or None for n, texts in own.items()}
+            options, legend = replace(options, **named), [f"{c} = {t}" for t, c in known.items()]
+            notices.add("event_codes", f"The events were read by their codes: {listing(legend)}.")
+        elif role == "truth":
             data[at] = np.asarray(cells.map(used), object)
             positive, negative = (_as_labels(x, used) for x in (options.positive, options.negative))
             options = replace(options, positive=positive, negative=negative)

@@ -34,10 +34,11 @@ def _suffix(path: PathLike, choices: Sequence[str], otherwise: str = "") -> str:
 def _tidy(table: Table) -> pd.DataFrame:
     columns = {
         role: pd.Categorical.from_codes(factor.codes, factor.labels)
-        for role in ("subject", "unit", *FACTORS)
+        for role in ("subject", "unit", *FACTORS, "adjust")
         if (factor := table.factors.get(role))
     }
-    columns |= table.outcome.columns() | {"score": table.score}
+    score = np.where(table.unmarked(), np.nan, table.score) if table.marks else table.score
+    columns |= table.outcome.columns() | {"score": score}
     if table.sample_weight is not None:
         columns["sample_weight"] = table.sample_weight
     if table.threshold is not None:

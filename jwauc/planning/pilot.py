@@ -17,7 +17,7 @@ from jwauc.analysis.pairs import pair_up, pairs_named
 from jwauc.analysis.requests import PlanRequest
 from jwauc.common.options import CompareOptions, EstimateOptions, PlanOptions
 from jwauc.core.influence import Influence
-from jwauc.core.metrics import Metric, Rate
+from jwauc.core.metrics import Froc, Metric, Rate
 from jwauc.core.result import Estimate
 from jwauc.errors import InputError, Notice, Notices, counted, listing, option, quote
 from jwauc.planning.basis import (
@@ -114,6 +114,11 @@ def paired(pilot: Dataset, options: PlanRequest) -> Paired:
         options.readers == "random",
     )
     metric, curves, design, arms, _ = found
+    if curves.lost or design.strata or isinstance(metric, Froc):
+        raise InputError(
+            "A plan from a pilot covers no censoring, covariate or FROC point. Write the design as "
+            "a CustomDesign, whose power is then simulated."
+        )
     if max(len(design.groups), len(design.findings)) > 1:
         raise InputError(
             f"A plan is for one subgroup and one finding. Keep one with {option('where')} or "

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from jwauc.analysis.names import sides
 from jwauc.analysis.results import Comparisons, Result
 from jwauc.common.formats import percent
-from jwauc.core.metrics import describe_metric
+from jwauc.core.metrics import Froc
 from jwauc.plot import style
 from jwauc.plot.canvas import Canvas
 from jwauc.plot.rows import Row, rows_of
@@ -61,7 +61,9 @@ def _notes(result: Result, rows: list[Row], crowded: bool) -> list[str]:
         sided = "two-sided" if choices.alternative == "two-sided" else "one-sided"
         name = next(iter(named.values()))
         notes.append(f"Dashed: the {name}, {places}, which the {sided} p-values test against.")
-    notes += [f"n is diseased / healthy {'units' if result.design.clustered else 'subjects'}."]
+    counted = "lesions / cases" if isinstance(result.metric, Froc) else " / ".join(result.classes)
+    whose = " units" if result.design.clustered else " subjects"
+    notes += [f"n is {counted}{whose * (result.design.outcome == 'truth')}."]
     notes += [effects_note(result)] * (readers and len(result.arms.levels("reader")) > 1)
     return notes + ["Single readers or times are too many to show."] * crowded
 
@@ -124,7 +126,7 @@ def _axis_title(results: Sequence[Result]) -> str:
         if len(pairs) == 1 and (result.over or len(result.comparisons) > 1)
         else ""
     )
-    return f"Difference in {describe_metric(result.metric)}{which}"
+    return f"Difference in {result.measure}{which}"
 
 
 def draw(results: Sequence[Result], on: Canvas) -> Axes:

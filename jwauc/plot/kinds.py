@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 
 from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables
 from jwauc.common.figures import PLOTS, Marks, Size
-from jwauc.core.metrics import Rate
+from jwauc.core.metrics import Froc, Rate
 from jwauc.data.reading import Names
 from jwauc.errors import InputError, listing, option, quote
-from jwauc.plot import forest, marks, over_time, roc
+from jwauc.plot import forest, froc, marks, over_time, roc
 from jwauc.plot.canvas import Canvas
 from jwauc.plot.series import Drawn, Only, series_of
 from jwauc.plot.style import READABLE_LINES
@@ -35,12 +35,14 @@ def _default(given: Tables, only: Only) -> str:
     if isinstance(given, Cutpoints):
         return "roc"
     every = series_of(first := given.drawn[0], **only)
-    lines = {(series.name, series.about.without("time")) for series in every}
+    along = "time" if first.choices.by_time else "horizon"
+    lines = {(series.name, series.about.without(along)) for series in every}
     one_rate = isinstance(first.metric, Rate) and not isinstance(given, Accuracy)
     unfit = one_rate or has_differences(first) or not has_curves(first)
     if not only and (unfit or len(lines) > READABLE_LINES):
         return "forest"
-    return "time" if len(lines) < len(every) else "roc"
+    curve = "froc" if isinstance(first.metric, Froc) else "roc"
+    return along if len(lines) < len(every) else curve
 
 
 def result(
@@ -56,15 +58,17 @@ def result(
     time: Names = None,
     group: Names = None,
     finding: Names = None,
+    horizon: Names = None,
 ) -> Axes:
     """Draw the result of a study's `estimate`, `compare`, `accuracy` or `cutpoint`.
 
     Parameters
     ----------
     result : a result of a `Study`
-    kind : {"roc", "forest", "time"}, optional
+    kind : {"roc", "forest", "time", "horizon", "froc"}, optional
         By default a forest plot for a comparison, a single rate or more than 7 lines, values
-        against time for estimates by time, and otherwise ROC curves.
+        against time or the horizon where there are several, and otherwise ROC curves. For a
+        free-response study those are wAFROC curves, and "froc" draws FROC curves.
     ax : Axes, optional
         Where to draw. By default a new figure.
     size : text such as "85mm" or "17x9cm", or inches, optional
@@ -74,8 +78,8 @@ def result(
         Whether a note under the axes says what the marks mean.
     mark : float, list, or dict by marker, reader or finding, optional
         Thresholds to mark on ROC curves.
-    marker, reader, time, group, finding : label or list of labels, optional
-        For "roc" and "time": draw only these. Named readers are drawn apart, each with a band.
+    marker, reader, time, group, finding, horizon : label or list of labels, optional
+        Except in a forest plot: draw only these. Named readers are drawn apart, each with a band.
     """
     if not isinstance(result, Tables):
         raise InputError(
@@ -84,6 +88,7 @@ def result(
         )
     on, parts = Canvas.checked(ax, size, notes), parts_of(result)
     given = {"marker": marker, "reader": reader, "time": time, "group": group, "finding": finding}
+    given["horizon"] = horizon
     only: Only = {role: wanted for role, wanted in given.items() if wanted is not None}
     if kind is None:
         kind = _default(result, only) if mark is None else "roc"
@@ -98,8 +103,10 @@ def result(
         raise InputError(
             f"{option('mark')} is for ROC curves. Leave it out, or draw the kind 'roc'."
         )
-    if kind == "time":
-        return over_time.draw(Drawn(parts[0]), on, **only)
+    if kind in over_time.AXES:
+        return over_time.draw(Drawn(parts[0]), on, kind, **only)
+    if kind == "froc":
+        return froc.draw(Drawn(parts[0]), on, **only)
     if only:
         raise InputError(
             f"A forest plot shows all that was pooled. Leave out {'= and '.join(only)}=, and "

@@ -33,6 +33,8 @@ def chosen(result: Tables) -> ByCurve:
 def asked(result: Result, drawn: list[Series], wanted: Marks) -> ByCurve:
     """Each threshold goes to the series that it names, if it lies within their scores."""
     curves, marks = result.curves, ByCurve()
+    if curves.table.strata:
+        raise InputError(f"Each stratum has its own threshold. Leave out {option('mark')}.")
     scored = [series for series in drawn if not yes_or_no(curves, series.curves)]
     names = {at: threshold_names(curves, curves.labels[at]) for s in scored for at in s.curves}
     known = list(dict.fromkeys(name for own in names.values() for name in own))

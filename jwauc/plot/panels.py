@@ -48,7 +48,8 @@ def draw(drawn: Drawn, role: str, marked: ByCurve) -> Figure | None:
         looks = [style.point_style(names.index(title)) for title in titles]
         handles |= dict(zip(titles, roc.draw_curves(ax, drawn, parts, looks, marked), strict=True))
         left, bottom = at % columns == 0, at + columns >= len(levels)
-        style.frame(ax, "1 − specificity" * bottom, "Sensitivity" * left)
+        along, up = roc.axis_names(result, brief=True)
+        style.frame(ax, along * bottom, up * left)
         title = style.wrapped(level_name(result, role, level), side - 0.2, style.SIZE)
         ax.set_title(title, **style.literal())
         ax.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])

@@ -6,17 +6,18 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
-from jwauc.analysis.curves import require_classes
+from jwauc.analysis.adjustment import pooled
+from jwauc.analysis.curves import Curves, require_classes
 from jwauc.analysis.points import called_point, yes_or_no
-from jwauc.analysis.roc import corners
+from jwauc.analysis.results import Result
 from jwauc.common.formats import capital, decimals, percent
-from jwauc.core.metrics import AUC, Rate, describe_metric, short_name
+from jwauc.core.metrics import AUC, Froc, Rate
 from jwauc.data.reading import Names
 from jwauc.errors import InputError
 from jwauc.plot import canvas, marks, style, weight
 from jwauc.plot.canvas import Canvas
-from jwauc.plot.paths import envelope, mean_path
-from jwauc.plot.series import Drawn, Series, effects_note, series_of
+from jwauc.plot.paths import Polyline, envelope, mean_path, path_of
+from jwauc.plot.series import Drawn, Only, Series, effects_note, series_of
 
 MOST_BANDS = 3
 _MOST_THIN_LINES = 60
@@ -32,7 +33,17 @@ def _banded(drawn: Drawn, every: list[Series]) -> list[Series]:
     return curved if len(curved) <= MOST_BANDS else []
 
 
-def _shows_readers(every: list[Series]) -> bool:
+def _shows_pooled(drawn: Drawn, every: list[Series]) -> bool:
+    return bool(drawn.result.design.strata) and len(every) <= MOST_BANDS
+
+
+def _path(curves: Curves, series: Series, drawn: Drawn) -> Polyline:
+    return mean_path([path_of(curves, at, drawn.result.choices.ties) for at in series.curves])
+
+
+def shows_readers(drawn: Drawn, every: list[Series]) -> bool:
+    if _shows_pooled(drawn, every):
+        return False
     count = sum(len(series.curves) for series in every if series.averaged)
     return 0 < count <= _MOST_THIN_LINES and sum(series.averaged for series in every) <= 2
 
@@ -44,7 +55,7 @@ def _draw_readers(ax: Axes, drawn: Drawn, series: Series, look: style.Look) -> N
         if isinstance(result.metric, Rate) or yes_or_no(result.curves, [at]):
             marks.dot(ax, called_point(result.curves, at), look, 3, "_reader_called")
         else:
-            ax.plot(*corners(result.curves, at, result.choices.ties), **thin, label="_reader")
+            ax.plot(*path_of(result.curves, at, result.choices.ties), **thin, label="_reader")
 
 
 def draw_curves(
@@ -53,19 +64,22 @@ def draw_curves(
     """The weight, the diagonal and each series. Gives the legend's handle of each."""
     result, handles, banded = drawn.result, [], _banded(drawn, every)
     weight.shade(ax, result.metric)
-    ax.plot([0, 1], [0, 1], color="#BBBBBB", linewidth=0.6, zorder=1, label="_chance")
+    if not result.curves.table.marks:
+        ax.plot([0, 1], [0, 1], color="#BBBBBB", linewidth=0.6, zorder=1, label="_chance")
     for series, look in zip(every, looks, strict=True):
         curved, pointed = not drawn.only_calls(series), _has_point(drawn, series)
         width = curved * (1.0 if pointed or len(every) > 4 else 1.5)
         line: style.Look = {**look, "marker": "", "linewidth": width}
-        if series.averaged and _shows_readers(every):
+        if series.averaged and shows_readers(drawn, every):
             _draw_readers(ax, drawn, series, look)
         if series in banded:
             fpr, low, high = envelope(drawn.band(series), result.curves, series.curves)
             ax.fill_between(fpr, low, high, color=look["color"], alpha=0.15, lw=0, label="_band")
         if curved:
-            paths = [corners(result.curves, at, result.choices.ties) for at in series.curves]
-            ax.plot(*mean_path(paths), **line, zorder=3, label="_curve")
+            ax.plot(*_path(result.curves, series, drawn), **line, zorder=3, label="_curve")
+            if _shows_pooled(drawn, every):
+                faint: style.Look = {**line, "linewidth": 0.6}
+                ax.plot(*_path(pooled(result.curves), series, drawn), **faint, label="_pooled")
             marks.draw_marks(ax, result, series, marked, look)
         if pointed:
             marks.draw_cross(ax, drawn.point(series), look)
@@ -79,13 +93,17 @@ def draw_curves(
 def notes(drawn: Drawn, every: list[Series]) -> list[str]:
     result, choices = drawn.result, drawn.result.choices
     level, averaged = percent(choices.confidence_level), [s for s in every if s.averaged]
-    about, said = describe_metric(result.metric), []
-    if not isinstance(result.metric, AUC | Rate) and capital(about) != short_name(result.metric):
+    about, said = result.measure, []
+    named = isinstance(result.metric, AUC | Rate) and result.curves.table.plain
+    if not named and capital(about) != result.heading:
         said.append(f"The metric is the {about}.")
+    if result.design.strata:
+        said.append(f"Scores are compared within strata of {result.design.columns['adjust']}.")
+        said += ["Thin lines are not adjusted."] * _shows_pooled(drawn, every)
     if averaged:
         counts = sorted({len(series.curves) for series in averaged})
         span = " to ".join(dict.fromkeys(map(str, (counts[0], counts[-1]))))
-        of_calls, faint = [_has_point(drawn, s) for s in averaged], _shows_readers(every)
+        of_calls, faint = [_has_point(drawn, s) for s in averaged], shows_readers(drawn, every)
         shapes = " and ".join(["lines"] * (not all(of_calls)) + ["points"] * any(of_calls))
         which = f"{'for readers, ' * (len(averaged) < len(every))}{'bold ' * faint}{shapes}"
         singles = ", and faint ones single readers" * faint
@@ -109,9 +127,17 @@ def looks_of(every: list[Series]) -> list[style.Look]:
     ]
 
 
-def _entries(drawn: Drawn, every: list[Series]) -> list[tuple[str, list[str]]]:
+def axis_names(result: Result, brief: bool = False) -> tuple[str, str]:
+    if result.curves.table.marks:
+        if brief:
+            return "Healthy cases marked", "Lesions marked"
+        return "Share of healthy cases with a mark", "Weighted share of lesions marked"
+    return "1 − specificity" if brief else "False-positive rate (1 − specificity)", "Sensitivity"
+
+
+def entries_of(drawn: Drawn, every: list[Series]) -> list[tuple[str, list[str]]]:
     """Each series' name, and its figures."""
-    short, figures = short_name(drawn.result.metric).split(" at ")[0], []
+    short, figures = drawn.result.heading.split(" at ")[0], []
     rate, calls = isinstance(drawn.result.metric, Rate), list(map(drawn.only_calls, every))
     for series, point in zip(every, calls, strict=True):
         # The area under one point would be misread beside that of a curve.
@@ -137,14 +163,14 @@ def _label(name: str, figures: list[str], width: float) -> str:
 
 def _covers(ax: Axes) -> bool:
     """Whether the legend lies over a curve or a point, or sticks out of the axes."""
-    box = ax.get_legend().get_window_extent().transformed(ax.transData.inverted())  # type: ignore[union-attr]
+    box = ax.get_legend().get_window_extent()  # type: ignore[union-attr]
     lines = (line for line in ax.lines if line.get_label() in ("_curve", "_cross", "_threshold"))
-    paths = (Path(np.repeat(line.get_xydata(), 2, axis=0)) for line in lines)
-    outside = min(box.extents) < -0.01 or max(box.extents) > 1.01
+    paths = (Path(ax.transData.transform(np.repeat(it.get_xydata(), 2, axis=0))) for it in lines)
+    outside = not all(map(ax.bbox.contains, box.intervalx, box.intervaly))
     return outside or any(path.intersects_bbox(box, filled=False) for path in paths)
 
 
-def _legend(ax: Axes, handles: list[Artist], entries: list[tuple[str, list[str]]]) -> None:
+def place_legend(ax: Axes, handles: list[Artist], entries: list[tuple[str, list[str]]]) -> None:
     """In an empty corner of the axes. If there is none, above them."""
     side, narrowest = canvas.width_of(ax), style.inches(t for _, own in entries for t in own)
     ways = [
@@ -159,23 +185,32 @@ def _legend(ax: Axes, handles: list[Artist], entries: list[tuple[str, list[str]]
     canvas.legend_above(ax, handles, ways[0], side)
 
 
-def draw(drawn: Drawn, on: Canvas, marked: marks.ByCurve, **only: Names) -> Axes:
-    result = drawn.result
-    every, key = series_of(result, **only), weight.key(result.metric)
+def chosen_series(result: Result, only: Only) -> list[Series]:
+    every = series_of(result, **only)
     if len(every) > style.MOST_LINES:
         raise InputError(
             f"{len(every):,} ROC curves cannot be told apart. Choose up to {style.MOST_LINES} with "
             "marker=, reader= and so on in plot(), or draw the kind 'forest'."
         )
+    return every
+
+
+def draw(drawn: Drawn, on: Canvas, marked: marks.ByCurve, **only: Names) -> Axes:
+    result = drawn.result
+    if isinstance(result.metric, Froc):
+        raise InputError("This result is of the FROC curve. Draw the kind 'froc'.")
+    every, key = chosen_series(result, only), weight.key(result.metric)
     require_classes(result.curves.part([at for s in every for at in s.curves]), (True, True))
     ax = on.axes(on.width_for(len(every)))
     handles = draw_curves(ax, drawn, every, looks_of(every), marked)
-    style.frame(ax, "False-positive rate (1 − specificity)", "Sensitivity")
+    style.frame(ax, *axis_names(result))
     said = [f"In brackets: {percent(result.choices.confidence_level)} confidence intervals."]
     said += notes(drawn, every)
+    if result.curves.table.marks:
+        said.append("From the lowest mark, each curve runs straight to (1, 1).")
     # Whether the legend covers a curve depends on the size of the axes.
     on.lay_out(ax, said)
     marks.spread_labels(ax)
-    entries = _entries(drawn, every) + [(text, []) for _, text in key]
-    _legend(ax, [*handles, *(handle for handle, _ in key)], entries)
+    entries = entries_of(drawn, every) + [(text, []) for _, text in key]
+    place_legend(ax, [*handles, *(handle for handle, _ in key)], entries)
     return on.finish(ax, said)

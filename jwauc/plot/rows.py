@@ -8,7 +8,7 @@ import numpy as np
 from jwauc.analysis.names import level_name, row_name, sides
 from jwauc.analysis.records import Difference, JointTest, Mean, Value, Weight
 from jwauc.analysis.results import Comparisons, Result
-from jwauc.core.metrics import short_name
+from jwauc.core.metrics import Froc
 from jwauc.data.roles import SOURCES, Label, Labelled
 from jwauc.errors import InputError, option, quote
 
@@ -49,9 +49,11 @@ def _counts(result: Result, places: Iterable[int]) -> tuple[int, int] | None:
     for at in places:
         both = curves.diseased[at], curves.healthy[at]
         units = np.array([np.bincount(s.subjects, minlength=len(curves.has_healthy)) for s in both])
+        if isinstance(result.metric, Froc):
+            units[1] = units[1] > 0
         occasion = curves.labels[at].without(*SOURCES)
         most[occasion] = np.maximum(most.get(occasion, 0), units)
-    if len({occasion.finding for occasion in most}) != 1:
+    if len({occasion.only("finding", "horizon") for occasion in most}) != 1:
         return None
     diseased, healthy = sum(units.sum(axis=1) for units in most.values())  # type: ignore[misc]
     return int(diseased), int(healthy)
@@ -126,8 +128,7 @@ def _marker_rows(result: Result, marker: str | None, detailed: bool) -> list[Row
         own, about = places.get(label, []), _stratum(result, label)
         for at in own if detailed or len(own) == 1 else []:
             value, name = result.estimates[at], row_name(result, arms.labels[at].without("marker"))
-            counts = value.diseased, value.healthy
-            rows.append(Row(name, value, value.value, counts, value.pvalue))
+            rows.append(Row(name, value, value.value, _counts(result, [at]), value.pvalue))
         if len(own) != 1 and (mean := means.get(label)):
             name = ", ".join(filter(None, ["Mean" * bool(detailed and own), about]))
             rows.append(Row(name, mean, mean.value, _counts(result, own), mean.pvalue, pooled=True))
@@ -144,7 +145,7 @@ def _value_rows(result: Result, detailed: bool, prefix: str) -> list[Row]:
         own += _between(result, (test for test in result.tests if test.marker == marker))
         title = ", ".join(filter(None, [prefix, marker and level_name(result, "marker", marker)]))
         if len(own) == 1:
-            rows.append(replace(own[0], label=title or short_name(result.metric)))
+            rows.append(replace(own[0], label=title or result.heading))
         else:
             rows += [Row(title)] * bool(title) + own
     return rows
@@ -162,7 +163,7 @@ def _rows(results: Sequence[Result], detailed: bool) -> list[Row]:
     if isinstance(results[0], Comparisons):
         _require_readable(len(results[0].comparisons))
         return _difference_rows(results[0], detailed)
-    named = ((each, short_name(each.metric) * (len(results) > 1)) for each in results)
+    named = ((each, each.heading * (len(results) > 1)) for each in results)
     return [row for each, name in named for row in _value_rows(each, detailed, name)]
 
 

@@ -6,16 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from jwauc.analysis.arms import algorithms
-from jwauc.analysis.curves import Curves
+from jwauc.analysis.curves import Curves, to_curves
+from jwauc.analysis.dataset import Dataset
 from jwauc.analysis.estimates import means_of_arms
 from jwauc.analysis.names import level_name, row_name
 from jwauc.analysis.points import OperatingPoint, operating_point, yes_or_no
 from jwauc.analysis.records import Mean, Value
 from jwauc.analysis.requests import RocRequest
 from jwauc.analysis.results import Comparisons, Result
-from jwauc.analysis.roc import RocBand, bands_of
+from jwauc.analysis.roc import RocBand, bands_of, roc_bands
 from jwauc.common.formats import capital
-from jwauc.core.metrics import describe_metric
+from jwauc.data.columns import as_texts
 from jwauc.data.reading import Names
 from jwauc.data.roles import SOURCES, Label
 from jwauc.data.table import Factor
@@ -41,7 +42,7 @@ class Series:
 
 def metric_title(result: Result) -> str:
     """The metric with its range and scale, for an axis."""
-    return capital(describe_metric(result.metric))
+    return capital(result.measure)
 
 
 def compared(result: Result) -> str | None:
@@ -51,7 +52,7 @@ def compared(result: Result) -> str | None:
 def _chosen(labels: list[Label], only: Only) -> list[int]:
     kept = list(range(len(labels)))
     for role, wanted in only.items():
-        names = [str(n) for n in (wanted if isinstance(wanted, list | tuple | range) else [wanted])]
+        names = as_texts(wanted)
         known = [n for n in dict.fromkeys(label.level(role) for label in labels) if n]
         if unknown := [name for name in names if name not in known]:
             remedy = f"Choose from {listing(known, 30)}." if known else f"Leave out {role}=."
@@ -101,9 +102,15 @@ class Drawn:
         means = result.means or means_of_arms(result.arms, result.fitted, result.choices)
         return {mean.without(): mean for mean in means}
 
-    def _alone(self, series: Series) -> Curves:
+    @cached_property
+    def every_mark(self) -> Curves:
+        """The FROC curves of a free-response study."""
+        curves = self.result.curves
+        return to_curves(Dataset(curves.table).with_every_mark.table, curves.factors)
+
+    def _alone(self, series: Series, curves: Curves | None = None) -> Curves:
         """As one marker's readers, so that series of a size share one program."""
-        part, readers = self.result.curves.part(series.curves), np.array(series.curves)
+        part, readers = (curves or self.result.curves).part(series.curves), np.array(series.curves)
         marker = part.labels[0].marker
         labels = [Label(marker=marker, reader=str(at)) for at in readers]
         return replace(part, factors={"reader": Factor(readers, readers)}, labels=labels)
@@ -124,15 +131,20 @@ class Drawn:
             self._calls[series.curves] = yes_or_no(self.result.curves, series.curves)
         return self._calls[series.curves]
 
+    def _request(self, series: Series) -> RocRequest:
+        choices = self.result.choices
+        return RocRequest(
+            readers=choices.readers if series.averaged else "fixed",
+            ties=choices.ties,
+            confidence_level=choices.confidence_level,
+        )
+
+    def froc_band(self, series: Series, rates: np.ndarray) -> RocBand:
+        return bands_of(self._alone(series, self.every_mark), rates, self._request(series))[-1]
+
     def band(self, series: Series) -> RocBand:
         if series.curves not in self._bands:
-            choices = self.result.choices
-            request = RocRequest(
-                readers=choices.readers if series.averaged else "fixed",
-                ties=choices.ties,
-                confidence_level=choices.confidence_level,
-            )
-            bands = bands_of(self._alone(series), request)
+            bands = roc_bands(self._alone(series), self._request(series))
             self._bands |= {(at,): band for at, band in zip(series.curves, bands, strict=False)}
             self._bands[series.curves] = bands[-1]
         return self._bands[series.curves]

@@ -15,7 +15,7 @@ from jwauc.plot.style import GREY, Look
 
 _SHADE = "#EDE8D3"
 _SHADES = LinearSegmentedColormap.from_list("weight", ["#FFFFFF", _SHADE])
-_POINT: Look = {"color": GREY, "linestyle": (0, (5, 3)), "linewidth": 0.8}
+POINT: Look = {"color": GREY, "linestyle": (0, (5, 3)), "linewidth": 0.8}
 
 
 def _parts(metric: Metric) -> list[tuple[float, Metric]]:
@@ -57,7 +57,7 @@ def key(metric: Metric) -> list[tuple[Artist, str]]:
         entries.append((Patch(color=_SHADE), text))
     for share, part in points:
         weight = "Weight:" if len(parts) == 1 else f"{100 * share:.3g}% of the weight:"
-        entries.append((Line2D([], [], **_POINT), f"{weight} {axis} {part.rate:g}"))
+        entries.append((Line2D([], [], **POINT), f"{weight} {axis} {part.rate:g}"))
     return entries
 
 
@@ -73,4 +73,4 @@ def shade(ax: Axes, metric: Metric) -> None:
     for _, part in _parts(metric):
         if isinstance(part, PointMass):
             line = ax.axhline if metric.on_tpr else ax.axvline
-            line(float(part.rate), zorder=1, label="_point", **_POINT)
+            line(float(part.rate), zorder=1, label="_point", **POINT)

@@ -9,7 +9,7 @@ from jwauc.analysis.names import level_name, row_name, sides
 from jwauc.analysis.records import Difference, JointTest, Matched, Mean, Value
 from jwauc.analysis.results import Comparisons, Cutpoints, Result, Tables
 from jwauc.common.formats import capital, decimals, fixed, p_equals, percent
-from jwauc.core.metrics import AUC, PartialAUC, PointMass, Rate, describe_metric
+from jwauc.core.metrics import AUC, Froc, PartialAUC, PointMass, Rate
 from jwauc.data.roles import APART, Labelled
 from jwauc.errors import counted
 from jwauc.report.grids import score
@@ -20,11 +20,13 @@ _MOST_SENTENCES = 6
 
 def _measure(result: Result) -> str:
     """The metric, as the subject of a sentence."""
-    text = describe_metric(metric := result.metric)
+    text, metric = result.measure, result.metric
     if isinstance(metric, PartialAUC):
         band, scale = text.split(", ", 1)
         return f"{band} ({scale.split(' (')[0]})"
-    return text if isinstance(metric, AUC | PointMass | Rate) else "weighted AUC"
+    if isinstance(metric, AUC | PointMass | Rate | Froc):
+        return text
+    return "weighted AUC" if result.curves.table.plain else text
 
 
 def _interval(low: float, high: float, level: float, digits: int) -> str:
@@ -168,6 +170,8 @@ def _figures(result: Result, row: Value | Mean) -> str:
     if goal is not None and row.pvalue is not None:
         claim = goal_claim(goal, choices.alternative)
         text += f"; {p_equals(row.pvalue, 1 - choices.confidence_level)} for {claim}"
+    if row.pooled_value is not None:
+        text += f"; {fixed(row.pooled_value, digits)} with no adjustment"
     return f"{fixed(row.value, digits)} ({text})"
 
 
@@ -196,7 +200,7 @@ def _values(parts: Sequence[Result]) -> list[str]:
 
 
 def _name(part: Result, parts: Sequence[Result]) -> str:
-    return _measure(part) if len(parts) == 1 else _measure(part).split()[0]
+    return _measure(part) if len(parts) == 1 else part.heading.split()[0].lower()
 
 
 def _cutpoints(result: Cutpoints) -> list[str]:

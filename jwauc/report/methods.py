@@ -10,11 +10,11 @@ from jwauc.analysis.names import level_name, sides
 from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables
 from jwauc.common.formats import percent
 from jwauc.common.options import CORRECTED
-from jwauc.core.metrics import AUC, Rate, describe_metric
+from jwauc.core.metrics import AUC, Froc, Rate
 from jwauc.core.status import Status
 from jwauc.data.roles import varying
 from jwauc.errors import counted
-from jwauc.report import wording
+from jwauc.report import outcomes, wording
 from jwauc.version import VERSION
 
 
@@ -23,6 +23,7 @@ def _data(result: Result) -> list[str]:
     classes = f"{design.diseased_subjects - mixed:,} diseased"
     classes += f"{',' if mixed else ' and'} {design.healthy_subjects - mixed:,} healthy"
     classes += f" and {mixed:,} with both diseased and healthy units" * bool(mixed)
+    classes = outcomes.subjects(design) or classes
     scored = counted(len(design.markers) or 1, "marker")
     many = len(design.readers) > 1
     scored = f", {scored} and {len(design.readers):,} readers" if many else f" and {scored}"
@@ -30,6 +31,7 @@ def _data(result: Result) -> list[str]:
     classes = counted(len(design.findings), "finding") + " each" if design.findings else classes
     layout = "" if design.layout == "one marker" else f" (design: {design.layout})"
     lines = [f"The data comprised {design.subjects:,} subjects ({classes}){scored}{layout}."]
+    lines += outcomes.sentences(result)
     if design.selection:
         lines.append(f"The analysis was restricted ({'; '.join(design.selection)}).")
     if len(design.findings) > 1:
@@ -74,8 +76,8 @@ def _calls(result: Tables) -> str:
 
 
 def _accuracy(result: Result) -> list[str]:
-    choices, metric = result.choices, describe_metric(result.metric)
-    if isinstance(result.metric, AUC):
+    choices, metric = result.choices, result.measure
+    if metric == "AUC":
         metric = "area under the ROC curve (AUC)"
     elif "FPR" in metric:
         metric += ", where FPR is the false-positive rate"
@@ -83,6 +85,10 @@ def _accuracy(result: Result) -> list[str]:
     credit = "half" if choices.ties == "half" else "no"
     metric = metric.replace("McClish scale", "on the scale of McClish (1989)")
     how = "It was estimated from the empirical ROC curve as a weighted AUC (Tang et al., 2013), "
+    if isinstance(result.metric, Froc):
+        how = "It was interpolated linearly on the empirical FROC curve, "
+    elif result.curves.table.marks:
+        how = how.replace("ROC curve", "wAFROC curve")
     how += f"with {_scores(result)} and {credit} credit for ties."
     how = _calls(result) if wording.is_rate(result) else how
     return [f"Accuracy was summarised by the {metric}.", how]
@@ -100,6 +106,9 @@ def _covariance(result: Result) -> str:
     if choices.covariance == "bootstrap":
         how += f" ({choices.n_resamples:,} resamples, seed {choices.seed})"
     classical = isinstance(result.metric, AUC) and choices.ties == "half"
+    classical &= result.curves.table.plain
+    if choices.covariance == "influence" and design.horizons:
+        how += ", allowing for the estimation of the censoring weights"
     complete = not (design.missing_reads or design.absent_reads or choices.by_time)
     if choices.covariance == "influence" and classical:
         source = "Obuchowski (1997)" if design.clustered else "DeLong et al. (1988)"
@@ -267,8 +276,9 @@ def _of_cutpoints(result: Cutpoints) -> list[str]:
         _calls(result),
         f"Each threshold was chosen as {', and as '.join(rules)}.",
         f"Its {percent(choices.confidence_level)} percentile interval came from a bootstrap of "
-        f"subjects within classes ({choices.n_resamples:,} resamples, seed {choices.seed}), which "
-        "also corrected its sensitivity and specificity for the optimism of that choice.",
+        f"{wording.resampled_for_cuts(result)} ({choices.n_resamples:,} resamples, seed "
+        f"{choices.seed}), which also corrected its sensitivity and specificity for the optimism "
+        "of that choice.",
     ]
 
 

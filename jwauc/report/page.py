@@ -4,18 +4,18 @@ import base64
 import io
 from collections.abc import Callable, Iterator
 from html import escape
-from itertools import count
+from itertools import count, product
 
 from matplotlib.figure import Figure
 
 from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables
 from jwauc.common.figures import Inches
 from jwauc.common.formats import capital
-from jwauc.core.metrics import describe_metric
+from jwauc.core.metrics import Froc
 from jwauc.data.roles import APART
 from jwauc.errors import InputError
 from jwauc.io.atomic import PathLike, as_path, replacing
-from jwauc.plot import forest, marks, over_time, panels, roc
+from jwauc.plot import forest, froc, marks, over_time, panels, roc
 from jwauc.plot.canvas import Canvas, caption, figure_of
 from jwauc.plot.files import write_figure
 from jwauc.plot.kinds import has_curves, has_differences, parts_of
@@ -69,6 +69,7 @@ def _roc_pictures(result: Result, marked: marks.ByCurve, name: str = "") -> Iter
     drawn, every = Drawn(result), series_of(result)
     roles = [role for role in ("time", *APART) if len(result.arms.levels(role)) > 1]
     title = "Operating points" if all(map(drawn.only_calls, every)) else "ROC curves"
+    title = "wAFROC curves" if result.curves.table.marks else title
     if not roles or len(every) <= roc.MOST_BANDS:
         on = Canvas(notes=False, shown=False)
         yield title + name, lambda: figure_of(roc.draw(drawn, on, marked))
@@ -80,15 +81,18 @@ def _roc_pictures(result: Result, marked: marks.ByCurve, name: str = "") -> Iter
 def _pictures(result: Tables) -> Iterator[Picture]:
     parts, on = parts_of(result), Canvas(notes=False, shown=False)
     first, wide = parts[0], Canvas(size=Inches(_TEXT_WIDTH, None), notes=False, shown=False)
-    by_time = len(first.curves.levels("time")) > 1
+    along = [role for role in over_time.AXES if len(first.curves.levels(role)) > 1][:1]
     if has_differences(result):
         yield "Differences", lambda: figure_of(forest.draw(parts, wide))
-    elif (
-        not isinstance(result, Cutpoints | Comparisons) and len(first.estimates) > 1 and not by_time
-    ):
+    elif not isinstance(result, Cutpoints | Comparisons) and len(first.estimates) > 1 and not along:
         yield "Estimates", lambda: figure_of(forest.draw(parts, wide))
-    for part in parts if by_time else ():
-        yield "Estimates over time", lambda p=part: figure_of(over_time.draw(Drawn(p), on))  # type: ignore[misc]
+    for role, part in product(along, parts):
+        title = "Estimates over time" if role == "time" else "Estimates by horizon"
+        yield title, lambda r=role, p=part: figure_of(over_time.draw(Drawn(p), on, r))  # type: ignore[misc]
+    if first.curves.table.marks:
+        yield "FROC curves", lambda: figure_of(froc.draw(Drawn(first), on))
+    if isinstance(first.metric, Froc):
+        return
     if result.overall and has_curves(whole := result.overall.drawn[0]):
         yield next(_roc_pictures(whole, marks.chosen(result.overall), ", all subgroups together"))
     if has_curves(first):
@@ -126,7 +130,7 @@ def _numbered(blocks: list[Block]) -> list[Block]:
 def _title(result: Tables) -> str:
     if not isinstance(result, Result):
         return "Accuracy at a threshold" if isinstance(result, Accuracy) else "Cut points"
-    name = describe_metric(result.metric)
+    name = result.measure
     return f"Comparison of {name}" if isinstance(result, Comparisons) else capital(name)
 
 

@@ -5,6 +5,12 @@ import re
 _WORKS = {
     "Bell and McCaffrey 2002": "Bell RM, McCaffrey DF. Bias reduction in standard errors for "
     "linear regression with multi-stage samples. Survey Methodology. 2002;28(2):169-181.",
+    "Blanche et al. 2013": "Blanche P, Dartigues JF, Jacqmin-Gadda H. Estimating and comparing "
+    "time-dependent areas under receiver operating characteristic curves for censored event times "
+    "with competing risks. Statistics in Medicine. 2013;32(30):5381-5397.",
+    "Chakraborty and Zhai 2016": "Chakraborty DP, Zhai X. On the meaning of the weighted "
+    "alternative free-response operating characteristic figure of merit. Medical Physics. "
+    "2016;43(5):2548-2557.",
     "DeLong et al. 1988": "DeLong ER, DeLong DM, Clarke-Pearson DL. Comparing the areas under two "
     "or more correlated receiver operating characteristic curves: a nonparametric approach. "
     "Biometrics. 1988;44(3):837-845.",
@@ -15,6 +21,9 @@ _WORKS = {
     "observer ROC analysis. Statistics in Medicine. 2007;26(3):596-619.",
     "Holm 1979": "Holm S. A simple sequentially rejective multiple test procedure. Scandinavian "
     "Journal of Statistics. 1979;6(2):65-70.",
+    "Janes and Pepe 2009": "Janes H, Pepe MS. Adjusting for covariate effects on classification "
+    "accuracy using the covariate-adjusted receiver operating characteristic curve. Biometrika. "
+    "2009;96(2):371-382.",
     "McClish 1989": "McClish DK. Analyzing a portion of the ROC curve. Medical Decision Making. "
     "1989;9(3):190-195.",
     "McNemar 1947": "McNemar Q. Note on the sampling error of the difference between correlated "

@@ -13,7 +13,7 @@ from jwauc.analysis.panel.result import PanelFit
 from jwauc.analysis.records import Difference, JointTest, Matched, Mean, Value
 from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables, frame_of
 from jwauc.common.formats import number, percent, probability, span, with_column
-from jwauc.core.metrics import describe_metric, short_name
+from jwauc.core.metrics import describe_metric
 from jwauc.data.roles import APART, FACTORS, varying
 from jwauc.errors import counted
 from jwauc.report.answer import answer
@@ -37,13 +37,20 @@ def _uneven(values: Sequence[Value]) -> bool:
 
 def _value_grid(rows: Sequence[Value] | Sequence[Mean], result: Result) -> Grid:
     values, means = ([row for row in rows if isinstance(row, kind)] for kind in (Value, Mean))
-    columns = {name.capitalize(): count(name) for name in _SIZES if _uneven(values)}  # type: ignore[arg-type]
+    named = zip(map(str.capitalize, result.classes), map(count, _SIZES), strict=True)
+    columns = dict(named) if _uneven(values) or (values and result.curves.lost) else {}  # type: ignore[arg-type]
+    if values and result.curves.lost:
+        columns["Censored"] = count("censored")
     if any(row.threshold is not None for row in values):  # type: ignore[union-attr]
         columns["Threshold"] = lambda row: score(row.threshold)
-    columns |= {short_name(result.metric): field("value"), "SE": field("se")}
+    columns |= {result.heading: field("value"), "SE": field("se")}
     if any(np.isfinite(row.df) for row in means):  # type: ignore[union-attr]
         columns["df"] = field("df", 2)
     columns |= ends(result.choices.confidence_level)
+    if result.design.strata:
+        columns |= {"Pooled": field("pooled_value"), "Pooled SE": field("pooled_se")}
+    if any(row.reached is False for row in values):  # type: ignore[union-attr]
+        columns["Reached"] = lambda row: "yes" if row.reached else "no"
     if result.choices.goal is not None:
         columns |= {"Statistic": field("statistic", 3), **PVALUE}
     return grid(rows, columns | dict(_by_pairs(means, "value")))  # type: ignore[arg-type]
@@ -132,7 +139,7 @@ def _comparison_blocks(result: Comparisons, every: bool) -> Iterator[Block]:
         for p in result.comparisons
     ]
     of_tests = 2 * level - 1 if choices.alternative == "equivalence" else level
-    title = Heading(f"{short_name(result.metric)} difference, first minus second")
+    title = Heading(f"{result.heading} difference, first minus second")
     main: list[Block] = [title, _difference_grid(pairs, of_tests)]
     matched = list(_matched_blocks(result.matched, level, of_tests)) if result.matched else []
     yield from matched + main if result.matched_first else main + matched
@@ -145,7 +152,7 @@ def _comparison_blocks(result: Comparisons, every: bool) -> Iterator[Block]:
     weighted = [pair for pair in pairs if len(pair.weights) > 1 and not split]
     cut = len({value.threshold for value in result.estimates}) > 1
     every |= not weighted or cut or _uneven(result.estimates) or bool(algorithms(result.arms))
-    yield from _value_blocks(result, every)
+    yield from _value_blocks(result, every or bool(result.design.strata))
     yield from (block for pair in weighted for block in _weight_table(pair, level))
     if result.components and not split:
         names = [component.name for component in result.components]

@@ -3,7 +3,7 @@
 from jwauc.analysis.results import Comparisons, Cutpoints, Result, Tables
 from jwauc.common.formats import percent
 from jwauc.common.options import RESAMPLED, Alternative
-from jwauc.core.metrics import Rate, describe_metric
+from jwauc.core.metrics import Rate
 from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.data.reading import Directions
 from jwauc.errors import listing
@@ -91,8 +91,10 @@ def resamples_text(result: Tables, method: str | None) -> str:
 
 
 def stratified(result: Tables) -> bool:
-    """Whether a bootstrap keeps the classes' sizes. Rates that depend on prevalence cannot."""
-    return isinstance(result, Result) and not (is_rate(result) and all(result.metric.classes))
+    """Whether a bootstrap keeps the classes' sizes. Not with censoring, or rates like the PPV."""
+    if result.design.horizons or not isinstance(result, Result):
+        return False
+    return not (is_rate(result) and all(result.metric.classes))
 
 
 def calls_text(result: Tables) -> str:
@@ -113,10 +115,36 @@ def goal_text(goal: float, alternative: str, test: str | None) -> str:
     return f"{sides} test ({how}) for {goal_claim(goal, alternative)}"
 
 
+def _design_facts(result: Tables) -> dict[str, str]:
+    design, facts = result.design, {}
+    if design.horizons:
+        facts["Cases"] = "had the event by the horizon; controls were followed past it"
+        facts["Cases"] += " or had a competing event" * bool(design.endings["competing events"])
+        facts["Censoring"] = (
+            "Kaplan-Meier weights, which assume that censoring is independent of the scores and of "
+            "the time of the event"
+        )
+    if design.outcome == "free response":
+        facts["Marks"] = "matched to lesions as in the input; what is unmarked has the lowest score"
+    if design.strata:
+        facts["Adjusted"] = (
+            f"scores are compared only within strata of {design.columns['adjust']}, each weighted "
+            "by its share of the diseased; the pooled value ignores the strata"
+        )
+    return facts
+
+
+def resampled_for_cuts(result: Cutpoints) -> str:
+    return "subjects" + " within classes" * (not result.design.horizons)
+
+
 def _cut_facts(result: Cutpoints) -> list[tuple[str, str]]:
     choices = result.choices
-    again = f"{choices.n_resamples:,} resamples of subjects within classes, seed {choices.seed}"
+    again = (
+        f"{choices.n_resamples:,} resamples of {resampled_for_cuts(result)}, seed {choices.seed}"
+    )
     return [
+        *_design_facts(result).items(),
         ("Scores", f"{direction_text(choices.direction)} means diseased; {calls_text(result)}"),
         ("Bootstrap", f"{again}. The threshold's interval is of percentiles"),
         ("Corrected", "less the optimism of having chosen the threshold on these data"),
@@ -129,7 +157,7 @@ def method_facts(result: Tables) -> list[tuple[str, str]]:
     choices, design = result.choices, result.design
     covariance = {
         "influence": "influence functions summed by subject"
-        + " (DeLong, Obuchowski)" * (not is_rate(result)),
+        + " (DeLong, Obuchowski)" * (not is_rate(result) and result.drawn[0].curves.table.plain),
         "jackknife": "jackknife, leaving out one subject at a time",
         "unbiased": "unbiased U-statistic estimate over subjects",
         "bootstrap": f"bootstrap of subjects{' within classes' * stratified(result)}, "
@@ -137,9 +165,10 @@ def method_facts(result: Tables) -> list[tuple[str, str]]:
     }
     facts = {}
     if isinstance(result, Result):
-        facts["Metric"] = describe_metric(metric := result.metric)
+        facts["Metric"], metric = result.measure, result.metric
         if isinstance(metric, Sensitivity):
             facts["Metric"] += f" (specificity {1 - metric.fpr:g})"
+    facts |= _design_facts(result)
     credit = f"ties get {'half' if choices.ties == 'half' else 'no'} credit"
     facts["Scores"] = f"{direction_text(choices.direction)} means diseased; "
     facts["Scores"] += calls_text(result) if is_rate(result) else credit

@@ -10,9 +10,8 @@ from scipy import stats
 
 import jwauc
 from jwauc import plot
-from jwauc.analysis.roc import corners
 from jwauc.plot import weight
-from jwauc.plot.paths import mean_path
+from jwauc.plot.paths import mean_path, path_of
 from jwauc.plot.series import series_of
 from jwauc.report.methods import paragraph
 
@@ -36,7 +35,7 @@ def test_areas_under_the_curves_are_the_estimates(estimates, drawn):
 
 def test_the_mean_of_step_curves_keeps_their_area(by_time):
     for ties in ("half", "strict"):
-        fpr, tpr = mean_path([corners(by_time.curves, at, ties) for at in range(8)])
+        fpr, tpr = mean_path([path_of(by_time.curves, at, ties) for at in range(8)])
         assert np.trapezoid(tpr, fpr) == pytest.approx(by_time.value.mean(), abs=2e-4)
         assert np.all(np.diff(tpr) >= -1e-12)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jwauc.data.roles import OCCASIONS, SOURCES
-from jwauc.data.table import Table, combine
+from jwauc.data.table import Table, combine, dense, place_within
 from jwauc.errors import InputError, Notices, counted, listing, option, quote, switched_off
 
 
@@ -22,14 +22,9 @@ class Units:
     notices: Notices
 
 
-def _dense(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first row of each distinct code, and the codes numbered from 0."""
-    return np.unique(codes, return_index=True, return_inverse=True)[1:]
-
-
 def _tell_repeats_apart(table: Table, unit: np.ndarray, column: np.ndarray) -> np.ndarray:
     """Number the unnamed units of a subject, which only the rows of a wide table match up."""
-    read = _dense(unit * (column.max() + 1) + column)[1]
+    read = dense(unit * (column.max() + 1) + column)[1]
     sizes = np.bincount(read)
     if sizes.max() == 1:
         return unit
@@ -40,20 +35,23 @@ def _tell_repeats_apart(table: Table, unit: np.ndarray, column: np.ndarray) -> n
             f"which belong together. Name the column that does with {option('unit')} or "
             f"{option('time')}."
         )
-    order, place = np.argsort(read, kind="stable"), np.empty_like(read)
-    place[order] = np.arange(len(read)) - (np.cumsum(sizes) - sizes)[read[order]]
-    return _dense(unit * sizes.max() + place)[1]
+    return dense(unit * sizes.max() + place_within(read))[1]
 
 
 def align(table: Table) -> Units:
     """Match the markers by subject, unit and time. Each reader of a marker is a marker."""
+    if not table.plain:
+        raise InputError(
+            "A panel is fitted to a yes/no truth, with no follow-up, marks or covariate. Fit it "
+            "by other means, and analyse its scores here."
+        )
     if (classes := table.classes()).mass is not None:
         raise InputError(
             "A panel cannot be fitted with sample weights. To fit without them, give "
             f"{switched_off('sample_weight')}."
         )
     rows, sources = len(table.score), [table.factors[r] for r in SOURCES if r in table.factors]
-    first, column = _dense(combine(sources, rows))
+    first, column = dense(combine(sources, rows))
     names = [
         ":".join(filter(None, (str(f.levels[f.codes[row]]) for f in sources))) for row in first
     ]
@@ -64,8 +62,8 @@ def align(table: Table) -> Units:
         )
     if len(set(names)) < len(names):
         raise InputError("Two markers are named alike as marker:reader. Rename one of them.")
-    unit = _dense(combine(map(table.factors.get, ("subject", "unit", *OCCASIONS)), rows))[1]
-    example, unit = _dense(_tell_repeats_apart(table, unit, column))
+    unit = dense(combine(map(table.factors.get, ("subject", "unit", *OCCASIONS)), rows))[1]
+    example, unit = dense(_tell_repeats_apart(table, unit, column))
     no_match = InputError(
         f"No unit has a score for every one of {listing(names)}. Check that {option('subject')} "
         "names the subjects, or leave out the markers that few of them have."
@@ -92,7 +90,7 @@ def align(table: Table) -> Units:
             f"Marker {quote(names[infinite.argmax()])} has an infinite score, which cannot be "
             "added to others. Replace it with a finite one, or mark it as missing."
         )
-    subject = _dense(table.subject.codes[example][kept])[1]
+    subject = dense(table.subject.codes[example][kept])[1]
     return Units(names, scores[kept], truth[kept], subject, notices)
 
 

@@ -1,0 +1,92 @@
+"""Cells to a censored outcome: each row's follow-up, and how it ended."""
+
+import re
+
+import numpy as np
+
+from jwauc.data.columns import as_texts, fold
+from jwauc.data.frame import Column, cell_text, to_numpy
+from jwauc.data.numeric import to_numbers
+from jwauc.data.outcomes import Followed
+from jwauc.data.reading import ReadOptions
+from jwauc.data.truth import label_key
+from jwauc.data.where import is_missing
+from jwauc.errors import InputError, Notices, listing, option, quote
+
+_EVENT = {"1", "t", "yes", "y", "event", "wahr", "vrai", "verdadero"}
+_CENSORED = {"0", "f", "no", "n", "censored", "censor", "falsch", "faux", "falso"}
+_MOST_CODES = 30
+
+
+def _times(column: Column, decimal: str | None) -> np.ndarray:
+    remedy = "Give the time from the start of follow-up as a number, such as days."
+    times = to_numbers(column, decimal, remedy=remedy)
+    if not (valid := np.isfinite(times) & (times >= 0)).all():
+        fault = "negative" if times[valid.argmin()] < 0 else "missing or infinite"
+        raise InputError(
+            f"The time of follow-up is {fault}: {column.cell(valid.argmin())}. Correct the cell, "
+            "or remove the row."
+        )
+    return times.copy()
+
+
+def _key(label: str) -> str:
+    return {"true": "1", "false": "0"}.get(key := label_key(label), key)
+
+
+def _sorted_codes(name: str, labels: list[str], options: ReadOptions) -> list[np.ndarray]:
+    """Which labels mean the event, and which censored."""
+    keys, holds = np.array(list(map(_key, labels))), f"Column {quote(name)} holds {listing(labels)}"
+    named = [set(map(_key, as_texts(given))) for given in (options.positive, options.censored)]
+    for role, wanted in zip(("positive", "censored"), (named[0], named[1] - {"0"}), strict=True):
+        if absent := sorted(wanted - set(keys)):
+            raise InputError(f"{holds}, but not {listing(absent)} of {option(role)}.")
+    if both := sorted(named[0] & named[1]):
+        raise InputError(f"{listing(both)} cannot be both the event and censored.")
+    event = np.isin(keys, list(named[0] or _EVENT - named[1]))
+    censored = np.isin(keys, list(named[1] or _CENSORED - named[0]))
+    say = f"Say which is the event with {option('positive')}, and which censored with "
+    say += f"{option('censored')}."
+    if not any(named) and re.match("cens|cnsr", fold(name)):
+        raise InputError(f"In a column called {quote(name)}, 1 may mean censored. {say}")
+    worded = not all(key.isdecimal() for key in keys[~event])
+    unclear = not (named[1] or censored.any() or event.all()) and (worded or "0" in named[0])
+    if unclear or not event.any():
+        raise InputError(f"{holds}. {say}")
+    return [event, censored]
+
+
+def to_followed(event: Column, time: Column, options: ReadOptions, notices: Notices) -> Followed:
+    """The event's code never comes from the order of the labels."""
+    times = _times(time, options.decimal)
+    if (lacking := is_missing(event, as_texts(options.missing))).any():
+        raise InputError(
+            f"The event is missing: {event.cell(lacking.argmax())}. Give a censored subject the "
+            "code 0, or remove the row."
+        )
+    encoded = event.plain().dictionary_encode()
+    if len(encoded.dictionary) > _MOST_CODES:
+        raise InputError(
+            f"Column {quote(event.name)} has {len(encoded.dictionary):,} different values, so it "
+            f"holds no codes of events. Name their column with {option('event')}."
+        )
+    labels = [cell_text(label) for label in encoded.dictionary.to_pylist()]
+    had, censored = _sorted_codes(event.name, labels, options)
+    sides = [np.array(labels)[own].tolist() for own in (had, censored, ~(had | censored))]
+    keys = [set(map(_key, side)) for side in sides]
+    if keys not in (
+        [{"1"}, {"0"}, set()],
+        [{"1"}, set(), set()],
+    ):
+        said = (listing(sorted(side)) or "none" for side in sides)
+        text = "Codes taken as the event: {}; as censored: {}; as competing events: {}.".format(
+            *said
+        )
+        if not censored.any() and options.censored is None:
+            text += (
+                " NOBODY IS CENSORED under these codes. If 1 means censored and 2 the event, give "
+                f"{option('censored', '1')} and {option('positive', '2')}."
+            )
+        notices.add("event_codes", text)
+    horizons, codes = np.unique(np.array(options.horizon, float)), to_numpy(encoded.indices)
+    return Followed(had[codes], censored[codes], times, tuple(horizons.tolist()))
