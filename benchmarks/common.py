@@ -45,11 +45,11 @@ def in_new_process(module: str, expression: str) -> list[float]:
     return [float(word) for word in printed.split()]
 
 
-def in_r(script: str, *arguments: Any) -> list[float] | None:
-    """The numbers that a script prints, or None where pROC is not installed."""
+def in_r(script: str, *arguments: Any, package: str = "pROC") -> list[float] | None:
+    """The numbers that a script prints, or None where the package is not installed."""
     if not shutil.which("Rscript"):
         return None
-    guard = 'if (!requireNamespace("pROC", quietly = TRUE)) quit(status = 3)\n'
+    guard = f'if (!requireNamespace("{package}", quietly = TRUE)) quit(status = 3)\n'
     command = ["Rscript", "-", *map(str, arguments)]
     done = subprocess.run(command, input=(guard + script).encode(), stdout=subprocess.PIPE)
     if done.returncode == 3:
@@ -63,8 +63,8 @@ def markdown(frame: Any) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
-def rewrite(page: str, body: str) -> None:
+def rewrite(page: str, body: str, name: str = "measured") -> None:
     """Put this text between the two markers of a page of the manual."""
-    path, start, end = DOCS / page, "<!-- measured -->", "<!-- end of measured -->"
+    path, start, end = DOCS / page, f"<!-- {name} -->", f"<!-- end of {name} -->"
     before, rest = path.read_text(encoding="utf-8").split(start)
     path.write_text(f"{before}{start}\n{body}\n{end}{rest.split(end)[1]}", encoding="utf-8")

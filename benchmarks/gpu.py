@@ -24,6 +24,7 @@ from pandas import DataFrame
 
 import jwauc
 from jwauc.core.kernels.ranking import CROSSOVER
+from jwauc.core.metrics import short_name
 from jwauc.simulate import Compare, CustomDesign, ReaderStudy, RoeMetz
 from jwauc.simulate.sweeps.program import Program, chunk
 from jwauc.simulate.sweeps.worker import batch_size
@@ -79,6 +80,29 @@ def batched(name: str, one: Callable, sizes: tuple, *limits: Any, units=(), mask
     arrays = (Shape((replicates, MARKERS, n, *units), kind) for kind in types for n in sizes)
     title = f"{name}, {sizes[0]:,} + {sizes[1]:,}"
     return Case(title, jax.vmap(one), tuple(arrays), replicates, 4 * scores, *limits)
+
+
+def with_outcome(kind: str, subjects: int, metric: Any, *limits: Any) -> Case:
+    """A censored outcome at two horizons, strata, or marks with three lesions a case."""
+
+    def one(scores, other, codes):
+        if kind == "censored":
+            found = jwauc.estimate(scores, jwauc.FollowUp(other[0], codes, [1.0, 2.0]), metric)
+        elif kind == "adjusted":
+            found = jwauc.estimate(scores, other, metric, strata=(codes, codes[::-1]))
+        else:
+            exist = jnp.arange(3)[None, None] < codes[None, :, None]
+            found = jwauc.estimate(scores, jwauc.FreeResponse(other), metric, x_mask=exist)
+        test = jwauc.compare(found)
+        return test.difference, test.se, test.pvalue, test.status
+
+    shape = MARKERS, subjects, *[3] * (kind == "free response")
+    replicates = batch_size(scores := 2 * int(np.prod(shape)), "gpu")
+    arrays = [Shape((replicates, *shape), np.float32)] * 2 + [
+        Shape((replicates, subjects), np.int32)
+    ]
+    name = f"{kind}, {short_name(metric).lower().replace('auc', 'AUC')}, {subjects:,}"
+    return Case(name, jax.vmap(one), tuple(arrays), replicates, 4 * scores, *limits)
 
 
 def sweep_chunk(name: str, design, room: tuple | None, *limits: Any) -> Case:
@@ -148,6 +172,11 @@ def other_cases() -> list[Case]:
             "sweep, split-plot design", RoeMetz(readers=2, modalities=3, groups=2), None, 33, 11, 3
         ),
         sweep_chunk("sweep, padded to 200 + 200", ReaderStudy(), (200, 0, 200), 34, 12, 3),
+        with_outcome("censored", 100, jwauc.AUC(), 60, 130, 20),
+        with_outcome("censored", 100_000, jwauc.PartialAUC(0, 0.2), 195, 360, 34),
+        with_outcome("adjusted", 100, jwauc.PartialAUC(0, 0.2), 70, 120, 16),
+        with_outcome("free response", 100, jwauc.AUC(), 35, 11, 2),
+        with_outcome("free response", 100, jwauc.Froc([0.5, 1.0]), 59, 30, 6.5),
         labelled(100_000, 70, 150, 14),
         smooth_loss(512, 30, 5600, 1400),
         smooth_loss(100_000, 80, 1400, 230),

@@ -12,6 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import arrays
+import censored
 import jax
 import pandas as pd
 import smooth
@@ -98,6 +99,7 @@ def main() -> None:
     body = "\n\n".join([setting, *(f"### {name}\n\n{text}" for name, text in sections.items())])
     rewrite("performance.md", body)
     print(body)
+    censored.main()
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """Size, coverage and power over a grid of simulated studies, for docs/validation.md.
 
-python benchmarks/validation.py [--designs choice|check] [--replicates N] [--out FOLDER]
+python benchmarks/validation.py [--designs choice|check|outcomes] [--replicates N] [--out FOLDER]
 
+"outcomes" runs only the designs with follow-up, marks or a covariate, and keeps the other rows.
 JWAUC_REFERENCE names the folder that holds expected/roe_metz_fda.csv.
 """
 
@@ -13,7 +14,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
+from common import DOCS
 from tqdm import tqdm
+from validation_outcomes import GROUPS
 from validation_page import counted, judged, of_random_readers, summary, write
 from validation_runs import jobs
 
@@ -39,17 +42,21 @@ def simulate(designs: str, replicates: int, folder: Path) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--designs", choices=("report", "choice", "check"), default="report")
+    sets = "report", "choice", "check", "outcomes"
+    parser.add_argument("--designs", choices=sets, default="report")
     parser.add_argument("--replicates", type=int, default=10_000)
     parser.add_argument("--out", type=Path, help="a folder for what is done, so that it resumes")
     options = parser.parse_args()
     with TemporaryDirectory() as scratch:
         rows = judged(simulate(options.designs, options.replicates, options.out or Path(scratch)))
+    if options.designs == "outcomes":
+        known = pd.read_csv(DOCS / "validation.csv").fillna({"warnings": ""})
+        rows = pd.concat([rows, known[~known.group.isin(GROUPS)]], ignore_index=True)
     print(summary(rows).to_string(index=False))
     defaults = counted(rows[rows["default"]])
     good, unwarned = defaults.verdict == "on target", defaults.warnings == ""
     print(f"On target: {good.mean():.0%} of all, and {good[unwarned].mean():.0%} of the unwarned.")
-    if options.designs == "report":
+    if options.designs in ("report", "outcomes"):
         print(of_random_readers(rows))
         write(rows)
 

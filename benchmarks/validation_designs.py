@@ -27,6 +27,7 @@ METRICS = {
     "sensitivity at FPR 0.2": jwauc.Sensitivity(0.2),
     "sensitivity at a threshold": jwauc.Rate("sensitivity", 0.8),
     "PPV": jwauc.Rate("ppv", 0.8),
+    "sensitivity at 0.5 false marks a case": jwauc.Froc(0.5),
 }
 CLUSTERS = {
     "none": {},

@@ -7,6 +7,7 @@ import pandas as pd
 from common import DOCS, markdown, rewrite
 from matplotlib.figure import Figure
 from validation_designs import METRICS
+from validation_outcomes import GROUPS, OWN_WARNINGS
 from validation_runs import RANDOM
 
 import jwauc
@@ -59,7 +60,7 @@ def warnings_of(row) -> str:
     if situation.single and row.groups > 1:
         # In a split plot, `estimate` also warns of each reader's own cases.
         codes += replace(situation, sizes=tuple(sizes / row.groups)).codes()
-    return " ".join(dict.fromkeys(codes))
+    return " ".join(dict.fromkeys([*codes, *OWN_WARNINGS.get(row.scores, "").split()]))
 
 
 def judged(rows: pd.DataFrame) -> pd.DataFrame:
@@ -80,13 +81,13 @@ def counted(rows: pd.DataFrame) -> pd.DataFrame:
     """The designs that the targets are for. The hard ones were known beforehand."""
     sensitivity = rows.metric == "sensitivity at a threshold"
     enough = (rows.effective_diseased >= 30) & ((rows.effective_healthy >= 30) | sensitivity)
-    return rows[enough & (rows.group != "hard")]
+    return rows[enough & ~rows.group.isin(["hard", *GROUPS])]
 
 
 def summary(rows: pd.DataFrame) -> pd.DataFrame:
     lines = []
     for question, name in QUESTIONS.items():
-        every = rows[rows.question == question]
+        every = rows[(rows.question == question) & ~rows.group.isin(GROUPS)]
         own, over = counted(every), every["default"] & (every.rejects > 1.5 * every.level)
         default, usual = own[own["default"]], own[own.method.isin(USUAL)]
         if default.empty:
@@ -152,8 +153,36 @@ def of_hard(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(lines, columns=["Design", "Nominal", "z test", "Default", "`bootstrap-t`"])
 
 
+def of_outcomes(rows: pd.DataFrame) -> pd.DataFrame:
+    """For each design and metric, the range of the default's figures over three accuracies."""
+    rows, lines = rows[rows.group.isin(GROUPS) & rows["default"]], []
+    keys = ["scores", "diseased", "healthy", "clusters", "readers", "metric"]
+    for (scores, diseased, healthy, clusters, readers, metric), own in rows.groupby(
+        keys, sort=False
+    ):
+        size = diseased + healthy if "censored" in scores else f"{diseased} + {healthy}"
+        name = f"{size}, {scores}" + f", {clusters}" * clusters.endswith("subject")
+        line = {"Design": name + f", {readers} random readers" * (readers > 1), "Metric": metric}
+        for question, heading in (
+            ("difference", "Size"),
+            ("margin", "Margin"),
+            ("interval", "Coverage"),
+        ):
+            figures = own.rejects[own.question.str.endswith(question)]
+            figures = 100 - figures if question == "interval" else figures
+            line[heading] = f"{figures.min():.1f} to {figures.max():.1f}%"
+        lines.append(line)
+    return pd.DataFrame(lines)
+
+
 def write(rows: pd.DataFrame) -> None:
     rows.round(3).to_csv(DOCS / "validation.csv", index=False, float_format="%g")
-    between = "The next table gives type I error rates for designs that were known to be hard."
-    rewrite("validation.md", f"{markdown(summary(rows))}\n\n{between}\n\n{markdown(of_hard(rows))}")
+    parts = [
+        markdown(summary(rows)),
+        "The next table gives type I error rates for designs that were known to be hard.",
+        markdown(of_hard(rows)),
+        "The last is of [follow-up, marks and strata](#follow-up-marks-and-strata).",
+        markdown(of_outcomes(rows)),
+    ]
+    rewrite("validation.md", "\n\n".join(parts))
     draw(rows)

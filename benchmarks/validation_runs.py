@@ -18,6 +18,7 @@ from validation_designs import (
     joint_designs,
     plain_roe_metz,
 )
+from validation_outcomes import outcome_cells
 
 import jwauc
 from jwauc.simulate import Compare, CustomAnalysis, Longitudinal, Marker, Outcome, sweep
@@ -182,6 +183,11 @@ def jobs(which: str, replicates: int) -> Iterator[Callable[[], list[dict]]]:
     def shape(cell: Cell) -> tuple:
         return cell.readers, cell.diseased, cell.healthy, cell.scores, cell.tilt, cell.metric
 
+    if which in ("report", "outcomes"):
+        for kindred in outcome_cells():
+            yield partial(of_cells, kindred[0].kind, kindred, replicates)
+    if which == "outcomes":
+        return
     if which == "report":
         for cell in HARD:
             yield partial(of_cells, "hard", [cell], replicates)

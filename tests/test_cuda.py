@@ -63,6 +63,16 @@ def other_methods(size):
     return run, [Shape((4, size), np.float32)] * 3
 
 
+def outcomes(size):
+    def run(scores, other, codes):
+        followed = jwauc.FollowUp(other[0], codes, [1.0, 2.0])
+        marks, rates = jwauc.FreeResponse(other), jwauc.Froc([0.5, 1.0])
+        found = [jwauc.estimate(scores, marks, metric) for metric in (jwauc.AUC(), rates)]
+        return found, jwauc.estimate(scores, followed, BLEND, strata=codes)
+
+    return run, [Shape((2, size, 2), np.float32)] * 2 + [Shape((size,), np.int32)]
+
+
 def sweep_chunk(size):
     program = Program.of(ReaderStudy(diseased=size), [jwauc.AUC()], [[Compare(weights="optimal")]])
     return partial(chunk, batch=4, capacity=8), [program, np.uint32(0), np.int32(2)]
@@ -87,7 +97,7 @@ def lowered(build, size, platform):
 
 @pytest.mark.parametrize("size", [50, 200_000])
 @pytest.mark.parametrize(
-    "build", [estimator, comparison, smooth_loss, bootstrap, other_methods, sweep_chunk]
+    "build", [estimator, comparison, smooth_loss, bootstrap, other_methods, outcomes, sweep_chunk]
 )
 def test_programs_lower_for_cuda(build, size):
     text = lowered(build, size, "cuda")

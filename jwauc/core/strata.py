@@ -51,7 +51,10 @@ class Adjusted(Placements):
     def sizes(self) -> tuple[Array, Array]:
         """For each diseased and each healthy unit, the healthy mass in its stratum."""
         x, y = self.sample.x, self.sample.y
-        totals = _sums(y, y.unit_mass()) if y.weight is None else y.summed(partial(_sums, y))
+        if y.weight is None:
+            totals = _sums(y, y.weigh(jnp.ones(y.shape, jnp.int32))).astype(y.dtype)
+        else:
+            totals = y.summed(partial(_sums, y))
         return take(totals, _strata(x)), take(totals, _strata(y))
 
     @cached_property
@@ -95,7 +98,7 @@ class Adjusted(Placements):
     def _harm_at(self, point: PointMass) -> Array:
         """Each stratum has its own threshold, and its own slope there."""
         x, y, (a, b) = self.diseased, self.sample.y, self.counts
-        squares = take(_sums(y, y.unit_mass() ** 2), _strata(x))
+        squares = self.sizes[0] if y.weight is None else take(_sums(y, y.weight**2), _strata(x))
         effective = jnp.maximum(ratio(self.sizes[0] ** 2, squares), 1)
         slopes = _sums(x, x.weigh(densities(point, a, b, x.weigh(b - a) > 0, effective)))
         own = self.ranking.among_healthy()

@@ -53,23 +53,17 @@ def _draw_series(
         ax.plot(*_dense(path, grid), **thin, label="_reader")
     x, y = _dense(mean_path(paths), grid)
     ax.plot(x, y, **line, zorder=3, label="_curve")
-    if x[-1] < grid[-1]:
+    if ends := bool(x[-1] <= grid[-1]):
         faint: style.Look = {**line, "linewidth": 0.8, "alpha": 0.45}
         ax.plot([max(x[-1], grid[0]), grid[-1]], y[[-1, -1]], **faint, label="_carried")
-    ax.plot(x[-1], y[-1], **look, zorder=4, label="_end")
-    return Line2D([], [], **line | {"marker": look["marker"]})
+        ax.plot(x[-1], y[-1], **look, zorder=4, clip_on=x[-1] < grid[0], label="_end")
+    return Line2D([], [], **line | {"marker": look["marker"] * ends})
 
 
-def _notes(drawn: Drawn, every: list[Series]) -> list[str]:
+def _notes(drawn: Drawn, every: list[Series], any_ends: bool) -> list[str]:
     level = percent(drawn.result.choices.confidence_level)
-    averaged = any(series.averaged for series in every)
-    return [
-        f"In brackets: {level} confidence intervals.",
-        *roc.notes(drawn, every),
-        "A symbol shows where a curve ends, and its last sensitivity is carried on from there"
-        + ", in a mean too" * averaged
-        + ".",
-    ]
+    carried = ["Past a curve's lowest mark, its last sensitivity is carried forward."] * any_ends
+    return [f"In brackets: {level} confidence intervals.", *roc.notes(drawn, every), *carried]
 
 
 def draw(drawn: Drawn, on: Canvas, **only: Names) -> Axes:
@@ -78,7 +72,8 @@ def draw(drawn: Drawn, on: Canvas, **only: Names) -> Axes:
     paths = [[froc_corners(curves, at, ties) for at in series.curves] for series in every]
     rates = np.ravel(result.metric.false_marks if isinstance(result.metric, Froc) else [])
     ax, handles = on.axes(on.width_for(len(every))), list[Artist]()
-    grid = _scale(ax, rates, max(x[-1] for own in paths for x, _ in own))
+    ends = [x[-1] for own in paths for x, _ in own]
+    grid = _scale(ax, rates, max(ends))
     for series, own, look in zip(every, paths, roc.looks_of(every), strict=True):
         if len(every) <= roc.MOST_BANDS:
             band = drawn.froc_band(series, grid)
@@ -89,6 +84,6 @@ def draw(drawn: Drawn, on: Canvas, **only: Names) -> Axes:
         ax.axvline(rate, zorder=1, label="_point", **weight.POINT | {"linewidth": 0.5})
     ax.set_ylim(-0.01, 1.01)
     style.frame(ax, "False marks a case", "Share of lesions marked")
-    on.lay_out(ax, said := _notes(drawn, every))
+    on.lay_out(ax, said := _notes(drawn, every, bool(min(ends) < grid[-1])))
     roc.place_legend(ax, handles, roc.entries_of(drawn, every))
     return on.finish(ax, said)

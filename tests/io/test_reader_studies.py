@@ -158,12 +158,11 @@ def test_jafroc(xlsx, reads):
 @pytest.mark.parametrize(
     ("more", "message"),
     [
-        ({"Truth": [[2, 2, 0.5]]}, "free-response.*'2' in row 4 of sheet 'Truth'"),
-        ({"NL": [["Ann", "A", 2, 1]]}, "free-response.*diseased case '2'"),
-        ({"NL": [["Ann", "A", 1, 1]]}, "free-response.*row 2 of sheet 'NL' and row 6"),
+        ({"Truth": [[2, 2, 0.5]]}, "weights of subject '2' sum to 0.5"),
+        ({"tp": [[2, "Ann", "A", 1, 1]]}, "A lesion has two rows"),
         ({"Truth": [[3, 0, 0]]}, "no rating for .* case '3'.*free-response"),
         ({"NL": [["Ann", "A", 9, 1]]}, "does not list the case '9' in row 6 of sheet 'NL'"),
-        ({"tp": [[1, "Ann", "A", 1, 1]]}, "gives no lesion to the case '1'"),
+        ({"tp": [[1, "Ann", "A", 1, 1]]}, "gives no lesion 1 to the case '1'"),
         ({"Truth": [[1, 1, 1]]}, "contradicts itself"),
     ],
 )
@@ -180,7 +179,28 @@ def test_jafroc_paradigm_decides_what_an_absent_rating_means(xlsx, reads):
     assert reads(table) == READS
     assert "4 reads with no row" in table.notices[0].text
     sheets["Truth"][1][-1] = "FROC"
-    with pytest.raises(InputError, match=r"free-response.*paradigm is FROC"):
+    table = load(xlsx(**sheets))
+    assert np.isneginf(table.score[table.subject.codes == 2]).tolist() == [True] * 4
+    sheets["Truth"][1][-1] = "LROC"
+    with pytest.raises(InputError, match=r"paradigm is LROC"):
+        load(xlsx(**sheets))
+
+
+@pytest.mark.parametrize(
+    ("more", "sign"),
+    [
+        ({"Truth": [[2, 2, 0]]}, "'2' in row 4 of sheet 'Truth'"),
+        ({"NL": [["Ann", "A", 2, 1]]}, "diseased case '2'"),
+        ({"NL": [["Ann", "A", 1, 1]]}, "row 2 of sheet 'NL' and row 6"),
+    ],
+)
+def test_jafroc_marks_are_recognised_unless_the_paradigm_says_roc(xlsx, more, sign):
+    table = load(xlsx(**(sheets := jafroc(**more))))
+    assert table.marks
+    assert sign in table.notices[0].text
+    sheets["Truth"][0].append("Paradigm")
+    sheets["Truth"][1].append("ROC")
+    with pytest.raises(InputError, match=f"paradigm is ROC, but .*{sign}"):
         load(xlsx(**sheets))
 
 

@@ -132,3 +132,20 @@ def test_a_folder_sees_an_edit_to_what_plain_python_reads(readable, tmp_path):
     values["late"] = 1
     with pytest.raises(jwauc.InputError, match="do not come out again"):
         run_plain(analysis, out=tmp_path, replicates=30)
+
+
+@pytest.mark.slow
+def test_a_design_may_have_follow_up_or_marks():
+    def followed(key):
+        scores, time, event = jax.random.uniform(key, (3, 2, 60))
+        return scores, jwauc.FollowUp(time[0], event[0] > 0.3, [0.4, 0.6])
+
+    def marked(key):
+        lesions, marks = jax.random.normal(key, (2, 2, 60, 2))
+        return Draw(lesions, jwauc.FreeResponse(marks), x_mask=(jnp.arange(60) < 30)[None, :, None])
+
+    for function, metrics in ((followed, [jwauc.AUC()]), (marked, [jwauc.AUC(), jwauc.Froc(1.0)])):
+        kept = [Marker(1), CustomAnalysis(lambda draw, m: Outcome(draw.estimate(m).value[1]))]
+        table = sweep([CustomDesign(function)], metrics, kept, replicates=400).table
+        np.testing.assert_allclose(table.mean_estimate[::2], table.mean_estimate[1::2], rtol=1e-5)
+        np.testing.assert_allclose(table.model_se[::2], table.empirical_se[::2], rtol=0.15)
