@@ -185,7 +185,8 @@ def cautions(
         value = float(max(means) if known["question"] == "margin" else np.mean(means))
         rated = max(curves.scale(at) for side in sides for at in side) <= _MOST_RATINGS
         own: dict[str, Any] = {"count": max(map(len, sides)), "rated": rated}
-        situations.append(Situation(value=value, sizes=(x, y), uneven=curves.uneven, **own | known))
+        own["uneven"] = curves.uneven or curves.lost is not None
+        situations.append(Situation(value=value, sizes=(x, y), **own | known))
     first: dict[str, Notice] = {}
     for situation in sorted(situations, key=lambda each: (each.subjects, -each.value)):
         for notice in situation.notices():

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from jwauc.analysis.adjustment import require_strata
-from jwauc.analysis.curves import Curves, require_classes, to_curves
+from jwauc.analysis.classes import require_classes
+from jwauc.analysis.curves import Curves, to_curves
 from jwauc.common.options import Timing
 from jwauc.data.agreement import clash
 from jwauc.data.bins import time_factor

@@ -11,22 +11,22 @@ from jwauc.data.bounds import ranked
 from jwauc.data.calls import as_calls
 from jwauc.data.columns import Roles, as_texts, fold, is_open, unused
 from jwauc.data.counts import copies, counted_rows
-from jwauc.data.events import to_followed
-from jwauc.data.frame import Column, Frame, Mask, release_memory
+from jwauc.data.frame import Column, Frame, release_memory
 from jwauc.data.identifiers import check_roles, named_like_ids, note_repeats
 from jwauc.data.labels import to_factor
-from jwauc.data.layout import adopt_factors, lay_out, only_algorithms_lack, to_levels, truth_advice
+from jwauc.data.layout import adopt_factors, lay_out, only_algorithms_lack, to_levels
 from jwauc.data.numeric import read_scores, to_numbers
-from jwauc.data.outcomes import Marks, Truth
+from jwauc.data.outcomes import Truth
 from jwauc.data.reading import ReadOptions
 from jwauc.data.roles import LABELLING, SOURCES
 from jwauc.data.rows import rows_of_data
+from jwauc.data.standard import gaps_in_truths, read_outcome, truth_places
 from jwauc.data.table import Factor, Table, combine
 from jwauc.data.times import to_times
-from jwauc.data.truth import are_statuses, to_truth
-from jwauc.data.where import is_missing, parsed, selected
+from jwauc.data.truth import are_statuses
+from jwauc.data.where import parsed, selected
 from jwauc.data.wide import Pattern
-from jwauc.errors import InputError, Notice, Notices, counted, listing, option, quote, switched_off
+from jwauc.errors import InputError, Notice, Notices, listing, option, quote, switched_off
 
 
 def to_table(frame: Frame, options: ReadOptions) -> Table:
@@ -62,11 +62,11 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
     if "reader" in factors and not only_algorithms_lack(factors["reader"], factors.get("marker")):
         to_factor(column["reader"], "reader", options.labels)  # It names the cell.
 
-    places = _truth_places(frame, roles, template, by_column, notices)
-    gaps = _gaps_in_truths(frame, places, options, notices) if len(set(places)) > 1 else {}
+    places = truth_places(frame, roles, template, by_column, notices)
+    gaps = gaps_in_truths(frame, places, options, notices) if len(set(places)) > 1 else {}
     subject = factors.get("subject")
     truths = {
-        at: _outcome(frame, at, gaps.get(at), column, subject, options, notices)
+        at: read_outcome(frame, at, gaps.get(at), column, subject, options, notices)
         for at in set(places)
     }
     truth = truths[places[0]].diseased
@@ -143,85 +143,6 @@ def _header_factors(
             f"Two score columns stand for the same {' and '.join(factors)}. Rename or remove one."
         )
     return factors
-
-
-def _truth_places(
-    frame: Frame,
-    roles: Roles,
-    template: Pattern | None,
-    by_column: dict[str, Factor],
-    notices: Notices,
-) -> list[int]:
-    """For each score column, the column of its truth."""
-    if template is None or not template.truths:
-        return roles["truth"] * len(roles["score"])
-    finding = by_column["finding"]
-    if lacking := [name for name in finding.labels if name.lower() not in template.truths]:
-        raise InputError(
-            f"There is no truth for the findings {listing(lacking, 100)}. Add their columns, or "
-            f"list the score columns with {option('score')}."
-        )
-    places = [template.truths[finding.labels[code].lower()] for code in finding.codes]
-    if idle := [frame.names[at] for at in roles["truth"] if at not in places]:
-        notices.add("truth_without_scores", f"No column of scores goes with {listing(idle, 100)}.")
-    return places
-
-
-def _gaps_in_truths(
-    frame: Frame, places: list[int], options: ReadOptions, notices: Notices
-) -> dict[int, Mask]:
-    """The rows that lack the truth of one finding. They still count for the others."""
-    each = {at: is_missing(frame.column(at), as_texts(options.missing)) for at in places}
-    gaps = {at: own for at, own in each.items() if own.any() and not own.all()}
-    if said := [
-        f"{counted(int(v.sum()), 'row')} of {quote(frame.names[at])}" for at, v in gaps.items()
-    ]:
-        text = f"Left out of its finding, for lack of a truth: {'; '.join(said)}."
-        notices.add("finding_without_truth", f"{text} If an empty cell means healthy, fill it in.")
-    return gaps
-
-
-def _outcome(
-    frame: Frame,
-    at: int,
-    gaps: Mask | None,
-    column: dict[str, Column],
-    subject: Factor | None,
-    options: ReadOptions,
-    notices: Notices,
-) -> Truth:
-    if "follow_up" in column:
-        return to_followed(frame.column(at), column["follow_up"], options, notices)
-    truth = _truth(frame, at, gaps, subject, options, notices)
-    if not options.free_response:
-        if options.lesion_weight:
-            raise InputError(f"{option('lesion_weight')} needs {option('free_response')} too.")
-        return Truth(truth)
-    if subject is None:
-        raise InputError(f"Marks need the column of their cases. Name it with {option('subject')}.")
-    weight = np.full(len(frame), np.nan)
-    if "lesion_weight" in column:
-        weight[truth] = to_numbers(column["lesion_weight"].keep(truth), options.decimal)
-    return Marks(truth, weight, np.full(len(frame), frame.lists_reads))
-
-
-def _truth(
-    frame: Frame,
-    at: int,
-    gaps: Mask | None,
-    subject: Factor | None,
-    options: ReadOptions,
-    notices: Notices,
-) -> Mask:
-    if gaps is not None:
-        truth, known = np.zeros(len(frame), bool), subject and subject.take(np.flatnonzero(~gaps))
-        truth[~gaps] = _truth(frame.keep(~gaps), at, None, known, options, notices)
-        return truth
-    positive, negative = as_texts(options.positive), as_texts(options.negative)
-    try:
-        return to_truth(frame.column(at), positive, negative, notices, subject, options.one_vs_rest)
-    except InputError as error:
-        raise InputError(f"{error}{truth_advice(frame, at)}") from None
 
 
 def _scores(

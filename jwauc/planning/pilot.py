@@ -43,7 +43,7 @@ def _parts(influence: Influence, rows: Array) -> Array:
 
 
 def pilot_assumptions(design: StudyDesign) -> list[str]:
-    lines = []
+    lines = ["The AUC is the wAFROC area."] * (design.outcome == "free response")
     if design.clustered:
         lines.append("Sizes count subjects, each with units and visits as in the pilot.")
     if design.missing_reads or design.absent_reads:

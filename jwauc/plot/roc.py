@@ -7,7 +7,8 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
 from jwauc.analysis.adjustment import pooled
-from jwauc.analysis.curves import Curves, require_classes
+from jwauc.analysis.classes import require_classes
+from jwauc.analysis.curves import Curves
 from jwauc.analysis.points import called_point, yes_or_no
 from jwauc.analysis.results import Result
 from jwauc.common.formats import capital, decimals, percent

@@ -32,7 +32,8 @@ def accuracy_blocks(result: Accuracy) -> Iterator[Block]:
     cut = any(row.threshold is not None for row in result.counts)
     counts: Columns = {"Threshold": lambda row: score(row.threshold)} if cut else {}
     counts = {**counts, **{name.upper(): count(name) for name in ("tp", "fn", "fp", "tn")}}
-    yield from (Heading("Counts"), grid(result.counts, counts))
+    weighted = result.design.weighted or bool(result.design.horizons)
+    yield from (Heading("Counts" + ", before weighting" * weighted), grid(result.counts, counts))
     cells: dict[Label, dict[str, str]] = {}
     for row in result.rows:
         cells.setdefault(row.without(), {})[row.metric] = _with_ends(row)

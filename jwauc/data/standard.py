@@ -1,0 +1,95 @@
+"""From the columns of the reference standard to an outcome: a truth, follow-up or marks."""
+
+import numpy as np
+
+from jwauc.data.columns import Roles, as_texts
+from jwauc.data.events import to_followed
+from jwauc.data.frame import Column, Frame, Mask
+from jwauc.data.layout import truth_advice
+from jwauc.data.numeric import to_numbers
+from jwauc.data.outcomes import Marks, Truth
+from jwauc.data.reading import ReadOptions
+from jwauc.data.table import Factor
+from jwauc.data.truth import to_truth
+from jwauc.data.where import is_missing
+from jwauc.data.wide import Pattern
+from jwauc.errors import InputError, Notices, counted, listing, option, quote
+
+
+def truth_places(
+    frame: Frame,
+    roles: Roles,
+    template: Pattern | None,
+    by_column: dict[str, Factor],
+    notices: Notices,
+) -> list[int]:
+    """For each score column, the column of its truth."""
+    if template is None or not template.truths:
+        return roles["truth"] * len(roles["score"])
+    finding = by_column["finding"]
+    if lacking := [name for name in finding.labels if name.lower() not in template.truths]:
+        raise InputError(
+            f"There is no truth for the findings {listing(lacking, 100)}. Add their columns, or "
+            f"list the score columns with {option('score')}."
+        )
+    places = [template.truths[finding.labels[code].lower()] for code in finding.codes]
+    if idle := [frame.names[at] for at in roles["truth"] if at not in places]:
+        notices.add("truth_without_scores", f"No column of scores goes with {listing(idle, 100)}.")
+    return places
+
+
+def gaps_in_truths(
+    frame: Frame, places: list[int], options: ReadOptions, notices: Notices
+) -> dict[int, Mask]:
+    """The rows that lack the truth of one finding. They still count for the others."""
+    each = {at: is_missing(frame.column(at), as_texts(options.missing)) for at in places}
+    gaps = {at: own for at, own in each.items() if own.any() and not own.all()}
+    if said := [
+        f"{counted(int(v.sum()), 'row')} of {quote(frame.names[at])}" for at, v in gaps.items()
+    ]:
+        text = f"Left out of its finding, for lack of a truth: {'; '.join(said)}."
+        notices.add("finding_without_truth", f"{text} If an empty cell means healthy, fill it in.")
+    return gaps
+
+
+def read_outcome(
+    frame: Frame,
+    at: int,
+    gaps: Mask | None,
+    column: dict[str, Column],
+    subject: Factor | None,
+    options: ReadOptions,
+    notices: Notices,
+) -> Truth:
+    if "follow_up" in column:
+        return to_followed(frame.column(at), column["follow_up"], options, notices)
+    truth = _truth(frame, at, gaps, subject, options, notices)
+    if not options.free_response:
+        if options.lesion_weight:
+            raise InputError(f"{option('lesion_weight')} needs {option('free_response')} too.")
+        return Truth(truth)
+    if subject is None:
+        raise InputError(f"Marks need the column of their cases. Name it with {option('subject')}.")
+    weight = np.full(len(frame), np.nan)
+    if "lesion_weight" in column:
+        weight[truth] = to_numbers(column["lesion_weight"].keep(truth), options.decimal)
+    return Marks(truth, weight, np.full(len(frame), frame.lists_reads))
+
+
+def _truth(
+    frame: Frame,
+    at: int,
+    gaps: Mask | None,
+    subject: Factor | None,
+    options: ReadOptions,
+    notices: Notices,
+) -> Mask:
+    if gaps is not None:
+        truth, known = np.zeros(len(frame), bool), subject and subject.take(np.flatnonzero(~gaps))
+        truth[~gaps] = _truth(frame.keep(~gaps), at, None, known, options, notices)
+        return truth
+    positive, negative = as_texts(options.positive), as_texts(options.negative)
+    try:
+        return to_truth(frame.column(at), positive, negative, notices, subject, options.one_vs_rest)
+    except InputError as error:
+        raise InputError(f"{error}{truth_advice(frame, at)}") from None
