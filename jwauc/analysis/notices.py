@@ -63,7 +63,7 @@ def data_notices(curves: Curves, design: StudyDesign) -> Notices:
         )
     if isinstance(table.strata, Bins) and table.strata.moved:
         notices.add(
-            "bins_moved",
+            "strata_moved",
             "Equal bins of the covariate would not all hold both classes. The edges were placed to "
             f"share out the rarer class instead. To set them, use {option('adjust_bins')}.",
         )

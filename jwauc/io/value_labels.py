@@ -74,7 +74,7 @@ def apply(frame: Frame, labels: ValueLabels, options: ReadOptions) -> tuple[Fram
             own = {n: as_texts(getattr(options, n)) for n in ("positive", "censored")}
             named: dict = {n: [known.get(t, t) for t in texts] or None for n, texts in own.items()}
             options, legend = replace(options, **named), [f"{c} = {t}" for t, c in known.items()]
-            notices.add("event_codes", f"The events were read by their codes: {listing(legend)}.")
+            notices.add("event_labels", f"The events were read by their codes: {listing(legend)}.")
         elif role == "truth":
             data[at] = np.asarray(cells.map(used), object)
             positive, negative = (_as_labels(x, used) for x in (options.positive, options.negative))

@@ -31,8 +31,9 @@ def test_estimate_as_json(run):
     code, out, err = run("estimate r.csv --metric pauc:0,0.2 --scale area --json")
     found, expected = strict(out), jwauc.read("r.csv").estimate(jwauc.PartialAUC(0, 0.2, "area"))
     assert (code, err) == (0, "")
-    labels, figures = "marker reader time group finding", "value se low high"
+    labels, figures = "marker reader time group finding horizon", "value se low high"
     keys = f"{labels} {figures} diseased healthy subjects threshold statistic pvalue"
+    keys += " censored reached pooled_value pooled_se"
     assert list(found["estimates"][0]) == keys.split()
     assert [row["value"] for row in found["estimates"]] == expected.value.tolist()
     assert found["cov"] == expected.cov.tolist()
