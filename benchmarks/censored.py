@@ -85,9 +85,13 @@ def at_size(size: int) -> dict[str, float]:
 
 def main() -> None:
     times = pd.DataFrame({f"{size:,} subjects": at_size(size) for size in SIZES})
-    speed_ups = (times[~times.index.str.startswith("jwauc")] / times.iloc[0]).rename(
-        lambda name: f"Speed-up from a table over {name.split(',')[0]}"
-    )
+    speed_ups = pd.DataFrame(
+        {
+            f"Speed-up {ours} over {peer.split(',')[0]}": theirs / times.loc[f"jwauc, {ours}"]
+            for peer, theirs in times[~times.index.str.startswith("jwauc")].iterrows()
+            for ours in ("from arrays", "from a table")
+        }
+    ).T
     shown = pd.concat([times.map("{:.3g} s".format), speed_ups.map("{:.3g} ×".format)])
     peers = f"scikit-survival {version('scikit-survival')}"
     if number := in_r('cat(unlist(packageVersion("riskRegression")))', package="riskRegression"):
