@@ -1,6 +1,7 @@
 """A user's scores on their way to JAX, which would drop NumPy's masks and narrow 64-bit numbers."""
 
 from collections.abc import Callable
+from dataclasses import is_dataclass
 from typing import Any
 
 import jax
@@ -155,6 +156,10 @@ def intake(
     narrow: Narrowing = ranked,
 ) -> list[Given]:
     """The arguments of `prepare`, from lists, masked arrays or arrays of any library."""
+    if is_dataclass(y):
+        raise TypeError(
+            f"y must hold the healthy scores here. Only estimate and wauc take {type(y).__name__}."
+        )
     sample_weight = (None, None) if sample_weight is None else sample_weight
     if not isinstance(sample_weight, tuple | list) or len(sample_weight) != 2:
         raise TypeError("sample_weight must be a pair: (weights for x, weights for y).")

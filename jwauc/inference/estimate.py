@@ -23,6 +23,7 @@ from jwauc.core.kernels.ranking import Kernel, Ranking, replicates_in_cache, wit
 from jwauc.core.kernels.ranks import Ranks, Within
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Froc, Metric, Rate, WeightedAUC, require_metric
+from jwauc.core.metrics.froc import NEEDS_MARKS
 from jwauc.core.outcomes import Arrays, FollowUp, FreeResponse, laid_out
 from jwauc.core.placement import Placements
 from jwauc.core.pytrees import pytree, static
@@ -37,7 +38,7 @@ R = TypeVar("R")
 def _require_suited(sample: Sample, metric: Metric) -> None:
     traits = sample.y.traits
     if isinstance(metric, Froc) and traits.unmarked is None:
-        raise ValueError("Froc needs free-response data. Give the false marks as FreeResponse.")
+        raise ValueError(NEEDS_MARKS)
     if sample.x.traits.stratum is not None and (isinstance(metric, Rate | Froc) or metric.on_tpr):
         raise ValueError(
             "Covariate adjustment gives each stratum its own threshold at each FPR, so it needs a "

@@ -10,7 +10,8 @@ def layout_of(labels: Labels) -> np.ndarray:
     """(markers, readers and times): each one's place among the values, or -1."""
     if len(set(labels)) < len(labels):
         raise ValueError(
-            "These estimates are by subgroup or finding. Use Study.compare, or give their places."
+            "These estimates are by subgroup, finding or horizon. Use Study.compare, or give their "
+            "places."
         )
     rows = list(dict.fromkeys(label[0] for label in labels))
     columns = list(dict.fromkeys(label[1:] for label in labels))

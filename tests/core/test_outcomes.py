@@ -8,6 +8,7 @@ import pytest
 
 import jwauc
 from jwauc import AUC, FollowUp, FreeResponse, Froc, PartialAUC, Sensitivity, Status
+from jwauc.simulate import ReaderStudy
 
 pytestmark = pytest.mark.usefixtures("x64")
 BAND = PartialAUC(0.07, 0.43)
@@ -216,8 +217,15 @@ def test_a_froc_curve_that_ends_is_flagged_and_carried_forward():
     np.testing.assert_allclose(found.value[:, 1], [within_curve, last], atol=1e-14)
     assert found.status[:, 1].tolist() == [0, Status.CURVE_ENDS]
     assert np.abs(found.influence.y[1]).max() < 1e-9
+
+
+def test_what_cannot_take_another_outcome_says_so():
     with pytest.raises(ValueError, match="FreeResponse"):
         jwauc.wauc([1.0], [0.0], Froc(1.0))
+    with pytest.raises(ValueError, match="FreeResponse"):
+        jwauc.power(ReaderStudy(), "froc:1", diseased=50, healthy=50)
+    with pytest.raises(TypeError, match="Only estimate and wauc take FollowUp"):
+        jwauc.smooth_wauc([1.0, 0.0], FollowUp([1, 3], [1, 0], 2))
 
 
 def test_traced_outcomes_give_what_concrete_ones_do():

@@ -144,8 +144,12 @@ def test_a_design_may_have_follow_up_or_marks():
         lesions, marks = jax.random.normal(key, (2, 2, 60, 2))
         return Draw(lesions, jwauc.FreeResponse(marks), x_mask=(jnp.arange(60) < 30)[None, :, None])
 
-    for function, metrics in ((followed, [jwauc.AUC()]), (marked, [jwauc.AUC(), jwauc.Froc(1.0)])):
+    for function, metrics in (
+        (followed, [jwauc.AUC()]),
+        (marked, [jwauc.AUC(), jwauc.Froc([1, 2])]),
+    ):
         kept = [Marker(1), CustomAnalysis(lambda draw, m: Outcome(draw.estimate(m).value[1]))]
         table = sweep([CustomDesign(function)], metrics, kept, replicates=400).table
-        np.testing.assert_allclose(table.mean_estimate[::2], table.mean_estimate[1::2], rtol=1e-5)
+        np.testing.assert_allclose(table.estimate[::2], table.estimate[1::2], rtol=1e-5)
         np.testing.assert_allclose(table.model_se[::2], table.empirical_se[::2], rtol=0.15)
+    assert table.false_marks.iloc[-1] == "[1.0, 2.0]"

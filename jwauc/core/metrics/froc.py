@@ -12,6 +12,7 @@ from jwauc.core.metrics.base import Metric
 from jwauc.core.pytrees import is_traced
 
 MOST_RATES = 100
+NEEDS_MARKS = "Froc needs free-response data. Give the false marks as FreeResponse."
 
 
 @dataclass(frozen=True)
@@ -46,3 +47,6 @@ class Froc(Metric):
         rates: Any = self.false_marks
         valid = (rates > 0) & (rates < np.inf)
         return valid if isinstance(valid, bool) else valid.all()
+
+    def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
+        raise ValueError(NEEDS_MARKS)

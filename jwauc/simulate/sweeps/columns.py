@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from jwauc.core.metrics.text import parse_metric
 from jwauc.errors import InputError
 from jwauc.simulate.analyses import BUILT_IN
@@ -41,7 +43,10 @@ def _of_metrics(definitions: list[str]) -> list[Settings]:
         metrics.append(None)
         with suppress(InputError):
             metrics[-1] = parse_metric(text)
-    every = [[(f, plain(getattr(m, f.name))) for f in fields(m)] if m else [] for m in metrics]  # type: ignore[arg-type]
+    every = [
+        [(f, np.asarray(getattr(m, f.name)).tolist()) for f in fields(m)] if m else []  # type: ignore[arg-type]
+        for m in metrics
+    ]
     named = {f.name for own in every for f, value in own if value != f.default}
     return [{f.name: value for f, value in own if f.name in named} for own in every]
 
