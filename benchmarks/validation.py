@@ -51,7 +51,7 @@ def main() -> None:
         rows = judged(simulate(options.designs, options.replicates, options.out or Path(scratch)))
     if options.designs == "outcomes":
         known = pd.read_csv(DOCS / "validation.csv").fillna({"warnings": ""})
-        rows = pd.concat([rows, known[~known.group.isin(GROUPS)]], ignore_index=True)
+        rows = pd.concat([rows, known[~known.group.isin(GROUPS)]], ignore_index=True)[known.columns]
     print(summary(rows).to_string(index=False))
     defaults = counted(rows[rows["default"]])
     good, unwarned = defaults.verdict == "on target", defaults.warnings == ""

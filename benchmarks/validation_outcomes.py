@@ -8,10 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import log_ndtr
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, softmax
 from validation_designs import METRICS, Cell, binormal_value
 
 import jwauc
+from jwauc.analysis.adjustment import healthy_needed
 from jwauc.analysis.cautions import effective_subjects
 from jwauc.simulate import CustomDesign, Draw
 
@@ -21,6 +22,8 @@ SITES, LOWEST = 6, 0.8
 """The places on a case that could draw a false mark, and the least score that is marked."""
 SHARED = 0.3
 """The share of a unit's variance that it has in common with the rest of its subject."""
+TILT = 0.5
+"""How far the diseased lean to the last stratum, and the healthy to the first."""
 CUTS = np.linspace(14, -8, 2201)[:, None]
 
 
@@ -71,7 +74,7 @@ def followed_value(metric, ties, first, second, **_):
 def stratified(key, first, second, correlation, diseased, healthy, units, strata):
     """Scores and the risk of disease both rise with the stratum."""
     keys, sides, levels = jax.random.split(key, 4), [], jnp.linspace(0, 1, strata)
-    for at, (count, tilt) in enumerate(((diseased, 0.5), (healthy, -0.5))):
+    for at, (count, tilt) in enumerate(((diseased, TILT), (healthy, -TILT))):
         stratum = jax.random.categorical(keys[at], tilt * levels, shape=(count,))
         scores = _correlated(keys[2 + at], 2, (count, units), correlation)
         sides.append((scores + 2 * levels[stratum][None, :, None], stratum))
@@ -162,8 +165,17 @@ LAYOUTS = [
     OutcomeCell(1, 120, 180, "marks", "1 to 3"),
     OutcomeCell(5, 60, 90, "marks", "1 to 3", groups=1, reader_variance=0.03),
 ]
-OWN_WARNINGS = {"93% censored": "few_at_risk", "25 strata": "small_strata"}
 GROUPS = ("censored", "free response", "adjusted")
+
+
+def own_warnings(row) -> list[str]:
+    """Those that a table would draw whose counts were the expected ones."""
+    if row.group != "adjusted":
+        return ["few_at_risk"] * (row.scores == "93% censored")
+    units = 1 if row.clusters == "none" else int(row.clusters.split()[0])
+    shares = softmax(-TILT * np.linspace(0, 1, int(row.scores.split()[0])))
+    fewest = row.healthy * units * shares.min()
+    return ["small_strata"] * bool(fewest < healthy_needed(METRICS[row.metric]))
 
 
 def outcome_cells() -> Iterator[list[OutcomeCell]]:

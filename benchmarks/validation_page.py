@@ -7,7 +7,7 @@ import pandas as pd
 from common import DOCS, markdown, rewrite
 from matplotlib.figure import Figure
 from validation_designs import METRICS
-from validation_outcomes import GROUPS, OWN_WARNINGS
+from validation_outcomes import GROUPS, own_warnings
 from validation_runs import RANDOM
 
 import jwauc
@@ -60,7 +60,7 @@ def warnings_of(row) -> str:
     if situation.single and row.groups > 1:
         # In a split plot, `estimate` also warns of each reader's own cases.
         codes += replace(situation, sizes=tuple(sizes / row.groups)).codes()
-    return " ".join(dict.fromkeys([*codes, *OWN_WARNINGS.get(row.scores, "").split()]))
+    return " ".join(dict.fromkeys([*codes, *own_warnings(row)]))
 
 
 def judged(rows: pd.DataFrame) -> pd.DataFrame:
@@ -164,7 +164,7 @@ def of_outcomes(rows: pd.DataFrame) -> pd.DataFrame:
         name = f"{size}, {scores}" + f", {clusters}" * clusters.endswith("subject")
         line = {"Design": name + f", {readers} random readers" * (readers > 1), "Metric": metric}
         for question, heading in (
-            ("difference", "Size"),
+            ("difference", "Difference"),
             ("margin", "Margin"),
             ("interval", "Coverage"),
         ):
@@ -181,8 +181,7 @@ def write(rows: pd.DataFrame) -> None:
         markdown(summary(rows)),
         "The next table gives type I error rates for designs that were known to be hard.",
         markdown(of_hard(rows)),
-        "The last is of [follow-up, marks and strata](#follow-up-marks-and-strata).",
-        markdown(of_outcomes(rows)),
     ]
     rewrite("validation.md", "\n\n".join(parts))
+    rewrite("validation.md", markdown(of_outcomes(rows)), "outcomes")
     draw(rows)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from jwauc.analysis.curves import Curves, Side
+from jwauc.core.metrics import Metric, PartialAUC, PointMass
 from jwauc.errors import InputError, Notice, listing, option, quote
 
 _FEW_HEALTHY = 10
@@ -39,11 +40,18 @@ def require_strata(curves: Curves) -> None:
             )
 
 
-def strata_notices(curves: Curves) -> Iterator[Notice]:
+def healthy_needed(metric: Metric) -> int:
+    """In a stratum, for enough of them to lie up to the metric's highest FPR."""
+    reach = metric.rate if isinstance(metric, PointMass) else 1
+    reach = metric.hi if isinstance(metric, PartialAUC) else reach
+    return round(_FEW_HEALTHY / (float(reach) or 1))
+
+
+def strata_notices(curves: Curves, metric: Metric) -> Iterator[Notice]:
     idle, thin = dict[str, None](), dict[str, None]()
     for _, strata, x, y in _filled(curves):
         idle |= dict.fromkeys(strata[(x == 0) & (y > 0)])
-        thin |= dict.fromkeys(strata[(x > 0) & (y < _FEW_HEALTHY)])
+        thin |= dict.fromkeys(strata[(x > 0) & (y < healthy_needed(metric))])
     if idle:
         yield Notice(
             "strata_without_diseased",
@@ -53,9 +61,9 @@ def strata_notices(curves: Curves) -> Iterator[Notice]:
     if thin:
         yield Notice(
             "small_strata",
-            f"There are fewer than {_FEW_HEALTHY} healthy units in {_named(curves, thin)}. The "
-            "standard error is then too small, and a partial AUC or a sensitivity is biased. Use "
-            "fewer strata.",
+            f"There are fewer than {healthy_needed(metric):,} healthy units in "
+            f"{_named(curves, thin)}. Tests and intervals can then miss their level, and a "
+            "partial AUC or a sensitivity is biased. Use fewer strata.",
         )
 
 

@@ -91,7 +91,7 @@ class Analysed(NamedTuple):
     def notices(self) -> Notices:
         notices = data_notices(self.curves, self.design)
         notices += [*metric_notices(self.metric), *arm_notices(self.curves, self.standalone)]
-        notices += [*finding_notices(self.arms), *strata_notices(self.curves)]
+        notices += [*finding_notices(self.arms), *strata_notices(self.curves, self.metric)]
         return notices
 
 

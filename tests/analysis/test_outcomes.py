@@ -264,3 +264,14 @@ def test_strata_that_lack_a_class_are_named():
         Study(frame.assign(age=frame.age.shift()), adjust="age", adjust_bins=3)
     with pytest.raises(InputError, match="metric on the FPR"):
         Study(frame, adjust="age", adjust_bins=3).estimate("spec:0.9")
+
+
+@pytest.mark.slow
+def test_a_narrower_band_needs_larger_strata():
+    frame = pd.DataFrame({"site": np.repeat(["north", "south"], [49 + 10, 50 + 10])})
+    frame["truth"] = 1 * (frame.groupby("site").cumcount() < 10)
+    study = Study(frame.assign(score=np.random.default_rng(0).normal(frame.truth)), adjust="site")
+    assert "small_strata" not in study.estimate().warning_codes
+    for metric in ("pauc:0,0.2", "sens:0.2"):
+        (said,) = (str(it) for it in study.estimate(metric).warnings if it.code == "small_strata")
+        assert "fewer than 50 healthy units in stratum 'north' of" in said
