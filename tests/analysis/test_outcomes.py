@@ -273,5 +273,6 @@ def test_a_narrower_band_needs_larger_strata():
     study = Study(frame.assign(score=np.random.default_rng(0).normal(frame.truth)), adjust="site")
     assert "small_strata" not in study.estimate().warning_codes
     for metric in ("pauc:0,0.2", "sens:0.2"):
-        (said,) = (str(it) for it in study.estimate(metric).warnings if it.code == "small_strata")
+        result = study.estimate(metric)
+        said = result.warnings[result.warning_codes.index("small_strata")]
         assert "fewer than 50 healthy units in stratum 'north' of" in said
