@@ -108,6 +108,7 @@ def cohort():
 
 
 @pytest.mark.usefixtures("x64")
+@pytest.mark.slow
 def test_a_table_with_follow_up_gives_what_its_arrays_do(cohort):
     frame = cohort.assign(site=cohort.subject % 2, sample_weight=1 + cohort.subject % 3)
     result = Study(frame, horizon=[5, 2], adjust="site").estimate("pauc:0,0.4")
@@ -197,6 +198,7 @@ def padded(frame):
 
 @pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize("metric", [jwauc.AUC(), jwauc.Froc([0.3, 3])], ids=["wAFROC", "FROC"])
+@pytest.mark.slow
 def test_a_table_of_marks_gives_what_its_arrays_do(marks, metric):
     lesions, exist, false = padded(marks)
     arrays = jwauc.estimate(lesions, jwauc.FreeResponse(false), metric, x_mask=exist)

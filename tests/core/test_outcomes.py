@@ -83,6 +83,7 @@ def test_censored_influence_is_the_gradient_in_mass(name, adjusted):
 
 
 @pytest.mark.parametrize("metric", [jwauc.Specificity(0.8), jwauc.Rate("ppv", 1.0)], ids=str)
+@pytest.mark.slow
 def test_other_metrics_take_the_censoring_weights(metric):
     scores, time, event, _ = cohort(3, units=1)
     scores, time, event = scores[0, :, 0], time[:, 0], event[:, 0]
@@ -93,6 +94,7 @@ def test_other_metrics_take_the_censoring_weights(metric):
     assert found.se == pytest.approx(float(known.se), rel=0.06)
 
 
+@pytest.mark.slow
 def test_the_jackknife_finds_the_censoring_weights_again():
     scores, time, event, _ = cohort(4, subjects=15)
     outcome = FollowUp(time, event, 4)
@@ -140,6 +142,7 @@ def test_adjusted_influence_is_the_gradient_in_mass(name, tied):
 
 @pytest.mark.parametrize("name", ["steep beta", "atoms"])
 @pytest.mark.parametrize("ties", ["half", "strict"])
+@pytest.mark.slow
 def test_an_adjusted_value_is_made_of_its_strata(name, ties):
     (scores, sick, strata, masks), metric = two_classes(7, True), naive.METRICS[name]
     labels = np.array(["old", "young"])[strata]
@@ -228,6 +231,7 @@ def test_what_cannot_take_another_outcome_says_so():
         jwauc.smooth_wauc([1.0, 0.0], FollowUp([1, 3], [1, 0], 2))
 
 
+@pytest.mark.slow
 def test_traced_outcomes_give_what_concrete_ones_do():
     batch = [np.stack(each) for each in zip(cohort(12), cohort(13), strict=True)]
 
