@@ -222,6 +222,7 @@ def test_by_time_and_bins():
         study.estimate(time_bins=[0, 1, 2])
 
 
+@pytest.mark.slow
 def test_roc_bands_are_the_sensitivity_at_each_rate(readers):
     study = Study(readers)
     curves, expected = study.roc([0.1, 0.3]), study.estimate("sens:0.3")

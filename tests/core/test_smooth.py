@@ -66,6 +66,7 @@ class TestEveryMetric:
         return call
 
     @pytest.mark.parametrize("scores", ["continuous", "ratings", "all tied", "infinite"])
+    @pytest.mark.slow
     def test_a_low_temperature_gives_the_exact_value(self, run, name, scores):
         x, y = (
             {
@@ -178,6 +179,7 @@ class TestBothKernels:
 
 
 @pytest.mark.usefixtures("x64")
+@pytest.mark.slow
 def test_forward_mode_and_the_hessian_under_vmap():
     def value(shift):
         return smooth_wauc(X[0, :, 0] + shift, Y[0, :, 0], BAND, temperature=0.3, kernel="binned")
@@ -250,6 +252,7 @@ class TestEstimate:
     @pytest.mark.parametrize(
         ("name", "shared", "kernel"), [("band", True, "binned"), ("tpr band", False, "pairwise")]
     )
+    @pytest.mark.slow
     def test_a_low_temperature_gives_the_exact_covariance(self, name, shared, kernel):
         metric = naive.METRICS[name]
         options = {"x_mask": X_MASK, "y_mask": Y_MASK, "shared_subjects": shared, "kernel": kernel}
@@ -260,6 +263,7 @@ class TestEstimate:
             )
             np.testing.assert_allclose(result.cov, expected, atol=1e-8)
 
+    @pytest.mark.slow
     def test_the_z_statistic_has_a_gradient(self):
         @jax.jit
         @jax.value_and_grad

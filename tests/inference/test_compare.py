@@ -94,6 +94,7 @@ def test_more_readers_than_subjects_falls_back():
     assert result.se > 0
 
 
+@pytest.mark.slow
 def test_an_undefined_marker_spoils_only_its_own_comparisons():
     x, y, *_ = naive.clustered(1, markers=4)
     x[3, 0, 0] = np.nan

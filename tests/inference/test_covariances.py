@@ -44,6 +44,7 @@ def naive_jackknife(x, y, x_mask, y_mask, metric, shared, ties, weights):
         ("mcclish", (2, 3), True, "half", True),
     ],
 )
+@pytest.mark.slow
 def test_jackknife_equals_leaving_each_subject_out(name, units, shared, ties, weighted):
     x, y, x_mask, y_mask = naive.clustered(7, units=units, levels=8)
     weights = [np.linspace(1, 3, 7)[None, :, None] if weighted else 1.0] * 2

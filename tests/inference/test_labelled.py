@@ -28,6 +28,7 @@ def three():
     return study_of(3, 4)
 
 
+@pytest.mark.slow
 def test_anova_follows_the_labels(three):
     expected, found = three.compare(readers="random"), jwauc.anova(three.estimate())
     assert (found.df1, found.df2) == (2, pytest.approx(expected.tests[0].df2))

@@ -188,6 +188,7 @@ def test_random_readers_lose_degrees_of_freedom_when_they_agree_by_chance():
 
 
 @pytest.mark.parametrize("weights", [(None, None), WEIGHTS], ids=["equal", "weighted"])
+@pytest.mark.slow
 def test_the_profile_test_follows_its_formula(weights):
     result = jwauc.estimate(X, Y, sample_weight=weights)
     value, rows, dfs = corrected(weights)
@@ -219,6 +220,7 @@ AGREEING = {
 
 
 @pytest.mark.parametrize("name", AGREEING)
+@pytest.mark.slow
 def test_the_profile_interval_ends_where_the_test_turns(name):
     metric, x, options = AGREEING[name]
     test = partial(jwauc.compare, jwauc.estimate(x, Y, metric), alternative="greater", **options)

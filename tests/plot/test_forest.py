@@ -28,6 +28,7 @@ def test_if_one_label_has_no_room_all_go_above_their_rows():
     assert labels == ["B minus C", "", f"B minus {name}", "", f"C minus {name}", ""]
 
 
+@pytest.mark.slow
 def test_a_readers_p_value_is_that_of_the_reader_alone():
     frame = jwauc.example("readers").query("reader <= 'R4'")
     alone = jwauc.Study(frame, where="reader=R2").compare()

@@ -56,6 +56,7 @@ def test_the_legend_is_inside_the_axes(estimates):
     assert all(map(ax.bbox.contains, *ax.get_legend().get_window_extent().get_points().T))
 
 
+@pytest.mark.slow
 def test_an_algorithm_is_a_curve_and_yes_or_no_readers_are_points(reads, drawn):
     human = reads.reader != "AI"
     calls = reads.assign(score=reads.score.mask(human, 1.0 * (reads.score >= 3)))
