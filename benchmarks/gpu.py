@@ -3,7 +3,7 @@
 python benchmarks/gpu.py            check the limits, as CI does
 python benchmarks/gpu.py --write    also rewrite the table of docs/gpu.md
 
-It needs the compiler: pip install "jax-cuda13-plugin==<the version of jax>" nvidia-cuda-nvcc
+It needs the compiler: pip install "jax[cuda13-local]>=0.10" nvidia-cuda-nvcc
 """
 
 import argparse
