@@ -60,7 +60,7 @@ def _described(value: object) -> object:
     """A value as plain data that says all about it."""
     if type(value) in _PLAIN or isinstance(value, np.dtype):
         return repr(value)
-    if type(value) in (tuple, list):
+    if type(value) is list or isinstance(value, tuple):
         return [_described(item) for item in value]  # type: ignore[attr-defined]
     if isinstance(value, PyTreeDef):
         return _described([value.node_data(), value.children()])
@@ -115,15 +115,14 @@ def traced_facts(function: Callable[..., R], *arrays: object) -> R:
 
 
 def _compiled(
-    entry: _Entry | None, jitted: Any, arrays: tuple, static: dict, device: jax.Device
+    entry: _Entry | None, jitted: Any, arrays: tuple, static: dict, devices: list[jax.Device]
 ) -> Compiled:
     def load(parts: tuple) -> Compiled:
         code, takes, gives = parts
-        return deserialize_and_load(code, takes, gives, device.client, [device])
+        return deserialize_and_load(code, takes, gives, devices[0].client, devices)
 
     def make() -> Compiled:
-        with jax.default_device(device):
-            return jitted.lower(*arrays, **static).compile()
+        return jitted.lower(*arrays, **static).compile()
 
     # A program that came out of JAX's own cache serialises without its code, and fails when run.
     settings = jax.config.values
@@ -131,11 +130,18 @@ def _compiled(
     return _recalled(None if in_doubt else entry, make, serialize, load)
 
 
-def program(function: Callable, *arrays: object, device: jax.Device, **static: int) -> Compiled:
-    """A pure function compiled for arrays like these. Other keywords are static."""
-    entry = _entry(function, arrays, str(device), *static.items())
+def program(
+    function: Callable,
+    *arrays: object,
+    devices: list[jax.Device],
+    options: dict[str, int],
+    **static: Hashable,
+) -> Compiled:
+    """A pure function compiled for arrays like these. Keywords beyond XLA's options are static."""
+    entry = _entry(function, arrays, str(devices), *options.items(), *static.items())
     # Jitted anew, so that JAX's caches do not keep the program alive.
-    return _compiled(entry, jax.jit(partial(function, **static)), arrays, {}, device)
+    jitted = jax.jit(partial(function, **static), compiler_options=options)
+    return _compiled(entry, jitted, arrays, {}, devices)
 
 
 @cache
@@ -158,5 +164,5 @@ def call(function: Callable[..., R], *arrays: object, optimise: bool, **static: 
     if entry is None or jax.config.values["jax_default_device"] is not None:
         return jitted(*arrays, **static)
     if not (held := _held(entry)):
-        held.append(_compiled(entry, jitted, arrays, static, jax.local_devices()[0]))
+        held.append(_compiled(entry, jitted, arrays, static, jax.local_devices()[:1]))
     return held[0](*arrays)

@@ -15,7 +15,7 @@ from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, as_flag
 
 if TYPE_CHECKING:
-    from jwauc.simulate.designs import Design
+    from jwauc.simulate.design import Design
 
 _WITHIN = ("within_reader", "within_modality")
 _VARIANCES = ("reader_variance", "modality_reader_variance")

@@ -1,6 +1,7 @@
 """The commands that simulate: sweep and paper."""
 
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Iterable
@@ -39,12 +40,18 @@ def sweep(
     figure: FigureFlags,
 ) -> None:
     """Simulate bias, coverage, size and power over a grid of designs."""
-    from jwauc import simulate
-    from jwauc.report.blocks import as_text
-    from jwauc.simulate.sweeps.file import read_sweep_file
-    from jwauc.simulate.sweeps.overview import overview
+    from jwauc.common.progress import busy, work_bar
 
     figure.require_plot()
+    if scheduler is not None:
+        # Any GPU here is left to the workers.
+        os.environ["JAX_PLATFORMS"] = "cpu"
+    with work_bar(1, 0, None, "Starting"):
+        from jwauc import simulate
+        from jwauc.report.blocks import as_text
+        from jwauc.simulate.sweeps.file import read_sweep_file
+        from jwauc.simulate.sweeps.overview import overview
+
     of_file = Notices()
     arguments = read_sweep_file(file, of_file)
     if not as_json:
@@ -69,7 +76,9 @@ def sweep(
         }
         print_json({"rows": result.table.to_dict("records"), **warned})
     else:
-        print(f"{as_text(overview(result.table, None))}\n\nEvery column: {out / 'results.parquet'}")
+        with busy("Writing out the table", None):
+            text = as_text(overview(result.table, None))
+        print(f"{text}\n\nEvery column: {out / 'results.parquet'}")
         _warn(result.warnings)
     if figure.plot:
         from jwauc import plot

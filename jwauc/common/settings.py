@@ -29,7 +29,7 @@ class Flag(NamedTuple):
 
 
 def setting(default: Any, check: Check[Any] | None = None, flag: Flag | None = None) -> Any:
-    """A field. A default of None is always allowed."""
+    """A field. Its default is taken unchecked, so it may be None."""
     return field(default=default, metadata={"check": check, "flag": flag})
 
 
@@ -53,7 +53,7 @@ class Checked:
     def __post_init__(self) -> None:
         for each in fields(self):
             value, check = getattr(self, each.name), each.metadata["check"]
-            if check and not (value is None and each.default is None):
+            if check and value is not each.default:
                 object.__setattr__(self, each.name, check(self.spelled(each.name), value))
 
     def spelled(self, name: str) -> str:

@@ -41,7 +41,7 @@ def watched() -> bool:
 
 
 @contextmanager
-def waiting(doing: str) -> Iterator[None]:
+def waiting(doing: str, patience: float | None = None) -> Iterator[None]:
     """In a terminal or a notebook, count a long wait's seconds on a line that is then erased."""
     if not (watched() and _ONE_LINE.acquire(blocking=False)):
         yield
@@ -50,7 +50,9 @@ def waiting(doing: str) -> Iterator[None]:
 
     def show() -> None:
         nonlocal line
-        if (spent := time.monotonic() - start) >= PATIENCE_SECONDS:
+        if (spent := time.monotonic() - start) >= (
+            PATIENCE_SECONDS if patience is None else patience
+        ):
             line = f"{doing}: {spent:.0f} s"
             print(f"\r{line}", end="", file=sys.stderr, flush=True)
 

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jwauc.core.censoring import KaplanMeier
 from jwauc.core.kernels.ranks import Ranks, histogram
 from jwauc.core.sample import Sample
-from jwauc.inference.covariance.bootstrap import resampler, reweightings_at_once
+from jwauc.inference.covariance.bootstrap import for_each_reweighting, resampler
 
 _ROUNDING = 1e-12
 
@@ -65,5 +65,5 @@ def choose_again(
         return jnp.where(lost, -1, rank), jnp.where(lost[None], jnp.nan, gain)
 
     keys = jax.random.split(jax.random.key(seed), count)
-    found, gains = lax.map(resample, keys, batch_size=reweightings_at_once(sample, count))
+    found, gains = for_each_reweighting(resample, sample, keys)
     return Choosing(found, jnp.nanmean(gains, axis=0))

@@ -16,9 +16,9 @@ from jwauc.core.result import Estimate, Resamples, safe_sqrt
 from jwauc.core.sample import Sample
 from jwauc.inference.covariance.bootstrap import (
     MOST_KEPT,
+    for_each_reweighting,
     of_copies,
     resampler,
-    reweightings_at_once,
 )
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.estimate import Observations
@@ -69,8 +69,7 @@ class Resampled(Pivot):
 
 
 def repeatedly(function: Callable[[Array], R], sample: Sample, key: Array, count: int) -> R:
-    keys, at_once = jax.random.split(key, count), reweightings_at_once(sample, count)
-    return lax.stop_gradient(lax.map(function, keys, batch_size=at_once))
+    return lax.stop_gradient(for_each_reweighting(function, sample, jax.random.split(key, count)))
 
 
 def bootstrapped(estimator: Estimator, estimate: Estimate) -> Redraw:

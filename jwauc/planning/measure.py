@@ -11,10 +11,12 @@ from jwauc.analysis import engine
 from jwauc.analysis.requests import PlanRequest
 from jwauc.analysis.thresholds import with_threshold
 from jwauc.common.checks import one_or_more, real, whole
-from jwauc.core.metrics import AUC, Metric, PointMass, Rate, as_metric
+from jwauc.core.metrics import Metric, PointMass, Rate, as_metric
 from jwauc.errors import InputError, option
 from jwauc.inference.profile import Profile
-from jwauc.simulate.designs import Design, NormalDesign, RoeMetz
+from jwauc.simulate.design import Design
+from jwauc.simulate.designs import RoeMetz
+from jwauc.simulate.normal import NormalDesign
 
 _TRUE = "The true value, which is the goal plus the difference,"
 
@@ -34,10 +36,7 @@ def _thresholds(design: object, kind: str, given: object) -> float | np.ndarray:
     if len(rates) not in (1, modalities):
         raise InputError(f"Give {option('rates')} one number for each of {modalities} modalities.")
     side = int(kind == "specificity")
-    moments = [
-        (m.mean[side], np.hypot(m.sd[side], m.reader_sd[side])) for m in design.marker_scores(AUC())
-    ]
-    mean, sd = np.transpose(moments).reshape(2, *design.grid)
+    mean, sd = design.means[side], design.total_sds[side]
     cuts = mean + (2 * side - 1) * sd * ndtri(rates)[:, None]
     cuts = np.exp(cuts) if design.distribution == "lognormal" else cuts
     return cuts.ravel() if np.ptp(cuts, axis=1).any() else cuts[:, 0]

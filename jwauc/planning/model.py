@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import product
 from math import factorial
 
+import jax
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss, hermevander
 
@@ -21,8 +22,10 @@ from jwauc.planning.basis import (
     require_one_pair,
 )
 from jwauc.simulate import population
-from jwauc.simulate.designs import Longitudinal, NormalDesign, RoeMetz
-from jwauc.simulate.population import Link, Scores
+from jwauc.simulate.designs import Longitudinal, RoeMetz
+from jwauc.simulate.normal import NormalDesign
+from jwauc.simulate.population import Link
+from jwauc.simulate.truth import Scores, true_values
 
 
 def _by_class(markers: list[Scores], links: list[Link], metric: Metric, ties: str) -> np.ndarray:
@@ -67,7 +70,7 @@ def _over_readers(
     human = owner // two.grid[1] != design.standalone
     moved = np.resize(shifts, (len(owner), 2)) * human[:, None]
     markers = [
-        replace(scores[at], mean=tuple(scores[at].mean + shift), reader_sd=(0.0, 0.0))
+        replace(scores[at], mean=tuple(scores[at].mean + shift), reader_variance=None)
         for at, shift in zip(owner, moved, strict=True)
     ]
     # A marker has one shift at a time, so its covariance across two shifts is never needed.
@@ -88,8 +91,7 @@ def _over_readers(
     two_readers = np.outer(*signs) * np.where(same, eye * chance, np.outer(chance, chance))
     cov = _by_class(markers, links, metric, ties)
     own, shared = (np.sum(cov * weights, axis=(1, 2)) for weights in (one_reader, two_readers))
-    values = {marker: marker.value(metric, ties) for marker in set(markers)}
-    each = np.array([values[marker] for marker in markers])
+    each = true_values(jax.tree.map(lambda *own: np.array(own), *markers), metric, ties)
     return own, shared, float(each @ (one_reader - two_readers) @ each)
 
 

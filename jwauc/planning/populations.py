@@ -15,7 +15,8 @@ from jwauc.planning.basis import Source
 from jwauc.planning.model import design_assumptions, laid_out, modality_pair
 from jwauc.simulate import Compare, CustomDesign, Draw, Longitudinal, Marker
 from jwauc.simulate.analyses import Analysis
-from jwauc.simulate.designs import Design, NormalDesign
+from jwauc.simulate.design import Design
+from jwauc.simulate.normal import NormalDesign
 
 _OF_TEST = (
     "weights",
@@ -158,9 +159,10 @@ def _custom(design: CustomDesign, request: PlanRequest) -> Population:
         )
 
     def sized(_: int, *counts: int) -> Design:
-        return replace(
-            design, parameters={**design.parameters, **dict(zip(names, counts, strict=False))}
-        )
+        sizes = dict(zip(names, counts, strict=False))
+        # A plan reads a study's subjects from its shape, so no room is left over.
+        room = design.room and {name: sizes.get(name, most) for name, most in design.room.items()}
+        return replace(design, parameters={**design.parameters, **sizes}, room=room)
 
     x, y = (int(design.parameters[name]) for name in (names[0], names[-1]))  # type: ignore[arg-type]
     if not (x > 0 and y > 0):

@@ -25,7 +25,8 @@ from jwauc.planning.simulation import Simulator
 from jwauc.planning.sizing import Cases, Planner, rounded_up
 from jwauc.simulate.custom import CustomDesign
 from jwauc.simulate.described import title
-from jwauc.simulate.designs import Design, NormalDesign
+from jwauc.simulate.design import Design
+from jwauc.simulate.normal import NormalDesign
 
 _USUAL_READERS = (5, 6, 8, 10, 15, 20)
 _MOST_ROWS = 10_000

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import partial
-from typing import Self, get_args
+from typing import Any, NamedTuple, Self, get_args
 
 import jax
 import jax.numpy as jnp
@@ -44,7 +44,7 @@ from jwauc.inference.readers import ReaderModel
 from jwauc.inference.studentised import ready_for
 from jwauc.simulate.comparators import fit_binormal, logistic_scores
 from jwauc.simulate.described import Described, plain
-from jwauc.simulate.designs import Design
+from jwauc.simulate.design import Design
 from jwauc.simulate.draw import Draw, Outcome, markers_of, scores_in
 from jwauc.simulate.limits import (
     MOST_ANALYSED_MARKERS,
@@ -58,10 +58,21 @@ _MARKER = whole(0, MOST_ANALYSED_MARKERS - 1)
 SharedEstimate = Callable[..., Estimate]
 """`Draw.estimate` for one draw and metric. A sweep's analyses share its results."""
 
-TrueValues = Callable[[str], np.ndarray]
-"""From a tie rule to each marker's true value."""
-Readers = int | None
-"""As the design's draws give it."""
+
+class Truths(NamedTuple):
+    """What is known of the populations of some designs of one shape, under one metric."""
+
+    designs: Sequence[Design]
+    metric: Metric
+    values: Callable[[str], np.ndarray]
+    """From a tie rule to the true values, as (designs, markers)."""
+    readers: int | None = None
+    """As the designs' draws give it."""
+
+
+def _mean(values: np.ndarray, weights: Any = None) -> np.ndarray:
+    """For each design. It is rounded alike however many there are."""
+    return np.average(np.ascontiguousarray(values), axis=1, weights=weights)
 
 
 def outcome_of(c: Comparison) -> Outcome:
@@ -93,6 +104,11 @@ class Analysis(Described):
         return self.run(draw, metric, partial(draw.estimate, metric))
 
     @property
+    def level(self) -> float:
+        """A p-value of at most this rejects."""
+        return round(1 - getattr(self, "confidence_level", 0.95), 15)
+
+    @property
     def passes(self) -> int:
         """How many times it goes over the scores."""
         return 1
@@ -104,10 +120,8 @@ class Analysis(Described):
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         raise NotImplementedError
 
-    def target(
-        self, design: Design, metric: Metric, values: TrueValues, readers: Readers = None
-    ) -> float:
-        """The true value, given the markers' true values under a tie rule."""
+    def target(self, truths: Truths) -> np.ndarray:
+        """The true value under each design, or NaN."""
         raise NotImplementedError
 
     def using(self, method: str | None) -> Self:
@@ -162,7 +176,8 @@ class _Paired(Checked):
         return plus - minus
 
     def _differences(self, values: np.ndarray) -> np.ndarray:
-        return self._pairs(len(values)) @ values
+        first, second = pairing(values.shape[1], self.first, self.second)
+        return values[:, first] - values[:, second]
 
 
 @dataclass(frozen=True)
@@ -186,21 +201,25 @@ class Compare(Effects, Testing, _Paired, _Empirical):
             return outcome_of(compare(result, **options))
         return outcome_of(compare_arms(result, arms, **options))
 
-    def _arms(self, markers: int, readers: Readers) -> np.ndarray | None:
+    def _arms(self, markers: int, readers: int | None) -> np.ndarray | None:
         random = self.readers == "random"
         return unequal_arms(markers, self.first, self.second, readers) if random else None
 
-    def target(
-        self, design: Design, metric: Metric, values: TrueValues, readers: Readers = None
-    ) -> float:
-        true = values(self.ties)
-        if (arms := self._arms(len(true), readers)) is not None:
-            return float(np.subtract(*np.mean(true[arms], axis=1, where=arms >= 0)))
+    def target(self, truths: Truths) -> np.ndarray:
+        true = truths.values(self.ties)
+        if (arms := self._arms(true.shape[1], truths.readers)) is not None:
+            first, second = (_mean(true[:, arm[arm >= 0]]) for arm in arms)
+            return first - second
         differences = self._differences(true)
         if not isinstance(self.weights, str):
-            return float(np.average(differences, weights=self.weights))
-        if self.weights == "equal" or not np.ptp(differences) > 1e-12:
-            return float(np.mean(differences))
+            return _mean(differences, np.atleast_1d(self.weights))
+        targets = _mean(differences)
+        if self.weights != "equal":
+            for at in np.flatnonzero(np.ptp(differences, axis=1) > 1e-12).tolist():
+                targets[at] = self._at_optimum(truths.designs[at], truths.metric, differences[at])
+        return targets
+
+    def _at_optimum(self, design: Design, metric: Metric, differences: np.ndarray) -> float:
         cov = design.true_covariance(metric, self.ties)
         if cov is None:
             return np.nan
@@ -262,14 +281,12 @@ class Marker(Goal, _Empirical):
         columns = mean.value, mean.se, mean.low, mean.high, mean.pvalue, status
         return jax.tree.map(lambda v: v[0], Outcome(*columns, method))
 
-    def target(
-        self, design: Design, metric: Metric, values: TrueValues, readers: Readers = None
-    ) -> float:
-        true = values(self.ties)
+    def target(self, truths: Truths) -> np.ndarray:
+        true = truths.values(self.ties)
         if self.goal is not None:
             with jax.enable_x64(True):
-                aim_at(self.goal, self.alternative, metric.bounds(np.float64))
-        return float(np.mean(true[self._chosen(len(true), readers)]))
+                aim_at(self.goal, self.alternative, truths.metric.bounds(np.float64))
+        return _mean(true[:, self._chosen(true.shape[1], truths.readers)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -292,10 +309,8 @@ class Binormal(_Paired, Analysis):
         terms = jnp.where(used, value, 0) * jnp.asarray(pairs.mean(axis=0), value.dtype)
         return Outcome(jnp.sum(terms), status=merged(status, used))
 
-    def target(
-        self, design: Design, metric: Metric, values: TrueValues, readers: Readers = None
-    ) -> float:
-        return float(np.mean(self._differences(values("half"))))
+    def target(self, truths: Truths) -> np.ndarray:
+        return _mean(self._differences(truths.values("half")))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -319,10 +334,8 @@ class LogisticScore(Confidence, _Paired, Analysis):
         used = np.any(self._pairs(len(status)) != 0, axis=0)
         return replace(outcome_of(result), status=result.status | merged(status, used))
 
-    def target(
-        self, design: Design, metric: Metric, values: TrueValues, readers: Readers = None
-    ) -> float:
-        return float(np.mean(self._differences(values(self.ties))))
+    def target(self, truths: Truths) -> np.ndarray:
+        return _mean(self._differences(truths.values(self.ties)))
 
 
 BUILT_IN: dict[str, type[Described]] = {

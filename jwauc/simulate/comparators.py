@@ -8,16 +8,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.special import ndtr, ndtri
+from jax.scipy.special import ndtr
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Ties
 from jwauc.core.intake import Given, centred, intake, rounded
 from jwauc.core.meshes import like, on_any_mesh
-from jwauc.core.metrics import AUC, Metric, PartialAUC, PointMass, require_weighting
+from jwauc.core.metrics import AUC, Metric, require_weighting
 from jwauc.core.sample import Group, Sample, SampleWeight, prepare
 from jwauc.core.status import NO_VALUE, Status, flag, has
 from jwauc.inference.estimate import wauc
+from jwauc.simulate.binormal import DIRECT, binormal_area
 from jwauc.simulate.draw import Draw, is_plain
 
 _MOST_POWER = 4.0
@@ -101,23 +102,14 @@ def _box_cox(sample: Sample, x: Array, y: Array) -> tuple[Array, Array, Array]:
     return _power_transform(x, power), _power_transform(y, power), status
 
 
-def _binormal_area(metric: Metric, a: Array, b: Array) -> Array:
-    """The integral of Φ(a + b Φ⁻¹(u)) against a W that is no mixture. `a` and `b` are columns."""
-    dtype = a.dtype
-    if isinstance(metric, AUC):
-        return ndtr(a / jnp.sqrt(1 + b**2))[:, 0]
-    if isinstance(metric, PointMass):
-        return ndtr(a + b * ndtri(metric.point(dtype)))[:, 0]
-    if isinstance(metric, PartialAUC):
-        start, end = (jnp.clip(ndtri(edge), -6.5, 6.5) for edge in metric.band(dtype))
-        nodes, weights = (jnp.asarray(v, dtype) for v in np.polynomial.legendre.leggauss(96))
-        z = start + (end - start) * (nodes + 1) / 2
-        mass = weights * jnp.exp(-(z**2) / 2)
-    else:
-        edges = jnp.linspace(-8, 8, 1025, dtype=dtype)
-        u = ndtr(edges[1:-1])
-        cdf = jnp.pad(metric.mean_cdf(u, u, jnp.ones_like(u)), 1, constant_values=(0, 1))
-        z, mass = (edges[1:] + edges[:-1]) / 2, jnp.diff(cdf)
+def _fitted_area(metric: Metric, a: Array, b: Array) -> Array:
+    """`binormal_area` for columns `a` and `b`. Any other W is tabulated once for all replicates."""
+    if isinstance(metric, DIRECT):
+        return jax.vmap(partial(binormal_area, metric))(a[:, 0], b[:, 0])
+    edges = jnp.linspace(-8, 8, 1025, dtype=a.dtype)
+    u = ndtr(edges[1:-1])
+    cdf = jnp.pad(metric.mean_cdf(u, u, jnp.ones_like(u)), 1, constant_values=(0, 1))
+    z, mass = (edges[1:] + edges[:-1]) / 2, jnp.diff(cdf)
     return jnp.sum(ndtr(a + b * z[None, :]) * mass[None, :], axis=-1) / jnp.sum(mass)
 
 
@@ -139,7 +131,7 @@ def fit_binormal(draw: Draw, metric: Metric, *, box_cox: bool) -> tuple[Array, A
         status |= flag(fitted & (sds[-1][:, 0] == 0), Status.ZERO_VARIANCE)
     placed, other = sds[::-1] if metric.on_tpr else sds
     parts = (
-        jnp.asarray(share, x.dtype) * _binormal_area(part, gap / placed, other / placed)
+        jnp.asarray(share, x.dtype) * _fitted_area(part, gap / placed, other / placed)
         for share, part in metric.parts()
     )
     low, high = metric.bounds(x.dtype)

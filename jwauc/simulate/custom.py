@@ -1,7 +1,7 @@
 """The user's own designs and analyses."""
 
 import inspect
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, MISSING, dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -15,14 +15,14 @@ from jwauc.common.checks import a_function, one_or_more, real, switch, text, who
 from jwauc.common.options import Confidence, Estimation
 from jwauc.common.settings import same_as, setting
 from jwauc.core.metrics import AUC, Metric
-from jwauc.core.pytrees import pytree, static
+from jwauc.core.pytrees import is_traced, pytree, static
 from jwauc.errors import InputError
 from jwauc.inference.hypothesis import Comparison
-from jwauc.simulate.analyses import Analysis, Readers, SharedEstimate, TrueValues, outcome_of
+from jwauc.simulate.analyses import Analysis, SharedEstimate, Truths, outcome_of
 from jwauc.simulate.described import Description, Parameter, Scalar, plain
-from jwauc.simulate.designs import Design, Numbers
-from jwauc.simulate.draw import Draw, Outcome, markers_of, scores_in
-from jwauc.simulate.limits import require_scores
+from jwauc.simulate.design import Design, Fixed, Numbers
+from jwauc.simulate.draw import Draw, Outcome, has_masks, markers_of, scores_in, with_full_masks
+from jwauc.simulate.limits import MOST_SUBJECTS, require_scores
 
 NUMPY = "If it is written with NumPy or SciPy, give CustomAnalysis(..., numpy=True)."
 _UNTRACEABLE = jax.errors.JAXTypeError, jax.errors.JAXIndexError
@@ -46,7 +46,9 @@ def _scalar(name: str, value: Scalar) -> Scalar:
     return value if isinstance(value, bool | int | str) else real()(name, value)
 
 
-def _parameter(name: str, value: Any) -> Parameter:
+def _parameter(name: str, value: Any) -> Any:
+    if is_traced(value):
+        return jnp.asarray(value)
     listed = isinstance(value, list | tuple)
     nested = listed and any(isinstance(v, list | tuple) or np.ndim(v) for v in value)
     if not (nested or (not listed and getattr(value, "ndim", 0) > 1)):
@@ -67,11 +69,20 @@ def _parameters(name: str, given: Mapping[str, Parameter]) -> Parameters:
     return Parameters({text("A parameter's name", k): _parameter(k, v) for k, v in given.items()})
 
 
-def _split(parameters: Mapping[str, Parameter]) -> tuple[dict[str, np.ndarray], tuple]:
+def _rooms(name: str, given: Mapping[str, int]) -> Parameters:
+    if not isinstance(given, Mapping):
+        raise InputError(f"{name} must be a dict such as {{'n': 200}}, not {given!r}.")
+    size = whole(1, MOST_SUBJECTS)
+    return Parameters({key: size(f"The room for {key}", value) for key, value in given.items()})
+
+
+def _split(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], Fixed]:
     """Floats and arrays, which are traced, and the rest, which may set shapes."""
     numbers, fixed = {}, []
     for key, value in sorted(parameters.items()):
-        if isinstance(value, np.ndarray) or np.asarray(value).dtype.kind == "f":
+        if isinstance(value, np.ndarray | Array):
+            numbers[key] = value
+        elif np.asarray(value).dtype.kind == "f":
             numbers[key] = np.asarray(value)
         else:
             fixed.append((key, value))
@@ -88,11 +99,14 @@ class CustomSampler:
 
     numbers: dict[str, np.ndarray]
     function: Callable[..., Draw | tuple[Array, Array]] = static(None)
-    fixed: tuple[tuple[str, Hashable], ...] = static(())
+    fixed: Fixed = static(())
+    room: tuple[tuple[str, int], ...] = static(())
+    """The numbers that the function gets as masks, and the lengths of those."""
 
     def __call__(self, key: Array) -> Draw:
+        masks = {name: jnp.arange(room) < self.numbers[name] for name, room in self.room}
         try:
-            draw = self.function(key, **self.numbers, **dict(self.fixed))
+            draw = self.function(key, **self.numbers | masks, **dict(self.fixed))
         except _UNTRACEABLE as error:
             raise InputError(
                 f"JAX cannot trace the function {plain(self.function)}. Its key, and parameters "
@@ -112,6 +126,11 @@ class CustomSampler:
             raise InputError(
                 f"The Draw has {markers_of(draw)} markers, which is no multiple of its "
                 f"{draw.readers} readers. Give each modality a marker for every reader."
+            )
+        if self.room and not has_masks(draw):
+            raise InputError(
+                f"With room=, the function {plain(self.function)} gets {self.room[0][0]} as a mask "
+                "of the subjects that are there. Return it in the Draw's x_mask and y_mask."
             )
         require_scores(sum(scores_in(draw)))
         return draw
@@ -133,6 +152,10 @@ class CustomDesign(Design):
         ``truth(metric, ties, **parameters)`` returns each marker's true value. Without it, bias,
         RMSE and coverage are left empty.
     name : str, optional
+    room : dict, optional
+        For parameters that are sample sizes, the most that each can be. The function then gets
+        such a parameter as a boolean mask of that length, whose first entries are true, and
+        returns it in the draw's masks. Designs with one room share one compiled program.
     """
 
     function: Callable = setting(MISSING, a_function)
@@ -141,17 +164,52 @@ class CustomDesign(Design):
     )
     truth: Callable[..., Numbers] | None = setting(None, a_function)
     name: str | None = setting(None, text)
+    _: KW_ONLY
+    room: Mapping[str, int] | None = setting(None, _rooms)
 
     KIND = "custom"
 
-    def true_value(self, metric: Metric = AUC(), ties: str = "half") -> np.ndarray:
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, room in (self.room or {}).items():
+            if name not in self.parameters:
+                raise InputError(f"room names {name}, which is not among the parameters. Add it.")
+            if not is_traced(size := self.parameters[name]):
+                whole(0, room)(f"{name}, within its room,", size)
+        if is_traced(dict(self.parameters)):
+            vars(self)["unchecked"] = True
+
+    def parts(self) -> tuple[dict[str, Any], Fixed]:
+        # Placeholders stand for the leaves when JAX flattens a design that it has rebuilt.
+        if "_parts" in vars(self):
+            return vars(self)["_parts"]
+        room = self.room or {}
+        numbers, fixed = _split({k: v for k, v in self.parameters.items() if k not in room})
+        numbers |= {name: self.parameters[name] for name in room}
+        rest = {"function": self.function, "truth": self.truth, "room": self.room}
+        return numbers, (*rest.items(), ("parameters", fixed))
+
+    @classmethod
+    def _unflatten(cls, fixed: Fixed, leaves: Sequence[dict[str, Any]]) -> Self:
+        design = super()._unflatten(fixed, [{}])
+        parameters = {**leaves[0], **dict(design.parameters)}
+        vars(design).update(_parts=(leaves[0], fixed), parameters=parameters)
+        return design
+
+    def true_value(self, metric: Metric = AUC(), ties: str = "half") -> Any:
         """What `truth` gives, or NaN without it."""
         value = np.nan if self.truth is None else self.truth(metric, ties, **self.parameters)
-        return np.atleast_1d(np.asarray(value, float))
+        xp: Any = jnp if is_traced(value) else np
+        return xp.atleast_1d(xp.asarray(value, float))
 
     def sampler(self) -> CustomSampler:
-        numbers, fixed = _split(self.parameters)
-        return CustomSampler(numbers, self.function, fixed)
+        numbers, fixed = self.parts()
+        room = tuple(sorted((self.room or {}).items()))
+        return CustomSampler(numbers, self.function, dict(fixed)["parameters"], room)  # type: ignore[arg-type]
+
+    def family(self) -> Hashable:
+        leaves, structure = jax.tree.flatten(self.sampler())
+        return structure, tuple((np.shape(leaf), np.result_type(leaf)) for leaf in leaves)
 
     def columns(self) -> Mapping[str, Parameter | None]:
         return dict(self.parameters)
@@ -215,6 +273,9 @@ class CustomAnalysis(Analysis):
     numpy : bool
         Whether the function is plain Python, such as NumPy or SciPy. It is then called with NumPy
         arrays for each replicate, and ``numpy.random.default_rng(draw.key)`` is its randomness.
+    masks : bool
+        Whether the function honours ``draw.x_mask`` and ``draw.y_mask``, which then always have
+        the shapes of the scores. Sample sizes may then be padded to share one compiled program.
     """
 
     function: Callable[..., Outcome | Comparison] = setting(MISSING, a_function)
@@ -227,11 +288,17 @@ class CustomAnalysis(Analysis):
         default_factory=dict, metadata={"check": _parameters}
     )
     numpy: bool = setting(False, switch)
+    masks: bool = setting(False, switch)
 
     KIND = "custom"
 
     def describe(self) -> Description:
-        return {key: value for key, value in super().describe().items() if value != {}}
+        """Without `masks`, which changes no result, so that a folder can gain or lose it."""
+        described = super().describe().items()
+        return {key: value for key, value in described if value != {} and key != "masks"}
+
+    def effort(self, metric: Metric, subjects: int) -> float | None:
+        return 1 if self.masks else None
 
     def _flatten(self) -> tuple[list[dict[str, Any]], tuple]:
         leaves, structure = super()._flatten()
@@ -248,6 +315,7 @@ class CustomAnalysis(Analysis):
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         call = partial(self.function, **self.parameters)
+        draw = with_full_masks(draw) if self.masks else draw
         if self.numpy:
             return _checked(call(on_host(draw), metric))
         try:
@@ -261,9 +329,8 @@ class CustomAnalysis(Analysis):
             raise
         return _checked(result)
 
-    def target(
-        self, design: Design, metric: Metric, values: TrueValues, readers: Readers = None
-    ) -> float:
+    def target(self, truths: Truths) -> np.ndarray:
         if self.truth is None:
-            return np.nan
-        return float(self.truth(values(self.ties), **_those_taken(self.truth, self.parameters)))
+            return np.full(len(truths.designs), np.nan)
+        taken = _those_taken(self.truth, self.parameters)
+        return np.array([float(self.truth(own, **taken)) for own in truths.values(self.ties)])

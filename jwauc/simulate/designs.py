@@ -1,312 +1,45 @@
-"""Designs: populations to draw simulated studies from, with their true values."""
+"""The built-in designs."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property
-from typing import Any, NamedTuple, TypeVar, get_args
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from jax import Array
-from scipy.special import ndtr, ndtri
 
-from jwauc.common.checks import (
-    choice,
-    one_or_more,
-    real,
-    require_at_most,
-    switch,
-    text,
-    whole,
-)
-from jwauc.common.options import Counts, Ties
+from jwauc.common.checks import switch, whole
 from jwauc.common.settings import setting
-from jwauc.core.metrics import AUC, Metric, Rate, require_metric
 from jwauc.errors import InputError
-from jwauc.simulate import limits, population
-from jwauc.simulate.described import Described, Parameter, plain
-from jwauc.simulate.draw import Draw
-from jwauc.simulate.limits import require_scores
-from jwauc.simulate.population import CutScores, Link, Scores
-from jwauc.simulate.sampler import Crossed, Sampler, Serial, sizes_in_runs
+from jwauc.simulate import limits
+from jwauc.simulate.described import Parameter
+from jwauc.simulate.design import Numbers
+from jwauc.simulate.normal import Dependence, NormalDesign
+from jwauc.simulate.reals import SHARE, Reals
+from jwauc.simulate.sampler import Crossed, Serial
 
-T = TypeVar("T")
-Numbers = float | Sequence[float] | np.ndarray
-_SHARE, _VARIANCE = real(0, 1, closed=True), real(0, limits.LARGEST_VARIANCE, closed=True)
-_SCORE = real(-limits.LARGEST_MEAN, limits.LARGEST_MEAN)
-_SOME_VARIANCE = real(0, limits.LARGEST_VARIANCE)
-_VARIANCES = one_or_more(_SOME_VARIANCE, limits.MOST_MARKERS)
-_SUBJECTS, _MARKERS = whole(0, limits.MOST_SUBJECTS), whole(1, limits.MOST_MARKERS)
-_UNITS = one_or_more(whole(1, limits.MOST_UNITS))
+_MARKERS, _CORRELATION = whole(1, limits.MOST_MARKERS), Reals(-1, 1)
+_VARIANCE = Reals(0, limits.LARGEST_VARIANCE, closed=True)
+_SOME_VARIANCE = Reals(0, limits.LARGEST_VARIANCE)
+_VARIANCES = Reals(0, limits.LARGEST_VARIANCE, most=limits.MOST_MARKERS)
+_ROUNDING = 1e-12
 
 
-class Design(Described):
-    """What a sweep needs of a design."""
-
-    def true_value(self, metric: Metric = AUC(), ties: str = "half") -> np.ndarray:
-        """Each marker's wAUC in the population."""
-        raise NotImplementedError
-
-    def sampler(self) -> Callable[[Array], Draw]:
-        """A pytree that is called with a key and returns a `Draw`."""
-        raise NotImplementedError
-
-    def true_covariance(self, metric: Metric, ties: str) -> np.ndarray | None:
-        """The large-sample covariance of the estimates up to a factor, if it is known."""
-        return None
-
-    def columns(self) -> Mapping[str, Parameter | None]:
-        """The settings that a table may show."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "name"}
-
-
-class _Dependence(NamedTuple):
-    """How standard scores are correlated."""
-
-    samplers: tuple[Crossed, Crossed] | tuple[Serial, Serial]
-    share: tuple[float, float]
-    """The part of the variance that is the subject's, among the diseased and the healthy."""
-
-
-def _crossed(grid: tuple[int, int], apart: float, reader: float, modality: float) -> Crossed | None:
-    """The sampler for the three correlations, or None if no scores can have them."""
+def _eigenvalues(grid: tuple[int, int], apart: Any, reader: Any, modality: Any) -> tuple[Any, ...]:
+    """Of the markers' correlation matrix. No scores can have it if one is negative."""
     (a, r), residual = grid, 1 - reader - modality + apart
     if 1 in grid:
         reader, modality, apart = reader * (a > 1), modality * (r > 1), 0.0
         residual = 1 - reader - modality
     by_reader, by_modality = residual + a * (reader - apart), residual + r * (modality - apart)
-    overall = by_reader + by_modality - residual + a * r * apart
-    eigenvalues = residual, by_reader, by_modality, overall
-    if min(eigenvalues) < -1e-12:
-        return None
-    e, p, q, g = np.sqrt(np.maximum(eigenvalues, 0))
-    return Crossed(np.array([e, (p - e) / a, (q - e) / r, (g - p - q + e) / (a * r)]))
+    return residual, by_reader, by_modality, by_reader + by_modality - residual + a * r * apart
 
 
-@dataclass(frozen=True, kw_only=True)
-class NormalDesign(Design):
-    """The settings that the built-in designs share. See docs/sweeps.md."""
-
-    diseased: int = setting(50, _SUBJECTS)
-    healthy: int | None = setting(None, _SUBJECTS)
-    mixed: int = setting(0, _SUBJECTS)
-    mean: Numbers | None = setting(None, one_or_more(_SCORE, limits.MOST_MARKERS))
-    auc: Numbers | None = setting(None, one_or_more(real(0, 1), limits.MOST_MARKERS))
-    units: int | Sequence[int] = setting(1, _UNITS)
-    healthy_units: Counts = setting(None, _UNITS)
-    random_units: bool = setting(False, switch)
-    missing: float = setting(0.0, _SHARE)
-    distribution: str = setting("normal", choice("normal", "lognormal"))
-    categories: int | None = setting(None, whole(2, limits.MOST_CATEGORIES))
-    thresholds: Numbers | None = setting(None, one_or_more(_SCORE, limits.MOST_CATEGORIES - 1))
-    name: str | None = setting(None, text)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for one, other in (("mean", "auc"), ("categories", "thresholds")):
-            if getattr(self, one) is not None and getattr(self, other) is not None:
-                raise InputError(f"Give {one} or {other}, not both: each sets the other.")
-        if self.thresholds is not None and np.any(np.diff(np.atleast_1d(self.thresholds)) <= 0):
-            raise InputError(f"thresholds must rise, and {plain(self.thresholds)} do not.")
-        if self.distribution != "normal" and (self.categories or self.thresholds is not None):
-            raise InputError("Ratings are cut from normal scores. Leave distribution out.")
-        for name, subjects in zip(("diseased", "healthy"), self._rows, strict=True):
-            if subjects == 0:
-                raise InputError(f"No subject has a {name} unit. Raise {name} or mixed above 0.")
-        require_at_most(
-            limits.MOST_MARKERS,
-            math.prod(self.grid),
-            "The design has {} markers",
-            "They are modalities times readers, or markers times times. Give fewer.",
-        )
-        require_scores(self.sampler().scores(self.subject_counts))
-
-    # What each design defines.
-
-    @property
-    def grid(self) -> tuple[int, int]:
-        raise NotImplementedError
-
-    def _sd(self) -> np.ndarray:
-        raise NotImplementedError
-
-    def _dependence(self) -> _Dependence:
-        raise NotImplementedError
-
-    def reader_variances(self) -> np.ndarray:
-        """For each class, of the reader and the reader-by-modality effect."""
-        return np.zeros((2, 2))
-
-    @property
-    def _human(self) -> np.ndarray | None:
-        """As `Sampler.human`."""
-        return None
-
-    @property
-    def reader_groups(self) -> int:
-        return 1
-
-    @property
-    def _pooled(self) -> bool:
-        return False
-
-    @property
-    def _alike(self) -> bool:
-        """Whether a setting is the same along the second axis of the grid."""
-        return self._pooled
-
-    # What follows from that.
-
-    @property
-    def subject_counts(self) -> tuple[int, int, int]:
-        return self.diseased, self.mixed, self.diseased if self.healthy is None else self.healthy
-
-    @property
-    def _rows(self) -> tuple[int, int]:
-        return sum(self.subject_counts[:2]), sum(self.subject_counts[1:])
-
-    @property
-    def _sizes(self) -> tuple[tuple[int, ...], ...]:
-        both = self.units, self.units if self.healthy_units is None else self.healthy_units
-        return tuple((size,) if isinstance(size, int) else tuple(size) for size in both)
-
-    @property
-    def clustered(self) -> bool:
-        return self.mixed > 0 or max(map(max, self._sizes)) > 1
-
-    @property
-    def effective_shares(self) -> tuple[float, float]:
-        """Kish's number of subjects over their count, among the diseased and the healthy."""
-        x, y = (float(np.mean(sizes) ** 2 / np.mean(np.square(sizes))) for sizes in self._sizes)
-        return x, y
-
-    @property
-    def _of_readers(self) -> np.ndarray:
-        """The variance of a reader's shift, as (2, *grid)."""
-        read = np.ones(self.grid) * (1 if self._human is None else self._human)
-        return self.reader_variances().sum(axis=1)[:, None, None] * read
-
-    def _spread(self, name: str, given: Numbers) -> np.ndarray:
-        """A setting over the grid, from one number, one a row or one a marker."""
-        (rows, columns), values = self.grid, np.atleast_1d(given)
-        allowed = sorted({1, rows, rows if self._alike else rows * columns})
-        if len(values) not in allowed:
-            raise InputError(
-                f"{name} has {len(values)} numbers, but this design takes "
-                f"{' or '.join(map(str, allowed))}."
-            )
-        return np.broadcast_to(values.reshape(min(rows, len(values)), -1), self.grid)
-
-    def _class_sds(self, variance: Numbers, healthy_variance: Numbers | None) -> np.ndarray:
-        healthy = variance if healthy_variance is None else healthy_variance
-        both = self._spread("variance", variance), self._spread("healthy_variance", healthy)
-        return np.sqrt(both)
-
-    @cached_property
-    def _moments(self) -> tuple[np.ndarray, np.ndarray, tuple[float, ...] | None]:
-        """Means and standard deviations as (2, *grid), and the thresholds of ratings."""
-        sd = self._sd()
-        total = np.sqrt(sd**2 + self._of_readers)
-        if self.auc is None:
-            shift = self._spread("mean", 1.0 if self.mean is None else self.mean)
-        else:
-            shift = ndtri(self._spread("auc", self.auc)) * np.hypot(*total)
-        mean = np.stack([shift, np.zeros(self.grid)])
-        if self.categories is None:
-            cuts = self.thresholds
-            return mean, sd, None if cuts is None else tuple(np.atleast_1d(cuts))
-
-        from scipy.optimize import brentq  # Slow to import, and seldom needed.
-
-        def excess(cut: float, share: float) -> float:
-            return np.mean(ndtr((cut - mean) / total)) - share
-
-        span = np.min(mean - 9 * total), np.max(mean + 9 * total)
-        shares = np.arange(1, self.categories) / self.categories
-        if not excess(span[0], shares[0]) <= 0 <= excess(span[1], shares[-1]):
-            raise InputError("The variance is too small beside the mean to cut ratings. Raise it.")
-        return mean, sd, tuple(brentq(excess, *span, args=(share,)) for share in shares)
-
-    def sampler(self) -> Sampler:
-        (mean, sd, cuts), dependence = self._moments, self._dependence()
-        shared = self.clustered or isinstance(dependence.samplers[0], Serial)
-        return Sampler(
-            dependence.samplers,
-            mean,
-            sd,
-            np.array(dependence.share) if shared else None,
-            np.sqrt(self.reader_variances()) if self.reader_variances().any() else None,
-            None if cuts is None else np.array(cuts),
-            self.missing or None,
-            self.distribution == "lognormal",
-            self.subject_counts,
-            self._sizes,
-            self.random_units,
-            self._pooled,
-            groups=self.reader_groups,
-            human=self._human,
-        )
-
-    def marker_scores(self, metric: Metric) -> list[Scores]:
-        mean, sd, cuts = self._moments
-        moments = (map(tuple, v.reshape(2, -1).T) for v in (mean, sd, np.sqrt(self._of_readers)))
-        markers = [Scores(*each, cuts) for each in zip(*moments, strict=True)]  # type: ignore[call-arg]
-        if not isinstance(metric, Rate):
-            return markers
-        if metric.threshold is None:
-            raise InputError(f"A design's scores need a threshold, as in {metric.kind}@0.5.")
-        given = np.ravel(metric.threshold)[metric.places(len(markers))].astype(float)
-        if cuts is not None:
-            given = np.array([-np.inf, *cuts, np.inf])[
-                np.searchsorted(range(1, len(cuts) + 2), given)
-            ]
-        elif self.distribution == "lognormal":
-            given = np.log(np.maximum(given, 1e-300))
-        x, y = (np.sum(self._expected_units(group)) for group in range(2))
-        each = zip(markers, given.tolist(), strict=True)
-        return [CutScores(**vars(marker), cut=cut, prevalence=x / (x + y)) for marker, cut in each]
-
-    def _expected_units(self, group: int) -> np.ndarray:
-        """For each subject of a class."""
-        sizes, rows = self._sizes[group], self._rows[group]
-        return np.full(rows, np.mean(sizes)) if self.random_units else sizes_in_runs(sizes, rows)
-
-    def true_value(self, metric: Metric = AUC(), ties: str = "half") -> np.ndarray:
-        """Each marker's wAUC in the population; with random readers, its mean over readers."""
-        require_metric(metric)
-        choice(*get_args(Ties))("ties", ties)
-        markers = self.marker_scores(metric)[:: self.grid[1] if self._pooled else 1]
-        values = {marker: marker.value(metric, ties) for marker in set(markers)}
-        return np.array([values[marker] for marker in markers])
-
-    def links(self) -> list[Link]:
-        limits.require_analysable(math.prod(self.grid))
-        dependence, eye = self._dependence(), np.eye(math.prod(self.grid))
-        samplers: tuple[Any, Any] = dependence.samplers
-        links = []
-        for group, (sizes, rows) in enumerate(zip(self._sizes, self._rows, strict=True)):
-            each = np.array(sizes) if self.random_units else sizes_in_runs(sizes, rows)
-            total, share = rows * each.mean(), dependence.share[group]
-            of_subject, of_unit = samplers[group].correlations(samplers[group], self.grid)
-            common, groups = share * of_subject, (group, group)
-            # A read is always present together with itself, and otherwise only by chance.
-            weight = (1 + eye * self.missing / (1 - self.missing)) / total
-            links.append(Link(groups, weight, common + (1 - share) * of_unit, True))
-            links.append(Link(groups, rows * np.mean(each * (each - 1)) / total**2, common, False))
-        x, y = map(self._expected_units, range(2))
-        weight = np.sum(x[self.diseased :] * y[: self.mixed]) / (x.sum() * y.sum())
-        of_subject = samplers[0].correlations(samplers[1], self.grid)[0]
-        across = math.sqrt(math.prod(dependence.share)) * of_subject
-        return links + [Link(groups, weight, across, False) for groups in ((0, 1), (1, 0))]
-
-    def true_covariance(self, metric: Metric, ties: str) -> np.ndarray | None:
-        if self.reader_variances().any() or self.reader_groups > 1:
-            return None
-        cov = population.covariance(self.marker_scores(metric), self.links(), metric, ties)
-        return cov.reshape(self.grid * 2).mean(axis=(1, 3)) if self._pooled else cov
-
-    def columns(self) -> Mapping[str, Parameter | None]:
-        return {**super().columns(), "healthy": self.subject_counts[2]}
+def _crossed(design: NormalDesign, apart: Any, reader: Any, modality: Any) -> Crossed:
+    """The sampler for the three correlations."""
+    (a, r), xp = design.grid, design.library
+    eigenvalues = _eigenvalues(design.grid, apart, reader, modality)
+    e, p, q, g = (xp.sqrt(xp.maximum(value, 0)) for value in eigenvalues)
+    return Crossed(design.vector((e, (p - e) / a, (q - e) / r, (g - p - q + e) / (a * r))))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -353,36 +86,50 @@ class ReaderStudy(NormalDesign):
     modalities: int = setting(2, _MARKERS)
     variance: Numbers = setting(1.0, _VARIANCES)
     healthy_variance: Numbers | None = setting(None, _VARIANCES)
-    correlation: float = setting(0.0, real(-1, 1))
-    within_reader: float | None = setting(None, real(-1, 1))
-    within_modality: float | None = setting(None, real(-1, 1))
-    cluster_correlation: float = setting(0.0, _SHARE)
+    correlation: float = setting(0.0, _CORRELATION)
+    within_reader: float | None = setting(None, _CORRELATION)
+    within_modality: float | None = setting(None, _CORRELATION)
+    cluster_correlation: float = setting(0.0, SHARE)
 
     KIND = "reader-study"
+
+    def _require_possible(self) -> None:
+        super()._require_possible()
+        if min(_eigenvalues(self.grid, *self._correlations)) >= -_ROUNDING:
+            return
+        if self.within_reader is None and self.within_modality is None:
+            markers = math.prod(self.grid)
+            raise InputError(
+                f"A correlation of {self.correlation} is impossible among {markers} markers. "
+                f"It must be at least {-1 / (markers - 1):.4g}."
+            )
+        raise InputError(
+            f"correlation={self.correlation}, within_reader={self.within_reader} and "
+            f"within_modality={self.within_modality} are impossible together. It is enough that "
+            "both within-correlations are at least correlation, itself 0 or more, and that their "
+            "sum is at most 1 + correlation."
+        )
+
+    def _possible(self) -> Any:
+        eigenvalues = self.vector(_eigenvalues(self.grid, *self._correlations))
+        rounding = 8 * float(np.finfo(np.float32).eps)  # As the leaves may have been.
+        return super()._possible() & (eigenvalues.min(axis=-1) >= -rounding)
 
     @property
     def grid(self) -> tuple[int, int]:
         return self.modalities, self.readers
 
-    def _sd(self) -> np.ndarray:
-        return self._class_sds(self.variance, self.healthy_variance)
-
-    def _dependence(self) -> _Dependence:
+    @property
+    def _correlations(self) -> list[Any]:
         given = self.correlation, self.within_reader, self.within_modality
-        sampler = _crossed(self.grid, *(self.correlation if v is None else v for v in given))
-        if sampler is None:
-            if given[1:] == (None, None):
-                markers = math.prod(self.grid)
-                raise InputError(
-                    f"A correlation of {self.correlation} is impossible among {markers} markers. "
-                    f"It must be at least {-1 / (markers - 1):.4g}."
-                )
-            raise InputError(
-                f"correlation={given[0]}, within_reader={given[1]} and within_modality={given[2]} "
-                "are impossible together. It is enough that both within-correlations are at least "
-                "correlation, itself 0 or more, and that their sum is at most 1 + correlation."
-            )
-        return _Dependence((sampler, sampler), (self.cluster_correlation,) * 2)
+        return [self.correlation if value is None else value for value in given]
+
+    def _variances(self) -> tuple[Any, Any]:
+        return self.variance, self.healthy_variance
+
+    def _dependence(self) -> Dependence:
+        sampler = _crossed(self, *self._correlations)
+        return Dependence((sampler, sampler), (self.cluster_correlation,) * 2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -428,7 +175,7 @@ class RoeMetz(NormalDesign):
     healthy_error_variance: float | None = setting(None, _SOME_VARIANCE)
     groups: int = setting(1, _MARKERS)
     standalone: int | None = setting(None, whole(0))
-    cluster_correlation: float = setting(0.0, _SHARE)
+    cluster_correlation: float = setting(0.0, SHARE)
 
     KIND = "roe-metz"
 
@@ -470,32 +217,36 @@ class RoeMetz(NormalDesign):
         modality = np.arange(self.modalities)[:, None]
         return None if self.standalone is None else (modality != self.standalone) * 1.0
 
-    def _by_class(self, *effects: str) -> np.ndarray:
-        """The variances of these effects, as (2, effects)."""
-        diseased = [getattr(self, f"{name}_variance") for name in effects]
+    def _by_class(self, *effects: str) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        """The variances of these effects among the diseased, and among the healthy."""
+        diseased = tuple(getattr(self, f"{name}_variance") for name in effects)
         given = (getattr(self, f"healthy_{name}_variance") for name in effects)
-        healthy = [same if own is None else own for own, same in zip(given, diseased, strict=True)]
-        return np.array([diseased, healthy])
+        pairs = zip(given, diseased, strict=True)
+        return diseased, tuple(same if own is None else own for own, same in pairs)
 
     @property
-    def _case_variances(self) -> np.ndarray:
+    def _case_variances(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
         return self._by_class("case", "modality_case", "reader_case", "error")
 
-    def _sd(self) -> np.ndarray:
-        return self._class_sds(*self._case_variances.sum(axis=1))
+    def _variances(self) -> tuple[Any, Any]:
+        diseased, healthy = (a + b + c + d for a, b, c, d in self._case_variances)
+        return diseased, healthy
 
-    def reader_variances(self) -> np.ndarray:
-        return self._by_class("reader", "modality_reader")
+    @property
+    def _new_readers(self) -> bool:
+        return True
 
-    def _dependence(self) -> _Dependence:
-        def of_class(case: float, modality: float, reader: float, error: float) -> Crossed:
+    def reader_variances(self) -> Any:
+        both = self._by_class("reader", "modality_reader")
+        return self.library.stack([self.vector(own) for own in both], axis=-2)
+
+    def _dependence(self) -> Dependence:
+        def of_class(case: Any, modality: Any, reader: Any, error: Any) -> Crossed:
             total = case + modality + reader + error
-            sampler = _crossed(self.grid, *((case + v) / total for v in (0, reader, modality)))
-            assert sampler is not None
-            return sampler
+            return _crossed(self, *((case + v) / total for v in (0, reader, modality)))
 
         diseased, healthy = (of_class(*variances) for variances in self._case_variances)
-        return _Dependence((diseased, healthy), (self.cluster_correlation,) * 2)
+        return Dependence((diseased, healthy), (self.cluster_correlation,) * 2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -523,9 +274,9 @@ class Longitudinal(NormalDesign):
     by_time: bool = setting(False, switch)
     variance: Numbers = setting(1.0, _VARIANCES)
     healthy_variance: Numbers | None = setting(None, _VARIANCES)
-    correlation: float = setting(0.0, _SHARE)
-    healthy_correlation: float | None = setting(None, _SHARE)
-    autocorrelation: float = setting(0.0, real(-1, 1))
+    correlation: float = setting(0.0, SHARE)
+    healthy_correlation: float | None = setting(None, SHARE)
+    autocorrelation: float = setting(0.0, _CORRELATION)
 
     KIND = "longitudinal"
 
@@ -537,20 +288,10 @@ class Longitudinal(NormalDesign):
     def _pooled(self) -> bool:
         return not self.by_time
 
-    def _sd(self) -> np.ndarray:
-        return self._class_sds(self.variance, self.healthy_variance)
+    def _variances(self) -> tuple[Any, Any]:
+        return self.variance, self.healthy_variance
 
-    def _dependence(self) -> _Dependence:
+    def _dependence(self) -> Dependence:
         healthy = self.correlation if self.healthy_correlation is None else self.healthy_correlation
-        series = Serial(self.autocorrelation)
-        return _Dependence((series, series), (self.correlation, healthy))
-
-
-def within_limit(designs: Iterable[T]) -> Iterator[T]:
-    """The designs, until together they have more markers than memory should hold."""
-    markers = 0
-    for design in designs:
-        markers += math.prod(design.grid) if isinstance(design, NormalDesign) else 0
-        what = "The designs have {} markers or more in all"
-        require_at_most(limits.MOST_GRID_MARKERS, markers, what, limits.SPLIT)
-        yield design
+        series = Serial(self.vector(self.autocorrelation)[..., 0])
+        return Dependence((series, series), (self.correlation, healthy))

@@ -15,8 +15,9 @@ from jwauc.inference.compare import compare
 from jwauc.inference.estimate import estimate
 from jwauc.simulate.analyses import Compare
 from jwauc.simulate.designs import ReaderStudy
-from jwauc.simulate.sweeps.program import Program, chunk, in_precision
-from jwauc.simulate.sweeps.worker import batch_size
+from jwauc.simulate.sweeps.program import Program, in_precision, replicate
+from jwauc.simulate.sweeps.tally import FIELDS
+from jwauc.simulate.sweeps.tiling import batch_size
 
 TOLERANCE = 1e-4
 SIZES = 128, 256, 512, 1024, 2048
@@ -46,9 +47,9 @@ def _gradient(precision: str) -> Array:
 
 def _sweep(precision: str) -> np.ndarray:
     """Means over replicates, since rounding may put a pair of scores in another order."""
-    program = Program.of(ReaderStudy(), [AUC()], [[Compare()]], 0, precision, (64, 0, 64))
-    run = jax.jit(partial(chunk, batch=256, capacity=256))
-    return np.mean(run(program, np.uint32(0), np.int32(1))[0], axis=0)
+    program = Program.of([ReaderStudy()], [AUC()], [[Compare()]], 0, precision, (64, 0, 64)).at(0)
+    (found,) = jax.vmap(replicate, (None, 0))(program, np.arange(256, dtype=np.uint32))[1]
+    return np.mean([getattr(found, name) for name in FIELDS], axis=1)
 
 
 CHECKS: dict[str, Callable[[str], object]] = {

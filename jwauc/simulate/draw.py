@@ -1,7 +1,9 @@
 """One replicate: its simulated data, and what an analysis finds in them."""
 
+from dataclasses import replace
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -71,6 +73,22 @@ def scores_in(draw: Draw) -> tuple[int, int]:
 def is_plain(draw: Draw) -> bool:
     """Whether it is two classes of scores, with no follow-up, marks or strata."""
     return draw.strata is None and not isinstance(draw.y, FollowUp | FreeResponse)
+
+
+def has_masks(draw: Draw) -> bool:
+    """Whether it can leave a subject out."""
+    return any(given is not None for given in (draw.x_mask, draw.y_mask, draw.sample_weight))
+
+
+def with_full_masks(draw: Draw) -> Draw:
+    """With a mask in the shape of each class's scores. Follow-up and marks keep theirs as given."""
+
+    def full(mask: Array | None, scores: Array) -> Array:
+        return jnp.broadcast_to(True if mask is None else mask, scores.shape)
+
+    if isinstance(draw.y, FollowUp | FreeResponse):
+        return draw
+    return replace(draw, x_mask=full(draw.x_mask, draw.x), y_mask=full(draw.y_mask, draw.y))
 
 
 @pytree

@@ -42,14 +42,14 @@ def _is_plain_threefry(step: JaxprEqn) -> bool:
     )
 
 
-def _step(step: JaxprEqn, inputs: list[Any], always: Array) -> list[Array]:
+def _step(step: JaxprEqn, inputs: list[Any]) -> list[Array]:
     if step.primitive.name == "jit":
-        return _run(step.params["jaxpr"], inputs, always)
+        return _run(step.params["jaxpr"], inputs)
     if step.primitive.name == "erf_inv":
-        flat = stored(always, lambda: lax.erf_inv(jnp.ravel(inputs[0])))
+        flat = stored(lambda: lax.erf_inv(jnp.ravel(inputs[0])))
     elif _is_plain_threefry(step):
         size = step.params["bit_width"], math.prod(step.params["shape"])
-        flat = stored(always, partial(_bits, inputs[0], *size))
+        flat = stored(partial(_bits, inputs[0], *size))
     else:
         with step.ctx.manager:
             result = step.primitive.bind(*inputs, **step.primitive.get_bind_params(step.params))
@@ -57,7 +57,7 @@ def _step(step: JaxprEqn, inputs: list[Any], always: Array) -> list[Array]:
     return [flat.reshape(step.outvars[0].aval.shape)]  # type: ignore[attr-defined]
 
 
-def _run(program: ClosedJaxpr, inputs: list[Any], always: Array) -> list[Array]:
+def _run(program: ClosedJaxpr, inputs: list[Any]) -> list[Array]:
     jaxpr = program.jaxpr
     values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*program.consts, *inputs], strict=True))
 
@@ -65,13 +65,13 @@ def _run(program: ClosedJaxpr, inputs: list[Any], always: Array) -> list[Array]:
         return [atom.val if isinstance(atom, Literal) else values[atom] for atom in atoms]
 
     for step in jaxpr.eqns:
-        values.update(zip(step.outvars, _step(step, read(step.invars), always), strict=True))
+        values.update(zip(step.outvars, _step(step, read(step.invars)), strict=True))
     return read(jaxpr.outvars)
 
 
-def fused(generator: Callable[[Array], Draw], key: Array, always: Array) -> Draw:
-    """`generator(key)`. `always` is as in `stored`."""
+def fused(generator: Callable[[Array], Draw], key: Array) -> Draw:
+    """`generator(key)`."""
     program, like = jax.make_jaxpr(lambda key: generator(key), return_shape=True)(key)
-    draw = jax.tree.unflatten(jax.tree.structure(like), _run(program, [key], always))
-    y = jax.tree.map(lambda leaf: stored(always, lambda: leaf), draw.y)
-    return replace(draw, x=stored(always, lambda: draw.x), y=y)
+    draw = jax.tree.unflatten(jax.tree.structure(like), _run(program, [key]))
+    y = jax.tree.map(lambda leaf: stored(lambda: leaf), draw.y)
+    return replace(draw, x=stored(lambda: draw.x), y=y)

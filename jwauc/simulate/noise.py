@@ -54,16 +54,16 @@ def _positions(shape: tuple[int, ...], rows: Rows | None) -> Array:
     return (row * np.uint32(shape[-1]) + inner).ravel()
 
 
-def stored(always: Array, compute: Callable[[], Array]) -> Array:
+def stored(compute: Callable[[], Array]) -> Array:
     """Compute an array once. On a CPU, XLA would otherwise redo it for each use.
 
-    XLA drops an optimisation barrier before it fuses, but it cannot fuse across a branch. `always`
-    is true, but not known to be until run time, and is the same for a whole batch.
+    XLA drops an optimisation barrier before it fuses, but it cannot fuse across a branch. The
+    branch's condition depends on no input, since `vmap` would turn it into a selection otherwise.
     """
 
     def fenced() -> Array:
-        like = jax.eval_shape(compute)
-        return lax.cond(always, compute, lambda: jnp.zeros(like.shape, like.dtype))
+        always, like = lax.optimization_barrier(np.True_), jax.eval_shape(compute)
+        return lax.cond(always, compute, lambda: jnp.zeros_like(like))
 
     return lax.platform_dependent(cpu=fenced, default=compute)
 
@@ -74,8 +74,6 @@ class Noise:
 
     key: Array
     dtype: np.dtype
-    always: Array
-    """As in `stored`."""
 
     def bits(self, stream: int, shape: tuple[int, ...], rows: Rows | None = None) -> Array:
         """Random 32-bit words, flattened."""
@@ -85,7 +83,7 @@ class Noise:
             a, b = threefry(self.key, jnp.full_like(position, stream), position)
             return a ^ b
 
-        return stored(self.always, compute)
+        return stored(compute)
 
     def uniform(self, stream: int, shape: tuple[int, ...], rows: Rows | None = None) -> Array:
         """Uniform on [0, 1), in float32 whatever the precision."""
@@ -104,4 +102,4 @@ class Noise:
                 centred = ((signed >> np.int32(7)) | np.int32(1)).astype(self.dtype) * 2.0**-24
             return math.sqrt(2) * lax.erf_inv(centred)
 
-        return stored(self.always, compute).reshape(shape)
+        return stored(compute).reshape(shape)

@@ -16,7 +16,8 @@ from jwauc.common.waiting import waiting
 from jwauc.core.metrics import AUC, PartialAUC
 from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis, Binormal, Compare, LogisticScore
-from jwauc.simulate.designs import Design, Longitudinal, Numbers, ReaderStudy
+from jwauc.simulate.design import Design, Numbers
+from jwauc.simulate.designs import Longitudinal, ReaderStudy
 from jwauc.simulate.limits import MOST_REPLICATES
 from jwauc.simulate.sweeps.runner import sweep
 

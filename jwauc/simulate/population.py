@@ -1,4 +1,4 @@
-"""True values and true covariances of normal scores, by quadrature.
+"""True covariances of the estimates from normal scores, by quadrature.
 
 The score axis is cut into bins: the rating categories, or for continuous scores a grid so fine
 that the trapezoidal ROC curve is within about 1e-7 of the true one. One formula then serves every
@@ -7,7 +7,6 @@ metric and tie rule.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -18,14 +17,11 @@ from scipy.special import ndtr
 
 from jwauc.analysis import engine
 from jwauc.core.metrics import Metric, PointMass, Rate
+from jwauc.simulate.binormal import credit
+from jwauc.simulate.truth import Scores
 
 _GRID = np.linspace(-8.5, 8.5, 2**14)
 _MOST_TERMS = 2000
-
-
-def _credit(metric: Metric, gt: Array, ge: Array) -> tuple[Array, Array, Array]:
-    """Each bin's part in the value on the mean scale, and the ends of the metric's own scale."""
-    return 1 - metric.mean_cdf(gt, ge, jnp.ones_like(gt)), *metric.bounds(gt.dtype)
 
 
 def _slopes(metric: Metric, gt: Array, ge: Array) -> Array:
@@ -65,92 +61,41 @@ def _masses(edges: np.ndarray) -> np.ndarray:
     return np.diff(ndtr(edges), prepend=0, append=1)
 
 
-@dataclass(frozen=True)
-class Scores:
-    """One marker's normal scores. Pairs are (diseased, healthy)."""
-
-    mean: tuple[float, float]
-    sd: tuple[float, float]
-    reader_sd: tuple[float, float]
-    """Of a random reader's shift, which is independent between the two classes."""
-    thresholds: tuple[float, ...] | None
-
-    def _edges(self, metric: Metric) -> tuple[np.ndarray, np.ndarray]:
-        """The bin edges in standard units of the class that is placed, and of the other."""
-        sign = -1 if metric.on_tpr else 1
-        mean, (sd, other_sd) = sign * np.array(self.mean[::sign]), self.sd[::sign]
-        # A value is linear in the placed class, so its shift only widens that class. For continuous
-        # scores the other shift does the same, since only their difference counts.
-        own, other = self.reader_sd[::sign]
-        sd = math.sqrt(sd**2 + own**2 + other**2 * (self.thresholds is None))
-        if self.thresholds is None:
-            edges = np.concatenate([mean[0] + sd * _GRID, mean[1] + other_sd * _GRID])
-        else:
-            edges = sign * np.array(self.thresholds)
-        edges = np.sort(edges)
-        return (edges - mean[0]) / sd, (edges - mean[1]) / other_sd
-
-    def _placements(self, edges: np.ndarray, ties: str) -> tuple[np.ndarray, np.ndarray]:
-        above = np.pad(ndtr(-edges), [(0, 0), (1, 1)], constant_values=(1, 0))
-        strict = ties == "strict" and self.thresholds is not None
-        return above[:, :-1] if strict else above[:, 1:], above[:, :-1]
-
-    def value(self, metric: Metric, ties: str) -> float:
-        """The wAUC on the metric's scale, averaged over readers where they are random."""
-        placed, other = self._edges(metric)
-        shifts, weights = np.zeros(1), np.ones(1)
-        if self.reader_sd[side := 0 if metric.on_tpr else 1] and self.thresholds is not None:
-            shifts = _GRID * self.reader_sd[side] / self.sd[side]
-            weights = np.exp(-(_GRID**2) / 2)
-        ends = self._placements(other - shifts[:, None], ties)
-        with jax.enable_x64(True):
-            credit, low, high = engine.run(_credit, metric, *ends, work=ends[0].size)
-        mean = np.average(np.sum(credit * _masses(placed), axis=1), weights=weights)
-        return float(low + (high - low) * mean)
-
-    def influence(self, metric: Metric, ties: str) -> tuple[Steps, Steps]:
-        """The influence functions of a diseased and a healthy score, on the mean scale."""
-        placed, other = self._edges(metric)
-        with jax.enable_x64(True):
-            ends = self._placements(other[None, :], ties)
-            credit = np.asarray(engine.run(_credit, metric, *ends)[0])[0]
-            da, db = engine.run(_slopes, metric, *ends)[:, 0] * _masses(placed)
-        strict = ties == "strict" and self.thresholds is not None
-        harm = np.cumsum(da + db) - (0 if strict else da)
-        both = Steps(placed, credit), Steps(other, -harm)
-        return both[::-1] if metric.on_tpr else both
+def _of_weighting(scores: Scores, metric: Metric, ties: str) -> tuple[Steps, Steps]:
+    sign = -1 if metric.on_tpr else 1
+    mean, sd = sign * np.array(scores.mean[::sign]), np.array(scores.sd[::sign])
+    if scores.thresholds is None:
+        edges = np.concatenate([mean[0] + sd[0] * _GRID, mean[1] + sd[1] * _GRID])
+    else:
+        edges = sign * np.array(scores.thresholds)
+    # The edges in standard units of the class that is placed, and of the other.
+    placed, other = (np.sort(edges)[None, :] - mean[:, None]) / sd[:, None]
+    above = np.pad(ndtr(-other), 1, constant_values=(1, 0))
+    strict = ties == "strict" and scores.thresholds is not None
+    ends = above[:-1] if strict else above[1:], above[:-1]
+    with jax.enable_x64(True):
+        earned = np.asarray(engine.run(credit, metric, *ends))
+        da, db = engine.run(_slopes, metric, *ends) * _masses(placed)
+    harm = np.cumsum(da + db) - (0 if strict else da)
+    both = Steps(placed, earned), Steps(other, -harm)
+    return both[::-1] if metric.on_tpr else both
 
 
-@dataclass(frozen=True)
-class CutScores(Scores):
-    """The same for a rate, whose call is that the normal score is above `cut`."""
+def _of_rate(scores: Scores, metric: Rate) -> tuple[Steps, Steps]:
+    cuts = np.clip((np.array(scores.cut) - scores.mean) / scores.sd, -30, 30)
+    classes = np.array([[scores.prevalence], [1 - np.array(scores.prevalence)]])
+    shares = np.stack([ndtr(-cuts), ndtr(cuts)], axis=-1) * classes
+    above, below = np.asarray(metric.cells) @ shares.ravel()
+    a, n = np.reshape(metric.cells, (2, 2, 2))
+    own = (a - above / below * n) * classes / below
+    return Steps(cuts[:1], own[0, ::-1]), Steps(cuts[1:], own[1, ::-1])
 
-    cut: float
-    prevalence: float
 
-    def _terms(self, metric: Metric, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The cuts in standard units, and the expected numerator and denominator."""
-        assert isinstance(metric, Rate)
-        cuts = np.clip((self.cut - shifts - self.mean) / self.sd, -30, 30)
-        shares = np.stack([ndtr(-cuts), ndtr(cuts)], axis=-1) * self._classes
-        return cuts, np.asarray(metric.cells) @ shares.reshape(-1, 4).T
-
-    @property
-    def _classes(self) -> np.ndarray:
-        return np.array([[self.prevalence], [1 - self.prevalence]])
-
-    def value(self, metric: Metric, ties: str) -> float:
-        z = _GRID[32::64] if any(self.reader_sd) else np.zeros(1)
-        both = np.stack(np.meshgrid(z, z), axis=-1).reshape(-1, 2)
-        above, below = self._terms(metric, both * self.reader_sd)[1]
-        return float(np.average(above / below, weights=np.exp(-np.sum(both**2, axis=1) / 2)))
-
-    def influence(self, metric: Metric, ties: str) -> tuple[Steps, Steps]:
-        assert isinstance(metric, Rate)
-        cuts, (above, below) = self._terms(metric, np.zeros(2))
-        a, n = np.reshape(metric.cells, (2, 2, 2))
-        own = (a - above / below * n) * self._classes / below
-        return Steps(cuts[:1], own[0, ::-1]), Steps(cuts[1:], own[1, ::-1])
+def _influence(scores: Scores, metric: Metric, ties: str) -> tuple[Steps, Steps]:
+    """The influence functions of a diseased and a healthy score, for one fixed reader."""
+    if isinstance(metric, Rate):
+        return _of_rate(scores, metric)
+    return _of_weighting(scores, metric, ties)
 
 
 class Link(NamedTuple):
@@ -171,7 +116,7 @@ def covariance(markers: list[Scores], links: list[Link], metric: Metric, ties: s
         for link in links
     )
     terms = min(math.ceil(math.log(1e-9) / math.log(min(strongest, 0.999))), _MOST_TERMS)
-    influence = {marker: marker.influence(metric, ties) for marker in set(markers)}
+    influence = {marker: _influence(marker, metric, ties) for marker in set(markers)}
     series = {m: [list(side.hermite(terms)) for side in both] for m, both in influence.items()}
     coefficients = np.array([series[marker] for marker in markers])
     total = np.zeros(apart.shape)

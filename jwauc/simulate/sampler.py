@@ -3,10 +3,10 @@
 Numbers are leaves and shapes are static, so designs that differ in numbers share a compiled
 program, and so do those that are padded to one shape.
 Arrays are (modalities, readers, subjects, units), or (markers, times, subjects, units). Where a
-first axis has size 2 it is over the diseased and the healthy.
+first axis has size 2 it is over the diseased and the healthy. The samplers of many designs stack
+along one more axis before those.
 """
 
-from dataclasses import replace
 from typing import Self
 
 import jax
@@ -114,7 +114,7 @@ class Sampler:
     """Of the random reader and reader-by-modality effects, or None for fixed readers."""
     thresholds: Leaf | None
     missing: Number | None
-    lognormal: bool | Array
+    lognormal: Leaf
     subjects: Subjects = static(None)
     sizes: tuple[tuple[int, ...], ...] = static(None)
     random_sizes: bool = static(False)
@@ -126,18 +126,9 @@ class Sampler:
     human: Leaf | None = None
     """A column with 0 for a modality that has no reader effects, and 1 for the others."""
 
-    def padded(self, room: Subjects) -> "Sampler":
-        """The same draws under masks, in arrays with room for more subjects."""
-        return replace(self, subjects=room, counts=np.array(self.subjects, np.uint32))
-
-    def scores(self, subjects: Subjects) -> int:
-        """The size of a draw. With mixed subjects, each class has a row for every subject."""
-        diseased, mixed, healthy = subjects
-        rows = (sum(subjects),) * 2 if mixed else (diseased, healthy)
-        return self.mean[0].size * sum(n * max(s) for n, s in zip(rows, self.sizes, strict=True))
-
+    @jax.jit
     def __call__(self, key: Array) -> Draw:
-        noise = Noise(jax.random.key_data(key), self.mean.dtype, self.sd[0, 0, 0] >= 0)
+        noise = Noise(jax.random.key_data(key), self.mean.dtype)
         (diseased, mixed, healthy), common = self.subjects, None
         if self.share is not None:
             shape = (*self.dependence[0].subject_axes(self.mean.shape[1:]), sum(self.subjects), 1)

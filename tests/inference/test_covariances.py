@@ -1,6 +1,8 @@
 import itertools
+from functools import partial
 
 import jax
+import jax.numpy as jnp
 import naive
 import numpy as np
 import pytest
@@ -8,6 +10,8 @@ from numpy.testing import assert_allclose
 
 import jwauc
 from jwauc import Status
+from jwauc.core.sample import prepare
+from jwauc.inference.covariance.bootstrap import for_each_reweighting
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -121,3 +125,12 @@ def test_bootstrap_estimates_optimal_weights_again():
     plain = jax.vmap(lambda x, y: jwauc.compare(jwauc.estimate(x, y), "optimal", method="wald"))
     assert again.method == "bootstrap"
     assert_allclose(again.se, np.std(plain(*draws).difference), rtol=0.07)
+
+
+@pytest.mark.parametrize("count", [1999, 2000, 2003])
+def test_any_number_of_resamples_is_batched_and_each_is_used_once(count):
+    sample = prepare(*jnp.zeros((2, 6, 50)))[2]
+    run, inputs = partial(for_each_reweighting, jnp.negative, sample), np.arange(count)
+    np.testing.assert_array_equal(run(inputs), -inputs)
+    steps = [step for step in jax.make_jaxpr(run)(inputs).eqns if step.primitive.name == "scan"]
+    assert [step.params["length"] for step in steps] == [10]

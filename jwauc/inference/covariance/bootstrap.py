@@ -1,7 +1,9 @@
 """The stratified cluster bootstrap. A resample reweights subjects, so nothing is ranked again."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +17,7 @@ from jwauc.core.sample import Sample
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
 
+R = TypeVar("R")
 _BATCH_UNITS = 2**17
 MOST_KEPT = 200_000_000
 """Numbers kept over all resamples: each one's values, and for optimal weights its covariance."""
@@ -22,11 +25,18 @@ MOST_REWEIGHTED = 100
 """Markers up to which that covariance is kept."""
 
 
-def reweightings_at_once(sample: Sample, count: int) -> int:
-    """How many of `count` reweightings to vectorise at once: a divisor, so one body compiles."""
-    (markers, m), n = sample.x.shape, sample.y.shape[1]
-    most = max(1, min(count, _BATCH_UNITS // (markers * (m + n))))
-    return next(size for size in range(most, 0, -1) if count % size == 0)
+def for_each_reweighting(function: Callable[[Array], R], sample: Sample, inputs: Array) -> R:
+    """`function` of each input, in equal batches that suit the sample's size.
+
+    The last batch is filled up with repeats, so that one body compiles for any count.
+    """
+    (markers, m), n, count = sample.x.shape, sample.y.shape[1], len(inputs)
+    most = max(1, _BATCH_UNITS // (markers * (m + n)))
+    batches = math.ceil(count / most)
+    at_once = math.ceil(count / batches)
+    filled = jnp.concatenate([inputs, inputs[: batches * at_once - count]])
+    results = lax.map(function, filled, batch_size=at_once)
+    return jax.tree.map(lambda values: values[:count], results)
 
 
 def resampler(sample: Sample, stratified: bool = True) -> Callable[[Array], Array]:
@@ -81,8 +91,7 @@ def bootstrap(
             return Resamples(again.reported(), None)
         return Resamples(again.reported(), of_copies(again, times).covariance())
 
-    at_once = reweightings_at_once(estimator.sample, count)
-    resamples = lax.map(resample, jax.random.split(key, count), batch_size=at_once)
+    resamples = for_each_reweighting(resample, estimator.sample, jax.random.split(key, count))
     lost = jnp.any(jnp.isnan(resamples.value), axis=0) & ~jnp.isnan(estimator.reported())
     cov = resampled_covariance(resamples.value - estimator.reported()[None])
     return cov, flag(lost, Status.LOST_RESAMPLES), resamples

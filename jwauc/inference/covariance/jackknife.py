@@ -1,7 +1,7 @@
 """The covariance from leaving out one subject at a time."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jwauc.core.calls import Calls
 from jwauc.core.estimator import Estimator
@@ -12,7 +12,7 @@ from jwauc.core.placement import Placements
 from jwauc.core.sample import Group
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
-from jwauc.inference.covariance.bootstrap import reweightings_at_once
+from jwauc.inference.covariance.bootstrap import for_each_reweighting
 
 
 def _subject_of(group: Group) -> Array:
@@ -63,8 +63,7 @@ def _by_reweighting(estimator: Estimator) -> Array:
     def without(subject: Array) -> Array:
         return (estimator.repeated(everyone != subject).value - estimator.value)[:, 0]
 
-    at_once = reweightings_at_once(estimator.sample, len(everyone))
-    return lax.map(without, everyone, batch_size=at_once).T
+    return for_each_reweighting(without, estimator.sample, everyone).T
 
 
 def _shifts(estimator: Estimator) -> Array:

@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar
 import jax
 import numpy as np
 
+from jwauc.common.progress import say
 from jwauc.core.source import is_installed
 from jwauc.errors import InputError
-from jwauc.simulate.sweeps.executors import Executor, Pending, environment
+from jwauc.simulate.sweeps.executors import Executor, Pending, this_machine
 from jwauc.simulate.sweeps.plain import PlainRow
 from jwauc.simulate.sweeps.program import Program
-from jwauc.simulate.sweeps.status import say
 from jwauc.simulate.sweeps.worker import Done, Task, run_task
 from jwauc.version import VERSION
 
@@ -59,11 +59,9 @@ def _structure(pickled: bytes, memory_mb: float) -> jax.tree_util.PyTreeDef:
     return jax.tree.structure(program)
 
 
-def _run_remotely(
-    task: Task, turn: int, pickled: bytes, leaves: list[np.ndarray], plain: bytes
-) -> Done:
+def _run_remotely(task: Task, pickled: bytes, leaves: list[np.ndarray], plain: bytes) -> Done:
     program = jax.tree.unflatten(_structure(pickled, task.memory_mb), leaves)
-    return run_task(replace(task, program=program, plain=pickle.loads(plain)), turn)
+    return run_task(replace(task, program=program, plain=pickle.loads(plain)))
 
 
 def _opener() -> Callable[[bytes, str], object]:
@@ -129,8 +127,8 @@ class Dask(Executor["Future"]):
         target = dask.config.get("distributed.adaptive.target-duration")
         self._target = dask.utils.parse_timedelta(target)
         try:
-            ask = partial(self._send, "jwauc-environment", environment)
-            self.environment = self._outcome(ask(), ask)
+            ask = partial(self._send, "jwauc-environment", this_machine)
+            self.environment, self.devices = self._outcome(ask(), ask)
         except BaseException:
             self.close()
             raise
@@ -153,16 +151,16 @@ class Dask(Executor["Future"]):
         with self._connected():
             return self._client.submit(self._opener, sent, VERSION, key=key, fifo_timeout="0ms")
 
-    def _submit(self, task: Task, turn: int) -> "Future":
+    def _submit(self, task: Task) -> "Future":
         if (signature := task.program.signature()) not in self._programs:
             whole = self._whole or any(function.opaque for function in task.program.functions)
-            self._programs[signature] = _pickled(task.program, whole)
+            self._programs[signature] = _pickled(task.program.at(0), whole)
         rows = tuple((each.row, id(each.analysis), id(each.metric)) for each in task.plain)
         if rows not in self._programs:
             self._programs[rows] = _pickled(task.plain, bool(task.plain))
         bare = replace(task, program=None, plain=())  # type: ignore[arg-type]
         parts = self._programs[signature], jax.tree.leaves(task.program), self._programs[rows]
-        return self._send("jwauc-replicates", partial(_run_remotely, bare, turn, *parts))
+        return self._send("jwauc-replicates", partial(_run_remotely, bare, *parts))
 
     def _fetched(self, future: "Future[T]") -> T:
         """A finished task is lost again if its worker dies, so fetching too must be watched."""
@@ -175,7 +173,7 @@ class Dask(Executor["Future"]):
                     return future.result()
             # A result that is ready may only be slow to arrive.
             patience = 2 * patience if future.done() else POLL_SECONDS
-            idle = not self._threads()
+            idle = not self.threads()
             if idle and not self._idle:
                 say("Waiting for a Dask worker: the cluster has none at present.")
             self._idle = idle
@@ -209,16 +207,16 @@ class Dask(Executor["Future"]):
     def _oldest(self, pending: Pending["Future"]) -> Done:
         def again() -> "Future":
             # What struck the oldest task has usually struck its neighbours.
-            for place, (task, turn, future) in enumerate(list(pending)):
+            for place, (task, future) in enumerate(list(pending)):
                 if not place or future.status == "error":
-                    pending[place] = task, turn, self._submit(task, turn)
-            return pending[0][2]
+                    pending[place] = task, self._submit(task)
+            return pending[0][1]
 
-        done = self._outcome(pending[0][2], again)
+        done = self._outcome(pending[0][1], again)
         self._seconds = (self._seconds + done.seconds) / 2
         return done
 
-    def _threads(self) -> int:
+    def threads(self) -> int:
         # Asked again and again, since a cluster grows and shrinks.
         if time.monotonic() >= self._counted + POLL_SECONDS:
             with self._connected():
@@ -230,9 +228,9 @@ class Dask(Executor["Future"]):
         """An adaptive cluster asks for a thread for each `_target` seconds of work in its queue."""
         if not super()._full(pending):
             return False
-        to_grow = 3 * max(self._threads(), 1) * self._target / max(self._seconds, 1e-3)
+        to_grow = 3 * max(self.threads(), 1) * self._target / max(self._seconds, 1e-3)
         most = min(to_grow, _MOST_QUEUED, _MOST_QUEUED_BYTES / self._bytes)
-        return len(pending) >= most or pending[0][2].done()
+        return len(pending) >= most or pending[0][1].done()
 
     def _drop(self, future: "Future") -> None:
         # Unlike cancelling, this does not wait for a scheduler that may have gone.

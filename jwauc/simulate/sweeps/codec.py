@@ -1,99 +1,99 @@
-"""A manifest as JSON, and back from JSON that may be damaged."""
+"""A manifest and its checkpoints as bytes, and back from bytes that may be damaged."""
 
+import base64
 import hashlib
 import json
-import math
-import re
-from dataclasses import replace
-from fractions import Fraction
-from itertools import product
+from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
 from jwauc.errors import InputError
+from jwauc.simulate.described import Plain
 from jwauc.simulate.limits import MOST_REPLICATES
-from jwauc.simulate.sweeps.manifest import FOLDER_VERSION, FORMAT, Manifest, Progress
-from jwauc.simulate.sweeps.program import FIELDS
-from jwauc.simulate.sweeps.tally import measures
+from jwauc.simulate.sweeps.manifest import (
+    FOLDER_VERSION,
+    FORMAT,
+    ROW,
+    Environment,
+    Form,
+    Identity,
+    Manifest,
+)
+from jwauc.simulate.sweeps.migration import migrated
+from jwauc.simulate.sweeps.tally import TALLY
 
-_FRACTION = re.compile(r"-?[0-9]+(/[0-9]+)?")
 _REMEDY = "Restore it, or run the sweep into a new folder."
+_LABELS = ("sweep", "definitions", "columns", "forms")
+_CHANGE = np.dtype([("row", "<i4"), ("tally", TALLY)])
+_CHECKPOINT = f"{FORMAT} checkpoint {FOLDER_VERSION}\n".encode()
 
 
-def _checksum(content: dict, designs: str) -> str:
-    """Of what the table is made from."""
-    sweep = content["sweep"]
-    labels = sweep["designs"] if content["version"] == 2 else [sweep, content.get("definitions")]
-    return hashlib.sha256((json.dumps(labels) + designs).encode()).hexdigest()
+@dataclass(frozen=True)
+class _Stored:
+    """What manifest.json holds beside its format and version."""
+
+    sampler_version: int
+    replicates: int
+    runs: list[Environment]
+    sweep: Identity
+    definitions: list[str] | None
+    columns: list[dict[str, Plain]]
+    forms: list[Form]
+    checksum: str
+    rows: bytes
+    """In base64."""
 
 
-def encoded(manifest: Manifest) -> bytes:
-    content = msgspec.to_builtins(manifest, enc_hook=str)
-    # The designs are nearly all of it, so they are turned into text once.
-    designs = json.dumps(content.pop("designs"), allow_nan=False)
-    content["checksum"] = _checksum(content, designs)
-    return f'{json.dumps(content, allow_nan=False)[:-1]}, "designs": {designs}}}\n'.encode()
+def _labels(content: dict) -> bytes:
+    """The entries that the table's labels are made from, as they stand in the file."""
+    return json.dumps({name: content[name] for name in _LABELS}, allow_nan=False)[1:-1].encode()
 
 
-def _fraction(kind: type, text: str) -> Fraction:
-    if not _FRACTION.fullmatch(text):
-        raise ValueError("Expected a fraction")
-    return Fraction(text)
+def _checksum(labels: bytes, rows: bytes) -> str:
+    digest = hashlib.sha256(labels)
+    digest.update(rows)
+    return digest.hexdigest()
 
 
-def _is_possible(state: Progress, rows: int) -> bool:
-    """What can be checked without a checksum, which format 1 lacks."""
-    if not len(state.rows) == len(state.tallies) == rows:
-        return False
-    for row, tally in zip(state.rows, state.tallies, strict=True):
-        sums = (name for name in tally if name[-2:] in ("_1", "_2", "_3", "_4"))
-        counts = [tally[name] for name in tally.keys() - sums]
-        if not (
-            tally.get("replicates", 0) == state.done
-            and all(0 <= count <= state.done and count.denominator == 1 for count in counts)
-            and math.isfinite(row.true_value or 0)
-            and 0 <= row.level <= 1
-        ):
-            return False
-        measures(tally, row.true_value)
-    return not state.done or np.array(state.probe, float).shape[1:] == (rows, len(FIELDS))
+def encoded(manifest: Manifest) -> tuple[list[bytes], str]:
+    """The pieces of manifest.json, and its checksum."""
+    labels = _labels(msgspec.to_builtins({name: getattr(manifest, name) for name in _LABELS}))
+    rows = manifest.rows.tobytes()
+    front = {
+        "format": FORMAT,
+        "version": FOLDER_VERSION,
+        "sampler_version": manifest.sampler_version,
+        "replicates": manifest.replicates,
+        "runs": msgspec.to_builtins(manifest.runs),
+        "checksum": (checksum := _checksum(labels, rows)),
+    }
+    start = json.dumps(front)[:-1].encode()
+    return [start, b", ", labels, b', "rows": "', base64.b64encode(rows), b'"}\n'], checksum
 
 
-def _fills_grid(blocks: list[Progress], designs: int, rows: int) -> bool:
-    held = sorted((block.design, place) for block in blocks for place in block.places)
-    return len(held) == designs * rows and held == list(product(range(designs), range(rows)))
+def _current(content: dict) -> Manifest | None:
+    stored = msgspec.convert(content, _Stored)
+    if stored.checksum != _checksum(_labels(content), stored.rows):
+        return None
+    same = {name: value for name, value in vars(stored).items() if name not in ("checksum", "rows")}
+    return Manifest(**same, rows=np.frombuffer(stored.rows, ROW).copy())
 
 
-def _in_blocks(states: list[Progress]) -> list[Progress]:
-    """Formats 1 and 2 have one block for each design."""
-    return [
-        replace(state, design=at, places=list(range(count)), first_row=at * count)
-        for at, state in enumerate(states)
-        for count in [len(state.rows)]
-    ]
-
-
-def _is_sound(manifest: Manifest, content: dict) -> bool:
+def _is_whole(manifest: Manifest) -> bool:
     sweep = manifest.sweep
-    if not (
-        len(sweep.designs) > 0
-        and (rows := len(sweep.metrics) * len(sweep.analyses))
-        and _fills_grid(manifest.designs, len(sweep.designs), rows)
-        and all("kind" in description for description in sweep.designs)
-        and all(0 <= state.done <= manifest.replicates for state in manifest.designs)
-        and manifest.replicates <= MOST_REPLICATES
+    return (
+        0 < len(manifest.rows) == len(sweep.designs) * sweep.places
+        and np.array_equal(np.sort(manifest.table_rows()), np.arange(len(manifest.rows)))
+        and all("kind" in description for description in (*sweep.designs, *sweep.analyses))
+        and int(manifest.done.max()) <= manifest.replicates <= MOST_REPLICATES
         and sweep.precision in ("float32", "float64")
-    ):
-        return False
-    designs = json.dumps(content["designs"], allow_nan=False)
-    if manifest.version == 1:
-        return all(_is_possible(state, rows) for state in manifest.designs)
-    return content.get("checksum") == _checksum(content, designs)
+    )
 
 
-def decoded(source: bytes, file: Path) -> Manifest:
+def decoded(source: bytes, file: Path) -> tuple[Manifest, str]:
+    """The manifest, and its checksum."""
     try:
         content = json.loads(source)
     except (ValueError, RecursionError):
@@ -106,12 +106,30 @@ def decoded(source: bytes, file: Path) -> Manifest:
             f"{FOLDER_VERSION}. Upgrade jwauc."
         )
     try:
-        manifest = msgspec.convert(content, Manifest, dec_hook=_fraction)
-        if manifest.version < 3:
-            manifest.designs = _in_blocks(manifest.designs)
-        sound = _is_sound(manifest, content)
+        manifest = _current(content) if version == FOLDER_VERSION else migrated(content)
     except (msgspec.ValidationError, ArithmeticError, ValueError) as error:
         raise InputError(f"{file} is incomplete ({error}). {_REMEDY}") from error
-    if not sound:
+    if manifest is None or not _is_whole(manifest):
         raise InputError(f"{file} is damaged: its totals are not as they were saved. {_REMEDY}")
-    return manifest
+    return manifest, str(content.get("checksum"))
+
+
+def _seal(checksum: str, changes: bytes) -> bytes:
+    return _CHECKPOINT + _checksum(checksum.encode(), changes).encode()
+
+
+def checkpoint(manifest: Manifest, rows: np.ndarray, checksum: str) -> bytes:
+    """The whole totals of these rows, sealed to the stored manifest that has this checksum."""
+    changes = np.empty(len(rows), _CHANGE)
+    changes["row"], changes["tally"] = rows, manifest.rows["tally"][rows]
+    content = changes.tobytes()
+    return _seal(checksum, content) + content
+
+
+def apply_checkpoint(source: bytes, manifest: Manifest, checksum: str) -> None:
+    """One that is damaged or belongs to another manifest is passed over, and its work redone."""
+    length = len(_seal(checksum, b""))
+    if source[:length] == _seal(checksum, source[length:]):
+        changes = np.frombuffer(source, _CHANGE, offset=length)
+        changes = changes[changes["tally"]["replicates"] > manifest.done[changes["row"]]]
+        manifest.rows["tally"][changes["row"]] = changes["tally"]

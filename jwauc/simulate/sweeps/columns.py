@@ -13,7 +13,7 @@ from jwauc.simulate.analyses import BUILT_IN
 from jwauc.simulate.custom import CustomAnalysis
 from jwauc.simulate.described import Description, Plain, plain
 from jwauc.simulate.sweeps.manifest import Manifest
-from jwauc.simulate.sweeps.tally import measures
+from jwauc.simulate.sweeps.measures import COLUMNS
 
 Settings = dict[str, Plain]
 Columns = dict[str, list[Plain]]
@@ -67,9 +67,8 @@ def _of_analyses(descriptions: list[Description]) -> list[Settings]:
 
 def setting_columns(manifest: Manifest) -> tuple[Columns, Columns, Columns]:
     """With an entry for each design, for each metric, and for each analysis."""
-    taken = {"design", "metric", "analysis", "method", *measures({}, None)}
-    by_design = {block.design: block.columns for block in manifest.designs}
-    designs = _as_columns([by_design[at] for at in sorted(by_design)], "design", taken)
+    taken = {"design", "metric", "analysis", "method", *COLUMNS}
+    designs = _as_columns(manifest.columns, "design", taken)
     taken |= designs.keys()
     definitions = manifest.definitions or manifest.sweep.metrics
     metrics = _as_columns(_of_metrics(definitions), "metric", taken)

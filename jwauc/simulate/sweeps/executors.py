@@ -13,29 +13,33 @@ from jwauc.simulate.sweeps.manifest import Environment
 from jwauc.simulate.sweeps.worker import Done, Task, run_task
 from jwauc.version import VERSION
 
+_LAUNCHES_AHEAD = 3
 F = TypeVar("F")
-Pending = deque[tuple[Task, int, F]]
-"""Tasks with their turns and futures, oldest first."""
+Pending = deque[tuple[Task, F]]
+"""Tasks with their futures, oldest first."""
 
 
-def environment() -> Environment:
-    return Environment(VERSION, jax.__version__, jax.default_backend())
+def this_machine() -> tuple[Environment, int]:
+    """What it computes with, and on how many devices."""
+    return Environment(VERSION, jax.__version__, jax.default_backend()), jax.local_device_count()
 
 
 class Executor(Generic[F]):
     """Runs tasks a few at a time and hands back their results in order."""
 
     environment: Environment
+    devices: int
+    """Those of a worker, which every task uses together."""
 
-    def _submit(self, task: Task, turn: int) -> F:
+    def _submit(self, task: Task) -> F:
         raise NotImplementedError
 
-    def _threads(self) -> int:
+    def threads(self) -> int:
         raise NotImplementedError
 
     def _full(self, pending: Pending[F]) -> bool:
         """Whether to take a result before handing out more."""
-        return len(pending) >= 4 * max(self._threads(), 1)
+        return len(pending) >= 4 * max(self.threads(), 1)
 
     def _oldest(self, pending: Pending[F]) -> Done:
         raise NotImplementedError
@@ -54,36 +58,36 @@ class Executor(Generic[F]):
             return pending.popleft()[0], done
 
         try:
-            for turn, task in enumerate(tasks):
-                pending.append((task, turn, self._submit(task, turn)))
+            for task in tasks:
+                pending.append((task, self._submit(task)))
                 while self._full(pending):
                     yield oldest()
             while pending:
                 yield oldest()
         finally:
-            for _, _, future in pending:
+            for _, future in pending:
                 self._drop(future)
 
 
 class Local(Executor[Future[Done]]):
-    """A thread for each core, or two for each accelerator so that one can tally."""
+    """A thread for each core. For accelerators a few, so that a launch always waits its turn."""
 
     def __init__(self) -> None:
-        self.environment, devices = environment(), jax.local_device_count()
+        self.environment, self.devices = this_machine()
         affinity = getattr(os, "sched_getaffinity", None)
         cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-        self._count = max(cores, devices) if self.environment.platform == "cpu" else 2 * devices
+        self._count = cores if self.environment.platform == "cpu" else _LAUNCHES_AHEAD
         self._pool = ThreadPoolExecutor(self._count, "jwauc-sweep")
         self._over = threading.Event()
 
-    def _submit(self, task: Task, turn: int) -> Future[Done]:
-        return self._pool.submit(run_task, task, turn, self._over)
+    def _submit(self, task: Task) -> Future[Done]:
+        return self._pool.submit(run_task, task, self._over)
 
-    def _threads(self) -> int:
+    def threads(self) -> int:
         return self._count
 
     def _oldest(self, pending: Pending[Future[Done]]) -> Done:
-        return pending[0][2].result()
+        return pending[0][1].result()
 
     def _drop(self, future: Future[Done]) -> None:
         future.cancel()

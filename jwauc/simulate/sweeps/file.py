@@ -11,14 +11,15 @@ from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from jwauc.common.checks import one_or_more, require_at_most, text
+from jwauc.common.progress import stage
 from jwauc.errors import InputError, Notices, quote
 from jwauc.io.atomic import PathLike
 from jwauc.io.text import to_utf8
 from jwauc.simulate.analyses import BUILT_IN
 from jwauc.simulate.described import Described
-from jwauc.simulate.designs import Longitudinal, ReaderStudy, RoeMetz, within_limit
+from jwauc.simulate.designs import Longitudinal, ReaderStudy, RoeMetz
 from jwauc.simulate.limits import MOST_FILE_BYTES, SPLIT, require_grid
-from jwauc.simulate.sweeps.status import stage
+from jwauc.simulate.normal import within_limit
 
 FILE_VERSION = 1
 _KINDS: dict[str, dict[str, type[Described]]] = {

@@ -1,10 +1,14 @@
-"""Kept outcomes as Parquet files, each of which shows whether it is intact."""
+"""Kept outcomes as Parquet files, each of which shows whether it is intact.
+
+A file holds the spans of one task: by block, then replicate, then row.
+"""
 
 import json
 import zlib
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -12,89 +16,128 @@ import pyarrow.parquet as pq
 
 from jwauc.errors import InputError
 from jwauc.simulate.sweeps.manifest import Manifest
-from jwauc.simulate.sweeps.program import FIELDS
+from jwauc.simulate.sweeps.tally import FIELDS
+from jwauc.simulate.sweeps.tiling import Spans
+from jwauc.simulate.sweeps.worker import Kept
 
 _SEAL = b"jwauc_crc32"
+_WHOLE_NUMBERS = dict.fromkeys(("row", "replicate", "status"), "DELTA_BINARY_PACKED")
+Held = dict[Path, Spans]
+"""The replicates in each sound file. Its spans are of blocks."""
 
 
-def replicate_table(first_row: int, start: int, values: np.ndarray, status: np.ndarray) -> pa.Table:
-    """Kept outcomes, from (replicates, rows, 5) values and (replicates, rows) statuses."""
-    replicate, row = np.indices(status.shape).reshape(2, -1)
-    columns = dict(zip(FIELDS, values.reshape(-1, len(FIELDS)).T, strict=True))
-    index = {"row": first_row + row, "replicate": start + replicate}
-    return pa.table(index | columns | {"status": status.ravel()})
+def _index(manifest: Manifest, blocks: Spans) -> dict[str, np.ndarray]:
+    first_rows, counts = manifest.bounds[blocks.design], blocks.stop - blocks.start
+    rows = manifest.bounds[blocks.design[0] + 1] - first_rows[0]
+    before = np.cumsum(counts) - counts
+    replicate = np.arange(counts.sum()) + np.repeat(blocks.start - before, counts)
+    row = np.repeat(np.add.outer(first_rows, np.arange(rows)), counts, axis=0)
+    return {"row": row.ravel(), "replicate": np.repeat(replicate, rows)}
+
+
+def replicate_table(manifest: Manifest, blocks: Spans, kept: Kept) -> pa.Table:
+    values = dict(zip(FIELDS, kept.values, strict=True))
+    return pa.table(_index(manifest, blocks) | values | {"status": kept.status})
+
+
+def _seal(manifest: Manifest, blocks: Spans, table: pa.Table) -> bytes:
+    """It covers the seed and the designs too, so that another sweep's file does not pass."""
+    sweep, designs = manifest.sweep, manifest.rows["design"][manifest.bounds[blocks.design]]
+    crc = zlib.crc32(json.dumps([sweep.seed, *(sweep.designs[at] for at in designs)]).encode())
+    for column in (*FIELDS, "status"):
+        # Parquet's dictionaries need not keep the sign of a zero or the bits of a NaN.
+        values = table[column].to_numpy() + 0.0
+        values[np.isnan(values)] = np.nan
+        crc = zlib.crc32(values.data, crc)
+    return b"%08x" % crc
+
+
+def write_sealed(manifest: Manifest, blocks: Spans, table: pa.Table, stream: BinaryIO) -> None:
+    """Simulated numbers hardly compress, and trying would take most of the time."""
+    pq.write_table(
+        table.replace_schema_metadata({_SEAL: _seal(manifest, blocks, table)}),
+        stream,
+        compression="none",
+        use_dictionary=False,
+        column_encoding=_WHOLE_NUMBERS,
+        write_statistics=["row"],
+    )
 
 
 @dataclass(frozen=True)
 class Part:
-    """The file of one block's replicates from `start` on."""
+    """The file whose first span is of this block, from `start` on."""
 
     path: Path
     manifest: Manifest
     block: int
     start: int
 
-    def _seal(self, table: pa.Table) -> bytes:
-        """It covers the seed and the design too, so that another sweep's file does not pass."""
-        sweep, design = self.manifest.sweep, self.manifest.designs[self.block].design
-        crc = zlib.crc32(json.dumps([sweep.seed, sweep.designs[design]]).encode())
-        for column in (*FIELDS, "status"):
-            # Parquet's dictionaries need not keep the sign of a zero or the bits of a NaN.
-            values = table[column].to_numpy() + 0.0
-            values[np.isnan(values)] = np.nan
-            crc = zlib.crc32(values.data, crc)
-        return b"%08x" % crc
+    def _spans(self, table: pa.Table) -> Spans:
+        """What a file holds if it is sound."""
+        block = self.manifest.rows["block"][table["row"].to_numpy()]
+        replicate, first = table["replicate"].to_numpy(), np.flatnonzero(np.diff(block, prepend=-1))
+        lengths = np.diff(first, append=len(block)) // np.diff(self.manifest.bounds[block[0] :][:2])
+        return Spans(block[first], replicate[first], replicate[first] + lengths)
 
-    def sealed(self, table: pa.Table) -> pa.Table:
-        return table.replace_schema_metadata({_SEAL: self._seal(table)})
-
-    def _fits(self, table: pa.Table) -> bool:
-        state = self.manifest.designs[self.block]
-        rows, count = len(state.rows), len(table) // len(state.rows)
-        values = np.zeros((count, rows, len(FIELDS)), self.manifest.sweep.precision)
-        status = np.zeros((count, rows), np.int32)
-        like, index = replicate_table(state.first_row, self.start, values, status), [0, 1]
+    def _fits(self, table: pa.Table, blocks: Spans) -> bool:
+        manifest, count = self.manifest, len(table)
+        nothing = Kept(
+            np.zeros((len(FIELDS), count), manifest.sweep.precision), np.zeros(count, np.int32)
+        )
+        like, index = replicate_table(manifest, blocks, nothing), [0, 1]
         # Folders of format 1 have no seals.
         seal = (table.schema.metadata or {}).get(_SEAL)
         return (
-            0 < count <= state.done - self.start
+            (blocks.design[0], blocks.start[0]) == (self.block, self.start)
+            and bool(np.all(blocks.stop <= manifest.done[manifest.bounds[blocks.design]]))
             and table.schema.equals(like.schema)
             and table.select(index).equals(like.select(index))
-            and (seal is None or seal == self._seal(table))
+            and (seal is None or seal == _seal(manifest, blocks, table))
         )
 
-    def read(self) -> pa.Table:
+    def read(self) -> tuple[pa.Table, Spans]:
         try:
             with pq.ParquetFile(self.path) as file:
                 table = file.read()
             with np.errstate(invalid="ignore"):
-                if self._fits(table):
-                    return table.replace_schema_metadata()
-        except (OSError, ValueError, pa.ArrowException):
+                if self._fits(table, blocks := self._spans(table)):
+                    return table.replace_schema_metadata(), blocks
+        except (OSError, ValueError, LookupError, TypeError, pa.ArrowException):
             pass
         raise InputError(f"{self.path} is damaged. Run the same sweep again, which redoes it.")
 
 
-def intact(parts: list[Part]) -> dict[Path, tuple[int, range]]:
-    """The block and replicates of each sound file that repeats no earlier one."""
-    found: dict[Path, tuple[int, range]] = {}
-    reached = -1, 0
+def _in_order(held: Held) -> list[tuple[int, int, int, Path]]:
+    return sorted(
+        (block, start, stop, path)
+        for path, spans in held.items()
+        for block, start, stop in np.transpose(spans).tolist()
+    )
+
+
+def intact(parts: list[Part]) -> Held:
+    """The sound files that repeat no earlier one."""
+    held: Held = {}
     for part in parts:
-        if (part.block, part.start) >= reached:
-            try:
-                count = len(part.read()) // len(part.manifest.designs[part.block].rows)
-            except InputError:
-                continue
-            reached = part.block, part.start + count
-            found[part.path] = part.block, range(part.start, part.start + count)
-    return found
+        with suppress(InputError):
+            held[part.path] = part.read()[1]
+    reached = -1, 0
+    for block, start, stop, path in _in_order(held):
+        if (block, start) < reached:
+            held.pop(path, None)
+        elif path in held:
+            reached = block, stop
+    return held
 
 
-def gaps(manifest: Manifest, held: dict[Path, tuple[int, range]]) -> Iterator[tuple[int, range]]:
+def gaps(manifest: Manifest, held: Held) -> Spans:
     """The blocks and replicates that the manifest counts and no file holds."""
-    reached = [0] * len(manifest.designs)
-    ends = ((block, range(state.done, state.done)) for block, state in enumerate(manifest.designs))
-    for block, span in (*held.values(), *ends):
-        if manifest.sweep.keep and reached[block] < span.start:
-            yield block, range(reached[block], span.start)
-        reached[block] = span.stop
+    done = manifest.done[manifest.bounds[:-1]].tolist() if manifest.sweep.keep else []
+    ends = [(block, count, count, None) for block, count in enumerate(done)]
+    reached, missing = [0] * len(done), []
+    for block, start, stop, _ in [*_in_order(held), *ends] if done else ():
+        if reached[block] < start:
+            missing.append((block, reached[block], start))
+        reached[block] = stop
+    return Spans(*np.array(sorted(missing), np.int64).reshape(-1, 3).T)

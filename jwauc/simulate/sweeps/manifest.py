@@ -1,15 +1,33 @@
-"""All the state of a sweep. A folder stores it as JSON, under these names.
+"""All the state of a sweep."""
 
-Each format only added fields to the one before it.
-"""
+from dataclasses import dataclass
+from functools import cached_property
 
-from dataclasses import dataclass, field
-from fractions import Fraction
+import numpy as np
 
 from jwauc.simulate.described import Description, Plain
+from jwauc.simulate.sweeps.measures import measures
+from jwauc.simulate.sweeps.tally import TALLY
 
-FORMAT, FOLDER_VERSION = "jwauc-sweep", 3
-Tally = dict[str, Fraction]
+FORMAT, FOLDER_VERSION = "jwauc-sweep", 4
+NO_FORM = -1
+
+ROW = np.dtype(
+    [
+        ("block", "<i4"),
+        ("design", "<i4"),
+        ("place", "<i4"),  # Among the design's rows, which run over metrics and then analyses.
+        ("form", "<i4"),  # Among the manifest's forms.
+        ("true_value", "<f8"),
+        ("unchecked", "<u4"),  # Replicates from functions that may not have been the present ones.
+        ("tally", TALLY),
+    ]
+)
+"""One row of the table. Folders store these bytes.
+
+A block is a run of rows of one design that were first asked for together. A folder that gains
+metrics or analyses gains blocks, and those that it had stay as they are.
+"""
 
 
 @dataclass(frozen=True)
@@ -23,6 +41,11 @@ class Identity:
     metrics: list[str]
     analyses: list[Description]
 
+    @property
+    def places(self) -> int:
+        """The rows of each design."""
+        return len(self.metrics) * len(self.analyses)
+
 
 @dataclass(frozen=True)
 class Environment:
@@ -34,52 +57,55 @@ class Environment:
 
 
 @dataclass(frozen=True)
-class Target:
-    """One metric and analysis of a design: a row of the table."""
+class Form:
+    """How a row's outcomes come about. Many rows share one."""
 
-    metric: str
-    analysis: str
     method: str | None
-    gives: list[str]
+    gives: tuple[str, ...]
     level: float
-    true_value: float | None
-
-
-@dataclass(frozen=True)
-class Progress:
-    """How far a block has come: rows of one design that were first asked for together.
-
-    A folder that gains metrics or analyses gains blocks, and those that it had stay as they are.
-    """
-
-    columns: dict[str, Plain]
-    rows: list[Target]
-    done: int
-    tallies: list[Tally]
-    probe: list[list[list[str]]] = field(default_factory=list)
-    """The outcomes of the first replicates, by which the computation is recognised later."""
-    functions: list[str] | None = None
-    """A digest of each of the user's functions."""
-    tracer: str | None = None
+    functions: tuple[str, ...] | None
+    """A digest of each of the user's functions in the block's program."""
+    tracer: str | None
     """A digest of the releases and the machine that traced those."""
-    unchecked: int = 0
-    """Replicates from functions that may not have been the present ones."""
-    design: int = 0
-    places: list[int] = field(default_factory=list)
-    """Of its rows among the design's, which run over metrics and then analyses."""
-    first_row: int = 0
-    """The rows in earlier blocks. Kept replicates number the rows in this order."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Manifest:
-    format: str
-    version: int
     sampler_version: int
     replicates: int
     runs: list[Environment]
     sweep: Identity
-    designs: list[Progress]
-    """The blocks. Before format 3 each design was one."""
-    definitions: list[str] | None = None
-    """What each of the metrics' names stands for."""
+    definitions: list[str] | None
+    """What each of the metrics' names stands for. Format 1 did not say."""
+    columns: list[dict[str, Plain]]
+    """For each design, its settings in the table."""
+    forms: list[Form]
+    rows: np.ndarray
+    """Of `ROW`, in the order in which kept replicates number them."""
+
+    @property
+    def done(self) -> np.ndarray:
+        """The replicates of each row."""
+        return self.rows["tally"]["replicates"]
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The first row of each block, and then the number of rows."""
+        return np.flatnonzero(np.diff(self.rows["block"], prepend=-1, append=-1))
+
+    def table_rows(self) -> np.ndarray:
+        """Where each row stands in the table."""
+        return self.rows["design"].astype(np.int64) * self.sweep.places + self.rows["place"]
+
+    def number_of(self, form: Form) -> int:
+        if form not in self.forms:
+            self.forms.append(form)
+        return self.forms.index(form)
+
+    def measured(self) -> dict[str, np.ndarray]:
+        """The measures of each row."""
+        gives = np.array(
+            [[name in form.gives for name in ("low", "pvalue")] for form in self.forms]
+        )
+        has_interval, has_test = gives[self.rows["form"]].T
+        return measures(self.rows["tally"], self.rows["true_value"], has_interval, has_test)

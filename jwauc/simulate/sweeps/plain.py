@@ -11,7 +11,8 @@ from jwauc.errors import InputError
 from jwauc.simulate.custom import CustomAnalysis
 from jwauc.simulate.described import plain
 from jwauc.simulate.draw import Draw, Outcome
-from jwauc.simulate.sweeps.program import FIELDS, gives
+from jwauc.simulate.sweeps.program import gives
+from jwauc.simulate.sweeps.tally import FIELDS
 from jwauc.simulate.sweeps.traces import NUMPY_ROLE, Traced
 
 REPLICATES_A_TASK = 64
@@ -43,11 +44,11 @@ class PlainRow(NamedTuple):
             )
             raise
 
-    def numbers(self, outcome: Outcome, expected: list[str]) -> np.ndarray:
-        """The `FIELDS`, with NaN for any that it lacks."""
-        if extra := set(gives(outcome)) - set(expected):
+    def numbers(self, outcome: Outcome, expected: np.ndarray) -> np.ndarray:
+        """The `FIELDS`, with NaN for any that it lacks. `expected` marks those that it may have."""
+        if extra := [name for name in gives(outcome) if not expected[FIELDS.index(name)]]:
             raise InputError(
-                f"The function {plain(self.analysis.function)} gives {' and '.join(sorted(extra))} "
+                f"The function {plain(self.analysis.function)} gives {' and '.join(extra)} "
                 "in some replicates, but not in the first. Give NaN where there is none."
             )
         return np.array([getattr(outcome, name) for name in FIELDS], float)

@@ -1,17 +1,17 @@
-"""What runs on the device: drawing, estimating and testing, fused over a range of replicates."""
+"""What one replicate computes: a draw, and each analysis of each metric on it."""
 
 import hashlib
 import json
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import choice, whole
@@ -23,15 +23,14 @@ from jwauc.inference.estimate import estimate_each
 from jwauc.simulate.analyses import Analysis
 from jwauc.simulate.custom import CustomAnalysis, CustomSampler
 from jwauc.simulate.described import plain
-from jwauc.simulate.designs import Design
+from jwauc.simulate.design import Design
 from jwauc.simulate.draw import Draw, Outcome, arrays_of, markers_of, scores_in
 from jwauc.simulate.fusing import fused
 from jwauc.simulate.limits import MOST_REPLICATES, a_seed
 from jwauc.simulate.noise import threefry
 from jwauc.simulate.sampler import Leaf, Sampler, Subjects
+from jwauc.simulate.sweeps.tally import FIELDS
 from jwauc.simulate.sweeps.traces import Traced, epoch, traced
-
-FIELDS = ("estimate", "se", "low", "high", "pvalue")
 
 
 @contextmanager
@@ -50,9 +49,18 @@ def own_parts(metric: Metric) -> list[Metric]:
     ]
 
 
+def _stream(design: Design, seed: int) -> bytes:
+    """It depends on the design and the seed alone."""
+    identity = {k: v for k, v in design.describe().items() if k not in ("name", "truth")}
+    return hashlib.sha256(json.dumps([seed, identity], sort_keys=True).encode()).digest()[:8]
+
+
 @pytree
 class Program:
-    """One design with its random stream and, for each metric, the analyses of its draws."""
+    """Designs with their random streams and, for each metric, the analyses of their draws.
+
+    The leaves of `stream` and `sampler` have a first axis over the designs, until `at` picks one.
+    """
 
     stream: Leaf
     sampler: Callable[[Array], Draw]
@@ -65,20 +73,15 @@ class Program:
     @classmethod
     def of(
         cls,
-        design: Design,
-        metrics: Sequence[Metric],
-        analyses: Sequence[Sequence[Analysis]],
+        designs: Sequence[Design],
+        metrics: Sequence[Metric] = (),
+        analyses: Sequence[Sequence[Analysis]] = (),
         seed: int = 0,
         precision: str = "float32",
         room: Subjects | None = None,
     ) -> "Program":
-        """The program with NumPy leaves. Its stream depends on the design and the seed alone."""
-        if not isinstance(design, Design):
-            raise InputError(f"Expected a design such as ReaderStudy(), not {design!r}.")
-        choice("float32", "float64")("precision", precision)
-        identity = {k: v for k, v in design.describe().items() if k not in ("name", "truth")}
-        words = json.dumps([a_seed("seed", seed), identity], sort_keys=True)
-        stream = np.frombuffer(hashlib.sha256(words.encode()).digest()[:8], "<u4")
+        """With NumPy leaves, for designs of one family that have one size or fit the room."""
+        streams = np.frombuffer(b"".join(_stream(design, seed) for design in designs), "<u4")
 
         def as_array(leaf: ArrayLike) -> np.ndarray:
             number = type(leaf) is int or np.asarray(leaf).dtype.kind == "f"
@@ -90,13 +93,17 @@ class Program:
                     f"{quote(leaf)} is too large for {precision}. Rescale it."
                 ) from error
 
-        sampler, rows = design.sampler(), (tuple(metrics), tuple(map(tuple, analyses)))
-        if room is not None and isinstance(sampler, Sampler):
-            sampler = sampler.padded(room)
-        return jax.tree.map(as_array, cls(stream, sampler, *rows, precision))
+        sampler = type(designs[0]).samplers(designs, room)
+        rows = tuple(metrics), tuple(map(tuple, analyses))
+        return jax.tree.map(as_array, cls(streams.reshape(-1, 2), sampler, *rows, precision))
+
+    def at(self, index: ArrayLike) -> "Program":
+        """The program of one design, or for an array of numbers, of those designs."""
+        stream, sampler = jax.tree.map(lambda leaf: leaf[index], (self.stream, self.sampler))
+        return replace(self, stream=stream, sampler=sampler)
 
     def traced(self) -> "Program":
-        """The program, marked with what the user's functions compute now."""
+        """One design's program, marked with what the user's functions compute now."""
         found = []
         with in_precision(self.precision):
             if isinstance(self.sampler, CustomSampler):
@@ -125,8 +132,8 @@ class Program:
             return _draw(self.stream, self.sampler, np.uint32(index))
 
     def signature(self) -> Hashable:
-        """Equal for programs that differ only in numbers."""
-        leaves, structure = jax.tree.flatten(self)
+        """Equal for programs that differ only in numbers, and in how many designs they stack."""
+        leaves, structure = jax.tree.flatten(self.at(0))
         return structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
 
 
@@ -141,7 +148,7 @@ def _draw(stream: Array, sampler: Sampler | CustomSampler, index: Array) -> Draw
         return _as_key(jnp.stack(threefry(stream, np.uint32(purpose), index)))
 
     if isinstance(sampler, CustomSampler):
-        return replace(fused(sampler, key(0), jnp.any(stream != 0)), key=key(1))
+        return replace(fused(sampler, key(0)), key=key(1))
     return replace(sampler(key(0)), key=key(1))
 
 
@@ -181,45 +188,18 @@ class Outline(NamedTuple):
     markers: int
     readers: int | None
     scores: int
-    outcomes: list[tuple[str | None, list[str]]]
+    outcomes: list[tuple[str | None, tuple[str, ...]]]
     """The method of each, and which of the `FIELDS` it gives."""
 
 
-def gives(outcome: Outcome) -> list[str]:
-    return [name for name in FIELDS if getattr(outcome, name) is not None]
+def gives(outcome: Outcome) -> tuple[str, ...]:
+    return tuple(name for name in FIELDS if getattr(outcome, name) is not None)
 
 
 def outline(program: Program) -> Outline:
     draw, outcomes = replicate.eval_shape(program, np.uint32(0))
     each = [(outcome.method, gives(outcome)) for outcome in outcomes]
     return Outline(markers_of(draw), draw.readers, sum(scores_in(draw)), each)
-
-
-def chunk(
-    program: Program, start: Array, batches: Array, *, batch: int, capacity: int
-) -> tuple[Array, Array]:
-    """Run `batches` vmapped batches of replicates, from the one numbered `start` (a uint32).
-
-    Returns the `FIELDS` as (capacity, outcomes, 5), NaN where an analysis has none, and the
-    statuses as (capacity, outcomes). Rows beyond the batches that were run are zero.
-    """
-
-    def one(index: Array) -> tuple[Array, Array]:
-        outcomes = replicate(program, index)[1]
-        rows = [[getattr(outcome, name) for name in FIELDS] for outcome in outcomes]
-        values = [[jnp.nan if value is None else value for value in row] for row in rows]
-        statuses = [outcome.status for outcome in outcomes]
-        return jnp.array(values, program.precision), jnp.array(statuses, np.int32)
-
-    def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        first = start + (i * batch).astype(np.uint32)
-        results = jax.vmap(one)(first + lax.iota(np.uint32, batch))
-        write = partial(lax.dynamic_update_slice_in_dim, start_index=i * batch, axis=0)
-        return write(state[0], results[0]), write(state[1], results[1])
-
-    shape = capacity, sum(map(len, program.analyses))
-    empty = jnp.zeros((*shape, len(FIELDS)), program.precision), jnp.zeros(shape, np.int32)
-    return lax.fori_loop(jnp.zeros_like(batches), batches, step, empty)
 
 
 def replay(design: Design, replicate: int, *, seed: int = 0, precision: str = "float32") -> Draw:
@@ -234,5 +214,8 @@ def replay(design: Design, replicate: int, *, seed: int = 0, precision: str = "f
     >>> replay(ReaderStudy(diseased=20, healthy=30), 7).y.shape
     (6, 30)
     """
-    program = Program.of(design, (), (), seed, precision).traced()
+    if not isinstance(design, Design):
+        raise InputError(f"Expected a design such as ReaderStudy(), not {design!r}.")
+    precision, seed = choice("float32", "float64")("precision", precision), a_seed("seed", seed)
+    program = Program.of([design.checked()], seed=seed, precision=precision).at(0).traced()
     return program.draw(whole(0, MOST_REPLICATES)("replicate", replicate))

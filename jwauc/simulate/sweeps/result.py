@@ -6,48 +6,45 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from jwauc.errors import InputError, Notices, announce
 from jwauc.io.atomic import PathLike
 from jwauc.report.blocks import Block, Displayed, Warnings
-from jwauc.simulate.described import Plain, title
+from jwauc.simulate.described import title
 from jwauc.simulate.sweeps.columns import setting_columns
 from jwauc.simulate.sweeps.kept import Part
 from jwauc.simulate.sweeps.manifest import Manifest
 from jwauc.simulate.sweeps.overview import overview
 from jwauc.simulate.sweeps.store import Folder
-from jwauc.simulate.sweeps.tally import measures
 
 _MOST_SHOWN = 60
 
 
 def summary(manifest: Manifest) -> pd.DataFrame:
-    columns, rows = setting_columns(manifest), {}
-
-    def settings(kind: int, at: int) -> dict[str, Plain]:
-        return {name: values[at] for name, values in columns[kind].items()}
-
-    for block in manifest.designs:
-        front = {"design": title(manifest.sweep.designs[block.design]), **settings(0, block.design)}
-        for place, row, tally in zip(block.places, block.rows, block.tallies, strict=True):
-            metric, analysis = divmod(place, len(manifest.sweep.analyses))
-            labels = {"metric": row.metric, **settings(1, metric), "analysis": row.analysis}
-            labels |= {**settings(2, analysis), "method": row.method}
-            rows[block.design, place] = front | labels | measures(tally, row.true_value)
-    return pd.DataFrame([rows[key] for key in sorted(rows)])
-
-
-def _table_rows(manifest: Manifest) -> np.ndarray:
-    """For each row as kept replicates number it, its place in the table."""
-    each = len(manifest.sweep.metrics) * len(manifest.sweep.analyses)
-    return np.array([b.design * each + place for b in manifest.designs for place in b.places])
+    """The table: a row for each design, metric and analysis, in that order."""
+    sweep, order = manifest.sweep, np.argsort(manifest.table_rows())
+    design, place = np.divmod(np.arange(len(order)), sweep.places)
+    metric, analysis = np.divmod(place, len(sweep.analyses))
+    of_designs, of_metrics, of_analyses = setting_columns(manifest)
+    labels: list[tuple[dict, np.ndarray]] = [
+        ({"design": list(map(title, sweep.designs))} | of_designs, design),
+        ({"metric": sweep.metrics} | of_metrics, metric),
+        ({"analysis": list(map(title, sweep.analyses))} | of_analyses, analysis),
+        ({"method": [form.method for form in manifest.forms]}, manifest.rows["form"][order]),
+    ]
+    columns = {
+        name: pd.Series(own).array.take(at) for each, at in labels for name, own in each.items()
+    }
+    return pd.DataFrame(columns | {name: own[order] for name, own in manifest.measured().items()})
 
 
-def stored_table(manifest: Manifest) -> pa.Table:
-    table, kept_row = summary(manifest), np.argsort(_table_rows(manifest))
+def write_table(manifest: Manifest, table: pd.DataFrame, folder: Folder) -> None:
+    kept_row = np.argsort(manifest.table_rows())
     if manifest.sweep.keep and np.any(np.diff(kept_row) < 0):
-        table["kept_row"] = kept_row
-    return pa.Table.from_pandas(table, preserve_index=False)
+        table = table.assign(kept_row=kept_row)
+    with folder.writing("results.parquet") as stream:
+        pq.write_table(pa.Table.from_pandas(table, preserve_index=False), stream)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -72,7 +69,7 @@ class SweepResult(Displayed):
         """Every replicate's outcome with its labels, if they were kept. `row` indexes `table`."""
         if self._parts is None:
             raise InputError("This sweep kept no replicates. Run it with keep=True.")
-        tables = [part.read() if isinstance(part, Part) else part for part in self._parts]
+        tables = [part.read()[0] if isinstance(part, Part) else part for part in self._parts]
         kept, expected = sum(map(len, tables)), self.table["replicates"].sum()
         if kept != expected or not tables:
             raise InputError(
@@ -93,9 +90,13 @@ class SweepResult(Displayed):
 
 
 def result_of(
-    manifest: Manifest, parts: Sequence[pa.Table | Part], redone: int = 0, stored: bool = True
+    manifest: Manifest,
+    table: pd.DataFrame,
+    parts: Sequence[pa.Table | Part],
+    redone: int = 0,
+    stored: bool = True,
 ) -> SweepResult:
-    table, notices = summary(manifest), Notices()
+    notices = Notices()
     if (short := table["replicates"] < manifest.replicates).any():
         notices.add(
             "sweep_unfinished",
@@ -111,7 +112,7 @@ def result_of(
             "or p-value. A missing interval counts as not covering, and a missing p-value as "
             "not rejecting. The status columns give the causes.",
         )
-    if unchecked := max(design.unchecked for design in manifest.designs):
+    if unchecked := manifest.rows["unchecked"].max():
         notices.add(
             "functions_unchecked",
             f"Up to {unchecked:,} replicates of a design were too many to repeat, and come from "
@@ -128,7 +129,7 @@ def result_of(
     announce(notices)
     texts, codes = [n.text for n in notices], [n.code for n in notices]
     return SweepResult(
-        table, texts, parts if manifest.sweep.keep else None, codes, _table_rows(manifest)
+        table, texts, parts if manifest.sweep.keep else None, codes, manifest.table_rows()
     )
 
 
@@ -137,4 +138,4 @@ def load(folder: PathLike) -> SweepResult:
     store = Folder(folder)
     if (manifest := store.read()) is None:
         raise InputError(f"{store.path} holds no sweep. Give the folder that a sweep wrote.")
-    return result_of(manifest, store.parts(manifest))
+    return result_of(manifest, summary(manifest), store.parts(manifest))

@@ -1,36 +1,36 @@
 """Whether a folder holds what the sweep in hand would have given."""
 
 import json
-import math
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from jwauc.errors import InputError
-from jwauc.simulate.described import Description, title
+from jwauc.simulate.described import title
 from jwauc.simulate.limits import require_blocks
 from jwauc.simulate.noise import SAMPLER_VERSION
-from jwauc.simulate.sweeps.grid import Job, SweepGrid
-from jwauc.simulate.sweeps.manifest import Manifest, Progress, Tally
+from jwauc.simulate.sweeps.grid import SweepGrid
+from jwauc.simulate.sweeps.jobs import Job
+from jwauc.simulate.sweeps.manifest import NO_FORM, ROW, Manifest
+from jwauc.simulate.sweeps.measures import measures
 from jwauc.simulate.sweeps.store import Folder
-from jwauc.simulate.sweeps.tally import measures
+from jwauc.simulate.sweeps.tally import PROBES
 from jwauc.simulate.sweeps.traces import NUMPY_ROLE, tracer
-from jwauc.simulate.sweeps.worker import PROBES
 
 MOST_REPEATED, MOST_REPEATED_EACH_TIME = 1_000_000, 10_000
+Same = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""`same_outcomes` or `same_totals`."""
 
 
 def _places(before: Sequence[object], now: Sequence[object]) -> list[int]:
     """Where each stored item stands now, or -1."""
-    key = partial(json.dumps, sort_keys=True)
+    key = json.JSONEncoder(sort_keys=True).encode
     place = {key(item): at for at, item in enumerate(now)}
     return [place.get(key(item), -1) for item in before]
 
 
-def _moved(stored: Manifest, grid: SweepGrid, folder: Folder) -> list[Progress]:
-    """The stored blocks, at their places in a grid that must hold them all."""
+def _moved(stored: Manifest, grid: SweepGrid, folder: Folder) -> np.ndarray:
+    """The stored rows, at their places in a grid that must hold them all."""
     before, now = stored.sweep, grid.identity
     names = "designs", "metrics", "analyses"
     places = {name: _places(getattr(before, name), getattr(now, name)) for name in names}
@@ -50,42 +50,58 @@ def _moved(stored: Manifest, grid: SweepGrid, folder: Folder) -> list[Progress]:
             "folder, or all the settings in its manifest.json."
         )
     rows = [metric * len(now.analyses) + analysis for metric in metrics for analysis in analyses]
-    return [
-        replace(block, design=designs[block.design], places=[rows[at] for at in block.places])
-        for block in stored.designs
-    ]
+    moved = stored.rows.copy()
+    moved["design"], moved["place"] = (
+        np.take(designs, moved["design"]),
+        np.take(rows, moved["place"]),
+    )
+    return moved
 
 
-def blocks_of(grid: SweepGrid, stored: Manifest | None, folder: Folder | None) -> list[Progress]:
-    """The stored blocks, and then one with no replicates for each design that lacks rows."""
-    blocks = [] if stored is None or folder is None else _moved(stored, grid, folder)
-    held = {(block.design, place) for block in blocks for place in block.places}
-    first_row, rows = len(held), range(len(grid.metrics) * len(grid.analyses))
-    for design in range(len(grid.designs)):
-        if places := [place for place in rows if (design, place) not in held]:
-            blocks.append(
-                Progress({}, [], 0, [], design=design, places=places, first_row=first_row)
-            )
-            first_row += len(places)
-    require_blocks(len(blocks))
-    columns = grid.columns()
-    return [replace(block, columns=columns[block.design]) for block in blocks]
+def _completed(rows: np.ndarray, grid: SweepGrid) -> np.ndarray:
+    """These rows, and then a block with no replicates for each design that lacks any."""
+    lacking = np.ones((len(grid.designs), grid.identity.places), bool)
+    lacking[rows["design"], rows["place"]] = False
+    new = np.zeros(np.count_nonzero(lacking), ROW)
+    new["design"], new["place"] = np.nonzero(lacking)
+    new["block"] = rows["block"].max(initial=-1) + np.cumsum(np.diff(new["design"], prepend=-1) > 0)
+    new["form"] = NO_FORM
+    rows = np.concatenate([rows, new])
+    require_blocks(int(rows["block"][-1]) + 1)
+    return rows
 
 
-def require_extensible(
-    stored: Manifest, blocks: list[Progress], replicates: int, folder: Folder
-) -> None:
-    done = [block.done for block in blocks]
-    if max(done) > replicates:
+def _require_extensible(manifest: Manifest, folder: Folder) -> None:
+    done, replicates = manifest.done, manifest.replicates
+    if done.max() > replicates:
         raise InputError(
-            f"{folder.path} already holds {max(done):,} replicates, more than the {replicates:,} "
+            f"{folder.path} already holds {done.max():,} replicates, more than the {replicates:,} "
             "asked for. Ask for at least that many, or give another folder."
         )
-    if stored.sampler_version != SAMPLER_VERSION and min(done) < replicates:
+    if manifest.sampler_version != SAMPLER_VERSION and done.min() < replicates:
         raise InputError(
-            f"{folder.path} was drawn by sampler version {stored.sampler_version}, and this "
+            f"{folder.path} was drawn by sampler version {manifest.sampler_version}, and this "
             f"jwauc has version {SAMPLER_VERSION}. Extend it with the release in its manifest.json."
         )
+
+
+def manifest_of(grid: SweepGrid, replicates: int, folder: Folder | None) -> Manifest:
+    """The state from which a sweep starts: what the folder holds, and empty rows for the rest."""
+    stored = None if folder is None else folder.read()
+    rows = _moved(stored, grid, folder) if stored and folder else np.zeros(0, ROW)
+    manifest = Manifest(
+        sampler_version=stored.sampler_version if stored else SAMPLER_VERSION,
+        replicates=replicates,
+        runs=stored.runs if stored else [],
+        sweep=grid.identity,
+        definitions=None if stored and stored.definitions is None else grid.definitions,
+        columns=grid.columns(),
+        forms=stored.forms if stored else [],
+        rows=_completed(rows, grid),
+    )
+    if folder is not None:
+        _require_extensible(manifest, folder)
+    return manifest
 
 
 def require_steady(jobs: list[Job]) -> None:
@@ -97,7 +113,8 @@ def require_steady(jobs: list[Job]) -> None:
         )
 
 
-def changed(design: Description, function: str | None = None) -> InputError:
+def _changed(manifest: Manifest, row: int, function: str | None = None) -> InputError:
+    design = manifest.sweep.designs[manifest.rows["design"][row]]
     cause = (
         f"The function {function}, or something that it reads, has changed. Undo that"
         if function
@@ -110,20 +127,29 @@ def changed(design: Description, function: str | None = None) -> InputError:
     )
 
 
-def recognised(design: Description, state: Progress, job: Job) -> bool:
+def require_same(manifest: Manifest, rows: np.ndarray, same: np.ndarray) -> None:
+    """Name the first design for which `same` is false. `rows` is as in `Job`."""
+    if not same.all():
+        raise _changed(manifest, rows[np.argmin(same), 0])
+
+
+def recognised(manifest: Manifest, job: Job) -> bool:
     """Whether the user's functions are those of the stored replicates. False means in doubt."""
-    now, before = job.functions, state.functions
-    known = not now or before == [function.digest for function in now]
-    if not known and before is not None and state.tracer == tracer():
-        other = [function for function in now if function.digest not in before]
+    started = manifest.done[job.rows[:, 0]] > 0
+    if not started.any():
+        return True
+    rows, now = job.rows[started], job.functions
+    before = manifest.forms[manifest.rows["form"][rows[0, 0]]]
+    known = not now or before.functions == tuple(function.digest for function in now)
+    if not known and before.functions is not None and before.tracer == tracer():
+        other = [function for function in now if function.digest not in before.functions]
         # The source of plain Python may change with no effect, so only its results can tell.
         if names := [each.name for each in other if each.role != NUMPY_ROLE]:
-            raise changed(design, names[0])
+            raise _changed(manifest, rows[0, 0], names[0])
     # A true value may improve between releases, so only a known program is held tightly to it.
-    tolerance = 1e-6 if now and state.tracer == tracer() else 1e-4
-    old, new = (np.array([row.true_value for row in each.rows], float) for each in (state, job))
-    if not np.allclose(old, new, rtol=0, atol=tolerance, equal_nan=True):
-        raise changed(design)
+    tolerance = 1e-6 if now and before.tracer == tracer() else 1e-4
+    old, new = manifest.rows["true_value"][rows], job.goals.truth[started]
+    require_same(manifest, rows, np.all(np.isclose(old, new, 0, tolerance, equal_nan=True), axis=1))
     return known and not any(function.opaque for function in now)
 
 
@@ -133,23 +159,26 @@ def most_repeated(job: Job) -> int:
     return MOST_REPEATED_EACH_TIME if slow else MOST_REPEATED
 
 
-def same_outcomes(stored: list[list[list[str]]], now: np.ndarray) -> bool:
-    """Other hardware may round a pair of scores into another order, so one replicate may differ."""
-    before = np.array(stored, float)[: len(now)]
-    close = np.isclose(before, now[: len(before)], rtol=1e-3, atol=1e-5, equal_nan=True)
-    return bool(np.sum(~close.all(axis=(1, 2))) <= len(before) // PROBES)
+def same_outcomes(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """For each design of (designs, rows) tallies, whether their first replicates agree.
+
+    Other hardware may round a pair of scores into another order, so one replicate may differ.
+    """
+    both = np.all(one["probed"] & other["probed"], axis=1)
+    close = np.isclose(one["probe"], other["probe"], rtol=1e-3, atol=1e-5, equal_nan=True)
+    return np.sum(both & ~close.all(axis=(1, 3)), axis=1) <= both.sum(axis=1) // PROBES
 
 
-def same_totals(stored: Tally, now: Tally) -> bool:
-    """Whether two runs of the same replicates differ by no more than rounding would explain."""
-    root = math.sqrt(now["replicates"])
+def same_totals(stored: np.ndarray, now: np.ndarray) -> np.ndarray:
+    """Likewise, whether two runs of the same replicates differ by no more than rounding would."""
+    shape, stored, now = now.shape, stored.ravel(), now.ravel()
+    same, allowed = np.ones(len(now), bool), np.round(np.sqrt(now["replicates"]) / 60)
     # Format 1 counted the borderline replicates as their rounding fell.
-    for name in ("rejected", "covered", "degenerate"):
-        allowed = round(root / 60) + now.get(f"{name}_borderline", 0)
-        if abs(int(stored.get(name, 0) - now.get(name, 0))) > allowed:
-            return False
-    before, after = measures(stored, 0.0), measures(now, 0.0)
-    names = "bias", "empirical_se", "model_se", "width"
-    errors = np.nan_to_num([after[f"{name}_mcse"] for name in names])
-    one, other = ([each[name] for name in names] for each in (before, after))
-    return np.allclose(one, other, rtol=1e-4, atol=1e-7 + errors / 10, equal_nan=True)
+    borderline = {name: now[f"{name}_borderline"] for name in ("rejected", "covered")}
+    for name, extra in (borderline | {"degenerate": 0}).items():
+        same &= np.abs(stored[name].astype(np.int64) - now[name]) <= allowed + extra
+    before, after = (measures(each, np.zeros(len(now)), True, True) for each in (stored, now))
+    for name in ("bias", "empirical_se", "model_se", "width"):
+        error = np.nan_to_num(after[f"{name}_mcse"])
+        same &= np.isclose(before[name], after[name], 1e-4, 1e-7 + error / 10, equal_nan=True)
+    return np.all(same.reshape(shape), axis=1)

@@ -2,40 +2,37 @@
 
 import time
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import ExitStack, closing, suppress
-from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from jwauc.common.checks import real, whole
-from jwauc.common.waiting import in_notebook, ticking
+from jwauc.common.progress import busy, counting
+from jwauc.common.waiting import in_notebook
 from jwauc.core.metrics import AUC
 from jwauc.errors import InputError, StudyWarning
 from jwauc.io.atomic import PathLike
 from jwauc.simulate import limits
 from jwauc.simulate.analyses import Analysis, Compare
-from jwauc.simulate.described import Description
-from jwauc.simulate.designs import Design
-from jwauc.simulate.noise import SAMPLER_VERSION
-from jwauc.simulate.sweeps import resuming
+from jwauc.simulate.design import Design
+from jwauc.simulate.sweeps import kept, resuming
 from jwauc.simulate.sweeps.cluster import Cluster, Dask
+from jwauc.simulate.sweeps.dispatch import Dispatch, Work
 from jwauc.simulate.sweeps.executors import Executor, Local
 from jwauc.simulate.sweeps.grid import Metrics, SweepGrid
-from jwauc.simulate.sweeps.kept import gaps, intact, replicate_table
-from jwauc.simulate.sweeps.manifest import FOLDER_VERSION, FORMAT, Manifest, Tally
-from jwauc.simulate.sweeps.padding import shared_sizes
-from jwauc.simulate.sweeps.plain import REPLICATES_A_TASK
-from jwauc.simulate.sweeps.result import SweepResult, result_of, stored_table
-from jwauc.simulate.sweeps.status import stage, work_bar
+from jwauc.simulate.sweeps.jobs import Job, Preparation
+from jwauc.simulate.sweeps.masks import require_honoured
+from jwauc.simulate.sweeps.result import SweepResult, result_of, summary, write_table
 from jwauc.simulate.sweeps.store import Folder
-from jwauc.simulate.sweeps.tally import added
-from jwauc.simulate.sweeps.traces import tracer
-from jwauc.simulate.sweeps.worker import Done, Task, task_size
+from jwauc.simulate.sweeps.tally import PROBES, added
+from jwauc.simulate.sweeps.tiling import Spans
+from jwauc.simulate.sweeps.worker import Done, Task
+from jwauc.simulate.truth import on_cpu
 
 CHECKPOINT_SECONDS = 2.0
-_KEPT_IN_A_TASK = 2**22
 
 
 class _Asked(NamedTuple):
@@ -48,183 +45,170 @@ class _Asked(NamedTuple):
 
 
 class _Run:
-    """The state of one call of `sweep`."""
+    """The state of one call of `sweep`. Making it changes nothing in the folder."""
 
     def __init__(
-        self, grid: SweepGrid, stored: Manifest | None, folder: Folder | None, asked: _Asked
+        self, grid: SweepGrid, folder: Folder | None, executor: Executor, asked: _Asked
     ) -> None:
-        blocks = resuming.blocks_of(grid, stored, folder)
-        if folder is not None and stored is not None:
-            resuming.require_extensible(stored, blocks, asked.replicates, folder)
-        self.grid, self.folder, self.asked = grid, folder, asked
-        rooms = shared_sizes(grid, asked.replicates)
-        each = stage(blocks, len(blocks), "Preparing", asked.progress)
-        self.jobs = [grid.job(block, rooms[block.design]) for block in each]
-        if folder is not None:
-            resuming.require_steady(self.jobs)
-        self.states = [
-            block if block.done else replace(block, rows=job.rows, tallies=[{} for _ in job.rows])
-            for block, job in zip(blocks, self.jobs, strict=True)
-        ]
-        new = Manifest(FORMAT, FOLDER_VERSION, SAMPLER_VERSION, 0, [], grid.identity, [])
-        self.manifest = replace(stored or new, sweep=grid.identity, designs=self.states)
-        self.unnamed = self.manifest.definitions is None
-        """Whether the folder does not say what its metrics' names stand for."""
-        self.manifest.version, self.manifest.definitions = FOLDER_VERSION, grid.definitions
+        self.grid, self.folder, self.progress = grid, folder, asked.progress
+        with busy("Laying out the rows", asked.progress):
+            self.manifest = manifest = resuming.manifest_of(grid, asked.replicates, folder)
+        self.dispatch = Dispatch(executor, manifest, *asked[1:], probe=folder is not None)
+        self.preparation = Preparation(grid, manifest, executor.environment.platform)
+        self.jobs: list[Job] = []
         self.parts: dict[tuple[int, int], pa.Table] = {}
         self.saved = time.monotonic()
 
-    def task(self, block: int, start: int, stop: int, keep: bool) -> Task:
-        job, rows = self.jobs[block], self.states[block].rows
-        memory = self.asked.memory_mb
-        return Task(block, job.program, rows, job.cost, start, stop, keep, memory, job.plain)
+        # A finished block is taken as it stands, unless its description could mean something else.
+        renamed = manifest.definitions is None and grid.definitions != grid.identity.metrics
+        unfinished = manifest.done[manifest.bounds[:-1]] < asked.replicates
+        self.prepared = unfinished | grid.has_functions | renamed
+        self.in_question = unfinished | renamed
+        self.prepare(self.prepared)
+        if folder is not None:
+            resuming.require_steady(self.jobs)
+        if unfinished.any():
+            require_honoured(self.jobs, self.preparation, self.dispatch)
 
-    def described(self, block: int) -> Description:
-        return self.grid.identity.designs[self.states[block].design]
+    def prepare(self, blocks: np.ndarray) -> None:
+        if blocks.any():
+            with counting("Preparing", int(blocks.sum()), self.progress) as bar:
+                for job in self.preparation.jobs(np.flatnonzero(blocks)):
+                    self.jobs.append(job)
+                    bar.update(len(job.rows))
 
-    def tasks(self, spans: list[tuple[int, range]], keep: bool, platform: str) -> Iterator[Task]:
-        def of(block: int, span: range) -> Iterator[Task]:
-            job, start = self.jobs[block], span.start
-            usual = task_size(job.cost, platform)
-            size = self.asked.chunk_size or (min(usual, REPLICATES_A_TASK) if job.plain else usual)
-            size = min(size, _KEPT_IN_A_TASK // len(job.rows)) if keep else size
-            while start < span.stop:
-                stop = min((start // size + 1) * size, span.stop)
-                yield self.task(block, start, stop, keep)
-                start = stop
+    def done(self, job: Job) -> np.ndarray:
+        return self.manifest.done[job.rows[:, 0]].astype(np.int64)
 
-        # Blocks that share a program go in turn, and the groups side by side. Threads then compile
-        # different programs at once, and a program is not dropped from the cache while needed.
-        groups: dict[Hashable, list[Iterator[Task]]] = {}
-        for block, span in spans:
-            groups.setdefault(self.jobs[block].program.signature(), []).append(of(block, span))
-        waiting = [(task for queue in group for task in queue) for group in groups.values()]
-        while waiting:
-            for group in waiting[:4]:
-                if (task := next(group, None)) is None:
-                    waiting.remove(group)
-                else:
-                    yield task
+    def blocks(self, rows: np.ndarray) -> np.ndarray:
+        return self.manifest.rows["block"][rows[:, 0]]
 
-    def work(
-        self,
-        executor: Executor,
-        spans: list[tuple[int, range]],
-        take: Callable[[Task, Done], None],
-        *,
-        keep: bool,
-        doing: str | None = None,
-    ) -> None:
-        """Run these replicates of these blocks, behind a progress bar."""
-        if not spans:
-            return
-        # Counted by cost, so that the time left allows for blocks of different sizes.
-        left = sum(len(span) * self.jobs[block].cost for block, span in spans)
-        total = left if doing else self.asked.replicates * sum(job.cost for job in self.jobs)
-        bar = work_bar(total, total - left, self.asked.progress, doing)
-        tasks = self.tasks(spans, keep, executor.environment.platform)
-        with bar, ticking(bar.refresh), closing(executor.map(tasks)) as results:
-            for task, done in results:
-                take(task, done)
-                bar.update((task.stop - task.start) * task.cost)
+    def again(
+        self, chosen: list[np.ndarray], most: int, same: resuming.Same, doing: str
+    ) -> np.ndarray:
+        """Run the first stored replicates of each job's chosen designs, and refuse a change."""
+        work: Work = []
+        for job, own in zip(self.jobs, chosen, strict=True):
+            designs = np.flatnonzero(own)
+            work.append((job, Spans(designs, 0 * designs, self.done(job)[designs].clip(max=most))))
+        totals = self.dispatch.afresh(work, doing)
+        for job, spans in work:
+            if len(rows := job.rows[spans.design]):
+                stored = self.manifest.rows["tally"][rows]
+                resuming.require_same(self.manifest, rows, same(stored, totals[rows]))
+        return totals
 
-    def probe(self, executor: Executor, blocks: list[int]) -> None:
-        """Refuse blocks whose first replicates do not come out again."""
-        tasks = (self.task(i, 0, len(self.states[i].probe), False) for i in blocks)
-        with closing(executor.map(tasks)) as results:
-            for task, done in stage(results, len(blocks), "Checking", self.asked.progress):
-                if not resuming.same_outcomes(self.states[task.block].probe, done.head):
-                    raise resuming.changed(self.described(task.block))
-
-    def repeat(self, executor: Executor, blocks: list[int]) -> None:
-        """Run all their stored replicates again. Totals that agree take the place of the stored."""
-        totals: dict[int, list[Tally]] = {i: [{} for _ in self.jobs[i].rows] for i in blocks}
-
-        def add(task: Task, done: Done) -> None:
-            totals[task.block] = list(map(added, totals[task.block], done.tallies))
-
-        spans = [(i, range(self.states[i].done)) for i in blocks]
-        self.work(executor, spans, add, keep=False, doing="Repeating the stored replicates")
-        for i, tallies in totals.items():
-            if not all(map(resuming.same_totals, self.states[i].tallies, tallies)):
-                raise resuming.changed(self.described(i))
-            self.states[i] = replace(self.states[i], tallies=tallies, unchecked=0)
-
-    def verify(self, executor: Executor, damaged: set[int]) -> list[int]:
+    def verify(self) -> set[int]:
         """Refuse stored replicates that this code would not give. Returns the blocks repeated."""
-        grid, probed, repeated = self.grid, [], []
-        renamed = self.unnamed and grid.definitions != grid.identity.metrics
-        for i, (state, job) in enumerate(zip(self.states, self.jobs, strict=True)):
-            if state.done and not resuming.recognised(self.described(i), state, job):
-                if state.done <= resuming.most_repeated(job):
-                    repeated.append(i)
-                else:
-                    state = replace(state, unchecked=state.done)
-            in_question = renamed or job.functions or i in damaged
-            if state.done and (in_question or state.done < self.asked.replicates):
-                probed.append(i)
-            digests = [function.digest for function in job.functions]
-            self.states[i] = replace(state, functions=digests, tracer=tracer() if digests else None)
-        self.probe(executor, probed)
-        self.repeat(executor, repeated)
-        return repeated
+        rows, probed, repeated = self.manifest.rows, [], []
+        for job in self.jobs:
+            done = self.done(job)
+            doubted = (done > 0) & (not resuming.recognised(self.manifest, job))
+            few = done <= resuming.most_repeated(job)
+            rows["unchecked"][job.rows[doubted & ~few]] = done[doubted & ~few, None]
+            repeated.append(doubted & few)
+            probed.append(
+                (done > 0) & (self.in_question[self.blocks(job.rows)] | bool(job.functions))
+            )
+        self.again(probed, PROBES, resuming.same_outcomes, "Checking")
+        most, doing = resuming.MOST_REPEATED, "Repeating the stored replicates"
+        totals, blocks = self.again(repeated, most, resuming.same_totals, doing), set()
+        for job, own in zip(self.jobs, repeated, strict=True):
+            rows["tally"][job.rows[own]], rows["unchecked"][job.rows[own]] = (
+                totals[job.rows[own]],
+                0,
+            )
+            blocks.update(self.blocks(job.rows[own]).tolist())
+        return blocks
 
-    def resume(self, executor: Executor, folder: Folder) -> int:
+    def resume(self, folder: Folder) -> int:
         """Check the folder and mend its kept replicates. Returns how many were damaged."""
-        held = intact(folder.parts(self.manifest))
-        lost = list(gaps(self.manifest, held))
-        repeated = set(self.verify(executor, {block for block, _ in lost}))
-        held = {path: span for path, span in held.items() if span[0] not in repeated}
+        with busy("Checking the kept replicates", self.progress):
+            held = kept.intact(folder.parts(self.manifest))
+        lost = kept.gaps(self.manifest, held)
+        self.in_question[lost.design] = True
+        self.prepare(self.in_question & ~self.prepared)
+        repeated = self.verify()
+        held = {path: spans for path, spans in held.items() if repeated.isdisjoint(spans.design)}
         folder.tidy(held)
-        spans = list(gaps(self.manifest, held))
-        self.work(executor, spans, self.keep, keep=True, doing="Writing kept replicates again")
-        return sum(len(span) for _, span in lost)
+        missing, work = kept.gaps(self.manifest, held), []
+        for job in self.jobs:
+            blocks = self.blocks(job.rows)
+            own = np.isin(missing.design, blocks)
+            block, start, stop = (column[own] for column in missing)
+            work.append((job, Spans(np.searchsorted(blocks, block), start, stop)))
+        self.dispatch.run(work, None, self.keep, doing="Writing kept replicates again")
+        return lost.replicates
+
+    @property
+    def keeps(self) -> bool:
+        return self.grid.identity.keep
 
     def keep(self, task: Task, done: Done) -> None:
-        if done.values is not None and done.status is not None:
-            first_row = self.states[task.block].first_row
-            table = replicate_table(first_row, task.start, done.values, done.status)
-            if self.folder is None:
-                self.parts[task.block, task.start] = table
-            else:
-                self.folder.write_part(self.manifest, task.block, task.start, table)
+        assert done.kept is not None
+        blocks = Spans(self.blocks(task.rows), task.start, task.stop)
+        table = kept.replicate_table(self.manifest, blocks, done.kept)
+        if self.folder is None:
+            self.parts[task.rows[0, 0], task.start[0]] = table
+            return
+        with self.folder.writing(self.folder.part_name(blocks.design[0], task.start[0])) as stream:
+            kept.write_sealed(self.manifest, blocks, table, stream)
 
     def absorb(self, task: Task, done: Done) -> None:
-        self.keep(task, done)
-        state = self.states[task.block]
-        tallies = [added(*both) for both in zip(state.tallies, done.tallies, strict=True)]
-        probe = done.head.astype(str).tolist() if task.start == 0 else state.probe
-        # One assignment, so that Ctrl-C cannot part the count from the tallies.
-        self.states[task.block] = replace(state, done=task.stop, tallies=tallies, probe=probe)
-        if time.monotonic() >= self.saved + CHECKPOINT_SECONDS:
-            self.save()
+        tallies = self.manifest.rows["tally"]
+        # One assignment, so that Ctrl-C cannot leave a part of a task counted.
+        tallies[task.rows] = added(tallies[task.rows], done.tallies)
+        if self.folder is not None and time.monotonic() >= self.saved + CHECKPOINT_SECONDS:
+            self.folder.checkpoint(self.manifest)
+            self.saved = time.monotonic()
+
+    def adopt(self) -> None:
+        """Record how the rows come about now. Those with replicates keep their true values."""
+        manifest = self.manifest
+        manifest.definitions = self.grid.definitions
+        for job in self.jobs:
+            new = self.done(job) == 0
+            manifest.rows["form"][job.rows] = [manifest.number_of(form) for form in job.forms]
+            manifest.rows["true_value"][job.rows[new]] = job.goals.truth[new]
 
     def save(self) -> None:
         if self.folder is not None:
-            self.folder.write_manifest(self.manifest)
+            with busy("Saving", self.progress):
+                self.folder.write_manifest(self.manifest)
         self.saved = time.monotonic()
 
-    def advance(self, executor: Executor) -> None:
-        replicates = self.manifest.replicates = self.asked.replicates
-        ahead = enumerate(range(state.done, replicates) for state in self.states)
-        if not (spans := [(block, span) for block, span in ahead if span]):
-            return self.save()
-        if executor.environment not in self.manifest.runs:
-            self.manifest.runs = [*self.manifest.runs, executor.environment]
+    def advance(self) -> None:
+        manifest, work, finished = self.manifest, [], 0
+        for job in self.jobs:
+            done = self.done(job)
+            work.append(
+                (job, Spans(np.arange(len(done)), done, np.full_like(done, manifest.replicates)))
+            )
+            finished += int(done.sum()) * job.load.cost
+        if manifest.done.min() < manifest.replicates:
+            if (environment := self.dispatch.executor.environment) not in manifest.runs:
+                manifest.runs.append(environment)
+            self.save()
+            try:
+                self.dispatch.run(
+                    work, self.absorb, self.keep if self.keeps else None, finished=finished
+                )
+            except BaseException:
+                with suppress(InputError):
+                    self.save()
+                raise
         self.save()
-        try:
-            self.work(executor, spans, self.absorb, keep=self.grid.identity.keep)
-        except BaseException:
-            with suppress(InputError):
-                self.save()
-            raise
-        return self.save()
 
-    def result(self, redone: int = 0) -> SweepResult:
-        if self.folder is not None:
-            return result_of(self.manifest, self.folder.parts(self.manifest), redone)
-        counted = [part for (i, start), part in self.parts.items() if start < self.states[i].done]
-        return result_of(self.manifest, counted, stored=False)
+    def result(self, redone: int, finished: bool) -> SweepResult:
+        manifest, folder = self.manifest, self.folder
+        with busy("Making the table", self.progress):
+            table = summary(manifest)
+            if folder is not None and finished:
+                write_table(manifest, table, folder)
+        if folder is not None:
+            return result_of(manifest, table, folder.parts(manifest), redone)
+        counted = [part for (row, start), part in self.parts.items() if start < manifest.done[row]]
+        return result_of(manifest, table, counted, stored=False)
 
 
 def sweep(
@@ -284,25 +268,26 @@ def sweep(
         limits.require_kept(rows * replicates, in_folder=out is not None)
     folder, redone = None if out is None else Folder(out), 0
 
-    # Everything that can be refused is refused before the folder is touched.
-    stored = None if folder is None else folder.read()
-    run = _Run(grid, stored, folder, asked)
     with ExitStack() as stack:
+        executor = stack.enter_context(closing(Local() if client is None else Dask(client)))
+        if client is not None:
+            # A worker on this machine may need the GPU.
+            stack.enter_context(on_cpu())
+        # Everything that can be refused is refused before the folder is touched.
+        stamp = None if folder is None else folder.stamp()
+        run = _Run(grid, folder, executor, asked)
         if folder is not None:
             stack.enter_context(folder.locked())
-            if (latest := folder.read()) != stored:
-                run = _Run(grid, latest, folder, asked)
-        executor = stack.enter_context(closing(Local() if client is None else Dask(client)))
-        if folder is not None:
-            redone = run.resume(executor, folder)
+            if folder.stamp() != stamp:
+                run = _Run(grid, folder, executor, asked)
+            redone = run.resume(folder)
+        run.adopt()
         try:
-            run.advance(executor)
+            run.advance()
         except KeyboardInterrupt as interrupt:
             if in_notebook():
-                return run.result(redone)
+                return run.result(redone, finished=False)
             with warnings.catch_warnings(action="ignore", category=StudyWarning):
-                interrupt.result = run.result(redone)  # type: ignore[attr-defined]
+                interrupt.result = run.result(redone, finished=False)  # type: ignore[attr-defined]
             raise
-        if folder is not None:
-            folder.write_table("results.parquet", stored_table(run.manifest))
-    return run.result(redone)
+        return run.result(redone, finished=True)

@@ -2,168 +2,138 @@
 
 import threading
 import time
-from collections.abc import Hashable, Iterator
 from concurrent.futures import CancelledError
-from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jwauc.analysis import programs
-from jwauc.errors import InputError
-from jwauc.simulate.sweeps.manifest import Tally, Target
+from jwauc.simulate.sweeps.compiling import Ready, ready_for
 from jwauc.simulate.sweeps.plain import PlainRow
-from jwauc.simulate.sweeps.program import FIELDS, Program, chunk, in_precision
-from jwauc.simulate.sweeps.tally import added, count
+from jwauc.simulate.sweeps.program import Program, in_precision
+from jwauc.simulate.sweeps.summing import Goals, as_tallies
+from jwauc.simulate.sweeps.tally import FIELDS, PROBES, TALLY, added
+from jwauc.simulate.sweeps.tiling import Launch, Layout, Load, Spans
 from jwauc.simulate.sweeps.traces import epoch
-
-PROBES = 8
-"""The first replicates of each design are stored, to recognise the computation later."""
 
 
 @dataclass(frozen=True)
 class Task:
-    """Replicates `start` to `stop` of one block."""
+    """Replicates `start` to `stop` of each of a program's stacked designs."""
 
-    block: int
     program: Program
-    rows: list[Target]
-    cost: int
-    start: int
-    stop: int
-    keep: bool
+    rows: np.ndarray
+    """For each design, its rows in the manifest."""
+    start: np.ndarray
+    stop: np.ndarray
+    goals: Goals
+    load: Load
     memory_mb: float
+    keep: bool = False
+    probe: bool = False
+    """Whether the tallies are to hold the first replicates."""
     plain: tuple[PlainRow, ...] = ()
+
+    @property
+    def spans(self) -> Spans:
+        return Spans(np.arange(len(self.rows)), self.start, self.stop)
+
+
+class Kept(NamedTuple):
+    """Outcomes by design, then replicate, then row."""
+
+    values: np.ndarray
+    """With the `FIELDS` along the first axis."""
+    status: np.ndarray
 
 
 class Done(NamedTuple):
-    tallies: list[Tally]
-    head: np.ndarray
-    """The outcomes of the first `PROBES` replicates."""
+    tallies: np.ndarray
+    """Of `TALLY`, as (designs, rows)."""
     seconds: float
-    values: np.ndarray | None = None
-    status: np.ndarray | None = None
+    kept: Kept | None = None
 
 
-def _power_of_two(limit: float) -> int:
-    return 1 << max(int(limit).bit_length() - 1, 0)
-
-
-def batch_size(cost: int, platform: str) -> int:
-    """Replicates to vmap together: a cache's worth on a CPU, and enough to fill an accelerator."""
-    if platform == "cpu":
-        # Up to a point, the sorting kernel gains more from many rows than it loses to the cache.
-        return max(min(_power_of_two(2**16 / cost), 256), 32 if cost <= 2**15 else 1)
-    return min(_power_of_two(2**24 / cost), 2**16)
-
-
-def task_size(cost: int, platform: str) -> int:
-    """Replicates in a task: enough to hide its overhead, and few enough to stop promptly."""
-    return min(_power_of_two((2**23 if platform == "cpu" else 2**31) / cost), 2**22)
-
-
-class Compiled(NamedTuple):
-    run: jax.stages.Compiled
-    batch: int
-    capacity: int
-
-
-@dataclass
-class _Slot:
-    lock: threading.Lock = field(default_factory=threading.Lock)
-    compiled: Compiled | None = None
-
-
-_SLOTS_LOCK = threading.Lock()
-
-
-@lru_cache(maxsize=128)
-def _slot(signature: Hashable, device: jax.Device, memory_mb: float) -> _Slot:
-    return _Slot()
-
-
-def _compile(program: Program, cost: int, device: jax.Device, memory_mb: float) -> Compiled:
-    """Compile the widest batch that XLA's own account of its buffers keeps within the budget."""
-    batch = batch_size(cost, device.platform)
-    arguments = program, np.uint32(0), np.int32(0)
-    while True:
-        capacity = min(128 * batch, 2**17)
-        run = programs.program(chunk, *arguments, device=device, batch=batch, capacity=capacity)
-        usage = run.memory_analysis()
-        need = (usage.temp_size_in_bytes + usage.output_size_in_bytes) / 2**20 if usage else 0
-        if need <= memory_mb:
-            return Compiled(run, batch, capacity)
-        if batch == 1:
-            raise InputError(
-                f"One replicate needs {need:,.3g} MB, and the budget is {memory_mb:,g} MB. Raise "
-                "memory_mb= (--memory-mb)."
-            )
-        batch = _power_of_two(batch * memory_mb / need)
-
-
-def compiled(program: Program, cost: int, device: jax.Device, memory_mb: float) -> Compiled:
-    """The compiled `chunk`, shared by all programs that differ only in numbers."""
-    with _SLOTS_LOCK:
-        slot = _slot(program.signature(), device, memory_mb)
-    # An earlier trace holds the user's arrays themselves, which may have been written to since.
-    with slot.lock, in_precision(program.precision), epoch(object(), program.functions):
-        slot.compiled = slot.compiled or _compile(program, cost, device, memory_mb)
-        return slot.compiled
-
-
-Outcomes = tuple[np.ndarray, np.ndarray]
-"""(replicates, rows, fields) values and (replicates, rows) statuses."""
-
-
-def _on_device(task: Task, ready: Compiled | None, device: jax.Device) -> Iterator[Outcomes]:
-    if ready is None:
-        shape = task.stop - task.start, 0, len(FIELDS)
-        yield np.empty(shape, task.program.precision), np.empty(shape[:2], np.int32)
-        return
-    run, batch, capacity = ready
-    with in_precision(task.program.precision), epoch("run", task.program.functions):
-        program = jax.device_put(task.program, device)
-    # A replicate always has the same place in its batch, and so the same rounding.
-    for first in range(task.start - task.start % batch, task.stop, capacity):
-        size = min(capacity, task.stop - first)
-        with in_precision(task.program.precision), epoch("run", task.program.functions):
-            values, status = run(program, np.uint32(first), np.int32(-(-size // batch)))
-        wanted = slice(max(task.start - first, 0), size)
-        yield np.asarray(values)[wanted], np.asarray(status)[wanted]
-
-
-def _with_plain(task: Task, start: int, found: Outcomes, over: threading.Event | None) -> Outcomes:
+def _with_plain(
+    task: Task, program: Program, launch: Launch, found: Any, over: threading.Event | None
+) -> tuple[np.ndarray, np.ndarray]:
     """Add the rows that the host works out."""
     before = [each.row - at for at, each in enumerate(task.plain)]
-    values, status = (np.insert(part, before, 0, axis=1) for part in found)
-    for at in range(len(values)):
-        draw = task.program.draw(start + at)
-        for each in task.plain:
-            if over is not None and over.is_set():
-                raise CancelledError
-            outcome = each.outcome(draw, start + at)
-            with np.errstate(over="ignore"):
-                values[at, each.row] = each.numbers(outcome, task.rows[each.row].gives)
-            status[at, each.row] = outcome.status
+    values, status = (np.insert(np.asarray(part), before, 0, axis=1) for part in found)
+    for tile in launch.places:
+        design, first, start, stop = launch.tiles[tile].tolist()
+        own = program.at(design)
+        for at in range(start, stop):
+            draw = own.draw(first + at)
+            for each in task.plain:
+                if over is not None and over.is_set():
+                    raise CancelledError
+                outcome = each.outcome(draw, first + at)
+                with np.errstate(over="ignore"):
+                    values[tile, each.row, :, at] = each.numbers(
+                        outcome, task.goals.gives[each.row]
+                    )
+                status[tile, each.row, at] = outcome.status
     return values, status
 
 
-def run_task(task: Task, turn: int, over: threading.Event | None = None) -> Done:
-    """Run a task on the local device whose turn it is. `over` says that it is no longer wanted."""
-    tallies: list[Tally] = [{} for _ in task.rows]
-    kept, head, start = [], None, task.start
-    device, program = jax.local_devices()[turn % jax.local_device_count()], task.program
-    ready = compiled(program, task.cost, device, task.memory_mb) if program.analyses else None
-    began = time.perf_counter()
-    for found in _on_device(task, ready, device):
-        values, status = _with_plain(task, start, found, over) if task.plain else found
-        for i, row in enumerate(task.rows):
-            tallies[i] = added(tallies[i], count(values[:, i], status[:, i], row))
-        head, start = values[:PROBES].copy() if head is None else head, start + len(values)
-        if task.keep:
-            kept.append((values, status))
-    assert head is not None
-    whole = [np.concatenate(part) for part in zip(*kept, strict=True)]
-    return Done(tallies, head, time.perf_counter() - began, *whole)
+def _outcomes(ready: Ready, program: Program, launch: Launch) -> Any:
+    if ready.outcomes is None:
+        shape = len(launch.tiles), 0, len(FIELDS), ready.layout.width
+        return np.empty(shape, program.precision), np.empty((*shape[:2], shape[3]), np.int32)
+    with in_precision(program.precision), epoch("run", program.functions):
+        return ready.outcomes(program, launch.tiles, launch.steps)
+
+
+def _in_order(tiled: np.ndarray, launch: Launch, spans: Spans, layout: Layout) -> np.ndarray:
+    """From (tiles, rows, replicates) to the order of `Kept`."""
+    rows = np.stack([tiled[launch.places, row].ravel() for row in range(tiled.shape[1])], axis=1)
+    tiles = np.searchsorted(launch.tiles[launch.places, 0], np.arange(len(spans.design)))
+    starts = tiles * layout.width + spans.start % layout.width
+    ends = starts + spans.stop - spans.start
+    return np.concatenate([rows[a:b] for a, b in zip(starts, ends, strict=True)]).ravel()
+
+
+def _launched(
+    task: Task, spans: Spans, ready: Ready, over: threading.Event | None
+) -> tuple[np.ndarray, Kept | None]:
+    layout, count = ready.layout, len(spans.design)
+    launch, designs = Launch.of(spans, layout), np.resize(spans.design, layout.designs)
+    program = task.program.at(designs)
+    found = _outcomes(ready, program, launch)
+    if task.plain:
+        found = _with_plain(task, program, launch, found, over)
+    goals = task.goals._replace(truth=task.goals.truth[designs])
+    with jax.enable_x64(True):
+        sums = ready.sums(*found, launch.tiles, launch.steps, goals)
+
+    probing = task.probe and spans.start.min() < PROBES
+    sums = jax.device_get(sums if probing else sums._replace(probe=None))
+    tallies = reduce(added, as_tallies(jax.tree.map(lambda array: array[:, :count], sums)))
+    if probing:
+        first = np.arange(PROBES)
+        tallies["probed"] = ((spans.start[:, None] <= first) & (first < spans.stop[:, None]))[
+            :, None
+        ]
+    if not task.keep:
+        return tallies, None
+    values, status = jax.device_get(found)
+    columns = [_in_order(values[:, :, at], launch, spans, layout) for at in range(len(FIELDS))]
+    return tallies, Kept(np.stack(columns), _in_order(status, launch, spans, layout))
+
+
+def run_task(task: Task, over: threading.Event | None = None) -> Done:
+    """Run a task on all local devices. `over` says that it is no longer wanted."""
+    ready = ready_for(task.program, task.load, task.memory_mb)
+    layout, began = ready.layout, time.perf_counter()
+    tallies, parts = np.zeros(task.rows.shape, TALLY), []
+    for spans in task.spans.cut(layout.capacity, layout.designs, layout.width):
+        if over is not None and over.is_set():
+            raise CancelledError
+        new, kept = _launched(task, spans, ready, over)
+        tallies[spans.design] = added(tallies[spans.design], new)
+        parts.append(kept)
+    kept = jax.tree.map(lambda *own: np.concatenate(own, axis=-1), *parts)
+    return Done(tallies, time.perf_counter() - began, kept)

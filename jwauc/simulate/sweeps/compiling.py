@@ -1,0 +1,122 @@
+"""Compiling a launch once for all local devices, and for all programs that differ in numbers."""
+
+import os
+import threading
+from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import ShapeDtypeStruct as Shape
+from jax.stages import Compiled
+
+from jwauc.analysis import programs
+from jwauc.errors import InputError
+from jwauc.simulate.sweeps import launch
+from jwauc.simulate.sweeps.program import Program, in_precision
+from jwauc.simulate.sweeps.summing import Goals
+from jwauc.simulate.sweeps.tally import FIELDS
+from jwauc.simulate.sweeps.tiling import Layout, Load, layout_for, power_of_two
+from jwauc.simulate.sweeps.traces import epoch
+
+_LEVEL = "xla_backend_optimization_level"
+
+
+class Ready(NamedTuple):
+    outcomes: Compiled | None
+    """None if the host works out every row."""
+    sums: Compiled
+    layout: Layout
+
+
+def _compiled(function: Callable, layout: Layout, *arguments: tuple[Any, Any]) -> Compiled:
+    """Each argument comes with how it is spread over the devices."""
+
+    def shapes(tree: Any, spec: Any) -> Any:
+        place = jax.NamedSharding(launch.mesh_of(layout), spec) if layout.devices > 1 else None
+        kind = jax.dtypes.canonicalize_dtype
+        return jax.tree.map(lambda v: Shape(v.shape, kind(v.dtype), sharding=place), tree)
+
+    devices = jax.local_devices()[: layout.devices]
+    # On a CPU, higher levels take a third longer to compile and run no faster.
+    lighter = devices[0].platform == "cpu" and _LEVEL not in os.environ.get("XLA_FLAGS", "")
+    arrays, options = [shapes(*each) for each in arguments], {_LEVEL: 1} if lighter else {}
+    return programs.program(function, *arrays, devices=devices, options=options, layout=layout)
+
+
+def _tiles(layout: Layout) -> list[tuple[Shape, Any]]:
+    tiles = Shape((layout.devices * layout.tiles, 4), np.uint32)
+    return [(tiles, launch.SPLIT), (Shape((), np.int32), launch.SHARED)]
+
+
+@lru_cache(maxsize=32)
+def _sums(layout: Layout, rows: int, precision: str) -> Compiled:
+    shape = layout.devices * layout.tiles, rows
+    values = Shape((*shape, len(FIELDS), layout.width), precision)
+    status = Shape((*shape, layout.width), np.int32)
+    goals = Goals(
+        np.zeros((layout.designs, rows)), np.zeros(rows), np.zeros((rows, len(FIELDS)), bool)
+    )
+    with jax.enable_x64(True):
+        given = (values, launch.SPLIT), (status, launch.SPLIT), *_tiles(layout)
+        return _compiled(launch.sums, layout, *given, (goals, launch.SHARED))
+
+
+def _outcomes(program: Program, layout: Layout) -> Compiled | None:
+    if not program.analyses:
+        return None
+    stack = program.at(np.zeros(layout.designs, int))
+    # An earlier trace holds the user's arrays themselves, which may have been written to since.
+    with in_precision(program.precision), epoch(object(), program.functions):
+        return _compiled(launch.outcomes, layout, (stack, launch.SHARED), *_tiles(layout))
+
+
+def _megabytes(*compiled: Compiled | None) -> float:
+    """XLA's own account of their buffers on one device."""
+    usages = [usage for each in compiled if each and (usage := each.memory_analysis())]
+    return sum(usage.temp_size_in_bytes + usage.output_size_in_bytes for usage in usages) / 2**20
+
+
+def _compile(program: Program, load: Load, memory_mb: float) -> Ready:
+    """With the widest batch that stays within the budget."""
+    platform, devices, batch = jax.default_backend(), jax.local_device_count(), None
+    while True:
+        layout = layout_for(load, platform, devices, memory_mb, batch)
+        with ThreadPoolExecutor(1) as beside:
+            sums = beside.submit(_sums, layout, load.rows, program.precision)
+            ready = Ready(_outcomes(program, layout), sums.result(), layout)
+        need, batch = _megabytes(ready.outcomes, ready.sums), layout.width * layout.lanes
+        if need <= memory_mb:
+            return ready
+        if batch == 1:
+            raise InputError(
+                f"One replicate needs {need:,.3g} MB, and the budget is {memory_mb:,g} MB. Raise "
+                "memory_mb= (--memory-mb)."
+            )
+        batch = power_of_two(batch * memory_mb / need)
+
+
+@dataclass
+class _Slot:
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    ready: Ready | None = None
+
+
+_SLOTS_LOCK = threading.Lock()
+
+
+@lru_cache(maxsize=128)
+def _slot(signature: Hashable, load: Load, memory_mb: float) -> _Slot:
+    return _Slot()
+
+
+def ready_for(program: Program, load: Load, memory_mb: float) -> Ready:
+    """The compiled launch for a program of stacked designs."""
+    with _SLOTS_LOCK:
+        slot = _slot(program.signature(), load, memory_mb)
+    with slot.lock:
+        slot.ready = slot.ready or _compile(program, load, memory_mb)
+        return slot.ready

@@ -1,0 +1,140 @@
+"""Cutting jobs into tasks, and running those behind a progress bar."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jwauc.common.progress import work_bar
+from jwauc.simulate.sweeps.executors import Executor
+from jwauc.simulate.sweeps.jobs import Job
+from jwauc.simulate.sweeps.manifest import Manifest
+from jwauc.simulate.sweeps.plain import REPLICATES_A_TASK
+from jwauc.simulate.sweeps.tally import TALLY, added
+from jwauc.simulate.sweeps.tiling import Spans, layout_for, power_of_two, task_size
+from jwauc.simulate.sweeps.worker import Done, Task
+
+T = TypeVar("T")
+Work = list[tuple[Job, Spans]]
+"""Which replicates of which of each job's designs."""
+_KEPT_IN_A_TASK, _WRITERS = 2**21, 4
+
+
+def _side_by_side(queues: list[Iterator[T]]) -> Iterator[T]:
+    """An item from each of a few queues in turn."""
+    while queues:
+        for queue in queues[:4]:
+            if (item := next(queue, None)) is None:
+                queues.remove(queue)
+            else:
+                yield item
+
+
+def _after(write: Callable[[Task, Done], None], results: Iterable[Any]) -> Generator[Any]:
+    """The results in order, each once another thread has written it."""
+    pending: deque[tuple[Any, Future]] = deque()
+
+    def oldest() -> Any:
+        result, writing = pending.popleft()
+        writing.result()
+        return result
+
+    with ThreadPoolExecutor(_WRITERS, "jwauc-write") as pool:
+        for result in results:
+            pending.append((result, pool.submit(write, *result)))
+            while pending and (len(pending) > _WRITERS or pending[0][1].done()):
+                yield oldest()
+        while pending:
+            yield oldest()
+
+
+def _weight(work: Work) -> int:
+    """Counted by cost, so that the time left allows for designs of different sizes."""
+    return sum(spans.replicates * job.load.cost for job, spans in work)
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    executor: Executor
+    manifest: Manifest
+    chunk_size: int | None
+    memory_mb: float
+    progress: bool | None
+    probe: bool
+    """As in `Task`."""
+
+    def _cut(self, job: Job, spans: Spans, share: float, keep: bool) -> Iterator[Task]:
+        """`share` is the weight beyond which a task would leave some thread idle."""
+        load, platform, devices = (
+            job.load,
+            self.executor.environment.platform,
+            self.executor.devices,
+        )
+        layout = layout_for(load, platform, devices, self.memory_mb)
+        usual = min(task_size(load.cost, platform) * devices, power_of_two(share / load.cost))
+        usual = max(usual, layout.width * layout.lanes * devices)
+        size = self.chunk_size or (min(usual, REPLICATES_A_TASK) if job.plain else usual)
+        size = min(size, power_of_two(_KEPT_IN_A_TASK / load.rows)) if keep else size
+        for piece in spans.cut(size, layout.designs, layout.width):
+            rows = job.rows[piece.design]
+            yield Task(
+                program=job.program.at(piece.design),
+                rows=rows,
+                start=piece.start,
+                stop=piece.stop,
+                goals=job.goals._replace(truth=self.manifest.rows["true_value"][rows]),
+                load=load,
+                memory_mb=self.memory_mb,
+                keep=keep,
+                probe=self.probe,
+                plain=job.plain,
+            )
+
+    def _tasks(self, work: Work, keep: bool) -> Iterator[Task]:
+        # Jobs that share a program go in turn, and the groups side by side. Threads then compile
+        # different programs at once, and a program is not dropped from the cache while needed.
+        share = _weight(work) / (2 * max(self.executor.threads(), 1))
+        groups: dict[Hashable, list[Iterator[Task]]] = defaultdict(list)
+        for job, spans in work:
+            groups[job.program.signature()].append(self._cut(job, spans, share, keep))
+        return _side_by_side([chain(*group) for group in groups.values()])
+
+    def run(
+        self,
+        work: Work,
+        take: Callable[[Task, Done], None] | None,
+        keep: Callable[[Task, Done], None] | None = None,
+        *,
+        doing: str | None = None,
+        finished: int = 0,
+    ) -> None:
+        """Give each task's result to `keep`, in another thread, and then in order to `take`.
+
+        `finished` is the weight of what the bar should count as done already.
+        """
+        if not (work := [(job, spans) for job, spans in work if spans.replicates]):
+            return
+        with (
+            work_bar(finished + _weight(work), finished, self.progress, doing) as bar,
+            closing(self.executor.map(self._tasks(work, keep is not None))) as results,
+            closing(_after(keep, results) if keep else results) as written,
+        ):
+            for task, done in written:
+                if take:
+                    take(task, done)
+                bar.update(task.spans.replicates * task.load.cost)
+
+    def afresh(self, work: Work, doing: str) -> np.ndarray:
+        """The totals of this work alone, for every row of the manifest."""
+        totals = np.zeros(len(self.manifest.rows), TALLY)
+
+        def add(task: Task, done: Done) -> None:
+            totals[task.rows] = added(totals[task.rows], done.tallies)
+
+        self.run(work, add, doing=doing)
+        return totals

@@ -1,0 +1,219 @@
+"""Preparing blocks to run: those that share a program are traced, and valued, together."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import groupby
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jwauc.analysis.programs import traced_facts
+from jwauc.errors import InputError
+from jwauc.simulate.analyses import Analysis, Truths
+from jwauc.simulate.custom import NUMPY, CustomAnalysis
+from jwauc.simulate.described import plain, title
+from jwauc.simulate.design import Design
+from jwauc.simulate.sampler import Subjects
+from jwauc.simulate.sweeps.grid import SweepGrid
+from jwauc.simulate.sweeps.manifest import NO_FORM, Form, Manifest
+from jwauc.simulate.sweeps.padding import shared_sizes
+from jwauc.simulate.sweeps.plain import PlainRow
+from jwauc.simulate.sweeps.program import Outline, Program, gives, in_precision, outline
+from jwauc.simulate.sweeps.summing import Goals
+from jwauc.simulate.sweeps.tally import FIELDS
+from jwauc.simulate.sweeps.tiling import Load
+from jwauc.simulate.sweeps.traces import Traced, epoch, tracer
+
+_MOST_DESIGNS, _MOST_BYTES = 1024, 2**21
+"""In one job, so that the arrays of its preparation stay small."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """Blocks whose designs stack into one program, ready to run."""
+
+    program: Program
+    rows: np.ndarray
+    """For each design, its rows in the manifest."""
+    forms: list[Form]
+    goals: Goals
+    load: Load
+    plain: tuple[PlainRow, ...]
+    """The rows that the program leaves to the host."""
+    functions: tuple[Traced, ...]
+    unsteady: list[str]
+    """Functions that give another result each time."""
+    room: Subjects | None
+    """What its designs are padded to."""
+
+
+class _Row(NamedTuple):
+    metric: int
+    analysis: Analysis
+    title: str
+
+
+def _bytes_of(arrays: object) -> int:
+    return sum(np.asarray(leaf).nbytes for leaf in jax.tree.leaves(arrays))
+
+
+def _marker_values(found: Sequence[np.ndarray], markers: int) -> np.ndarray:
+    values = np.empty((len(found), markers))
+    for at, own in enumerate(found):
+        if own.shape not in ((1,), (markers,)):
+            raise InputError(
+                f"truth gives {own.size} values for {markers} markers. Give one for each."
+            )
+        values[at] = own
+    return values
+
+
+class Preparation:
+    """Makes the jobs of one manifest's blocks."""
+
+    def __init__(self, grid: SweepGrid, manifest: Manifest, platform: str) -> None:
+        self.grid, self.manifest, self.platform = grid, manifest, platform
+        self._known: dict[Hashable, tuple[tuple[Traced, ...], Outline]] = {}
+
+    def jobs(self, blocks: np.ndarray) -> Iterator[Job]:
+        for room, rows in self._groups(blocks):
+            one = _bytes_of(self.designs_of(rows[:1])[0].sampler())
+            size = min(max(_MOST_BYTES // max(one, 1), 1), _MOST_DESIGNS)
+            for start in range(0, len(rows), size):
+                yield self.job(rows[start : start + size], room)
+
+    def _groups(self, blocks: np.ndarray) -> Iterator[tuple[Subjects | None, np.ndarray]]:
+        """The room and the rows, as (designs, rows), of each set of blocks that can be stacked."""
+        grid, rows, bounds = self.grid, self.manifest.rows, self.manifest.bounds
+        rooms = shared_sizes(grid, self.manifest.replicates, self.platform)
+        family = {design: at for at, designs in enumerate(grid.families) for design in designs}
+        designs, asked = rows["design"].tolist(), np.stack([rows["place"], rows["form"]], axis=1)
+        groups: dict[tuple, list[int]] = defaultdict(list)
+        for start, stop in zip(bounds[blocks].tolist(), bounds[blocks + 1].tolist(), strict=True):
+            design = designs[start]
+            shape = family[design], rooms[design] or grid.designs[design].paddable
+            groups[rooms[design], stop - start, shape, asked[start:stop].tobytes()].append(start)
+        for (room, count, *_), starts in groups.items():
+            yield room, np.add.outer(starts, np.arange(count))
+
+    def designs_of(self, rows: np.ndarray) -> list[Design]:
+        return [self.grid.designs[at] for at in self.manifest.rows["design"][rows[:, 0]]]
+
+    def job(self, rows: np.ndarray, room: Subjects | None) -> Job:
+        chosen, metrics = self._chosen(rows[0]), self.grid.metrics
+        plain_rows = tuple(
+            PlainRow(at, row.analysis, metrics[row.metric])
+            for at, row in enumerate(chosen)
+            if isinstance(row.analysis, CustomAnalysis) and row.analysis.numpy
+        )
+        skipped = {each.row for each in plain_rows}
+        compiled = [row for at, row in enumerate(chosen) if at not in skipped]
+        program, found = self._program(rows, compiled, room)
+
+        outcomes, unsteady = list(found.outcomes), []
+        for each in plain_rows:
+            draw = program.at(0).draw(0)
+            first, again = (each.outcome(draw, 0) for _ in range(2))
+            outcomes.insert(each.row, (first.method, gives(first)))
+            given = np.isin(FIELDS, gives(first))
+            if not np.allclose(
+                each.numbers(first, given), each.numbers(again, given), equal_nan=True
+            ):
+                unsteady.append(plain(each.analysis.function))
+
+        functions = (*program.functions, *(each.traced() for each in plain_rows))
+        digests = tuple(function.digest for function in functions)
+        forms = [
+            Form(method, given, row.analysis.level, digests, tracer() if digests else None)
+            for row, (method, given) in zip(chosen, outcomes, strict=True)
+        ]
+        goals = Goals(
+            truth=self._truth(self.designs_of(rows), chosen, program, found),
+            level=np.array([form.level for form in forms]),
+            gives=np.array([np.isin(FIELDS, form.gives) for form in forms]),
+        )
+        cost = max(found.scores, 1) * max(row.analysis.passes for row in chosen)
+        design_bytes = _bytes_of((program.stream, program.sampler)) // len(rows)
+        load = Load(cost, len(chosen), design_bytes, on_host=bool(plain_rows))
+        return Job(program, rows, forms, goals, load, plain_rows, functions, unsteady, room)
+
+    def _truth(
+        self, designs: list[Design], chosen: list[_Row], program: Program, found: Outline
+    ) -> np.ndarray:
+        metrics = self.grid.metrics
+
+        @cache
+        def values(metric: int, ties: str) -> np.ndarray:
+            each = type(designs[0]).true_values(designs, metrics[metric], ties)
+            return _marker_values(each, found.markers)
+
+        weights, columns = tuple(each for each in program.functions if each.role == "metric"), []
+        for metric, analysis, _ in chosen:
+            truths = Truths(designs, metrics[metric], partial(values, metric), found.readers)
+            with epoch("truth", weights):
+                columns.append(analysis.target(truths))
+        truth = np.stack(columns, axis=1)
+        return np.where(np.isfinite(truth), truth, np.nan)
+
+    def _chosen(self, rows: np.ndarray) -> list[_Row]:
+        """One block's analyses. They keep any methods that the manifest records."""
+        grid, chosen = self.grid, []
+        for place, form in self.manifest.rows[["place", "form"]][rows].tolist():
+            metric, which = divmod(place, len(grid.analyses))
+            analysis = grid.analyses[which]
+            if form != NO_FORM:
+                analysis = analysis.using(self.manifest.forms[form].method)
+            chosen.append(_Row(metric, analysis, title(grid.identity.analyses[which])))
+        return chosen
+
+    def _program(
+        self, rows: np.ndarray, chosen: list[_Row], room: Subjects | None
+    ) -> tuple[Program, Outline]:
+        designs = self.manifest.rows["design"][rows[:, 0]].tolist()
+        try:
+            return self._traced(designs, chosen, room)
+        except (ValueError, TypeError) as error:
+            if self.grid.has_functions and not isinstance(error, ValueError):
+                raise  # The traceback leads into the user's function.
+            where = " ".join(self._culprit(designs, chosen, room).splitlines())
+            notes = "".join(f" {note}" for note in getattr(error, "__notes__", ()) if NUMPY in note)
+            raise InputError(f"{where}: {error}{notes}") from error
+
+    def _traced(
+        self, designs: list[int], chosen: list[_Row], room: Subjects | None
+    ) -> tuple[Program, Outline]:
+        grid, precision = self.grid, self.grid.identity.precision
+        runs = [list(run) for _, run in groupby(chosen, lambda row: row.metric)]
+        program = Program.of(
+            [grid.designs[at] for at in designs],
+            metrics=[grid.metrics[run[0].metric] for run in runs],
+            analyses=[[row.analysis for row in run] for run in runs],
+            seed=grid.identity.seed,
+            precision=precision,
+            room=room,
+        )
+        if (signature := program.signature()) not in self._known:
+            marked = program.at(0).traced()
+            with in_precision(precision), epoch("shapes", marked.functions):
+                self._known[signature] = marked.functions, traced_facts(outline, marked)
+        functions, found = self._known[signature]
+        return replace(program, functions=functions), found
+
+    def _culprit(self, designs: list[int], chosen: list[_Row], room: Subjects | None) -> str:
+        """Name the first design, or else the first row, that cannot be traced."""
+        identity = self.grid.identity
+        names = {at: f"Design {title(identity.designs[at])}" for at in designs}
+        trials: list[tuple[str, int, list[_Row]]] = [(name, at, []) for at, name in names.items()]
+        first = names[designs[0]]
+        for row in chosen:
+            text = f"{first}, metric {identity.metrics[row.metric]}, analysis {row.title}"
+            trials.append((text, designs[0], [row]))
+        for text, design, rows in trials:
+            try:
+                self._traced([design], rows, room)
+            except (ValueError, TypeError):
+                return text
+        return first

@@ -1,0 +1,156 @@
+"""How replicates are dealt into tasks, launches and tiles.
+
+A tile is a run of one design's replicates that starts at a multiple of its width. A replicate so
+has the same place in its tile however the work is split, and with it the same rounding.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+_LANES = 128
+_MOST_DESIGNS, _DESIGNS_BYTES, _SUMS_BYTES = 1024, 2**20, 512
+_OUTCOME_BYTES = 44
+"""The most for one replicate and row."""
+
+
+class Spans(NamedTuple):
+    """Replicates `start` to `stop` of each of some designs."""
+
+    design: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
+
+    @property
+    def replicates(self) -> int:
+        return int(np.sum(self.stop - self.start))
+
+    def cut(self, size: int, designs: int, grain: int) -> Iterator["Spans"]:
+        """In order, as pieces of at most `size` replicates and so many different designs.
+
+        Spans are cut at multiples of `size`, and share a piece only if their tiles fit, at `grain`
+        replicates a tile.
+        """
+        piece: list[tuple[int, int, int]] = []
+        filled = 0
+        for design, start, stop in zip(*(column.tolist() for column in self), strict=True):
+            while start < stop:
+                end = min((start // size + 1) * size, stop)
+                length = (-(-end // grain) - start // grain) * grain
+                if piece and (
+                    filled + length > size or len(piece) == designs or piece[-1][0] == design
+                ):
+                    yield Spans(*np.transpose(piece))
+                    piece, filled = [], 0
+                piece.append((design, start, end))
+                filled, start = filled + length, end
+        if piece:
+            yield Spans(*np.transpose(piece))
+
+
+class Layout(NamedTuple):
+    """The shape of a compiled launch."""
+
+    width: int
+    """Replicates in a tile."""
+    lanes: int
+    """Tiles that a device runs at once, in one step of its loop."""
+    steps: int
+    """The most steps."""
+    designs: int
+    """The most designs."""
+    slab: int
+    """Tiles that are summed at once."""
+    devices: int
+
+    @property
+    def tiles(self) -> int:
+        """On each device."""
+        return self.lanes * self.steps
+
+    @property
+    def capacity(self) -> int:
+        return self.width * self.tiles * self.devices
+
+
+class Load(NamedTuple):
+    """What a program asks of a device."""
+
+    cost: int
+    """The scores that one replicate handles, a bootstrap's resamples included."""
+    rows: int
+    design_bytes: int
+    on_host: bool = False
+    """Whether the host works out some rows."""
+
+
+def power_of_two(limit: float) -> int:
+    """The greatest that is within the limit, and at least 1."""
+    return 1 << max(int(limit).bit_length() - 1, 0)
+
+
+def batch_size(cost: int, platform: str) -> int:
+    """Replicates to vmap together: a cache's worth on a CPU, and enough to fill an accelerator."""
+    if platform == "cpu":
+        # Up to a point, the sorting kernel gains more from many rows than it loses to the cache.
+        return max(min(power_of_two(2**16 / cost), 256), 32 if cost <= 2**15 else 1)
+    return min(power_of_two(2**24 / cost), 2**16)
+
+
+def task_size(cost: int, platform: str) -> int:
+    """Replicates for a device: enough to hide the host's part, and few enough to stop promptly."""
+    return min(power_of_two((2**24 if platform == "cpu" else 2**31) / cost), 2**22)
+
+
+def layout_for(
+    load: Load, platform: str, devices: int, memory_mb: float, batch: int | None = None
+) -> Layout:
+    """`batch` is the replicates of a step, where fewer than usual must do."""
+    batch, cpu = batch or batch_size(load.cost, platform), platform == "cpu"
+    # Each lane has a copy of its design's numbers, which must stay small beside its scores.
+    lanes = (
+        1 if cpu else min(power_of_two(batch * load.cost / 16 / load.design_bytes), _LANES, batch)
+    )
+    outcomes = min(2**18 if cpu else 2**22, memory_mb * 2**20 / 4 / _OUTCOME_BYTES)
+    replicates = min(task_size(load.cost, platform), outcomes / load.rows)
+    steps = 1 if load.on_host else power_of_two(replicates / batch)
+    fitting = power_of_two(_DESIGNS_BYTES / (load.design_bytes + load.rows * _SUMS_BYTES))
+    return Layout(
+        width=batch // lanes,
+        lanes=lanes,
+        steps=steps,
+        designs=min(fitting, _MOST_DESIGNS, lanes * steps * devices),
+        slab=min(power_of_two(2**11 / batch / load.rows), steps) if cpu else lanes * steps,
+        devices=devices,
+    )
+
+
+class Launch(NamedTuple):
+    """Some spans as the tiles of a layout. The devices take equal runs of them."""
+
+    tiles: np.ndarray
+    """Each one's span, its first replicate, and where in it the span starts and stops."""
+    steps: np.int32
+    places: np.ndarray
+    """The tiles that are in use, in order."""
+
+    @classmethod
+    def of(cls, spans: Spans, layout: Layout) -> "Launch":
+        width, first = layout.width, spans.start // layout.width
+        counts = -(-spans.stop // width) - first
+        ends = np.cumsum(counts)
+        used = np.empty((ends[-1], 4), np.uint32)
+        used[:] = 0, 0, 0, width
+        used[:, 0] = np.repeat(np.arange(len(counts)), counts)
+        used[:, 1] = (np.arange(ends[-1]) + np.repeat(first - (ends - counts), counts)) * width
+        used[ends - counts, 2] = spans.start % width
+        used[ends - 1, 3] = (spans.stop - 1) % width + 1
+
+        steps = -(-len(used) // (layout.lanes * layout.devices))
+        starts = np.arange(layout.devices)[:, None] * layout.tiles
+        places = (starts + np.arange(steps * layout.lanes)).ravel()[: len(used)]
+        tiles = np.zeros((layout.devices * layout.tiles, 4), np.uint32)
+        tiles[:, 0] = len(counts) - 1
+        tiles[places] = used
+        return cls(tiles, np.int32(steps), places)
