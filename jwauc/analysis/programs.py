@@ -134,7 +134,7 @@ def program(
     function: Callable,
     *arrays: object,
     devices: list[jax.Device],
-    options: dict[str, int],
+    options: dict[str, Any],
     **static: Hashable,
 ) -> Compiled:
     """A pure function compiled for arrays like these. Keywords beyond XLA's options are static."""

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jwauc.analysis import engine
+from jwauc.analysis import programs
 from jwauc.common.checks import (
     choice,
     one_or_more,
@@ -225,9 +225,9 @@ class Compare(Effects, Testing, _Paired, _Empirical):
             return np.nan
         pairs = self._pairs(len(cov))
         with jax.enable_x64(True):
-            constrained = self.weights == "optimal"
-            found = engine.run(optimal_weights, pairs @ cov @ pairs.T, constrained=constrained)
-        return float(found.weights @ differences)
+            options = {"optimise": False, "constrained": self.weights == "optimal"}
+            found = programs.call(optimal_weights, pairs @ cov @ pairs.T, **options)
+        return float(np.asarray(found.weights) @ differences)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from jwauc.core.kernels.batching import redo_rows, rowwise
 
 Rules = tuple[bool, ...]
 """A pair is counted once for each: with True if the healthy score ties or is above, else above."""
-_A_STEP = 50
+_A_STEP = 10
+"""Longer steps compile more slowly, and run no faster."""
 
 
 def _term(x: Array, y: Array, mass: Array | None, rules: Rules) -> Array:

@@ -1,11 +1,11 @@
 """Compiling a launch once for all local devices, and for all programs that differ in numbers."""
 
-import os
 import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import lru_cache
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import jax
@@ -22,7 +22,8 @@ from jwauc.simulate.sweeps.tally import FIELDS
 from jwauc.simulate.sweeps.tiling import Layout, Load, layout_for, power_of_two
 from jwauc.simulate.sweeps.traces import epoch
 
-_LEVEL = "xla_backend_optimization_level"
+_ON_A_CPU = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+"""Each core has a launch of its own, so splitting a kernel among them would only cost time."""
 
 
 class Ready(NamedTuple):
@@ -41,15 +42,13 @@ def _compiled(function: Callable, layout: Layout, *arguments: tuple[Any, Any]) -
         return jax.tree.map(lambda v: Shape(v.shape, kind(v.dtype), sharding=place), tree)
 
     devices = jax.local_devices()[: layout.devices]
-    # On a CPU, higher levels take a third longer to compile and run no faster.
-    lighter = devices[0].platform == "cpu" and _LEVEL not in os.environ.get("XLA_FLAGS", "")
-    arrays, options = [shapes(*each) for each in arguments], {_LEVEL: 1} if lighter else {}
+    options = _ON_A_CPU if devices[0].platform == "cpu" else {}
+    arrays = [shapes(*each) for each in arguments]
     return programs.program(function, *arrays, devices=devices, options=options, layout=layout)
 
 
-def _tiles(layout: Layout) -> list[tuple[Shape, Any]]:
-    tiles = Shape((layout.devices * layout.tiles, 4), np.uint32)
-    return [(tiles, launch.SPLIT), (Shape((), np.int32), launch.SHARED)]
+def _tiles(layout: Layout) -> tuple[Shape, Any]:
+    return Shape((layout.devices * layout.tiles, 4), np.uint32), launch.SPLIT
 
 
 @lru_cache(maxsize=32)
@@ -61,7 +60,7 @@ def _sums(layout: Layout, rows: int, precision: str) -> Compiled:
         np.zeros((layout.designs, rows)), np.zeros(rows), np.zeros((rows, len(FIELDS)), bool)
     )
     with jax.enable_x64(True):
-        given = (values, launch.SPLIT), (status, launch.SPLIT), *_tiles(layout)
+        given = (values, launch.SPLIT), (status, launch.SPLIT), _tiles(layout)
         return _compiled(launch.sums, layout, *given, (goals, launch.SHARED))
 
 
@@ -69,9 +68,10 @@ def _outcomes(program: Program, layout: Layout) -> Compiled | None:
     if not program.analyses:
         return None
     stack = program.at(np.zeros(layout.designs, int))
+    steps = np.int32(0), launch.SHARED
     # An earlier trace holds the user's arrays themselves, which may have been written to since.
     with in_precision(program.precision), epoch(object(), program.functions):
-        return _compiled(launch.outcomes, layout, (stack, launch.SHARED), *_tiles(layout))
+        return _compiled(launch.outcomes, layout, (stack, launch.SHARED), _tiles(layout), steps)
 
 
 def _megabytes(*compiled: Compiled | None) -> float:
@@ -87,6 +87,8 @@ def _compile(program: Program, load: Load, memory_mb: float) -> Ready:
         layout = layout_for(load, platform, devices, memory_mb, batch)
         with ThreadPoolExecutor(1) as beside:
             sums = beside.submit(_sums, layout, load.rows, program.precision)
+            # The table will need pandas, and Python has nothing else to do while XLA compiles.
+            beside.submit(import_module, "pandas")
             ready = Ready(_outcomes(program, layout), sums.result(), layout)
         need, batch = _megabytes(ready.outcomes, ready.sums), layout.width * layout.lanes
         if need <= memory_mb:

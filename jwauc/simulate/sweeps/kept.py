@@ -3,22 +3,25 @@
 A file holds the spans of one task: by block, then replicate, then row.
 """
 
+from __future__ import annotations
+
 import json
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from jwauc.errors import InputError
 from jwauc.simulate.sweeps.manifest import Manifest
 from jwauc.simulate.sweeps.tally import FIELDS
 from jwauc.simulate.sweeps.tiling import Spans
 from jwauc.simulate.sweeps.worker import Kept
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 _SEAL = b"jwauc_crc32"
 _WHOLE_NUMBERS = dict.fromkeys(("row", "replicate", "status"), "DELTA_BINARY_PACKED")
@@ -36,6 +39,8 @@ def _index(manifest: Manifest, blocks: Spans) -> dict[str, np.ndarray]:
 
 
 def replicate_table(manifest: Manifest, blocks: Spans, kept: Kept) -> pa.Table:
+    import pyarrow as pa
+
     values = dict(zip(FIELDS, kept.values, strict=True))
     return pa.table(_index(manifest, blocks) | values | {"status": kept.status})
 
@@ -54,6 +59,8 @@ def _seal(manifest: Manifest, blocks: Spans, table: pa.Table) -> bytes:
 
 def write_sealed(manifest: Manifest, blocks: Spans, table: pa.Table, stream: BinaryIO) -> None:
     """Simulated numbers hardly compress, and trying would take most of the time."""
+    import pyarrow.parquet as pq
+
     pq.write_table(
         table.replace_schema_metadata({_SEAL: _seal(manifest, blocks, table)}),
         stream,
@@ -97,6 +104,9 @@ class Part:
         )
 
     def read(self) -> tuple[pa.Table, Spans]:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
         try:
             with pq.ParquetFile(self.path) as file:
                 table = file.read()

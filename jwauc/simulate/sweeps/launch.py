@@ -75,14 +75,8 @@ def outcomes(
     return _on_each_device(run, layout, SHARED, SPLIT, SHARED)(program, tiles, steps)
 
 
-def sums(
-    values: Array, status: Array, tiles: Array, steps: Array, goals: Goals, *, layout: Layout
-) -> Sums:
-    """Each device's totals of those outcomes, as (devices, designs, rows, ...)."""
-
-    def run(values: Array, status: Array, tiles: Array, steps: Array, goals: Goals) -> Sums:
-        found = summed(values, status, tiles, steps * layout.lanes, goals, layout.slab)
-        return jax.tree.map(lambda array: array[None], found)
-
-    specs = SPLIT, SPLIT, SPLIT, SHARED, SHARED
-    return _on_each_device(run, layout, *specs)(values, status, tiles, steps, goals)
+def sums(values: Array, status: Array, tiles: Array, goals: Goals, *, layout: Layout) -> Sums:
+    """The totals of those outcomes: all designs' on one device, then all on the next, and so on."""
+    return _on_each_device(summed, layout, SPLIT, SPLIT, SPLIT, SHARED)(
+        values, status, tiles, goals
+    )

@@ -1,21 +1,29 @@
 """A sweep's table in short, for a terminal or a notebook."""
 
-import pandas as pd
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
 
 from jwauc.report.blocks import Block, Facts, Grid
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _SHOWN = ("bias", "empirical_se", "model_se", "coverage", "rejection")
 
 
 def _text(value: object) -> str:
-    return "" if pd.isna(value) else f"{value:.10g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.10g}"
+    return "" if value is None else str(value)
 
 
 def _with_error(value: float, error: float) -> str:
-    if pd.isna(value):
+    if math.isnan(value):
         return ""
     form = ".4f" if abs(value) < 1e5 else ".4g"
-    return format(value, "z" + form) + ("" if pd.isna(error) else f" ({error:{form}})")
+    return format(value, "z" + form) + ("" if math.isnan(error) else f" ({error:{form}})")
 
 
 def _labels(table: pd.DataFrame) -> list[str]:

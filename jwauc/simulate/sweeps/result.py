@@ -1,12 +1,12 @@
-"""A sweep's results as tables."""
+"""A sweep's results as tables. pandas and Arrow are slow to import, so they wait until needed."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from jwauc.errors import InputError, Notices, announce
 from jwauc.io.atomic import PathLike
@@ -18,11 +18,17 @@ from jwauc.simulate.sweeps.manifest import Manifest
 from jwauc.simulate.sweeps.overview import overview
 from jwauc.simulate.sweeps.store import Folder
 
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
 _MOST_SHOWN = 60
 
 
 def summary(manifest: Manifest) -> pd.DataFrame:
     """The table: a row for each design, metric and analysis, in that order."""
+    import pandas as pd
+
     sweep, order = manifest.sweep, np.argsort(manifest.table_rows())
     design, place = np.divmod(np.arange(len(order)), sweep.places)
     metric, analysis = np.divmod(place, len(sweep.analyses))
@@ -44,7 +50,7 @@ def write_table(manifest: Manifest, table: pd.DataFrame, folder: Folder) -> None
     if manifest.sweep.keep and np.any(np.diff(kept_row) < 0):
         table = table.assign(kept_row=kept_row)
     with folder.writing("results.parquet") as stream:
-        pq.write_table(pa.Table.from_pandas(table, preserve_index=False), stream)
+        table.to_parquet(stream, engine="pyarrow", index=False)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,6 +73,9 @@ class SweepResult(Displayed):
 
     def replicates(self) -> pd.DataFrame:
         """Every replicate's outcome with its labels, if they were kept. `row` indexes `table`."""
+        import pandas as pd
+        import pyarrow as pa
+
         if self._parts is None:
             raise InputError("This sweep kept no replicates. Run it with keep=True.")
         tables = [part.read()[0] if isinstance(part, Part) else part for part in self._parts]

@@ -4,10 +4,9 @@ import time
 import warnings
 from collections.abc import Iterable
 from contextlib import ExitStack, closing, suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from jwauc.common.checks import real, whole
 from jwauc.common.progress import busy, counting
@@ -31,6 +30,9 @@ from jwauc.simulate.sweeps.tally import PROBES, added
 from jwauc.simulate.sweeps.tiling import Spans
 from jwauc.simulate.sweeps.worker import Done, Task
 from jwauc.simulate.truth import on_cpu
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 CHECKPOINT_SECONDS = 2.0
 

@@ -1,7 +1,8 @@
 """Tallying a launch's outcomes on the device, in float64 whatever their own precision."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from functools import reduce
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,11 +18,10 @@ from jwauc.simulate.sweeps.tally import (
     LOWEST_PLACE,
     POWERS,
     PROBES,
-    SUMS,
     TALLY,
 )
+from jwauc.simulate.sweeps.tiling import Spans
 
-R = TypeVar("R")
 _LARGEST_TERM = 1e75
 """Its fourth power must not overflow."""
 
@@ -69,52 +69,34 @@ def _ends_at(low: Array, high: Array, truth: Array) -> Array:
     return near & (gap <= jnp.maximum(speck, rounding))
 
 
-class _Outcomes(NamedTuple):
-    """Of some tiles. Every array is, or broadcasts to, (tiles, rows, replicates)."""
-
-    estimate: Array
-    se: Array
-    low: Array
-    high: Array
-    pvalue: Array
-    status: Array
-    truth: Array
-    wanted: Array
-
-    def terms(self) -> dict[str, Array]:
-        error = self.estimate - jnp.where(jnp.isnan(self.truth), 0, self.truth)
-        return {"error": error, "variance": self.se * self.se, "width": self.high - self.low}
-
-    def finite_terms(self) -> list[Array]:
-        """With zeros in the place of those that do not count."""
-        return [jnp.where(self.wanted & _is_finite(v), v, 0) for v in self.terms().values()]
-
-    def events(self, goals: Goals) -> Array:
-        """A bit for each of the `COUNTS` that a replicate adds to."""
-        low, high, pvalue, truth = self.low, self.high, self.pvalue, self.truth
-        level = goals.level[None, :, None]
-        events = {f"{name}_0": _is_finite(terms) for name, terms in self.terms().items()}
-        sound = {
-            "estimate": events["error_0"],
-            "se": events["variance_0"],
-            "low": low <= high,
-            "pvalue": ~jnp.isnan(pvalue),
-        }
-        events["degenerate"] = jnp.zeros_like(self.wanted)
-        for name, there in sound.items():
-            events["degenerate"] |= goals.gives[None, :, FIELDS.index(name), None] & ~there
-        events["replicates"] = self.wanted
-        events["unbounded"] = high - low == np.inf
-        events["covered_borderline"] = _ends_at(low, high, truth)
-        events["covered"] = (low <= truth) & (truth <= high) | events["covered_borderline"]
-        events["rejected_borderline"] = _at_level(pvalue, level)
-        events["rejected"] = (pvalue <= level) | events["rejected_borderline"]
-        bits = [events[name].astype(np.int32) << np.int32(at) for at, name in enumerate(COUNTS)]
-        return sum(bits[1:], bits[0])
+def _events(
+    fields: list[Array], terms: dict[str, Array], truth: Array, goals: Goals
+) -> list[Array]:
+    """For each of the `COUNTS`, whether a replicate adds to it."""
+    low, high, pvalue = fields[2:]
+    level = goals.level[None, :, None]
+    events = {f"{name}_0": abs(own) < _LARGEST_TERM for name, own in terms.items()}
+    sound = {
+        "estimate": events["error_0"],
+        "se": events["variance_0"],
+        "low": low <= high,
+        "pvalue": ~jnp.isnan(pvalue),
+    }
+    lacking = (goals.gives[None, :, FIELDS.index(name), None] & ~sound[name] for name in sound)
+    events["degenerate"] = reduce(jnp.logical_or, lacking)
+    events["replicates"] = jnp.ones(low.shape, bool)
+    events["unbounded"] = high - low == np.inf
+    events["covered_borderline"] = _ends_at(low, high, truth)
+    events["covered"] = (low <= truth) & (truth <= high) | events["covered_borderline"]
+    events["rejected_borderline"] = _at_level(pvalue, level)
+    events["rejected"] = (pvalue <= level) | events["rejected_borderline"]
+    return [events[name] for name in COUNTS]
 
 
-def _is_finite(terms: Array) -> Array:
-    return abs(terms) < _LARGEST_TERM
+def _reduced(operation: Callable[[Array, Array], Array], arrays: list[Array]) -> list[Array]:
+    """Each over its last axis, from zero. As one reduction, XLA stores none of the arrays."""
+    zeros = [np.zeros((), array.dtype) for array in arrays]
+    return lax.reduce(arrays, zeros, lambda a, b: list(map(operation, a, b)), [arrays[0].ndim - 1])
 
 
 def _powers(terms: list[Array]) -> list[Array]:
@@ -127,93 +109,78 @@ def _powers(terms: list[Array]) -> list[Array]:
     return powers
 
 
-def _place_of(size: Array) -> Array:
-    exponent = (lax.bitcast_convert_type(size, np.int64) >> 52) - 1023
-    return jnp.maximum(exponent // DIGIT_BITS, LOWEST_PLACE)
+def _top_of(size: Array) -> Array:
+    """The place of a number's first digit, less `LOWEST_PLACE`.
+
+    The number is under half a unit of the next place, so there it would round to no digit.
+    """
+    exponent = (lax.bitcast_convert_type(size, np.int64) >> 52) - 1022
+    return lax.div(jnp.maximum(exponent - LOWEST_PLACE * DIGIT_BITS, 0), np.int64(DIGIT_BITS))
 
 
-def _digits(terms: Array, top: Array) -> list[Array]:
-    """Every step is exact, and so is any sum of up to 2**23 digits."""
-    rest = terms * lax.bitcast_convert_type((1023 - top * DIGIT_BITS) << 52, np.float64)
+def _digits(powers: list[Array], top: Array) -> list[Array]:
+    """Of each power in turn. Every step is exact, and so is any sum of up to 2**23 digits."""
+    exponent = 1023 - (top + LOWEST_PLACE) * DIGIT_BITS
+    scales = jnp.unstack(lax.bitcast_convert_type(exponent << 52, np.float64)[..., None], axis=2)
     digits = []
-    for _ in range(DIGITS):
-        digits.append(jnp.trunc(rest))
-        rest = (rest - digits[-1]) * 2.0**DIGIT_BITS
+    for power, scale in zip(powers, scales, strict=True):
+        rest = power * scale
+        for _ in range(DIGITS):
+            digits.append(lax.round(rest, lax.RoundingMethod.TO_NEAREST_EVEN))
+            rest = (rest - digits[-1]) * 2.0**DIGIT_BITS
     return digits
 
 
-def _bit_counts(words: Array, bits: int) -> Array:
-    each = words[:, :, None, :] >> np.arange(bits, dtype=np.int32)[None, None, :, None]
-    return jnp.sum(each & np.int32(1), axis=-1, dtype=np.int32)
+def summed(values: Array, status: Array, tiles: Array, goals: Goals) -> Sums:
+    """The totals of each design.
 
-
-def _probe(values: Array, tiles: Array, designs: int) -> Array:
-    """The outcomes of each design's first replicates, and zeros for those that were not run."""
-    design, first, start, stop = jnp.unstack(tiles[:, :, None], axis=1)
-    place = np.arange(min(PROBES, values.shape[-1]), dtype=np.uint32)[None, :]
-    replicate = jnp.where((start <= place) & (place < stop), first + place, PROBES)
-    head = jnp.moveaxis(values[..., : place.size], 3, 1).astype(np.float32)
-    probe = jnp.zeros((designs, PROBES, *head.shape[2:]), np.float32)
-    return jnp.moveaxis(probe.at[design, replicate].set(head, mode="drop"), 1, 2)
-
-
-def summed(
-    values: Array, status: Array, tiles: Array, used: Array, goals: Goals, slab: int
-) -> Sums:
-    """The totals of each design over the first `used` tiles, which are read `slab` at a time.
-
-    `values` are (tiles, rows, fields, replicates), and `tiles` as `Launch.tiles` has them.
+    `values` are (tiles, rows, fields, replicates), and `tiles` is as in `Launch`. All else here is
+    (tiles, rows, replicates), or broadcasts to that.
     """
-    designs, rows = goals.truth.shape
+    designs, width = len(goals.truth), values.shape[-1]
+    design, first, start, stop = jnp.unstack(tiles, axis=1)
+    place = np.arange(width, dtype=np.uint32)[None, None, :]
+    wanted = (start[:, None, None] <= place) & (place < stop[:, None, None])
+    by_design = {"segment_ids": design, "num_segments": designs, "indices_are_sorted": True}
 
-    def over_slabs(add: Callable[[R, Array, _Outcomes], R], start: R) -> R:
-        def step(at: Array | int, total: R) -> R:
-            own, flags, table = (
-                lax.dynamic_slice_in_dim(array, at * slab, slab)
-                for array in (values, status, tiles)
-            )
-            design, _, start, stop = jnp.unstack(table, axis=1)
-            place = np.arange(values.shape[-1], dtype=np.uint32)[None, None, :]
-            wanted = (start[:, None, None] <= place) & (place < stop[:, None, None])
-            fields = jnp.unstack(own.astype(np.float64), axis=2)
-            truth = goals.truth[design][:, :, None]
-            return add(total, design, _Outcomes(*fields, flags, truth, wanted))  # type: ignore[call-arg]
+    estimate, se, low, high, _ = fields = list(jnp.unstack(values.astype(np.float64), axis=2))
+    truth = goals.truth[design][:, :, None]
+    error = estimate - jnp.where(jnp.isnan(truth), 0, truth)
+    terms = {"error": error, "variance": se * se, "width": high - low}
+    events = _events(fields, terms, truth, goals) + [status & bit.value != 0 for bit in Status]
+    counts = _reduced(lax.add, [(event & wanted).astype(np.int32) for event in events])
 
-        if slab == len(tiles):
-            return step(0, start)
-        return lax.fori_loop(0, (used + slab - 1) // slab, step, start)
+    finite = [jnp.where(wanted & (abs(own) < _LARGEST_TERM), own, 0) for own in terms.values()]
+    largest = jnp.stack(_powers(_reduced(lax.max, list(map(abs, finite)))), axis=-1)
+    top = jax.ops.segment_max(_top_of(largest), **by_design)
+    digits = _reduced(lax.add, _digits(_powers(finite), top[design]))
 
-    def add_largest(largest: Array, design: Array, outcomes: _Outcomes) -> Array:
-        own = jnp.stack([jnp.max(abs(terms), axis=-1) for terms in outcomes.finite_terms()], -1)
-        return largest.at[design].max(own, indices_are_sorted=True)
-
-    largest = over_slabs(add_largest, jnp.zeros((designs, rows, len(POWERS))))
-    top = _place_of(jnp.stack(_powers(list(jnp.unstack(largest, axis=-1))), axis=-1))
-
-    def add_sums(sums: list[Array], design: Array, outcomes: _Outcomes) -> list[Array]:
-        words = (outcomes.events(goals), len(COUNTS)), (outcomes.status, len(Status))
-        counts = [_bit_counts(jnp.where(outcomes.wanted, own, 0), bits) for own, bits in words]
-        terms = jnp.stack(_powers(outcomes.finite_terms()), axis=2)
-        digits = [jnp.sum(own, axis=-1) for own in _digits(terms, top[design][..., None])]
-        parts = jnp.concatenate(counts, axis=-1), jnp.stack(digits, axis=-1)
-        return jax.tree.map(
-            lambda total, own: total.at[design].add(own, indices_are_sorted=True), sums, list(parts)
-        )
-
-    no_counts = jnp.zeros((designs, rows, len(COUNTS) + len(Status)), np.int32)
-    counts, digits = over_slabs(
-        add_sums, [no_counts, jnp.zeros((designs, rows, len(SUMS), DIGITS))]
+    # Only a design's first tiles have room here.
+    probed = min(PROBES, width)
+    probe = jnp.zeros((designs, PROBES // probed, *values.shape[1:3], probed), values.dtype)
+    return Sums(
+        counts=jax.ops.segment_sum(jnp.stack(counts, axis=-1), **by_design),
+        top=top,
+        digits=jax.ops.segment_sum(jnp.stack(digits, axis=-1), **by_design),
+        probe=probe.at[design, first // np.uint32(width)].set(values[..., :probed], mode="drop"),
     )
-    return Sums(counts, top, digits, _probe(values, tiles, designs))
 
 
-def as_tallies(sums: Sums) -> np.ndarray:
-    """For sums that have come to the host. Which replicates are `probed` is left to the caller."""
-    tallies = np.zeros(sums.top.shape[:-1], TALLY)
+def as_tallies(sums: Sums, spans: Spans) -> np.ndarray:
+    """The totals of these spans, from one device's sums that have come to the host."""
+    count, rows = len(spans.design), sums.top.shape[1]
+    tallies = np.zeros((count, rows), TALLY)
     for at, name in enumerate(COUNTS):
-        tallies[name] = sums.counts[..., at]
-    tallies["flags"][..., : len(Status)] = sums.counts[..., len(COUNTS) :]
-    tallies["top"], tallies["digits"] = sums.top - LOWEST_PLACE, sums.digits
+        tallies[name] = sums.counts[:count, :, at]
+    tallies["flags"][..., : len(Status)] = sums.counts[:count, :, len(COUNTS) :]
+    tallies["top"] = sums.top[:count].clip(0)
+    tallies["digits"] = sums.digits[:count].reshape(count, rows, -1, DIGITS)
     if sums.probe is not None:
-        tallies["probe"] = sums.probe
+        first = np.arange(PROBES)[None, None, :]
+        tallies["probed"] = (spans.start[:, None, None] <= first) & (
+            first < spans.stop[:, None, None]
+        )
+        probe = sums.probe[:count].transpose(0, 2, 1, 4, 3).reshape(count, rows, PROBES, -1)
+        with np.errstate(over="ignore"):
+            tallies["probe"] = np.where(tallies["probed"][..., None], probe, 0)
     return tallies

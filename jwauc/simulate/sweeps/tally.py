@@ -1,8 +1,8 @@
 """Running totals of an analysis's outcomes, in a form that does not depend on their order.
 
-Every term of a sum is cut into digits of `DIGIT_BITS` bits, at places that are the same for all
+Every term of a sum is rounded into digits of `DIGIT_BITS` bits, at places that are the same for all
 numbers. The digits at each place are added as whole numbers, with no carry. A sum keeps the
-`DIGITS` places from that of its largest term down, which is over 60 bits of that term. So it is
+`DIGITS` places from that of its largest term down, which is 60 bits or more of that term. So it is
 the same however the replicates were split up.
 """
 

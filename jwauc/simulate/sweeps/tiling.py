@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 _LANES = 128
+_UNUSED = 2**31
+"""As a tile's first replicate, so that it is not taken for a design's first tile."""
 _MOST_DESIGNS, _DESIGNS_BYTES, _SUMS_BYTES = 1024, 2**20, 512
-_OUTCOME_BYTES = 44
-"""The most for one replicate and row."""
+_OUTCOME_BYTES = 400
+"""About the most for one replicate and row, with its terms in the sums."""
 
 
 class Spans(NamedTuple):
@@ -60,8 +62,6 @@ class Layout(NamedTuple):
     """The most steps."""
     designs: int
     """The most designs."""
-    slab: int
-    """Tiles that are summed at once."""
     devices: int
 
     @property
@@ -112,7 +112,7 @@ def layout_for(
     lanes = (
         1 if cpu else min(power_of_two(batch * load.cost / 16 / load.design_bytes), _LANES, batch)
     )
-    outcomes = min(2**18 if cpu else 2**22, memory_mb * 2**20 / 4 / _OUTCOME_BYTES)
+    outcomes = min(2**16 if cpu else 2**22, memory_mb * 2**20 / _OUTCOME_BYTES)
     replicates = min(task_size(load.cost, platform), outcomes / load.rows)
     steps = 1 if load.on_host else power_of_two(replicates / batch)
     fitting = power_of_two(_DESIGNS_BYTES / (load.design_bytes + load.rows * _SUMS_BYTES))
@@ -121,7 +121,6 @@ def layout_for(
         lanes=lanes,
         steps=steps,
         designs=min(fitting, _MOST_DESIGNS, lanes * steps * devices),
-        slab=min(power_of_two(2**11 / batch / load.rows), steps) if cpu else lanes * steps,
         devices=devices,
     )
 
@@ -151,6 +150,6 @@ class Launch(NamedTuple):
         starts = np.arange(layout.devices)[:, None] * layout.tiles
         places = (starts + np.arange(steps * layout.lanes)).ravel()[: len(used)]
         tiles = np.zeros((layout.devices * layout.tiles, 4), np.uint32)
-        tiles[:, 0] = len(counts) - 1
+        tiles[:, :2] = len(counts) - 1, _UNUSED
         tiles[places] = used
         return cls(tiles, np.int32(steps), places)

@@ -99,7 +99,7 @@ def _in_order(tiled: np.ndarray, launch: Launch, spans: Spans, layout: Layout) -
 def _launched(
     task: Task, spans: Spans, ready: Ready, over: threading.Event | None
 ) -> tuple[np.ndarray, Kept | None]:
-    layout, count = ready.layout, len(spans.design)
+    layout = ready.layout
     launch, designs = Launch.of(spans, layout), np.resize(spans.design, layout.designs)
     program = task.program.at(designs)
     found = _outcomes(ready, program, launch)
@@ -107,16 +107,13 @@ def _launched(
         found = _with_plain(task, program, launch, found, over)
     goals = task.goals._replace(truth=task.goals.truth[designs])
     with jax.enable_x64(True):
-        sums = ready.sums(*found, launch.tiles, launch.steps, goals)
+        sums = ready.sums(*found, launch.tiles, goals)
 
     probing = task.probe and spans.start.min() < PROBES
     sums = jax.device_get(sums if probing else sums._replace(probe=None))
-    tallies = reduce(added, as_tallies(jax.tree.map(lambda array: array[:, :count], sums)))
-    if probing:
-        first = np.arange(PROBES)
-        tallies["probed"] = ((spans.start[:, None] <= first) & (first < spans.stop[:, None]))[
-            :, None
-        ]
+    starts = range(0, len(sums.top), layout.designs)
+    of_devices = (jax.tree.map(lambda array, at=at: array[at:], sums) for at in starts)
+    tallies = reduce(added, (as_tallies(own, spans) for own in of_devices))
     if not task.keep:
         return tallies, None
     values, status = jax.device_get(found)
