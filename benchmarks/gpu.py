@@ -26,8 +26,10 @@ import jwauc
 from jwauc.core.kernels.ranking import CROSSOVER
 from jwauc.core.metrics import short_name
 from jwauc.simulate import Compare, CustomDesign, ReaderStudy, RoeMetz
-from jwauc.simulate.sweeps.program import Program, chunk
-from jwauc.simulate.sweeps.worker import batch_size
+from jwauc.simulate.sweeps import launch
+from jwauc.simulate.sweeps.compiling import sums_arguments
+from jwauc.simulate.sweeps.program import Program
+from jwauc.simulate.sweeps.tiling import Load, batch_size, layout_for
 
 MARKERS = 6
 LEAN = 15, 2, 2
@@ -49,6 +51,7 @@ class Case(NamedTuple):
     scratch: float
     """The limits. Bytes are multiples of `scores`, or traffic of that of a `peer`."""
     peer: Callable | None = None
+    x64: bool = False
 
 
 def by_hand(x, y):
@@ -105,13 +108,24 @@ def with_outcome(kind: str, subjects: int, metric: Any, *limits: Any) -> Case:
     return Case(name, jax.vmap(one), tuple(arrays), replicates, 4 * scores, *limits)
 
 
-def sweep_chunk(name: str, design, room: tuple | None, *limits: Any) -> Case:
-    """For a design with 50 + 50 subjects."""
-    program = Program.of(design, [jwauc.AUC()], [[Compare()]], room=room)
+def sweep_step(name: str, designs: list, room: tuple | None, *limits: Any) -> Case:
+    """One step of a launch's loop, for designs with 50 + 50 subjects."""
+    program = Program.of(designs, [jwauc.AUC()], [[Compare()]], room=room)
     scores = MARKERS * 2 * (50 if room is None else room[0])
-    batch = batch_size(scores, "gpu")
-    run, arguments = partial(chunk, batch=batch, capacity=batch), (np.uint32(0), np.int32(1))
-    return Case(name, run, (program, *arguments), batch, 4 * scores, *limits)
+    layout = layout_for(Load(scores, 1, program.design_bytes), "gpu", 1, 1024)._replace(steps=1)
+    arguments = program, Shape((layout.tiles, 4), np.uint32), np.int32(1)
+    run = partial(launch.outcomes, layout=layout)
+    return Case(name, run, arguments, layout.capacity, 4 * scores, *limits)
+
+
+def sweep_sums(*limits: Any) -> Case:
+    """They follow all the steps of a launch."""
+    scores = MARKERS * 100
+    layout = layout_for(Load(scores, 1, 150), "gpu", 1, 1024)
+    arguments = sums_arguments(layout, 1, "float32")
+    name = f"sums of a launch of {layout.steps} steps"
+    run = partial(launch.sums, layout=layout)
+    return Case(name, run, arguments, layout.capacity, 4 * scores, *limits, x64=True)
 
 
 def plain_generator(key, n):
@@ -148,6 +162,9 @@ def other_cases() -> list[Case]:
     """Their limits are about a fifth above today's counts, to catch a program that swells."""
     small, band = (50, 50), comparing(jwauc.PartialAUC(0, 0.2))
     clusters, resampling = {"units": (3,), "masks": True}, partial(comparing, n_resamples=200)
+    grid = [ReaderStudy(mean=mean) for mean in np.linspace(0, 2, 1024)]
+    custom = CustomDesign(plain_generator, {"n": 50})
+    split = RoeMetz(readers=2, modalities=3, groups=2)
     return [
         batched("AUC", comparing(), (250, 20_000), 22, 11, 3),
         batched("AUC, masked", comparing(), small, 15, 6.5, 2, masks=True),
@@ -164,14 +181,12 @@ def other_cases() -> list[Case]:
         batched("permutation", resampling(method="permutation"), small, 100, 8100, 1500),
         batched("AUC by sorting", comparing(), (1000, 1000), 38, 40, 5),
         batched("AUC by sorting", comparing(), (100_000, 100_000), 50, 40, 5),
-        sweep_chunk("sweep, 50 + 50", ReaderStudy(), None, 28, 11, 3),
-        sweep_chunk(
-            "sweep, custom design", CustomDesign(plain_generator, {"n": 50}), None, 28, 11, 3
-        ),
-        sweep_chunk(
-            "sweep, split-plot design", RoeMetz(readers=2, modalities=3, groups=2), None, 33, 11, 3
-        ),
-        sweep_chunk("sweep, padded to 200 + 200", ReaderStudy(), (200, 0, 200), 34, 12, 3),
+        sweep_step("sweep, 50 + 50", [ReaderStudy()], None, 24, 10, 2.6),
+        sweep_step("sweep, 1,024 designs", grid, None, 28, 10, 2.6),
+        sweep_step("sweep, custom design", [custom], None, 20, 9, 2.6),
+        sweep_step("sweep, split-plot design", [split], None, 33, 11, 2.6),
+        sweep_step("sweep, padded to 200 + 200", [ReaderStudy()], (200, 0, 200), 32, 11, 2.6),
+        sweep_sums(20, 0.1, 0.02),
         with_outcome("censored", 100, jwauc.AUC(), 60, 130, 20),
         with_outcome("censored", 100_000, jwauc.PartialAUC(0, 0.2), 195, 360, 34),
         with_outcome("adjusted", 100, jwauc.PartialAUC(0, 0.2), 70, 120, 16),
@@ -185,7 +200,8 @@ def other_cases() -> list[Case]:
 
 def measure(case: Case) -> tuple[dict[str, Any], list[str]]:
     """A row of the table, and the limits that are broken."""
-    found, whole = count(case.function, *case.arguments), case.replicates * case.scores
+    with jax.enable_x64(case.x64):
+        found, whole = count(case.function, *case.arguments), case.replicates * case.scores
     traffic = found.traffic / (count(case.peer, *case.arguments).traffic if case.peer else whole)
     counts = {"kernels": len(found.kernels), "traffic": traffic, "scratch": found.scratch / whole}
     line = {

@@ -14,7 +14,9 @@ import jwauc
 from jwauc.cli import main
 from jwauc.common.options import RESAMPLED
 from jwauc.simulate import Binormal, Compare, ReaderStudy, device_check
-from jwauc.simulate.sweeps.program import Program, chunk
+from jwauc.simulate.sweeps import launch
+from jwauc.simulate.sweeps.program import Program
+from jwauc.simulate.sweeps.tiling import Launch, Layout, Spans
 
 pytestmark = pytest.mark.slow
 BLEND = jwauc.Mixture(
@@ -73,9 +75,16 @@ def outcomes(size):
     return run, [Shape((2, size, 2), np.float32)] * 2 + [Shape((size,), np.int32)]
 
 
-def sweep_chunk(size):
-    program = Program.of(ReaderStudy(diseased=size), [jwauc.AUC()], [[Compare(weights="optimal")]])
-    return partial(chunk, batch=4, capacity=8), [program, np.uint32(0), np.int32(2)]
+def launched(program, lanes):
+    """Eight replicates of each of two designs."""
+    layout = Layout(width=4, lanes=lanes, steps=4 // lanes, designs=2, devices=1)
+    tiles, steps, _ = Launch.of(Spans(*np.array([[0, 1], [0, 0], [8, 8]])), layout)
+    return partial(launch.outcomes, layout=layout), [program, tiles, steps]
+
+
+def sweep_launch(size):
+    designs = [ReaderStudy(diseased=size, mean=mean) for mean in (0, 1)]
+    return launched(Program.of(designs, [jwauc.AUC()], [[Compare(weights="optimal")]]), lanes=2)
 
 
 def loop_bounds(text):
@@ -97,7 +106,7 @@ def lowered(build, size, platform):
 
 @pytest.mark.parametrize("size", [50, 200_000])
 @pytest.mark.parametrize(
-    "build", [estimator, comparison, smooth_loss, bootstrap, other_methods, outcomes, sweep_chunk]
+    "build", [estimator, comparison, smooth_loss, bootstrap, other_methods, outcomes, sweep_launch]
 )
 def test_programs_lower_for_cuda(build, size):
     text = lowered(build, size, "cuda")
@@ -180,21 +189,23 @@ def test_narrow_counts_hold_a_perfect_marker_and_a_reversed_one(size, accelerato
 def test_the_accelerator_branches_give_the_same_numbers(accelerator, monkeypatch):
     scores = np.random.default_rng(0).normal(size=10_000).astype(np.float32).round(2)
     x, y = scores.reshape(2, -1)[:, :4200].reshape(2, 7, 1, 600)
-    design = ReaderStudy(diseased=30, distribution="lognormal", correlation=0.3)
+    shape = {"distribution": "lognormal", "correlation": 0.3}
+    designs = [ReaderStudy(diseased=n, mean=n / 30, **shape) for n in (30, 45)]
     analyses = [Compare("optimal"), Compare(readers="random"), Binormal()]
-    program = Program.of(design, [jwauc.AUC()], [analyses], room=(200, 0, 200))
+    program = Program.of(designs, [jwauc.AUC()], [analyses], room=(200, 0, 200))
 
-    def results():
+    def results(lanes):
         large = jax.vmap(jwauc.estimate)(x, y)
         loss, gradient = smooth_loss(0)[0](scores, np.arange(len(scores)) % 3 == 0)
-        outcomes = jax.jit(partial(chunk, batch=4, capacity=4))(program, np.uint32(0), np.int32(1))
+        run, arguments = launched(program, lanes)
+        outcomes = jax.jit(run)(*arguments)
         return large.value, large.se, loss, gradient * len(scores) / 100, outcomes[0] / 20
 
-    expected = results()
+    expected = results(lanes=1)
     for blocks_at_once in (1, 1024):
         monkeypatch.setattr("jwauc.core.smooth.binned._AT_ONCE", blocks_at_once)
         accelerator()
-        for found, wanted in zip(results(), expected, strict=True):
+        for found, wanted in zip(results(lanes=2), expected, strict=True):
             assert_allclose(found, wanted, atol=1e-6)
 
 

@@ -7,6 +7,7 @@ first axis has size 2 it is over the diseased and the healthy. The samplers of m
 along one more axis before those.
 """
 
+from functools import partial
 from typing import Self
 
 import jax
@@ -28,11 +29,16 @@ _SUBJECT, _UNIT, _READER, _READER_BY_MODALITY, _SIZE, _MISSING = range(0, 12, 2)
 
 
 def _sum(values: Array, axis: int) -> Array:
-    """Adding a few slices fuses with its neighbours, which a reduction does not."""
+    """On a CPU, adding a few slices fuses with its neighbours, which a reduction does not."""
+    by_reduction = partial(jnp.sum, axis=axis, keepdims=True)
     if values.shape[axis] > 6:
-        return jnp.sum(values, axis, keepdims=True)
-    first, *others = jnp.split(values, values.shape[axis], axis)
-    return sum(others, first)
+        return by_reduction(values)
+
+    def by_slices(values: Array) -> Array:
+        first, *others = jnp.split(values, values.shape[axis], axis)
+        return sum(others, first)
+
+    return lax.platform_dependent(values, cpu=by_slices, default=by_reduction)
 
 
 @pytree

@@ -15,7 +15,7 @@ import jwauc
 from jwauc.analysis import engine, programs
 from jwauc.core.weights import optimal_weights
 from jwauc.io import cache
-from jwauc.simulate import population
+from jwauc.simulate.binormal import credit
 
 COV = np.diag([1.0, 3.0]).astype(np.float32)
 posix = pytest.mark.skipif(sys.platform == "win32", reason="It needs owners and modes")
@@ -59,7 +59,7 @@ def test_a_program_is_compiled_once_and_serves_other_numbers(folder, compilation
 
 def test_the_key_follows_all_that_a_program_depends_on(folder, monkeypatch):
     def key(metric=jwauc.AUC(), array=COV, *static):
-        return programs._entry(population._credit, (metric, array), *static)
+        return programs._entry(credit, (metric, array), *static)
 
     keys = [key(), key(array=COV[0]), key(array=COV.astype(np.int32)), key(jwauc.AUC(), COV, 1)]
     keys += [key(jwauc.PartialAUC(0, 0.5, scale)) for scale in ("mean", "area")]
@@ -90,8 +90,8 @@ def test_a_users_code_is_never_stored(folder):
     rates = np.float32([0.5])
     for power in (1, 2):
         metric = jwauc.WeightedAUC(lambda u, power=power: u**power)
-        assert engine.run(population._credit, metric, rates, rates)[0] == 1 - 0.5**power
-    assert programs._entry(population._credit, (Own(), rates, rates)) is None
+        assert engine.run(credit, metric, rates, rates) == 1 - 0.5**power
+    assert programs._entry(credit, (Own(), rates, rates)) is None
     assert engine.run(lambda v: v + 1, rates) == 1.5
     assert not folder.exists()
 

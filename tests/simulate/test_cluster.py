@@ -44,7 +44,7 @@ def after_a_task(monkeypatch, stop, action):
 
     def absorbing(self, task, done):
         absorb(self, task, done)
-        if task.stop == stop:
+        if task.stop[0] == stop:
             action()
 
     monkeypatch.setattr(runner._Run, "absorb", absorbing)
@@ -90,12 +90,12 @@ def test_an_adaptive_cluster_grows(monkeypatch):
     class Grown(Exception):
         pass
 
-    def slowly(task, turn):
+    def slowly(task):
         time.sleep(0.1)
-        return run_task(task, turn)._replace(seconds=0.1)
+        return run_task(task)._replace(seconds=0.1)
 
     def absorb(self, task, done):
-        if len(cluster.scheduler.workers) == 2 and task.start > 100:
+        if len(cluster.scheduler.workers) == 2 and task.start[0] > 100:
             raise Grown
 
     monkeypatch.setattr(clusters, "run_task", slowly)
@@ -110,11 +110,11 @@ def test_an_adaptive_cluster_grows(monkeypatch):
 def test_a_task_that_dask_gives_up_is_sent_again(deaths, monkeypatch, tmp_path):
     run_task, left = clusters.run_task, [deaths]
 
-    def dying(task, turn):
-        if task.start == 500 and left[0]:
+    def dying(task):
+        if task.start[0] == 500 and left[0]:
             left[0] -= 1
             raise distributed.KilledWorker("task", SimpleNamespace(address="worker"), 3)
-        return run_task(task, turn)
+        return run_task(task)
 
     monkeypatch.setattr(clusters, "run_task", dying)
     with local_cluster(n_workers=1) as cluster:

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 import jwauc
 from jwauc.core.metrics.text import parse_metric
 from jwauc.simulate import Compare, Longitudinal, ReaderStudy, RoeMetz, replay
+from jwauc.simulate.analyses import Truths
 from jwauc.simulate.noise import threefry
 
 CUTS = (-0.4, 0.3, 0.9, 1.7)
@@ -194,7 +195,7 @@ def test_optimal_weights_aim_at_the_population_optimum():
     design, auc = ReaderStudy(mean=(2, 1, 1, 1, 1, 1), correlation=0.2), jwauc.AUC()
     pairs, values = np.hstack([np.eye(3), -np.eye(3)]), design.true_value()
     weights = np.linalg.solve(pairs @ design.true_covariance(auc, "half") @ pairs.T, np.ones(3))
-    target = Compare("optimal").target(design, auc, lambda ties: values)
+    target = Compare("optimal").target(Truths([design], auc, lambda ties: values[None]))[0]
     assert target == pytest.approx(np.average(pairs @ values, weights=weights), abs=1e-9)
 
 

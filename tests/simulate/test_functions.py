@@ -1,9 +1,9 @@
 """The user's own functions: edited between sweeps, drawing with NumPy, and known to a folder."""
 
 import itertools
-import json
 import random
 import shutil
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -26,7 +26,8 @@ from jwauc.simulate import (
     replay,
     sweep,
 )
-from jwauc.simulate.sweeps import resuming, traces, worker
+from jwauc.simulate.sweeps import compiling, resuming, traces
+from jwauc.simulate.sweeps.store import Folder
 
 STORED = Path(__file__).parent / "stored"
 same_table = partial(pd.testing.assert_frame_equal, check_exact=True)
@@ -61,7 +62,7 @@ def test_a_sweep_and_a_replay_see_what_a_function_reads_now(monkeypatch):
     assert found() == (3, 3)
     now.helper, now.scale = jnp.square, 2.0
     assert found() == (18, 9)
-    monkeypatch.setattr(worker, "_compile", None)
+    monkeypatch.setattr(compiling, "_compile", None)
     assert found() == (18, 9)
 
 
@@ -195,8 +196,10 @@ def test_a_folder_knows_what_a_metric_s_name_stands_for(tmp_path):
     same_table(run("pauc:0,0.2").table, run(jwauc.PartialAUC(0, 0.2)).table)
     with pytest.raises(jwauc.InputError, match="differs in its metrics' definitions"):
         run("pauc:0,0.5")
-    manifest = json.loads((tmp_path / "manifest.json").read_text())
-    del manifest["definitions"]
-    (tmp_path / "manifest.json").write_text(json.dumps(manifest | {"version": 1}))
+    # As in format 1, which did not say.
+    manifest = Folder(tmp_path).read()
+    manifest.definitions = None
+    manifest.forms = [replace(form, functions=None, tracer=None) for form in manifest.forms]
+    Folder(tmp_path).write_manifest(manifest)
     with pytest.raises(jwauc.InputError, match="do not come out again"):
         run("pauc:0,0.5")

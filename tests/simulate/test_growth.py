@@ -26,7 +26,7 @@ def worked(monkeypatch):
     counts, absorb = Counter(), runner._Run.absorb
 
     def counting(self, task, done):
-        counts["outcomes"] += len(task.rows) * (task.stop - task.start)
+        counts["outcomes"] += task.rows.shape[1] * task.spans.replicates
         absorb(self, task, done)
 
     monkeypatch.setattr(runner._Run, "absorb", counting)

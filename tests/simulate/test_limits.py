@@ -13,6 +13,7 @@ from fuzzing import mutations
 
 import jwauc
 from jwauc.cli import sweep as commands
+from jwauc.common import progress
 from jwauc.errors import Notices
 from jwauc.simulate import (
     Binormal,
@@ -25,7 +26,6 @@ from jwauc.simulate import (
     replay,
     sweep,
 )
-from jwauc.simulate.sweeps import status
 from jwauc.simulate.sweeps.file import read_sweep_file
 
 FILE = Path(__file__).parent / "stored" / "sweep-v1.toml"
@@ -112,7 +112,7 @@ def test_a_guessed_encoding_is_reported(tmp_path, capsys):
 
 
 def test_a_large_grid_is_announced_before_it_is_made(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(status, "MANY", 4)
+    monkeypatch.setattr(progress, "MANY", 4)
     (tmp_path / "s.toml").write_text("version = 1\n" + grid_of(2, 2) + "readers = 0")
     with pytest.raises(jwauc.InputError, match="readers must be"):
         read_sweep_file(tmp_path / "s.toml")

@@ -41,7 +41,7 @@ def test_a_fused_generator_gives_jax_s_own_numbers(wide):
 
     with jax.enable_x64(wide):
         key = jax.random.key(5)
-        found = jax.jit(lambda key, always: fused(generator, key, always))(key, True)
+        found = jax.jit(lambda key: fused(generator, key))(key)
         jax.tree.map(np.testing.assert_array_equal, found, generator(key))
 
 

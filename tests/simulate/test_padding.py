@@ -21,7 +21,7 @@ from jwauc.simulate import (
     replay,
     sweep,
 )
-from jwauc.simulate.sweeps import padding, worker
+from jwauc.simulate.sweeps import compiling, padding
 from jwauc.simulate.sweeps.grid import SweepGrid
 from jwauc.simulate.sweeps.program import Program, in_precision, replicate
 
@@ -57,7 +57,7 @@ def observed(scores, mask):
 def test_padding_leaves_every_draw_as_it_is(name):
     design = DESIGNS[name]
     exact = replay(design, 3)
-    padded = replicate(Program.of(design, (), (), room=roomy(design)), np.uint32(3))[0]
+    padded = Program.of([design], room=roomy(design)).at(0).draw(3)
     assert padded.x.shape[1] > exact.x.shape[1]
     for group in "xy":
         one, other = (
@@ -82,24 +82,24 @@ def test_padding_leaves_every_draw_as_it_is(name):
 def test_padding_changes_an_outcome_by_rounding_alone(name, metric, analyses):
     design = DESIGNS[name]
     with in_precision("float64"):
-        exact, padded = (
-            replicate(Program.of(design, [metric], [analyses], 0, "float64", room), np.uint32(3))[1]
-            for room in (None, roomy(design))
-        )
+        rooms = None, roomy(design)
+        programs = (Program.of([design], [metric], [analyses], 0, "float64", r) for r in rooms)
+        exact, padded = (replicate(program.at(0), np.uint32(3))[1] for program in programs)
     assert jax.tree.structure(exact) == jax.tree.structure(padded)
     assert all(np.isfinite(outcome.estimate) for outcome in exact)
     np.testing.assert_allclose(jax.tree.leaves(padded), jax.tree.leaves(exact), atol=1e-7)
 
 
-def plan(designs, replicates, analysis=None):
+def plan(designs, replicates, analysis=None, platform="cpu"):
     grid = SweepGrid(designs, "auc", analysis or Compare(), 0, "float32", False, False)
-    return padding.shared_sizes(grid, replicates)
+    return padding.shared_sizes(grid, replicates, platform)
 
 
 def test_sizes_share_a_program_until_padding_costs_more_than_compiling():
     curve = [ReaderStudy(diseased=n, auc=a) for n in range(20, 201, 20) for a in (0.7, 0.8)]
     assert plan(curve, 2000) == [(200, 0, 200)] * 20
     assert plan(curve, 10_000_000) == [None] * 20
+    assert plan(curve, 1_000_000, platform="gpu") == [(200, 0, 200)] * 20
     rooms = plan(curve, 50_000)
     assert 1 < len(set(rooms)) < 10
     assert all(room is None or room[0] >= d.diseased for d, room in zip(curve, rooms, strict=True))
@@ -121,8 +121,8 @@ def test_what_would_see_the_padding_gets_none(analysis):
 @pytest.mark.slow
 def test_a_padded_sweep_compiles_once_and_extends_into_exact_shapes(tmp_path, monkeypatch):
     designs = [replace(PLAIN, diseased=n) for n in (5, 11)]
-    compiled, real = [], worker._compile
-    monkeypatch.setattr(worker, "_compile", lambda *given: compiled.append(1) or real(*given))
+    compiled, real = [], compiling._compile
+    monkeypatch.setattr(compiling, "_compile", lambda *given: compiled.append(1) or real(*given))
     sweep(designs, replicates=40, out=tmp_path / "out", keep=True)
     assert len(compiled) == 1
 

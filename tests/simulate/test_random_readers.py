@@ -48,10 +48,7 @@ def test_each_class_has_its_own_six_variances():
     design = RoeMetz(
         readers=2, diseased=2, auc=0.8, **dict(zip(names, variances.ravel(), strict=True))
     )
-    sampler = Program.of(design, (), ()).sampler
-    draws = jax.jit(lambda own, keys: jax.vmap(own)(keys))(
-        sampler, jax.random.split(jax.random.key(0), 40_000)
-    )
+    draws = jax.vmap(design.draw)(jax.random.split(jax.random.key(0), 40_000))
     modality, reader, case = (v[:, None] == v[None] for v in np.indices((2, 2, 2)).reshape(3, -1))
     same = reader, modality & reader, case, modality & case, reader & case, np.eye(8)
     for scores, own in zip((draws.x, draws.y), variances, strict=True):
@@ -68,7 +65,7 @@ def test_a_group_reads_its_own_cases_with_or_without_padding():
     diseased, healthy = [1, 0, 1, 0, 0, 0, 0, 0], [0, 0, 0, 1, 0, 0, 1, 1]
     np.testing.assert_array_equal(np.array(draw.x_mask)[[0, 1, 4, 5]], [diseased] * 4)
     np.testing.assert_array_equal(np.array(draw.y_mask)[[2, 3, 6, 7]], [healthy] * 4)
-    padded = Program.of(design, (), (), room=(4, 4, 6)).draw(0)
+    padded = Program.of([design], room=(4, 4, 6)).at(0).draw(0)
     for name in "xy":
         one, other = (
             np.array(getattr(d, name))[np.array(getattr(d, f"{name}_mask"))] for d in (draw, padded)

@@ -20,13 +20,13 @@ SCRIPT = """
 import sys, time, jax
 from dataclasses import replace
 from jwauc.simulate import Binormal, ReaderStudy, sweep
-from jwauc.simulate.sweeps import runner, worker
+from jwauc.simulate.sweeps import compiling, runner
 
 def pause_midway(self, task, done, absorb=runner._Run.absorb):
     absorb(self, task, done)
-    if task.stop == 1500:
-        self.keep(replace(task, start=1500), done)
-        print(jax.local_device_count(), worker._slot.cache_info().currsize, flush=True)
+    if task.stop[0] == 1500:
+        self.keep(replace(task, start=task.start + 9000, stop=task.stop + 9000), done)
+        print(jax.local_device_count(), compiling._slot.cache_info().currsize, flush=True)
         time.sleep(600)
 
 runner._Run.absorb, runner.CHECKPOINT_SECONDS = pause_midway, 0
@@ -46,7 +46,7 @@ def test_a_sweep_on_two_devices_is_killed_and_resumed_on_one(tmp_path):
                 run(out=tmp_path, keep=True)
         finally:
             process.kill()
-    assert devices == programs == "2"
+    assert (devices, programs) == ("2", "1")
     with pytest.warns(jwauc.StudyWarning, match="unfinished"):
         assert len(load(tmp_path).replicates()) == 1500
     resumed, fresh = run(out=tmp_path, keep=True), run(keep=True)
@@ -64,7 +64,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(monkeypatch):
 
         def kill_midway(self, task, done):
             absorb(self, task, done)
-            if task.stop == 500:
+            if task.stop[0] == 500:
                 victim.process.process._process.kill()
 
         with monkeypatch.context() as patch:

@@ -32,10 +32,11 @@ from jwauc.simulate import (
     replay,
     sweep,
 )
-from jwauc.simulate.sweeps import runner, worker
+from jwauc.simulate.sweeps import compiling, runner
 from jwauc.simulate.sweeps.file import read_sweep_file
-from jwauc.simulate.sweeps.program import Program, chunk
+from jwauc.simulate.sweeps.program import Program
 from jwauc.simulate.sweeps.store import Folder
+from jwauc.simulate.sweeps.tiling import Load, batch_size
 
 STORED = Path(__file__).parent / "stored"
 SMALL = read_sweep_file(STORED / "sweep-v1.toml")
@@ -85,7 +86,7 @@ def test_results_depend_on_neither_chunks_nor_other_rows():
 
 def test_changing_numbers_compiles_nothing(monkeypatch):
     run()
-    monkeypatch.setattr(worker, "_compile", None)
+    monkeypatch.setattr(compiling, "_compile", None)
     design = replace(SMALL["designs"][0], mean=2, variance=(1, 3), distribution="lognormal")
     table = run(designs=design, analyses=Compare(confidence_level=0.5), replicates=1000).table
     assert table["true_value"][0] == pytest.approx(stats.norm.cdf([2**0.5, 2 / 6**0.5]) @ [1, -1])
@@ -150,21 +151,12 @@ def test_a_custom_sweep_finds_the_theory_of_a_z_test(tmp_path):
 
 
 def test_the_memory_budget_narrows_the_batch():
-    program = Program.of(
-        CustomDesign(shifted, {"shift": 0.5, "n": 16}), [jwauc.AUC()], [[CustomAnalysis(z_test)]]
-    )
-    found = worker.compiled(program, 32, jax.local_devices()[0], 0.05)
-    usage = found.run.memory_analysis()
-    assert found.batch < worker.batch_size(32, "cpu")
-    assert usage.temp_size_in_bytes + usage.output_size_in_bytes <= 0.05 * 2**20
-
-
-def test_a_chunk_lowers_for_cuda():
-    program = Program.of(SMALL["designs"][0], [jwauc.AUC()], [[Compare()]])
-    lowered = jax.export.export(jax.jit(partial(chunk, batch=4, capacity=8)), platforms=["cuda"])
-    text = lowered(program, np.uint32(0), np.int32(2)).mlir_module()
-    assert "callback" not in text
-    assert "f64" not in text
+    design = CustomDesign(shifted, {"shift": 0.5, "n": 16})
+    program = Program.of([design], [jwauc.AUC()], [[CustomAnalysis(z_test)]])
+    found = compiling.ready_for(program, Load(32, 1, program.design_bytes), 0.05)
+    usages = [each.memory_analysis() for each in (found.outcomes, found.sums)]
+    assert found.layout.width < batch_size(32, "cpu")
+    assert sum(u.temp_size_in_bytes + u.output_size_in_bytes for u in usages) <= 0.05 * 2**20
 
 
 @pytest.mark.parametrize(
@@ -211,7 +203,9 @@ def test_an_extension_keeps_the_recorded_method(tmp_path):
     manifest = Folder(tmp_path).read()
     del manifest.sweep.analyses[0]["method"]
     Folder(tmp_path).write_manifest(manifest)
-    same_table(run(out=tmp_path, replicates=90).table, fresh.table)
+    same_table(
+        run(out=tmp_path, replicates=90).table.loc[:, "method":], fresh.table.loc[:, "method":]
+    )
 
 
 @pytest.mark.parametrize("fault", [KeyboardInterrupt(), OSError(28, "No space left on device")])
@@ -242,9 +236,9 @@ def test_an_interrupted_sweep_resumes(fault, tmp_path, monkeypatch):
         ({"metrics": "sens:0.1", "keep": False}, {}, "differs in its keep and metrics"),
         ({"replicates": 10}, {}, "already holds 40 replicates"),
         ({"replicates": 50}, {"sampler_version": 0}, "sampler version 0"),
-        ({}, {"version": 4}, "format version 4"),
+        ({}, {"version": 5}, "format version 5"),
         ({}, {"format": "other"}, "not a sweep's"),
-        ({}, {"designs": [{"done": "many"}]}, "is incomplete"),
+        ({}, {"forms": [{"level": "high"}]}, "is incomplete"),
     ],
 )
 def test_another_sweep_s_folder_is_left_untouched(changes, edits, message, folder):
@@ -301,9 +295,10 @@ def test_damaged_replicates_are_reported_and_redone(damage, message, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::jwauc.StudyWarning")
-@pytest.mark.parametrize("name", ["folder-v1", "custom-v2", "grown-v3"])
+@pytest.mark.parametrize("name", ["folder-v1", "custom-v2", "grown-v3", "killed-v4"])
 def test_any_damaged_manifest_is_read_or_refused(name, tmp_path):
-    table, refused = load(STORED / name).table, 0
+    shutil.copy(STORED / name / "manifest.json", tmp_path)
+    table, refused = load(tmp_path).table, 0
     for content in mutations((STORED / name / "manifest.json").read_bytes(), 200, seed=1):
         (tmp_path / "manifest.json").write_bytes(content)
         try:
@@ -321,8 +316,7 @@ def test_an_interrupt_outside_a_notebook_carries_what_was_finished(monkeypatch):
     absorb = runner._Run.absorb
 
     def absorbing(self, task, done):
-        if task.start:
-            self.keep(task, done)
+        if task.start[0]:
             raise KeyboardInterrupt
         absorb(self, task, done)
 

@@ -1,35 +1,73 @@
 """Performance measures, against their textbook formulas."""
 
-from dataclasses import replace
 from fractions import Fraction
+from functools import reduce
 
+import jax
 import numpy as np
 import pytest
 
 from jwauc import Status
-from jwauc.simulate.sweeps.manifest import Target
-from jwauc.simulate.sweeps.program import FIELDS
-from jwauc.simulate.sweeps.tally import added, count, exact_sum, measures
+from jwauc.simulate.sweeps import measures as measuring
+from jwauc.simulate.sweeps.summing import Goals, as_tallies, summed
+from jwauc.simulate.sweeps.tally import DIGIT_BITS, FIELDS, LOWEST_PLACE, added
+from jwauc.simulate.sweeps.tiling import Launch, Layout, Spans
 
-ROW = Target("auc", "compare", None, list(FIELDS), level=0.05, true_value=0.3)
+LAYOUT = Layout(width=64, lanes=1, steps=320, designs=1, devices=1)
+SUMMED = jax.jit(summed)
 
 
-def test_sums_are_exact_over_any_range_of_sizes():
+def count(values, status=0, level=0.05, truth=0.3):
+    """The tally of (replicates, fields) outcomes, in tiles whose unused places hold rubbish."""
+    spans = Spans(*np.array([[0], [0], [len(values)]]))
+    tiled, flags = np.full((LAYOUT.capacity, 5), 7.0), np.full(LAYOUT.capacity, -1, np.int32)
+    tiled[: len(values)], flags[: len(values)] = values, status
+    goals = Goals(np.float64([[truth]]), np.float64([level]), np.ones((1, len(FIELDS)), bool))
+    with jax.enable_x64(True):
+        outcomes = tiled.reshape(-1, 64, 1, 5), flags.reshape(-1, 64, 1)
+        sums = jax.device_get(SUMMED(*outcomes, Launch.of(spans, LAYOUT).tiles, goals))
+    return as_tallies(sums._replace(probe=None), spans)[0]
+
+
+def measures(tally, truth):
+    found = measuring.measures(tally, np.float64([truth]), True, True)
+    return {name: column[0] for name, column in found.items()}
+
+
+def of_estimates(estimates):
+    return count(np.pad(estimates[:, None], [(0, 0), (0, 4)]), truth=np.nan)
+
+
+@pytest.mark.parametrize("orders", [(-2, 2), (-40, 40), (-250, -200), (60, 74)])
+def test_sums_are_the_same_in_any_order_and_keep_60_bits_of_the_largest_term(orders):
     random = np.random.default_rng(0)
-    values = random.normal(size=500) * 10.0 ** random.integers(-320, 300, 500)
-    assert exact_sum(values) == sum(map(Fraction, values))
-    assert exact_sum(np.full(70_000, 1 - 2**-53)) == 70_000 * Fraction(1 - 2**-53)
+    # Some terms lie just under a new place, where they would round into it.
+    edges = (1 - 2.0**-40) * 2.0 ** (DIGIT_BITS * np.round(np.linspace(*orders, 9)[1:-1] / 10))
+    values = np.append(random.normal(size=500) * 10.0 ** random.integers(*orders, 500), edges)
+    whole = of_estimates(values)
+    for order in (np.argsort(abs(values)), np.argsort(-abs(values)), random.permutation(507)):
+        parts = map(of_estimates, np.split(values[order], [1, 3, 70, 300, 506]))
+        assert reduce(added, parts).tobytes() == whole.tobytes()
+
+    top, digits = int(whole["top"][0, 0]) + LOWEST_PLACE, whole["digits"][0, 0].tolist()
+    total = sum(d * Fraction(2) ** (DIGIT_BITS * (top - at)) for at, d in enumerate(digits))
+    assert abs(total - sum(map(Fraction, values))) <= len(values) * 2**-60 * max(abs(values))
+
+
+def test_a_spread_is_found_beside_a_far_larger_mean():
+    values = np.random.default_rng(0).normal(1000, 0.001, 5000).astype(np.float32).astype(float)
+    assert measures(of_estimates(values), np.nan)["empirical_se"] == pytest.approx(
+        values.std(ddof=1), rel=1e-6
+    )
+    assert measures(of_estimates(np.full(77, float(np.float32(0.3)))), np.nan)["empirical_se"] == 0
 
 
 def test_measures_and_their_monte_carlo_errors():
     random, n = np.random.default_rng(1), 20_000
     estimate, se = random.normal(0.31, 0.1, n), random.uniform(0.05, 0.15, n)
     values = np.stack([estimate, se, estimate - 2 * se, estimate + 2 * se, random.random(n)], 1)
-    status = np.zeros(n, np.int32)
-    tally = count(values, status, ROW)
-    assert tally == added(
-        count(values[77:], status[77:], ROW), count(values[:77], status[:77], ROW)
-    )
+    tally = count(values)
+    assert tally == added(count(values[77:]), count(values[:77]))
 
     found, error = measures(tally, 0.3), estimate - 0.3
     means = {"bias": error, "width": 4 * se, "rejection": values[:, 4] < 0.05}
@@ -48,7 +86,7 @@ def test_degenerate_replicates_are_counted_and_stay_in_the_denominator():
     nan = np.nan
     values = np.array([[0.4, 0.1, 0.2, np.inf, 0.01], [0.6, 0, nan, nan, nan], [nan] * 5])
     flags = [Status.FLOORED, Status.FLOORED | Status.ZERO_VARIANCE, Status.EMPTY_GROUP]
-    found = measures(count(values, np.int32(flags), ROW), 0.3)
+    found = measures(count(values, np.int32(flags)), 0.3)
     assert (found["replicates"], found["degenerate"]) == (3, 2)
     assert found["coverage"] == found["rejection"] == 1 / 3
     assert found["bias"] == pytest.approx(0.2)
@@ -65,8 +103,8 @@ def test_a_p_value_equal_to_the_level_rejects(dtype, steps):
         values = np.zeros((steps, 5))
         values[:, 4] = pvalues
         for rejections in (1, *range(steps // 20, steps, steps // 20)):
-            row = replace(ROW, level=round(1 - (1 - rejections / steps), 15))
-            assert count(values, np.zeros(steps, np.int32), row)["rejected"] == rejections
+            level = round(1 - (1 - rejections / steps), 15)
+            assert count(values, level=level)["rejected"] == rejections
 
 
 @pytest.mark.parametrize(
@@ -74,7 +112,7 @@ def test_a_p_value_equal_to_the_level_rejects(dtype, steps):
 )
 def test_a_p_value_just_above_the_level_does_not(pvalue, level):
     values = np.array([[0, 0, 0, 0, pvalue]], float)
-    assert count(values, np.int32([0]), replace(ROW, level=level))["rejected"] == 0
+    assert count(values, level=level)["rejected"] == 0
 
 
 @pytest.mark.parametrize(
@@ -95,4 +133,4 @@ def test_a_p_value_just_above_the_level_does_not(pvalue, level):
 )
 def test_an_interval_that_ends_at_the_truth_covers_it(low, high, truth, covered):
     values = np.array([[0, 0, low, high, 1]], float)
-    assert count(values, np.int32([0]), replace(ROW, true_value=truth))["covered"] == covered
+    assert count(values, truth=truth)["covered"] == covered

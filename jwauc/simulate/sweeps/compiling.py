@@ -33,45 +33,45 @@ class Ready(NamedTuple):
     layout: Layout
 
 
-def _compiled(function: Callable, layout: Layout, *arguments: tuple[Any, Any]) -> Compiled:
-    """Each argument comes with how it is spread over the devices."""
+def _compiled(function: Callable, layout: Layout, arguments: tuple, specs: tuple) -> Compiled:
+    """`specs` say how each argument is spread over the devices."""
 
-    def shapes(tree: Any, spec: Any) -> Any:
+    def shapes(argument: Any, spec: Any) -> Any:
         place = jax.NamedSharding(launch.mesh_of(layout), spec) if layout.devices > 1 else None
         kind = jax.dtypes.canonicalize_dtype
-        return jax.tree.map(lambda v: Shape(v.shape, kind(v.dtype), sharding=place), tree)
+        return jax.tree.map(lambda v: Shape(v.shape, kind(v.dtype), sharding=place), argument)
 
-    devices = jax.local_devices()[: layout.devices]
+    devices, arrays = jax.local_devices()[: layout.devices], map(shapes, arguments, specs)
     options = _ON_A_CPU if devices[0].platform == "cpu" else {}
-    arrays = [shapes(*each) for each in arguments]
     return programs.program(function, *arrays, devices=devices, options=options, layout=layout)
 
 
-def _tiles(layout: Layout) -> tuple[Shape, Any]:
-    return Shape((layout.devices * layout.tiles, 4), np.uint32), launch.SPLIT
+def _tiles(layout: Layout) -> Shape:
+    return Shape((layout.devices * layout.tiles, 4), np.uint32)
+
+
+def sums_arguments(layout: Layout, rows: int, precision: str) -> tuple:
+    tiles = _tiles(layout)
+    values = Shape((len(tiles), layout.width, rows, len(FIELDS)), precision)
+    status = Shape((len(tiles), layout.width, rows), np.int32)
+    truth, level = (Shape(shape, np.float64) for shape in ((layout.designs, rows), (rows,)))
+    return values, status, tiles, Goals(truth, level, Shape((rows, len(FIELDS)), bool))
 
 
 @lru_cache(maxsize=32)
 def _sums(layout: Layout, rows: int, precision: str) -> Compiled:
-    shape = layout.devices * layout.tiles, rows
-    values = Shape((*shape, len(FIELDS), layout.width), precision)
-    status = Shape((*shape, layout.width), np.int32)
-    goals = Goals(
-        np.zeros((layout.designs, rows)), np.zeros(rows), np.zeros((rows, len(FIELDS)), bool)
-    )
     with jax.enable_x64(True):
-        given = (values, launch.SPLIT), (status, launch.SPLIT), _tiles(layout)
-        return _compiled(launch.sums, layout, *given, (goals, launch.SHARED))
+        arguments = sums_arguments(layout, rows, precision)
+        return _compiled(launch.sums, layout, arguments, launch.OF_SUMS)
 
 
 def _outcomes(program: Program, layout: Layout) -> Compiled | None:
     if not program.analyses:
         return None
-    stack = program.at(np.zeros(layout.designs, int))
-    steps = np.int32(0), launch.SHARED
+    arguments = program.at(np.zeros(layout.designs, int)), _tiles(layout), np.int32(0)
     # An earlier trace holds the user's arrays themselves, which may have been written to since.
     with in_precision(program.precision), epoch(object(), program.functions):
-        return _compiled(launch.outcomes, layout, (stack, launch.SHARED), _tiles(layout), steps)
+        return _compiled(launch.outcomes, layout, arguments, launch.OF_OUTCOMES)
 
 
 def _megabytes(*compiled: Compiled | None) -> float:

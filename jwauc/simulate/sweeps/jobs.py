@@ -27,7 +27,7 @@ from jwauc.simulate.sweeps.tally import FIELDS
 from jwauc.simulate.sweeps.tiling import Load
 from jwauc.simulate.sweeps.traces import Traced, epoch, tracer
 
-_MOST_DESIGNS, _MOST_BYTES = 1024, 2**21
+_MOST_DESIGNS, _MOST_NUMBERS = 1024, 2**18
 """In one job, so that the arrays of its preparation stay small."""
 
 
@@ -56,10 +56,6 @@ class _Row(NamedTuple):
     title: str
 
 
-def _bytes_of(arrays: object) -> int:
-    return sum(np.asarray(leaf).nbytes for leaf in jax.tree.leaves(arrays))
-
-
 def _marker_values(found: Sequence[np.ndarray], markers: int) -> np.ndarray:
     values = np.empty((len(found), markers))
     for at, own in enumerate(found):
@@ -80,8 +76,9 @@ class Preparation:
 
     def jobs(self, blocks: np.ndarray) -> Iterator[Job]:
         for room, rows in self._groups(blocks):
-            one = _bytes_of(self.designs_of(rows[:1])[0].sampler())
-            size = min(max(_MOST_BYTES // max(one, 1), 1), _MOST_DESIGNS)
+            one = jax.tree.leaves(self.designs_of(rows[:1])[0].sampler())
+            size = _MOST_NUMBERS // (1 + sum(map(np.size, one)))
+            size = min(max(size, 1), _MOST_DESIGNS)
             for start in range(0, len(rows), size):
                 yield self.job(rows[start : start + size], room)
 
@@ -136,8 +133,7 @@ class Preparation:
             gives=np.array([np.isin(FIELDS, form.gives) for form in forms]),
         )
         cost = max(found.scores, 1) * max(row.analysis.passes for row in chosen)
-        design_bytes = _bytes_of((program.stream, program.sampler)) // len(rows)
-        load = Load(cost, len(chosen), design_bytes, on_host=bool(plain_rows))
+        load = Load(cost, len(chosen), program.design_bytes, on_host=bool(plain_rows))
         return Job(program, rows, forms, goals, load, plain_rows, functions, unsteady, room)
 
     def _truth(

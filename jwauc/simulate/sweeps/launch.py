@@ -6,7 +6,6 @@ also serve the rows that the host works out.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,32 +17,34 @@ from jwauc.simulate.sweeps.summing import Goals, Sums, summed
 from jwauc.simulate.sweeps.tally import FIELDS
 from jwauc.simulate.sweeps.tiling import Layout
 
-SHARED, SPLIT = jax.P(), jax.P("device")
+_SHARED, _SPLIT = jax.P(), jax.P("device")
+OF_OUTCOMES, OF_SUMS = (_SHARED, _SPLIT, _SHARED), (_SPLIT, _SPLIT, _SPLIT, _SHARED)
+"""How the arguments of each half are spread over the devices."""
 
 
 def mesh_of(layout: Layout) -> jax.sharding.Mesh:
     return jax.sharding.Mesh(jax.local_devices()[: layout.devices], ["device"])
 
 
-def _on_each_device(function: Callable, layout: Layout, *specs: Any) -> Callable:
+def _on_each_device(function: Callable, layout: Layout, specs: tuple) -> Callable:
     """One program for all the devices, which do not talk to each other."""
     if layout.devices == 1:
         return function
     mesh = mesh_of(layout)
-    return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=SPLIT, check_vma=False)
+    return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=_SPLIT, check_vma=False)
 
 
-def _tile(program: Program, design: Array, first: Array, width: int) -> tuple[Array, Array]:
-    own = program.at(design)
+def _tile(program: Program, first: Array, width: int) -> tuple[Array, Array]:
+    """One design's replicates from `first` on."""
 
     def one(index: Array) -> tuple[Array, Array]:
-        outcomes = replicate(own, index)[1]
+        outcomes = replicate(program, index)[1]
         rows = [[getattr(outcome, name) for name in FIELDS] for outcome in outcomes]
         values = [[jnp.nan if value is None else value for value in row] for row in rows]
         statuses = [outcome.status for outcome in outcomes]
         return jnp.array(values, program.precision), jnp.array(statuses, np.int32)
 
-    return jax.vmap(one, out_axes=-1)(first + lax.iota(np.uint32, width))
+    return jax.vmap(one)(first + lax.iota(np.uint32, width))
 
 
 def outcomes(
@@ -51,32 +52,31 @@ def outcomes(
 ) -> tuple[Array, Array]:
     """Run the tiles of a `Launch`, for a program of stacked designs.
 
-    Returns the `FIELDS` as (tiles, rows, fields, replicates), NaN where an analysis has none, and
-    the statuses as (tiles, rows, replicates).
+    Returns the `FIELDS` as (tiles, replicates, rows, fields), NaN where an analysis has none, and
+    the statuses as (tiles, replicates, rows).
     """
 
     def run(program: Program, tiles: Array, steps: Array) -> tuple[Array, Array]:
-        tile = partial(_tile, program, width=layout.width)
+        def tile(row: Array) -> tuple[Array, Array]:
+            return _tile(program.at(row[0]), row[1], layout.width)
 
         def step(at: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
             own = lax.dynamic_slice_in_dim(tiles, at * layout.lanes, layout.lanes)
             if layout.lanes == 1:
-                new = jax.tree.map(lambda array: array[None], tile(own[0, 0], own[0, 1]))
+                new = jax.tree.map(lambda array: array[None], tile(own[0]))
             else:
-                new = jax.vmap(tile)(own[:, 0], own[:, 1])
+                new = jax.vmap(tile)(own)
             write = partial(lax.dynamic_update_slice_in_dim, start_index=at * layout.lanes, axis=0)
             return jax.tree.map(write, found, new)
 
-        shape = layout.tiles, sum(map(len, program.analyses))
-        values = jnp.zeros((*shape, len(FIELDS), layout.width), program.precision)
-        status = jnp.zeros((*shape, layout.width), np.int32)
+        shape = layout.tiles, layout.width, sum(map(len, program.analyses))
+        values = jnp.zeros((*shape, len(FIELDS)), program.precision)
+        status = jnp.zeros(shape, np.int32)
         return lax.fori_loop(jnp.zeros_like(steps), steps, step, (values, status))
 
-    return _on_each_device(run, layout, SHARED, SPLIT, SHARED)(program, tiles, steps)
+    return _on_each_device(run, layout, OF_OUTCOMES)(program, tiles, steps)
 
 
 def sums(values: Array, status: Array, tiles: Array, goals: Goals, *, layout: Layout) -> Sums:
     """The totals of those outcomes: all designs' on one device, then all on the next, and so on."""
-    return _on_each_device(summed, layout, SPLIT, SPLIT, SPLIT, SHARED)(
-        values, status, tiles, goals
-    )
+    return _on_each_device(summed, layout, OF_SUMS)(values, status, tiles, goals)

@@ -102,6 +102,11 @@ class Program:
         stream, sampler = jax.tree.map(lambda leaf: leaf[index], (self.stream, self.sampler))
         return replace(self, stream=stream, sampler=sampler)
 
+    @property
+    def design_bytes(self) -> int:
+        """Of each stacked design's numbers."""
+        return sum(leaf[0].nbytes for leaf in jax.tree.leaves((self.stream, self.sampler)))
+
     def traced(self) -> "Program":
         """One design's program, marked with what the user's functions compute now."""
         found = []

@@ -74,7 +74,7 @@ def _events(
 ) -> list[Array]:
     """For each of the `COUNTS`, whether a replicate adds to it."""
     low, high, pvalue = fields[2:]
-    level = goals.level[None, :, None]
+    level = goals.level[None, None, :]
     events = {f"{name}_0": abs(own) < _LARGEST_TERM for name, own in terms.items()}
     sound = {
         "estimate": events["error_0"],
@@ -82,7 +82,7 @@ def _events(
         "low": low <= high,
         "pvalue": ~jnp.isnan(pvalue),
     }
-    lacking = (goals.gives[None, :, FIELDS.index(name), None] & ~sound[name] for name in sound)
+    lacking = (goals.gives[None, None, :, FIELDS.index(name)] & ~sound[name] for name in sound)
     events["degenerate"] = reduce(jnp.logical_or, lacking)
     events["replicates"] = jnp.ones(low.shape, bool)
     events["unbounded"] = high - low == np.inf
@@ -94,9 +94,9 @@ def _events(
 
 
 def _reduced(operation: Callable[[Array, Array], Array], arrays: list[Array]) -> list[Array]:
-    """Each over its last axis, from zero. As one reduction, XLA stores none of the arrays."""
+    """Each over its replicates, from zero. As one reduction, XLA stores none of the arrays."""
     zeros = [np.zeros((), array.dtype) for array in arrays]
-    return lax.reduce(arrays, zeros, lambda a, b: list(map(operation, a, b)), [arrays[0].ndim - 1])
+    return lax.reduce(arrays, zeros, lambda a, b: list(map(operation, a, b)), [1])
 
 
 def _powers(terms: list[Array]) -> list[Array]:
@@ -121,7 +121,7 @@ def _top_of(size: Array) -> Array:
 def _digits(powers: list[Array], top: Array) -> list[Array]:
     """Of each power in turn. Every step is exact, and so is any sum of up to 2**23 digits."""
     exponent = 1023 - (top + LOWEST_PLACE) * DIGIT_BITS
-    scales = jnp.unstack(lax.bitcast_convert_type(exponent << 52, np.float64)[..., None], axis=2)
+    scales = jnp.unstack(lax.bitcast_convert_type(exponent << 52, np.float64)[:, None], axis=3)
     digits = []
     for power, scale in zip(powers, scales, strict=True):
         rest = power * scale
@@ -134,17 +134,17 @@ def _digits(powers: list[Array], top: Array) -> list[Array]:
 def summed(values: Array, status: Array, tiles: Array, goals: Goals) -> Sums:
     """The totals of each design.
 
-    `values` are (tiles, rows, fields, replicates), and `tiles` is as in `Launch`. All else here is
-    (tiles, rows, replicates), or broadcasts to that.
+    `values` are (tiles, replicates, rows, fields), and `tiles` is as in `Launch`. All else here is
+    (tiles, replicates, rows), or broadcasts to that.
     """
-    designs, width = len(goals.truth), values.shape[-1]
+    designs, width = len(goals.truth), values.shape[1]
     design, first, start, stop = jnp.unstack(tiles, axis=1)
-    place = np.arange(width, dtype=np.uint32)[None, None, :]
+    place = np.arange(width, dtype=np.uint32)[None, :, None]
     wanted = (start[:, None, None] <= place) & (place < stop[:, None, None])
     by_design = {"segment_ids": design, "num_segments": designs, "indices_are_sorted": True}
 
-    estimate, se, low, high, _ = fields = list(jnp.unstack(values.astype(np.float64), axis=2))
-    truth = goals.truth[design][:, :, None]
+    estimate, se, low, high, _ = fields = list(jnp.unstack(values.astype(np.float64), axis=3))
+    truth = goals.truth[design][:, None, :]
     error = estimate - jnp.where(jnp.isnan(truth), 0, truth)
     terms = {"error": error, "variance": se * se, "width": high - low}
     events = _events(fields, terms, truth, goals) + [status & bit.value != 0 for bit in Status]
@@ -157,12 +157,12 @@ def summed(values: Array, status: Array, tiles: Array, goals: Goals) -> Sums:
 
     # Only a design's first tiles have room here.
     probed = min(PROBES, width)
-    probe = jnp.zeros((designs, PROBES // probed, *values.shape[1:3], probed), values.dtype)
+    probe = jnp.zeros((designs, PROBES // probed, probed, *values.shape[2:]), values.dtype)
     return Sums(
         counts=jax.ops.segment_sum(jnp.stack(counts, axis=-1), **by_design),
         top=top,
         digits=jax.ops.segment_sum(jnp.stack(digits, axis=-1), **by_design),
-        probe=probe.at[design, first // np.uint32(width)].set(values[..., :probed], mode="drop"),
+        probe=probe.at[design, first // np.uint32(width)].set(values[:, :probed], mode="drop"),
     )
 
 
@@ -180,7 +180,7 @@ def as_tallies(sums: Sums, spans: Spans) -> np.ndarray:
         tallies["probed"] = (spans.start[:, None, None] <= first) & (
             first < spans.stop[:, None, None]
         )
-        probe = sums.probe[:count].transpose(0, 2, 1, 4, 3).reshape(count, rows, PROBES, -1)
+        probe = sums.probe[:count].reshape(count, PROBES, rows, -1).swapaxes(1, 2)
         with np.errstate(over="ignore"):
             tallies["probe"] = np.where(tallies["probed"][..., None], probe, 0)
     return tallies

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-_LANES = 128
+_NARROWEST = 128
+"""The replicates in a tile on an accelerator."""
 _UNUSED = 2**31
 """As a tile's first replicate, so that it is not taken for a design's first tile."""
 _MOST_DESIGNS, _DESIGNS_BYTES, _SUMS_BYTES = 1024, 2**20, 512
-_OUTCOME_BYTES = 400
-"""About the most for one replicate and row, with its terms in the sums."""
+_OUTCOME_BYTES = 256
+"""For one replicate and row, so that outcomes and their sums take a small part of the memory."""
 
 
 class Spans(NamedTuple):
@@ -109,9 +110,8 @@ def layout_for(
     """`batch` is the replicates of a step, where fewer than usual must do."""
     batch, cpu = batch or batch_size(load.cost, platform), platform == "cpu"
     # Each lane has a copy of its design's numbers, which must stay small beside its scores.
-    lanes = (
-        1 if cpu else min(power_of_two(batch * load.cost / 16 / load.design_bytes), _LANES, batch)
-    )
+    narrowest = max(_NARROWEST, 16 * load.design_bytes / load.cost)
+    lanes = 1 if cpu else power_of_two(batch / narrowest)
     outcomes = min(2**16 if cpu else 2**22, memory_mb * 2**20 / _OUTCOME_BYTES)
     replicates = min(task_size(load.cost, platform), outcomes / load.rows)
     steps = 1 if load.on_host else power_of_two(replicates / batch)

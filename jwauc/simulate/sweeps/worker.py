@@ -15,7 +15,7 @@ from jwauc.simulate.sweeps.plain import PlainRow
 from jwauc.simulate.sweeps.program import Program, in_precision
 from jwauc.simulate.sweeps.summing import Goals, as_tallies
 from jwauc.simulate.sweeps.tally import FIELDS, PROBES, TALLY, added
-from jwauc.simulate.sweeps.tiling import Launch, Layout, Load, Spans
+from jwauc.simulate.sweeps.tiling import Launch, Load, Spans
 from jwauc.simulate.sweeps.traces import epoch
 
 
@@ -61,7 +61,7 @@ def _with_plain(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Add the rows that the host works out."""
     before = [each.row - at for at, each in enumerate(task.plain)]
-    values, status = (np.insert(np.asarray(part), before, 0, axis=1) for part in found)
+    values, status = (np.insert(np.asarray(part), before, 0, axis=2) for part in found)
     for tile in launch.places:
         design, first, start, stop = launch.tiles[tile].tolist()
         own = program.at(design)
@@ -72,28 +72,26 @@ def _with_plain(
                     raise CancelledError
                 outcome = each.outcome(draw, first + at)
                 with np.errstate(over="ignore"):
-                    values[tile, each.row, :, at] = each.numbers(
-                        outcome, task.goals.gives[each.row]
-                    )
-                status[tile, each.row, at] = outcome.status
+                    values[tile, at, each.row] = each.numbers(outcome, task.goals.gives[each.row])
+                status[tile, at, each.row] = outcome.status
     return values, status
 
 
 def _outcomes(ready: Ready, program: Program, launch: Launch) -> Any:
     if ready.outcomes is None:
-        shape = len(launch.tiles), 0, len(FIELDS), ready.layout.width
-        return np.empty(shape, program.precision), np.empty((*shape[:2], shape[3]), np.int32)
+        shape = len(launch.tiles), ready.layout.width, 0
+        return np.empty((*shape, len(FIELDS)), program.precision), np.empty(shape, np.int32)
     with in_precision(program.precision), epoch("run", program.functions):
         return ready.outcomes(program, launch.tiles, launch.steps)
 
 
-def _in_order(tiled: np.ndarray, launch: Launch, spans: Spans, layout: Layout) -> np.ndarray:
-    """From (tiles, rows, replicates) to the order of `Kept`."""
-    rows = np.stack([tiled[launch.places, row].ravel() for row in range(tiled.shape[1])], axis=1)
-    tiles = np.searchsorted(launch.tiles[launch.places, 0], np.arange(len(spans.design)))
-    starts = tiles * layout.width + spans.start % layout.width
+def _untiled(tiled: np.ndarray, launch: Launch, spans: Spans) -> np.ndarray:
+    """From (tiles, replicates, ...) to the replicates of one span after another."""
+    used, width = tiled[launch.places].reshape(-1, *tiled.shape[2:]), tiled.shape[1]
+    first_tiles = np.searchsorted(launch.tiles[launch.places, 0], np.arange(len(spans.design)))
+    starts = first_tiles * width + spans.start % width
     ends = starts + spans.stop - spans.start
-    return np.concatenate([rows[a:b] for a, b in zip(starts, ends, strict=True)]).ravel()
+    return np.concatenate([used[start:end] for start, end in zip(starts, ends, strict=True)])
 
 
 def _launched(
@@ -116,9 +114,8 @@ def _launched(
     tallies = reduce(added, (as_tallies(own, spans) for own in of_devices))
     if not task.keep:
         return tallies, None
-    values, status = jax.device_get(found)
-    columns = [_in_order(values[:, :, at], launch, spans, layout) for at in range(len(FIELDS))]
-    return tallies, Kept(np.stack(columns), _in_order(status, launch, spans, layout))
+    values, status = (_untiled(np.asarray(part), launch, spans) for part in found)
+    return tallies, Kept(np.ascontiguousarray(values.reshape(-1, len(FIELDS)).T), status.ravel())
 
 
 def run_task(task: Task, over: threading.Event | None = None) -> Done:
@@ -132,5 +129,6 @@ def run_task(task: Task, over: threading.Event | None = None) -> Done:
         new, kept = _launched(task, spans, ready, over)
         tallies[spans.design] = added(tallies[spans.design], new)
         parts.append(kept)
-    kept = jax.tree.map(lambda *own: np.concatenate(own, axis=-1), *parts)
+    if len(parts) > 1:
+        kept = jax.tree.map(lambda *own: np.concatenate(own, axis=-1), *parts)
     return Done(tallies, time.perf_counter() - began, kept)

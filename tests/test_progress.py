@@ -6,7 +6,7 @@ from contextlib import redirect_stderr
 
 import pytest
 
-from jwauc.simulate.sweeps.status import work_bar
+from jwauc.common.progress import work_bar
 
 
 class Interrupted(io.StringIO):
