@@ -14,9 +14,9 @@ import pandas as pd
 import pytest
 
 import jwauc
-from jwauc.simulate import CustomAnalysis, CustomDesign, Outcome, load, sweep
+from jwauc.simulate import Binormal, CustomAnalysis, CustomDesign, Outcome, ReaderStudy, load, sweep
 from jwauc.simulate.sweeps import cluster as clusters
-from jwauc.simulate.sweeps import runner
+from jwauc.simulate.sweeps import jobs, runner
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow
@@ -55,6 +55,31 @@ def test_an_analysis_in_plain_python_runs_on_a_cluster():
     with local_cluster(n_workers=1) as cluster:
         found = sweep(*run.args[:2], plain, replicates=100, client=cluster.scheduler_address)
     assert found.table.estimate[0] == pytest.approx(run(replicates=100).table.estimate[0])
+
+
+def test_padding_follows_the_workers_and_true_values_stay_on_the_cpu(monkeypatch):
+    class Seen(Exception):
+        pass
+
+    def rooms(grid, replicates, platform):
+        raise Seen(platform, jax.config.jax_default_device)
+
+    with local_cluster(n_workers=1) as cluster:
+        # As on a machine with a GPU, which its worker shares.
+        monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+        monkeypatch.setattr(jobs, "shared_sizes", rooms)
+        with pytest.raises(Seen) as seen:
+            run(client=cluster.scheduler_address)
+    assert seen.value.args == ("gpu", jax.devices("cpu")[0])
+
+
+def test_a_grid_of_built_in_designs_gives_the_same_folder_on_a_cluster(tmp_path):
+    designs = [ReaderStudy(readers=1, diseased=6 + at % 2, mean=at / 50) for at in range(100)]
+    grid = partial(sweep, designs, "auc", Binormal(), replicates=30, keep=True)
+    with local_cluster(n_workers=1, threads_per_worker=2) as cluster:
+        found = grid(client=cluster.scheduler_address, out=tmp_path)
+    same_table(found.table, grid().table)
+    same_table(found.replicates(), grid().replicates())
 
 
 def test_a_cluster_with_no_worker_says_that_it_waits(monkeypatch, capsys):

@@ -16,7 +16,7 @@ from jwauc.simulate.sweeps.jobs import Job
 from jwauc.simulate.sweeps.manifest import Manifest
 from jwauc.simulate.sweeps.plain import REPLICATES_A_TASK
 from jwauc.simulate.sweeps.tally import TALLY, added
-from jwauc.simulate.sweeps.tiling import Spans, layout_for, power_of_two, task_size
+from jwauc.simulate.sweeps.tiling import Layout, Spans, layout_for, power_of_two, task_size
 from jwauc.simulate.sweeps.worker import Done, Task
 
 T = TypeVar("T")
@@ -68,16 +68,18 @@ class Dispatch:
     probe: bool
     """As in `Task`."""
 
+    def _layout(self, job: Job) -> Layout:
+        """As a worker will find it, unless memory is short."""
+        platform, devices = self.executor.environment.platform, self.executor.devices
+        return layout_for(job.load, platform, devices, self.memory_mb)
+
     def _cut(self, job: Job, spans: Spans, share: float, keep: bool) -> Iterator[Task]:
         """`share` is the weight beyond which a task would leave some thread idle."""
-        load, platform, devices = (
-            job.load,
-            self.executor.environment.platform,
-            self.executor.devices,
+        load, layout, platform = job.load, self._layout(job), self.executor.environment.platform
+        usual = min(
+            task_size(load.cost, platform) * layout.devices, power_of_two(share / load.cost)
         )
-        layout = layout_for(load, platform, devices, self.memory_mb)
-        usual = min(task_size(load.cost, platform) * devices, power_of_two(share / load.cost))
-        usual = max(usual, layout.width * layout.lanes * devices)
+        usual = max(usual, layout.width * layout.lanes * layout.devices)
         size = self.chunk_size or (min(usual, REPLICATES_A_TASK) if job.plain else usual)
         size = min(size, power_of_two(_KEPT_IN_A_TASK / load.rows)) if keep else size
         for piece in spans.cut(size, layout.designs, layout.width):
@@ -96,9 +98,11 @@ class Dispatch:
             )
 
     def _tasks(self, work: Work, keep: bool) -> Iterator[Task]:
+        # A design takes up a whole tile, however few its replicates.
+        slack = sum(len(own.design) * self._layout(job).width * job.load.cost for job, own in work)
+        share = (_weight(work) + slack) / (2 * max(self.executor.threads(), 1))
         # Jobs that share a program go in turn, and the groups side by side. Threads then compile
         # different programs at once, and a program is not dropped from the cache while needed.
-        share = _weight(work) / (2 * max(self.executor.threads(), 1))
         groups: dict[Hashable, list[Iterator[Task]]] = defaultdict(list)
         for job, spans in work:
             groups[job.program.signature()].append(self._cut(job, spans, share, keep))
