@@ -1,8 +1,13 @@
 """Timing, memory and tables for the benchmarks."""
 
+import math
+import os
+import platform
+import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -45,6 +50,18 @@ def in_new_process(module: str, expression: str) -> list[float]:
     return [float(word) for word in printed.split()]
 
 
+def process(scratch: Path, *words: str | Path, again: bool = False) -> Callable[[], bytes]:
+    """A run of Python in a new folder. Its cache is empty, or with `again` that of earlier runs."""
+
+    def run() -> bytes:
+        folder = tempfile.mkdtemp(dir=scratch)
+        settings = {k: v for k, v in os.environ.items() if not k.startswith("JAX_COMPILATION")}
+        settings |= {"JWAUC_CACHE": "1", "XDG_CACHE_HOME": str(scratch if again else folder)}
+        return subprocess.check_output([sys.executable, *words], cwd=folder, env=settings)
+
+    return run
+
+
 def in_r(script: str, *arguments: Any, package: str = "pROC") -> list[float] | None:
     """The numbers that a script prints, or None where the package is not installed."""
     if not shutil.which("Rscript"):
@@ -61,6 +78,29 @@ def in_r(script: str, *arguments: Any, package: str = "pROC") -> list[float] | N
 def markdown(frame: Any) -> str:
     lines = [list(frame.columns), ["---"] * frame.shape[1], *frame.to_numpy(object).tolist()]
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def figure(value: float) -> str:
+    return "" if math.isnan(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def table(rows: list[Row]) -> str:
+    import pandas as pd
+
+    lines = [(r["name"], f"{figure(r['value'])} {r['unit']}".strip()) for r in rows]
+    return markdown(pd.DataFrame(lines, columns=["Measurement", "Result"]))
+
+
+def hardware() -> str:
+    import jax
+
+    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    name = (re.findall(r"model name\s*: (.*)", info) or [platform.processor()])[0]
+    return (
+        f"Measured on {os.cpu_count()} cores of an {name}{' with AVX-512' * ('avx512f' in info)}, "
+        f"with Python {platform.python_version()} and JAX {jax.__version__} on the device "
+        f"`{jax.devices()[0].device_kind}`."
+    )
 
 
 def rewrite(page: str, body: str, name: str = "measured") -> None:

@@ -122,3 +122,29 @@ def numba_kernel(x, y, sort):
         _add_covariance(of_x, m * n, cov[r])
         _add_covariance(of_y, m * n, cov[r])
     return value, cov
+
+
+@numba.njit(nogil=True, fastmath=True)
+def numba_rejections(random, replicates, n, mean, sd, correlation):
+    """A whole sweep: equally correlated scores, and DeLong's test of the two halves' mean AUCs."""
+    markers, rejected = len(mean), 0
+    shared, own = np.float32(correlation**0.5), np.float32((1 - correlation) ** 0.5)
+    scores, counts = np.empty((2, markers, n), np.float32), np.empty((2, n), np.int32)
+    contrasted = np.empty((2, n), np.int32)
+    for _ in range(replicates):
+        for group in range(2):
+            for i in range(n):
+                common = shared * random.standard_normal(dtype=np.float32)
+                for k in range(markers):
+                    z = common + own * random.standard_normal(dtype=np.float32)
+                    scores[group, k, i] = sd[k] * z + (mean[k] if group == 0 else np.float32(0))
+        contrasted[:] = 0
+        for k in range(markers):
+            _count_pairs(scores[0, k], scores[1, k], counts[0], counts[1])
+            sign = 1 if k < markers // 2 else -1
+            for group in range(2):
+                for i in range(n):
+                    contrasted[group, i] += sign * counts[group, i]
+        variance = (contrasted[0].var() + contrasted[1].var()) / (n - 1)
+        rejected += contrasted[0].mean() ** 2 > 1.959964**2 * variance
+    return rejected

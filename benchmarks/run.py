@@ -5,31 +5,17 @@ python benchmarks/run.py        (needs the `bench` extra, and a quiet machine)
 It uses whichever device JAX finds. Set JWAUC_REFERENCE for the rows on public data.
 """
 
-import os
-import platform
-import re
 from importlib.metadata import version
-from pathlib import Path
 
 import arrays
 import censored
-import jax
 import pandas as pd
 import smooth
 import sweeps
 import tables
 import waits
-from common import DOCS, Row, in_r, markdown, rewrite
+from common import DOCS, figure, hardware, in_r, markdown, rewrite, table
 from matplotlib.figure import Figure
-
-
-def figure(value: float) -> str:
-    return "" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def table(rows: list[Row]) -> str:
-    lines = [(r["name"], f"{figure(r['value'])} {r['unit']}".strip()) for r in rows]
-    return markdown(pd.DataFrame(lines, columns=["Measurement", "Result"]))
 
 
 def by_size(values: pd.DataFrame, title: str) -> str:
@@ -54,16 +40,6 @@ def draw(times: pd.DataFrame) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     page.legend(loc="outside right center", frameon=False)
     page.savefig(DOCS / "performance.png", dpi=110)
-
-
-def hardware() -> str:
-    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
-    name = (re.findall(r"model name\s*: (.*)", info) or [platform.processor()])[0]
-    return (
-        f"Measured on {os.cpu_count()} cores of an {name}{' with AVX-512' * ('avx512f' in info)}, "
-        f"with Python {platform.python_version()} and JAX {jax.__version__} on the device "
-        f"`{jax.devices()[0].device_kind}`."
-    )
 
 
 def peer_versions() -> str:
@@ -93,12 +69,12 @@ def main() -> None:
             ]
         ),
         "Table analyses": "\n\n".join(map(table, tables.run())),
-        "Simulation studies": table(sweeps.run()),
         "The smooth loss": table(smooth.run()),
     }
     body = "\n\n".join([setting, *(f"### {name}\n\n{text}" for name, text in sections.items())])
     rewrite("performance.md", body)
     print(body)
+    sweeps.main()
     censored.main()
 
 

@@ -1,25 +1,34 @@
 """Sweeps against their peers, on a cell of the paper's Table 3: 3 readers, 50 + 50, AUC.
 
-Run ``python benchmarks/sweeps.py`` on a quiet machine. Ratios come from one run. Each sweep draws
-the scores, estimates six AUCs with their covariance, and makes the z test with equal weights.
+Each sweep draws the scores, estimates six AUCs, and makes the z test with equal weights.
+
+``python benchmarks/sweeps.py`` also runs grids.py, and rewrites that part of docs/performance.md.
+It needs the `bench` extra and a quiet machine. Ratios come from one run.
 """
 
-import argparse
 import os
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
 
+import grids
 import jax
 import numpy as np
-from common import best_of, in_new_process, in_r, peak_megabytes, row, timed
+from common import (
+    Row,
+    best_of,
+    hardware,
+    in_new_process,
+    in_r,
+    peak_megabytes,
+    rewrite,
+    row,
+    table,
+    timed,
+)
 from scipy import stats
 
-import jwauc
 from jwauc.simulate import Compare, CustomDesign, ReaderStudy, RoeMetz, sweep
-from jwauc.simulate.sweeps.program import Program
-from jwauc.simulate.sweeps.worker import compiled
 
 N, RHO, MEAN, VARIANCE = 50, 0.2, (2, 1, 1, 1, 1, 1), (1, 1.5, 2, 2, 3, 2)
 DESIGN = ReaderStudy(diseased=N, mean=MEAN, variance=VARIANCE, correlation=RHO)
@@ -70,19 +79,17 @@ def numpy_power(replicates: int, threads: int = 1) -> float:
         return sum(pool.map(rejections, range(0, replicates, 500))) / replicates
 
 
-def bare_loop(replicates: int) -> None:
-    """The compiled chunk alone, on as many threads as a sweep uses, with its results discarded."""
-    program, devices = Program.of(DESIGN, [jwauc.AUC()], [[ANALYSIS]]), jax.local_devices()
-    chunks = [(compiled(program, 12 * N, d, 1024), jax.device_put(program, d)) for d in devices]
-    _, batch, capacity = chunks[0][0]
+def numba_power(replicates: int) -> float:
+    from peers import numba_rejections
 
-    def call(start: int) -> None:
-        chunk, placed = chunks[start // capacity % len(chunks)]
-        batches = -(-min(capacity, replicates - start) // batch)
-        jax.block_until_ready(chunk.run(placed, np.uint32(start), np.int32(batches)))
+    mean, sd = np.float32(MEAN), np.sqrt(VARIANCE, dtype=np.float32)
 
-    with ThreadPoolExecutor(max(CORES, len(devices))) as pool:
-        list(pool.map(call, range(0, replicates, capacity)))
+    def rejections(thread: int) -> int:
+        count = len(range(thread, replicates, CORES))
+        return numba_rejections(np.random.default_rng(thread), count, N, mean, sd, RHO)
+
+    with ThreadPoolExecutor(CORES) as pool:
+        return sum(pool.map(rejections, range(CORES))) / replicates
 
 
 def plain_roe_metz(key, n: int, readers: int, cases_first: bool):
@@ -129,38 +136,40 @@ def proc_seconds(replicates: int) -> float | None:
     return seconds / replicates
 
 
-def run(scale: float = 1.0) -> list[dict[str, Any]]:
-    """Rows of `name`, `value` and `unit`. `scale` multiplies every replicate count."""
-    rows: list[dict[str, Any]] = []
+def run(scale: float = 1.0) -> list[Row]:
+    """`scale` multiplies every replicate count."""
+    rows: list[Row] = []
 
     def add(name: str, value: float, unit: str) -> None:
         rows.append(row(name, value, unit))
 
-    many, few = max(int(500_000 * scale), 500), max(int(20_000 * scale), 500)
+    many, few = max(int(1_000_000 * scale), 500), max(int(20_000 * scale), 500)
     add("Compiling the first sweep", timed(our_power, 1)[0], "s")
+    numba_power(1)
     peers = {
         "jwauc sweep, saved to a folder": (our_power, many),
-        "Its compiled loop alone": (bare_loop, many),
+        f"numba sweep on {CORES} threads": (numba_power, many),
         "NumPy/SciPy sweep": (numpy_power, few),
         f"NumPy/SciPy sweep on {CORES} threads": (lambda count: numpy_power(count, CORES), few),
     }
     # Rounds are interleaved, so that a slow spell falls on every peer.
-    rounds = [[timed(*peer) for peer in peers.values()] for _ in range(3)]
-    power, peer_power = rounds[0][0][1], rounds[0][2][1]
-    if abs(power - peer_power) > 5 * (power * (1 - power) * (1 / many + 1 / few)) ** 0.5:
-        raise RuntimeError(f"The powers disagree: {power} here and {peer_power} in NumPy.")
+    rounds = [[timed(*peer) for peer in peers.values()] for _ in range(4)]
+    power = rounds[0][0][1]
+    for (name, (_, count)), (_, found) in zip(peers.items(), rounds[0], strict=True):
+        if abs(power - found) > 5 * (power * (1 - power) * (1 / many + 1 / count)) ** 0.5:
+            raise RuntimeError(f"The powers disagree: {power} here and {found} in the {name}.")
     best = np.min([[seconds for seconds, _ in each] for each in rounds], axis=0)
-    ours, bare, serial, threaded = each = best / [count for _, count in peers.values()]
+    ours, by_hand, serial, threaded = each = best / [count for _, count in peers.values()]
     for name, seconds in zip(peers, each, strict=True):
         add(name, 1e6 * seconds, "µs per replicate")
-    add("Overhead of the sweep over its compiled loop", 100 * (ours / bare - 1), "%")
+    add("Speed-up over numba", by_hand / ours, "×")
     add("Speed-up over NumPy/SciPy", serial / ours, "×")
     add("Speed-up over threaded NumPy/SciPy", threaded / ours, "×")
     if (proc := proc_seconds(max(int(300 * scale), 20))) is not None:
         add("pROC loop", 1e6 * proc, "µs per replicate")
         add("Speed-up over pROC", proc / ours, "×")
 
-    add("Time of a custom JAX design relative to `RoeMetz`", plain_over_built_in(many // 4), "×")
+    add("Time of a custom JAX design relative to `RoeMetz`", plain_over_built_in(many // 8), "×")
 
     peaks = []
     for count in (max(int(millions * 1e6 * scale), millions) for millions in (1, 10)):
@@ -170,9 +179,17 @@ def run(scale: float = 1.0) -> list[dict[str, Any]]:
     return rows
 
 
+def main() -> None:
+    sections = {
+        "Whole processes": grids.waits,
+        "The host's part": grids.host,
+        "One long sweep": run,
+    }
+    tables = [f"#### {name}\n\n{table(rows())}" for name, rows in sections.items()]
+    body = "\n\n".join([hardware(), *tables])
+    rewrite("performance.md", body, "sweeps")
+    print(body)
+
+
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the replicates")
-    options = parser.parse_args()
-    for found in run(options.scale):
-        print(*found.values(), sep="\t")
+    main()

@@ -1,30 +1,15 @@
 """What a user waits for, importing and compiling included, beside a peer in the same run."""
 
-import json
 import os
-import subprocess
-import sys
 import tempfile
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from common import Row, best_of, in_new_process, row, timed
+from common import Row, best_of, in_new_process, process, row, timed
 
 import jwauc
 
-SWEEP = """
-version = 1
-replicates = 2000
-
-[[design]]
-kind = "reader-study"
-readers = 3
-correlation = 0.4
-grid.diseased = [20, 30, 40, 50, 60, 80, 100, 120, 140, 160, 180, 200]
-grid.auc = [[0.8, 0.8], [0.85, 0.8]]
-"""
 CALLS = {
     "random readers": {"readers": "random"},
     "optimal weights": {"weights": "optimal"},
@@ -42,46 +27,19 @@ def notebook(data: str) -> list[float]:
     return [timed(lambda own=own: study.compare(**own))[0] for own in CALLS.values()]
 
 
-def process(scratch: Path, *words: str | Path, again: bool = False) -> Callable[[], bytes]:
-    """A run of Python in a new folder. Its cache is empty, or with `again` that of earlier runs."""
-
-    def run() -> bytes:
-        folder = tempfile.mkdtemp(dir=scratch)
-        settings = {k: v for k, v in os.environ.items() if not k.startswith("JAX_COMPILATION")}
-        settings |= {"JWAUC_CACHE": "1", "XDG_CACHE_HOME": str(scratch if again else folder)}
-        return subprocess.check_output([sys.executable, *words], cwd=folder, env=settings)
-
-    return run
-
-
 def measure(scratch: Path, data: Path, study: str) -> list[Row]:
-    (scratch / "curve.toml").write_text(SWEEP)
-    commands = {
-        "sweep": ["sweep", scratch / "curve.toml", "--out", "out", "--json"],
-        "compare": ["compare", data, "--readers", "random"],
-        "paper": ["paper"],
-    }
+    compare = "-m", "jwauc", "compare", data, "--readers", "random"
     calls = {
         "import": process(scratch, "-c", "import jax, pandas"),
-        "script": process(scratch, Path(__file__).resolve().parent / "power_curve.py"),
         "help": process(scratch, "-m", "jwauc", "--help"),
+        "compare": process(scratch, *compare),
+        "compare again": process(scratch, *compare, again=True),
     }
-    for name, words in commands.items():
-        calls[name] = process(scratch, "-m", "jwauc", *words)
-        calls[f"{name} again"] = process(scratch, "-m", "jwauc", *words, again=True)
-    printed = {name: calls[f"{name} again"]() for name in commands}
-    ours = [each["rejection"] for each in json.loads(printed["sweep"])["rows"]]
-    theirs = np.array(calls["script"]().split(), float)
-    np.testing.assert_allclose(ours, theirs, atol=5 * np.sqrt(2 * 0.25 / 2000))
-
+    calls["compare again"]()
     took = best_of(calls)
-    script, imports, again = took["script"], took["import"], took["compare again"]
+    imports, again = took["import"], took["compare again"]
     each = np.min([in_new_process("waits", f"notebook({str(data)!r})") for _ in range(3)], axis=0)
     return [
-        row("Power curve, SciPy script", script, "s"),
-        row("Power curve, `jwauc sweep`", took["sweep"], "s"),
-        row("Speed-up over the SciPy script", script / took["sweep"], "×"),
-        row("Speed-up over the SciPy script, cached", script / took["sweep again"], "×"),
         row("Importing JAX and pandas", imports, "s"),
         row(f"`jwauc compare --readers random` on {study}", took["compare"], "s"),
         row("`jwauc compare`, relative to the import time", took["compare"] / imports, "×"),
@@ -90,8 +48,6 @@ def measure(scratch: Path, data: Path, study: str) -> list[Row]:
             row(f"First call with {name} in a running session, relative to the import time", t, "×")
             for name, t in zip(CALLS, each / imports, strict=True)
         ),
-        row("`jwauc paper`, four tables of 1,000 replicates", took["paper"], "s"),
-        row("`jwauc paper`, cached", took["paper again"], "s"),
         row("`jwauc --help`", took["help"], "s"),
     ]
 

@@ -1,6 +1,9 @@
 """What can be proved about a GPU without one: the programs lower for CUDA, and in a fit form."""
 
+import os
 import re
+import subprocess
+import sys
 from functools import partial
 
 import jax
@@ -211,9 +214,10 @@ def test_the_accelerator_branches_give_the_same_numbers(accelerator, monkeypatch
 
 def test_the_check_for_a_gpus_owner_passes_right_results_and_fails_wrong_ones(monkeypatch, capsys):
     monkeypatch.setattr(device_check, "SIZES", (16,))
+    monkeypatch.setattr(device_check, "cards", lambda: [jax.devices()[0]] * 2)
     with pytest.raises(SystemExit, match="0"):
         main(["check-gpu"])
-    assert capsys.readouterr().out.count("  ok\n") == len(device_check.CHECKS)
+    assert capsys.readouterr().out.count("  ok\n") == 2 * len(device_check.CHECKS)
 
     monkeypatch.setattr(device_check, "SIZES", ())
     for wrong in (1e-3, np.nan):
@@ -222,3 +226,23 @@ def test_the_check_for_a_gpus_owner_passes_right_results_and_fails_wrong_ones(mo
         with pytest.raises(SystemExit, match="1"):
             main(["check-gpu"])
         assert "WRONG" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("platforms", ["cpu", "cuda"])
+def test_the_check_fails_where_it_finds_no_gpu(platforms):
+    settings = os.environ | {"JAX_PLATFORMS": platforms, "CUDA_VISIBLE_DEVICES": ""}
+    command = [sys.executable, "-m", "jwauc", "check-gpu"]
+    done = subprocess.run(command, env=settings, capture_output=True, text=True)
+    assert done.returncode != 0
+    assert "GPU" in done.stderr.splitlines()[-1]
+    assert not done.stdout
+
+
+def test_the_check_adds_the_cpu_to_the_platforms_asked_for(monkeypatch):
+    updates = []
+    with monkeypatch.context() as patch:
+        patch.setattr(type(jax.config), "values", {"jax_platforms": "cuda"})
+        patch.setattr(jax.config, "update", lambda *given: updates.append(given))
+        patch.setattr(jax, "local_devices", list)
+        device_check.cards()
+    assert updates == [("jax_platforms", "cuda,cpu")]

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +10,9 @@ from jwauc.cli.flags import AsJson, print_json
 from jwauc.common.waiting import waiting
 from jwauc.errors import InputError
 from jwauc.version import VERSION
+
+if TYPE_CHECKING:
+    import jax
 
 
 def example(
@@ -65,28 +68,42 @@ def info(as_json: AsJson = False) -> None:
         print(f"{name:10}", f"\n{'':11}".join([lines] if isinstance(lines, str) else lines))
 
 
-def check_gpu() -> None:
-    """Check a GPU's results against the CPU's, and time its two counting kernels."""
-    import jax
-
+def _time_kernels(card: "jax.Device") -> None:
     from jwauc.core.kernels.ranking import describe_kernels
     from jwauc.simulate import device_check as check
 
-    device, wrong = jax.local_devices()[0], False
-    alone = "JAX finds no GPU, so this checks the CPU. " * (device.platform == "cpu")
-    print(f"{alone}Largest gap between float32 on {device.device_kind} and float64 on the CPU:")
-    for name in check.CHECKS:
-        with waiting("Checking"):
-            gap = check.gap(device, name)
-        wrong |= not (right := gap <= check.TOLERANCE)
-        print(f"  {name:26}{gap:8.1e}  {'ok' if right else 'WRONG'}", flush=True)
-    print(f"\nMicroseconds a replicate of six markers:\n  {'a group':>7}  pairwise      sort")
+    print(f"\nMicroseconds a replicate of six markers on {card.device_kind}:")
+    print(f"  {'a group':>7}  pairwise      sort")
     for size in check.SIZES:
         with waiting("Timing"):
-            pairwise, sort = (check.microseconds(device, size, k) for k in ("pairwise", "sort"))
+            pairwise, sort = (check.microseconds(card, size, k) for k in ("pairwise", "sort"))
         print(f"  {size:7,}{pairwise:10.2f}{sort:10.2f}", flush=True)
-    chosen = describe_kernels(device.platform)["pairwise"]
+    chosen = describe_kernels(card.platform)["pairwise"]
     print(f"jwauc counts pairwise {chosen}. Where the other is faster, pass kernel=.")
+
+
+def check_gpu() -> None:
+    """Check every GPU's results against the CPU's, and time the two counting kernels."""
+    from jwauc.simulate import device_check as check
+
+    if not (cards := check.cards()):
+        remedy = (
+            "Install jwauc[cuda], and check the driver, JAX_PLATFORMS and CUDA_VISIBLE_DEVICES."
+        )
+        print(f"JAX finds no GPU. {remedy}", file=sys.stderr)
+        raise typer.Exit(1)
+    print("Largest gap between float32 on each card and float64 on the CPU:")
+    wrong = set()
+    for name in check.CHECKS:
+        with waiting("Checking"):
+            gaps = check.gaps(cards, name)
+        for card, gap in zip(cards, gaps, strict=True):
+            if not (right := gap <= check.TOLERANCE):
+                wrong.add(str(card))
+            print(f"  {name:26}{card!s:10}{gap:8.1e}  {'ok' if right else 'WRONG'}", flush=True)
+    for card in {card.device_kind: card for card in cards}.values():
+        _time_kernels(card)
     if wrong:
-        print(f"A gap is above {check.TOLERANCE:g}. Do not use this device.", file=sys.stderr)
+        names = " or ".join(sorted(wrong))
+        print(f"A gap is above {check.TOLERANCE:g}. Do not use {names}.", file=sys.stderr)
         raise typer.Exit(1)

@@ -293,9 +293,7 @@ class CustomAnalysis(Analysis):
     KIND = "custom"
 
     def describe(self) -> Description:
-        """Without `masks`, which changes no result, so that a folder can gain or lose it."""
-        described = super().describe().items()
-        return {key: value for key, value in described if value != {} and key != "masks"}
+        return {key: value for key, value in super().describe().items() if value != {}}
 
     def effort(self, metric: Metric, subjects: int) -> float | None:
         return 1 if self.masks else None

@@ -11,6 +11,7 @@ from jax import Array
 from jwauc.core.metrics import AUC, Metric, PartialAUC
 from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.smooth.value import smooth_wauc
+from jwauc.errors import InputError
 from jwauc.inference.compare import compare
 from jwauc.inference.estimate import estimate
 from jwauc.simulate.analyses import Compare
@@ -61,13 +62,26 @@ CHECKS: dict[str, Callable[[str], object]] = {
 }
 
 
-def gap(device: jax.Device, name: str) -> float:
-    """A check's largest gap between float32 on the device and float64 on the CPU."""
-    both = []
-    for place, precision in ((device, "float32"), (jax.devices("cpu")[0], "float64")):
-        with jax.default_device(place), in_precision(precision):
-            both.append(np.array(CHECKS[name](precision), float))
-    return float(np.max(np.abs(both[0] - both[1])))
+def cards() -> list[jax.Device]:
+    """The local GPUs. Call it first: the checks need the CPU, which JAX_PLATFORMS may leave out."""
+    platforms = jax.config.values["jax_platforms"]
+    if platforms and "cpu" not in platforms.split(","):
+        jax.config.update("jax_platforms", f"{platforms},cpu")
+    try:
+        return [device for device in jax.local_devices() if device.platform != "cpu"]
+    except RuntimeError as error:
+        raise InputError(f"JAX cannot start its GPU backend: {error}") from error
+
+
+def gaps(devices: list[jax.Device], name: str) -> list[float]:
+    """For each device, a check's largest gap between its float32 and the CPU's float64."""
+
+    def on(device: jax.Device, precision: str) -> np.ndarray:
+        with jax.default_device(device), in_precision(precision):
+            return np.array(CHECKS[name](precision), float)
+
+    right = on(jax.devices("cpu")[0], "float64")
+    return [float(np.max(np.abs(on(device, "float32") - right))) for device in devices]
 
 
 def microseconds(device: jax.Device, size: int, kernel: str) -> float:

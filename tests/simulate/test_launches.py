@@ -180,6 +180,22 @@ def test_a_test_that_honours_masks_shares_a_program_between_sizes(numpy, program
     )
 
 
+@pytest.mark.slow
+def test_its_folder_extends_when_the_padding_changes_and_still_sees_an_edit(tmp_path):
+    def extended(sizes, function=masked_mean):
+        analysis = CustomAnalysis(function, masks=True)
+        return sweep(SIZES[:sizes], "auc", analysis, replicates=10 * sizes, out=tmp_path)
+
+    def edited(draw, metric):
+        return Outcome(jnp.minimum(masked_mean(draw, metric).estimate, 99))
+
+    edited.__name__ = "masked_mean"
+    for sizes in (1, 2, 3):
+        assert not extended(sizes).warnings
+    with pytest.raises(jwauc.InputError, match="masked_mean, or something that it reads"):
+        extended(4, edited)
+
+
 @pytest.mark.parametrize(
     "function",
     [
@@ -211,6 +227,8 @@ def test_a_room_that_is_too_small_or_is_not_masked_is_refused():
     design = CustomDesign(roomy, {"n": 4}, room={"n": 8})
     with pytest.raises(jwauc.InputError, match="within its room, must be at most 8"):
         replace(design, parameters={"n": 9})
+    with pytest.raises(jwauc.InputError, match="give it masks=True"):
+        sweep(design, "auc", CustomAnalysis(masked_mean), replicates=1)
     with pytest.raises(jwauc.InputError, match="room names m"):
         replace(design, room={"m": 9})
     with pytest.raises(jwauc.InputError, match="x_mask and y_mask"):

@@ -149,6 +149,13 @@ def test_designs_can_be_split_over_devices():
     expected = jax.jit(jax.vmap(everything))(designs)
     jax.tree.map(partial(assert_allclose, atol=1e-5), jax.jit(run)(designs), expected)
 
+    def error(keys):
+        return jax.vmap(plain.draw)(keys).x.mean(axis=-1) - plain.true_value()[None]
+
+    plain, keys = ReaderStudy(diseased=3, mean=0.123), jax.random.split(KEY, 2)
+    run = jax.shard_map(error, mesh=mesh, in_specs=split, out_specs=split)
+    assert_allclose(jax.jit(run)(keys), error(keys), atol=1e-6)
+
 
 @pytest.mark.slow
 @pytest.mark.parametrize(

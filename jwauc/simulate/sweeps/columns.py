@@ -18,7 +18,7 @@ from jwauc.simulate.sweeps.measures import COLUMNS
 Settings = dict[str, Plain]
 Columns = dict[str, list[Plain]]
 _ANALYSES = BUILT_IN | {CustomAnalysis.KIND: CustomAnalysis}
-_NOT_SETTINGS = ("kind", "name", "method", "truth", "numpy", "parameters")
+_NOT_SETTINGS = ("kind", "name", "method", "truth", "numpy", "masks", "parameters")
 
 
 def _as_columns(each: Sequence[Settings], owner: str, taken: Container[str]) -> Columns:

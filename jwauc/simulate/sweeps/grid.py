@@ -15,7 +15,7 @@ from jwauc.core.metrics import Metric, Mixture
 from jwauc.core.metrics.text import as_metric, metric_text
 from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis
-from jwauc.simulate.described import Plain, plain, title
+from jwauc.simulate.described import Description, Plain, plain, title
 from jwauc.simulate.design import Design
 from jwauc.simulate.limits import MOST_DESIGNS, a_seed, require_grid
 from jwauc.simulate.normal import within_limit
@@ -51,6 +51,15 @@ def _require_distinct(what: str, labels: list[str], remedy: str) -> None:
     for name, times in Counter(labels).items():
         if times > 1:
             raise InputError(f"The {what} {name} appears {times} times. {remedy}")
+
+
+def _require_masks(analyses: list[Description]) -> None:
+    for analysis in analyses:
+        if analysis["kind"] == "custom" and not analysis.get("masks"):
+            raise InputError(
+                f"A design with room= has subjects that are masked out. Make the analysis "
+                f"{title(analysis)} honour the draw's masks, and give it masks=True."
+            )
 
 
 class SweepGrid:
@@ -90,6 +99,8 @@ class SweepGrid:
         _require_distinct("design", list(map(str, self.identity.designs)), again)
         _require_distinct("analysis", list(map(title, self.identity.analyses)), again)
         _require_distinct("metric", self.identity.metrics, "Pass a dict that names each.")
+        if any("room" in design for design in self.identity.designs):
+            _require_masks(self.identity.analyses)
 
     @cached_property
     def has_functions(self) -> bool:

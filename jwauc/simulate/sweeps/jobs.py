@@ -123,8 +123,9 @@ class Preparation:
 
         functions = (*program.functions, *(each.traced() for each in plain_rows))
         digests = tuple(function.digest for function in functions)
+        traced_with = (tracer(), room) if digests else (None, None)
         forms = [
-            Form(method, given, row.analysis.level, digests, tracer() if digests else None)
+            Form(method, given, row.analysis.level, digests, *traced_with)
             for row, (method, given) in zip(chosen, outcomes, strict=True)
         ]
         goals = Goals(

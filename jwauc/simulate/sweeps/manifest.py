@@ -67,6 +67,8 @@ class Form:
     """A digest of each of the user's functions in the block's program."""
     tracer: str | None
     """A digest of the releases and the machine that traced those."""
+    room: tuple[int, int, int] | None = None
+    """The subjects that the draws were padded to when they were traced."""
 
 
 @dataclass(eq=False)

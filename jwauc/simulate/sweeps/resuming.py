@@ -10,7 +10,7 @@ from jwauc.simulate.described import title
 from jwauc.simulate.limits import require_blocks
 from jwauc.simulate.noise import SAMPLER_VERSION
 from jwauc.simulate.sweeps.grid import SweepGrid
-from jwauc.simulate.sweeps.jobs import Job
+from jwauc.simulate.sweeps.jobs import Job, Preparation
 from jwauc.simulate.sweeps.manifest import NO_FORM, ROW, Manifest
 from jwauc.simulate.sweeps.measures import measures
 from jwauc.simulate.sweeps.store import Folder
@@ -133,13 +133,17 @@ def require_same(manifest: Manifest, rows: np.ndarray, same: np.ndarray) -> None
         raise _changed(manifest, rows[np.argmin(same), 0])
 
 
-def recognised(manifest: Manifest, job: Job) -> bool:
+def recognised(job: Job, preparation: Preparation) -> bool:
     """Whether the user's functions are those of the stored replicates. False means in doubt."""
+    manifest = preparation.manifest
     started = manifest.done[job.rows[:, 0]] > 0
     if not started.any():
         return True
     rows, now = job.rows[started], job.functions
     before = manifest.forms[manifest.rows["form"][rows[0, 0]]]
+    if now and before.room != job.room:
+        # A digest depends on the shapes, and the padding may change as a sweep grows.
+        now = preparation.job(rows[:1], before.room).functions
     known = not now or before.functions == tuple(function.digest for function in now)
     if not known and before.functions is not None and before.tracer == tracer():
         other = [function for function in now if function.digest not in before.functions]

@@ -105,7 +105,7 @@ class _Run:
         rows, probed, repeated = self.manifest.rows, [], []
         for job in self.jobs:
             done = self.done(job)
-            doubted = (done > 0) & (not resuming.recognised(self.manifest, job))
+            doubted = (done > 0) & (not resuming.recognised(job, self.preparation))
             few = done <= resuming.most_repeated(job)
             rows["unchecked"][job.rows[doubted & ~few]] = done[doubted & ~few, None]
             repeated.append(doubted & few)

@@ -141,7 +141,9 @@ def summed(values: Array, status: Array, tiles: Array, goals: Goals) -> Sums:
     design, first, start, stop = jnp.unstack(tiles, axis=1)
     place = np.arange(width, dtype=np.uint32)[None, :, None]
     wanted = (start[:, None, None] <= place) & (place < stop[:, None, None])
-    by_design = {"segment_ids": design, "num_segments": designs, "indices_are_sorted": True}
+
+    def by_design(operation: Callable, of_tiles: Array) -> Array:
+        return operation(of_tiles, design, designs, indices_are_sorted=True)
 
     estimate, se, low, high, _ = fields = list(jnp.unstack(values.astype(np.float64), axis=3))
     truth = goals.truth[design][:, None, :]
@@ -152,16 +154,16 @@ def summed(values: Array, status: Array, tiles: Array, goals: Goals) -> Sums:
 
     finite = [jnp.where(wanted & (abs(own) < _LARGEST_TERM), own, 0) for own in terms.values()]
     largest = jnp.stack(_powers(_reduced(lax.max, list(map(abs, finite)))), axis=-1)
-    top = jax.ops.segment_max(_top_of(largest), **by_design)
+    top = by_design(jax.ops.segment_max, _top_of(largest))
     digits = _reduced(lax.add, _digits(_powers(finite), top[design]))
 
     # Only a design's first tiles have room here.
     probed = min(PROBES, width)
     probe = jnp.zeros((designs, PROBES // probed, probed, *values.shape[2:]), values.dtype)
     return Sums(
-        counts=jax.ops.segment_sum(jnp.stack(counts, axis=-1), **by_design),
+        counts=by_design(jax.ops.segment_sum, jnp.stack(counts, axis=-1)),
         top=top,
-        digits=jax.ops.segment_sum(jnp.stack(digits, axis=-1), **by_design),
+        digits=by_design(jax.ops.segment_sum, jnp.stack(digits, axis=-1)),
         probe=probe.at[design, first // np.uint32(width)].set(values[:, :probed], mode="drop"),
     )
 
