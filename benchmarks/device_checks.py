@@ -81,7 +81,7 @@ def adjusted(x, y):
 
 def labelled(x, y):
     subject = np.arange(x.shape[1]) // 3
-    found = jwauc.evaluate(x[0] + (y[0] > 0), y[0] > 0, BAND, subject=subject)
+    found = jwauc.evaluate(jnp.where(y[1] > 0, x[0], y[0]), y[1] > 0, BAND, subject=subject)
     return found.value, found.se
 
 
@@ -189,7 +189,7 @@ CHECKS: dict[str, Callable[[str], Found]] = {
     "censored outcome": on_scores(censored, 2, 200),
     "free response": on_scores(free_response, 2, 50, 2),
     "strata": on_scores(adjusted),
-    "`evaluate`": on_scores(labelled, 1, 3000),
+    "`evaluate`": on_scores(labelled, 2, 3000),
     "covariances": on_scores(covariances),
     "tests: wald, profile": on_scores(compared({"method": "wald"}, MARGIN)),
     "tests: small-sample, calibrated": on_scores(

@@ -19,7 +19,7 @@ from jwauc.common.options import RESAMPLED
 from jwauc.simulate import Binormal, Compare, ReaderStudy, device_check
 from jwauc.simulate.sweeps import launch
 from jwauc.simulate.sweeps.program import Program
-from jwauc.simulate.sweeps.tiling import Launch, Layout, Spans
+from jwauc.simulate.sweeps.tiling import Launch, LaunchLayout, Spans
 
 pytestmark = pytest.mark.slow
 BLEND = jwauc.Mixture(
@@ -80,7 +80,7 @@ def outcomes(size):
 
 def launched(program, lanes):
     """Eight replicates of each of two designs."""
-    layout = Layout(width=4, lanes=lanes, steps=4 // lanes, designs=2, devices=1)
+    layout = LaunchLayout(width=4, lanes=lanes, steps=4 // lanes, designs=2, devices=1)
     tiles, steps, _ = Launch.of(Spans(*np.array([[0, 1], [0, 0], [8, 8]])), layout)
     return partial(launch.outcomes, layout=layout), [program, tiles, steps]
 

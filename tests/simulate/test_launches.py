@@ -23,7 +23,7 @@ from jwauc.simulate import (
     sweep,
 )
 from jwauc.simulate.sweeps import compiling, tiling, worker
-from jwauc.simulate.sweeps.tiling import Launch, Layout, Spans
+from jwauc.simulate.sweeps.tiling import Launch, LaunchLayout, Spans
 
 same_table = partial(pd.testing.assert_frame_equal, check_exact=True)
 
@@ -53,7 +53,7 @@ run = partial(sweep, DESIGNS, "auc", ANALYSES, replicates=70)
 @settings(max_examples=200, derandomize=True, deadline=None)
 @given(
     ends=st.lists(st.tuples(st.integers(0, 40), st.integers(0, 90)), min_size=1, max_size=8),
-    layout=st.builds(Layout, *[st.sampled_from([1, 2, 4])] * 4, st.integers(1, 3)),
+    layout=st.builds(LaunchLayout, *[st.sampled_from([1, 2, 4])] * 4, st.integers(1, 3)),
 )
 def test_tiles_hold_every_replicate_once_and_in_its_own_place(ends, layout):
     start, length = np.transpose(ends)

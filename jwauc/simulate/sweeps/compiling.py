@@ -19,7 +19,7 @@ from jwauc.simulate.sweeps import launch
 from jwauc.simulate.sweeps.program import Program, in_precision
 from jwauc.simulate.sweeps.summing import Goals
 from jwauc.simulate.sweeps.tally import FIELDS
-from jwauc.simulate.sweeps.tiling import Layout, Load, layout_for, power_of_two
+from jwauc.simulate.sweeps.tiling import LaunchLayout, Load, layout_for, power_of_two
 from jwauc.simulate.sweeps.traces import epoch
 
 _ON_A_CPU = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
@@ -30,10 +30,10 @@ class Ready(NamedTuple):
     outcomes: Compiled | None
     """None if the host works out every row."""
     sums: Compiled
-    layout: Layout
+    layout: LaunchLayout
 
 
-def _compiled(function: Callable, layout: Layout, arguments: tuple, specs: tuple) -> Compiled:
+def _compiled(function: Callable, layout: LaunchLayout, arguments: tuple, specs: tuple) -> Compiled:
     """`specs` say how each argument is spread over the devices."""
 
     def shapes(argument: Any, spec: Any) -> Any:
@@ -46,11 +46,11 @@ def _compiled(function: Callable, layout: Layout, arguments: tuple, specs: tuple
     return programs.program(function, *arrays, devices=devices, options=options, layout=layout)
 
 
-def _tiles(layout: Layout) -> Shape:
+def _tiles(layout: LaunchLayout) -> Shape:
     return Shape((layout.devices * layout.tiles, 4), np.uint32)
 
 
-def sums_arguments(layout: Layout, rows: int, precision: str) -> tuple:
+def sums_arguments(layout: LaunchLayout, rows: int, precision: str) -> tuple:
     tiles = _tiles(layout)
     values = Shape((len(tiles), layout.width, rows, len(FIELDS)), precision)
     status = Shape((len(tiles), layout.width, rows), np.int32)
@@ -59,13 +59,13 @@ def sums_arguments(layout: Layout, rows: int, precision: str) -> tuple:
 
 
 @lru_cache(maxsize=32)
-def _sums(layout: Layout, rows: int, precision: str) -> Compiled:
+def _sums(layout: LaunchLayout, rows: int, precision: str) -> Compiled:
     with jax.enable_x64(True):
         arguments = sums_arguments(layout, rows, precision)
         return _compiled(launch.sums, layout, arguments, launch.OF_SUMS)
 
 
-def _outcomes(program: Program, layout: Layout) -> Compiled | None:
+def _outcomes(program: Program, layout: LaunchLayout) -> Compiled | None:
     if not program.analyses:
         return None
     arguments = program.at(np.zeros(layout.designs, int)), _tiles(layout), np.int32(0)

@@ -16,7 +16,7 @@ from jwauc.simulate.sweeps.jobs import Job
 from jwauc.simulate.sweeps.manifest import Manifest
 from jwauc.simulate.sweeps.plain import REPLICATES_A_TASK
 from jwauc.simulate.sweeps.tally import TALLY, added
-from jwauc.simulate.sweeps.tiling import Layout, Spans, layout_for, power_of_two, task_size
+from jwauc.simulate.sweeps.tiling import LaunchLayout, Spans, layout_for, power_of_two, task_size
 from jwauc.simulate.sweeps.worker import Done, Task
 
 T = TypeVar("T")
@@ -68,7 +68,7 @@ class Dispatch:
     probe: bool
     """As in `Task`."""
 
-    def _layout(self, job: Job) -> Layout:
+    def _layout(self, job: Job) -> LaunchLayout:
         """As a worker will find it, unless memory is short."""
         platform, devices = self.executor.environment.platform, self.executor.devices
         return layout_for(job.load, platform, devices, self.memory_mb)

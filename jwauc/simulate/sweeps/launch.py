@@ -15,18 +15,18 @@ from jax import Array, lax
 from jwauc.simulate.sweeps.program import Program, replicate
 from jwauc.simulate.sweeps.summing import Goals, Sums, summed
 from jwauc.simulate.sweeps.tally import FIELDS
-from jwauc.simulate.sweeps.tiling import Layout
+from jwauc.simulate.sweeps.tiling import LaunchLayout
 
 _SHARED, _SPLIT = jax.P(), jax.P("device")
 OF_OUTCOMES, OF_SUMS = (_SHARED, _SPLIT, _SHARED), (_SPLIT, _SPLIT, _SPLIT, _SHARED)
 """How the arguments of each half are spread over the devices."""
 
 
-def mesh_of(layout: Layout) -> jax.sharding.Mesh:
+def mesh_of(layout: LaunchLayout) -> jax.sharding.Mesh:
     return jax.sharding.Mesh(jax.local_devices()[: layout.devices], ["device"])
 
 
-def _on_each_device(function: Callable, layout: Layout, specs: tuple) -> Callable:
+def _on_each_device(function: Callable, layout: LaunchLayout, specs: tuple) -> Callable:
     """One program for all the devices, which do not talk to each other."""
     if layout.devices == 1:
         return function
@@ -48,7 +48,7 @@ def _tile(program: Program, first: Array, width: int) -> tuple[Array, Array]:
 
 
 def outcomes(
-    program: Program, tiles: Array, steps: Array, *, layout: Layout
+    program: Program, tiles: Array, steps: Array, *, layout: LaunchLayout
 ) -> tuple[Array, Array]:
     """Run the tiles of a `Launch`, for a program of stacked designs.
 
@@ -77,6 +77,6 @@ def outcomes(
     return _on_each_device(run, layout, OF_OUTCOMES)(program, tiles, steps)
 
 
-def sums(values: Array, status: Array, tiles: Array, goals: Goals, *, layout: Layout) -> Sums:
+def sums(values: Array, status: Array, tiles: Array, goals: Goals, *, layout: LaunchLayout) -> Sums:
     """The totals of those outcomes: all designs' on one device, then all on the next, and so on."""
     return _on_each_device(summed, layout, OF_SUMS)(values, status, tiles, goals)

@@ -52,7 +52,7 @@ class Spans(NamedTuple):
             yield Spans(*np.transpose(piece))
 
 
-class Layout(NamedTuple):
+class LaunchLayout(NamedTuple):
     """The shape of a compiled launch."""
 
     width: int
@@ -106,7 +106,7 @@ def task_size(cost: int, platform: str) -> int:
 
 def layout_for(
     load: Load, platform: str, devices: int, memory_mb: float, batch: int | None = None
-) -> Layout:
+) -> LaunchLayout:
     """`batch` is the replicates of a step, where fewer than usual must do."""
     batch, cpu = batch or batch_size(load.cost, platform), platform == "cpu"
     # Each lane has a copy of its design's numbers, which must stay small beside its scores.
@@ -116,7 +116,7 @@ def layout_for(
     replicates = min(task_size(load.cost, platform), outcomes / load.rows)
     steps = 1 if load.on_host else power_of_two(replicates / batch)
     fitting = power_of_two(_DESIGNS_BYTES / (load.design_bytes + load.rows * _SUMS_BYTES))
-    return Layout(
+    return LaunchLayout(
         width=batch // lanes,
         lanes=lanes,
         steps=steps,
@@ -135,7 +135,7 @@ class Launch(NamedTuple):
     """The tiles that are in use, in order."""
 
     @classmethod
-    def of(cls, spans: Spans, layout: Layout) -> "Launch":
+    def of(cls, spans: Spans, layout: LaunchLayout) -> "Launch":
         width, first = layout.width, spans.start // layout.width
         counts = -(-spans.stop // width) - first
         ends = np.cumsum(counts)
