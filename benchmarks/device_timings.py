@@ -64,7 +64,7 @@ def bare_rate() -> float:
     """Studies a second, from launches that follow each other with no other work for the host."""
     program = Program.of(grid(1), [jwauc.AUC()], [[Compare()]])
     outcomes, sums, layout = ready_for(program, Load(SCORES, 1, program.design_bytes), 1024)
-    tiles, steps, _ = Launch.of(Spans(*np.array([[0], [0], [layout.capacity]])), layout)
+    tiles, steps = Launch.of(Spans(*np.array([[0], [0], [layout.capacity]])), layout)
     program = program.at(np.zeros(layout.designs, int))
     goals = Goals(np.zeros((layout.designs, 1)), np.full(1, 0.05), np.ones((1, 5), bool))
 

@@ -113,7 +113,7 @@ def sweep_step(name: str, designs: list, room: tuple | None, *limits: Any) -> Ca
     program = Program.of(designs, [jwauc.AUC()], [[Compare()]], room=room)
     scores = MARKERS * 2 * (50 if room is None else room[0])
     layout = layout_for(Load(scores, 1, program.design_bytes), "gpu", 1, 1024)._replace(steps=1)
-    arguments = program, Shape((layout.tiles, 4), np.uint32), np.int32(1)
+    arguments = program, Shape((4, layout.tiles), np.uint32), np.int32(1)
     run = partial(launch.outcomes, layout=layout)
     return Case(name, run, arguments, layout.capacity, 4 * scores, *limits)
 

@@ -186,7 +186,7 @@ def host() -> list[Row]:
     rows, ready = one_more_design(), without_a_device()
     plain, kept = (
         min(host_nanoseconds(ready, launches, keep) for _ in range(3))
-        for launches, keep in ((1000, False), (16, True))
+        for launches, keep in ((900, False), (8, True))
     )
     return [
         *rows,

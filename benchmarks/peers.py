@@ -134,9 +134,9 @@ def numba_rejections(random, replicates, n, mean, sd, correlation):
     for _ in range(replicates):
         for group in range(2):
             for i in range(n):
-                common = shared * random.standard_normal(dtype=np.float32)
+                common = shared * np.float32(random.standard_normal())
                 for k in range(markers):
-                    z = common + own * random.standard_normal(dtype=np.float32)
+                    z = common + own * np.float32(random.standard_normal())
                     scores[group, k, i] = sd[k] * z + (mean[k] if group == 0 else np.float32(0))
         contrasted[:] = 0
         for k in range(markers):

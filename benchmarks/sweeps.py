@@ -86,7 +86,8 @@ def numba_power(replicates: int) -> float:
 
     def rejections(thread: int) -> int:
         count = len(range(thread, replicates, CORES))
-        return numba_rejections(np.random.default_rng(thread), count, N, mean, sd, RHO)
+        random = np.random.Generator(np.random.SFC64(thread))
+        return numba_rejections(random, count, N, mean, sd, RHO)
 
     with ThreadPoolExecutor(CORES) as pool:
         return sum(pool.map(rejections, range(CORES))) / replicates

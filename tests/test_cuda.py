@@ -81,7 +81,7 @@ def outcomes(size):
 def launched(program, lanes):
     """Eight replicates of each of two designs."""
     layout = LaunchLayout(width=4, lanes=lanes, steps=4 // lanes, designs=2, devices=1)
-    tiles, steps, _ = Launch.of(Spans(*np.array([[0, 1], [0, 0], [8, 8]])), layout)
+    tiles, steps = Launch.of(Spans(*np.array([[0, 1], [0, 0], [8, 8]])), layout)
     return partial(launch.outcomes, layout=layout), [program, tiles, steps]
 
 

@@ -63,8 +63,8 @@ def test_tiles_hold_every_replicate_once_and_in_its_own_place(ends, layout):
     ):
         assert len(set(spans.design)) == len(spans.design) <= layout.designs
         launch = Launch.of(spans, layout)
-        run = launch.tiles.reshape(layout.devices, -1, 4)[:, : launch.steps * layout.lanes]
-        for span, first, low, high in run.reshape(-1, 4).tolist():
+        assert np.all(np.diff(launch.tiles[0].reshape(layout.devices, -1).astype(int)) >= 0)
+        for span, first, low, high in launch.ran(launch.tiles.T, layout).tolist():
             assert first % layout.width == 0
             found += [(spans.design[span], first + at) for at in range(low, high)]
     assert found == [(at, a + k) for at, (a, count) in enumerate(ends) for k in range(count)]
@@ -103,7 +103,7 @@ def test_few_launches_cover_a_grid_and_only_their_sums_reach_the_host(monkeypatc
         return get(sums)
 
     monkeypatch.setattr(jax, "device_get", fetching)
-    monkeypatch.setattr(worker, "_untiled", None)
+    monkeypatch.setattr(worker, "_kept", None)
     run(replicates=1)
     assert 0 < len(fetched) < len(DESIGNS) / 4
     sweep(DESIGNS[0], "auc", ANALYSES, replicates=100_000)

@@ -47,13 +47,13 @@ def _compiled(function: Callable, layout: LaunchLayout, arguments: tuple, specs:
 
 
 def _tiles(layout: LaunchLayout) -> Shape:
-    return Shape((layout.devices * layout.tiles, 4), np.uint32)
+    return Shape((4, layout.devices * layout.tiles), np.uint32)
 
 
 def sums_arguments(layout: LaunchLayout, rows: int, precision: str) -> tuple:
     tiles = _tiles(layout)
-    values = Shape((len(tiles), layout.width, rows, len(FIELDS)), precision)
-    status = Shape((len(tiles), layout.width, rows), np.int32)
+    values = Shape((tiles.shape[1], layout.width, rows, len(FIELDS)), precision)
+    status = Shape(values.shape[:-1], np.int32)
     truth, level = (Shape(shape, np.float64) for shape in ((layout.designs, rows), (rows,)))
     return values, status, tiles, Goals(truth, level, Shape((rows, len(FIELDS)), bool))
 

@@ -22,7 +22,7 @@ from jwauc.simulate.sweeps.worker import Done, Task
 T = TypeVar("T")
 Work = list[tuple[Job, Spans]]
 """Which replicates of which of each job's designs."""
-_KEPT_IN_A_TASK, _WRITERS = 2**21, 4
+_KEPT_IN_A_TASK, _WRITERS = 2**22, 4
 
 
 def _side_by_side(queues: list[Iterator[T]]) -> Iterator[T]:

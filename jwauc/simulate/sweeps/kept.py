@@ -30,12 +30,13 @@ Held = dict[Path, Spans]
 
 
 def _index(manifest: Manifest, blocks: Spans) -> dict[str, np.ndarray]:
-    first_rows, counts = manifest.bounds[blocks.design], blocks.stop - blocks.start
-    rows = manifest.bounds[blocks.design[0] + 1] - first_rows[0]
-    before = np.cumsum(counts) - counts
-    replicate = np.arange(counts.sum()) + np.repeat(blocks.start - before, counts)
-    row = np.repeat(np.add.outer(first_rows, np.arange(rows)), counts, axis=0)
-    return {"row": row.ravel(), "replicate": np.repeat(replicate, rows)}
+    first_rows = manifest.bounds[blocks.design]
+    rows = np.arange(manifest.bounds[blocks.design[0] + 1] - first_rows[0])
+    (row, replicate), end = np.empty((2, blocks.replicates, len(rows)), np.int64), 0
+    for first, start, stop in zip(first_rows, blocks.start, blocks.stop, strict=True):
+        own, end = slice(end, end + stop - start), end + stop - start
+        row[own], replicate[own] = first + rows, np.arange(start, stop)[:, None]
+    return {"row": row.ravel(), "replicate": replicate.ravel()}
 
 
 def replicate_table(manifest: Manifest, blocks: Spans, kept: Kept) -> pa.Table:
@@ -59,15 +60,17 @@ def _seal(manifest: Manifest, blocks: Spans, table: pa.Table) -> bytes:
 
 def write_sealed(manifest: Manifest, blocks: Spans, table: pa.Table, stream: BinaryIO) -> None:
     """Simulated numbers hardly compress, and trying would take most of the time."""
+    import pyarrow as pa
     import pyarrow.parquet as pq
 
+    fields = (field.with_nullable(False) for field in table.schema)
     pq.write_table(
-        table.replace_schema_metadata({_SEAL: _seal(manifest, blocks, table)}),
+        pa.table(table.columns, schema=pa.schema(fields, {_SEAL: _seal(manifest, blocks, table)})),
         stream,
         compression="none",
         use_dictionary=False,
         column_encoding=_WHOLE_NUMBERS,
-        write_statistics=["row"],
+        write_statistics=False,
     )
 
 
@@ -110,6 +113,9 @@ class Part:
         try:
             with pq.ParquetFile(self.path) as file:
                 table = file.read()
+            # Older formats allowed nulls, though they had none.
+            fields = (field.with_nullable(True) for field in table.schema)
+            table = pa.table(table.columns, schema=pa.schema(fields, table.schema.metadata))
             with np.errstate(invalid="ignore"):
                 if self._fits(table, blocks := self._spans(table)):
                     return table.replace_schema_metadata(), blocks

@@ -18,7 +18,8 @@ from jwauc.simulate.sweeps.tally import FIELDS
 from jwauc.simulate.sweeps.tiling import LaunchLayout
 
 _SHARED, _SPLIT = jax.P(), jax.P("device")
-OF_OUTCOMES, OF_SUMS = (_SHARED, _SPLIT, _SHARED), (_SPLIT, _SPLIT, _SPLIT, _SHARED)
+_TILES = jax.P(None, "device")
+OF_OUTCOMES, OF_SUMS = (_SHARED, _TILES, _SHARED), (_SPLIT, _SPLIT, _TILES, _SHARED)
 """How the arguments of each half are spread over the devices."""
 
 
@@ -61,7 +62,7 @@ def outcomes(
             return _tile(program.at(row[0]), row[1], layout.width)
 
         def step(at: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
-            own = lax.dynamic_slice_in_dim(tiles, at * layout.lanes, layout.lanes)
+            own = lax.dynamic_slice_in_dim(tiles, at * layout.lanes, layout.lanes, axis=1).T
             if layout.lanes == 1:
                 new = jax.tree.map(lambda array: array[None], tile(own[0]))
             else:

@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -55,6 +55,11 @@ def _stream(design: Design, seed: int) -> bytes:
     return hashlib.sha256(json.dumps([seed, identity], sort_keys=True).encode()).digest()[:8]
 
 
+def _taken(leaf: Leaf, index: Any) -> Leaf:
+    """NumPy's `take` is many times quicker than its indexing."""
+    return leaf.take(index, axis=0) if isinstance(leaf, np.ndarray) else leaf[index]
+
+
 @pytree
 class Program:
     """Designs with their random streams and, for each metric, the analyses of their draws.
@@ -99,7 +104,7 @@ class Program:
 
     def at(self, index: ArrayLike) -> "Program":
         """The program of one design, or for an array of numbers, of those designs."""
-        stream, sampler = jax.tree.map(lambda leaf: leaf[index], (self.stream, self.sampler))
+        stream, sampler = jax.tree.map(partial(_taken, index=index), (self.stream, self.sampler))
         return replace(self, stream=stream, sampler=sampler)
 
     @property

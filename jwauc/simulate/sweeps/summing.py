@@ -138,7 +138,7 @@ def summed(values: Array, status: Array, tiles: Array, goals: Goals) -> Sums:
     (tiles, replicates, rows), or broadcasts to that.
     """
     designs, width = len(goals.truth), values.shape[1]
-    design, first, start, stop = jnp.unstack(tiles, axis=1)
+    design, first, start, stop = tiles
     place = np.arange(width, dtype=np.uint32)[None, :, None]
     wanted = (start[:, None, None] <= place) & (place < stop[:, None, None])
 

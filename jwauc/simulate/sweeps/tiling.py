@@ -101,7 +101,7 @@ def batch_size(cost: int, platform: str) -> int:
 
 def task_size(cost: int, platform: str) -> int:
     """Replicates for a device: enough to hide the host's part, and few enough to stop promptly."""
-    return min(power_of_two((2**24 if platform == "cpu" else 2**31) / cost), 2**22)
+    return min(power_of_two((2**24 if platform == "cpu" else 2**32) / cost), 2**22)
 
 
 def layout_for(
@@ -129,27 +129,31 @@ class Launch(NamedTuple):
     """Some spans as the tiles of a layout. The devices take equal runs of them."""
 
     tiles: np.ndarray
-    """Each one's span, its first replicate, and where in it the span starts and stops."""
+    """Four rows: a tile's span, its first replicate, and where in it the span starts and stops."""
     steps: np.int32
-    places: np.ndarray
-    """The tiles that are in use, in order."""
 
     @classmethod
     def of(cls, spans: Spans, layout: LaunchLayout) -> "Launch":
         width, first = layout.width, spans.start // layout.width
         counts = -(-spans.stop // width) - first
         ends = np.cumsum(counts)
-        used = np.empty((ends[-1], 4), np.uint32)
-        used[:] = 0, 0, 0, width
-        used[:, 0] = np.repeat(np.arange(len(counts)), counts)
-        used[:, 1] = (np.arange(ends[-1]) + np.repeat(first - (ends - counts), counts)) * width
-        used[ends - counts, 2] = spans.start % width
-        used[ends - 1, 3] = (spans.stop - 1) % width + 1
+        steps = -(-int(ends[-1]) // (layout.lanes * layout.devices))
+        each = steps * layout.lanes
 
-        steps = -(-len(used) // (layout.lanes * layout.devices))
-        starts = np.arange(layout.devices)[:, None] * layout.tiles
-        places = (starts + np.arange(steps * layout.lanes)).ravel()[: len(used)]
-        tiles = np.zeros((layout.devices * layout.tiles, 4), np.uint32)
-        tiles[:, :2] = len(counts) - 1, _UNUSED
-        tiles[places] = used
-        return cls(tiles, np.int32(steps), places)
+        # The tiles of every span, and then unused ones that fill up the last step.
+        table = np.zeros((4, layout.devices * each), np.uint32)
+        span, replicate, start, stop = table[:, : ends[-1]]
+        span[:], stop[:] = np.repeat(np.arange(len(counts)), counts), width
+        replicate[:] = (np.arange(ends[-1]) + np.repeat(first - (ends - counts), counts)) * width
+        start[ends - counts], stop[ends - 1] = spans.start % width, (spans.stop - 1) % width + 1
+        unused = np.array([[len(counts) - 1], [_UNUSED], [0], [0]], np.uint32)
+        table[:, ends[-1] :] = unused
+
+        tiles = np.empty((4, layout.devices, layout.tiles), np.uint32)
+        tiles[:, :, :each], tiles[:, :, each:] = table.reshape(4, -1, each), unused[:, None]
+        return cls(tiles.reshape(4, -1), np.int32(steps))
+
+    def ran(self, tiled: np.ndarray, layout: LaunchLayout) -> np.ndarray:
+        """Of an array over all tiles, the part for those that the devices run, in order."""
+        by_device = tiled.reshape(layout.devices, layout.tiles, *tiled.shape[1:])
+        return by_device[:, : self.steps * layout.lanes].reshape(-1, *tiled.shape[1:])

@@ -18,6 +18,9 @@ from jwauc.simulate.sweeps.tally import FIELDS, PROBES, TALLY, added
 from jwauc.simulate.sweeps.tiling import Launch, Load, Spans
 from jwauc.simulate.sweeps.traces import epoch
 
+_IN_CACHE = 2**13
+"""Outcomes that are turned into columns at once."""
+
 
 @dataclass(frozen=True)
 class Task:
@@ -62,8 +65,8 @@ def _with_plain(
     """Add the rows that the host works out."""
     before = [each.row - at for at, each in enumerate(task.plain)]
     values, status = (np.insert(np.asarray(part), before, 0, axis=2) for part in found)
-    for tile in launch.places:
-        design, first, start, stop = launch.tiles[tile].tolist()
+    for tile in np.flatnonzero(launch.tiles[3]):
+        design, first, start, stop = launch.tiles[:, tile].tolist()
         own = program.at(design)
         for at in range(start, stop):
             draw = own.draw(first + at)
@@ -79,19 +82,26 @@ def _with_plain(
 
 def _outcomes(ready: Ready, program: Program, launch: Launch) -> Any:
     if ready.outcomes is None:
-        shape = len(launch.tiles), ready.layout.width, 0
+        shape = launch.tiles.shape[1], ready.layout.width, 0
         return np.empty((*shape, len(FIELDS)), program.precision), np.empty(shape, np.int32)
     with in_precision(program.precision), epoch("run", program.functions):
         return ready.outcomes(program, launch.tiles, launch.steps)
 
 
-def _untiled(tiled: np.ndarray, launch: Launch, spans: Spans) -> np.ndarray:
-    """From (tiles, replicates, ...) to the replicates of one span after another."""
-    used, width = tiled[launch.places].reshape(-1, *tiled.shape[2:]), tiled.shape[1]
-    first_tiles = np.searchsorted(launch.tiles[launch.places, 0], np.arange(len(spans.design)))
-    starts = first_tiles * width + spans.start % width
-    ends = starts + spans.stop - spans.start
-    return np.concatenate([used[start:end] for start, end in zip(starts, ends, strict=True)])
+def _kept(values: np.ndarray, status: np.ndarray, spans: Spans) -> Kept:
+    """From the tiles that were run, without the replicates that only filled them up."""
+    width, rows = status.shape[1:]
+    values, status = values.reshape(-1, len(FIELDS)).T, status.ravel()
+    pieces, tile = list[slice](), 0
+    for start, stop in zip(spans.start.tolist(), spans.stop.tolist(), strict=True):
+        first = tile * width + start % width
+        last = first + stop - start
+        edges = [*range(first * rows, last * rows, _IN_CACHE), last * rows]
+        pieces += map(slice, edges, edges[1:])
+        tile = -(-last // width)
+    columns = np.empty((len(FIELDS), spans.replicates * rows), values.dtype)
+    np.concatenate([values[:, piece] for piece in pieces], axis=1, out=columns)
+    return Kept(columns, np.concatenate([status[piece] for piece in pieces]))
 
 
 def _launched(
@@ -114,8 +124,8 @@ def _launched(
     tallies = reduce(added, (as_tallies(own, spans) for own in of_devices))
     if not task.keep:
         return tallies, None
-    values, status = (_untiled(np.asarray(part), launch, spans) for part in found)
-    return tallies, Kept(np.ascontiguousarray(values.reshape(-1, len(FIELDS)).T), status.ravel())
+    values, status = (launch.ran(np.asarray(part), layout) for part in found)
+    return tallies, _kept(values, status, spans)
 
 
 def run_task(task: Task, over: threading.Event | None = None) -> Done:
