@@ -219,8 +219,13 @@ class NormalDesign(Design):
         return not (isinstance(self.missing, float) and self.missing == 0)
 
     @cached_property
+    def _traced(self) -> bool:
+        return is_traced(self)
+
+    @property
     def library(self) -> Any:
-        return jnp if is_traced(self) else np
+        """`numpy` or `jax.numpy`."""
+        return jnp if self._traced else np
 
     @cached_property
     def _stack(self) -> tuple[int, ...]:

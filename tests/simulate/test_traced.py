@@ -1,5 +1,6 @@
 """Designs as pytrees: under jit, vmap and grad, and stacked."""
 
+import pickle
 from dataclasses import replace
 from functools import partial
 
@@ -59,6 +60,12 @@ def test_only_real_settings_are_leaves_and_names_do_not_stop_a_stack():
     assert both.mean[1].tolist() == [2, 4]
     with pytest.raises(jwauc.InputError, match="vmap"):
         both.draw(KEY)
+
+
+def test_a_design_that_has_been_used_can_be_pickled():
+    design = ReaderStudy(mean=2)
+    values = design.true_value()
+    assert_allclose(pickle.loads(pickle.dumps(design)).true_value(), values, rtol=0)
 
 
 def test_gradients_have_their_closed_forms():

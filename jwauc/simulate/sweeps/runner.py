@@ -109,18 +109,15 @@ class _Run:
             few = done <= resuming.most_repeated(job)
             rows["unchecked"][job.rows[doubted & ~few]] = done[doubted & ~few, None]
             repeated.append(doubted & few)
-            probed.append(
-                (done > 0) & (self.in_question[self.blocks(job.rows)] | bool(job.functions))
-            )
+            in_question = self.in_question[self.blocks(job.rows)] | bool(job.functions)
+            probed.append((done > 0) & in_question)
         self.again(probed, PROBES, resuming.same_outcomes, "Checking")
         most, doing = resuming.MOST_REPEATED, "Repeating the stored replicates"
         totals, blocks = self.again(repeated, most, resuming.same_totals, doing), set()
         for job, own in zip(self.jobs, repeated, strict=True):
-            rows["tally"][job.rows[own]], rows["unchecked"][job.rows[own]] = (
-                totals[job.rows[own]],
-                0,
-            )
-            blocks.update(self.blocks(job.rows[own]).tolist())
+            redone = job.rows[own]
+            rows["tally"][redone], rows["unchecked"][redone] = totals[redone], 0
+            blocks.update(self.blocks(redone).tolist())
         return blocks
 
     def resume(self, folder: Folder) -> int:
@@ -141,10 +138,6 @@ class _Run:
             work.append((job, Spans(np.searchsorted(blocks, block), start, stop)))
         self.dispatch.run(work, None, self.keep, doing="Writing kept replicates again")
         return lost.replicates
-
-    @property
-    def keeps(self) -> bool:
-        return self.grid.identity.keep
 
     def keep(self, task: Task, done: Done) -> None:
         assert done.kept is not None
@@ -183,18 +176,16 @@ class _Run:
         manifest, work, finished = self.manifest, [], 0
         for job in self.jobs:
             done = self.done(job)
-            work.append(
-                (job, Spans(np.arange(len(done)), done, np.full_like(done, manifest.replicates)))
-            )
+            asked = np.full_like(done, manifest.replicates)
+            work.append((job, Spans(np.arange(len(done)), done, asked)))
             finished += int(done.sum()) * job.load.cost
         if manifest.done.min() < manifest.replicates:
             if (environment := self.dispatch.executor.environment) not in manifest.runs:
                 manifest.runs.append(environment)
             self.save()
             try:
-                self.dispatch.run(
-                    work, self.absorb, self.keep if self.keeps else None, finished=finished
-                )
+                keep = self.keep if self.grid.identity.keep else None
+                self.dispatch.run(work, self.absorb, keep, finished=finished)
             except BaseException:
                 with suppress(InputError):
                     self.save()
