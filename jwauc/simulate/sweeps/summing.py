@@ -178,10 +178,9 @@ def as_tallies(sums: Sums, spans: Spans) -> np.ndarray:
     tallies["top"] = sums.top[:count].clip(0)
     tallies["digits"] = sums.digits[:count].reshape(count, rows, -1, DIGITS)
     if sums.probe is not None:
-        first = np.arange(PROBES)[None, None, :]
-        tallies["probed"] = (spans.start[:, None, None] <= first) & (
-            first < spans.stop[:, None, None]
-        )
+        first = np.arange(PROBES)
+        run = (spans.start[:, None] <= first) & (first < spans.stop[:, None])
+        tallies["probed"] = run[:, None, :]
         probe = sums.probe[:count].reshape(count, PROBES, rows, -1).swapaxes(1, 2)
         with np.errstate(over="ignore"):
             tallies["probe"] = np.where(tallies["probed"][..., None], probe, 0)
