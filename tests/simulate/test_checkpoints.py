@@ -40,6 +40,7 @@ def killed(tmp_path, monkeypatch):
     return tmp_path / "copy", sum(seen[:4])
 
 
+@pytest.mark.slow
 def test_checkpoints_hold_what_is_new_and_nothing_of_it_is_lost(killed):
     folder, rows = killed
     files = list(folder.glob("checkpoints/*"))
@@ -82,6 +83,7 @@ def test_a_damaged_file_of_many_designs_is_redone(tmp_path):
         same_table(run(out=tmp_path).replicates(), kept)
 
 
+@pytest.mark.slow
 def test_only_unfinished_designs_are_prepared(tmp_path, monkeypatch):
     table = sweep(GRID[:-2], replicates=20, out=tmp_path).table
     prepared, job = [], jobs.Preparation.job

@@ -95,6 +95,7 @@ def test_a_design_s_row_is_the_same_alone_in_a_grid_and_in_pieces():
     same_table(alone, table[434:436].reset_index(drop=True))
 
 
+@pytest.mark.slow
 def test_few_launches_cover_a_grid_and_only_their_sums_reach_the_host(monkeypatch):
     fetched, get = [], jax.device_get
 

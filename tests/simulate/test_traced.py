@@ -86,6 +86,7 @@ def test_a_gradient_follows_the_thresholds_of_equal_categories(x64):
     assert jax.grad(value)(1.0) == pytest.approx((value(1.0001) - value(0.9999)) / 0.0002, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
