@@ -1,15 +1,29 @@
 """What users are told of trouble: the error, coded warnings, and the phrases that both use."""
 
 import inspect
+import re
 import shlex
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
+
+ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+_BOTH_SPELLINGS = re.compile(
+    r"""(?P<keyword>\w+=(?:"[^\n]*?"|True|False)?) """
+    r"""\((?P<flag>--[a-z-]+(?: (?:'[^']*'|"'"|[^\s()'"])+)?)\)"""
+)
 
 
 class InputError(ValueError):
     """The data or an option cannot be used. The message names the cause and the remedy."""
+
+    def __init__(self, message: str = "") -> None:
+        # A warning is saved and passed on, so `option` spells for Python and the command line.
+        # An error is read only by the caller.
+        spelling = "flag" if ON_COMMAND_LINE.get() else "keyword"
+        super().__init__(_BOTH_SPELLINGS.sub(lambda found: found[spelling], message))
 
 
 class StudyWarning(UserWarning):
@@ -25,11 +39,42 @@ class Notice:
 
     code: str
     text: str
+    private: str = ""
+    """Ids, quoted rows and paths. The user sees them, and nothing that is saved holds them."""
+
+    @property
+    def in_full(self) -> str:
+        return f"{self.text} {self.private}".rstrip()
+
+
+class Question(Notice):
+    """Input that could mean two things, with the option for each. It stops the reading."""
 
 
 class Notices(list[Notice]):
-    def add(self, code: str, text: str) -> None:
-        self.append(Notice(code, text))
+    def add(self, code: str, text: str, private: str = "") -> None:
+        self.append(Notice(code, text, private))
+
+    def ask(self, text: str) -> None:
+        self.append(Question("", text))
+
+    @contextmanager
+    def settling(self) -> Iterator[None]:
+        """Stop with one message for all the questions, and for any error that came after them."""
+        error = None
+        try:
+            yield
+        except InputError as raised:
+            if not any(isinstance(notice, Question) for notice in self):
+                raise
+            error = raised
+        points = [notice.text for notice in self if isinstance(notice, Question)]
+        points = list(dict.fromkeys([*points, str(error)] if error else points))
+        if len(points) > 1:
+            listed = "".join(f"\n- {point}" for point in points)
+            raise InputError(f"{len(points)} things need to be settled.{listed}")
+        if points:
+            raise InputError(points[0])
 
 
 class Warned:
@@ -39,7 +84,7 @@ class Warned:
 
     @property
     def warnings(self) -> list[str]:
-        return [notice.text for notice in self.notices]
+        return [notice.in_full for notice in self.notices]
 
     @property
     def warning_codes(self) -> list[str]:
@@ -48,7 +93,8 @@ class Warned:
 
 def warning_keys(result: Warned) -> dict[str, list[str]]:
     """The entries that every JSON result has."""
-    return {"warnings": result.warnings, "warning_codes": result.warning_codes}
+    texts = [notice.text for notice in result.notices]
+    return {"warnings": texts, "warning_codes": result.warning_codes}
 
 
 def announce(notices: Iterable[Notice]) -> None:
@@ -57,7 +103,7 @@ def announce(notices: Iterable[Notice]) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("jwauc."):
         frame, depth = frame.f_back, depth + 1
     for notice in notices:
-        warning = StudyWarning(notice.text)
+        warning = StudyWarning(notice.in_full)
         warning.code = notice.code
         warnings.warn(warning, stacklevel=depth)
 
@@ -84,7 +130,12 @@ def option(name: str, value: str | None = None) -> str:
 
 
 def switched_off(role: str) -> str:
-    return f"{role}=False (--{role} none)"
+    name = "by" if role == "group" else role
+    return f"{name}=False ({as_flag(name)} none)"
+
+
+def switched_on(name: str) -> str:
+    return f"{name}=True ({as_flag(name)})"
 
 
 def quote(value: object) -> str:

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from jwauc.common import options
 from jwauc.common.checks import whole
 from jwauc.common.options import Confidence, Effect, Effects, Estimation, Ties, Timing
+from jwauc.common.plan_options import PlanOptions
 from jwauc.common.settings import Checked, same_as, setting
 from jwauc.core.metrics import AUC, Metric
 
@@ -38,7 +39,7 @@ class CompareRequest(options.CompareOptions, Measuring):
 
 
 @dataclass(frozen=True)
-class PlanRequest(options.PlanOptions, Measuring):
+class PlanRequest(PlanOptions, Measuring):
     """Of `jwauc.power`."""
 
     _: KW_ONLY

@@ -13,7 +13,7 @@ from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from jwauc.cli import about, analyse, power, sweep
 from jwauc.cli.flags import COMMAND
-from jwauc.errors import InputError, StudyWarning
+from jwauc.errors import ON_COMMAND_LINE, InputError, StudyWarning
 from jwauc.io import cache
 from jwauc.version import VERSION
 
@@ -69,6 +69,7 @@ def main(arguments: list[str] | None = None) -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     COMMAND.set(shlex.join(["jwauc", *(sys.argv[1:] if arguments is None else arguments)]))
+    before = ON_COMMAND_LINE.set(True)
     try:
         # Results print their own warnings.
         with warnings.catch_warnings(action="ignore", category=StudyWarning):
@@ -76,3 +77,5 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         raise SystemExit(2) from None
+    finally:
+        ON_COMMAND_LINE.reset(before)

@@ -8,7 +8,8 @@ import typer
 
 from jwauc.cli.flags import READING, AsJson, MetricFlags, print_json, study_from, with_flags
 from jwauc.common.checks import choice, whole
-from jwauc.common.options import PlanOptions, listed_numbers
+from jwauc.common.options import listed_numbers
+from jwauc.common.plan_options import PlanOptions
 from jwauc.common.settings import Flag, Flagged, flagged, setting
 from jwauc.common.waiting import waiting
 from jwauc.data.reading import ReadOptions

@@ -51,4 +51,4 @@ def finished(table: Table, options: ReadOptions) -> Table:
     if options.adjust_bins is not None and table.strata:
         strata = binned(table, "adjust", options.adjust_bins)
         table = replace(table, factors={**table.factors, "adjust": strata})
-    return table
+    return replace(table, time_unit=options.time_unit)

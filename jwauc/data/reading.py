@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from jwauc.common.checks import by_name, choice, numeral, one_or_more, real, switch
+from jwauc.common.checks import by_name, choice, numeral, one_or_more, real, switch, text
 from jwauc.common.options import Name, bins_of
 from jwauc.common.settings import Flag, flagged, one_of, setting
 from jwauc.data.formats import FORMATS
@@ -55,6 +55,7 @@ class ReadOptions(Columns):
     censored: Names = flagged("CODE", "The event code for censored. Others compete.", list[str])
     free_response: bool = flagged("", "Rows are lesions and false marks.", bool, False, switch)
     adjust_bins: int | Sequence[float] | None = bins_of("the covariate")
+    time_unit: str | None = flagged("WORD", "Of times and horizons, such as years.", check=text)
     missing: Names = flagged("VALUE", "A score that marks a read not made.", list[str])
     decimal: str | None = one_of((".", ","), "The decimal mark.")
     date_order: str | None = one_of(("dmy", "mdy", "ymd"), "The order of dates.")

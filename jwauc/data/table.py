@@ -66,6 +66,7 @@ class Table:
     """Which of the source's rows were asked for, in words."""
     inputs: tuple[Checksum, ...] = ()
     """The files that it was read from."""
+    time_unit: str | None = None
 
     def direction_of(self, marker: str | None) -> Direction:
         return self.direction if isinstance(self.direction, str) else self.direction[marker]

@@ -39,7 +39,13 @@ def to_table(frame: Frame, options: ReadOptions) -> Table:
     >>> to_table(wide, ReadOptions(score=["mr", "ct"])).factors["marker"].labels
     ['mr', 'ct']
     """
-    notices, named = Notices(frame.notices), options.roles()
+    notices = Notices(frame.notices)
+    with notices.settling():
+        return _read(frame, options, notices)
+
+
+def _read(frame: Frame, options: ReadOptions, notices: Notices) -> Table:
+    named = options.roles()
     roles, template = lay_out(frame, named, options.pattern, notices)
     width = len(roles["score"])
     limits.check_rows(len(frame) * width)

@@ -6,7 +6,8 @@ import numpy as np
 from jax import Array
 
 from jwauc.common.formats import number
-from jwauc.common.options import Goal, PlanOptions, Testing
+from jwauc.common.options import Goal, Testing
+from jwauc.common.plan_options import PlanOptions
 from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, Notice, option
 

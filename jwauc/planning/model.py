@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss, hermevander
 
 from jwauc.common.checks import whole
-from jwauc.common.options import PlanOptions
+from jwauc.common.plan_options import PlanOptions
 from jwauc.core.metrics import Metric, Rate
 from jwauc.errors import InputError, option
 from jwauc.planning.basis import (

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from jwauc.common.formats import number, percent
-from jwauc.common.options import PlanOptions
+from jwauc.common.plan_options import PlanOptions
 from jwauc.core.metrics import Metric, Rate, describe_metric
 from jwauc.errors import Notices, option, quote
 from jwauc.planning.basis import Source

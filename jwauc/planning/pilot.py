@@ -15,7 +15,8 @@ from jwauc.analysis.estimates import Analysed
 from jwauc.analysis.notices import fit_notices
 from jwauc.analysis.pairs import pair_up, pairs_named
 from jwauc.analysis.requests import PlanRequest
-from jwauc.common.options import CompareOptions, EstimateOptions, PlanOptions
+from jwauc.common.options import CompareOptions, EstimateOptions
+from jwauc.common.plan_options import PlanOptions
 from jwauc.core.influence import Influence
 from jwauc.core.metrics import Froc, Metric, Rate
 from jwauc.core.result import Estimate

@@ -9,7 +9,8 @@ from jwauc.analysis import engine
 from jwauc.analysis.dataset import Dataset
 from jwauc.analysis.requests import PlanRequest
 from jwauc.common.checks import one_or_more, real, require_at_most, whole
-from jwauc.common.options import Counts, PlanOptions, require_margin
+from jwauc.common.options import Counts, require_margin
+from jwauc.common.plan_options import PlanOptions
 from jwauc.common.settings import takes
 from jwauc.core.metrics import Metric, as_metric, describe_metric
 from jwauc.errors import InputError, Notice, announce, option

@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array
 
 from jwauc.analysis import engine
-from jwauc.common.options import Effect, PlanOptions
+from jwauc.common.options import Effect
+from jwauc.common.plan_options import PlanOptions
 from jwauc.core.metrics import Metric
 from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.power import Forecast, forecast
