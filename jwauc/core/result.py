@@ -12,6 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
+from jwauc.common.options import Effects
 from jwauc.core.influence import Influence
 from jwauc.core.matrices import diagonal, dot
 from jwauc.core.meshes import on_any_mesh
@@ -65,6 +66,8 @@ class Estimate:
     """Each value's marker, reader and time, where they come from a table."""
     trials: Array | None = None
     """For proportions, as `Estimator.trials` gives them."""
+    effects: Effects | None = static(None)
+    """What a table with readers took as random. `compare` and `anova` follow it."""
     origin: tuple[Array, Array] | None = dropped()
     """The value and covariance that the other fields were found with."""
     observations: Callable[[], Any] | None = dropped()
@@ -126,7 +129,9 @@ def as_vector(estimate: Estimate) -> Estimate:
     dtype = cov.dtype if jnp.issubdtype(cov.dtype, jnp.floating) else jnp.result_type(float)
     status = jnp.broadcast_to(jnp.asarray(estimate.status, jnp.int32), value.shape)
     value, cov = value.astype(dtype), cov.reshape(value.size, value.size).astype(dtype)
-    return replace(estimate, value=value, cov=cov, status=status, labels=None, origin=None)
+    return replace(
+        estimate, value=value, cov=cov, status=status, labels=None, effects=None, origin=None
+    )
 
 
 def as_scalar(estimate: Estimate) -> Estimate:
@@ -233,9 +238,9 @@ def delta(estimate: Estimate, h: Callable[[Array], ArrayLike]) -> Estimate:
     1.60 0.06
     """
     result = _delta(as_vector(estimate), h=h, shape=jnp.shape(estimate.value))
-    return replace(
-        result, labels=estimate.labels if result.value.size == len(estimate.labels or ()) else None
-    )
+    if result.value.size != len(estimate.labels or ()):
+        return result
+    return replace(result, labels=estimate.labels, effects=estimate.effects)
 
 
 @on_any_mesh

@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from jwauc.common.checks import require_at_most, require_choice
-from jwauc.common.options import CORRECTED, Alternative, Effect, IntervalMethod, Method
+from jwauc.common.options import CORRECTED, Alternative, Effect, Effects, IntervalMethod, Method
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import pytree
 from jwauc.core.result import (
@@ -34,13 +34,14 @@ from jwauc.inference.distributions import f_tail
 from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot
 from jwauc.inference.intervals import Aim, Values, bounded, choose_interval, sizes_of
 from jwauc.inference.layouts import compared, layout_of, refusal
-from jwauc.inference.methods import choose_method, companion
+from jwauc.inference.methods import choose_effects, choose_method, companion
 from jwauc.inference.profile import Profile
 from jwauc.inference.readers import ReaderModel, Variance, denoised
 from jwauc.inference.small_sample import corrected, degrees, interval_degrees
 from jwauc.inference.studentised import ready_for
 
 _MOST_TERMS = 200_000_000
+_OF_ARRAYS = Effects("random", "random")
 
 
 @pytree
@@ -222,8 +223,8 @@ def anova(
     estimate: Estimate,
     layout: int | Sequence[Sequence[int]] | np.ndarray = _HALVES,
     *,
-    readers: Effect = "random",
-    cases: Effect = "random",
+    readers: Effect | None = None,
+    cases: Effect | None = None,
     alternative: Alternative = "two-sided",
     margin: ArrayLike = 0.0,
     confidence_level: ArrayLike = 0.95,
@@ -239,9 +240,10 @@ def anova(
         The marker of each modality and reader, or -1 where there are no reads. A number splits
         the markers into that many modalities, each with the same readers in the same order. The
         result of `Study.estimate` is laid out by its labels.
-    readers, cases : {"random", "fixed"}
+    readers, cases : {"random", "fixed"}, optional
         "random" takes them as a sample from a population. With "fixed", the conclusion is about
-        these readers or cases only.
+        these readers or cases only. Both are random by default, and the result of `Study.estimate`
+        keeps its own choice. The method "wald", or one marker a modality, implies fixed readers.
     alternative, margin, confidence_level
         As in `compare`, for the pairwise differences.
     interval : str, optional
@@ -262,10 +264,15 @@ def anova(
     >>> print(f"F = {result.statistic:.2f} on {result.df1:.0f} and {result.df2:.0f} df")
     F = 8.31 on 1 and 2 df
     """
-    estimate, labels = as_vector(estimate), estimate.labels
+    estimate, labels, usual = as_vector(estimate), estimate.labels, estimate.effects or _OF_ARRAYS
+    inherited = readers is None
+    readers, cases = choose_effects(readers, cases, usual, method, "equal")
     if labels and isinstance(layout, int):
         layout = _from_labels(labels, layout, readers)
-    model = ReaderModel.of(_checked(layout, len(estimate.value)), readers, cases)
+    layout = _checked(layout, len(estimate.value))
+    if inherited and np.all(np.sum(layout >= 0, axis=1) == 1):
+        readers = "fixed"
+    model = ReaderModel.of(layout, readers, cases)
     what, (rows, columns) = "Pairs times readers times markers come to {}", model.layout.shape
     terms = math.comb(rows, 2) * columns * len(estimate.value)
     require_at_most(_MOST_TERMS, terms, what, "Compare fewer modalities at a time.")

@@ -15,23 +15,25 @@ from jwauc.common.options import (
     RESAMPLED,
     Alternative,
     Effect,
+    Effects,
     Estimation,
     Method,
     require_exact,
 )
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import is_traced
-from jwauc.core.result import Estimate, as_vector, averaged, keeps_float64
+from jwauc.core.result import Estimate, Labels, as_vector, averaged, keeps_float64
 from jwauc.inference.anova import analyse, anova
 from jwauc.inference.hypothesis import Comparison, Hypothesis
 from jwauc.inference.layouts import compared, refusal
-from jwauc.inference.methods import choose_method
+from jwauc.inference.methods import choose_effects, choose_method
 from jwauc.inference.readers import ReaderModel, require_effects
 from jwauc.inference.resampling import compiled_test, partners
 from jwauc.inference.studentised import observations_of
 from jwauc.inference.weighted import Weights, weighted_test, weighting
 
 Markers = int | Sequence[int] | np.ndarray | Array
+_OF_ARRAYS = Effects("fixed", "random")
 
 
 def _indices(name: str, given: Markers | slice, markers: int) -> np.ndarray | Array:
@@ -96,7 +98,24 @@ def compare_arms(
 ) -> Comparison:
     """`compare` for random readers who are laid out by `unequal_arms`."""
     choose_method(None, estimate, weights if isinstance(weights, str) else "given", "random")
-    return jax.tree.map(lambda values: values[0], anova(estimate, layout, **options).differences)
+    result = anova(estimate, layout, **options | {"readers": "random"})
+    return jax.tree.map(lambda values: values[0], result.differences)
+
+
+def _are_readers(labels: Labels, first: Markers | None, second: Markers | None) -> bool:
+    """Whether the chosen values of a table run over several readers."""
+    if first is None or second is None or is_traced(first, second):
+        return np.size(first) > 1 or np.size(second) > 1  # type: ignore[arg-type]
+    arms = _indices("first", first, len(labels)), _indices("second", second, len(labels))
+    readers = [[labels[at][1] for at in arm] for arm in arms]
+    if all(len(set(arm)) == 1 for arm in readers):
+        return False
+    if any(len(set(arm)) < len(arm) for arm in readers):
+        raise ValueError(
+            "These estimates have random readers, and first= or second= names one reader more than "
+            'once. Give one value a reader, or readers="fixed".'
+        )
+    return True
 
 
 def _one_hot(index: np.ndarray | Array, markers: int) -> np.ndarray | Array:
@@ -151,8 +170,8 @@ def compare(
     first: Markers | None = None,
     second: Markers | None = None,
     method: Method | None = None,
-    readers: Effect = "fixed",
-    cases: Effect = "random",
+    readers: Effect | None = None,
+    cases: Effect | None = None,
     alternative: Alternative = "two-sided",
     margin: ArrayLike = 0.0,
     confidence_level: ArrayLike = 0.95,
@@ -180,9 +199,12 @@ def compare(
         "bootstrap-t" and "permutation" resample the subjects, and "mcnemar" is exact for one pair
         of rates. The manual's Method page has each formula, and those of "calibrated" and
         "bootstrap".
-    readers, cases : {"fixed", "random"}
+    readers, cases : {"fixed", "random"}, optional
         With random readers each pair is one reader drawn from a population, as in `anova`. Arms of
-        unequal size are taken to have different readers; if some read in both, use `anova`.
+        unequal size are taken to have different readers; if some read in both, use `anova`. The
+        result of `Study.estimate` keeps its own choice, unless the weights or the method need
+        fixed readers. Arrays do not say what their pairs are, so readers are fixed and cases
+        random.
     alternative : {"two-sided", "greater", "less", "equivalence"}
         "greater" is difference > -margin, "less" is difference < margin, and "equivalence" is both.
     margin : float
@@ -204,13 +226,17 @@ def compare(
     >>> print(f"{result.difference:.2f} {result.statistic:.2f} {result.pvalue:.4f}")
     0.10 2.00 0.0455
     """
-    estimate, labels = as_vector(estimate), estimate.labels
+    estimate, labels, usual = as_vector(estimate), estimate.labels, estimate.effects or _OF_ARRAYS
+    inherited, scheme = readers is None, weights if isinstance(weights, str) else "given"
+    readers, cases = choose_effects(readers, cases, usual, method, scheme)
     if labels and first is None and second is None:
         remedy = "give first= and second= as places in `labels`."
         layout = compared(labels, readers, remedy)
         if len(layout) != 2 or np.any(layout < 0):
             raise refusal(labels, remedy)
         first, second = layout
+    if inherited and readers == "random" and labels and not _are_readers(labels, first, second):
+        readers = "fixed"
     arms = unequal_arms(len(estimate.value), first, second) if readers == "random" else None
     if arms is not None:
         claim = {"alternative": alternative, "margin": margin, "confidence_level": confidence_level}

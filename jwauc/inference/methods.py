@@ -3,7 +3,7 @@
 from typing import NamedTuple, get_args
 
 from jwauc.common.checks import require_choice
-from jwauc.common.options import CORRECTED, Method
+from jwauc.common.options import CORRECTED, Effect, Effects, Method
 from jwauc.core.result import Estimate
 from jwauc.inference.small_sample import influence_of, is_uneven
 
@@ -34,6 +34,16 @@ def _default(estimate: Estimate, scheme: str, readers: str, cases: str, margin: 
     if estimate.covariance != "influence":
         return Choice(usual, f"it goes with the {estimate.covariance} covariance")
     return Choice(usual, "it is the usual test with no clusters, sampling weights or margin")
+
+
+def choose_effects(
+    readers: Effect | None, cases: Effect | None, usual: Effects, method: str | None, scheme: str
+) -> tuple[Effect, Effect]:
+    """Those asked for, or else the usual ones. An option that needs fixed readers implies them."""
+    needs_fixed = scheme != "equal" or method not in (None, *_FOR_RANDOM_READERS)
+    if readers is None:
+        readers = "fixed" if needs_fixed else usual.readers or "fixed"
+    return readers, cases or usual.cases
 
 
 def _require_for_readers(method: str | None, scheme: str, readers: str, cases: str) -> None:

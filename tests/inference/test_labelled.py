@@ -8,8 +8,10 @@ import naive
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import jwauc
+from jwauc.common.options import Effects
 
 pytestmark = pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")
 
@@ -74,6 +76,26 @@ def test_a_tables_bootstrap_serves_optimal_weights():
     found = jwauc.compare(study.estimate(**options), "optimal")
     assert found.method == "bootstrap"
     assert_allclose(found.se, study.compare(weights="optimal", **options).se)
+
+
+def test_a_tables_choice_of_effects_is_inherited():
+    values, cov = np.array([0.90, 0.85, 0.80, 0.80, 0.80, 0.77]), np.eye(6) * 0.001
+    labels = tuple((marker, reader, None) for marker in "AB" for reader in "123")
+    random, fixed = (
+        jwauc.Estimate(values, cov, labels=labels, effects=Effects(readers, "random"))
+        for readers in ("random", "fixed")
+    )
+    by_hand = stats.ttest_rel(values[:3], values[3:]).pvalue
+    assert_allclose(jwauc.compare(random).pvalue, by_hand)
+    assert jwauc.compare(jwauc.delta(random, lambda v: v)).method == "hillis"
+    z_test = 2 * stats.norm.sf(0.06 / np.sqrt(0.002 / 3))
+    for options in ({"readers": "fixed"}, {"method": "wald"}):
+        assert_allclose(jwauc.compare(random, **options).pvalue, z_test)
+    assert_allclose(jwauc.compare(fixed).pvalue, z_test)
+    assert_allclose(jwauc.anova(fixed).pvalue, z_test)
+    assert jwauc.compare(random, first=0, second=3).method == "wald"
+    with pytest.raises(ValueError, match="one reader more than once"):
+        jwauc.compare(random, first=[0, 1, 3], second=5)
 
 
 @pytest.mark.parametrize("weights", ["equal", pytest.param("optimal", marks=pytest.mark.slow)])

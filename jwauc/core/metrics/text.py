@@ -1,6 +1,7 @@
 """Metrics written as text: short forms for options and files, and names for results."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -23,6 +24,48 @@ RATE_NAMES = dict(
 )
 _PLAIN = {"auc": (AUC, 0), "sens": (Sensitivity, 1), "spec": (Specificity, 1), "beta": (BetaAUC, 2)}
 _BANDS = {"pauc": "fpr", "pauc-sens": "tpr"}
+_AXES = _BANDS | {"sens": "fpr", "spec": "tpr"}
+_ON_AXIS = re.compile(r"\b(sens|spec|pauc|pauc-sens):([\d.e-]+(?:,\d[\d.e-]*)?)")
+
+
+def _is_unusual(name: str, rates: Sequence[float]) -> bool:
+    """Whether a point or a band is centred on a specificity or a sensitivity below a half."""
+    excess = float(np.mean(rates)) - 0.5
+    return (excess if _AXES[name] == "fpr" else -excess) > 1e-9
+
+
+def _form(name: str, rates: Sequence[float]) -> str:
+    """An unusual point or band names its axis, to show that it is meant."""
+    axis = f"{_AXES[name]}=" if _is_unusual(name, rates) else ""
+    return f"{name}:{axis}{_numbers(*rates)}"
+
+
+def _require_usual(text: str, name: str, rates: Sequence[float], scale: str) -> None:
+    if not _is_unusual(name, rates):
+        return
+    other = [round(1 - rate, 12) for rate in reversed(rates)]
+    given = " to ".join(f"{rate:g}" for rate in rates)
+    if _AXES[name] == "fpr":
+        read, meant = "an FPR", "a specificity"
+    else:
+        read, meant = "a sensitivity", "a false-negative rate"
+    # The numbers of spec:0.1 may also be the FPR of a point that is named by the wrong axis.
+    swapped = {"spec": "sens", "pauc-sens": "pauc"}.get(name)
+    third = f" For an FPR of {given}, write {_form(swapped, rates)}{scale}." if swapped else ""
+    raise InputError(
+        f"The metric {quote(text)} asks for {read} of {given}, which is unusual. For {meant} of "
+        f"{given}, write {_form(name, other)}{scale}.{third} If you do mean {read} of {given}, "
+        f"write {_form(name, rates)}{scale}."
+    )
+
+
+def respelled(stored: str) -> str:
+    """A stored definition of a metric, with its points and bands as `metric_text` writes them."""
+
+    def form(found: re.Match[str]) -> str:
+        return _form(found[1], [float(word) for word in found[2].split(",")])
+
+    return _ON_AXIS.sub(form, stored)
 
 
 def _rate(kind: Any, *thresholds: float) -> Rate:
@@ -30,7 +73,10 @@ def _rate(kind: Any, *thresholds: float) -> Rate:
 
 
 def parse_metric(text: str, scale: str | None = None) -> Metric:
-    """Read a form such as ``pauc:0,0.2``, ``pauc:0,0.2,area``, ``ppv`` or ``ppv@0.5``."""
+    """Read a form such as ``pauc:0,0.2``, ``pauc:0,0.2,area``, ``ppv`` or ``ppv@0.5``.
+
+    An FPR above a half, or a sensitivity below it, must name its axis, as in ``sens:fpr=0.9``.
+    """
     mark = "@" if str(text).lower().partition("@")[0].strip() in CELLS else ":"
     name, _, rest = (part.strip() for part in str(text).lower().partition(mark))
     if name in CELLS and mark == ":":
@@ -39,11 +85,16 @@ def parse_metric(text: str, scale: str | None = None) -> Metric:
             f"{name} with {option('threshold')}. For a point of the ROC curve write sens:FPR or "
             "spec:TPR."
         )
+    axis, equals, after = rest.partition("=")
+    explicit = bool(equals) and axis.strip() == _AXES.get(name)
+    rest = after if explicit else rest
     words = [word.strip() for word in rest.split(",")] if rest else []
+    own_scale = ""
     if name in _BANDS and len(words) == 3 and words[2].isalpha():
         if scale not in (None, words[2]):
             raise InputError(f"Metric {quote(text)} contradicts the scale {scale!r}. Give one.")
         scale = words.pop()
+        own_scale = f",{scale}"
     known: dict[str, tuple[Callable[..., Metric], int]] = dict(_PLAIN)
     known |= {rate: (partial(_rate, rate), len(words)) for rate in CELLS}
     known["froc"] = lambda *rates: Froc(rates), max(len(words), 1)  # type: ignore[arg-type]
@@ -57,9 +108,12 @@ def parse_metric(text: str, scale: str | None = None) -> Metric:
     if name not in _BANDS and scale not in (None, "mean"):
         raise InputError(f"Only a partial AUC has a scale. Leave it out for {quote(text)}.")
     try:
-        return kind(*numbers, scale or "mean", _BANDS[name]) if name in _BANDS else kind(*numbers)
+        metric = kind(*numbers, scale or "mean", _BANDS[name]) if name in _BANDS else kind(*numbers)
     except ValueError as error:
         raise InputError(f"Cannot use the metric {quote(text)}. {error}") from error
+    if name in _AXES and not explicit:
+        _require_usual(text, name, numbers, own_scale)
+    return metric
 
 
 def as_metric(metric: Metric | str) -> Metric:
@@ -84,7 +138,9 @@ def metric_text(metric: Metric) -> str:
     if isinstance(metric, PartialAUC):
         name = "pauc-sens" if metric.axis == "tpr" else "pauc"
         scale = "" if metric.scale == "mean" else f",{metric.scale}"
-        return f"{name}:{_numbers(metric.lo, metric.hi)}{scale}"
+        return _form(name, [float(metric.lo), float(metric.hi)]) + scale
+    if isinstance(metric, Sensitivity | Specificity):
+        return _form("spec" if metric.on_tpr else "sens", [float(metric.rate)])
     for name, (kind, count) in _PLAIN.items():
         if isinstance(metric, kind):
             return f"{name}:{_numbers(*vars(metric).values())}" if count else name
