@@ -42,7 +42,15 @@ class Factor:
 
 class Checksum(NamedTuple):
     name: str
+    """Without its folders, since a report shows it."""
     sha256: str
+
+
+class Original(NamedTuple):
+    """A file on disk, known by its real path, and by a stamp that its links share."""
+
+    path: str | None
+    stamp: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,8 @@ class Table:
     """Which of the source's rows were asked for, in words."""
     inputs: tuple[Checksum, ...] = ()
     """The files that it was read from."""
+    originals: tuple[Original, ...] = ()
+    """Where those files are, so that no output replaces one."""
     time_unit: str | None = None
 
     def direction_of(self, marker: str | None) -> Direction:

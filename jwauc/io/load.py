@@ -18,6 +18,7 @@ from jwauc.data.tidy import to_table
 from jwauc.errors import InputError, Notices, option, within
 from jwauc.io import delimited, imrmc, lrc, ordbm
 from jwauc.io.header import DEPTH
+from jwauc.io.originals import originals
 from jwauc.io.signatures import BINARY, binary_format
 from jwauc.io.source import Named, Source, is_file, named_sources, read_bytes
 from jwauc.io.text import to_utf8
@@ -37,8 +38,10 @@ def load(source: Any, options: ReadOptions) -> Table:
     [0.5, 1.25]
     """
     inputs: list[Checksum] = []
-    table = finished(_as_given(named_sources(source), options, inputs), options)
-    return replace(table, inputs=tuple(inputs))
+    sources = named_sources(source)
+    on_disk = originals([*(each.source for each in sources), options.truth_file])
+    table = finished(_as_given(sources, options, inputs), options)
+    return replace(table, inputs=tuple(inputs), originals=on_disk)
 
 
 def _as_given(sources: list[Named], options: ReadOptions, inputs: list[Checksum]) -> Table:

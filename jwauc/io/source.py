@@ -69,7 +69,8 @@ def read_bytes(source: Source, notices: Notices, inputs: list[Checksum]) -> byte
     name = os.fsdecode(source) if isinstance(source, str | os.PathLike) else "the open file"
     try:
         data = _stored(source)
-        inputs.append(Checksum("standard input" if name == "-" else name, sha256(data).hexdigest()))
+        shown = "standard input" if name == "-" else os.path.basename(name)
+        inputs.append(Checksum(shown, sha256(data).hexdigest()))
         data = unpacked(data, notices)
     except InputError:
         raise

@@ -15,6 +15,7 @@ from jwauc.data.table import Table
 from jwauc.errors import InputError, Notice, announce, listing, option, quote
 from jwauc.io import imrmc
 from jwauc.io.atomic import PathLike, as_path, replacing
+from jwauc.io.originals import protect
 from jwauc.io.spreadsheet import write_delimited, write_workbook
 
 _FORMATS = ("csv", "tsv", "imrmc")
@@ -65,6 +66,7 @@ def write_table(table: Table, path: PathLike, format: str | None = None) -> None
     """
     format = format or _suffix(path, _FORMATS, f", or give {option('format')}")
     require_choice(option("format"), format, _FORMATS)
+    protect(table.originals, path)
     with replacing(path) as stream:
         if format == "imrmc":
             stream.writelines(line.encode() for line in imrmc.lines(table))

@@ -91,3 +91,30 @@ def test_a_bad_path_is_refused(tmp_path, name):
     with pytest.raises(InputError):
         write_table(load(STUDY), tmp_path / name)
     assert [path.name for path in tmp_path.iterdir()] == ["folder.csv"]
+
+
+@pytest.mark.parametrize("how", ["path", "open", "stdin", "truth", "link", "edited"])
+def test_a_file_that_was_read_is_never_replaced(tmp_path, monkeypatch, how):
+    (target := tmp_path / "a.csv").write_text(text := "id,truth,score\n1,0,1\n2,1,2\n")
+    monkeypatch.chdir(tmp_path)
+    with open("a.csv") as file:
+        monkeypatch.setattr("sys.stdin", file)
+        if how == "truth":
+            table = load({"id": [1, 2], "score": [1, 2]}, truth_file="a.csv")
+        else:
+            table = load({"open": file, "stdin": "-"}.get(how, "a.csv"))
+    monkeypatch.chdir(tmp_path.parent)
+    if how == "link":
+        (target := tmp_path / "b.csv").hardlink_to(tmp_path / "a.csv")
+    if how == "edited":
+        target.write_text(text := text + "3,1,2\n")
+    with pytest.raises(InputError, match="is the data itself"):
+        write_table(table, target)
+    assert target.read_text() == text
+    for _ in range(2):
+        write_table(table, tmp_path / "other.csv")
+
+
+def test_a_checksum_names_no_folder(tmp_path):
+    write_table(load(STUDY), path := tmp_path / "study.csv")
+    assert load(path).inputs[0].name == "study.csv"
