@@ -59,7 +59,7 @@ def likely(names: Sequence[str], among: Iterable[int], role: str) -> list[int]:
 
 def as_texts(given: Names) -> list[str]:
     """An option that takes one value or several, as a list."""
-    if given is None:
+    if given is None or given is False:
         return []
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):
         return [cell_text(given)]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jwauc.data.bins import binned
+from jwauc.data.columns import as_texts
 from jwauc.data.marks import completed
 from jwauc.data.reading import ReadOptions
 from jwauc.data.roles import OCCASIONS, SOURCES
@@ -46,9 +47,18 @@ def finished(table: Table, options: ReadOptions) -> Table:
             )
         each: dict = {name: given.get(name, given.get(None, "higher")) for name in markers}
         table = replace(table, direction=each if len({*each.values()}) > 1 else each[markers[0]])
+    elif options.direction is not None:
+        table = replace(table, direction=options.direction)
     table = completed(table) if table.marks else table
     table = _complete(table) if options.complete else table
     if options.adjust_bins is not None and table.strata:
         strata = binned(table, "adjust", options.adjust_bins)
         table = replace(table, factors={**table.factors, "adjust": strata})
-    return replace(table, time_unit=options.time_unit)
+    in_files = "files" in table.columns and options.pattern is None
+    listed = in_files or len(as_texts(options.score)) > 1
+    return replace(
+        table,
+        time_unit=options.time_unit,
+        direction_given=options.direction is not None,
+        markers_listed=listed and "marker" not in table.columns,
+    )

@@ -1,5 +1,6 @@
 """The options of reading a study, for `read`, `Study` and the command line."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
@@ -16,7 +17,9 @@ Directions = Direction | Mapping[Any, Direction]
 """One for all markers, or by marker."""
 Names = Name | Iterable[Name] | None
 
-_NEEDS = dict.fromkeys(("follow_up", "event", "censored"), "horizon") | {"adjust_bins": "adjust"}
+_NEEDS = dict.fromkeys(("follow_up", "event", "censored", "landmark"), "horizon")
+_NEEDS |= {"adjust_bins": "adjust"}
+_NUMBER_OR_NONE = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?|none")
 _OF_EVENTS = f"Name the codes with {option('positive')} and {option('censored')}."
 _CLASHES = (
     ("horizon", "truth", f"Name the column of events with {option('event')}."),
@@ -34,10 +37,10 @@ def _horizon(name: str, value: float | str) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions(Columns):
-    direction: Directions = setting(
-        "higher",
+    direction: Directions | None = setting(
+        None,
         by_name(choice(*get_args(Direction))),
-        Flag("[MARKER=]lower", "Which scores mean disease: higher or lower.", list[str]),
+        Flag("[MARKER=]lower", "Which scores mean disease: higher, as usual, or lower.", list[str]),
     )
     truth_file: Any = flagged("FILE", "The truth, where it has a file of its own.")
     files_are: str = one_of(("markers", "readers"), "What a file's name stands for.", "markers")
@@ -52,11 +55,17 @@ class ReadOptions(Columns):
         one_or_more(_horizon),
         Flag("H", "For a censored outcome: cases had the event by then. Repeat it.", list[str]),
     )
+    landmark: float | None = flagged(
+        "T", "With visits: each subject's last score by T, if still followed.", float, check=real()
+    )
     censored: Names = flagged("CODE", "The event code for censored. Others compete.", list[str])
     free_response: bool = flagged("", "Rows are lesions and false marks.", bool, False, switch)
+    absent: str | None = one_of(("unmarked", "unread"), "A case with no row from some reader.")
     adjust_bins: int | Sequence[float] | None = bins_of("the covariate")
     time_unit: str | None = flagged("WORD", "Of times and horizons, such as years.", check=text)
-    missing: Names = flagged("VALUE", "A score that marks a read not made.", list[str])
+    missing: Names | Literal[False] = flagged(
+        "VALUE", "A score that marks a read not made, or none.", list[str]
+    )
     decimal: str | None = one_of((".", ","), "The decimal mark.")
     date_order: str | None = one_of(("dmy", "mdy", "ymd"), "The order of dates.")
     labels: str | None = one_of(("exact", "merge"), "Whether R1 and r1 differ.")
@@ -80,6 +89,13 @@ class ReadOptions(Columns):
                 "Each finding has its own follow-up, so a pattern cannot name them. Give each a "
                 f"row, and name their column with {option('finding')}."
             )
+
+    @property
+    def codes_settled(self) -> bool:
+        """Whether `missing` has said which numbers mark a read not made, or that none does."""
+        said = self.missing
+        words = said if isinstance(said, Iterable) and not isinstance(said, str) else [said]
+        return any(word is False or _NUMBER_OR_NONE.fullmatch(str(word)) for word in words)
 
     def roles(self) -> dict[str, Any]:
         """Those of the other outcomes are switched off."""

@@ -82,7 +82,9 @@ class Columns(Flagged):
         "roi region segment eye side vessel artery",
         "redcaprepeatinstance repeatinstance nodule tooth laterality replicate",
     )
-    by: ColumnName = _role("Subgroups: one result for each.", "")
+    by: ColumnName | Sequence[Name] = _role(
+        "Subgroups: one result for each. Repeat it to cross columns.", "by", kind=list[str]
+    )
     finding: ColumnName = _role(
         "Which of a subject's findings, each with its own truth.",
         "",
@@ -90,11 +92,15 @@ class Columns(Flagged):
         "finding findings findingname pathology abnormality condition disease task endpoint label "
         "labelname class classname target diagnosis outcome",
     )
-    adjust: ColumnName = _role("A covariate: compare scores only within its strata.", "")
+    adjust: ColumnName | Sequence[Name] = _role(
+        "A covariate: compare scores only within its strata. Repeat it to cross columns.",
+        "adjust",
+        kind=list[str],
+    )
     lesion_weight: ColumnName = _role(
         "With --free-response: each lesion's share of its case.", "lesionweight", "weight"
     )
-    threshold_column: ColumnName = _role("Each row's own threshold.", "")
+    threshold_column: ColumnName = _role("Each row's own threshold.", "thresholdcolumn")
     sample_weight: ColumnName = _role("Sampling weights.", "sampleweight")
     count: ColumnName = _role(
         "How many subjects a row stands for.",

@@ -77,6 +77,9 @@ class Table:
     originals: tuple[Original, ...] = ()
     """Where those files are, so that no output replaces one."""
     time_unit: str | None = None
+    direction_given: bool = False
+    markers_listed: bool = False
+    """Whether the markers are in the order in which the user listed their columns or files."""
 
     def direction_of(self, marker: str | None) -> Direction:
         return self.direction if isinstance(self.direction, str) else self.direction[marker]

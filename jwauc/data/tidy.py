@@ -29,8 +29,10 @@ from jwauc.data.wide import Pattern
 from jwauc.errors import InputError, Notice, Notices, listing, option, quote, switched_off
 
 
-def to_table(frame: Frame, options: ReadOptions) -> Table:
+def to_table(frame: Frame, options: ReadOptions, subject_found: bool = False) -> Table:
     """Give a frame's columns their roles, and refuse what is wrong, ambiguous or contradictory.
+
+    With `subject_found`, the subject in `options` is jwauc's own finding and settles nothing.
 
     Examples
     --------
@@ -116,7 +118,7 @@ def _read(frame: Frame, options: ReadOptions, notices: Notices) -> Table:
     long |= {role: replace(f, codes=f.codes.repeat(size)) for role, f in by_column.items()}
     table = Table(
         score=np.concatenate([part[rows] for part in scores]),
-        direction=options.direction,
+        direction="higher",
         outcome=Truth.stacked([truths[at].take(rows) for at in places]),
         factors=long,
         sample_weight=None if weights is None else np.tile(weights[rows], width),
