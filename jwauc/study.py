@@ -170,7 +170,8 @@ class Study(Displayed, Dataset):
             Analyse by bins of time: so many, each with both classes, or with these edges.
         readers, cases : {"fixed", "random"}
             With "random", a mean over readers allows for the sampling of readers or cases. With
-            "fixed", it is about these ones only.
+            "fixed", it is about these ones only. Both are random by default, unless another option
+            needs fixed readers.
         confidence_level, interval
             As in `jwauc.interval`.
         seed : int
@@ -192,6 +193,10 @@ class Study(Displayed, Dataset):
             ``method="wald"``, joint tests are chi-squared, as in `jwauc.contrast`.
         first, second : label, optional
             One pair, or with one of them, that marker against each other. By default every pair.
+            A one-sided test needs one, unless the markers were listed when they were read.
+        calls : {"matched", "area"}
+            How scores are compared with yes/no calls: by the sensitivity at the calls'
+            specificity, or by the metric, although one point of a curve has too small an area.
         """
         return self._analysed("compare", StudyComparisons, compare_table, request)
 

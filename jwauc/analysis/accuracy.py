@@ -9,11 +9,12 @@ from jwauc.analysis import engine
 from jwauc.analysis.arms import algorithms
 from jwauc.analysis.curves import Curves
 from jwauc.analysis.dataset import Dataset
-from jwauc.analysis.estimates import Analysed, choices_of, means_of_arms
+from jwauc.analysis.estimates import Analysed, choices_of, means_of_arms, with_fixed_readers
 from jwauc.analysis.notices import direction_notices, status_notices
 from jwauc.analysis.records import Count, Mean, RateRow, Value
 from jwauc.analysis.requests import AccuracyRequest
 from jwauc.analysis.results import Accuracy
+from jwauc.analysis.settling import choose_readers
 from jwauc.core.metrics import Rate
 from jwauc.core.metrics.rates import CELLS
 from jwauc.core.metrics.text import RATE_NAMES
@@ -76,30 +77,47 @@ def _likelihood_ratios(hit: Value | Mean, rejection: Value | Mean, total: float)
     return ratios
 
 
+def _labelled(found: Analysed, rows: Sequence[Value | Mean]) -> Rows:
+    """The mean over an algorithm's one set of scores would repeat its value."""
+    alone, of_findings = algorithms(found.arms), "finding" in found.curves.factors
+    return {
+        row.without(): row
+        for row in rows
+        if isinstance(row, Value) or row.marker not in alone or (of_findings and not row.finding)
+    }
+
+
+def _variances(found: Analysed, means: list[Mean]) -> dict[Label, float]:
+    return {label: mean.se**2 for label, mean in _labelled(found, means).items()}
+
+
+def _rows(tables: dict[str, Rows], variances: dict[Label, float]) -> list[RateRow]:
+    """Every rate in `tables`, and the likelihood ratios. `variances` are of the sum of two."""
+    rows = []
+    for label, hit in tables["sensitivity"].items():
+        figures = {
+            kind: [own[label].value, own[label].se, own[label].low, own[label].high]
+            for kind, own in tables.items()
+        }
+        figures |= _likelihood_ratios(hit, tables["specificity"][label], variances[label])
+        rows += [label.row(RateRow, [name, *numbers]) for name, numbers in figures.items()]
+    return rows
+
+
 @engine.host_call
 def accuracy_table(dataset: Dataset, request: AccuracyRequest) -> Accuracy:
     found = Analysed.of(dataset, Rate("accuracy"), request, classes=(False, False))
-    curves, notices = found.curves, found.notices()
+    curves, arms, notices = found.curves, found.arms, found.notices()
+    resampled = request.interval == "bootstrap-t"
+    request = replace(request, readers=choose_readers(request.readers, arms, resampled))
     choices = choices_of(curves, found.metric, request)
-    names, tables, results = [label.described() for label in curves.labels], {}, {}
-    alone = algorithms(found.arms)
-
-    def labelled(rows: Sequence[Value | Mean]) -> Rows:
-        """The mean over an algorithm's one set of scores would repeat its value."""
-        of_findings = "finding" in curves.factors
-        return {
-            row.without(): row
-            for row in rows
-            if isinstance(row, Value)
-            or row.marker not in alone
-            or (of_findings and not row.finding)
-        }
-
+    names, results = [label.described() for label in curves.labels], {}
     for kind in CELLS:
-        fit = engine.fit(curves, metric := Rate(kind), request)  # type: ignore[arg-type]
-        averages = means_of_arms(found.arms, fit.estimate, choices)
-        results[kind] = result = found.result(metric, fit, choices, averages)
-        tables[kind] = labelled([*result.estimates, *result.means])
+        metric = Rate(kind)  # type: ignore[arg-type]
+        fit = engine.fit(curves, metric, request)
+        result = found.result(metric, fit, choices, means_of_arms(arms, fit.estimate, choices))
+        fixed = with_fixed_readers(arms, fit.estimate, choices)
+        results[kind] = replace(result, fixed_readers=fixed)
         about = [f"{name} ({RATE_NAMES[kind]})" for name in names]
         notices += status_notices(fit.estimate.status.tolist(), about, Status.ZERO_VARIANCE)
     notices += direction_notices(curves, fit, np.arange(len(names)))
@@ -107,13 +125,9 @@ def accuracy_table(dataset: Dataset, request: AccuracyRequest) -> Accuracy:
     rates = results["sensitivity"], results["specificity"]
     total = _sum(rates[0].fitted, rates[1].fitted, curves.shared)
     variances = dict(zip(curves.labels, np.diagonal(total.cov), strict=True))
-    means = labelled(means_of_arms(found.arms, total, choices))
-    variances |= {label: mean.se**2 for label, mean in means.items()}
-    rows = []
-    for label, hit in tables["sensitivity"].items():
-        figures = {
-            kind: [(r := own[label]).value, r.se, r.low, r.high] for kind, own in tables.items()
-        }
-        figures |= _likelihood_ratios(hit, tables["specificity"][label], variances[label])
-        rows += [label.row(RateRow, [name, *numbers]) for name, numbers in figures.items()]
-    return Accuracy(found.design, choices, notices, rows, _counts(curves), rates)
+    variances |= _variances(found, means_of_arms(arms, total, choices))
+    tables = {k: _labelled(found, [*it.estimates, *it.means]) for k, it in results.items()}
+    fixed_tables = {kind: _labelled(found, it.fixed_readers) for kind, it in results.items()}
+    fixed_rows = _rows(fixed_tables, _variances(found, with_fixed_readers(arms, total, choices)))
+    rows = _rows(tables, variances)
+    return Accuracy(found.design, choices, notices, rows, _counts(curves), rates, fixed_rows)

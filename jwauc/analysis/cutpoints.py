@@ -113,7 +113,7 @@ def cutpoint_table(dataset: Dataset, request: CutOptions) -> Cutpoints:
             f"There is no one cut point with {option('adjust')} or {option('free_response')}. For "
             f"one in each stratum, give {option('by')}. For marks, see the metric froc:F."
         )
-    options = EstimateOptions(**request.keywords(Confidence, Timing))
+    options = EstimateOptions(**request.keywords(Confidence, Timing), readers="fixed")
     _, curves, design, *_ = found = Analysed.of(dataset, AUC(), options)
     kept, remedy = request.n_resamples * len(curves.labels), f"Lower {option('n_resamples')}."
     limits.require_within(kept, MOST_KEPT, "resamples times markers", remedy)

@@ -13,10 +13,11 @@ from jwauc.analysis.cautions import cautions
 from jwauc.analysis.curves import Curves, Labelling
 from jwauc.analysis.dataset import Dataset, StudyDesign, describe_design
 from jwauc.analysis.engine import Fit
-from jwauc.analysis.notices import data_notices, fit_notices, metric_notices, narrower
+from jwauc.analysis.notices import data_notices, fit_notices, narrower
 from jwauc.analysis.records import Choices, Mean, Value
 from jwauc.analysis.requests import EstimateRequest
 from jwauc.analysis.results import Estimates, LabelTuple, Result
+from jwauc.analysis.settling import choose_readers
 from jwauc.analysis.strata import finding_notices, strata
 from jwauc.analysis.subgroups import GroupTester
 from jwauc.analysis.thresholds import Operating, with_calls, with_threshold
@@ -90,7 +91,7 @@ class Analysed(NamedTuple):
 
     def notices(self) -> Notices:
         notices = data_notices(self.curves, self.design)
-        notices += [*metric_notices(self.metric), *arm_notices(self.curves, self.standalone)]
+        notices += arm_notices(self.curves, self.standalone)
         notices += [*finding_notices(self.arms), *strata_notices(self.curves, self.metric)]
         return notices
 
@@ -142,6 +143,15 @@ def means_of_arms(
                     numbers["by_pairs"] = float(np.average(part.value[places], weights=weights))
                 rows.append(Mean(**numbers, **label.levels(), **stratum.about.levels()))  # type: ignore[arg-type]
     return rows
+
+
+def with_fixed_readers(
+    arms: Labelling, estimate: Estimate, choices: Choices, aim: Aim | None = None
+) -> list[Mean]:
+    """The means to set beside those over random readers."""
+    if choices.readers == choices.cases == "random":
+        return means_of_arms(arms, estimate, replace(choices, readers="fixed"), aim)
+    return []
 
 
 def choices_of(curves: Curves, metric: Metric, options: EstimateOptions) -> Choices:
@@ -214,6 +224,8 @@ def _cautions(found: Analysed, estimate: Estimate, choices: Choices) -> list[Not
 @engine.host_call
 def estimate_table(dataset: Dataset, request: EstimateRequest) -> Estimates:
     metric, curves, design, arms, _ = found = Analysed.of(dataset, request.metric, request)
+    resampled = "bootstrap-t" in (request.interval, request.method)
+    request = replace(request, readers=choose_readers(request.readers, arms, resampled))
     aim = aim_at(request.goal, request.alternative, metric.bounds(np.float64), request.method)
     fit, choices = engine.fit(curves, metric, request, aim=aim), choices_of(curves, metric, request)
     if aim is not None:
@@ -226,13 +238,10 @@ def estimate_table(dataset: Dataset, request: EstimateRequest) -> Estimates:
     notices = found.notices()
     notices += fit_notices(curves, fit, every)
     notices += _cautions(found, estimate, choices)
-    if choices.readers == choices.cases == "random":
-        fixed = means_of_arms(arms, estimate, replace(choices, readers="fixed"))
-        notices += narrower(
-            {m.described(): (m.se, f.se) for m, f in zip(means, fixed, strict=True)}
-        )
+    fixed = with_fixed_readers(arms, estimate, choices, aim)
+    notices += narrower({m.described(): (m.se, f.se) for m, f in zip(means, fixed, strict=False)})
     labels = [LabelTuple(label.marker, label.reader, label.time) for label in curves.labels]
     arrays = estimate.value, estimate.se, ends.low, ends.high, estimate.cov, estimate.status
     tests = list(GroupTester(estimate, request).of_markers(arms))
     shared = design, choices, notices, metric, values, means, tests, curves, arms, estimate
-    return Estimates(*shared, labels, *map(np.asarray, arrays))
+    return Estimates(*shared, labels, *map(np.asarray, arrays), fixed_readers=fixed)

@@ -8,8 +8,6 @@ from jwauc.analysis.curves import Curves
 from jwauc.analysis.dataset import StudyDesign
 from jwauc.analysis.engine import Fit
 from jwauc.common.formats import number
-from jwauc.core.metrics import Metric
-from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.status import Status
 from jwauc.data.bins import Bins
 from jwauc.data.roles import SOURCES
@@ -87,19 +85,15 @@ def status_notices(
             yield Notice(member.code, f"For {some(where)}: {member.messages()[0]}")
 
 
-def metric_notices(metric: Metric) -> Iterator[Notice]:
-    if isinstance(metric, Sensitivity) and 0.5 < (rate := float(metric.fpr)) < 1:
-        yield Notice(
-            "fpr_above_half",
-            f"This is the sensitivity at FPR {rate:g}, which is specificity {1 - rate:g}. For "
-            f"specificity {rate:g}, write sens:{1 - rate:g}.",
-        )
+def pointing_down(curves: Curves, fit: Fit, used: np.ndarray) -> list[int]:
+    """Those of some curves whose AUC is below 0.5."""
+    if curves.table.marks:
+        return []  # Unmarked lesions can put the area there, whichever way the ratings run.
+    return [at for at in used if curves.has_both_classes(at) and fit.auc[at] < 0.5 - 1e-12]
 
 
 def direction_notices(curves: Curves, fit: Fit, used: np.ndarray) -> Iterator[Notice]:
-    # Unmarked lesions can put a free-response area below 0.5, whichever way the ratings run.
-    whole = filter(curves.has_both_classes, () if curves.table.marks else used)
-    if low := [curves.labels[at] for at in whole if fit.auc[at] < 0.5 - 1e-12]:
+    if low := [curves.labels[at] for at in pointing_down(curves, fit, used)]:
         marker, several = low[0].marker, len(curves.levels("marker")) > 1
         other = "lower" if curves.table.direction_of(marker) == "higher" else "higher"
         one = f", or for that marker alone {option('direction', f'{marker}={other}')}" * several

@@ -29,6 +29,8 @@ class Pairing:
     pairs: list[Pair]
     algorithms: list[str]
     """The names whose one curve stands in every reader's slot."""
+    alike: bool = True
+    """Whether one test may cover all the names. Not where calls stand among scores."""
 
     @property
     def over(self) -> list[str]:
@@ -78,19 +80,28 @@ def _chosen(names: list[str], role: str, first: Name | None, second: Name | None
     return pairs
 
 
-def pairs_named(arms: Labelling, options: CompareOptions) -> tuple[str, list[tuple[str, str]]]:
-    """Compare markers. With one marker compare readers, and with one of each, times or groups."""
+def role_compared(arms: Labelling, options: CompareOptions) -> str:
+    """Compare markers. With one marker compare readers, and with one of each, times or groups.
+
+    Subgroups come before readers, unless those are fixed or one of them is named.
+    """
     roles = [role for role in varying(arms.labels) if role != "finding"]
-    if options.readers == "random" and roles[:1] == ["reader"] and "group" in roles:
-        roles = ["group"]
+    if roles[:1] == ["reader"] and "group" in roles and options.readers != "fixed":
+        named = {str(options.first), str(options.second)} & set(arms.levels("reader"))
+        roles = roles if named and options.readers is None else ["group"]
     if not roles:
         raise InputError(
             f"There is only one marker, so nothing to compare. Name the column of markers with "
             f"{option('marker')}, or several columns with {option('score')}."
         )
-    names = arms.levels(roles[0])
-    chosen = _chosen(names, roles[0], options.first, options.second)
-    return roles[0], [(names[first], names[second]) for first, second in chosen]
+    return roles[0]
+
+
+def pairs_named(arms: Labelling, options: CompareOptions) -> tuple[str, list[tuple[str, str]]]:
+    role = role_compared(arms, options)
+    names = arms.levels(role)
+    chosen = _chosen(names, role, options.first, options.second)
+    return role, [(names[first], names[second]) for first, second in chosen]
 
 
 def pair_up(part: Labelling, role: str, wanted: list[tuple[str, str]]) -> Pairing:

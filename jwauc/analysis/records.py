@@ -85,6 +85,8 @@ class Difference(Labelled):
     """For McNemar's test."""
     only_second_right: int | None = None
     by_pairs: float | None = None
+    specificity: float | None = None
+    """Of yes/no calls against scores. The difference is then of the sensitivities there."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from jwauc.common import options
 from jwauc.common.checks import whole
-from jwauc.common.options import Confidence, Effect, Effects, Estimation, Ties, Timing
+from jwauc.common.options import Confidence, Effect, Estimation, Ties, Timing
 from jwauc.common.plan_options import PlanOptions
 from jwauc.common.settings import Checked, same_as, setting
 from jwauc.core.metrics import AUC, Metric
@@ -58,7 +58,7 @@ class PanelRequest(Confidence, Measuring):
 class Banding(Confidence, Timing):
     _: KW_ONLY
     ties: Ties = same_as(Estimation, "ties")
-    readers: Effect = same_as(Effects, "readers")
+    readers: Effect | None = same_as(options.EstimateOptions, "readers")
     standalone: options.Name | None = same_as(options.EstimateOptions, "standalone")
 
 

@@ -17,11 +17,11 @@ from jwauc.analysis.engine import by_subject, fit, host_call
 from jwauc.analysis.provenance import Provenance
 from jwauc.analysis.records import Choices, ComparisonChoices, Difference, Mean, Value
 from jwauc.common.formats import as_json
-from jwauc.common.options import RESAMPLED, EstimateOptions
+from jwauc.common.options import RESAMPLED, Effects, EstimateOptions
 from jwauc.core.metrics import Froc, Metric, describe_metric, short_name
 from jwauc.core.result import Estimate
 from jwauc.data.roles import Label, Labelled
-from jwauc.errors import Notice, Warned, warning_keys
+from jwauc.errors import InputError, Notice, Warned, warning_keys
 
 _OF_BOOTSTRAP = ("ties", "covariance", "n_resamples", "seed")
 
@@ -94,6 +94,8 @@ class Accuracy(Tables):
         One for each curve or mean and each `metric`, with `value`, `se`, `low` and `high`.
     counts : list
         One for each curve, with `threshold`, `tp`, `fn`, `fp` and `tn`.
+    fixed_readers : list
+        With random readers, the rows of the means as they would be with fixed ones.
     overall, design, method, warnings, warning_codes
     """
 
@@ -102,13 +104,14 @@ class Accuracy(Tables):
     counts: list[records.Count]
     rates: "Sequence[Result]"
     """Sensitivity, then specificity."""
+    fixed_readers: list[records.RateRow]
 
     @property
     def drawn(self) -> "Sequence[Result]":
         return self.rates
 
     def tables(self) -> dict[str, Sequence[Labelled]]:
-        return {"rows": self.rows, "counts": self.counts}
+        return {"rows": self.rows, "counts": self.counts, "fixed_readers": self.fixed_readers}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -148,6 +151,8 @@ class Result(Tables):
     arms: Labelling
     """The curves' labels, with any algorithm as a marker of its own."""
     fitted: Estimate
+    fixed_readers: list = field(default_factory=list, kw_only=True)
+    """With random readers, the means or the differences as they would be with fixed ones."""
 
     @property
     def drawn(self) -> "Sequence[Result]":
@@ -178,7 +183,8 @@ class Result(Tables):
         return ("cases", "controls") if self.curves.lost else ("diseased", "healthy")
 
     def tables(self) -> dict[str, Sequence[Labelled]]:
-        return {"estimates": self.estimates, "means": self.means, "tests": self.tests}
+        names = ("estimates", "means", "tests", "fixed_readers")
+        return {name: getattr(self, name) for name in names}
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"metric": self.measure}
@@ -198,6 +204,8 @@ class Estimates(Result):
         Each marker's mean over readers or findings, with `value`, `se`, `df`, `low` and `high`.
     tests : list
         Of the differences between subgroups.
+    fixed_readers : list
+        With random readers, the `means` as they would be with fixed ones.
     overall, design, method, warnings, warning_codes
     """
 
@@ -219,6 +227,8 @@ class Estimates(Result):
             again = host_call(fit)(self.curves, self.metric, options, reweighted=True)
             fitted = replace(fitted, resamples=again.estimate.resamples)
         own: dict[str, Any] = {"value": self.value, "cov": self.cov}  # A user may replace these.
+        if len(self.arms.levels("reader")) > 1:
+            own["effects"] = Effects(self.choices.readers, self.choices.cases)
         return replace(fitted, **own, labels=tuple(self.labels))
 
     def to_dict(self) -> dict[str, Any]:
@@ -240,7 +250,10 @@ class Comparisons(Result):
     comparisons : list
         One for each pair, with `first`, `second`, `difference`, `se`, `statistic`, `df`, `pvalue`,
         `adjusted_pvalue`, `low`, `high`, `status` and `weights`. Where there is one pair, the
-        result has those attributes itself.
+        result has those attributes itself. Where scores are set against yes/no calls, the
+        difference is of the sensitivities at the calls' `specificity`.
+    fixed_readers : list
+        With random readers, the `comparisons` as they would be with fixed ones.
     estimates, means : list
         Each curve's value, and each marker's mean over readers.
     tests : list
@@ -262,7 +275,7 @@ class Comparisons(Result):
     over: list[str]
     """The factors that the differences are averaged over."""
     contrasts: list[np.ndarray]
-    """Each difference as a combination of the curves."""
+    """Each of `of_metric` as a combination of the curves."""
 
     def __getattr__(self, name: str) -> Any:
         if name not in Difference.__dataclass_fields__:
@@ -275,13 +288,18 @@ class Comparisons(Result):
         return getattr(self.comparisons[0], name)
 
     @property
+    def of_metric(self) -> list[Difference]:
+        """The differences in the metric itself, without those of scores against calls."""
+        return [pair for pair in self.comparisons if pair.specificity is None]
+
+    @property
     def matched_first(self) -> bool:
         """Whether areas under curves were set against yes/no calls, so `matched` is the answer."""
-        return bool(self.matched) and "calls_against_scores" in self.warning_codes
+        return len(self.of_metric) < len(self.comparisons)
 
     def tables(self) -> dict[str, Sequence[Labelled]]:
         names = ("comparisons", "estimates", "means", "tests", "trends", "components", "matched")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, "fixed_readers")}
 
     def influence(self) -> pd.DataFrame:
         """Which subjects drive each difference, the most influential first.
@@ -289,9 +307,14 @@ class Comparisons(Result):
         `influence` is about how much the difference falls without the subject, with the weights
         held fixed. `share` is the subject's part of the summed squares.
         """
+        if not self.of_metric:
+            raise InputError(
+                "Influences are not kept for scores against yes/no calls. Compare a rate at a "
+                "threshold to have them."
+            )
         names, influence = by_subject(self.curves, self.fitted)
         frames = []
-        for pair, contrast in zip(self.comparisons, self.contrasts, strict=True):
+        for pair, contrast in zip(self.of_metric, self.contrasts, strict=True):
             values = contrast @ influence
             frame = pd.DataFrame(
                 {"first": pair.first, "second": pair.second, "subject": names, **pair.levels()}

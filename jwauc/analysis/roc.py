@@ -14,6 +14,7 @@ from jwauc.analysis.curves import Curves, Side
 from jwauc.analysis.engine import to_arrays
 from jwauc.analysis.estimates import reader_model
 from jwauc.analysis.requests import Banding, FrocRequest, RocRequest
+from jwauc.analysis.settling import choose_readers
 from jwauc.common.checks import require_short
 from jwauc.common.options import Estimation, Ties
 from jwauc.core.kernels.ranks import Ranks
@@ -79,7 +80,8 @@ def roc_bands(curves: Curves, request: RocRequest) -> list[RocBand]:
 @engine.host_call
 def bands_of(curves: Curves, fpr: np.ndarray, request: Banding) -> list[RocBand]:
     """Each curve, then each marker's mean over its readers at the same FPR."""
-    labels, model = reader_model(arms_of(curves, request.standalone), request.readers, "random")
+    arms = arms_of(curves, request.standalone)
+    labels, model = reader_model(arms, choose_readers(request.readers, arms), "random")
     ranks, sample = to_arrays(curves, snug=False, exact_clusters=False)
     arrays, work = (ranks, sample, fpr, request.confidence_level), len(fpr) * ranks.x.size * 50
     each, means = engine.run(_bands, *arrays, work=work, model=model, ties=request.ties)

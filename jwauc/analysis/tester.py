@@ -82,10 +82,14 @@ class Tester:
         if self.options.readers == "random":
             self._with_random_readers(self.options.cases)
         else:
-            require_effects("fixed", self.options.cases, 0)
-            for pair in self.pairing.pairs:
-                self._with_fixed_readers(pair, self.method)
+            self.run_pairs()
             self._overall()
+
+    def run_pairs(self) -> None:
+        """With fixed readers."""
+        require_effects("fixed", self.options.cases, 0)
+        for pair in self.pairing.pairs:
+            self._with_fixed_readers(pair, self.method)
 
     def _means(self, plus: np.ndarray, minus: np.ndarray) -> np.ndarray:
         """Two rows, for the mean of some curves and the mean of others."""
@@ -204,7 +208,7 @@ class Tester:
 
     def _overall(self) -> None:
         pairing = self.pairing
-        if len(pairing.pairs) < 2:
+        if len(pairing.pairs) < 2 or not pairing.alike:
             return
         common = np.all(pairing.layout >= 0, axis=0)
         layout = pairing.layout[:, common] if common.any() else pairing.layout

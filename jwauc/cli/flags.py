@@ -38,8 +38,8 @@ class MetricFlags(Flagged):
     metric: str = flagged(
         "NAME",
         "auc, pauc:LO,HI, sens:FPR, beta:P,Q, pauc-sens:LO,HI or spec:TPR; at a threshold "
-        "sensitivity, specificity, ppv, npv, accuracy or f1; or at F false marks a case "
-        "froc:F[,F…].",
+        "sensitivity, specificity, ppv, npv, accuracy or f1; or at F false positives per case "
+        "froc:F[,F…]. An FPR above 0.5 must be named, as in sens:fpr=0.9.",
         str,
         "auc",
     )

@@ -149,9 +149,13 @@ class Timing(Flagged):
 
 
 @dataclass(frozen=True, kw_only=True)
-class EstimateOptions(Confidence, Timing, Effects, Estimation):
+class EstimateOptions(Confidence, Timing, Estimation):
     """The options of `Study.accuracy`, which `estimate` and `compare` have too."""
 
+    readers: Effect | None = one_of(
+        get_args(Effect), "Whether they stand for others. Default: random, if several are averaged."
+    )
+    cases: Effect = same_as(Effects, "cases")
     threshold: Thresholds = setting(
         None,
         by_name(numeral),
@@ -179,6 +183,11 @@ class CompareOptions(EstimateOptions, Testing):
 
     first: Name | None = flagged("LABEL", "The marker to subtract from.")
     second: Name | None = flagged("LABEL", "The marker to subtract.")
+    calls: str = one_of(
+        ("matched", "area"),
+        "Yes/no calls against scores: at their specificity, or by area.",
+        "matched",
+    )
 
 
 @dataclass(frozen=True)

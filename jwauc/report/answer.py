@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jwauc.analysis.arms import PANEL, algorithms
-from jwauc.analysis.names import level_name, row_name, sides
+from jwauc.analysis.names import row_name, sides
 from jwauc.analysis.records import Difference, JointTest, Matched, Mean, Value
 from jwauc.analysis.results import Comparisons, Cutpoints, Result, Tables
 from jwauc.common.formats import capital, decimals, fixed, p_equals, percent
@@ -16,6 +16,7 @@ from jwauc.report.grids import score
 from jwauc.report.wording import goal_claim
 
 _MOST_SENTENCES = 6
+_FIXED = "With fixed readers"
 
 
 def _measure(result: Result) -> str:
@@ -71,11 +72,10 @@ def _verdict(result: Comparisons, pair: Difference) -> str:
 
 def _difference(result: Comparisons, pair: Difference) -> str:
     choices, (first, second) = result.choices, sides(result, pair)
-    level, margin = choices.confidence_level, choices.margin
     if np.isnan(pair.difference):
         which = f"the difference in {_measure(result)} between {first} and {second}"
         return capital(f"{_opening(result, pair)}{which} is undefined.")
-    digits = decimals([(pair.low, pair.high)], [0, margin, -margin])
+    digits = _digits(result, pair)
     values = np.array([(w.first_value, w.second_value) for w in pair.weights])
     if np.isnan(values).any():
         own = np.nanmean(values, axis=0)
@@ -95,13 +95,10 @@ def _difference(result: Comparisons, pair: Difference) -> str:
             names[at] += " (standalone)" if label in alone else panel
     scheme = {"equal": "", "given": "the given weights"}.get(choices.weights, "optimal weights")
     start = _opening(result, pair, *over) + f"with {scheme}, " * bool(scheme and len(values) > 1)
-    tests = _tested(pair.low, pair.high, pair.pvalue, choices.alternative, level, digits)
-    if len(result.comparisons) > 1:
-        tests += f"; Holm-adjusted {p_equals(pair.adjusted_pvalue, 1 - level)}"
     return capital(
         f"{start}the {_measure(result)} was {fixed(own[0], digits)} for {names[0]} and "
-        f"{fixed(own[1], digits)} for {names[1]}: a difference of {fixed(pair.difference, digits)} "
-        f"({tests}).{_verdict(result, pair)}"
+        f"{fixed(own[1], digits)} for {names[1]}: a difference of "
+        f"{_pair_tested(result, pair, digits)}.{_verdict(result, pair)}"
     )
 
 
@@ -124,28 +121,48 @@ def _joint(result: Result, tests: Sequence[JointTest]) -> list[str]:
     ]
 
 
-def _matched(result: Comparisons, row: Matched) -> str:
-    choices, ends = result.choices, (row.difference_low, row.difference_high)
-    first, second = (level_name(result, choices.compared, n) for n in (row.first, row.second))
-    second, digits = "the " * (row.second == PANEL) + second, decimals([ends], [0])
-    tests = _tested(*ends, row.pvalue, row.alternative, choices.confidence_level, digits)
-    if choices.margin and row.alternative != "two-sided":
-        tests += f" against a margin of {choices.margin:g}"
+def _pair_tested(result: Comparisons, pair: Difference, digits: int) -> str:
+    level = result.choices.confidence_level
+    tests = _tested(pair.low, pair.high, pair.pvalue, result.choices.alternative, level, digits)
+    if len(result.comparisons) > 1:
+        tests += f"; Holm-adjusted {p_equals(pair.adjusted_pvalue, 1 - level)}"
+    return f"{fixed(pair.difference, digits)} ({tests})"
+
+
+def _digits(result: Comparisons, pair: Difference) -> int:
+    margin = result.choices.margin
+    return decimals([(pair.low, pair.high)], [0, margin, -margin])
+
+
+def _same(one: Difference | Matched, other: Difference) -> bool:
+    alike = {one.first, one.second} == {other.first, other.second}
+    return alike and one.levels() == other.levels()
+
+
+def _matched(result: Comparisons, pair: Difference) -> str:
+    (row,), digits = (row for row in result.matched if _same(row, pair)), _digits(result, pair)
+    values = {row.first: row.value, row.second: row.second_value}
+    names = dict(zip((pair.first, pair.second), sides(result, pair), strict=True))
+    names |= {PANEL: f"the {PANEL}"}
+    each = (f"{fixed(values[it], digits)} for {names[it]}" for it in (pair.first, pair.second))
     return capital(
-        f"{_opening(result, row)}at the specificity of the calls of {second}, "
-        f"{row.specificity:.3f}, the sensitivity was {fixed(row.value, digits)} for {first} and "
-        f"{fixed(row.second_value, digits)} for {second}: a difference of "
-        f"{fixed(row.difference, digits)} ({tests})."
+        f"{_opening(result, row)}at the specificity of the calls of {names[row.second]}, "
+        f"{row.specificity:.3f}, the sensitivity was {' and '.join(each)}: a difference of "
+        f"{_pair_tested(result, pair, digits)}.{_verdict(result, pair)}"
     )
 
 
+def _fixed_difference(result: Comparisons, pair: Difference) -> str:
+    which = "the difference"
+    if len({(each.first, each.second) for each in result.comparisons}) > 1:
+        which = " minus ".join(sides(result, pair))
+    figures = _pair_tested(result, pair, _digits(result, pair))
+    return f"{_FIXED}, {_opening(result, pair)}{which} was {figures}."
+
+
 def _comparisons(result: Comparisons) -> list[str]:
-    matched = result.matched if result.matched_first else []
-    lines = [_matched(result, row) for row in matched[:_MOST_SENTENCES]]
-    if len(lines) < len(matched):
-        lines.append(f"The table has all {len(matched):,} such comparisons.")
-    unfit = {frozenset((row.first, row.second)) for row in matched}
-    pairs = [pair for pair in _main(result.comparisons) if {pair.first, pair.second} not in unfit]
+    lines, pairs = [], _main(result.of_metric)
+    pairs = [pair for pair in result.comparisons if pair.specificity is not None] + pairs
     if len(pairs) > _MOST_SENTENCES:
         alpha = 1 - result.choices.confidence_level
         below = sum(pair.adjusted_pvalue < alpha for pair in pairs)
@@ -154,7 +171,10 @@ def _comparisons(result: Comparisons) -> list[str]:
             "This one had the smallest p:"
         )
         pairs = [min(pairs, key=lambda pair: np.nan_to_num(pair.pvalue, nan=2))]
-    return lines + [_difference(result, pair) for pair in pairs]
+    for pair in pairs:
+        lines.append((_difference if pair.specificity is None else _matched)(result, pair))
+    beside = [each for pair in pairs for each in result.fixed_readers if _same(pair, each)]
+    return lines + [_fixed_difference(result, pair) for pair in beside]
 
 
 def _headline(result: Result) -> list[Value | Mean]:
@@ -180,16 +200,26 @@ def _about(result: Result, row: Value | Mean) -> str:
     return _opening(result, row, _readers(result, len({label.reader for label in own})))
 
 
+def _stated(parts: Sequence[Result], rows: Sequence[Value | Mean]) -> str:
+    both = zip(parts, rows, strict=True)
+    return " and ".join(f"the {_name(part, parts)} was {_figures(part, row)}" for part, row in both)
+
+
 def _values(parts: Sequence[Result]) -> list[str]:
     """Of one metric, or of sensitivity and specificity side by side."""
     result, rows = parts[0], [_headline(part) for part in parts]
     if len(rows[0]) <= _MOST_SENTENCES:
-        lines = []
-        for same in zip(*rows, strict=True):
-            each = zip(parts, same, strict=True)
-            said = (f"the {_name(part, parts)} was {_figures(part, row)}" for part, row in each)
-            lines.append(capital(f"{_about(result, same[0])}{' and '.join(said)}."))
-        return lines
+        lines = [
+            capital(f"{_about(result, same[0])}{_stated(parts, same)}.")
+            for same in zip(*rows, strict=True)
+        ]
+        alone = algorithms(result.arms)
+        beside = ([row for row in part.fixed_readers if row.reader is None] for part in parts)
+        return lines + [
+            f"{_FIXED}, {_opening(result, same[0])}{_stated(parts, same)}."
+            for same in zip(*map(_main, beside), strict=True)
+            if same[0].marker not in alone
+        ]
     lines = []
     for part, own in zip(parts, rows, strict=True):
         ordered = sorted((r for r in own if not np.isnan(r.value)), key=lambda row: row.value)

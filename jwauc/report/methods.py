@@ -133,7 +133,8 @@ def _effects(result: Result) -> list[str]:
         "For means over readers and their differences, readers and cases were both treated as "
         "random (Obuchowski and Rockette, 1995), with the degrees of freedom of Hillis (2007)"
         + ", lowered for few readers and cases where a small-sample correction is named" * corrected
-        + "."
+        + ".",
+        "Results for fixed readers, which apply to these readers only, are given as well.",
     ]
 
 
@@ -165,7 +166,7 @@ def _pooling(result: Comparisons) -> list[str]:
         )
     if result.matched:
         lines.append(
-            "Scores were also set against yes/no calls by their sensitivity at the specificity of "
+            "Scores were set against yes/no calls by their sensitivity at the specificity of "
             "those calls, allowing for the uncertainty of that specificity."
         )
     slots = [weight for pair in pairs if len(pair.weights) > 1 for weight in pair.weights]

@@ -136,11 +136,11 @@ def _comparison_blocks(result: Comparisons, every: bool) -> Iterator[Block]:
     column = result.design.columns.get(role, role)
     pairs = [
         replace(p, first=with_column(p.first, column), second=with_column(p.second, column))
-        for p in result.comparisons
+        for p in result.of_metric
     ]
     of_tests = 2 * level - 1 if choices.alternative == "equivalence" else level
     title = Heading(f"{result.heading} difference, first minus second")
-    main: list[Block] = [title, _difference_grid(pairs, of_tests)]
+    main: list[Block] = [title, _difference_grid(pairs, of_tests)] if pairs else []
     matched = list(_matched_blocks(result.matched, level, of_tests)) if result.matched else []
     yield from matched + main if result.matched_first else main + matched
     yield from _test_blocks(result)
@@ -199,7 +199,7 @@ def sheets(result: Tables) -> dict[str, pd.DataFrame]:
     facts += [("Warning", text) for text in result.warnings]
     facts += result.provenance.facts() if result.provenance else []
     frames["notes"] = pd.DataFrame(facts, columns=["topic", "text"])
-    if isinstance(result, Comparisons):
+    if isinstance(result, Comparisons) and result.of_metric:
         each = ((pair, weight) for pair in result.comparisons for weight in pair.weights)
         rows = [{"first": p.first, "second": p.second} | vars(w) | p.levels() for p, w in each]
         frames["weights"] = pd.DataFrame(rows).dropna(axis=1, how="all")
