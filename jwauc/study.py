@@ -32,6 +32,7 @@ from jwauc.data.reading import Directions
 from jwauc.errors import InputError, announce
 from jwauc.io.atomic import PathLike
 from jwauc.io.load import load
+from jwauc.io.originals import protect
 from jwauc.io.source import is_file, named_sources
 from jwauc.io.write import write_frames, write_table
 from jwauc.report.blocks import Block, Displayed, Facts, Heading, Warnings
@@ -52,6 +53,7 @@ class Presented(Displayed, Tables):
 
     def save(self, path: PathLike) -> None:
         """Write the main table as CSV or TSV, or every table as an .xlsx workbook."""
+        self._protect(path)
         write_frames(sheets(self), path)
 
     def plot(self, kind: str | None = None, *, ax: "Axes | None" = None, **options: Any) -> "Axes":
@@ -68,7 +70,11 @@ class Presented(Displayed, Tables):
         """Write one self-contained HTML page with the answer, tables, figures and methods."""
         from jwauc.report.page import write_report
 
+        self._protect(path)
         write_report(self, path)
+
+    def _protect(self, path: PathLike) -> None:
+        protect(self.drawn[0].curves.table.originals, path)
 
 
 class StudyEstimates(Presented, Estimates):
@@ -102,7 +108,8 @@ class Study(Displayed, Dataset):
     frame : pandas, Polars or Arrow frame, or dict of columns
         Or several, in a list or in a dict by the marker's name.
     direction : {"higher", "lower"}, or a dict of them by marker
-        Which scores mean disease. It is never guessed.
+        Which scores mean disease. It is never guessed. By default higher ones do, and `compare`
+        stops if a marker clearly points the other way.
     **options
         The columns for the roles `score` (a list for a wide table), `truth`, `subject`, `marker`,
         `reader`, `time`, `unit`, `by`, `finding`, `threshold_column`, `sample_weight` and `count`,
@@ -119,16 +126,16 @@ class Study(Displayed, Dataset):
     5
     """
 
-    def __init__(self, frame: Any, *, direction: Directions = "higher", **options: Any) -> None:
+    def __init__(self, frame: Any, *, direction: Directions | None = None, **options: Any) -> None:
+        options = options if direction is None else {"direction": direction, **options}
         with waiting("Reading"):
-            super().__init__(load(frame, direction=direction, **options))
-        options = options if direction == "higher" else {"direction": direction, **options}
+            super().__init__(load(frame, **options))
         sources = [each.source for each in named_sources(frame)] + [options.get("truth_file")]
         files = [is_file(source) for source in sources if source is not None]
         self._read_by = reading_call(frame, files[0], options), not all(files)
 
     def blocks(self) -> list[Block]:
-        warnings = [notice.text for notice in data_notices(*self.split(classes=(False, False)))]
+        warnings = [notice.in_full for notice in data_notices(*self.split(classes=(False, False)))]
         return [Heading("Design"), Facts(self.design.facts()), Warnings(warnings)]
 
     def _analysed(
@@ -261,7 +268,7 @@ class Study(Displayed, Dataset):
         write_table(self.table, path, format)
 
 
-def read(source: Any, *, direction: Directions = "higher", **options: Any) -> Study:
+def read(source: Any, *, direction: Directions | None = None, **options: Any) -> Study:
     """Read a study from a file: text, a workbook, Parquet, Stata, SPSS, SAS, iMRMC and others.
 
     Parameters

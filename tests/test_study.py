@@ -165,7 +165,7 @@ def test_the_printed_result_names_design_and_method(readers):
 
 def test_labels_stay_text(readers):
     frame = readers.replace({"modality": {"CT": "<script>", "MRI": "\x1b[31mred"}})
-    result = Study(frame).compare()
+    result = Study(frame).compare(readers="fixed")
     assert "<script>" not in result._repr_html_()
     assert "&lt;script&gt;" in result._repr_html_()
     assert "\x1b" not in str(result)
@@ -183,8 +183,8 @@ def test_influence_predicts_leaving_a_subject_out(readers):
 @pytest.mark.slow
 def test_a_reader_who_lacks_a_modality(readers):
     study = Study(readers[(readers.reader != "R5") | (readers.modality == "CT")])
-    fixed = study.compare()
-    assert_allclose(fixed.se, Study(readers[readers.reader != "R5"]).compare().se)
+    fixed = study.compare(readers="fixed")
+    assert_allclose(fixed.se, Study(readers[readers.reader != "R5"]).compare(readers="fixed").se)
     assert said(fixed, "reader 'R5'")
     random, value = study.compare(readers="random"), study.estimate().value
     assert_allclose(random.difference, value[:5].mean() - value[5:].mean())

@@ -10,7 +10,7 @@ import numpy as np
 
 from jwauc.analysis import engine
 from jwauc.analysis.cautions import cautions
-from jwauc.analysis.curves import Curves
+from jwauc.analysis.curves import Curves, Labelling
 from jwauc.analysis.dataset import Dataset
 from jwauc.analysis.estimates import Analysed, beside_pooled, choices_of, means_of_arms, values_of
 from jwauc.analysis.matching import (

@@ -27,16 +27,10 @@ from jwauc.common.settings import Flag, flagged, one_of, setting
 from jwauc.common.waiting import waiting
 from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, StudyWarning
+from jwauc.io.originals import originals, protect
 
 if TYPE_CHECKING:
     from jwauc.study import Presented, Study
-
-
-def _protect(files: list[str], source: ReadOptions, *targets: Path | None) -> None:
-    data = {Path(file).resolve() for file in (*files, source.truth_file) if file}
-    for target in targets:
-        if target and target.resolve() in data:
-            raise InputError(f"{target} is the data itself and would be lost. Choose another name.")
 
 
 @dataclass(frozen=True)
@@ -55,7 +49,9 @@ class Output(FigureFlags):
         self, files: list[str], source: ReadOptions, analyse: Callable[["Study"], "Presented"]
     ) -> None:
         # What could not be saved after the analysis is refused before it.
-        _protect(files, source, self.out, self.plot, self.report)
+        data = originals([*files, source.truth_file])
+        for target in filter(None, (self.out, self.plot, self.report)):
+            protect(data, target)
         require_suffix("out", self.out, (".csv", ".tsv", ".xlsx"))
         require_suffix("report", self.report, (".html", ".htm"))
         self.require_plot("plot_kind", "mark")
@@ -114,14 +110,13 @@ def convert(
     source: ReadOptions,
 ) -> None:
     """Write a study as tidy CSV or in the iMRMC format."""
-    _protect(files, source, target)
     if len(files) > 1 and target.exists():
         raise InputError(f"{target} may be one of the data files. End with a new name for OUT.")
-    if source.direction != "higher":
+    if source.direction not in (None, "higher"):
         raise InputError("Scores are written as they were given. Leave out --direction.")
     with warnings.catch_warnings(record=True) as caught, waiting("Converting"):
         warnings.simplefilter("always", StudyWarning)
         study = study_from(files, source)
         study.write(target)
-    for text in [*(n.text for n in study.table.notices), *(str(w.message) for w in caught)]:
+    for text in [*(n.in_full for n in study.table.notices), *(str(w.message) for w in caught)]:
         print(f"Note: {text}", file=sys.stderr)

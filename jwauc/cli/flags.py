@@ -121,7 +121,7 @@ def study_from(files: list[str], source: ReadOptions) -> "Study":
 
     options, optional = source.keywords(), [*LABELLING, "by", "adjust", "sample_weight"]
     optional += ["threshold_column", "lesion_weight"]
-    options |= {role: False for role in optional if options.get(role) == "none"}
+    options |= {role: False for role in optional if options.get(role) in ("none", ["none"])}
     return read(files, **options)
 
 

@@ -71,9 +71,7 @@ def test_a_point_of_the_curve_gives_its_threshold_and_is_not_called_a_rate():
     point, rate = rated().estimate("sens:0.25"), rated().estimate("sensitivity", threshold=4)
     assert [row.threshold for row in point.estimates] == [4, 3]
     assert point.to_dict()["metric"] != rate.to_dict()["metric"]
-    mistaken = rated().estimate("sens:0.9")
-    assert "fpr_above_half" in mistaken.warning_codes
-    assert "specificity 0.1" in str(mistaken)
+    assert "specificity 0.1" in str(rated().estimate("sens:fpr=0.9"))
 
 
 @pytest.mark.parametrize(

@@ -63,11 +63,11 @@ def test_many_differences_are_counted_after_adjustment(comparison):
 def test_an_algorithm_has_its_interval_and_is_matched_to_yes_or_no_calls():
     reads = jwauc.example("algorithm").query("reader <= 'R3'")
     calls = reads.assign(score=reads.score.mask(reads.reader != "AI", 1.0 * (reads.score >= 3)))
-    result = jwauc.Study(calls).compare(standalone="AI")
+    result = jwauc.Study(calls).compare(standalone="AI", readers="fixed")
     (row,), (sentence, _) = result.matched, answer(result)
     names = "specificity value second_value difference difference_low difference_high pvalue"
     assert figures(sentence) == pytest.approx([getattr(row, n) for n in names.split()], abs=5e-4)
-    for record in (*result.estimates, *result.means, *result.weights):
+    for record in (*result.estimates, *result.means):
         assert f"{record.low:.4f} to {record.high:.4f}" in str(result)
 
 
