@@ -23,6 +23,7 @@ Cells: TypeAlias = list | np.ndarray | pd.Series | pd.Categorical | pa.Array | p
 Mask = NDArray[np.bool_]
 _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"
 SPACES = "\0 \t\r\n\v\f\xa0\u2002\u2003\u2007\u2009\u202f\u3000" + _INVISIBLE
+_NO_BREAK = str.maketrans("\xa0\u2007\u202f", "   ")
 
 
 def is_text(values: pa.Array) -> bool:
@@ -54,10 +55,15 @@ def _decimal_text(cell: Decimal) -> str:
     return str(int(cell) if whole else cell)
 
 
+def _as_seen(text: str) -> str:
+    """Nobody can see whether a space may break, or whether an accent is a character of its own."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_NO_BREAK)
+
+
 def cell_text(cell: object) -> str:
     """Spell a cell of any type, so that the number 7.0 and the text "7" agree."""
     if isinstance(cell, str):
-        return unicodedata.normalize("NFC", cell.strip(SPACES))
+        return _as_seen(cell.strip(SPACES))
     if isinstance(cell, Decimal):
         return _decimal_text(cell)
     if cell is np.ma.masked or pd.isna(cell) is True:
@@ -137,6 +143,10 @@ class Frame:
     elsewhere: Elsewhere | None = None
     lists_reads: bool = False
     """Whether free-response data are known to have a row for every case that was read."""
+    garbled: bool = False
+    """Whether some bytes of its file were no characters in the encoding."""
+    indexed: bool = False
+    """Whether `rows` is the index of a pandas frame."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -194,11 +204,10 @@ def taken(cells: Cells, at: NDArray[np.integer]) -> Cells:
 
 
 def _composed(text: pa.Array) -> pa.Array:
-    """Accents as one character with their letter: nobody can see which form a cell has."""
     if pc.all(pc.string_is_ascii(text), min_count=0).as_py():
         return text
     coded = text.dictionary_encode()
-    names = [unicodedata.normalize("NFC", name) for name in coded.dictionary.to_pylist()]
+    names = [_as_seen(name) for name in coded.dictionary.to_pylist()]
     return pa.array(names, text.type).take(coded.indices)
 
 
@@ -209,6 +218,23 @@ def trimmed(text: pa.Array) -> pa.Array:
     if pc.any(empty).as_py():
         return pc.if_else(empty, pa.scalar(None, text.type), trim)
     return text if trim.equals(text) else trim
+
+
+def _from_half(values: pa.Array) -> pa.Array:
+    """Each number as its shortest decimal. Arrow would spell it in full."""
+    distinct, codes = np.unique(to_numpy(values), return_inverse=True)
+    return pa.array(distinct.astype(str).astype(np.float64)[codes], from_pandas=True)
+
+
+def _from_single(values: pa.Array) -> pa.Array:
+    """Each number as its shortest decimal, as in a CSV file. Widened, 0.7 would lie below 0.7."""
+    numbers = to_numpy(values.drop_null())
+    if (np.floor(numbers) == numbers).all():
+        # Whole numbers may be ids, and the type tells from what size on those have lost digits.
+        return values
+    step = 2**20
+    parts = (values[at : at + step].cast(pa.string()) for at in range(0, len(values), step))
+    return pa.concat_arrays([part.cast(pa.float64()) for part in parts])
 
 
 def _simplified(name: str, values: pa.Array) -> pa.Array:
@@ -225,7 +251,9 @@ def _simplified(name: str, values: pa.Array) -> pa.Array:
     if pa.types.is_duration(kind):
         return pa.array(to_numpy(values) / np.timedelta64(1, "D"))
     if pa.types.is_float16(kind):
-        return values.cast(pa.float32())
+        return _from_half(values)
+    if pa.types.is_float32(kind):
+        return _from_single(values)
     if pa.types.is_decimal(kind):
         # As text, Arrow would write 0 with ten decimals as 0E-10.
         with suppress(pa.ArrowException):
@@ -300,7 +328,7 @@ def _from_pandas(frame: pd.DataFrame) -> Frame:
             names.append(cell_text(name))
             data.append(pd.Series(frame.index.get_level_values(level)))
     usable = frame.index.inferred_type in ("integer", "string") and frame.index.is_unique
-    return Frame(names, data, frame.index if usable else range(len(frame)))
+    return Frame(names, data, frame.index if usable else range(len(frame)), indexed=usable)
 
 
 def as_frame(source: Any) -> Frame:

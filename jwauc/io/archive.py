@@ -15,7 +15,7 @@ from typing import IO
 import pyarrow as pa
 
 from jwauc.data import limits
-from jwauc.errors import InputError, Notices, listing, quote
+from jwauc.errors import InputError, Notices, counted, listing, quote
 
 Stream = IO | io.BufferedIOBase
 _PACKINGS: dict[bytes, Callable[[io.BytesIO], Stream]] = {
@@ -66,8 +66,9 @@ def _only_table(names: Sequence[str], notices: Notices) -> int:
             "Unpack it, and give the one that holds the study."
         )
     if others := [names[at] for at in files if at != tables[0]]:
-        text = f"Read {quote(names[tables[0]])} from the archive, and not {listing(others)}."
-        notices.add("file_chosen", text)
+        name = quote(names[tables[0]].rpartition("/")[2])
+        text = f"Read {name} from the archive, and skipped {counted(len(others), 'other file')}."
+        notices.add("file_chosen", text, f"Skipped: {listing(others)}.")
     return tables[0]
 
 

@@ -1,5 +1,6 @@
 """Files that appear whole or not at all."""
 
+import errno
 import os
 import shutil
 import time
@@ -47,10 +48,13 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
             shutil.copymode(target, draft)
         patiently(lambda: os.replace(draft, target))
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Check that its folder exists and "
-            "can be written, and that no other program has the file open."
-        ) from error
+        remedy = (
+            "Make room on its disk, and on that of temporary files"
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            else "Check that its folder exists and can be written, and that no other program has "
+            "the file open"
+        )
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. {remedy}.") from error
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 
 from jwauc.data.columns import as_texts, fold, header_names, spellings
 from jwauc.data.roles import Columns
-from jwauc.errors import InputError, Notice, Notices, counted, listing
+from jwauc.errors import InputError, Notice, Notices, counted, listing, option
 
 DEPTH = 200
 """The rows from the top among which the header is sought."""
 
 TextRow = Sequence[str]
 _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
+_LEGEND = re.compile(r"|[-–—]|[(\[].*[)\]]|.+[/=].+")
+"""What a row of units says of a column of labels, such as (0/1) or 1 = yes."""
 
 
 def is_numeral(cell: str) -> bool:
@@ -24,12 +26,18 @@ def filled(row: TextRow) -> int:
     return sum(map(bool, row))
 
 
+def _named_columns(row: TextRow) -> int:
+    """pandas and R leave the cell above their index empty."""
+    return len(row) if len(row) > 1 and all(row[1:]) else filled(row)
+
+
 class Clues:
     """The names that tell a header from a title: usual ones, and those that the options give."""
 
     def __init__(self, columns: Columns) -> None:
         roles = columns.roles()
         self.known = header_names(roles)
+        self.given = {fold(name) for value in roles.values() for name in as_texts(value or None)}
         self.truth, self.score = (
             {fold(name) for name in as_texts(roles.get(role) or None)} or spellings(role)
             for role in ("truth", "score")
@@ -42,7 +50,19 @@ class Clues:
         """How much a row is like a header. The first item counts the required roles it names."""
         names = set(map(fold, row))
         required = bool(names & self.truth) + bool(names & self.score)
-        return required, not any(map(is_numeral, row)), len(names & self.known), filled(row)
+        return required, not any(map(is_numeral, row)), len(names & self.known), _named_columns(row)
+
+    def names_columns(self, rows: Sequence[TextRow], at: int) -> bool:
+        """Whether a row has a known name. A word such as "cancer" that recurs below may be data."""
+        others = [row for row in rows[at + 1 :] if row != rows[at]]
+        return any(
+            fold(name) in self.given or (fold(name) in self.known and not _recurs(name, k, others))
+            for k, name in enumerate(rows[at])
+        )
+
+
+def _recurs(cell: str, column: int, rows: Sequence[TextRow]) -> bool:
+    return any(cell in row[column : column + 1] for row in rows)
 
 
 @dataclass(frozen=True)
@@ -57,10 +77,10 @@ def locate(rows: Sequence[TextRow], clues: Clues) -> int:
     """The row most like a header, or failing any clue the first that is not a mere title."""
     ranks = [clues.rank(row) for row in rows]
     best = ranks.index(max(ranks))
-    if ranks[best][0] and filled(rows[best]) > 1:
+    if ranks[best][0] and _named_columns(rows[best]) > 1 and clues.names_columns(rows, best):
         return best
     widest = max(map(filled, rows))
-    return next(at for at, row in enumerate(rows) if 2 * filled(row) > widest or not widest)
+    return next(at for at, row in enumerate(rows) if 2 * _named_columns(row) > widest or not widest)
 
 
 def _spread(groups: TextRow, members: Sequence[bool]) -> list[str]:
@@ -99,6 +119,32 @@ def _refuse_data_above(rows: Sequence[TextRow], at: int, truth: int) -> None:
             )
 
 
+def _refuse_data_as_header(rows: Sequence[TextRow], at: int, clues: Clues) -> None:
+    """A file with no header would lose its first row."""
+    names, below = rows[at], [row for row in rows[at + 1 :] if any(row)]
+    if not below or clues.names_columns(rows, at):
+        return
+    used = [k for k, pair in enumerate(zip(names, below[0], strict=True)) if any(pair)]
+    if any(is_numeral(below[0][k]) and not is_numeral(names[k]) for k in used):
+        return
+    if all(names[k] for k in used) and any(
+        is_numeral(names[k]) or _recurs(names[k], k, below) for k in used
+    ):
+        raise InputError(
+            f"Row {at + 1} looks like data and not like a header: {listing(names)}. Add a row of "
+            f"names above it. If it is the header, name one of its columns with "
+            f"{option('subject')}, {option('score')} or {option('truth')}."
+        )
+
+
+def _are_units(row: TextRow, below: TextRow, key: int) -> bool:
+    """Whether a row has words above numbers, and nothing of a subject. `key` is never left empty."""
+    if any(map(is_numeral, row)) or not _LEGEND.fullmatch(row[key]):
+        return False
+    cells = [(cell, is_numeral(low)) for cell, low in zip(row, below, strict=True) if cell]
+    return bool(cells) and all(numeric or _LEGEND.fullmatch(cell) for cell, numeric in cells)
+
+
 def find_header(rows: Sequence[TextRow], clues: Clues) -> Header:
     """Find the header among the first rows, joining two rows where one groups the other."""
     if not any(map(any, rows)):
@@ -106,6 +152,7 @@ def find_header(rows: Sequence[TextRow], clues: Clues) -> Header:
     at = locate(rows, clues)
     own, width = len(rows[at]), max(map(len, rows))
     rows = [[*row, *[""] * (width - len(row))] for row in rows]
+    _refuse_data_as_header(rows, at, clues)
     names, start, end = list(rows[at]), at, at + 1
     truth = next((k for k, name in enumerate(names) if fold(name) in clues.truth), None)
     if truth is not None:
@@ -122,11 +169,16 @@ def find_header(rows: Sequence[TextRow], clues: Clues) -> Header:
     if titles := [next(filter(None, row)) for row in rows[:start] if any(row)]:
         notices.add(
             "rows_above_header",
-            f"The header is in row {start + 1}. Left out {counted(len(titles), 'row')} above it: "
-            f"{listing(titles, 3)}.",
+            f"The header is in row {start + 1}. Left out {counted(len(titles), 'row')} above it.",
+            f"Left out: {listing(titles, 3)}.",
         )
     if end - start == 2:
         text = f"Rows {start + 1} and {end} were joined into the names {listing(names, 12)}."
         notices.add("header_joined", text)
+    below = next((row for row in rows[end + 1 :] if any(row)), None)
+    if below and len(names) > 1 and _are_units(rows[end], below, truth or 0):
+        end += 1
+        text = f"Left out row {end}, which gives the units of the columns."
+        notices.add("units_row", text, f"Left out: {listing(list(filter(None, rows[end - 1])))}.")
     last = max(k + 1 for k, name in enumerate(names) if name)
     return Header(names[: max(own, last)], end, tuple(notices))

@@ -94,8 +94,8 @@ def _with_truth(frame: Frame, labels: str | None) -> tuple[Frame, dict[str, set[
         )
     notices = Notices(frame.notices)
     if unread := np.delete(known, where).tolist():
-        text = f"Left out {counted(len(unread), 'case')} with truth but no reading"
-        notices.add("cases_without_reads", f"{text}: {listing(unread)}.")
+        text = f"Left out {counted(len(unread), 'case')} with truth but no reading."
+        notices.add("cases_without_reads", text, f"Ids: {listing(unread)}.")
     named = {0: set(reader), 2: set(modality)}
     reads = reads.select([at for at in range(4) if named.get(at) != {_UNNAMED}])
     names, data = [*reads.names, "truth"], [*reads.data, status[where].astype(np.int8)]

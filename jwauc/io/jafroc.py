@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import product, takewhile
 
 from jwauc.data import limits
 from jwauc.data.frame import Frame
@@ -31,17 +31,26 @@ def recognises(book: Workbook) -> bool:
     return all(_sheet_names(book))
 
 
+def _names(header: list[str]) -> list[str]:
+    """A number, and whatever lies to the right of the last name, is no part of the table."""
+    names = list(takewhile(lambda cell: not is_numeral(cell), header))
+    while names and not names[-1]:
+        names.pop()
+    return names
+
+
 def _sheet(book: Workbook, name: str, columns: list[str], required: int) -> Frame:
     """A sheet's columns: by name where the header has the usual words, otherwise by position."""
     sheet = book.sheet(name)
     head = sheet.head()
     at = next((at for at, row in enumerate(head) if filled(row) >= required), None)
-    if at is None or any(map(is_numeral, head[at])):
+    names = [] if at is None else _names(head[at])
+    if at is None or filled(names) < required:
         raise InputError(
             f"Sheet {quote(name)} needs a header row above the columns "
             f"{listing(columns[:required])}."
         )
-    frame = sheet.frame(head[at], at + 1)
+    frame = sheet.frame(names, at + 1)
     named = [[k for k, text in enumerate(frame.names) if word in text.lower()] for word in columns]
     if all(len(hits) == 1 for hits in named[:required]):
         where = {word: hits[0] for word, hits in zip(columns, named, strict=True) if hits}
@@ -159,8 +168,8 @@ def _note_unread(truth: Frame, reads: list[Read], said_roc: bool, notices: Notic
                 "data with reads not made, add a column Paradigm that says ROC to the truth sheet."
             )
         count = 1 + sum(1 for _ in absent)
-        text = f"The design has {counted(count, 'read')} with no row, as {example}."
-        notices.add("reads_without_rows", text)
+        text = f"The design has {counted(count, 'read')} with no row."
+        notices.add("reads_without_rows", text, f"The first is of {example}.")
 
 
 def read(book: Workbook, options: ReadOptions) -> tuple[Frame, ReadOptions]:
@@ -189,7 +198,8 @@ def read(book: Workbook, options: ReadOptions) -> tuple[Frame, ReadOptions]:
                 f"The workbook's paradigm is ROC, but {sign}. Correct that, or if these are "
                 f"free-response (FROC) data, give {option('free_response')}."
             )
-        notices.add("read_as_marks", f"The workbook was read as free-response data: {sign}.")
+        text = "The workbook was read as free-response data, since its rows fit no ROC study."
+        notices.add("read_as_marks", text, f"For example, {sign}.")
         said = True
     if said:
         return _as_marks(sheets, cases, reads, notices), replace(options, free_response=True)

@@ -21,7 +21,7 @@ from jwauc.io.header import DEPTH
 from jwauc.io.originals import originals
 from jwauc.io.signatures import BINARY, binary_format
 from jwauc.io.source import Named, Source, is_file, named_sources, read_bytes
-from jwauc.io.text import to_utf8
+from jwauc.io.text import encoding_advised, require_readable, to_utf8
 
 _STATISTICAL = ("stata", "spss", "sas")
 _Idle = Callable[..., None]
@@ -40,7 +40,8 @@ def load(source: Any, options: ReadOptions) -> Table:
     inputs: list[Checksum] = []
     sources = named_sources(source)
     on_disk = originals([*(each.source for each in sources), options.truth_file])
-    table = finished(_as_given(sources, options, inputs), options)
+    with encoding_advised():
+        table = finished(_as_given(sources, options, inputs), options)
     return replace(table, inputs=tuple(inputs), originals=on_disk)
 
 
@@ -49,7 +50,10 @@ def _as_given(sources: list[Named], options: ReadOptions, inputs: list[Checksum]
     if len(sources) == 1 and truth is None:
         if options.files_are != "markers":
             raise InputError(f"{option('files_are')} is for several files. Give them all.")
-        return to_table(*_read(sources[0].source, options, _refuse_idle, inputs))
+        frame, options = _read(sources[0].source, options, _refuse_idle, inputs)
+        table = to_table(frame, options)
+        require_readable(table, [frame], options)
+        return table
     files, stems = {}, [each.stem for each in sources]
     if truth is not None:
         name = os.fsdecode(truth) if isinstance(truth, str | os.PathLike) else "the truth file"
@@ -60,7 +64,9 @@ def _as_given(sources: list[Named], options: ReadOptions, inputs: list[Checksum]
         with within(each.name):
             # An option of one format, such as a sheet, is for the files that have that format.
             files[each.name] = _read(each.source, options, lambda *_: None, inputs)
-    return merged(files, stems, None if truth is None else name, options)
+    table = merged(files, stems, None if truth is None else name, options)
+    require_readable(table, [frame for frame, _ in files.values()], options)
+    return table
 
 
 def _read(
@@ -88,13 +94,19 @@ def _from_file(
     idle("text files", options, "sheet")
     limits.check_lines(data, DEPTH)
     # A file opened as text is decoded already.
-    data = to_utf8(data, None if isinstance(source, io.TextIOBase) else options.encoding, notices)
-    kind = kind or _text_format(data)
+    data, garbled = to_utf8(data, None if isinstance(source, io.TextIOBase) else options.encoding)
+    frame, options = _from_text(data, kind or _text_format(data), options, idle, notices)
+    return replace(frame, garbled=garbled), options
+
+
+def _from_text(
+    data: bytes, kind: str, options: ReadOptions, idle: _Idle, notices: Notices
+) -> tuple[Frame, ReadOptions]:
     if kind == "lrc":
         idle(".lrc files", options, "delimiter")
         # Codes for missing are spent here, before any score changes its sign.
         frame = lrc.read(data, options.decimal, as_texts(options.missing), notices)
-        return frame, replace(options, missing=None)
+        return frame, replace(options, missing=False)
     delimiter = delimited.as_delimiter(options.delimiter) or ("\t" if kind == "tsv" else None)
     if kind == "imrmc":
         return imrmc.read(data, delimiter, options, notices), options

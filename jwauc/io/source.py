@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple
 
 from jwauc.data import limits
 from jwauc.data.table import Checksum
-from jwauc.errors import InputError, Notices
+from jwauc.errors import InputError, Notices, option
 from jwauc.io.archive import unpacked, whole
 
 Source = str | os.PathLike[str] | IO
@@ -76,8 +76,8 @@ def read_bytes(source: Source, notices: Notices, inputs: list[Checksum]) -> byte
         raise
     except UnicodeDecodeError as error:
         raise InputError(
-            f"Cannot read {name} as {error.encoding} text. Pass its path, or open it with mode "
-            "'rb', so that the encoding is detected."
+            f"Cannot read {name} as {error.encoding} text. Open it in its own encoding, or pass its "
+            f"path with {option('encoding')}."
         ) from error
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error

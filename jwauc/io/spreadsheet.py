@@ -1,9 +1,11 @@
 """Frames to files that a spreadsheet opens with text as text and numbers as numbers."""
 
 import datetime
+import io
 import math
 import re
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
@@ -12,6 +14,7 @@ import pandas as pd
 from jwauc.errors import InputError, quote
 
 if TYPE_CHECKING:
+    from openpyxl import Workbook
     from openpyxl.worksheet.worksheet import Worksheet
 
 _FORMULA = re.compile(r"'*[-=+@]|\s+[-=+@]")
@@ -66,24 +69,37 @@ def _cell(sheet: "Worksheet", value: Hashable) -> Hashable:
     return cell
 
 
-def write_workbook(frames: Mapping[str, pd.DataFrame], stream: BinaryIO) -> None:
-    """Write a sheet for each frame, named as nearly by its key as Excel allows."""
-    from openpyxl import Workbook
+def _fill(book: "Workbook", name: str, frame: pd.DataFrame) -> None:
     from openpyxl.utils import get_column_letter
 
-    book = Workbook()
-    book.remove(book.active)
-    for name, given in frames.items():
-        frame = _flat(given)
-        if len(frame) >= _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS:
-            raise InputError(f"Table {quote(name)} is too large for a sheet. Write CSV instead.")
-        # 28 of the 31 characters allowed, since a number is added to a title that is taken.
-        title = re.sub(r"[\\/*?:\[\]\x00-\x1f]", "_", str(name))[:28].strip("'")
-        sheet = book.create_sheet(title or "Sheet")
-        sheet.freeze_panes = "A2"
-        for at, heading in enumerate(frame.columns, 1):
-            width = min(max(len(heading), 12), 40) + 2
-            sheet.column_dimensions[get_column_letter(at)].width = width
+    if len(frame) >= _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS:
+        raise InputError(f"Table {quote(name)} is too large for a sheet. Write CSV instead.")
+    # 28 of the 31 characters allowed, since a number is added to a title that is taken.
+    title = re.sub(r"[\\/*?:\[\]\x00-\x1f]", "_", str(name))[:28].strip("'")
+    sheet = book.create_sheet(title or "Sheet")
+    sheet.freeze_panes = "A2"
+    for at, heading in enumerate(frame.columns, 1):
+        width = min(max(len(heading), 12), 40) + 2
+        sheet.column_dimensions[get_column_letter(at)].width = width
+    try:
         for row in (frame.columns, *frame.itertuples(index=False, name=None)):
             sheet.append([_cell(sheet, value) for value in row])
-    book.save(stream)
+    except (InputError, OSError):
+        with suppress(OSError, StopIteration):
+            sheet.close()
+        raise
+    sheet.close()
+
+
+def write_workbook(frames: Mapping[str, pd.DataFrame], stream: BinaryIO) -> None:
+    """Write a sheet for each frame, named as nearly by its key as Excel allows.
+
+    A sheet or archive that a failure leaves open would print a traceback when it is collected.
+    """
+    from openpyxl import Workbook
+
+    book, packed = Workbook(write_only=True), io.BytesIO()
+    for name, frame in frames.items():
+        _fill(book, name, _flat(frame))
+    book.save(packed)
+    stream.write(packed.getvalue())

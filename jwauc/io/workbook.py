@@ -16,6 +16,7 @@ from jwauc.errors import InputError, Notice, Notices, counted, listing, option, 
 from jwauc.io import xls
 from jwauc.io.grid import without_empty
 from jwauc.io.header import DEPTH, Clues, find_header
+from jwauc.io.likeness import continues
 from jwauc.io.ods import Document
 from jwauc.io.usage import roles_of
 from jwauc.io.xlsx import Package
@@ -130,21 +131,23 @@ def _named(book: Workbook, wanted: str) -> Sheet:
 def _likeliest(book: Workbook, clues: Clues) -> Sheet:
     """The one visible sheet whose header names the truth, or the only one that is not empty."""
     tables: dict[str, Sheet | None] = {}
-    filled = []
-    for name in book.visible:
+    heads = {}
+    for name in book.names:
         sheet = book.sheet(name)
-        head = sheet.head()
-        if any(map(any, head)):
-            filled.append(name)
-        if any(map(clues.names_truth, head)):
+        heads[name] = sheet.head()
+        if name in book.visible and any(map(clues.names_truth, heads[name])):
             tables[name] = None if tables else sheet
-    candidates = list(tables) or filled
+    candidates = list(tables) or [name for name in book.visible if any(map(any, heads[name]))]
     if not candidates:
         raise InputError(f"The workbook shows no data. Its sheets are {listing(book.names, 30)}.")
+    if len(candidates) == 1:
+        chosen = heads.pop(candidates[0])
+        candidates += [name for name, head in heads.items() if continues(head, chosen, clues)]
     if len(candidates) > 1:
         raise InputError(
-            f"Sheets {listing(candidates, 30)} could each hold the study. Name one with "
-            f"{option('sheet')}, or put all rows on one sheet with a column that tells them apart."
+            f"Sheets {listing(candidates, 30)} could each hold the study or a part of it. Name one "
+            f"with {option('sheet')}, or put all rows on one sheet with a column that tells them "
+            "apart."
         )
     return tables.get(candidates[0]) or book.sheet(candidates[0])
 
@@ -155,7 +158,8 @@ def read(book: Workbook, options: ReadOptions) -> Frame:
     sheet = _likeliest(book, clues) if name is None else _named(book, name)
     notices = Notices(book.notices)
     if name is None and (others := [other for other in book.names if other != sheet.name]):
-        notices.add("sheet_chosen", f"Read sheet {quote(sheet.name)}, and not {listing(others)}.")
+        text = f"Read sheet {quote(sheet.name)}, and skipped {counted(len(others), 'other')}."
+        notices.add("sheet_chosen", text, f"Skipped: {listing(others)}.")
     header = find_header(sheet.head(), clues)
     frame = sheet.frame(header.names, header.end)
     if sheet.broken:

@@ -37,9 +37,9 @@ def test_zip_archives_and_packing_within_packing(zipped, tarred, xlsx, reads):
 def test_what_else_an_archive_holds_is_named(zipped, tarred):
     for pack in (zipped, tarred):
         table = load(io.BytesIO(pack({"README.txt": b"Hello", "a.csv": CSV, "plan.pdf": b"%PDF-"})))
-        assert [notice.text for notice in table.notices] == [
-            "Read 'a.csv' from the archive, and not 'README.txt', 'plan.pdf'."
-        ]
+        (notice,) = table.notices
+        assert notice.text == "Read 'a.csv' from the archive, and skipped 2 other files."
+        assert "'README.txt', 'plan.pdf'" in notice.private
         with pytest.raises(InputError, match=r"several files: 'a\.csv', 'old/b\.txt'"):
             load(io.BytesIO(pack({"a.csv": CSV, "old/b.txt": CSV})))
         with pytest.raises(InputError, match="holds no file"):

@@ -29,8 +29,14 @@ def each_line(change):
 
 SAVED = {
     "clean": CLEAN,
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
-    "cp1252": CLEAN.encode("cp1252"),
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32")},
+    "big-endian": ("\ufeff" + CLEAN).encode("utf-16-be"),
+    "other bytes in a title": b"\xc9tude\n" + CLEAN.encode(),
+    "other bytes in a footnote": CLEAN.encode() + b"\xa9 Lee\n",
+    "other bytes in an unused column": each_line(lambda line: line + ",@")
+    .encode()
+    .replace(b"@", b"Gr\xf6\xdfe"),
+    "units": CLEAN.replace("score\n", "score\n,(0/1),,ng/mL\n"),
     "decomposed accent": CLEAN.replace("ü", "u\u0308", 1),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -69,36 +75,16 @@ def test_a_file_as_people_save_it_gives_the_clean_result(name, reads):
     ("encoding", "label"),
     [("cp1251", "Иванова Мария"), ("cp932", "やまだ先生の読影"), ("gb18030", "第一位放射科医生")],
 )
-def test_a_code_page_is_guessed_aloud_and_can_be_named(encoding, label):
+def test_a_code_page_must_be_named(encoding, label):
     data = CLEAN.replace("Müller", label).encode(encoding)
-    guessed, named = read(data), read(data, encoding=encoding)
-    assert guessed.score[:2].tolist() == [0.5, -1.25]
-    assert len(guessed.factors["reader"].labels) == 2
-    assert "--encoding" in guessed.notices[0].text
-    assert (named.factors["reader"].labels, named.notices) == (["Lee", label], ())
-
-
-@pytest.mark.parametrize(
-    ("encoding", "labels"),
-    [
-        ("cp1250", ["MÜŽ", "NOVÁČEK"]),
-        ("cp1250", ["PÓŁTORAK", "ŻAK"]),
-        ("cp1250", ["Děšť", "Šťastný"]),
-        ("gb18030", ["女", "第一位放射科医生"]),
-    ],
-)
-def test_a_code_page_that_looks_like_utf8_in_places(encoding, labels):
-    text = "truth,score,reader\n" + "".join(f"0,1,{label}\n" for label in labels)
-    assert sorted(read(text.encode(encoding)).factors["reader"].labels) == labels
-
-
-@pytest.mark.parametrize(
-    ("one", "other", "encoding"), [("Müller", "MÜLLER", "cp1252"), ("Ян", "Ян", "cp1251")]
-)
-def test_two_encodings_in_one_file_are_refused(one, other, encoding):
-    data = f"truth,score,reader\n0,1,{one}\n".encode() + f"1,2,{other}\n".encode(encoding)
-    with pytest.raises(InputError, match="Row 3 is not valid utf-8"):
+    with pytest.raises(InputError, match="encoding="):
         read(data)
+    assert read(data, encoding=encoding).factors["reader"].labels == ["Lee", label]
+
+
+def test_a_no_break_space_is_a_space():
+    text = "id,true\xa0status,test,score\n1,0,CT scan,1\n2,1,CT\xa0scan,2\n"
+    assert read(text, where="test=CT scan").factors["marker"].labels == ["CT scan"]
 
 
 R_TABLE = '"id" "truth" "score" "x"\n"1" "P1" 0 0.5 "5\\""\n"2" "P2" 1 2 ""\n"4" "P3" 1 NA "a,b"\n'
@@ -153,8 +139,11 @@ def test_paths_standard_input_and_open_files(tmp_path, monkeypatch, reads):
 
 
 def test_what_is_left_out_is_said():
-    notes = " ".join(n.text for n in read("Pilot\n" + CLEAN + "Blinded\n").notices)
-    assert "1 row above it: 'Pilot'" in notes
+    notices = read("Pilot\n" + CLEAN + "Blinded\n").notices
+    notes = " ".join(notice.text for notice in notices)
+    assert "1 row above it" in notes
+    assert "Pilot" not in notes
+    assert "'Pilot'" in notices[0].private
     assert "1 row with neither truth nor score, starting at row 7" in notes
 
 
@@ -192,18 +181,23 @@ def test_named_columns_find_the_header():
         ("truth,a,b\n0,1,2\n1,2\n", {"score": ["a", "b"]}, "Row 3 has 2 cells"),
         ('truth,score,x\n0,1,"open\n1,2,\n', {}, "Row 2 has a quote that does not close"),
         ('truth,score,x\n0,1,"\n1,2,"\n1,3,\n', {}, "quote in row 2 runs on"),
-        ('truth,score\n0,"1,234"\n1,12\n', {}, "'1,234' in row 2.*--decimal"),
-        ("truth;score\n0;1.234\n1;12\n", {}, "'1.234' in row 2.*--decimal"),
-        ("truth;score\n0;1,234\n1;12\n", {}, "'1,234' in row 2.*--decimal"),
+        ('truth,score\n0,"1,234"\n1,12\n', {}, "'1,234' in row 2.*decimal="),
+        ("truth;score\n0;1.234\n1;12\n", {}, "'1.234' in row 2.*decimal="),
+        ("truth;score\n0;1,234\n1;12\n", {}, "'1,234' in row 2.*decimal="),
         ("id,truth,score\n1,0,1\n2,1,2\n3,,3\n", {}, "truth is missing.*row 4"),
         ("0,1\n1,2\ntruth,score\n1,3\n", {}, "Row 1 looks like data"),
         (CLEAN + CLEAN, {}, "row 6"),
-        (CLEAN.encode().replace("ü".encode(), b"\xfc", 1), {}, "Row 2 is not valid utf-8"),
-        (CLEAN, {"encoding": "ascii"}, "Row 2 is not valid ascii"),
+        (CLEAN.encode().replace("ü".encode(), b"\xfc", 1), {}, "encoding="),
+        (CLEAN, {"encoding": "ascii"}, "encoding="),
+        (CLEAN.encode("utf-16-le"), {}, "encoding="),
+        (b"truth,score\nb\xe9nin,1\nmalin,2\n", {"positive": "malin"}, "encoding="),
+        (b"truth,Gr\xf6\xdfe\n0,1\n1,2\n", {"score": "Größe"}, "encoding="),
+        (b"truth,score,x\n0,1,\xe9\n1,2,a\n1,3,b\n", {"where": "x!=a"}, "encoding="),
+        ("id,truth,score\nP1,,ND\nP2,1,2\n", {}, "row 2"),
         (CLEAN, {"encoding": "klingon"}, "not a text encoding"),
         (CLEAN, {"delimiter": "::"}, "one character"),
-        (CLEAN, {"sheet": "A"}, "--sheet.*does not apply"),
-        (CLEAN, {"format": "sav"}, "--format.*must be one of"),
+        (CLEAN, {"sheet": "A"}, "sheet=.*does not apply"),
+        (CLEAN, {"format": "sav"}, "format=.*must be one of"),
         (CLEAN, {"format": "parquet"}, "not Parquet"),
         (CLEAN, {"format": "excel"}, "no Excel workbook"),
         (gzip.compress(CLEAN.encode())[:-9], {}, "cut short"),
@@ -236,7 +230,7 @@ def test_a_bad_path_is_an_input_error(tmp_path):
 def test_a_clean_file_needs_no_heavy_import():
     code = (
         "import sys; from jwauc.io.load import load; load('-');"
-        "print({'openpyxl', 'python_calamine', 'charset_normalizer', 'scipy'} & set(sys.modules))"
+        "print({'openpyxl', 'python_calamine', 'scipy'} & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", code], input=CLEAN.encode(), capture_output=True)
     assert done.stdout.strip() == b"set()", done.stderr

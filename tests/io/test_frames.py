@@ -2,6 +2,7 @@
 
 import io
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -54,6 +55,25 @@ def streamed(file, table):
 )
 def test_every_library_gives_the_same_table(make, reads):
     assert reads(load(make(COLUMNS))) == READS
+
+
+@pytest.mark.parametrize("kind", ["float32", "float16"])
+def test_a_narrow_float_is_its_shortest_decimal(kind):
+    columns = {"event": [1, 0, 1], "follow_up": [1.1, 2.3, 0.7], "score": [0.7, np.nan, 0.1]}
+    frame = pd.DataFrame(columns | {"size": [0.7, 0.9, 0.6]}).astype(kind)
+    for source in (frame, written(frame.to_feather)):
+        table = load(source, horizon=1.1, where="size>=0.7")
+        np.testing.assert_array_equal(table.score, [0.7, np.nan])
+        assert table.followed.time.tolist() == [1.1, 2.3]
+
+
+@pytest.mark.parametrize(("kind", "bits"), [("f4", "u4"), ("f2", "u2")])
+def test_neighbouring_narrow_floats_keep_their_order(kind, bits):
+    starts = np.array([0, 0.1, 1000], kind).view(bits)
+    scores = (starts[:, None] + np.arange(300, dtype=bits)).ravel().view(kind)
+    found = load({"truth": np.arange(900) % 2, "score": scores}).score
+    assert found.tolist() == [float(str(score)) for score in scores]
+    assert (np.diff(found) > 0).all()
 
 
 def test_categories_keep_their_order():

@@ -81,7 +81,7 @@ def test_a_stray_cell_in_the_far_corner_of_a_sheet(xlsx):
 @pytest.mark.parametrize("prefix", ["", "P"])
 def test_a_wrongly_named_marker_column(prefix):
     ids = np.char.add(prefix, np.arange(100_000).astype(str))
-    with pytest.raises(InputError, match=r"Too many markers.*100,000.*--marker"):
+    with pytest.raises(InputError, match=r"Too many markers.*100,000.*marker="):
         load({"x": ids, "truth": np.arange(100_000) % 2, "score": np.ones(100_000)}, marker="x")
 
 

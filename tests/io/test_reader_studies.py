@@ -80,9 +80,9 @@ def test_imrmc_data_frame(reads):
 
 
 def test_imrmc_names_cases_that_nobody_read():
-    assert (
-        "1 case with truth but no reading: '9'" in read(IMRMC + "truth,9,truth,1\n").notices[0].text
-    )
+    (notice,) = read(IMRMC + "truth,9,truth,1\n").notices
+    assert notice.text == "Left out 1 case with truth but no reading."
+    assert "'9'" in notice.private
 
 
 def test_imrmc_does_not_see_spaces_in_a_case():
@@ -119,7 +119,7 @@ def test_lrc_negates_small_is_diseased_after_reading_missing_codes():
 def test_ordbm_table_by_position(reads):
     rows = "".join(f"{r},{m},{c},{truth:d},{score}\n" for c, m, r, truth, score in READS)
     assert reads(read("v,w,x,y,z\n" + rows, format="ordbm")) == READS
-    with pytest.raises(InputError, match="has a header row"):
+    with pytest.raises(InputError, match="Row 1 looks like data"):
         read(rows, format="ordbm")
 
 
@@ -152,7 +152,12 @@ def test_faults_are_named(text, message):
 
 
 def test_jafroc(xlsx, reads):
-    assert reads(load(xlsx(**jafroc()))) == READS
+    sheets = jafroc()
+    assert reads(load(xlsx(**sheets))) == READS
+    for rows in sheets.values():
+        rows[0] += [None, 42]
+        rows.append([None] * 7 + [3])
+    assert reads(load(xlsx(**sheets))) == READS
 
 
 @pytest.mark.parametrize(
@@ -197,7 +202,7 @@ def test_jafroc_paradigm_decides_what_an_absent_rating_means(xlsx, reads):
 def test_jafroc_marks_are_recognised_unless_the_paradigm_says_roc(xlsx, more, sign):
     table = load(xlsx(**(sheets := jafroc(**more))))
     assert table.marks
-    assert sign in table.notices[0].text
+    assert sign in table.notices[0].private
     sheets["Truth"][0].append("Paradigm")
     sheets["Truth"][1].append("ROC")
     with pytest.raises(InputError, match=f"paradigm is ROC, but .*{sign}"):

@@ -75,7 +75,7 @@ def test_labels_name_classes_and_markers_and_codes_are_scores_and_times(stored, 
 def test_a_class_is_named_by_its_label_or_its_code(stored):
     labels = {"truth": {0: "Tumor", 1: "tumorfrei"}}
     data = stored("sav", SIX, variable_value_labels=labels)
-    with pytest.raises(InputError, match=r"'Tumor', 'tumorfrei'.*--positive"):
+    with pytest.raises(InputError, match=r"'Tumor', 'tumorfrei'.*positive="):
         read(data)
     for said in ({"positive": "tumor"}, {"positive": 0}, {"negative": "1"}):
         assert read(data, **said).outcome.diseased.tolist() == [False, True] * 3

@@ -39,14 +39,24 @@ def test_dates_are_times(xlsx):
 
 
 def test_the_only_sheet_with_a_table_is_read(xlsx, reads):
-    table = load(xlsx(Notes=[["Truth"], ["by biopsy"]], Data=ROWS, Empty=[]))
+    people = [["case", "age", "height"], [1, 60, 170], [2, 70, 180]]
+    table = load(xlsx(Notes=[["Truth"], ["by biopsy"]], Data=ROWS, Empty=[], People=people))
     assert reads(table) == READS
-    assert [n.text for n in table.notices] == ["Read sheet 'Data', and not 'Notes', 'Empty'."]
+    assert [n.text for n in table.notices] == ["Read sheet 'Data', and skipped 3 others."]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [[["case", "Befund", "score"]], [["Fall", "Befund", "Wert"]], [["score", "Nr", "x", "y"]], []],
+)
+def test_a_sheet_laid_out_alike_may_be_the_other_half(xlsx, header):
+    with pytest.raises(InputError, match=r"'A', 'B'.*sheet="):
+        load(xlsx(A=ROWS, B=[*header, [3, 1, 7], [4, 0, 2]]))
 
 
 def test_several_tables_need_the_option(xlsx):
     sheets = {"Old": ROWS, "New": [*ROWS, [3, 1, 7]]}
-    with pytest.raises(InputError, match=r"'Old', 'New'.*--sheet"):
+    with pytest.raises(InputError, match=r"'Old', 'New'.*sheet="):
         load(xlsx(**sheets))
     with pytest.raises(InputError, match="no sheet '1'"):
         load(xlsx(**sheets), sheet=1)

@@ -115,6 +115,19 @@ def test_a_file_that_was_read_is_never_replaced(tmp_path, monkeypatch, how):
         write_table(table, tmp_path / "other.csv")
 
 
+def test_a_full_disk_gives_one_line(tmp_path):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    for rows in (3, 300):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3000, limits[1]))
+        try:
+            with pytest.raises(InputError, match="Make room"):
+                write_frames({"a": pd.DataFrame(np.ones((rows, 5)))}, tmp_path / "out.xlsx")
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_checksum_names_no_folder(tmp_path):
     write_table(load(STUDY), path := tmp_path / "study.csv")
     assert load(path).inputs[0].name == "study.csv"

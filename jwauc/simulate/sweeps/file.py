@@ -97,18 +97,16 @@ def _section(content: dict[str, Any], name: str) -> list[_Entry]:
 
 
 def _decoded(source: bytes, notices: Notices) -> str:
-    guesses = Notices()
+    remedy = "It cannot be read as text. Save it as plain text in UTF-8."
     try:
-        decoded = to_utf8(source, None, guesses).decode() if source else ""
+        data, garbled = to_utf8(source)
     except InputError as error:
-        raise InputError("It cannot be read as text. Save it as plain text in UTF-8.") from error
-    if not decoded.strip():
+        raise InputError(remedy) from error
+    if garbled:
+        raise InputError(remedy)
+    if not data.strip():
         raise InputError(f"It is empty. Write version = {FILE_VERSION} and a [[design]] section.")
-    for guess in guesses:
-        # A sweep file has no option to name its encoding, so the remedy differs from a table's.
-        cause = guess.text.rpartition(". ")[0]
-        notices.append(replace(guess, text=f"{cause}. If names look wrong, save it as UTF-8."))
-    return decoded
+    return data.decode()
 
 
 def _require_modest(value: object, key: str = "", depth: int = 0) -> None:
