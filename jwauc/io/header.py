@@ -138,7 +138,7 @@ def _refuse_data_as_header(rows: Sequence[TextRow], at: int, clues: Clues) -> No
 
 
 def _are_units(row: TextRow, below: TextRow, key: int) -> bool:
-    """Whether a row has words above numbers, and nothing of a subject. `key` is never left empty."""
+    """Whether a row has words above numbers, and no label in the column `key`."""
     if any(map(is_numeral, row)) or not _LEGEND.fullmatch(row[key]):
         return False
     cells = [(cell, is_numeral(low)) for cell, low in zip(row, below, strict=True) if cell]

@@ -18,7 +18,7 @@ def _shares_names(rows: Sequence[TextRow], header: TextRow, clues: Clues) -> boo
 
 
 def _shares_cells(rows: Sequence[TextRow], table: Sequence[TextRow], clues: Clues) -> bool:
-    """Whether most rows are as wide as the table's, and have one of its truths in the same place."""
+    """Whether most rows are as wide as the table's, with one of its truths in the same place."""
     header, *body = table
     truth = next((at for at, name in enumerate(header) if fold(name) in clues.truth), None)
     if truth is None or not rows or len(rows[0]) != len(header):

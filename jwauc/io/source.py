@@ -76,8 +76,8 @@ def read_bytes(source: Source, notices: Notices, inputs: list[Checksum]) -> byte
         raise
     except UnicodeDecodeError as error:
         raise InputError(
-            f"Cannot read {name} as {error.encoding} text. Open it in its own encoding, or pass its "
-            f"path with {option('encoding')}."
+            f"Cannot read {name} as {error.encoding} text. Open it in its own encoding, or pass "
+            f"its path with {option('encoding')}."
         ) from error
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error

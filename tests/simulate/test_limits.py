@@ -1,7 +1,6 @@
 """Sizes that are refused, and sweep files that are damaged."""
 
 import itertools
-import json
 import subprocess
 import sys
 from contextlib import suppress
@@ -100,15 +99,11 @@ def test_a_file_s_trouble_is_named(content, message, tmp_path):
         read_sweep_file(tmp_path / "s.toml")
 
 
-def test_a_guessed_encoding_is_reported(tmp_path, capsys):
+def test_a_file_must_be_unicode(tmp_path):
     named = FILE.read_text().replace('"compare"', '"compare"\nname = "Сравнение методов"')
     (tmp_path / "s.toml").write_text(named, "cp1251")
-    commands.sweep(tmp_path / "s.toml", tmp_path / "out", as_json=True)
-    found = json.loads(capsys.readouterr().out)
-    assert found["warning_codes"] == ["encoding_guessed"]
-    assert "--encoding" not in found["warnings"][0]
-    commands.sweep(tmp_path / "s.toml", tmp_path / "out")
-    assert "Warning: The file is not UTF-8" in capsys.readouterr().err
+    with pytest.raises(jwauc.InputError, match="in UTF-8"):
+        read_sweep_file(tmp_path / "s.toml")
 
 
 def test_a_large_grid_is_announced_before_it_is_made(tmp_path, capsys, monkeypatch):

@@ -7,7 +7,7 @@ import os
 import sys
 import tomllib
 from collections.abc import Iterable, Iterator
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 from jwauc.common.checks import one_or_more, require_at_most, text
