@@ -40,12 +40,13 @@ from jwauc.inference.anova import means_of
 from jwauc.inference.compare import compare, compare_arms, pairing, unequal_arms
 from jwauc.inference.hypothesis import Comparison
 from jwauc.inference.intervals import aim_at, choose_interval, intervals_of, sizes_of
+from jwauc.inference.methods import choose_effects
 from jwauc.inference.readers import ReaderModel
 from jwauc.inference.studentised import ready_for
 from jwauc.simulate.comparators import fit_binormal, logistic_scores
 from jwauc.simulate.described import Described, plain
 from jwauc.simulate.design import Design
-from jwauc.simulate.draw import Draw, Outcome, markers_of, scores_in
+from jwauc.simulate.draw import Draw, Outcome, Panel, horizons_of, markers_of, scores_in
 from jwauc.simulate.limits import (
     MOST_ANALYSED_MARKERS,
     MOST_STEPS,
@@ -53,6 +54,7 @@ from jwauc.simulate.limits import (
 )
 
 _TRACED = ("confidence_level", "margin", "weights", "goal")
+_EFFECT = choice(*get_args(Effect))
 _MARKER = whole(0, MOST_ANALYSED_MARKERS - 1)
 
 SharedEstimate = Callable[..., Estimate]
@@ -66,8 +68,7 @@ class Truths(NamedTuple):
     metric: Metric
     values: Callable[[str], np.ndarray]
     """From a tie rule to the true values, as (designs, markers)."""
-    readers: int | None = None
-    """As the designs' draws give it."""
+    panel: Panel
 
 
 def _mean(values: np.ndarray, weights: Any = None) -> np.ndarray:
@@ -124,9 +125,30 @@ class Analysis(Described):
         """The true value under each design, or NaN."""
         raise NotImplementedError
 
-    def using(self, method: str | None) -> Self:
-        """The analysis held to the test or interval that a stored sweep began with."""
+    def readers_in(self, panel: Panel) -> Effect:
+        """How it takes the readers of such draws."""
+        return "fixed"
+
+    def using(self, method: str | None, readers: Effect) -> Self:
+        """The analysis held to the test or interval, and the readers, that a sweep recorded."""
         return self
+
+
+def _as_drawn(panel: Panel) -> Effect:
+    if panel.random_readers is None and (panel.readers or 1) > 1:
+        raise InputError(
+            "The Draw has readers, and does not say whether each study draws new ones. Give it "
+            'random_readers=True or False, or give the analysis readers="random" or "fixed".'
+        )
+    return "random" if panel.random_readers else "fixed"
+
+
+def _require_one_horizon(draw: Draw) -> None:
+    if horizons_of(draw) > 1:
+        raise InputError(
+            f"The draw has {horizons_of(draw)} horizons, and an analysis is of one. Use a sweep, "
+            "which has rows for each, or give the FollowUp one horizon."
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,8 +182,13 @@ class _Empirical(Estimation, Confidence, Analysis):
         require_at_most(MOST_STEPS, steps * self.passes, "One replicate takes {} steps", remedy)
         return shared(kernel=self.kernel, **self.keywords(Estimation))
 
-    def using(self, method: str | None) -> Self:
-        return replace(self, method=method)  # type: ignore[call-arg]
+    def __call__(self, draw: Draw, metric: Metric = AUC()) -> Outcome:
+        _require_one_horizon(draw)
+        return super().__call__(draw, metric)
+
+    def using(self, method: str | None, readers: Effect) -> Self:
+        stated = getattr(self, "readers", None)
+        return replace(self, method=method, readers=stated or readers)  # type: ignore[call-arg]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,28 +213,41 @@ class Compare(Effects, Testing, _Paired, _Empirical):
 
     It takes the options of both, and a `name` that labels its rows in the sweep's table.
 
-    With random readers, `first` and `second` may be arms of unequal size.
+    By default `readers` is "random" where the design draws new readers for each study, unless the
+    weights or the method need fixed ones, or one marker is set against one other. With random
+    readers, `first` and `second` may be arms of unequal size.
 
     The true value is the weighted mean of the true differences. For estimated weights it uses the
     weights that the population's covariance gives.
     """
 
+    readers: Effect | None = setting(None, _EFFECT)
+
     KIND = "compare"
+
+    def readers_in(self, panel: Panel) -> Effect:
+        if self.readers is not None:
+            return self.readers
+        sides = panel.markers if self.first is None else np.size(self.first) + np.size(self.second)
+        allowed, _ = choose_effects(None, None, Effects("random"), self.method, self.scheme)
+        return "fixed" if sides <= 2 or allowed == "fixed" else _as_drawn(panel)
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         result, options = self._estimate(draw, shared), self.keywords(Testing, Effects, Confidence)
-        if (arms := self._arms(markers_of(draw), draw.readers)) is None:
+        options["readers"] = self.readers_in(Panel.of(draw))
+        if (arms := self._arms(Panel.of(draw))) is None:
             options |= self.keywords(_Paired) | {"key": draw.key, "n_resamples": self.n_resamples}
             return outcome_of(compare(result, **options))
         return outcome_of(compare_arms(result, arms, **options))
 
-    def _arms(self, markers: int, readers: int | None) -> np.ndarray | None:
-        random = self.readers == "random"
-        return unequal_arms(markers, self.first, self.second, readers) if random else None
+    def _arms(self, panel: Panel) -> np.ndarray | None:
+        if self.readers_in(panel) == "fixed":
+            return None
+        return unequal_arms(panel.markers, self.first, self.second, panel.readers)
 
     def target(self, truths: Truths) -> np.ndarray:
         true = truths.values(self.ties)
-        if (arms := self._arms(true.shape[1], truths.readers)) is not None:
+        if (arms := self._arms(truths.panel)) is not None:
             first, second = (_mean(true[:, arm[arm >= 0]]) for arm in arms)
             return first - second
         differences = self._differences(true)
@@ -237,38 +277,46 @@ class Marker(Goal, _Empirical):
     It takes the options of `jwauc.estimate` too.
 
     A list of markers gives their mean, as `jwauc.anova` does for a modality's readers. With
-    ``readers="random"``, a single number is that of a modality, and stands for all its readers.
+    random readers, a single number is that of a modality, and stands for all its readers. By
+    default they are random where the design draws new ones, unless the list has only one marker.
     """
 
     marker: int | Sequence[int] = setting(0, one_or_more(_MARKER, MOST_ANALYSED_MARKERS))
     _: KW_ONLY
     method: IntervalMethod | None = setting(None, choice(*get_args(IntervalMethod)))
-    readers: Effect = same_as(Effects, "readers")
+    readers: Effect | None = setting(None, _EFFECT)
     cases: Effect = same_as(Effects, "cases")
 
     KIND = "marker"
 
-    def _chosen(self, markers: int, readers: int | None) -> np.ndarray:
-        chosen, count = np.atleast_1d(self.marker), markers
-        if by_modality := self.readers == "random" and isinstance(self.marker, int):
+    def readers_in(self, panel: Panel) -> Effect:
+        if self.readers is not None:
+            return self.readers
+        count = panel.readers if isinstance(self.marker, int) else len(self.marker)
+        return "fixed" if count == 1 else _as_drawn(panel)
+
+    def _chosen(self, panel: Panel) -> np.ndarray:
+        chosen, count, readers = np.atleast_1d(self.marker), panel.markers, panel.readers
+        if by_modality := self.readers_in(panel) == "random" and isinstance(self.marker, int):
             if readers is None:
                 raise InputError(
                     "The design does not say which markers are a modality's readers. List them, as "
                     "in marker=[0, 1, 2], or give the Draw its number of readers."
                 )
-            count = markers // readers
+            count = panel.markers // readers
         if chosen.max() >= count:
-            raise InputError(
-                f"marker={plain(self.marker)} is out of range: they run from 0 to {count - 1}."
-            )
+            text = f"marker={plain(self.marker)} is out of range: they run from 0 to {count - 1}."
+            if by_modality:
+                text += f" With random readers it is a modality. One marker is [{self.marker}]."
+            raise InputError(text)
         if len(set(chosen)) < len(chosen):
             raise InputError(f"marker={plain(self.marker)} has a repeat. Give each once.")
         return chosen[0] * readers + np.arange(readers or 0) if by_modality else chosen
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         result = as_vector(self._estimate(draw, shared))
-        chosen = self._chosen(len(result.value), draw.readers)
-        model = ReaderModel.of(chosen[None], self.readers, self.cases)
+        chosen = self._chosen(Panel.of(draw))
+        model = ReaderModel.of(chosen[None], self.readers_in(Panel.of(draw)), self.cases)
         level, aim = self.confidence_level, aim_at(self.goal, self.alternative, None)
         method = choose_interval(self.method, result, aim)
         result = ready_for(method, result, draw.key, self.n_resamples)
@@ -286,7 +334,7 @@ class Marker(Goal, _Empirical):
         if self.goal is not None:
             with jax.enable_x64(True):
                 aim_at(self.goal, self.alternative, truths.metric.bounds(np.float64))
-        return _mean(true[:, self._chosen(true.shape[1], truths.readers)])
+        return _mean(true[:, self._chosen(truths.panel)])
 
 
 @dataclass(frozen=True, kw_only=True)

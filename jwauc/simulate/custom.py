@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, MISSING, dataclass, field, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +21,15 @@ from jwauc.inference.hypothesis import Comparison
 from jwauc.simulate.analyses import Analysis, SharedEstimate, Truths, outcome_of
 from jwauc.simulate.described import Description, Parameter, Scalar, plain
 from jwauc.simulate.design import Design, Fixed, Numbers
-from jwauc.simulate.draw import Draw, Outcome, has_masks, markers_of, scores_in, with_full_masks
+from jwauc.simulate.draw import (
+    Draw,
+    Outcome,
+    covered,
+    has_masks,
+    markers_of,
+    scores_in,
+    with_full_masks,
+)
 from jwauc.simulate.limits import MOST_SUBJECTS, require_scores
 
 NUMPY = "If it is written with NumPy or SciPy, give CustomAnalysis(..., numpy=True)."
@@ -46,21 +54,27 @@ def _scalar(name: str, value: Scalar) -> Scalar:
     return value if isinstance(value, bool | int | str) else real()(name, value)
 
 
+def _read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
 def _parameter(name: str, value: Any) -> Any:
     if is_traced(value):
         return jnp.asarray(value)
     listed = isinstance(value, list | tuple)
     nested = listed and any(isinstance(v, list | tuple) or np.ndim(v) for v in value)
-    if not (nested or (not listed and getattr(value, "ndim", 0) > 1)):
-        return one_or_more(_scalar)(name, value)
+    axes = 0 if listed else getattr(value, "ndim", 0)
+    if not nested and axes <= 1:
+        checked = one_or_more(_scalar)(name, value)
+        return _read_only(np.array(checked)) if axes else checked
     try:
         array = np.array(value)
     except ValueError:
         array = np.array(None)
     if array.dtype.kind not in "biuf" or np.ma.is_masked(value):
         raise InputError(f"{name} must hold numbers, with none missing and in rows of one length.")
-    array.flags.writeable = False
-    return array
+    return _read_only(array)
 
 
 def _parameters(name: str, given: Mapping[str, Parameter]) -> Parameters:
@@ -76,11 +90,28 @@ def _rooms(name: str, given: Mapping[str, int]) -> Parameters:
     return Parameters({key: size(f"The room for {key}", value) for key, value in given.items()})
 
 
+class _FixedArray(NamedTuple):
+    """A vector that is not traced, in a form that JAX can compare."""
+
+    dtype: np.dtype
+    values: tuple[Scalar, ...]
+
+
+def _keywords(fixed: Any) -> dict[str, Any]:
+    """The parameters that `_split` left untraced, as they were given."""
+    return {
+        key: np.array(value.values, value.dtype) if isinstance(value, _FixedArray) else value
+        for key, value in fixed
+    }
+
+
 def _split(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], Fixed]:
-    """Floats and arrays, which are traced, and the rest, which may set shapes."""
-    numbers, fixed = {}, []
+    """Floats and matrices, which are traced, and the rest, which may set shapes."""
+    numbers, fixed = {}, list[tuple[str, Hashable]]()
     for key, value in sorted(parameters.items()):
-        if isinstance(value, np.ndarray | Array):
+        if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind != "f":
+            fixed.append((key, _FixedArray(value.dtype, tuple(value.tolist()))))
+        elif isinstance(value, np.ndarray | Array):
             numbers[key] = value
         elif np.asarray(value).dtype.kind == "f":
             numbers[key] = np.asarray(value)
@@ -102,15 +133,17 @@ class CustomSampler:
     fixed: Fixed = static(())
     room: tuple[tuple[str, int], ...] = static(())
     """The numbers that the function gets as masks, and the lengths of those."""
+    horizon: Any = None
+    """The place of the one horizon that is kept."""
 
     def __call__(self, key: Array) -> Draw:
         masks = {name: jnp.arange(room) < self.numbers[name] for name, room in self.room}
         try:
-            draw = self.function(key, **self.numbers | masks, **dict(self.fixed))
+            draw = self.function(key, **self.numbers | masks, **_keywords(self.fixed))
         except _UNTRACEABLE as error:
             raise InputError(
                 f"JAX cannot trace the function {plain(self.function)}. Its key, and parameters "
-                "that are floats or arrays, are traced: use jax.numpy and jax.random on them, "
+                "that are floats or matrices, are traced: use jax.numpy and jax.random on them, "
                 "jnp.where in place of if, and whole numbers for sizes."
             ) from error
         if isinstance(draw, tuple) and len(draw) == 2:
@@ -121,6 +154,8 @@ class CustomSampler:
             )
         sides = draw.x, draw.y
         x, y = (jax.tree.map(jnp.asarray, own, is_leaf=_is_list) for own in sides)
+        if self.horizon is not None:
+            y = replace(y, horizon=y.horizon[self.horizon])
         draw = replace(draw, x=x, y=y)
         if draw.readers is not None and markers_of(draw) % whole(1)("readers", draw.readers):
             raise InputError(
@@ -144,14 +179,16 @@ class CustomDesign(Design):
     ----------
     function : callable
         ``function(key, **parameters)`` returns a `Draw` or ``(x, y)``. It is written with JAX. Its
-        name and the parameters choose the random stream.
+        name, the parameters and the design's `name` choose the random stream.
     parameters : dict
         Numbers, text, lists of them, or arrays such as a covariance matrix. Designs that differ
-        only in the values of floats and arrays share one compiled program.
+        only in the values of floats and matrices share one compiled program.
     truth : callable, optional
         ``truth(metric, ties, **parameters)`` returns each marker's true value. Without it, bias,
         RMSE and coverage are left empty.
     name : str, optional
+    check_truth : bool
+        Whether a sweep stops if `truth` is far from the value in very many drawn subjects.
     room : dict, optional
         For parameters that are sample sizes, the most that each can be. The function then gets
         such a parameter as a boolean mask of that length, whose first entries are true, and
@@ -166,8 +203,16 @@ class CustomDesign(Design):
     name: str | None = setting(None, text)
     _: KW_ONLY
     room: Mapping[str, int] | None = setting(None, _rooms)
+    check_truth: bool = setting(True, switch)
 
     KIND = "custom"
+
+    def describe(self) -> Description:
+        return {key: value for key, value in super().describe().items() if key != "check_truth"}
+
+    def stream(self) -> Description:
+        # Closures of one factory, and lambdas, differ in nothing else that can be read.
+        return {k: v for k, v in self.describe().items() if k not in ("truth", "horizon")}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -186,13 +231,14 @@ class CustomDesign(Design):
         room = self.room or {}
         numbers, fixed = _split({k: v for k, v in self.parameters.items() if k not in room})
         numbers |= {name: self.parameters[name] for name in room}
-        rest = {"function": self.function, "truth": self.truth, "room": self.room}
+        rest: dict[str, Any] = {"function": self.function, "truth": self.truth, "room": self.room}
+        rest["check_truth"] = self.check_truth
         return numbers, (*rest.items(), ("parameters", fixed))
 
     @classmethod
     def _unflatten(cls, fixed: Fixed, leaves: Sequence[dict[str, Any]]) -> Self:
         design = super()._unflatten(fixed, [{}])
-        parameters = {**leaves[0], **dict(design.parameters)}
+        parameters = {**leaves[0], **_keywords(design.parameters)}
         vars(design).update(_parts=(leaves[0], fixed), parameters=parameters)
         return design
 
@@ -276,6 +322,7 @@ class CustomAnalysis(Analysis):
     masks : bool
         Whether the function honours ``draw.x_mask`` and ``draw.y_mask``, which then always have
         the shapes of the scores. Sample sizes may then be padded to share one compiled program.
+        A score that is masked out is then 0, and otherwise NaN.
     """
 
     function: Callable[..., Outcome | Comparison] = setting(MISSING, a_function)
@@ -308,14 +355,19 @@ class CustomAnalysis(Analysis):
     def _unflatten(cls, structure: tuple, leaves: list[dict[str, Any]]) -> Self:
         analysis = super()._unflatten(structure, leaves)
         numbers, fixed = leaves[1], analysis.parameters
-        vars(analysis).update(_parts=(numbers, fixed), parameters={**numbers, **dict(fixed)})
+        vars(analysis).update(_parts=(numbers, fixed), parameters={**numbers, **_keywords(fixed)})
         return analysis
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
+        return self.with_fill(draw, metric, 0.0 if self.masks else np.nan)
+
+    def with_fill(self, draw: Draw, metric: Metric, fill: float) -> Outcome:
+        """The outcome when the scores that are masked out have this value."""
         call = partial(self.function, **self.parameters)
         draw = with_full_masks(draw) if self.masks else draw
         if self.numpy:
-            return _checked(call(on_host(draw), metric))
+            return _checked(call(covered(on_host(draw), fill), metric))
+        draw = covered(draw, fill)
         try:
             result = call(draw, metric)
         except _UNTRACEABLE as error:

@@ -15,8 +15,10 @@ Description = dict[str, Plain | dict[str, Plain]]
 
 
 def plain(value: Any) -> Any:
-    """A value as JSON would give it back. A function goes by its name, an array by a digest."""
+    """A value as JSON would give it back. A function goes by its name, a matrix by a digest."""
     if isinstance(value, np.ndarray):
+        if value.ndim == 1:
+            return value.tolist()
         digest = hashlib.sha256(value.astype("<f8").tobytes()).hexdigest()[:12]
         return f"array {'x'.join(map(str, value.shape))} {digest}"
     if isinstance(value, tuple | list):

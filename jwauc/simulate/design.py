@@ -12,7 +12,7 @@ from jax import Array
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.pytrees import is_traced
 from jwauc.errors import InputError
-from jwauc.simulate.described import Described, Parameter
+from jwauc.simulate.described import Described, Description, Parameter
 from jwauc.simulate.draw import Draw
 from jwauc.simulate.sampler import Subjects
 
@@ -82,6 +82,10 @@ class Design(Described):
         return replace(sampler(key), key=jax.random.fold_in(key, np.uint32(_FOR_THE_ANALYSIS)))
 
     # In a sweep.
+
+    def stream(self) -> Description:
+        """What its random numbers depend on, beside the seed."""
+        return {key: value for key, value in self.describe().items() if key != "name"}
 
     @property
     def paddable(self) -> Subjects | None:

@@ -1,7 +1,7 @@
 """One replicate: its simulated data, and what an analysis finds in them."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -27,6 +27,8 @@ class Draw:
         For an analysis's own randomness, such as a bootstrap. A sweep fills it in.
     readers : int, optional
         In a reader study, how many: markers run over each modality's readers in turn.
+    random_readers : bool, optional
+        With `readers`, whether each study draws new ones. Analyses then take them as random.
     """
 
     x: Array
@@ -38,33 +40,43 @@ class Draw:
     key: Array | None = None
     readers: int | None = static(None)
     strata: Any = None
+    random_readers: bool | None = static(None)
 
     def estimate(self, metric: Metric = AUC(), **options: Any) -> Estimate:
         """`jwauc.estimate` on these scores, with any of its other options."""
         if options.get("covariance") == "bootstrap":
             options.setdefault("key", self.key)
-        given = {
-            name: value for name, value in vars(self).items() if name not in ("key", "readers")
-        }
-        return estimate(metric=metric, **given, **options)
+        return estimate(metric=metric, **arrays_of(self)._asdict(), **options)
+
+
+class Panel(NamedTuple):
+    """What a design's draws say of their markers."""
+
+    markers: int
+    readers: int | None
+    random_readers: bool | None
+
+    @classmethod
+    def of(cls, draw: Draw) -> "Panel":
+        return cls(markers_of(draw), draw.readers, draw.random_readers)
 
 
 def arrays_of(draw: Draw) -> Arrays:
     return Arrays(*(getattr(draw, name) for name in Arrays._fields))
 
 
-def _horizons(draw: Draw) -> int:
+def horizons_of(draw: Draw) -> int:
     return int(np.size(draw.y.horizon)) if isinstance(draw.y, FollowUp) else 1
 
 
 def markers_of(draw: Draw) -> int:
     """How many values its estimate has."""
-    return (max(np.shape(draw.x)[0], 1) if np.ndim(draw.x) > 1 else 1) * _horizons(draw)
+    return (max(np.shape(draw.x)[0], 1) if np.ndim(draw.x) > 1 else 1) * horizons_of(draw)
 
 
 def scores_in(draw: Draw) -> tuple[int, int]:
     """How many scores each group holds in its estimate, padding included."""
-    x = int(np.size(draw.x)) * _horizons(draw)
+    x = int(np.size(draw.x)) * horizons_of(draw)
     if isinstance(draw.y, FollowUp):
         return x, x
     return x, int(np.size(draw.y.false_marks if isinstance(draw.y, FreeResponse) else draw.y))
@@ -89,6 +101,20 @@ def with_full_masks(draw: Draw) -> Draw:
     if isinstance(draw.y, FollowUp | FreeResponse):
         return draw
     return replace(draw, x_mask=full(draw.x_mask, draw.x), y_mask=full(draw.y_mask, draw.y))
+
+
+def covered(draw: Draw, fill: float) -> Draw:
+    """With `fill` in place of each score that is masked out."""
+
+    def hide(scores: Any, mask: Any) -> Any:
+        xp: Any = np if isinstance(scores, np.ndarray) else jnp
+        return scores if mask is None else xp.where(mask, scores, fill)
+
+    if isinstance(draw.y, FreeResponse):
+        y = replace(draw.y, false_marks=hide(draw.y.false_marks, draw.y_mask))
+    else:
+        y = draw.y if isinstance(draw.y, FollowUp) else hide(draw.y, draw.y_mask)
+    return replace(draw, x=hide(draw.x, draw.x_mask), y=y)
 
 
 @pytree

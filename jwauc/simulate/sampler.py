@@ -158,7 +158,10 @@ class Sampler:
             self.lognormal, scores, cpu=_exp_by_branch, default=_exp_by_selection
         )
         readers = self.mean.shape[2] if isinstance(self.dependence[0], Crossed) else None
-        return Draw(x, y, masks[0], masks[1], shared_subjects=mixed > 0, readers=readers)
+        random = self.reader_sd is not None
+        return Draw(
+            x, y, masks[0], masks[1], None, mixed > 0, readers=readers, random_readers=random
+        )
 
     def _rows(self, kinds: range) -> Rows | None:
         """The subjects of these kinds, numbered as without padding. Padding lies past the end."""

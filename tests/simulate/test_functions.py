@@ -26,7 +26,7 @@ from jwauc.simulate import (
     replay,
     sweep,
 )
-from jwauc.simulate.sweeps import compiling, resuming, traces
+from jwauc.simulate.sweeps import compiling, traces
 from jwauc.simulate.sweeps.store import Folder
 
 STORED = Path(__file__).parent / "stored"
@@ -177,13 +177,14 @@ def test_a_folder_from_another_release_is_checked_by_repeating_it(name, tmp_path
     assert not extended.warnings
 
 
-@pytest.mark.slow
-def test_a_folder_too_large_to_repeat_says_so_from_then_on(tmp_path, monkeypatch):
-    folder = shutil.copytree(STORED / "custom-v1", tmp_path / "out")
-    monkeypatch.setattr(resuming, "MOST_REPEATED", 399)
-    for call in (partial(on_a_grid, folder, 500), partial(load, folder)):
-        with pytest.warns(jwauc.StudyWarning, match="Up to 400 replicates"):
-            assert call().warning_codes == ["functions_unchecked"]
+def test_replicates_that_an_earlier_release_left_unchecked_are_repeated(tmp_path):
+    on_a_grid(tmp_path)
+    manifest = Folder(tmp_path).read()
+    manifest.rows["unchecked"] = 400
+    Folder(tmp_path).write_manifest(manifest)
+    with pytest.warns(jwauc.StudyWarning, match="up to 400 replicates"):
+        assert load(tmp_path).warning_codes == ["functions_unchecked"]
+    assert not on_a_grid(tmp_path).warnings
 
 
 def test_a_folder_knows_what_a_metric_s_name_stands_for(tmp_path):

@@ -4,11 +4,13 @@ import shutil
 from collections import Counter
 from pathlib import Path
 
+import jax
+import jax.numpy as jnp
 import pandas as pd
 import pytest
 
 import jwauc
-from jwauc.simulate import Compare, Marker, ReaderStudy, load, sweep
+from jwauc.simulate import Compare, CustomDesign, Marker, ReaderStudy, RoeMetz, load, sweep
 from jwauc.simulate.sweeps import runner
 from jwauc.simulate.sweeps.file import read_sweep_file
 
@@ -66,3 +68,32 @@ def test_a_grown_folder_opens_and_cannot_lose_rows(tmp_path):
     assert means.to_numpy() == pytest.approx(result.table.estimate, abs=1e-6)
     with pytest.raises(jwauc.InputError, match="differs in its designs and analyses"):
         sweep(**SMALL, out=folder)
+
+
+def followed(key, later):
+    scores, time = jax.random.normal(key, (2, 2, 30))
+    return scores + later[:, None], jwauc.FollowUp(jnp.exp(time[0]), jnp.ones(30), [0.7, 1.5])
+
+
+def test_a_stored_metric_gets_its_present_spelling():
+    table = load(STORED / "fixed-v4").table
+    assert (table.metric[0], table.fpr[0]) == ("sens:fpr=0.6", 0.6)
+    assert set(table.analysis_readers) == {"fixed"}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jwauc.StudyWarning")
+@pytest.mark.parametrize("readers", [None, "fixed"])
+def test_a_folder_extends_with_the_readers_draws_and_rows_that_it_began_with(readers, tmp_path):
+    folder = shutil.copytree(STORED / "fixed-v4", tmp_path / "out")
+    designs = [
+        RoeMetz(readers=2, diseased=12),
+        CustomDesign(followed, {"later": jnp.array([0.0, 1.0])}, name="followed"),
+    ]
+    asked = "sens:fpr=0.6", [Compare(readers=readers), Marker(1, readers=readers)]
+    before, after = load(folder).table, sweep(designs, *asked, replicates=40, out=folder).table
+    assert after.method.tolist() == before.method.tolist()
+    fixed = [Compare(readers="fixed"), Marker(1, readers="fixed")]
+    fresh = sweep(designs[0], asked[0], fixed, replicates=40).table
+    columns = ["analysis_readers", "estimate", "model_se", "coverage"]
+    pd.testing.assert_frame_equal(after[columns][:2], fresh[columns], atol=1e-6)

@@ -1,5 +1,6 @@
 """Parameters, arrays, plain NumPy and plain generators in a sweep."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import jax
@@ -9,7 +10,17 @@ import pytest
 from scipy import stats
 
 import jwauc
-from jwauc.simulate import CustomAnalysis, CustomDesign, Draw, Marker, Outcome, replay, sweep
+from jwauc.simulate import (
+    Compare,
+    CustomAnalysis,
+    CustomDesign,
+    Draw,
+    Marker,
+    Outcome,
+    ReaderStudy,
+    replay,
+    sweep,
+)
 from jwauc.simulate.fusing import fused
 
 
@@ -149,7 +160,108 @@ def test_a_design_may_have_follow_up_or_marks():
         (marked, [jwauc.AUC(), jwauc.Froc([1, 2])]),
     ):
         kept = [Marker(1), CustomAnalysis(lambda draw, m: Outcome(draw.estimate(m).value[1]))]
-        table = sweep([CustomDesign(function)], metrics, kept, replicates=400).table
+        design = CustomDesign(function, truth=(lambda *_: 0.5) if function is followed else None)
+        table = sweep(design, metrics, kept, replicates=400).table
         np.testing.assert_allclose(table.estimate[::2], table.estimate[1::2], rtol=1e-5)
         np.testing.assert_allclose(table.model_se[::2], table.empirical_se[::2], rtol=0.15)
     assert table.false_marks.iloc[-1] == "[1.0, 2.0]"
+
+
+@pytest.mark.slow
+def test_an_edit_is_seen_however_many_replicates_are_stored(tmp_path):
+    limit = [np.inf]
+
+    def analysis(draw, metric):
+        return Outcome(pvalue=float(draw.x[0, 0] < limit[0]))
+
+    run_plain(analysis, out=tmp_path, replicates=10_100)
+    limit[0] = 3.5
+    assert all(replay(DESIGN, at).x[0, 0] < 3.5 for at in range(8))
+    with pytest.raises(jwauc.InputError, match="do not come out again"):
+        run_plain(analysis, out=tmp_path, replicates=10_100)
+
+
+def test_an_array_stays_an_array():
+    def labelled(key, label, kind):
+        scores = jnp.arange(4.0) + 10 * (kind == "b")
+        return scores[label == 1], scores[label == 0]
+
+    design = CustomDesign(labelled, {"label": np.array([1, 0, 1, 1]), "kind": np.array([*"abab"])})
+    assert replay(design, 0).x.tolist() == [0, 2, 13]
+    assert jax.tree.map(abs, design).checked() == design
+    count = CustomAnalysis(
+        lambda draw, metric, label: Outcome(np.sum(label == 1)),
+        parameters={"label": np.array([1.0, 0, 1])},
+        numpy=True,
+    )
+    assert count(replay(design, 0)).estimate == 2
+
+
+@pytest.mark.parametrize("numpy", [False, True])
+def test_scores_that_are_masked_out_are_hidden(numpy):
+    draw = Draw(jnp.array([1, 2, 6]), jnp.array([4, 5]), jnp.array([True, True, False]))
+    xp = np if numpy else jnp
+    found = CustomAnalysis(lambda d, _: Outcome(xp.nanmean(d.x), d.x.sum()), numpy=numpy)(draw)
+    np.testing.assert_array_equal([found.estimate, found.se], [1.5, np.nan])
+
+
+def test_an_analysis_that_claims_to_honour_masks_is_held_to_it():
+    careless = CustomAnalysis(lambda draw, metric: Outcome(draw.x.mean()), masks=True)
+    with pytest.raises(jwauc.InputError, match="depends on scores that are masked out"):
+        sweep(ReaderStudy(readers=1, diseased=5, missing=0.6), "auc", careless, replicates=2)
+
+
+def test_closures_with_their_own_names_have_their_own_noise():
+    def factory(shift):
+        return lambda key: (jax.random.normal(key, (200,)) + shift, jnp.zeros(2))
+
+    designs = [CustomDesign(factory(shift), name=str(shift)) for shift in (0, 1)]
+    assert abs(stats.pearsonr(*(replay(design, 0).x for design in designs)).statistic) < 0.25
+    unnamed = CustomDesign(factory(0)), CustomDesign(factory(1), truth=print)
+    with pytest.raises(jwauc.InputError, match="give each its own name"):
+        sweep(unnamed, replicates=1)
+
+
+@pytest.mark.slow
+def test_a_truth_for_another_metric_stops_the_sweep():
+    def shifted_together(key, spread):
+        """Each study moves both classes, so pooled studies have a lower AUC than any one."""
+        x, y, shift = jax.random.normal(key, (3, 20))
+        return x + 1 + spread * shift[0], y + spread * shift[0]
+
+    def designs(**options):
+        auc = stats.norm.cdf(0.5**0.5)
+        return [
+            CustomDesign(shifted_together, {"spread": s}, lambda *_, **__: auc, **options)
+            for s in (0.0, 3.0)
+        ]
+
+    assert sweep(designs(), "auc", Marker(), replicates=200).table.bias.abs().max() < 0.02
+    with pytest.raises(jwauc.InputError, match=r"0\.7602 for pauc:0,0\.2 .* give 0\.3[56]"):
+        sweep(designs(), "pauc:0,0.2", Marker(), replicates=2)
+    sweep(designs(check_truth=False), "pauc:0,0.2", Marker(), replicates=2)
+
+
+def followed_twice(key):
+    scores, time = jax.random.normal(key, (2, 2, 40))
+    return scores - time[:1], jwauc.FollowUp(jnp.exp(time[0]), jnp.ones(40), [0.7, 1.5])
+
+
+@pytest.mark.slow
+def test_each_horizon_has_its_own_row(tmp_path):
+    values = [0.8, 0.81, 0.83, 0.86]
+    design = CustomDesign(followed_twice, {}, lambda *_: values, "twice", check_truth=False)
+    for replicates in (1, 2):
+        options = {"replicates": replicates, "keep": True, "out": tmp_path}
+        result = sweep(design, "auc", [Compare(), Marker(1)], **options)
+    assert result.table.horizon.tolist() == [0.7, 0.7, 1.5, 1.5]
+    assert "horizon" in str(result)
+    np.testing.assert_allclose(result.table.true_value, [-0.03, 0.83, -0.05, 0.86])
+    draw = replay(design, 1)
+    first, second = draw.estimate().value.reshape(2, 2)
+    expected = np.stack([first - second, second], axis=1).ravel()
+    np.testing.assert_allclose(result.replicates().estimate[1::2], expected, atol=1e-6)
+    with pytest.raises(jwauc.InputError, match="2 horizons"):
+        Compare()(draw)
+    with pytest.raises(jwauc.InputError, match="2 values for 2 markers at 2 horizons"):
+        sweep(replace(design, truth=lambda *_: [0.8, 0.8]), replicates=1)

@@ -10,7 +10,8 @@ import pytest
 from scipy import stats
 
 import jwauc
-from jwauc.simulate import Compare, Draw, Marker, RoeMetz, replay, sweep
+from jwauc.simulate import Compare, Draw, Marker, ReaderStudy, RoeMetz, replay, sweep
+from jwauc.simulate.draw import Panel
 from jwauc.simulate.sweeps.program import Program
 
 EFFECTS = "reader", "modality_reader", "case", "modality_case", "reader_case", "error"
@@ -111,3 +112,37 @@ def test_analyses_of_random_readers_are_those_of_anova():
     np.testing.assert_allclose(result.table.true_value, [0.7, 0.1], atol=1e-6)
     with pytest.raises(jwauc.InputError, match="List them"):
         Marker(readers="random")(Draw(draw.x, draw.y))
+
+
+@pytest.mark.parametrize(
+    ("analysis", "readers"),
+    [
+        (Compare(), "random"),
+        (Compare(first=0, second=[4, 5]), "random"),
+        (Compare(readers="fixed"), "fixed"),
+        (Compare("optimal"), "fixed"),
+        (Compare(method="wald"), "fixed"),
+        (Compare(first=0, second=3), "fixed"),
+        (Marker(1), "random"),
+        (Marker([1]), "fixed"),
+    ],
+)
+def test_readers_are_random_where_the_design_draws_them_and_the_test_allows(analysis, readers):
+    drawn, kept = (
+        Panel.of(jax.eval_shape(kind(readers=3).draw, jax.random.key(0)))
+        for kind in (RoeMetz, ReaderStudy)
+    )
+    assert (analysis.readers_in(drawn), analysis.readers_in(kept)) == (readers, "fixed")
+
+
+def test_a_draw_of_your_own_says_whether_its_readers_are_new():
+    with pytest.raises(jwauc.InputError, match="random_readers=True or False"):
+        Compare()(Draw(np.ones((4, 3)), np.zeros((4, 3)), readers=2))
+
+
+@pytest.mark.slow
+def test_the_default_test_keeps_its_size_where_readers_vary():
+    design = RoeMetz(diseased=100, mean=1.5, reader_variance=0.03, modality_reader_variance=0.03)
+    table = sweep(design, "auc", [Compare(), Compare("optimal")], replicates=4000).table
+    assert table.analysis_readers.tolist() == ["random", "fixed"]
+    assert table.rejection[0] == pytest.approx(0.05, abs=0.012)

@@ -3,12 +3,13 @@
 import base64
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
+from jwauc.core.metrics.text import respelled
 from jwauc.errors import InputError
 from jwauc.simulate.described import Plain
 from jwauc.simulate.limits import MOST_REPLICATES
@@ -92,6 +93,15 @@ def _is_whole(manifest: Manifest) -> bool:
     )
 
 
+def _respell(manifest: Manifest) -> None:
+    """Write the metrics as this release does. A name that the user gave stays."""
+    names, definitions = manifest.sweep.metrics, manifest.definitions
+    pairs = zip(names, definitions or names, strict=True)
+    names = [respelled(name) if name == text else name for name, text in pairs]
+    manifest.sweep = replace(manifest.sweep, metrics=names)
+    manifest.definitions = definitions and list(map(respelled, definitions))
+
+
 def decoded(source: bytes, file: Path) -> tuple[Manifest, str]:
     """The manifest, and its checksum."""
     try:
@@ -111,6 +121,7 @@ def decoded(source: bytes, file: Path) -> tuple[Manifest, str]:
         raise InputError(f"{file} is incomplete ({error}). {_REMEDY}") from error
     if manifest is None or not _is_whole(manifest):
         raise InputError(f"{file} is damaged: its totals are not as they were saved. {_REMEDY}")
+    _respell(manifest)
     return manifest, str(content.get("checksum"))
 
 

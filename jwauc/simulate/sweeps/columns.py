@@ -9,9 +9,10 @@ import numpy as np
 
 from jwauc.core.metrics.text import parse_metric
 from jwauc.errors import InputError
-from jwauc.simulate.analyses import BUILT_IN
+from jwauc.simulate.analyses import BUILT_IN, Compare, Marker
 from jwauc.simulate.custom import CustomAnalysis
 from jwauc.simulate.described import Description, Plain, plain
+from jwauc.simulate.designs import RoeMetz
 from jwauc.simulate.sweeps.manifest import Manifest
 from jwauc.simulate.sweeps.measures import COLUMNS
 
@@ -58,6 +59,8 @@ def _of_analyses(descriptions: list[Description]) -> list[Settings]:
     for own in descriptions:
         known = _ANALYSES.get(str(own["kind"]))
         defaults = {f.name: plain(f.default) for f in (fields(known) if known else ())}
+        if "readers" in defaults:
+            defaults["readers"] = "fixed"  # `readers_column` stands in where they may not be.
         values: dict[str, Any] = defaults | own
         parameters = own.get("parameters")
         settings = {key: values[key] for key in named if key in values}
@@ -75,3 +78,15 @@ def setting_columns(manifest: Manifest) -> tuple[Columns, Columns, Columns]:
     # Most designs have a number of readers, so the analysis's setting never takes that name.
     taken |= {*metrics, "readers"}
     return designs, metrics, _as_columns(_of_analyses(manifest.sweep.analyses), "analysis", taken)
+
+
+def readers_column(manifest: Manifest, order: np.ndarray) -> Columns:
+    """How each row of the table takes its readers, unless they are fixed in every design."""
+    sweep = manifest.sweep
+    drawn = any(form.readers == "random" for form in manifest.forms)
+    drawn = drawn or any(design["kind"] == RoeMetz.KIND for design in sweep.designs)
+    takes = np.array([each["kind"] in (Compare.KIND, Marker.KIND) for each in sweep.analyses])
+    if not (drawn and takes.any()):
+        return {}
+    readers = np.where(takes[manifest.rows["place"] % len(takes)], manifest.readers(), None)  # type: ignore[call-overload]
+    return {"analysis_readers": readers[order].tolist()}

@@ -1,7 +1,10 @@
 """A sweep's grid: its designs, metrics and analyses, checked and described."""
 
+import json
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -15,12 +18,14 @@ from jwauc.core.metrics import Metric, Mixture
 from jwauc.core.metrics.text import as_metric, metric_text
 from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis
+from jwauc.simulate.custom import CustomDesign
 from jwauc.simulate.described import Description, Plain, plain, title
 from jwauc.simulate.design import Design
+from jwauc.simulate.horizons import by_horizon
 from jwauc.simulate.limits import MOST_DESIGNS, a_seed, require_grid
 from jwauc.simulate.normal import within_limit
 from jwauc.simulate.sweeps.manifest import Identity
-from jwauc.simulate.sweeps.program import own_parts
+from jwauc.simulate.sweeps.program import in_precision, own_parts
 
 Metrics = Metric | str | Iterable[Metric | str] | Mapping[str, Metric | str]
 
@@ -51,6 +56,23 @@ def _require_distinct(what: str, labels: list[str], remedy: str) -> None:
     for name, times in Counter(labels).items():
         if times > 1:
             raise InputError(f"The {what} {name} appears {times} times. {remedy}")
+
+
+def _drawn_as(design: Description) -> str:
+    """Two designs that agree in this would have the same random numbers."""
+    return str({k: v for k, v in design.items() if k != "truth"} if "truth" in design else design)
+
+
+def _families(designs: Iterable[tuple[int, Design]]) -> list[list[int]]:
+    families: dict[Hashable, list[int]] = defaultdict(list)
+    for at, design in designs:
+        families[design.family()].append(at)
+    return list(families.values())
+
+
+def _recorded(design: Design) -> Description:
+    """A folder says that a name chose the stream, since in earlier ones it did not."""
+    return design.describe() | ({"named_stream": True} if "name" in design.stream() else {})
 
 
 def _require_masks(analyses: list[Description]) -> None:
@@ -96,7 +118,7 @@ class SweepGrid:
             analyses=[analysis.describe() for analysis in self.analyses],
         )
         again = "Remove the repeat, or give each its own name."
-        _require_distinct("design", list(map(str, self.identity.designs)), again)
+        _require_distinct("design", list(map(_drawn_as, self.identity.designs)), again)
         _require_distinct("analysis", list(map(title, self.identity.analyses)), again)
         _require_distinct("metric", self.identity.metrics, "Pass a dict that names each.")
         if any("room" in design for design in self.identity.designs):
@@ -111,10 +133,36 @@ class SweepGrid:
     @cached_property
     def families(self) -> list[list[int]]:
         """The designs that can be prepared together, by their numbers."""
-        families: dict[Hashable, list[int]] = defaultdict(list)
-        for at, design in enumerate(self.designs):
-            families[design.family()].append(at)
-        return list(families.values())
+        return _families(enumerate(self.designs))
+
+    def laid_out(self, stored: Sequence[Description]) -> "SweepGrid":
+        """With a custom design for each horizon. One that is stored as given stays as it was."""
+        given = self.identity.designs
+        custom = [at for at, design in enumerate(given) if design["kind"] == CustomDesign.KIND]
+        if not custom:
+            return self
+        held = {json.dumps(design, sort_keys=True) for design in stored}
+        new = {at for at in custom if json.dumps(given[at], sort_keys=True) not in held}
+        entries = [[pair] for pair in zip(self.designs, given, strict=True)]
+        for at in set(custom) - new:
+            entries[at] = [(replace(self.designs[at], name=None), given[at])]  # type: ignore[call-arg]
+        for family in _families((at, self.designs[at]) for at in sorted(new)):
+            for at, own in zip(family, self._by_horizon(family), strict=True):
+                entries[at] = [(design, _recorded(design)) for design in own]
+        grid = copy(self)
+        grid.designs = [design for own in entries for design, _ in own]
+        described = [description for own in entries for _, description in own]
+        grid.identity = replace(self.identity, designs=described)
+        require_grid(len(described), self.identity.places)
+        return grid
+
+    def _by_horizon(self, family: list[int]) -> list[Sequence[CustomDesign]]:
+        try:
+            with in_precision(self.identity.precision):
+                return by_horizon([self.designs[at] for at in family])  # type: ignore[misc]
+        except ValueError as error:
+            name = " ".join(title(self.identity.designs[family[0]]).splitlines())
+            raise InputError(f"Design {name}: {error}") from error
 
     def columns(self) -> list[dict[str, Plain]]:
         """For each design, the settings that any design of the sweep sets."""

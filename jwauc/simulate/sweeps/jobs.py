@@ -11,9 +11,10 @@ import jax
 import numpy as np
 
 from jwauc.analysis.programs import traced_facts
+from jwauc.core.metrics import AUC
 from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis, Truths
-from jwauc.simulate.custom import NUMPY, CustomAnalysis
+from jwauc.simulate.custom import NUMPY, CustomAnalysis, CustomDesign
 from jwauc.simulate.described import plain, title
 from jwauc.simulate.design import Design
 from jwauc.simulate.sampler import Subjects
@@ -22,6 +23,7 @@ from jwauc.simulate.sweeps.manifest import NO_FORM, Form, Manifest
 from jwauc.simulate.sweeps.padding import shared_sizes
 from jwauc.simulate.sweeps.plain import PlainRow
 from jwauc.simulate.sweeps.program import Outline, Program, gives, in_precision, outline
+from jwauc.simulate.sweeps.stated import require_drawn
 from jwauc.simulate.sweeps.summing import Goals
 from jwauc.simulate.sweeps.tally import FIELDS
 from jwauc.simulate.sweeps.tiling import Load
@@ -125,8 +127,8 @@ class Preparation:
         digests = tuple(function.digest for function in functions)
         traced_with = (tracer(), room) if digests else (None, None)
         forms = [
-            Form(method, given, row.analysis.level, digests, *traced_with)
-            for row, (method, given) in zip(chosen, outcomes, strict=True)
+            Form(*outcome, each.level, digests, *traced_with, each.readers_in(found.panel))
+            for (_, each, _), outcome in zip(chosen, outcomes, strict=True)
         ]
         goals = Goals(
             truth=self._truth(self.designs_of(rows), chosen, program, found),
@@ -141,28 +143,36 @@ class Preparation:
         self, designs: list[Design], chosen: list[_Row], program: Program, found: Outline
     ) -> np.ndarray:
         metrics = self.grid.metrics
+        built_in = {row.metric for row in chosen if not isinstance(row.analysis, CustomAnalysis)}
 
         @cache
         def values(metric: int, ties: str) -> np.ndarray:
             each = type(designs[0]).true_values(designs, metrics[metric], ties)
-            return _marker_values(each, found.markers)
+            stated = _marker_values(each, found.panel.markers)
+            # A user's analysis may ignore the default metric, and aim at a quantity of its own.
+            measured = metric in built_in or not isinstance(metrics[metric], AUC)
+            if measured and isinstance(designs[0], CustomDesign):
+                label = self.grid.identity.metrics[metric]
+                require_drawn(designs, program, stated, metrics[metric], label, ties)  # type: ignore[arg-type]
+            return stated
 
         weights, columns = tuple(each for each in program.functions if each.role == "metric"), []
         for metric, analysis, _ in chosen:
-            truths = Truths(designs, metrics[metric], partial(values, metric), found.readers)
+            truths = Truths(designs, metrics[metric], partial(values, metric), found.panel)
             with epoch("truth", weights):
                 columns.append(analysis.target(truths))
         truth = np.stack(columns, axis=1)
         return np.where(np.isfinite(truth), truth, np.nan)
 
     def _chosen(self, rows: np.ndarray) -> list[_Row]:
-        """One block's analyses. They keep any methods that the manifest records."""
+        """One block's analyses. They keep any methods and readers that the manifest records."""
         grid, chosen = self.grid, []
         for place, form in self.manifest.rows[["place", "form"]][rows].tolist():
             metric, which = divmod(place, len(grid.analyses))
             analysis = grid.analyses[which]
             if form != NO_FORM:
-                analysis = analysis.using(self.manifest.forms[form].method)
+                recorded = self.manifest.forms[form]
+                analysis = analysis.using(recorded.method, recorded.readers)
             chosen.append(_Row(metric, analysis, title(grid.identity.analyses[which])))
         return chosen
 

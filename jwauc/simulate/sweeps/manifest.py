@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from jwauc.common.options import Effect
 from jwauc.simulate.described import Description, Plain
 from jwauc.simulate.sweeps.measures import measures
 from jwauc.simulate.sweeps.tally import TALLY
@@ -19,7 +20,7 @@ ROW = np.dtype(
         ("place", "<i4"),  # Among the design's rows, which run over metrics and then analyses.
         ("form", "<i4"),  # Among the manifest's forms.
         ("true_value", "<f8"),
-        ("unchecked", "<u4"),  # Replicates from functions that may not have been the present ones.
+        ("unchecked", "<u4"),  # Replicates that an earlier release kept with functions in doubt.
         ("tally", TALLY),
     ]
 )
@@ -69,6 +70,8 @@ class Form:
     """A digest of the releases and the machine that traced those."""
     room: tuple[int, int, int] | None = None
     """The subjects that the draws were padded to when they were traced."""
+    readers: Effect = "fixed"
+    """As the row takes them, unless its analysis states otherwise."""
 
 
 @dataclass(eq=False)
@@ -98,6 +101,13 @@ class Manifest:
     def table_rows(self) -> np.ndarray:
         """Where each row stands in the table."""
         return self.rows["design"].astype(np.int64) * self.sweep.places + self.rows["place"]
+
+    def readers(self) -> np.ndarray:
+        """How each row takes its readers."""
+        stated = np.array([each.get("readers", "") for each in self.sweep.analyses], "U6")
+        stated = stated[self.rows["place"] % len(stated)]
+        recorded = np.array([form.readers for form in self.forms])[self.rows["form"]]
+        return np.where(stated == "", recorded, stated)
 
     def number_of(self, form: Form) -> int:
         if form not in self.forms:

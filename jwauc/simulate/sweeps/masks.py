@@ -1,4 +1,4 @@
-"""Checking that an analysis with ``masks=True`` is indeed blind to padding."""
+"""Checking that an analysis with ``masks=True`` is indeed blind to what is masked out."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -6,13 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from jwauc.errors import InputError
-from jwauc.simulate.custom import CustomAnalysis
 from jwauc.simulate.described import title
+from jwauc.simulate.draw import has_masks
 from jwauc.simulate.sweeps.dispatch import Dispatch
+from jwauc.simulate.sweeps.grid import SweepGrid
 from jwauc.simulate.sweeps.jobs import Job, Preparation
+from jwauc.simulate.sweeps.program import in_precision
 from jwauc.simulate.sweeps.resuming import same_outcomes
-from jwauc.simulate.sweeps.tally import PROBES
+from jwauc.simulate.sweeps.tally import FIELDS, PROBES
 from jwauc.simulate.sweeps.tiling import Spans
+from jwauc.simulate.sweeps.traces import epoch
+
+_FILLS = 0.0, 3.0
 
 
 def _first_replicates(dispatch: Dispatch, *chosen: tuple[Job, int]) -> list[np.ndarray]:
@@ -24,13 +29,34 @@ def _first_replicates(dispatch: Dispatch, *chosen: tuple[Job, int]) -> list[np.n
     return found
 
 
+def _require_blind(job: Job, grid: SweepGrid, places: np.ndarray) -> None:
+    """Analyse the first replicate with two values under its masks."""
+    program = job.program.at(0)
+    if not has_masks(draw := program.draw(0)):
+        return
+    for metric, at in zip(*np.divmod(places, len(grid.analyses)), strict=True):
+        with in_precision(program.precision), epoch("masks", job.functions):
+            found = [grid.analyses[at].with_fill(draw, grid.metrics[metric], v) for v in _FILLS]
+        one, other = (np.array([getattr(own, name) for name in FIELDS], float) for own in found)
+        if not np.allclose(one, other, rtol=1e-3, atol=1e-5, equal_nan=True):
+            raise InputError(
+                f"The analysis {title(grid.identity.analyses[at])} has masks=True, but its result "
+                "depends on scores that are masked out. Leave them out by draw.x_mask and "
+                "draw.y_mask. Without masks=True they are NaN."
+            )
+
+
 def require_honoured(jobs: list[Job], preparation: Preparation, dispatch: Dispatch) -> None:
     """For each padded program, run a small design's first replicates with and without padding."""
     grid, checked = preparation.grid, set[Hashable]()
     for job in jobs:
-        which = preparation.manifest.rows["place"][job.rows[0]] % len(grid.analyses)
-        own = [isinstance(grid.analyses[at], CustomAnalysis) for at in which]
-        if job.room is None or not any(own):
+        places = preparation.manifest.rows["place"][job.rows[0]]
+        which = places % len(grid.analyses)
+        own = [getattr(grid.analyses[at], "masks", False) for at in which]
+        if not any(own):
+            continue
+        if job.room is None:
+            _require_blind(job, grid, places[own])
             continue
         sizes = [design.paddable or () for design in preparation.designs_of(job.rows)]
         smallest = sizes.index(min(sizes, key=sum))

@@ -33,8 +33,11 @@ def _labels(table: pd.DataFrame) -> list[str]:
     labels += [name for name in ("metric", "analysis") if table[name].nunique() > 1]
     named = not table["design"].str.contains("=").any()
     if named or table.duplicated(labels or ["metric"]).any():
-        # A name says it all.
-        labels = ["design", *(name for name in labels if not (named and name in settings))]
+        # A name says it all, but for which of the design's horizons a row has.
+        said = settings.drop("horizon", errors="ignore") if named else []
+        labels = ["design", *(name for name in labels if name not in said)]
+    if "analysis_readers" in table and not table["analysis"].str.contains("readers=").all():
+        labels.append("analysis_readers")
     return labels
 
 

@@ -24,7 +24,7 @@ from jwauc.simulate.analyses import Analysis
 from jwauc.simulate.custom import CustomAnalysis, CustomSampler
 from jwauc.simulate.described import plain
 from jwauc.simulate.design import Design
-from jwauc.simulate.draw import Draw, Outcome, arrays_of, markers_of, scores_in
+from jwauc.simulate.draw import Draw, Outcome, Panel, arrays_of, scores_in
 from jwauc.simulate.fusing import fused
 from jwauc.simulate.limits import MOST_REPLICATES, a_seed
 from jwauc.simulate.noise import threefry
@@ -51,8 +51,7 @@ def own_parts(metric: Metric) -> list[Metric]:
 
 def _stream(design: Design, seed: int) -> bytes:
     """It depends on the design and the seed alone."""
-    identity = {k: v for k, v in design.describe().items() if k not in ("name", "truth")}
-    return hashlib.sha256(json.dumps([seed, identity], sort_keys=True).encode()).digest()[:8]
+    return hashlib.sha256(json.dumps([seed, design.stream()], sort_keys=True).encode()).digest()[:8]
 
 
 def _taken(leaf: Leaf, index: Any) -> Leaf:
@@ -195,8 +194,7 @@ def replicate(program: Program, index: Array) -> tuple[Draw, list[Outcome]]:
 class Outline(NamedTuple):
     """What tracing shows of a program."""
 
-    markers: int
-    readers: int | None
+    panel: Panel
     scores: int
     outcomes: list[tuple[str | None, tuple[str, ...]]]
     """The method of each, and which of the `FIELDS` it gives."""
@@ -209,7 +207,7 @@ def gives(outcome: Outcome) -> tuple[str, ...]:
 def outline(program: Program) -> Outline:
     draw, outcomes = replicate.eval_shape(program, np.uint32(0))
     each = [(outcome.method, gives(outcome)) for outcome in outcomes]
-    return Outline(markers_of(draw), draw.readers, sum(scores_in(draw)), each)
+    return Outline(Panel.of(draw), sum(scores_in(draw)), each)
 
 
 def replay(design: Design, replicate: int, *, seed: int = 0, precision: str = "float32") -> Draw:

@@ -12,7 +12,7 @@ from jwauc.errors import InputError, Notices, announce
 from jwauc.io.atomic import PathLike
 from jwauc.report.blocks import Block, Displayed, Warnings
 from jwauc.simulate.described import title
-from jwauc.simulate.sweeps.columns import setting_columns
+from jwauc.simulate.sweeps.columns import readers_column, setting_columns
 from jwauc.simulate.sweeps.kept import Part
 from jwauc.simulate.sweeps.manifest import Manifest
 from jwauc.simulate.sweeps.overview import overview
@@ -33,10 +33,12 @@ def summary(manifest: Manifest) -> pd.DataFrame:
     design, place = np.divmod(np.arange(len(order)), sweep.places)
     metric, analysis = np.divmod(place, len(sweep.analyses))
     of_designs, of_metrics, of_analyses = setting_columns(manifest)
+    of_rows = readers_column(manifest, order)
     labels: list[tuple[dict, np.ndarray]] = [
         ({"design": list(map(title, sweep.designs))} | of_designs, design),
         ({"metric": sweep.metrics} | of_metrics, metric),
         ({"analysis": list(map(title, sweep.analyses))} | of_analyses, analysis),
+        (of_rows, np.arange(len(order))),
         ({"method": [form.method for form in manifest.forms]}, manifest.rows["form"][order]),
     ]
     columns = {
@@ -124,10 +126,9 @@ def result_of(
     if unchecked := manifest.rows["unchecked"].max():
         notices.add(
             "functions_unchecked",
-            f"Up to {unchecked:,} replicates of a design were too many to repeat, and come from "
-            "functions that could not be recognised (another release, another machine or a "
-            "callback). Their first few came out again, but an edit could have gone unseen. If you "
-            "made one, run the sweep into a new folder.",
+            f"An earlier release kept up to {unchecked:,} replicates of a design without "
+            "confirming that your functions were unchanged. Run the sweep again, which checks "
+            "them all.",
         )
     if redone:
         notices.add(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jwauc.errors import InputError
-from jwauc.simulate.described import title
+from jwauc.simulate.described import Description, title
 from jwauc.simulate.limits import require_blocks
 from jwauc.simulate.noise import SAMPLER_VERSION
 from jwauc.simulate.sweeps.grid import SweepGrid
@@ -17,7 +17,6 @@ from jwauc.simulate.sweeps.store import Folder
 from jwauc.simulate.sweeps.tally import PROBES
 from jwauc.simulate.sweeps.traces import NUMPY_ROLE, tracer
 
-MOST_REPEATED, MOST_REPEATED_EACH_TIME = 1_000_000, 10_000
 Same = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """`same_outcomes` or `same_totals`."""
 
@@ -29,11 +28,23 @@ def _places(before: Sequence[object], now: Sequence[object]) -> list[int]:
     return [place.get(key(item), -1) for item in before]
 
 
+def _with_readers(places: list[int], stored: Manifest, now: list[Description]) -> list[int]:
+    """An analysis is still the same if it now states the readers that all its rows had."""
+    places, analyses = list(places), stored.sweep.analyses
+    for at in [at for at, place in enumerate(places) if place < 0]:
+        had = set(stored.readers()[stored.rows["place"] % len(analyses) == at].tolist())
+        (place,) = _places([analyses[at] | {"readers": had.pop()}], now)
+        if not had and place not in places:
+            places[at] = place
+    return places
+
+
 def _moved(stored: Manifest, grid: SweepGrid, folder: Folder) -> np.ndarray:
     """The stored rows, at their places in a grid that must hold them all."""
     before, now = stored.sweep, grid.identity
     names = "designs", "metrics", "analyses"
     places = {name: _places(getattr(before, name), getattr(now, name)) for name in names}
+    places["analyses"] = _with_readers(places["analyses"], stored, now.analyses)
     differing = [
         name
         for name, value in vars(now).items()
@@ -85,9 +96,10 @@ def _require_extensible(manifest: Manifest, folder: Folder) -> None:
         )
 
 
-def manifest_of(grid: SweepGrid, replicates: int, folder: Folder | None) -> Manifest:
+def manifest_of(
+    grid: SweepGrid, replicates: int, stored: Manifest | None, folder: Folder | None
+) -> Manifest:
     """The state from which a sweep starts: what the folder holds, and empty rows for the rest."""
-    stored = None if folder is None else folder.read()
     rows = _moved(stored, grid, folder) if stored and folder else np.zeros(0, ROW)
     manifest = Manifest(
         sampler_version=stored.sampler_version if stored else SAMPLER_VERSION,
@@ -155,12 +167,6 @@ def recognised(job: Job, preparation: Preparation) -> bool:
     old, new = manifest.rows["true_value"][rows], job.goals.truth[started]
     require_same(manifest, rows, np.all(np.isclose(old, new, 0, tolerance, equal_nan=True), axis=1))
     return known and not any(function.opaque for function in now)
-
-
-def most_repeated(job: Job) -> int:
-    """How many stored replicates are run again when their functions are in doubt."""
-    slow = job.plain or any(function.opaque for function in job.functions)
-    return MOST_REPEATED_EACH_TIME if slow else MOST_REPEATED
 
 
 def same_outcomes(one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -52,9 +52,12 @@ class _Run:
     def __init__(
         self, grid: SweepGrid, folder: Folder | None, executor: Executor, asked: _Asked
     ) -> None:
-        self.grid, self.folder, self.progress = grid, folder, asked.progress
+        self.folder, self.progress = folder, asked.progress
         with busy("Laying out the rows", asked.progress):
-            self.manifest = manifest = resuming.manifest_of(grid, asked.replicates, folder)
+            stored = None if folder is None else folder.read()
+            self.grid = grid = grid.laid_out(stored.sweep.designs if stored else [])
+            manifest = resuming.manifest_of(grid, asked.replicates, stored, folder)
+        self.manifest = manifest
         self.dispatch = Dispatch(executor, manifest, *asked[1:], probe=folder is not None)
         self.preparation = Preparation(grid, manifest, executor.environment.platform)
         self.jobs: list[Job] = []
@@ -106,13 +109,11 @@ class _Run:
         for job in self.jobs:
             done = self.done(job)
             doubted = (done > 0) & (not resuming.recognised(job, self.preparation))
-            few = done <= resuming.most_repeated(job)
-            rows["unchecked"][job.rows[doubted & ~few]] = done[doubted & ~few, None]
-            repeated.append(doubted & few)
+            repeated.append(doubted | rows["unchecked"][job.rows].any(axis=1))
             in_question = self.in_question[self.blocks(job.rows)] | bool(job.functions)
             probed.append((done > 0) & in_question)
         self.again(probed, PROBES, resuming.same_outcomes, "Checking")
-        most, doing = resuming.MOST_REPEATED, "Repeating the stored replicates"
+        most, doing = limits.MOST_REPLICATES, "Repeating the stored replicates"
         totals, blocks = self.again(repeated, most, resuming.same_totals, doing), set()
         for job, own in zip(self.jobs, repeated, strict=True):
             redone = job.rows[own]

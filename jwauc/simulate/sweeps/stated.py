@@ -1,0 +1,119 @@
+"""Checking the true values that a user's design states against what it draws."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jwauc.common.formats import number
+from jwauc.core.metrics import Metric
+from jwauc.core.outcomes import FollowUp, FreeResponse
+from jwauc.errors import InputError
+from jwauc.simulate.custom import CustomDesign
+from jwauc.simulate.described import title
+from jwauc.simulate.draw import Draw, scores_in
+from jwauc.simulate.sweeps.program import Program, in_precision
+from jwauc.simulate.sweeps.traces import epoch
+
+_MOST_CHECKED = 32
+"""Designs of one job, which share their functions."""
+_POOLS, _POOL_SUBJECTS, _POOL_SCORES = 16, 1000, 2**20
+_ERRORS, _SLACK = 6, 0.01
+"""How far is far: so many standard errors, and this share of the metric's range."""
+
+
+def _subject_axis(scores: Array) -> int:
+    """In a stack of draws."""
+    return min(scores.ndim - 1, 2)
+
+
+def _joined(stack: Array, scores: Array) -> Array:
+    """The subjects of a stack of draws as those of one, for any array that goes with the scores."""
+    if stack.ndim == 1:
+        return stack[0]
+    axis = _subject_axis(scores) if stack.ndim == scores.ndim else 1
+    shape = list(stack.shape)
+    shape[axis] = scores.shape[_subject_axis(scores)]
+    return jnp.concatenate(jnp.broadcast_to(stack, shape), axis=axis - 1)
+
+
+def _pooled(stack: Draw) -> Draw:
+    def of(scores: Array, arrays: Any) -> Any:
+        return jax.tree.map(partial(_joined, scores=scores), arrays)
+
+    x, y = stack.x, stack.y
+    by_class = {"sample_weight": stack.sample_weight, "strata": stack.strata}
+    if isinstance(y, FollowUp):
+        follow_up = FollowUp(of(x, y.time), of(x, y.event), y.horizon[0])
+        return replace(of(x, replace(stack, y=None)), y=follow_up)
+    if isinstance(y, FreeResponse):
+        return of(x, stack)
+    pairs = {name: own and (of(x, own[0]), of(y, own[1])) for name, own in by_class.items()}
+    masks = {"x_mask": of(x, stack.x_mask), "y_mask": of(y, stack.y_mask)}
+    return replace(stack, x=of(x, x), y=of(y, y), **masks, **pairs)
+
+
+@partial(jax.jit, static_argnames=("ties", "pools", "size"))
+def _values(sampler: Any, metric: Metric, ties: str, pools: int, size: int) -> Array:
+    """(pools, markers): the estimates from pools of `size` draws."""
+
+    def one(key: Array) -> Array:
+        stack = jax.vmap(sampler)(jax.random.split(key, size))
+        return jnp.ravel(_pooled(replace(stack, key=None)).estimate(metric, ties=ties).value)
+
+    return lax.map(one, jax.random.split(jax.random.key(0), pools))
+
+
+def _pool_size(sampler: Any) -> int:
+    draw = jax.eval_shape(lambda own: own(jax.random.key(0)), sampler)
+    sides = [draw.x] if isinstance(draw.y, FollowUp | FreeResponse) else [draw.x, draw.y]
+    subjects = min(side.shape[min(side.ndim - 1, 1)] for side in sides)
+    fitting = _POOL_SCORES // max(sum(scores_in(draw)), 1)
+    return max(min(math.ceil(_POOL_SUBJECTS / max(subjects, 1)), fitting), 1)
+
+
+def _reach(values: Array, metric: Metric) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of some estimates, and how far from it a true value could lie."""
+    known, (low, high) = np.ma.masked_invalid(values), map(float, metric.bounds(np.float32))
+    error = known.std(axis=0, ddof=1) / np.sqrt(known.count(axis=0))
+    reach = _ERRORS * error + _SLACK * (high - low)
+    return known.mean(axis=0).filled(np.nan), reach.filled(np.nan)
+
+
+def require_drawn(
+    designs: Sequence[CustomDesign],
+    program: Program,
+    stated: np.ndarray,
+    metric: Metric,
+    label: str,
+    ties: str,
+) -> None:
+    """Refuse stated values, as (designs, markers), that are far from what the designs draw."""
+    asked = [at for at, design in enumerate(designs) if design.truth and design.check_truth]
+    for at in asked[:: math.ceil(len(asked) / _MOST_CHECKED) or 1]:
+        with in_precision(program.precision), epoch("stated", program.functions):
+            sampler = program.at(at).sampler
+            size = _pool_size(sampler)
+            pooled, reach = _reach(_values(sampler, metric, ties, _POOLS, size), metric)
+            if not np.any(np.abs(stated[at] - pooled) > reach):
+                continue
+            # Pooling mixes whatever a study draws once, such as its readers. Single studies do
+            # not, but their estimates are biased where they are small.
+            count = _POOLS * min(size, _POOLS)
+            single, own_reach = _reach(_values(sampler, metric, ties, count, 1), metric)
+        low = np.fmin(pooled - reach, single - own_reach)
+        high = np.fmax(pooled + reach, single + own_reach)
+        for marker in np.flatnonzero((stated[at] < low) | (stated[at] > high)):
+            raise InputError(
+                f"Design {title(designs[at].describe())}: truth gives marker {marker} the value "
+                f"{number(stated[at, marker])} for {label} with ties={ties!r}, but very many "
+                f"drawn subjects give {number(pooled[marker], 2)}. Make truth work out the metric "
+                "that it is passed. If it differs on purpose, as in a study of bias, give "
+                "CustomDesign(..., check_truth=False)."
+            )
