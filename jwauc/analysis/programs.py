@@ -12,7 +12,7 @@ import sys
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 from itertools import takewhile
 from pathlib import Path
 from types import FunctionType
@@ -25,6 +25,7 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 from jax.stages import Compiled
 from jax.tree_util import PyTreeDef
 
+from jwauc.core.compiling import kept, types_of
 from jwauc.core.pytrees import is_traced
 from jwauc.io import cache as disk
 from jwauc.version import VERSION
@@ -115,14 +116,14 @@ def traced_facts(function: Callable[..., R], *arrays: object) -> R:
 
 
 def _compiled(
-    entry: _Entry | None, jitted: Any, arrays: tuple, static: dict, devices: list[jax.Device]
+    entry: _Entry | None, jitted: Any, arrays: tuple, devices: list[jax.Device]
 ) -> Compiled:
     def load(parts: tuple) -> Compiled:
         code, takes, gives = parts
         return deserialize_and_load(code, takes, gives, devices[0].client, devices)
 
     def make() -> Compiled:
-        return jitted.lower(*arrays, **static).compile()
+        return jitted.lower(*arrays).compile()
 
     # A program that came out of JAX's own cache serialises without its code, and fails when run.
     settings = jax.config.values
@@ -141,28 +142,27 @@ def program(
     entry = _entry(function, arrays, str(devices), *options.items(), *static.items())
     # Jitted anew, so that JAX's caches do not keep the program alive.
     jitted = jax.jit(partial(function, **static), compiler_options=options)
-    return _compiled(entry, jitted, arrays, {}, devices)
+    return _compiled(entry, jitted, arrays, devices)
 
 
-@cache
-def _jitted(function: Callable, static: tuple[str, ...], optimise: bool) -> Any:
-    quick: dict[str, int] = {"xla_backend_optimization_level": 0}
+def _options(optimise: bool) -> dict[str, Any]:
+    quick: dict[str, Any] = {"xla_backend_optimization_level": 0}
     if jax.__version_info__ < (0, 11):
         quick["xla_cpu_use_fusion_emitters"] = False
-    return jax.jit(function, static_argnames=static, compiler_options=None if optimise else quick)
-
-
-@lru_cache(maxsize=128)
-def _held(entry: _Entry) -> list[Compiled]:
-    return []
+    return {} if optimise else quick
 
 
 def call(function: Callable[..., R], *arrays: object, optimise: bool, **static: Hashable) -> R:
     """Call a pure function as one compiled program. Other keywords are static."""
-    jitted = _jitted(function, tuple(static), optimise)
-    entry = None if is_traced(arrays) else _entry(function, arrays, optimise, *static.items())
-    if entry is None or jax.config.values["jax_default_device"] is not None:
-        return jitted(*arrays, **static)
-    if not (held := _held(entry)):
-        held.append(_compiled(entry, jitted, arrays, static, jax.local_devices()[:1]))
-    return held[0](*arrays)
+    movable = is_traced(arrays) or jax.config.values["jax_default_device"] is not None
+    entry = None if movable else _entry(function, arrays, optimise, *static.items())
+
+    def make() -> Callable[..., R]:
+        jitted = jax.jit(partial(function, **static), compiler_options=_options(optimise))
+        if entry is None:
+            return jitted
+        return _compiled(entry, jitted, arrays, jax.local_devices()[:1])
+
+    leaves, structure = jax.tree.flatten(arrays)
+    key = entry or (function, structure, types_of(leaves), optimise, *static.items())
+    return kept(key, make)(*arrays)

@@ -11,7 +11,7 @@ from jax import Array
 
 from jwauc.core.metrics import Metric, Rate
 from jwauc.core.mistakes import look_over
-from jwauc.core.pytrees import is_traced
+from jwauc.core.pytrees import is_traced, on_host
 from jwauc.core.sample import SampleWeight, checked_mask, score_types
 
 Given = Any
@@ -58,7 +58,7 @@ def joined(name: str, mask: Any, scores: Given, *unmasked: np.ndarray | None) ->
     mask = as_given(name, mask)[0]
     for own in unmasked:
         if own is not None:
-            mask = own if mask is None else checked_mask(name, mask, scores) & own
+            mask = own if mask is None else on_host(checked_mask(name, mask, scores)) & own
     return mask
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from numpy.lib.array_utils import normalize_axis_tuple
 
+from jwauc.core.compiling import step
 from jwauc.core.intake import Given, Narrowing, as_given, for_jax, joined
 from jwauc.core.kernels.sorting import ranks_of
 from jwauc.core.mistakes import label_advice
@@ -69,13 +70,26 @@ def _batch_axes(axis: Axis, ndim: int) -> list[int]:
         ) from error
 
 
+def _arranged(given: Given, *, shape: tuple[int, ...], tasks: tuple[int, ...]) -> Given:
+    """An array that broadcasts to `shape`, with a row for each place along the tasks' axes."""
+    batch = tuple(axis for axis in range(len(shape)) if axis not in tasks)
+    if given.shape != shape:
+        given = (np if isinstance(given, np.ndarray) else jnp).broadcast_to(given, shape)
+    sizes = [math.prod(shape[axis] for axis in axes) for axes in (tasks, batch)]
+    return given.transpose(tasks + batch).reshape(sizes)
+
+
+_arranged_on_device = step(_arranged)
+
+
 def _as_rows(name: str, given: Given, shape: tuple[int, ...], batch: list[int]) -> Given:
     """(tasks, batch), or one row if every task has the same."""
     tasks, inner = [a for a in range(len(shape)) if a not in batch], [shape[a] for a in batch]
     if given is None:
         return None
+    arrange = _arranged if isinstance(given, np.ndarray) else _arranged_on_device
     if tasks and list(given.shape) == inner:
-        return given.reshape(1, -1)
+        return arrange(given, shape=given.shape, tasks=())
     # A task's axis may have size 1.
     if given.ndim != len(shape) or any(
         size != shape[a] and (size != 1 or a in batch) for a, size in enumerate(given.shape)
@@ -84,11 +98,8 @@ def _as_rows(name: str, given: Given, shape: tuple[int, ...], batch: list[int]) 
             f"{name} has shape {given.shape}, but scores has {shape}. Give one entry for each "
             "score, and squeeze a model's last axis. With axis=, one row may serve all tasks."
         )
-    rows = math.prod(given.shape[a] for a in tasks)
-    if rows != 1 and given.shape != shape:
-        given = (np if isinstance(given, np.ndarray) else jnp).broadcast_to(given, shape)
-        rows = math.prod(shape[a] for a in tasks)
-    return given.transpose(tasks + batch).reshape(rows, math.prod(inner))
+    shared = all(given.shape[a] == 1 for a in tasks)
+    return arrange(given, shape=given.shape if shared else shape, tasks=tuple(tasks))
 
 
 def numbered(subject: Any, name: str = "subject") -> Given:

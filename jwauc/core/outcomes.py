@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from jwauc.core.compiling import step
 from jwauc.core.intake import Given, as_given, for_jax, intake, joined, narrowing_for
 from jwauc.core.kernels.sorting import ranks_of
 from jwauc.core.labelled import numbered
 from jwauc.core.metrics import Froc, Metric
-from jwauc.core.pytrees import is_traced, pytree
+from jwauc.core.pytrees import is_traced, on_host, pytree
 from jwauc.core.sample import Traits, checked_mask, require_fit
 
 
@@ -100,6 +101,7 @@ def _library(*values: Any) -> Any:
 
 def _by_unit(name: str, values: Given, scores: Given, shared: bool = True) -> Given:
     """An array over subjects, or subjects and units, with the axes of the scores."""
+    values = on_host(values)
     if 0 < values.ndim < scores.ndim:
         values = values.reshape(1, *values.shape, *[1] * (scores.ndim - values.ndim - 1))
     require_fit(name, values, scores)
@@ -147,7 +149,7 @@ def _everyone(given: Arrays) -> _Side:
     if weight is not None:
         weight = _by_unit("sample_weight", weight, scores, shared=False)
         weight = weight * (1.0 if weighed is None else 1.0 * weighed.reshape(weight.shape))
-    mask = joined("x_mask", given.x_mask, scores, seen)
+    mask = on_host(joined("x_mask", given.x_mask, scores, seen))
     side = _Side(scores, None if mask is None else checked_mask("x_mask", mask, scores), weight)
     return side if given.strata is None else _stratified([side], [given.strata])[0]
 
@@ -168,6 +170,15 @@ def _require_follow_up(time: Given, event: Given, horizon: Given, mask: Given) -
             f"The horizon {bad[0]:g} lies outside the follow-up, which ends at {last:g}. Choose "
             "one before that."
         )
+
+
+def _repeated(values: Given, *, markers: int, times: int) -> Given:
+    """Each marker's row so many times. One row for all markers stays so."""
+    values = values if values.ndim > 1 else values[None]
+    return values.repeat(times, axis=0) if len(values) == markers else values
+
+
+_repeated_on_device = step(_repeated)
 
 
 def _at_horizons(given: Arrays) -> list[_Side]:
@@ -193,9 +204,10 @@ def _at_horizons(given: Arrays) -> list[_Side]:
     if horizon.ndim:
 
         def repeated(values: Given) -> Given:
-            values = values if values is None or values.ndim > 1 else values[None]
-            whole = values is not None and len(values) == markers
-            return values.repeat(len(horizon), axis=0) if whole else values
+            if values is None:
+                return None
+            repeat = _repeated if isinstance(values, np.ndarray) else _repeated_on_device
+            return repeat(values, markers=markers, times=len(horizon))
 
         scores, mask, weight = map(repeated, (scores, mask, weight))
         traits = replace(traits, stratum=repeated(traits.stratum))
@@ -225,7 +237,7 @@ def _from_marks(given: Arrays, points: bool) -> list[_Side]:
     marks = xp.pad(marks, ((0, 0), (0, 0), (1, 0)), constant_values=-np.inf)
     if points:
         is_case = (np.arange(marks.shape[2]) == 0)[None, None]
-        x = _Side(lesions, exist, weight, replace(traits, unmarked=lesions == -np.inf))
+        x = _Side(lesions, exist, weight, replace(traits, unmarked=on_host(lesions) == -np.inf))
         return [x, _Side(marks, is_case | (marks != -np.inf), weight, Traits(unmarked=is_case))]
     exist = xp.ones((1, *lesions.shape[1:]), bool) & (True if exist is None else exist)
     shares = 1.0 if shares is None else _by_unit("lesion_weight", shares, lesions, shared=False)

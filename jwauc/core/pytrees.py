@@ -4,6 +4,8 @@ import dataclasses
 from typing import Any, TypeVar, dataclass_transform
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 
 T = TypeVar("T")
 
@@ -31,3 +33,15 @@ def dropped() -> Any:
 
 def is_traced(*values: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def as_array(values: Any) -> Any:
+    """One array for `jit` to take. `jnp.asarray` would compile a copy for each new shape."""
+    if isinstance(values, jax.Array):
+        return values
+    return jnp.asarray(values) if is_traced(values) else np.asarray(values)
+
+
+def on_host(values: Any) -> Any:
+    """A JAX array as a NumPy one, unless it is traced."""
+    return np.asarray(values) if isinstance(values, jax.Array) and not is_traced(values) else values

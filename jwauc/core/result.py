@@ -13,10 +13,11 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from jwauc.common.options import Effects
+from jwauc.core.compiling import compiled, step
 from jwauc.core.influence import Influence
 from jwauc.core.matrices import diagonal, dot
 from jwauc.core.meshes import on_any_mesh
-from jwauc.core.pytrees import dropped, is_traced, pytree, static
+from jwauc.core.pytrees import as_array, dropped, is_traced, pytree, static
 from jwauc.core.special import ratio
 from jwauc.core.status import NO_VALUE, NO_VARIANCE, Status, flag, has, merged
 
@@ -86,11 +87,17 @@ class Estimate:
 
     @property
     def se(self) -> Float[Array, "..."]:
-        cov = self.cov if isinstance(self.cov, Array) else np.asarray(self.cov)
-        variance = cov if cov.ndim == np.ndim(self.value) else cov.diagonal(0, -2, -1)
+        cov = as_array(self.cov)
+        square = cov.ndim != np.ndim(self.value)
         if isinstance(cov, Array):
-            return safe_sqrt(jnp.asarray(variance))
+            return _errors(cov, square=square)
+        variance = cov.diagonal(0, -2, -1) if square else cov
         return np.sqrt(np.where(variance < 0, np.nan, variance))  # type: ignore[return-value]
+
+
+@step
+def _errors(cov: Array, *, square: bool) -> Array:
+    return safe_sqrt(cov.diagonal(0, -2, -1) if square else cov)
 
 
 def keeps_float64(function: Callable[P, R]) -> Callable[P, R]:
@@ -116,19 +123,24 @@ def safe_sqrt(variance: Array) -> Array:
     return jnp.where(variance == 0, 0, jnp.sqrt(jnp.where(variance == 0, 1, variance)))
 
 
-def as_vector(estimate: Estimate) -> Estimate:
-    """One replicate's estimate with checked shapes, and one marker as a vector of one."""
-    if not isinstance(estimate, Estimate):
-        raise TypeError(f"Expected the result of jwauc.estimate, not {type(estimate).__name__}.")
-    value, cov = jnp.atleast_1d(jnp.asarray(estimate.value)), jnp.asarray(estimate.cov)
+@step
+def _vectors(value: Array, cov: Array, status: Array) -> tuple[Array, Array, Array]:
+    value = jnp.atleast_1d(value)
     if value.ndim != 1 or cov.size != value.size**2:
         raise ValueError(
             f"An estimate needs value (markers,) and cov (markers, markers), not {value.shape} "
             f"and {cov.shape}. For a batch of replicates, use jax.vmap."
         )
     dtype = cov.dtype if jnp.issubdtype(cov.dtype, jnp.floating) else jnp.result_type(float)
-    status = jnp.broadcast_to(jnp.asarray(estimate.status, jnp.int32), value.shape)
-    value, cov = value.astype(dtype), cov.reshape(value.size, value.size).astype(dtype)
+    status = jnp.broadcast_to(status.astype(jnp.int32), value.shape)
+    return value.astype(dtype), cov.reshape(value.size, value.size).astype(dtype), status
+
+
+def as_vector(estimate: Estimate) -> Estimate:
+    """One replicate's estimate with checked shapes, and one marker as a vector of one."""
+    if not isinstance(estimate, Estimate):
+        raise TypeError(f"Expected the result of jwauc.estimate, not {type(estimate).__name__}.")
+    value, cov, status = _vectors(*map(as_array, (estimate.value, estimate.cov, estimate.status)))
     return replace(
         estimate, value=value, cov=cov, status=status, labels=None, effects=None, origin=None
     )
@@ -251,8 +263,17 @@ def _delta(vector: Estimate, h: Callable[[Array], ArrayLike], shape: tuple[int, 
     value = apply(vector.value)
     if value.ndim > 1:
         raise ValueError(f"h must give a number or a vector, not shape {value.shape}. Flatten it.")
-    # An undefined marker must not spoil the derivatives of what does not involve it.
-    usable = jnp.where(jnp.isnan(vector.value), 0.5, vector.value)
-    result = linear(vector, jax.jacobian(apply)(usable).reshape(value.size, -1))
+    return _through(vector, value, jax.jacobian(apply)(_usable(vector.value)))
+
+
+@step
+def _usable(value: Array) -> Array:
+    """An undefined marker must not spoil the derivatives of what does not involve it."""
+    return jnp.where(jnp.isnan(value), 0.5, value)
+
+
+@compiled
+def _through(vector: Estimate, value: Array, jacobian: Array) -> Estimate:
+    result = linear(vector, jacobian.reshape(value.size, -1))
     result = replace(result, value=value.ravel(), status=flag_values(value.ravel(), result.status))
     return as_scalar(result) if value.ndim == 0 else result

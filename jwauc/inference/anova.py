@@ -15,6 +15,7 @@ from jaxtyping import Float
 
 from jwauc.common.checks import require_at_most, require_choice
 from jwauc.common.options import CORRECTED, Alternative, Effect, Effects, IntervalMethod, Method
+from jwauc.core.compiling import compiled
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import pytree
 from jwauc.core.result import (
@@ -215,7 +216,7 @@ def _from_labels(labels: Labels, count: int, readers: Effect) -> int | np.ndarra
     return layout
 
 
-_anova = jax.jit(on_any_mesh(analyse), static_argnames=("model", "method", "interval"))
+_anova = compiled(on_any_mesh(analyse))
 
 
 @keeps_float64

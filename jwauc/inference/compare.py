@@ -1,7 +1,6 @@
 """A weighted difference between two sets of markers."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import jax
@@ -20,6 +19,7 @@ from jwauc.common.options import (
     Method,
     require_exact,
 )
+from jwauc.core.compiling import compiled, step
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.pytrees import is_traced
 from jwauc.core.result import Estimate, Labels, as_vector, averaged, keeps_float64
@@ -93,13 +93,18 @@ def unequal_arms(
     return layout[:, np.any(layout >= 0, axis=0)]
 
 
+@step
+def _first(differences: Comparison) -> Comparison:
+    return jax.tree.map(lambda values: values[0], differences)
+
+
 def compare_arms(
     estimate: Estimate, layout: np.ndarray, weights: Weights, **options: Any
 ) -> Comparison:
     """`compare` for random readers who are laid out by `unequal_arms`."""
     choose_method(None, estimate, weights if isinstance(weights, str) else "given", "random")
     result = anova(estimate, layout, **options | {"readers": "random"})
-    return jax.tree.map(lambda values: values[0], result.differences)
+    return _first(result.differences)
 
 
 def _are_readers(labels: Labels, first: Markers | None, second: Markers | None) -> bool:
@@ -125,7 +130,7 @@ def _one_hot(index: np.ndarray | Array, markers: int) -> np.ndarray | Array:
     return xp.where(index[..., None] < markers, rows.astype(np.float32), np.float32(np.nan))
 
 
-@partial(jax.jit, static_argnames=("scheme", "method", "readers", "cases"))
+@compiled
 @on_any_mesh
 def _compare(
     estimate: Estimate,
@@ -142,7 +147,7 @@ def _compare(
         return weighted_test(estimate, sides, given, hypothesis, scheme, method)
     model = ReaderModel.of(np.arange(2 * sides.shape[1]).reshape(2, -1), readers, cases)
     each = averaged(estimate, sides.reshape(-1, sides.shape[2]))
-    return jax.tree.map(lambda v: v[0], analyse(each, hypothesis, model, method).differences)
+    return _first(analyse(each, hypothesis, model, method).differences)
 
 
 def _resampled(

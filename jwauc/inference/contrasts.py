@@ -1,11 +1,9 @@
 """Several linear combinations of the values, tested one by one and together."""
 
 from collections.abc import Sequence
-from functools import partial
 from types import ModuleType
 from typing import Literal
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -14,9 +12,10 @@ from jaxtyping import Float, Int
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Alternative
+from jwauc.core.compiling import compiled
 from jwauc.core.matrices import diagonal, dot
 from jwauc.core.meshes import on_any_mesh
-from jwauc.core.pytrees import pytree
+from jwauc.core.pytrees import as_array, pytree
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
 from jwauc.core.status import NO_VARIANCE, Status, flag, has, merged
 from jwauc.core.weights import partial_inverse
@@ -88,12 +87,12 @@ def joint_test(rows: Estimate, calibrated: bool) -> tuple[Array, Array, Array, A
     return f, df, df2, f_tail(f, some, df2)
 
 
-@partial(jax.jit, static_argnames=("calibrated", "method"))
+@compiled
 @on_any_mesh
 def _contrast(
     estimate: Estimate, matrix: Array, hypothesis: Hypothesis, calibrated: bool, method: str
 ) -> Contrasts:
-    matrix = matrix.astype(estimate.cov.dtype)
+    matrix = jnp.atleast_2d(matrix).astype(estimate.cov.dtype)
     rows = linear(estimate, matrix)
     own = rows if method == "wald" else linear(corrected(estimate), matrix)
     pivot = Pivot(own.value, diagonal(own.cov), None if method == "wald" else degrees(own))
@@ -134,8 +133,8 @@ def contrast(
     >>> print(f"{result.statistic * result.df1:.1f} on {result.df1:.0f} df")
     8.0 on 2 df
     """
-    estimate, matrix = as_vector(estimate), jnp.atleast_2d(jnp.asarray(matrix))
-    if matrix.ndim != 2 or matrix.shape[1] != len(estimate.value) or not len(matrix):
+    estimate, matrix = as_vector(estimate), as_array(matrix)
+    if matrix.ndim > 2 or (matrix.shape or (1,))[-1] != len(estimate.value) or not matrix.size:
         raise ValueError(
             f"matrix has shape {matrix.shape}. It needs a row for each contrast and a column for "
             f"each of {len(estimate.value)} markers."

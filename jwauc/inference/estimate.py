@@ -16,6 +16,7 @@ from jwauc.common.checks import require_choice
 from jwauc.common.options import Covariance, Estimation, Ties
 from jwauc.core.calls import Calls
 from jwauc.core.censoring import Censored
+from jwauc.core.compiling import compiled
 from jwauc.core.detection import Detections
 from jwauc.core.estimator import Estimator
 from jwauc.core.kernels.batching import in_chunks
@@ -85,7 +86,7 @@ class Observations:
         return estimator_for(ranking, self.sample, self.metric, self.ties)
 
 
-_prepare = jax.jit(on_any_mesh(prepare), static_argnames="shared")
+_prepare = compiled(on_any_mesh(prepare))
 
 
 def with_observations(
@@ -161,7 +162,7 @@ def _estimate(
     return list(map(as_scalar, results)) if arrays[0].ndim == 1 else results
 
 
-@partial(jax.jit, static_argnames=("function", "choices"))
+@compiled
 @on_any_mesh
 def _compiled(
     arrays: list, metrics: list, *rest: Array | None, function: Callable[..., R], choices: tuple

@@ -1,12 +1,10 @@
 """The exact weighted AUC and its covariance, from scores and their labels."""
 
-from functools import partial
-
-import jax
 from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Covariance, Estimation, Ties
+from jwauc.core.compiling import compiled
 from jwauc.core.intake import narrowing_for
 from jwauc.core.kernels.ranking import Kernel
 from jwauc.core.labelled import Axis, Batch, labelled
@@ -16,7 +14,7 @@ from jwauc.core.result import Estimate, as_scalar
 from jwauc.inference.estimate import checked_kernel, estimates_of, with_observations
 
 
-@partial(jax.jit, static_argnames=("asked", "kernel"))
+@compiled
 @on_any_mesh
 def _evaluate(
     batch: Batch, metric: Metric, key: Array | None, asked: Estimation, kernel: Kernel
@@ -25,7 +23,7 @@ def _evaluate(
     return result if batch.tasks else as_scalar(result)
 
 
-_prepare = jax.jit(on_any_mesh(Batch.prepared))
+_prepare = compiled(on_any_mesh(Batch.prepared))
 
 
 def evaluate(

@@ -1,7 +1,7 @@
 """Confidence intervals for single values, which stay within the metric's range."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple, get_args
 
 import jax
@@ -12,6 +12,7 @@ from jaxtyping import Float
 
 from jwauc.common.checks import real, require_choice
 from jwauc.common.options import CORRECTED, Directed, IntervalMethod
+from jwauc.core.compiling import compiled
 from jwauc.core.matrices import diagonal
 from jwauc.core.meshes import like, on_any_mesh
 from jwauc.core.pytrees import is_traced, pytree, static
@@ -238,7 +239,7 @@ def choose_interval(method: str | None, estimate: Estimate, aim: Aim | None = No
     return method
 
 
-@partial(jax.jit, static_argnames="method")
+@compiled
 @on_any_mesh
 def intervals_of(
     estimate: Estimate, level: ArrayLike, aim: Aim | None = None, *, method: str

@@ -9,6 +9,7 @@ from jax import Array
 
 from jwauc.common.options import Estimation
 from jwauc.core.calls import Calls
+from jwauc.core.compiling import compiled
 from jwauc.core.kernels.batching import take
 from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.kernels.ranks import Ranks
@@ -131,4 +132,4 @@ def resampled_test(
     return hypothesis.test(difference, pivot, weights, status, method)
 
 
-compiled_test = jax.jit(on_any_mesh(resampled_test), static_argnames=("scheme", "count"))
+compiled_test = compiled(on_any_mesh(resampled_test))

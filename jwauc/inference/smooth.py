@@ -1,13 +1,12 @@
 """The differentiable weighted AUC with its covariance."""
 
 from dataclasses import replace
-from functools import partial
 
-import jax
 from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Estimation
+from jwauc.core.compiling import compiled
 from jwauc.core.intake import centred, intake
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Metric
@@ -18,7 +17,7 @@ from jwauc.core.smooth.temperature import checked_temperature
 from jwauc.inference.covariance.choice import with_covariance
 
 
-@partial(jax.jit, static_argnames=("shared", "kernel"))
+@compiled
 @on_any_mesh
 def _smooth_estimate(
     arrays: list, metric: Metric, temperature: Array | None, shared: bool, kernel: SmoothKernel

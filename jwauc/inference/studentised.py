@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jwauc.common.checks import require_at_most
 from jwauc.common.options import Estimation
+from jwauc.core.compiling import compiled
 from jwauc.core.estimator import Estimator
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.result import Estimate, Resamples, safe_sqrt
@@ -121,7 +122,7 @@ def _from_scores(observed: Observations, estimate: Estimate, key: Array, count: 
     return with_resamples(observed.estimator(observed.ranking()), estimate, key, count)
 
 
-_compiled = jax.jit(on_any_mesh(_from_scores), static_argnames="count")
+_compiled = compiled(on_any_mesh(_from_scores))
 
 
 def ready_for(

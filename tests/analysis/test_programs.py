@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 from dataclasses import dataclass
-from functools import partial
 
 import jax
 import numpy as np
@@ -13,17 +12,13 @@ from jax.experimental.compilation_cache import compilation_cache
 
 import jwauc
 from jwauc.analysis import engine, programs
+from jwauc.core import compiling
 from jwauc.core.weights import optimal_weights
 from jwauc.io import cache
 from jwauc.simulate.binormal import credit
 
 COV = np.diag([1.0, 3.0]).astype(np.float32)
 posix = pytest.mark.skipif(sys.platform == "win32", reason="It needs owners and modes")
-
-
-def fresh(function, static, optimise):
-    """A function of which JAX has no compiled program in memory."""
-    return jax.jit(partial(function), static_argnames=static)
 
 
 @pytest.fixture
@@ -33,7 +28,6 @@ def folder(tmp_path, monkeypatch):
     theirs = jax.config.values["jax_compilation_cache_dir"]
     compilation_cache.set_cache_dir(None)
     compilation_cache.reset_cache()
-    monkeypatch.setattr(programs, "_jitted", fresh)
     yield tmp_path / "jwauc"
     compilation_cache.set_cache_dir(theirs)
     compilation_cache.reset_cache()
@@ -47,7 +41,7 @@ def compilations(monkeypatch):
 
 
 def in_a_new_process(cov=COV, constrained=False):
-    programs._held.cache_clear()
+    compiling._programs.cache_clear()
     return engine.run(optimal_weights, cov, constrained=constrained).weights
 
 

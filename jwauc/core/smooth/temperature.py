@@ -6,7 +6,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jwauc.core.metrics import Metric
-from jwauc.core.pytrees import is_traced
+from jwauc.core.pytrees import as_array, is_traced
 
 _SHARE_A_RATE, _LEAST_SHARE, _MOST_SHARE = 12, 0.005, 0.6
 """Of the scores' spread. `benchmarks/training.py choose` shows how they were chosen."""
@@ -24,7 +24,7 @@ def checked_temperature(temperature: ArrayLike | None) -> Array | None:
                 f"temperature must be a finite number above zero, not {temperature!r}. Leave it "
                 "out to have it follow the scores, or use jwauc.wauc for the exact value."
             )
-    return jnp.asarray(temperature)
+    return as_array(temperature)
 
 
 def _share(metric: Metric, dtype: np.dtype) -> Array:

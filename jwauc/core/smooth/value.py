@@ -1,13 +1,11 @@
 """The differentiable weighted AUC of padded arrays, and as the loss of a labelled batch."""
 
-from functools import partial
-
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
+from jwauc.core.compiling import compiled
 from jwauc.core.intake import centred, intake
 from jwauc.core.labelled import Axis, Batch, labelled
 from jwauc.core.meshes import on_any_mesh
@@ -18,7 +16,7 @@ from jwauc.core.smooth.temperature import checked_temperature
 from jwauc.core.status import Status
 
 
-@partial(jax.jit, static_argnames=("straight_through", "kernel"))
+@compiled
 @on_any_mesh
 def _smooth_wauc(
     arrays: list,
@@ -81,7 +79,7 @@ def smooth_wauc(
     return _smooth_wauc(arrays, metric, checked_temperature(temperature), **static)
 
 
-@partial(jax.jit, static_argnames=("straight_through", "kernel"))
+@compiled
 @on_any_mesh
 def _smooth_loss(
     batch: Batch,
