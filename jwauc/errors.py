@@ -58,6 +58,18 @@ class Notices(list[Notice]):
     def ask(self, text: str) -> None:
         self.append(Question("", text))
 
+    @property
+    def unsettled(self) -> bool:
+        return any(isinstance(notice, Question) for notice in self)
+
+    @contextmanager
+    def asking(self) -> Iterator[None]:
+        """Keep an error as a question, so that the checks which follow can add theirs."""
+        try:
+            yield
+        except InputError as error:
+            self.ask(str(error))
+
     @contextmanager
     def settling(self) -> Iterator[None]:
         """Stop with one message for all the questions, and for any error that came after them."""
@@ -65,7 +77,7 @@ class Notices(list[Notice]):
         try:
             yield
         except InputError as raised:
-            if not any(isinstance(notice, Question) for notice in self):
+            if not self.unsettled:
                 raise
             error = raised
         points = [notice.text for notice in self if isinstance(notice, Question)]

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from jwauc.data.frame import Frame, cell_text
+from jwauc.data.frame import Frame
 from jwauc.data.outcomes import Followed, Marks, Truth
 from jwauc.data.roles import OCCASIONS, SOURCES
 from jwauc.data.table import Factor, combine, place_within
-from jwauc.errors import InputError, Notices, counted, listing, option, quote
+from jwauc.errors import InputError, Notices, option, quote
 
 Codes = NDArray[np.integer]
 
@@ -42,7 +42,7 @@ def describe(factors: Mapping[str, Factor], roles: Iterable[str], row: int) -> s
     return ", ".join(f"{role} {quote(f.levels[f.codes[row]])}" for role, f in present)
 
 
-def _clash_of_clusters(units: Codes, reads: Codes, values: np.ndarray) -> tuple[int, int] | None:
+def clash_of_clusters(units: Codes, reads: Codes, values: np.ndarray) -> tuple[int, int] | None:
     """A clash where units have no names: as many rows under each marker, but other values."""
     sizes, place = np.bincount(reads), place_within(reads, np.lexsort((values, reads)))
     size = sizes[reads]
@@ -53,17 +53,6 @@ def _clash_of_clusters(units: Codes, reads: Codes, values: np.ndarray) -> tuple[
     _, slots = np.unique(units[even] * sizes.max() + place[even], return_inverse=True)
     rows = clash(slots, values[even])
     return rows and (even[rows[0]], even[rows[1]])
-
-
-def _offer(frame: Frame, spare: Sequence[int], rows: Codes) -> str:
-    """Name the unused columns that tell some repeated rows apart."""
-    some = frame.select(spare[:200]).take(rows[:100])
-    names = [
-        column.name
-        for _, column in some.readable(range(len(some.names)))
-        if len(set(map(cell_text, column.plain().to_pylist()))) > 1
-    ]
-    return f" They differ in {listing(names)}." if names else ""
 
 
 def _stated(
@@ -89,41 +78,17 @@ def check_agreement(
     spare: Sequence[int],
     notices: Notices,
 ) -> None:
-    """Refuse duplicated rows and contradictions, and note repeats that were taken as units."""
+    """Refuse rows that contradict each other."""
     identity = [role for role in ("subject", "unit", *OCCASIONS) if role in factors]
     sources = [role for role in SOURCES if role in factors]
     if isinstance(outcome, Marks) or (not sources and len(factors["subject"].levels) == len(frame)):
         return
     units = combine(map(factors.get, identity), len(frame))
     reads = combine(map(factors.get, identity + sources), len(frame)) if sources else units
-    repeated = (np.bincount(reads) > 1)[reads]
-    if clustered := repeated.any():
-        first, second = np.flatnonzero(reads == reads[repeated.argmax()])[:2]
-        example = (
-            f"{frame.row(first)} and {frame.row(second)} both hold "
-            f"{describe(factors, identity + sources, first)}"
-        )
-        offer = _offer(frame, spare, np.flatnonzero(reads == reads[first]))
-        if "unit" in factors:
-            raise InputError(
-                f"Rows are duplicated: {example}. Remove one, or name the column that tells them "
-                f"apart with {option('marker')}, {option('reader')}, {option('time')} or "
-                f"{option('finding')}.{offer} If rows are the marks of a free-response study, "
-                f"give {option('free_response')}."
-            )
-        subjects = np.count_nonzero(np.bincount(factors["subject"].codes[repeated]))
-        if offer:
-            offer += f" If one tells tests apart, give {option('marker')} or {option('reader')}."
-            offer += f" If it names findings, give {option('finding')}."
-        notices.add(
-            "repeats_clustered",
-            f"Repeated rows of {counted(int(subjects), 'subject')} were clustered as units of "
-            f"their subject, since there is no unit column ({example}).{offer}",
-        )
-
+    clustered = np.bincount(reads).max() > 1
     stated = _stated(outcome, sample_weight, factors) if sources else {}
     for what, (values, names) in stated.items():
-        if rows := _clash_of_clusters(units, reads, values) if clustered else clash(units, values):
+        if rows := clash_of_clusters(units, reads, values) if clustered else clash(units, values):
             said = [
                 f"{names[int(values[r])] if names else values[r]} in "
                 f"{frame.row(r)} ({describe(factors, sources, r)})"
@@ -135,19 +100,12 @@ def check_agreement(
                 f"{said[0]}, but {said[1]}. Correct it{'' if 'unit' in factors else remedy}."
             )
 
-    subject = factors["subject"]
-    if len(subject.levels) == len(frame) and count_markers(factors, len(frame)) > 1:
-        notices.add(
-            "nothing_paired",
-            f"No subject has more than one row, so nothing is paired across {sources[0]}s. If "
-            f"the same subjects were read again, name their column with {option('subject')}.",
-        )
     if "time" in factors and not clustered:
-        lasting = combine([subject, *map(factors.get, ("unit", "finding"))], len(frame))
+        lasting = combine(map(factors.get, ("subject", "unit", "finding")), len(frame))
         if rows := clash(lasting, outcome.diseased):
             notices.add(
                 "truth_changes",
-                "The truth changes over time, as for "
-                f"{describe(factors, ('subject', 'unit'), rows[0])} between "
+                "The truth of some subjects changes over time. Each read has its own row's truth.",
+                f"One is {describe(factors, ('subject', 'unit'), rows[0])}, between "
                 f"{frame.row(rows[0])} and {frame.row(rows[1])}.",
             )

@@ -12,7 +12,7 @@ from jwauc.data.roles import APART, LABELLING, Columns, role_of
 from jwauc.errors import InputError, Notices, listing, option, quote, switched_off
 
 Roles = dict[str, list[int]]
-"""The positions of each role's columns. Only the score has several."""
+"""The positions of each role's columns. The score, subgroup and covariate may have several."""
 _NAMES = {role_of(each.name): each.metadata["names"] for each in fields(Columns)}
 _SUFFIXES = ("", "id", "no", "nr", "num", "number", "name")
 
@@ -36,6 +36,16 @@ _KNOWN = {name for tiers in _TIERS.values() for tier in tiers for name in tier}
 def spellings(role: str) -> set[str]:
     """The folded names by which a role's column is recognised."""
     return _TIERS[role][0] | _TIERS[role][1]
+
+
+def is_usual(name: str, role: str) -> bool:
+    """Whether a name settles a role, whatever the other columns are called."""
+    return fold(name) in _TIERS[role][0]
+
+
+def words_of(name: str) -> str:
+    """A name as words in lower case, whether it joins them by capitals or by signs."""
+    return " ".join(re.findall(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*", name)).lower()
 
 
 @lru_cache(maxsize=4096)
@@ -92,28 +102,22 @@ def find(names: Sequence[str], wanted: str, role: str) -> int:
     return positions[0]
 
 
-def note_choice(names: Sequence[str], rivals: Sequence[int], role: str, notices: Notices) -> None:
-    """Say that the first of some columns took a role."""
-    chosen, *others = (names[at] for at in rivals)
-    passed = f", and not {listing(others)}" if others else ""
-    text = f"Column {quote(chosen)} was taken as the {role}{passed}; {option(role)} chooses."
-    notices.add("column_chosen", text)
+def ask_of_rivals(names: Sequence[str], rivals: Sequence[int], role: str, notices: Notices) -> None:
+    remedy = f"Name one with {option(role)}"
+    if len({names[at] for at in rivals}) == 1:
+        remedy = "Rename all but one"
+    elif role not in ("score", "truth", "follow_up", "event"):
+        remedy += f", or none with {switched_off(role)}"
+    listed = listing([names[at] for at in rivals])
+    notices.ask(f"Columns {listed} could each be the {role.replace('_', ' ')}. {remedy}.")
 
 
 def _recognise(names: Sequence[str], free: list[int], role: str, notices: Notices) -> list[int]:
     clear, vague = ([at for at in free if fold(names[at]) in tier] for tier in _TIERS[role])
     positions = clear or vague
     if len(positions) > 1:
-        remedy = f"Name one with {option(role)}"
-        if len({names[at] for at in positions}) == 1:
-            remedy = "Rename all but one"
-        elif role not in ("score", "truth", "follow_up", "event"):
-            remedy += f", or none with {switched_off(role)}"
-        rivals = listing([names[at] for at in positions])
-        raise InputError(f"Columns {rivals} could each be the {role}. {remedy}.")
-    if clear and vague:
-        note_choice(names, clear + vague, role, notices)
-    return positions
+        ask_of_rivals(names, positions, role, notices)
+    return positions[:1]
 
 
 def unused(names: Sequence[str], roles: Roles) -> list[int]:
@@ -135,7 +139,7 @@ def assign(names: Sequence[str], given: Mapping[str, Names], notices: Notices) -
         if value is False or wanted:
             real = [name for name in wanted if name.lower() != "none" or positions_of(names, name)]
             roles[role] = [find(names, name, role) for name in real]
-        if len(wanted) > 1 and role != "score":
+        if len(wanted) > 1 and role not in ("score", "group", "adjust"):
             raise InputError(f"{option(role)} takes one column, not {listing(wanted)}.")
         for at in roles.get(role, []):
             if at in taken:

@@ -1,38 +1,37 @@
 """Frequency tables, where a row stands for so many subjects."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from jwauc.data import limits
-from jwauc.data.columns import Roles, likely, unused
+from jwauc.data.columns import Roles, likely, stem, unused, words_of
 from jwauc.data.frame import Column, Frame
+from jwauc.data.identifiers import is_attribute, names_people
 from jwauc.data.numeric import to_numbers
 from jwauc.data.reading import ReadOptions
-from jwauc.data.table import Factor, combine
+from jwauc.data.table import Factor
 from jwauc.errors import InputError, Notices, option, quote, switched_off
 
-_LONGEST = 100_000
-"""Rows of a table that is recognised as one of frequencies."""
+_LONGEST, _SEARCHED = 100_000, 5
+"""Rows of a table that is recognised as one of frequencies, and its unused columns."""
+_WHO = re.compile(
+    "(?:n|no|num|number|total|count)?(?:of)?(?:patients|subjects|persons|people|participants|pts)"
+)
+_AMOUNT = re.compile(r"\b(?:count|weight|size)\b")
 
 
-def _as_factor(column: Column) -> Factor:
-    codes = column.codes() + 1
-    return Factor(codes, np.arange(codes.max() + 1))
-
-
-def _tabulated(frame: Frame, roles: Roles, share: float) -> bool:
-    """Whether no row repeats another, yet without their truth at most a share are different."""
-    if len(frame) > _LONGEST or len(frame) < 3:
+def _tabulated(frame: Frame, labels: Sequence[int], truth: int) -> bool:
+    """Whether no row repeats another in these columns, yet many differ only in their truth."""
+    if not 3 <= len(frame) <= _LONGEST:
         return False
-    used = [at for role, each in roles.items() if role != "truth" for at in each]
-    codes = combine((_as_factor(frame.column(at)) for at in used), len(frame))
-    truth = _as_factor(frame.column(roles["truth"][0]))
-    kinds, rows = (
-        len(np.unique(each)) for each in (codes, codes * len(truth.levels) + truth.codes)
-    )
-    return rows == len(frame) and kinds <= share * len(frame)
+    cells = pd.DataFrame({at: column.codes() for at, column in frame.readable([*labels, truth])})
+    kinds = len(cells.drop(columns=truth).drop_duplicates())
+    return kinds <= 0.75 * len(frame) and not cells.duplicated().any()
 
 
 def _numbers(column: Column, decimal: str | None) -> NDArray[np.float64] | None:
@@ -41,37 +40,48 @@ def _numbers(column: Column, decimal: str | None) -> NDArray[np.float64] | None:
         values = to_numbers(column, decimal)
     except InputError:
         return None
-    return None if np.array_equal(values, np.arange(1, len(values) + 1)) else values
+    numbered = np.array_equal(values[1:] - values[:-1], np.ones(len(values) - 1))
+    return None if numbered else values
 
 
 def _recognise(frame: Frame, roles: Roles, decimal: str | None, notices: Notices) -> int | None:
-    """The column of counts, if the name and the table's shape agree. Where one does, a warning."""
-    spare = unused(frame.names, roles)
-    for at, column in frame.readable(likely(frame.names, spare, "count")):
-        if "subject" not in roles and len(spare) <= 3 and _tabulated(frame, roles, 0.75):
-            if _numbers(column, decimal) is not None or len(spare) == 1:
-                return at
-        elif _numbers(column, decimal) is None and column.name.lower() == "n":
-            continue
-        _note_unused(column, notices)
+    """The column of counts, if its name and the table's shape agree. Where one does, a question."""
+    names, truth = frame.names, roles["truth"][0]
+    spare, has_ids = unused(names, roles), "subject" in roles
+    certain = likely(names, spare, "count")
+    named = certain + [at for at in spare if _WHO.fullmatch(stem(names[at]))]
+    if has_ids and not named:
         return None
-    # Each score once in each class is a frequency table, whatever the counts are called.
-    if spare and "subject" not in roles and len(frame) >= 6 and _tabulated(frame, roles, 0.5):
-        for _, column in frame.readable(spare[:3]):
-            values = _numbers(column, decimal)
-            if values is not None and np.all(values >= 0) and np.all(np.floor(values) == values):
-                _note_unused(column, notices)
-                break
+    # Ids that never repeat only number the rows of a frequency table.
+    once = has_ids and frame.column(roles["subject"][0]).codes().max() + 1 == len(frame)
+    aside = ("truth", "subject") if once else ("truth",)
+    used = [at for role, positions in roles.items() if role not in aside for at in positions]
+    tabulated = _tabulated(frame, used, truth)
+    for at, column in frame.readable(named or spare[:_SEARCHED]):
+        values = _numbers(column, decimal)
+        if values is None:
+            continue
+        if at in certain and tabulated and not has_ids and len(named) == 1:
+            return at
+        if not np.all((values >= 0) & (values == np.floor(values))) or np.all(values == 1):
+            continue
+        if at in named:
+            doubtful = not has_ids or tabulated or not names_people(names[roles["subject"][0]])
+        elif is_attribute(column.name) and not _AMOUNT.search(words_of(column.name)):
+            doubtful = False
+        else:
+            # Other unused columns may be strata, such as the site.
+            others = [other for other in spare if other != at]
+            doubtful = tabulated or (
+                len(spare) <= _SEARCHED and _tabulated(frame, used + others, truth)
+            )
+        if doubtful:
+            notices.ask(
+                f"Column {quote(column.name)} may say how many subjects each row stands for. If "
+                f"it does, give {option('count', column.name)}. If each row is one read, give "
+                f"{switched_off('count')}."
+            )
     return None
-
-
-def _note_unused(column: Column, notices: Notices) -> None:
-    notices.add(
-        "unused_count_column",
-        f"Column {quote(column.name)} was not used, so each row counts once. If it says how many "
-        f"subjects a row stands for, give {option('count', column.name)}; if not, "
-        f"{switched_off('count')}.",
-    )
 
 
 def counted_rows(

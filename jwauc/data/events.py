@@ -4,17 +4,26 @@ import re
 
 import numpy as np
 
-from jwauc.data.columns import as_texts, fold
-from jwauc.data.frame import Column, cell_text, to_numpy
+from jwauc.data.agreement import clash
+from jwauc.data.columns import Roles, as_texts, fold, is_usual, likely, stem, unused
+from jwauc.data.frame import Column, Frame, cell_text, to_numpy
 from jwauc.data.numeric import to_numbers
 from jwauc.data.outcomes import Followed
 from jwauc.data.reading import ReadOptions
+from jwauc.data.table import Factor
 from jwauc.data.truth import label_key
 from jwauc.data.where import is_missing
+from jwauc.data.wide import holds_numbers
 from jwauc.errors import InputError, Notices, listing, option, quote
 
 _EVENT = {"1", "t", "yes", "y", "event", "wahr", "vrai", "verdadero"}
 _CENSORED = {"0", "f", "no", "n", "censored", "censor", "falsch", "faux", "falso"}
+_TURNED = re.compile("cens|cnsr|alive|surviv(?:ed|or)|eventfree")
+"""Names of columns in which 1 is no event."""
+_OF_TIME = re.compile(
+    "(?:os|pfs|dfs|rfs|efs|fu|followup|surv|survival|obs|event)?(?:time|days|months|years)"
+    "|duration|os|pfs|dfs|tte|t?stop|survival|followup|(?:time|days|months|years)to.+"
+)
 _MOST_CODES = 30
 
 
@@ -47,13 +56,44 @@ def _sorted_codes(name: str, labels: list[str], options: ReadOptions) -> list[np
     censored = np.isin(keys, list(named[1] or _CENSORED - named[0]))
     say = f"Say which is the event with {option('positive')}, and which censored with "
     say += f"{option('censored')}."
-    if not any(named) and re.match("cens|cnsr", fold(name)):
+    if not any(named) and _TURNED.match(fold(name)):
         raise InputError(f"In a column called {quote(name)}, 1 may mean censored. {say}")
-    worded = not all(key.isdecimal() for key in keys[~event])
-    unclear = not (named[1] or censored.any() or event.all()) and (worded or "0" in named[0])
-    if unclear or not event.any():
-        raise InputError(f"{holds}. {say}")
+    # Any other code is a competing event, once the user has said which is the event or censored.
+    others = keys[~(event | censored | (keys == "competing"))]
+    numbered = censored.any() and all(key.isdecimal() for key in others)
+    if not event.any() or (others.size and not (named[1] or (named[0] and numbered))):
+        raise InputError(f"{holds}. {say} Any other code is a competing event.")
     return [event, censored]
+
+
+def ask_of_follow_up(
+    frame: Frame, roles: Roles, subject: Factor | None, options: ReadOptions, notices: Notices
+) -> None:
+    """Of a truth such as "status" beside a time: a censored subject is not known to be healthy."""
+    names, truth = frame.names, roles["truth"][0]
+    if options.truth is not None or options.free_response or is_usual(names[truth], "truth"):
+        return
+    of_events = bool(likely(names, [truth], "event"))
+    among = unused(names, roles)
+    if options.time is None:
+        among += roles.get("time", [])
+    for at, column in frame.readable(among):
+        named = is_usual(names[at], "follow_up") or (
+            of_events and _OF_TIME.fullmatch(stem(names[at]))
+        )
+        if not named or column.codes().max() < 1 or not holds_numbers(frame, at):
+            continue
+        # The times of visits differ between the rows of a subject.
+        if at in roles.get("time", []) and subject and clash(subject.codes, column.codes()):
+            continue
+        notices.ask(
+            f"Columns {quote(names[at])} and {quote(names[truth])} may be follow-up and how it "
+            f"ended. If so, give the time by which the event counts in {option('horizon')}, with "
+            f"{option('follow_up', names[at])} and {option('event', names[truth])}. If "
+            f"{quote(names[truth])} is every subject's true status, give "
+            f"{option('truth', names[truth])}."
+        )
+        return
 
 
 def to_followed(event: Column, time: Column, options: ReadOptions, notices: Notices) -> Followed:
@@ -82,11 +122,6 @@ def to_followed(event: Column, time: Column, options: ReadOptions, notices: Noti
         text = "Codes taken as the event: {}; as censored: {}; as competing events: {}.".format(
             *said
         )
-        if not censored.any() and options.censored is None:
-            text += (
-                " NOBODY IS CENSORED under these codes. If 1 means censored and 2 the event, give "
-                f"{option('censored', '1')} and {option('positive', '2')}."
-            )
         notices.add("event_codes", text)
     horizons, codes = np.unique(np.array(options.horizon, float)), to_numpy(encoded.indices)
     return Followed(had[codes], censored[codes], times, tuple(horizons.tolist()))

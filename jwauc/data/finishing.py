@@ -6,11 +6,13 @@ import numpy as np
 
 from jwauc.data.bins import binned
 from jwauc.data.columns import as_texts
+from jwauc.data.labels import crossed
+from jwauc.data.landmark import at_landmark
 from jwauc.data.marks import completed
 from jwauc.data.reading import ReadOptions
 from jwauc.data.roles import OCCASIONS, SOURCES
 from jwauc.data.table import Table, combine
-from jwauc.errors import InputError, listing, option
+from jwauc.errors import InputError, Notices, listing, option
 
 
 def _complete(table: Table) -> Table:
@@ -49,11 +51,19 @@ def finished(table: Table, options: ReadOptions) -> Table:
         table = replace(table, direction=each if len({*each.values()}) > 1 else each[markers[0]])
     elif options.direction is not None:
         table = replace(table, direction=options.direction)
-    table = completed(table) if table.marks else table
+    if table.marks:
+        notices = Notices(table.notices)
+        with notices.settling():
+            table = completed(table, options.absent, notices)
+        table = replace(table, notices=tuple(notices))
+    if options.landmark is not None:
+        table = at_landmark(table, options.landmark)
     table = _complete(table) if options.complete else table
     if options.adjust_bins is not None and table.strata:
-        strata = binned(table, "adjust", options.adjust_bins)
-        table = replace(table, factors={**table.factors, "adjust": strata})
+        factors = dict(table.factors, adjust=binned(table, "adjust", options.adjust_bins))
+        if "covariates" in factors:
+            factors["adjust"] = crossed([factors["adjust"], factors.pop("covariates")])
+        table = replace(table, factors=factors)
     in_files = "files" in table.columns and options.pattern is None
     listed = in_files or len(as_texts(options.score)) > 1
     return replace(

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from jwauc.data import limits
 from jwauc.data.agreement import count_markers
-from jwauc.data.columns import Roles, likely, stem, unused
+from jwauc.data.columns import Roles, is_usual, likely, stem, unused, words_of
 from jwauc.data.frame import Column, Frame, is_number, is_text, matches, to_numpy
 from jwauc.data.labels import no_label
 from jwauc.data.roles import APART, SOURCES
 from jwauc.data.table import Factor, mixed_levels
-from jwauc.errors import InputError, Notice, Notices, option, quote, switched_off
+from jwauc.errors import InputError, Notices, option, quote, switched_off
 
 _FEW = 8
 """With fewer distinct values, a column is taken for a category unless its name says otherwise."""
@@ -23,7 +23,10 @@ _SAMPLE, _SEARCHED = 2000, 200
 _VAGUE = re.compile("study|exam|accession|record$|individual$|pt$|pat$")
 """Names of a subject that may also be those of a trial, a specimen or prothrombin time."""
 _PERSON = re.compile("u?subj|patient|participant|person|mrn")
-_CODE = re.compile("(?:subject|patient|participant|person|case|pat|pt) ?(?:code|key|ref|index)")
+_CODE = re.compile(
+    "(?:subject|patient|participant|person|case|pat|pt) ?(?:code|key|ref|index)"
+    "|(?:animal|mouse|rat|dog|horse|pig|donor|volunteer|infant)(?: ?(?:id|no|nr|number|code|name))?"
+)
 _ATTRIBUTE = re.compile(
     r"\b(?:age|alter|edad|sex|gender|race|weight|height|bmi|years?|yrs?|months?|weeks?|days?|date"
     r"|time|visit|event|instance|site|cent(?:er|re)|hospital|clinic|institution|country|state|city"
@@ -33,19 +36,22 @@ _ATTRIBUTE = re.compile(
 )
 
 
-def _words(name: str) -> str:
-    return " ".join(re.findall(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*", name)).lower()
-
-
 def is_attribute(name: str) -> bool:
     """Whether a name, such as "age" or "site", is of something that describes a subject."""
-    return _ATTRIBUTE.search(_words(name)) is not None
+    return _ATTRIBUTE.search(words_of(name)) is not None
+
+
+def names_people(name: str) -> bool:
+    """Whether a name is of the subjects themselves, where "id" or "record" may be of rows."""
+    return bool(_PERSON.match(stem(name)) or _CODE.fullmatch(words_of(name))) or is_usual(
+        name, "subject"
+    )
 
 
 def named_like_ids(names: Sequence[str], among: Sequence[int]) -> list[int]:
     """The columns with a subject's name, or one that ends in "id" and is not a site's or such."""
     known = likely(names, among, "subject")
-    words = {at: _words(names[at]) for at in among if at not in known}
+    words = {at: words_of(names[at]) for at in among if at not in known}
     ids = [at for at in words if re.search(r"\b(?:u?u?id|identifier|mrn)$", words[at])]
     ids += [at for at in words if at not in ids and _CODE.fullmatch(words[at])]
     return known + [at for at in ids if not is_attribute(names[at])]
@@ -114,12 +120,22 @@ def _repeats_like_ids(
     distinct, repeated = len(sizes), np.count_nonzero(sizes > 1)
     if not repeated or distinct < (3 if named else 5):
         return None
-    if sizes.mean() > curves * distinct * (2 if named else 1):
+    # A few values with many rows each are sites or kinds, unless each is one whole subject.
+    whole = distinct >= _FEW and not np.ptp(sizes) and not mixed_levels(Factor(codes, sizes), truth)
+    few = sizes.mean() > curves * distinct * (2 if named else 1)
+    if few and not whole and not names_people(column.name):
         return None
     values = column.plain().filter(known).unique()
     return (
         (distinct, len(codes)) if named or _by_design(values, Factor(codes, sizes), truth) else None
     )
+
+
+def _unmeasured(numbers: np.ndarray | None) -> bool:
+    """Whether distinct values are names, long numbers, or a count from 1, 101 or the like."""
+    if numbers is None or (numbers.min() > 9999 and (numbers % 10).any()):
+        return True
+    return bool(len(numbers) > np.ptp(numbers) and numbers.min() % 100 <= 1)
 
 
 def _by_design(values: pa.Array, groups: Factor, truth: NDArray[np.bool_]) -> bool:
@@ -132,23 +148,24 @@ def _by_design(values: pa.Array, groups: Factor, truth: NDArray[np.bool_]) -> bo
     if even:
         return True
     numbers = _numbers(values)
-    serial = numbers is None or distinct > np.ptp(numbers)
-    unmeasured = serial or (numbers is not None and numbers.min() > 9999 and (numbers % 10).any())
+    pure = not mixed_levels(groups, truth)
+    beyond_chance = (truth.mean() ** 2 + (1 - truth.mean()) ** 2) ** repeated <= 0.01
+    # A table that is sorted by a measurement keeps equal values together too.
     together = np.count_nonzero(np.diff(groups.codes)) < distinct
-    if together and repeated > (2 if unmeasured else distinct / 2):
+    if together and repeated > 2 and (_unmeasured(numbers) or (pure and beyond_chance)):
         return True
     if distinct < 2 * _FEW:
         return False
     if is_text(values) and matches(values, r"\pL{1,12}[-_ #]?\d+(?:[-_]\d+)*").all():
         return True
-    chance = (truth.mean() ** 2 + (1 - truth.mean()) ** 2) ** repeated
-    if chance > 0.01 or mixed_levels(groups, truth):
+    if not (pure and beyond_chance):
         return False
-    if numbers is None or serial or len(numbers) < distinct:
+    if numbers is None or _unmeasured(numbers) or len(numbers) < distinct:
         return True
     # Equal scores of a good marker share a truth too, but so do neighbouring ones.
     status = (np.bincount(groups.codes, truth) > 0)[np.argsort(numbers)]
-    return bool(np.diff(status).mean() > status.mean() * (1 - status.mean()) * 1.3)
+    alternating = np.diff(status).mean() > status.mean() * (1 - status.mean()) * 1.3
+    return bool(alternating and 2 * repeated >= distinct)
 
 
 def _with_many_values(frame: Frame, among: Sequence[int], curves: int) -> list[int]:
@@ -166,22 +183,22 @@ def _with_many_values(frame: Frame, among: Sequence[int], curves: int) -> list[i
     return kept
 
 
-def note_repeats(
+def ask_of_ids(
     frame: Frame,
     roles: Roles,
     factors: Mapping[str, Factor],
     truth: NDArray[np.bool_],
     notices: Notices,
 ) -> None:
-    """Warn of an unused column that joins rows which were taken as different subjects."""
+    """Ask about an unused column that joins rows which were taken as different subjects."""
     spare = unused(frame.names, roles)
     named = named_like_ids(frame.names, spare)
     others = [at for at in spare[:_SEARCHED] if not is_attribute(frame.names[at])]
     curves, subject = count_markers(factors, len(frame)), factors["subject"]
-    taken = "Every row was taken as a subject"
+    otherwise = f"If every row is a different subject, give {switched_off('subject')}."
     if "subject" in roles:
         name, curves = frame.names[roles["subject"][0]], 1
-        taken = f"Column {quote(name)} was taken as the subject"
+        otherwise = f"If {quote(name)} does, give {option('subject', name)}."
         if _PERSON.match(stem(name)):
             others = []
     among = named + _with_many_values(frame, [at for at in others if at not in named], curves)
@@ -195,25 +212,32 @@ def note_repeats(
     for at, column in frame.readable(among):
         sure = at in named and not _VAGUE.match(stem(column.name))
         if found := _repeats_like_ids(column, truth, curves, sure):
-            text = (
-                f"{taken}, but column {quote(column.name)} repeats like an id, with {found[0]:,} "
-                f"values for {found[1]:,} subjects. If it names the patients, standard errors and "
-                f"p-values are wrong: give {option('subject', column.name)}."
+            notices.ask(
+                f"Column {quote(column.name)} repeats like an id, with {found[0]:,} values for "
+                f"{found[1]:,} rows or subjects. If it names the patients, give "
+                f"{option('subject', column.name)}. {otherwise}"
             )
-            notices.insert(0, Notice("unused_id_column", text))
 
 
 def check_roles(
     column: Mapping[str, Column],
     factors: Mapping[str, Factor],
     truth: NDArray[np.bool_],
+    settled: bool,
     notices: Notices,
 ) -> None:
-    """Catch the subjects' ids in another role: they are many, and each has one truth."""
+    """Catch the subjects' ids in another role: they are many, and each has one truth.
+
+    `settled` says whether the user has named the subject.
+    """
     subject = factors.get("subject")
     for role, factor in factors.items() if 0 < truth.sum() < len(truth) else ():
         size = len(factor.levels)
-        if role in ("subject", *APART) or size < _FEW or 2 * mixed_levels(factor, truth) >= size:
+        if (
+            role in ("subject", "adjust", "covariates", *APART)
+            or size < _FEW
+            or 2 * mixed_levels(factor, truth) >= size
+        ):
             continue
         said = (
             f"Column {quote(column[role].name)} was taken as the {role}, but looks like an id: it "
@@ -226,8 +250,12 @@ def check_roles(
             raise InputError(f"{said} {remedy}")
         # Dates and lesions are many too, but each is not then spread over the subjects.
         pairs = subject and 2 * len(subject.levels) < size < len(truth) / 1.5
-        if subject and pairs and _spans_subjects(factor, subject):
-            notices.insert(0, Notice("roles_swapped", f"{said} {remedy}."))
+        if subject and pairs and not settled and _spans_subjects(factor, subject):
+            name = column["subject"].name
+            notices.ask(
+                f"{said} {remedy} and {option(role, name)}. If {quote(name)} does, give "
+                f"{option('subject', name)}."
+            )
 
 
 def _spans_subjects(factor: Factor, subject: Factor) -> bool:

@@ -1,6 +1,7 @@
 """Cells to labels in natural order."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,8 @@ from numpy.typing import NDArray
 from jwauc.data.frame import Column, is_number, is_text, matches, release_memory, to_numpy
 from jwauc.data.numerals import MISSING, SHEET_ERROR, is_among
 from jwauc.data.roles import LABELLING
-from jwauc.data.table import Factor
-from jwauc.errors import InputError, Notices, counted, option, quote, switched_off
+from jwauc.data.table import Factor, combine, dense
+from jwauc.errors import InputError, option, quote, switched_off, switched_on
 
 # "None" is a fair name for a modality, such as reading without an aid.
 _NO_LABEL = [spelling for spelling in MISSING if spelling != "none"]
@@ -32,7 +33,6 @@ DITTO = (
     "same as above",
 )
 """What people type for "as above"."""
-FILL_DOWN = "fill_down=True (--fill-down)"
 _EXPONENTIAL = r"(\d)(?:[.,](\d+))?[eE]\+(\d\d)"
 _INTEGER = r"0|-?[1-9]\d{0,17}"
 
@@ -158,7 +158,8 @@ def _as_above(column: Column, role: str, absent: NDArray[np.bool_]) -> str:
     if role not in (*LABELLING, "truth") or absent[0] or not left_open(column)[absent.argmax()]:
         return ""
     limit = " That fills a truth only within one subject." * (role == "truth")
-    return f' If it means "as above", as under a merged cell, give {FILL_DOWN}.{limit}'
+    fill_down = switched_on("fill_down")
+    return f' If it means "as above", as under a merged cell, give {fill_down}.{limit}'
 
 
 def require_filled(column: Column, role: str, subject: Factor | None = None) -> None:
@@ -167,6 +168,8 @@ def require_filled(column: Column, role: str, subject: Factor | None = None) -> 
         row = blank.argmax()
         whose = f", for subject {quote(subject.levels[subject.codes[row]])}" if subject else ""
         remedy = f"Fill it in or remove the row.{_as_above(column, role, blank)}"
+        if role == "truth":
+            remedy += f" To say what every empty truth means, give {option('blank_truth')}."
         if blank.all() and role in LABELLING:
             remedy = f"Fill the column in, or leave it out with {switched_off(role)}."
         raise InputError(
@@ -189,17 +192,21 @@ def with_gaps(column: Column, role: str, labels: str | None) -> Factor:
     return Factor(codes, np.append(known.levels.astype(object), ""))
 
 
-def note_rare(column: Column, role: str, factor: Factor, notices: Notices) -> None:
-    """Point out a label with hardly any rows: a slip in typing takes reads from the right one."""
-    counts = np.bincount(factor.codes)
-    rare = counts.argmin()
-    if counts[rare] <= 2 and counts.max() >= 6 * counts[rare]:
-        notices.add(
-            "rare_label",
-            f"The {role} {column.cell(np.argmax(factor.codes == rare))} has only "
-            f"{counted(int(counts[rare]), 'row')}, where another has {counts.max():,}. Check its "
-            "spelling.",
-        )
+def as_codes(column: Column) -> Factor:
+    """A level for each distinct cell, empty or not, in no useful order."""
+    return rank_numbers(column.codes())
+
+
+def crossed(factors: Sequence[Factor]) -> Factor:
+    """A level for each combination that occurs, and "" for the rows that lack any one label."""
+    if len(factors) == 1:
+        return factors[0]
+    lacking = np.logical_or.reduce([factor.lacking() for factor in factors])
+    codes = combine(factors, len(lacking))
+    first, codes = dense(np.where(lacking, codes.max() + 1, codes))
+    each = (np.array(factor.labels, object)[factor.codes[first]] for factor in factors)
+    names = np.array([" / ".join(labels) for labels in zip(*each, strict=True)], object)
+    return Factor(codes, np.where(lacking[first], "", names))
 
 
 def _all_match(values: pa.Array, pattern: str) -> bool:

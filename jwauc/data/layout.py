@@ -9,25 +9,26 @@ import numpy as np
 from jwauc.data.columns import (
     Roles,
     as_texts,
+    ask_of_rivals,
     assign,
     is_open,
+    is_usual,
     likely,
-    note_choice,
-    spellings,
     stem,
     unused,
 )
 from jwauc.data.frame import Column, Frame, cell_text
 from jwauc.data.identifiers import may_be_subject
-from jwauc.data.labels import note_rare, rank_numbers, to_factor, with_gaps
+from jwauc.data.labels import crossed, rank_numbers, to_factor, with_gaps
 from jwauc.data.numeric import to_numbers
 from jwauc.data.reading import Names, ReadOptions
 from jwauc.data.roles import SOURCES
+from jwauc.data.slips import ask_of_panels, ask_of_slips
 from jwauc.data.table import Factor, combine, mixed_levels
 from jwauc.data.times import to_times
 from jwauc.data.truth import are_statuses, status_of
 from jwauc.data.where import is_missing
-from jwauc.data.wide import Pattern, no_score_column
+from jwauc.data.wide import Pattern, holds_numbers, no_score_column
 from jwauc.errors import InputError, Notices, listing, option, quote, switched_off
 
 _ORDER = ["time", *SOURCES, "finding", "unit"]
@@ -66,14 +67,28 @@ def recodes(name: str) -> bool:
     )
 
 
+def _could_hold(frame: Frame, at: int, role: str) -> bool:
+    if role == "score":
+        return holds_numbers(frame, at)
+    return any(column.codes().max(initial=0) == 1 for _, column in frame.readable([at]))
+
+
 def _adopt_required(frame: Frame, roles: Roles, role: str, notices: Notices) -> None:
-    rivals = likely(frame.names, unused(frame.names, roles), role)
-    rivals = [at for at in rivals if role != "truth" or not recodes(frame.names[at])]
+    """Without a usual name, the score or truth is the one column that could be it."""
+    names, found = frame.names, roles.get(role, [])
+    if found and is_usual(names[found[0]], role):
+        return
+    others = likely(names, unused(names, roles), role)
+    others = [at for at in others if role != "truth" or not recodes(names[at])]
     # "Score (CT)" beside "Score (MR)" is a wide table.
-    if rivals and [stem(frame.names[at]) for at in rivals].count(stem(frame.names[rivals[0]])) == 1:
+    if not found and len({stem(names[at]) for at in others}) < len(others):
+        return
+    fitting = [at for at in others if _could_hold(frame, at, role)]
+    rivals = found + fitting or others[:1]
+    if len(rivals) > 1:
+        ask_of_rivals(names, rivals, role, notices)
+    if rivals:
         roles[role] = rivals[:1]
-        if len(rivals) > 1:
-            note_choice(frame.names, rivals, role, notices)
 
 
 def _adopt_subject(frame: Frame, roles: Roles) -> None:
@@ -105,7 +120,7 @@ def lay_out(
     if "event" in roles:
         roles["truth"] = roles.pop("event")
     for role in ("truth", "score"):
-        if is_open(role, named, roles):
+        if named[role] is None:
             _adopt_required(frame, roles, role, notices)
     if "truth" not in roles:
         events = likely(frame.names, range(len(frame.names)), "event")
@@ -148,6 +163,15 @@ def _covariate(column: Column, options: ReadOptions) -> Factor:
     return replace(factor, values=factor.levels.astype(np.float64))
 
 
+def to_strata(columns: Sequence[Column], options: ReadOptions) -> dict[str, Factor]:
+    """The factor "adjust". Where the first column awaits its bins, the rest are "covariates"."""
+    unbinned = replace(options, adjust_bins=None)
+    first, rest = _covariate(columns[0], options), [_covariate(c, unbinned) for c in columns[1:]]
+    if rest and options.adjust_bins is not None:
+        return {"adjust": first, "covariates": crossed(rest)}
+    return {"adjust": crossed([first, *rest])}
+
+
 def to_levels(column: Column, role: str, options: ReadOptions, notices: Notices) -> Factor:
     """Read the column of a role whose cells are labels."""
     if role == "time":
@@ -156,8 +180,10 @@ def to_levels(column: Column, role: str, options: ReadOptions, notices: Notices)
         return _covariate(column, options)
     gaps = role in ("reader", "group") or (role == "unit" and options.free_response)
     factor = (with_gaps if gaps else to_factor)(column, role, options.labels)
-    if role in SOURCES and not factor.lacking().any():
-        note_rare(column, role, factor, notices)
+    if options.labels != "exact" and role in (*SOURCES, "group", "finding"):
+        ask_of_slips(column, role, factor, notices)
+        if role == "reader":
+            ask_of_panels(column, factor, notices)
     return factor
 
 
@@ -206,7 +232,7 @@ def adopt_factors(
             try:
                 factor = to_levels(column, role, options, own)
             except InputError:
-                continue  # The rows stay repeats, whose warning names the column.
+                continue  # The rows stay repeats, which are checked later.
             if role == "reader" and not only_algorithms_lack(factor, factors.get("marker")):
                 continue
             if role == "finding" and not _may_be_findings(factor, frame.column(roles["truth"][0])):
@@ -214,37 +240,4 @@ def adopt_factors(
             if _tells_apart(role, column.name, factor, list(factors.values())):
                 roles[role], factors[role] = [at], factor
                 notices += own
-                if role == "finding" and stem(column.name) != role:
-                    note_choice(frame.names, [at], role, notices)
                 break
-        if role in SOURCES and role not in roles:
-            _offer(frame, rivals, role, factors.get("subject"), notices)
-        elif role == "finding" and "subject" not in factors:
-            _offer(
-                frame, [at for at in rivals if stem(frame.names[at]) == role], role, None, notices
-            )
-
-
-def _offer(
-    frame: Frame, rivals: Sequence[int], role: str, subject: Factor | None, notices: Notices
-) -> None:
-    """Name a column such as "model" whose groups were pooled, where no repeats show its role."""
-    for _, column in frame.readable(rivals):
-        codes = column.codes() + 1
-        if (
-            subject
-            and len(subject.levels) < len(frame)
-            and stem(column.name) not in spellings(role)
-        ):
-            # What never changes over a subject's rows describes the subject, as a scanner's model.
-            groups = Factor(codes, np.arange(codes.max() + 1))
-            if _distinct([subject, groups], len(frame)) == len(subject.levels):
-                continue
-        if 2 <= codes.max() <= len(frame) // 2:
-            notices.add(
-                "groups_pooled",
-                f"Column {quote(column.name)} was not used, so its groups were pooled. If it "
-                f"holds the {role}, give {option(role, column.name)}; if not, "
-                f"{switched_off(role)}.",
-            )
-            return

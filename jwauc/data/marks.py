@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from jwauc.data import limits
 from jwauc.data.agreement import clash, describe
+from jwauc.data.frame import Mask
 from jwauc.data.outcomes import Marks
 from jwauc.data.roles import SOURCES
 from jwauc.data.table import Factor, Table, combine, dense, place_within
@@ -44,25 +45,23 @@ def _lesions(table: Table, reads: Codes) -> Factor:
             f"lesion, but names none in column {quote(table.columns['unit'])}. The truth belongs "
             "to the row: a false mark has truth 0, on a diseased case too."
         )
-    named = Factor(np.where(is_lesion, unit.codes + 1, 0), np.array(["", *unit.levels], object))
-    lesion = np.flatnonzero(is_lesion)
-    if twice := clash(dense(reads[lesion] * len(named.levels) + named.codes[lesion])[1], lesion):
-        where = describe(table.factors, (*_CASE, "unit", *SOURCES), lesion[twice[0]])
-        raise InputError(
-            f"A lesion has two rows: {where}. Keep the mark with the highest confidence."
-        )
-    return named
+    return Factor(np.where(is_lesion, unit.codes + 1, 0), np.array(["", *unit.levels], object))
 
 
-def _shares(table: Table, rows: Codes, lesion: Codes, case: Codes) -> NDArray[np.float64]:
-    """For each lesion, from the weights on its `rows`. `case` has an entry for each lesion."""
+def _shares(
+    table: Table, rows: Codes, lesion: Codes, case: Codes, partly: Mask
+) -> NDArray[np.float64]:
+    """For each lesion, from the weights on its `rows`.
+
+    `case` has an entry for each lesion. `partly` says whether others of that case were set aside.
+    """
     assert table.marks is not None
     given, weights = table.marks.weight[rows], np.full(len(case), np.nan)
     known = ~np.isnan(given)
     weights[lesion[known]] = given[known]
     total, count = np.bincount(case, np.nan_to_num(weights))[case], np.bincount(case)[case]
     differs = known & (np.abs(weights[lesion] - given) > 1e-9)
-    unfit = (total != 0) & ~((np.abs(total - 1) <= _SLACK) & (weights >= 0))
+    unfit = (total != 0) & ~(((np.abs(total - 1) <= _SLACK) | partly) & (weights >= 0))
     if (faulty := differs | (given < 0) | unfit[lesion]).any():
         at = faulty.argmax()
         fault = "differ between rows" if differs[at] else f"sum to {total[lesion[at]]:g}"
@@ -74,43 +73,42 @@ def _shares(table: Table, rows: Codes, lesion: Codes, case: Codes) -> NDArray[np
     return np.where(total == 0, 1 / count, weights / np.where(total == 0, 1, total))
 
 
-def _was_read(
-    listed: NDArray[np.bool_], diseased: NDArray[np.bool_], explicit: Codes, whole: Codes
-) -> NDArray[np.bool_]:
-    """(sources, cases). A case with no row was read and not marked, unless the table shows not.
-
-    It does where a source lists what it left unmarked, and yet lacks cases of both kinds.
-    """
-    partial = np.isin(np.arange(len(listed)), explicit)
-    partial &= ~listed[:, diseased].all(axis=1) & ~listed[:, ~diseased].all(axis=1)
-    partial[whole] = True
-    return listed | ~partial[:, None]
-
-
-def _said(unread: int, cases: int, lesions: int, any_unmarked: bool) -> Notices:
-    notices = Notices()
-    if cases or lesions:
-        notices.add(
-            "taken_as_unmarked",
-            "Where a reader or marker has no row for it, a lesion or case was taken as unmarked: "
-            f"{counted(lesions, 'time')} for a lesion, and {counted(cases, 'time')} for a case.",
+def _was_read(listed: Mask, whole: Codes, absent: str | None, notices: Notices) -> Mask:
+    """(sources, cases), from which have a row. The sources in `whole` list all that they read."""
+    in_doubt = ~listed
+    in_doubt[whole] = False
+    times = counted(int(in_doubt.sum()), "time")
+    if in_doubt.any() and absent is None:
+        notices.ask(
+            f"A reader or marker has no row for a case that another has, {times} in all. If such "
+            f"a case was read and not marked, give {option('absent', 'unmarked')}. If it was not "
+            f"read, as in a split-plot study, give {option('absent', 'unread')}. If there are "
+            "both kinds, first give each case that was read a row, with an empty score."
         )
-    if unread:
-        notices.add(
-            "cases_not_read",
-            f"Cases with no row were taken as not read, {counted(unread, 'time')} in all. If they "
-            "were read and not marked, give each lesion and case a row with an empty score.",
-        )
-    if not any_unmarked:
-        notices.add(
-            "nothing_unmarked",
-            "Every row has a mark. A lesion or a case that nobody marked needs a row with an "
-            "empty score. Without those rows the results are wrong.",
-        )
-    return notices
+    if absent == "unmarked":
+        return listed | in_doubt
+    if not listed.all():
+        text = f"Cases with no row were taken as not read, {counted(int(np.sum(~listed)), 'time')}."
+        notices.add("cases_not_read", text)
+    return listed
 
 
-def completed(table: Table) -> Table:
+def _ask_of_unmarked(listed: Mask, absent: str | None, notices: Notices) -> None:
+    """Where every row has a mark, what nobody marked is in no row and cannot be known."""
+    said = "Every row has a mark, so the lesions and cases that were not marked may be missing."
+    remedy = "Give each of those a row with an empty score"
+    if absent == "unread" and not listed.all():
+        notices.ask(f"{said} They cannot be told from cases that were not read. {remedy}.")
+    elif len(listed) == 1 and absent != "unread":
+        notices.ask(f"{said} {remedy}. If there are none, give {option('absent', 'unread')}.")
+    elif absent is None:
+        notices.ask(
+            f"{said} {remedy}. If each reader read every case, and some reader marked each lesion "
+            f"and case, give {option('absent', 'unmarked')}."
+        )
+
+
+def completed(table: Table, absent: str | None, notices: Notices) -> Table:
     """With an infinite score for what is unmarked, and the weights and rows that wAFROC needs."""
     marks, size, factors = table.marks, len(table.score), table.factors
     assert marks is not None
@@ -124,16 +122,22 @@ def completed(table: Table) -> Table:
     first, lesion = dense(case[on_lesion] * len(unit.levels) + unit.codes[on_lesion])
     a_lesion = on_lesion[first]
     limits.check_rows(size + len(a_source) * (len(a_case) + len(a_lesion)))
-    shares = _shares(table, on_lesion, lesion, case[a_lesion])
+    partly = np.isin(case[a_lesion], case[marks.set_aside])
+    shares = _shares(table, on_lesion, lesion, case[a_lesion], partly)
 
     signs, unmarked = table.signs(), table.unmarked()
     merit = np.where(unmarked, -np.inf, table.score * signs)
     listed = np.zeros((len(a_source), len(a_case)), bool)
     listed[source, case] = True
-    diseased = np.isin(np.arange(len(a_case)), case[a_lesion])
-    read = _was_read(listed, diseased, source[unmarked], source[marks.lists_reads])
+    diseased = np.isin(np.arange(len(a_case)), case[marks.diseased | marks.set_aside])
+    read = _was_read(listed, source[marks.lists_reads], absent, notices)
+    if not (unmarked | marks.lists_reads).any():
+        _ask_of_unmarked(listed, absent, notices)
     found = np.full((len(a_source), len(a_lesion)), np.nan)
-    found[source[on_lesion], lesion] = merit[on_lesion]
+    np.fmax.at(found, (source[on_lesion], lesion), merit[on_lesion])
+    if extra := len(on_lesion) - np.count_nonzero(~np.isnan(found)):
+        text = f"A lesion's highest mark counts, so {counted(int(extra), 'other row')} did not."
+        notices.add("highest_mark", text)
 
     # The new rows: the lesions, one for each case, and the false marks.
     lesions, cases = np.nonzero(read[:, case[a_lesion]]), np.nonzero(read)
@@ -141,8 +145,13 @@ def completed(table: Table) -> Table:
     like = np.concatenate([a_lesion[lesions[1]], a_case[cases[1]], false])
     whose = np.concatenate([lesions[0], cases[0], source[false]])
     merit = np.concatenate([found[lesions], np.full(len(cases[0]), -np.inf), merit[false]])
-    unread, absent = int(np.sum(~read)), int(np.sum((read & ~listed)[:, ~diseased]))
-    said = _said(unread, absent, int(np.isnan(merit).sum()), bool(unmarked.any()))
+    missed, clear = int(np.isnan(merit).sum()), int(np.sum((read & ~listed)[:, ~diseased]))
+    if missed or clear:
+        notices.add(
+            "taken_as_unmarked",
+            "Where a reader or marker has no row for it, a lesion or case was taken as unmarked: "
+            f"{counted(missed, 'time')} for a lesion, and {counted(clear, 'time')} for a case.",
+        )
     merit, is_lesion = np.fmax(merit, -np.inf), np.arange(len(like)) < len(lesions[0])
     order = np.lexsort((-merit, reads := whose * len(a_case) + case[like]))
     highest = np.zeros(len(like), bool)
@@ -155,7 +164,12 @@ def completed(table: Table) -> Table:
     return replace(
         whole,
         score=merit * signs[a_source[whose]],
-        outcome=Marks(is_lesion, weight, np.ones(len(like), bool), highest & ~diseased[case[like]]),
+        outcome=Marks(
+            diseased=is_lesion,
+            weight=weight,
+            lists_reads=np.ones(len(like), bool),
+            set_aside=np.isin(case, case[marks.set_aside])[like] & ~is_lesion,
+            highest=highest & ~diseased[case[like]],
+        ),
         factors={**whole.factors, **own},
-        notices=(*table.notices, *said),
     )

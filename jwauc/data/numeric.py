@@ -45,19 +45,6 @@ def _ranks(column: Column, missing: Sequence[str], notices: Notices) -> NDArray[
     return ranks[to_numpy(column.values.indices.fill_null(-1))]
 
 
-def _note_codes(column: Column, scores: NDArray[np.float64], notices: Notices) -> None:
-    """Point out a score such as 999 that stands far from the rest."""
-    for extreme in {np.fmin.reduce(scores, initial=0), np.fmax.reduce(scores, initial=0)}:
-        if abs(extreme) in (99, 999, 9999, 99999):
-            rest = np.abs(scores[(scores != extreme) & ~np.isnan(scores)])
-            if rest.size and rest.max() < abs(extreme) / 5:
-                notices.add(
-                    "score_like_missing",
-                    f"The value {column.cell(np.argmax(scores == extreme))} was taken as a score. "
-                    f"If it marks a read not made, give {option('missing', f'{extreme:.0f}')}.",
-                )
-
-
 def read_scores(
     column: Column, decimal: str | None, missing: Sequence[str], notices: Notices
 ) -> Typed:
@@ -67,19 +54,16 @@ def read_scores(
         if not (is_number(levels) and (np.diff(to_numpy(levels).astype(float)) > 0).all()):
             return Typed(column, _ranks(column, missing, notices))
     remedy = (
-        "A score must be a number, or in Python an ordered categorical. Write one beyond a "
-        "detection limit as <0.5, >1000 or <LOD. If the cell marks a read not made, name it with "
-        f"{option('missing')}."
+        f"A score must be a number, or a word listed in {option('score_order')}. Write one beyond "
+        "a detection limit as <0.5, >1000 or <LOD. If the cell marks a read not made, name it "
+        f"with {option('missing')}."
     )
     try:
-        typed = Typed(column, measured := to_numbers(column, decimal, missing, remedy))
+        return Typed(column, to_numbers(column, decimal, missing, remedy))
     except NotANumber:
         if not is_text(column.plain()):
             raise
-        typed = read_bounded(column, decimal, missing, remedy)
-        measured = np.where(typed.sides == 0, typed.values, np.nan)
-    _note_codes(column, measured, notices)
-    return typed
+        return read_bounded(column, decimal, missing, remedy)
 
 
 def to_scores(

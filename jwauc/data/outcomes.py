@@ -100,6 +100,8 @@ class Marks(Truth):
     """A lesion's share of its case."""
     lists_reads: NDArray[np.bool_]
     """Whether the row's file is known to have a row for every case that was read."""
+    set_aside: NDArray[np.bool_]
+    """Whether the row was a lesion that a condition left out. Its case is still not healthy."""
     highest: NDArray[np.bool_] | None = None
     """The row that scores a case with no lesion."""
     every_mark: bool = False

@@ -25,6 +25,7 @@ _CLASHES = (
     ("horizon", "truth", f"Name the column of events with {option('event')}."),
     ("horizon", "negative", _OF_EVENTS),
     ("horizon", "one_vs_rest", _OF_EVENTS),
+    ("horizon", "blank_truth", "Give each row an event."),
     ("horizon", "free_response", "Leave one out."),
     ("free_response", "truth_file", "List the marks and the unmarked lesions in one table."),
     ("free_response", "count", "Give each mark a row."),
@@ -46,10 +47,12 @@ class ReadOptions(Columns):
     files_are: str = one_of(("markers", "readers"), "What a file's name stands for.", "markers")
     where: Names = flagged("COL=A,B", "Keep these rows. Also !=, >=, <=, > and <.", list[str])
     complete: bool = flagged("", "Keep only subjects that have every marker.", bool, False, switch)
+    duplicates: str | None = one_of(("drop", "keep"), "Rows that are exact copies.")
     pattern: str | None = flagged("TEXT", "How wide columns are named, such as {marker}_{reader}.")
     positive: Names = flagged("LABEL", "The label of disease, or of the event.", list[str])
     negative: Names = flagged("LABEL", "The truth label that means healthy.", list[str])
     one_vs_rest: bool = flagged("", "All but --positive are healthy.", bool, False, switch)
+    blank_truth: str | None = one_of(("healthy", "unknown"), "What an empty truth means.")
     horizon: float | Sequence[float] | None = setting(
         None,
         one_or_more(_horizon),
@@ -61,11 +64,12 @@ class ReadOptions(Columns):
     censored: Names = flagged("CODE", "The event code for censored. Others compete.", list[str])
     free_response: bool = flagged("", "Rows are lesions and false marks.", bool, False, switch)
     absent: str | None = one_of(("unmarked", "unread"), "A case with no row from some reader.")
-    adjust_bins: int | Sequence[float] | None = bins_of("the covariate")
+    adjust_bins: int | Sequence[float] | None = bins_of("the first covariate")
     time_unit: str | None = flagged("WORD", "Of times and horizons, such as years.", check=text)
     missing: Names | Literal[False] = flagged(
         "VALUE", "A score that marks a read not made, or none.", list[str]
     )
+    score_order: Names = flagged("LABEL", "Scores in words, lowest first. Repeat it.", list[str])
     decimal: str | None = one_of((".", ","), "The decimal mark.")
     date_order: str | None = one_of(("dmy", "mdy", "ymd"), "The order of dates.")
     labels: str | None = one_of(("exact", "merge"), "Whether R1 and r1 differ.")

@@ -54,7 +54,7 @@ class Columns(Flagged):
         "time duration",
     )
     event: ColumnName = _role(
-        "With --horizon: how follow-up ended. By default 1 is the event and 0 censored.",
+        "With --horizon: how follow-up ended. Name codes other than 0 and 1.",
         "event eventtype eventstatus",
         "status outcome death died",
     )

@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from jwauc.data.columns import Roles, likely, unused
-from jwauc.data.frame import Column, Frame, Mask, is_text, taken
+from jwauc.data.frame import Column, Frame, Mask, is_text, matches, taken
 from jwauc.data.labels import left_open
 from jwauc.data.numerals import MISSING, is_among
 from jwauc.data.reading import ReadOptions
@@ -36,7 +37,7 @@ def _above(stated: Mask, starts: Mask) -> NDArray[np.intp]:
     return np.where(stated[source], source, rows)
 
 
-def _likely(frame: Frame, spare: list[int], role: str) -> list[int]:
+def likely_labels(frame: Frame, spare: list[int], role: str) -> list[int]:
     # A column such as "diagnosis" is seldom the finding, and its gaps are real.
     return [] if role == "finding" else likely(frame.names, spare, role)
 
@@ -54,7 +55,7 @@ def filled_down(frame: Frame, roles: Roles) -> Frame:
     subjects = fill(roles["subject"][0], nowhere) if "subject" in roles else ~nowhere
     within, spare = [], unused(frame.names, roles)
     for role in (*SOURCES, *OCCASIONS, "unit"):
-        for at, column in frame.readable(roles.get(role) or _likely(frame, spare, role)):
+        for at, column in frame.readable(roles.get(role) or likely_labels(frame, spare, role)):
             # A label that heads a block of subjects is carried on. One that each restates is not.
             restated = "subject" in roles and left_open(column)[subjects].mean() < 0.5
             changes = fill(at, subjects if restated else nowhere)
@@ -69,20 +70,30 @@ def filled_down(frame: Frame, roles: Roles) -> Frame:
     return replace(frame, data=data)
 
 
-def rows_of_data(frame: Frame, roles: Roles, options: ReadOptions, notices: Notices) -> Frame:
-    """Leave out footnotes and summaries, and fill labels down if that was asked for."""
+def rows_of_data(
+    frame: Frame, roles: Roles, options: ReadOptions, notices: Notices
+) -> tuple[Frame, NDArray[np.int32]]:
+    """Leave out footnotes and summaries, and fill labels down if that was asked for.
+
+    With the frame come the doubts of `summary_rows` about its rows.
+    """
     idle = _idle(frame, roles)
     if idle.all():
         lacking = f": {frame.row(0)} has neither truth nor score" if len(frame) else ""
         raise InputError(f"The table has no rows of data{lacking}.")
-    summary = np.zeros(len(frame), bool)
-    body = frame.keep(~idle) if idle.any() else frame
-    summary[~idle] = summary_rows(body, roles, options.labels == "exact", notices)
+    if idle.any() and "subject" in roles and (options.free_response or options.blank_truth):
+        # A case with no mark counts, so its empty truth must be settled. A footnote is no id.
+        ids = frame.column(roles["subject"][0]).plain().cast(pa.string())
+        idle = idle & ~matches(ids, r"\S*\d\S*")
+    summary, doubts = np.zeros(len(frame), bool), np.full(len(frame), -1, np.int32)
+    if options.labels != "exact":
+        body = frame.keep(~idle) if idle.any() else frame
+        summary[~idle], doubts[~idle] = summary_rows(body, roles, notices)
     if idle.any():
         notices.add(
             "idle_rows",
-            f"Left out {counted(int(idle.sum()), 'row')} with neither truth nor score, starting at "
-            f"{frame.row(int(idle.argmax()))}.",
+            f"Left out {counted(int(idle.sum()), 'row')} with neither truth nor score.",
+            f"The first is {frame.row(int(idle.argmax()))}.",
         )
     if options.fill_down:
         if "subject" in roles:
@@ -90,8 +101,9 @@ def rows_of_data(frame: Frame, roles: Roles, options: ReadOptions, notices: Noti
             stated = ~left_open(frame.column(roles["subject"][0]))
             summary = summary[_above(stated | summary, summary)]
         # An idle row may still hold the id of the rows below it.
-        frame, idle = filled_down(frame.keep(~summary), roles), idle[~summary]
-        body, summary = frame.keep(~idle), summary[~summary]
-    if (summary := summary[~idle]).all():
+        frame = filled_down(frame.keep(~summary), roles)
+        idle, doubts, summary = idle[~summary], doubts[~summary], summary[~summary]
+    kept = ~(idle | summary)
+    if not kept.any():
         raise InputError("The table has no rows of data, only summaries.")
-    return body.keep(~summary) if summary.any() else body
+    return (frame, doubts) if kept.all() else (frame.keep(kept), doubts[kept])

@@ -13,7 +13,7 @@ from jwauc.data.table import Factor
 from jwauc.data.truth import to_truth
 from jwauc.data.where import is_missing
 from jwauc.data.wide import Pattern
-from jwauc.errors import InputError, Notices, counted, listing, option, quote
+from jwauc.errors import InputError, Notices, counted, listing, option, quote, switched_on
 
 
 def truth_places(
@@ -40,16 +40,34 @@ def truth_places(
 
 def gaps_in_truths(
     frame: Frame, places: list[int], options: ReadOptions, notices: Notices
-) -> dict[int, Mask]:
-    """The rows that lack the truth of one finding. They still count for the others."""
-    each = {at: is_missing(frame.column(at), as_texts(options.missing)) for at in places}
-    gaps = {at: own for at, own in each.items() if own.any() and not own.all()}
-    if said := [
-        f"{counted(int(v.sum()), 'row')} of {quote(frame.names[at])}" for at, v in gaps.items()
-    ]:
-        text = f"Left out of its finding, for lack of a truth: {'; '.join(said)}."
-        notices.add("finding_without_truth", f"{text} If an empty cell means healthy, fill it in.")
-    return gaps
+) -> tuple[dict[int, Mask], dict[int, Mask]]:
+    """By column of truth, the rows that state none, and those of them that are left out.
+
+    A row that lacks the truth of one finding still counts for the others.
+    """
+    gaps, unknown = {}, {}
+    several = len(set(places)) > 1
+    for at in dict.fromkeys(places) if several or options.blank_truth else ():
+        column = frame.column(at)
+        lacking, blank = is_missing(column, as_texts(options.missing)), column.blank()
+        if lacking.all() or not lacking.any():
+            continue
+        if blank.any() and options.blank_truth is None:
+            notices.ask(
+                f"A finding's truth is empty: {column.cell(blank.argmax())}. If that means that "
+                f"the finding is absent, give {option('blank_truth', 'healthy')}. To leave such "
+                f"rows out of that finding, give {option('blank_truth', 'unknown')}."
+            )
+        gaps[at] = lacking
+        unknown[at] = lacking & ~blank if options.blank_truth == "healthy" else lacking
+    said = [
+        f"{counted(int(rows.sum()), 'row')} of {quote(frame.names[at])}"
+        for at, rows in unknown.items()
+        if rows.any()
+    ]
+    if said:
+        notices.add("finding_without_truth", f"Left out for lack of a truth: {'; '.join(said)}.")
+    return gaps, unknown
 
 
 def read_outcome(
@@ -66,14 +84,14 @@ def read_outcome(
     truth = _truth(frame, at, gaps, subject, options, notices)
     if not options.free_response:
         if options.lesion_weight:
-            raise InputError(f"{option('lesion_weight')} needs {option('free_response')} too.")
+            raise InputError(f"{option('lesion_weight')} needs {switched_on('free_response')} too.")
         return Truth(truth)
     if subject is None:
         raise InputError(f"Marks need the column of their cases. Name it with {option('subject')}.")
     weight = np.full(len(frame), np.nan)
     if "lesion_weight" in column:
         weight[truth] = to_numbers(column["lesion_weight"].keep(truth), options.decimal)
-    return Marks(truth, weight, np.full(len(frame), frame.lists_reads))
+    return Marks(truth, weight, np.full(len(frame), frame.lists_reads), np.zeros(len(frame), bool))
 
 
 def _truth(

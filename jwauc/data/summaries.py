@@ -11,7 +11,7 @@ from jwauc.data.columns import Roles
 from jwauc.data.frame import Column, Frame, Mask, is_text, matches, to_numpy
 from jwauc.errors import Notices, counted, option
 
-_SURE = (
+SUMMARY = (
     "means?|medians?|averages?|avg|totals?|sub-?totals?|sums?|minimum|maximum|overall|variance"
     "|count|range|iqr|summary|skewness|kurtosis|geomean|(?:std|st)\\.? ?dev\\.?[aps]?|std\\.? ?err"
     "|standard (?:deviation|error)|interquartile range|95 ?% ?ci|(?:1st|3rd) qu"
@@ -48,7 +48,7 @@ def _marked(text: pa.Array) -> Mask:
     near = np.unique(np.r_[:_EDGE, -_EDGE:0] % len(text))
     worded[near] = ~matches(text.take(near).fill_null(""), _FIGURES)
     if worded.any():
-        words = "|".join([_SURE, _DOUBTFUL, *_QUANTILES.values()])
+        words = "|".join([SUMMARY, _DOUBTFUL, *_QUANTILES.values()])
         worded[worded] = matches(text.filter(worded), _pattern(words))
     return worded
 
@@ -99,7 +99,7 @@ def _find(column: Column, role: str | None, first: bool) -> tuple[Mask, Mask]:
         codes = to_numpy(text.filter(marked).dictionary_encode().indices)
         marked[marked] = np.bincount(codes)[codes] == 1
     plain = np.zeros(len(text), bool)
-    plain[marked] = matches(text.filter(marked), _pattern(_SURE))
+    plain[marked] = matches(text.filter(marked), _pattern(SUMMARY))
     for rows in _runs(marked):
         edge = rows[0] == 0 or rows[-1] == len(text) - 1
         several = len(pc.utf8_lower(text.take(rows)).unique()) > 1
@@ -137,8 +137,8 @@ def _candidates(frame: Frame, roles: Roles) -> list[int]:
     ]
 
 
-def summary_rows(frame: Frame, roles: Roles, keep: bool, notices: Notices) -> Mask:
-    """The rows to leave out as summaries. With `keep` they are only pointed out."""
+def summary_rows(frame: Frame, roles: Roles, notices: Notices) -> tuple[Mask, NDArray[np.int32]]:
+    """The rows to leave out, and for each row the column that casts doubt on it, or -1."""
     role_of = {at: role for role, positions in roles.items() for at in positions}
     sure, doubtful = np.zeros((2, len(frame)), bool)
     where = np.zeros(len(frame), np.int32)
@@ -148,27 +148,35 @@ def summary_rows(frame: Frame, roles: Roles, keep: bool, notices: Notices) -> Ma
             at == 0 and at not in role_of and "subject" not in roles
         ):
             possible |= _strays(frame.column(at).plain(), certain)
-        if certain.any() and "subject" in roles and at not in role_of:
+        if "subject" in roles and at not in role_of:
             # A row with an id of its own is a subject, whatever a note beside it says.
-            named = ~frame.column(roles["subject"][0]).blank()
-            certain, possible = certain & ~named, possible | (certain & named)
+            unnamed = frame.column(roles["subject"][0]).blank()
+            certain, possible = certain & unnamed, possible & unnamed
         where[(certain | possible) & ~sure] = at
         sure |= certain
         doubtful |= possible
-    if keep:
-        sure, doubtful = np.zeros_like(sure), sure | doubtful
-
-    def shown(rows: Mask) -> str:
-        cells = [frame.column(where[row]).cell(row) for row in np.flatnonzero(rows)[:_SHOWN]]
-        return "; ".join(cells) + "; and more" * (int(rows.sum()) > _SHOWN)
-
     if sure.any():
         notices.add(
             "summary_rows",
-            f"Left out {counted(int(sure.sum()), 'row')} of summaries: {shown(sure)}. If one is a "
-            f"subject, rename it or give {option('labels', 'exact')}.",
+            f"Left out {counted(int(sure.sum()), 'row')} of summaries, such as a mean or total. If "
+            f"one is a subject, rename it or give {option('labels', 'exact')}.",
+            f"They have {_shown(frame, sure, where)}.",
         )
-    if (doubtful := doubtful & ~sure).any():
-        text = f"Kept as data, though it may be a summary of other rows: {shown(doubtful)}."
-        notices.add("summary_like_subject", f"{text} Remove the row if it is.")
-    return sure
+    return sure, np.where(doubtful & ~sure, where, -1)
+
+
+def _shown(frame: Frame, rows: Mask, columns: NDArray[np.int32]) -> str:
+    cells = [frame.column(columns[row]).cell(row) for row in np.flatnonzero(rows)[:_SHOWN]]
+    return "; ".join([*cells, "and more"] if rows.sum() > _SHOWN else cells)
+
+
+def ask_of_summaries(frame: Frame, doubts: NDArray[np.int32], notices: Notices) -> None:
+    """`doubts` is as `summary_rows` gave it, for the rows that are still in use."""
+    if (rows := doubts >= 0).any():
+        column = frame.column(doubts[rows.argmax()])
+        condition = f"{column.name}!={column.plain()[int(rows.argmax())].as_py()}"
+        notices.ask(
+            f"A row may be a summary of the others: {_shown(frame, rows, doubts)}. To leave it "
+            f"out, remove it or give {option('where', condition)}. If it is a subject, give "
+            f"{option('labels', 'exact')}."
+        )

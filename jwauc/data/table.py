@@ -72,6 +72,8 @@ class Table:
     """Each row's own, where a column gives them."""
     selection: tuple[str, ...] = ()
     """Which of the source's rows were asked for, in words."""
+    conditions: tuple[str, ...] = ()
+    """Those of `where`, with a count in place of any ids."""
     inputs: tuple[Checksum, ...] = ()
     """The files that it was read from."""
     originals: tuple[Original, ...] = ()

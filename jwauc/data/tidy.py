@@ -7,32 +7,41 @@ from numpy.typing import NDArray
 
 from jwauc.data import limits
 from jwauc.data.agreement import check_agreement, count_markers
-from jwauc.data.bounds import ranked
+from jwauc.data.bounds import Typed, ranked
 from jwauc.data.calls import as_calls
-from jwauc.data.columns import Roles, as_texts, fold, is_open, unused
+from jwauc.data.codes import ask_of_codes, ask_of_words
+from jwauc.data.columns import Roles, as_texts, is_open, unused
 from jwauc.data.counts import copies, counted_rows
+from jwauc.data.events import ask_of_follow_up
 from jwauc.data.frame import Column, Frame, release_memory
-from jwauc.data.identifiers import check_roles, named_like_ids, note_repeats
-from jwauc.data.labels import to_factor
-from jwauc.data.layout import adopt_factors, lay_out, only_algorithms_lack, to_levels
+from jwauc.data.identifiers import ask_of_ids, check_roles
+from jwauc.data.labels import as_codes, crossed, to_factor
+from jwauc.data.landmark import ask_of_visits
+from jwauc.data.layout import adopt_factors, lay_out, only_algorithms_lack, to_levels, to_strata
+from jwauc.data.marks import completed
 from jwauc.data.numeric import read_scores, to_numbers
-from jwauc.data.outcomes import Truth
+from jwauc.data.outcomes import Marks, Truth
+from jwauc.data.pairing import ask_of_pairing, ask_of_pooling
 from jwauc.data.reading import ReadOptions
+from jwauc.data.repeats import ask_of_copies, check_repeats, copied
 from jwauc.data.roles import LABELLING, SOURCES
 from jwauc.data.rows import rows_of_data
+from jwauc.data.selection import Selection, to_selection
+from jwauc.data.slips import ask_of_panels
 from jwauc.data.standard import gaps_in_truths, read_outcome, truth_places
+from jwauc.data.summaries import ask_of_summaries
 from jwauc.data.table import Factor, Table, combine
 from jwauc.data.times import to_times
 from jwauc.data.truth import are_statuses
-from jwauc.data.where import parsed, selected
+from jwauc.data.where import selected
 from jwauc.data.wide import Pattern
-from jwauc.errors import InputError, Notice, Notices, listing, option, quote, switched_off
+from jwauc.errors import InputError, Notices, counted, listing, option, quote, switched_off
 
 
-def to_table(frame: Frame, options: ReadOptions, subject_found: bool = False) -> Table:
+def to_table(frame: Frame, options: ReadOptions, given: ReadOptions | None = None) -> Table:
     """Give a frame's columns their roles, and refuse what is wrong, ambiguous or contradictory.
 
-    With `subject_found`, the subject in `options` is jwauc's own finding and settles nothing.
+    Where `options` name a subject or truth that jwauc itself found, `given` are the user's own.
 
     Examples
     --------
@@ -43,73 +52,51 @@ def to_table(frame: Frame, options: ReadOptions, subject_found: bool = False) ->
     """
     notices = Notices(frame.notices)
     with notices.settling():
-        return _read(frame, options, notices)
+        roles, template = lay_out(frame, options.roles(), options.pattern, notices)
+        if given is not None:
+            options = replace(options, subject=given.subject, truth=given.truth)
+        return _read(frame, roles, template, options, notices)
 
 
-def _read(frame: Frame, options: ReadOptions, notices: Notices) -> Table:
-    named = options.roles()
-    roles, template = lay_out(frame, named, options.pattern, notices)
-    width = len(roles["score"])
-    limits.check_rows(len(frame) * width)
-    frame = rows_of_data(frame, roles, options, notices)
-    selection = []
-    if conditions := as_texts(options.where):
-        kept = selected(frame, conditions, options, notices)
-        selection.append(f"{' and '.join(conditions)}: {kept.sum():,} of {len(kept):,} rows")
-        frame = frame.keep(kept)
+def _read(
+    frame: Frame, roles: Roles, template: Pattern | None, options: ReadOptions, notices: Notices
+) -> Table:
+    limits.check_rows(len(frame) * len(roles["score"]))
+    frame, selection, selected_rows = _rows_in_use(frame, roles, template, options, notices)
     frame, counts = counted_rows(frame, roles, options, notices)
     by_column = _header_factors(frame, roles, template, options, notices) if template else {}
-    factors = {
-        role: to_levels(frame.column(roles[role][0]), role, options, notices)
-        for role in roles
-        if role in LABELLING
-    }
-    vacant = [role for role in LABELLING if is_open(role, named, roles) and role not in by_column]
-    adopt_factors(frame, roles, factors, vacant, options, notices)
+    factors = _row_factors(frame, roles, by_column, options, notices)
     column = {role: frame.column(positions[0]) for role, positions in roles.items()}
-    if "reader" in factors and not only_algorithms_lack(factors["reader"], factors.get("marker")):
-        to_factor(column["reader"], "reader", options.labels)  # It names the cell.
+    width = len(roles["score"])
 
     places = truth_places(frame, roles, template, by_column, notices)
-    gaps = gaps_in_truths(frame, places, options, notices) if len(set(places)) > 1 else {}
-    subject = factors.get("subject")
-    truths = {
-        at: read_outcome(frame, at, gaps.get(at), column, subject, options, notices)
-        for at in set(places)
-    }
-    truth = truths[places[0]].diseased
-    check_roles(column, factors, truth, notices)
-    if "adjust" in column:
-        factors["adjust"] = to_levels(column["adjust"], "adjust", options, notices)
-    markers = count_markers(factors, len(frame))
-    limits.check_markers(markers * count_markers(by_column, width))
-    scores = _scores(list(map(frame.column, roles["score"])), factors, by_column, options, notices)
+    gaps, unknown = gaps_in_truths(frame, places, options, notices)
+    truths = {}
+    for at in dict.fromkeys(places):
+        truths[at] = Truth(frame.column(at).codes() == 0)  # It serves the checks that follow.
+        with notices.asking():
+            subject = factors.get("subject")
+            truths[at] = read_outcome(frame, at, gaps.get(at), column, subject, options, notices)
+    outcome = truths[places[0]]
+    check_roles(column, factors, outcome.diseased, options.subject is not None, notices)
+    limits.check_markers(count_markers(factors, len(frame)) * count_markers(by_column, width))
+    scores = _scores(frame, roles["score"], factors, by_column, options, notices)
     release_memory()
-    weights = None
+    weights, cuts = None, None
     if "sample_weight" in column:
         weights = _weights(column["sample_weight"], options.decimal)
-    cuts = None
     if "threshold_column" in column:
         cuts = to_numbers(column["threshold_column"], options.decimal)
-    spare = unused(frame.names, roles)
-    if "subject" in factors:
-        if options.subject is None:
-            _check_subject(column["subject"], factors["subject"])
-        for own in truths.values():
-            check_agreement(frame, factors, own, weights, spare, notices)
-    else:
-        factors["subject"] = _row_subjects(frame, factors, markers, spare, notices)
-    note_repeats(frame, roles, factors, truth, notices)
 
-    if options.horizon is not None:
-        roles["event"] = roles.pop("truth")
-    shown = {r: ", ".join(frame.names[at] for at in roles[r]) for r in named if r in roles}
-    if template and template.truths:
-        shown["truth"] = "a column for each finding"
-    asked = {fold(parsed(condition, frame.names)[0]) for condition in conditions}
-    if spare := [at for at in spare if fold(frame.names[at]) not in asked]:
-        shown["unused"] = listing([frame.names[at] or "(no name)" for at in spare])
-        notices.add("unused_columns", f"Columns not used: {shown['unused']}.")
+    _check_rows(frame, roles, factors, by_column, outcome, options, notices)
+    if "subject" in roles:
+        for own in truths.values():
+            check_agreement(frame, factors, own, weights, [], notices)
+    if selection.of_marks and isinstance(outcome, Marks):
+        marks, unscored = selection.applied_to_marks(frame, roles, outcome, options, notices)
+        truths[places[0]], scores = marks, [np.where(unscored, np.nan, part) for part in scores]
+
+    shown = _columns_shown(frame, roles, template, selection, options, notices)
     rows: slice | NDArray[np.intp] = slice(None)
     if counts is not None:
         rows, factors = copies(column["count"], counts, factors)
@@ -125,12 +112,116 @@ def _read(frame: Frame, options: ReadOptions, notices: Notices) -> Table:
         columns=shown,
         notices=tuple(dict.fromkeys(notices)),
         threshold=None if cuts is None else np.tile(cuts[rows], width),
-        selection=tuple(selection),
+        selection=selected_rows,
+        conditions=selection.shown,
     )
-    if not gaps:
-        return table
-    unknown = [gaps.get(at, np.zeros(len(frame), bool))[rows] for at in places]
-    return table.take(np.flatnonzero(~np.concatenate(unknown)))
+    if unknown:
+        left_out = [unknown.get(at, np.zeros(len(frame), bool))[rows] for at in places]
+        table = table.take(np.flatnonzero(~np.concatenate(left_out)))
+    if table.marks and notices.unsettled:
+        completed(table, options.absent, notices)  # Its questions join the others.
+    return table
+
+
+def _rows_in_use(
+    frame: Frame, roles: Roles, template: Pattern | None, options: ReadOptions, notices: Notices
+) -> tuple[Frame, Selection, tuple[str, ...]]:
+    """The rows of data that were asked for, with the conditions and their effect in words."""
+    frame, doubts = rows_of_data(frame, roles, options, notices)
+    selection = to_selection(frame, roles, template, options)
+    if template and selection.of_header:
+        roles["score"] = selection.score_columns(frame, roles, template, options, notices)
+    kept = selected(frame, selection.of_rows, options, notices)
+    said = []
+    if selection.shown:
+        count = f": {kept.sum():,} of {len(kept):,} rows" if selection.of_rows else ""
+        said.append(" and ".join(selection.shown) + count)
+    if options.duplicates == "drop":
+        twice = copied(frame) & kept
+        said.append(f"without {counted(int(twice.sum()), 'duplicate')}")
+        kept &= ~twice
+    if not kept.all():
+        frame, doubts = frame.keep(kept), doubts[kept]
+    ask_of_summaries(frame, doubts, notices)
+    return frame, selection, tuple(said)
+
+
+def _row_factors(
+    frame: Frame, roles: Roles, by_column: dict[str, Factor], options: ReadOptions, notices: Notices
+) -> dict[str, Factor]:
+    """The labels that the columns hold. Vacant roles go to columns whose cells bear them out."""
+    factors = {}
+    for role in filter(LABELLING.__contains__, roles):
+        columns = [frame.column(at) for at in roles[role]]
+        factors[role] = as_codes(columns[0])  # It serves the checks that follow.
+        with notices.asking():
+            factors[role] = crossed([to_levels(each, role, options, notices) for each in columns])
+    adopt_factors(frame, roles, factors, _vacant(roles, by_column, options), options, notices)
+    if "reader" in factors and not only_algorithms_lack(factors["reader"], factors.get("marker")):
+        to_factor(frame.column(roles["reader"][0]), "reader", options.labels)  # It names the cell.
+    if "adjust" in roles:
+        factors |= to_strata([frame.column(at) for at in roles["adjust"]], options)
+    return factors
+
+
+def _vacant(roles: Roles, by_column: dict[str, Factor], options: ReadOptions) -> list[str]:
+    named = options.roles()
+    return [role for role in LABELLING if is_open(role, named, roles) and role not in by_column]
+
+
+def _check_rows(
+    frame: Frame,
+    roles: Roles,
+    factors: dict[str, Factor],
+    by_column: dict[str, Factor],
+    outcome: Truth,
+    options: ReadOptions,
+    notices: Notices,
+) -> None:
+    """Ask wherever rows might belong together in another way. Rows with no subject get one."""
+    truth, subject = outcome.diseased, factors.get("subject")
+    if options.horizon is None:
+        ask_of_follow_up(frame, roles, subject, options, notices)
+    if subject is None:
+        factors["subject"] = Factor(
+            np.arange(len(frame), dtype=np.int32), np.arange(1, len(frame) + 1)
+        )
+    elif options.subject is None:
+        _check_subject(frame.column(roles["subject"][0]), subject)
+    if options.subject is None:
+        ask_of_ids(frame, roles, factors, truth, notices)
+        ask_of_pairing(frame, roles, factors, truth, notices)
+    if subject is None or (len(subject.levels) == len(frame) and options.subject is None):
+        ask_of_pooling(frame, roles, _vacant(roles, by_column, options), notices)
+    if options.horizon is not None and options.landmark is None:
+        in_header = "time" in by_column and len(by_column["time"].levels) > 1
+        ask_of_visits(factors, in_header, notices)
+    if options.free_response:
+        twice = copied(frame) & truth
+        if twice.any() and options.duplicates is None:
+            ask_of_copies(frame, twice, notices)
+    elif len(factors["subject"].levels) < len(frame):
+        check_repeats(frame, factors, truth, unused(frame.names, roles), options, notices)
+
+
+def _columns_shown(
+    frame: Frame,
+    roles: Roles,
+    template: Pattern | None,
+    selection: Selection,
+    options: ReadOptions,
+    notices: Notices,
+) -> dict[str, str]:
+    if options.horizon is not None:
+        roles["event"] = roles.pop("truth")
+    in_order = [role for role in options.roles() if role in roles]
+    shown = {role: ", ".join(frame.names[at] for at in roles[role]) for role in in_order}
+    if template and template.truths:
+        shown["truth"] = "a column for each finding"
+    if spare := [at for at in unused(frame.names, roles) if at not in selection.columns]:
+        shown["unused"] = listing([frame.names[at] or "(no name)" for at in spare])
+        notices.add("unused_columns", f"Columns not used: {shown['unused']}.")
+    return shown
 
 
 def _header_factors(
@@ -144,6 +235,8 @@ def _header_factors(
             factors[role] = to_times(header.column(at), options, notices)
         else:
             factors[role] = to_factor(header.column(at), role, labels)
+        if role == "reader" and options.labels != "exact":
+            ask_of_panels(header.column(at), factors[role], notices)
         if role == "finding" or (role == "marker" and as_texts(options.score)):
             factors[role] = _in_order_given(factors[role])
     if len(np.unique(combine(factors.values(), len(header)))) < len(header):
@@ -154,7 +247,8 @@ def _header_factors(
 
 
 def _scores(
-    columns: list[Column],
+    frame: Frame,
+    positions: list[int],
     factors: dict[str, Factor],
     by_column: dict[str, Factor],
     options: ReadOptions,
@@ -163,8 +257,21 @@ def _scores(
     missing = as_texts(options.missing)
     # Each marker and reader has its own detection limits, but its visits are pooled.
     down = [factors[role] for role in SOURCES if role in factors]
-    columns = [as_calls(column, down, missing, notices) for column in columns]
-    typed = [read_scores(column, options.decimal, missing, notices) for column in columns]
+    markers = combine([factors.get("marker")], len(frame))
+    typed = []
+    for column in map(frame.column, positions):
+        own = Typed(column, np.zeros(len(frame)))  # It serves the checks that follow.
+        with notices.asking():
+            own = read_scores(
+                as_calls(column, down, missing, notices), options.decimal, missing, notices
+            )
+        typed.append(own)
+        measured = own.values if own.sides is None else np.where(own.sides, np.inf, own.values)
+        if not options.free_response:
+            ask_of_words(own.column, measured, missing, notices)
+        # An ordered categorical has no codes, and a JAFROC workbook lists only real marks.
+        if not (options.codes_settled or column.own_order or frame.lists_reads):
+            ask_of_codes(column, measured, markers, options.free_response, notices)
     across = combine(map(by_column.get, SOURCES), len(typed))
     scores = [
         ranked(own, [typed[at] for at in np.flatnonzero(across == source)], down, notices)
@@ -197,23 +304,3 @@ def _check_subject(column: Column, subject: Factor) -> None:
             f"Column {quote(column.name)} holds only {listing(subject.labels)}, like a status. "
             f"Name the subject with {option('subject')}, or give {switched_off('subject')}."
         )
-
-
-def _row_subjects(
-    frame: Frame, factors: dict[str, Factor], markers: int, spare: list[int], notices: Notices
-) -> Factor:
-    if "unit" in factors:
-        raise InputError(
-            f"There is a unit column but no subject column. Name it with {option('subject')}, or "
-            f"give {switched_off('unit')} if every row is independent."
-        )
-    if markers > 1 or factors.keys() & {"time", "finding"}:
-        text = (
-            "There is no subject column, so every row was taken as an independent subject and "
-            "rows are NOT PAIRED. If a subject has several rows, standard errors and p-values are "
-            f"wrong: name its column with {option('subject')}."
-        )
-        if named := named_like_ids(frame.names, spare):
-            text += f" It may be {listing([frame.names[at] for at in named])}."
-        notices.insert(0, Notice("no_subject_column", text))
-    return Factor(np.arange(len(frame), dtype=np.int32), np.arange(1, len(frame) + 1))

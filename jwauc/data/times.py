@@ -45,19 +45,43 @@ def _moment(text: str, order: str) -> np.datetime64 | None:
         return None
 
 
-def _note_half_converted(column: Column, texts: np.ndarray, notices: Notices) -> None:
-    """A spreadsheet that expects the other order converts only the dates it can swap."""
-    days = [int(match[1]) for text in texts if (match := re.match(r"\d{4}-\d\d-(\d\d)", text))]
-    if days and max(days) <= 12 and any(re.match(r"\d\d?[-/.]\d", text) for text in texts):
-        notices.add(
-            "mixed_dates",
-            f"Column {quote(column.name)} mixes two kinds of date. A spreadsheet may have swapped "
-            "day and month in those that it converted: check the order of the times.",
-        )
+def _half_converted(texts: np.ndarray) -> np.ndarray:
+    """The dates that a spreadsheet may have turned round, in a column where it left the others.
+
+    One that expects the other order converts the dates that it can swap, and only those.
+    """
+    converted = [re.match(r"\d{4}-(\d\d)-(\d\d)", text) for text in texts]
+    typed = [re.match(r"(\d\d?)[-/.] ?(\d\d?)[-/.]", text) for text in texts]
+    could_swap = [
+        [max(map(int, parts.groups())) <= 12 for parts in each if parts]
+        for each in (converted, typed)
+    ]
+    if not all(could_swap[0]) or any(could_swap[1]) or not could_swap[1]:
+        return np.zeros(len(texts), bool)
+    return np.array([bool(parts and parts[1] != parts[2]) for parts in converted])
 
 
 def parse_dates(column: Column, date_order: str | None, notices: Notices) -> np.ndarray:
     codes, texts = pd.factorize(to_numpy(column.plain()))
+    if (doubtful := _half_converted(texts)).any():
+        if date_order is None:
+            notices.ask(
+                f"Column {quote(column.name)} mixes two kinds of date, and a spreadsheet may have "
+                f"swapped day and month in {column.cell(doubtful[codes].argmax())}. If all were "
+                f"typed in one order, give {option('date_order', 'dmy')} or "
+                f"{option('date_order', 'mdy')}, which swaps them back. If such dates are right "
+                f"as they stand, give {option('date_order', 'ymd')}."
+            )
+        elif date_order == "ymd":
+            date_order = None
+        else:
+            swapped = [f"{text[:5]}{text[8:10]}-{text[5:7]}{text[10:]}" for text in texts]
+            texts = np.where(doubtful, swapped, texts)
+            notices.add(
+                "mixed_dates",
+                f"Column {quote(column.name)} mixes two kinds of date. Day and month were swapped "
+                "back in those that a spreadsheet had converted.",
+            )
     # A two-digit year comes first only on request: 24/01/05 is otherwise the 24th.
     orders = [date_order] if date_order else ["dmy", "mdy"]
     readings = [np.array([_moment(t, order) for t in texts], "datetime64[us]") for order in orders]
@@ -74,8 +98,11 @@ def parse_dates(column: Column, date_order: str | None, notices: Notices) -> np.
             f"{column.cell(differs[codes].argmax())}. Give {option('date_order', 'dmy')} or "
             f"{option('date_order', 'mdy')}."
         )
-    _note_half_converted(column, texts, notices)
     return whole[0][codes]
+
+
+def is_date(label: str) -> bool:
+    return re.fullmatch(_IN_FIGURES, label, re.IGNORECASE) is not None
 
 
 def _from_dates(dates: np.ndarray) -> Factor:

@@ -49,11 +49,11 @@ def _among(column: Column, value: str, condition: str, notices: Notices) -> Mask
     words = [value] if value in cells else [cell_text(word) for word in value.split(",")]
     words = [re.sub(r"""^(['"])(.*)\1$""", r"\2", word) for word in words]
     keys, wanted = list(map(_key, cells)), set(map(_key, words))
-    if absent := [word for word in words if _key(word) not in keys and word]:
-        notices.add(
-            "value_not_found",
+    if absent := [word for word in words if _key(word) not in (*keys, "")]:
+        notices.ask(
             f"No row has {listing(absent)} of {option('where', condition)}. Column "
-            f"{quote(column.name)} holds {listing(sorted(cells), 20)}.",
+            f"{quote(column.name)} holds {listing(sorted(cells), 20)}. Correct the value, or "
+            "leave it out."
         )
     return np.array([key in wanted for key in keys])[to_numpy(coded.indices)]
 

@@ -9,7 +9,7 @@ from jwauc.data.columns import spellings
 from jwauc.data.frame import Frame, as_frame, cell_text
 from jwauc.data.numeric import read_scores
 from jwauc.data.roles import OCCASIONS, SOURCES
-from jwauc.errors import InputError, Notices, listing, option, quote
+from jwauc.errors import ON_COMMAND_LINE, InputError, Notices, listing, option, quote
 
 _FIELDS = {*SOURCES, *OCCASIONS} - {"group"}
 _READER = r"(?:r|rdr|rad|reader|rater|obs|observer)[ _]?\d+"
@@ -105,7 +105,7 @@ class Pattern:
         return fitting
 
 
-def _holds_numbers(frame: Frame, position: int) -> bool:
+def holds_numbers(frame: Frame, position: int) -> bool:
     for decimal in ".," if len(frame) else "":
         try:
             column = frame.column(position)
@@ -118,14 +118,16 @@ def _holds_numbers(frame: Frame, position: int) -> bool:
 
 def no_score_column(frame: Frame, free: Sequence[int]) -> InputError:
     """The error for a table without a score column, with the options that would read it."""
-    names = [frame.names[at] for at in free[:200] if _holds_numbers(frame, at)]
+    names = [frame.names[at] for at in free[:200] if holds_numbers(frame, at)]
     message = f"No column was recognised as the score among {listing(frame.names, 30)}. "
     if not names:
         return InputError(message + f"Name it with {option('score')}.")
-    flags = " ".join(f"--score {shlex.quote(name)}" for name in names[:12])
+    listed = f"score={names[:12]}"
+    if ON_COMMAND_LINE.get():
+        listed = " ".join(f"--score {shlex.quote(name)}" for name in names[:12])
     message += (
-        f"Name it, or for a wide table name a column for each marker: score={names[:12]} "
-        f"({flags}){' and so on' if len(names) > 12 else ''}, less any that is not a score."
+        f"Name it, or for a wide table name a column for each marker: {listed}"
+        f"{' and so on' if len(names) > 12 else ''}, less any that is not a score."
     )
     for gap in "_-. ":
         for template, shape in (

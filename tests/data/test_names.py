@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 import jwauc
-from jwauc.errors import InputError
+from jwauc.data.frame import as_frame
+from jwauc.data.layout import lay_out
+from jwauc.data.reading import ReadOptions
+from jwauc.errors import InputError, Notices
 from jwauc.io.load import load
 
 PATIENT, VISIT = np.repeat(np.arange(1, 31), 4), np.tile(np.arange(4), 30)
@@ -50,7 +53,8 @@ def test_likely_names_take_their_roles(role, name):
 def test_a_study_is_a_subject_only_where_there_are_many(name):
     assert load(VISITS | {name: PATIENT}).columns["subject"] == name
     for trials in (PATIENT * 0, PATIENT % 2, PATIENT // 2):
-        assert "subject" not in load(VISITS | {name: trials}).columns
+        frame = as_frame(VISITS | {name: trials})
+        assert "subject" not in lay_out(frame, ReadOptions().roles(), None, Notices())[0]
 
 
 def test_a_cdisc_table():
@@ -81,22 +85,9 @@ def test_ids_that_never_repeat_may_have_gaps():
 
 
 @pytest.mark.parametrize(
-    ("frame", "offer"),
-    [
-        (VISITS | {"model": VISIT % 2}, "--marker model"),
-        (renamed("marker", "model") | {"session": [1, 2, 2, 1]}, "--marker model"),
-        (renamed("marker", "sequence"), "They differ in 'sequence'"),
-        (renamed("subject", "sample_id"), "It may be 'sample_id'"),
-    ],
-)
-def test_a_column_that_was_not_taken_is_offered(frame, offer):
-    assert offer in load(frame).notices[0].text
-
-
-@pytest.mark.parametrize(
     ("frame", "message"),
     [
-        (renamed("truth", "melanoma"), "--truth.*may be in 'melanoma'"),
+        (renamed("truth", "melanoma"), "truth=.*may be in 'melanoma'"),
         (renamed("truth", "target") | {"diagnosis": list("abcd")}, "may be in 'target'"),
         (renamed("truth", "Status (1 = healthy)"), "may be in 'Status"),
         ({"truth": [0, 1], "Score (CT)": [1, 2], "Score (MR)": [1, 2]}, "for a wide table"),
@@ -115,25 +106,28 @@ def test_a_refusal_offers_the_column(frame, message):
         ("who", np.random.default_rng(0).permutation([f"K-{n}" for n in PATIENT])),
         ("who", np.repeat(np.arange(48), [1, 2, 3, 4] * 12)),
         ("patient_code", [0, *range(119)]),
+        ("mouse", np.arange(120) // 30),
         ("donor_id", [0, *range(119)]),
     ],
 )
-def test_an_unused_column_that_repeats_like_an_id_is_named(subject, name, cells):
-    notice = load(VISITS | subject | {name: cells}).notices[0]
-    assert notice.code == "unused_id_column"
-    assert f"--subject {name}" in notice.text
+def test_an_unused_column_that_repeats_like_an_id_stops(subject, name, cells):
+    frame = VISITS | subject | {name: cells}
+    with pytest.raises(InputError, match=f'give subject="{name}"'):
+        load(frame)
+    assert len(load(frame, subject=name).subject.levels) == len(set(cells))
+    assert len(load(frame, subject=next(iter(subject), False)).subject.levels) == 120
 
 
 def test_patients_are_seen_behind_samples_that_repeat_by_marker():
     once = pd.DataFrame(VISITS | {"id": range(120), "USUBJID": PATIENT})
-    table = load(pd.concat([once.assign(marker="A"), once.assign(marker="B")]))
-    assert "'USUBJID' repeats like an id, with 30 values for 120" in table.notices[0].text
+    with pytest.raises(InputError, match="'USUBJID' repeats like an id, with 30 values for 120"):
+        load(pd.concat([once.assign(marker="A"), once.assign(marker="B")]))
 
 
 def test_repeats_are_seen_in_a_long_table():
     who = np.random.default_rng(0).permutation(np.arange(12_000) // 2)
-    table = load({"truth": who % 2, "score": who, "who": who, "x": who % 50})
-    assert codes(table) == ["unused_id_column"]
+    with pytest.raises(InputError, match=r"^Column 'who' repeats"):
+        load({"truth": who % 2, "score": who, "who": who, "x": who % 49})
 
 
 @pytest.mark.parametrize("rows", [20, 60, 400])
@@ -145,6 +139,8 @@ def test_covariates_and_scores_are_not_taken_for_ids(rows):
     for name, spread in enumerate((2, 5, 15, 50, 500)):
         frame[f"x{name}"] = (spread * (rng.normal(5, 1, rows) + 1.5 * truth)).round()
     assert codes(load(frame)) == []
+    for name in ("x0", "x1", "x2"):
+        assert codes(load(pd.DataFrame(frame).sort_values(name))) == []
 
 
 @pytest.mark.parametrize(
@@ -163,14 +159,16 @@ def test_ids_in_another_role_are_named_as_the_cause(options):
         load(jwauc.example("readers"), **options)
 
 
-def test_subjects_swapped_with_times_are_pointed_out():
-    table = load(jwauc.example("longitudinal"), subject="time", time="subject")
-    assert codes(table)[0] == "roles_swapped"
+def test_subjects_swapped_with_times_stop():
+    swapped = jwauc.example("longitudinal").rename(columns={"subject": "time", "time": "subject"})
+    with pytest.raises(InputError, match='give subject="time" and time="subject"'):
+        load(swapped)
+    assert load(swapped, subject="time", time="subject").columns["subject"] == "time"
 
 
 def test_a_marker_that_follows_the_truth_is_named_as_the_cause():
     with pytest.raises(InputError, match="No marker has both classes, so 'treatment' looks like"):
-        jwauc.Study(VISITS | {"treatment": PATIENT % 2}).split()
+        jwauc.Study(VISITS | {"treatment": PATIENT % 2}, subject=False).split()
 
 
 def test_a_score_swapped_with_the_truth_is_named():

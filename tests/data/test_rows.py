@@ -24,7 +24,7 @@ def wide(first, rows, **options):
 
 
 def said(table, code):
-    return " ".join(notice.text for notice in table.notices if notice.code == code)
+    return " ".join(notice.in_full for notice in table.notices if notice.code == code)
 
 
 @pytest.mark.parametrize("first", ["id", "name"])
@@ -63,17 +63,18 @@ def test_a_summary_is_found_by_any_column_and_between_groups(lines):
 
 
 def test_a_patient_called_max_stays():
-    inside, last = (wide("patient", [*NAMES[:at], "Max,1,9,9", *NAMES[at:]]) for at in (3, 6))
+    inside = wide("patient", [*NAMES[:3], "Max,1,9,9", *NAMES[3:]])
     assert (len(inside.subject.levels), inside.notices) == (7, ())
-    assert len(last.subject.levels) == 7
-    assert "'Max' in row 8" in said(last, "summary_like_subject")
 
 
 @pytest.mark.parametrize("first", ["id", "name"])
-def test_an_unknown_word_under_numbered_ids_is_pointed_out(first):
-    table = wide(first, [*BODY, "Mean,1,2,3", "Povprečje,1,2,3"])
-    assert len(table.subject.levels) == 7
-    assert "'Povprečje' in row 9" in said(table, "summary_like_subject")
+@pytest.mark.parametrize(("body", "word"), [(NAMES, "Max"), (NAMES, "All"), (BODY, "Povprečje")])
+def test_a_last_row_that_may_be_a_summary_stops(first, body, word):
+    rows = [*body, f"{word},1,2,3"]
+    with pytest.raises(InputError, match=f"may be a summary.*'{word}' in row 8"):
+        wide(first, rows)
+    assert len(wide(first, rows, where=f"{first}!={word}").subject.levels) == 6
+    assert len(wide(first, rows, labels="exact").subject.levels) == 7
 
 
 def test_a_word_among_measurements_is_no_summary():
@@ -86,7 +87,6 @@ def test_a_word_among_measurements_is_no_summary():
 def test_exact_labels_keep_every_row():
     table = wide("id", [*BODY, "Mean,1,2,3"], labels="exact")
     assert "Mean" in table.subject.labels
-    assert "'Mean'" in said(table, "summary_like_subject")
 
 
 @pytest.mark.parametrize(
@@ -99,9 +99,11 @@ def test_exact_labels_keep_every_row():
     ],
 )
 def test_categories_are_no_summaries(extra):
-    table = load({"truth": list("YNYN"), "score": range(4)} | extra)
+    table = load(
+        {"truth": list("YNYN"), "score": range(4)} | extra,
+        subject=None if "subject" in extra else False,
+    )
     assert len(table.score) == 4
-    assert not said(table, "summary_like_subject")
 
 
 def reads(table):
@@ -138,16 +140,27 @@ def test_counted_rows_stay_paired_and_zero_counts_vanish():
         RATINGS | {"count": COUNTS, "rating": [1, 2] * 5},
         RATINGS | {"count": COUNTS, "patient": range(10)},
         RATINGS | {"w": COUNTS},
+        RATINGS | {"weight": COUNTS, "percent": np.divide(COUNTS, 1.1)},
+        RATINGS | {"Patients": COUNTS},
+        {
+            "site": list("AAAABBBB"),
+            "result": [0, 1] * 4,
+            "truth": [0, 0, 1, 1] * 2,
+            "w": COUNTS[:8],
+        },
+        {"result": [1, 0, 0], "truth": [1, 1, 0], "total": [45, 5, 50]},
     ],
 )
-def test_a_doubtful_count_is_pointed_out_and_not_used(frame):
-    table = load(frame)
-    assert (len(table.score), "--count" in said(table, "unused_count_column")) == (10, True)
-    assert not said(load(frame, count=False), "unused_count_column")
+def test_a_doubtful_count_stops(frame):
+    with pytest.raises(InputError, match='give count="') as error:
+        load(frame)
+    name = str(error.value).split('"')[1]
+    assert len(load(frame, count=name).score) == sum(frame[name])
+    assert len(load(frame, count=False).score) == len(frame[name])
 
 
 def test_patients_whose_ratings_all_differ_are_no_frequency_table():
-    frame = RATINGS | {"b": [1, 1, 2, 2, 3, 3, 4, 4, 5, 4], "count": COUNTS}
+    frame = RATINGS | {"b": [1, 1, 2, 2, 3, 3, 4, 4, 5, 4], "w": COUNTS}
     assert len(load(frame, score=["rating", "b"]).subject.levels) == 10
 
 
@@ -169,12 +182,12 @@ def test_a_count_may_be_the_score():
         (
             {"rating": [1, 2, 3], "healthy": [9, 4, 1], "diseased": [2, 3, 8]},
             {},
-            "each class.*--count",
+            "each class.*count=",
         ),
         (
             {"rating": [1, 2, 3], "controls": [9, 4, 1], "diseased": [2, 2, 8]},
             {},
-            "each class.*--count",
+            "each class.*count=",
         ),
     ],
 )
@@ -196,7 +209,7 @@ FULL = ["id,truth,marker,score", "1,0,A,1", "1,0,B,", "2,1,A,3", "2,1,B,4"]
 )
 def test_as_above_is_filled_only_on_request(rows):
     assert reads(read(FULL[0], *rows, fill_down=True)) == reads(read(*FULL))
-    with pytest.raises(InputError, match=r"subject is missing.*--fill-down"):
+    with pytest.raises(InputError, match=r"subject is missing.*fill_down=True"):
         read(FULL[0], *rows)
 
 
@@ -215,7 +228,7 @@ def test_a_label_that_heads_a_block_is_carried_over_subjects():
 
 
 def test_a_row_with_no_read_still_gives_its_id():
-    table = read(FULL[0], "1,0,A,1", "2,,A,", ",1,B,4", fill_down=True)
+    table = read(FULL[0], "1,0,A,1", "2,,A,", ",1,B,4", fill_down=True, subject="id")
     assert table.subject.labels == ["1", "2"]
 
 
@@ -236,7 +249,7 @@ def test_a_gap_is_not_filled_from_another_subject_or_lesion(lines, message):
 def test_merged_cells_are_filled(tmp_path):
     frame = pd.read_csv(io.StringIO("\n".join(FULL))).set_index(["id", "truth", "marker"])
     frame.fillna(2).to_excel(path := tmp_path / "merged.xlsx", merge_cells=True)
-    with pytest.raises(InputError, match="--fill-down"):
+    with pytest.raises(InputError, match="fill_down=True"):
         load(path)
     assert reads(load(path, fill_down=True)) == reads(load(frame.fillna(2)))
 

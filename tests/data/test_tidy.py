@@ -45,11 +45,6 @@ def test_repeats_without_a_unit_column_are_clustered_aloud():
     assert "1 subject were clustered" in table.notices[0].text
 
 
-def test_markers_without_subjects_are_unpaired_aloud():
-    assert "NOT PAIRED" in load(PAIRED, subject=False).notices[0].text
-    assert "nothing is paired" in load(PAIRED | {"subject": [1, 2, 3, 4]}).notices[0].text
-
-
 def test_the_frame_is_not_shared_with_the_table():
     frame = pd.DataFrame({"subject": [1, 2], "truth": [0, 1], "score": [1.0, 2.0]})
     table = load(frame)
@@ -72,8 +67,8 @@ def test_the_frame_is_not_shared_with_the_table():
         (PAIRED, {"reader": "score", "score": "score"}, "named twice"),
         ({"case": [0, 1], "truth": [0, 1], "score": [1, 2]}, {}, "like a status"),
         ({"unit": [1, 2], "truth": [0, 1], "score": [1, 2]}, {}, "no subject column"),
-        ({"score": [1]}, {}, "--truth"),
-        (WIDE, {}, r"--score CT_R1.*--pattern '\{marker\}_\{reader\}'"),
+        ({"score": [1]}, {}, "truth="),
+        (WIDE, {}, r'''score=\['CT_R1'.*pattern="\{marker\}_\{reader\}"'''),
         (WIDE | {"body_mass": [1, 2]}, {"pattern": "{marker}_{reader}"}, "'body_mass' fits"),
         (WIDE | {"a_b_R1": [1, 2]}, {"pattern": "{marker}_{reader}"}, "more than one way"),
         (WIDE, {"pattern": "{modality}"}, "takes {marker}"),

@@ -12,6 +12,7 @@ NAN, INF = np.nan, np.inf
 
 def table(role, cells, **options):
     rows = range(len(cells))
+    options.setdefault("subject", None if role == "subject" else False)
     return load({"truth": [1 for _ in rows], "score": rows} | {role: cells}, **options)
 
 
@@ -20,7 +21,7 @@ def table(role, cells, **options):
     [
         ([INF, 2, NAN, -INF], {}, [INF, 2, NAN, -INF]),
         (["Inf", "-infinity", "+1E3", " .5 "], {}, [INF, -INF, 1000, 0.5]),
-        (["1", "NA", "n/a", ".", "", "NaN", "-"], {}, [1, *[NAN] * 6]),
+        (["1", "NA", "n/a", ".", "", "NaN"], {}, [1, *[NAN] * 5]),
         (["1,234", "0,5"], {}, [1.234, 0.5]),
         (["1,234", "0.5"], {}, [1234, 0.5]),
         (["1.234,5", "1\xa0000"], {}, [1234.5, 1000]),
@@ -37,17 +38,8 @@ def test_scores(cells, options, expected):
     np.testing.assert_array_equal(table("score", cells, **options).score, expected)
 
 
-@pytest.mark.parametrize(
-    ("role", "cells", "note"),
-    [
-        ("score", [1, 5, 999], "--missing 999"),
-        ("marker", ["CT"] * 6 + ["C7"], "'C7' in row 6, column 'marker' has only 1 row"),
-        ("time", [45296, 45339], "a spreadsheet's dates"),
-        ("time", ["2024-05-01", "31/01/2024"], "swapped day and month"),
-    ],
-)
-def test_likely_slips_are_pointed_out(role, cells, note):
-    assert note in table(role, cells).notices[-1].text
+def test_a_spreadsheets_date_numbers_are_pointed_out():
+    assert "a spreadsheet's dates" in table("time", [45296, 45339]).notices[-1].text
 
 
 @pytest.mark.parametrize(
@@ -116,26 +108,26 @@ def test_times_that_are_numbers_or_names():
 @pytest.mark.parametrize(
     ("role", "cells", "message"),
     [
-        ("score", ["high", "low"], "'high' in row 0.*ordered categorical"),
+        ("score", ["high", "low"], "'high' in row 0.*score_order="),
         ("score", pd.Categorical(["high", "low"]), "'high' in row 0"),
-        ("score", ["1", "ND"], "'ND' in row 1.*<LOD.*--missing"),
-        ("score", ["1", "1,234"], "'1,234' in row 1.*--decimal"),
+        ("score", ["1", "ND"], "'ND' in row 1.*<LOD.*missing="),
+        ("score", ["1", "1,234"], "'1,234' in row 1.*decimal="),
         ("score", ["1,5", "1.5"], "mixed"),
         ("score", ["5%", "0.1"], "Percentages are mixed"),
         ("score", [2**60, 2**60 + 1], "too large"),
-        ("truth", [1, 2], "--positive"),
-        ("truth", ["A", "B"], "--positive"),
+        ("truth", [1, 2], "positive="),
+        ("truth", ["A", "B"], "positive="),
         ("truth", ["yes", "no", "maybe"], "'maybe' in row 2"),
         ("truth", [0, 1, None], "truth is missing.*row 2"),
-        ("reader", ["R1", "r1"], "'R1' in row 0.*'r1' in row 1.*--labels merge"),
-        ("reader", ["007", "7"], "--labels"),
-        ("marker", ["CT", "CT."], "--labels"),
+        ("reader", ["R1", "r1"], "'R1' in row 0.*'r1' in row 1.*labels=.merge"),
+        ("reader", ["007", "7"], "labels="),
+        ("marker", ["CT", "CT."], "labels="),
         ("reader", ["R1", " "], "reader is missing.*row 1"),
-        ("reader", ["", ""], "--reader none"),
+        ("reader", ["", ""], "reader=False"),
         ("subject", ["a", "NA"], "subject is missing.*row 1"),
         ("subject", ["12", "1.23457E+15"], "row 1.*lost digits"),
         ("subject", [12.0, 1234567890123450.0], "row 1.*lost digits"),
-        ("time", ["01/02/2024", "03/02/2024"], "'01/02/2024' in row 0.*--date-order dmy"),
+        ("time", ["01/02/2024", "03/02/2024"], "'01/02/2024' in row 0.*date_order=.dmy"),
         ("time", ["31/01/2024", "01/31/2024"], "as a date like the others"),
     ],
 )

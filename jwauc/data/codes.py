@@ -1,0 +1,90 @@
+"""Scores that may be codes for a read that was not made, such as 9 on a scale of 1 to 5."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jwauc.data.frame import Column, is_text
+from jwauc.data.numerals import is_among
+from jwauc.errors import Notices, option, switched_off
+
+Scores = NDArray[np.float64]
+_CODE = re.compile(r"-?(?:9*[7-9]|8+|7+|9+\.9)|-[1-9]")
+_MAY_BE_RESULTS = ("none", "-", "--", "---", "–", "—", "−")
+_MOST_CODES = 3
+_FEW_ROWS = 10
+"""Among fewer scores, a single digit cannot be said to stand apart."""
+
+
+def _like_code(value: float) -> bool:
+    far_below = value < 0 and value % 1000 == 0
+    return far_below or _CODE.fullmatch(f"{value:.15g}") is not None
+
+
+def _stand_apart(codes: Scores, rest: Scores, times: int) -> bool:
+    """Whether values at one end of the distinct scores, seen so many times, are off the scale."""
+    if len(rest) < 2:
+        return False
+    steps = np.diff(rest)
+    gap = max(codes[0] - rest[-1], rest[0] - codes[-1])
+    if codes[-1] < 0 <= rest[0] and rest[-1] != -codes[0]:
+        return True
+    on_a_scale = len(rest) > 2 and not np.ptp(steps)
+    return bool(gap > steps.max() and (times > 1 or on_a_scale or gap >= np.ptp(rest)))
+
+
+def _codes_among(scores: Scores) -> list[float]:
+    scores = scores[np.isfinite(scores)]
+    if not scores.size or not (_like_code(scores.min()) or _like_code(scores.max())):
+        return []
+    values, counts = np.unique(scores, return_counts=True)
+    like = np.zeros(len(values), bool)
+    for at in {*range(len(values))[:_MOST_CODES], *range(len(values))[-_MOST_CODES:]}:
+        like[at] = _like_code(values[at]) and (abs(values[at]) > 9 or len(scores) >= _FEW_ROWS)
+    # The runs of such values at the low and the high end. Each is judged without the other.
+    low, high = (int(np.logical_and.accumulate(run).sum()) for run in (like, like[::-1]))
+    found = set()
+    for size in range(1, low + 1):
+        if _stand_apart(values[:size], values[size : len(values) - high], counts[:size].sum()):
+            found |= set(values[:size].tolist())
+    for size in range(1, high + 1):
+        if _stand_apart(values[-size:], values[low:-size], counts[-size:].sum()):
+            found |= set(values[-size:].tolist())
+    return sorted(found)
+
+
+def ask_of_codes(
+    column: Column, scores: Scores, markers: NDArray[np.integer], marks: bool, notices: Notices
+) -> None:
+    """Each marker has its own scale. Among `marks`, a lowest score of 0 may be a miss too."""
+    order = np.argsort(markers, kind="stable") if markers.any() else np.arange(len(scores))
+    rows: dict[float, int] = {}
+    for own in np.split(order, np.flatnonzero(np.diff(markers[order])) + 1):
+        codes = _codes_among(scores[own])
+        if marks and np.fmin.reduce(scores[own]) == 0:
+            codes.append(0)
+        for code in codes:
+            rows.setdefault(code, own[np.argmax(scores[own] == code)])
+    meaning = "something that was not marked" if marks else "a read that was not made"
+    for code, row in rows.items():
+        notices.ask(
+            f"The score {column.cell(row)} may stand for {meaning}. If it does wherever it is a "
+            f"score, give {option('missing', f'{code:.15g}')}. If no number does, give "
+            f"{switched_off('missing')}."
+        )
+
+
+def ask_of_words(column: Column, scores: Scores, missing: list[str], notices: Notices) -> None:
+    """A dash or "none" is written for no measurement, and for a measurement of nothing."""
+    text = column.plain()
+    if not is_text(text) or not np.isnan(scores).any():
+        return
+    for word in _MAY_BE_RESULTS:
+        unsaid = word not in map(str.lower, missing)
+        if unsaid and (cells := is_among(text, [word]) & np.isnan(scores)).any():
+            notices.ask(
+                f"The score {column.cell(cells.argmax())} may be a result. If it marks a read "
+                f"that was not made, give {option('missing', word)}. If it is the lowest result, "
+                "write it as a number or as <LOD."
+            )
