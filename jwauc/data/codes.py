@@ -58,7 +58,7 @@ def ask_of_codes(
     column: Column, scores: Scores, markers: NDArray[np.integer], marks: bool, notices: Notices
 ) -> None:
     """Each marker has its own scale. Among `marks`, a lowest score of 0 may be a miss too."""
-    order = np.argsort(markers, kind="stable") if markers.any() else np.arange(len(scores))
+    order = np.argsort(markers.astype(np.int16), kind="stable")  # Short integers sort by counting.
     rows: dict[float, int] = {}
     for own in np.split(order, np.flatnonzero(np.diff(markers[order])) + 1):
         codes = _codes_among(scores[own])

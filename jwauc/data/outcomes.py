@@ -72,8 +72,12 @@ class Followed(Truth):
 
     def classes(self, rows: Rows, weights: Weights) -> Classes:
         """The masses are those of `core.censoring`, for the curves and cut points on the host."""
-        ended, exits = self.time[rows] <= self.horizons[0], self.exits[rows]
+        time, exits, horizon = self.time[rows], self.exits[rows], self.horizons[0]
+        ended = time <= horizon
         cases, lost = ended & self.diseased[rows], ended & self.censored[rows]
+        # Where the study closed at the horizon, those who were seen until then are its controls.
+        if np.count_nonzero(lost & (time == horizon)) > np.count_nonzero(~ended):
+            lost &= time < horizon
         mass = np.ones(len(rows)) if weights is None else weights
         staying = np.cumsum(np.bincount(exits, mass)[:0:-1])[::-1]
         leaving = np.bincount(exits, mass * lost)[:-1]

@@ -73,10 +73,11 @@ def _read(
     gaps, unknown = gaps_in_truths(frame, places, options, notices)
     truths = {}
     for at in dict.fromkeys(places):
-        truths[at] = Truth(frame.column(at).codes() == 0)  # It serves the checks that follow.
         with notices.asking():
             subject = factors.get("subject")
             truths[at] = read_outcome(frame, at, gaps.get(at), column, subject, options, notices)
+        if at not in truths:  # A stand-in lets the other checks add their questions.
+            truths[at] = Truth(frame.column(at).codes() == 0)
     outcome = truths[places[0]]
     check_roles(column, factors, outcome.diseased, options.subject is not None, notices)
     limits.check_markers(count_markers(factors, len(frame)) * count_markers(by_column, width))
@@ -153,9 +154,10 @@ def _row_factors(
     factors = {}
     for role in filter(LABELLING.__contains__, roles):
         columns = [frame.column(at) for at in roles[role]]
-        factors[role] = as_codes(columns[0])  # It serves the checks that follow.
         with notices.asking():
             factors[role] = crossed([to_levels(each, role, options, notices) for each in columns])
+        if role not in factors:  # A stand-in lets the other checks add their questions.
+            factors[role] = as_codes(columns[0])
     adopt_factors(frame, roles, factors, _vacant(roles, by_column, options), options, notices)
     if "reader" in factors and not only_algorithms_lack(factors["reader"], factors.get("marker")):
         to_factor(frame.column(roles["reader"][0]), "reader", options.labels)  # It names the cell.
@@ -260,7 +262,7 @@ def _scores(
     markers = combine([factors.get("marker")], len(frame))
     typed = []
     for column in map(frame.column, positions):
-        own = Typed(column, np.zeros(len(frame)))  # It serves the checks that follow.
+        own = Typed(column, np.zeros(len(frame)))  # A stand-in, if the cells cannot be read.
         with notices.asking():
             own = read_scores(
                 as_calls(column, down, missing, notices), options.decimal, missing, notices

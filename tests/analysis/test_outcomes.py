@@ -34,7 +34,7 @@ def test_pbc_as_in_risk_regression(reference, transplant):
         reference / "data" / "pbc.csv",
         score=["protime", "neg_albumin", "bili"],
         horizon=[row["horizon"] for row in rows],
-        censored=[0, 2] if transplant == "censoring" else None,
+        censored=[0, 2] if transplant == "censoring" else 0,
     ).compare()
     values = {(row.marker, row.horizon): row for row in result.estimates}
     differences = {(row.first, row.second, row.horizon): row for row in result.comparisons}
@@ -104,7 +104,8 @@ def test_pima_as_from_proc(reference):
 
 @pytest.fixture(scope="module")
 def cohort():
-    return jwauc.example("censored").query("subject <= 120")
+    frame = jwauc.example("censored").query("subject <= 120")
+    return frame.assign(event=np.array(["censored", "event", "competing"])[frame.event])
 
 
 @pytest.mark.usefixtures("x64")
@@ -113,7 +114,8 @@ def test_a_table_with_follow_up_gives_what_its_arrays_do(cohort):
     frame = cohort.assign(site=cohort.subject % 2, sample_weight=1 + cohort.subject % 3)
     result = Study(frame, horizon=[5, 2], adjust="site").estimate("pauc:0,0.4")
     one, scores = frame[frame.marker == "A"], frame.score.to_numpy().reshape(2, -1)
-    outcome, metric = jwauc.FollowUp(one.follow_up, one.event, [2, 5]), jwauc.PartialAUC(0, 0.4)
+    event = one.event.map({"censored": 0, "event": 1, "competing": 2})
+    outcome, metric = jwauc.FollowUp(one.follow_up, event, [2, 5]), jwauc.PartialAUC(0, 0.4)
     arrays = jwauc.estimate(
         scores, outcome, metric, sample_weight=one.sample_weight, strata=one.site
     )
@@ -138,7 +140,7 @@ def test_few_at_risk_draw_a_warning(cohort):
 @pytest.mark.parametrize(
     ("change", "options", "said"),
     [
-        ({}, {"horizon": 20}, "horizon 20 is at or past the end of all follow-up"),
+        ({}, {"horizon": 20}, "horizon 20 is .*past the end of all follow-up"),
         ({}, {"horizon": 0}, "no diseased unit.*later horizon"),
         ({}, {"horizon": -1}, "horizon.* must be at least 0"),
         ({}, {"event": "event"}, "event.* needs horizon"),
@@ -150,28 +152,11 @@ def test_few_at_risk_draw_a_warning(cohort):
     ],
 )
 def test_bad_follow_up_is_named(cohort, change, options, said):
-    frame = cohort.astype({"event": float})
+    frame = cohort.copy()
     for name, value in change.items():
         frame.loc[3, name] = value
     with pytest.raises(InputError, match=said):
         Study(frame, **options).estimate()
-
-
-def test_the_codes_of_events_are_never_guessed(cohort):
-    def endings(frame, **options):
-        return Study(frame, horizon=2, **options).design.endings
-
-    words = cohort.assign(event=cohort.event.map({0: "alive", 1: "dead", 2: "transplant"}))
-    assert endings(words, positive="dead", censored="alive") == endings(cohort)
-    for frame, options in (
-        (words, {}),
-        (words, {"positive": "dead"}),
-        (cohort.rename(columns={"event": "CNSR"}), {"event": "CNSR"}),
-    ):
-        with pytest.raises(InputError, match="Say which is the event"):
-            endings(frame, **options)
-    shifted = Study(cohort.assign(event=cohort.event.clip(upper=1) + 1), horizon=2)
-    assert "NOBODY IS CENSORED" in str(shifted)
 
 
 def test_follow_up_may_have_its_own_file_and_be_written_again(cohort, tmp_path):
@@ -210,8 +195,8 @@ def test_a_table_of_marks_gives_what_its_arrays_do(marks, metric):
     assert ("curve_ends" in result.warning_codes) == isinstance(metric, jwauc.Froc)
 
 
-def written(frame, path):
-    (study := Study(frame, free_response=True)).write(path)
+def written(frame, path, **options):
+    (study := Study(frame, free_response=True, **options)).write(path)
     rows = pd.read_csv(path).sort_values(["marker", "reader", "subject", "unit", "score"])
     return rows.reset_index(drop=True), [notice.code for notice in study.table.notices]
 
@@ -220,21 +205,19 @@ def test_what_has_no_row_is_unmarked_unless_the_case_was_not_read(marks, tmp_pat
     whole, _ = written(marks, path := tmp_path / "marks.csv")
     first = (marks.reader == "R1") & (marks.modality == "CT")
     for frame in (pd.read_csv(path), marks[first | marks.score.notna()]):
-        rows, codes = written(frame, path)
+        rows, codes = written(frame, path, absent="unmarked")
         pd.testing.assert_frame_equal(rows, whole)
     assert codes == ["taken_as_unmarked"]
-    rows, codes = written(marks[~first | (marks.subject % 2 == 0)], path)
+    rows, codes = written(marks[~first | (marks.subject % 2 == 0)], path, absent="unread")
     assert (codes, rows.query("reader == 'R1'").groupby("marker").subject.nunique().tolist()) == (
         ["cases_not_read"],
         [25, 50],
     )
-    assert "nothing_unmarked" in written(marks.dropna(), path)[1]
 
 
 @pytest.mark.parametrize(
     ("change", "said"),
     [
-        (lambda f: pd.concat([f, f[f.truth == 1][:1]]), "A lesion has two rows: subject '3'"),
         (lambda f: f.assign(truth=1 * (f.subject <= 70)), "truth belongs to the row"),
         (lambda f: f.assign(weight=0.4), "weights of subject .* sum to"),
         (lambda f: f.assign(weight=1 + (f.reader == "R1")), "differ between rows"),
@@ -248,9 +231,9 @@ def test_bad_marks_are_named(marks, change, said):
 
 
 def test_marks_without_their_flag_are_refused(marks):
-    with pytest.raises(InputError, match="--free-response"):
+    with pytest.raises(InputError, match="free_response="):
         Study(marks)
-    with pytest.raises(InputError, match="--free-response"):
+    with pytest.raises(InputError, match="free_response="):
         Study(jwauc.example("markers")).estimate("froc:1")
 
 

@@ -194,7 +194,7 @@ def test_imrmc_variance_is_the_unbiased_one_on_a_crossed_study(reference):
 
 def test_van_dyke_with_fixed_readers(reference):
     study = jwauc.read(reference / "data" / "vandyke.csv")
-    equal, optimal = study.compare(), study.compare(weights="optimal")
+    equal, optimal = study.compare(readers="fixed"), study.compare(weights="optimal")
     close([equal.difference, equal.se], [-0.0438003, 0.0185993], 5e-8)
     close(equal.pvalue, 0.018525, 5e-7)
     assert max(optimal.weights, key=lambda w: w.weight).reader == "4"

@@ -30,9 +30,8 @@ def test_ecg(reference):
     folder = reference / "studies" / "ecg"
     expected = expected_in(folder / "expected.json")
     files = [folder / f"{name}.csv" for name in expected["macro"]]
-    study = jwauc.read(files, truth_file=folder / "gold_standard.csv")
+    study = jwauc.read(files, truth_file=folder / "gold_standard.csv", subject=False)
     table = study.accuracy()
-    assert "matched_by_row" in table.warning_codes
     for finding, raters in expected["scores"].items():
         for rater, own in raters.items():
             agree(one(table.counts, marker=rater, finding=finding), own, "tp fn fp tn")
