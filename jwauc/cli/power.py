@@ -8,7 +8,7 @@ import typer
 
 from jwauc.cli.flags import READING, AsJson, MetricFlags, print_json, study_from, with_flags
 from jwauc.common.checks import choice, whole
-from jwauc.common.options import listed_numbers
+from jwauc.common.options import Effect, listed_numbers
 from jwauc.common.plan_options import PlanOptions
 from jwauc.common.settings import Flag, Flagged, flagged, setting
 from jwauc.common.waiting import waiting
@@ -16,6 +16,7 @@ from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, as_flag
 
 if TYPE_CHECKING:
+    from jwauc.analysis.dataset import Dataset
     from jwauc.simulate.design import Design
 
 _WITHIN = ("within_reader", "within_modality")
@@ -43,13 +44,16 @@ def _flags(*names: str) -> str:
     return " and ".join(map(as_flag, names))
 
 
-def _require(design: Collection[str], names: tuple[str, ...], what: str) -> None:
+def _require(
+    design: Collection[str], names: tuple[str, ...], what: str, otherwise: str = ""
+) -> None:
     """No default is safe for these: each can halve or double a study."""
     if missing := [name for name in names if name not in design]:
-        raise InputError(f"{what} needs {_flags(*missing)}.")
+        raise InputError(f"{what} needs {_flags(*missing)}.{otherwise}")
 
 
-def _design_from(flags: DesignFlags, options: PlanOptions) -> "Design":
+def _design_from(flags: DesignFlags, options: PlanOptions) -> tuple["Design", Effect]:
+    from jwauc.planning.basis import planned_readers
     from jwauc.planning.sizing import MOST_READERS
     from jwauc.simulate import ReaderStudy, RoeMetz
 
@@ -67,38 +71,47 @@ def _design_from(flags: DesignFlags, options: PlanOptions) -> "Design":
     design["modalities"], alone = count, "standalone" in plan
     if design.get("units", 1) > 1:
         _require(design, ("cluster_correlation",), "A design with clusters")
-    random = plan.get("readers") == "random"
-    if not random and design.keys() & _VARIANCES:
-        raise InputError("Reader variances are for random readers. Add --readers random.")
     most = max(whole(1, MOST_READERS)("--n-readers", n) for n in plan.get("n_readers", [1]))
-    if not (random or alone or most > 1 or design.keys() & _WITHIN):
-        return ReaderStudy(readers=1, **design)
+    several = bool(alone or most > 1 or design.keys() & {*_WITHIN, *_VARIANCES})
+    effect = planned_readers(options, several)
+    random = effect == "random"
+    if not random and design.keys() & _VARIANCES:
+        raise InputError(
+            "Reader variances are for random readers, and the test takes them as fixed. Leave out "
+            "the variances, or --readers fixed and any weights or method that needs it."
+        )
+    if not (random or several):
+        return ReaderStudy(readers=1, **design), effect
 
     # With one modality of readers, nothing tells a reader's effects from those of the modality.
     if alone or count == 1:
         design = {"correlation": 0.0, "modality_reader_variance": 0.0} | design
         design = {"within_reader": design["correlation"]} | design
-    _require(design, _WITHIN + _VARIANCES * random, "A reader study")
+    if random:
+        fixed = " For a test of fixed readers, give --readers fixed and no variances."
+        _require(design, _WITHIN + _VARIANCES, "A study of random readers", fixed)
+    _require(design, _WITHIN, "A reader study")
     design = dict.fromkeys(_VARIANCES, 0.0) | design
     if "n_readers" not in plan and "power" not in plan:
         raise InputError("Give the number of readers with --n-readers.")
     # The readers are all alike, so a few give the variances for any number.
     design["readers"] = most if 2 <= most <= 20 else 5
     if not (random or alone):
-        return ReaderStudy(**{k: v for k, v in design.items() if k not in _VARIANCES})
+        return ReaderStudy(**{k: v for k, v in design.items() if k not in _VARIANCES}), effect
     case, reader, modality = (design.pop(name) for name in ("correlation", *_WITHIN))
     if not (0 <= case <= min(reader, modality) and reader + modality < 1 + case):
         raise InputError(
             f"With random readers, {_flags(*_WITHIN)} must be at least --correlation, itself 0 or "
             "more, and their sum must be below 1 plus --correlation."
         )
-    return RoeMetz(
+    drawn = RoeMetz(
         case_variance=case,
         reader_case_variance=reader - case,
         modality_case_variance=modality - case,
         error_variance=1 + case - reader - modality,
         **design,
     )
+    return drawn, effect
 
 
 @with_flags(
@@ -128,8 +141,12 @@ def power(
     with waiting("Planning"):
         from jwauc import planning
 
-        basis = study_from(file, source) if file else _design_from(design, plan)
+        basis: Dataset | Design
         options = plan.keywords()
+        if file:
+            basis = study_from(file, source)
+        else:
+            basis, options["readers"] = _design_from(design, plan)
         if not file and plan.standalone is not None:
             places = {"first": 0, "second": 1}
             options["standalone"] = places[choice(*places)("--standalone", plan.standalone)]

@@ -4,7 +4,6 @@ import logging
 import os
 import sys
 import warnings
-from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -12,12 +11,7 @@ from typing import Annotated
 import typer
 
 from jwauc.cli.flags import AsJson, FigureFlags, print_json, with_flags
-from jwauc.errors import InputError, Notices, StudyWarning
-
-
-def _warn(texts: Iterable[str]) -> None:
-    for text in texts:
-        print(f"Warning: {text}", file=sys.stderr)
+from jwauc.errors import InputError, StudyWarning
 
 
 @with_flags(figure="Figure")
@@ -52,10 +46,7 @@ def sweep(
         from jwauc.simulate.sweeps.file import read_sweep_file
         from jwauc.simulate.sweeps.overview import overview
 
-    of_file = Notices()
-    arguments = read_sweep_file(file, of_file)
-    if not as_json:
-        _warn(notice.text for notice in of_file)
+    arguments = read_sweep_file(file)
     if replicates is not None:
         arguments["replicates"] = replicates
     if "replicates" not in arguments:
@@ -70,16 +61,14 @@ def sweep(
         print("Stopped. Run the same command to resume.", file=sys.stderr)
         raise typer.Exit(130) from None
     if as_json:
-        warned = {
-            "warnings": [notice.text for notice in of_file] + result.warnings,
-            "warning_codes": [notice.code for notice in of_file] + result.warning_codes,
-        }
+        warned = {"warnings": result.warnings, "warning_codes": result.warning_codes}
         print_json({"rows": result.table.to_dict("records"), **warned})
     else:
         with busy("Writing out the table", None):
             text = as_text(overview(result.table, None))
         print(f"{text}\n\nEvery column: {out / 'results.parquet'}")
-        _warn(result.warnings)
+        for warning in result.warnings:
+            print(f"Warning: {warning}", file=sys.stderr)
     if figure.plot:
         from jwauc import plot
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal, get_args
 
-from jwauc.common.checks import real, whole
+from jwauc.common.checks import numeral, real, switch, whole
 from jwauc.common.options import (
     Alternative,
     CompareOptions,
     Confidence,
     Counts,
     Effect,
-    Effects,
     EstimateOptions,
     Estimation,
     Goal,
@@ -21,7 +21,11 @@ from jwauc.common.options import (
     Ties,
     listed_numbers,
 )
-from jwauc.common.settings import Flag, Flagged, flagged, same_as, setting
+from jwauc.common.settings import Flag, Flagged, flagged, one_of, same_as, setting
+
+
+def _difference(name: str, value: float | str) -> float | str:
+    return value if isinstance(value, str) and value == "observed" else numeral(name, value)
 
 
 def _counts(help: str) -> Counts:
@@ -32,11 +36,13 @@ def _counts(help: str) -> Counts:
 class PlanOptions(Confidence, Flagged):
     """The options of `jwauc.power`."""
 
-    difference: float | None = flagged(
-        "D",
-        "The true one: first minus second, or minus the goal. Default: the source's.",
-        float,
-        check=real(),
+    difference: float | Literal["observed"] | None = setting(
+        None,
+        _difference,
+        Flag("D|observed", "The true one: first minus second, or minus the goal. Pilots need it."),
+    )
+    keep_variances: bool = flagged(
+        "", "Keep a design's variances under another difference.", bool, False, switch
     )
     power: float | None = flagged(
         "P", "The target, such as 0.8. Without it, the power is found.", float, check=real()
@@ -51,7 +57,9 @@ class PlanOptions(Confidence, Flagged):
         check=real(1e-6, 1e6),
     )
     n_readers: Counts = _counts("Readers. Default: the pilot's.")
-    readers: Effect = same_as(Effects, "readers")
+    readers: Effect | None = one_of(
+        get_args(Effect), "Whether they stand for others. Default: random, if there are several."
+    )
     alternative: Alternative = same_as(Testing, "alternative")
     margin: float = same_as(Testing, "margin")
     first: Name | None = same_as(CompareOptions, "first")
@@ -74,3 +82,8 @@ class PlanOptions(Confidence, Flagged):
         check=whole(100, 10**9),
     )
     seed: int = flagged("N", "For a simulation.", int, 0, whole(0, 2**63 - 1))
+
+    @property
+    def stated_difference(self) -> float | None:
+        """None where it is the source's own."""
+        return None if isinstance(self.difference, str) else self.difference

@@ -6,10 +6,11 @@ import numpy as np
 from jax import Array
 
 from jwauc.common.formats import number
-from jwauc.common.options import Goal, Testing
+from jwauc.common.options import Effect, Effects, Goal, Testing
 from jwauc.common.plan_options import PlanOptions
 from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, Notice, option
+from jwauc.inference.methods import choose_effects
 
 SWEEP = f"Simulate the study instead, with {option('replicates')} or a sweep."
 SIGNS = np.array([1, -1])
@@ -25,6 +26,8 @@ class Source:
     subjects: tuple[int, int, int]
     """Those with only diseased units, only healthy ones, and both."""
     readers: int
+    effect: Effect
+    """How the planned test takes them."""
     estimated: bool
     assumptions: list[str]
     notices: list[Notice]
@@ -50,6 +53,14 @@ class Basis(Source):
     """Kish's share of the diseased subjects, and of the healthy."""
     sides: tuple[np.ndarray, np.ndarray] | None
     """With a margin, the two means over readers and their covariance over cases."""
+
+
+def planned_readers(options: PlanOptions, several: bool) -> Effect:
+    """As in the analysis: random if several readers are sampled, unless an option needs fixed."""
+    method = options.method if options.goal is None else None
+    scheme = options.weights if isinstance(options.weights, str) else "given"
+    usual = Effects("random" if several else "fixed")
+    return choose_effects(options.readers, None, usual, method, scheme)[0]
 
 
 def against_null(

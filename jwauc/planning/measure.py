@@ -80,8 +80,8 @@ def require_goal(request: PlanRequest, low: float, high: float) -> None:
     if request.goal is None:
         return
     real(low, high)(option("goal"), request.goal)
-    if request.difference is not None:
-        real(low, high)(_TRUE, request.goal + request.difference)
+    if request.stated_difference is not None:
+        real(low, high)(_TRUE, request.goal + request.stated_difference)
     paired = request.margin or request.second is not None or request.weights != "equal"
     if paired or request.method not in (None, "wald"):
         raise InputError(

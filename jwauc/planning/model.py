@@ -19,6 +19,7 @@ from jwauc.planning.basis import (
     contrasts,
     of_sides,
     own_and_shared,
+    planned_readers,
     require_one_pair,
 )
 from jwauc.simulate import population
@@ -144,11 +145,12 @@ def design_assumptions(design: NormalDesign) -> list[str]:
 
 
 def from_design(design: NormalDesign, metric: Metric, options: PlanOptions) -> Basis:
-    ties, random = options.ties, options.readers == "random"
-    (modalities, readers), interaction = design.grid, 0.0
+    (modalities, readers), ties, interaction = design.grid, options.ties, 0.0
     pair = modality_pair(modalities, options)
     read = pair != [getattr(design, "standalone", None)]
     varied, readers = read and design.reader_variances().any(), readers if read else 1
+    effect = planned_readers(options, isinstance(design, RoeMetz) and (readers > 1 or varied))
+    random = effect == "random"
     if random and not isinstance(design, RoeMetz):
         raise InputError(
             "This design has no population of readers to draw from. Use a RoeMetz design, or "
@@ -157,7 +159,7 @@ def from_design(design: NormalDesign, metric: Metric, options: PlanOptions) -> B
     if varied and not random:
         raise InputError(
             "This design draws new readers for each study, which a test for fixed readers ignores. "
-            f"Use {option('readers', 'random')}, or a design without reader variances."
+            f"Leave out {option('readers', 'fixed')}, or use a design without reader variances."
         )
     values, sides = design.true_value(metric, ties).reshape(modalities, -1).mean(axis=1), None
     if options.margin or not varied:
@@ -180,6 +182,7 @@ def from_design(design: NormalDesign, metric: Metric, options: PlanOptions) -> B
         difference=float(values[pair] @ SIGNS[: len(pair)]) - (options.goal or 0),
         subjects=(diseased, healthy, mixed),
         readers=readers,
+        effect=effect,
         own=own,
         shared=shared,
         interaction=max(interaction, 0.0),

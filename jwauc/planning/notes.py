@@ -9,7 +9,7 @@ import numpy as np
 from jwauc.common.formats import number, percent
 from jwauc.common.plan_options import PlanOptions
 from jwauc.core.metrics import Metric, Rate, describe_metric
-from jwauc.errors import Notices, option, quote
+from jwauc.errors import Notices, quote
 from jwauc.planning.basis import Source
 from jwauc.planning.result import Size
 from jwauc.planning.simulation import Simulator
@@ -85,6 +85,9 @@ def facts(planner: Planner, given: bool) -> list[tuple[str, str]]:
 def assumptions(planner: Planner, sizes: Sequence[Size]) -> list[str]:
     basis = planner.basis
     lines = list(basis.assumptions)
+    if not basis.estimated and planner.options.keep_variances:
+        own = number(basis.difference)
+        lines.append(f"The variances are those of the design, whose own difference is {own}.")
     if basis.mixed:
         lines.append(_SHARES)
     if basis.readers > 1:
@@ -120,18 +123,6 @@ def _smaller_class(planner: Planner, size: Size) -> float:
     return min(compress(counts * planner.basis.effective, planner.metric.classes))
 
 
-def _common_notices(basis: Source, given: bool) -> Notices:
-    notices = Notices(basis.notices)
-    if basis.estimated and not given:
-        notices.add(
-            "pilot_difference",
-            "The pilot's observed difference is used as the true one. It is noisy, and too large "
-            "on average if the pilot was followed up for looking good. Give the least difference "
-            f"that matters with {option('difference')}.",
-        )
-    return notices
-
-
 def _out_of_reach(sizes: Sequence[Size], target: float | None, tried: str, advice: str) -> Notices:
     notices = Notices()
     if target is None:
@@ -154,12 +145,16 @@ def _out_of_reach(sizes: Sequence[Size], target: float | None, tried: str, advic
 def simulated_facts(simulator: Simulator, test: str) -> list[tuple[str, str]]:
     basis, difference = simulator.basis, simulator.difference()
     pair = f", {_pair(basis, simulator.goal)}" * bool(basis.first)
-    seed = simulator.request.seed
+    seed, readers = simulator.request.seed, []
+    analysis = simulator.basis.analysis(basis.readers)
+    if hasattr(analysis, "cases") and (basis.readers > 1 or basis.effect == "random"):
+        readers.append(("Readers", wording.effects_text(basis.effect, analysis.cases)))
     return [
         ("Source", "your own design" if basis.parameters else _source(basis)),
         ("Metric", _metric(simulator.metric, simulator.request)),
         *[("Difference", f"{number(difference)}{pair}")] * (not math.isnan(difference)),
         ("Analysis", test),
+        *readers,
         ("Simulation", f"{simulator.replicates:,} studies at each size, from seed {seed}"),
     ]
 
@@ -172,7 +167,7 @@ def simulated_assumptions(basis: Source) -> list[str]:
 
 def simulated_notices(simulator: Simulator, sizes: Sequence[Size]) -> Notices:
     request, table = simulator.request, simulator.table()
-    notices = _common_notices(simulator.basis, request.difference is not None)
+    notices = Notices(simulator.basis.notices)
     advice = "Check the difference, or with random readers add some."
     notices += _out_of_reach(sizes, request.power, " that can be simulated", advice)
     full = table[table["replicates"] == simulator.replicates]
@@ -185,17 +180,9 @@ def simulated_notices(simulator: Simulator, sizes: Sequence[Size]) -> Notices:
     return notices
 
 
-def plan_notices(
-    planner: Planner, sizes: Sequence[Size], target: float | None, given: bool
-) -> Notices:
-    basis, notices = planner.basis, _common_notices(planner.basis, given)
+def plan_notices(planner: Planner, sizes: Sequence[Size], target: float | None) -> Notices:
+    basis, notices = planner.basis, Notices(planner.basis.notices)
     reached = [size for size in sizes if size.n_readers and size.subjects]
-    if given and not basis.estimated:
-        notices.add(
-            "design_variances",
-            f"The variances are those of the design, whose own difference is "
-            f"{number(basis.difference)}. To change both together, change the design.",
-        )
     notices += _floored(planner, reached)
     advice = "Add readers." if basis.interaction > 0 else "Check the difference."
     notices += _out_of_reach(sizes, target, "", advice)

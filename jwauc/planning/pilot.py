@@ -15,7 +15,9 @@ from jwauc.analysis.estimates import Analysed
 from jwauc.analysis.notices import fit_notices
 from jwauc.analysis.pairs import pair_up, pairs_named
 from jwauc.analysis.requests import PlanRequest
-from jwauc.common.options import CompareOptions, EstimateOptions
+from jwauc.analysis.settling import direction_questions, order_questions
+from jwauc.common.formats import number
+from jwauc.common.options import CompareOptions, Effect, EstimateOptions
 from jwauc.common.plan_options import PlanOptions
 from jwauc.core.influence import Influence
 from jwauc.core.metrics import Froc, Metric, Rate
@@ -29,8 +31,11 @@ from jwauc.planning.basis import (
     contrasts,
     of_sides,
     own_and_shared,
+    planned_readers,
     require_one_pair,
 )
+from jwauc.simulate.analyses import Analysis
+from jwauc.simulate.draw import Panel
 
 _CROSSED = ("fully crossed", "crossed, with some reads absent")
 _FEW_READERS, _FEW_SUBJECTS = 10, 20
@@ -43,8 +48,10 @@ def _parts(influence: Influence, rows: Array) -> Array:
     return jnp.stack([diseased, influence.covariance() - diseased])
 
 
-def pilot_assumptions(design: StudyDesign) -> list[str]:
+def pilot_assumptions(design: StudyDesign, options: PlanOptions) -> list[str]:
     lines = ["The AUC is the wAFROC area."] * (design.outcome == "free response")
+    if options.difference == "observed":
+        lines.append("The pilot's observed difference is the true one, though it is noisy.")
     if design.clustered:
         lines.append("Sizes count subjects, each with units and visits as in the pilot.")
     if design.missing_reads or design.absent_reads:
@@ -80,6 +87,7 @@ class Paired(NamedTuple):
     """(sides, readers): their curves. An algorithm's stands beside each reader."""
     estimate: Estimate
     notices: list[Notice]
+    effect: Effect
 
     @property
     def subjects(self) -> tuple[int, int, int]:
@@ -97,23 +105,47 @@ def _for_goal(arms: Labelling, score: str, options: PlanOptions) -> tuple[list[s
     return [name, ""], np.array([own])
 
 
-def _for_pair(arms: Labelling, options: PlanOptions) -> tuple[list[str], np.ndarray]:
+def _for_pair(
+    found: Analysed, options: PlanRequest, questions: Notices
+) -> tuple[list[str], np.ndarray]:
+    arms, order = found.arms, {"first": options.first, "second": options.second}
     markers = arms.levels("marker")
     require_one_pair(len(markers if len(markers) > 1 else arms.levels("reader")), options)
-    role, wanted = pairs_named(arms, CompareOptions(first=options.first, second=options.second))
+    role, wanted = pairs_named(arms, CompareOptions(**order, readers="fixed"))  # type: ignore[arg-type]
+    alternative = getattr(options.analysis, "alternative", options.alternative)
+    questions += order_questions(found.curves.table, role, wanted[0], alternative, **order)
     pairing = pair_up(arms, role, wanted)
     layout = pairing.sides(pairing.pairs[0])
     return list(wanted[0]), layout[:, np.any(layout >= 0, axis=0)]
 
 
+def _effect(options: PlanRequest, layout: np.ndarray) -> Effect:
+    readers = layout.shape[1]
+    if isinstance(options.analysis, Analysis):
+        return options.analysis.readers_in(Panel(layout.size, readers, readers > 1))
+    return planned_readers(options, readers > 1)
+
+
+def _ask_difference(questions: Notices, observed: float) -> None:
+    questions.ask(
+        f"A plan from a pilot needs the true difference. Give the least that matters with "
+        f"{option('difference')}. The pilot's own, {number(observed)}, is noisy, and too large on "
+        "average if the pilot was followed up for looking good. To use it all the same, give "
+        f"{option('difference', 'observed')}."
+    )
+
+
 def paired(pilot: Dataset, options: PlanRequest) -> Paired:
+    questions = Notices()
+    with questions.settling():
+        return _paired(pilot, options, questions)
+
+
+def _paired(pilot: Dataset, options: PlanRequest, questions: Notices) -> Paired:
     test = EstimateOptions(
         threshold=options.threshold, standalone=options.standalone, ties=options.ties
     )
-    found, random = (
-        Analysed.of(pilot, options.metric, test, (True, True)),
-        options.readers == "random",
-    )
+    found = Analysed.of(pilot, options.metric, test, (True, True))
     metric, curves, design, arms, _ = found
     if curves.lost or design.strata or isinstance(metric, Froc):
         raise InputError(
@@ -126,7 +158,7 @@ def paired(pilot: Dataset, options: PlanRequest) -> Paired:
             f"{option('score')}, and leave out {option('by')}."
         )
     if options.goal is None:
-        names, layout = _for_pair(arms, options)
+        names, layout = _for_pair(found, options, questions)
     else:
         names, layout = _for_goal(arms, curves.table.columns["score"], options)
     if np.any(layout < 0):
@@ -139,13 +171,19 @@ def paired(pilot: Dataset, options: PlanRequest) -> Paired:
     if np.isnan(np.diagonal(fit.estimate.cov)[used]).any():
         causes = [notice.text for notice in trouble if notice.code != "auc_below_half"]
         raise InputError(" ".join(["The pilot gives no variance to plan with.", *causes]))
-    effective = effective_subjects(fit.estimate, layout[0])
-    notices = found.notices() + trouble + _cautions(min(effective), layout.shape[1] * random)
-    return Paired(curves, design, (names[0], names[1]), layout, fit.estimate, notices)
+    if options.goal is None:
+        questions += direction_questions(curves, fit, np.unique(used))
+    if options.difference is None:
+        sides = np.asarray(fit.estimate.value)[layout].mean(axis=1)
+        _ask_difference(questions, SIGNS[: len(layout)] @ sides - (options.goal or 0))
+    effective, effect = effective_subjects(fit.estimate, layout[0]), _effect(options, layout)
+    random_readers = layout.shape[1] if effect == "random" else 0
+    notices = found.notices() + trouble + _cautions(min(effective), random_readers)
+    return Paired(curves, design, (names[0], names[1]), layout, fit.estimate, notices, effect)
 
 
 def from_pilot(pilot: Dataset, metric: Metric, options: PlanRequest) -> Basis:
-    curves, design, names, layout, estimate, notices = found = paired(pilot, options)
+    curves, design, names, layout, estimate, notices, effect = found = paired(pilot, options)
     if (readers := layout.shape[1]) > 1 and design.layout not in _CROSSED:
         raise InputError(
             f"The pilot is not crossed ({design.layout}), and the formula needs every reader to "
@@ -154,12 +192,13 @@ def from_pilot(pilot: Dataset, metric: Metric, options: PlanRequest) -> Basis:
     rows = contrasts(layout, len(curves.labels))
     own, shared = own_and_shared(np.asarray(engine.run(_parts, estimate.influence, rows)))
     differences, interaction = SIGNS[: len(layout)] @ estimate.value[layout], 0.0
-    if options.readers == "random" and readers > 1:
+    if effect == "random" and readers > 1:
         interaction = np.var(differences, ddof=1) - own.sum() + max(shared.sum(), 0)
     known = "The pilot's variances are taken as known, and its cases as typical of the study's."
-    assumptions, value = [known, *pilot_assumptions(design)], float(differences.mean())
-    if isinstance(metric, Rate) and options.goal is not None and options.difference is not None:
-        true = options.goal + options.difference
+    assumptions, value = [known, *pilot_assumptions(design, options)], float(differences.mean())
+    stated = options.stated_difference
+    if isinstance(metric, Rate) and options.goal is not None and stated is not None:
+        true = options.goal + stated
         scale = abs(true * (1 - true)) / max(value * (1 - value), 1e-12)
         own, shared, interaction = own * scale, shared * scale, interaction * scale
         assumptions.append("The variances follow p(1 - p) from the pilot's rate to the true one.")
@@ -170,6 +209,7 @@ def from_pilot(pilot: Dataset, metric: Metric, options: PlanRequest) -> Basis:
         difference=value - (options.goal or 0),
         subjects=found.subjects,
         readers=readers,
+        effect=effect,
         own=own,
         shared=shared,
         interaction=float(interaction),

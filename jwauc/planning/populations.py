@@ -16,6 +16,7 @@ from jwauc.planning.model import design_assumptions, laid_out, modality_pair
 from jwauc.simulate import Compare, CustomDesign, Draw, Longitudinal, Marker
 from jwauc.simulate.analyses import Analysis
 from jwauc.simulate.design import Design
+from jwauc.simulate.draw import Panel, horizons_of
 from jwauc.simulate.normal import NormalDesign
 
 _OF_TEST = (
@@ -91,11 +92,10 @@ def _built_in(design: NormalDesign, request: PlanRequest) -> Population:
             return planned_test(request, None)
         return planned_test(request, laid_out(design, pair, times if timed else count)[1])
 
-    if (
-        read
-        and design.reader_variances().any()
-        and getattr(analysis(readers), "readers", "") == "fixed"
-    ):
+    test = analysis(readers)
+    effect = test.readers_in(Panel.of(shapes_of(laid_out(design, pair or [], readers)[0])))
+    varied = read and design.reader_variances().any()
+    if varied and effect == "fixed" and isinstance(test, Compare | Marker):
         notices.add(
             "readers_taken_as_fixed",
             "The design draws new readers for each study, and the test takes them as fixed. It "
@@ -107,6 +107,7 @@ def _built_in(design: NormalDesign, request: PlanRequest) -> Population:
         second,
         subjects=(diseased, healthy, mixed),
         readers=readers if read and not timed else 1,
+        effect=effect,
         estimated=False,
         assumptions=["Scores follow the design.", *design_assumptions(design)],
         notices=notices,
@@ -169,12 +170,18 @@ def _custom(design: CustomDesign, request: PlanRequest) -> Population:
         raise InputError(
             f"Set {listing(list(names))} above 0 in the design, as a size to start from."
         )
-    test = planned_test(request, None)
+    test, draw = planned_test(request, None), shapes_of(design)
+    if horizons_of(draw) > 1:
+        raise InputError(
+            f"The design has {horizons_of(draw)} horizons, and a plan is for one test. Give its "
+            "FollowUp one horizon."
+        )
     return Population(
         first="",
         second="",
         subjects=(x, y, 0),
         readers=1,
+        effect=test.readers_in(Panel.of(draw)),
         estimated=False,
         assumptions=["Scores follow the design."],
         notices=[],
@@ -185,7 +192,7 @@ def _custom(design: CustomDesign, request: PlanRequest) -> Population:
 
 
 def of_design(design: Design, request: PlanRequest) -> Population:
-    if request.difference is not None:
+    if request.stated_difference is not None:
         raise InputError(
             f"A simulation takes its difference from the design. Leave {option('difference')} out, "
             "and change the design's AUCs or means."

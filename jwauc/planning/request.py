@@ -9,11 +9,12 @@ from jwauc.analysis import engine
 from jwauc.analysis.dataset import Dataset
 from jwauc.analysis.requests import PlanRequest
 from jwauc.common.checks import one_or_more, real, require_at_most, whole
+from jwauc.common.formats import number
 from jwauc.common.options import Counts, require_margin
 from jwauc.common.plan_options import PlanOptions
 from jwauc.common.settings import takes
 from jwauc.core.metrics import Metric, as_metric, describe_metric
-from jwauc.errors import InputError, Notice, announce, option
+from jwauc.errors import InputError, Notice, announce, option, switched_on
 from jwauc.planning import notes, sizing
 from jwauc.planning.basis import SWEEP, Basis, Source, against_null
 from jwauc.planning.measure import planned_metric, require_goal, with_algorithm
@@ -31,6 +32,8 @@ from jwauc.simulate.normal import NormalDesign
 
 _USUAL_READERS = (5, 6, 8, 10, 15, 20)
 _MOST_ROWS = 10_000
+_SAME = 1e-6
+"""True differences are found to better than this."""
 _NO_VARIANCE = 1e-12
 """As a share of the squared range of the metric, for one subject."""
 
@@ -91,7 +94,8 @@ def _sizes(
     if min(counts) < fewest and not of_readers:
         raise InputError(
             "The formula does not hold for fewer than 3 random readers. Plan for more with "
-            f"{option('n_readers')}. Or: {SWEEP}"
+            f"{option('n_readers')}, or for a test of fixed readers with "
+            f"{option('readers', 'fixed')}. Or, from a design: {SWEEP}"
         )
     rows = len(counts) * len(cases)
     require_at_most(_MOST_ROWS, rows, "The plan would have {} rows", "Give fewer sizes or readers.")
@@ -117,9 +121,9 @@ def _sizes(
 
 
 def _choices(basis: Source, metric: Metric, request: PlanRequest, test: object) -> PlanChoices:
-    names = "readers", "alternative", "margin", "confidence_level", "ties", "goal"
+    names = "alternative", "margin", "confidence_level", "ties", "goal"
     settings = {name: getattr(test, name, None) for name in names}
-    settings["threshold"] = request.threshold
+    settings |= {"readers": basis.effect, "threshold": request.threshold}
     about = "pilot" if basis.estimated else "design", describe_metric(metric)
     return PlanChoices(*about, basis.first, basis.second, target_power=request.power, **settings)  # type: ignore[arg-type]
 
@@ -147,8 +151,8 @@ def _null_notices(null: str | None) -> list[Notice]:
 
 
 def _by_formula(basis: Basis, metric: Metric, request: PlanRequest) -> Power:
-    target, difference = request.power, request.difference
-    random, given = request.readers == "random", difference is not None
+    target, difference = request.power, request.stated_difference
+    random, given = basis.effect == "random", difference is not None
     panels = _counts("n_readers", request.n_readers, 1)
     low, high = map(float, metric.bounds(np.float64))
     if basis.readers == 1 and (random or (panels is not None and panels.max() > 1)):
@@ -163,12 +167,19 @@ def _by_formula(basis: Basis, metric: Metric, request: PlanRequest) -> Power:
             "that rank alike, so there is nothing to scale. Use a larger pilot, or another design."
         )
     effect = basis.difference if difference is None else difference
+    if not (basis.estimated or request.keep_variances) and abs(effect - basis.difference) > _SAME:
+        raise InputError(
+            f"The design's own difference is {number(basis.difference)}, and its variances go with "
+            f"that. For a study with a difference of {number(effect)}, change the design's AUCs or "
+            f"rates and leave {option('difference')} out. To keep these variances all the same, "
+            f"give {switched_on('keep_variances')}."
+        )
     planner = Planner(basis, effect, request, metric)
     if (null := against_null(effect, request)) and target is not None:
         raise InputError(null)
     sizes, main = _sizes(planner, target, panels, *_cases(basis, request))
 
-    notices = notes.plan_notices(planner, sizes, target, given) + _null_notices(null)
+    notices = notes.plan_notices(planner, sizes, target) + _null_notices(null)
     announce(notices)
     choices = _choices(basis, metric, request, request)
     assumptions, facts = notes.assumptions(planner, sizes), notes.facts(planner, given)
@@ -186,8 +197,11 @@ def power(source: Dataset | Design, request: PlanRequest) -> Power:
     source : Study, or a design of `jwauc.simulate`
         A pilot study, or the population that is assumed.
     metric : metric, or text such as "pauc:0,0.2"
-    difference : float, optional
-        The true difference, `first` minus `second` or minus the goal. By default the source's.
+    difference : float or "observed"
+        The true difference, `first` minus `second` or minus the goal. A pilot needs it, and
+        "observed" takes the pilot's own. A design has its own.
+    keep_variances : bool
+        With a design and another `difference`, whether to use the design's variances all the same.
     power : float, optional
         The target, such as 0.8. With it the least numbers of cases are found, or if those are
         given, the least number of readers. Without it the power is found.
@@ -198,7 +212,8 @@ def power(source: Dataset | Design, request: PlanRequest) -> Power:
     n_readers : int or sequence of int, optional
         By default the source's, and in a search for cases by formula some usual numbers too.
     readers, alternative, margin, confidence_level, ties
-        The test that is planned, as in `Study.compare`.
+        The test that is planned, as in `Study.compare`. By default readers are random for a pilot
+        with several, and for a design that draws new ones.
     first, second : optional
         Labels of a pilot's markers, or numbers from 0 of a design's modalities.
     goal : float, optional
@@ -235,8 +250,8 @@ def power(source: Dataset | Design, request: PlanRequest) -> Power:
     if request.power is not None:
         real(1 - level, 1)(option("power"), request.power)
     low, high = map(float, metric.bounds(np.float64))
-    if request.difference is not None:
-        real(low - high, high - low)(option("difference"), request.difference)
+    if request.stated_difference is not None:
+        real(low - high, high - low)(option("difference"), request.stated_difference)
     real(high=high - low)(option("margin"), request.margin)
     require_goal(request, low, high)
 
@@ -247,6 +262,10 @@ def power(source: Dataset | Design, request: PlanRequest) -> Power:
         )
     if request.size is not None and not isinstance(source, CustomDesign):
         raise InputError("size names a parameter of a CustomDesign. Leave it out.")
+    if isinstance(source, Design) and request.difference == "observed":
+        raise InputError(
+            f"Only a pilot has an observed difference. Leave {option('difference')} out."
+        )
     source = source if isinstance(source, Dataset) else with_algorithm(source, request)
     metric = planned_metric(source, request)
     if (

@@ -73,10 +73,14 @@ def of_pilot(pilot: Dataset, metric: Metric, request: PlanRequest) -> Population
     curves, used, readers = found.curves, found.layout.ravel(), found.layout.shape[1]
     # The markers are chosen here, and an analysis sees the first's readers and then the second's.
     test = planned_test(request, None if len(found.layout) > 1 else np.arange(readers), chosen=True)
-    if getattr(test, "readers", "") == "random":
+    if found.effect == "random":
+        fixed = option("readers", "fixed")
+        if request.analysis is not None:
+            fixed = 'the analysis readers="fixed"'
         raise InputError(
-            "A simulation from a pilot has only its own readers. For random readers, use equal "
-            f"weights and leave {option('replicates')} out, or start from a RoeMetz design."
+            "A simulation from a pilot has only its own readers, and the test takes readers as "
+            f"random. To plan a test of these readers, give {fixed}. For random readers, use the "
+            f"default test and leave {option('replicates')} out, or start from a RoeMetz design."
         )
     classes = zip((curves.diseased, curves.healthy), curves.subjects(), strict=True)
     sides = [_padded([each[at] for at in used], members, calls) for each, members in classes]
@@ -100,7 +104,7 @@ def of_pilot(pilot: Dataset, metric: Metric, request: PlanRequest) -> Population
         return float(contrast @ values(tilt)) - (request.goal or 0)
 
     tilt = 0.0
-    if (wanted := request.difference) is not None:
+    if (wanted := request.stated_difference) is not None:
         low, high = gap(-_MOST_TILT), gap(_MOST_TILT)
         if not low <= wanted <= high:
             raise InputError(
@@ -115,7 +119,8 @@ def of_pilot(pilot: Dataset, metric: Metric, request: PlanRequest) -> Population
     x_chance, y_chance = (own[None] / own.sum() for own in chances(tilt))
     fixed = {"x": sides[0], "y": sides[1], "x_chance": x_chance, "y_chance": y_chance}
     fixed |= {"shared": curves.shared, "masses": masses}  # type: ignore[dict-item]
-    made = partial(CustomDesign, pilot_subjects, truth=lambda _, ties, **__: values(tilt, ties))
+    truth = {"truth": lambda _, ties, **__: values(tilt, ties), "check_truth": False}
+    made = partial(CustomDesign, pilot_subjects, **truth)  # type: ignore[arg-type]
     assumptions = [
         "Studies are drawn from the pilot's subjects, with replacement, and its readers."
     ]
@@ -132,8 +137,9 @@ def of_pilot(pilot: Dataset, metric: Metric, request: PlanRequest) -> Population
         *found.names,
         subjects=found.subjects,
         readers=readers,
+        effect=found.effect,
         estimated=True,
-        assumptions=assumptions + pilot_assumptions(found.design),
+        assumptions=assumptions + pilot_assumptions(found.design, request),
         notices=notices,
         design=lambda _, x, y: made({"diseased": x, "healthy": y, **fixed}),
         analysis=lambda _: test,

@@ -147,7 +147,7 @@ class Simulator:
 
     def least_readers(self, target: float, cases: Cases) -> SimulatedSize:
         step, start = self.basis.step, self.basis.readers
-        fewest = max(step, 1 + (getattr(self.basis.analysis(start), "readers", "") == "random"))
+        fewest = max(step, 2 if self.basis.effect == "random" else 1)
         sizes = search.Range(fewest, step * max(_MOST_READERS // step, 2), step)
         found, se = self._least(target, lambda count: self._study(count, cases), start, sizes)
         counts = self._counts(self._study(start, cases))

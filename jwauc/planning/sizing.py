@@ -66,7 +66,7 @@ class Planner:
 
     @property
     def readers(self) -> Effect:
-        return self.options.readers
+        return self.basis.effect
 
     def shared(self, cases: Cases) -> Amount:
         return self._scaled(self.basis.shared, cases)

@@ -16,6 +16,7 @@ PAIR = ReaderStudy(readers=1, auc=(0.85, 0.75), correlation=0.5, diseased=80)
 DRAWN = RoeMetz(auc=(0.85, 0.76), readers=10, reader_variance=0.03, modality_reader_variance=0.04)
 FRAME = jwauc.example("readers")
 PILOT = jwauc.Study(FRAME)
+OWN = {"difference": "observed"}
 
 
 @pytest.mark.parametrize(
@@ -31,7 +32,8 @@ PILOT = jwauc.Study(FRAME)
 )
 @pytest.mark.slow
 def test_power_is_the_rejection_rate_of_a_sweep(design, metric, readers):
-    plan = jwauc.power(design, metric, readers=readers)
+    plan = jwauc.power(design, metric)
+    assert plan.method["readers"] == readers
     row = sweep(design, metric, Compare(readers=readers), replicates=1500, seed=1).table.iloc[0]
     assert plan.difference == pytest.approx(row.true_value)
     assert plan.se == pytest.approx(row.empirical_se, rel=3 / np.sqrt(2 * 1500))
@@ -41,19 +43,20 @@ def test_power_is_the_rejection_rate_of_a_sweep(design, metric, readers):
 @pytest.mark.parametrize("categories", [None, 4])
 def test_readers_who_barely_vary_are_like_fixed_ones(categories):
     design = RoeMetz(auc=(0.85, 0.8), healthy=90, categories=categories, reader_variance=0)
-    fixed = jwauc.power(replace(design, modality_reader_variance=0))
+    fixed = jwauc.power(replace(design, modality_reader_variance=0), readers="fixed")
     random = jwauc.power(replace(design, modality_reader_variance=1e-10), readers="random")
     assert random.se == pytest.approx(fixed.se, rel=1e-6)
 
 
 def test_at_its_own_size_a_pilot_gives_its_own_error():
-    plan, test = jwauc.power(PILOT, readers="random"), PILOT.compare(readers="random")
+    plan, test = jwauc.power(PILOT, **OWN), PILOT.compare()
     assert min(plan.components.values()) > 0
     assert (plan.difference, plan.se, plan.df) == pytest.approx((test.difference, test.se, test.df))
-    assert any("observed difference" in text for text in plan.warnings)
+    assert any("observed difference" in text for text in plan.assumptions)
     assert any("only 5 readers" in text for text in plan.warnings)
     mean = np.repeat([0.2, -0.2], 5)
-    assert jwauc.power(PILOT).se ** 2 == pytest.approx(mean @ PILOT.estimate().cov @ mean)
+    fixed = jwauc.power(PILOT, readers="fixed", **OWN)
+    assert fixed.se**2 == pytest.approx(mean @ PILOT.estimate().cov @ mean)
 
 
 def test_each_class_scales_its_own_part_of_the_variance():
@@ -73,9 +76,9 @@ def test_each_class_scales_its_own_part_of_the_variance():
 def test_mixed_subjects_scale_together():
     study = jwauc.Study(jwauc.example("clustered"))
     variance = np.sum(study.estimate().cov * [[1, -1], [-1, 1]])
-    assert jwauc.power(study, subjects=320).se ** 2 == pytest.approx(variance / 4)
-    with pytest.raises(jwauc.InputError, match="--subjects"):
-        jwauc.power(study, diseased=100)
+    assert jwauc.power(study, subjects=320, **OWN).se ** 2 == pytest.approx(variance / 4)
+    with pytest.raises(jwauc.InputError, match="subjects="):
+        jwauc.power(study, diseased=100, **OWN)
 
 
 def test_sizes_are_the_least_that_reach_the_target():
@@ -107,7 +110,9 @@ def test_a_negative_component_is_floored_and_reported():
     # Shuffling subjects within a class keeps the reader's difference, so readers show no spread.
     other = twin.assign(reader="R2", subject=twin.subject + np.where(twin.subject % 2, 1, -1))
     study = jwauc.Study({name: np.r_[twin[name], other[name]] for name in twin})
-    random, fixed = (jwauc.power(study, readers=kind, n_readers=5) for kind in ("random", "fixed"))
+    random, fixed = (
+        jwauc.power(study, readers=kind, n_readers=5, **OWN) for kind in ("random", "fixed")
+    )
     assert random.components["interaction"] < 0
     assert random.se == pytest.approx(fixed.se)
     assert any("between readers is estimated at -" in text for text in random.warnings)
@@ -127,15 +132,25 @@ def test_plans_warn_where_the_formula_is_rough():
     ("source", "options", "cause"),
     [
         (FRAME, {}, "jwauc.read"),
-        (PILOT, {"replicates": 100, "readers": "random"}, "only its own readers"),
-        (PILOT, {"power": 80}, "--power"),
-        (PILOT, {"difference": 5}, "--difference"),
+        (PILOT, {"replicates": 100}, 'only its own readers.* readers="fixed"'),
+        (PILOT, {"analysis": Compare()}, "only its own readers"),
+        (PILOT, {"difference": None}, 'least that matters .* difference="observed"'),
+        (PILOT, {"difference": None, "alternative": "less"}, "(?s)2 things.*first=.*observed"),
+        (PILOT, {"analysis": Compare(alternative="less", readers="fixed")}, "first="),
+        (PAIR, {"difference": 0.05}, "change the design.* keep_variances=True"),
+        (PAIR, OWN, "Only a pilot"),
+        (PILOT, {"power": 80}, "power="),
+        (PILOT, {"difference": 5}, "difference="),
         (PILOT, {"diseased": 10.5}, "whole number"),
         (PILOT, {"diseased": 50, "subjects": 100}, "twice"),
         (PILOT, {"diseased": [50, 60], "healthy": [50, 60, 70]}, "as many"),
         (PILOT, {"diseased": 50, "n_readers": 5, "power": 0.8}, "nothing is left"),
         (PILOT, {"readers": "random", "n_readers": 2}, "fewer than 3"),
-        (PILOT, {"difference": -0.05, "alternative": "greater", "power": 0.8}, "null hypothesis"),
+        (
+            PILOT,
+            {"difference": -0.05, "alternative": "greater", "power": 0.8, "first": "CT"},
+            "null hypothesis",
+        ),
         (PILOT, {"margin": 0.05}, "needs the alternative"),
         (jwauc.Study(FRAME.query("(reader < 'R3') == (subject % 2 == 0)")), {}, "not crossed"),
         (jwauc.Study(FRAME.assign(rating=FRAME.subject % 7)), {}, "no variance"),
@@ -143,13 +158,24 @@ def test_plans_warn_where_the_formula_is_rough():
         (PAIR, {"n_readers": 4}, "what readers share"),
         (PAIR, {"readers": "random"}, "RoeMetz"),
         (PAIR, {"first": 2}, "at most 1"),
-        (DRAWN, {}, "--readers random"),
+        (DRAWN, {"readers": "fixed"}, "draws new readers"),
         (CustomDesign(print), {}, "size="),
     ],
 )
 def test_refusals_name_their_cause(source, options, cause):
     with pytest.raises(jwauc.InputError, match=cause):
-        jwauc.power(source, **options)
+        jwauc.power(source, **(OWN if isinstance(source, jwauc.Study) else {}) | options)
+
+
+def test_a_design_may_keep_its_variances_under_another_difference():
+    own, other = (
+        jwauc.power(PAIR, difference=0.1),
+        jwauc.power(PAIR, difference=0.05, keep_variances=True),
+    )
+    assert own.se == other.se
+    assert other.power == pytest.approx(
+        stats.ncx2.sf(stats.chi2.isf(0.05, 1), 1, (0.05 / own.se) ** 2)
+    )
 
 
 def _run(capsys, words):
@@ -168,7 +194,7 @@ def test_the_command_gives_what_python_gives(capsys, tmp_path, monkeypatch):
     _, printed = _run(
         capsys,
         "--auc 0.85,0.76 --correlation 0.3 --within-reader 0.5 --within-modality 0.6 --json "
-        "--reader-variance 0.03 --modality-reader-variance 0.04 --readers random --n-readers 10 "
+        "--reader-variance 0.03 --modality-reader-variance 0.04 --n-readers 10 "
         "--subjects 100",
     )
     expected = jwauc.power(DRAWN, readers="random").power
@@ -180,6 +206,10 @@ def test_the_command_gives_what_python_gives(capsys, tmp_path, monkeypatch):
     [
         ("--auc 0.85,0.8 --power 0.8", "needs --correlation"),
         ("--auc 0.85,0.8 --correlation 0.5 --power 0.8 --n-readers 4", "--within-modality"),
+        (
+            "--auc 0.85,0.8 --correlation 0 --within-reader 0 --within-modality 0 --power 0.8",
+            "--readers fixed",
+        ),
         ("pilot.csv --auc 0.85,0.8", "not both"),
     ],
 )
@@ -213,14 +243,16 @@ def test_goals_rates_and_algorithms_agree_with_simulation(design, metric, option
 @pytest.mark.slow
 def test_a_pilot_with_an_algorithm_or_a_goal_gives_its_own_error():
     study, options = jwauc.Study(FRAME, where="modality=CT"), {"threshold": 3, "standalone": "R1"}
+    options["readers"] = "fixed"
     test, plan = (
         study.compare("sensitivity", **options),
-        jwauc.power(study, "sensitivity", **options),
+        jwauc.power(study, "sensitivity", **options, **OWN),
     )
     assert (plan.difference, plan.se) == pytest.approx((test.difference, test.se))
     options["first"], mean = "panel", test.means[1]
     plan, drawn = (
-        jwauc.power(study, "sensitivity", goal=0.6, replicates=n, **options) for n in (None, 1000)
+        jwauc.power(study, "sensitivity", goal=0.6, replicates=n, **options, **OWN)
+        for n in (None, 1000)
     )
     assert (plan.difference, plan.se) == pytest.approx((mean.value - 0.6, mean.se))
     assert drawn.difference == pytest.approx(plan.difference)

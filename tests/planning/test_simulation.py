@@ -91,7 +91,7 @@ def test_optimal_weights_are_answered_by_a_sweep():
 def test_a_resampled_pilot_agrees_with_the_formula(kind):
     pilot = jwauc.Study(jwauc.example(kind))
     first, second = pilot.design.markers[:2]
-    options = {"first": first, "second": second, "subjects": 300}
+    options = {"first": first, "second": second, "subjects": 300, "difference": "observed"}
     # A difference that gives half the power, where a gap shows most.
     options["difference"] = (
         np.sign((own := jwauc.power(pilot, **options)).difference) * 1.96 * own.se

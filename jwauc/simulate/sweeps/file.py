@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from jwauc.common.checks import one_or_more, require_at_most, text
 from jwauc.common.progress import stage
-from jwauc.errors import InputError, Notices, quote
+from jwauc.errors import InputError, quote
 from jwauc.io.atomic import PathLike
 from jwauc.io.text import to_utf8
 from jwauc.simulate.analyses import BUILT_IN
@@ -96,7 +96,7 @@ def _section(content: dict[str, Any], name: str) -> list[_Entry]:
     return entries
 
 
-def _decoded(source: bytes, notices: Notices) -> str:
+def _decoded(source: bytes) -> str:
     remedy = "It cannot be read as text. Save it as plain text in UTF-8."
     try:
         data, garbled = to_utf8(source)
@@ -160,13 +160,13 @@ def _arguments(content: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def read_sweep_file(path: PathLike, notices: Notices | None = None) -> dict[str, Any]:
+def read_sweep_file(path: PathLike) -> dict[str, Any]:
     """The arguments of `sweep` that a file gives."""
     try:
         with open(os.path.expanduser(path), "rb") as stream:
             source = stream.read(MOST_FILE_BYTES + 1)
         require_at_most(MOST_FILE_BYTES, len(source), "It has {} bytes or more", SPLIT)
-        return _arguments(_parsed(_decoded(source, Notices() if notices is None else notices)))
+        return _arguments(_parsed(_decoded(source)))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except InputError as error:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jwauc.analysis import programs
 from jwauc.common.formats import number
 from jwauc.core.metrics import Metric
 from jwauc.core.outcomes import FollowUp, FreeResponse
@@ -18,6 +19,7 @@ from jwauc.errors import InputError
 from jwauc.simulate.custom import CustomDesign
 from jwauc.simulate.described import title
 from jwauc.simulate.draw import Draw, scores_in
+from jwauc.simulate.fusing import fused
 from jwauc.simulate.sweeps.program import Program, in_precision
 from jwauc.simulate.sweeps.traces import epoch
 
@@ -40,7 +42,8 @@ def _joined(stack: Array, scores: Array) -> Array:
     axis = _subject_axis(scores) if stack.ndim == scores.ndim else 1
     shape = list(stack.shape)
     shape[axis] = scores.shape[_subject_axis(scores)]
-    return jnp.concatenate(jnp.broadcast_to(stack, shape), axis=axis - 1)
+    stack = jnp.moveaxis(jnp.broadcast_to(stack, shape), 0, axis - 1)
+    return lax.collapse(stack, axis - 1, axis + 1)
 
 
 def _pooled(stack: Draw) -> Draw:
@@ -59,12 +62,11 @@ def _pooled(stack: Draw) -> Draw:
     return replace(stack, x=of(x, x), y=of(y, y), **masks, **pairs)
 
 
-@partial(jax.jit, static_argnames=("ties", "pools", "size"))
-def _values(sampler: Any, metric: Metric, ties: str, pools: int, size: int) -> Array:
+def _values(sampler: Any, metric: Metric, *, ties: str, pools: int, size: int) -> Array:
     """(pools, markers): the estimates from pools of `size` draws."""
 
     def one(key: Array) -> Array:
-        stack = jax.vmap(sampler)(jax.random.split(key, size))
+        stack = jax.vmap(partial(fused, sampler))(jax.random.split(key, size))
         return jnp.ravel(_pooled(replace(stack, key=None)).estimate(metric, ties=ties).value)
 
     return lax.map(one, jax.random.split(jax.random.key(0), pools))
@@ -100,13 +102,14 @@ def require_drawn(
         with in_precision(program.precision), epoch("stated", program.functions):
             sampler = program.at(at).sampler
             size = _pool_size(sampler)
-            pooled, reach = _reach(_values(sampler, metric, ties, _POOLS, size), metric)
+            values = partial(programs.call, _values, sampler, metric, optimise=False, ties=ties)
+            pooled, reach = _reach(values(pools=_POOLS, size=size), metric)
             if not np.any(np.abs(stated[at] - pooled) > reach):
                 continue
             # Pooling mixes whatever a study draws once, such as its readers. Single studies do
             # not, but their estimates are biased where they are small.
             count = _POOLS * min(size, _POOLS)
-            single, own_reach = _reach(_values(sampler, metric, ties, count, 1), metric)
+            single, own_reach = _reach(values(pools=count, size=1), metric)
         low = np.fmin(pooled - reach, single - own_reach)
         high = np.fmax(pooled + reach, single + own_reach)
         for marker in np.flatnonzero((stated[at] < low) | (stated[at] > high)):
