@@ -163,28 +163,33 @@ def _covariate(column: Column, options: ReadOptions) -> Factor:
     return replace(factor, values=factor.levels.astype(np.float64))
 
 
-def to_strata(columns: Sequence[Column], options: ReadOptions) -> dict[str, Factor]:
-    """The factor "adjust". Where the first column awaits its bins, the rest are "covariates"."""
-    unbinned = replace(options, adjust_bins=None)
-    first, rest = _covariate(columns[0], options), [_covariate(c, unbinned) for c in columns[1:]]
-    if rest and options.adjust_bins is not None:
-        return {"adjust": first, "covariates": crossed(rest)}
-    return {"adjust": crossed([first, *rest])}
-
-
 def to_levels(column: Column, role: str, options: ReadOptions, notices: Notices) -> Factor:
     """Read the column of a role whose cells are labels."""
     if role == "time":
-        return to_times(column, options, notices)
-    if role == "adjust":
-        return _covariate(column, options)
-    gaps = role in ("reader", "group") or (role == "unit" and options.free_response)
-    factor = (with_gaps if gaps else to_factor)(column, role, options.labels)
-    if options.labels != "exact" and role in (*SOURCES, "group", "finding"):
+        factor = to_times(column, options, notices)
+    elif role == "adjust":
+        factor = _covariate(column, options)
+    elif role in ("reader", "group") or (role == "unit" and options.free_response):
+        factor = with_gaps(column, role, options.labels)
+    else:
+        factor = to_factor(column, role, options.labels)
+    if options.labels != "exact" and role not in ("subject", "unit") and factor.values is None:
         ask_of_slips(column, role, factor, notices)
         if role == "reader":
             ask_of_panels(column, factor, notices)
     return factor
+
+
+def to_strata(
+    columns: Sequence[Column], options: ReadOptions, notices: Notices
+) -> dict[str, Factor]:
+    """The factor "adjust". Where the first column awaits its bins, the rest are "covariates"."""
+    first = to_levels(columns[0], "adjust", options, notices)
+    unbinned = replace(options, adjust_bins=None)
+    rest = [to_levels(column, "adjust", unbinned, notices) for column in columns[1:]]
+    if rest and options.adjust_bins is not None:
+        return {"adjust": first, "covariates": crossed(rest)}
+    return {"adjust": crossed([first, *rest])}
 
 
 def only_algorithms_lack(reader: Factor, marker: Factor | None) -> bool:

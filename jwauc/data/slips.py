@@ -44,9 +44,9 @@ def ask_of_panels(column: Column, readers: Factor, notices: Notices) -> None:
 
 def ask_of_slips(column: Column, role: str, factor: Factor, notices: Notices) -> None:
     """A mistyped label takes its reads from the right one, and adds a level to every test."""
-    labels, counts = factor.labels, np.bincount(factor.codes)
-    if len(labels) > _MOST_LEVELS:
+    if len(factor.levels) > _MOST_LEVELS:
         return
+    labels, counts = factor.labels, np.bincount(factor.codes)
     counts = np.where(np.array(labels) == "", np.nan, counts)
     for at in np.flatnonzero(_RARER * counts <= np.nanmax(counts)):
         common = np.flatnonzero(counts >= _RARER * counts[at])
@@ -54,7 +54,7 @@ def ask_of_slips(column: Column, role: str, factor: Factor, notices: Notices) ->
         if alike or (role in SOURCES and counts[at] <= _HANDFUL):
             other = alike[0] if alike else common[0]
             notices.ask(
-                f"The {role} {column.cell(np.argmax(factor.codes == at))} has only "
+                f"The label {column.cell(np.argmax(factor.codes == at))} has only "
                 f"{counted(int(counts[at]), 'row')}, where {quote(labels[other])} has "
                 f"{int(counts[other]):,}. If it is mistyped, correct it. To leave it out, give "
                 f"{_without(column, labels[at])}. If it is right, give {option('labels', 'exact')}."

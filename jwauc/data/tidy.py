@@ -162,7 +162,7 @@ def _row_factors(
     if "reader" in factors and not only_algorithms_lack(factors["reader"], factors.get("marker")):
         to_factor(frame.column(roles["reader"][0]), "reader", options.labels)  # It names the cell.
     if "adjust" in roles:
-        factors |= to_strata([frame.column(at) for at in roles["adjust"]], options)
+        factors |= to_strata([frame.column(at) for at in roles["adjust"]], options, notices)
     return factors
 
 
@@ -272,7 +272,8 @@ def _scores(
         if not options.free_response:
             ask_of_words(own.column, measured, missing, notices)
         # An ordered categorical has no codes, and a JAFROC workbook lists only real marks.
-        if not (options.codes_settled or column.own_order or frame.lists_reads):
+        ordered = getattr(column.values.type, "ordered", False)
+        if not (options.codes_settled or ordered or frame.lists_reads):
             ask_of_codes(column, measured, markers, options.free_response, notices)
     across = combine(map(by_column.get, SOURCES), len(typed))
     scores = [

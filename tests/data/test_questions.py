@@ -161,7 +161,8 @@ def test_a_mistyped_label_stops(label, rows):
 
 def test_a_mistyped_subgroup_or_condition_stops():
     frame = ONE.assign(site=["Suoth", *["South"] * 11, *["North"] * 11, "East"])
-    stops(frame, r"^The group 'Suoth'", by="site")
+    for role in ("by", "adjust"):
+        stops(frame, r"^The label 'Suoth'", **{role: "site"})
     for condition in ("site=North,Soth", "site!=Soth"):
         stops(frame, "No row has 'Soth'", where=condition)
     assert len(load(frame, where="site!=NA").score) == 24
