@@ -7,9 +7,11 @@ from jwauc.data.table import Table, mixed_levels
 from jwauc.errors import InputError, counted, option, quote, switched_off
 
 
-def _remedy(table: Table, label: Label) -> str:
+def _remedy(table: Table, label: Label, lacking: str) -> str:
     """What to do about a curve with one class: a factor that settles the truth is the cause."""
     diseased = table.classes().diseased
+    if table.followed and lacking == "healthy":
+        return f"Nobody was free of the event until then. Choose an earlier {option('horizon')}."
     if table.followed:
         return f"No event had happened by then. Choose a later {option('horizon')}."
     if table.marks and not label.only(*APART).levels():
@@ -40,10 +42,10 @@ def _remedy(table: Table, label: Label) -> str:
 def _require_follow_up(curves: Curves, outcome: Followed) -> None:
     for label, *sides in zip(curves.labels, curves.diseased, curves.others, strict=True):
         last = max(outcome.time[side.rows].max(initial=0) for side in sides)
-        if last <= label.horizon:
+        if last < label.horizon:
             own = last < outcome.time.max()
             raise InputError(
-                f"The horizon {label.level('horizon')} is at or past the end of all follow-up"
+                f"The horizon {label.level('horizon')} is past the end of all follow-up"
                 + f" for {label.without('horizon').described()}" * bool(own)
                 + f", which is {last:g}. Choose an earlier {option('horizon')}, in the units of "
                 f"column {quote(curves.table.columns['follow_up'])}."
@@ -60,5 +62,5 @@ def require_classes(curves: Curves, wanted: tuple[bool, bool]) -> None:
                 scores = counted(sum(len(each.rows) for each in sides), "score")
                 raise InputError(
                     f"There is no {name} unit among the {scores} for {label.described()}, so it "
-                    f"has no ROC curve. {_remedy(curves.table, label)}"
+                    f"has no ROC curve. {_remedy(curves.table, label, name)}"
                 )

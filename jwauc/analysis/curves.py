@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,8 @@ from jwauc.data.table import Factor, Table, combine
 from jwauc.errors import InputError, option, quote
 
 _WORTH_THREADS = 50_000
+MOST_ENTRIES = 200_000_000
+"""Curves times subjects, each of which has an influence on each curve."""
 
 
 class Side(NamedTuple):
@@ -34,6 +36,20 @@ def _joined(healthy: Side, lost: Side) -> Side:
     called = healthy.called
     called = None if called is None else np.append(np.zeros(len(lost.rows), bool), called)
     return Side._make([*map(np.append, lost[:3], healthy[:3]), None, called])
+
+
+@dataclass(frozen=True)
+class _Others(Sequence[Side]):
+    """Joined when asked for, since every horizon would otherwise hold its units twice."""
+
+    healthy: list[Side]
+    lost: list[Side]
+
+    def __len__(self) -> int:
+        return len(self.healthy)
+
+    def __getitem__(self, at: Any) -> Any:
+        return _joined(self.healthy[at], self.lost[at])
 
 
 class Layout(NamedTuple):
@@ -103,10 +119,10 @@ class Curves(Labelling):
     def shared(self) -> bool:
         return self.lost is not None or bool(np.any(self.has_diseased & self.has_healthy))
 
-    @cached_property
-    def others(self) -> list[Side]:
+    @property
+    def others(self) -> Sequence[Side]:
         """The healthy units together with any lost ones."""
-        return self.healthy if self.lost is None else list(map(_joined, self.healthy, self.lost))
+        return self.healthy if self.lost is None else _Others(self.healthy, self.lost)
 
     def mass_of(self, side: Side) -> NDArray[np.float64] | None:
         """Before any weights for censoring, which an estimator finds itself."""
@@ -173,17 +189,36 @@ def _ranked(rows: np.ndarray, label: Label, table: Table) -> tuple[Side, Side, S
     return side(np.flatnonzero(diseased)), side(np.flatnonzero(~diseased)), unranked
 
 
+def _require_size(table: Table, factors: dict[str, Factor], sizes: np.ndarray) -> None:
+    """Refuse too large a job before any of it is done. `sizes` are the rows of each combination."""
+    horizons = len(table.followed.horizons) if table.followed else 1
+    remedies = []
+    if horizons > 1:
+        remedies.append(f"Give fewer values of {option('horizon')}.")
+    if "time" in factors:
+        remedies.append(f"Group the times with {option('time_bins')}, or pool them.")
+    if "group" in factors:
+        remedies.append(f"Check the column of {option('by')}, or merge subgroups.")
+    remedy = " ".join(remedies) or "Analyse fewer markers, readers or findings at once."
+    curves = int(np.count_nonzero(sizes)) * horizons
+    what = "combinations of marker, reader, time, subgroup and finding"
+    at_horizons = f"{what} at the horizons" if horizons > 1 else what
+    limits.require_within(curves, limits.MAX_MARKERS, at_horizons, remedy)
+    if horizons > 1:
+        scores = len(table.score) * horizons
+        limits.require_within(scores, limits.MAX_ROWS, "scores times horizons", remedy)
+    entries = curves * max(len(table.subject.levels), int(sizes.max()))
+    limits.require_within(entries, MOST_ENTRIES, "curves times subjects or units", remedy)
+
+
 def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
     codes = combine(factors.values(), len(table.score))
     sizes = np.bincount(codes)
+    _require_size(table, factors, sizes)
     horizons = table.followed.horizons if table.followed else (None,)
-    count = int(np.count_nonzero(sizes)) * len(horizons)
-    what = "combinations of marker, reader, time, subgroup and finding"
-    what += " at the horizons" * (len(horizons) > 1)
-    remedy = f"Group the times with {option('time_bins')}, or pool them."
-    remedy += f" Check the column of {option('by')}." * ("group" in factors)
-    limits.require_within(count, limits.MAX_MARKERS, what, remedy)
     order = np.argsort(codes.astype(np.min_scalar_type(len(sizes))), kind="stable")
+    if len(horizons) > 1:
+        order = order.astype(np.int32)
     used = table.used()
 
     labels, unread, groups, everything = [], [], [], used.all()

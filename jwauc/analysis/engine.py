@@ -1,11 +1,13 @@
 """Ranked curves through the array layer: padded, and in float64 whatever JAX's global setting."""
 
-from collections.abc import Callable, Hashable
+import math
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -20,13 +22,13 @@ from jwauc.common.options import (
     ValueOptions,
 )
 from jwauc.common.waiting import waiting
+from jwauc.core.influence import Influence
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.metrics import AUC, Froc, Metric, PointMass, Rate
 from jwauc.core.result import Estimate
 from jwauc.core.sample import Group, Sample, Traits
-from jwauc.data import limits
 from jwauc.errors import InputError, option
-from jwauc.inference.covariance.choice import with_covariance
+from jwauc.inference.covariance.choice import require_standard_errors, with_covariance
 from jwauc.inference.estimate import Observations, estimator_for
 from jwauc.inference.hypothesis import Comparison, Hypothesis
 from jwauc.inference.intervals import Aim, Interval, default_interval, intervals_of
@@ -40,9 +42,11 @@ _WORTH_OPTIMISING = 200_000
 """Below this many operations on units, compiling takes longer than running unoptimised."""
 _MOST_QUADRATIC = 2e11
 """Units times subjects, for the covariances that have no linear form."""
-MOST_ENTRIES = 200_000_000
-"""Curves times the units or subjects that each is padded to."""
 _COARSE_UP_TO = 4**7
+_FEW_ENTRIES = 2**18
+"""Up to so many curves times units, padding costs less than compiling for another size."""
+_ENTRIES_AT_ONCE = 2**20
+"""Curves times units or subjects in one call. Each takes some 200 bytes while the call runs."""
 POSITIVE = 2
 """The rank of a positive call."""
 
@@ -84,21 +88,36 @@ def _traits(curves: Curves, side: int, width: int) -> Traits:
     return Traits(**own, levels=levels and _bucket(levels, snug=False))
 
 
+class Padding(NamedTuple):
+    """The shape of the arrays for some curves. Each is for the diseased, and for the others."""
+
+    units: list[int]
+    subjects: list[int]
+    clustered: Sequence[bool]
+
+    @classmethod
+    def of(cls, curves: Curves, snug: bool, exact_clusters: bool) -> "Padding":
+        """Unless `snug` or large, sizes are shared widely, so that few programs compile."""
+        units = [max(len(side.rows) for side in own) for own in (curves.diseased, curves.others)]
+        subjects = [len(group) for group in curves.subjects()]
+        largest = max(units + subjects)
+        snug = snug or len(curves.labels) * largest > _FEW_ENTRIES
+        if not snug and largest <= _COARSE_UP_TO:
+            units = subjects = [largest] * 2
+        units, subjects = ([_bucket(n, snug) for n in sizes] for sizes in (units, subjects))
+        return cls(units, subjects, curves.clustered if exact_clusters else [curves.uneven] * 2)
+
+
 def to_arrays(
     curves: Curves, snug: bool, exact_clusters: bool, calls: bool = False
 ) -> tuple[Ranks, Sample]:
-    """Unless `snug`, sizes are shared widely, so that few programs compile."""
-    classes, members = (curves.diseased, curves.others), curves.subjects()
-    units = [max(len(side.rows) for side in sides) for sides in classes]
-    subjects = [len(group) for group in members]
-    if not snug and max(units + subjects) <= _COARSE_UP_TO:
-        units = subjects = [max(units + subjects)] * 2
-    units, subjects = ([_bucket(n, snug) for n in sizes] for sizes in (units, subjects))
-    entries, what = len(curves.labels) * max(units + subjects), "a marker and a subject or unit"
-    remedy = "Analyse fewer markers, subgroups or findings at once."
-    limits.require_within(entries, MOST_ENTRIES, f"combinations of {what}", remedy)
+    return _padded(curves, Padding.of(curves, snug, exact_clusters), calls)
+
+
+def _padded(curves: Curves, padding: Padding, calls: bool) -> tuple[Ranks, Sample]:
+    classes, members = (curves.diseased, list(curves.others)), curves.subjects()
+    units, subjects, clustered = padding
     size, ranks, groups = sum(units) + 2, [], list[Group]()
-    clustered = curves.clustered if exact_clusters else [curves.uneven] * 2
     for sides, own, width, count, pad, several in zip(
         classes, members, units, subjects, (size - 1, 0), clustered, strict=True
     ):
@@ -210,6 +229,42 @@ def _require_quick(work: float, what: str) -> None:
         )
 
 
+def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """An empty array that starts at a multiple of 64 bytes, so that XLA takes it without a copy."""
+    size = math.prod(shape) * dtype.itemsize
+    room = np.empty(size + 64, np.uint8)
+    start = -room.ctypes.data % 64
+    return room[start : start + size].view(dtype).reshape(shape)
+
+
+def _covariance(influence: Influence, variance: Array) -> Array:
+    """With zero or NaN for each curve whose own `variance` was found to be so."""
+    kept = jnp.where(variance > 0, 1, variance)
+    return influence.covariance() * jnp.outer(kept, kept)
+
+
+def _in_blocks(fit_of: Callable[[Curves], Fit], curves: Curves, size: int) -> Fit:
+    """Fit `size` curves at a time, and find their covariance from all the influences."""
+    count, by_curve = len(curves.labels), None
+    for start in range(0, count, size):
+        # The last block overlaps the one before, so that one program serves them all.
+        at = np.arange(size) + min(start, count - size)
+        block = fit_of(curves.part(at.tolist()))
+        own = block.estimate
+        trials = None if own.trials is None else own.trials.T
+        rows = own.value, np.diagonal(own.cov), own.status, own.influence, own.shares, trials
+        rows = *rows, block.interval, block.auc
+        if by_curve is None:
+            by_curve = jax.tree.map(lambda v: _aligned((count, *v.shape[1:]), v.dtype), rows)
+        for whole, part in zip(jax.tree.leaves(by_curve), jax.tree.leaves(rows), strict=True):
+            whole[at] = part
+    value, variance, status, influence, shares, trials, ends, auc = by_curve
+    cov = run(_covariance, replace(influence, masses=None), variance, work=influence.x.size)
+    found = {"value": value, "cov": cov, "status": status, "influence": influence, "shares": shares}
+    trials = None if trials is None else trials.T
+    return Fit(replace(own, **found, trials=trials, origin=None), ends, auc)
+
+
 def fit(
     curves: Curves,
     metric: Metric,
@@ -229,15 +284,15 @@ def fit(
             f"units or findings. Choose another with {option('covariance')}."
         )
     snug = resampled or covariance != "influence"
-    ranks, sample = to_arrays(curves, snug, covariance in ("jackknife", "unbiased"), calls)
+    padding = Padding.of(curves, snug, covariance in ("jackknife", "unbiased"))
+    subjects = padding.subjects[0] if curves.shared else sum(padding.subjects)
     passes = options.n_resamples if resampled else 1
-    passes = sample.x.subjects if covariance == "unbiased" else passes
+    passes = padding.subjects[0] if covariance == "unbiased" else passes
     if covariance == "jackknife" and not isinstance(metric, AUC | Rate):
-        single = not (sample.shared or sample.x.clustered or sample.y.clustered)
-        passes = 1 if single and sample.x.weight is None else sample.subjects
+        passes = subjects if curves.shared or curves.uneven else 1
     if covariance == "jackknife" and (curves.lost or curves.table.strata):
-        passes = sample.subjects
-    work = passes * (ranks.x.size + ranks.y.size)
+        passes = subjects
+    work = passes * len(curves.labels) * sum(padding.units)
     if covariance == "influence":
         _require_quick(work, "bootstrap-t interval")
     elif work > _MOST_QUADRATIC:
@@ -245,10 +300,21 @@ def fit(
             f"The {covariance} covariance would take hours on a table this large, where it agrees "
             f"with the default. Use {option('covariance', 'influence')}."
         )
-    arrays = ranks, sample, metric, options.seed, options.confidence_level, aim
-    asked = Estimation(**options.keywords(Estimation))
-    reweighted &= covariance == "bootstrap"
-    return run(_fit, *arrays, work=work, reweighted=reweighted, options=asked, interval=interval)
+    settings = metric, options.seed, options.confidence_level, aim
+    static = {
+        "options": Estimation(**options.keywords(Estimation)),
+        "interval": interval,
+        "reweighted": reweighted and covariance == "bootstrap",
+    }
+
+    def of(part: Curves) -> Fit:
+        return run(_fit, *_padded(part, padding, calls), *settings, work=work, **static)
+
+    at_once = max(_ENTRIES_AT_ONCE // max(sum(padding.units), subjects), 1)
+    whole = resampled or covariance != "influence" or len(curves.labels) <= 2 * at_once
+    found = of(curves) if whole else _in_blocks(of, curves, at_once)
+    require_standard_errors(found.estimate, options.ties)
+    return found
 
 
 def resample(

@@ -38,12 +38,21 @@ class Stratum(Labelling):
         return engine.run(averaged, part, rows)
 
 
+def _as_slice(at: np.ndarray) -> slice | np.ndarray:
+    """Evenly spaced places, as a horizon's or a subgroup's are, can be picked without a copy."""
+    stride = at[1] - at[0] if len(at) > 1 else 1
+    if len(at) and stride > 0 and np.all(np.diff(at) == stride):
+        return slice(at[0], at[-1] + 1, stride)
+    return at
+
+
 def picked(estimate: Estimate, at: np.ndarray) -> Estimate:
     """Some of the curves' estimates, on the host. Parts of one shape then share their programs."""
     if np.array_equal(at, np.arange(len(estimate.value))):
         return estimate
     own = {name: getattr(estimate, name) for name in ("value", "status", "influence", "shares")}
-    own, again = jax.tree.map(lambda rows: rows[at], own), estimate.resamples
+    chosen = _as_slice(at)
+    own, again = jax.tree.map(lambda rows: rows[chosen], own), estimate.resamples
     if again is not None:
         cov = None if again.cov is None else again.cov[:, at][:, :, at]
         again = Resamples(again.value[:, at], cov)

@@ -1,17 +1,22 @@
 """Influences summed by subject, and the covariance that they give."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import jax.numpy as jnp
 from jax import Array
 
-from jwauc.core.matrices import dot, gram
+from jwauc.core.matrices import dot, gram, over_columns
 from jwauc.core.pytrees import pytree, static
 from jwauc.core.special import ratio
 
 
 def _correction(count: Array) -> Array:
     return jnp.maximum(count, 2) / (jnp.maximum(count, 2) - 1)
+
+
+def _mixed_gram(mixing: Array, influences: Array) -> Array:
+    return over_columns(lambda some: gram(dot(mixing, some)), influences)
 
 
 @pytree
@@ -119,6 +124,13 @@ class Influence:
         """`by_group`, with a column for each subject."""
         return self.joined(*self.by_group())
 
+    def over_subjects(self, function: Callable[[Array], Array]) -> Array:
+        """A function of `scaled` that adds up over subjects, without all of `scaled` at once."""
+        x, y = self._corrected()
+        sides = [x + y] if self.shared else [x, y]
+        terms = [over_columns(lambda some: function(self._mix(some)), side) for side in sides]
+        return sum(terms[1:], terms[0])
+
     def _parts(self) -> list[tuple[Array, Array]]:
         """Arrays of influences, each with the factors by marker under which it adds to `cov`."""
         if self.by_leverage:
@@ -143,7 +155,7 @@ class Influence:
         if self.mixing is None:
             terms = [jnp.outer(c, c) * gram(v) for c, v in self._parts()]
         else:
-            terms = [gram(dot(self.mixing * c[None, :], v)) for c, v in self._parts()]
+            terms = [_mixed_gram(self.mixing * c[None, :], v) for c, v in self._parts()]
         return sum(terms[1:], terms[0])
 
     def variances(self) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jwauc.core.metrics import Metric, Rate
-from jwauc.core.mistakes import look_over
+from jwauc.core.mistakes import require_markers_first, require_scores
 from jwauc.core.pytrees import is_traced, on_host
 from jwauc.core.sample import SampleWeight, checked_mask, score_types
 
@@ -154,8 +154,12 @@ def intake(
     y_mask: Any,
     sample_weight: SampleWeight | None = None,
     narrow: Narrowing = ranked,
+    trusted: bool = False,
 ) -> list[Given]:
-    """The arguments of `prepare`, from lists, masked arrays or arrays of any library."""
+    """The arguments of `prepare`, from lists, masked arrays or arrays of any library.
+
+    Unless they are `trusted`, arrays that look like a mistake are refused.
+    """
     if is_dataclass(y):
         raise TypeError(
             f"y must hold the healthy scores here. Only estimate and wauc take {type(y).__name__}."
@@ -174,5 +178,8 @@ def intake(
         scores.append(side)
         masks.append(joined(f"{name}_mask", given[1], side, unmasked, weighed))
         weights.append(weight.astype(float) if isinstance(weight, np.ndarray) else weight)
-    look_over(*scores)
+    if not trusted:
+        require_markers_first(*scores)
+        if masks[0] is None and masks[1] is None:
+            require_scores(*scores)
     return [*for_jax(scores[0], scores[1], masks[0], masks[1], narrow), *masks, *weights]

@@ -60,7 +60,14 @@ class Batch:
         return scores, scores, Sample(x, y, status, shared=True)
 
 
-def _batch_axes(axis: Axis, ndim: int) -> list[int]:
+def _batch_axes(axis: Axis, shape: tuple[int, ...]) -> list[int]:
+    ndim = len(shape)
+    if axis is None and sum(size > 1 for size in shape) > 1:
+        raise ValueError(
+            f"scores has shape {shape}, so say which axis is the batch. Give axis=0 if the first "
+            "runs over subjects and the rest over findings or models, which are then ranked "
+            f"apart. Give axis={tuple(range(ndim))} to pool all the scores as one task."
+        )
     try:
         return sorted(range(ndim) if axis is None else normalize_axis_tuple(axis, ndim))
     except (TypeError, ValueError) as error:
@@ -144,7 +151,7 @@ def labelled(
     if scores is None or labels is None:
         raise TypeError("scores and labels must be arrays, not None.")
     shape = given["scores"][0].shape
-    batch = _batch_axes(axis, len(shape))
+    batch = _batch_axes(axis, shape)
     tasks = tuple(size for at, size in enumerate(shape) if at not in batch)
     if 0 in tasks:
         raise ValueError(f"scores has shape {shape}, with no tasks. It needs one or more.")

@@ -1,11 +1,13 @@
 """Products of the small matrices over markers, in forms that XLA can fuse."""
 
+from collections.abc import Callable
 from functools import partial
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 _FEW = 32
+_AT_ONCE = 2**19
 
 
 def _by_summing(a: Array, b: Array) -> Array:
@@ -31,6 +33,19 @@ def gram(rows: Array) -> Array:
     if len(rows) == 1:
         return jnp.sum(lax.square(rows), axis=1, keepdims=True)
     return dot(rows, rows.T)
+
+
+def over_columns(function: Callable[[Array], Array], matrix: Array) -> Array:
+    """A function that adds up over columns. Of a large matrix, it gets only some at a time."""
+    width = max(_AT_ONCE // len(matrix), 1)
+    blocks = (matrix.shape[1] - 1) // width
+    if len(matrix) <= _FEW or blocks < 1:
+        return function(matrix)
+
+    def add(block: Array, total: Array) -> Array:
+        return total + function(lax.dynamic_slice_in_dim(matrix, block * width, width, axis=1))
+
+    return lax.fori_loop(0, blocks, add, function(matrix[:, blocks * width :]))
 
 
 def diagonal(matrix: Array) -> Array:

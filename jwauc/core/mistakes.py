@@ -1,60 +1,65 @@
-"""Arrays that are valid, but were probably meant in another way."""
+"""Arrays that are valid, but may well have been meant in another way."""
 
 import numpy as np
 from jax import Array
 
 from jwauc.core.pytrees import is_traced
-from jwauc.errors import Notice, announce
 
 _FEWEST_LABELS = 4
-_FEW_SUBJECTS = 10
+_MANY_MARKERS, _FEW_SUBJECTS = 9, 20
 _FIRST_LOOK = 64
+_AS_GIVEN = "If they are as you meant them, give as_given=True."
 
 
-def _two_valued(values: np.ndarray | Array) -> bool:
-    """Whether these are labels as they are usually written: 0 and 1, or -1 and 1."""
+def _two_valued(values: np.ndarray | Array, others: tuple[int, ...] = (0, -1)) -> bool:
+    """Whether these are labels as they are usually written: 1 and one of the `others`."""
     values = np.asarray(values).ravel()
-    if np.any(np.abs(values[:_FIRST_LOOK].astype(float)) > 1):
+    if np.any(np.abs(values[:_FIRST_LOOK].astype(float)) > 2):
         return False
     ones, rest = np.count_nonzero(values == 1), values[values != 1].astype(float)
-    return bool(0 < ones < values.size and (np.all(rest == 0) or np.all(rest == -1)))
+    return bool(0 < ones < values.size and any(np.all(rest == other) for other in others))
 
 
-def _labels_among(x: Array, y: Array) -> str | None:
-    """Which of two arrays looks like the labels of the other."""
+def _are_labels(own: Array, other: Array, first: bool) -> bool:
+    """Whether one array looks like the labels of the other."""
+    if is_traced(own, other):
+        by_type = own.dtype.kind in "biu" and other.dtype.kind in "fV"
+        return by_type and (is_traced(own) or _two_valued(own))
+    if not _two_valued(own, (0, -1, 2)):
+        return False
+    scores = np.asarray(other, float)
+    scores = scores[np.isfinite(scores)]
+    if np.any(scores != np.round(scores)):
+        return True
+    # Healthy ratings may well be all 0 or 1, where diseased ones would not.
+    return first and _two_valued(own) and bool(np.any(np.abs(scores) > 1))
+
+
+def require_scores(x: Array, y: Array) -> None:
+    """Stop at scores with their labels, in either order."""
     if x.ndim != 1 or x.shape != y.shape or x.size < _FEWEST_LABELS:
-        return None
+        return
     for name, own, other in (("first", x, y), ("second", y, x)):
-        if is_traced(x, y):
-            found = own.dtype.kind in "biu" and other.dtype.kind in "fV"
-            found = found and (is_traced(own) or _two_valued(own))
-        else:
-            # Healthy ratings may well be all 0 or 1, where diseased ones would not.
-            found = _two_valued(own) and not np.all(np.isin(other, (0, 1)))
-            found = found and (own is x or not np.array_equal(other, np.round(other)))
-        if found:
-            return name
-    return None
-
-
-def look_over(x: Array, y: Array) -> None:
-    """Warn of labels given as scores, and of subjects on the markers' axis."""
-    if which := _labels_among(x, y):
-        text = (
-            f"The {which} array looks like labels, as scikit-learn takes them, but x is the "
-            "diseased scores and y the healthy ones. Use evaluate(scores, labels), or call "
-            "wauc(scores[labels == 1], scores[labels == 0])."
-        )
-        announce([Notice("labels_as_scores", text)])
-    if x.ndim > 1 and x.shape[:2] == y.shape[:2]:
-        markers, subjects = x.shape[:2]
-        if markers > subjects == 1 or (4 * subjects < markers and 0 < subjects < _FEW_SUBJECTS):
-            text = (
-                f"x has shape {x.shape}, which is read as {markers:,} markers with {subjects} "
-                "diseased and as many healthy subjects. If the first axis is subjects, flatten a "
-                "column with .ravel(), or transpose (subjects, markers) arrays."
+        if _are_labels(own, other, first=name == "first"):
+            raise ValueError(
+                f"The {name} array looks like labels, but x is the diseased scores and y the "
+                "healthy ones. For scores with their labels, use evaluate(scores, labels) or "
+                f"smooth_loss(scores, labels). {_AS_GIVEN}"
             )
-            announce([Notice("subjects_as_markers", text)])
+
+
+def require_markers_first(x: Array, y: Array) -> None:
+    """Stop at arrays that would fit better as (subjects, markers)."""
+    if x.ndim < 2 or x.shape[:2] != y.shape[:2]:
+        return
+    markers, subjects = x.shape[:2]
+    many = markers >= max(_MANY_MARKERS, 2 * subjects) and 0 < subjects <= _FEW_SUBJECTS
+    if many or markers > subjects == 1:
+        raise ValueError(
+            f"x has shape {x.shape}, which is read as {markers:,} markers with {subjects} "
+            "diseased and as many healthy subjects. If the first axis is subjects, flatten a "
+            f"column with .ravel(), or transpose (subjects, markers) arrays. {_AS_GIVEN}"
+        )
 
 
 def label_advice(labels: np.ndarray, scores: Array) -> str:

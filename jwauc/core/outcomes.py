@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from jwauc.common.checks import require_at_most
 from jwauc.core.compiling import step
 from jwauc.core.intake import Given, as_given, for_jax, intake, joined, narrowing_for
 from jwauc.core.kernels.sorting import ranks_of
@@ -15,6 +16,9 @@ from jwauc.core.labelled import numbered
 from jwauc.core.metrics import Froc, Metric
 from jwauc.core.pytrees import is_traced, on_host, pytree
 from jwauc.core.sample import Traits, checked_mask, require_fit
+
+MOST_AT_HORIZONS = 50_000_000
+"""Scores times horizons, since each horizon has a copy of the scores."""
 
 
 @pytree
@@ -32,7 +36,8 @@ class FollowUp:
 
     Notes
     -----
-    Censoring is taken to be independent of the scores and of the time of the event.
+    Censoring is taken to be independent of the scores and of the time of the event. Subjects who
+    are censored exactly at a horizon are controls if they outnumber those followed beyond it.
 
     Examples
     --------
@@ -85,6 +90,7 @@ class Arrays(NamedTuple):
     sample_weight: Any = None
     strata: Any = None
     shared_subjects: bool = False
+    as_given: bool = True
 
 
 class _Side(NamedTuple):
@@ -165,11 +171,17 @@ def _require_follow_up(time: Given, event: Given, horizon: Given, mask: Given) -
     if np.any(mask & (event != event)):
         raise ValueError("An event is NaN. Give 0 for a censored subject, or mask it.")
     last = time.max(where=mask, initial=0)
-    if (bad := horizon[~((horizon >= 0) & (horizon < last))]).size:
+    if (bad := horizon[~((horizon >= 0) & (horizon <= last))]).size:
         raise ValueError(
             f"The horizon {bad[0]:g} lies outside the follow-up, which ends at {last:g}. Choose "
-            "one before that."
+            "one no later than that."
         )
+
+
+def _require_few_horizons(scores: Given, horizons: int) -> None:
+    if horizons > 1:
+        what, remedy = "Scores times horizons come to {}", "Give fewer horizons at a time."
+        require_at_most(MOST_AT_HORIZONS, scores.size * horizons, what, remedy)
 
 
 def _repeated(values: Given, *, markers: int, times: int) -> Given:
@@ -179,6 +191,13 @@ def _repeated(values: Given, *, markers: int, times: int) -> Given:
 
 
 _repeated_on_device = step(_repeated)
+
+
+def _outnumber(some: Given, others: Given, shape: tuple[int, ...]) -> Given:
+    """For each row of scores of this shape, whether more units are among `some` than `others`."""
+    xp, units = _library(some, others), tuple(range(len(shape) > 1, len(shape)))
+    first, second = (xp.broadcast_to(v, shape).sum(units, keepdims=True) for v in (some, others))
+    return first > second
 
 
 def _at_horizons(given: Arrays) -> list[_Side]:
@@ -192,10 +211,15 @@ def _at_horizons(given: Arrays) -> list[_Side]:
     time, event = _by_unit("time", time, scores), _by_unit("event", event, scores)
     hidden = (None if own is None else _by_unit("time", own, scores) for own in (timed, known))
     mask = joined("x_mask", mask, scores, *hidden)
+    horizon = on_host(horizon)
     if horizon.ndim > 1 or not horizon.size:
         raise ValueError(
             f"horizon must be a number or a list of them, not of shape {horizon.shape}."
         )
+    if time.dtype.kind == "f":
+        # In the times' own precision, a horizon of 1.1 is the same number as a time of 1.1.
+        horizon = horizon.astype(time.dtype)
+    _require_few_horizons(scores, horizon.size)
     _require_follow_up(time, event, np.ravel(horizon) if _library(horizon) is np else horizon, mask)
 
     xp, markers = _library(time, event, horizon), len(scores) if scores.ndim > 1 else 1
@@ -215,7 +239,12 @@ def _at_horizons(given: Arrays) -> list[_Side]:
     valid, ended = (exit >= 0) & (event == event) & (horizon >= 0), time <= horizon
     exit, case = xp.where(valid, exit, -1), ended & (event == 1)
     traits, seen = replace(traits, exit=exit, levels=levels), True if mask is None else mask
-    others = replace(traits, censored=ended & (event == 0))
+    counted = seen if weight is None else seen & (weight > 0)
+    last_seen = (time == horizon) & (event == 0)
+    closed = _outnumber(last_seen & counted, ~ended & counted, scores.shape)
+    # Where the study closed at the horizon, those who were seen until then are its controls.
+    lost = ended & (event == 0) & ~(last_seen & closed)
+    others = replace(traits, censored=lost)
     return [_Side(scores, seen & case, weight, traits), _Side(scores, seen & ~case, weight, others)]
 
 
@@ -257,7 +286,7 @@ def laid_out(given: Arrays, metric: Metric) -> tuple[list[Given], bool]:
     elif isinstance(given.y, FreeResponse):
         x, y = _from_marks(given, shared := isinstance(metric, Froc))
     else:
-        arrays = intake(*given[:5], narrow=narrow)  # type: ignore[misc]
+        arrays = intake(*given[:5], narrow=narrow, trusted=given.as_given)  # type: ignore[misc]
         if given.strata is None:
             return arrays, shared
         if not isinstance(given.strata, tuple | list) or len(given.strata) != 2:

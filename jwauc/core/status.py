@@ -50,7 +50,7 @@ class Status(enum.IntFlag):
 
 _MESSAGES = {
     Status.EMPTY_GROUP: "A class has no scores, or a predictive value has no such calls. Check the "
-    "truth, any masks and any threshold. A horizon needs follow-up beyond it.",
+    "truth, any masks and any threshold. A horizon needs follow-up until then.",
     Status.NAN_SCORE: "A score is NaN and is not masked. Mask the reads that were not made.",
     Status.BAD_PARAMETER: "A weight, a parameter or a given value is out of range. All must be "
     "finite, sample weights, times and margins not negative, and rates and levels between 0 and 1. "
@@ -67,7 +67,7 @@ _MESSAGES = {
     Status.THIN_TAIL: "Fewer than 5 scores lie beyond the threshold, so the standard error may be "
     "too small. Choose a less extreme rate, or a partial AUC.",
     Status.STRICT_TIES: "With strict ties on tied scores, the standard error at a fixed rate "
-    "comes out too small. Give ties half credit.",
+    "comes out too small. Give ties half credit, or use the bootstrap covariance.",
     Status.JACKKNIFE_AT_POINT: "The jackknife is inconsistent at a fixed rate on continuous "
     "scores. Use the influence or the bootstrap covariance.",
     Status.MIXED_SUBJECTS: "The unbiased covariance is undefined when a subject has both diseased "

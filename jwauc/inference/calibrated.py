@@ -51,9 +51,12 @@ def hotelling_df(contrasts: Influence) -> Array:
     the sum of the subjects' squared leverages. A large leverage is understated, since the subject
     is part of the covariance that whitens it. The allowance for that was chosen by simulation.
     """
-    rows = contrasts.scaled()
-    cov = gram(rows)
+    cov = contrasts.over_subjects(gram)
     inverse, independent = partial_inverse(cov, diagonal(cov) > 0)
-    leverage = jnp.minimum(leverages(rows, inverse), MOST_LEVERAGE)
-    rank = jnp.sum(independent).astype(rows.dtype)
-    return ratio(rank * (rank + 1), jnp.sum(leverage**2 / jnp.sqrt(1 - leverage)))
+
+    def noise(rows: Array) -> Array:
+        leverage = jnp.minimum(leverages(rows, inverse), MOST_LEVERAGE)
+        return jnp.sum(leverage**2 / jnp.sqrt(1 - leverage))
+
+    rank = jnp.sum(independent).astype(cov.dtype)
+    return ratio(rank * (rank + 1), contrasts.over_subjects(noise))

@@ -31,7 +31,7 @@ from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.sample import Prepared, Sample, SampleWeight, prepare
 from jwauc.core.strata import Adjusted
-from jwauc.inference.covariance.choice import with_covariance
+from jwauc.inference.covariance.choice import require_standard_errors, with_covariance
 
 R = TypeVar("R")
 
@@ -205,6 +205,7 @@ def wauc(
     sample_weight: SampleWeight | ArrayLike | None = None,
     strata: Any = None,
     kernel: Kernel = "auto",
+    as_given: bool = False,
 ) -> Float[Array, "..."]:
     """The AUC, or another metric, of each marker, without a standard error.
 
@@ -219,7 +220,8 @@ def wauc(
     require_metric(metric)
     require_choice("ties", ties, get_args(Ties))
     require_choice("kernel", kernel, get_args(Kernel))
-    arrays, _ = laid_out(Arrays(x, y, x_mask, y_mask, sample_weight, strata), metric)
+    given = Arrays(x, y, x_mask, y_mask, sample_weight, strata, as_given=as_given)
+    arrays, _ = laid_out(given, metric)
     return _compiled(arrays, [metric], function=_value, choices=(ties, kernel))
 
 
@@ -238,6 +240,7 @@ def estimate(
     key: Array | None = None,
     n_resamples: int = 2000,
     kernel: Kernel = "auto",
+    as_given: bool = False,
 ) -> Estimate:
     """The weighted AUC of each marker, with the covariance across markers.
 
@@ -273,6 +276,9 @@ def estimate(
         The number of bootstrap resamples.
     kernel : {"auto", "pairwise", "sort", "histogram"}
         How scores are counted. It changes the speed alone.
+    as_given : bool
+        Take `x` and `y` as described above, even if one looks like the other's labels, or they
+        look like (subjects, markers). Such arrays are otherwise refused.
 
     Returns
     -------
@@ -285,6 +291,8 @@ def estimate(
     >>> print(f"{result.value:.3f} {result.se:.3f}")
     0.722 0.248
     """
-    arrays = Arrays(x, y, x_mask, y_mask, sample_weight, strata, shared_subjects)
+    arrays = Arrays(x, y, x_mask, y_mask, sample_weight, strata, shared_subjects, as_given)
     options = {"ties": ties, "covariance": covariance, "n_resamples": n_resamples}
-    return estimate_each([metric], arrays, key, kernel, **options)[0]
+    (result,) = estimate_each([metric], arrays, key, kernel, **options)
+    require_standard_errors(result, ties)
+    return result

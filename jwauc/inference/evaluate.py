@@ -11,6 +11,7 @@ from jwauc.core.labelled import Axis, Batch, labelled
 from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate, as_scalar
+from jwauc.inference.covariance.choice import require_standard_errors
 from jwauc.inference.estimate import checked_kernel, estimates_of, with_observations
 
 
@@ -49,7 +50,8 @@ def evaluate(
         As in `smooth_loss`.
     axis : int or tuple of int, optional
         The batch's axis. The other axes are tasks, such as findings or models, which get a value
-        each, flattened in order, with their covariance. By default all entries are pooled.
+        each, flattened in order, with their covariance. It must be given if several axes are
+        longer than 1. To pool them, give them all, as in ``axis=(0, 1)``.
     subject : array, optional
         Each score's patient, in the shape of the batch. The standard error then allows for the
         correlation of a patient's scores. Under ``jax.jit`` the ids must be integers. By default
@@ -72,4 +74,5 @@ def evaluate(
     kernel = checked_kernel([metric], asked, kernel)
     batch = labelled(scores, labels, mask, axis, sample_weight, subject, narrowing_for(metric))
     result = _evaluate(batch, metric, key, asked=asked, kernel=kernel)
+    require_standard_errors(result, ties)
     return with_observations(result, _prepare, [batch], metric, ties)

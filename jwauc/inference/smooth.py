@@ -39,6 +39,7 @@ def smooth_estimate(
     shared_subjects: bool = False,
     sample_weight: SampleWeight | None = None,
     kernel: SmoothKernel = "auto",
+    as_given: bool = False,
 ) -> Estimate:
     """`smooth_wauc` with its covariance, so that a z statistic can be differentiated.
 
@@ -47,7 +48,7 @@ def smooth_estimate(
 
     Parameters
     ----------
-    x, y, metric, x_mask, y_mask, shared_subjects, sample_weight
+    x, y, metric, x_mask, y_mask, shared_subjects, sample_weight, as_given
         As in `estimate`.
     temperature, kernel
         As in `smooth_wauc`.
@@ -65,6 +66,6 @@ def smooth_estimate(
     0.722 0.248
     """
     require_options(metric, kernel)
-    arrays = intake(x, y, x_mask, y_mask, sample_weight, centred)
+    arrays = intake(x, y, x_mask, y_mask, sample_weight, centred, trusted=as_given)
     static = {"shared": bool(shared_subjects), "kernel": kernel}
     return _smooth_estimate(arrays, metric, checked_temperature(temperature), **static)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -59,10 +60,13 @@ def test_trouble_is_nan_and_a_status(x, y, options, value, se, status):
     assert len(status.messages()) == 1
 
 
-def test_a_point_mass_warns_of_a_thin_tail_and_of_strict_ties():
+def test_a_point_mass_flags_a_thin_tail_and_stops_at_strict_ties():
     scores = np.arange(50.0)
+    estimate = partial(jwauc.estimate, ties="strict")
+    with pytest.raises(ValueError, match=r'ties="half".*covariance="bootstrap"'):
+        estimate(scores + 1, scores, Sensitivity(0.1))
     statuses = [
-        jwauc.estimate(scores + shift, scores, Sensitivity(fpr), ties="strict").status
+        jax.jit(estimate)(scores + shift, scores, Sensitivity(fpr)).status
         for shift, fpr in ((0.5, 0.1), (0.5, 0.08), (1.0, 0.1))
     ]
     assert statuses == [0, Status.THIN_TAIL, Status.STRICT_TIES]

@@ -1,7 +1,5 @@
 """Scores reach the kernels whole, from NumPy, lists and masked arrays of any type."""
 
-import warnings
-
 import jax
 import jax.numpy as jnp
 import naive
@@ -108,30 +106,38 @@ def test_what_cannot_be_taken_is_named(call, message):
         call()
 
 
-def codes(x, y, traced=False):
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always")
-        jax.eval_shape(lambda *given: jwauc.wauc(*(given or (x, y))), *(x, y) * traced)
-    return [(w.message.code, str(w.message)) for w in raised]
+def traced(x, y, **options):
+    return jax.eval_shape(lambda: jwauc.wauc(x, y, **options))
 
 
-@pytest.mark.parametrize("shape", [(3, 1), (50, 2), (8, 1, 1)])
-def test_subjects_on_the_first_axis_get_a_warning(shape):
-    ((code, text),) = codes(np.ones(shape), np.ones(shape))
-    assert (code, str(shape) in text) == ("subjects_as_markers", True)
+@pytest.mark.parametrize("shape", [(3, 1), (30, 2), (30, 10), (8, 1, 1)])
+def test_subjects_on_the_first_axis_are_refused_unless_meant(shape):
+    scores = np.ones(shape)
+    for function in (jwauc.wauc, jwauc.estimate, jwauc.smooth_wauc, jwauc.smooth_estimate):
+        with pytest.raises(ValueError, match=r"transpose.*as_given=True"):
+            function(scores, scores)
+    assert traced(scores, scores, as_given=True).shape == shape[:1]
 
 
-def test_labels_in_place_of_scores_get_a_warning():
+def test_labels_in_place_of_scores_are_refused_unless_meant():
     labels, scores = np.array([1, 1, 0, 0]), np.array([3, 2, 2.5, 1])
-    found = [codes(labels, scores), codes(scores, 2 * labels - 1), codes(labels, scores, True)]
-    assert [code for ((code, _),) in found] == ["labels_as_scores"] * 3
-    call = found[0][0][1].split("call ")[1].rstrip(".")
-    assert eval(call, {"wauc": jwauc.wauc, "scores": scores, "labels": labels}) == 0.75
+    pairs = (labels, scores), (scores, 2 * labels - 1), (labels + 1, scores), (labels, 2 * scores)
+    for x, y in pairs:
+        with pytest.raises(ValueError, match=r"evaluate\(scores, labels\).*as_given=True"):
+            jwauc.wauc(x, y)
+    with pytest.raises(ValueError, match="first array looks like labels"):
+        jax.jit(jwauc.wauc)(labels, scores)
+    assert jwauc.wauc(labels, scores, as_given=True) == 1 / 16
 
 
-def test_ordinary_arrays_get_none():
-    assert codes([1, 1, 0, 1], [0, 0, 1, 0]) == codes([3, 2, 0, 1], [0, 0, 1, 0]) == []
-    assert codes(np.ones((6, 5)), np.ones((6, 5))) == codes(np.ones((1, 1)), np.ones((1, 1))) == []
+def test_ordinary_arrays_are_taken():
+    calls = np.array([1, 1, 0, 1]), np.array([0, 0, 1, 0])
+    traced(*calls)
+    traced(2 * calls[0] - 1, 2 * calls[1] - 1)
+    traced([3, 2, 0, 1], calls[1])
+    traced(calls[0], [0, 1, 0, 9.5], y_mask=np.arange(4) < 3)
+    for shape in ((6, 5), (1, 1), (60, 25)):
+        traced(np.ones(shape), np.ones(shape))
 
 
 @pytest.mark.parametrize(

@@ -187,3 +187,11 @@ def test_an_epoch_s_batches_are_evaluated_together_and_trouble_is_flagged():
 def test_bad_input_is_refused(options, words):
     with pytest.raises(ValueError, match=words):
         evaluate(SCORES, LABELS, **options)
+
+
+@pytest.mark.parametrize("function", [jwauc.evaluate, jwauc.smooth_loss])
+def test_findings_are_not_pooled_unasked(function):
+    scores, labels = np.array([[1.0, 0.0]] * 3), np.array([[1, 1], [1, 0], [0, 0]])
+    with pytest.raises(ValueError, match=r"axis=0.*axis=\(0, 1\)"):
+        function(scores, labels)
+    jax.eval_shape(lambda: function(scores[:, :1], labels[:, :1]))

@@ -116,6 +116,24 @@ def test_bad_follow_up_is_refused_or_under_jit_flagged():
         assert flag in Status(int(status(outcome)))
 
 
+@pytest.mark.parametrize("last", [6.0, 7.0])
+def test_those_seen_until_the_study_closed_are_controls(last):
+    scores = np.array([9, 5, 2, 3, 1, 4, 0], np.float32)
+    time, event = np.array([1, 2, 3, 6, 6, 6, last], np.float32), np.array([1, 0, 1, 0, 0, 0, 0])
+    # The second case stands for 6/5 cases, and outranks two of the four controls.
+    expected = (1 + 1.2 * 2 / 4) / 2.2
+    assert jwauc.wauc(scores, FollowUp(time, event, 6)) == pytest.approx(expected)
+    assert jax.jit(jwauc.wauc)(scores, FollowUp(time, event, 6)) == pytest.approx(expected)
+    # In single precision, 0.6 is a little more than in double.
+    assert jwauc.wauc(scores, FollowUp(time / 10, event, 0.6)) == pytest.approx(expected)
+
+
+def test_too_many_horizons_are_refused_before_the_scores_are_copied():
+    many = np.broadcast_to(np.float32(1), 200_000)
+    with pytest.raises(ValueError, match="Scores times horizons come to 200,000,000"):
+        jwauc.wauc(many, FollowUp(many, many, np.linspace(0, 1, 1000)))
+
+
 def two_classes(seed, tied):
     scores, _, event, strata = cohort(seed, tied=tied)
     sick = event == 1

@@ -5,7 +5,7 @@ in one replicate would make the whole batch take the slow branch.
 """
 
 from collections.abc import Callable
-from functools import partial, wraps
+from functools import partial
 from typing import Any, ParamSpec, TypeVar
 
 import jax
@@ -13,11 +13,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
+from jwauc.core.compiling import step
 from jwauc.core.meshes import like
 
 P = ParamSpec("P")
 R = TypeVar("R")
 _IN_RANGE: dict = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+
+
+def by_platform(*arrays: Array, cpu: Callable[..., R], default: Callable[..., R]) -> R:
+    """`lax.platform_dependent`, which would keep each branch's trace for as long as the branch."""
+    return lax.platform_dependent(*arrays, cpu=partial(cpu), default=partial(default))
 
 
 def rowwise(kernel: Callable[P, R]) -> Callable[P, R]:
@@ -34,22 +40,22 @@ def rowwise(kernel: Callable[P, R]) -> Callable[P, R]:
         results = jax.tree.map(lambda v: v.reshape(size, -1, *v.shape[1:]), results)
         return results, jax.tree.map(lambda _: True, results)
 
-    return wraps(kernel)(jax.jit(batched))
+    return step(batched)
 
 
 def redo_rows(needed: Array, kernel: Callable[..., R], arrays: tuple, results: R) -> R:
     """Replace the `needed` rows of `results` by the kernel's, which must be right for any row."""
     rows = len(needed)
-    step, index = -(-rows // 32), lax.iota(jnp.int32, rows)
+    size, index = -(-rows // 32), lax.iota(jnp.int32, rows)
 
     def next_from(start: Array | int) -> Array:
         return jnp.min(jnp.where(needed & (index >= start), index, rows))
 
     def redo(state: tuple[Array, R]) -> tuple[Array, R]:
         start, results = state
-        redone = kernel(*(lax.dynamic_slice_in_dim(array, start, step) for array in arrays))
+        redone = kernel(*(lax.dynamic_slice_in_dim(array, start, size) for array in arrays))
         write = partial(lax.dynamic_update_slice_in_dim, start_index=start, axis=0)
-        return next_from(start + step), jax.tree.map(write, results, redone)
+        return next_from(start + size), jax.tree.map(write, results, redone)
 
     def some() -> R:
         start = like((next_from(0), results), needed, arrays)

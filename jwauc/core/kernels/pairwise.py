@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jwauc.core.kernels.batching import redo_rows, rowwise
+from jwauc.core.compiling import step
+from jwauc.core.kernels.batching import by_platform, redo_rows, rowwise
 
 Rules = tuple[bool, ...]
 """A pair is counted once for each: with True if the healthy score ties or is above, else above."""
@@ -108,7 +108,9 @@ def _narrowed(keys: Array) -> Array:
     return jnp.where(keys < 0, ~size, size).astype(jnp.int32)
 
 
-_above = jax.jit(partial(count_by_scan, mass=None, rules=(False,)))
+@step
+def _above(x: Array, y: Array) -> Array:
+    return count_by_scan(x, y, mass=None, rules=(False,))
 
 
 def _sparing_ties(x: Array, y: Array) -> tuple[Counts, Counts]:
@@ -145,4 +147,4 @@ def _without_branches(x: Array, y: Array) -> tuple[Counts, Counts]:
 @rowwise
 def count_pairs(x: Array, y: Array) -> tuple[Counts, Counts]:
     """The counts above each diseased score, and the same for the swapped order."""
-    return lax.platform_dependent(x, y, cpu=_sparing_ties, default=_without_branches)
+    return by_platform(x, y, cpu=_sparing_ties, default=_without_branches)

@@ -12,7 +12,7 @@ from typing import Literal, Protocol, TypeVar
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.kernels.batching import rowwise, totals
+from jwauc.core.kernels.batching import by_platform, rowwise, totals
 from jwauc.core.kernels.pairwise import Counts, Pairs, count_pairs
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.kernels.sorting import (
@@ -121,7 +121,7 @@ def _by_ranking(x: Array, y: Array) -> Sorted:
 
 @rowwise
 def _by_sorting(x: Array, y: Array) -> Sorted:
-    return lax.platform_dependent(x, y, cpu=_by_searching, default=_by_ranking)
+    return by_platform(x, y, cpu=_by_searching, default=_by_ranking)
 
 
 def _keys(scores: Array) -> Array:

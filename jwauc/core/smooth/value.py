@@ -40,6 +40,7 @@ def smooth_wauc(
     sample_weight: SampleWeight | None = None,
     straight_through: bool = False,
     kernel: SmoothKernel = "auto",
+    as_given: bool = False,
 ) -> Float[Array, "..."]:
     """The weighted AUC of each marker after noise is added to every score.
 
@@ -48,7 +49,7 @@ def smooth_wauc(
 
     Parameters
     ----------
-    x, y, metric, x_mask, y_mask, sample_weight
+    x, y, metric, x_mask, y_mask, sample_weight, as_given
         As in `estimate`. What lies under a mask gets a gradient of exactly zero.
     temperature : float or (markers,) array, optional
         The scale of the noise, in the units of the scores. By default it follows the healthy
@@ -74,7 +75,7 @@ def smooth_wauc(
     0.750 [ True  True]
     """
     require_options(metric, kernel)
-    arrays = intake(x, y, x_mask, y_mask, sample_weight, centred)
+    arrays = intake(x, y, x_mask, y_mask, sample_weight, centred, trusted=as_given)
     static = {"straight_through": bool(straight_through), "kernel": kernel}
     return _smooth_wauc(arrays, metric, checked_temperature(temperature), **static)
 
@@ -126,7 +127,8 @@ def smooth_loss(
     axis : int or tuple of int, optional
         The batch's axis. The other axes are tasks, such as findings, and the loss is the mean over
         those that have both classes. Labels, masks and weights may then be one row for all tasks.
-        By default all entries are pooled as one task.
+        It must be given if several axes are longer than 1. To pool them as one task, give them all,
+        as in ``axis=(0, 1)``.
     sample_weight : array, optional
         Shaped like `scores`. One over a patient's number of scores makes patients count equally.
 

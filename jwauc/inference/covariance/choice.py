@@ -3,13 +3,16 @@
 from dataclasses import replace
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jwauc.common.options import Estimation
 from jwauc.core.estimator import Estimator
 from jwauc.core.matrices import diagonal
+from jwauc.core.pytrees import is_traced
 from jwauc.core.result import Estimate, flag_values, flag_variances, spread_of
 from jwauc.core.status import Status, flag
+from jwauc.errors import InputError, option
 from jwauc.inference.covariance.bootstrap import bootstrap
 from jwauc.inference.covariance.jackknife import jackknife
 from jwauc.inference.covariance.unbiased import unbiased
@@ -41,6 +44,7 @@ def with_covariance(
     else:
         if options.covariance == "bootstrap":
             cov, flags, resamples = bootstrap(estimator, key, options.n_resamples, reweighted)
+            status &= ~Status.STRICT_TIES.value
         else:
             cov, flags = (jackknife if options.covariance == "jackknife" else unbiased)(estimator)
         status, variance = status | flags, diagonal(cov)
@@ -59,3 +63,15 @@ def with_covariance(
         shares=jnp.nan_to_num(estimator.value[:, 0]),
         trials=estimator.trials(),
     )
+
+
+def require_standard_errors(estimate: Estimate, ties: str) -> None:
+    """Stop where they are known to be too small. Under tracing, only the flag can say so."""
+    if ties != "strict" or is_traced(estimate.status):
+        return
+    if np.any(np.asarray(estimate.status) & Status.STRICT_TIES.value):
+        raise InputError(
+            "With strict ties on tied scores, the standard error at a single point of the curve "
+            f"would be too small. Give {option('ties', 'half')}, or keep them strict with "
+            f"{option('covariance', 'bootstrap')}."
+        )
