@@ -25,6 +25,7 @@ from jwauc.common.waiting import waiting
 from jwauc.core.influence import Influence
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.metrics import AUC, Froc, Metric, PointMass, Rate
+from jwauc.core.prevalence import PopulationRate
 from jwauc.core.result import Estimate
 from jwauc.core.sample import Group, Sample, Traits
 from jwauc.errors import InputError, option
@@ -275,7 +276,9 @@ def fit(
     covariance, calls = options.covariance, isinstance(metric, Rate)
     interval = interval_for(curves, metric, options)
     resampled = covariance == "bootstrap" or "bootstrap-t" in (interval, aim and aim.method)
-    if isinstance(metric, Rate):
+    if isinstance(metric, PopulationRate):
+        metric = replace(metric, threshold=POSITIVE)
+    elif isinstance(metric, Rate):
         apart = resampled and not all(metric.classes)
         metric = _AnyRate("sensitivity" if apart else "accuracy", POSITIVE, metric.cells)
     if covariance == "unbiased" and curves.shared and curves.lost is None:

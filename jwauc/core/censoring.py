@@ -113,6 +113,10 @@ class Censored(Estimator):
     def trials(self) -> Array | None:
         return self.known.trials()
 
+    @property
+    def reweighted(self) -> bool:
+        return self.known.reweighted
+
     @cached_property
     def status(self) -> Array:
         ended = jnp.any((self.course.lost > 0) & (self.course.staying <= 0), axis=1)

@@ -48,6 +48,11 @@ class Estimator(ABC):
         """For a proportion, Kish's effective numbers of subjects and of units: (2, markers)."""
         return None
 
+    @property
+    def reweighted(self) -> bool:
+        """Whether a proportion's classes are weighted to a prevalence. Its trials are no counts."""
+        return False
+
     def repeated(self, times: Array) -> Self:
         """The estimator with each subject counted so many times."""
         return replace(self, sample=self.sample.repeated(times))
@@ -88,7 +93,7 @@ class Estimator(ABC):
             *(x.by_subject(phi), y.by_subject(psi), *self.present()),
             shared=self.sample.shared,
             uniform=x.uniform and y.uniform,
-            pooled=self.trials() is not None,
+            pooled=self.trials() is not None and not self.reweighted,
             masses=self.masses() if self.sample.uneven else None,
             uneven=self.sample.uneven,
         )

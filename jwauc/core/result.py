@@ -69,6 +69,8 @@ class Estimate:
     """For proportions, as `Estimator.trials` gives them."""
     effects: Effects | None = static(None)
     """What a table with readers took as random. `compare` and `anova` follow it."""
+    reweighted: bool = static(False)
+    """As `Estimator.reweighted`."""
     origin: tuple[Array, Array] | None = dropped()
     """The value and covariance that the other fields were found with."""
     observations: Callable[[], Any] | None = dropped()

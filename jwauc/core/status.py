@@ -87,8 +87,9 @@ _MESSAGES = {
     "large for the type that they share. Give both one type.",
     Status.EMPTY_STRATUM: "A stratum has diseased scores and no healthy ones to compare them with. "
     "Merge it with another, or mask it.",
-    Status.CURVE_ENDS: "The FROC curve ends before this many false marks a case, so its last "
-    "sensitivity was carried forward. Choose a lower rate, or include marks of lower confidence.",
+    Status.CURVE_ENDS: "The FROC curve ends before this many false positives per case, so its "
+    "last sensitivity was carried forward. Choose a lower rate, or include marks of lower "
+    "confidence.",
 }
 
 

@@ -27,6 +27,7 @@ from jwauc.core.metrics import AUC, Froc, Metric, Rate, WeightedAUC, require_met
 from jwauc.core.metrics.froc import NEEDS_MARKS
 from jwauc.core.outcomes import Arrays, FollowUp, FreeResponse, laid_out
 from jwauc.core.placement import Placements
+from jwauc.core.prevalence import PopulationCalls, PopulationRate
 from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.sample import Prepared, Sample, SampleWeight, prepare
@@ -59,6 +60,8 @@ def estimator_for(ranking: Ranking, sample: Sample, metric: Metric, ties: Ties) 
         ranking, kind = Within.of(ranking.x, ranking.y, blocks), Adjusted
 
     def make(sample: Sample) -> Estimator:
+        if isinstance(metric, PopulationRate):
+            return PopulationCalls.of(ranking.x, ranking.y, sample, metric)
         if isinstance(metric, Rate):
             return Calls.of(ranking.x, ranking.y, sample, metric)
         return kind.of(ranking, sample, metric, ties)

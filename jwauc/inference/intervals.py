@@ -122,7 +122,9 @@ def _ends(values: Values, source: Estimate, quantile: Array, method: str) -> tup
     if method != "wald":
         assert sizes is not None
         subjects, units = sizes
-        trials = _wilson(share, jnp.maximum(subjects, 1), quantile)
+        trials = _wilson(
+            share, subjects if source.reweighted else jnp.maximum(subjects, 1), quantile
+        )
 
         def capped(low: Array, high: Array, t: Array) -> tuple[Array, Array]:
             return jnp.maximum(low, trials[0] - t * se), jnp.minimum(high, trials[1] + t * se)
@@ -138,8 +140,8 @@ def _ends(values: Values, source: Estimate, quantile: Array, method: str) -> tup
             ends = capped(share - rise * se, share + fall * se, quantile)
         elif source.trials is not None:
             # The variance has the factor k / (k - 1), so independent units count as themselves.
-            effective = jnp.minimum(share * (1 - share) / se**2 + 1, units)
-            ends = _wilson(share, effective, quantile)
+            effective = share * (1 - share) / se**2 + (0 if source.reweighted else 1)
+            ends = _wilson(share, jnp.minimum(effective, units), quantile)
         else:
             # The variance at a single point already errs on the large side.
             t = quantile if source.at_point else near_t(quantile, jnp.maximum(subjects - 1, 1))

@@ -98,6 +98,8 @@ def effective_sizes(estimate: Estimate) -> Array:
     subjects = ratio(jnp.ones_like(squares), squares)
     if estimate.trials is None:
         return jnp.stack([subjects, subjects])
+    if not influence_of(estimate).pooled:
+        return estimate.trials
     # Weights that favour the informative subjects can be worth more than Kish's number.
     counted = jnp.sum(hx > 0, axis=1).astype(hx.dtype)
     return jnp.stack([subjects, jnp.maximum(estimate.trials[1], counted)])

@@ -183,8 +183,8 @@ def describe_metric(metric: Metric) -> str:
             *first, last = (f"{rate:g}" for rate in np.ravel(false_marks))
             if first:
                 rates = f"{', '.join(first)} and {last}"
-                return f"mean lesion sensitivity at {rates} false marks a case"
-            return f"lesion sensitivity at {last} false mark{'s' * (last != '1')} a case"
+                return f"mean lesion sensitivity at {rates} false positives per case"
+            return f"lesion sensitivity at {last} false positive{'s' * (last != '1')} per case"
         case BetaAUC(p, q):
             return f"AUC weighted by Beta({p:g}, {q:g}) on the FPR"
         case Mixture(metrics, proportions):

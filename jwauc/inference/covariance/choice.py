@@ -62,6 +62,7 @@ def with_covariance(
         at_point=estimator.at_point,
         shares=jnp.nan_to_num(estimator.value[:, 0]),
         trials=estimator.trials(),
+        reweighted=estimator.reweighted,
     )
 
 
