@@ -57,9 +57,9 @@ def cohort(subjects=60):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("metric", ["auc", "sensitivity@0"])
+@pytest.mark.parametrize("metric", ["auc", "sensitivity@0.05"])
 def test_curves_fitted_in_blocks_are_those_fitted_together(metric, monkeypatch):
-    table = cohort() | {"b": np.ones(60)}
+    table = cohort() | {"b": np.where(np.arange(60) == 0, 0, 0.1)}
     study = jwauc.Study(table, score=["a", "b"], horizon=[2, 3, 4, 5])
     together = study.estimate(metric)
     monkeypatch.setattr(engine, "_ENTRIES_AT_ONCE", 3 * 512)

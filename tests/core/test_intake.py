@@ -73,7 +73,8 @@ def test_no_integer_ties_with_a_mask(dtype, kernel, x64):
     rng = np.random.default_rng(0)
     x, y = rng.integers(6, size=(2, 40, 12))
     x_mask, y_mask = rng.random((2, 40, 12)) < 0.8
-    found = jwauc.wauc(levels[x], levels[y], x_mask=x_mask, y_mask=y_mask, kernel=kernel)
+    options = {"x_mask": x_mask, "y_mask": y_mask, "kernel": kernel, "as_given": True}
+    found = jwauc.wauc(levels[x], levels[y], **options)
     rows = zip(x, x_mask, y, y_mask, strict=True)
     assert_allclose(found, [naive.wauc(a[i], b[j], jwauc.AUC()) for a, i, b, j in rows])
 
