@@ -144,9 +144,9 @@ class Frame:
     lists_reads: bool = False
     """Whether free-response data are known to have a row for every case that was read."""
     garbled: bool = False
-    """Whether some bytes of its file were no characters in the encoding."""
+    """Whether some bytes of its file may have been no characters in the encoding."""
     indexed: bool = False
-    """Whether `rows` is the index of a pandas frame."""
+    """Whether `rows` is the index of a pandas frame, or the row names of R's."""
 
     def __len__(self) -> int:
         return len(self.rows)

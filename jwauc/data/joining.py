@@ -129,11 +129,11 @@ def _partners(
             f"Write them alike in both, or name the column of ids with {option('subject')}."
         )
     if lost:
-        text = f"Left out {counted(len(lost), 'id')} with no truth in {truth.name}"
-        notices.add("ids_without_truth", f"{text}: {listing(lost, MOST_NAMED)}.")
+        text = f"Left out {counted(len(lost), 'id')} with no truth in {truth.name}."
+        notices.add("ids_without_truth", text, f"Ids: {listing(lost, MOST_NAMED)}.")
     if idle:
-        text = f"There is no score for {counted(len(idle), 'id')} of {truth.name}"
-        notices.add("ids_without_scores", f"{text}: {listing(idle, MOST_NAMED)}.")
+        text = f"There is no score for {counted(len(idle), 'id')} of {truth.name}."
+        notices.add("ids_without_scores", text, f"Ids: {listing(idle, MOST_NAMED)}.")
     return row[own]
 
 

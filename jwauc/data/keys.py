@@ -8,18 +8,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jwauc.data.columns import assign, fold, likely, positions_of, unused
+from jwauc.data.columns import as_texts, assign, fold, likely, positions_of, unused
 from jwauc.data.frame import Column, Frame, as_frame, cell_text, is_text, matches
 from jwauc.data.identifiers import could_be_ids, is_attribute, may_be_subject, named_like_ids
 from jwauc.data.layout import to_levels
 from jwauc.data.reading import ReadOptions
 from jwauc.data.roles import SOURCES
 from jwauc.data.table import Factor
-from jwauc.errors import InputError, Notices, counted, listing, option, quote
+from jwauc.errors import InputError, Notices, counted, listing, option, switched_off
 
 MOST_NAMED = 500
 """Ids in one message."""
-ROW = "row number"
 _OUTCOME = ("truth", "follow_up", "event")
 
 
@@ -43,12 +42,18 @@ def roles_in(frame: Frame, options: ReadOptions, *wanted: str) -> dict[str, list
     named = {role: value if role in wanted else False for role, value in options.roles().items()}
     if named["follow_up"] and not positions_of(frame.names, cell_text(named["follow_up"])):
         named["follow_up"] = False  # The truth file has it.
-    return assign(frame.names, named, Notices())
+    notices = Notices()
+    with notices.settling():
+        return assign(frame.names, named, notices)
+
+
+def _is_unnamed(name: str) -> bool:
+    return not name or fold(name).startswith("unnamed:")
 
 
 def _numbers_rows(column: Column) -> bool:
     """Whether it is the index that pandas and R write beside a table."""
-    if column.name and not fold(column.name).startswith("unnamed:"):
+    if not _is_unnamed(column.name):
         return False
     text, count = column.plain().cast(pa.string()), len(column.values)
     runs = (pa.array(np.arange(start, start + count)).cast(pa.string()) for start in (0, 1))
@@ -69,17 +74,14 @@ def looks_like_id(column: Column, shared: bool) -> bool:
 
 def id_column(frame: Frame, options: ReadOptions, others: Sequence[Frame]) -> int | None:
     """The subject's column, or failing that one which holds ids."""
-    if options.subject is False:
-        return None
     roles = roles_in(frame, options, "subject", *_OUTCOME, "unit", "time", *SOURCES)
     if "subject" in roles:
         return roles["subject"][0]
     spare = unused(frame.names, roles)
     given = options.roles()
-    roles_named = "group", "finding", "adjust", "sample_weight", "threshold_column"
-    named = [given[role] for role in roles_named]
-    named += given["score"] or []  # type: ignore[arg-type]
-    taken = [at for name in named if name for at in positions_of(frame.names, cell_text(name))]
+    roles_named = "score", "group", "finding", "adjust", "sample_weight", "threshold_column"
+    names = [name for role in roles_named for name in as_texts(given[role])]
+    taken = [at for name in names for at in positions_of(frame.names, name)]
     spare = [at for at in spare if at not in (*taken, *likely(frame.names, spare, "score"))]
     for at, column in frame.readable(named_like_ids(frame.names, spare)):
         if may_be_subject(column, column):
@@ -92,39 +94,64 @@ def id_column(frame: Frame, options: ReadOptions, others: Sequence[Frame]) -> in
     return None
 
 
+def _index(frame: Frame) -> pd.Index | None:
+    """A frame's own index, or the one that pandas and R write in a file's first column."""
+    if _is_unnamed(frame.names[0]):
+        cells = pd.Index(map(cell_text, frame.column(0).plain().to_pylist()))
+        index = cells.astype(np.int64) if cells.str.fullmatch(r"\d{1,18}").all() else cells
+    else:
+        index = pd.Index(frame.rows) if frame.indexed else None
+    return index if index is not None and index.is_unique and "" not in index else None
+
+
+def _shared_indexes(frames: Sequence[Frame]) -> list[pd.Index] | None:
+    """None unless each has one. Mere row numbers are ids only if they cover the other indexes."""
+    indexes = [index for index in map(_index, frames) if index is not None]
+    runs = [i for i in indexes if any(i.equals(pd.RangeIndex(n, n + len(i))) for n in (0, 1))]
+    covered = all(index.isin(run).all() for run in runs for index in indexes)
+    return indexes if covered and len(indexes) == len(frames) else None
+
+
+def _row_numbers(frames: dict[str, Frame]) -> list[np.ndarray]:
+    in_files = [f for f in frames.values() if not f.indexed]
+    gaps = [np.diff(f.rows) if isinstance(f.rows, np.ndarray) else 1 for f in in_files]
+    sizes = {len(frame) for frame in frames.values()}
+    if len(sizes) > 1 or np.any(np.diff(np.broadcast_arrays(*gaps or [1]), axis=0)):
+        said = ", ".join(f"{counted(len(f), 'row')} in {name}" for name, f in frames.items())
+        raise InputError(
+            f"The files' rows do not line up: {said}, not counting empty rows. Add a column of "
+            f"ids to each, and name it with {option('subject')}."
+        )
+    return [np.arange(1, sizes.pop() + 1)] * len(frames)
+
+
 def with_ids(
-    frames: dict[str, Frame], options: dict[str, ReadOptions], notices: Notices
+    frames: dict[str, Frame], options: dict[str, ReadOptions]
 ) -> dict[str, tuple[Frame, int]]:
-    """Each file with its column of ids. Where no file has one, it is the row's number."""
+    """Each file with its column of ids: its own, its index, or on request the row's number."""
+    if all(own.subject is False for own in options.values()):
+        return _beside(frames, "row number", _row_numbers(frames))
     ids = {
         name: id_column(frame, options[name], [f for f in frames.values() if f is not frame])
         for name, frame in frames.items()
     }
-    if found := {name: (frames[name], at) for name, at in ids.items() if at is not None}:
-        if lacking := [name for name in frames if name not in found]:
-            name, (frame, at) = next(iter(found.items()))
-            raise InputError(
-                f"Column {quote(frame.names[at])} of {name} holds ids, but none were found in "
-                f"{listing(lacking)}. Add them, or name their column with {option('subject')}. To "
-                "match the files by row, give subject=False (--subject none)."
-            )
+    found = {name: (frames[name], at) for name, at in ids.items() if at is not None}
+    if len(found) == len(frames):
         return found
-    gaps = [np.diff(f.rows) if isinstance(f.rows, np.ndarray) else 1 for f in frames.values()]
-    if len({len(frame) for frame in frames.values()}) > 1 or np.any(
-        np.diff(np.broadcast_arrays(*gaps), axis=0)
-    ):
-        sizes = ", ".join(f"{counted(len(f), 'row')} in {name}" for name, f in frames.items())
-        raise InputError(
-            f"No file has ids, and their rows do not line up: {sizes}, not counting empty rows. "
-            f"Add a column of ids to each, and name it with {option('subject')}."
-        )
-    rows = np.arange(1, len(next(iter(frames.values()))) + 1)
-    notices.add(
-        "matched_by_row",
-        f"The files were matched by row order, for lack of ids: each has {len(rows):,} rows. Check "
-        "that they list the subjects in one order.",
+    if indexes := _shared_indexes(list(frames.values())):
+        return _beside(frames, "row index", [index.to_numpy() for index in indexes])
+    raise InputError(
+        f"No ids were found in {listing([name for name in frames if name not in found])}, so the "
+        f"rows cannot be matched. Name a column of ids with {option('subject')}. If all the files "
+        f"list the same subjects in one order, give {switched_off('subject')}."
     )
-    return {name: (f.beside([ROW], [rows]), len(f.names)) for name, f in frames.items()}
+
+
+def _beside(
+    frames: dict[str, Frame], name: str, ids: Sequence[np.ndarray]
+) -> dict[str, tuple[Frame, int]]:
+    pairs = zip(frames.items(), ids, strict=True)
+    return {file: (frame.beside([name], [own]), len(frame.names)) for (file, frame), own in pairs}
 
 
 def united(

@@ -93,8 +93,8 @@ def _note_absent(table: Table, names: list[str], file: np.ndarray, notices: Noti
     has[file, table.subject.codes] = True
     for name, own in zip(names, has, strict=True):
         if has.sum(axis=0).max() > 1 and (ids := table.subject.levels[~own].tolist()):
-            text = f"{name} lacks {counted(len(ids), 'id')} of the other files"
-            notices.add("ids_not_shared", f"{text}: {listing(ids, MOST_NAMED)}.")
+            text = f"{name} lacks {counted(len(ids), 'id')} of the other files."
+            notices.add("ids_not_shared", text, f"Ids: {listing(ids, MOST_NAMED)}.")
 
 
 def _stacked(tables: dict[str, Table], options: ReadOptions) -> Table:
@@ -135,7 +135,7 @@ def merged(
             raise InputError(f"{name} has no rows of data. Save or export it again.")
     own = {name: narrowed(read[1], read[0], list(frames.values())) for name, read in files.items()}
     found = {}
-    for name, (frame, at) in with_ids(frames, own, notices).items():
+    for name, (frame, at) in with_ids(frames, own).items():
         names = [head or "id" * (k == at) for k, head in enumerate(frame.names)]
         found[name] = File(name, replace(frame, names=names), at, own[name])
     known, tables = found.pop(truth) if truth else None, {}

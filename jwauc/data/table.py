@@ -1,7 +1,7 @@
 """A validated long table: what every reader produces and every analysis consumes."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +78,8 @@ class Table:
     """The files that it was read from."""
     originals: tuple[Original, ...] = ()
     """Where those files are, so that no output replaces one."""
+    of_cells: Mapping[str, object] = field(default_factory=dict)
+    """The options of reading that a written copy needs too."""
     time_unit: str | None = None
     direction_given: bool = False
     markers_listed: bool = False

@@ -188,6 +188,8 @@ def _refuse_what_does_not_fit(table: Table, classes: Classes) -> None:
     unfit = {
         **{f"{role}s": role in table.factors for role in OCCASIONS},
         "scores with no reader": "" in getattr(table.factors.get("reader"), "labels", ()),
+        "scores whose low values mean disease": (table.signs() < 0).any(),
+        "thresholds": table.threshold is not None,
         "sample weights": table.sample_weight is not None,
         "follow-up, marks or a covariate": not table.plain,
         "units within subjects (clustered data)": "unit" in table.factors

@@ -2,9 +2,8 @@
 
 import io
 import os
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from jwauc.common.settings import takes
 from jwauc.data import limits
@@ -16,16 +15,30 @@ from jwauc.data.reading import ReadOptions
 from jwauc.data.table import Checksum, Table
 from jwauc.data.tidy import to_table
 from jwauc.errors import InputError, Notices, option, within
-from jwauc.io import delimited, imrmc, lrc, ordbm
+from jwauc.io import delimited, imrmc, lrc, ordbm, stored_options
 from jwauc.io.header import DEPTH
 from jwauc.io.originals import originals
+from jwauc.io.score_order import ordered
 from jwauc.io.signatures import BINARY, binary_format
-from jwauc.io.source import Named, Source, is_file, named_sources, read_bytes
+from jwauc.io.source import Named, is_file, named_sources, read_bytes
 from jwauc.io.text import encoding_advised, require_readable, to_utf8
 
 _STATISTICAL = ("stata", "spss", "sas")
-_Idle = Callable[..., None]
-"""What to do about options that do not apply to a format."""
+
+
+class _Input(NamedTuple):
+    """One of the sources that are read, and the list that its checksum joins."""
+
+    source: Any
+    checksums: list[Checksum]
+    holds: str | None = None
+    """In one of several, "score" or "truth"."""
+
+    def refuse_idle(self, kind: str, options: ReadOptions, *names: str) -> None:
+        """Among several files, an option such as `sheet` is for those of its format."""
+        for name in names if self.holds is None else ():
+            if getattr(options, name) is not None:
+                raise InputError(f"{option(name)} does not apply to {kind}. Leave it out.")
 
 
 @takes(ReadOptions)
@@ -37,76 +50,96 @@ def load(source: Any, options: ReadOptions) -> Table:
     >>> load(io.StringIO("Pilot study\\n\\nTruth;Score\\nno;0,5\\nyes;1,25\\n")).score.tolist()
     [0.5, 1.25]
     """
-    inputs: list[Checksum] = []
+    checksums: list[Checksum] = []
     sources = named_sources(source)
     on_disk = originals([*(each.source for each in sources), options.truth_file])
     with encoding_advised():
-        table = finished(_as_given(sources, options, inputs), options)
-    return replace(table, inputs=tuple(inputs), originals=on_disk)
+        if len(sources) == 1 and options.truth_file is None:
+            table, options = _one(sources[0].source, options, checksums)
+        else:
+            table = _several(sources, options, checksums)
+        table = finished(table, options)
+    of_cells = stored_options.of_cells(options)
+    return replace(table, inputs=tuple(checksums), originals=on_disk, of_cells=of_cells)
 
 
-def _as_given(sources: list[Named], options: ReadOptions, inputs: list[Checksum]) -> Table:
-    truth = options.truth_file
-    if len(sources) == 1 and truth is None:
-        if options.files_are != "markers":
-            raise InputError(f"{option('files_are')} is for several files. Give them all.")
-        frame, options = _read(sources[0].source, options, _refuse_idle, inputs)
-        table = to_table(frame, options)
-        require_readable(table, [frame], options)
-        return table
-    files, stems = {}, [each.stem for each in sources]
+def _one(source: Any, options: ReadOptions, checksums: list[Checksum]) -> tuple[Table, ReadOptions]:
+    if options.files_are != "markers":
+        raise InputError(f"{option('files_are')} is for several files. Give them all.")
+    frame, options = _read(_Input(source, checksums), options)
+    table = to_table(frame, options)
+    require_readable(table, [frame], options)
+    return table, options
+
+
+def _several(sources: list[Named], options: ReadOptions, checksums: list[Checksum]) -> Table:
+    inputs = {each.name: _Input(each.source, checksums, "score") for each in sources}
+    truth, truth_name = options.truth_file, None
     if truth is not None:
-        name = os.fsdecode(truth) if isinstance(truth, str | os.PathLike) else "the truth file"
-        name = os.path.basename(name)
-        name += " (as truth)" * any(name == each.name for each in sources)
-        sources.append(Named(name, "", truth))
-    for each in sources:
-        with within(each.name):
-            # An option of one format, such as a sheet, is for the files that have that format.
-            files[each.name] = _read(each.source, options, lambda *_: None, inputs)
-    table = merged(files, stems, None if truth is None else name, options)
+        is_path = isinstance(truth, str | os.PathLike)
+        truth_name = os.path.basename(os.fsdecode(truth)) if is_path else "the truth file"
+        if truth_name in inputs:
+            truth_name += " (as truth)"
+        inputs[truth_name] = _Input(truth, checksums, "truth")
+    files = {}
+    for name, each in inputs.items():
+        with within(name):
+            files[name] = _read(each, options)
+            _require_given(files[name][1], options)
+    table = merged(files, [each.stem for each in sources], truth_name, options)
     require_readable(table, [frame for frame, _ in files.values()], options)
     return table
 
 
-def _read(
-    source: Any, options: ReadOptions, idle: _Idle, inputs: list[Checksum]
-) -> tuple[Frame, ReadOptions]:
-    if is_file(source):
-        frame, options = _from_file(source, options, idle, inputs)
+def _require_given(own: ReadOptions, options: ReadOptions) -> None:
+    """What one file has stored may not suit the others."""
+    for name in ("direction", "horizon"):
+        if getattr(options, name) is None and getattr(own, name) not in (None, "higher"):
+            raise InputError(
+                f"The file was written with {name} {getattr(own, name)}. Among several files, "
+                f"give {option(name)} yourself."
+            )
+
+
+def _read(given: _Input, options: ReadOptions) -> tuple[Frame, ReadOptions]:
+    """The frame, and the options that still apply to it."""
+    if is_file(given.source):
+        frame, options = _from_file(given, options)
         release_memory()
     else:
-        idle("frames", options, "format", "sheet", "encoding", "delimiter")
-        frame = as_frame(source)
-    return imrmc.from_data_frame(frame, options), options
+        given.refuse_idle("frames", options, "format", "sheet", "encoding", "delimiter")
+        frame = as_frame(given.source)
+    frame, options = stored_options.restored(imrmc.from_data_frame(frame, options), options)
+    return ordered(frame, options, given.holds), options
 
 
-def _from_file(
-    source: Source, options: ReadOptions, idle: _Idle, inputs: list[Checksum]
-) -> tuple[Frame, ReadOptions]:
-    """The frame, and the options that still apply to it."""
+def _from_file(given: _Input, options: ReadOptions) -> tuple[Frame, ReadOptions]:
     notices = Notices()
-    data = read_bytes(source, notices, inputs)
+    data = read_bytes(given.source, notices, given.checksums)
     kind = options.format or binary_format(data)
     if kind in BINARY:
-        frame, options = _from_binary(data, kind, options, idle)
+        frame, options = _from_binary(data, kind, given, options)
         return replace(frame, notices=(*notices, *frame.notices)), options
-    idle("text files", options, "sheet")
+    given.refuse_idle("text files", options, "sheet")
     limits.check_lines(data, DEPTH)
-    # A file opened as text is decoded already.
-    data, garbled = to_utf8(data, None if isinstance(source, io.TextIOBase) else options.encoding)
-    frame, options = _from_text(data, kind or _text_format(data), options, idle, notices)
+    is_decoded = isinstance(given.source, io.TextIOBase)
+    data, garbled = to_utf8(data, None if is_decoded else options.encoding)
+    frame, options = _from_text(data, kind or _text_format(data), given, options, notices)
     return replace(frame, garbled=garbled), options
 
 
+def _text_format(data: bytes) -> str:
+    return "imrmc" if imrmc.recognises(data) else "lrc" if lrc.recognises(data) else "csv"
+
+
 def _from_text(
-    data: bytes, kind: str, options: ReadOptions, idle: _Idle, notices: Notices
+    data: bytes, kind: str, given: _Input, options: ReadOptions, notices: Notices
 ) -> tuple[Frame, ReadOptions]:
     if kind == "lrc":
-        idle(".lrc files", options, "delimiter")
+        given.refuse_idle(".lrc files", options, "delimiter")
         # Codes for missing are spent here, before any score changes its sign.
         frame = lrc.read(data, options.decimal, as_texts(options.missing), notices)
-        return frame, replace(options, missing=False)
+        return frame, replace(options, missing=False if options.codes_settled else None)
     delimiter = delimited.as_delimiter(options.delimiter) or ("\t" if kind == "tsv" else None)
     if kind == "imrmc":
         return imrmc.read(data, delimiter, options, notices), options
@@ -115,26 +148,22 @@ def _from_text(
     return delimited.read(data, options, delimiter, notices), options
 
 
-def _refuse_idle(kind: str, options: ReadOptions, *names: str) -> None:
-    for name in names:
-        if getattr(options, name) is not None:
-            raise InputError(f"{option(name)} does not apply to {kind}. Leave it out.")
-
-
-def _text_format(data: bytes) -> str:
-    return "imrmc" if imrmc.recognises(data) else "lrc" if lrc.recognises(data) else "csv"
-
-
 def _from_binary(
-    data: bytes, kind: str, options: ReadOptions, idle: _Idle
+    data: bytes, kind: str, given: _Input, options: ReadOptions
 ) -> tuple[Frame, ReadOptions]:
     # These readers are imported on demand, so that a CSV file does not wait for them.
-    of_text = ["delimiter", *["encoding"] * (kind not in _STATISTICAL)]
-    idle(f"{kind} files", options, *of_text, *["sheet"] * (kind not in ("excel", "ods")))
+    given.refuse_idle(f"{kind} files", options, "delimiter")
+    if kind == "r":
+        from jwauc.io import r_data, value_labels
+
+        return value_labels.apply(*r_data.read(data, options), options, given.holds)
+    if kind not in ("excel", "ods"):
+        given.refuse_idle(f"{kind} files", options, "sheet")
     if kind in _STATISTICAL:
         from jwauc.io import readstat, value_labels
 
-        return value_labels.apply(*readstat.read(data, kind, options.encoding), options)
+        return value_labels.apply(*readstat.read(data, kind, options), options, given.holds)
+    given.refuse_idle(f"{kind} files", options, "encoding")
     if kind in ("parquet", "feather"):
         from jwauc.io import feather, parquet
 

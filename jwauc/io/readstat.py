@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
+from itertools import accumulate
 
 import pandas as pd
 
 from jwauc.data import limits
 from jwauc.data.frame import Frame, cell_text
-from jwauc.errors import InputError, Notices, option
+from jwauc.data.reading import ReadOptions
+from jwauc.errors import InputError, Notices, option, switched_off
 from jwauc.io import isolation
 from jwauc.io.value_labels import ValueLabels
 
@@ -49,18 +51,30 @@ def _damage_refused(program: str) -> Iterator[None]:
         ) from error
 
 
-def _weighting(data: bytes) -> Notices:
-    notices = Notices()
-    if data.startswith(b"$FL") and any(data[76:80]):
-        notices.add(
-            "weighting_ignored",
-            "The file was saved with WEIGHT BY switched on. That setting is not applied: a row "
-            "counts once unless its column of counts or weights is named.",
-        )
-    return notices
+def _weight_variable(data: bytes, widths: dict[str, int]) -> str | None:
+    """SPSS's header gives the variable of WEIGHT BY as a place among fields of eight bytes."""
+    if not data.startswith(b"$FL") or not any(data[76:80]):
+        return None
+    place = int.from_bytes(data[76:80], "little" if data[64] else "big")
+    starts = accumulate((-(-width // 8) for width in widths.values()), initial=1)
+    return dict(zip(starts, widths, strict=False)).get(place, "")
 
 
-def _table(data: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, ValueLabels]:
+def _declares_encoding(data: bytes, kind: str) -> bool:
+    """Stata has written UTF-8 since its format 118."""
+    if kind == "stata":
+        return data.startswith(b"<stata_dta>") and b"<release>117" not in data[:40]
+    return not data.startswith(b"HEADER RECORD")
+
+
+def _as_unicode(text: object) -> object:
+    """Of text that was read as Latin-1, which keeps every byte."""
+    return text.encode("latin-1").decode(errors="replace") if isinstance(text, str) else text
+
+
+def _table(
+    data: bytes, kind: str, encoding: str | None
+) -> tuple[pd.DataFrame, ValueLabels, str | None]:
     import pyreadstat
 
     reader = getattr(pyreadstat, _reader(data, kind))
@@ -84,16 +98,42 @@ def _table(data: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, 
             table = pd.concat([part.copy() for part, _ in parts], axis=1)
     limits.check_rows(len(table))
     limits.check_cells(table.size)
-    return table, [about.variable_value_labels.get(name, {}) for name in table]
+    # The library widens Stata's floats, which hides that they have only single precision.
+    types = about.readstat_variable_types
+    floats = [name for name in table if types[name] == "float" and table[name].dtype.kind == "f"]
+    labels = [about.variable_value_labels.get(name, {}) for name in table]
+    weight = _weight_variable(data, about.variable_storage_width)
+    return table.astype(dict.fromkeys(floats, "float32")), labels, weight
 
 
-def read(data: bytes, kind: str, encoding: str | None) -> tuple[Frame, ValueLabels]:
+def _weighting(weight: str | None, options: ReadOptions) -> Notices:
+    notices = Notices()
+    if weight is not None and options.count is None and not options.sample_weight:
+        notices.ask(
+            "The file was saved with WEIGHT BY switched on. If the weights count subjects, give "
+            f"{option('count', weight or None)}. If they are sampling weights, give "
+            f"{option('sample_weight', weight or None)}. To count each row once, give "
+            f"{switched_off('count')}."
+        )
+    return notices
+
+
+def read(data: bytes, kind: str, options: ReadOptions) -> tuple[Frame, ValueLabels]:
     """The stored values, with those declared missing left empty, and their labels."""
     if find_spec("pyreadstat") is None:
         raise InputError(
             f'{_PROGRAMS[kind]} files need the extra "stats": install jwauc with pip install '
             '".[stats]", or run pip install pyreadstat.'
         )
-    table, labels = isolation.call(partial(_table, data, kind, encoding), _PROGRAMS[kind])
+    unknown = options.encoding is None and not _declares_encoding(data, kind)
+    encoding = "ISO-8859-1" if unknown else options.encoding
+    table, labels, weight = isolation.call(partial(_table, data, kind, encoding), _PROGRAMS[kind])
+    if unknown:
+        table = table.apply(
+            lambda cells: cells.map(_as_unicode) if cells.dtype.kind == "O" else cells
+        )
+        table = table.rename(columns=_as_unicode)
+        labels = [{code: str(_as_unicode(text)) for code, text in own.items()} for own in labels]
     names, columns = [cell_text(name) for name in table], [cells for _, cells in table.items()]
-    return Frame(names, columns, range(1, len(table) + 1), tuple(_weighting(data))), labels
+    notices = tuple(_weighting(weight, options))
+    return Frame(names, columns, range(1, len(table) + 1), notices, garbled=unknown), labels

@@ -11,11 +11,11 @@ _READ = {
     rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": "stata",
     rb"\$FL[23]|.{40}ASCII SPSS PORT FILE": "spss",
     rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "sas",
+    rb"RD[ABX][23]\r?\n|X\n\0\0\0|A\r?\n[23]\r?\n\d{6}": "r",
 }
 _FOREIGN = {
     rb"\0{12}\xc2\xea\x81\x63": "a SAS catalogue of formats",
     rb"\*\*COMPRESSED\*\*": "a SAS file made by PROC CPORT",
-    rb"RD[AX][23]\n|X\n\0\0\0": "an R data file",
     rb"FEA1\0{4}": "in the first version of Feather",
     rb"7z\xbc\xaf|Rar!\x1a": "a 7-Zip or RAR archive",
     rb"SQLite format 3\0": "an SQLite database",

@@ -2,16 +2,21 @@
 
 from functools import partial
 
-from jwauc.data.columns import as_texts, assign, is_open, likely, positions_of, unused
+from jwauc.data.columns import as_texts, assign, fold, is_open, likely, positions_of, unused
 from jwauc.data.frame import Frame
+from jwauc.data.identifiers import is_attribute
 from jwauc.data.layout import lay_out
 from jwauc.data.reading import ReadOptions
 from jwauc.data.roles import LABELLING
+from jwauc.data.where import parsed
 from jwauc.errors import InputError, Notices
 
 
-def roles_of(frame: Frame, options: ReadOptions) -> dict[int, str]:
-    """By position, the role of each column that has one, or may get one once its cells are read."""
+def roles_of(frame: Frame, options: ReadOptions, holds: str | None = None) -> dict[int, str]:
+    """By position, the role of each column that has one, or may get one once its cells are read.
+
+    One of several files `holds` the "score" or the "truth", in columns that may have any name.
+    """
     named = options.roles()
     try:
         roles = lay_out(frame, named, options.pattern, Notices())[0]
@@ -25,4 +30,9 @@ def roles_of(frame: Frame, options: ReadOptions) -> dict[int, str]:
     for role in LABELLING:
         if role not in ("subject", "finding") and is_open(role, named, roles):
             roles[role] = likely(frame.names, spare, role)
-    return {at: role for role, positions in roles.items() for at in positions}
+    found = {at: role for role, positions in roles.items() for at in positions}
+    if holds is None or holds in roles or (holds == "truth" and "event" in roles):
+        return found
+    filters = {fold(parsed(each, frame.names)[0]) for each in as_texts(options.where)}
+    free = (at for at in spare if fold(frame.names[at]) not in filters)
+    return {at: holds for at in free if not is_attribute(frame.names[at])} | found

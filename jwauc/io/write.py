@@ -6,20 +6,19 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from jwauc.common.checks import require_choice
-from jwauc.data.labels import natural_order
-from jwauc.data.roles import FACTORS
+from jwauc.data.roles import FACTORS, SOURCES
 from jwauc.data.table import Table
 from jwauc.errors import InputError, Notice, announce, listing, option, quote
-from jwauc.io import imrmc
+from jwauc.io import imrmc, stored_options
 from jwauc.io.atomic import PathLike, as_path, replacing
 from jwauc.io.originals import protect
 from jwauc.io.spreadsheet import write_delimited, write_workbook
 
 _FORMATS = ("csv", "tsv", "imrmc")
 _DELIMITERS = {"csv": ",", "tsv": "\t"}
+_EVENTS = ["censored", "event", "competing"]
 
 
 def _suffix(path: PathLike, choices: Sequence[str], otherwise: str = "") -> str:
@@ -33,29 +32,34 @@ def _suffix(path: PathLike, choices: Sequence[str], otherwise: str = "") -> str:
 
 
 def _tidy(table: Table) -> pd.DataFrame:
+    """Each column has the name by which its role is recognised."""
     columns = {
-        role: pd.Categorical.from_codes(factor.codes, factor.labels)
+        stored_options.column_of(role): pd.Categorical.from_codes(factor.codes, factor.labels)
         for role in ("subject", "unit", *FACTORS, "adjust")
         if (factor := table.factors.get(role))
     }
     score = np.where(table.unmarked(), np.nan, table.score) if table.marks else table.score
     columns |= table.outcome.columns() | {"score": score}
+    if table.followed and (table.followed.event == 2).any():
+        columns["event"] = pd.Categorical.from_codes(table.followed.event, _EVENTS)
     if table.sample_weight is not None:
         columns["sample_weight"] = table.sample_weight
     if table.threshold is not None:
-        columns["threshold"] = table.threshold
+        columns["threshold_column"] = table.threshold
+    if cell := stored_options.as_cell(table):
+        codes = np.where(np.arange(len(score)) == 0, 0, -1)
+        columns[stored_options.COLUMN] = pd.Categorical.from_codes(codes, [cell])
     return pd.DataFrame(columns)
 
 
 def _lost_orders(table: Table) -> Iterator[Notice]:
-    for role in filter(table.factors.__contains__, FACTORS):
-        labels, values = table.factors[role].labels, table.factors[role].values
-        order = natural_order(pa.array(labels)) if values is None else np.argsort(values)
-        if (order[1:] < order[:-1]).any():
+    for role in filter(table.factors.__contains__, SOURCES):
+        labels, order = table.factors[role].labels, stored_options.order_read(table.factors[role])
+        if labels != order:
             yield Notice(
                 "order_not_kept",
-                f"The file does not keep the order of the {role}s, {listing(labels)}. They read "
-                f"back as {listing([labels[at] for at in order])}.",
+                f"iMRMC does not keep the order of the {role}s, {listing(labels)}. They read "
+                f"back as {listing(order)}.",
             )
 
 
@@ -72,7 +76,8 @@ def write_table(table: Table, path: PathLike, format: str | None = None) -> None
             stream.writelines(line.encode() for line in imrmc.lines(table))
         else:
             write_delimited(_tidy(table), stream, _DELIMITERS[format])
-    announce(_lost_orders(table))
+    if format == "imrmc":
+        announce(_lost_orders(table))
 
 
 def write_frames(frames: Mapping[str, pd.DataFrame], path: PathLike) -> None:
