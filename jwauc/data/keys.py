@@ -104,12 +104,16 @@ def _index(frame: Frame) -> pd.Index | None:
     return index if index is not None and index.is_unique and "" not in index else None
 
 
-def _shared_indexes(frames: Sequence[Frame]) -> list[pd.Index] | None:
-    """None unless each has one. Mere row numbers are ids only if they cover the other indexes."""
+def _shared_indexes(frames: Sequence[Frame], has_ids: bool) -> list[pd.Index] | None:
+    """None unless each has one.
+
+    Mere row numbers count only if they cover the other indexes, and never against a column of ids.
+    """
     indexes = [index for index in map(_index, frames) if index is not None]
     runs = [i for i in indexes if any(i.equals(pd.RangeIndex(n, n + len(i))) for n in (0, 1))]
-    covered = all(index.isin(run).all() for run in runs for index in indexes)
-    return indexes if covered and len(indexes) == len(frames) else None
+    if len(indexes) < len(frames) or (has_ids and runs):
+        return None
+    return indexes if all(index.isin(run).all() for run in runs for index in indexes) else None
 
 
 def _row_numbers(frames: dict[str, Frame]) -> list[np.ndarray]:
@@ -138,7 +142,8 @@ def with_ids(
     found = {name: (frames[name], at) for name, at in ids.items() if at is not None}
     if len(found) == len(frames):
         return found
-    if indexes := _shared_indexes(list(frames.values())):
+    has_ids = not all(_is_unnamed(frame.names[at]) for frame, at in found.values())
+    if indexes := _shared_indexes(list(frames.values()), has_ids):
         return _beside(frames, "row index", [index.to_numpy() for index in indexes])
     raise InputError(
         f"No ids were found in {listing([name for name in frames if name not in found])}, so the "

@@ -56,7 +56,7 @@ def _require_alike(tables: dict[str, Table]) -> None:
             f"Only some of the files hold free-response data. Give {option('free_response')} if "
             "all do, or analyse them apart."
         )
-    for role in (*LABELLING, "sample_weight", "count"):
+    for role in (*LABELLING, "sample_weight", "threshold_column", "adjust", "count"):
         having = [name for name, t in tables.items() if role in t.factors or role in t.columns]
         if having and role == "count":
             raise InputError(f"{having[0]} counts subjects, so it cannot be joined. Give it alone.")
@@ -75,7 +75,7 @@ def _notices(tables: dict[str, Table]) -> Iterator[Notice]:
         yield replace(notice, text=where + notice.text)
 
 
-def _check_across(table: Table, names: list[str], file: np.ndarray, notices: Notices) -> None:
+def _check_across(table: Table, names: list[str], file: np.ndarray) -> None:
     factors, rows = table.factors, len(file)
     if twice := clash(combine(factors.values(), rows), file):
         raise InputError(
@@ -83,16 +83,25 @@ def _check_across(table: Table, names: list[str], file: np.ndarray, notices: Not
             f"{describe(factors, LABELLING, twice[0])}. If each file is a reader, give "
             f"{option('files_are', 'readers')}; otherwise remove one."
         )
-    origin, found = np.array([f"of {name}" for name in names], object)[file], Notices()
-    check_agreement(Frame([], [], origin), factors, table.outcome, table.sample_weight, [], found)
-    notices += [notice for notice in found if notice.code == "nothing_paired"]
+    origin = Frame([], [], np.array([f"of {name}" for name in names], object)[file])
+    check_agreement(origin, factors, table.outcome, table.sample_weight, [], Notices())
 
 
-def _note_absent(table: Table, names: list[str], file: np.ndarray, notices: Notices) -> None:
+def _compare_ids(
+    table: Table, names: list[str], file: np.ndarray, options: ReadOptions, notices: Notices
+) -> None:
     has = np.zeros((len(names), len(table.subject.levels)), bool)
     has[file, table.subject.codes] = True
+    shared = has[:, has.sum(axis=0) > 1].any(axis=1)
+    if not shared.all() and options.subject is None:
+        column = table.columns["subject"].split("; ")[0]
+        notices.ask(
+            f"No id of {names[shared.argmin()]} is in another file, so nothing of it is paired. "
+            "If the subjects are the same, write their ids alike. If they are different subjects, "
+            f"give {option('subject', column)}."
+        )
     for name, own in zip(names, has, strict=True):
-        if has.sum(axis=0).max() > 1 and (ids := table.subject.levels[~own].tolist()):
+        if shared.any() and not table.marks and (ids := table.subject.levels[~own].tolist()):
             text = f"{name} lacks {counted(len(ids), 'id')} of the other files."
             notices.add("ids_not_shared", text, f"Ids: {listing(ids, MOST_NAMED)}.")
 
@@ -129,7 +138,27 @@ def merged(
     files: dict[str, Read], stems: list[str], truth: str | None, options: ReadOptions
 ) -> Table:
     """`files` has the score files, each with its stem, and then the one named by `truth`."""
-    frames, notices = {name: frame for name, (frame, _) in files.items()}, Notices()
+    notices = Notices()
+    if truth is not None:
+        notices += [replace(n, text=f"In {truth}: {n.text}") for n in files[truth][0].notices]
+    with notices.settling():
+        tables = _with_sources(_tables(files, truth), stems, options.files_are[:-1])
+        _require_alike(tables)
+        limits.check_rows(sum(len(table.score) for table in tables.values()))
+        marks = any(table.marks for table in tables.values())
+        table = _stacked(tables, replace(options, free_response=marks))
+        limits.check_markers(count_markers(table.factors, len(table.score)))
+        file_of = np.repeat(np.arange(len(tables)), [len(each.score) for each in tables.values()])
+        if len(tables) > 1:
+            _check_across(table, list(tables), file_of)
+        if len(tables) > 1 and truth is None:
+            _compare_ids(table, list(tables), file_of, options, notices)
+    return replace(table, notices=(*notices, *_notices(tables)))
+
+
+def _tables(files: dict[str, Read], truth: str | None) -> dict[str, Table]:
+    """A table for each file of scores."""
+    frames = {name: frame for name, (frame, _) in files.items()}
     for name, frame in frames.items():
         if not len(frame):
             raise InputError(f"{name} has no rows of data. Save or export it again.")
@@ -144,21 +173,9 @@ def merged(
         asked = replace(file.options, subject=frame.names[file.id])
         if known is not None:
             frame, asked = joined(file, known, said)
-            asked = replace(asked, positive=known.options.positive, negative=known.options.negative)
+            sides = {n: getattr(known.options, n) for n in ("positive", "negative", "censored")}
+            asked = replace(asked, **sides)
         asked = replace(asked, where=_conditions(frame, asked, list(frames.values())))
         with within(name):
             tables[name] = to_table(replace(frame, notices=tuple(said)), asked)
-    if known is not None:
-        notices += [replace(n, text=f"In {truth}: {n.text}") for n in known.frame.notices]
-    tables = _with_sources(tables, stems, str(options.files_are)[:-1])
-    _require_alike(tables)
-    limits.check_rows(sum(len(table.score) for table in tables.values()))
-    marks = any(table.marks for table in tables.values())
-    table = _stacked(tables, replace(options, free_response=marks))
-    limits.check_markers(count_markers(table.factors, len(table.score)))
-    file_of = np.repeat(np.arange(len(tables)), [len(each.score) for each in tables.values()])
-    if len(tables) > 1:
-        _check_across(table, list(tables), file_of, notices)
-        if known is None and not marks:
-            _note_absent(table, list(tables), file_of, notices)
-    return replace(table, notices=(*notices, *_notices(tables)))
+    return tables

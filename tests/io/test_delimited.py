@@ -204,7 +204,7 @@ def test_named_columns_find_the_header():
         (b"", {}, "empty"),
         (b"\n\n", {}, "no table"),
         ("truth,score\n", {}, "no rows of data"),
-        (gzip.compress(b"X\n\0\0\0\3"), {}, "an R data file"),
+        (gzip.compress(b"X\n\0\0\0\3"), {}, "R file is damaged"),
         ("<html><table>", {}, "web page"),
         (bytes(range(256)), {}, "not text"),
     ],

@@ -87,6 +87,18 @@ def test_categories_keep_their_order():
         assert (table.factors["marker"].labels, table.score.tolist()) == (["b", "a"], [3, 1])
 
 
+def test_scores_in_words_need_an_order_that_is_not_the_alphabet_s():
+    frame = pd.DataFrame({"truth": [1, 0, 1, 0], "score": ["high", "low", "mid", None]})
+    ranked = frame.astype({"score": pd.CategoricalDtype(["high", "low", "mid"], ordered=True)})
+    with pytest.raises(InputError, match="score_order="):
+        load(ranked)
+    for source in (frame, ranked):
+        table = load(source, score_order=["Low", "mid", "high"])
+        np.testing.assert_array_equal(table.score, [3, 1, 2, np.nan])
+    with pytest.raises(InputError, match="does not list 'mid' in row 2"):
+        load(frame, score_order=["low", "high"])
+
+
 def test_an_order_that_only_pandas_records_is_kept():
     score = pd.Categorical(["high", "low"], ["low", "high"], ordered=True)
     frame = pd.DataFrame({"truth": [1, 0], "score": score})

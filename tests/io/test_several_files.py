@@ -1,5 +1,6 @@
 """Scores in several files, the truth in another, and the choice of rows."""
 
+import pandas as pd
 import pytest
 
 from jwauc import InputError
@@ -27,7 +28,7 @@ def cells(table, *roles):
 
 
 def said(table, code):
-    return " ".join(notice.text for notice in table.notices if notice.code == code)
+    return " ".join(notice.in_full for notice in table.notices if notice.code == code)
 
 
 def test_files_are_joined_on_the_subject_and_named_by_their_stems(read):
@@ -42,12 +43,56 @@ def test_every_id_without_a_partner_is_named(read):
     assert "'p8', 'p9'" in said(table, "ids_without_truth")
     assert "'p7'" in said(table, "ids_without_scores")
     assert len(table.score) == 4
+    assert not any("p8" in notice.text or "p7" in notice.text for notice in table.notices)
+
+
+def test_files_that_share_no_id_must_be_declared_unpaired(read):
+    text = "id,truth,score\np1,0,1\np2,1,2\n"
+    files = {"ct": text, "mr": text.replace("p", "q")}
+    with pytest.raises(InputError, match=r'No id of ct\.csv.*subject="id"'):
+        read(files)
+    assert len(read(files, subject="id").subject.levels) == 4
+
+
+FRAME = pd.DataFrame({"truth": [1, 1, 0, 0], "score": [4, 3, 2, 1]})
+
+
+@pytest.mark.parametrize("index", [range(4), [7, 3, 9, 5], [*"abcd"]])
+def test_frames_and_written_series_join_on_their_index(read, index):
+    frame = FRAME.set_axis(index)
+    for scores in (frame[["score"]], frame[["score"]][::-1]):
+        written = read({"ct": scores.score.to_csv()}, frame.truth.to_csv())
+        for table in (load(scores, truth_file=frame[["truth"]]), written):
+            assert cells(table) == {(4, True), (3, True), (2, False), (1, False)}
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [
+        FRAME[["truth"]].set_axis([2, 3, 8, 9]),
+        FRAME[["truth"]].set_axis([0, 0, 1, 1]),
+        FRAME[["truth"]].assign(patient=[*"abcd"]),
+        {"truth": [1, 1, 0, 0]},
+    ],
+)
+def test_rows_are_matched_by_place_only_on_request(truth):
+    with pytest.raises(InputError, match="subject=False"):
+        load(FRAME[["score"]], truth_file=truth)
+    table = load(FRAME[["score"]], truth_file=truth, subject=False)
+    assert cells(table) == {(4, True), (3, True), (2, False), (1, False)}
+
+
+def test_a_word_of_the_truth_is_not_taken_for_its_header(read):
+    truth = "id,Befund\np1,cancer\np2,cancer\np3,benign\np4,benign\n".replace("id", "image")
+    assert len(read({"ct": SCORES.replace("id", "image")}, truth).score) == 4
 
 
 def test_findings_are_matched_by_name_and_rows_by_order(read):
-    table = read({"net": "b,a,c\n1,0,1\n0,0,0\n1,1,0\n"}, "a,b,d\n1,0,1\n0,1,0\n0,1,1\n")
+    scores, truth = "b,a,c\n1,0,1\n0,0,0\n1,1,0\n", "a,b,d\n1,0,1\n0,1,0\n0,1,1\n"
+    table = read({"net": scores}, truth, subject=False)
     assert cells(table, "finding", "subject") > {("a", "1", 0, True), ("b", "1", 1, False)}
-    assert "3 rows" in said(table, "matched_by_row")
+    with pytest.raises(InputError, match="do not line up"):
+        read({"net": scores + "1,1,1\n"}, truth, subject=False)
     assert all(name in said(table, "columns_without_partner") for name in ("'c'", "'d'"))
 
 
@@ -75,8 +120,10 @@ def test_a_long_table_takes_each_findings_truth_from_its_column(read):
 @pytest.mark.parametrize(
     ("scores", "truth", "message"),
     [
-        (SCORES, "truth\n1\n0\n1\n0\n", "none were found in 'truth.csv'"),
-        ("score\n1\n2\n3\n", "truth\n1\n0\n", "do not line up"),
+        (SCORES, "truth\n1\n0\n1\n0\n", "No ids were found in 'truth.csv'"),
+        ("score\n1\n2\n", "truth\n1\n0\n", "subject=False"),
+        (SCORES, TRUTH.partition("\n")[2], "Row 1 looks like data"),
+        (SCORES, "p1,cancer\np2,cancer\np3,benign\np4,benign\n", "Row 1 looks like data"),
         ("id,a,b\np1,1,2\np2,3,4\np3,5,6\n", "id,a,b\np1,0,1\np2,1,perhaps\np3,1,0\n", "row 3"),
         (SCORES, TRUTH + "p1,0\n", "two truths"),
         (SCORES, TRUTH.replace("p", "q"), "No id of ct.csv"),

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from jwauc.errors import InputError
@@ -124,9 +125,107 @@ def test_labelled_codes_for_reads_not_made_in_a_wide_table(stored):
     labels = dict.fromkeys(("a_1", "b_1"), GRADES | {0: "None", 8: "Not read", 9: "Missing"})
     columns = {"truth": [0, 1, 1], "a_1": [0, 9, 5], "b_1": [8, 2, 1]}
     data, wide = stored("dta", columns, variable_value_labels=labels), "{marker}_{reader}"
-    assert "'8 = Not read'" in read(data, pattern=wide).notices[1].text
+    with pytest.raises(InputError, match=r'missing="Not read".*missing=False'):
+        read(data, pattern=wide)
+    assert scores(read(data, pattern=wide, missing=False)) == [0, 9, 5, 8, 2, 1]
     for missing in (8, "not read"):
         assert scores(read(data, pattern=wide, missing=missing)) == [0, None, 5, None, 2, 1]
+
+
+def rated(stored, labels, **options):
+    """The score of each code in turn."""
+    columns = {"truth": np.arange(len(labels)) % 2, "score": list(labels)}
+    return scores(read(stored("dta", columns, variable_value_labels={"score": labels}), **options))
+
+
+def numbered(labels, start=1):
+    return dict(enumerate(labels.split(","), start))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        numbered("Definitely not,Probably not,Equivocal,Probably,Definitely"),
+        numbered("absent,mild,moderate,severe", 0),
+        numbered("benign,indeterminate,malignant"),
+        numbered("No cancer,Not suspicious,Cannot be excluded,Cancer"),
+        numbered("BI-RADS 1,BI-RADS 2,BI-RADS 3"),
+        numbered("Grade I,Grade II,Grade III"),
+        numbered("sicher gesund,eher gesund,unklar,eher krank,sicher krank", -2),
+        numbered("no,yes", 0),
+    ],
+)
+def test_an_ordinary_labelled_scale_is_read(stored, labels):
+    assert rated(stored, labels) == list(labels)
+
+
+@pytest.mark.parametrize(
+    ("code", "label"),
+    [
+        (4, "Not assessed"),
+        (0, "Incomplete"),
+        (4, "Don't know"),
+        (8, "ei luettu"),
+        (-1, "ei luettu"),
+    ],
+)
+def test_a_label_that_may_be_no_rating_must_be_settled(stored, code, label):
+    labels = numbered("low,medium,high") | {code: label}
+    with pytest.raises(InputError, match=f'missing="{label}".*missing=False'):
+        rated(stored, labels)
+    assert rated(stored, labels, missing=label) == [1, 2, 3, None]
+    assert rated(stored, labels, missing=False) == [1, 2, 3, code]
+
+
+@pytest.mark.parametrize(
+    ("labels", "order"),
+    [
+        ("high,low,medium", "low,medium,high"),
+        ("low,high,medium", "low,medium,high"),
+        ("gering,hoch,mittel", "gering,mittel,hoch"),
+        ("10%,20%,5%", "5%,10%,20%"),
+        ("yes,no", "no,yes"),
+    ],
+)
+def test_codes_that_may_be_no_order_need_one(stored, labels, order):
+    with pytest.raises(InputError, match="score_order="):
+        rated(stored, numbered(labels))
+    ranks = [1 + order.split(",").index(label) for label in labels.split(",")]
+    for given in (order, order.split(",")):
+        assert rated(stored, numbered(labels), score_order=given) == ranks
+
+
+def test_labels_say_what_the_codes_of_events_mean(stored):
+    columns = {"time": [1, 2, 3], "status": [0, 1, 0], "score": [1, 2, 3]}
+    data = stored("sav", columns, variable_value_labels={"status": {0: "Dead", 1: "Censored"}})
+    for said in ({"positive": "dead"}, {"positive": 0, "censored": 1}):
+        outcome = read(data, horizon=2, **said).followed
+        assert outcome.event.tolist() == [1, 0, 1]
+
+
+def test_labels_count_in_a_file_of_truth_under_any_name(stored):
+    labels = {"befund": {0: "malignant", 1: "benign"}}
+    truth = stored("sav", {"id": [1, 2], "befund": [0, 1]}, variable_value_labels=labels)
+    table = load({"id": [1, 2], "score": [2, 1]}, truth_file=io.BytesIO(truth))
+    assert table.outcome.diseased.tolist() == [True, False]
+
+
+def test_a_stata_float_is_its_shortest_decimal():
+    file = io.BytesIO()
+    pd.DataFrame({"truth": [0, 1], "score": np.float32([0.1, 0.7])}).to_stata(file)
+    assert scores(read(file.getvalue())) == [0.1, 0.7]
+
+
+def test_weight_by_must_be_settled(stored):
+    sav = stored(
+        "sav", {"note": ["a long note"] * 2, "w": [3, 1], "truth": [0, 1], "score": [1, 2]}
+    )
+    sav = sav[:76] + b"\3" + sav[77:]
+    with pytest.raises(InputError, match=r'count="w".*sample_weight="w".*count=False'):
+        read(sav)
+    assert scores(read(sav, count="w")) == [1, 1, 1, 2]
+    assert read(sav, sample_weight="w").sample_weight.tolist() == [3, 1]
+    assert scores(read(sav, count=False)) == [1, 2]
 
 
 def test_dates_are_times(stored):
@@ -137,8 +236,7 @@ def test_dates_are_times(stored):
 
 
 def test_what_a_file_would_hide_is_said(stored):
-    sav, xpt = stored("sav", SIX), stored("xport", SIX)
-    assert read(sav[:76] + b"\1" + sav[77:]).notices[0].code == "weighting_ignored"
+    xpt = stored("xport", SIX)
     with pytest.raises(InputError, match="several data sets"):
         read(xpt + xpt[240:])
     labels = {"id": {1: "Lee", 2: "Lee"}}
@@ -148,6 +246,9 @@ def test_what_a_file_would_hide_is_said(stored):
 
 def test_the_encoding_of_an_old_stata_file_can_be_named(stored):
     data = stored("dta", SIX | {"reader": "Xerny"}, version=12).replace(b"Xerny", b"\xc8erny")
+    with pytest.raises(InputError, match="encoding="):
+        read(data)
+    assert scores(read(data, reader=False)) == [score for *_, score in READS]
     assert read(data, encoding="cp1250").factors["reader"].labels == ["Černy"]
 
 

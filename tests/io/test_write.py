@@ -54,10 +54,60 @@ def test_what_imrmc_cannot_hold_leaves_the_old_file(tmp_path, more, message):
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
 
 
+FOUR = {"subject": [1, 2, 3, 4], "truth": [0, 1, 0, 1], "score": [1, 2, 3, 4]}
+MARKS = {"subject": [1, 2, 2, 1, 3], "truth": [0, 1, 0, 0, 1], "score": [0, None, 3, None, 2]}
+MARKS |= {"reader": [*"aaabb"], "finding": [*"xxxxy"]}
+
+
+@pytest.mark.parametrize(
+    ("columns", "options"),
+    [
+        (FOUR | {"site": [*"aabb"]}, {"by": "site"}),
+        (FOUR | {"age": [9, 9, 70, 80]}, {"adjust": "age", "adjust_bins": [0, 10, 100]}),
+        (FOUR | {"a": [1, 1, 2, 2], "b": [*"xyxy"]}, {"adjust": ["a", "b"]}),
+        (FOUR | {"cut": [2, 2, 3, 3]}, {"threshold_column": "cut"}),
+        (FOUR | {"b": [2, 1, 4, 3]}, {"score": ["score", "b"], "direction": {"b": "lower"}}),
+        (FOUR | {"visit": pd.Categorical([*"ppqq"], [*"qp"])}, {"time_unit": "days"}),
+        (FOUR | {"subject": ["a", "A", "b", "Mean"]}, {"labels": "exact"}),
+        (FOUR | {"score": [1, 2, 3, 999]}, {"missing": False, "direction": "lower"}),
+        (FOUR | {"marker": [*"aabb"]}, {"subject": "subject"}),
+        (FOUR | {"subject": [1, 2, 1, 2], "score": [1, 2, 1, 2]}, {"duplicates": "keep"}),
+        (
+            {"time": [1, 2, 3, 4], "event": [*"abca"], "score": [1, 2, 3, 4]},
+            {"horizon": [2, 3], "positive": "a", "censored": "b"},
+        ),
+        (MARKS, {"free_response": True, "absent": "unread", "missing": False}),
+        (MARKS, {"free_response": True, "absent": "unmarked", "missing": False}),
+    ],
+)
+def test_a_written_table_needs_no_option_to_read_back(tmp_path, columns, options):
+    def content(table):
+        factors = {r: (f.labels, f.codes.tolist()) for r, f in table.factors.items()}
+        numbers = table.score, table.threshold, table.signs(), table.time_unit
+        return factors, numbers, type(table.outcome), vars(table.outcome)
+
+    write_table(table := load(columns, **options), path := tmp_path / "study.csv")
+    np.testing.assert_equal(content(load(path)), content(table))
+
+
+def test_stored_options_give_way_to_the_user_s(tmp_path):
+    write_table(load(FOUR), path := tmp_path / "a.csv")
+    assert path.read_text().startswith("subject,truth,score\n")
+    write_table(table := load(FOUR, direction="lower"), path)
+    assert load(path, direction="higher").direction == "higher"
+    with pytest.raises(InputError, match="give direction="):
+        load({"a": path, "b": pd.DataFrame(FOUR)})
+    with pytest.raises(InputError, match="low values mean disease"):
+        write_table(table, tmp_path / "a.imrmc")
+    path.write_text(path.read_text().replace("direction", "truth_file"))
+    with pytest.raises(InputError, match="as jwauc wrote it"):
+        load(path)
+
+
 def test_a_lost_order_is_announced(tmp_path):
     table = load({"truth": [0, 1], "a": [1, 2], "b": [2, 1]}, score=["b", "a"])
     with pytest.warns(StudyWarning, match="read back as 'a', 'b'"):
-        write_table(table, tmp_path / "study.csv")
+        write_table(table, tmp_path / "study.imrmc")
 
 
 def test_labels_stay_text_in_a_workbook(tmp_path):
