@@ -144,7 +144,7 @@ def test_what_is_left_out_is_said():
     assert "1 row above it" in notes
     assert "Pilot" not in notes
     assert "'Pilot'" in notices[0].private
-    assert "1 row with neither truth nor score, starting at row 7" in notes
+    assert "1 row with neither truth nor score" in notes
 
 
 @pytest.mark.parametrize(

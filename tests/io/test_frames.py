@@ -83,7 +83,7 @@ def test_categories_keep_their_order():
     polars = pl.from_pandas(frame).cast({"marker": pl.Enum(["b", "a"]), "score": pl.Enum(grades)})
     files = map(written, (frame.to_feather, polars.write_ipc, polars.write_parquet))
     for source in (frame, parquet(frame), parquet(frame, row_group_size=1), polars, *files):
-        table = load(source)
+        table = load(source, subject=False)
         assert (table.factors["marker"].labels, table.score.tolist()) == (["b", "a"], [3, 1])
 
 
@@ -112,7 +112,7 @@ def test_an_order_that_parquet_loses_is_mentioned():
     frame = pd.DataFrame({"truth": [1, 0], "score": pd.Categorical([1, 5], [5, 1], ordered=True)})
     assert "natural order" in load(parquet(frame)).notices[0].text
     frame["marker"] = pd.Categorical(["b", "a"], ["c", "a", "b"])
-    table = load(parquet(frame.astype({"score": int}), use_dictionary=False))
+    table = load(parquet(frame.astype({"score": int}), use_dictionary=False), subject=False)
     assert table.factors["marker"].labels == ["a", "b"]
     assert table.notices[-1].code == "category_order_lost"
 

@@ -26,7 +26,7 @@ JAFROC = {
 }
 JAFROC["Truth"] += [[1, 0, 0, "r", "m", "ROC"], [2, 1, 1, "r", "m"]]
 TEXTS = {
-    "csv": b'Title\nid,truth,visit,score,note\n1,no,31/01/2024,0.5,"a,b"\n2,yes,2024-02-01,-1e3,\n',
+    "csv": b'Title\nid,truth,visit,score,note\n1,no,31/01/2024,0.5,"a,b"\n2,yes,2024-02-13,-1e3,\n',
     "cp1250": "id;truth;name;score\n1;0;NOVÁČEK;1,5\n2;1;MÜŽ;2\n".encode("cp1250"),
     "utf-16": CSV.decode().replace(",", "\t").encode("utf-16"),
     "r": b'"id" "truth" "score"\n"1" "a\\"" 0 0.5\n"2" "b" 1 NA\n"3" "c" 1 2\n',

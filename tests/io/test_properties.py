@@ -47,7 +47,9 @@ def test_delimited_text_gives_every_float_exactly(rows, delimiter, mark, quoting
 def test_grouped_numbers(values, marks):
     swap = str.maketrans(",.", marks)
     text = "truth;score\n" + "".join(f"1;{f'{v / 100:,.2f}'.translate(swap)}\n" for v in values)
-    assert load(io.StringIO(text)).score.tolist() == [value / 100 for value in values]
+    assert load(io.StringIO(text), missing=False).score.tolist() == [
+        value / 100 for value in values
+    ]
 
 
 @quick

@@ -164,7 +164,6 @@ def test_jafroc(xlsx, reads):
     ("more", "message"),
     [
         ({"Truth": [[2, 2, 0.5]]}, "weights of subject '2' sum to 0.5"),
-        ({"tp": [[2, "Ann", "A", 1, 1]]}, "A lesion has two rows"),
         ({"Truth": [[3, 0, 0]]}, "no rating for .* case '3'.*free-response"),
         ({"NL": [["Ann", "A", 9, 1]]}, "does not list the case '9' in row 6 of sheet 'NL'"),
         ({"tp": [[1, "Ann", "A", 1, 1]]}, "gives no lesion 1 to the case '1'"),

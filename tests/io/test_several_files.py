@@ -101,7 +101,7 @@ def test_a_gap_in_one_findings_truth_leaves_the_others_whole(read):
         "id,a,b\np1,1,2\np2,3,4\np3,5,6\np4,7,8\n",
         "id,a,b\np1,0,1\np2,1,\np3,1,0\np4,-1,0\n",
     )
-    table = read({"net": scores}, truth, missing=-1)
+    table = read({"net": scores}, truth, missing=-1, blank_truth="unknown")
     assert cells(table) == {(1, 0), (3, 1), (5, 1), (2, 1), (6, 0), (8, 0)}
     assert said(table, "finding_without_truth").count("1 row") == 2
 
