@@ -177,5 +177,5 @@ def _tables(files: dict[str, Read], truth: str | None) -> dict[str, Table]:
             asked = replace(asked, **sides)
         asked = replace(asked, where=_conditions(frame, asked, list(frames.values())))
         with within(name):
-            tables[name] = to_table(replace(frame, notices=tuple(said)), asked)
+            tables[name] = to_table(replace(frame, notices=tuple(said)), asked, file.options)
     return tables
