@@ -164,6 +164,8 @@ class Study(Displayed, Dataset):
         metric : metric, or text such as "pauc:0,0.2"
         threshold : float, or dict by marker, reader or finding
             For a rate, such as "sensitivity". Yes/no scores need none.
+        prevalence : float, optional
+            The share of diseased in the population, for the PPV, NPV, accuracy or F1 there.
         goal, alternative, method
             A value to test each estimate against: "two-sided", "greater" or "less". The test is
             that of the interval, or "wald", "small-sample", "profile" or "bootstrap-t".
@@ -226,6 +228,8 @@ class Study(Displayed, Dataset):
             sensitivity S, as in "specificity:0.9".
         n_resamples, seed
             For the bootstrap of subjects.
+        prevalence : float, optional
+            As in `estimate`.
         """
         return self._analysed("cutpoint", StudyCutpoints, cutpoint_table, request)
 
@@ -244,8 +248,9 @@ class Study(Displayed, Dataset):
     def froc(self, request: FrocRequest) -> pd.DataFrame:
         """The FROC curves of a free-response study, with pointwise bands.
 
-        The frame is like that of `roc`, with `false_marks` (a case; by default 100 steps to the
-        end of the longest curve), `sensitivity`, and `reached`, which is false past a curve's end.
+        The frame is like that of `roc`, with `false_marks` (the false positives per case; by
+        default 100 steps to the end of the longest curve), `sensitivity`, and `reached`, which is
+        false past a curve's end.
         """
         curves, design = self.with_every_mark.split(request)
         announce(data_notices(curves, design))

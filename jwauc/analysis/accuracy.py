@@ -15,7 +15,8 @@ from jwauc.analysis.records import Count, Mean, RateRow, Value
 from jwauc.analysis.requests import AccuracyRequest
 from jwauc.analysis.results import Accuracy
 from jwauc.analysis.settling import choose_readers
-from jwauc.core.metrics import Rate
+from jwauc.analysis.thresholds import at_prevalence
+from jwauc.core.metrics import Metric, Rate
 from jwauc.core.metrics.rates import CELLS
 from jwauc.core.metrics.text import RATE_NAMES
 from jwauc.core.result import Estimate
@@ -106,14 +107,17 @@ def _rows(tables: dict[str, Rows], variances: dict[Label, float]) -> list[RateRo
 
 @engine.host_call
 def accuracy_table(dataset: Dataset, request: AccuracyRequest) -> Accuracy:
-    found = Analysed.of(dataset, Rate("accuracy"), request, classes=(False, False))
+    needs_both = request.prevalence is not None
+    found = Analysed.of(dataset, Rate("accuracy"), request, classes=(needs_both, needs_both))
     curves, arms, notices = found.curves, found.arms, found.notices()
     resampled = request.interval == "bootstrap-t"
     request = replace(request, readers=choose_readers(request.readers, arms, resampled))
     choices = choices_of(curves, found.metric, request)
     names, results = [label.described() for label in curves.labels], {}
     for kind in CELLS:
-        metric = Rate(kind)  # type: ignore[arg-type]
+        metric: Metric = Rate(kind)  # type: ignore[arg-type]
+        if all(metric.classes):
+            metric = at_prevalence(metric, request.prevalence)
         fit = engine.fit(curves, metric, request)
         result = found.result(metric, fit, choices, means_of_arms(arms, fit.estimate, choices))
         fixed = with_fixed_readers(arms, fit.estimate, choices)
@@ -129,5 +133,6 @@ def accuracy_table(dataset: Dataset, request: AccuracyRequest) -> Accuracy:
     tables = {k: _labelled(found, [*it.estimates, *it.means]) for k, it in results.items()}
     fixed_tables = {kind: _labelled(found, it.fixed_readers) for kind, it in results.items()}
     fixed_rows = _rows(fixed_tables, _variances(found, with_fixed_readers(arms, total, choices)))
-    rows = _rows(tables, variances)
-    return Accuracy(found.design, choices, notices, rows, _counts(curves), rates, fixed_rows)
+    rows, predictive = _rows(tables, variances), (results["ppv"], results["npv"])
+    counts = _counts(curves)
+    return Accuracy(found.design, choices, notices, rows, counts, rates, predictive, fixed_rows)

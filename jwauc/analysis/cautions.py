@@ -15,9 +15,11 @@ from jwauc.errors import Notice, counted, option
 from jwauc.inference.small_sample import influence_of
 
 _MOST_RATINGS = 10
+_HIGH = 0.75
+"""Below this value few errors mean few subjects, which have a warning of their own."""
 _TEXTS = {
     "small_class": "{counted} With so few, tests and intervals can miss their level.",
-    "near_best": "A value of {value:.2f} is near its best for {subjects}. A few hard cases decide "
+    "near_best": "{what} of {value:.2f} is near its best for {subjects}. A few hard cases decide "
     "its variance, so tests and intervals can miss their level.",
     "few_errors": "At a rate of {value:.2f}, few of {subjects} decide the result, so tests and "
     "intervals can miss their level.",
@@ -38,7 +40,7 @@ _TEXTS = {
 class Situation:
     """What decides whether a test or an interval keeps its level."""
 
-    question: Literal["interval", "goal", "difference", "margin", "joint"]
+    question: Literal["interval", "cut", "goal", "difference", "margin", "joint"]
     method: str
     metric: Metric
     value: float
@@ -53,6 +55,8 @@ class Situation:
     uneven: bool = False
     beside_random: bool = False
     """Whether the analysis also has means over random readers, which cannot be resampled."""
+    trials: float | None = None
+    """For a rate at a given prevalence, the binary trials that it is worth."""
 
     @property
     def subjects(self) -> float:
@@ -60,7 +64,7 @@ class Situation:
 
     @property
     def single(self) -> bool:
-        return self.question in ("interval", "goal")
+        return self.question in ("interval", "cut", "goal")
 
     @property
     def deciding(self) -> float:
@@ -84,7 +88,8 @@ class Situation:
         if question == "joint":
             return ["sparse_joint_test"] if self._sparse() else []
         rate, point = isinstance(self.metric, Rate), isinstance(self.metric, PointMass | Froc)
-        errors, one_sided = subjects * (1 - self.value), question in ("goal", "margin")
+        trials = subjects if self.trials is None else self.trials
+        errors, one_sided = trials * (1 - self.value), question in ("goal", "margin")
         lopsided = max(self.sizes) >= 3 * subjects
         skewed = point or lopsided or self.optimal or self.single
         plain = question == "difference" and not (self.random or self.optimal or lopsided)
@@ -95,8 +100,10 @@ class Situation:
         per_weight = 20 if unadjusted else 5 * (question == "margin")
         applies = {
             "small_class": subjects < (50 if rate and self.method == "wald" else 30),
-            "near_best": not rate and errors < (5 if one_sided else 4 * skewed),
-            "few_errors": rate and min(errors, subjects * self.value) < (10 if goal else 5),
+            "near_best": not rate
+            and self.value >= _HIGH
+            and errors < (5 if one_sided else 4 * skewed),
+            "few_errors": rate and min(errors, trials * self.value) < (10 if goal else 5),
             "narrow_band": not plain and round(self.deciding, 6) <= (25 if biased else 10),
             "high_on_ratings": point and self.rated and self.value > 0.85 and not self.single,
             "few_random_readers": self.random and self.count < 4,
@@ -128,6 +135,8 @@ class Situation:
         return "bootstrap-t" if resamples and self.uneven else None
 
     def _advice(self, code: str) -> str:
+        if self.question == "cut":
+            return ""
         if better := self.better(code):
             name = "interval" if self.question == "interval" else "method"
             paired = " on paired calls" * (better == "mcnemar")
@@ -140,8 +149,10 @@ class Situation:
     def notices(self) -> Iterator[Notice]:
         subjects = counted(int(self.subjects), "effective subject" if self.uneven else "subject")
         whose = "A single value" if self.single else "A marker"
-        sample = "its denominator" if isinstance(self.metric, Rate) else "its smaller class"
+        pooled = isinstance(self.metric, Rate) and self.trials is None
+        sample = "its denominator" if pooled else "its smaller class"
         facts = {"counted": f"{whose} has only {subjects} in {sample}."}
+        facts["what"] = "An AUC" if self.question == "cut" else "A value"
         facts["subjects"] = f"{subjects} in {sample.replace('its', 'the')}"
         numbers, last = {"count": self.count, "value": self.value, "deciding": self.deciding}, ""
         for code in self.codes():
@@ -186,6 +197,8 @@ def cautions(
         rated = max(curves.scale(at) for side in sides for at in side) <= _MOST_RATINGS
         own: dict[str, Any] = {"count": max(map(len, sides)), "rated": rated}
         own["uneven"] = curves.uneven or curves.lost is not None
+        if estimate.reweighted and estimate.trials is not None:
+            own["trials"] = min(float(estimate.trials[0, at]) for side in sides for at in side)
         situations.append(Situation(value=value, sizes=(x, y), **own | known))
     first: dict[str, Notice] = {}
     for situation in sorted(situations, key=lambda each: (each.subjects, -each.value)):

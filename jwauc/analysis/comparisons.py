@@ -12,7 +12,14 @@ from jwauc.analysis import engine
 from jwauc.analysis.cautions import cautions
 from jwauc.analysis.curves import Curves, Labelling
 from jwauc.analysis.dataset import Dataset
-from jwauc.analysis.estimates import Analysed, beside_pooled, choices_of, means_of_arms, values_of
+from jwauc.analysis.estimates import (
+    Analysed,
+    at_each_rate,
+    beside_pooled,
+    choices_of,
+    means_of_arms,
+    values_of,
+)
 from jwauc.analysis.matching import (
     Kinds,
     Match,
@@ -180,6 +187,11 @@ def _cautions(
 @engine.host_call
 def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
     metric, curves, design, arms, _ = found = Analysed.of(dataset, request.metric, request)
+    if request.method == "mcnemar" and request.prevalence is not None:
+        raise InputError(
+            "McNemar's test counts the study's own subjects, so it takes no "
+            f"{option('prevalence')}. Leave one of them out."
+        )
     notices, size = found.notices(), len(curves.labels)
     request, fit, parts, matched = settled = _settled(found, request, notices)
     shared, testers = choices_of(curves, metric, request), _testers(found, settled)
@@ -232,4 +244,5 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
         over=over,
         contrasts=contrasts,
         fixed_readers=fixed,
+        by_rate=at_each_rate(found, request, shared),
     )

@@ -5,10 +5,11 @@ from contextlib import suppress
 import numpy as np
 
 from jwauc.analysis import engine
+from jwauc.analysis.cautions import cautions
 from jwauc.analysis.curves import Curves
 from jwauc.analysis.dataset import Dataset
 from jwauc.analysis.estimates import Analysed, choices_of
-from jwauc.analysis.notices import data_notices, direction_notices, some
+from jwauc.analysis.notices import data_notices, fit_notices, some
 from jwauc.analysis.records import CutChoices, Cutpoint
 from jwauc.analysis.results import Cutpoints
 from jwauc.analysis.thresholds import Operating
@@ -19,6 +20,9 @@ from jwauc.data import limits
 from jwauc.errors import InputError, Notices, option, quote
 from jwauc.inference.covariance.bootstrap import MOST_KEPT
 from jwauc.inference.cutpoints import choose_again
+
+_CORRECTED = ("sensitivity", "specificity", "ppv", "npv")
+_RECORDED = ("confidence_level", "n_resamples", "seed", "prevalence")
 
 
 def parse_rule(text: str) -> tuple[str, float]:
@@ -50,27 +54,42 @@ def _at_target(points: Operating, rule: str, target: float) -> dict[str, float]:
     return dict(zip(names, (between, points.scores[best], *points.rates[:, best]), strict=True))
 
 
-def _figures(
-    points: Operating, rank: int, again: np.ndarray, optimism: np.ndarray, tail: float, sign: int
+def _rates(sensitivity: float, specificity: float, prevalence: float) -> dict[str, float]:
+    cells = np.array([sensitivity, 1 - sensitivity, 1 - specificity, specificity])
+    cells *= np.repeat([prevalence, 1 - prevalence], 2)
+    with np.errstate(invalid="ignore"):
+        return {kind: np.divide(*np.dot(own, cells)) for kind, own in CELLS.items()}
+
+
+def _rates_at(
+    points: Operating, rank: int, optimism: np.ndarray, prevalence: float | None
+) -> dict[str, float]:
+    """The apparent rates and the corrected ones, by default at the study's own prevalence."""
+    cells, apparent = points.cells[:, rank], points.rates[:, rank]
+    prevalence = prevalence or cells[:2].sum() / cells.sum()
+    sensitivity, specificity = np.clip(apparent - optimism, 0, 1)
+    corrected = _rates(sensitivity, specificity, prevalence)
+    return {
+        **{f"corrected_{kind}": corrected[kind] for kind in _CORRECTED},
+        **_rates(apparent[0], apparent[1], prevalence),
+        "sensitivity": apparent[0],
+        "specificity": apparent[1],
+        "youden": apparent.sum() - 1,
+    }
+
+
+def _threshold(
+    points: Operating, rank: int, again: np.ndarray, tail: float, sign: int
 ) -> dict[str, float]:
     """`again` holds the ranks that the resamples chose."""
-    with np.errstate(invalid="ignore"):
-        rates = {
-            kind: np.divide(*np.dot(own, points.cells[:, rank])) for kind, own in CELLS.items()
-        }
     again = again[again >= 0]
     ends = np.quantile(again, [tail, 1 - tail], method="inverted_cdf") if len(again) else [0, 0]
     low, high = np.append(points.scores[:-1], sign * np.inf)[ends][::sign]
-    corrected = np.clip(points.rates[:, rank] - optimism, 0, 1)
-    return {
-        "threshold": points.scores[rank],
-        "threshold_low": low,
-        "threshold_high": high,
-        **rates,
-        "youden": points.rates[:, rank].sum() - 1,
-        "corrected_sensitivity": corrected[0],
-        "corrected_specificity": corrected[1],
-    }
+    return {"threshold": points.scores[rank], "threshold_low": low, "threshold_high": high}
+
+
+def _one_subject(curves: Curves, at: int) -> bool:
+    return any(np.ptp(sides[at].subjects) == 0 for sides in (curves.diseased, curves.healthy))
 
 
 def _rows(curves: Curves, text: str, request: CutOptions, notices: Notices) -> list[Cutpoint]:
@@ -83,9 +102,12 @@ def _rows(curves: Curves, text: str, request: CutOptions, notices: Notices) -> l
         points = Operating.of(curves, at)
         good, last = points.meeting(rule, target), len(points.scores) - 1
         sign = -1 if curves.table.direction_of(label.marker) == "lower" else 1
-        resampled = np.minimum(again.ranks[:, at], last), np.asarray(again.optimism[:, at])
-        tail = (1 - request.confidence_level) / 2
-        figures = _figures(points, points.rank(rule, target), *resampled, tail, sign)
+        rank, tail = points.rank(rule, target), (1 - request.confidence_level) / 2
+        ranks_again, optimism = np.minimum(again.ranks[:, at], last), again.optimism[:, at]
+        if _one_subject(curves, at):  # Every resample has it, so none shows how it varies.
+            ranks_again, optimism = ranks_again[:0], np.full(2, np.nan)
+        figures = _threshold(points, rank, ranks_again, tail, sign)
+        figures |= _rates_at(points, rank, np.asarray(optimism), request.prevalence)
         if not good.any():
             figures = dict.fromkeys(figures, np.nan)
             short.append(label.described())
@@ -118,9 +140,15 @@ def cutpoint_table(dataset: Dataset, request: CutOptions) -> Cutpoints:
     kept, remedy = request.n_resamples * len(curves.labels), f"Lower {option('n_resamples')}."
     limits.require_within(kept, MOST_KEPT, "resamples times markers", remedy)
     notices, every = data_notices(curves, design), np.arange(len(curves.labels))
-    notices += direction_notices(curves, fit := engine.fit(curves, AUC(), options), every)
+    fit = engine.fit(curves, AUC(), options)
+    notices += fit_notices(curves, fit, every)
+    notices += cautions(
+        curves, fit.estimate, [[[at]] for at in every], question="cut", method="", metric=AUC()
+    )
     rows = [row for text in rules for row in _rows(curves, text, request, notices)]
-    asked = {name: getattr(request, name) for name in ("confidence_level", "n_resamples", "seed")}
-    choices = CutChoices(direction=curves.table.direction, **asked)
+    asked = {name: getattr(request, name) for name in _RECORDED}
+    choices = CutChoices(
+        direction=curves.table.direction, time_unit=curves.table.time_unit, **asked
+    )
     auc = found.result(AUC(), fit, choices_of(curves, AUC(), options), means=[])
     return Cutpoints(design, choices, notices, rows, auc)

@@ -14,13 +14,13 @@ from jwauc.analysis.curves import Curves, Labelling
 from jwauc.analysis.dataset import Dataset, StudyDesign, describe_design
 from jwauc.analysis.engine import Fit
 from jwauc.analysis.notices import data_notices, fit_notices, narrower
-from jwauc.analysis.records import Choices, Mean, Value
+from jwauc.analysis.records import AtRate, Choices, Mean, Value
 from jwauc.analysis.requests import EstimateRequest
 from jwauc.analysis.results import Estimates, LabelTuple, Result
 from jwauc.analysis.settling import choose_readers
 from jwauc.analysis.strata import finding_notices, strata
 from jwauc.analysis.subgroups import GroupTester
-from jwauc.analysis.thresholds import Operating, with_calls, with_threshold
+from jwauc.analysis.thresholds import Operating, at_prevalence, with_calls, with_threshold
 from jwauc.common.options import Confidence, Effects, EstimateOptions, Estimation, Goal, Name
 from jwauc.core.metrics import Froc, Metric, PointMass, Rate, as_metric
 from jwauc.core.result import Estimate
@@ -51,7 +51,7 @@ def _require_suited(table: Table, metric: Metric) -> None:
     if table.marks and isinstance(metric, Rate):
         raise InputError(
             "Free-response data have no two-by-two table, so no rates at a threshold. For the "
-            f"sensitivity at one false mark a case, give {option('metric', 'froc:1')}."
+            f"sensitivity at one false positive per case, give {option('metric', 'froc:1')}."
         )
 
 
@@ -73,6 +73,7 @@ class Analysed(NamedTuple):
         classes: tuple[bool, bool] | None = None,
     ) -> "Analysed":
         metric, given = with_threshold(as_metric(asked), options.threshold)
+        metric = at_prevalence(metric, options.prevalence)
         _require_suited(dataset.table, metric)
         view = dataset.with_every_mark if isinstance(metric, Froc) else dataset
         curves = view.split(options, classes or metric.classes)[0]
@@ -156,7 +157,8 @@ def with_fixed_readers(
 
 def choices_of(curves: Curves, metric: Metric, options: EstimateOptions) -> Choices:
     given = options.keywords(Estimation, Confidence, Effects)
-    given.update(seed=options.seed, threshold=options.threshold)
+    given.update(seed=options.seed, threshold=options.threshold, prevalence=options.prevalence)
+    given.update(time_unit=curves.table.time_unit)
     given.update(interval=engine.interval_for(curves, metric, options))
     given.update(standalone=role_of_name(curves, options.standalone))
     return Choices(direction=curves.table.direction, by_time="time" in curves.factors, **given)
@@ -186,6 +188,20 @@ def values_of(curves: Curves, fit: Fit, metric: Metric | None = None) -> list[Va
         test = [] if ends.pvalue is None else [float(ends.statistic[at]), float(ends.pvalue[at])]  # type: ignore[index]
         figures = [*numbers[at], len(x.rows), healthy, subjects, threshold, *test]
         rows.append(curves.labels[at].row(Value, figures, **more))
+    return rows
+
+
+def at_each_rate(found: Analysed, options: EstimateOptions, choices: Choices) -> list[AtRate]:
+    """Beside the mean over several points of the FROC curve, each of them."""
+    rates = np.ravel(found.metric.false_marks).tolist() if isinstance(found.metric, Froc) else []
+    rows = []
+    for rate in rates if len(rates) > 1 else []:
+        fit = engine.fit(found.curves, metric := Froc([rate]), options)
+        values = values_of(found.curves, fit, metric)
+        for row in [*means_of_arms(found.arms, fit.estimate, choices), *values]:
+            numbers = rate, row.value, row.se, row.low, row.high
+            reached = row.reached if isinstance(row, Value) else None
+            rows.append(row.row(AtRate, numbers, reached=reached))
     return rows
 
 
@@ -244,4 +260,5 @@ def estimate_table(dataset: Dataset, request: EstimateRequest) -> Estimates:
     arrays = estimate.value, estimate.se, ends.low, ends.high, estimate.cov, estimate.status
     tests = list(GroupTester(estimate, request).of_markers(arms))
     shared = design, choices, notices, metric, values, means, tests, curves, arms, estimate
-    return Estimates(*shared, labels, *map(np.asarray, arrays), fixed_readers=fixed)
+    beside: dict = {"fixed_readers": fixed, "by_rate": at_each_rate(found, request, choices)}
+    return Estimates(*shared, labels, *map(np.asarray, arrays), **beside)

@@ -1,14 +1,26 @@
 """What a result's levels are called in its sentences, tables and figures."""
 
+import re
+
 from jwauc.analysis.arms import algorithms
 from jwauc.analysis.records import Difference
 from jwauc.analysis.results import Comparisons, Result
 from jwauc.common.formats import clipped, with_column
 from jwauc.data.roles import Labelled
 
+_NUMBER = re.compile(r"[-+]?[\d.]+(?:e[-+]?\d+)?")
+
 
 def time_words(result: Result, time: str) -> str:
     return result.curves.bins.words[time] if result.curves.bins else time
+
+
+def unit_of(result: Result, role: str) -> str | None:
+    """The user's word for the unit of horizons, or of times that are numbers."""
+    times = result.curves.table.factors.get("time")
+    if role == "time" and times is not None and all(map(_NUMBER.fullmatch, times.labels)):
+        return result.choices.time_unit
+    return result.choices.time_unit if role == "horizon" else None
 
 
 def level_name(result: Result, role: str, label: str) -> str:
@@ -19,6 +31,8 @@ def level_name(result: Result, role: str, label: str) -> str:
     if role in ("marker", "finding"):
         return clipped(with_column(label, column))
     label = clipped(time_words(result, label) if role == "time" else label)
+    if role in ("time", "horizon") and unit_of(result, role):
+        return f"{role} {label} {unit_of(result, role)}"
     word = "reader" if role == "reader" or not column else clipped(column)
     joint = " = " if role == "group" else " "
     return label if label.lower().startswith(word.lower()) else word + joint + label

@@ -50,6 +50,19 @@ class Mean(Label):
 
 
 @dataclass(frozen=True)
+class AtRate(Label):
+    """One point of a FROC curve. A mean lacks the reader or the finding."""
+
+    false_marks: float
+    """The false positives per case."""
+    value: float
+    se: float
+    low: float
+    high: float
+    reached: bool | None
+
+
+@dataclass(frozen=True)
 class Weight(Labelled, OfReader):
     """One reader's or time's weight in a difference, with its own values and z interval."""
 
@@ -174,10 +187,13 @@ class Cutpoint(Label):
     threshold: float
     threshold_low: float
     threshold_high: float
-    sensitivity: float
-    specificity: float
     corrected_sensitivity: float
     corrected_specificity: float
+    corrected_ppv: float
+    corrected_npv: float
+    sensitivity: float
+    """This and the rates below are apparent: of the data that chose the threshold."""
+    specificity: float
     ppv: float
     npv: float
     accuracy: float
@@ -197,6 +213,8 @@ class CutChoices:
     confidence_level: float
     n_resamples: int
     seed: int
+    prevalence: float | None
+    time_unit: str | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -214,6 +232,8 @@ class Choices:
     n_resamples: int
     seed: int
     threshold: Thresholds
+    prevalence: float | None
+    time_unit: str | None
     standalone: str | None
     """The factor that names an algorithm, where one was named."""
     goal: float | None = None

@@ -16,9 +16,10 @@ from jwauc.analysis.dataset import StudyDesign
 from jwauc.analysis.engine import by_subject, fit, host_call
 from jwauc.analysis.provenance import Provenance
 from jwauc.analysis.records import Choices, ComparisonChoices, Difference, Mean, Value
-from jwauc.common.formats import as_json
+from jwauc.common.formats import as_json, percent
 from jwauc.common.options import RESAMPLED, Effects, EstimateOptions
 from jwauc.core.metrics import Froc, Metric, describe_metric, short_name
+from jwauc.core.prevalence import PopulationRate
 from jwauc.core.result import Estimate
 from jwauc.data.roles import Label, Labelled
 from jwauc.errors import InputError, Notice, Warned, warning_keys
@@ -104,6 +105,8 @@ class Accuracy(Tables):
     counts: list[records.Count]
     rates: "Sequence[Result]"
     """Sensitivity, then specificity."""
+    predictive: "Sequence[Result]"
+    """The PPV, then the NPV."""
     fixed_readers: list[records.RateRow]
 
     @property
@@ -122,7 +125,8 @@ class Cutpoints(Tables):
     ----------
     cutpoints : list
         One for each rule and curve, with `threshold`, `threshold_low`, `threshold_high`, every
-        rate, `corrected_sensitivity` and `corrected_specificity`.
+        apparent rate, `corrected_sensitivity`, `corrected_specificity`, `corrected_ppv` and
+        `corrected_npv`.
     overall, design, method, warnings, warning_codes
     """
 
@@ -153,6 +157,8 @@ class Result(Tables):
     fitted: Estimate
     fixed_readers: list = field(default_factory=list, kw_only=True)
     """With random readers, the means or the differences as they would be with fixed ones."""
+    by_rate: list[records.AtRate] = field(default_factory=list, kw_only=True)
+    """Where the metric is the mean of several points of the FROC curve, each of them."""
 
     @property
     def drawn(self) -> "Sequence[Result]":
@@ -164,6 +170,9 @@ class Result(Tables):
         table, text = self.curves.table, describe_metric(self.metric)
         if table.marks and not isinstance(self.metric, Froc):
             text = text.replace("AUC", "wAFROC area") if "AUC" in text else f"wAFROC {text}"
+        if isinstance(self.metric, PopulationRate):
+            joint = "at" if self.metric.threshold is None else "and"
+            text += f" {joint} a prevalence of {percent(self.choices.prevalence or 0)}"
         kinds = {"covariate-adjusted": table.strata, "time-dependent": table.followed}
         return " ".join([*(name for name, has in kinds.items() if has), text])
 
@@ -183,7 +192,7 @@ class Result(Tables):
         return ("cases", "controls") if self.curves.lost else ("diseased", "healthy")
 
     def tables(self) -> dict[str, Sequence[Labelled]]:
-        names = ("estimates", "means", "tests", "fixed_readers")
+        names = ("estimates", "means", "tests", "fixed_readers", "by_rate")
         return {name: getattr(self, name) for name in names}
 
     def to_dict(self) -> dict[str, Any]:
@@ -206,6 +215,8 @@ class Estimates(Result):
         Of the differences between subgroups.
     fixed_readers : list
         With random readers, the `means` as they would be with fixed ones.
+    by_rate : list
+        For the mean of several points of the FROC curve, each one, with its `false_marks`.
     overall, design, method, warnings, warning_codes
     """
 
@@ -230,6 +241,11 @@ class Estimates(Result):
         if len(self.arms.levels("reader")) > 1:
             own["effects"] = Effects(self.choices.readers, self.choices.cases)
         return replace(fitted, **own, labels=tuple(self.labels))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The `estimates` as a pandas frame, followed by any `by_rate`."""
+        tables = filter(None, (self.estimates, self.by_rate))
+        return pd.concat(map(frame_of, tables), ignore_index=True)
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"cov": as_json(self.cov)}
@@ -299,7 +315,7 @@ class Comparisons(Result):
 
     def tables(self) -> dict[str, Sequence[Labelled]]:
         names = ("comparisons", "estimates", "means", "tests", "trends", "components", "matched")
-        return {name: getattr(self, name) for name in (*names, "fixed_readers")}
+        return {name: getattr(self, name) for name in (*names, "fixed_readers", "by_rate")}
 
     def influence(self) -> pd.DataFrame:
         """Which subjects drive each difference, the most influential first.

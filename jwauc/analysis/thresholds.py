@@ -8,6 +8,7 @@ import numpy as np
 from jwauc.analysis.curves import Curves, Side
 from jwauc.common.options import Thresholds
 from jwauc.core.metrics import Metric, Rate
+from jwauc.core.prevalence import PopulationRate
 from jwauc.data.roles import SOURCES, Label
 from jwauc.errors import InputError, counted, listing, option
 from jwauc.inference.cutpoints import chosen, meeting
@@ -32,6 +33,17 @@ def with_threshold(metric: Metric, given: Thresholds) -> tuple[Metric, Threshold
             )
         given = float(np.asarray(metric.threshold))
     return Rate(metric.kind, given if isinstance(given, float) else None), given
+
+
+def at_prevalence(metric: Metric, prevalence: float | None) -> Metric:
+    if prevalence is None:
+        return metric
+    if not (isinstance(metric, Rate) and all(metric.classes)):
+        raise InputError(
+            f"{option('prevalence')} changes only the metrics ppv, npv, accuracy and f1. Choose "
+            f"one with {option('metric')}, or leave the prevalence out."
+        )
+    return PopulationRate(metric.kind, metric.threshold, prevalence)
 
 
 def scores_of(curves: Curves, at: int) -> np.ndarray:

@@ -136,6 +136,12 @@ def level(name: str, value: Any) -> float:
     return number
 
 
+def share(name: str, value: Any) -> float:
+    if not 0 < (number := real()(name, value)) < 1:
+        raise InputError(f"{name} must lie between 0 and 1, such as 0.02 for 2%, not {value}.")
+    return number
+
+
 def switch(name: str, value: bool) -> bool:
     if not isinstance(_unboxed(value), bool):
         raise InputError(f"{name} must be true or false, not {value!r}.")

@@ -4,7 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, get_args
 
-from jwauc.common.checks import by_name, choice, level, numeral, one_or_more, real, text, whole
+from jwauc.common.checks import (
+    by_name,
+    choice,
+    level,
+    numeral,
+    one_or_more,
+    real,
+    share,
+    text,
+    whole,
+)
 from jwauc.common.settings import Checked, Flag, Flagged, flagged, one_of, same_as, setting
 from jwauc.errors import InputError
 
@@ -161,6 +171,9 @@ class EstimateOptions(Confidence, Timing, Estimation):
         by_name(numeral),
         Flag("[NAME=]T", "Of a rate: for all, or for a marker, reader or finding.", list[str]),
     )
+    prevalence: float | None = flagged(
+        "P", "Of disease in the population, for the PPV, NPV, accuracy and F1.", float, check=share
+    )
     standalone: Name | None = flagged("LABEL", "The reader or marker that is an algorithm.")
     interval: IntervalMethod | None = one_of(
         get_args(IntervalMethod), "For single values, if not the one that fits."
@@ -202,3 +215,4 @@ class CutOptions(Timing, Confidence):
     _: KW_ONLY
     n_resamples: int = same_as(Estimation, "n_resamples")
     seed: int = same_as(EstimateOptions, "seed")
+    prevalence: float | None = same_as(EstimateOptions, "prevalence")

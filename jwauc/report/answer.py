@@ -6,10 +6,11 @@ import numpy as np
 
 from jwauc.analysis.arms import PANEL, algorithms
 from jwauc.analysis.names import row_name, sides
-from jwauc.analysis.records import Difference, JointTest, Matched, Mean, Value
-from jwauc.analysis.results import Comparisons, Cutpoints, Result, Tables
-from jwauc.common.formats import capital, decimals, fixed, p_equals, percent
+from jwauc.analysis.records import Cutpoint, Difference, JointTest, Matched, Mean, Value
+from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables
+from jwauc.common.formats import capital, decimals, fixed, number, p_equals, percent
 from jwauc.core.metrics import AUC, Froc, PartialAUC, PointMass, Rate
+from jwauc.core.metrics.text import RATE_NAMES
 from jwauc.data.roles import APART, Labelled
 from jwauc.errors import counted
 from jwauc.report.grids import score
@@ -230,29 +231,57 @@ def _values(parts: Sequence[Result]) -> list[str]:
 
 
 def _name(part: Result, parts: Sequence[Result]) -> str:
-    return _measure(part) if len(parts) == 1 else part.heading.split()[0].lower()
+    if len(parts) > 1 and isinstance(part.metric, Rate):
+        return RATE_NAMES[part.metric.kind]
+    return _measure(part)
+
+
+def _cutpoint(result: Cutpoints, row: Cutpoint) -> str:
+    choices = result.choices
+    start = capital(f"{_opening(result.auc, row)}the rule {row.rule} gave")
+    if np.isnan(row.threshold):
+        return f"{start} no threshold."
+    start += f" the threshold {score(row.threshold)}"
+    apparent = f"{row.sensitivity:.3f} and {row.specificity:.3f}"
+    if np.isnan(row.corrected_sensitivity):
+        return (
+            f"{start}. There are too few subjects to correct its sensitivity and specificity for "
+            f"optimism. On the data that chose it, they were {apparent}."
+        )
+    ends = f"{percent(choices.confidence_level)} CI {row.threshold_low:g} to {row.threshold_high:g}"
+    text = (
+        f"{start} ({ends}). Corrected for optimism, its sensitivity was "
+        f"{row.corrected_sensitivity:.3f} and its specificity {row.corrected_specificity:.3f} "
+        f"({apparent} on the data that chose it)."
+    )
+    if choices.prevalence is not None:
+        text += (
+            f" At a prevalence of {percent(choices.prevalence)}, the corrected PPV was "
+            f"{number(row.corrected_ppv, 3)} and the NPV {number(row.corrected_npv)}."
+        )
+    return text
 
 
 def _cutpoints(result: Cutpoints) -> list[str]:
     if len(result.cutpoints) > _MOST_SENTENCES:
         return [f"{len(result.cutpoints):,} cut points were chosen. The table lists them."]
-    lines, level = [], percent(result.choices.confidence_level)
-    for row in result.cutpoints:
-        name, found = row_name(result.auc, row), "no threshold"
-        if not np.isnan(row.threshold):
-            found = (
-                f"the threshold {score(row.threshold)} ({level} CI {row.threshold_low:g} to "
-                f"{row.threshold_high:g}), with sensitivity {row.sensitivity:.3f} and specificity "
-                f"{row.specificity:.3f} on these data"
-            )
-        lines.append(capital(f"for {name}, " * bool(name) + f"the rule {row.rule} gave {found}."))
-    return lines
+    return [_cutpoint(result, row) for row in result.cutpoints]
+
+
+def _predictive(result: Accuracy) -> list[str]:
+    """They are part of the answer where a prevalence was given."""
+    if result.choices.prevalence is None:
+        return []
+    start = f"At a prevalence of {percent(result.choices.prevalence)}"
+    return [f"{start}, {text[0].lower()}{text[1:]}" for text in _values(result.predictive)]
 
 
 def _sentences(result: Tables) -> list[str]:
     if isinstance(result, Comparisons):
         return _comparisons(result)
-    return _cutpoints(result) if isinstance(result, Cutpoints) else _values(result.drawn)
+    if isinstance(result, Cutpoints):
+        return _cutpoints(result)
+    return _values(result.drawn) + (_predictive(result) if isinstance(result, Accuracy) else [])
 
 
 def answer(result: Tables) -> list[str]:

@@ -302,9 +302,15 @@ def paragraph(result: Tables) -> str:
         # The table also has rates of both classes, so its bootstrap is not always stratified.
         lines += [_calls(result), *_of_metric(replace(first, metric=Rate("accuracy")))]
         lines.append(
-            "Predictive values, accuracy and F1 are those at the study's prevalence. Intervals for "
-            "likelihood ratios were recovered from those of the two rates (Donner and Zou, 2012)."
+            f"Predictive values, accuracy and F1 are those at {wording.prevalence_text(result)}. "
+            "Intervals for likelihood ratios were recovered from those of the two rates (Donner "
+            "and Zou, 2012)."
         )
     else:
         lines += _accuracy(first) + _of_metric(first)
+    if result.choices.prevalence is not None:
+        lines.append(
+            f"Rates at {wording.prevalence_text(result)} came from the sensitivity and specificity "
+            "by Bayes' theorem, with that prevalence taken as known."
+        )
     return " ".join([*lines, f"Computations used jwauc {VERSION}."])

@@ -18,8 +18,9 @@ def subjects(design: StudyDesign) -> str | None:
     return f"{', '.join(ended)} and {counted(censored, 'censored time')}"
 
 
-def _of_follow_up(design: StudyDesign) -> list[str]:
+def _of_follow_up(design: StudyDesign, unit: str | None) -> list[str]:
     *first, last = (f"{horizon:.15g}" for horizon in design.horizons)
+    last = f"{last} {unit}" if unit else last
     which = f"each of the horizons {', '.join(first)} and" if first else "the horizon"
     competing = " or had a competing event by then" * bool(design.endings["competing events"])
     return [
@@ -41,12 +42,12 @@ def _of_marks(result: Result) -> list[str]:
             "case's lesion weights summed to 1, and what was unmarked had the lowest score.",
         ]
     lines.append(
-        "In the free-response (FROC) curve every lesion counted alike, and false marks were "
+        "In the free-response (FROC) curve every lesion counted alike, and false positives were "
         "counted on all cases."
     )
     if short := sum(row.reached is False for row in result.estimates):
         lines.append(
-            f"Where a curve ended before a rate of false marks ({short:,} of "
+            f"Where a curve ended before a rate of false positives ({short:,} of "
             f"{len(result.estimates):,}), its last sensitivity was carried forward."
         )
     return lines
@@ -54,7 +55,7 @@ def _of_marks(result: Result) -> list[str]:
 
 def sentences(result: Result) -> list[str]:
     design = result.design
-    lines = _of_follow_up(design) if design.horizons else []
+    lines = _of_follow_up(design, result.choices.time_unit) if design.horizons else []
     lines += _of_marks(result) if design.outcome == "free response" else []
     if design.strata:
         lines.append(

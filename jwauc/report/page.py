@@ -149,7 +149,8 @@ def _page(result: Tables) -> str:
         "record": ("Record", result.provenance and as_html([Facts(result.provenance.facts())])),
     }
     # Warnings follow the answer, since they qualify every number.
-    start = as_html([Sentences(answer(result)), Warnings(result.warnings)])
+    warnings = Warnings([notice.text for notice in result.notices])
+    start = as_html([Sentences(answer(result)), warnings])
     parts = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jwauc.analysis.arms import algorithms
-from jwauc.analysis.names import level_name
+from jwauc.analysis.names import level_name, unit_of
 from jwauc.analysis.panel.result import PanelFit
-from jwauc.analysis.records import Difference, JointTest, Matched, Mean, Value
+from jwauc.analysis.records import AtRate, Difference, JointTest, Matched, Mean, Value
 from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables, frame_of
 from jwauc.common.formats import number, percent, probability, span, with_column
 from jwauc.core.metrics import describe_metric
@@ -112,6 +112,20 @@ def _matched_blocks(rows: list[Matched], level: float, of_tests: float) -> Itera
     yield grid(rows, {**gap, **ends(of_tests, "difference_"), **PVALUE}, _PAIR)
 
 
+def _rate_grid(result: Result) -> Grid:
+    """For each marker, or with no means each curve: every rate, and then the mean over them."""
+    means = [mean for mean in result.means if mean.reader is None]
+    rows: list = []
+    for mean in means or result.estimates:
+        rows += [row for row in result.by_rate if row.levels() == mean.levels()] + [mean]
+
+    def rate(row: AtRate | Value | Mean) -> str:
+        return f"{row.false_marks:g}" if isinstance(row, AtRate) else "(mean)"
+
+    columns = {"False positives per case": rate, "Sensitivity": field("value"), "SE": field("se")}
+    return grid(rows, {**columns, **ends(result.choices.confidence_level)})
+
+
 def _value_blocks(result: Result, each: bool = True) -> Iterator[Block]:
     if result.means:
         over = [f"{role}s" for role in ("reader", "finding") if len(result.arms.levels(role)) > 1]
@@ -122,6 +136,8 @@ def _value_blocks(result: Result, each: bool = True) -> Iterator[Block]:
         yield from (Heading(f"Means over {' and '.join(over)}"), _value_grid(means, result))
     if each:
         yield from (Heading("Estimates"), _value_grid(result.estimates, result))
+    if result.by_rate:
+        yield from (Heading("Lesion sensitivity at each rate"), _rate_grid(result))
 
 
 def _test_blocks(result: Result) -> Iterator[Block]:
@@ -145,7 +161,8 @@ def _comparison_blocks(result: Comparisons, every: bool) -> Iterator[Block]:
     yield from matched + main if result.matched_first else main + matched
     yield from _test_blocks(result)
     if result.trends:
-        yield Heading("Change in the difference per unit of time")
+        unit = unit_of(result, "time")
+        yield Heading("Change in the difference per unit of time" + (f" ({unit})" if unit else ""))
         slopes = {"Slope": field("slope"), "SE": field("se"), **ends(level), **PVALUE}
         yield grid(result.trends, slopes, _PAIR)
     split = set(varying(pairs)) & set(APART)
@@ -171,14 +188,24 @@ def _body(result: Tables, every: bool) -> list[Block]:
     return [*_value_blocks(result), *_test_blocks(result)]
 
 
+def _worded(table: Grid, result: Result) -> Grid:
+    """With bins of time in words, and the unit of time in the headings."""
+    header = list(table.header)
+    for at, name in enumerate(header[: table.labels]):
+        if unit := unit_of(result, name.lower()):
+            header[at] = f"{name} ({unit})"
+    table = replace(table, header=header)
+    return renamed(table, result.curves.bins.words) if result.curves.bins else table
+
+
 def table_blocks(result: Tables, every: bool = False) -> list[Block]:
     """Without `every`, single values are left out where a table of differences repeats them."""
     overall = [
         Heading(f"All subgroups together. {block.text}") if isinstance(block, Heading) else block
         for block in (_body(result.overall, every) if result.overall else ())
     ]
-    blocks, bins = [*overall, *_body(result, every)], result.drawn[0].curves.bins
-    return [renamed(b, bins.words) if bins and isinstance(b, Grid) else b for b in blocks]
+    blocks = [*overall, *_body(result, every)]
+    return [_worded(b, result.drawn[0]) if isinstance(b, Grid) else b for b in blocks]
 
 
 def result_blocks(result: Tables) -> list[Block]:
@@ -194,9 +221,10 @@ def sheets(result: Tables) -> dict[str, pd.DataFrame]:
     if result.overall:
         tables |= {f"overall_{name}": rows for name, rows in result.overall.tables().items()}
     frames = {name: frame_of(rows) for name, rows in tables.items() if rows}
+    frames[next(iter(frames))] = result.to_frame()
     facts = [("Answer", text) for text in answer(result)]
     facts += result.design.facts() + method_facts(result)
-    facts += [("Warning", text) for text in result.warnings]
+    facts += [("Warning", notice.text) for notice in result.notices]
     facts += result.provenance.facts() if result.provenance else []
     frames["notes"] = pd.DataFrame(facts, columns=["topic", "text"])
     if isinstance(result, Comparisons) and result.of_metric:

@@ -94,7 +94,9 @@ def stratified(result: Tables) -> bool:
     """Whether a bootstrap keeps the classes' sizes. Not with censoring, or rates like the PPV."""
     if result.design.horizons or not isinstance(result, Result):
         return False
-    return not (is_rate(result) and all(result.metric.classes))
+    return result.choices.prevalence is not None or not (
+        is_rate(result) and all(result.metric.classes)
+    )
 
 
 def calls_text(result: Tables) -> str:
@@ -102,6 +104,11 @@ def calls_text(result: Tables) -> str:
     side = {"higher": "at or above", "lower": "at or below"}.get(str(direction), "at or beyond")
     whose = "its own row's" if cut else "the"
     return f"a score {side} {whose} threshold is a positive call"
+
+
+def prevalence_text(result: Tables) -> str:
+    given = result.choices.prevalence
+    return "this study's prevalence" if given is None else f"a prevalence of {percent(given)}"
 
 
 def goal_claim(goal: float, alternative: str) -> str:
@@ -117,6 +124,10 @@ def goal_text(goal: float, alternative: str, test: str | None) -> str:
 
 def _design_facts(result: Tables) -> dict[str, str]:
     design, facts = result.design, {}
+    if result.choices.time_unit:
+        facts["Time unit"] = result.choices.time_unit
+    if result.choices.prevalence is not None:
+        facts["Prevalence"] = f"{percent(result.choices.prevalence)}, taken as known"
     if design.horizons:
         facts["Cases"] = "had the event by the horizon; controls were followed past it"
         facts["Cases"] += " or had a competing event" * bool(design.endings["competing events"])
