@@ -132,7 +132,7 @@ class Study(Displayed, Dataset):
             super().__init__(load(frame, **options))
         sources = [each.source for each in named_sources(frame)] + [options.get("truth_file")]
         files = [is_file(source) for source in sources if source is not None]
-        self._read_by = reading_call(frame, files[0], options), not all(files)
+        self._read_by = reading_call(self.table, frame, options), not all(files)
 
     def blocks(self) -> list[Block]:
         warnings = [notice.in_full for notice in data_notices(*self.split(classes=(False, False)))]

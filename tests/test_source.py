@@ -29,6 +29,7 @@ def test_an_option_reaches_study_the_command_line_and_sweeps():
     names = {each.name for each in fields(options.CompareOptions)}
     assert names <= set(signature(jwauc.Study.compare).parameters)
     assert {f"--{name.replace('_', '-')}" for name in names} <= set(interface.flags()["compare"])
-    groups = options.Confidence, options.Effects, options.Estimation, options.Testing
+    assert {each.name for each in fields(options.Effects)} <= names
+    groups = options.Confidence, options.Estimation, options.Testing
     of_arrays = {each for kind in groups for each in fields(kind)}
     assert of_arrays <= set(fields(Compare)) & set(fields(options.CompareOptions))

@@ -1,29 +1,31 @@
-"""Where a result came from: its input, its date, and the call or command that repeats it."""
+"""Where a result came from: its input, its date, and the call or command that repeats it.
+
+All of it is sent on in reports, so it holds no folder of the user's, and no id.
+"""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from datetime import datetime
 from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jwauc.common.settings import Checked
+from jwauc.data.columns import as_texts
+from jwauc.data.reading import Names
 from jwauc.data.table import Table
+from jwauc.io.source import is_file, named_sources
 from jwauc.version import VERSION
 
 
 def as_code(value: Any) -> str:
-    """An argument as Python. A frame or an open file has no spelling, and gets a name."""
-    if isinstance(value, os.PathLike):
-        return repr(os.fsdecode(value))
+    """An option as Python."""
     if is_dataclass(value):
         return f"jwauc.{type(value).__name__}({', '.join(_given(value))})"
-    if hasattr(value, "columns"):
-        return "frame"
-    if callable(getattr(value, "read", None)):
-        return "file"
     if callable(value):
         return getattr(value, "__name__", "function").replace("<lambda>", "function")
     value = value.tolist() if hasattr(value, "tolist") else value
@@ -44,11 +46,37 @@ def _given(settings: Any) -> list[str]:
     return [f"{f.name}={text}" for f, text in written if text != as_code(f.default)]
 
 
-def reading_call(source: Any, files: bool, options: Mapping[str, Any]) -> str:
-    keywords = [f"{name}={as_code(value)}" for name, value in options.items()]
-    several = isinstance(source, Mapping) and all(hasattr(v, "columns") for v in source.values())
-    first = as_code(source) if files or several else "frame"
-    return f"jwauc.{'read' if files else 'Study'}({', '.join([first, *keywords])})"
+def _source_code(source: Any, name: str | None = None) -> str:
+    """A file goes by its name. A frame or an open file has no spelling, and gets a word."""
+    if isinstance(source, str | os.PathLike):
+        return repr(name or Path(os.fsdecode(source)).name)
+    return "file" if is_file(source) else "frame"
+
+
+def _sources_code(given: Any) -> str:
+    sources = named_sources(given)
+    if sources[0].source is given:
+        return _source_code(given)
+    if isinstance(given, Mapping):
+        entries = (f"{each.name!r}: {_source_code(each.source)}" for each in sources)
+        return "{" + ", ".join(entries) + "}"
+    return f"[{', '.join(_source_code(each.source, each.name) for each in sources)}]"
+
+
+def _conditions(table: Table, where: Names) -> dict[str, str]:
+    """Each condition on rows, as it may be shown."""
+    return dict(zip(as_texts(where), table.conditions, strict=False))
+
+
+def reading_call(table: Table, source: Any, options: Mapping[str, Any]) -> str:
+    keywords = {name: as_code(value) for name, value in options.items() if name != "truth_file"}
+    if options.get("truth_file") is not None:
+        keywords["truth_file"] = _source_code(options["truth_file"])
+    if "where" in options:
+        keywords["where"] = as_code(table.conditions)
+    arguments = [_sources_code(source), *(f"{name}={code}" for name, code in keywords.items())]
+    function = "read" if is_file(named_sources(source)[0].source) else "Study"
+    return f"jwauc.{function}({', '.join(arguments)})"
 
 
 def method_call(name: str, request: Checked) -> str:
@@ -73,6 +101,22 @@ class Provenance:
     call: str
     language: str = "Python"
     date: datetime = field(default_factory=lambda: datetime.now().astimezone())
+
+    def of_command(
+        self, arguments: Sequence[str], files: list[str], paths: Sequence[Any], where: Names
+    ) -> "Provenance":
+        """With a command in place of the call. `paths` are those of its flags, or None."""
+        names = {Path(path): Path(path).name for path in paths if path}
+        names |= {Path(each.source): each.name for each in named_sources(files)}
+        conditions = _conditions(self.table, where)
+
+        def shown(argument: str) -> str:
+            if argument.startswith("--") and "=" in argument:
+                flag, _, value = argument.partition("=")
+                return f"{flag}={shown(value)}"
+            return conditions.get(argument.strip()) or names.get(Path(argument), argument)
+
+        return replace(self, call=shlex.join(["jwauc", *map(shown, arguments)]), language="Command")
 
     def facts(self) -> list[tuple[str, str]]:
         inputs = list(self.table.inputs)

@@ -2,17 +2,18 @@
 
 import atexit
 import gc
+import io
 import os
-import shlex
 import sys
 import warnings
-from typing import Annotated
+from collections import Counter
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from jwauc.cli import about, analyse, power, sweep
-from jwauc.cli.flags import COMMAND
+from jwauc.cli.flags import ARGUMENTS
 from jwauc.errors import ON_COMMAND_LINE, InputError, StudyWarning
 from jwauc.io import cache
 from jwauc.version import VERSION
@@ -28,6 +29,19 @@ class _Switches:
             if getattr(parameter, "is_flag", False):
                 parameter.metavar = ""
         return parameters
+
+
+class _Command(_Switches, TyperCommand):  # type: ignore[misc]
+    def parse_args(self, context: Any, arguments: list[str]) -> list[str]:
+        """Typer would take the last of two values, and drop the first unsaid."""
+        given = self.make_parser(context).parse_args(args=list(arguments))[2]
+        for flag, count in Counter(given).items():
+            if count > 1 and isinstance(flag, TyperOption) and not (flag.multiple or flag.is_flag):
+                raise InputError(
+                    f"{flag.opts[0]} is given {count} times, and takes one value. Give it once, "
+                    "and run the command again for each other value."
+                )
+        return super().parse_args(context, arguments)
 
 
 def _version(asked: bool) -> None:
@@ -54,7 +68,25 @@ _app = typer.Typer(
 _STUDIES = analyse.estimate, analyse.compare, analyse.accuracy, analyse.cutpoint, analyse.convert
 _OTHERS = power.power, sweep.sweep, sweep.paper, about.example, about.info, about.check_gpu
 for _command in (*_STUDIES, *_OTHERS):
-    _app.command(cls=type("Command", (_Switches, TyperCommand), {}))(_command)
+    _app.command(cls=_Command)(_command)
+
+
+def _run(arguments: list[str] | None) -> None:
+    try:
+        # Results print their own warnings.
+        with warnings.catch_warnings(action="ignore", category=StudyWarning):
+            try:
+                _app(arguments, prog_name="jwauc")
+            finally:
+                print(end="", flush=True)
+    except OSError as error:
+        if error.filename is not None:
+            raise InputError(f"Cannot use {error.filename}: {error.strerror}.") from None
+        # Otherwise Python would try what is left again as it exits.
+        sys.stdout = io.StringIO()
+        if isinstance(error, BrokenPipeError):
+            raise SystemExit(1) from None
+        raise InputError(f"Cannot write the output: {error.strerror or error}.") from None
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -68,12 +100,10 @@ def main(arguments: list[str] | None = None) -> None:
             os.environ.setdefault("JAX_ENABLE_COMPILATION_CACHE", "false")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    COMMAND.set(shlex.join(["jwauc", *(sys.argv[1:] if arguments is None else arguments)]))
+    ARGUMENTS.set(tuple(sys.argv[1:] if arguments is None else arguments))
     before = ON_COMMAND_LINE.set(True)
     try:
-        # Results print their own warnings.
-        with warnings.catch_warnings(action="ignore", category=StudyWarning):
-            _app(arguments, prog_name="jwauc")
+        _run(arguments)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         raise SystemExit(2) from None

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jwauc.cli.flags import (
-    COMMAND,
+    ARGUMENTS,
     READING,
     FigureFlags,
     Files,
@@ -59,11 +59,15 @@ class Output(FigureFlags):
         with waiting("Analysing"):
             result = analyse(study_from(files, source))
         assert result.provenance is not None
-        repeated = replace(result.provenance, call=COMMAND.get(), language="Command")
+        paths = [source.truth_file, self.out, self.plot, self.report]
+        repeated = result.provenance.of_command(ARGUMENTS.get(), files, paths, source.where)
         with waiting("Saving"):
             self.save(replace(result, provenance=repeated))
         if self.json:
             print_json(result.to_dict())
+            for notice in result.notices:
+                if notice.private:
+                    print(f"Note: {notice.in_full}", file=sys.stderr)
         else:
             print(result)
 

@@ -28,8 +28,8 @@ Files = Annotated[
     list[str], typer.Argument(help="The data, or - for standard input.", metavar="FILE...")
 ]
 READING = "Columns (usual names are recognised; 'none' takes no column) and reading"
-COMMAND = ContextVar("command", default="jwauc")
-"""The command that is running, as it could be typed again."""
+ARGUMENTS: ContextVar[tuple[str, ...]] = ContextVar("arguments", default=())
+"""Those of the command that is running."""
 AsJson = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 
 

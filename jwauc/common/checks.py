@@ -41,6 +41,22 @@ def _unboxed(value: T) -> T:
     return value.__array__().tolist() if hasattr(value, "__array__") else value
 
 
+def as_written(value: Any) -> Any:
+    """With each number in single precision as its shortest decimal, as a table's cells are read."""
+    if isinstance(value, Mapping):
+        return {key: as_written(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_written(item) for item in value]
+    if str(getattr(value, "dtype", "")) in ("float16", "float32"):
+        return value.__array__().astype(str).astype(float).tolist()
+    return value
+
+
+def of_cells(check: Check[T]) -> Check[T]:
+    """For numbers that are set against those of a table."""
+    return lambda name, value: check(name, as_written(value))
+
+
 def whole(least: int, most: float = math.inf) -> Check[int]:
     def check(name: str, value: float) -> int:
         if isinstance(value, float) and value.is_integer():
