@@ -22,7 +22,7 @@ def _at_risk_notices(curves: Curves) -> Iterator[Notice]:
         return
     few: dict[str, int] = {}
     for label, side in zip(curves.labels, curves.healthy, strict=True):
-        beyond = outcome.time[side.rows] > label.horizon
+        beyond = outcome.time[side.rows] >= label.horizon
         count, given = np.count_nonzero(np.bincount(side.subjects[beyond])), curves.mass_of(side)
         staying = np.min((1 if given is None else given) / np.asarray(side.mass), initial=1)
         if count < _FEW_AT_RISK or staying < _SMALL_SHARE:

@@ -72,7 +72,7 @@ def reading_call(table: Table, source: Any, options: Mapping[str, Any]) -> str:
     keywords = {name: as_code(value) for name, value in options.items() if name != "truth_file"}
     if options.get("truth_file") is not None:
         keywords["truth_file"] = _source_code(options["truth_file"])
-    if "where" in options:
+    if table.conditions:
         keywords["where"] = as_code(table.conditions)
     arguments = [_sources_code(source), *(f"{name}={code}" for name, code in keywords.items())]
     function = "read" if is_file(named_sources(source)[0].source) else "Study"

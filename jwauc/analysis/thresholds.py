@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jwauc.analysis.curves import Curves, Side
+from jwauc.common.checks import as_written
 from jwauc.common.options import Thresholds
 from jwauc.core.metrics import Metric, Rate
 from jwauc.core.prevalence import PopulationRate
@@ -31,7 +32,7 @@ def with_threshold(metric: Metric, given: Thresholds) -> tuple[Metric, Threshold
                 f"Give a table's thresholds once, in {option('threshold')}: one number, or one for "
                 "each marker by its name."
             )
-        given = float(np.asarray(metric.threshold))
+        given = float(as_written(metric.threshold))
     return Rate(metric.kind, given if isinstance(given, float) else None), given
 
 

@@ -5,10 +5,12 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, get_args
 
 from jwauc.common.checks import (
+    as_written,
     by_name,
     choice,
     level,
     numeral,
+    of_cells,
     one_or_more,
     real,
     share,
@@ -68,7 +70,9 @@ def _count_or_edges(flag: str, text: str) -> int | list[float]:
 def bins_of(what: str) -> Any:
     """A setting that cuts a number into bins."""
     about = f"Bins of {what}: their number or edges."
-    return setting(None, None, Flag("N|E1,E2,…", about, parse=_count_or_edges))
+    return setting(
+        None, lambda _, given: as_written(given), Flag("N|E1,E2,…", about, parse=_count_or_edges)
+    )
 
 
 def _weights(name: str, value: str | Sequence[float]) -> str | tuple[float, ...]:
@@ -168,7 +172,7 @@ class EstimateOptions(Confidence, Timing, Estimation):
     cases: Effect = same_as(Effects, "cases")
     threshold: Thresholds = setting(
         None,
-        by_name(numeral),
+        of_cells(by_name(numeral)),
         Flag("[NAME=]T", "Of a rate: for all, or for a marker, reader or finding.", list[str]),
     )
     prevalence: float | None = flagged(

@@ -25,7 +25,7 @@ def _of_follow_up(design: StudyDesign, unit: str | None) -> list[str]:
     competing = " or had a competing event by then" * bool(design.endings["competing events"])
     return [
         f"At {which} {last}, cases were those who had had the event, and controls those who were "
-        f"followed beyond it{competing} (the cumulative/dynamic definition).",
+        f"followed until then without it{competing} (the cumulative/dynamic definition).",
         "Each was weighted by the inverse of the Kaplan-Meier probability of remaining uncensored "
         "(Blanche et al., 2013), on the assumption that censoring is independent of the scores and "
         "of the time of the event.",

@@ -129,7 +129,9 @@ def _design_facts(result: Tables) -> dict[str, str]:
     if result.choices.prevalence is not None:
         facts["Prevalence"] = f"{percent(result.choices.prevalence)}, taken as known"
     if design.horizons:
-        facts["Cases"] = "had the event by the horizon; controls were followed past it"
+        facts["Cases"] = (
+            "had the event by the horizon; controls were followed until then without it"
+        )
         facts["Cases"] += " or had a competing event" * bool(design.endings["competing events"])
         facts["Censoring"] = (
             "Kaplan-Meier weights, which assume that censoring is independent of the scores and of "

@@ -67,8 +67,8 @@ def test_reader_studies():
     three = Study(READERS[READERS.reader < "R4"])
     assert "--method small-sample" in said(three.compare(readers="random"))["few_random_readers"]
     assert "few_random_readers" in said(three.estimate(readers="random"))
-    assert three.compare().warnings == []
-    assert "high_on_ratings" in said(Study(READERS).compare("sens:fpr=0.6"))
+    assert three.compare(readers="fixed").warnings == []
+    assert "high_on_ratings" in said(Study(READERS).compare("sens:fpr=0.6", readers="fixed"))
     assert "narrow_band" in said(Study(READERS).compare("sens:0.1", "optimal"))
     panel = Study(READERS[(READERS.modality == "CT") & (READERS.reader < "R5")])
     assert "few_random_readers" in said(panel.compare(standalone="R1", readers="random"))

@@ -48,7 +48,8 @@ def arrays(metric=jwauc.AUC()):
     ],
 )
 def test_a_table_has_the_default_of_arrays_and_says_why(x64, study, options, method, reason):
-    found, expected = study.compare(**options), jwauc.compare(arrays(), **options)
+    options = {"readers": "fixed"} | options
+    found, expected = study.compare(first=0, **options), jwauc.compare(arrays(), **options)
     for name in ("se", "df", "pvalue", "low"):
         assert_allclose(getattr(found, name), getattr(expected, name))
     assert found.test == found.method["test"] == expected.method == method
@@ -73,7 +74,7 @@ def test_values_and_means_have_the_bootstrap_t_interval(x64, study):
     found, expected = study.estimate(**options), jwauc.interval(arrays(), **options)
     # The Monte Carlo error of a 2.5% point is 0.027 standard errors, and 0.038 for two of them.
     assert np.all(np.abs(found.low - expected.low) < 3.5 * 0.038 * found.se)
-    usual = study.estimate().means
+    usual = study.estimate(readers="fixed").means
     for mean, other in zip(found.means, usual, strict=True):
         assert (mean.value, mean.se) == pytest.approx((other.value, other.se))
         assert 0 < abs(mean.low - other.low) < mean.se / 2

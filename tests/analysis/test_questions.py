@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from jwauc import InputError, Study
+from jwauc import InputError, Study, example
 
 pytestmark = pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")
 slow, approx = pytest.mark.slow, pytest.approx
@@ -171,3 +171,34 @@ def test_a_goal_agrees_with_the_interval():
         assert row.pvalue == approx(0.025)
     (row,) = study.estimate(goal=0.7, method="wald").estimates
     assert row.pvalue == approx(2 * stats.norm.sf(abs(row.value - 0.7) / row.se))
+
+
+@slow
+def test_each_point_of_the_froc_curve_stands_beside_their_mean():
+    study = Study(example("free-response"), free_response=True, where="reader=R1")
+    result = study.estimate("froc:0.25,1")
+    for rate in (0.25, 1):
+        rows, alone = (
+            result.to_frame().query(f"false_marks == {rate}"),
+            study.estimate(f"froc:{rate}"),
+        )
+        assert rows[["value", "se"]].to_numpy() == approx(np.c_[alone.value, alone.se])
+    assert np.mean([row.value for row in result.by_rate]) == approx(result.value.mean())
+    assert "False positives per case" in str(result)
+
+
+def test_times_are_given_in_their_unit():
+    frame = example("longitudinal").query("marker == 'A' and time < 2")
+    text = str(Study(frame, time_unit="months").estimate(by_time=True))
+    assert "time 1 months" in text
+    assert "Time (months)" in text
+
+
+def test_a_threshold_in_single_precision_is_its_decimal():
+    study = Study({"truth": [1, 1, 0, 0], "score": np.float32([0.1, 0.9, 0, 0.5])})
+    assert study.estimate("sensitivity", threshold=np.float32(0.1)).value == [1]
+
+
+def test_a_low_value_is_not_called_near_its_best():
+    result = Study({"truth": [1, 1, 1, 0, 0, 0], "score": [1, 2, 6, 3, 4, 5]}).estimate()
+    assert result.warning_codes == ["auc_below_half", "small_class"]

@@ -1,5 +1,8 @@
+import errno
+import io
 import json
 import re
+import sys
 
 import pandas as pd
 import pytest
@@ -77,6 +80,9 @@ def test_convert_keeps_the_answer(run):
         ("compare r.csv --out r.csv", "would be lost"),
         ("example markers r.csv", "already holds"),
         ("example cats", "readers"),
+        ("compare r.csv --metric auc --metric=sens:0.1", "--metric is given 2 times"),
+        ("power --difference 0.1 --difference 0.2", "--difference is given 2 times"),
+        ("compare r.csv --alternative greater", "--first"),
     ],
 )
 def test_bad_input_exits_with_2_and_a_message(run, line, message):
@@ -90,6 +96,19 @@ def test_info_names_devices_precision_and_kernels(run):
     assert found["devices"]
     assert found["precision"]["tables"] == "float64"
     assert set(found["kernels"]) == {"pairwise", "sort", "histogram"}
+
+
+@pytest.mark.parametrize(
+    ("number", "code", "said"),
+    [(errno.ENOSPC, 2, "Error: Cannot write the output: full.\n"), (errno.EPIPE, 1, "")],
+)
+def test_output_that_cannot_be_written_gives_no_traceback(run, monkeypatch, number, code, said):
+    class Failing(io.StringIO):
+        def flush(self):
+            raise OSError(number, "full")
+
+    monkeypatch.setattr(sys, "stdout", Failing())
+    assert run("example") == (code, "", said)
 
 
 def test_the_version(run):

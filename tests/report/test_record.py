@@ -62,7 +62,34 @@ def test_the_recorded_call_repeats_the_result(frame, tmp_path, analyse):
     frame.assign(score=-np.log(frame.score)).to_csv(path := tmp_path / "it's.csv", index=False)
     result = analyse(jwauc.read(path, direction="lower", where=["subject>0"]))
     call = dict(result.provenance.facts())["Python"]
+    assert call.startswith(f"jwauc.read({path.name!r},")
     assert eval(call, {"jwauc": jwauc}).to_dict() == result.to_dict()
+
+
+def test_what_is_sent_on_holds_no_folder_and_no_id(frame, tmp_path, capsys):
+    frame = frame.assign(subject="MRN" + frame.subject.astype(str))
+    truth = frame[["subject", "truth"]].drop_duplicates()[1:]
+    frame.drop(columns="truth").to_csv(scores := tmp_path / "scores.csv", index=False)
+    truth.to_csv(tmp_path / "truth.csv", index=False)
+    study = jwauc.read([scores], truth_file=truth.to_dict("list"), where="subject!=MRN7")
+    (result := study.estimate()).save("a.xlsx")
+    flags = [f"--truth-file={tmp_path}/truth.csv", "--where", "subject!=MRN7", "--json"]
+    with pytest.raises(SystemExit, match="0"):
+        main(["estimate", str(scores), *flags, "--out", str(tmp_path / "b.xlsx")])
+    out, err = capsys.readouterr()
+    notes = [pd.read_excel(f"{name}.xlsx", "notes", engine="openpyxl").to_csv() for name in "ab"]
+    for sent in (*notes, out, str(result.to_dict())):
+        assert "MRN" not in sent
+        assert tmp_path.name not in sent
+    assert "MRN1" in err
+    assert "MRN1" in str(result)
+
+
+def test_a_result_does_not_replace_its_data(frame, tmp_path):
+    frame.to_csv(path := tmp_path / "reads.csv", index=False)
+    with pytest.raises(jwauc.InputError, match="would be lost"):
+        jwauc.read(path).estimate().save("reads.csv")
+    assert len(pd.read_csv(path)) == len(frame)
 
 
 def test_a_frame_has_a_checksum_of_its_reads_in_the_workbook(frame):

@@ -28,7 +28,7 @@ class Page(HTMLParser):
 
 
 def test_the_page_holds_everything_and_loads_nothing(comparison, labels, tmp_path):
-    replace(comparison, notices=[Notice("test", "Mind <b>this</b>.")]).report(
+    replace(comparison, notices=[Notice("test", "Mind <b>this</b>.", "MRN7")]).report(
         tmp_path / "report.html"
     )
     page = Page(tmp_path / "report.html")
@@ -41,6 +41,7 @@ def test_the_page_holds_everything_and_loads_nothing(comparison, labels, tmp_pat
         "ROC curves by reader",
     ]
     assert all(text in page.text for text in [*expected, f"{comparison.difference:.4f}"])
+    assert "MRN7" not in page.text
     assert not pyplot.get_fignums()
 
 

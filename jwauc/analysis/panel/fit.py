@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import jax
 import numpy as np
 from jax import Array
 
@@ -12,6 +11,7 @@ from jwauc.analysis.panel.search import Floats, best_coefficients, whitening
 from jwauc.analysis.panel.units import Units, align, combined, deal
 from jwauc.analysis.requests import PanelRequest
 from jwauc.common.options import Estimation
+from jwauc.core.compiling import compiled
 from jwauc.core.kernels.ranking import Ranking, with_ranking
 from jwauc.core.metrics import Metric, as_metric, require_weighting
 from jwauc.core.result import Estimate, as_scalar
@@ -31,7 +31,7 @@ Taken once, it gives intervals that cover chance in 90 to 93% of samples of pure
 """
 
 
-@jax.jit
+@compiled
 def _clustered(x: Array, y: Array, x_subject: Array, y_subject: Array, metric: Metric) -> Estimate:
     """The exact estimate of flat units, each with its subject's number."""
     x, y, sample = prepare(x, y)

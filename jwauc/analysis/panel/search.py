@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from jwauc.analysis.panel.units import combined
+from jwauc.core.compiling import compiled
 from jwauc.core.matrices import dot
 from jwauc.core.metrics import Metric
 from jwauc.core.smooth.value import smooth_wauc
@@ -31,7 +32,7 @@ def whitening(scores: Floats) -> Floats:
     return axes[kept].T / sizes[kept] / spread[:, None] * np.sqrt(len(scores))
 
 
-@jax.jit
+@compiled
 @jax.value_and_grad
 def _loss(direction: Array, data: list[Array], metric: Metric, temperature: Array) -> Array:
     x, y = (dot(group, direction / jnp.linalg.norm(direction)) for group in data[:2])
@@ -53,7 +54,7 @@ def best_coefficients(scores: Floats, truth: NDArray, train: NDArray, metric: Me
     basis = np.pad(basis, ((0, 0), (0, markers - basis.shape[1])))
     centred = scores - scores[train].mean(axis=0)
     white = centred @ basis
-    data = [jnp.asarray(a) for a in (white[truth], white[~truth], train[truth], train[~truth])]
+    data = [jax.device_put(a) for a in (white[truth], white[~truth], train[truth], train[~truth])]
 
     def exact(coefficients: Floats) -> float:
         score = combined(scores, coefficients)
