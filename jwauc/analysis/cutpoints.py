@@ -103,11 +103,12 @@ def _rows(curves: Curves, text: str, request: CutOptions, notices: Notices) -> l
         good, last = points.meeting(rule, target), len(points.scores) - 1
         sign = -1 if curves.table.direction_of(label.marker) == "lower" else 1
         rank, tail = points.rank(rule, target), (1 - request.confidence_level) / 2
-        ranks_again, optimism = np.minimum(again.ranks[:, at], last), again.optimism[:, at]
+        ranks_again = np.minimum(again.ranks[:, at], last)
+        optimism = np.asarray(again.optimism[:, at])
         if _one_subject(curves, at):  # Every resample has it, so none shows how it varies.
             ranks_again, optimism = ranks_again[:0], np.full(2, np.nan)
         figures = _threshold(points, rank, ranks_again, tail, sign)
-        figures |= _rates_at(points, rank, np.asarray(optimism), request.prevalence)
+        figures |= _rates_at(points, rank, optimism, request.prevalence)
         if not good.any():
             figures = dict.fromkeys(figures, np.nan)
             short.append(label.described())
@@ -143,7 +144,12 @@ def cutpoint_table(dataset: Dataset, request: CutOptions) -> Cutpoints:
     fit = engine.fit(curves, AUC(), options)
     notices += fit_notices(curves, fit, every)
     notices += cautions(
-        curves, fit.estimate, [[[at]] for at in every], question="cut", method="", metric=AUC()
+        curves,
+        fit.estimate,
+        [[[at]] for at in every.tolist()],
+        question="cut",
+        method="",
+        metric=AUC(),
     )
     rows = [row for text in rules for row in _rows(curves, text, request, notices)]
     asked = {name: getattr(request, name) for name in _RECORDED}

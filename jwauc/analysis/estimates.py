@@ -196,9 +196,11 @@ def at_each_rate(found: Analysed, options: EstimateOptions, choices: Choices) ->
     rates = np.ravel(found.metric.false_marks).tolist() if isinstance(found.metric, Froc) else []
     rows = []
     for rate in rates if len(rates) > 1 else []:
-        fit = engine.fit(found.curves, metric := Froc([rate]), options)
-        values = values_of(found.curves, fit, metric)
-        for row in [*means_of_arms(found.arms, fit.estimate, choices), *values]:
+        metric = Froc(np.array([rate]))
+        fit = engine.fit(found.curves, metric, options)
+        means = means_of_arms(found.arms, fit.estimate, choices)
+        own: list[Mean | Value] = [*means, *values_of(found.curves, fit, metric)]
+        for row in own:
             numbers = rate, row.value, row.se, row.low, row.high
             reached = row.reached if isinstance(row, Value) else None
             rows.append(row.row(AtRate, numbers, reached=reached))

@@ -244,8 +244,9 @@ class Estimates(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """The `estimates` as a pandas frame, followed by any `by_rate`."""
-        tables = filter(None, (self.estimates, self.by_rate))
-        return pd.concat(map(frame_of, tables), ignore_index=True)
+        if not self.by_rate:
+            return frame_of(self.estimates)
+        return pd.concat([frame_of(self.estimates), frame_of(self.by_rate)], ignore_index=True)
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"cov": as_json(self.cov)}

@@ -60,7 +60,7 @@ class Tester:
         self.stratum, self.pairing, self.options = stratum, pairing, options
         self.curves, self.metric = measured
         self.hypothesis = Hypothesis(options.margin, options.confidence_level, options.alternative)
-        asked = options.scheme, options.readers, options.cases, self.hypothesis.has_margin
+        asked = options.scheme, str(options.readers), options.cases, self.hypothesis.has_margin
         self.method, self.reason = choose_method(options.method, whole, *asked)
         self.notices = Notices()
         if self.method == "mcnemar" and stratum.averaged:

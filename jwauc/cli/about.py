@@ -34,7 +34,7 @@ def example(
 
     text = examples.example(kind, seed=seed).to_csv(index=False, lineterminator="\n")
     if file is None or str(file) == "-":
-        sys.stdout.write(text)
+        print(text, end="")
         return
     try:
         if file.exists() and file.read_bytes() != text.encode():

@@ -130,6 +130,8 @@ def _numbered(blocks: list[Block]) -> list[Block]:
 def _title(result: Tables) -> str:
     if not isinstance(result, Result):
         return "Accuracy at a threshold" if isinstance(result, Accuracy) else "Cut points"
+    if isinstance(result, Comparisons) and not result.of_metric:
+        return "Comparison of scores with yes/no calls"
     name = result.measure
     return f"Comparison of {name}" if isinstance(result, Comparisons) else capital(name)
 

@@ -202,6 +202,8 @@ def method_facts(result: Tables) -> list[tuple[str, str]]:
     if isinstance(result, Comparisons):
         if choices.compared != "marker":
             facts["Compared"] = f"{choices.compared}s, as there is one marker"
+        if result.matched_first:
+            facts["Calls"] = "set against scores by the sensitivity at the calls' own specificity"
         if result.over:
             facts["Weights"] = _weights_text(choices.weights, " and ".join(result.over))
         claim = hypothesis_text(choices.alternative, choices.margin, choices.confidence_level)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -51,7 +52,8 @@ def _clustered(x: Array, y: Array, x_subject: Array, y_subject: Array, metric: M
 
 def _estimate(score: Floats, units: Units, metric: Metric) -> Estimate:
     ill, ids = units.truth, units.subject
-    return _clustered(score[ill], score[~ill], ids[ill], ids[~ill], metric)
+    x, y, x_ids, y_ids = jax.device_put([score[ill], score[~ill], ids[ill], ids[~ill]])
+    return _clustered(x, y, x_ids, y_ids, metric)
 
 
 def _standardised(scores: Floats, coefficients: Floats) -> tuple[Floats, float]:
