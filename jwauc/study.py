@@ -114,10 +114,12 @@ class Study(Displayed, Dataset):
         The columns for the roles `score` (a list for a wide table), `truth`, `subject`, `marker`,
         `reader`, `time`, `unit`, `by`, `finding`, `threshold_column`, `sample_weight` and `count`,
         where their names are not recognised; how cells are read: `positive`, `negative`,
-        `one_vs_rest`, `pattern`, `missing`, `decimal`, `date_order`, `labels` and `fill_down`;
-        which rows are kept: `where` and `complete`; and `truth_file` and `files_are`. For a
-        censored outcome: `horizon`, `follow_up`, `event` and `censored`. For a table of marks:
-        `free_response` and `lesion_weight`. For a covariate: `adjust` and `adjust_bins`.
+        `one_vs_rest`, `blank_truth`, `pattern`, `missing`, `score_order`, `decimal`, `date_order`,
+        `labels`, `fill_down` and `time_unit`; which rows are kept: `where`, `complete` and
+        `duplicates`; and `truth_file` and `files_are`. For a censored outcome: `horizon`,
+        `follow_up`, `event`, `censored` and `landmark`. For a table of marks: `free_response`,
+        `lesion_weight` and `absent`. For covariates: `adjust` and `adjust_bins`. Lists in `by`
+        and `adjust` cross their columns.
 
     Examples
     --------
@@ -269,12 +271,12 @@ class Study(Displayed, Dataset):
         return result
 
     def write(self, path: PathLike, format: str | None = None) -> None:
-        """Save the reads, with scores as they were given, as tidy "csv" or "tsv", or "imrmc"."""
+        """Save the reads as tidy "csv" or "tsv", which read back with no options, or as "imrmc"."""
         write_table(self.table, path, format)
 
 
 def read(source: Any, *, direction: Directions | None = None, **options: Any) -> Study:
-    """Read a study from a file: text, a workbook, Parquet, Stata, SPSS, SAS, iMRMC and others.
+    """Read a study from a file: text, a workbook, Parquet, R, Stata, SPSS, SAS, iMRMC or other.
 
     Parameters
     ----------

@@ -36,7 +36,9 @@ def whitening(scores: Floats) -> Floats:
 @jax.value_and_grad
 def _loss(direction: Array, data: list[Array], metric: Metric, temperature: Array) -> Array:
     x, y = (dot(group, direction / jnp.linalg.norm(direction)) for group in data[:2])
-    value = smooth_wauc(x, y, metric, temperature=temperature, x_mask=data[2], y_mask=data[3])
+    value = smooth_wauc(
+        x, y, metric, temperature=temperature, x_mask=data[2], y_mask=data[3], as_given=True
+    )
     low, high = metric.bounds(value.dtype)
     return (high - value) / (high - low)
 
@@ -58,7 +60,8 @@ def best_coefficients(scores: Floats, truth: NDArray, train: NDArray, metric: Me
 
     def exact(coefficients: Floats) -> float:
         score = combined(scores, coefficients)
-        return float(wauc(score[truth], score[~truth], metric, x_mask=data[2], y_mask=data[3]))
+        x, y = score[truth], score[~truth]
+        return float(wauc(x, y, metric, x_mask=data[2], y_mask=data[3], as_given=True))
 
     def loss(direction: Floats, temperature: float) -> tuple[Array, Array]:
         return jax.device_get(_loss(direction, data, metric, temperature))
