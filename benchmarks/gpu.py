@@ -110,7 +110,7 @@ def with_outcome(kind: str, subjects: int, metric: Any, *limits: Any) -> Case:
 
 def sweep_step(name: str, designs: list, room: tuple | None, *limits: Any) -> Case:
     """One step of a launch's loop, for designs with 50 + 50 subjects."""
-    program = Program.of(designs, [jwauc.AUC()], [[Compare()]], room=room)
+    program = Program.of(designs, [jwauc.AUC()], [[Compare(readers="fixed")]], room=room)
     scores = MARKERS * 2 * (50 if room is None else room[0])
     layout = layout_for(Load(scores, 1, program.design_bytes), "gpu", 1, 1024)._replace(steps=1)
     arguments = program, Shape((4, layout.tiles), np.uint32), np.int32(1)

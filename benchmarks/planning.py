@@ -20,7 +20,7 @@ PANEL = ReaderStudy(
 CLUSTERS = replace(PAIR, diseased=40, units=(1, 3, 5), cluster_correlation=0.4)
 DRAWN = RoeMetz(auc=(0.85, 0.76), reader_variance=0.03, modality_reader_variance=0.01)
 VARIED = replace(DRAWN, modality_reader_variance=0.04, diseased=100)
-RANDOM = {"readers": "random"}
+RANDOM, FIXED = {"readers": "random"}, {"readers": "fixed"}
 CELLS = [
     ("Two markers", PAIR, "auc", {}),
     ("Two markers", replace(PAIR, diseased=20, auc=(0.9, 0.72)), "auc", {}),
@@ -137,11 +137,11 @@ CELLS += [
         "An algorithm, 5 fixed readers",
         replace(ALONE, reader_variance=0, modality_reader_variance=0),
         "auc",
-        {},
+        FIXED,
     ),
 ]
 PILOTS = [
-    ("5 fixed readers", PANEL, replace(PANEL, diseased=40, healthy=120), {}),
+    ("5 fixed readers", PANEL, replace(PANEL, diseased=40, healthy=120), FIXED),
     ("5 random readers", DRAWN, replace(DRAWN, readers=10, diseased=100, healthy=100), RANDOM),
     (
         "5 varied random readers",

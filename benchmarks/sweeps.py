@@ -116,7 +116,8 @@ def plain_over_built_in(replicates: int) -> float:
     """The slower of two ways to lay the generator out."""
     sizes = {"n": N, "readers": 5}
     designs = [CustomDesign(plain_roe_metz, sizes | {"cases_first": v}) for v in (False, True)]
-    calls = {d: partial(sweep, d, replicates=replicates) for d in [RoeMetz(), *designs]}
+    alike = partial(sweep, analyses=Compare(readers="fixed"), replicates=replicates)
+    calls = {design: partial(alike, design) for design in [RoeMetz(), *designs]}
     built_in, *plain = best_of(calls, 4).values()
     return max(plain) / built_in
 

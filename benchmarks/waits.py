@@ -3,6 +3,7 @@
 import os
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,8 +24,9 @@ def notebook(data: str) -> list[float]:
     """The seconds of each new kind of call, after a first comparison."""
     warnings.simplefilter("ignore", jwauc.StudyWarning)
     study = jwauc.read(data)
-    study.compare()
-    return [timed(lambda own=own: study.compare(**own))[0] for own in CALLS.values()]
+    compare = partial(study.compare, readers="fixed")
+    compare()
+    return [timed(partial(compare, **own))[0] for own in CALLS.values()]
 
 
 def measure(scratch: Path, data: Path, study: str) -> list[Row]:

@@ -12,6 +12,7 @@ from jax.scipy.special import ndtr
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Ties
+from jwauc.core.compiling import compiled
 from jwauc.core.intake import Given, centred, intake, rounded
 from jwauc.core.meshes import like, on_any_mesh
 from jwauc.core.metrics import AUC, Metric, require_weighting
@@ -113,7 +114,7 @@ def _fitted_area(metric: Metric, a: Array, b: Array) -> Array:
     return jnp.sum(ndtr(a + b * z[None, :]) * mass[None, :], axis=-1) / jnp.sum(mass)
 
 
-@partial(jax.jit, static_argnames="box_cox")
+@compiled
 @on_any_mesh
 def fit_binormal(draw: Draw, metric: Metric, *, box_cox: bool) -> tuple[Array, Array]:
     """Each marker's binormal wAUC and status."""
@@ -140,7 +141,7 @@ def fit_binormal(draw: Draw, metric: Metric, *, box_cox: bool) -> tuple[Array, A
     return jnp.where(has(status, NO_VALUE), jnp.nan, value), status
 
 
-@jax.jit
+@compiled
 @on_any_mesh
 def fit_logistic(draw: Draw) -> tuple[Array, Array, Array]:
     """Each marker's intercept, slope and status in logit P(diseased) = b0 + b1 score."""

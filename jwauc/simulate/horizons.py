@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -51,7 +52,6 @@ def _first_draw(sampler: CustomSampler) -> Draw:
     return sampler(jax.random.key(0))
 
 
-@jax.jit
 def _horizons_of_two_draws(sampler: CustomSampler) -> Array:
     return jax.vmap(lambda key: sampler(key).y.horizon)(jax.random.split(jax.random.key(0)))
 
@@ -62,7 +62,9 @@ def by_horizon(family: Sequence[CustomDesign]) -> list[Sequence[CustomDesign]]:
         draw = jax.eval_shape(_first_draw, family[0].sampler())
         if (count := horizons_of(draw)) == 1:
             return [[design] for design in family]
-        drawn = [np.asarray(_horizons_of_two_draws(design.sampler())) for design in family]
+        # Jitted anew, so that the program is freed afterwards.
+        horizons = jax.jit(partial(_horizons_of_two_draws))
+        drawn = [np.asarray(horizons(design.sampler())) for design in family]
     shape, result = (markers_of(draw) // count, count), list[Sequence[CustomDesign]]()
     for design, (one, other) in zip(family, drawn, strict=True):
         settings = {each.name: getattr(design, each.name) for each in fields(design)}

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jwauc.core.compiling import compiled
 from jwauc.core.metrics import Number
 from jwauc.core.pytrees import pytree, static
 from jwauc.simulate.draw import Draw
@@ -132,7 +133,7 @@ class Sampler:
     human: Leaf | None = None
     """A column with 0 for a modality that has no reader effects, and 1 for the others."""
 
-    @jax.jit
+    @compiled
     def __call__(self, key: Array) -> Draw:
         noise = Noise(jax.random.key_data(key), self.mean.dtype)
         (diseased, mixed, healthy), common = self.subjects, None

@@ -15,6 +15,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import choice, whole
+from jwauc.core.compiling import compiled
 from jwauc.core.metrics import Froc, Metric, WeightedAUC
 from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate
@@ -138,7 +139,7 @@ class Program:
     def draw(self, index: int) -> Draw:
         """One replicate's, alone."""
         with in_precision(self.precision), epoch("replay", self.functions):
-            return _draw(self.stream, self.sampler, np.uint32(index))
+            return compiled(_draw)(self.stream, self.sampler, np.uint32(index))
 
     def signature(self) -> Hashable:
         """Equal for programs that differ only in numbers, and in how many designs they stack."""
