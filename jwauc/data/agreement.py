@@ -75,7 +75,6 @@ def check_agreement(
     factors: Mapping[str, Factor],
     outcome: Truth,
     sample_weight: NDArray[np.float64] | None,
-    spare: Sequence[int],
     notices: Notices,
 ) -> None:
     """Refuse rows that contradict each other."""

@@ -90,6 +90,8 @@ class Column:
     """Whether ``values`` is a dictionary whose order was chosen, and not that of the rows."""
     numeric: NDArray[np.bool_] | None = None
     """In a column of mixed types, held as text, the cells that were true numbers."""
+    single: bool = False
+    """Whether the source held the numbers in single precision."""
 
     def plain(self) -> pa.Array:
         """The values without their dictionary."""
@@ -155,15 +157,15 @@ class Frame:
         return f"row {self.rows[int(index)]}"
 
     @cached_property
-    def _converted(self) -> dict[int, tuple[pa.Array, bool, NDArray[np.bool_] | None]]:
+    def _converted(self) -> dict[int, "_Converted"]:
         return {}
 
     def column(self, position: int) -> Column:
         name = self.names[position]
         if position not in self._converted:
             self._converted[position] = _convert(name, self.data[position])
-        values, own_order, numeric = self._converted[position]
-        return Column(name, values, self, own_order, numeric)
+        values, own_order, numeric, single = self._converted[position]
+        return Column(name, values, self, own_order, numeric, single)
 
     def select(self, positions: Sequence[int]) -> "Frame":
         names = [self.names[at] for at in positions]
@@ -268,30 +270,40 @@ def _simplified(name: str, values: pa.Array) -> pa.Array:
         return trimmed(pa.array([cell_text(cell) for cell in values.to_pylist()], pa.string()))
 
 
-def _convert(name: str, data: Cells) -> tuple[pa.Array, bool, NDArray[np.bool_] | None]:
+class _Converted(NamedTuple):
+    """The fields of a `Column` that come from its cells."""
+
+    values: pa.Array
+    own_order: bool
+    numeric: NDArray[np.bool_] | None
+    single: bool = False
+
+
+def _convert(name: str, data: Cells) -> _Converted:
     is_pandas_category = isinstance(getattr(data, "dtype", None), pd.CategoricalDtype)
     if not isinstance(data, pa.Array | pa.ChunkedArray):
         cells = data
         try:
-            # Arrow gives a list the type of its first cell, which drops the hour after a date.
-            if getattr(data, "dtype", object) == object and _mixes_dates(cells):  # noqa: E721
+            if getattr(data, "dtype", object) == object and _mixes_types(cells):  # noqa: E721
                 raise TypeError
             data = pa.array(cells, from_pandas=True)
         except (pa.ArrowException, np.ma.MaskError, OverflowError, TypeError, ValueError):
             text = [cell_text(cell).encode(errors="replace") for cell in cells]
             numeric = np.fromiter(map(_is_number_cell, cells), bool, len(cells))
-            return trimmed(pa.array(text, pa.string())), False, numeric
+            return _Converted(trimmed(pa.array(text, pa.string())), False, numeric)
     if isinstance(data, pa.ChunkedArray):
         data = data.chunk(0) if data.num_chunks == 1 else data.combine_chunks()
     ordered = pa.types.is_dictionary(data.type) and data.type.ordered
     values, kind = _simplified(name, data), getattr(data.type, "value_type", data.type)
     numbers = np.ones(len(values), bool) if pa.types.is_decimal(kind) else None
-    return values, is_pandas_category or ordered, numbers
+    return _Converted(values, is_pandas_category or ordered, numbers, pa.types.is_float32(kind))
 
 
-def _mixes_dates(cells: Cells) -> bool:
+def _mixes_types(cells: Cells) -> bool:
+    """Arrow gives a list one type, which drops the hour after a date, or widens a float32."""
     kinds = set(map(type, cells)) - {type(None)}
-    return len(kinds) > 1 and any(issubclass(kind, datetime.date) for kind in kinds)
+    narrow = datetime.date, np.float32, np.float16
+    return len(kinds) > 1 and any(issubclass(kind, narrow) for kind in kinds)
 
 
 def _from_mapping(columns: Mapping[Hashable, Cells]) -> Frame:

@@ -144,7 +144,8 @@ def with_ids(
         return found
     has_ids = not all(_is_unnamed(frame.names[at]) for frame, at in found.values())
     if indexes := _shared_indexes(list(frames.values()), has_ids):
-        return _beside(frames, "row index", [index.to_numpy() for index in indexes])
+        beside = _beside(frames, "row index", [index.to_numpy() for index in indexes])
+        return beside | {name: (f, 0) for name, f in frames.items() if _is_unnamed(f.names[0])}
     raise InputError(
         f"No ids were found in {listing([name for name in frames if name not in found])}, so the "
         f"rows cannot be matched. Name a column of ids with {option('subject')}. If all the files "

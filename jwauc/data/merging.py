@@ -16,22 +16,39 @@ from jwauc.data.reading import ReadOptions
 from jwauc.data.roles import LABELLING, SOURCES
 from jwauc.data.table import Factor, Table, combine
 from jwauc.data.tidy import to_table
-from jwauc.data.where import parsed
+from jwauc.data.where import parsed, selected
 from jwauc.errors import InputError, Notice, Notices, counted, listing, option, within
 
 Read = tuple[Frame, ReadOptions]
 """A frame, and the options that still apply to it."""
 
 
-def _conditions(frame: Frame, options: ReadOptions, others: list[Frame]) -> list[str]:
-    """One on the readers or markers of other files says nothing of a file that has none."""
-    kept = []
-    for condition in as_texts(options.where):
-        name = parsed(condition, frame.names)[0]
-        elsewhere = any(positions_of(other.names, name) for other in others)
-        of_source = elsewhere and any(likely([name], [0], role) for role in SOURCES)
-        kept += [condition] * bool(positions_of(frame.names, name) or not of_source)
-    return kept
+def _holds(frame: Frame, name: str, value: str, options: ReadOptions) -> bool:
+    """Whether a column has the value, or each of a list of them."""
+    doubts = Notices()
+    with doubts.asking():
+        selected(frame, [f"{name}={value}"], options, doubts)
+    return not doubts
+
+
+def _condition(frame: Frame, condition: str, options: ReadOptions, others: list[Frame]) -> str:
+    """What a condition says of one file, which may lack another's readers, markers or values."""
+    name, sign, value = parsed(condition, frame.names)
+    having = [other for other in others if positions_of(other.names, name)]
+    if not positions_of(frame.names, name):
+        return "" if having and any(likely([name], [0], role) for role in SOURCES) else condition
+    if sign[0] in "<>" or _holds(frame, name, value, options):
+        return condition
+    # A value that no file has stays, and is refused.
+    kept = [
+        word
+        for word in value.split(",")
+        if _holds(frame, name, word, options)
+        or not any(_holds(other, name, word, options) for other in having)
+    ]
+    if kept:
+        return f"{name}{sign}{','.join(kept)}"
+    return "" if sign == "!=" else condition
 
 
 def _with_sources(tables: dict[str, Table], stems: list[str], role: str) -> dict[str, Table]:
@@ -84,7 +101,7 @@ def _check_across(table: Table, names: list[str], file: np.ndarray) -> None:
             f"{option('files_are', 'readers')}; otherwise remove one."
         )
     origin = Frame([], [], np.array([f"of {name}" for name in names], object)[file])
-    check_agreement(origin, factors, table.outcome, table.sample_weight, [], Notices())
+    check_agreement(origin, factors, table.outcome, table.sample_weight, Notices())
 
 
 def _compare_ids(
@@ -142,7 +159,7 @@ def merged(
     if truth is not None:
         notices += [replace(n, text=f"In {truth}: {n.text}") for n in files[truth][0].notices]
     with notices.settling():
-        tables = _with_sources(_tables(files, truth), stems, options.files_are[:-1])
+        tables = _with_sources(_tables(files, truth, options), stems, options.files_are[:-1])
         _require_alike(tables)
         limits.check_rows(sum(len(table.score) for table in tables.values()))
         marks = any(table.marks for table in tables.values())
@@ -156,7 +173,7 @@ def merged(
     return replace(table, notices=(*notices, *_notices(tables)))
 
 
-def _tables(files: dict[str, Read], truth: str | None) -> dict[str, Table]:
+def _tables(files: dict[str, Read], truth: str | None, options: ReadOptions) -> dict[str, Table]:
     """A table for each file of scores."""
     frames = {name: frame for name, (frame, _) in files.items()}
     for name, frame in frames.items():
@@ -168,6 +185,7 @@ def _tables(files: dict[str, Read], truth: str | None) -> dict[str, Table]:
         names = [head or "id" * (k == at) for k, head in enumerate(frame.names)]
         found[name] = File(name, replace(frame, names=names), at, own[name])
     known, tables = found.pop(truth) if truth else None, {}
+    shown = {condition: condition for condition in as_texts(options.where)}
     for name, file in found.items():
         said, frame = Notices(file.frame.notices), file.frame
         asked = replace(file.options, subject=frame.names[file.id])
@@ -175,7 +193,14 @@ def _tables(files: dict[str, Read], truth: str | None) -> dict[str, Table]:
             frame, asked = joined(file, known, said)
             sides = {n: getattr(known.options, n) for n in ("positive", "negative", "censored")}
             asked = replace(asked, **sides)
-        asked = replace(asked, where=_conditions(frame, asked, list(frames.values())))
         with within(name):
+            where = [_condition(frame, each, asked, list(frames.values())) for each in shown]
+            asked = replace(asked, where=list(filter(None, where)))
             tables[name] = to_table(replace(frame, notices=tuple(said)), asked, file.options)
-    return tables
+        # Where a file hides the ids in a condition, the result of all files hides them too.
+        applied = [(given, text) for given, text in zip(shown, where, strict=True) if text]
+        for (given, text), masked in zip(applied, tables[name].conditions, strict=True):
+            if masked != text:
+                shown[given] = masked
+    conditions = tuple(shown[each] for each in as_texts(options.where))
+    return {name: replace(table, conditions=conditions) for name, table in tables.items()}

@@ -92,7 +92,7 @@ def _read(
     _check_rows(frame, roles, factors, by_column, outcome, options, notices)
     if "subject" in roles:
         for own in truths.values():
-            check_agreement(frame, factors, own, weights, [], notices)
+            check_agreement(frame, factors, own, weights, notices)
     if selection.of_marks and isinstance(outcome, Marks):
         marks, unscored = selection.applied_to_marks(frame, roles, outcome, options, notices)
         truths[places[0]], scores = marks, [np.where(unscored, np.nan, part) for part in scores]

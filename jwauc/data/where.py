@@ -76,8 +76,6 @@ def _ordered(column: Column, sign: str, value: str, options: ReadOptions, notice
     if isinstance(bound, float):
         remedy = f"Correct the cell, or list the values to keep with = in {option('where')}."
         cells = to_numbers(column, options.decimal, remedy=remedy)
-        # In single precision, 0.7 lies below the bound 0.7.
-        bound = float(np.float32(bound)) if values.type == pa.float32() else bound
     elif is_text(values):
         cells, known = np.full(len(values), "NaT", "datetime64[D]"), ~column.blank()
         cells[known] = parse_dates(column.keep(known), options.date_order, notices)

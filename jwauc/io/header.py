@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from jwauc.data.columns import as_texts, fold, header_names, spellings
 from jwauc.data.roles import Columns
+from jwauc.data.truth import are_statuses
 from jwauc.errors import InputError, Notice, Notices, counted, listing, option
 
 DEPTH = 200
@@ -80,7 +81,10 @@ def locate(rows: Sequence[TextRow], clues: Clues) -> int:
     if ranks[best][0] and _named_columns(rows[best]) > 1 and clues.names_columns(rows, best):
         return best
     widest = max(map(filled, rows))
-    return next(at for at, row in enumerate(rows) if 2 * _named_columns(row) > widest or not widest)
+    wide = [at for at, row in enumerate(rows) if 2 * _named_columns(row) > widest or not widest]
+    # A title in the second of two columns looks like the header of an index and one column.
+    is_title = filled(rows[wide[0]]) == 1 and best in wide[1:2] and clues.names_columns(rows, best)
+    return best if is_title else wide[0]
 
 
 def _spread(groups: TextRow, members: Sequence[bool]) -> list[str]:
@@ -127,9 +131,11 @@ def _refuse_data_as_header(rows: Sequence[TextRow], at: int, clues: Clues) -> No
     used = [k for k, pair in enumerate(zip(names, below[0], strict=True)) if any(pair)]
     if any(is_numeral(below[0][k]) and not is_numeral(names[k]) for k in used):
         return
-    if all(names[k] for k in used) and any(
-        is_numeral(names[k]) or _recurs(names[k], k, below) for k in used
-    ):
+    like_cells = (
+        is_numeral(names[k]) or _recurs(names[k], k, below) or are_statuses([names[k], below[0][k]])
+        for k in used
+    )
+    if all(names[k] for k in used) and any(like_cells):
         raise InputError(
             f"Row {at + 1} looks like data and not like a header: {listing(names)}. Add a row of "
             f"names above it. If it is the header, name one of its columns with "
@@ -175,8 +181,8 @@ def find_header(rows: Sequence[TextRow], clues: Clues) -> Header:
     if end - start == 2:
         text = f"Rows {start + 1} and {end} were joined into the names {listing(names, 12)}."
         notices.add("header_joined", text)
-    below = next((row for row in rows[end + 1 :] if any(row)), None)
-    if below and len(names) > 1 and _are_units(rows[end], below, truth or 0):
+    body = [row for row in rows[end + 1 :] if any(row)]
+    if body and len(names) > 1 and _are_units(rows[end], body[0], truth or 0):
         end += 1
         text = f"Left out row {end}, which gives the units of the columns."
         notices.add("units_row", text, f"Left out: {listing(list(filter(None, rows[end - 1])))}.")

@@ -107,6 +107,6 @@ def ordered(frame: Frame, options: ReadOptions, holds: str | None) -> Frame:
         cells = _in_order(column, options) if options.score_order else None
         if cells is not None:
             data[at] = cells
-        elif _is_ordered(data[at]):
+        elif _is_ordered(column.values):
             _check_categories(column, options, notices)
     return replace(frame, data=data, notices=tuple(notices))

@@ -44,8 +44,8 @@ def _set_aside(scale: Sequence[float]) -> list[float]:
     negative = [code for code in scale if code < 0]
     is_own = scale[0] == -scale[-1] or any(code % 1 for code in negative)
     apart, gaps = [] if is_own else negative, np.diff(scale[len(negative) :])
-    for at in 1 + np.flatnonzero(gaps[1:] > np.maximum.accumulate(gaps)[:-1]):
-        above = scale[len(negative) + at + 1 :]
+    for at in np.flatnonzero(gaps[1:] > np.maximum.accumulate(gaps)[:-1]).tolist():
+        above = scale[len(negative) + at + 2 :]
         if all(_SET_ASIDE.fullmatch(cell_text(code)) for code in above):
             return [*apart, *above]
     return apart

@@ -71,6 +71,11 @@ def write_table(table: Table, path: PathLike, format: str | None = None) -> None
     format = format or _suffix(path, _FORMATS, f", or give {option('format')}")
     require_choice(option("format"), format, _FORMATS)
     protect(table.originals, path)
+    if table.marks and table.marks.set_aside.any():
+        raise InputError(
+            "A file cannot say that a case has lesions which were left out. Write the study "
+            f"without the condition on lesions in {option('where')}."
+        )
     with replacing(path) as stream:
         if format == "imrmc":
             stream.writelines(line.encode() for line in imrmc.lines(table))

@@ -54,6 +54,15 @@ def test_files_that_share_no_id_must_be_declared_unpaired(read):
     assert len(read(files, subject="id").subject.levels) == 4
 
 
+def test_a_condition_may_name_a_value_of_one_file_only(read):
+    files = {"ct": SCORES, "mr": SCORES.replace("p4,1\n", "")}
+    table = read(files, TRUTH, where=["id!=p4", "id!=p3,p4"])
+    assert cells(table) == {(4, True), (3, True)}
+    assert [text[:5] for text in table.conditions] == ["id!=<"] * 2
+    with pytest.raises(InputError, match="No row has 'p9'"):
+        read(files, TRUTH, where="id!=p9")
+
+
 FRAME = pd.DataFrame({"truth": [1, 1, 0, 0], "score": [4, 3, 2, 1]})
 
 
@@ -123,6 +132,7 @@ def test_a_long_table_takes_each_findings_truth_from_its_column(read):
         (SCORES, "truth\n1\n0\n1\n0\n", "No ids were found in 'truth.csv'"),
         ("score\n1\n2\n", "truth\n1\n0\n", "subject=False"),
         (SCORES, TRUTH.partition("\n")[2], "Row 1 looks like data"),
+        (SCORES, "p1,yes\np2,no\np3,no\n", "Row 1 looks like data"),
         (SCORES, "p1,cancer\np2,cancer\np3,benign\np4,benign\n", "Row 1 looks like data"),
         ("id,a,b\np1,1,2\np2,3,4\np3,5,6\n", "id,a,b\np1,0,1\np2,1,perhaps\np3,1,0\n", "row 3"),
         (SCORES, TRUTH + "p1,0\n", "two truths"),

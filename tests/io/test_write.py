@@ -104,6 +104,12 @@ def test_stored_options_give_way_to_the_user_s(tmp_path):
         load(path)
 
 
+def test_lesions_that_were_left_out_cannot_be_written(tmp_path):
+    marks = FOUR | {"score": [None, 2, 3, 4], "size": [None, 3, None, 9]}
+    with pytest.raises(InputError, match="lesions which were left out"):
+        write_table(load(marks, free_response=True, where="size<6"), tmp_path / "a.csv")
+
+
 def test_a_lost_order_is_announced(tmp_path):
     table = load({"truth": [0, 1], "a": [1, 2], "b": [2, 1]}, score=["b", "a"])
     with pytest.warns(StudyWarning, match="read back as 'a', 'b'"):
