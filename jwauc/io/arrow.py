@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from jwauc.data import limits
 from jwauc.data.frame import Frame, cell_text, is_number
 from jwauc.data.reading import ReadOptions
-from jwauc.errors import InputError, Notices, quote
+from jwauc.errors import InputError, Notices, option, quote
 from jwauc.io.usage import roles_of
 
 
@@ -82,11 +82,13 @@ def to_frame(table: pa.Table, options: ReadOptions, unlisted: Collection[str] = 
     roles = roles_of(frame, options) if lost else {}
     for at, name in lost.items():
         role = roles.get(at)
+        if role == "score" and options.score_order:
+            continue
         if role == "score" and categorical[name] and not is_number(columns[at]):
             raise InputError(
                 f"Column {quote(name)} is an ordered categorical, but the file does not keep the "
                 "order of its categories, as when Parquet is written with use_dictionary=False. "
-                "Write the scores as numbers, or write the whole table with pyarrow's defaults."
+                f"List them, lowest first, with {option('score_order')}."
             )
         if role:
             notices.add(

@@ -133,6 +133,8 @@ def test_scores_whose_order_the_file_lost_are_refused():
     ):
         with pytest.raises(InputError, match=r"'score' is an ordered .* does not keep the order"):
             load(file)
+        file.seek(0)
+        assert load(file, score_order="low,mid,high").score[:2].tolist() in ([3, 1], [3, 2])
 
 
 @pytest.mark.parametrize(
