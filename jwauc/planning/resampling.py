@@ -61,7 +61,8 @@ def _values(sides: list[Array], chances: list[Array], metric: Metric, ties: Ties
     x_mass, y_mass = (
         side[1] * own[None, :, None] for side, own in zip(sides, chances, strict=True)
     )
-    return wauc(sides[0][0], sides[1][0], metric, sample_weight=(x_mass, y_mass), ties=ties)
+    x, y = (side[0] for side in sides)
+    return wauc(x, y, metric, sample_weight=(x_mass, y_mass), ties=ties, as_given=True)
 
 
 def of_pilot(pilot: Dataset, metric: Metric, request: PlanRequest) -> Population:

@@ -201,6 +201,7 @@ def binormal_wauc(
     y_mask: ArrayLike | None = None,
     sample_weight: SampleWeight | None = None,
     box_cox: bool = False,
+    as_given: bool = False,
 ) -> Array:
     """The wAUC of two normal distributions with the sample means and variances.
 
@@ -213,7 +214,8 @@ def binormal_wauc(
     0.8413
     """
     require_weighting(metric)
-    draw = _as_draw(intake(x, y, x_mask, y_mask, sample_weight, rounded if box_cox else centred))
+    narrow = rounded if box_cox else centred
+    draw = _as_draw(intake(x, y, x_mask, y_mask, sample_weight, narrow, trusted=as_given))
     value, _ = fit_binormal(draw, metric, box_cox=bool(box_cox))
     return value[0] if draw.x.ndim == 1 else value
 
@@ -227,12 +229,14 @@ def logistic_wauc(
     y_mask: ArrayLike | None = None,
     ties: Ties = "half",
     sample_weight: SampleWeight | None = None,
+    as_given: bool = False,
 ) -> Array:
     """The empirical wAUC of the log odds that a logistic regression on each marker fits.
 
     It differs from `jwauc.wauc`, whose arguments it takes, only where the slope is not positive.
     """
     require_weighting(metric)
-    draw, _ = logistic_scores(_as_draw(intake(x, y, x_mask, y_mask, sample_weight, centred)))
+    arrays = intake(x, y, x_mask, y_mask, sample_weight, centred, trusted=as_given)
+    draw, _ = logistic_scores(_as_draw(arrays))
     rest = {"x_mask": draw.x_mask, "y_mask": draw.y_mask, "sample_weight": draw.sample_weight}
-    return wauc(draw.x, draw.y, metric, ties=ties, **rest)  # type: ignore[arg-type]
+    return wauc(draw.x, draw.y, metric, ties=ties, as_given=True, **rest)  # type: ignore[arg-type]

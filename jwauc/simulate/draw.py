@@ -62,7 +62,7 @@ class Panel(NamedTuple):
 
 
 def arrays_of(draw: Draw) -> Arrays:
-    return Arrays(*(getattr(draw, name) for name in Arrays._fields))
+    return Arrays(*(getattr(draw, name) for name in Arrays._fields if name != "as_given"))
 
 
 def horizons_of(draw: Draw) -> int:
