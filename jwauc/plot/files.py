@@ -1,18 +1,26 @@
 """Figures as files."""
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import IO
+from weakref import WeakKeyDictionary
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
+from matplotlib.patheffects import Normal
+from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 from PIL import Image
 
 from jwauc.common.checks import require_at_most
 from jwauc.common.figures import SUFFIXES, resolution
+from jwauc.data.table import Original
 from jwauc.errors import InputError, option
 from jwauc.io.atomic import PathLike, as_path, replacing
+from jwauc.io.originals import protect
 from jwauc.plot.canvas import figure_of
 
 # Without a date or random ids, the same figure gives the same file.
@@ -22,6 +30,42 @@ _SETTINGS: dict = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "
 _PNG: dict = {"format": "png"}
 _TIFF: dict = {"format": "tiff", "compression": "tiff_lzw"}
 _MOST_PIXELS = 80_000_000
+DATA_OF: WeakKeyDictionary[Figure, tuple[Original, ...]] = WeakKeyDictionary()
+"""The files whose results a figure shows."""
+
+
+def _is_truetype(text: Text) -> bool:
+    """Whether the fonts that its characters are taken from all have TrueType outlines."""
+    left = set(text.get_text())
+    for family in text.get_fontfamily():
+        properties = text.get_fontproperties().copy()
+        properties.set_family(family)
+        font = get_font(findfont(properties))
+        found = {each for each in left if font.get_char_index(ord(each))}
+        if found and font.get_sfnt_table("maxp")["version"] != (1, 0):  # type: ignore[index]
+            return False
+        left -= found
+        if not left - {"\n"}:
+            break
+    return True
+
+
+@contextmanager
+def _outlining(figure: Figure) -> Iterator[None]:
+    """Draw the other text as shapes.
+
+    Matplotlib embeds every font as TrueType. Some viewers then show nothing for one that is not,
+    as most East Asian fonts are not.
+    """
+    plain = (text for text in figure.findobj(Text) if not text.get_path_effects())
+    texts = [text for text in plain if not _is_truetype(text)]
+    for text in texts:
+        text.set_path_effects([Normal()])
+    try:
+        yield
+    finally:
+        for text in texts:
+            text.set_path_effects([])
 
 
 def write_figure(figure: Figure, stream: IO[bytes], suffix: str, dpi: int) -> None:
@@ -30,7 +74,7 @@ def write_figure(figure: Figure, stream: IO[bytes], suffix: str, dpi: int) -> No
     box = Bbox.union([figure.bbox_inches, figure.get_tightbbox()])
     options: dict = {"dpi": dpi, "bbox_inches": box, "facecolor": "white", "transparent": False}
     if suffix in _METADATA:
-        with mpl.rc_context(_SETTINGS):
+        with mpl.rc_context(_SETTINGS), _outlining(figure) if suffix == ".pdf" else nullcontext():
             figure.savefig(stream, format=suffix[1:], metadata=_METADATA[suffix], **options)
         return
     pixels, remedy = int(box.width * box.height * dpi**2), f"Lower {option('dpi')}, or save a .pdf."
@@ -58,5 +102,6 @@ def save(ax: Axes, path: PathLike, *, dpi: int = 300) -> None:
     if (suffix := as_path(path).suffix.lower()) not in SUFFIXES:
         raise InputError(f"Cannot save a figure as {path}. End its name in {', '.join(SUFFIXES)}.")
     dpi = resolution(option("dpi"), dpi)
+    protect(DATA_OF.get(figure_of(ax), ()), path)
     with replacing(path) as stream:
         write_figure(figure_of(ax), stream, suffix, dpi)

@@ -12,7 +12,7 @@ from jwauc.common.formats import percent
 from jwauc.core.metrics import Froc
 from jwauc.plot import style
 from jwauc.plot.canvas import Canvas
-from jwauc.plot.rows import Row, rows_of
+from jwauc.plot.rows import Row, pairs_drawn, rows_of
 from jwauc.plot.series import effects_note, metric_title
 from jwauc.plot.sidebars import Sidebars, arranged
 
@@ -44,6 +44,8 @@ def _difference_notes(result: Comparisons, rows: list[Row]) -> list[str]:
         notes.append("Not every reader or time has both markers.")
     elif choices.weights != "equal" and result.over:
         notes.append(f"Differences are pooled with {choices.weights} weights.")
+    if result.of_metric and result.matched_first:
+        notes.append("Pairs of scores and yes/no calls are on another scale, and are not drawn.")
     return notes
 
 
@@ -120,13 +122,14 @@ def _axis_title(results: Sequence[Result]) -> str:
     result = results[0]
     if not isinstance(result, Comparisons):
         return metric_title(result) if len(results) == 1 else "Sensitivity or specificity"
-    pairs = {" minus ".join(sides(result, pair)) for pair in result.comparisons}
+    pairs = {" minus ".join(sides(result, pair)) for pair in pairs_drawn(result)}
     which = (
         f", {pairs.pop()}"
         if len(pairs) == 1 and (result.over or len(result.comparisons) > 1)
         else ""
     )
-    return f"Difference in {result.measure}{which}"
+    measure = result.measure if result.of_metric else "sensitivity at the calls' specificity"
+    return f"Difference in {measure}{which}"
 
 
 def draw(results: Sequence[Result], on: Canvas) -> Axes:

@@ -1,4 +1,4 @@
-"""FROC curves: the share of lesions that are marked, against the false marks a case."""
+"""FROC curves: the share of lesions that are marked, against the false positives per case."""
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -83,7 +83,7 @@ def draw(drawn: Drawn, on: Canvas, **only: Names) -> Axes:
     for rate in rates:
         ax.axvline(rate, zorder=1, label="_point", **weight.POINT | {"linewidth": 0.5})
     ax.set_ylim(-0.01, 1.01)
-    style.frame(ax, "False marks a case", "Share of lesions marked")
+    style.frame(ax, "False positives per case", "Share of lesions marked")
     on.lay_out(ax, said := _notes(drawn, every, bool(min(ends) < grid[-1])))
     roc.place_legend(ax, handles, roc.entries_of(drawn, every))
     return on.finish(ax, said)

@@ -10,7 +10,8 @@ from jwauc.core.metrics import Froc, Rate
 from jwauc.data.reading import Names
 from jwauc.errors import InputError, listing, option, quote
 from jwauc.plot import forest, froc, marks, over_time, roc
-from jwauc.plot.canvas import Canvas
+from jwauc.plot.canvas import Canvas, figure_of
+from jwauc.plot.files import DATA_OF
 from jwauc.plot.series import Drawn, Only, series_of
 from jwauc.plot.style import READABLE_LINES
 
@@ -28,7 +29,7 @@ def has_curves(result: Result) -> bool:
 
 
 def has_differences(result: Tables) -> bool:
-    return isinstance(result, Comparisons) and not result.matched_first
+    return isinstance(result, Comparisons) and bool(result.of_metric)
 
 
 def _default(given: Tables, only: Only) -> str:
@@ -92,6 +93,15 @@ def result(
     only: Only = {role: wanted for role, wanted in given.items() if wanted is not None}
     if kind is None:
         kind = _default(result, only) if mark is None else "roc"
+    ax = _drawn(result, parts, kind, on, mark, only)
+    figure = figure_of(ax)
+    DATA_OF[figure] = DATA_OF.get(figure, ()) + parts[0].curves.table.originals
+    return ax
+
+
+def _drawn(
+    result: Tables, parts: list[Result], kind: str, on: Canvas, mark: Marks | None, only: Only
+) -> Axes:
     if kind not in PLOTS:
         raise InputError(f"There is no plot {quote(kind)}. Choose from {listing(PLOTS)}.")
     if kind == "roc":

@@ -1,7 +1,12 @@
 """Thresholds and yes/no calls as points of the ROC plane."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.path import Path
+from matplotlib.text import Annotation, Text
+from matplotlib.transforms import Bbox
 
 from jwauc.analysis.points import OperatingPoint, point_at, yes_or_no
 from jwauc.analysis.results import Cutpoints, Result, Tables
@@ -13,10 +18,18 @@ from jwauc.plot.series import Series
 
 ByCurve = dict[int, list[float]]
 """The thresholds to mark on each curve."""
-_CORNERS: list[style.Look] = [
-    {"position": (x, y), "ha": "left" if x > 0 else "right", "va": "bottom" if y > 0 else "top"}
-    for x, y in ((4, -3), (-4, 3), (4, 3), (-4, -3))
-]
+_ACROSS, _UP = {1: "left", 0: "center", -1: "right"}, {1: "bottom", 0: "center", -1: "top"}
+_SIDES = (1, -1), (-1, 1), (1, 1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)
+_PLACES: dict[str, list[style.Look]] = {
+    kind: [
+        {"position": (reach * x, reach * y), "ha": _ACROSS[x], "va": _UP[y]}
+        for reach in reaches
+        for x, y in _SIDES
+    ]
+    for kind, reaches in (("_mark", [3.5]), ("_name", [7, 13, 20]))
+}
+"""Where a threshold's label, and a reader's name, may stand. In points."""
+_LEADER = {"arrowstyle": "-", "linewidth": 0.3, "shrinkA": 0, "shrinkB": 1.5}
 
 
 def chosen(result: Tables) -> ByCurve:
@@ -73,36 +86,64 @@ def draw_cross(ax: Axes, point: OperatingPoint, look: style.Look) -> None:
     dot(ax, (fpr, up.value), look, 5.5, "_called")
 
 
-def draw_marks(ax: Axes, result: Result, series: Series, marks: ByCurve, look: style.Look) -> None:
-    """A threshold that all of a series' readers have is one labelled point: their mean."""
-    curves = result.curves
+def annotate(ax: Axes, text: str, place: tuple[float, float], label: str) -> None:
+    """Words beside a point, which `spread_labels` may move."""
+    behind = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}
+    how: style.Look = {"textcoords": "offset points", "bbox": behind, "zorder": 4.5}
+    if label == "_name":
+        how["arrowprops"] = _LEADER
+    words = ax.annotate(text, place, (0, 0), **how, label=label, **style.literal(style.SMALL))
+    words.set(**_PLACES[label][0])
+
+
+def draw_marks(
+    ax: Axes, result: Result, series: Series, marks: ByCurve, look: style.Look
+) -> dict[int, tuple[float, float]]:
+    """A threshold that all of a series' readers have is one labelled point: their mean.
+
+    Gives the point of each reader who has just one threshold, and has it apart from the rest.
+    """
+    curves, single = result.curves, {}
     lower = curves.table.direction_of(curves.labels[series.curves[0]].marker) == "lower"
     for threshold in sorted({each for at in series.curves for each in marks.get(at, ())}):
         own = [at for at in series.curves if threshold in marks.get(at, ())]
         points = [point_at(curves, at, threshold) for at in own]
         if len(own) < len(series.curves):
-            for point in points:
+            for at, point in zip(own, points, strict=True):
                 dot(ax, point, look, 3, "_threshold")
+                if len(marks[at]) == 1:
+                    single[at] = point
             continue
         dot(ax, place := tuple(np.mean(points, axis=0)), look, 5.5, "_threshold")
-        text = f"{'≤' if lower else '≥'} {style.typeset(f'{threshold:g}')}"
-        behind = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}
-        how: style.Look = {"textcoords": "offset points", "bbox": behind, "zorder": 4.5}
-        ax.annotate(text, place, (0, 0), **how, label="_mark", **style.literal(style.SMALL)).set(
-            **_CORNERS[0]
-        )
+        annotate(ax, f"{'≤' if lower else '≥'} {style.typeset(f'{threshold:g}')}", place, "_mark")
+    return single
+
+
+def _words_box(label: Annotation) -> Bbox:
+    """Without the line to its point."""
+    label.get_window_extent()
+    return Text.get_window_extent(label)
 
 
 def spread_labels(ax: Axes) -> None:
-    """Put each threshold's label at a corner of its point where it hides nothing, if one does."""
-    dots = (line for line in ax.lines if line.get_label() in ("_threshold", "_called"))
-    taken = [line.get_window_extent() for line in dots]
-    for label in (text for text in ax.texts if text.get_label() == "_mark"):
-        for corner in (*_CORNERS, _CORNERS[0]):
-            label.set(**corner)
-            box = label.get_window_extent()
-            if all(map(ax.bbox.contains, box.intervalx, box.intervaly)) and not box.count_overlaps(
-                taken
-            ):
-                break
-        taken.append(box)
+    """Put each label at the side of its point where it hides the least."""
+    hidden = ("_threshold", "_called", "_reader_called", "_cross", "_joined")
+    taken = [line.get_window_extent() for line in ax.lines if line.get_label() in hidden]
+    dots = [line.get_window_extent() for line in ax.lines if line.get_label() in hidden[:3]]
+    curves = (line for line in ax.lines if line.get_label() == "_curve")
+    paths = [line.get_path().transformed(ax.transData) for line in curves]
+
+    def cost(label: Annotation, place: style.Look) -> tuple[bool, int, int, bool]:
+        label.set(**place)
+        box = _words_box(label)
+        inside = all(map(ax.bbox.contains, box.intervalx, box.intervaly))
+        crosses = any(path.intersects_bbox(box, filled=False) for path in paths)
+        point = ax.transData.transform(label.xy)
+        leader = Path([point, box.get_points().mean(axis=0)])
+        passed = sum(leader.intersects_bbox(it, False) for it in dots if not it.contains(*point))
+        return not inside, box.count_overlaps(taken), passed, crosses
+
+    for label in ax.texts:
+        if isinstance(label, Annotation) and label.get_label() in _PLACES:
+            label.set(**min(_PLACES[str(label.get_label())], key=partial(cost, label)))
+            taken.append(_words_box(label))

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jwauc.analysis.curves import Curves
-from jwauc.analysis.names import time_words
+from jwauc.analysis.names import time_words, unit_of
 from jwauc.analysis.results import Result
 from jwauc.common.formats import percent
 from jwauc.data.bins import Bins
@@ -49,6 +49,14 @@ def _ticks(ax: Axes, result: Result, role: str, width: float) -> None:
         ax.set_xlim(-0.5, len(places) - 0.5)
 
 
+def _axis_title(result: Result, role: str) -> str:
+    column, unit = result.design.columns.get(AXES[role], role), unit_of(result, role)
+    if role == "horizon":
+        return f"Horizon ({unit or column})"
+    name = "Time" if column.lower() in ("time", str(unit).lower()) else column
+    return f"{name} ({unit})" if unit else name
+
+
 def draw(drawn: Drawn, on: Canvas, role: str = "time", **only: Names) -> Axes:
     result = drawn.result
     if role == "horizon" and not result.design.horizons:
@@ -80,11 +88,8 @@ def draw(drawn: Drawn, on: Canvas, role: str = "time", **only: Names) -> Axes:
         ax.vlines(x, low, high, color=look["color"], linewidth=0.9, label="_interval")
         handles += ax.plot(x, value, **look, label="_value")
 
-    height, column = 0.66 * min(width, 5), result.design.columns.get(AXES[role], role)
-    along = "Time" if column == "time" else column
-    along = style.wrapped(
-        f"Horizon ({column})" if role == "horizon" else along, width - _AXIS, style.SIZE
-    )
+    height = 0.66 * min(width, 5)
+    along = style.wrapped(_axis_title(result, role), width - _AXIS, style.SIZE)
     style.frame(ax, along, style.wrapped(metric_title(result), height, style.SIZE))
     _ticks(ax, result, role, width - _AXIS)
     ax.grid(axis="y", color="#E8E8E8", linewidth=0.6)

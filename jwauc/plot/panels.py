@@ -46,7 +46,8 @@ def draw(drawn: Drawn, role: str, marked: ByCurve) -> Figure | None:
                 parts.append(Series(series.name, series.about, own))
         titles = [drawn.title(part, role) for part in parts]
         looks = [style.point_style(names.index(title)) for title in titles]
-        handles |= dict(zip(titles, roc.draw_curves(ax, drawn, parts, looks, marked), strict=True))
+        lines, _ = roc.draw_curves(ax, drawn, parts, looks, marked)
+        handles |= dict(zip(titles, lines, strict=True))
         left, bottom = at % columns == 0, at + columns >= len(levels)
         along, up = roc.axis_names(result, brief=True)
         style.frame(ax, along * bottom, up * left)

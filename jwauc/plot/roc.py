@@ -15,7 +15,7 @@ from jwauc.common.formats import capital, decimals, percent
 from jwauc.core.metrics import AUC, Froc, Rate
 from jwauc.data.reading import Names
 from jwauc.errors import InputError
-from jwauc.plot import canvas, marks, style, weight
+from jwauc.plot import canvas, marks, readers, style, weight
 from jwauc.plot.canvas import Canvas
 from jwauc.plot.paths import Polyline, envelope, mean_path, path_of
 from jwauc.plot.series import Drawn, Only, Series, effects_note, series_of
@@ -49,20 +49,30 @@ def shows_readers(drawn: Drawn, every: list[Series]) -> bool:
     return 0 < count <= _MOST_THIN_LINES and sum(series.averaged for series in every) <= 2
 
 
-def _draw_readers(ax: Axes, drawn: Drawn, series: Series, look: style.Look) -> None:
+def _draw_readers(
+    ax: Axes, drawn: Drawn, series: Series, look: style.Look
+) -> dict[int, readers.Point]:
+    """Gives those that are drawn as points."""
+    points = {}
     result, alpha = drawn.result, 0.5 if len(series.curves) < 10 else 0.3
     thin: style.Look = {**look, "marker": "", "linewidth": 0.45, "alpha": alpha}
     for at in series.curves:
         if isinstance(result.metric, Rate) or yes_or_no(result.curves, [at]):
-            marks.dot(ax, called_point(result.curves, at), look, 3, "_reader_called")
+            points[at] = called_point(result.curves, at)
+            marks.dot(ax, points[at], look, 3, "_reader_called")
         else:
             ax.plot(*path_of(result.curves, at, result.choices.ties), **thin, label="_reader")
+    return points
 
 
 def draw_curves(
     ax: Axes, drawn: Drawn, every: list[Series], looks: list[style.Look], marked: marks.ByCurve
-) -> list[Line2D]:
-    """The weight, the diagonal and each series. Gives the legend's handle of each."""
+) -> tuple[list[Line2D], dict[int, readers.Point]]:
+    """The weight, the diagonal and each series.
+
+    Gives the legend's handle of each series, and the point of each single curve that has one.
+    """
+    points: dict[int, readers.Point] = {}
     result, handles, banded = drawn.result, [], _banded(drawn, every)
     weight.shade(ax, result.metric)
     if not result.curves.table.marks:
@@ -72,7 +82,7 @@ def draw_curves(
         width = curved * (1.0 if pointed or len(every) > 4 else 1.5)
         line: style.Look = {**look, "marker": "", "linewidth": width}
         if series.averaged and shows_readers(drawn, every):
-            _draw_readers(ax, drawn, series, look)
+            points |= _draw_readers(ax, drawn, series, look)
         if series in banded:
             fpr, low, high = envelope(drawn.band(series), result.curves, series.curves)
             ax.fill_between(fpr, low, high, color=look["color"], alpha=0.15, lw=0, label="_band")
@@ -81,14 +91,16 @@ def draw_curves(
             if _shows_pooled(drawn, every):
                 faint: style.Look = {**line, "linewidth": 0.6}
                 ax.plot(*_path(pooled(result.curves), series, drawn), **faint, label="_pooled")
-            marks.draw_marks(ax, result, series, marked, look)
+            points |= marks.draw_marks(ax, result, series, marked, look)
         if pointed:
             marks.draw_cross(ax, drawn.point(series), look)
+        if pointed and not series.averaged:
+            points[series.curves[0]] = called_point(result.curves, series.curves[0])
         line["marker"] = look["marker"] * (pointed or any(at in marked for at in series.curves))
         line["linestyle"] = look["linestyle"] if curved else "none"
         handles.append(Line2D([], [], **line))
     ax.set(xlim=(-0.01, 1.01), ylim=(-0.01, 1.01), aspect="equal")
-    return handles
+    return handles, points
 
 
 def notes(drawn: Drawn, every: list[Series]) -> list[str]:
@@ -165,7 +177,10 @@ def _label(name: str, figures: list[str], width: float) -> str:
 def _covers(ax: Axes) -> bool:
     """Whether the legend lies over a curve or a point, or sticks out of the axes."""
     box = ax.get_legend().get_window_extent()  # type: ignore[union-attr]
-    lines = (line for line in ax.lines if line.get_label() in ("_curve", "_cross", "_threshold"))
+    if box.count_overlaps([it.get_window_extent() for it in ax.texts if it.get_label() == "_name"]):
+        return True
+    shown = "_curve", "_cross", "_threshold", "_joined"
+    lines = (line for line in ax.lines if line.get_label() in shown)
     paths = (Path(ax.transData.transform(np.repeat(it.get_xydata(), 2, axis=0))) for it in lines)
     outside = not all(map(ax.bbox.contains, box.intervalx, box.intervaly))
     return outside or any(path.intersects_bbox(box, filled=False) for path in paths)
@@ -203,10 +218,10 @@ def draw(drawn: Drawn, on: Canvas, marked: marks.ByCurve, **only: Names) -> Axes
     every, key = chosen_series(result, only), weight.key(result.metric)
     require_classes(result.curves.part([at for s in every for at in s.curves]), (True, True))
     ax = on.axes(on.width_for(len(every)))
-    handles = draw_curves(ax, drawn, every, looks_of(every), marked)
+    handles, points = draw_curves(ax, drawn, every, looks_of(every), marked)
     style.frame(ax, *axis_names(result))
     said = [f"In brackets: {percent(result.choices.confidence_level)} confidence intervals."]
-    said += notes(drawn, every)
+    said += notes(drawn, every) + readers.identify(ax, result, points)
     if result.curves.table.marks:
         said.append("From the lowest mark, each curve runs straight to (1, 1).")
     # Whether the legend covers a curve depends on the size of the axes.

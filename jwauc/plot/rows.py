@@ -74,6 +74,11 @@ def _between(result: Result, tests: Iterable[JointTest]) -> list[Row]:
     return [Row(title + f": {name}" * bool(name), pvalue=test.pvalue) for name, test in named]
 
 
+def pairs_drawn(result: Comparisons) -> list[Difference]:
+    """One axis cannot hold differences in the metric and those of scores against calls."""
+    return result.of_metric or result.comparisons
+
+
 def _parts(result: Comparisons, pair: Difference, detailed: bool) -> list[Row]:
     """Each reader's or time's difference if `detailed`, then the pooled one."""
     role, labels = result.choices.compared, enumerate(result.arms.labels)
@@ -90,7 +95,7 @@ def _parts(result: Comparisons, pair: Difference, detailed: bool) -> list[Row]:
         for weight in [w.weight if weighted else None]
     ]
     name = "Weighted mean" if weighted else "Mean" if whole else "Difference of means"
-    counts = _counts(result, {at for _, places in slots for at in places})
+    counts = _counts(result, {at for _, places in slots for at in places} or own)
     adjusted = pair.adjusted_pvalue if len(result.comparisons) > 1 else None
     return [*rows, Row(name, pair, pair.difference, counts, pair.pvalue, adjusted, pooled=True)]
 
@@ -99,7 +104,7 @@ def _difference_rows(result: Comparisons, detailed: bool) -> list[Row]:
     overall = result.overall if isinstance(result.overall, Comparisons) else None
     by_pair: dict[tuple[str, str], list[tuple[Comparisons, Difference]]] = {}
     for source in filter(None, (result, overall)):
-        for pair in source.comparisons:
+        for pair in pairs_drawn(source):
             by_pair.setdefault((pair.first, pair.second), []).append((source, pair))
     rows: list[Row] = []
     for names, pairs in by_pair.items():

@@ -4,8 +4,13 @@ import re
 from itertools import combinations
 
 import pytest
+from fontTools.fontBuilder import FontBuilder
+from fontTools.pens.t2CharStringPen import T2CharStringPen
+from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from PIL import Image
 
+import jwauc
 from jwauc import plot
 from jwauc.plot import style
 
@@ -56,3 +61,38 @@ def test_lines_differ_without_their_colours():
     for key in ("linestyle", "marker"):
         assert len({look[key] for look in looks[:7]}) == 7
         assert len({(look[key], look["color"]) for look in looks}) == len(looks)
+
+
+def test_a_font_that_is_not_truetype_is_drawn_as_shapes(tmp_path, monkeypatch):
+    builder = FontBuilder(1000, isTTF=False)
+    builder.setupGlyphOrder([".notdef", "square"])
+    builder.setupCharacterMap({ord("甲"): "square"})
+    pen = T2CharStringPen(1000, None)
+    pen.moveTo((0, 0))
+    for corner in ((800, 0), (800, 800), (0, 800)):
+        pen.lineTo(corner)
+    pen.closePath()
+    builder.setupCFF("Squares", {}, {n: pen.getCharString() for n in (".notdef", "square")}, {})
+    builder.setupHorizontalMetrics(dict.fromkeys((".notdef", "square"), (1000, 0)))
+    builder.setupHorizontalHeader(ascent=800, descent=-200)
+    builder.setupNameTable({"familyName": "Squares", "styleName": "Regular", "psName": "Squares"})
+    builder.setupOS2()
+    builder.setupPost()
+    builder.save(tmp_path / "squares.otf")
+    monkeypatch.setattr(fontManager, "ttflist", list(fontManager.ttflist))
+    fontManager.addfont(tmp_path / "squares.otf")
+
+    ax = Figure().add_subplot()
+    title = ax.set_title("A 甲", fontfamily=["DejaVu Sans", "Squares"])
+    plot.save(ax, tmp_path / "a.pdf")
+    saved = (tmp_path / "a.pdf").read_bytes()
+    assert (b"DejaVuSans" in saved, b"Squares" in saved, b"/Type3" in saved) == (True, False, False)
+    assert not title.get_path_effects()
+
+
+@pytest.mark.filterwarnings("ignore::jwauc.StudyWarning")
+def test_a_figure_is_not_saved_over_its_data(tmp_path):
+    jwauc.example("readers").to_csv(data := tmp_path / "data.svg", index=False)
+    ax = jwauc.read(data).estimate(readers="fixed").plot("forest")
+    with pytest.raises(jwauc.InputError, match="the data itself"):
+        plot.save(ax, data)

@@ -7,7 +7,7 @@ import jwauc
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")]
 OPTIONS = {
-    "censored": {"horizon": [2, 6]},
+    "censored": {"time_unit": "years", "horizon": [2, 6]},
     "free-response": {"free_response": True},
     "covariate": {"adjust": "age", "adjust_bins": 4},
 }
@@ -33,6 +33,8 @@ def test_values_are_drawn_against_the_horizon(drawn):
     x, y = np.hstack([line.get_data() for line in drawn(result.plot(), "value")])
     np.testing.assert_allclose(x, [2, 6, 2, 6], atol=0.1)
     np.testing.assert_allclose(y, result.value)
+    assert result.plot().get_xlabel() == "Horizon (years)"
+    assert "2 years" in result.plot("roc").get_legend().get_texts()[0].get_text()
 
 
 def test_the_froc_curve_passes_through_its_value(drawn):

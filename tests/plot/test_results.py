@@ -165,7 +165,7 @@ def test_bad_requests_name_the_remedy(estimates, tmp_path):
     ax = Figure().add_subplot()
     for message, call in {
         "Choose from 'roc'": lambda: estimates.plot("pie"),
-        "--by-time": lambda: estimates.plot("time"),
+        "by_time=": lambda: estimates.plot("time"),
         "Choose from 'R1'": lambda: plot.result(estimates, reader="R9"),
         "Leave out time=": lambda: plot.result(estimates, time=1),
         "first= and second=": lambda: plot.result(estimates, "forest", reader="R1"),
@@ -186,3 +186,15 @@ def test_bad_requests_name_the_remedy(estimates, tmp_path):
         with pytest.raises(jwauc.InputError, match=message):
             call()
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("ignore::jwauc.StudyWarning")
+def test_readers_points_are_named_and_joined_across_modalities(drawn):
+    frame = jwauc.example("readers")
+    ax = jwauc.Study(frame).estimate("sensitivity", threshold=3).plot("roc")
+    called = (frame.rating >= 3).groupby([frame.reader, frame.modality, frame.truth]).mean()
+    assert [name.get_text() for name in drawn(ax, "name")] == sorted(set(frame.reader))
+    for name, line in zip(drawn(ax, "name"), drawn(ax, "joined"), strict=True):
+        points = called[name.get_text()].unstack().to_numpy()
+        np.testing.assert_allclose(line.get_xydata(), points)
+        np.testing.assert_allclose(name.xy, points[0])

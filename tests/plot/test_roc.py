@@ -31,7 +31,7 @@ def reads():
 
 
 def test_a_band_rises_and_holds_the_pointwise_intervals(study, estimates, drawn):
-    frame = study.roc().query("averaged")
+    frame = study.roc(readers="fixed").query("averaged")
     for band, mean in zip(drawn(estimates.plot(), "band"), estimates.means, strict=True):
         fpr, low, high = edges(band)
         own = frame[(frame.marker == mean.marker) & frame.fpr.isin(fpr) & (frame.fpr < 1)]

@@ -11,6 +11,7 @@ import jwauc
 from jwauc.core.metrics.text import parse_metric
 from jwauc.simulate import Compare, Longitudinal, ReaderStudy, RoeMetz, replay
 from jwauc.simulate.analyses import Truths
+from jwauc.simulate.draw import Panel
 from jwauc.simulate.noise import threefry
 
 CUTS = (-0.4, 0.3, 0.9, 1.7)
@@ -195,7 +196,8 @@ def test_optimal_weights_aim_at_the_population_optimum():
     design, auc = ReaderStudy(mean=(2, 1, 1, 1, 1, 1), correlation=0.2), jwauc.AUC()
     pairs, values = np.hstack([np.eye(3), -np.eye(3)]), design.true_value()
     weights = np.linalg.solve(pairs @ design.true_covariance(auc, "half") @ pairs.T, np.ones(3))
-    target = Compare("optimal").target(Truths([design], auc, lambda ties: values[None]))[0]
+    truths = Truths([design], auc, lambda ties: values[None], Panel(len(values), None, False))
+    target = Compare("optimal").target(truths)[0]
     assert target == pytest.approx(np.average(pairs @ values, weights=weights), abs=1e-9)
 
 
