@@ -80,7 +80,7 @@ def keys():
             "estimate --covariance bootstrap --n-resamples 2": [files["readers"]],
             "compare --readers random": [files["readers"]],
             "compare --by-time": [files["longitudinal"]],
-            "power --readers random": [files["readers"]],
+            "power --readers random": [files["readers"], "--difference", 0.05],
             "sweep": [SWEEP, "--out", Path(folder, "sweep")],
             "paper --table 4 --replicates 2": [],
             "info": [],
@@ -98,7 +98,7 @@ def results():
     study, markers = (jwauc.Study(jwauc.example(kind)) for kind in ("readers", "markers"))
     with warnings.catch_warnings(action="ignore", category=jwauc.StudyWarning):
         estimates, comparison = study.estimate(), study.compare(readers="random")
-        plan, panel = jwauc.power(study), markers.fit(folds=3)
+        plan, panel = jwauc.power(study, difference=0.05), markers.fit(folds=3)
     return {
         "study": study,
         "design": study.design,

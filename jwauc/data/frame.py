@@ -230,13 +230,11 @@ def _from_half(values: pa.Array) -> pa.Array:
 
 def _from_single(values: pa.Array) -> pa.Array:
     """Each number as its shortest decimal, as in a CSV file. Widened, 0.7 would lie below 0.7."""
-    numbers = to_numpy(values.drop_null())
-    if (np.floor(numbers) == numbers).all():
-        # Whole numbers may be ids, and the type tells from what size on those have lost digits.
-        return values
     step = 2**20
     parts = (values[at : at + step].cast(pa.string()) for at in range(0, len(values), step))
-    return pa.concat_arrays([part.cast(pa.float64()) for part in parts])
+    return pa.chunked_array(
+        [part.cast(pa.float64()) for part in parts], pa.float64()
+    ).combine_chunks()
 
 
 def _simplified(name: str, values: pa.Array) -> pa.Array:

@@ -222,7 +222,7 @@ def to_factor(column: Column, role: str, labels: str | None) -> Factor:
         if role == "subject":
             _refuse_absent(column, role, np.isinf(sizes))
         # Single precision keeps whole numbers apart only up to 2**24.
-        _refuse_rounded(column, role, sizes >= (1e15 if sizes.itemsize == 8 else 2**24))
+        _refuse_rounded(column, role, sizes >= (2**24 if column.single else 1e15))
     if column.own_order:
         used = rank_numbers(to_numpy(column.values.indices))
         names = column.values.dictionary.take(used.levels)

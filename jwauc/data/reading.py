@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from jwauc.common.checks import by_name, choice, numeral, one_or_more, real, switch, text
+from jwauc.common.checks import by_name, choice, numeral, of_cells, one_or_more, real, switch, text
 from jwauc.common.options import Name, bins_of
 from jwauc.common.settings import Flag, flagged, one_of, setting
 from jwauc.data.formats import FORMATS
@@ -55,11 +55,14 @@ class ReadOptions(Columns):
     blank_truth: str | None = one_of(("healthy", "unknown"), "What an empty truth means.")
     horizon: float | Sequence[float] | None = setting(
         None,
-        one_or_more(_horizon),
+        of_cells(one_or_more(_horizon)),
         Flag("H", "For a censored outcome: cases had the event by then. Repeat it.", list[str]),
     )
     landmark: float | None = flagged(
-        "T", "With visits: each subject's last score by T, if still followed.", float, check=real()
+        "T",
+        "With visits: each subject's last score by T, if still followed.",
+        float,
+        check=of_cells(real()),
     )
     censored: Names = flagged("CODE", "The event code for censored. Others compete.", list[str])
     free_response: bool = flagged("", "Rows are lesions and false marks.", bool, False, switch)

@@ -17,7 +17,7 @@ from jwauc.data.table import Factor, Table, combine
 from jwauc.errors import InputError, quote
 from jwauc.io.grid import texts
 
-COLUMN = "jwauc_options"
+COLUMN, _VERSION = "jwauc_options", 1
 _OPTIONS = {
     *("direction", "horizon", "free_response", "absent", "time_unit"),
     *("subject", "duplicates", "missing", "labels"),
@@ -73,7 +73,7 @@ def as_cell(table: Table) -> str | None:
         stored["time_unit"] = table.time_unit
     if orders := _orders(table):
         stored["order"] = orders
-    return json.dumps(stored) if stored else None
+    return json.dumps({"version": _VERSION, **stored}) if stored else None
 
 
 def _in_order(frame: Frame, orders: dict[str, list[str]]) -> Frame:
@@ -95,12 +95,13 @@ def restored(frame: Frame, options: ReadOptions) -> tuple[Frame, ReadOptions]:
     try:
         (stored,) = map(json.loads, cells)
         frame = _in_order(frame, stored.pop("order", {}))
-        if not stored.keys() <= _OPTIONS:
+        if stored.pop("version", None) != _VERSION or not stored.keys() <= _OPTIONS:
             raise ValueError("unknown options")
     except (AttributeError, RecursionError, TypeError, ValueError) as error:
         raise InputError(
             f"Column {quote(COLUMN)} must hold one cell of options, as jwauc wrote it. Restore "
-            "the cell, or remove the column and give its options yourself."
+            "the cell, upgrade jwauc if a later release wrote it, or remove the column and give "
+            "its options yourself."
         ) from error
     unsaid = ReadOptions()
     left = {n: v for n, v in stored.items() if getattr(options, n) is getattr(unsaid, n)}
