@@ -15,7 +15,7 @@ from common import figure, in_new_process, markdown, peak_megabytes, rewrite, ti
 
 import jwauc
 
-SHAPES, REPORTED = 1000, (10, 100, 250, 500, 750, 1000)
+SHAPES, REPORTED = 1000, (20, 100, 250, 500, 750, 1000)
 CAP = 4 * 2**30
 RNG = np.random.default_rng(0)
 warnings.simplefilter("ignore", jwauc.StudyWarning)
@@ -58,12 +58,14 @@ def with_readers(readers: int) -> None:
 
 
 def one_shape(count: int) -> None:
-    """Every tenth is a table with one more reader. The rest are arrays of a new size."""
-    if count % 10 == 0:
-        with_readers(1 + count // 10)
+    """A table with one more reader, or arrays of a new size. Most get the quickest to compile."""
+    x, y = (RNG.normal(size=(2, 10 + size)) for size in divmod(count, 32))
+    if count % 20 == 0:
+        with_readers(1 + count // 20)
+    elif count % 20 == 10:
+        jwauc.compare(jwauc.estimate(x, y)).se.block_until_ready()
     else:
-        x, y = (RNG.normal(size=(2, 10 + size)) for size in divmod(count, 32))
-        jwauc.estimate(x, y).se.block_until_ready()
+        jwauc.wauc(x, y).block_until_ready()
 
 
 def over_shapes() -> list[float]:

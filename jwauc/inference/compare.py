@@ -207,9 +207,9 @@ def compare(
     readers, cases : {"fixed", "random"}, optional
         With random readers each pair is one reader drawn from a population, as in `anova`. Arms of
         unequal size are taken to have different readers; if some read in both, use `anova`. The
-        result of `Study.estimate` keeps its own choice, unless the weights or the method need
-        fixed readers. Arrays do not say what their pairs are, so readers are fixed and cases
-        random.
+        result of `Study.estimate` keeps its own choice, unless the weights, the method or values
+        by time need fixed readers. Arrays do not say what their pairs are, so readers are fixed
+        and cases random.
     alternative : {"two-sided", "greater", "less", "equivalence"}
         "greater" is difference > -margin, "less" is difference < margin, and "equivalence" is both.
     margin : float
@@ -236,6 +236,8 @@ def compare(
     readers, cases = choose_effects(readers, cases, usual, method, scheme)
     if labels and first is None and second is None:
         remedy = "give first= and second= as places in `labels`."
+        if inherited and len({time for _, _, time in labels}) > 1:
+            readers = "fixed"
         layout = compared(labels, readers, remedy)
         if len(layout) != 2 or np.any(layout < 0):
             raise refusal(labels, remedy)

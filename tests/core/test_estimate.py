@@ -1,4 +1,5 @@
 import itertools
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -30,11 +31,13 @@ def slow(*cases):
 @pytest.mark.parametrize(("name", "ties", "kernel"), CASES)
 def test_value_and_covariance_match_the_naive_estimator(name, ties, kernel):
     metric, shared = naive.METRICS[name], kernel == "sort"
+    estimate = partial(jwauc.estimate, ties=ties, kernel=kernel, shared_subjects=shared)
+    if ties == "strict":
+        estimate = jax.jit(estimate)  # Outside it, a single point with ties is refused.
     for seed, levels in enumerate([None, 6]):
         x, y, x_mask, y_mask = naive.clustered(seed, levels=levels)
         hidden = np.where(x_mask, x, np.nan), np.where(y_mask, y, np.inf)
-        options = {"ties": ties, "kernel": kernel, "shared_subjects": shared}
-        result = jwauc.estimate(*hidden, metric, x_mask=x_mask, y_mask=y_mask, **options)
+        result = estimate(*hidden, metric, x_mask=x_mask, y_mask=y_mask)
         value = [naive.wauc(x[i][x_mask[i]], y[i][y_mask[i]], metric, ties=ties) for i in range(2)]
         assert_allclose(result.value, value, atol=1e-12)
 

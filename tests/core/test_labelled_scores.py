@@ -74,7 +74,7 @@ class TestDefaultTemperature:
 
 def test_findings_are_pooled_or_taken_one_by_one():
     scores, labels = [[1.0, 0.0]] * 3, [[1, 1], [1, 0], [0, 0]]
-    assert smooth_loss(scores, labels, temperature=1e-3) == pytest.approx(1 / 3)
+    assert smooth_loss(scores, labels, axis=(0, 1), temperature=1e-3) == pytest.approx(1 / 3)
     assert smooth_loss(scores, labels, axis=0) == pytest.approx(0.5)
 
 
@@ -178,7 +178,7 @@ def test_an_epoch_s_batches_are_evaluated_together_and_trouble_is_flagged():
     [
         ({"axis": 2}, "not an axis"),
         ({"axis": 1, "sample_weight": np.ones(2)}, "sample_weight has shape"),
-        ({"sample_weight": -np.ones((2, 40))}, "not negative"),
+        ({"axis": 1, "sample_weight": -np.ones((2, 40))}, "not negative"),
         ({"axis": 1, "subject": np.ones((2, 40), int)}, "share their subjects"),
         ({"axis": 1, "subject": [np.nan] * 40}, "missing ids"),
         ({"axis": 1, "subject": [None, "a"] * 20}, "missing ids"),

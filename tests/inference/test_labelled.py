@@ -101,7 +101,9 @@ def test_a_tables_choice_of_effects_is_inherited():
 @pytest.mark.parametrize("weights", ["equal", pytest.param("optimal", marks=pytest.mark.slow)])
 def test_a_replaced_covariance_is_used(three, weights):
     def se(result):
-        return jwauc.compare(result, weights, first=range(4), second=range(4, 8)).se
+        return jwauc.compare(
+            result, weights, first=range(4), second=range(4, 8), readers="fixed"
+        ).se
 
     table = three.estimate()
     assert_allclose(se(replace(table, cov=4 * table.cov)), 2 * se(table))
