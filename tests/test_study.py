@@ -90,7 +90,7 @@ def test_trouble_is_told_in_words():
 
 def test_markers_that_share_no_subjects_are_tested_unpaired():
     frame = {"marker": list("AAAABBBB"), "subject": range(8), "truth": [1, 1, 0, 0] * 2}
-    study = Study(pd.DataFrame(frame | {"score": [4, 2, 3, 1, 3, 1, 4, 2]}))
+    study = Study(pd.DataFrame(frame | {"score": [4, 2, 3, 1, 3, 1, 4, 2]}), subject=False)
     estimates, result = study.estimate(), study.compare()
     assert estimates.cov[0, 1] == 0
     assert_allclose([result.difference, result.se], [0.5, np.hypot(*estimates.se)])

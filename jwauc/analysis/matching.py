@@ -20,6 +20,7 @@ from jwauc.analysis.thresholds import Operating, are_calls, scores_of, with_call
 from jwauc.common.options import CORRECTED, CompareOptions
 from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.result import Estimate
+from jwauc.core.status import Status
 from jwauc.errors import InputError, Notice, listing, option, quote
 from jwauc.inference.anova import Anova
 from jwauc.inference.hypothesis import Hypothesis
@@ -157,7 +158,7 @@ def matched_test(
         match.names[::-1] if match.turned else match.names,
         **test,
         adjusted_pvalue=np.nan,
-        status=int(found.differences.status[0]),
+        status=int(found.differences.status[0]) & ~Status.NEGATIVE_COMPONENT.value,
         weights=[],
         test=found.differences.method,
         specificity=specificity,

@@ -116,8 +116,8 @@ def convert(
     """Write a study as tidy CSV or in the iMRMC format."""
     if len(files) > 1 and target.exists():
         raise InputError(f"{target} may be one of the data files. End with a new name for OUT.")
-    if source.direction not in (None, "higher"):
-        raise InputError("Scores are written as they were given. Leave out --direction.")
+    if source.direction not in (None, "higher") and target.suffix.lower() == ".imrmc":
+        raise InputError("An iMRMC file cannot hold a direction. Leave out --direction.")
     with warnings.catch_warnings(record=True) as caught, waiting("Converting"):
         warnings.simplefilter("always", StudyWarning)
         study = study_from(files, source)

@@ -35,7 +35,7 @@ def _within_classes(masses: Array) -> Array:
 class PopulationCalls(Calls):
     """A function of the sensitivity and the specificity, so each class is a sample of its own."""
 
-    prevalence: ArrayLike
+    prevalence: Array
 
     @classmethod
     def of(cls, x: Array, y: Array, sample: Sample, rate: PopulationRate) -> Self:  # type: ignore[override]

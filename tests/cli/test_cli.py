@@ -60,9 +60,10 @@ def test_a_wide_table(run):
     assert pair["statistic"] == pytest.approx(expected.statistic)
 
 
-def test_convert_keeps_the_answer(run):
-    assert run("convert r.csv r.imrmc")[0] == 0
-    first, second = (strict(run(f"compare {name} --json")[1]) for name in ("r.csv", "r.imrmc"))
+@pytest.mark.parametrize(("copy", "flags"), [("r.imrmc", ""), ("copy.csv", "--direction lower")])
+def test_convert_keeps_the_answer(run, copy, flags):
+    assert run(f"convert r.csv {copy} {flags}")[0] == 0
+    first, second = (strict(run(f"compare {it} --json")[1]) for it in (f"r.csv {flags}", copy))
     assert first["comparisons"] == second["comparisons"]
 
 
