@@ -27,7 +27,6 @@ from jwauc.common.settings import Flag, flagged, one_of, setting
 from jwauc.common.waiting import waiting
 from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, StudyWarning
-from jwauc.io.originals import originals, protect
 
 if TYPE_CHECKING:
     from jwauc.study import Presented, Study
@@ -48,6 +47,8 @@ class Output(FigureFlags):
     def run(
         self, files: list[str], source: ReadOptions, analyse: Callable[["Study"], "Presented"]
     ) -> None:
+        from jwauc.io.originals import originals, protect  # It loads NumPy, which --help must not.
+
         # What could not be saved after the analysis is refused before it.
         data = originals([*files, source.truth_file])
         for target in filter(None, (self.out, self.plot, self.report)):
