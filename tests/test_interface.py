@@ -12,8 +12,14 @@ import jwauc
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
 
 
-# A default method may change, and None stands for the one that fits.
-CHOSEN = {("jwauc.Study.estimate", "interval"), ("jwauc.Study.compare", "interval")}
+# These defaults became None, which stands for the choice that fits the study.
+CHOSEN = {
+    *((f"jwauc.Study.{name}", "interval") for name in ("estimate", "compare")),
+    *((f"jwauc.Study.{name}", "readers") for name in ("estimate", "compare", "roc")),
+    *((f"jwauc.{name}", "readers") for name in ("anova", "compare", "power", "simulate.Compare")),
+    *((f"jwauc.{name}", "cases") for name in ("anova", "compare")),
+    *((f"jwauc.{name}", "direction") for name in ("Study", "read")),
+}
 
 
 def lost(released, current, path=()):

@@ -35,8 +35,8 @@ def flawed():
         (lambda study: study.estimate(), ["missing_scores", "auc_below_half"]),
         (lambda study: study.compare(first="A", second="B"), ["missing_scores", "auc_below_half"]),
         (
-            lambda study: jwauc.power(study, first="A", second="B"),
-            ["missing_scores", "pilot_difference"],
+            lambda study: jwauc.power(study, first="A", second="B", difference=0.05),
+            ["missing_scores"],
         ),
     ],
 )

@@ -83,12 +83,11 @@ def _chosen(names: list[str], role: str, first: Name | None, second: Name | None
 def role_compared(arms: Labelling, options: CompareOptions) -> str:
     """Compare markers. With one marker compare readers, and with one of each, times or groups.
 
-    Subgroups come before readers, unless those are fixed or one of them is named.
+    Random readers cannot be compared, so where those were asked for, subgroups come before them.
     """
     roles = [role for role in varying(arms.labels) if role != "finding"]
-    if roles[:1] == ["reader"] and "group" in roles and options.readers != "fixed":
-        named = {str(options.first), str(options.second)} & set(arms.levels("reader"))
-        roles = roles if named and options.readers is None else ["group"]
+    if roles[:1] == ["reader"] and "group" in roles and options.readers == "random":
+        roles = ["group"]
     if not roles:
         raise InputError(
             f"There is only one marker, so nothing to compare. Name the column of markers with "

@@ -7,50 +7,41 @@ import numpy as np
 
 from jwauc.data.agreement import count_markers
 from jwauc.data.columns import Roles, likely, stem, unused, words_of
-from jwauc.data.frame import Frame, Mask
+from jwauc.data.frame import Frame
 from jwauc.data.identifiers import named_like_ids, names_people
 from jwauc.data.roles import SOURCES
-from jwauc.data.table import Factor, combine, dense
+from jwauc.data.table import Factor
 from jwauc.errors import Notices, listing, option, quote, switched_off
 
 _OF_TESTS = re.compile(r"(?:sequence|technique|system|network|architecture|approach)(?: name| id)?")
 
 
-def _groups_alike(factors: Sequence[Factor | None], truth: Mask) -> bool:
-    """Whether there are several groups of rows, each with as many diseased and healthy."""
-    groups = dense(combine(factors, len(truth)))[1]
-    sizes, diseased = np.bincount(groups), np.bincount(groups, truth)
-    return len(sizes) > 1 and sizes[0] > 1 and not np.ptp(sizes) and not np.ptp(diseased)
-
-
-def _divisions(factors: Mapping[str, Factor], truth: Mask) -> list[str]:
+def _divisions(factors: Mapping[str, Factor], rows: int) -> list[str]:
     """The roles across which one subject would have several rows."""
     several = [role for role, factor in factors.items() if len(factor.levels) > 1]
     found = [role for role in (*SOURCES, "finding") if role in several]
-    # The date of each subject's one examination has many levels, and a visit has few.
+    # The date of each subject's one examination has many levels, and a visit has few, or is even.
     if "time" in several:
-        time = factors["time"]
-        if len(time.levels) ** 2 <= len(truth) or _groups_alike([time], truth):
+        sizes = np.bincount(factors["time"].codes)
+        if len(sizes) ** 2 <= rows or sizes.min() == sizes.max() > 1:
             found.append("time")
     return [*found, "unit"] if "unit" in factors else found
 
 
 def ask_of_pairing(
-    frame: Frame, roles: Roles, factors: Mapping[str, Factor], truth: Mask, notices: Notices
+    frame: Frame, roles: Roles, factors: Mapping[str, Factor], notices: Notices
 ) -> None:
     """Where the user has said nothing of the subject."""
     independent = f"If every row is a different subject, give {switched_off('subject')}."
     if "subject" in roles:
         name = frame.names[roles["subject"][0]]
         once = len(factors["subject"].levels) == len(frame)
-        if not once or count_markers(factors, len(frame)) < 2:
-            return
-        if not names_people(name) or _groups_alike([factors.get(role) for role in SOURCES], truth):
+        if once and count_markers(factors, len(frame)) > 1 and not names_people(name):
             notices.ask(
                 f"No value of {quote(name)} repeats, so nothing would be paired. If it numbers "
                 f"the rows, name the column of subjects with {option('subject')}. {independent}"
             )
-    elif divisions := _divisions(factors, truth):
+    elif divisions := _divisions(factors, len(frame)):
         ids = [frame.names[at] for at in named_like_ids(frame.names, unused(frame.names, roles))]
         offer = f" It may be {listing(ids)}." if ids else ""
         notices.ask(

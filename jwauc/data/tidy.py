@@ -192,7 +192,7 @@ def _check_rows(
         _check_subject(frame.column(roles["subject"][0]), subject)
     if options.subject is None:
         ask_of_ids(frame, roles, factors, truth, notices)
-        ask_of_pairing(frame, roles, factors, truth, notices)
+        ask_of_pairing(frame, roles, factors, notices)
     if subject is None or (len(subject.levels) == len(frame) and options.subject is None):
         ask_of_pooling(frame, roles, _vacant(roles, by_column, options), notices)
     if options.horizon is not None and options.landmark is None:

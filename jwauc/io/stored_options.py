@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from jwauc.data.agreement import count_markers
 from jwauc.data.frame import Frame
 from jwauc.data.labels import natural_order
 from jwauc.data.reading import ReadOptions
@@ -20,7 +19,7 @@ from jwauc.io.grid import texts
 COLUMN, _VERSION = "jwauc_options", 1
 _OPTIONS = {
     *("direction", "horizon", "free_response", "absent", "time_unit"),
-    *("subject", "duplicates", "missing", "labels"),
+    *("duplicates", "missing", "labels"),
 }
 
 
@@ -45,8 +44,6 @@ def _of_rows(table: Table) -> dict[str, Any]:
     rows = len(table.score)
     if table.marks:
         return {"free_response": True, "absent": "unread", "missing": False}
-    if len(table.subject.levels) == rows and count_markers(table.factors, rows) > 1:
-        return {"subject": "subject"}
     if np.bincount(combine(table.factors.values(), rows)).max() > 1:
         return {"duplicates": "keep"}
     return {}

@@ -58,7 +58,6 @@ def test_an_error_has_one_spelling_of_an_option(value, flag):
         TWO.drop(columns="patient"),
         TWO.drop(columns="patient").rename(columns={"modality": "reader"}),
         TWO.drop(columns=["patient", "modality"]).assign(week=[0] * 24 + [4] * 24),
-        TWO.assign(patient=range(48)),
         TWO.assign(patient=range(48)).rename(columns={"patient": "id"})[1:],
     ],
 )
@@ -70,7 +69,7 @@ def test_rows_are_unpaired_only_on_request(frame):
 @pytest.mark.parametrize(
     "frame",
     [
-        TWO.assign(patient=range(48))[1:],
+        TWO.assign(patient=range(48)),
         ONE.assign(model=["GE", "Siemens"] * 12),
         ONE.drop(columns="patient").assign(date=pd.date_range("2024-01-01", periods=24)),
         ONE.assign(diagnosis=list("abc") * 8, id=range(24), confidence=1, count=ONE.patient % 5),
