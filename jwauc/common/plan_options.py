@@ -64,6 +64,7 @@ class PlanOptions(Confidence, Flagged):
     margin: float = same_as(Testing, "margin")
     first: Name | None = same_as(CompareOptions, "first")
     second: Name | None = same_as(CompareOptions, "second")
+    calls: str = same_as(CompareOptions, "calls")
     goal: float | None = same_as(Goal, "goal")
     standalone: Name | None = same_as(EstimateOptions, "standalone")
     threshold: Thresholds = same_as(EstimateOptions, "threshold")

@@ -12,6 +12,7 @@ from jwauc.analysis.cautions import effective_subjects
 from jwauc.analysis.curves import Curves, Labelling
 from jwauc.analysis.dataset import Dataset, StudyDesign
 from jwauc.analysis.estimates import Analysed
+from jwauc.analysis.matching import Kinds
 from jwauc.analysis.notices import fit_notices
 from jwauc.analysis.pairs import pair_up, pairs_named
 from jwauc.analysis.requests import PlanRequest
@@ -22,6 +23,7 @@ from jwauc.common.plan_options import PlanOptions
 from jwauc.core.influence import Influence
 from jwauc.core.metrics import Froc, Metric, Rate
 from jwauc.core.result import Estimate
+from jwauc.data.roles import SOURCES
 from jwauc.errors import InputError, Notice, Notices, counted, listing, option, quote
 from jwauc.planning.basis import (
     SIGNS,
@@ -114,6 +116,14 @@ def _for_pair(
     role, wanted = pairs_named(arms, CompareOptions(**order, readers="fixed"))  # type: ignore[arg-type]
     alternative = getattr(options.analysis, "alternative", options.alternative)
     questions += order_questions(found.curves.table, role, wanted[0], alternative, **order)
+    of_areas = found.curves.thresholds is None and options.calls == "matched" and role in SOURCES
+    if of_areas and Kinds.of(found.curves, arms, role).mixed(*wanted[0]):
+        questions.ask(
+            f"Of {listing(wanted[0])}, one gave yes/no calls and the other scores. They would be "
+            "compared at the calls' specificity, and that test has no plan. Plan for a rate with "
+            f"{option('metric', 'sensitivity')} and {option('threshold')}, or for the areas all "
+            f"the same with {option('calls', 'area')}."
+        )
     pairing = pair_up(arms, role, wanted)
     layout = pairing.sides(pairing.pairs[0])
     return list(wanted[0]), layout[:, np.any(layout >= 0, axis=0)]

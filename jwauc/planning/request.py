@@ -226,6 +226,8 @@ def power(source: Dataset | Design, request: PlanRequest) -> Power:
         In place of a design's thresholds, each modality's true sensitivity or specificity.
     method : str, optional
         Another test than the default, such as "mcnemar". It is simulated.
+    calls : {"matched", "area"}
+        A pilot's yes/no calls against its scores can be planned only by "area".
     weights : {"equal", "optimal", "unconstrained"} or numbers
     analysis : analysis of `jwauc.simulate`, optional
         Any test, your own included, in place of the options above.

@@ -75,12 +75,12 @@ def of_pilot(pilot: Dataset, metric: Metric, request: PlanRequest) -> Population
     # The markers are chosen here, and an analysis sees the first's readers and then the second's.
     test = planned_test(request, None if len(found.layout) > 1 else np.arange(readers), chosen=True)
     if found.effect == "random":
-        fixed = option("readers", "fixed")
+        remedy = option("readers", "fixed")
         if request.analysis is not None:
-            fixed = 'the analysis readers="fixed"'
+            remedy = 'the analysis readers="fixed"'
         raise InputError(
             "A simulation from a pilot has only its own readers, and the test takes readers as "
-            f"random. To plan a test of these readers, give {fixed}. For random readers, use the "
+            f"random. To plan a test of these readers, give {remedy}. For random readers, use the "
             f"default test and leave {option('replicates')} out, or start from a RoeMetz design."
         )
     classes = zip((curves.diseased, curves.healthy), curves.subjects(), strict=True)
@@ -120,8 +120,12 @@ def of_pilot(pilot: Dataset, metric: Metric, request: PlanRequest) -> Population
     x_chance, y_chance = (own[None] / own.sum() for own in chances(tilt))
     fixed = {"x": sides[0], "y": sides[1], "x_chance": x_chance, "y_chance": y_chance}
     fixed |= {"shared": curves.shared, "masses": masses}  # type: ignore[dict-item]
-    truth = {"truth": lambda _, ties, **__: values(tilt, ties), "check_truth": False}
-    made = partial(CustomDesign, pilot_subjects, **truth)  # type: ignore[arg-type]
+    made = partial(
+        CustomDesign,
+        pilot_subjects,
+        truth=lambda _, ties, **__: values(tilt, ties),
+        check_truth=False,
+    )
     assumptions = [
         "Studies are drawn from the pilot's subjects, with replacement, and its readers."
     ]

@@ -91,6 +91,10 @@ def _keys(table: pd.DataFrame, x: str) -> tuple[list[str], list[str]]:
     tied = [name for name in own if name != x and _count(table, [x, name]) == _count(table, [x])]
     keys = [name for name in _settings(table, "design") if name != x and name not in tied]
     keys += [n for n in ("metric", "analysis") if n != x and _count(table, [n]) > 1]
+    # A stored sweep may have taken as fixed the readers that its new rows take as random.
+    by_readers = ["analysis", "analysis_readers"]
+    if by_readers[1] in table and _count(table, by_readers) > _count(table, ["analysis"]):
+        keys += [name for name in by_readers[1:] if name != x]
     if x != "design" and table.duplicated([x, *keys]).any():
         keys.insert(0, "design")
     if table.duplicated([x, *keys]).any():

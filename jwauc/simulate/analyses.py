@@ -134,13 +134,21 @@ class Analysis(Described):
         return self
 
 
-def _as_drawn(panel: Panel) -> Effect:
+def _as_drawn(panel: Panel, *sides: np.ndarray) -> Effect:
+    """For an analysis that averages the markers of each side."""
     if panel.random_readers is None and (panel.readers or 1) > 1:
         raise InputError(
             "The Draw has readers, and does not say whether each study draws new ones. Give it "
             'random_readers=True or False, or give the analysis readers="random" or "fixed".'
         )
-    return "random" if panel.random_readers else "fixed"
+    if not panel.random_readers:
+        return "fixed"
+    if panel.readers and any(len(set(side % panel.readers)) < len(side) for side in sides):
+        raise InputError(
+            "A mean would hold one reader under two modalities, and so is not of random readers. "
+            'List the markers of one modality for each mean, or give readers="fixed".'
+        )
+    return "random"
 
 
 def _require_one_horizon(draw: Draw) -> None:
@@ -221,16 +229,20 @@ class Compare(Effects, Testing, _Paired, _Empirical):
     weights that the population's covariance gives.
     """
 
-    readers: Effect | None = setting(None, _EFFECT)
+    readers: Effect | None = setting(None, _EFFECT)  # type: ignore[assignment]
 
     KIND = "compare"
 
     def readers_in(self, panel: Panel) -> Effect:
         if self.readers is not None:
             return self.readers
-        sides = panel.markers if self.first is None else np.size(self.first) + np.size(self.second)
+        sides = np.array_split(np.arange(panel.markers), 2)
+        if self.first is not None and self.second is not None:
+            sides = [np.atleast_1d(self.first), np.atleast_1d(self.second)]
         allowed, _ = choose_effects(None, None, Effects("random"), self.method, self.scheme)
-        return "fixed" if sides <= 2 or allowed == "fixed" else _as_drawn(panel)
+        if allowed == "fixed" or max(map(len, sides)) == 1:
+            return "fixed"
+        return _as_drawn(panel, *sides)
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         result, options = self._estimate(draw, shared), self.keywords(Testing, Effects, Confidence)
@@ -293,7 +305,7 @@ class Marker(Goal, _Empirical):
         if self.readers is not None:
             return self.readers
         count = panel.readers if isinstance(self.marker, int) else len(self.marker)
-        return "fixed" if count == 1 else _as_drawn(panel)
+        return "fixed" if count == 1 else _as_drawn(panel, np.atleast_1d(self.marker))
 
     def _chosen(self, panel: Panel) -> np.ndarray:
         chosen, count, readers = np.atleast_1d(self.marker), panel.markers, panel.readers

@@ -110,10 +110,11 @@ def covered(draw: Draw, fill: float) -> Draw:
         xp: Any = np if isinstance(scores, np.ndarray) else jnp
         return scores if mask is None else xp.where(mask, scores, fill)
 
-    if isinstance(draw.y, FreeResponse):
-        y = replace(draw.y, false_marks=hide(draw.y.false_marks, draw.y_mask))
-    else:
-        y = draw.y if isinstance(draw.y, FollowUp) else hide(draw.y, draw.y_mask)
+    y = draw.y
+    if isinstance(y, FreeResponse):
+        y = replace(y, false_marks=hide(y.false_marks, draw.y_mask))
+    elif not isinstance(y, FollowUp):
+        y = hide(y, draw.y_mask)
     return replace(draw, x=hide(draw.x, draw.x_mask), y=y)
 
 

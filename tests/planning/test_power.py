@@ -138,6 +138,13 @@ def test_plans_warn_where_the_formula_is_rough():
         (PILOT, {"difference": None, "alternative": "less"}, "(?s)2 things.*first=.*observed"),
         (PILOT, {"analysis": Compare(alternative="less", readers="fixed")}, "first="),
         (PAIR, {"difference": 0.05}, "change the design.* keep_variances=True"),
+        (
+            jwauc.Study(
+                FRAME.assign(rating=FRAME.rating.where(FRAME.modality == "CT", FRAME.rating // 3))
+            ),
+            {},
+            'calls="area"',
+        ),
         (PAIR, OWN, "Only a pilot"),
         (PILOT, {"power": 80}, "power="),
         (PILOT, {"difference": 5}, "difference="),

@@ -13,7 +13,6 @@ from fuzzing import mutations
 import jwauc
 from jwauc.cli import sweep as commands
 from jwauc.common import progress
-from jwauc.errors import Notices
 from jwauc.simulate import (
     Binormal,
     Compare,
@@ -119,7 +118,7 @@ def test_any_damaged_file_is_read_or_refused(tmp_path):
     for number, content in enumerate(mutations(FILE.read_bytes(), 500, seed=1)):
         (file := tmp_path / f"{number}.toml").write_bytes(content)
         with suppress(jwauc.InputError):
-            read += bool(read_sweep_file(file, Notices())["designs"])
+            read += bool(read_sweep_file(file)["designs"])
     assert 0 < read < 500
 
 

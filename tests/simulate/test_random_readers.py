@@ -135,6 +135,11 @@ def test_readers_are_random_where_the_design_draws_them_and_the_test_allows(anal
     assert (analysis.readers_in(drawn), analysis.readers_in(kept)) == (readers, "fixed")
 
 
+def test_a_reader_under_two_modalities_is_not_two_random_readers():
+    with pytest.raises(jwauc.InputError, match="one reader under two modalities"):
+        Compare().readers_in(Panel(markers=6, readers=2, random_readers=True))
+
+
 def test_a_draw_of_your_own_says_whether_its_readers_are_new():
     with pytest.raises(jwauc.InputError, match="random_readers=True or False"):
         Compare()(Draw(np.ones((4, 3)), np.zeros((4, 3)), readers=2))

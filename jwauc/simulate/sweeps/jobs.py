@@ -125,9 +125,9 @@ class Preparation:
 
         functions = (*program.functions, *(each.traced() for each in plain_rows))
         digests = tuple(function.digest for function in functions)
-        traced_with = (tracer(), room) if digests else (None, None)
+        traced_by, traced_in = (tracer(), room) if digests else (None, None)
         forms = [
-            Form(*outcome, each.level, digests, *traced_with, each.readers_in(found.panel))
+            Form(*outcome, each.level, digests, traced_by, traced_in, each.readers_in(found.panel))
             for (_, each, _), outcome in zip(chosen, outcomes, strict=True)
         ]
         goals = Goals(

@@ -50,16 +50,24 @@ def _pooled(stack: Draw) -> Draw:
     def of(scores: Array, arrays: Any) -> Any:
         return jax.tree.map(partial(_joined, scores=scores), arrays)
 
+    def of_classes(pair: Any) -> Any:
+        return pair and (of(x, pair[0]), of(y, pair[1]))
+
     x, y = stack.x, stack.y
-    by_class = {"sample_weight": stack.sample_weight, "strata": stack.strata}
     if isinstance(y, FollowUp):
-        follow_up = FollowUp(of(x, y.time), of(x, y.event), y.horizon[0])
+        follow_up = FollowUp(of(x, y.time), of(x, y.event), jnp.asarray(y.horizon)[0])
         return replace(of(x, replace(stack, y=None)), y=follow_up)
     if isinstance(y, FreeResponse):
         return of(x, stack)
-    pairs = {name: own and (of(x, own[0]), of(y, own[1])) for name, own in by_class.items()}
-    masks = {"x_mask": of(x, stack.x_mask), "y_mask": of(y, stack.y_mask)}
-    return replace(stack, x=of(x, x), y=of(y, y), **masks, **pairs)
+    return replace(
+        stack,
+        x=of(x, x),
+        y=of(y, y),
+        x_mask=of(x, stack.x_mask),
+        y_mask=of(y, stack.y_mask),
+        sample_weight=of_classes(stack.sample_weight),
+        strata=of_classes(stack.strata),
+    )
 
 
 def _values(sampler: Any, metric: Metric, *, ties: str, pools: int, size: int) -> Array:
