@@ -1,7 +1,6 @@
 """Settings shared by the tests and the docstring examples."""
 
 import gc
-import itertools
 import os
 from importlib.metadata import version
 from pathlib import Path
@@ -16,7 +15,6 @@ os.environ.setdefault("XLA_FLAGS", _QUICK + _OLD_EMITTERS)
 gc.set_threshold(50_000)
 os.environ.setdefault("JAX_NUMPY_RANK_PROMOTION", "raise")
 os.environ.setdefault("MPLBACKEND", "Agg")
-_TESTS = itertools.count()
 
 
 def pytest_configure(config):
@@ -29,18 +27,6 @@ def pytest_configure(config):
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
     # JAX locks the cache only if it has a size limit.
     os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(2**32))
-
-
-@pytest.fixture(autouse=True)
-def _release_programs():
-    """Each compiled program holds memory maps, and Linux allows a process about 65,000."""
-    yield
-    maps = Path("/proc/self/maps")
-    if next(_TESTS) % 5 == 0 and maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
-        import jax
-
-        jax.clear_caches()
-        gc.collect()
 
 
 @pytest.fixture(scope="session")

@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 from common import figure, in_new_process, markdown, peak_megabytes, rewrite, timed
 
-import jwauc
+from jwauc import FollowUp, InputError, Study, StudyWarning, compare, estimate, wauc
 
 SHAPES, REPORTED = 1000, (20, 100, 250, 500, 750, 1000)
 CAP = 4 * 2**30
 RNG = np.random.default_rng(0)
-warnings.simplefilter("ignore", jwauc.StudyWarning)
+warnings.simplefilter("ignore", StudyWarning)
 
 
 def two_markers(subjects: int, **columns: np.ndarray) -> pd.DataFrame:
@@ -36,25 +36,25 @@ def cohort(subjects: int) -> pd.DataFrame:
 
 def at_horizons(subjects: int, horizons: int) -> None:
     times = np.linspace(0.1, 2, horizons).tolist()
-    jwauc.Study(cohort(subjects), score=["a", "b"], horizon=times).compare()
+    Study(cohort(subjects), score=["a", "b"], horizon=times).compare()
 
 
 def by_subgroup(subjects: int, groups: int) -> None:
     frame = two_markers(subjects, site=np.arange(subjects) // 2 % groups)
-    jwauc.Study(frame, score=["a", "b"], by="site").compare()
+    Study(frame, score=["a", "b"], by="site").compare()
 
 
 def arrays_at_horizons(subjects: int, horizons: int) -> None:
     frame = cohort(subjects)
-    outcome = jwauc.FollowUp(frame.follow_up, frame.event, np.linspace(0.1, 2, horizons))
-    jwauc.estimate(frame[["a", "b"]].to_numpy().T, outcome)
+    outcome = FollowUp(frame.follow_up, frame.event, np.linspace(0.1, 2, horizons))
+    estimate(frame[["a", "b"]].to_numpy().T, outcome)
 
 
 def with_readers(readers: int) -> None:
     marker, reader, subject = np.indices((2, readers, 24)).reshape(3, -1)
     score = RNG.normal(size=len(subject)) + (subject < 12)
     columns = {"marker": marker, "reader": reader, "subject": subject, "truth": subject < 12}
-    jwauc.Study(columns | {"score": score}).compare()
+    Study(columns | {"score": score}).compare()
 
 
 def one_shape(count: int) -> None:
@@ -63,9 +63,9 @@ def one_shape(count: int) -> None:
     if count % 20 == 0:
         with_readers(1 + count // 20)
     elif count % 20 == 10:
-        jwauc.compare(jwauc.estimate(x, y)).se.block_until_ready()
+        compare(estimate(x, y)).se.block_until_ready()
     else:
-        jwauc.wauc(x, y).block_until_ready()
+        wauc(x, y).block_until_ready()
 
 
 def over_shapes() -> list[float]:
@@ -92,7 +92,7 @@ def refusal_of(job: Callable[..., None], *sizes: int) -> list[float]:
     def refused() -> None:
         try:
             job(*sizes)
-        except jwauc.InputError as error:
+        except InputError as error:
             if "the limit is" in str(error):
                 return
             raise

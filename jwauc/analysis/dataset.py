@@ -53,6 +53,7 @@ class StudyDesign:
     """Of all markers and readers together."""
     strata: list[str] = field(default_factory=list)
     """Of the covariate that is adjusted for."""
+    time_unit: str | None = None
 
     @property
     def clustered(self) -> bool:
@@ -74,13 +75,16 @@ class StudyDesign:
             units = counted(self.diseased_units, "lesion")
             reads = f"{counted(self.false_marks, 'false mark')} in all; {self.layout}"
         endings = ", ".join(f"{name}: {count:,}" for name, count in self.endings.items() if count)
+        horizons = ", ".join(f"{horizon:.15g}" for horizon in self.horizons)
+        if horizons and self.time_unit:
+            horizons = f"{horizons} ({self.time_unit})"
         facts = [
             ("Columns", "; ".join(f"{role} = {name}" for role, name in self.columns.items())),
             ("Rows", "; ".join(self.selection)),
             ("Subjects", f"{self.subjects:,}{classes * (not self.findings)}"),
             ("Units", units),
             ("Follow-up", endings),
-            ("Horizons", ", ".join(f"{horizon:.15g}" for horizon in self.horizons)),
+            ("Horizons", horizons),
             ("Strata", self.strata and f"{len(self.strata):,}: {listing(self.strata)}"),
             ("Markers", self.markers and f"{len(self.markers):,}: {listing(self.markers)}"),
             ("Readers", self.readers and f"{len(self.readers):,}"),
@@ -180,6 +184,7 @@ def describe_design(curves: Curves) -> StudyDesign:
         groups=curves.levels("group"),
         findings=curves.levels("finding"),
         selection=list(table.selection),
+        time_unit=table.time_unit,
         **_of_outcome(curves),
     )
 
