@@ -159,7 +159,7 @@ def test_evaluate_is_estimate_on_the_two_classes(covariance):
 def test_an_epoch_s_batches_are_evaluated_together_and_trouble_is_flagged():
     @jax.jit
     def epoch(batches, labels):
-        return evaluate(lax.map(jnp.negative, batches), labels)
+        return evaluate(lax.map(jnp.negative, batches), labels, axis=(0, 1))
 
     batches, labels = -SCORES[0].reshape(5, 8), LABELS[0].reshape(5, 8) * 1
     expected = naive.wauc(SCORES[0][LABELS[0]], SCORES[0][~LABELS[0]], jwauc.AUC())

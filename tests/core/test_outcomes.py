@@ -164,11 +164,16 @@ def test_adjusted_influence_is_the_gradient_in_mass(name, tied):
 def test_an_adjusted_value_is_made_of_its_strata(name, ties):
     (scores, sick, strata, masks), metric = two_classes(7, True), naive.METRICS[name]
     labels = np.array(["old", "young"])[strata]
-    found = jwauc.estimate(scores, scores, metric, strata=(labels, labels), ties=ties, **masks)
+
+    def estimate(**options):
+        # Outside jit, a single point with strict ties is refused.
+        return jax.jit(lambda own: jwauc.estimate(own, own, metric, ties=ties, **options))(scores)
+
+    found = estimate(strata=(labels, labels), **masks)
     value = healthy = 0
     for own in (strata == 0, strata == 1):
         part = masks | {name: masks[name] & own for name in ("x_mask", "y_mask")}
-        alone, share = jwauc.estimate(scores, scores, metric, ties=ties, **part), own[sick].mean()
+        alone, share = estimate(**part), own[sick].mean()
         value, healthy = value + share * alone.value, healthy + share * alone.influence.y
     np.testing.assert_allclose(found.value, value, atol=1e-13)
     np.testing.assert_allclose(found.influence.y, healthy, atol=1e-13)

@@ -68,6 +68,7 @@ def smooth_wauc(
 
     Examples
     --------
+    >>> import jax
     >>> import jax.numpy as jnp
     >>> x, y = jnp.array([3.0, 2.0]), jnp.array([2.0])
     >>> value, gradient = jax.value_and_grad(smooth_wauc)(x, y, temperature=0.01)
