@@ -246,15 +246,16 @@ def _covariance(influence: Influence, variance: Array) -> Array:
 
 def _in_blocks(fit_of: Callable[[Curves], Fit], curves: Curves, size: int) -> Fit:
     """Fit `size` curves at a time, and find their covariance from all the influences."""
-    count, by_curve = len(curves.labels), None
+    count = len(curves.labels)
+    by_curve: Any = None
     for start in range(0, count, size):
         # The last block overlaps the one before, so that one program serves them all.
         at = np.arange(size) + min(start, count - size)
         block = fit_of(curves.part(at.tolist()))
         own = block.estimate
         trials = None if own.trials is None else own.trials.T
-        rows = own.value, np.diagonal(own.cov), own.status, own.influence, own.shares, trials
-        rows = *rows, block.interval, block.auc
+        fields = own.value, np.diagonal(own.cov), own.status, own.influence, own.shares, trials
+        rows = *fields, block.interval, block.auc
         if by_curve is None:
             by_curve = jax.tree.map(lambda v: _aligned((count, *v.shape[1:]), v.dtype), rows)
         for whole, part in zip(jax.tree.leaves(by_curve), jax.tree.leaves(rows), strict=True):

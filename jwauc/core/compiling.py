@@ -7,12 +7,11 @@ jitted function of its own, whose programs JAX frees when the function is droppe
 
 from collections.abc import Callable, Hashable
 from functools import lru_cache, wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import jax
 from jax.tree_util import PyTreeDef
 
-P = ParamSpec("P")
 R = TypeVar("R")
 Shelf = Callable[[Hashable], list[Callable]]
 """From a key to the list that holds its program, which is empty at first."""
@@ -51,11 +50,11 @@ def _of_leaves(function: Callable, structure: PyTreeDef, static: dict[str, Any])
     return jax.jit(flat)
 
 
-def compiled(function: Callable[P, R], shelf: Shelf = _programs) -> Callable[P, R]:
+def compiled(function: Callable[..., R], shelf: Shelf = _programs) -> Callable[..., R]:
     """`jax.jit` for a function whose positional arguments are traced and whose keywords are not."""
 
     @wraps(function)
-    def call(*arrays: P.args, **static: P.kwargs) -> R:
+    def call(*arrays: Any, **static: Hashable) -> R:
         leaves, structure = jax.tree.flatten(arrays)
         key = function, structure, types_of(leaves), *static.items()
         return kept(key, lambda: _of_leaves(function, structure, static), shelf)(*leaves)
@@ -63,7 +62,7 @@ def compiled(function: Callable[P, R], shelf: Shelf = _programs) -> Callable[P, 
     return call
 
 
-def step(function: Callable[P, R]) -> Callable[P, R]:
+def step(function: Callable[..., R]) -> Callable[..., R]:
     """`compiled` for a few operations, which must not take the place of a costly program.
 
     Outside `jax.jit`, JAX would compile each of them for each shape, and keep them all.

@@ -103,8 +103,8 @@ def compare_arms(
 ) -> Comparison:
     """`compare` for random readers who are laid out by `unequal_arms`."""
     choose_method(None, estimate, weights if isinstance(weights, str) else "given", "random")
-    result = anova(estimate, layout, **options | {"readers": "random"})
-    return _first(result.differences)
+    options["readers"] = "random"
+    return _first(anova(estimate, layout, **options).differences)
 
 
 def _are_readers(labels: Labels, first: Markers | None, second: Markers | None) -> bool:
