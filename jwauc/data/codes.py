@@ -12,7 +12,7 @@ from jwauc.errors import Notices, option, switched_off
 Scores = NDArray[np.float64]
 _CODE = re.compile(r"-?(?:9*[7-9]|8+|7+|9+\.9)|-[1-9]")
 _MAY_BE_RESULTS = ("none", "-", "--", "---", "–", "—", "−")
-_MOST_CODES = 3
+_MOST_CODES, _MANY_VALUES, _SAMPLE = 3, 20, 5000
 _FEW_ROWS = 10
 """Among fewer scores, a single digit cannot be said to stand apart."""
 
@@ -54,6 +54,17 @@ def _codes_among(scores: Scores) -> list[float]:
     return sorted(found)
 
 
+def _spikes_among(scores: Scores) -> list[float]:
+    """A code may lie among measurements, and shows by being far more common than any of them."""
+    values, counts = np.unique(scores[:: 1 + len(scores) // _SAMPLE], return_counts=True)
+    counts = counts[np.isfinite(values)]
+    if len(counts) < _MANY_VALUES:
+        return []
+    commonest = values[np.isfinite(values)][counts.argmax()]
+    is_spike = counts.max() > 3 * np.partition(counts, -2)[-2]
+    return [float(commonest)] if is_spike and _like_code(commonest) else []
+
+
 def ask_of_codes(
     column: Column, scores: Scores, markers: NDArray[np.integer], marks: bool, notices: Notices
 ) -> None:
@@ -61,7 +72,7 @@ def ask_of_codes(
     order = np.argsort(markers.astype(np.int16), kind="stable")  # Short integers sort by counting.
     rows: dict[float, int] = {}
     for own in np.split(order, np.flatnonzero(np.diff(markers[order])) + 1):
-        codes = _codes_among(scores[own])
+        codes = _codes_among(scores[own]) + _spikes_among(scores[own])
         if marks and np.fmin.reduce(scores[own]) == 0:
             codes.append(0)
         for code in codes:

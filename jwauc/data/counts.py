@@ -25,13 +25,16 @@ _WHO = re.compile(
 _AMOUNT = re.compile(r"\b(?:count|weight|size)\b")
 
 
-def _tabulated(frame: Frame, labels: Sequence[int], truth: int) -> bool:
-    """Whether no row repeats another in these columns, yet many differ only in their truth."""
+def _tabulated(frame: Frame, labels: Sequence[int], truth: int, share: float = 0.75) -> bool:
+    """Whether no row repeats another in these columns, yet they are fewer without the truth.
+
+    At most `share` of them may then be left.
+    """
     if not 3 <= len(frame) <= _LONGEST:
         return False
     cells = pd.DataFrame({at: column.codes() for at, column in frame.readable([*labels, truth])})
     kinds = len(cells.drop(columns=truth).drop_duplicates())
-    return kinds <= 0.75 * len(frame) and not cells.duplicated().any()
+    return kinds <= share * len(frame) and not cells.duplicated().any()
 
 
 def _numbers(column: Column, decimal: str | None) -> NDArray[np.float64] | None:
@@ -40,7 +43,7 @@ def _numbers(column: Column, decimal: str | None) -> NDArray[np.float64] | None:
         values = to_numbers(column, decimal)
     except InputError:
         return None
-    numbered = np.array_equal(values[1:] - values[:-1], np.ones(len(values) - 1))
+    numbered = any(np.array_equal(values, start + np.arange(len(values))) for start in (0, 1))
     return None if numbered else values
 
 
@@ -70,10 +73,11 @@ def _recognise(frame: Frame, roles: Roles, decimal: str | None, notices: Notices
         elif is_attribute(column.name) and not _AMOUNT.search(words_of(column.name)):
             doubtful = False
         else:
-            # Other unused columns may be strata, such as the site.
+            # Other unused columns may be strata, such as the site, or percentages.
             others = [other for other in spare if other != at]
             doubtful = tabulated or (
-                len(spare) <= _SEARCHED and _tabulated(frame, used + others, truth)
+                len(spare) <= _SEARCHED
+                and _tabulated(frame, used + others, truth, 0.75 if others else 0.9)
             )
         if doubtful:
             notices.ask(

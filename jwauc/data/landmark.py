@@ -12,12 +12,20 @@ from jwauc.data.times import is_date
 from jwauc.errors import InputError, Notices, option, switched_off
 
 
+def _counts_time(time: Factor) -> bool:
+    return time.values is not None and not is_date(str(time.levels[0]))
+
+
 def ask_of_visits(factors: Mapping[str, Factor], in_header: bool, notices: Notices) -> None:
     """`in_header` says whether a wide table has a column for each of several times."""
     subject, time = factors["subject"], factors.get("time")
-    if in_header or (time is not None and clash(subject.codes, time.codes)):
+    several = time is not None and len(time.levels) > 1
+    # Each subject may have one date of its own, which says nothing of when follow-up began.
+    if time is not None and several and not _counts_time(time):
+        several = clash(subject.codes, time.codes) is not None
+    if in_header or several:
         notices.ask(
-            "Subjects with follow-up have scores from several times, and a later score may come "
+            "The table has follow-up and scores from several times, and a later score may come "
             "from after the horizon. To use each subject's last score by one time, give that "
             f"time in {option('landmark')}, such as 0 for the start. If the times are no visits, "
             f"give {switched_off('time')}."
@@ -28,7 +36,7 @@ def _visit_times(table: Table) -> np.ndarray:
     if "time" not in table.factors:
         return np.full(len(table.score), -np.inf)
     time = table.factors["time"]
-    if time.values is None or is_date(time.labels[0]):
+    if time.values is None or not _counts_time(time):
         raise InputError(
             f"{option('landmark')} needs visits whose times are numbers, counted from the start "
             f"of follow-up. Name such a column with {option('time')}."

@@ -80,6 +80,13 @@ def test_a_landmark_takes_each_last_score_of_those_still_followed(wide):
         load(frame, landmark=5, **options)
 
 
+def test_one_score_a_subject_may_still_be_too_late():
+    last = VISITS.drop_duplicates("id", keep="last")
+    with pytest.raises(InputError, match="landmark="):
+        load(last, horizon=2)
+    assert load(last.assign(visit=pd.date_range("2024-01-01", periods=4)), horizon=2).followed
+
+
 def test_intervals_of_follow_up_stop():
     frame = {"id": [1, 1, 2], "start": [0, 2, 0], "stop": [2, 4, 6], "event": [0, 1, 0]}
     frame["score"] = [1, 2, 3]

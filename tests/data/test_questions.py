@@ -199,6 +199,13 @@ def test_the_end_of_a_scale_is_no_code(scores):
     assert load({"truth": [1] * 5 * len(scores), "score": scores * 5}).score.tolist() == scores * 5
 
 
+@pytest.mark.parametrize("code", [-1, 999])
+def test_a_code_that_recurs_among_measurements_stops(code):
+    scores = np.linspace(-500, 5000, 30).tolist()
+    stops({"truth": [1] * 34, "score": scores + [code] * 4}, f'missing="{code}"')
+    assert len(load({"truth": [1] * 31, "score": [*scores, code]}).score) == 31
+
+
 def test_each_marker_has_its_own_scale():
     frame = TWO.assign(score=[*RATINGS, 1, 2, 3, 9, *range(10, 34)])
     stops(frame, "'9' in row 23")

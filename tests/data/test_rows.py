@@ -148,6 +148,7 @@ def test_counted_rows_stay_paired_and_zero_counts_vanish():
             "truth": [0, 0, 1, 1] * 2,
             "w": COUNTS[:8],
         },
+        {"rating": [1, 2, 3, 3, 4, 5], "truth": [0, 0, 0, 1, 1, 1], "women": COUNTS[:6]},
         {"result": [1, 0, 0], "truth": [1, 1, 0], "total": [45, 5, 50]},
     ],
 )
