@@ -7,7 +7,7 @@ import jwauc
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")]
 OPTIONS = {
-    "censored": {"time_unit": "years", "horizon": [2, 6]},
+    "censored": {"positive": 1, "censored": 0, "time_unit": "years", "horizon": [2, 6]},
     "free-response": {"free_response": True},
     "covariate": {"adjust": "age", "adjust_bins": 4},
 }
