@@ -87,7 +87,7 @@ def test_singular_covariances(scheme, cov, weights, status):
 @pytest.mark.slow
 def test_more_readers_than_subjects_falls_back():
     x, y, *_ = naive.clustered(0, markers=60, subjects=(4, 4), units=(1, 1))
-    result = jwauc.compare(jwauc.estimate(x, y), "optimal", as_given=True)
+    result = jwauc.compare(jwauc.estimate(x, y, as_given=True), "optimal")
     assert result.status & Status.EQUAL_FALLBACK
     assert_allclose(result.weights, 1 / 30)
     assert result.se > 0
