@@ -38,22 +38,34 @@ def _tabulated(frame: Frame, labels: Sequence[int], truth: int, share: float = 0
 
 
 def _numbers(column: Column, decimal: str | None) -> NDArray[np.float64] | None:
-    """The cells, if they are numbers and do not merely number the rows."""
     try:
-        values = to_numbers(column, decimal)
+        return to_numbers(column, decimal)
     except InputError:
         return None
-    numbered = any(np.array_equal(values, start + np.arange(len(values))) for start in (0, 1))
-    return None if numbered else values
+
+
+def _numbers_rows(values: NDArray[np.float64] | None) -> bool:
+    return values is not None and any(
+        np.array_equal(values, start + np.arange(len(values))) for start in (0, 1)
+    )
+
+
+def _like_counts(values: NDArray[np.float64] | None) -> bool:
+    """Whole numbers, not all 1. An empty cell may be a count of 0."""
+    if values is None:
+        return False
+    known = values[~np.isnan(values)]
+    return bool(np.all((known >= 0) & (known == np.floor(known))) and np.any(known != 1))
 
 
 def _recognise(frame: Frame, roles: Roles, decimal: str | None, notices: Notices) -> int | None:
     """The column of counts, if its name and the table's shape agree. Where one does, a question."""
-    names, truth = frame.names, roles["truth"][0]
-    spare, has_ids = unused(names, roles), "subject" in roles
+    names, truth, spare = frame.names, roles["truth"][0], unused(frame.names, roles)
     certain = likely(names, spare, "count")
     named = certain + [at for at in spare if _WHO.fullmatch(stem(names[at]))]
-    if has_ids and not named:
+    has_ids = "subject" in roles
+    of_people = has_ids and names_people(names[roles["subject"][0]])
+    if not named and (of_people or not spare or len(frame) > _LONGEST):
         return None
     # Ids that never repeat only number the rows of a frequency table.
     once = has_ids and frame.column(roles["subject"][0]).codes().max() + 1 == len(frame)
@@ -62,23 +74,20 @@ def _recognise(frame: Frame, roles: Roles, decimal: str | None, notices: Notices
     tabulated = _tabulated(frame, used, truth)
     for at, column in frame.readable(named or spare[:_SEARCHED]):
         values = _numbers(column, decimal)
-        if values is None:
+        if _numbers_rows(values):
             continue
-        if at in certain and tabulated and not has_ids and len(named) == 1:
+        if [at] == named == certain and tabulated and not has_ids:
             return at
-        if not np.all((values >= 0) & (values == np.floor(values))) or np.all(values == 1):
-            continue
         if at in named:
-            doubtful = not has_ids or tabulated or not names_people(names[roles["subject"][0]])
-        elif is_attribute(column.name) and not _AMOUNT.search(words_of(column.name)):
+            doubtful = tabulated or (_like_counts(values) and not of_people)
+        elif not _like_counts(values) or _is_covariate(column.name):
             doubtful = False
         else:
             # Other unused columns may be strata, such as the site, or percentages.
             others = [other for other in spare if other != at]
-            doubtful = tabulated or (
-                len(spare) <= _SEARCHED
-                and _tabulated(frame, used + others, truth, 0.75 if others else 0.9)
-            )
+            share = 0.75 if others else 0.9
+            few = len(spare) <= _SEARCHED
+            doubtful = tabulated or (few and _tabulated(frame, used + others, truth, share))
         if doubtful:
             notices.ask(
                 f"Column {quote(column.name)} may say how many subjects each row stands for. If "
@@ -86,6 +95,10 @@ def _recognise(frame: Frame, roles: Roles, decimal: str | None, notices: Notices
                 f"{switched_off('count')}."
             )
     return None
+
+
+def _is_covariate(name: str) -> bool:
+    return is_attribute(name) and not _AMOUNT.search(words_of(name))
 
 
 def counted_rows(

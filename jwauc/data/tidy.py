@@ -7,23 +7,21 @@ from numpy.typing import NDArray
 
 from jwauc.data import limits
 from jwauc.data.agreement import check_agreement, count_markers
+from jwauc.data.belonging import check_rows, vacant_roles
 from jwauc.data.bounds import Typed, ranked
 from jwauc.data.calls import as_calls
 from jwauc.data.codes import ask_of_codes, ask_of_words
-from jwauc.data.columns import Roles, as_texts, is_open, unused
+from jwauc.data.columns import Roles, as_texts, unused
 from jwauc.data.counts import copies, counted_rows
-from jwauc.data.events import ask_of_follow_up
 from jwauc.data.frame import Column, Frame, release_memory
-from jwauc.data.identifiers import ask_of_ids, check_roles
+from jwauc.data.identifiers import check_roles
 from jwauc.data.labels import as_codes, crossed, to_factor
-from jwauc.data.landmark import ask_of_visits
 from jwauc.data.layout import adopt_factors, lay_out, only_algorithms_lack, to_levels, to_strata
 from jwauc.data.marks import completed
 from jwauc.data.numeric import read_scores, to_numbers
 from jwauc.data.outcomes import Marks, Truth
-from jwauc.data.pairing import ask_of_pairing, ask_of_pooling
 from jwauc.data.reading import ReadOptions
-from jwauc.data.repeats import ask_of_copies, check_repeats, copied
+from jwauc.data.repeats import copied
 from jwauc.data.roles import LABELLING, SOURCES
 from jwauc.data.rows import rows_of_data
 from jwauc.data.selection import Selection, to_selection
@@ -32,10 +30,9 @@ from jwauc.data.standard import gaps_in_truths, read_outcome, truth_places
 from jwauc.data.summaries import ask_of_summaries
 from jwauc.data.table import Factor, Table, combine
 from jwauc.data.times import to_times
-from jwauc.data.truth import are_statuses
 from jwauc.data.where import selected
 from jwauc.data.wide import Pattern
-from jwauc.errors import InputError, Notices, counted, listing, option, quote, switched_off
+from jwauc.errors import InputError, Notices, counted, listing, option
 
 
 def to_table(frame: Frame, options: ReadOptions, given: ReadOptions | None = None) -> Table:
@@ -89,7 +86,7 @@ def _read(
     if "threshold_column" in column:
         cuts = to_numbers(column["threshold_column"], options.decimal)
 
-    _check_rows(frame, roles, factors, by_column, outcome, options, notices)
+    check_rows(frame, roles, factors, by_column, outcome, options, notices)
     if "subject" in roles:
         for own in truths.values():
             check_agreement(frame, factors, own, weights, notices)
@@ -158,52 +155,12 @@ def _row_factors(
             factors[role] = crossed([to_levels(each, role, options, notices) for each in columns])
         if role not in factors:  # A stand-in lets the other checks add their questions.
             factors[role] = as_codes(columns[0])
-    adopt_factors(frame, roles, factors, _vacant(roles, by_column, options), options, notices)
+    adopt_factors(frame, roles, factors, vacant_roles(roles, by_column, options), options, notices)
     if "reader" in factors and not only_algorithms_lack(factors["reader"], factors.get("marker")):
         to_factor(frame.column(roles["reader"][0]), "reader", options.labels)  # It names the cell.
     if "adjust" in roles:
         factors |= to_strata([frame.column(at) for at in roles["adjust"]], options, notices)
     return factors
-
-
-def _vacant(roles: Roles, by_column: dict[str, Factor], options: ReadOptions) -> list[str]:
-    named = options.roles()
-    return [role for role in LABELLING if is_open(role, named, roles) and role not in by_column]
-
-
-def _check_rows(
-    frame: Frame,
-    roles: Roles,
-    factors: dict[str, Factor],
-    by_column: dict[str, Factor],
-    outcome: Truth,
-    options: ReadOptions,
-    notices: Notices,
-) -> None:
-    """Ask wherever rows might belong together in another way. Rows with no subject get one."""
-    truth, subject = outcome.diseased, factors.get("subject")
-    if options.horizon is None:
-        ask_of_follow_up(frame, roles, subject, options, notices)
-    if subject is None:
-        factors["subject"] = Factor(
-            np.arange(len(frame), dtype=np.int32), np.arange(1, len(frame) + 1)
-        )
-    elif options.subject is None:
-        _check_subject(frame.column(roles["subject"][0]), subject)
-    if options.subject is None:
-        ask_of_ids(frame, roles, factors, truth, notices)
-        ask_of_pairing(frame, roles, factors, notices)
-    if subject is None or (len(subject.levels) == len(frame) and options.subject is None):
-        ask_of_pooling(frame, roles, _vacant(roles, by_column, options), notices)
-    if options.horizon is not None and options.landmark is None:
-        in_header = "time" in by_column and len(by_column["time"].levels) > 1
-        ask_of_visits(factors, in_header, notices)
-    if options.free_response:
-        twice = copied(frame) & truth
-        if twice.any() and options.duplicates is None:
-            ask_of_copies(frame, twice, notices)
-    elif len(factors["subject"].levels) < len(frame):
-        check_repeats(frame, factors, truth, unused(frame.names, roles), options, notices)
 
 
 def _columns_shown(
@@ -298,12 +255,3 @@ def _weights(column: Column, decimal: str | None) -> NDArray[np.float64]:
             f"{column.cell(valid.argmin())}. Correct the cell."
         )
     return weights.copy()
-
-
-def _check_subject(column: Column, subject: Factor) -> None:
-    """Refuse to take a column "case" for the subject when it tells cases from controls."""
-    if column.name.lower() == "case" and len(subject.levels) == 2 and are_statuses(subject.labels):
-        raise InputError(
-            f"Column {quote(column.name)} holds only {listing(subject.labels)}, like a status. "
-            f"Name the subject with {option('subject')}, or give {switched_off('subject')}."
-        )

@@ -70,7 +70,7 @@ def as_cell(table: Table) -> str | None:
         stored["time_unit"] = table.time_unit
     if orders := _orders(table):
         stored["order"] = orders
-    return json.dumps({"version": _VERSION, **stored}) if stored else None
+    return json.dumps({"version": _VERSION, **dict(sorted(stored.items()))}) if stored else None
 
 
 def _in_order(frame: Frame, orders: dict[str, list[str]]) -> Frame:

@@ -140,6 +140,7 @@ def test_counted_rows_stay_paired_and_zero_counts_vanish():
         RATINGS | {"count": COUNTS, "rating": [1, 2] * 5},
         RATINGS | {"count": COUNTS, "patient": range(10)},
         RATINGS | {"w": COUNTS},
+        RATINGS | {"id": range(10), "w": COUNTS},
         RATINGS | {"weight": COUNTS, "percent": np.divide(COUNTS, 1.1)},
         RATINGS | {"Patients": COUNTS},
         {
@@ -173,6 +174,9 @@ def test_a_count_may_be_the_score():
 @pytest.mark.parametrize(
     ("frame", "options", "message"),
     [
+        (RATINGS | {"count": ["many", *COUNTS[1:]]}, {}, "'many' in row 0"),
+        (RATINGS | {"women": [None, *COUNTS[1:]]}, {}, 'give count="women"'),
+        (RATINGS | {"patients": [f"{n} (9%)" for n in COUNTS]}, {}, 'give count="patients"'),
         *(
             (RATINGS | {"count": [cell, *COUNTS[1:]]}, {}, "whole number.*row 0")
             for cell in (0.5, -1, None, np.inf)
