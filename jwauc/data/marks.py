@@ -103,8 +103,9 @@ def _ask_of_unmarked(listed: Mask, absent: str | None, notices: Notices) -> None
         notices.ask(f"{said} {remedy}. If there are none, give {option('absent', 'unread')}.")
     elif absent is None:
         notices.ask(
-            f"{said} {remedy}. If each reader read every case, and some reader marked each lesion "
-            f"and case, give {option('absent', 'unmarked')}."
+            f"{said} {remedy}, and for a split-plot study then give {option('absent', 'unread')}. "
+            "If each reader read every case, and some reader marked each lesion and case, give "
+            f"{option('absent', 'unmarked')}."
         )
 
 
@@ -130,9 +131,10 @@ def completed(table: Table, absent: str | None, notices: Notices) -> Table:
     listed = np.zeros((len(a_source), len(a_case)), bool)
     listed[source, case] = True
     diseased = np.isin(np.arange(len(a_case)), case[marks.diseased | marks.set_aside])
-    read = _was_read(listed, source[marks.lists_reads], absent, notices)
     if not (unmarked | marks.lists_reads).any():
         _ask_of_unmarked(listed, absent, notices)
+        absent = absent or "unmarked"  # That question has covered the cases with no row.
+    read = _was_read(listed, source[marks.lists_reads], absent, notices)
     found = np.full((len(a_source), len(a_lesion)), np.nan)
     np.fmax.at(found, (source[on_lesion], lesion), merit[on_lesion])
     if extra := len(on_lesion) - np.count_nonzero(~np.isnan(found)):
