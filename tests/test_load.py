@@ -1,5 +1,6 @@
 """What keeps memory in proportion: few programs, and large jobs done in parts or refused."""
 
+import gc
 from functools import lru_cache
 
 import jax
@@ -16,6 +17,7 @@ RNG = np.random.default_rng(0)
 
 
 def programs():
+    gc.collect()  # Under JAX 0.12, a dropped program may wait in a cycle of references.
     return len(jax.local_devices()[0].client.live_executables())
 
 
