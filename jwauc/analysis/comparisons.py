@@ -37,13 +37,12 @@ from jwauc.analysis.settling import choose_readers, direction_questions, order_q
 from jwauc.analysis.strata import Stratum, strata
 from jwauc.analysis.subgroups import Cells, GroupTester
 from jwauc.analysis.tester import Tester
-from jwauc.common.options import Effects
 from jwauc.core.result import Estimate
 from jwauc.core.status import Status
 from jwauc.data.roles import APART, SOURCES, Label, varying
 from jwauc.errors import InputError, Notice, Notices, option, quote
 from jwauc.inference.contrasts import holm
-from jwauc.inference.methods import choose_effects
+from jwauc.inference.methods import needs_fixed_readers
 
 _PER_CURVE = Status.ONE_SUBJECT | Status.NO_STANDARD_ERROR | Status.THIN_TAIL | Status.STRICT_TIES
 _PER_CURVE |= Status.JACKKNIFE_AT_POINT | Status.LOST_RESAMPLES | Status.CURVE_ENDS
@@ -53,10 +52,10 @@ Part = tuple[Stratum, Pairing]
 
 def _needs_fixed(arms: Labelling, request: CompareRequest) -> bool:
     """Random readers need equal weights, a test of their own, and no other factor in a mean."""
-    readers, _ = choose_effects(None, None, Effects("random"), request.method, request.scheme)
+    by_test = needs_fixed_readers(request.method, request.scheme)
     role = role_compared(arms, request)
     over = [each for each in varying(arms.labels) if each not in (role, *APART)]
-    return readers == "fixed" or request.interval == "bootstrap-t" or over != ["reader"]
+    return by_test or request.interval == "bootstrap-t" or over != ["reader"]
 
 
 def _laid_out(arms: Labelling, request: CompareRequest, notices: Notices) -> list[Part]:

@@ -36,13 +36,17 @@ def _default(estimate: Estimate, scheme: str, readers: str, cases: str, margin: 
     return Choice(usual, "it is the usual test with no clusters, sampling weights or margin")
 
 
+def needs_fixed_readers(method: str | None, scheme: str) -> bool:
+    """Random readers need equal weights, and a test of their own."""
+    return scheme != "equal" or method not in (None, *_FOR_RANDOM_READERS)
+
+
 def choose_effects(
     readers: Effect | None, cases: Effect | None, usual: Effects, method: str | None, scheme: str
 ) -> tuple[Effect, Effect]:
     """Those asked for, or else the usual ones. An option that needs fixed readers implies them."""
-    needs_fixed = scheme != "equal" or method not in (None, *_FOR_RANDOM_READERS)
     if readers is None:
-        readers = "fixed" if needs_fixed else usual.readers or "fixed"
+        readers = "fixed" if needs_fixed_readers(method, scheme) else usual.readers or "fixed"
     return readers, cases or usual.cases
 
 

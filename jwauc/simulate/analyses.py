@@ -40,7 +40,7 @@ from jwauc.inference.anova import means_of
 from jwauc.inference.compare import compare, compare_arms, pairing, unequal_arms
 from jwauc.inference.hypothesis import Comparison
 from jwauc.inference.intervals import aim_at, choose_interval, intervals_of, sizes_of
-from jwauc.inference.methods import choose_effects
+from jwauc.inference.methods import needs_fixed_readers
 from jwauc.inference.readers import ReaderModel
 from jwauc.inference.studentised import ready_for
 from jwauc.simulate.comparators import fit_binormal, logistic_scores
@@ -239,8 +239,7 @@ class Compare(Effects, Testing, _Paired, _Empirical):
         sides = np.array_split(np.arange(panel.markers), 2)
         if self.first is not None and self.second is not None:
             sides = [np.atleast_1d(self.first), np.atleast_1d(self.second)]
-        allowed, _ = choose_effects(None, None, Effects("random"), self.method, self.scheme)
-        if allowed == "fixed" or max(map(len, sides)) == 1:
+        if needs_fixed_readers(self.method, self.scheme) or max(map(len, sides)) == 1:
             return "fixed"
         return _as_drawn(panel, *sides)
 
