@@ -31,7 +31,7 @@ def _check_subject(column: Column, subject: Factor) -> None:
         )
 
 
-def check_rows(
+def check_belonging(
     frame: Frame,
     roles: Roles,
     factors: dict[str, Factor],
@@ -59,8 +59,7 @@ def check_rows(
         in_header = "time" in by_column and len(by_column["time"].levels) > 1
         ask_of_visits(factors, in_header, notices)
     if options.free_response:
-        twice = copied(frame) & truth
-        if twice.any() and options.duplicates is None:
-            ask_of_copies(frame, twice, notices)
+        if options.duplicates is None:
+            ask_of_copies(frame, copied(frame) & truth, notices)
     elif len(factors["subject"].levels) < len(frame):
         check_repeats(frame, factors, truth, unused(frame.names, roles), options, notices)

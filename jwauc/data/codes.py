@@ -88,14 +88,15 @@ def ask_of_codes(
 
 def ask_of_words(column: Column, scores: Scores, missing: list[str], notices: Notices) -> None:
     """A dash or "none" is written for no measurement, and for a measurement of nothing."""
-    text = column.plain()
-    if not is_text(text) or not np.isnan(scores).any():
+    text, rows = column.plain(), np.flatnonzero(np.isnan(scores))
+    if not is_text(text) or not rows.size:
         return
+    unscored, named = text.take(rows), set(map(str.lower, missing))
     for word in _MAY_BE_RESULTS:
-        unsaid = word not in map(str.lower, missing)
-        if unsaid and (cells := is_among(text, [word]) & np.isnan(scores)).any():
+        found = rows[is_among(unscored, [word])]
+        if found.size and word not in named:
             notices.ask(
-                f"The score {column.cell(cells.argmax())} may be a result. If it marks a read "
+                f"The score {column.cell(found[0])} may be a result. If it marks a read "
                 f"that was not made, give {option('missing', word)}. If it is the lowest result, "
                 "write it as a number or as <LOD."
             )

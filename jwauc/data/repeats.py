@@ -38,6 +38,8 @@ def copied(frame: Frame) -> Mask:
 
 
 def ask_of_copies(frame: Frame, copies: Mask, notices: Notices) -> None:
+    if not copies.any():
+        return
     notices.ask(
         f"The table has {counted(int(copies.sum()), 'exact duplicate')} of an earlier row, first "
         f"in {frame.row(copies.argmax())}. If rows were entered twice, give "
@@ -113,8 +115,6 @@ def check_repeats(
         f"{frame.row(together[0])} and {frame.row(together[1])} both hold "
         f"{describe(factors, roles, together[0])}"
     )
-    frame_of_repeats, (first, reads) = frame.take(repeated), dense(reads[repeated])
-    copies = copied(frame_of_repeats)
     if "unit" in factors:
         raise InputError(
             f"Rows are duplicated: {example}. Give {option('duplicates', 'drop')} if they are "
@@ -123,11 +123,13 @@ def check_repeats(
             f"{_differing(frame, spare, together)} If rows are the marks of a free-response "
             f"study, give {switched_on('free_response')}."
         )
-    # Whoever names the subject of rows that mostly differ has said that they are its units.
-    mostly_differ = 2 * copies.sum() < len(repeated) - len(first)
-    declared = options.unit is False or (options.subject is not None and mostly_differ)
-    if copies.any() and not declared and options.duplicates is None:
-        ask_of_copies(frame_of_repeats, copies, notices)
+    frame_of_repeats, (first, reads) = frame.take(repeated), dense(reads[repeated])
+    if options.duplicates is None and options.unit is not False:
+        copies = copied(frame_of_repeats)
+        # Whoever names the subject of rows that mostly differ has said that they are its units.
+        mostly_differ = 2 * copies.sum() < len(repeated) - len(first)
+        if options.subject is None or not mostly_differ:
+            ask_of_copies(frame_of_repeats, copies, notices)
     for name in _tests_among(frame_of_repeats, spare, reads, truth[repeated], options):
         notices.ask(
             f"Column {quote(name)} tells each subject's repeated rows apart. If it names tests, "

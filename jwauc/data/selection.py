@@ -30,14 +30,14 @@ def _of_one_class(column: Column, truth: Column) -> bool:
 
 def _within_cases(frame: Frame, roles: Roles, at: int) -> bool:
     """Whether a column of a table of marks describes lesions or marks, and not whole cases."""
+    column = frame.column(at)
+    if at in roles["score"] or _of_one_class(column, frame.column(roles["truth"][0])):
+        return True
     spare = unused(frame.names, roles)
     of_reads = []
     for role in ("subject", *SOURCES, "time", "finding"):
         of_reads += roles.get(role) or likely_labels(frame, spare, role)[:1]
-    reads = combine((as_codes(column) for _, column in frame.readable(of_reads)), len(frame))
-    column = frame.column(at)
-    if at in roles["score"] or _of_one_class(column, frame.column(roles["truth"][0])):
-        return True
+    reads = combine((as_codes(own) for _, own in frame.readable(of_reads)), len(frame))
     return clash(reads, column.codes()) is not None
 
 

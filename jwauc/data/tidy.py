@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from jwauc.data import limits
 from jwauc.data.agreement import check_agreement, count_markers
-from jwauc.data.belonging import check_rows, vacant_roles
+from jwauc.data.belonging import check_belonging, vacant_roles
 from jwauc.data.bounds import Typed, ranked
 from jwauc.data.calls import as_calls
 from jwauc.data.codes import ask_of_codes, ask_of_words
@@ -86,7 +86,7 @@ def _read(
     if "threshold_column" in column:
         cuts = to_numbers(column["threshold_column"], options.decimal)
 
-    check_rows(frame, roles, factors, by_column, outcome, options, notices)
+    check_belonging(frame, roles, factors, by_column, outcome, options, notices)
     if "subject" in roles:
         for own in truths.values():
             check_agreement(frame, factors, own, weights, notices)

@@ -49,7 +49,8 @@ def _among(column: Column, value: str, condition: str, notices: Notices) -> Mask
     words = [value] if value in cells else [cell_text(word) for word in value.split(",")]
     words = [re.sub(r"""^(['"])(.*)\1$""", r"\2", word) for word in words]
     keys, wanted = list(map(_key, cells)), set(map(_key, words))
-    if absent := [word for word in words if _key(word) not in (*keys, "")]:
+    known = {*keys, ""}
+    if absent := [word for word in words if _key(word) not in known]:
         notices.ask(
             f"No row has {listing(absent)} of {option('where', condition)}. Column "
             f"{quote(column.name)} holds {listing(sorted(cells), 20)}. Correct the value, or "
