@@ -210,10 +210,13 @@ def test_an_extension_keeps_the_recorded_method(tmp_path):
 
 @pytest.mark.parametrize("fault", [KeyboardInterrupt(), OSError(28, "No space left on device")])
 def test_an_interrupted_sweep_resumes(fault, tmp_path, monkeypatch):
-    calls, fsync = iter(range(1000)), os.fsync
+    fsync, strikes = os.fsync, itertools.count()
 
     def failing(descriptor):
-        if next(calls) in ((6,) if isinstance(fault, KeyboardInterrupt) else range(6, 1000)):
+        # Several threads write, so the fault waits for a checkpoint, and not for so many calls.
+        saved = Folder(tmp_path).read()
+        # A disk stays full, and an interrupt comes once.
+        if saved and saved.done.any() and (isinstance(fault, OSError) or next(strikes) == 0):
             raise fault
         fsync(descriptor)
 
@@ -227,6 +230,21 @@ def test_an_interrupted_sweep_resumes(fault, tmp_path, monkeypatch):
     resumed, fresh = run(out=tmp_path, chunk_size=25), run()
     same_table(resumed.table, fresh.table)
     same_table(resumed.replicates(), fresh.replicates())
+
+
+def test_a_sweep_stopped_at_its_start_says_so_and_resumes(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("jwauc.simulate.sweeps.kept.write_sealed", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            run(out=tmp_path)
+    with pytest.warns(jwauc.StudyWarning, match="unfinished"):
+        stopped = load(tmp_path)
+    with pytest.raises(jwauc.InputError, match="before it finished any"):
+        stopped.replicates()
+    same_table(run(out=tmp_path).replicates(), run().replicates())
 
 
 @pytest.mark.parametrize(

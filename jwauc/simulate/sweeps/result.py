@@ -82,7 +82,9 @@ class SweepResult(Displayed):
             raise InputError("This sweep kept no replicates. Run it with keep=True.")
         tables = [part.read()[0] if isinstance(part, Part) else part for part in self._parts]
         kept, expected = sum(map(len, tables)), self.table["replicates"].sum()
-        if kept != expected or not tables:
+        if not expected:
+            raise InputError("The sweep stopped before it finished any replicates. Run it again.")
+        if kept != expected:
             raise InputError(
                 f"The folder has {kept:,} of {expected:,} kept outcomes. Run the same sweep again, "
                 "which redoes the rest."
