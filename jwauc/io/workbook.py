@@ -104,7 +104,7 @@ class Workbook:
         with _damage_refused():
             # The survey comes first: the reader allocates the whole rectangle that cells span.
             faults, hidden = self._package.survey(name) if self._package else ({}, [])
-            cells = self._book.get_sheet_by_name(name).to_python(False)
+            cells = self._book.get_sheet_by_name(name, load_merged_cells=False).to_python(False)
         height = max([len(cells), *(row for row, _ in faults)])
         width = max([*map(len, cells[:1]), *(column for _, column in faults)], default=0)
         limits.check_columns(width)

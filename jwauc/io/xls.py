@@ -23,7 +23,8 @@ def _try(data: bytes) -> None:
     with suppress(CalamineError):  # The real reading names these.
         book, cells = CalamineWorkbook.from_filelike(io.BytesIO(data)), 0
         for name in book.sheet_names:
-            last_row, last_column = book.get_sheet_by_name(name).end or (0, 0)
+            sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+            last_row, last_column = sheet.end or (0, 0)
             limits.check_sheet(last_row + 1, last_column + 1, cells)
             cells += (last_row + 1) * (last_column + 1)
 
