@@ -190,7 +190,7 @@ def read(book: Workbook, options: ReadOptions) -> tuple[Frame, ReadOptions]:
     healthy = _sheet(book, names[1][0], _HEALTHY, 4)
     diseased = _sheet(book, names[2][0], _DISEASED, 5)
     reads = _reads(healthy, cases) + _reads(diseased, cases, _lesions(diseased))
-    notices = Notices([*book.notices, *truth.notices, *healthy.notices, *diseased.notices])
+    notices = Notices([*truth.notices, *healthy.notices, *diseased.notices])
     sheets, said = [truth, healthy, diseased], options.free_response or "FROC" in paradigm
     if not said and (sign := _free_response_sign(sheets, cases, reads)):
         if "ROC" in paradigm:

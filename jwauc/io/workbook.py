@@ -7,7 +7,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 
-from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineWorkbook,
+    CellError,
+    PasswordError,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from jwauc.data import limits
 from jwauc.data.frame import Frame, cell_text
@@ -19,7 +25,7 @@ from jwauc.io.header import DEPTH, Clues, find_header
 from jwauc.io.likeness import continues
 from jwauc.io.ods import Document
 from jwauc.io.usage import roles_of
-from jwauc.io.xlsx import Package
+from jwauc.io.xlsx import Address, Package
 
 CellValue = int | float | str | bool | time | date | datetime | timedelta
 
@@ -80,6 +86,15 @@ def _package(data: bytes) -> Package | Document:
     return Document(package) if "content.xml" in package.namelist() else Package(package)
 
 
+def _errors(cells: list[list]) -> dict[Address, str]:
+    return {
+        (row_number, column_number): cell.value
+        for row_number, row in enumerate(cells, 1)
+        for column_number, cell in enumerate(row, 1)
+        if isinstance(cell, CellError)
+    }
+
+
 class Workbook:
     """An .xlsx, .xlsm, .xls or .ods workbook."""
 
@@ -92,19 +107,14 @@ class Workbook:
         sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         self.names = [sheet.name for sheet in sheets]
         self.visible = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
-        self.notices = Notices()
-        if self._package is None:
-            self.notices.add(
-                "xls_errors",
-                "In an .xls file a cell with an error such as #DIV/0! is read as empty. Save it as "
-                ".xlsx to have such cells refused.",
-            )
 
     def sheet(self, name: str) -> Sheet:
         with _damage_refused():
             # The survey comes first: the reader allocates the whole rectangle that cells span.
             faults, hidden = self._package.survey(name) if self._package else ({}, [])
-            cells = self._book.get_sheet_by_name(name, load_merged_cells=False).to_python(False)
+            sheet = self._book.get_sheet_by_name(name, load_merged_cells=False)
+            cells: list[list] = sheet.to_python(skip_empty_area=False, preserve_errors=True)
+        faults = _errors(cells) | faults
         height = max([len(cells), *(row for row, _ in faults)])
         width = max([*map(len, cells[:1]), *(column for _, column in faults)], default=0)
         limits.check_columns(width)
@@ -156,7 +166,7 @@ def read(book: Workbook, options: ReadOptions) -> Frame:
     """The table on the named sheet, or on the only sheet that has one."""
     clues, name = Clues(options), options.sheet
     sheet = _likeliest(book, clues) if name is None else _named(book, name)
-    notices = Notices(book.notices)
+    notices = Notices()
     if name is None and (others := [other for other in book.names if other != sheet.name]):
         text = f"Read sheet {quote(sheet.name)}, and skipped {counted(len(others), 'other')}."
         notices.add("sheet_chosen", text, f"Skipped: {listing(others)}.")

@@ -1,4 +1,4 @@
-"""What the XML of a workbook tells and its cell values do not: size, errors, hidden rows."""
+"""What the XML of a workbook tells and its cell values do not: size, formulas, hidden rows."""
 
 import posixpath
 import zipfile
@@ -26,7 +26,6 @@ def _column(letters: str) -> int:
 class Survey:
     """One pass over a sheet. Rows and columns count from 1."""
 
-    errors: dict[Address, str] = field(default_factory=dict)
     formulas: dict[Address, str] = field(default_factory=dict)
     """The stored value of each formula."""
     texts: set[Address] = field(default_factory=set)
@@ -40,11 +39,11 @@ class Survey:
     _height: int = 0
     _width: int = 0
     _kind: str = ""
-    _text: dict[Address, str] | None = None
+    _is_formula: bool = False
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         tag = tag.rpartition(":")[2]
-        self._text, self._is_shared = None, tag == "v" and self._kind == "s"
+        self._is_formula, self._is_shared = False, tag == "v" and self._kind == "s"
         if tag == "c":
             self._kind = attributes.get("t", "n")
             self._column += 1
@@ -69,15 +68,14 @@ class Survey:
             self.texts.add(place)
         if tag == "v" and self._kind == "e":
             self.formulas.pop(place, None)
-            self._text, self.errors[place] = self.errors, ""
         elif tag == "v" and place in self.formulas:
-            self._text = self.formulas
+            self._is_formula = True
 
     def text(self, text: str) -> None:
         if self._is_shared and text.isdecimal():
             self.shared[int(text)] += 1
-        if self._text is not None:
-            self._text[self._row, self._column] += text.strip()
+        if self._is_formula:
+            self.formulas[self._row, self._column] += text.strip()
 
 
 class Package:
@@ -117,7 +115,7 @@ class Package:
         return lengths
 
     def survey(self, sheet: str) -> tuple[dict[Address, str], list[int]]:
-        """The cells that hold an error or an uncalculated formula, and the hidden rows."""
+        """The cells that hold an uncalculated formula, and the hidden rows."""
         survey = Survey()
         parser = expat.ParserCreate()
         parser.StartElementHandler, parser.CharacterDataHandler = survey.start, survey.text
@@ -136,4 +134,4 @@ class Package:
             for at, value in survey.formulas.items()
             if (value in ("0", "") if zeros else not value and at not in survey.texts)
         ]
-        return survey.errors | dict.fromkeys(unknown, UNCALCULATED), survey.hidden
+        return dict.fromkeys(unknown, UNCALCULATED), survey.hidden

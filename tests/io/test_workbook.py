@@ -19,16 +19,24 @@ def test_titles_offsets_and_numbers_stored_as_text(xlsx, reads):
     assert reads(load(xlsx(A=rows))) == READS
 
 
-def test_the_older_format_is_read_with_a_note(reads):
-    book, file = xlwt.Workbook(), io.BytesIO()
+def test_the_older_format_is_read_and_its_errors_are_not_missing_scores(reads):
+    book = xlwt.Workbook()
     sheet = book.add_sheet("A")
     for at, row in enumerate([["Pilot"], *ROWS]):
         for column, cell in enumerate(row):
             sheet.write(at, column, cell)
-    book.save(file)
-    table = load(io.BytesIO(file.getvalue()))
-    assert reads(table) == READS
-    assert any(".xls file" in notice.text for notice in table.notices)
+
+    def saved():
+        book.save(file := io.BytesIO())
+        return io.BytesIO(file.getvalue())
+
+    assert reads(load(saved())) == READS
+    sheet.write(4, 0, 3)
+    sheet.write(4, 1, 1)
+    sheet.row(4).set_cell_error(2, "#DIV/0!")
+    with pytest.raises(InputError, match="'#DIV/0!' in row 5"):
+        load(saved())
+    assert reads(load(saved(), missing="#DIV/0!")) == [*READS, ("3", True, None)]
 
 
 def test_dates_are_times(xlsx):
@@ -67,6 +75,7 @@ def test_several_tables_need_the_option(xlsx):
     ("cell", "message"),
     [
         ("#DIV/0!", "'#DIV/0!' in row 4"),
+        ("#VALUE!", "'#VALUE!' in row 4"),
         ("=C2+1", "never calculated.* in row 4"),
         (datetime.date(2024, 5, 1), "'2024-05-01' in row 4"),
     ],
@@ -74,6 +83,15 @@ def test_several_tables_need_the_option(xlsx):
 def test_a_broken_score_is_not_taken_for_a_missing_one(xlsx, cell, message):
     with pytest.raises(InputError, match=message):
         load(xlsx(A=[*ROWS, [3, 1, cell]]))
+
+
+@pytest.mark.parametrize("error", ["#SPILL!", "#CALC!", "#WERT!"])
+def test_a_newer_or_translated_error_is_named_too(xlsx, error):
+    def spoil(book):
+        book["A"]["C4"].data_type = "e"
+
+    with pytest.raises(InputError, match=f"'{error}' in row 4"):
+        load(xlsx(spoil, A=[*ROWS, [3, 1, error]]))
 
 
 def test_errors_outside_the_study_do_no_harm(xlsx, reads):
