@@ -3,11 +3,11 @@
 import numpy as np
 
 from jwauc.data.columns import Roles, is_open, unused
-from jwauc.data.events import ask_of_follow_up
+from jwauc.data.events import ask_of_entry, ask_of_follow_up
 from jwauc.data.frame import Column, Frame
 from jwauc.data.identifiers import ask_of_ids
 from jwauc.data.landmark import ask_of_visits
-from jwauc.data.outcomes import Truth
+from jwauc.data.outcomes import Followed, Truth
 from jwauc.data.pairing import ask_of_pairing, ask_of_pooling
 from jwauc.data.reading import ReadOptions
 from jwauc.data.repeats import ask_of_copies, check_repeats, copied
@@ -55,6 +55,8 @@ def check_belonging(
         ask_of_pairing(frame, roles, factors, notices)
     if subject is None or (len(subject.levels) == len(frame) and options.subject is None):
         ask_of_pooling(frame, roles, vacant_roles(roles, by_column, options), notices)
+    if isinstance(outcome, Followed):
+        ask_of_entry(frame, roles, factors["subject"], outcome, options, notices)
     if options.horizon is not None and options.landmark is None:
         in_header = "time" in by_column and len(by_column["time"].levels) > 1
         ask_of_visits(factors, in_header, notices)

@@ -24,6 +24,7 @@ _OF_TIME = re.compile(
     "(?:os|pfs|dfs|rfs|efs|fu|followup|surv|survival|obs|event)?(?:time|days|months|years)"
     "|duration|os|pfs|dfs|tte|t?stop|survival|followup|(?:time|days|months|years)to.+"
 )
+_OF_ENTRY = re.compile("(?:t|time|days)?(?:at|of|to)?(?:entry|enter|start)(?:time|days?)?")
 _MOST_CODES = 30
 
 
@@ -94,6 +95,35 @@ def ask_of_follow_up(
             f"{option('truth', names[truth])}."
         )
         return
+
+
+def ask_of_entry(
+    frame: Frame,
+    roles: Roles,
+    subject: Factor,
+    outcome: Followed,
+    options: ReadOptions,
+    notices: Notices,
+) -> None:
+    """Of delayed entry: one who joined late is in the table only for having had no early event."""
+    origin = options.landmark or 0
+    for _, column in frame.readable(unused(frame.names, roles)):
+        # Stata calls the time of entry _t0.
+        if column.name != "_t0" and not _OF_ENTRY.fullmatch(stem(column.name)):
+            continue
+        try:
+            entry = to_numbers(column, options.decimal)
+        except InputError:
+            continue
+        is_late = (entry > origin).any() and not ((entry < 0) | (entry > outcome.time)).any()
+        # Starts that differ within a subject are of intervals, which have their own question.
+        if is_late and not clash(subject.codes, column.codes()):
+            notices.ask(
+                f"Column {quote(column.name)} may be the time at which a subject's follow-up "
+                "began, and the estimate does not allow for delayed entry. If it is, keep those "
+                f"who had entered with {option('where', f'{column.name}<={origin:g}')}. If it is "
+                "not, rename the column."
+            )
 
 
 def to_followed(event: Column, time: Column, options: ReadOptions, notices: Notices) -> Followed:

@@ -97,6 +97,22 @@ def test_intervals_of_follow_up_stop():
     assert len(load(frame, horizon=5, follow_up="stop", unit=False).score) == 3
 
 
+@pytest.mark.parametrize("name", ["entry", "Entry time", "tstart", "_t0"])
+def test_delayed_entry_stops_until_only_those_who_had_entered_are_kept(name):
+    frame = COHORT.assign(**{name: [0, 1, 0, 0]})
+    with pytest.raises(InputError, match=f'delayed entry.*where="{name}<=0"'):
+        load(frame, horizon=3)
+    assert load(frame, horizon=3, where=f"{name}<=0").score.tolist() == [4, 2, 1]
+    assert load(frame, horizon=3, landmark=1).score.tolist() == [3, 2, 1]
+
+
+@pytest.mark.parametrize(
+    "entry", [0, [2011, 2012, 2012, 2014], list("abcd"), pd.date_range("2024-01-01", periods=4)]
+)
+def test_a_year_or_a_date_of_entry_is_no_delay(entry):
+    assert len(load(COHORT.assign(entry=entry), horizon=3).score) == 4
+
+
 MARKS = pd.DataFrame(
     [
         (1, "a", 1, 0.9, 4),
