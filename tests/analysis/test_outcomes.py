@@ -237,6 +237,7 @@ def test_marks_without_their_flag_are_refused(marks):
         Study(jwauc.example("markers")).estimate("froc:1")
 
 
+@pytest.mark.slow
 def test_strata_that_lack_a_class_are_named():
     frame = jwauc.example("covariate").assign(site="A")
     odd = frame.subject <= 40

@@ -18,7 +18,10 @@ pytestmark = [pytest.mark.kernels, pytest.mark.usefixtures("x64")]
 KERNELS = ["pairwise", "sort"]
 # Every metric meets both tie rules and both kernels, without compiling all four pairings.
 CASES = [
-    (name, ties, KERNELS[(i + j) % 2])
+    # Half are quick: each metric, under both kernels and both rules for ties in turn.
+    pytest.param(
+        name, ties, KERNELS[(i + j) % 2], marks=[] if j == i // 2 % 2 else pytest.mark.slow
+    )
     for i, name in enumerate(naive.METRICS)
     for j, ties in enumerate(["half", "strict"])
 ]
@@ -184,6 +187,7 @@ def test_the_sorting_network_and_the_accelerator_search(as_accelerator):
 
 
 @pytest.mark.parametrize("kernel", ["sort", *slow("pairwise")])
+@pytest.mark.slow
 def test_a_large_batch_with_a_few_ties_matches_single_replicates(kernel):
     x, y = np.random.default_rng(6).normal(size=(2, 1301, 3, 40))
     x[::11, 1, 5], x[1300, 2, :9] = y[::11, 1, 7], y[1300, 2, 0]

@@ -26,6 +26,7 @@ def by_default(scores, labels, metric, weight=None):
 
 
 @pytest.mark.usefixtures("x64")
+@pytest.mark.slow
 def test_the_noises_have_their_densities_and_a_pair_s_is_the_convolution():
     edges, z = np.linspace(-REACH, REACH, 20_001), jnp.linspace(-128, 128, 513)
     for noise in (OF_SCORE, OF_PAIR):

@@ -198,6 +198,7 @@ def marked(seed, cases=60, step=None):
 
 
 @pytest.mark.parametrize("name", SMOOTH)
+@pytest.mark.slow
 def test_wafroc_influence_is_the_gradient_in_mass(name):
     (lesions, marks, exist), metric = marked(8, step=0.5), SMOOTH[name]
     weights = np.random.default_rng(9).uniform(size=(60, 3)) * exist[0]
@@ -222,6 +223,7 @@ def froc(mass, lesions, marks, exist, rates):
     return jnp.mean(jnp.interp(jnp.array(rates), *curve))
 
 
+@pytest.mark.slow
 def test_froc_influence_is_the_gradient_where_the_curve_is_straight():
     # On a rating scale the curve has long straight pieces, so its smoothed slope is its slope.
     (lesions, marks, exist), rates = marked(10, cases=4000, step=1.0), [0.3, 0.8]
@@ -234,6 +236,7 @@ def test_froc_influence_is_the_gradient_where_the_curve_is_straight():
     assert not found.status.any()
 
 
+@pytest.mark.slow
 def test_a_froc_curve_that_ends_is_flagged_and_carried_forward():
     lesions, marks, exist = marked(11)
     each = jax.vmap(lambda f: jwauc.estimate(lesions, FreeResponse(marks), Froc(f), x_mask=exist))

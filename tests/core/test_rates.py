@@ -85,6 +85,7 @@ def test_at_100_percent_a_cluster_counts_once():
 
 
 @pytest.mark.usefixtures("x64")
+@pytest.mark.slow
 def test_the_test_of_an_auc_against_a_goal_agrees_with_its_interval():
     result = jwauc.estimate(X[0, :, 0], Y[0, :, 0])
     for method in (None, "adjusted"):

@@ -15,7 +15,16 @@ from jwauc.inference.smooth import smooth_estimate
 BAND = jwauc.PartialAUC(0, 0.2)
 POINT = jwauc.Sensitivity(0.1)
 X, Y, X_MASK, Y_MASK = naive.clustered(0)
-CASES = [(name, "pairwise") for name in naive.METRICS] + [("atoms", "binned")]
+QUICK = ["auc", "band", "sensitivity"]
+CASES = [
+    *((name, "pairwise") for name in QUICK),
+    ("atoms", "binned"),
+    *(
+        pytest.param(name, "pairwise", marks=pytest.mark.slow)
+        for name in naive.METRICS
+        if name not in QUICK
+    ),
+]
 
 
 @partial(jax.jit, static_argnames="kernel")

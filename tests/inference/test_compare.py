@@ -257,6 +257,7 @@ def test_far_tails_and_huge_degrees_of_freedom_keep_their_digits(dtype, toleranc
     assert_allclose(distributions.t_tail(dtype(t), dtype(df)), stats.t.sf(t, df), rtol=tolerance)
 
 
+@pytest.mark.slow
 def test_the_calibrated_test_follows_its_formula():
     x, y, *_ = naive.clustered(6, markers=8, subjects=(15, 25), units=(1, 1))
     result = jwauc.estimate(x, y)

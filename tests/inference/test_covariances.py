@@ -77,6 +77,7 @@ def test_jackknife_warns_at_a_point_on_continuous_scores():
 
 
 @pytest.mark.parametrize(("units", "missing"), [(2, False), (1, True), (2, True)])
+@pytest.mark.slow
 def test_unbiased_covariance_has_no_bias_over_every_sample(units, missing):
     # Three kinds of subject a class, under two markers.
     kinds = np.random.default_rng(0).integers(4, size=(2, 2, 3, units)).astype(float)

@@ -99,6 +99,7 @@ def test_a_tables_choice_of_effects_is_inherited():
 
 
 @pytest.mark.parametrize("weights", ["equal", pytest.param("optimal", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_replaced_covariance_is_used(three, weights):
     def se(result):
         return jwauc.compare(

@@ -140,6 +140,7 @@ def test_resampling_is_refused_where_it_does_not_apply():
             jwauc.compare(source, method=method, **options)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_t_interval_is_refused_where_it_does_not_apply():
     x, y, *_ = naive.clustered(0, markers=4, units=(1, 1))
     for result, words in (

@@ -103,6 +103,7 @@ def test_a_cluster_of_copies_is_a_sampling_weight():
     assert_allclose([one.se, one.df], [other.se, other.df])
 
 
+@pytest.mark.slow
 def test_a_weighted_interval_is_corrected_and_its_standard_error_is_not():
     result = jwauc.estimate(X, Y, sample_weight=WEIGHTS)
     value, rows, dfs = corrected(WEIGHTS)
@@ -150,6 +151,7 @@ def test_a_rate_has_one_sample_of_subjects():
     assert_allclose([found.se**2, found.df], [variance, by_matrix(h)])
 
 
+@pytest.mark.slow
 def test_optimal_weights_are_cross_validated():
     result, (value, rows, dfs) = jwauc.estimate(X, Y), corrected()
     found, z = (jwauc.compare(result, "unconstrained", method=m) for m in (None, "wald"))
@@ -173,6 +175,7 @@ def test_optimal_weights_are_cross_validated():
     assert_allclose(found.statistic * found.se, z.weights @ (value[:3] - value[3:]) + own.sum())
 
 
+@pytest.mark.slow
 def test_random_readers_lose_degrees_of_freedom_when_they_agree_by_chance():
     result, (value, rows, dfs) = jwauc.estimate(X, Y), corrected()
     found, hillis = (
@@ -239,6 +242,7 @@ def test_with_no_spread_the_profile_is_wilsons():
     assert (same.pvalue, np.isnan(same.low), same.status) == (1, True, Status.ZERO_VARIANCE)
 
 
+@pytest.mark.slow
 def test_calls_that_seldom_disagree_do_not_prove_a_margin():
     """One call in 100 differs. At the margin five would, and so few occur 3.7% of the time."""
     calls = np.arange(100) < np.array([[79], [80]])

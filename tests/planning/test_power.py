@@ -41,6 +41,7 @@ def test_power_is_the_rejection_rate_of_a_sweep(design, metric, readers):
 
 
 @pytest.mark.parametrize("categories", [None, 4])
+@pytest.mark.slow
 def test_readers_who_barely_vary_are_like_fixed_ones(categories):
     design = RoeMetz(auc=(0.85, 0.8), healthy=90, categories=categories, reader_variance=0)
     fixed = jwauc.power(replace(design, modality_reader_variance=0), readers="fixed")

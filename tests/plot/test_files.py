@@ -26,6 +26,7 @@ def test_a_picture_has_its_size_and_resolution(comparison, tmp_path, name, kind)
 @pytest.mark.parametrize(
     ("result", "kind"), [("comparison", "forest"), ("estimates", "roc"), ("by_time", "time")]
 )
+@pytest.mark.slow
 def test_all_text_fits_a_column_and_keeps_its_size(request, tmp_path, result, kind):
     ax = request.getfixturevalue(result).plot(kind, size="85mm")
     plot.save(ax, tmp_path / "a.pdf")

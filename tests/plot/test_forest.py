@@ -38,6 +38,7 @@ def test_a_readers_p_value_is_that_of_the_reader_alone():
     assert [weight.pvalue for weight in clustered.weights] == [None, None]
 
 
+@pytest.mark.slow
 def test_subgroups_have_rows_with_all_together_and_their_test():
     frame = jwauc.example("markers").query("marker != 'C'")
     result = jwauc.Study(
@@ -56,6 +57,7 @@ def test_subgroups_have_rows_with_all_together_and_their_test():
     ]
 
 
+@pytest.mark.slow
 def test_counts_are_of_distinct_units_in_a_split_plot():
     frame = jwauc.example("readers").query("reader <= 'R2'")
     frame = frame[(frame.subject % 2 == 0) == (frame.reader == "R1")]
@@ -63,6 +65,7 @@ def test_counts_are_of_distinct_units_in_a_split_plot():
     assert [row.counts for row in rows] == [(25, 35), (25, 35), (50, 70)]
 
 
+@pytest.mark.slow
 def test_findings_have_rows_and_a_goal_is_a_line(drawn):
     frame = jwauc.example("markers")
     result = jwauc.Study(frame, finding="marker", marker=False).estimate(goal=0.7)

@@ -118,6 +118,7 @@ def test_the_forest_of_estimates_has_values_and_means(estimates, drawn):
     assert points == [*estimates.value[:4], first, *estimates.value[4:], second]
 
 
+@pytest.mark.slow
 def test_a_standalone_reader_is_no_part_of_the_panel():
     frame = jwauc.example("readers").query("reader <= 'R4'")
     # The one marker shares its label with the standalone reader.
@@ -189,6 +190,7 @@ def test_bad_requests_name_the_remedy(estimates, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::jwauc.StudyWarning")
+@pytest.mark.slow
 def test_readers_points_are_named_and_joined_across_modalities(drawn):
     frame = jwauc.example("readers")
     ax = jwauc.Study(frame).estimate("sensitivity", threshold=3).plot("roc")

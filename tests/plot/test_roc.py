@@ -30,6 +30,7 @@ def reads():
     return jwauc.example("algorithm").query("reader <= 'R3'")
 
 
+@pytest.mark.slow
 def test_a_band_rises_and_holds_the_pointwise_intervals(study, estimates, drawn):
     frame = study.roc(readers="fixed").query("averaged")
     for band, mean in zip(drawn(estimates.plot(), "band"), estimates.means, strict=True):
@@ -85,6 +86,7 @@ def test_the_cross_of_one_readers_calls_is_wilsons_intervals(reads, drawn, value
         )
 
 
+@pytest.mark.slow
 def test_thresholds_are_marked_on_the_curves_whose_scale_they_are_on(reads, drawn):
     ax = jwauc.Study(reads).estimate(standalone="AI").plot(mark=[3, "AI=0.5"])
     ai, *readers = (rates(rows, 3 if n != "AI" else 0.5) for n, rows in reads.groupby("reader"))

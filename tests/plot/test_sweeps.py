@@ -20,6 +20,7 @@ def table_of(**grid):
     return table.assign(replicates=100, rejection=rates[0], coverage=rates[1], **errors)
 
 
+@pytest.mark.slow
 def test_a_real_sweep_is_drawn_with_its_monte_carlo_error(drawn):
     designs = [simulate.ReaderStudy(readers=1, diseased=20, correlation=c) for c in (0.5, 0.1)]
     result = simulate.sweep(designs, "auc", simulate.Compare(), replicates=200, progress=False)

@@ -60,6 +60,7 @@ def test_many_differences_are_counted_after_adjustment(comparison):
     assert "Holm-adjusted p = 0.018" in least
 
 
+@pytest.mark.slow
 def test_an_algorithm_has_its_interval_and_is_matched_to_yes_or_no_calls():
     reads = jwauc.example("algorithm").query("reader <= 'R3'")
     calls = reads.assign(score=reads.score.mask(reads.reader != "AI", 1.0 * (reads.score >= 3)))

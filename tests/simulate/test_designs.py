@@ -39,6 +39,7 @@ def test_the_cipher_is_threefry():
     np.testing.assert_array_equal(ours, threefry_2x32(key, counters))
 
 
+@pytest.mark.slow
 def test_continuous_true_values_are_integrals_of_the_binormal_curve():
     design = ReaderStudy(readers=1, modalities=1, mean=1.2, variance=2.25, healthy_variance=0.64)
 
@@ -173,6 +174,7 @@ def test_the_true_covariance_of_aucs_is_the_bivariate_normal_one():
     ("changes", "text", "ties"),
     [({}, "pauc-sens:0.5,1", "half"), ({"thresholds": CUTS}, "pauc-sens:0.5,1", "strict")],
 )
+@pytest.mark.slow
 def test_a_huge_study_has_the_true_values_and_covariance(changes, text, ties):
     design = ReaderStudy(**MIXED.keywords() | changes)
     metric = parse_metric(text)

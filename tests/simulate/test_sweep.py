@@ -128,6 +128,7 @@ def custom(function=z_test, **options):
         return sweep(design, "auc", CustomAnalysis(function, np.sum), **options)
 
 
+@pytest.mark.slow
 def test_a_custom_sweep_finds_the_theory_of_a_z_test(tmp_path):
     options = {"precision": "float64", "keep": True, "out": tmp_path, "replicates": 20_000}
     result = custom(**options)
