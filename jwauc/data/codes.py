@@ -82,8 +82,7 @@ def ask_of_codes(
         notices.ask(
             f"The score {column.cell(row)} may stand for {meaning}. If it does wherever it is a "
             f"score, give {option('missing', f'{code:.15g}')}. If no number does, give "
-            f"{switched_off('missing')}. If it is a real score elsewhere, empty the cells in which "
-            "it is not."
+            f"{switched_off('missing')}. If it does for some markers only, empty those cells."
         )
 
 
