@@ -12,7 +12,7 @@ from jwauc.data import limits
 from jwauc.data.columns import Roles, likely, stem, unused, words_of
 from jwauc.data.frame import Column, Frame
 from jwauc.data.identifiers import is_attribute, names_people
-from jwauc.data.numeric import to_numbers
+from jwauc.data.numeric import numbers_or_none, to_numbers
 from jwauc.data.reading import ReadOptions
 from jwauc.data.table import Factor
 from jwauc.errors import InputError, Notices, option, quote, switched_off
@@ -35,13 +35,6 @@ def _tabulated(frame: Frame, labels: Sequence[int], truth: int, share: float = 0
     cells = pd.DataFrame({at: column.codes() for at, column in frame.readable([*labels, truth])})
     kinds = len(cells.drop(columns=truth).drop_duplicates())
     return kinds <= share * len(frame) and not cells.duplicated().any()
-
-
-def _numbers(column: Column, decimal: str | None) -> NDArray[np.float64] | None:
-    try:
-        return to_numbers(column, decimal)
-    except InputError:
-        return None
 
 
 def _numbers_rows(values: NDArray[np.float64] | None) -> bool:
@@ -73,7 +66,7 @@ def _recognise(frame: Frame, roles: Roles, decimal: str | None, notices: Notices
     used = [at for role, positions in roles.items() if role not in aside for at in positions]
     tabulated = _tabulated(frame, used, truth)
     for at, column in frame.readable(named or spare[:_SEARCHED]):
-        values = _numbers(column, decimal)
+        values = numbers_or_none(column, decimal)
         if _numbers_rows(values):
             continue
         if [at] == named == certain and tabulated and not has_ids:

@@ -7,7 +7,7 @@ import numpy as np
 from jwauc.data.agreement import clash
 from jwauc.data.columns import Roles, as_texts, fold, is_usual, likely, stem, unused
 from jwauc.data.frame import Column, Frame, cell_text, to_numpy
-from jwauc.data.numeric import to_numbers
+from jwauc.data.numeric import numbers_or_none, to_numbers
 from jwauc.data.outcomes import Followed
 from jwauc.data.reading import ReadOptions
 from jwauc.data.table import Factor
@@ -111,9 +111,8 @@ def ask_of_entry(
         # Stata calls the time of entry _t0.
         if column.name != "_t0" and not _OF_ENTRY.fullmatch(stem(column.name)):
             continue
-        try:
-            entry = to_numbers(column, options.decimal)
-        except InputError:
+        entry = numbers_or_none(column, options.decimal)
+        if entry is None:
             continue
         is_late = (entry > origin).any() and not ((entry < 0) | (entry > outcome.time)).any()
         # Starts that differ within a subject are of intervals, which have their own question.

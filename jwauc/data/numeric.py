@@ -35,6 +35,14 @@ def to_numbers(
     return without_codes(numbers, missing)
 
 
+def numbers_or_none(column: Column, decimal: str | None) -> NDArray[np.float64] | None:
+    """For an unused column, which may hold anything."""
+    try:
+        return to_numbers(column, decimal)
+    except InputError:
+        return None
+
+
 def _ranks(column: Column, missing: Sequence[str], notices: Notices) -> NDArray[np.float64]:
     levels = column.values.dictionary.cast(pa.string())
     absent = is_among(levels, missing)
