@@ -1,8 +1,12 @@
-"""The public interface as plain data. To record a release: python tests/interface.py FILE.json"""
+"""The public interface as plain data. To record a release: python tests/interface.py FILE.json
+
+Then take out the attributes and fields that the release's manual does not name.
+"""
 
 import inspect
 import io
 import json
+import pkgutil
 import sys
 import tempfile
 import warnings
@@ -16,12 +20,22 @@ from jwauc import cli, plot, simulate
 
 SWEEP = Path(__file__).parent / "simulate" / "stored" / "sweep-v1.toml"
 METHODS = {
-    "jwauc.Study": ["estimate", "compare", "roc", "fit", "write"],
+    "jwauc.Study": ["estimate", "compare", "accuracy", "cutpoint", "roc", "froc", "fit", "write"],
     "jwauc.simulate.Compare": ["__call__"],
     "jwauc.simulate.CustomDesign": ["true_value"],
     "jwauc.simulate.Draw": ["estimate"],
     "jwauc.simulate.ReaderStudy": ["true_value"],
 }
+CLASSES = [
+    *(f"jwauc.study.Study{kind}" for kind in ("Estimates", "Comparisons", "Accuracy", "Cutpoints")),
+    "jwauc.study.StudyPanel",
+    "jwauc.planning.result.Power",
+    "jwauc.inference.intervals.Interval",
+    "jwauc.inference.anova.Anova",
+    "jwauc.inference.components.Components",
+    "jwauc.inference.contrasts.Contrasts",
+]
+"""The classes of results that the manual names by their modules."""
 READING = (
     "score truth subject marker reader time unit sample_weight positive negative pattern missing "
     "decimal date_order labels format sheet encoding delimiter"
@@ -47,6 +61,7 @@ def signatures():
         public |= {f"{owner}.{name}": getattr(public[owner], name) for name in names}
     skipped = (jwauc.InputError, jwauc.StudyWarning, jwauc.Status)
     described = {k: {} if v in skipped else _parameters(v) for k, v in public.items()}
+    described |= {pkgutil.resolve_name(name).__name__: {} for name in CLASSES}
     return described | {"Status": {flag.name: flag.value for flag in jwauc.Status}}
 
 
@@ -80,6 +95,8 @@ def keys():
             "estimate --covariance bootstrap --n-resamples 2": [files["readers"]],
             "compare --readers random": [files["readers"]],
             "compare --by-time": [files["longitudinal"]],
+            "accuracy --threshold 3": [files["readers"]],
+            "cutpoint --n-resamples 20": [files["readers"]],
             "power --readers random": [files["readers"], "--difference", 0.05],
             "sweep": [SWEEP, "--out", Path(folder, "sweep")],
             "paper --table 4 --replicates 2": [],

@@ -13,10 +13,11 @@ RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
 
 
 # These defaults became None, which stands for the choice that fits the study.
+_ANALYSES = "estimate", "compare", "accuracy", "roc", "froc"
 CHOSEN = {
-    *((f"jwauc.Study.{name}", "interval") for name in ("estimate", "compare")),
-    *((f"jwauc.Study.{name}", "readers") for name in ("estimate", "compare", "roc")),
-    *((f"jwauc.{name}", "readers") for name in ("anova", "compare", "power", "simulate.Compare")),
+    *((f"jwauc.Study.{name}", "readers") for name in _ANALYSES),
+    *((f"jwauc.{name}", "readers") for name in ("anova", "compare", "power")),
+    *((f"jwauc.simulate.{name}", "readers") for name in ("Compare", "Marker")),
     *((f"jwauc.{name}", "cases") for name in ("anova", "compare")),
     *((f"jwauc.{name}", "direction") for name in ("Study", "read")),
 }
