@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize, special
 
 import jwauc
-from jwauc.analysis.panel.units import align, deal
+from jwauc.tables.analysis.panel.units import align, deal
 
 LOW_FPR = jwauc.PartialAUC(0, 0.1)
 BAND = jwauc.PartialAUC(0, 0.2)

@@ -12,9 +12,9 @@ from scipy.special import ndtr, ndtri, softmax
 from validation_designs import METRICS, Cell, binormal_value
 
 import jwauc
-from jwauc.analysis.adjustment import healthy_needed
-from jwauc.analysis.cautions import effective_subjects
 from jwauc.simulate import CustomDesign, Draw
+from jwauc.tables.analysis.doubts.cautions import effective_subjects
+from jwauc.tables.analysis.prepared.adjustment import healthy_needed
 
 HORIZON, COMPETING = 0.45, 0.3
 """The event's hazard is 1, so about a third have had it by the horizon."""

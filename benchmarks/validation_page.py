@@ -11,7 +11,7 @@ from validation_outcomes import GROUPS, own_warnings
 from validation_runs import RANDOM
 
 import jwauc
-from jwauc.analysis.cautions import Situation
+from jwauc.tables.analysis.doubts.cautions import Situation
 
 TARGETS = {"two-sided": (5, 3.5, 6), "one-sided": (2.5, 1.5, 3.5), "interval": (5, 3, 6.5)}
 """In percent: the level, and the range that a rejection rate or a lack of coverage should be in."""

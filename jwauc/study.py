@@ -7,15 +7,21 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
-from jwauc.analysis.accuracy import accuracy_table
-from jwauc.analysis.comparisons import compare_table
-from jwauc.analysis.cutpoints import cutpoint_table
-from jwauc.analysis.dataset import Dataset
-from jwauc.analysis.estimates import estimate_table
-from jwauc.analysis.notices import data_notices
-from jwauc.analysis.panel.result import PanelFit
-from jwauc.analysis.provenance import Provenance, method_call, reading_call
-from jwauc.analysis.requests import (
+from jwauc.common.atomic import PathLike
+from jwauc.common.blocks import Block, Displayed, Facts, Heading, Warnings
+from jwauc.common.options import CutOptions
+from jwauc.common.settings import takes
+from jwauc.common.waiting import waiting
+from jwauc.errors import InputError, announce
+from jwauc.report.tables import panel_blocks, result_blocks, sheets
+from jwauc.tables.analysis.accuracy import accuracy_table
+from jwauc.tables.analysis.comparisons import compare_table
+from jwauc.tables.analysis.cutpoints import cutpoint_table
+from jwauc.tables.analysis.doubts.notices import data_notices
+from jwauc.tables.analysis.estimates import estimate_table
+from jwauc.tables.analysis.panel.result import PanelFit
+from jwauc.tables.analysis.prepared.dataset import Dataset
+from jwauc.tables.analysis.requests import (
     AccuracyRequest,
     CompareRequest,
     EstimateRequest,
@@ -23,20 +29,14 @@ from jwauc.analysis.requests import (
     PanelRequest,
     RocRequest,
 )
-from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Estimates, Tables
-from jwauc.analysis.roc import band_frame, froc_frame, roc_bands
-from jwauc.common.options import CutOptions
-from jwauc.common.settings import takes
-from jwauc.common.waiting import waiting
-from jwauc.data.reading import Directions
-from jwauc.errors import InputError, announce
-from jwauc.io.atomic import PathLike
-from jwauc.io.load import load
-from jwauc.io.originals import protect
-from jwauc.io.source import is_file, named_sources
-from jwauc.io.write import write_frames, write_table
-from jwauc.report.blocks import Block, Displayed, Facts, Heading, Warnings
-from jwauc.report.tables import panel_blocks, result_blocks, sheets
+from jwauc.tables.analysis.results.provenance import Provenance, method_call, reading_call
+from jwauc.tables.analysis.results.tables import Accuracy, Comparisons, Cutpoints, Estimates, Tables
+from jwauc.tables.analysis.roc import band_frame, froc_frame, roc_bands
+from jwauc.tables.formats.source import is_file, named_sources
+from jwauc.tables.load import load
+from jwauc.tables.model.options import Directions
+from jwauc.tables.originals import protect
+from jwauc.tables.write import write_frames, write_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -264,7 +264,9 @@ class Study(Displayed, Dataset):
 
         Subjects are dealt into `folds` folds, 3 or more. The coefficients do not depend on `seed`.
         """
-        from jwauc.analysis.panel.fit import fit_panel  # It needs SciPy, which is slow to import.
+        from jwauc.tables.analysis.panel.fit import (
+            fit_panel,  # It needs SciPy, which is slow to import.
+        )
 
         result = StudyPanel(**vars(fit_panel(self.table, request)))
         announce(result.notices)

@@ -9,8 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jwauc
-from jwauc.analysis import curves, engine
-from jwauc.core import compiling, matrices
+from jwauc.core import matrices
+from jwauc.core.tracing import compiling
+from jwauc.tables.analysis import engine
+from jwauc.tables.analysis.prepared import curves
 
 pytestmark = pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")
 RNG = np.random.default_rng(0)

@@ -11,8 +11,8 @@ from scipy import stats
 
 import jwauc
 from jwauc import InputError, Study
-from jwauc.analysis import engine
 from jwauc.core.metrics.text import metric_text, parse_metric
+from jwauc.tables.analysis import engine
 
 pytestmark = pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")
 

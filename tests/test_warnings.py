@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import jwauc
-from jwauc.analysis import cautions
 from jwauc.simulate import ReaderStudy, sweep
+from jwauc.tables.analysis.doubts import cautions
 
 PAGE = Path(__file__).parents[1] / "docs" / "warnings.md"
 

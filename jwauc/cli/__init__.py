@@ -14,8 +14,8 @@ from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from jwauc.cli import about, analyse, power, sweep
 from jwauc.cli.flags import ARGUMENTS
+from jwauc.common import cache
 from jwauc.errors import ON_COMMAND_LINE, InputError, StudyWarning
-from jwauc.io import cache
 from jwauc.version import VERSION
 
 __all__: list[str] = []

@@ -30,7 +30,7 @@ def example(
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives other data.")] = 0,
 ) -> None:
     """Write a simulated study as CSV."""
-    from jwauc.data import examples
+    from jwauc.tables import examples
 
     text = examples.example(kind, seed=seed).to_csv(index=False, lineterminator="\n")
     if file is None or str(file) == "-":

@@ -25,8 +25,8 @@ from jwauc.common.figures import PLOTS, thresholds_to_mark
 from jwauc.common.options import CompareOptions, CutOptions, EstimateOptions, ValueOptions
 from jwauc.common.settings import Flag, flagged, one_of, setting
 from jwauc.common.waiting import waiting
-from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, StudyWarning
+from jwauc.tables.model.options import ReadOptions
 
 if TYPE_CHECKING:
     from jwauc.study import Presented, Study
@@ -47,7 +47,10 @@ class Output(FigureFlags):
     def run(
         self, files: list[str], source: ReadOptions, analyse: Callable[["Study"], "Presented"]
     ) -> None:
-        from jwauc.io.originals import originals, protect  # It loads NumPy, which --help must not.
+        from jwauc.tables.originals import (  # It loads NumPy, which --help must not.
+            originals,
+            protect,
+        )
 
         # What could not be saved after the analysis is refused before it.
         data = originals([*files, source.truth_file])

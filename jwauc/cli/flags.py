@@ -14,9 +14,9 @@ import typer
 from jwauc.common.figures import SUFFIXES, figure_size, resolution
 from jwauc.common.formats import as_json
 from jwauc.common.settings import Flagged, flagged, one_of
-from jwauc.data.reading import ReadOptions
-from jwauc.data.roles import LABELLING
 from jwauc.errors import InputError, as_flag
+from jwauc.tables.model.options import ReadOptions
+from jwauc.tables.model.roles import LABELLING
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,12 +12,12 @@ from jwauc.common.options import Effect, listed_numbers
 from jwauc.common.plan_options import PlanOptions
 from jwauc.common.settings import Flag, Flagged, flagged, setting
 from jwauc.common.waiting import waiting
-from jwauc.data.reading import ReadOptions
 from jwauc.errors import InputError, as_flag
+from jwauc.tables.model.options import ReadOptions
 
 if TYPE_CHECKING:
-    from jwauc.analysis.dataset import Dataset
     from jwauc.simulate.design import Design
+    from jwauc.tables.analysis.prepared.dataset import Dataset
 
 _WITHIN = ("within_reader", "within_modality")
 _VARIANCES = ("reader_variance", "modality_reader_variance")

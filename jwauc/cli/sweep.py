@@ -42,7 +42,7 @@ def sweep(
         os.environ["JAX_PLATFORMS"] = "cpu"
     with work_bar(1, 0, None, "Starting"):
         from jwauc import simulate
-        from jwauc.report.blocks import as_text
+        from jwauc.common.blocks import as_text
         from jwauc.simulate.sweeps.file import read_sweep_file
         from jwauc.simulate.sweeps.overview import overview
 

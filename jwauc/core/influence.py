@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jwauc.core.matrices import dot, gram, over_columns
-from jwauc.core.pytrees import pytree, static
 from jwauc.core.special import ratio
+from jwauc.core.tracing.pytrees import pytree, static
 
 
 def _correction(count: Array) -> Array:

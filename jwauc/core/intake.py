@@ -11,8 +11,8 @@ from jax import Array
 
 from jwauc.core.metrics import Metric, Rate
 from jwauc.core.mistakes import require_markers_first, require_scores
-from jwauc.core.pytrees import is_traced, on_host
 from jwauc.core.sample import SampleWeight, checked_mask, score_types
+from jwauc.core.tracing.pytrees import is_traced, on_host
 
 Given = Any
 """A JAX array, a NumPy one that JAX has not seen yet, or None."""

@@ -9,13 +9,13 @@ import numpy as np
 from jax import Array
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from jwauc.core.compiling import step
 from jwauc.core.intake import Given, Narrowing, as_given, for_jax, joined
 from jwauc.core.kernels.sorting import ranks_of
 from jwauc.core.mistakes import label_advice
-from jwauc.core.pytrees import is_traced, pytree, static
 from jwauc.core.sample import Group, Prepared, Sample, checked_mask, score_types
 from jwauc.core.status import Status, flag
+from jwauc.core.tracing.compiling import step
+from jwauc.core.tracing.pytrees import is_traced, pytree, static
 
 Axis = int | Sequence[int] | None
 

@@ -3,7 +3,7 @@
 import numpy as np
 from jax import Array
 
-from jwauc.core.pytrees import is_traced
+from jwauc.core.tracing.pytrees import is_traced
 
 _FEWEST_LABELS = 4
 _MANY_MARKERS, _FEW_SUBJECTS = 9, 20

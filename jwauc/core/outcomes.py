@@ -9,13 +9,13 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import require_at_most
-from jwauc.core.compiling import step
 from jwauc.core.intake import Given, as_given, for_jax, intake, joined, narrowing_for
 from jwauc.core.kernels.sorting import ranks_of
 from jwauc.core.labelled import numbered
 from jwauc.core.metrics import Froc, Metric
-from jwauc.core.pytrees import is_traced, on_host, pytree
 from jwauc.core.sample import Traits, checked_mask, require_fit
+from jwauc.core.tracing.compiling import step
+from jwauc.core.tracing.pytrees import is_traced, on_host, pytree
 
 MOST_AT_HORIZONS = 50_000_000
 """Scores times horizons, since each horizon has a copy of the scores."""

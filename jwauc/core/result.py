@@ -13,13 +13,13 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from jwauc.common.options import Effects
-from jwauc.core.compiling import compiled, step
 from jwauc.core.influence import Influence
 from jwauc.core.matrices import diagonal, dot
-from jwauc.core.meshes import on_any_mesh
-from jwauc.core.pytrees import as_array, dropped, is_traced, pytree, static
 from jwauc.core.special import ratio
 from jwauc.core.status import NO_VALUE, NO_VARIANCE, Status, flag, has, merged
+from jwauc.core.tracing.compiling import compiled, step
+from jwauc.core.tracing.meshes import on_any_mesh
+from jwauc.core.tracing.pytrees import as_array, dropped, is_traced, pytree, static
 
 P = ParamSpec("P")
 R = TypeVar("R")

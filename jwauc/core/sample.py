@@ -11,9 +11,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jwauc.core.kernels.batching import take, totals
-from jwauc.core.pytrees import pytree, static
 from jwauc.core.special import power_of_two
 from jwauc.core.status import Status, flag
+from jwauc.core.tracing.pytrees import pytree, static
 
 SampleWeight = tuple[ArrayLike | None, ArrayLike | None]
 

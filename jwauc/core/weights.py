@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.core.matrices import diagonal, dot
-from jwauc.core.meshes import like
 from jwauc.core.status import Status, flag
+from jwauc.core.tracing.meshes import like
 
 
 class Optimum(NamedTuple):

@@ -15,9 +15,6 @@ from jaxtyping import Float
 
 from jwauc.common.checks import require_at_most, require_choice
 from jwauc.common.options import CORRECTED, Alternative, Effect, Effects, IntervalMethod, Method
-from jwauc.core.compiling import compiled
-from jwauc.core.meshes import on_any_mesh
-from jwauc.core.pytrees import pytree
 from jwauc.core.result import (
     Estimate,
     Labels,
@@ -29,6 +26,9 @@ from jwauc.core.result import (
 )
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
+from jwauc.core.tracing.compiling import compiled
+from jwauc.core.tracing.meshes import on_any_mesh
+from jwauc.core.tracing.pytrees import pytree
 from jwauc.inference.components import Components, components
 from jwauc.inference.contrasts import Contrasts, holm, joint_status
 from jwauc.inference.distributions import f_tail

@@ -19,10 +19,10 @@ from jwauc.common.options import (
     Method,
     require_exact,
 )
-from jwauc.core.compiling import compiled, step
-from jwauc.core.meshes import on_any_mesh
-from jwauc.core.pytrees import is_traced
 from jwauc.core.result import Estimate, Labels, as_vector, averaged, keeps_float64
+from jwauc.core.tracing.compiling import compiled, step
+from jwauc.core.tracing.meshes import on_any_mesh
+from jwauc.core.tracing.pytrees import is_traced
 from jwauc.inference.anova import analyse, anova
 from jwauc.inference.hypothesis import Comparison, Hypothesis
 from jwauc.inference.layouts import compared, refusal

@@ -5,8 +5,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from jwauc.core.pytrees import pytree
 from jwauc.core.result import Estimate
+from jwauc.core.tracing.pytrees import pytree
 
 
 @pytree

@@ -12,12 +12,12 @@ from jaxtyping import Float, Int
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Alternative
-from jwauc.core.compiling import compiled
 from jwauc.core.matrices import diagonal, dot
-from jwauc.core.meshes import on_any_mesh
-from jwauc.core.pytrees import as_array, pytree
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
 from jwauc.core.status import NO_VARIANCE, Status, flag, has, merged
+from jwauc.core.tracing.compiling import compiled
+from jwauc.core.tracing.meshes import on_any_mesh
+from jwauc.core.tracing.pytrees import as_array, pytree
 from jwauc.core.weights import partial_inverse
 from jwauc.inference.calibrated import hotelling_df
 from jwauc.inference.distributions import f_tail

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jwauc.core.censoring import KaplanMeier
+from jwauc.core.estimators.censoring import KaplanMeier
 from jwauc.core.kernels.ranks import Ranks, histogram
 from jwauc.core.sample import Sample
 from jwauc.inference.covariance.bootstrap import for_each_reweighting, resampler

@@ -14,24 +14,24 @@ from jaxtyping import Float
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Covariance, Estimation, Ties
-from jwauc.core.calls import Calls
-from jwauc.core.censoring import Censored
-from jwauc.core.compiling import compiled
-from jwauc.core.detection import Detections
-from jwauc.core.estimator import Estimator
+from jwauc.core.estimators.calls import Calls
+from jwauc.core.estimators.censoring import Censored
+from jwauc.core.estimators.detection import Detections
+from jwauc.core.estimators.estimator import Estimator
+from jwauc.core.estimators.placement import Placements
+from jwauc.core.estimators.prevalence import PopulationCalls, PopulationRate
+from jwauc.core.estimators.strata import Adjusted
 from jwauc.core.kernels.batching import in_chunks
 from jwauc.core.kernels.ranking import Kernel, Ranking, replicates_in_cache, with_ranking
 from jwauc.core.kernels.ranks import Ranks, Within
-from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Froc, Metric, Rate, WeightedAUC, require_metric
 from jwauc.core.metrics.froc import NEEDS_MARKS
 from jwauc.core.outcomes import Arrays, FollowUp, FreeResponse, laid_out
-from jwauc.core.placement import Placements
-from jwauc.core.prevalence import PopulationCalls, PopulationRate
-from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.sample import Prepared, Sample, SampleWeight, prepare
-from jwauc.core.strata import Adjusted
+from jwauc.core.tracing.compiling import compiled
+from jwauc.core.tracing.meshes import on_any_mesh
+from jwauc.core.tracing.pytrees import pytree, static
 from jwauc.inference.covariance.choice import require_standard_errors, with_covariance
 
 R = TypeVar("R")

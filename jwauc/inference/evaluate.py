@@ -4,13 +4,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Covariance, Estimation, Ties
-from jwauc.core.compiling import compiled
 from jwauc.core.intake import narrowing_for
 from jwauc.core.kernels.ranking import Kernel
 from jwauc.core.labelled import Axis, Batch, labelled
-from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate, as_scalar
+from jwauc.core.tracing.compiling import compiled
+from jwauc.core.tracing.meshes import on_any_mesh
 from jwauc.inference.covariance.choice import require_standard_errors
 from jwauc.inference.estimate import checked_kernel, estimates_of, with_observations
 

@@ -11,9 +11,9 @@ from jaxtyping import Float, Int
 
 from jwauc.common.checks import level, real, require_choice
 from jwauc.common.options import Alternative, require_margin
-from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import safe_sqrt
 from jwauc.core.status import NO_VARIANCE, Status, flag, has
+from jwauc.core.tracing.pytrees import pytree, static
 from jwauc.inference.distributions import t_quantile, t_tail
 
 

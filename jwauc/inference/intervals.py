@@ -12,12 +12,12 @@ from jaxtyping import Float
 
 from jwauc.common.checks import real, require_choice
 from jwauc.common.options import CORRECTED, Directed, IntervalMethod
-from jwauc.core.compiling import compiled
 from jwauc.core.matrices import diagonal
-from jwauc.core.meshes import like, on_any_mesh
-from jwauc.core.pytrees import is_traced, pytree, static
 from jwauc.core.result import Estimate, as_vector, keeps_float64, safe_sqrt
 from jwauc.core.special import ratio
+from jwauc.core.tracing.compiling import compiled
+from jwauc.core.tracing.meshes import like, on_any_mesh
+from jwauc.core.tracing.pytrees import is_traced, pytree, static
 from jwauc.errors import InputError, option
 from jwauc.inference.distributions import near_t, normal_quantile, normal_tail, t_quantile, t_tail
 from jwauc.inference.hypothesis import require_level

@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 
 from jwauc.common.options import Effect, Estimation, Ties
+from jwauc.core.estimators.placement import Placements
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.metrics import Rate
 from jwauc.core.metrics.weighted import Sensitivity
-from jwauc.core.placement import Placements
 from jwauc.core.result import Estimate, linear, spread_of
 from jwauc.core.sample import Sample
 from jwauc.core.slope import roc_slope

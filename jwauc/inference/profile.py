@@ -13,9 +13,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.core.matrices import diagonal
-from jwauc.core.meshes import like
 from jwauc.core.result import Estimate, averaged, safe_sqrt
 from jwauc.core.special import ratio
+from jwauc.core.tracing.meshes import like
 from jwauc.inference.hypothesis import Pivot
 from jwauc.inference.intervals import wilson_end
 from jwauc.inference.small_sample import effective_sizes

@@ -8,16 +8,16 @@ import numpy as np
 from jax import Array
 
 from jwauc.common.options import Estimation
-from jwauc.core.calls import Calls
-from jwauc.core.compiling import compiled
+from jwauc.core.estimators.calls import Calls
 from jwauc.core.kernels.batching import take
 from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.kernels.ranks import Ranks
-from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import Froc, Rate
 from jwauc.core.result import Estimate, linear
 from jwauc.core.sample import Group
 from jwauc.core.status import Status, flag
+from jwauc.core.tracing.compiling import compiled
+from jwauc.core.tracing.meshes import on_any_mesh
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.estimate import Observations
 from jwauc.inference.hypothesis import Comparison, Hypothesis

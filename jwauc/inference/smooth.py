@@ -6,14 +6,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Estimation
-from jwauc.core.compiling import compiled
 from jwauc.core.intake import centred, intake
-from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.sample import SampleWeight, prepare
 from jwauc.core.smooth.blurred import Blurred, SmoothKernel, require_options
 from jwauc.core.smooth.temperature import checked_temperature
+from jwauc.core.tracing.compiling import compiled
+from jwauc.core.tracing.meshes import on_any_mesh
 from jwauc.inference.covariance.choice import with_covariance
 
 

@@ -10,11 +10,11 @@ from jax import Array, lax
 
 from jwauc.common.checks import require_at_most
 from jwauc.common.options import Estimation
-from jwauc.core.compiling import compiled
-from jwauc.core.estimator import Estimator
-from jwauc.core.meshes import on_any_mesh
+from jwauc.core.estimators.estimator import Estimator
 from jwauc.core.result import Estimate, Resamples, safe_sqrt
 from jwauc.core.sample import Sample
+from jwauc.core.tracing.compiling import compiled
+from jwauc.core.tracing.meshes import on_any_mesh
 from jwauc.inference.covariance.bootstrap import (
     MOST_KEPT,
     for_each_reweighting,

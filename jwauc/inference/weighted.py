@@ -12,9 +12,9 @@ from jax.typing import ArrayLike
 from jwauc.common.checks import require_choice, require_short
 from jwauc.common.options import CORRECTED, SCHEMES
 from jwauc.core.matrices import diagonal, dot
-from jwauc.core.pytrees import is_traced
 from jwauc.core.result import Estimate, linear
 from jwauc.core.status import Status, flag
+from jwauc.core.tracing.pytrees import is_traced
 from jwauc.core.weights import Optimum, optimal_weights
 from jwauc.inference.calibrated import calibrate
 from jwauc.inference.covariance.bootstrap import MOST_KEPT, MOST_REWEIGHTED, resampled_covariance

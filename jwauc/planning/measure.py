@@ -7,9 +7,6 @@ import numpy as np
 from jax import Array
 from scipy.special import logit, ndtri
 
-from jwauc.analysis import engine
-from jwauc.analysis.requests import PlanRequest
-from jwauc.analysis.thresholds import with_threshold
 from jwauc.common.checks import one_or_more, real, whole
 from jwauc.core.metrics import Metric, PointMass, Rate, as_metric
 from jwauc.errors import InputError, option
@@ -17,6 +14,9 @@ from jwauc.inference.profile import Profile
 from jwauc.simulate.design import Design
 from jwauc.simulate.designs import RoeMetz
 from jwauc.simulate.normal import NormalDesign
+from jwauc.tables.analysis import engine
+from jwauc.tables.analysis.prepared.thresholds import with_threshold
+from jwauc.tables.analysis.requests import PlanRequest
 
 _TRUE = "The true value, which is the goal plus the difference,"
 

@@ -7,23 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jwauc.analysis import engine
-from jwauc.analysis.cautions import effective_subjects
-from jwauc.analysis.curves import Curves, Labelling
-from jwauc.analysis.dataset import Dataset, StudyDesign
-from jwauc.analysis.estimates import Analysed
-from jwauc.analysis.matching import Kinds
-from jwauc.analysis.notices import fit_notices
-from jwauc.analysis.pairs import pair_up, pairs_named
-from jwauc.analysis.requests import PlanRequest
-from jwauc.analysis.settling import direction_questions, order_questions
 from jwauc.common.formats import number
 from jwauc.common.options import CompareOptions, Effect, EstimateOptions
 from jwauc.common.plan_options import PlanOptions
 from jwauc.core.influence import Influence
 from jwauc.core.metrics import Froc, Metric, Rate
 from jwauc.core.result import Estimate
-from jwauc.data.roles import SOURCES
 from jwauc.errors import InputError, Notice, Notices, counted, listing, option, quote
 from jwauc.planning.basis import (
     SIGNS,
@@ -38,6 +27,17 @@ from jwauc.planning.basis import (
 )
 from jwauc.simulate.analyses import Analysis
 from jwauc.simulate.draw import Panel
+from jwauc.tables.analysis import engine
+from jwauc.tables.analysis.comparing.matching import Kinds
+from jwauc.tables.analysis.comparing.pairs import pair_up, pairs_named
+from jwauc.tables.analysis.doubts.cautions import effective_subjects
+from jwauc.tables.analysis.doubts.notices import fit_notices
+from jwauc.tables.analysis.doubts.settling import direction_questions, order_questions
+from jwauc.tables.analysis.estimates import Analysed
+from jwauc.tables.analysis.prepared.curves import Curves, Labelling
+from jwauc.tables.analysis.prepared.dataset import Dataset, StudyDesign
+from jwauc.tables.analysis.requests import PlanRequest
+from jwauc.tables.model.roles import SOURCES
 
 _CROSSED = ("fully crossed", "crossed, with some reads absent")
 _FEW_READERS, _FEW_SUBJECTS = 10, 20

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import jax
 import numpy as np
 
-from jwauc.analysis.requests import PlanRequest
 from jwauc.common.checks import one_or_more, text
 from jwauc.core.metrics import Metric
 from jwauc.core.outcomes import FollowUp, FreeResponse
@@ -18,6 +17,7 @@ from jwauc.simulate.analyses import Analysis
 from jwauc.simulate.design import Design
 from jwauc.simulate.draw import Panel, horizons_of
 from jwauc.simulate.normal import NormalDesign
+from jwauc.tables.analysis.requests import PlanRequest
 
 _OF_TEST = (
     "weights",

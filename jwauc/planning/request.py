@@ -5,9 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from jwauc.analysis import engine
-from jwauc.analysis.dataset import Dataset
-from jwauc.analysis.requests import PlanRequest
 from jwauc.common.checks import one_or_more, real, require_at_most, whole
 from jwauc.common.formats import number
 from jwauc.common.options import Counts, require_margin
@@ -29,6 +26,9 @@ from jwauc.simulate.custom import CustomDesign
 from jwauc.simulate.described import title
 from jwauc.simulate.design import Design
 from jwauc.simulate.normal import NormalDesign
+from jwauc.tables.analysis import engine
+from jwauc.tables.analysis.prepared.dataset import Dataset
+from jwauc.tables.analysis.requests import PlanRequest
 
 _USUAL_READERS = (5, 6, 8, 10, 15, 20)
 _MOST_ROWS = 10_000

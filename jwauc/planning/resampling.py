@@ -10,10 +10,6 @@ import jax
 import numpy as np
 from jax import Array
 
-from jwauc.analysis import engine
-from jwauc.analysis.curves import Side
-from jwauc.analysis.dataset import Dataset
-from jwauc.analysis.requests import PlanRequest
 from jwauc.common.formats import number
 from jwauc.common.options import Ties
 from jwauc.core.metrics import Metric, Rate
@@ -24,6 +20,10 @@ from jwauc.planning.pilot import paired, pilot_assumptions
 from jwauc.planning.populations import Population, planned_test
 from jwauc.simulate import CustomDesign, Draw
 from jwauc.simulate.limits import require_scores
+from jwauc.tables.analysis import engine
+from jwauc.tables.analysis.prepared.curves import Side
+from jwauc.tables.analysis.prepared.dataset import Dataset
+from jwauc.tables.analysis.requests import PlanRequest
 
 _MOST_TILT = 1.0
 """The standard deviation of the log chances. Beyond it, too few subjects would count."""

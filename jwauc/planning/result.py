@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from jwauc.common.blocks import Block, Displayed, Facts, Grid, Heading, Warnings
 from jwauc.common.formats import as_json, number, percent
 from jwauc.common.options import Alternative, Effect, Thresholds, Ties
 from jwauc.errors import Notice, Warned, warning_keys
-from jwauc.report.blocks import Block, Displayed, Facts, Grid, Heading, Warnings
 
 
 @dataclass(frozen=True)

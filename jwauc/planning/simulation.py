@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from jwauc.analysis.requests import PlanRequest
 from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, StudyWarning, option
 from jwauc.planning import search
@@ -17,6 +16,7 @@ from jwauc.planning.result import SimulatedSize
 from jwauc.planning.sizing import Cases, rounded_up
 from jwauc.simulate import Compare, sweep
 from jwauc.simulate.draw import scores_in
+from jwauc.tables.analysis.requests import PlanRequest
 
 REPLICATES = 4000
 _FEWEST_SUBJECTS, _MOST_READERS, _MOST_SCORES = 5, 100, 1_000_000

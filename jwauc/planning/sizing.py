@@ -8,7 +8,6 @@ import jax
 import numpy as np
 from jax import Array
 
-from jwauc.analysis import engine
 from jwauc.common.options import Effect
 from jwauc.common.plan_options import PlanOptions
 from jwauc.core.metrics import Metric
@@ -17,6 +16,7 @@ from jwauc.inference.power import Forecast, forecast
 from jwauc.planning.basis import Basis
 from jwauc.planning.measure import as_tested, within_margin
 from jwauc.planning.result import Size
+from jwauc.tables.analysis import engine
 
 MOST_SUBJECTS, MOST_READERS = 10_000_000, 1_000
 FEWEST_READERS = {"fixed": 1, "random": 3}

@@ -15,13 +15,13 @@ from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 from PIL import Image
 
+from jwauc.common.atomic import PathLike, as_path, replacing
 from jwauc.common.checks import require_at_most
 from jwauc.common.figures import SUFFIXES, resolution
-from jwauc.data.table import Original
 from jwauc.errors import InputError, option
-from jwauc.io.atomic import PathLike, as_path, replacing
-from jwauc.io.originals import protect
 from jwauc.plot.canvas import figure_of
+from jwauc.tables.model.table import Original
+from jwauc.tables.originals import protect
 
 # Without a date or random ids, the same figure gives the same file.
 _METADATA = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}

@@ -6,8 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from jwauc.analysis.names import sides
-from jwauc.analysis.results import Comparisons, Result
 from jwauc.common.formats import percent
 from jwauc.core.metrics import Froc
 from jwauc.plot import style
@@ -15,6 +13,8 @@ from jwauc.plot.canvas import Canvas
 from jwauc.plot.rows import Row, pairs_drawn, rows_of
 from jwauc.plot.series import effects_note, metric_title
 from jwauc.plot.sidebars import Sidebars, arranged
+from jwauc.tables.analysis.results.names import sides
+from jwauc.tables.analysis.results.tables import Comparisons, Result
 
 
 def _lines(result: Result) -> dict[float, str]:

@@ -6,14 +6,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from jwauc.analysis.roc import froc_corners
 from jwauc.common.formats import percent
 from jwauc.core.metrics import Froc
-from jwauc.data.reading import Names
 from jwauc.plot import roc, style, weight
 from jwauc.plot.canvas import Canvas
 from jwauc.plot.paths import Polyline, mean_path, rising
 from jwauc.plot.series import Drawn, Series
+from jwauc.tables.analysis.roc import froc_corners
+from jwauc.tables.model.options import Names
 
 _STEPS = 60
 _WIDE = 8

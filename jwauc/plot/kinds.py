@@ -4,16 +4,16 @@ from dataclasses import replace
 
 from matplotlib.axes import Axes
 
-from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables
 from jwauc.common.figures import PLOTS, Marks, Size
 from jwauc.core.metrics import Froc, Rate
-from jwauc.data.reading import Names
 from jwauc.errors import InputError, listing, option, quote
 from jwauc.plot import forest, froc, marks, over_time, roc
 from jwauc.plot.canvas import Canvas, figure_of
 from jwauc.plot.files import DATA_OF
 from jwauc.plot.series import Drawn, Only, series_of
 from jwauc.plot.style import READABLE_LINES
+from jwauc.tables.analysis.results.tables import Accuracy, Comparisons, Cutpoints, Result, Tables
+from jwauc.tables.model.options import Names
 
 
 def parts_of(result: Tables) -> list[Result]:

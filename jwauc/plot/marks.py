@@ -8,13 +8,13 @@ from matplotlib.path import Path
 from matplotlib.text import Annotation, Text
 from matplotlib.transforms import Bbox
 
-from jwauc.analysis.points import OperatingPoint, point_at, yes_or_no
-from jwauc.analysis.results import Cutpoints, Result, Tables
-from jwauc.analysis.thresholds import scores_of, threshold_names
 from jwauc.common.figures import Marks, thresholds_to_mark
 from jwauc.errors import InputError, listing, option, quote
 from jwauc.plot import style
 from jwauc.plot.series import Series
+from jwauc.tables.analysis.points import OperatingPoint, point_at, yes_or_no
+from jwauc.tables.analysis.prepared.thresholds import scores_of, threshold_names
+from jwauc.tables.analysis.results.tables import Cutpoints, Result, Tables
 
 ByCurve = dict[int, list[float]]
 """The thresholds to mark on each curve."""

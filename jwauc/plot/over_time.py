@@ -5,16 +5,16 @@ import re
 import numpy as np
 from matplotlib.axes import Axes
 
-from jwauc.analysis.curves import Curves
-from jwauc.analysis.names import time_words, unit_of
-from jwauc.analysis.results import Result
 from jwauc.common.formats import percent
-from jwauc.data.bins import Bins
-from jwauc.data.reading import Names
 from jwauc.errors import InputError, option
 from jwauc.plot import canvas, style
 from jwauc.plot.canvas import Canvas
 from jwauc.plot.series import Drawn, Series, effects_note, metric_title, series_of
+from jwauc.tables.analysis.prepared.curves import Curves
+from jwauc.tables.analysis.results.names import time_words, unit_of
+from jwauc.tables.analysis.results.tables import Result
+from jwauc.tables.model.bins import Bins
+from jwauc.tables.model.options import Names
 
 AXES = {"time": "time", "horizon": "follow_up"}
 """What can lie along the x axis, and the column whose scale it has."""

@@ -3,12 +3,12 @@
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from jwauc.analysis.arms import algorithms
-from jwauc.analysis.names import level_name
 from jwauc.plot import canvas, roc, style, weight
 from jwauc.plot.canvas import PAGE, Canvas
 from jwauc.plot.marks import ByCurve
 from jwauc.plot.series import Drawn, Series, compared, series_of
+from jwauc.tables.analysis.prepared.arms import algorithms
+from jwauc.tables.analysis.results.names import level_name
 
 _MOST_PANELS = 30
 _COLUMNS = 4

@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from jwauc.analysis.adjustment import by_stratum
-from jwauc.analysis.curves import Curves
-from jwauc.analysis.roc import RocBand, corners
 from jwauc.common.options import Ties
+from jwauc.tables.analysis.prepared.adjustment import by_stratum
+from jwauc.tables.analysis.prepared.curves import Curves
+from jwauc.tables.analysis.roc import RocBand, corners
 
 Polyline = tuple[np.ndarray, np.ndarray]
 _SIDES: tuple[Literal["left", "right"], ...] = "left", "right"

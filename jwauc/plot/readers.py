@@ -2,10 +2,10 @@
 
 from matplotlib.axes import Axes
 
-from jwauc.analysis.results import Result
 from jwauc.common.formats import clipped, printable
-from jwauc.data.roles import Label
 from jwauc.plot import marks, style
+from jwauc.tables.analysis.results.tables import Result
+from jwauc.tables.model.roles import Label
 
 Point = tuple[float, float]
 _MOST_NAMES = 20

@@ -6,19 +6,19 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
-from jwauc.analysis.adjustment import pooled
-from jwauc.analysis.classes import require_classes
-from jwauc.analysis.curves import Curves
-from jwauc.analysis.points import called_point, yes_or_no
-from jwauc.analysis.results import Result
 from jwauc.common.formats import capital, decimals, percent
 from jwauc.core.metrics import AUC, Froc, Rate
-from jwauc.data.reading import Names
 from jwauc.errors import InputError
 from jwauc.plot import canvas, marks, readers, style, weight
 from jwauc.plot.canvas import Canvas
 from jwauc.plot.paths import Polyline, envelope, mean_path, path_of
 from jwauc.plot.series import Drawn, Only, Series, effects_note, series_of
+from jwauc.tables.analysis.points import called_point, yes_or_no
+from jwauc.tables.analysis.prepared.adjustment import pooled
+from jwauc.tables.analysis.prepared.classes import require_classes
+from jwauc.tables.analysis.prepared.curves import Curves
+from jwauc.tables.analysis.results.tables import Result
+from jwauc.tables.model.options import Names
 
 MOST_BANDS = 3
 _MOST_THIN_LINES = 60

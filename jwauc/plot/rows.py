@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jwauc.analysis.names import level_name, row_name, sides
-from jwauc.analysis.records import Difference, JointTest, Mean, Value, Weight
-from jwauc.analysis.results import Comparisons, Result
 from jwauc.core.metrics import Froc
-from jwauc.data.roles import SOURCES, Label, Labelled
 from jwauc.errors import InputError, option, quote
+from jwauc.tables.analysis.results.names import level_name, row_name, sides
+from jwauc.tables.analysis.results.records import Difference, JointTest, Mean, Value, Weight
+from jwauc.tables.analysis.results.tables import Comparisons, Result
+from jwauc.tables.model.roles import SOURCES, Label, Labelled
 
 _DETAILED_ROWS = 40
 _MOST_ROWS = 200

@@ -5,22 +5,22 @@ from functools import cached_property
 
 import numpy as np
 
-from jwauc.analysis.arms import algorithms
-from jwauc.analysis.curves import Curves, to_curves
-from jwauc.analysis.dataset import Dataset
-from jwauc.analysis.estimates import means_of_arms
-from jwauc.analysis.names import level_name, row_name
-from jwauc.analysis.points import OperatingPoint, operating_point, yes_or_no
-from jwauc.analysis.records import Mean, Value
-from jwauc.analysis.requests import RocRequest
-from jwauc.analysis.results import Comparisons, Result
-from jwauc.analysis.roc import RocBand, bands_of, roc_bands
 from jwauc.common.formats import capital
-from jwauc.data.columns import as_texts
-from jwauc.data.reading import Names
-from jwauc.data.roles import SOURCES, Label
-from jwauc.data.table import Factor
 from jwauc.errors import InputError, listing, quote
+from jwauc.tables.analysis.estimates import means_of_arms
+from jwauc.tables.analysis.points import OperatingPoint, operating_point, yes_or_no
+from jwauc.tables.analysis.prepared.arms import algorithms
+from jwauc.tables.analysis.prepared.curves import Curves, to_curves
+from jwauc.tables.analysis.prepared.dataset import Dataset
+from jwauc.tables.analysis.requests import RocRequest
+from jwauc.tables.analysis.results.names import level_name, row_name
+from jwauc.tables.analysis.results.records import Mean, Value
+from jwauc.tables.analysis.results.tables import Comparisons, Result
+from jwauc.tables.analysis.roc import RocBand, bands_of, roc_bands
+from jwauc.tables.model.options import Names
+from jwauc.tables.model.roles import SOURCES, Label
+from jwauc.tables.model.table import Factor
+from jwauc.tables.reading.columns.assignment import as_texts
 
 Only = dict[str, Names]
 """The levels to draw, by factor."""

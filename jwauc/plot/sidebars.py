@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from matplotlib.axes import Axes
 
-from jwauc.analysis.results import Comparisons, Result
 from jwauc.common.formats import brief_p, decimals, percent, printable
 from jwauc.plot import style
 from jwauc.plot.canvas import COLUMN, PAGE, Canvas
 from jwauc.plot.rows import Row
+from jwauc.tables.analysis.results.tables import Comparisons, Result
 
 # Widths are in inches.
 _GUTTER = 0.13

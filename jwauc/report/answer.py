@@ -4,17 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jwauc.analysis.arms import PANEL, algorithms
-from jwauc.analysis.names import row_name, sides
-from jwauc.analysis.records import Cutpoint, Difference, JointTest, Matched, Mean, Value
-from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables
 from jwauc.common.formats import capital, decimals, fixed, number, p_equals, percent
 from jwauc.core.metrics import AUC, Froc, PartialAUC, PointMass, Rate
 from jwauc.core.metrics.text import RATE_NAMES
-from jwauc.data.roles import APART, Labelled
 from jwauc.errors import counted
 from jwauc.report.grids import score
 from jwauc.report.wording import goal_claim
+from jwauc.tables.analysis.prepared.arms import PANEL, algorithms
+from jwauc.tables.analysis.results.names import row_name, sides
+from jwauc.tables.analysis.results.records import (
+    Cutpoint,
+    Difference,
+    JointTest,
+    Matched,
+    Mean,
+    Value,
+)
+from jwauc.tables.analysis.results.tables import Accuracy, Comparisons, Cutpoints, Result, Tables
+from jwauc.tables.model.roles import APART, Labelled
 
 _MOST_SENTENCES = 6
 _FIXED = "With fixed readers"

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from typing import get_args
 
-from jwauc.analysis.records import Cutpoint, RateRow
-from jwauc.analysis.results import Accuracy, Cutpoints
+from jwauc.common.blocks import Block, Heading
 from jwauc.common.formats import decimals, number, percent
 from jwauc.core.metrics import short_name
 from jwauc.core.metrics.rates import Kind, Rate
-from jwauc.data.roles import Label
-from jwauc.report.blocks import Block, Heading
 from jwauc.report.grids import Columns, count, field, grid, score
 from jwauc.report.wording import prevalence_text
+from jwauc.tables.analysis.results.records import Cutpoint, RateRow
+from jwauc.tables.analysis.results.tables import Accuracy, Cutpoints
+from jwauc.tables.model.roles import Label
 
 _NAMES = {kind: short_name(Rate(kind)) for kind in get_args(Kind)}
 _NAMES |= {"lr_positive": "LR+", "lr_negative": "LR-"}

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from jwauc.common.blocks import Grid
 from jwauc.common.formats import number, percent, probability, span
-from jwauc.data.roles import FACTORS, Labelled
-from jwauc.report.blocks import Grid
+from jwauc.tables.model.roles import FACTORS, Labelled
 
 Columns = Mapping[str, Callable[[Any], str]]
 """Each heading, and what gives a row's cell under it."""

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from jwauc.analysis.arms import algorithms
-from jwauc.analysis.cutpoints import parse_rule
-from jwauc.analysis.names import level_name, sides
-from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables
 from jwauc.common.formats import percent
 from jwauc.common.options import CORRECTED
 from jwauc.core.metrics import AUC, Froc, Rate
 from jwauc.core.status import Status
-from jwauc.data.roles import varying
 from jwauc.errors import counted
 from jwauc.report import outcomes, wording
+from jwauc.tables.analysis.cutpoints import parse_rule
+from jwauc.tables.analysis.prepared.arms import algorithms
+from jwauc.tables.analysis.results.names import level_name, sides
+from jwauc.tables.analysis.results.tables import Accuracy, Comparisons, Cutpoints, Result, Tables
+from jwauc.tables.model.roles import varying
 from jwauc.version import VERSION
 
 

@@ -1,9 +1,9 @@
 """What a methods paragraph says of follow-up, marks and a covariate."""
 
-from jwauc.analysis.dataset import StudyDesign
-from jwauc.analysis.results import Result
 from jwauc.core.metrics import Froc
 from jwauc.errors import counted
+from jwauc.tables.analysis.prepared.dataset import StudyDesign
+from jwauc.tables.analysis.results.tables import Result
 
 
 def subjects(design: StudyDesign) -> str | None:

@@ -8,13 +8,12 @@ from itertools import count, product
 
 from matplotlib.figure import Figure
 
-from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables
+from jwauc.common.atomic import PathLike, as_path, replacing
+from jwauc.common.blocks import Block, Facts, Heading, Sentences, Warnings, as_html
 from jwauc.common.figures import Inches
 from jwauc.common.formats import capital
 from jwauc.core.metrics import Froc
-from jwauc.data.roles import APART
 from jwauc.errors import InputError
-from jwauc.io.atomic import PathLike, as_path, replacing
 from jwauc.plot import forest, froc, marks, over_time, panels, roc
 from jwauc.plot.canvas import Canvas, caption, figure_of
 from jwauc.plot.files import write_figure
@@ -22,11 +21,12 @@ from jwauc.plot.kinds import has_curves, has_differences, parts_of
 from jwauc.plot.series import Drawn, series_of
 from jwauc.plot.style import READABLE_LINES
 from jwauc.report.answer import answer
-from jwauc.report.blocks import Block, Facts, Heading, Sentences, Warnings, as_html
 from jwauc.report.methods import paragraph
 from jwauc.report.references import cited_in
 from jwauc.report.tables import table_blocks
 from jwauc.report.wording import method_facts
+from jwauc.tables.analysis.results.tables import Accuracy, Comparisons, Cutpoints, Result, Tables
+from jwauc.tables.model.roles import APART
 
 _DPI = 300
 _TEXT_WIDTH = 6.5

@@ -7,20 +7,34 @@ from operator import attrgetter
 import numpy as np
 import pandas as pd
 
-from jwauc.analysis.arms import algorithms
-from jwauc.analysis.names import level_name, unit_of
-from jwauc.analysis.panel.result import PanelFit
-from jwauc.analysis.records import AtRate, Difference, JointTest, Matched, Mean, Value
-from jwauc.analysis.results import Accuracy, Comparisons, Cutpoints, Result, Tables, frame_of
+from jwauc.common.blocks import Block, Facts, Grid, Heading, Sentences, Warnings
 from jwauc.common.formats import number, percent, probability, span, with_column
 from jwauc.core.metrics import describe_metric
-from jwauc.data.roles import APART, FACTORS, varying
 from jwauc.errors import counted
 from jwauc.report.answer import answer
-from jwauc.report.blocks import Block, Facts, Grid, Heading, Sentences, Warnings
 from jwauc.report.calls import accuracy_blocks, cutpoint_blocks
 from jwauc.report.grids import PVALUE, Columns, count, ends, field, grid, renamed, score
 from jwauc.report.wording import method_facts
+from jwauc.tables.analysis.panel.result import PanelFit
+from jwauc.tables.analysis.prepared.arms import algorithms
+from jwauc.tables.analysis.results.names import level_name, unit_of
+from jwauc.tables.analysis.results.records import (
+    AtRate,
+    Difference,
+    JointTest,
+    Matched,
+    Mean,
+    Value,
+)
+from jwauc.tables.analysis.results.tables import (
+    Accuracy,
+    Comparisons,
+    Cutpoints,
+    Result,
+    Tables,
+    frame_of,
+)
+from jwauc.tables.model.roles import APART, FACTORS, varying
 
 _PAIR: Columns = {"First": attrgetter("first"), "Second": attrgetter("second")}
 _SIZES = ("diseased", "healthy")

@@ -1,12 +1,12 @@
 """Methods in words."""
 
-from jwauc.analysis.results import Comparisons, Cutpoints, Result, Tables
 from jwauc.common.formats import percent
 from jwauc.common.options import RESAMPLED, Alternative
 from jwauc.core.metrics import Rate
 from jwauc.core.metrics.weighted import Sensitivity
-from jwauc.data.reading import Directions
 from jwauc.errors import listing
+from jwauc.tables.analysis.results.tables import Comparisons, Cutpoints, Result, Tables
+from jwauc.tables.model.options import Directions
 
 TESTS = {
     "wald": "z test (Wald), normal reference",

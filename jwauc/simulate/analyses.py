@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jwauc.analysis import programs
 from jwauc.common.checks import (
     choice,
     one_or_more,
@@ -34,6 +33,7 @@ from jwauc.common.settings import Checked, same_as, setting
 from jwauc.core.metrics import AUC, Metric, require_weighting
 from jwauc.core.result import Estimate, as_vector
 from jwauc.core.status import merged
+from jwauc.core.tracing import programs
 from jwauc.core.weights import optimal_weights
 from jwauc.errors import InputError
 from jwauc.inference.anova import means_of

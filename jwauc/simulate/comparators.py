@@ -12,12 +12,12 @@ from jax.scipy.special import ndtr
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Ties
-from jwauc.core.compiling import compiled
 from jwauc.core.intake import Given, centred, intake, rounded
-from jwauc.core.meshes import like, on_any_mesh
 from jwauc.core.metrics import AUC, Metric, require_weighting
 from jwauc.core.sample import Group, Sample, SampleWeight, prepare
 from jwauc.core.status import NO_VALUE, Status, flag, has
+from jwauc.core.tracing.compiling import compiled
+from jwauc.core.tracing.meshes import like, on_any_mesh
 from jwauc.inference.estimate import wauc
 from jwauc.simulate.binormal import DIRECT, binormal_area
 from jwauc.simulate.draw import Draw, is_plain

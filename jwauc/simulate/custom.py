@@ -15,7 +15,7 @@ from jwauc.common.checks import a_function, one_or_more, real, switch, text, who
 from jwauc.common.options import Confidence, Estimation
 from jwauc.common.settings import same_as, setting
 from jwauc.core.metrics import AUC, Metric
-from jwauc.core.pytrees import is_traced, pytree, static
+from jwauc.core.tracing.pytrees import is_traced, pytree, static
 from jwauc.errors import InputError
 from jwauc.inference.hypothesis import Comparison
 from jwauc.simulate.analyses import Analysis, SharedEstimate, Truths, outcome_of

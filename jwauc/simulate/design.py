@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jwauc.core.metrics import AUC, Metric
-from jwauc.core.pytrees import is_traced
+from jwauc.core.tracing.pytrees import is_traced
 from jwauc.errors import InputError
 from jwauc.simulate.described import Described, Description, Parameter
 from jwauc.simulate.draw import Draw

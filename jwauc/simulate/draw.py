@@ -10,8 +10,8 @@ from jax.typing import ArrayLike
 
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.outcomes import Arrays, FollowUp, FreeResponse
-from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate
+from jwauc.core.tracing.pytrees import pytree, static
 from jwauc.inference.estimate import estimate
 
 

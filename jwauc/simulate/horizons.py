@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 
 from jwauc.common.settings import setting
-from jwauc.core.functions import cache_scope
 from jwauc.core.metrics import AUC, Metric
+from jwauc.core.tracing.functions import cache_scope
 from jwauc.errors import InputError
 from jwauc.simulate.custom import CustomDesign, CustomSampler
 from jwauc.simulate.described import Description, Parameter

@@ -19,7 +19,7 @@ from jwauc.common.checks import choice, one_or_more, require_at_most, switch, te
 from jwauc.common.options import Counts, Ties
 from jwauc.common.settings import setting
 from jwauc.core.metrics import AUC, Metric, Rate, require_metric
-from jwauc.core.pytrees import is_traced
+from jwauc.core.tracing.pytrees import is_traced
 from jwauc.errors import InputError
 from jwauc.simulate import limits, population, ratings
 from jwauc.simulate.described import Parameter, plain

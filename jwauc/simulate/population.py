@@ -15,8 +15,8 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtr
 
-from jwauc.analysis import programs
 from jwauc.core.metrics import Metric, PointMass, Rate
+from jwauc.core.tracing import programs
 from jwauc.simulate.binormal import credit
 from jwauc.simulate.truth import Scores
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jwauc.core.pytrees import is_traced
+from jwauc.core.tracing.pytrees import is_traced
 from jwauc.simulate.reals import special
 
 _HALVINGS = 64

@@ -15,9 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jwauc.core.compiling import compiled
 from jwauc.core.metrics import Number
-from jwauc.core.pytrees import pytree, static
+from jwauc.core.tracing.compiling import compiled
+from jwauc.core.tracing.pytrees import pytree, static
 from jwauc.simulate.draw import Draw
 from jwauc.simulate.noise import Noise, Rows
 

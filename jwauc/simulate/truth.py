@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr
 
-from jwauc.analysis import programs
 from jwauc.core.metrics import AUC, Metric, Rate
-from jwauc.core.pytrees import is_traced, pytree
+from jwauc.core.tracing import programs
+from jwauc.core.tracing.pytrees import is_traced, pytree
 from jwauc.simulate.binormal import BINS, DIRECT, binormal_area, credit
 
 _SHIFTS = np.linspace(-8.5, 8.5, 2**14)

@@ -12,7 +12,7 @@ from jax import lax
 from numpy.testing import assert_allclose
 
 import jwauc
-from jwauc.core.functions import fingerprint
+from jwauc.core.tracing.functions import fingerprint
 
 X, Y = np.float32([3, 5, 2, 0.5]), np.float32([1, 2, 4])
 
@@ -53,7 +53,7 @@ def test_the_fingerprint_sees_a_redefined_callback():
 def test_the_fingerprint_is_the_same_in_another_process():
     code = """
 import jax, jwauc
-from jwauc.core.functions import fingerprint
+from jwauc.core.tracing.functions import fingerprint
 def analysis(key):
     x, y = jax.random.normal(key, (2, 4, 9))
     return jwauc.compare(jwauc.estimate(x, y, jwauc.BetaAUC(1, 2)), "optimal")

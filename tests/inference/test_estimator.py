@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import jwauc
 from jwauc.common.options import Estimation
-from jwauc.core.estimator import Estimator
+from jwauc.core.estimators.estimator import Estimator
 from jwauc.core.sample import prepare
 from jwauc.inference.covariance.choice import with_covariance
 

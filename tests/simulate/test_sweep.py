@@ -19,7 +19,7 @@ from fuzzing import mutations
 from scipy import stats
 
 import jwauc
-from jwauc.io import atomic
+from jwauc.common import atomic
 from jwauc.simulate import (
     Compare,
     CustomAnalysis,

@@ -13,8 +13,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from jwauc.core.compiling import step
-from jwauc.core.meshes import like
+from jwauc.core.tracing.compiling import step
+from jwauc.core.tracing.meshes import like
 
 P = ParamSpec("P")
 R = TypeVar("R")

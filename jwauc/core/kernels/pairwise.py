@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jwauc.core.compiling import step
 from jwauc.core.kernels.batching import by_platform, redo_rows, rowwise
+from jwauc.core.tracing.compiling import step
 
 Rules = tuple[bool, ...]
 """A pair is counted once for each: with True if the healthy score ties or is above, else above."""

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.core.kernels.batching import take, totals
-from jwauc.core.pytrees import pytree, static
 from jwauc.core.special import power_of_two
+from jwauc.core.tracing.pytrees import pytree, static
 
 _PLAIN_SUM_UP_TO = 2048
 """How many float32 terms can be added one by one before their rounding matters."""

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike, DTypeLike
 
-from jwauc.core.pytrees import is_traced
+from jwauc.core.tracing.pytrees import is_traced
 
 Number = float | Array
 """A parameter that may be traced."""

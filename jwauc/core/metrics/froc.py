@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.core.metrics.base import Metric
-from jwauc.core.pytrees import is_traced
+from jwauc.core.tracing.pytrees import is_traced
 
 MOST_RATES = 100
 NEEDS_MARKS = "Froc needs free-response data. Give the false marks as FreeResponse."

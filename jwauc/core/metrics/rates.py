@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from jwauc.common.checks import require_choice
 from jwauc.core.metrics.base import Metric, require_metric
 from jwauc.core.metrics.froc import Froc
-from jwauc.core.pytrees import is_traced, static
+from jwauc.core.tracing.pytrees import is_traced, static
 
 Kind = Literal["sensitivity", "specificity", "ppv", "npv", "accuracy", "f1"]
 CELLS = {

@@ -10,12 +10,12 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from jwauc.common.checks import require_choice
-from jwauc.core.functions import cache_scope, fingerprint
 from jwauc.core.metrics import quadrature
 from jwauc.core.metrics.base import Metric, Number, past
 from jwauc.core.metrics.rates import require_weighting
-from jwauc.core.pytrees import static
 from jwauc.core.special import MAX_BETA_PARAMETER, ratio
+from jwauc.core.tracing.functions import cache_scope, fingerprint
+from jwauc.core.tracing.pytrees import static
 
 Scale = Literal["mean", "area", "mcclish"]
 

@@ -10,17 +10,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.common.checks import require_choice
-from jwauc.core.estimator import Estimator, on_scale
+from jwauc.core.estimators.estimator import Estimator, on_scale
+from jwauc.core.estimators.placement import Placements
 from jwauc.core.kernels.ranking import Kernel, Ranking, with_ranking
 from jwauc.core.labelled import Batch
-from jwauc.core.meshes import like
 from jwauc.core.metrics import AUC, Metric, require_weighting
-from jwauc.core.placement import Placements
 from jwauc.core.sample import Group, Prepared, Sample
 from jwauc.core.smooth.binned import binned
 from jwauc.core.smooth.pairwise import end_to_end, pairwise
 from jwauc.core.smooth.temperature import in_default_temperatures
 from jwauc.core.status import NO_VALUE, Status, flag, has
+from jwauc.core.tracing.meshes import like
 
 SmoothKernel = Literal["auto", "pairwise", "binned"]
 _MOST_PAIRS, _MOST_SCORES = 512**2, 512

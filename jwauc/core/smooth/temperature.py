@@ -6,7 +6,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jwauc.core.metrics import Metric
-from jwauc.core.pytrees import as_array, is_traced
+from jwauc.core.tracing.pytrees import as_array, is_traced
 
 _SHARE_A_RATE, _LEAST_SHARE, _MOST_SHARE = 12, 0.005, 0.6
 """Of the scores' spread. `benchmarks/training.py choose` shows how they were chosen."""

@@ -5,15 +5,15 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from jwauc.core.compiling import compiled
 from jwauc.core.intake import centred, intake
 from jwauc.core.labelled import Axis, Batch, labelled
-from jwauc.core.meshes import on_any_mesh
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.sample import SampleWeight, prepare
 from jwauc.core.smooth.blurred import Blurred, SmoothKernel, require_options
 from jwauc.core.smooth.temperature import checked_temperature
 from jwauc.core.status import Status
+from jwauc.core.tracing.compiling import compiled
+from jwauc.core.tracing.meshes import on_any_mesh
 
 
 @compiled

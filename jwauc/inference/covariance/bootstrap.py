@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.estimator import Estimator
+from jwauc.core.estimators.estimator import Estimator
 from jwauc.core.influence import Influence
 from jwauc.core.matrices import gram
 from jwauc.core.result import Resamples

@@ -7,11 +7,11 @@ import numpy as np
 from jax import Array
 
 from jwauc.common.options import Estimation
-from jwauc.core.estimator import Estimator
+from jwauc.core.estimators.estimator import Estimator
 from jwauc.core.matrices import diagonal
-from jwauc.core.pytrees import is_traced
 from jwauc.core.result import Estimate, flag_values, flag_variances, spread_of
 from jwauc.core.status import Status, flag
+from jwauc.core.tracing.pytrees import is_traced
 from jwauc.errors import InputError, option
 from jwauc.inference.covariance.bootstrap import bootstrap
 from jwauc.inference.covariance.jackknife import jackknife

@@ -3,12 +3,12 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jwauc.core.calls import Calls
-from jwauc.core.estimator import Estimator
+from jwauc.core.estimators.calls import Calls
+from jwauc.core.estimators.estimator import Estimator
+from jwauc.core.estimators.placement import Placements
 from jwauc.core.kernels.ranks import Ranks, Within
 from jwauc.core.matrices import gram
 from jwauc.core.metrics import AUC
-from jwauc.core.placement import Placements
 from jwauc.core.sample import Group
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag

@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.estimator import Estimator
+from jwauc.core.estimators.estimator import Estimator
+from jwauc.core.estimators.placement import Placements
 from jwauc.core.matrices import diagonal, gram
 from jwauc.core.metrics import AUC
-from jwauc.core.placement import Placements
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
 

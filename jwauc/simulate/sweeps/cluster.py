@@ -16,7 +16,7 @@ import jax
 import numpy as np
 
 from jwauc.common.progress import say
-from jwauc.core.source import is_installed
+from jwauc.core.tracing.source import is_installed
 from jwauc.errors import InputError
 from jwauc.simulate.sweeps.executors import Executor, Pending, this_machine
 from jwauc.simulate.sweeps.plain import PlainRow

@@ -13,7 +13,7 @@ import numpy as np
 from jax import ShapeDtypeStruct as Shape
 from jax.stages import Compiled
 
-from jwauc.analysis import programs
+from jwauc.core.tracing import programs
 from jwauc.errors import InputError
 from jwauc.simulate.sweeps import launch
 from jwauc.simulate.sweeps.program import Program, in_precision

@@ -10,16 +10,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from typing import Any, NamedTuple
 
+from jwauc.common.atomic import PathLike
 from jwauc.common.checks import one_or_more, require_at_most, text
 from jwauc.common.progress import stage
 from jwauc.errors import InputError, quote
-from jwauc.io.atomic import PathLike
-from jwauc.io.text import to_utf8
 from jwauc.simulate.analyses import BUILT_IN
 from jwauc.simulate.described import Described
 from jwauc.simulate.designs import Longitudinal, ReaderStudy, RoeMetz
 from jwauc.simulate.limits import MOST_FILE_BYTES, SPLIT, require_grid
 from jwauc.simulate.normal import within_limit
+from jwauc.tables.formats.text import to_utf8
 
 FILE_VERSION = 1
 _KINDS: dict[str, dict[str, type[Described]]] = {

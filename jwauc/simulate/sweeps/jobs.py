@@ -10,8 +10,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jwauc.analysis.programs import traced_facts
 from jwauc.core.metrics import AUC
+from jwauc.core.tracing.programs import traced_facts
 from jwauc.errors import InputError
 from jwauc.simulate.analyses import Analysis, Truths
 from jwauc.simulate.custom import NUMPY, CustomAnalysis, CustomDesign

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from jwauc.report.blocks import Block, Facts, Grid
+from jwauc.common.blocks import Block, Facts, Grid
 
 if TYPE_CHECKING:
     import pandas as pd

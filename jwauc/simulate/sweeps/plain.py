@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jwauc.core.metrics import Metric
-from jwauc.core.source import source_digest
+from jwauc.core.tracing.source import source_digest
 from jwauc.errors import InputError
 from jwauc.simulate.custom import CustomAnalysis
 from jwauc.simulate.described import plain

@@ -15,10 +15,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import choice, whole
-from jwauc.core.compiling import compiled
 from jwauc.core.metrics import Froc, Metric, WeightedAUC
-from jwauc.core.pytrees import pytree, static
 from jwauc.core.result import Estimate
+from jwauc.core.tracing.compiling import compiled
+from jwauc.core.tracing.pytrees import pytree, static
 from jwauc.errors import InputError, quote
 from jwauc.inference.estimate import estimate_each
 from jwauc.simulate.analyses import Analysis

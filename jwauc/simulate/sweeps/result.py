@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jwauc.common.atomic import PathLike
+from jwauc.common.blocks import Block, Displayed, Warnings
 from jwauc.errors import InputError, Notices, announce
-from jwauc.io.atomic import PathLike
-from jwauc.report.blocks import Block, Displayed, Warnings
 from jwauc.simulate.described import title
 from jwauc.simulate.sweeps.columns import readers_column, setting_columns
 from jwauc.simulate.sweeps.kept import Part

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from jwauc.common.atomic import PathLike
 from jwauc.common.checks import real, whole
 from jwauc.common.progress import busy, counting
 from jwauc.common.waiting import in_notebook
 from jwauc.core.metrics import AUC
 from jwauc.errors import InputError, StudyWarning
-from jwauc.io.atomic import PathLike
 from jwauc.simulate import limits
 from jwauc.simulate.analyses import Analysis, Compare
 from jwauc.simulate.design import Design

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jwauc.analysis import programs
 from jwauc.common.formats import number
 from jwauc.core.metrics import Metric
 from jwauc.core.outcomes import FollowUp, FreeResponse
+from jwauc.core.tracing import programs
 from jwauc.errors import InputError
 from jwauc.simulate.custom import CustomDesign
 from jwauc.simulate.described import title

@@ -16,8 +16,8 @@ from typing import BinaryIO
 import filelock
 import numpy as np
 
+from jwauc.common.atomic import PathLike, as_path, patiently, replacing
 from jwauc.errors import InputError
-from jwauc.io.atomic import PathLike, as_path, patiently, replacing
 from jwauc.simulate.sweeps import codec
 from jwauc.simulate.sweeps.kept import Part
 from jwauc.simulate.sweeps.manifest import Manifest

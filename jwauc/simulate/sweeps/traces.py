@@ -12,8 +12,8 @@ from typing import NamedTuple
 import jax
 from jax.extend.core import Jaxpr
 
-from jwauc.analysis.programs import releases
-from jwauc.core.functions import cache_scope, fingerprint
+from jwauc.core.tracing.functions import cache_scope, fingerprint
+from jwauc.core.tracing.programs import releases
 from jwauc.errors import InputError
 
 NUMPY_ROLE = "numpy"

@@ -1,0 +1,1 @@
+"""Each estimator gives a value, and the influence of each unit on it."""

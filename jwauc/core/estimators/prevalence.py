@@ -1,0 +1,141 @@
+"""Rates in a population with a known prevalence, from a sample that may have any other."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jwauc.core.estimators.calls import Both, Calls
+from jwauc.core.metrics.rates import Rate
+from jwauc.core.sample import Sample
+from jwauc.core.special import ratio
+from jwauc.core.status import Status, flag
+
+_Z = 1.959964
+_MOST_TRIALS = 1e12
+
+
+@dataclass(frozen=True)
+class PopulationRate(Rate):
+    """A rate with the diseased weighted to be the share `prevalence` of all."""
+
+    prevalence: ArrayLike = 0.5
+
+
+def _within_classes(masses: Array) -> Array:
+    """From the masses of TP, FN, FP and TN on the first axis, each one's share of its class."""
+    tp, fn, fp, tn = masses
+    return ratio(masses, jnp.stack([tp + fn, tp + fn, fp + tn, fp + tn]))
+
+
+@dataclass(frozen=True)
+class PopulationCalls(Calls):
+    """A function of the sensitivity and the specificity, so each class is a sample of its own."""
+
+    prevalence: Array
+
+    @classmethod
+    def of(cls, x: Array, y: Array, sample: Sample, rate: PopulationRate) -> Self:  # type: ignore[override]
+        calls = Calls.of(x, y, sample, rate)
+        prevalence = jnp.asarray(rate.prevalence, sample.x.dtype)
+        return cls(calls.sample, calls.called, calls.cells, prevalence)
+
+    @property
+    def reweighted(self) -> bool:
+        return True
+
+    @cached_property
+    def _units(self) -> list[Array]:
+        """Each unit's mass as a TP and an FN, or as an FP and a TN."""
+        return [
+            group.weigh((called == call).astype(group.dtype))
+            for group, called in zip((self.sample.x, self.sample.y), self.called, strict=True)
+            for call in (True, False)
+        ]
+
+    @cached_property
+    def _totals(self) -> Array:
+        """(4, markers, 1)"""
+        return jnp.stack([jnp.sum(cell, axis=-1, keepdims=True) for cell in self._units])
+
+    def _sums(self, shares: Array) -> Both:
+        """The numerator and the denominator."""
+        weights = jnp.repeat(jnp.stack([self.prevalence, 1 - self.prevalence]), 2)
+        above, below = (jnp.sum((r * weights)[:, None, None] * shares, axis=0) for r in self.cells)
+        return above, below
+
+    def _slopes(self, shares: Array) -> Both:
+        """The value's derivatives in the sensitivity and in the FPR."""
+        above, below = self._sums(shares)
+        tp, fn, fp, tn = (ratio(a - ratio(above, below) * b, below) for a, b in self.cells.T)
+        return self.prevalence * (tp - fn), (1 - self.prevalence) * (fp - tn)
+
+    @cached_property
+    def denominator(self) -> Array:
+        return self._sums(_within_classes(self._totals))[1]
+
+    @cached_property
+    def value(self) -> Array:
+        return ratio(*self._sums(_within_classes(self._totals)))
+
+    @cached_property
+    def status(self) -> Array:
+        empty = flag(self.denominator[:, 0] <= 0, Status.EMPTY_GROUP)
+        return self.sample.status | self.sample.emptiness() | empty
+
+    def influence(self) -> Both:
+        shares, groups = _within_classes(self._totals), (self.sample.x, self.sample.y)
+        x, y = (
+            slope * group.weigh(called.astype(group.dtype) - positive) / group.divisor()
+            for group, called, positive, slope in zip(
+                groups, self.called, shares[::2], self._slopes(shares), strict=True
+            )
+        )
+        return x, y
+
+    def masses(self) -> Both:
+        return self.sample.x.subject_mass(), self.sample.y.subject_mass()
+
+    def _worth(self, x: Array, y: Array) -> Array:
+        """The binary trials that have the value's variance, given the sizes of the classes.
+
+        Wilson's interval on so many is nearly that of the two rates, carried through the formula.
+        It can be less than one trial: a PPV of 1 says little where disease is rare.
+        """
+
+        def worth(value: Array, variance: Array) -> Array:
+            return jnp.where(variance > 0, ratio(value * (1 - value), variance), _MOST_TRIALS)
+
+        tp, fn, fp, tn = shares = _within_classes(self._totals)
+        of_x, of_y = self._slopes(shares)
+        trials = worth(self.value, ratio(of_x**2 * tp * fn, x) + ratio(of_y**2 * fp * tn, y))
+        # An empty cell shows no variance. The interval must reach where that cell's own does.
+        for empty, other, size in ((0, 1, x), (1, 0, x), (2, 3, y), (3, 2, y)):
+            most = _Z**2 / (size + _Z**2)
+            moved = ratio(*self._sums(shares.at[empty].set(most).at[other].set(1 - most)))
+            reaching = worth(moved, ((moved - self.value) / _Z) ** 2)
+            counts = (shares[empty] == 0) & (reaching > 0)
+            trials = jnp.where(counts, jnp.minimum(trials, reaching), trials)
+        return trials[:, 0]
+
+    def trials(self) -> Array:
+        subjects = (
+            ratio(jnp.sum(mass, -1, keepdims=True) ** 2, jnp.sum(mass**2, -1, keepdims=True))
+            for mass in self.masses()
+        )
+        shape = self.value.shape
+        units = (
+            jnp.broadcast_to(g.effective_size(), shape) for g in (self.sample.x, self.sample.y)
+        )
+        return jnp.stack([self._worth(*subjects), self._worth(*units)])
+
+    def shifts(self) -> Array:
+        x, y = self.sample.x, self.sample.y
+        tp, fn = map(x.by_subject, self._units[:2])
+        fp, tn = map(y.by_subject, self._units[2:])
+        cells = (tp, 0 * fp), (fn, 0 * fp), (0 * tp, fp), (0 * tp, tn)
+        own = jnp.stack([self.sample.joined(cell) for cell in cells])
+        return ratio(*self._sums(_within_classes(self._totals - own))) - self.value

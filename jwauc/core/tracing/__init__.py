@@ -1,0 +1,1 @@
+"""How the array functions are traced, compiled and recognised."""

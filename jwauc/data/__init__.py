@@ -1,1 +1,0 @@
-"""The validated table: roles, cell parsers, factors and outcomes. No JAX and no files."""

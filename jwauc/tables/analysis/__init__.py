@@ -1,0 +1,1 @@
+"""From a table to labelled results, one question a module. No layout and no drawing."""

@@ -1,0 +1,1 @@
+"""Which curves are set against which, and the tests between them."""

@@ -1,0 +1,195 @@
+"""A marker with a whole ROC curve, set against others that made yes/no calls.
+
+Calls give one point of a curve, whose area is too small. So the marker's sensitivity at their
+specificity is tested against theirs, and that test takes the place of the areas' difference.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jwauc.common.options import CORRECTED, CompareOptions
+from jwauc.core.metrics.weighted import Sensitivity
+from jwauc.core.result import Estimate
+from jwauc.core.status import Status
+from jwauc.errors import InputError, Notice, listing, option, quote
+from jwauc.inference.anova import Anova
+from jwauc.inference.hypothesis import Hypothesis
+from jwauc.inference.matched import at_panel_specificity
+from jwauc.tables.analysis import engine
+from jwauc.tables.analysis.comparing.pairs import Pair, Pairing
+from jwauc.tables.analysis.doubts.cautions import Situation, effective_subjects
+from jwauc.tables.analysis.prepared.curves import Curves, Labelling
+from jwauc.tables.analysis.prepared.thresholds import Operating, are_calls, scores_of, with_calls
+from jwauc.tables.analysis.results.records import Difference, Matched
+from jwauc.tables.analysis.strata import Stratum
+
+_METHODS = (None, "wald", "hillis", *CORRECTED)
+_MIRRORED: dict = {"greater": "less", "less": "greater"}
+
+
+class Kinds(NamedTuple):
+    """The things compared that gave only yes/no calls, and those that gave a range of scores."""
+
+    calls: set[str]
+    scores: set[str]
+
+    @classmethod
+    def of(cls, curves: Curves, arms: Labelling, role: str) -> "Kinds":
+        names, not_calls, scores = set(arms.levels(role)), set(), set()
+        for at, label in enumerate(arms.labels):
+            if curves.scale(at) > 2:
+                scores.add(str(label.level(role)))
+            elif not are_calls(scores_of(curves, at)):
+                not_calls.add(label.level(role))
+        return cls(names - scores - not_calls, scores)
+
+    def mixed(self, first: str, second: str) -> bool:
+        return bool({first, second} & self.calls and {first, second} & self.scores)
+
+
+class Match(NamedTuple):
+    """One pair's curves: the one with scores, and those with calls."""
+
+    stratum: Stratum
+    names: list[str]
+    """Of the scores, then of the calls."""
+    own: list[int]
+    panel: list[int]
+    turned: bool
+    """Whether the calls are the first of the pair."""
+
+    @classmethod
+    def of(cls, stratum: Stratum, pairing: Pairing, pair: Pair, turned: bool) -> "Match":
+        members, order = stratum.members[:, 0], -1 if turned else 1
+        sides = [np.unique(members[side[side >= 0]]).tolist() for side in pairing.sides(pair)]
+        own, panel = sides[::order]
+        return cls(stratum, [pairing.names[at] for at in pair[::order]], own, panel, turned)
+
+    def possible(self, curves: Curves) -> bool:
+        whole = all(map(curves.has_both_classes, self.own + self.panel))
+        return curves.table.plain and len(self.own) == 1 and whole
+
+
+def matches(
+    curves: Curves, stratum: Stratum, pairing: Pairing, kinds: Kinds, options: CompareOptions
+) -> Iterator[Match]:
+    """With a rate they stand beside its differences, for any algorithm too."""
+    for pair in () if stratum.averaged else pairing.pairs:
+        names = [pairing.names[at] for at in pair]
+        if curves.thresholds is None:
+            if kinds.mixed(*names):
+                match = Match.of(stratum, pairing, pair, turned=names[0] in kinds.calls)
+                _require_possible(match, curves, options)
+                yield match
+            continue
+        for at in range(2):
+            called = names[1 - at] in kinds.calls or names[at] in pairing.algorithms
+            match = Match.of(stratum, pairing, pair, turned=bool(at))
+            if names[at] in kinds.scores and called and match.possible(curves):
+                yield match
+
+
+def _require_possible(match: Match, curves: Curves, options: CompareOptions) -> None:
+    usual = options.scheme == "equal" and options.covariance == "influence"
+    if match.possible(curves) and usual and options.method in _METHODS and options.cases != "fixed":
+        return
+    scores, calls = map(quote, match.names)
+    raise InputError(
+        f"{calls} gave yes/no calls, whose ROC curve has one point and too small an area, and "
+        f"{scores} gave scores. To compare sensitivities at the specificity of the calls needs one "
+        "curve of scores, a yes/no truth, and the default weights, covariance and test. Compare a "
+        f"rate at a threshold with {option('metric', 'sensitivity')} and {option('threshold')}, "
+        f"or the areas all the same with {option('calls', 'area')}."
+    )
+
+
+def _analysed(curves: Curves, match: Match, options: CompareOptions) -> tuple[float, Anova, str]:
+    """The calls' specificity, the test of the scores less the calls, and its alternative."""
+    own, panel = curves.part(match.own), curves.part(match.panel)
+    if curves.thresholds is None:
+        panel = with_calls(replace(panel, table=replace(panel.table, threshold=None)), None)
+    both: dict = {
+        name: [getattr(own, name)[0]._replace(called=None), *getattr(panel, name)]
+        for name in ("diseased", "healthy")
+    }
+    together = replace(curves.part(match.own + match.panel), **both)
+    ranks, sample = engine.to_arrays(together, False, False, calls=True)
+    side = options.alternative
+    side = _MIRRORED.get(side, side) if match.turned else side
+    claim = Hypothesis(options.margin, options.confidence_level, side)
+    readers = options.readers if len(match.panel) > 1 else "fixed"
+    method = options.method if options.method in _METHODS else None
+    if method in ("wald", "hillis"):
+        method = "hillis" if readers == "random" else "wald"
+    elif method is None and claim.has_margin:
+        method = "profile"
+    static: dict = {"readers": readers, "ties": options.ties, "method": method}
+    specificity, found = engine.run(
+        at_panel_specificity, ranks, sample, engine.POSITIVE, claim, **static
+    )
+    return float(specificity), found, side
+
+
+def matched_test(
+    curves: Curves, match: Match, options: CompareOptions
+) -> tuple[Matched, Difference]:
+    """One test as two rows: with the scores first, and in the order of the pair."""
+    specificity, found, side = _analysed(curves, match, options)
+    names = "difference", "se", "statistic", "df", "pvalue", "low", "high"
+    test = {name: float(getattr(found.differences, name)[0]) for name in names}
+    point = {name: float(getattr(found.means, name)[0]) for name in ("value", "se", "low", "high")}
+    row = match.stratum.about.row(
+        Matched,
+        (*match.names, side, specificity),
+        threshold=Operating.of(curves, match.own[0]).threshold("specificity", specificity),
+        second_value=float(found.means.value[1]),
+        **point,
+        **{f"difference_{name}": test[name] for name in ("se", "low", "high")},
+        **{name: test[name] for name in ("difference", "df", "pvalue")},
+    )
+    if match.turned:
+        test |= {name: -test[name] for name in ("difference", "statistic")}
+        test |= {"low": -test["high"], "high": -test["low"]}
+    difference = match.stratum.about.row(
+        Difference,
+        match.names[::-1] if match.turned else match.names,
+        **test,
+        adjusted_pvalue=np.nan,
+        status=int(found.differences.status[0]) & ~Status.NEGATIVE_COMPONENT.value,
+        weights=[],
+        test=found.differences.method,
+        specificity=specificity,
+    )
+    return row, difference
+
+
+def matched_cautions(
+    curves: Curves, estimate: Estimate, match: Match, row: Matched, test: str, random: bool
+) -> Iterator[Notice]:
+    situation = Situation(
+        question="difference" if row.alternative == "two-sided" else "margin",
+        method=test,
+        metric=Sensitivity(float(np.clip(1 - row.specificity, 0, 1))),
+        value=(row.value + row.second_value) / 2,
+        sizes=effective_subjects(estimate, match.own),
+        count=len(match.panel),
+        random=random and len(match.panel) > 1,
+        uneven=curves.uneven,
+    )
+    return situation.notices()
+
+
+def calls_notice(names: list[str], matched: bool) -> Notice:
+    done = (
+        "Sensitivities at the specificity of those calls were compared instead."
+        if matched
+        else "The areas were compared all the same, as was asked."
+    )
+    return Notice(
+        "calls_against_scores",
+        f"{listing(names)} gave yes/no calls, whose ROC curve has one point and too small an "
+        f"area, so it is not comparable with a curve of scores. {done}",
+    )

@@ -1,0 +1,1 @@
+"""What users are warned of or asked about an analysis."""

@@ -1,0 +1,1 @@
+"""What an analysis gives: its rows, their names, and where they came from."""

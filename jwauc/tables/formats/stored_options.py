@@ -1,0 +1,105 @@
+"""The options that a written table needs to read back the same, kept in one cell of it."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from jwauc.errors import InputError, quote
+from jwauc.tables.formats.grid import texts
+from jwauc.tables.model.frame import Frame
+from jwauc.tables.model.options import ReadOptions
+from jwauc.tables.model.roles import FACTORS
+from jwauc.tables.model.table import Factor, Table, combine
+from jwauc.tables.reading.cells.labels import natural_order
+
+COLUMN, _VERSION = "jwauc_options", 1
+_OPTIONS = {
+    *("direction", "horizon", "free_response", "absent", "time_unit"),
+    *("duplicates", "missing", "labels"),
+}
+
+
+def column_of(role: str) -> str:
+    return "by" if role == "group" else role
+
+
+def order_read(factor: Factor) -> list[str]:
+    """The labels as a file that keeps no order gives them back."""
+    labels = [label for label in factor.labels if label]
+    order = natural_order(pa.array(labels)) if factor.values is None else np.argsort(factor.values)
+    return [labels[at] for at in order]
+
+
+def of_cells(options: ReadOptions) -> dict[str, Any]:
+    """What the user said of the cells, which holds for a written copy too."""
+    said: dict[str, Any] = {"missing": False} if options.codes_settled else {}
+    return said | ({"labels": "exact"} if options.labels == "exact" else {})
+
+
+def _of_rows(table: Table) -> dict[str, Any]:
+    rows = len(table.score)
+    if table.marks:
+        return {"free_response": True, "absent": "unread", "missing": False}
+    if np.bincount(combine(table.factors.values(), rows)).max() > 1:
+        return {"duplicates": "keep"}
+    return {}
+
+
+def _orders(table: Table) -> dict[str, list[str]]:
+    orders = {}
+    for role in filter(table.factors.__contains__, (*FACTORS, "adjust")):
+        factor = table.factors[role]
+        labels = [label for label in factor.labels if label]
+        if labels != order_read(factor if role == "time" else Factor(factor.codes, factor.levels)):
+            orders[column_of(role)] = labels
+    return orders
+
+
+def as_cell(table: Table) -> str | None:
+    """None where the columns say everything."""
+    stored = {**table.of_cells, **_of_rows(table)}
+    if table.direction_given:
+        stored["direction"] = table.direction
+    if table.followed:
+        stored["horizon"] = table.followed.horizons
+    if table.time_unit is not None:
+        stored["time_unit"] = table.time_unit
+    if orders := _orders(table):
+        stored["order"] = orders
+    return json.dumps({"version": _VERSION, **dict(sorted(stored.items()))}) if stored else None
+
+
+def _in_order(frame: Frame, orders: dict[str, list[str]]) -> Frame:
+    data = list(frame.data)
+    for at, name in enumerate(frame.names):
+        if name in orders:
+            cells = texts(frame, at)
+            data[at] = pd.Categorical(cells, list(dict.fromkeys([*orders[name], *cells])))
+    return replace(frame, data=data)
+
+
+def restored(frame: Frame, options: ReadOptions) -> tuple[Frame, ReadOptions]:
+    """The frame without the column, and its options wherever the user gave none."""
+    if COLUMN not in frame.names:
+        return frame, options
+    place = frame.names.index(COLUMN)
+    cells = frame.column(place).plain().drop_null().unique().to_pylist()
+    frame = frame.select([at for at in range(len(frame.names)) if at != place])
+    try:
+        (stored,) = map(json.loads, cells)
+        frame = _in_order(frame, stored.pop("order", {}))
+        if stored.pop("version", None) != _VERSION or not stored.keys() <= _OPTIONS:
+            raise ValueError("unknown options")
+    except (AttributeError, RecursionError, TypeError, ValueError) as error:
+        raise InputError(
+            f"Column {quote(COLUMN)} must hold one cell of options, as jwauc wrote it. Restore "
+            "the cell, upgrade jwauc if a later release wrote it, or remove the column and give "
+            "its options yourself."
+        ) from error
+    unsaid = ReadOptions()
+    left = {n: v for n, v in stored.items() if getattr(options, n) is getattr(unsaid, n)}
+    return frame, replace(options, **left)

@@ -1,0 +1,172 @@
+"""A validated long table: what every reader produces and every analysis consumes."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jwauc.errors import Notice
+from jwauc.tables.model.options import Direction, Directions
+from jwauc.tables.model.outcomes import Classes, Followed, Marks, Truth
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A column of labels, as codes into its distinct levels.
+
+    Levels are in natural order (2 before 10) or a categorical's own, and every level is used.
+    They may be numbers or text: ``str(level)`` is the label that users see. The level "" is
+    a row's lack of one: an algorithm has no reader, and a row may be in no subgroup.
+    """
+
+    codes: NDArray[np.integer]
+    levels: np.ndarray
+    values: NDArray[np.float64] | None = None
+    """One number a level (days for dates), where the levels lie on a scale."""
+
+    @property
+    def labels(self) -> list[str]:
+        return [str(level) for level in self.levels]
+
+    def take(self, rows: NDArray[np.integer]) -> "Factor":
+        used = np.bincount(codes := self.codes[rows], minlength=len(self.levels)) > 0
+        values = None if self.values is None else self.values[used]
+        return Factor((np.cumsum(used, dtype=np.int32) - 1)[codes], self.levels[used], values)
+
+    def lacking(self) -> NDArray[np.bool_]:
+        """The rows with no level."""
+        return np.array([label == "" for label in self.labels])[self.codes]
+
+
+class Checksum(NamedTuple):
+    name: str
+    """Without its folders, since a report shows it."""
+    sha256: str
+
+
+class Original(NamedTuple):
+    """A file on disk, known by its real path, and by a stamp that its links share."""
+
+    path: str | None
+    stamp: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """One row a read, with duplicates and contradictions already refused."""
+
+    score: NDArray[np.float64]
+    """As given, whatever the direction. NaN is a read that was not made."""
+    direction: Directions
+    outcome: Truth
+    factors: Mapping[str, Factor]
+    """By role. There is always a subject: the row's number where the source has none."""
+    sample_weight: NDArray[np.float64] | None
+    columns: Mapping[str, str]
+    """The column or columns that took each role, and those that are "unused", for display."""
+    notices: tuple[Notice, ...]
+    """What the user should know about how the source was read."""
+    threshold: NDArray[np.float64] | None = None
+    """Each row's own, where a column gives them."""
+    selection: tuple[str, ...] = ()
+    """Which of the source's rows were asked for, in words."""
+    conditions: tuple[str, ...] = ()
+    """Those of `where`, with a count in place of any ids."""
+    inputs: tuple[Checksum, ...] = ()
+    """The files that it was read from."""
+    originals: tuple[Original, ...] = ()
+    """Where those files are, so that no output replaces one."""
+    of_cells: Mapping[str, object] = field(default_factory=dict)
+    """The options of reading that a written copy needs too."""
+    time_unit: str | None = None
+    direction_given: bool = False
+    markers_listed: bool = False
+    """Whether the markers are in the order in which the user listed their columns or files."""
+
+    def direction_of(self, marker: str | None) -> Direction:
+        return self.direction if isinstance(self.direction, str) else self.direction[marker]
+
+    def take(self, rows: NDArray[np.integer]) -> "Table":
+        arrays = {n: v[rows] for n, v in vars(self).items() if isinstance(v, np.ndarray)}
+        factors = {role: factor.take(rows) for role, factor in self.factors.items()}
+        return replace(self, **arrays, outcome=self.outcome.take(rows), factors=factors)  # type: ignore[arg-type]
+
+    @property
+    def subject(self) -> Factor:
+        return self.factors["subject"]
+
+    @property
+    def followed(self) -> Followed | None:
+        return self.outcome if isinstance(self.outcome, Followed) else None
+
+    @property
+    def marks(self) -> Marks | None:
+        return self.outcome if isinstance(self.outcome, Marks) else None
+
+    @property
+    def strata(self) -> Factor | None:
+        """Of the covariate to adjust for."""
+        return self.factors.get("adjust")
+
+    @property
+    def plain(self) -> bool:
+        """Whether it has a yes/no truth, and no covariate."""
+        return type(self.outcome) is Truth and self.strata is None
+
+    def signs(self) -> NDArray[np.integer]:
+        """For each row, 1 if a higher score means disease and else -1."""
+        marker = self.factors.get("marker")
+        if marker is None or isinstance(self.direction, str):
+            return np.full(len(self.score), 1 if self.direction == "higher" else -1)
+        each = np.array([self.direction[name] == "higher" for name in marker.labels])
+        return np.where(each[marker.codes], 1, -1)
+
+    def unmarked(self) -> NDArray[np.bool_]:
+        """In free-response data, the rows that are no mark."""
+        return ~(self.score * self.signs() > -np.inf)
+
+    def used(self) -> NDArray[np.bool_]:
+        """The rows that have a score, and a weight above zero."""
+        scored = ~np.isnan(self.score)
+        return scored if self.sample_weight is None else scored & (self.sample_weight > 0)
+
+    def classes(self, rows: NDArray[np.integer] | None = None) -> Classes:
+        rows = np.arange(len(self.score)) if rows is None else rows
+        weights = None if self.sample_weight is None else self.sample_weight[rows]
+        return self.outcome.classes(rows, weights)
+
+
+def combine(factors: Iterable[Factor | None], rows: int) -> NDArray[np.integer]:
+    """One code a combination of levels, small enough to index an array by."""
+    codes, size = np.zeros(rows, np.int64), 1
+    for factor in factors:
+        if factor is not None:
+            codes *= len(factor.levels)
+            codes += factor.codes
+            size *= len(factor.levels)
+            if size > 2 * rows:
+                used, codes = np.unique(codes, return_inverse=True)
+                size = len(used)
+    return codes
+
+
+def dense(codes: NDArray[np.integer]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Each code's first row, and the codes with no gaps."""
+    return np.unique(codes, return_index=True, return_inverse=True)[1:]
+
+
+def place_within(groups: NDArray[np.integer], order: np.ndarray | None = None) -> NDArray[np.intp]:
+    """Each row's place in its group, as the rows come or in an `order` that sorts the groups."""
+    order = np.argsort(groups, kind="stable") if order is None else order
+    sizes, place = np.bincount(groups), np.empty(len(groups), np.intp)
+    place[order] = np.arange(len(groups)) - (np.cumsum(sizes) - sizes)[groups[order]]
+    return place
+
+
+def mixed_levels(factor: Factor, diseased: NDArray[np.bool_]) -> int:
+    """How many levels have rows of both classes."""
+    seen = np.zeros((2, len(factor.levels)), bool)
+    seen[diseased.astype(np.int8), factor.codes] = True
+    return int(np.count_nonzero(seen.all(axis=0)))

@@ -1,0 +1,1 @@
+"""Cells to a validated table. No JAX and no files."""

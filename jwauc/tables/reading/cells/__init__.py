@@ -1,0 +1,1 @@
+"""What a cell says: a number, a label, a time or a truth."""

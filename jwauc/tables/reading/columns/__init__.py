@@ -1,0 +1,1 @@
+"""Which column takes which role."""

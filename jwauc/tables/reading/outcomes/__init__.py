@@ -1,0 +1,1 @@
+"""The reference standard: a truth, follow-up or marks."""

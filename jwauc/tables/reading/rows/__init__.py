@@ -1,0 +1,1 @@
+"""Which rows hold data, and which belong together."""

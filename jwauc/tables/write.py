@@ -1,0 +1,103 @@
+"""Tables and results to files."""
+
+import codecs
+import io
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from jwauc.common.atomic import PathLike, as_path, replacing
+from jwauc.common.checks import require_choice
+from jwauc.errors import InputError, Notice, announce, listing, option, quote
+from jwauc.tables.formats import imrmc, stored_options
+from jwauc.tables.formats.spreadsheet import write_delimited, write_workbook
+from jwauc.tables.model.roles import FACTORS, SOURCES
+from jwauc.tables.model.table import Table
+from jwauc.tables.originals import protect
+
+_FORMATS = ("csv", "tsv", "imrmc")
+_DELIMITERS = {"csv": ",", "tsv": "\t"}
+_EVENTS = ["censored", "event", "competing"]
+
+
+def _suffix(path: PathLike, choices: Sequence[str], otherwise: str = "") -> str:
+    file = as_path(path)
+    if (suffix := file.suffix[1:].lower()) not in choices:
+        raise InputError(
+            f"Cannot tell what to write from the name {quote(file.name)}. End it in one of "
+            f"{listing([f'.{choice}' for choice in choices])}{otherwise}."
+        )
+    return suffix
+
+
+def _tidy(table: Table) -> pd.DataFrame:
+    """Each column has the name by which its role is recognised."""
+    columns = {
+        stored_options.column_of(role): pd.Categorical.from_codes(factor.codes, factor.labels)
+        for role in ("subject", "unit", *FACTORS, "adjust")
+        if (factor := table.factors.get(role))
+    }
+    score = np.where(table.unmarked(), np.nan, table.score) if table.marks else table.score
+    columns |= table.outcome.columns() | {"score": score}
+    if table.followed and (table.followed.event == 2).any():
+        columns["event"] = pd.Categorical.from_codes(table.followed.event, _EVENTS)
+    if table.sample_weight is not None:
+        columns["sample_weight"] = table.sample_weight
+    if table.threshold is not None:
+        columns["threshold_column"] = table.threshold
+    if cell := stored_options.as_cell(table):
+        codes = np.where(np.arange(len(score)) == 0, 0, -1)
+        columns[stored_options.COLUMN] = pd.Categorical.from_codes(codes, [cell])
+    return pd.DataFrame(columns)
+
+
+def _lost_orders(table: Table) -> Iterator[Notice]:
+    for role in filter(table.factors.__contains__, SOURCES):
+        labels, order = table.factors[role].labels, stored_options.order_read(table.factors[role])
+        if labels != order:
+            yield Notice(
+                "order_not_kept",
+                f"iMRMC does not keep the order of the {role}s, {listing(labels)}. They read "
+                f"back as {listing(order)}.",
+            )
+
+
+def write_table(table: Table, path: PathLike, format: str | None = None) -> None:
+    """Write a table as tidy CSV or TSV, or for iMRMC. The file appears whole or not at all.
+
+    The format is by default the suffix of `path`.
+    """
+    format = format or _suffix(path, _FORMATS, f", or give {option('format')}")
+    require_choice(option("format"), format, _FORMATS)
+    protect(table.originals, path)
+    if table.marks and table.marks.set_aside.any():
+        raise InputError(
+            "A file cannot say that a case has lesions which were left out. Write the study "
+            f"without the condition on lesions in {option('where')}."
+        )
+    with replacing(path) as stream:
+        if format == "imrmc":
+            stream.writelines(line.encode() for line in imrmc.lines(table))
+        else:
+            write_delimited(_tidy(table), stream, _DELIMITERS[format])
+    if format == "imrmc":
+        announce(_lost_orders(table))
+
+
+def write_frames(frames: Mapping[str, pd.DataFrame], path: PathLike) -> None:
+    """Write results for a spreadsheet. The file appears whole or not at all.
+
+    An .xlsx file gets a sheet for each frame, and a .csv or .tsv file the first.
+    """
+    suffix = _suffix(path, ("csv", "tsv", "xlsx"))
+    if not frames:
+        raise InputError("There is no table to write.")
+    with replacing(path) as stream:
+        if suffix == "xlsx":
+            write_workbook(frames, stream)
+        else:
+            text = io.BytesIO()
+            write_delimited(next(iter(frames.values())), text, _DELIMITERS[suffix])
+            # Without the mark, Excel reads UTF-8 in the local code page.
+            stream.write((b"" if text.getvalue().isascii() else codecs.BOM_UTF8) + text.getvalue())

@@ -1,0 +1,65 @@
+import gzip
+import io
+import tarfile
+import zipfile
+
+import pyarrow as pa
+import pytest
+
+from jwauc.errors import InputError
+from jwauc.tables.load import load
+
+CSV = b"case,truth,score\nP1,0,0.5\nP2,1,2\n"
+READS = [("P1", False, 0.5), ("P2", True, 2.0)]
+FROM_A_MAC = {"s/": b"", "s/._a.csv": b"\0\5", "s/a.csv": CSV, "s/.DS_Store": b"\0"}
+FROM_A_MAC |= {"__MACOSX/s/._a.csv": b"\0\5"}
+
+
+@pytest.mark.parametrize("packing", ["", "gz", "bz2", "xz"])
+@pytest.mark.parametrize("format", [tarfile.PAX_FORMAT, tarfile.GNU_FORMAT])
+def test_a_tar_archive_keeps_its_first_column(tarred, reads, packing, format):
+    table = load(io.BytesIO(tarred(FROM_A_MAC, packing, format)))
+    assert (reads(table), table.notices) == (READS, ())
+
+
+def test_zip_archives_and_packing_within_packing(zipped, tarred, xlsx, reads):
+    book = xlsx(A=[line.split(",") for line in CSV.decode().split()]).read()
+    for data in (
+        zipped(FROM_A_MAC),
+        zipped({"a.csv": CSV}, zipfile.ZIP_STORED),
+        zipped({"a.xlsx": book, "~$a.xlsx": b"lock"}),
+        tarred({"a.csv.gz": gzip.compress(CSV)}, "gz"),
+        pa.compress(CSV, "zstd", asbytes=True),
+    ):
+        assert reads(load(io.BytesIO(data))) == READS
+
+
+def test_what_else_an_archive_holds_is_named(zipped, tarred):
+    for pack in (zipped, tarred):
+        table = load(io.BytesIO(pack({"README.txt": b"Hello", "a.csv": CSV, "plan.pdf": b"%PDF-"})))
+        (notice,) = table.notices
+        assert notice.text == "Read 'a.csv' from the archive, and skipped 2 other files."
+        assert "'README.txt', 'plan.pdf'" in notice.private
+        with pytest.raises(InputError, match=r"several files: 'a\.csv', 'old/b\.txt'"):
+            load(io.BytesIO(pack({"a.csv": CSV, "old/b.txt": CSV})))
+        with pytest.raises(InputError, match="holds no file"):
+            load(io.BytesIO(pack({"s/": b""})))
+
+
+def test_damaged_archives(zipped, tarred):
+    two = tarred({"a.csv": CSV, "b.csv": CSV})
+    locked = bytearray(zipped({"a.csv": CSV}))
+    locked[locked.index(b"PK\1\2") + 8] |= 1
+    deep = CSV
+    for _ in range(5):
+        deep = gzip.compress(deep)
+    for data, message in (
+        (two[:530], "cut short"),
+        (two.replace(b"a.csv", b"c.csv"), "damaged"),
+        (two.replace(b"b.csv", b"c.csv"), "damaged"),
+        (zipped({"a.csv": CSV}, zipfile.ZIP_STORED).replace(b"0.5", b"0.6"), "damaged"),
+        (locked, "password"),
+        (deep, "more than 4 times"),
+    ):
+        with pytest.raises(InputError, match=message):
+            load(io.BytesIO(data))
