@@ -17,7 +17,6 @@ from .core.result import delta as delta
 from .core.smooth.value import smooth_loss as smooth_loss
 from .core.smooth.value import smooth_wauc as smooth_wauc
 from .core.status import Status as Status
-from .data.examples import example as example
 from .errors import InputError as InputError
 from .errors import StudyWarning as StudyWarning
 from .inference.anova import anova as anova
@@ -32,5 +31,6 @@ from .inference.smooth import smooth_estimate as smooth_estimate
 from .planning import power as power
 from .study import Study as Study
 from .study import read as read
+from .tables.examples import example as example
 
 __version__: str

@@ -86,7 +86,8 @@ def check_gpu() -> None:
     """Check every GPU's results against the CPU's, and time the two counting kernels."""
     from jwauc.simulate import device_check as check
 
-    if not (cards := check.cards()):
+    cards = check.cards()
+    if not cards:
         remedy = (
             "Install jwauc[cuda], and check the driver, JAX_PLATFORMS and CUDA_VISIBLE_DEVICES."
         )
@@ -98,7 +99,8 @@ def check_gpu() -> None:
         with waiting("Checking"):
             gaps = check.gaps(cards, name)
         for card, gap in zip(cards, gaps, strict=True):
-            if not (right := gap <= check.TOLERANCE):
+            right = gap <= check.TOLERANCE
+            if not right:
                 wrong.add(str(card))
             print(f"  {name:26}{card!s:10}{gap:8.1e}  {'ok' if right else 'WRONG'}", flush=True)
     for card in {card.device_kind: card for card in cards}.values():

@@ -101,7 +101,8 @@ def with_flags(**panels: str) -> Callable[[Callable[..., None]], Callable[..., N
             for name, group in groups.items():
                 given = {}
                 for each in fields(group):
-                    if (value := values.pop(each.name, None)) is not None:
+                    value = values.pop(each.name, None)
+                    if value is not None:
                         parse = each.metadata["flag"].parse
                         given[each.name] = parse(as_flag(each.name), value) if parse else value
                 filled[name] = group(**given)

@@ -48,7 +48,8 @@ def _require(
     design: Collection[str], names: tuple[str, ...], what: str, otherwise: str = ""
 ) -> None:
     """No default is safe for these: each can halve or double a study."""
-    if missing := [name for name in names if name not in design]:
+    missing = [name for name in names if name not in design]
+    if missing:
         raise InputError(f"{what} needs {_flags(*missing)}.{otherwise}")
 
 

@@ -59,5 +59,6 @@ def write(place: Path, key: str, content: bytes) -> None:
             Path(draft).unlink(missing_ok=True)
         entries, size = [(path.stat(), path) for path in place.glob("*" + _SUFFIX)], 0
         for found, path in sorted(entries, key=lambda entry: -entry[0].st_mtime_ns):
-            if (size := size + found.st_size) > MOST_BYTES:
+            size = size + found.st_size
+            if size > MOST_BYTES:
                 path.unlink(missing_ok=True)

@@ -75,7 +75,8 @@ def real(low: float = -math.inf, high: float = math.inf, *, closed: bool = False
     """A number between the limits. With `closed` it may equal the lower one."""
 
     def check(name: str, value: float) -> float:
-        if isinstance(value := _unboxed(value), bool) or not isinstance(value, numbers.Real):
+        value = _unboxed(value)
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise InputError(f"{name} must be a number, not {value!r}.")
         number = float(value) + 0.0 if abs(value) <= sys.float_info.max else math.nan
         if not (low < number < high or (closed and number == low)):
@@ -91,7 +92,8 @@ def real(low: float = -math.inf, high: float = math.inf, *, closed: bool = False
 def one_or_more(each: Check[T], most: int = MOST_LISTED) -> Check[T | tuple[T, ...]]:
     def check(name: str, value: T | Sequence[T]) -> T | tuple[T, ...]:
         require_short(name, value, most)
-        if isinstance(value := _unboxed(value), str) or not isinstance(value, Sequence):
+        value = _unboxed(value)
+        if isinstance(value, str) or not isinstance(value, Sequence):
             return each(name, value)
         if not value:
             raise InputError(f"{name} is an empty list. Give one or more values.")
@@ -120,7 +122,8 @@ def by_name(each: Check[T]) -> Check[T | dict[str | None, T]]:
     """
 
     def check(name: str, value: Any) -> T | dict[str | None, T]:
-        if isinstance(value := _unboxed(value), Mapping):
+        value = _unboxed(value)
+        if isinstance(value, Mapping):
             pairs = list(value.items())
         else:
             items = value if isinstance(value, list | tuple) and value else [value]

@@ -50,9 +50,8 @@ def waiting(doing: str, patience: float | None = None) -> Iterator[None]:
 
     def show() -> None:
         nonlocal line
-        if (spent := time.monotonic() - start) >= (
-            PATIENCE_SECONDS if patience is None else patience
-        ):
+        spent = time.monotonic() - start
+        if spent >= (PATIENCE_SECONDS if patience is None else patience):
             line = f"{doing}: {spent:.0f} s"
             print(f"\r{line}", end="", file=sys.stderr, flush=True)
 

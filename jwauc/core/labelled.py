@@ -114,7 +114,8 @@ def numbered(subject: Any, name: str = "subject") -> Given:
     if subject is None:
         return None
     if is_traced(subject):
-        if (subject := jnp.asarray(subject)).dtype.kind not in "iu":
+        subject = jnp.asarray(subject)
+        if subject.dtype.kind not in "iu":
             raise TypeError(f"Under jit, subject must hold integers, not {subject.dtype}.")
         return subject
     ids = np.asarray(subject)
@@ -161,13 +162,15 @@ def labelled(
     seen = joined("mask", seen, values, *unmasked)
 
     used = _observed(truth, seen)
-    if (other := used[(used != 0) & (used != 1)]).size:
+    other = used[(used != 0) & (used != 1)]
+    if other.size:
         raise ValueError(
             f"labels must be 1 for diseased and 0 for healthy, not {other[0]}. "
             + label_advice(used, values)
         )
     used = _observed(weight, seen)
-    if (other := used[~(np.isfinite(used) & (used >= 0))]).size:
+    other = used[~(np.isfinite(used) & (used >= 0))]
+    if other.size:
         raise ValueError(f"sample_weight must be finite and not negative, not {other[0]}.")
     subject = _as_rows("subject", numbered(subject), shape, batch)
     if subject is not None and len(subject) > 1:

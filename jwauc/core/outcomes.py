@@ -164,14 +164,16 @@ def _require_follow_up(time: Given, event: Given, horizon: Given, mask: Given) -
     if is_traced(time, event, horizon, mask):
         return
     time, event, mask = np.broadcast_arrays(time, event, True if mask is None else mask)
-    if (bad := time[mask & ~(time >= 0)]).size:
+    bad = time[mask & ~(time >= 0)]
+    if bad.size:
         raise ValueError(
             f"A time of follow-up must be 0 or more, not {bad[0]}. Correct or mask it."
         )
     if np.any(mask & (event != event)):
         raise ValueError("An event is NaN. Give 0 for a censored subject, or mask it.")
     last = time.max(where=mask, initial=0)
-    if (bad := horizon[~((horizon >= 0) & (horizon <= last))]).size:
+    bad = horizon[~((horizon >= 0) & (horizon <= last))]
+    if bad.size:
         raise ValueError(
             f"The horizon {bad[0]:g} lies outside the follow-up, which ends at {last:g}. Choose "
             "one no later than that."

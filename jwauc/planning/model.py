@@ -139,7 +139,8 @@ def design_assumptions(design: NormalDesign) -> list[str]:
     lines = []
     if design.clustered or isinstance(design, Longitudinal):
         lines.append("Sizes count subjects, each with units and visits as in the design.")
-    if (alone := getattr(design, "standalone", None)) is not None:
+    alone = getattr(design, "standalone", None)
+    if alone is not None:
         lines.append(f"Modality {alone} is an algorithm, with one score a case and no readers.")
     return lines
 

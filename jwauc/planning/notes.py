@@ -127,13 +127,15 @@ def _out_of_reach(sizes: Sequence[Size], target: float | None, tried: str, advic
     notices = Notices()
     if target is None:
         return notices
-    if short := [str(size.n_readers) for size in sizes if size.subjects is None]:
+    short = [str(size.n_readers) for size in sizes if size.subjects is None]
+    if short:
         notices.add(
             "cases_out_of_reach",
             f"No number of cases{tried} gives {percent(target)} power with {' or '.join(short)} "
             f"reader(s). {advice}",
         )
-    if short := [f"{size.subjects:,}" for size in sizes if size.n_readers is None]:
+    short = [f"{size.subjects:,}" for size in sizes if size.n_readers is None]
+    if short:
         notices.add(
             "readers_out_of_reach",
             f"No number of readers{tried} gives {percent(target)} power with {' or '.join(short)} "
@@ -171,7 +173,8 @@ def simulated_notices(simulator: Simulator, sizes: Sequence[Size]) -> Notices:
     advice = "Check the difference, or with random readers add some."
     notices += _out_of_reach(sizes, request.power, " that can be simulated", advice)
     full = table[table["replicates"] == simulator.replicates]
-    if (share := (full["degenerate"] / full["replicates"]).max()) > 0.01:
+    share = (full["degenerate"] / full["replicates"]).max()
+    if share > 0.01:
         notices.add(
             "degenerate_studies",
             f"Up to {share:.0%} of the simulated studies at a size lack a standard error or a "

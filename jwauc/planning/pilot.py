@@ -194,7 +194,8 @@ def _paired(pilot: Dataset, options: PlanRequest, questions: Notices) -> Paired:
 
 def from_pilot(pilot: Dataset, metric: Metric, options: PlanRequest) -> Basis:
     curves, design, names, layout, estimate, notices, effect = found = paired(pilot, options)
-    if (readers := layout.shape[1]) > 1 and design.layout not in _CROSSED:
+    readers = layout.shape[1]
+    if readers > 1 and design.layout not in _CROSSED:
         raise InputError(
             f"The pilot is not crossed ({design.layout}), and the formula needs every reader to "
             f"read the same cases under both markers. Keep a crossed part of it. Or: {SWEEP}"

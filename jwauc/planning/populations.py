@@ -66,7 +66,8 @@ def planned_test(request: PlanRequest, layout: np.ndarray | None, chosen: bool =
         return Compare(**options)
     if not isinstance(request.analysis, Analysis):
         raise InputError(f"analysis must be one such as Compare(), not {request.analysis!r}.")
-    if twice := [name for name in _OF_TEST + ("first", "second") * (not chosen) if name in given]:
+    twice = [name for name in _OF_TEST + ("first", "second") * (not chosen) if name in given]
+    if twice:
         raise InputError(f"The analysis is the test. Give {listing(twice)} to it, and not here.")
     return request.analysis
 

@@ -175,7 +175,8 @@ def _by_formula(basis: Basis, metric: Metric, request: PlanRequest) -> Power:
             f"give {switched_on('keep_variances')}."
         )
     planner = Planner(basis, effect, request, metric)
-    if (null := against_null(effect, request)) and target is not None:
+    null = against_null(effect, request)
+    if null and target is not None:
         raise InputError(null)
     sizes, main = _sizes(planner, target, panels, *_cases(basis, request))
 

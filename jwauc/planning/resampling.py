@@ -69,7 +69,8 @@ def of_pilot(pilot: Dataset, metric: Metric, request: PlanRequest) -> Population
     from scipy.optimize import brentq  # Slow to import, and seldom needed.
 
     found = paired(pilot, request)
-    if calls := isinstance(metric, Rate):
+    calls = isinstance(metric, Rate)
+    if calls:
         metric = Rate(metric.kind, engine.POSITIVE)  # type: ignore[attr-defined]
     curves, used, readers = found.curves, found.layout.ravel(), found.layout.shape[1]
     # The markers are chosen here, and an analysis sees the first's readers and then the second's.
@@ -105,7 +106,8 @@ def of_pilot(pilot: Dataset, metric: Metric, request: PlanRequest) -> Population
         return float(contrast @ values(tilt)) - (request.goal or 0)
 
     tilt = 0.0
-    if (wanted := request.stated_difference) is not None:
+    wanted = request.stated_difference
+    if wanted is not None:
         low, high = gap(-_MOST_TILT), gap(_MOST_TILT)
         if not low <= wanted <= high:
             raise InputError(

@@ -113,7 +113,8 @@ class Simulator:
 
         def simulate(tried: Sequence[int], replicates: int) -> np.ndarray:
             table = self.run(list(map(study, tried)), replicates)
-            if null := self.null():
+            null = self.null()
+            if null:
                 raise InputError(null)
             errors.update(zip(tried, table["empirical_se"], strict=True))
             return table["rejection"].to_numpy()

@@ -82,10 +82,12 @@ class Planner:
     @cached_property
     def _tested(self) -> tuple[float, float, float]:
         """The difference and margin as the default test sees them, and a factor on its quantile."""
-        if (goal := self.options.goal) is not None:
+        goal = self.options.goal
+        if goal is not None:
             distance, stretch = as_tested(self.metric, goal, self.difference)
             return distance, 0.0, stretch
-        if (sides := self.basis.sides) is None:
+        sides = self.basis.sides
+        if sides is None:
             return self.difference, 0.0, 1.0
         return *within_margin(self.metric, sides, self.difference, self.options.margin), 1.0
 

@@ -99,7 +99,8 @@ def save(ax: Axes, path: PathLike, *, dpi: int = 300) -> None:
     """
     if not isinstance(ax, Axes):
         raise InputError(f"Expected the axes that a plot returned, not {type(ax).__name__}.")
-    if (suffix := as_path(path).suffix.lower()) not in SUFFIXES:
+    suffix = as_path(path).suffix.lower()
+    if suffix not in SUFFIXES:
         raise InputError(f"Cannot save a figure as {path}. End its name in {', '.join(SUFFIXES)}.")
     dpi = resolution(option("dpi"), dpi)
     protect(DATA_OF.get(figure_of(ax), ()), path)

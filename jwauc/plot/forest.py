@@ -58,7 +58,8 @@ def _notes(result: Result, rows: list[Row], crowded: bool) -> list[str]:
         notes = [f"Lines are two-sided {percent(choices.confidence_level)} intervals."]
         readers = any(row.pooled for row in rows)
         notes += ["Diamonds are means."] * readers
-    if named := {at: name for at, name in _lines(result).items() if name}:
+    named = {at: name for at, name in _lines(result).items() if name}
+    if named:
         places = style.typeset(" and ".join(f"{at:g}" for at in named))
         sided = "two-sided" if choices.alternative == "two-sided" else "one-sided"
         name = next(iter(named.values()))

@@ -53,7 +53,8 @@ def _draw_series(
         ax.plot(*_dense(path, grid), **thin, label="_reader")
     x, y = _dense(mean_path(paths), grid)
     ax.plot(x, y, **line, zorder=3, label="_curve")
-    if ends := bool(x[-1] <= grid[-1]):
+    ends = bool(x[-1] <= grid[-1])
+    if ends:
         faint: style.Look = {**line, "linewidth": 0.8, "alpha": 0.45}
         ax.plot([max(x[-1], grid[0]), grid[-1]], y[[-1, -1]], **faint, label="_carried")
         ax.plot(x[-1], y[-1], **look, zorder=4, clip_on=x[-1] < grid[0], label="_end")

@@ -42,7 +42,8 @@ def draw(drawn: Drawn, role: str, marked: ByCurve) -> Figure | None:
     for at, level in enumerate(levels):
         ax, parts = figure.add_subplot(rows, columns, at + 1), []
         for series in whole:
-            if own := tuple(c for c in series.curves if labels[c].level(role) == level):
+            own = tuple(c for c in series.curves if labels[c].level(role) == level)
+            if own:
                 parts.append(Series(series.name, series.about, own))
         titles = [drawn.title(part, role) for part in parts]
         looks = [style.point_style(names.index(title)) for title in titles]

@@ -63,7 +63,8 @@ def _owner(table: pd.DataFrame, x: str) -> str | None:
 
 def _choose_x(table: pd.DataFrame) -> str:
     """The design's number with the most values, and among equals the sample size."""
-    if settings := _settings(table, "design"):
+    settings = _settings(table, "design")
+    if settings:
         return max(
             settings, key=lambda n: (_numeric(table[n]), _count(table, [n]), n == "diseased")
         )
@@ -143,7 +144,8 @@ def _panel(
     places = [place for rows in lines.values() for place in rows["_x"]]
     shifts = [0.0] * len(names) if joined else style.dodges(len(names), places, 0.08)
     for name, rows in lines.items():
-        if (rows := rows.sort_values("_x"))[measure].isna().all():
+        rows = rows.sort_values("_x")
+        if rows[measure].isna().all():
             continue
         at = names.index(name)
         look = style.point_style(at)
@@ -221,7 +223,8 @@ def sweep(
     measures = _measures(table, measure)[: None if ax is None else 1]
     table = table[table[measures].notna().any(axis=1)]
     x, level, left_out = x or _choose_x(table), confidence_level or _level(table), []
-    if owner := _owner(table, x):
+    owner = _owner(table, x)
+    if owner:
         left_out = table.loc[table[x].isna(), owner].unique().tolist()
         table = _along_setting(table[table[x].notna()], x, owner)
     (keys, tied), joined = _keys(table, x), _numeric(table[x])
@@ -232,7 +235,8 @@ def sweep(
         if _count(table, [*outer, keys[0]]) > _MOST_PANELS:
             break
         outer.append(keys.pop(0))
-    if len(names := list(_split(table, keys))) > style.MOST_LINES:
+    names = list(_split(table, keys))
+    if len(names) > style.MOST_LINES:
         raise InputError(
             f"{len(names):,} lines cannot be told apart. Draw some rows of the table with "
             "jwauc.plot.sweep, or choose another x."
@@ -293,7 +297,8 @@ def _notes(
     notes = [f"{name.capitalize()}: {table[name].iloc[0]}." for name in fixed]
     counts = " to ".join(dict.fromkeys(f"{n:,}" for n in table["replicates"].agg(["min", "max"])))
     notes.append(f"Bars are ±{_REACH} Monte Carlo standard errors, from {counts} replicates.")
-    if marked := [f"{nominal[name]:.4g}" for name in measures if name in nominal]:
+    marked = [f"{nominal[name]:.4g}" for name in measures if name in nominal]
+    if marked:
         notes.append(f"Dotted: {' and '.join(marked)}.")
     if "degenerate" in table and (lost := int(table["degenerate"].max())):
         notes.append(f"Up to {lost:,} replicates a point are degenerate.")

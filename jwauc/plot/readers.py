@@ -15,7 +15,8 @@ def identify(ax: Axes, result: Result, points: dict[int, Point]) -> list[str]:
     """Name and join the points of these curves. Gives what the note should say of them."""
     by_reader: dict[Label, list[Point]] = {}
     for at, point in points.items():
-        if (label := result.arms.labels[at]).reader is not None:
+        label = result.arms.labels[at]
+        if label.reader is not None:
             by_reader.setdefault(label.without("marker"), []).append(point)
     joined = [own for own in by_reader.values() if len(own) > 1]
     for own in joined:

@@ -54,7 +54,8 @@ def _chosen(labels: list[Label], only: Only) -> list[int]:
     for role, wanted in only.items():
         names = as_texts(wanted)
         known = [n for n in dict.fromkeys(label.level(role) for label in labels) if n]
-        if unknown := [name for name in names if name not in known]:
+        unknown = [name for name in names if name not in known]
+        if unknown:
             remedy = f"Choose from {listing(known, 30)}." if known else f"Leave out {role}=."
             raise InputError(f"The result has no {role} {quote(unknown[0])}. {remedy}")
         kept = [at for at in kept if labels[at].level(role) in names]

@@ -298,6 +298,7 @@ def answer(result: Tables) -> list[str]:
     lines += _sentences(result)
     if isinstance(result, Result):
         lines += _joint(result, result.tests)
-    if count := len(result.warnings):
+    count = len(result.warnings)
+    if count:
         lines.append(f"See the {counted(count, 'warning').removeprefix('1 ')} below.")
     return lines

@@ -192,7 +192,8 @@ def _pooling(result: Comparisons) -> list[str]:
             * (choices.alternative == "two-sided")
             + "."
         )
-        if fallen := sum(bool(pair.status & Status.EQUAL_FALLBACK) for pair in pairs):
+        fallen = sum(bool(pair.status & Status.EQUAL_FALLBACK) for pair in pairs)
+        if fallen:
             which = "" if len(pairs) == 1 else f" for {counted(fallen, 'pair')}"
             lines.append(f"They could not be estimated{which}, and equal weights were used.")
     every = {label.only("reader", "time") for label in result.curves.labels}
@@ -285,7 +286,8 @@ def _of_cutpoints(result: Cutpoints) -> list[str]:
 
 def _of_metric(result: Result) -> list[str]:
     lines = [_covariance(result), *_effects(result), _intervals(result)]
-    if (goal := result.choices.goal) is not None:
+    goal = result.choices.goal
+    if goal is not None:
         test = wording.goal_text(goal, result.choices.alternative, result.choices.test)
         lines.append(f"Each estimate had a {test}.")
     if isinstance(result, Comparisons):

@@ -45,7 +45,8 @@ def _of_marks(result: Result) -> list[str]:
         "In the free-response (FROC) curve every lesion counted alike, and false positives were "
         "counted on all cases."
     )
-    if short := sum(row.reached is False for row in result.estimates):
+    short = sum(row.reached is False for row in result.estimates)
+    if short:
         lines.append(
             f"Where a curve ended before a rate of false positives ({short:,} of "
             f"{len(result.estimates):,}), its last sensitivity was carried forward."

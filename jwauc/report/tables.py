@@ -206,7 +206,8 @@ def _worded(table: Grid, result: Result) -> Grid:
     """With bins of time in words, and the unit of time in the headings."""
     header = list(table.header)
     for at, name in enumerate(header[: table.labels]):
-        if unit := unit_of(result, name.lower()):
+        unit = unit_of(result, name.lower())
+        if unit:
             header[at] = f"{name} ({unit})"
     table = replace(table, header=header)
     return renamed(table, result.curves.bins.words) if result.curves.bins else table

@@ -246,7 +246,8 @@ class Compare(Effects, Testing, _Paired, _Empirical):
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         result, options = self._estimate(draw, shared), self.keywords(Testing, Effects, Confidence)
         options["readers"] = self.readers_in(Panel.of(draw))
-        if (arms := self._arms(Panel.of(draw))) is None:
+        arms = self._arms(Panel.of(draw))
+        if arms is None:
             options |= self.keywords(_Paired) | {"key": draw.key, "n_resamples": self.n_resamples}
             return outcome_of(compare(result, **options))
         return outcome_of(compare_arms(result, arms, **options))
@@ -258,7 +259,8 @@ class Compare(Effects, Testing, _Paired, _Empirical):
 
     def target(self, truths: Truths) -> np.ndarray:
         true = truths.values(self.ties)
-        if (arms := self._arms(truths.panel)) is not None:
+        arms = self._arms(truths.panel)
+        if arms is not None:
             first, second = (_mean(true[:, arm[arm >= 0]]) for arm in arms)
             return first - second
         differences = self._differences(true)
@@ -308,7 +310,8 @@ class Marker(Goal, _Empirical):
 
     def _chosen(self, panel: Panel) -> np.ndarray:
         chosen, count, readers = np.atleast_1d(self.marker), panel.markers, panel.readers
-        if by_modality := self.readers_in(panel) == "random" and isinstance(self.marker, int):
+        by_modality = self.readers_in(panel) == "random" and isinstance(self.marker, int)
+        if by_modality:
             if readers is None:
                 raise InputError(
                     "The design does not say which markers are a modality's readers. List them, as "

@@ -219,7 +219,8 @@ class CustomDesign(Design):
         for name, room in (self.room or {}).items():
             if name not in self.parameters:
                 raise InputError(f"room names {name}, which is not among the parameters. Add it.")
-            if not is_traced(size := self.parameters[name]):
+            size = self.parameters[name]
+            if not is_traced(size):
                 whole(0, room)(f"{name}, within its room,", size)
         if is_traced(dict(self.parameters)):
             vars(self)["unchecked"] = True

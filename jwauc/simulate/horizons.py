@@ -60,7 +60,8 @@ def by_horizon(family: Sequence[CustomDesign]) -> list[Sequence[CustomDesign]]:
     """For each design of a family, itself or those that it stands for."""
     with cache_scope(object()):
         draw = jax.eval_shape(_first_draw, family[0].sampler())
-        if (count := horizons_of(draw)) == 1:
+        count = horizons_of(draw)
+        if count == 1:
             return [[design] for design in family]
         # Jitted anew, so that the program is freed afterwards.
         horizons = jax.jit(partial(_horizons_of_two_draws))

@@ -106,7 +106,8 @@ class NormalDesign(Design):
         """Whether the real settings would have passed their checks."""
         possible = True
         for name, allowed in ranges_of(self).items():
-            if (given := getattr(self, name)) is not None:
+            given = getattr(self, name)
+            if given is not None:
                 possible &= allowed.holds(self.vector(given)).all(axis=-1)
         if self.thresholds is not None:
             possible &= (self.library.diff(self.vector(self.thresholds)) > 0).all(axis=-1)

@@ -23,7 +23,8 @@ _EVENTS = ["censored", "event", "competing"]
 
 def _suffix(path: PathLike, choices: Sequence[str], otherwise: str = "") -> str:
     file = as_path(path)
-    if (suffix := file.suffix[1:].lower()) not in choices:
+    suffix = file.suffix[1:].lower()
+    if suffix not in choices:
         raise InputError(
             f"Cannot tell what to write from the name {quote(file.name)}. End it in one of "
             f"{listing([f'.{choice}' for choice in choices])}{otherwise}."
@@ -46,7 +47,8 @@ def _tidy(table: Table) -> pd.DataFrame:
         columns["sample_weight"] = table.sample_weight
     if table.threshold is not None:
         columns["threshold_column"] = table.threshold
-    if cell := stored_options.as_cell(table):
+    cell = stored_options.as_cell(table)
+    if cell:
         codes = np.where(np.arange(len(score)) == 0, 0, -1)
         columns[stored_options.COLUMN] = pd.Categorical.from_codes(codes, [cell])
     return pd.DataFrame(columns)

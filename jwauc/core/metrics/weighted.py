@@ -221,7 +221,8 @@ class WeightedAUC(Metric):
                 "outside it."
             )
         # A closure over a traced value cannot be checked until run time.
-        if not isinstance(valid := self.is_valid(), jax.core.Tracer) and not valid:
+        valid = self.is_valid()
+        if not isinstance(valid, jax.core.Tracer) and not valid:
             raise ValueError(f"WeightedAUC is out of range: {self.RULE}.")
 
     def program(self) -> str:

@@ -41,7 +41,8 @@ def _code(callback: Any) -> str:
     function = getattr(callback, "callback_func", callback)
     while isinstance(function, partial):
         function = function.func
-    if (code := getattr(inspect.unwrap(function), "__code__", None)) is None:
+    code = getattr(inspect.unwrap(function), "__code__", None)
+    if code is None:
         return type(function).__name__
     constants = [c for c in code.co_consts if not inspect.iscode(c) and type(c) is not frozenset]
     return f"{code.co_code.hex()}{code.co_names}{constants}"

@@ -77,7 +77,8 @@ def _described(value: object) -> object:
 
 
 def _entry(function: Callable, arrays: tuple, *rest: object) -> _Entry | None:
-    if (place := disk.folder()) is None:
+    place = disk.folder()
+    if place is None:
         return None
     leaves, structure = jax.tree.flatten(arrays)
     try:
@@ -101,7 +102,8 @@ def _recalled(
 ) -> R:
     if entry is None:
         return make()
-    if (content := disk.read(*entry)) is not None:
+    content = disk.read(*entry)
+    if content is not None:
         with suppress(Exception):
             return unpack(pickle.loads(content))
     result = make()

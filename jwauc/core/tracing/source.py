@@ -47,7 +47,8 @@ def _described(value: object, seen: list[object]) -> object:
         return value.__name__
     if any(value is other for other in seen):
         return "again"
-    if _public(home := sys.modules.get(str(getattr(value, "__module__", None)))):
+    home = sys.modules.get(str(getattr(value, "__module__", None)))
+    if _public(home):
         for name, member in vars(home).items():
             if member is value:
                 return getattr(home, "__name__", ""), name

@@ -25,7 +25,8 @@ def with_covariance(
     estimator: Estimator, options: Estimation, key: Array | None = None, reweighted: bool = True
 ) -> Estimate:
     """With `reweighted`, a bootstrap keeps what optimal weights need."""
-    if (markers := len(estimator.status)) > MOST_MARKERS:
+    markers = len(estimator.status)
+    if markers > MOST_MARKERS:
         raise ValueError(
             f"Too many markers: {markers:,}, where the limit is {MOST_MARKERS:,}. Check that "
             "markers are on the first axis, or estimate them apart with jax.vmap."

@@ -152,7 +152,8 @@ class Dask(Executor["Future"]):
             return self._client.submit(self._opener, sent, VERSION, key=key, fifo_timeout="0ms")
 
     def _submit(self, task: Task) -> "Future":
-        if (signature := task.program.signature()) not in self._programs:
+        signature = task.program.signature()
+        if signature not in self._programs:
             whole = self._whole or any(function.opaque for function in task.program.functions)
             self._programs[signature] = _pickled(task.program.at(0), whole)
         rows = tuple((each.row, id(each.analysis), id(each.metric)) for each in task.plain)

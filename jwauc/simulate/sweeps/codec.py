@@ -110,7 +110,8 @@ def decoded(source: bytes, file: Path) -> tuple[Manifest, str]:
         content = None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{file} is damaged or is not a sweep's. {_REMEDY}")
-    if type(version := content.get("version")) is int and version > FOLDER_VERSION:
+    version = content.get("version")
+    if type(version) is int and version > FOLDER_VERSION:
         raise InputError(
             f"{file.parent} has format version {version}, and this jwauc reads versions up to "
             f"{FOLDER_VERSION}. Upgrade jwauc."

@@ -29,7 +29,8 @@ def _side_by_side(queues: list[Iterator[T]]) -> Iterator[T]:
     """An item from each of a few queues in turn."""
     while queues:
         for queue in queues[:4]:
-            if (item := next(queue, None)) is None:
+            item = next(queue, None)
+            if item is None:
                 queues.remove(queue)
             else:
                 yield item
@@ -121,7 +122,8 @@ class Dispatch:
 
         `finished` is the weight of what the bar should count as done already.
         """
-        if not (work := [(job, spans) for job, spans in work if spans.replicates]):
+        work = [(job, spans) for job, spans in work if spans.replicates]
+        if not work:
             return
         with (
             work_bar(finished + _weight(work), finished, self.progress, doing) as bar,

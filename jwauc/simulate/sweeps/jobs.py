@@ -202,7 +202,8 @@ class Preparation:
             precision=precision,
             room=room,
         )
-        if (signature := program.signature()) not in self._known:
+        signature = program.signature()
+        if signature not in self._known:
             marked = program.at(0).traced()
             with in_precision(precision), epoch("shapes", marked.functions):
                 self._known[signature] = marked.functions, traced_facts(outline, marked)

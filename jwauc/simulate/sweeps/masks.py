@@ -32,7 +32,8 @@ def _first_replicates(dispatch: Dispatch, *chosen: tuple[Job, int]) -> list[np.n
 def _require_blind(job: Job, grid: SweepGrid, places: np.ndarray) -> None:
     """Analyse the first replicate with two values under its masks."""
     program = job.program.at(0)
-    if not has_masks(draw := program.draw(0)):
+    draw = program.draw(0)
+    if not has_masks(draw):
         return
     for metric, at in zip(*np.divmod(places, len(grid.analyses)), strict=True):
         with in_precision(program.precision), epoch("masks", job.functions):

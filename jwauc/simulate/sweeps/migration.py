@@ -108,7 +108,8 @@ def _rows_of(block: _Block, number: int, manifest: Manifest) -> np.ndarray:
         tally["flags"][: len(_FLAGS)] = [int(sums.get(name, 0)) for name in _FLAGS]
         for at, name in enumerate(SUMS):
             tally["top"][at], tally["digits"][at] = _in_digits(sums.get(name, Fraction(0)))
-    if probed := len(block.probe):
+    probed = len(block.probe)
+    if probed:
         rows["tally"]["probed"][:, :probed] = True
         with np.errstate(over="ignore"):
             rows["tally"]["probe"][:, :probed] = np.array(block.probe, float).swapaxes(0, 1)

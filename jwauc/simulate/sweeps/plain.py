@@ -46,7 +46,8 @@ class PlainRow(NamedTuple):
 
     def numbers(self, outcome: Outcome, expected: np.ndarray) -> np.ndarray:
         """The `FIELDS`, with NaN for any that it lacks. `expected` marks those that it may have."""
-        if extra := [name for name in gives(outcome) if not expected[FIELDS.index(name)]]:
+        extra = [name for name in gives(outcome) if not expected[FIELDS.index(name)]]
+        if extra:
             raise InputError(
                 f"The function {plain(self.analysis.function)} gives {' and '.join(extra)} "
                 "in some replicates, but not in the first. Give NaN where there is none."

@@ -110,14 +110,16 @@ def result_of(
     stored: bool = True,
 ) -> SweepResult:
     notices = Notices()
-    if (short := table["replicates"] < manifest.replicates).any():
+    short = table["replicates"] < manifest.replicates
+    if short.any():
         notices.add(
             "sweep_unfinished",
             f"The sweep is unfinished: {short.sum()} of {len(table)} rows have fewer than "
             f"{manifest.replicates:,} replicates. "
             + ("Run it again to resume." if stored else "With a folder, out=, it could resume."),
         )
-    if (degenerate := table["degenerate"]).any():
+    degenerate = table["degenerate"]
+    if degenerate.any():
         notices.add(
             "degenerate_replicates",
             f"{(degenerate > 0).sum()} of {len(table)} rows have degenerate replicates (up to "
@@ -125,7 +127,8 @@ def result_of(
             "or p-value. A missing interval counts as not covering, and a missing p-value as "
             "not rejecting. The status columns give the causes.",
         )
-    if unchecked := manifest.rows["unchecked"].max():
+    unchecked = manifest.rows["unchecked"].max()
+    if unchecked:
         notices.add(
             "functions_unchecked",
             f"An earlier release kept up to {unchecked:,} replicates of a design without "
@@ -148,6 +151,7 @@ def result_of(
 def load(folder: PathLike) -> SweepResult:
     """The results in a sweep's folder, as of its last checkpoint. It changes nothing."""
     store = Folder(folder)
-    if (manifest := store.read()) is None:
+    manifest = store.read()
+    if manifest is None:
         raise InputError(f"{store.path} holds no sweep. Give the folder that a sweep wrote.")
     return result_of(manifest, summary(manifest), store.parts(manifest))

@@ -117,7 +117,8 @@ def manifest_of(
 
 
 def require_steady(jobs: list[Job]) -> None:
-    if name := next((name for job in jobs for name in job.unsteady), None):
+    name = next((name for job in jobs for name in job.unsteady), None)
+    if name:
         raise InputError(
             f"The function {name} gives another result each time, so its folder could not be "
             "checked or resumed. Take its random numbers from numpy.random.default_rng(draw.key), "
@@ -160,7 +161,8 @@ def recognised(job: Job, preparation: Preparation) -> bool:
     if not known and before.functions is not None and before.tracer == tracer():
         other = [function for function in now if function.digest not in before.functions]
         # The source of plain Python may change with no effect, so only its results can tell.
-        if names := [each.name for each in other if each.role != NUMPY_ROLE]:
+        names = [each.name for each in other if each.role != NUMPY_ROLE]
+        if names:
             raise _changed(manifest, rows[0, 0], names[0])
     # A true value may improve between releases, so only a known program is held tightly to it.
     tolerance = 1e-6 if now and before.tracer == tracer() else 1e-4

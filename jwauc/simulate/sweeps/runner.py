@@ -98,7 +98,8 @@ class _Run:
             work.append((job, Spans(designs, 0 * designs, self.done(job)[designs].clip(max=most))))
         totals = self.dispatch.afresh(work, doing)
         for job, spans in work:
-            if len(rows := job.rows[spans.design]):
+            rows = job.rows[spans.design]
+            if len(rows):
                 stored = self.manifest.rows["tally"][rows]
                 resuming.require_same(self.manifest, rows, same(stored, totals[rows]))
         return totals
@@ -181,7 +182,8 @@ class _Run:
             work.append((job, Spans(np.arange(len(done)), done, asked)))
             finished += int(done.sum()) * job.load.cost
         if manifest.done.min() < manifest.replicates:
-            if (environment := self.dispatch.executor.environment) not in manifest.runs:
+            environment = self.dispatch.executor.environment
+            if environment not in manifest.runs:
                 manifest.runs.append(environment)
             self.save()
             try:

@@ -70,7 +70,8 @@ def _laid_out(arms: Labelling, request: CompareRequest, notices: Notices) -> lis
             f"No subgroup or finding has two {role}s to compare. Check {option('by')} and "
             f"{option('finding')}."
         )
-    if lacking := [s.about.described() for s, pairing in parts if len(pairing.pairs) < len(pairs)]:
+    lacking = [s.about.described() for s, pairing in parts if len(pairing.pairs) < len(pairs)]
+    if lacking:
         notices.add("pairs_left_out", f"For {some(lacking)}: a {role} is lacking, with its pairs.")
     return [(stratum, pairing) for stratum, pairing in parts if pairing.pairs]
 

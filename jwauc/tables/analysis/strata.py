@@ -72,7 +72,8 @@ def strata(whole: Labelling, but: str | None = None) -> list[Stratum]:
     """One for each subgroup and finding, then for each subgroup the mean over findings."""
     roles, found = [role for role in APART if role != but], []
     kinds = [(whole.labels, np.arange(len(whole.labels))[:, None])]
-    if (means := _over_findings(whole))[1].shape[1] > 1:
+    means = _over_findings(whole)
+    if means[1].shape[1] > 1:
         kinds.append(means[:2])
     for labels, members in kinds:
         places: dict[Label, list[int]] = {}
@@ -86,9 +87,8 @@ def strata(whole: Labelling, but: str | None = None) -> list[Stratum]:
 
 def finding_notices(whole: Labelling) -> Iterator[Notice]:
     common = _over_findings(whole)[2]
-    if left := [
-        name for name, has in zip(whole.levels("finding"), common, strict=False) if not has
-    ]:
+    left = [name for name, has in zip(whole.levels("finding"), common, strict=False) if not has]
+    if left:
         yield Notice(
             "findings_left_out",
             f"Not every marker, reader and subgroup has the findings {listing(left, 30)}. "

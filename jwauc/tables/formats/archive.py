@@ -65,7 +65,8 @@ def _only_table(names: Sequence[str], notices: Notices) -> int:
             f"The archive holds several files: {listing([names[at] for at in tables], 30)}. "
             "Unpack it, and give the one that holds the study."
         )
-    if others := [names[at] for at in files if at != tables[0]]:
+    others = [names[at] for at in files if at != tables[0]]
+    if others:
         name = quote(names[tables[0]].rpartition("/")[2])
         text = f"Read {name} from the archive, and skipped {counted(len(others), 'other file')}."
         notices.add("file_chosen", text, f"Skipped: {listing(others)}.")

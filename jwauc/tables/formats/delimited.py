@@ -63,7 +63,8 @@ def _head(data: bytes, delimiter: str) -> list[list[str]]:
 
 
 def _detect_delimiter(data: bytes, clues: Clues) -> str:
-    if declared := re.match(rb'"?sep=([,;|\t])"?[,;\t]*\n', data, re.IGNORECASE):
+    declared = re.match(rb'"?sep=([,;|\t])"?[,;\t]*\n', data, re.IGNORECASE)
+    if declared:
         return declared[1].decode()
 
     top = b"".join(islice(io.BytesIO(data[:_HEAD_BYTES]), 5 * DEPTH))

@@ -24,7 +24,8 @@ def first_repeat(*keys: Iterable[Hashable]) -> tuple[int, int] | None:
     """The first two rows that agree in every key."""
     seen: dict[tuple[Hashable, ...], int] = {}
     for row, key in enumerate(zip(*keys, strict=True)):
-        if (first := seen.setdefault(key, row)) != row:
+        first = seen.setdefault(key, row)
+        if first != row:
             return first, row
     return None
 

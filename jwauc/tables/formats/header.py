@@ -172,7 +172,8 @@ def find_header(rows: Sequence[TextRow], clues: Clues) -> Header:
             if grouped and (joined := _joined(names, below, list(map(bool, below)))):
                 names, end = joined, at + 2
     notices = Notices()
-    if titles := [next(filter(None, row)) for row in rows[:start] if any(row)]:
+    titles = [next(filter(None, row)) for row in rows[:start] if any(row)]
+    if titles:
         notices.add(
             "rows_above_header",
             f"The header is in row {start + 1}. Left out {counted(len(titles), 'row')} above it.",

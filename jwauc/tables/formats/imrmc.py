@@ -71,13 +71,15 @@ def _with_truth(frame: Frame, labels: str | None) -> tuple[Frame, dict[str, set[
     truths, typed = frame.keep(is_truth), frame.keep(~is_truth)
     reads = _spelled_alike(_spelled_alike(typed, 0, "reader", labels), 2, "marker", labels)
     known = texts(truths, 1)
-    if twice := first_repeat(known):
+    twice = first_repeat(known)
+    if twice:
         raise InputError(
             f"Case {quote(known[twice[0]])} has two truth rows, {truths.row(twice[0])} and "
             f"{truths.row(twice[1])}. Remove one."
         )
     stated = truths.column(3)
-    if wrong := [i for i, v in enumerate(texts(truths, 3)) if not re.fullmatch(r"[01](\.0*)?", v)]:
+    wrong = [i for i, v in enumerate(texts(truths, 3)) if not re.fullmatch(r"[01](\.0*)?", v)]
+    if wrong:
         raise InputError(f"The truth must be 0 or 1, unlike {stated.cell(wrong[0])}.")
     status = to_truth(stated, [], [], Notices())
     reader, case, modality = (texts(reads, at) for at in range(3))
@@ -87,13 +89,15 @@ def _with_truth(frame: Frame, labels: str | None) -> tuple[Frame, dict[str, set[
             f"There is no truth row for the case {reads.column(1).cell(where.argmin())}. Add one, "
             f"or spell the case as its truth row does. {option('labels', 'merge')} joins A1 and a1."
         )
-    if twice := first_repeat(reader, case, modality):
+    twice = first_repeat(reader, case, modality)
+    if twice:
         raise InputError(
             f"Rows are duplicated: {reads.row(twice[0])} and {reads.row(twice[1])} have the same "
             "reader, case and modality. Remove one."
         )
     notices = Notices(frame.notices)
-    if unread := np.delete(known, where).tolist():
+    unread = np.delete(known, where).tolist()
+    if unread:
         text = f"Left out {counted(len(unread), 'case')} with truth but no reading."
         notices.add("cases_without_reads", text, f"Ids: {listing(unread)}.")
     named = {0: set(reader), 2: set(modality)}
@@ -110,7 +114,8 @@ def _four_columns(frame: Frame, positions: Sequence[int]) -> Frame:
     """The four columns that iMRMC reads, with a notice of the others."""
     others = [at for at in range(len(frame.names)) if at not in positions]
     notices = Notices(frame.notices)
-    if shown := [frame.names[at] or at + 1 for at in others if frame.names[at] or at > 3]:
+    shown = [frame.names[at] or at + 1 for at in others if frame.names[at] or at > 3]
+    if shown:
         text = "iMRMC data have a reader, a case, a modality and a score. Left out the columns"
         notices.add("extra_columns", f"{text} {listing(shown)}.")
     return replace(frame.select(positions), notices=tuple(notices))
@@ -131,7 +136,8 @@ def _refuse_split_scores(cells: Frame) -> None:
 
 
 def read(data: bytes, delimiter: str | None, options: ReadOptions, notices: Notices) -> Frame:
-    if not (begin := _BEGIN.search(data)):
+    begin = _BEGIN.search(data)
+    if not begin:
         raise InputError("An iMRMC file has a line 'BEGIN DATA:' above its rows. This has none.")
     above, below = data[: begin.end()], data[begin.end() :]
     lines = above.count(b"\n")
@@ -171,7 +177,8 @@ def _labels(factor: Factor | None, role: str, kept: np.ndarray) -> np.ndarray:
     # iMRMC knows no quoting, and removes the spaces in a label.
     unfit = [name for name in labels if re.search(r"""[,"\r\n]|^'+[-=+@]""", name)]
     unfit += [name for name in labels if role == "reader" and name.lower() in _TRUTH_READERS]
-    if twice := first_repeat(map(_squeezed, labels)):
+    twice = first_repeat(map(_squeezed, labels))
+    if twice:
         unfit += [labels[at] for at in twice]
     if unfit:
         raise InputError(
@@ -197,7 +204,8 @@ def _refuse_what_does_not_fit(table: Table, classes: Classes) -> None:
         or (diseased % np.bincount(table.subject.codes)).any(),
         "infinite scores": np.isinf(table.score).any(),
     }
-    if obstacles := [what for what, present in unfit.items() if present]:
+    obstacles = [what for what, present in unfit.items() if present]
+    if obstacles:
         raise InputError(f"iMRMC cannot hold {' or '.join(obstacles)}. Write CSV instead.")
 
 

@@ -41,6 +41,7 @@ def call(function: Callable[[], T], kind: str) -> T:
             f"The {kind} file is damaged or too large for the memory: its reader stopped with "
             f"status {done.returncode}. Open it and save it again, or export CSV."
         )
-    if isinstance(result := pickle.loads(done.stdout), InputError):
+    result = pickle.loads(done.stdout)
+    if isinstance(result, InputError):
         raise result
     return result

@@ -131,7 +131,8 @@ def _free_response_sign(sheets: list[Frame], cases: Cases, reads: list[Read]) ->
     for row, (_, _, case) in enumerate(reads[: len(healthy)]):
         if 0 not in cases[case]:
             return f"diseased case {quote(case)} is rated in {healthy.row(row)}"
-    if twice := first_repeat(reads):
+    twice = first_repeat(reads)
+    if twice:
         return f"row {rows[twice[0]]} and row {rows[twice[1]]} rate one case"
     return None
 
@@ -159,7 +160,8 @@ def _as_marks(sheets: list[Frame], cases: Cases, reads: list[Read], notices: Not
 def _note_unread(truth: Frame, reads: list[Read], said_roc: bool, notices: Notices) -> None:
     made = set(reads)
     absent = (read for read in _planned(truth, reads) if read not in made)
-    if first := next(absent, None):
+    first = next(absent, None)
+    if first:
         example = "reader {}, modality {} and case {}".format(*map(quote, first))
         if not said_roc:
             raise InputError(
@@ -181,7 +183,8 @@ def read(book: Workbook, options: ReadOptions) -> tuple[Frame, ReadOptions]:
         )
     truth = _sheet(book, names[0][0], _TRUTH, 2)
     paradigm = {text.upper() for text in texts(truth, 5)}
-    if other := sorted(paradigm & {"LROC", "ROI"}):
+    other = sorted(paradigm & {"LROC", "ROI"})
+    if other:
         raise InputError(
             f"The workbook's paradigm is {other[0]}, and only ROC and FROC data are read. Convert "
             "it, or write regions as a CSV file with a unit column."

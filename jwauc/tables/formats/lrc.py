@@ -44,7 +44,8 @@ def _block(lines: Iterator[Line], reader: str, width: int) -> list[tuple[int, li
     for number, line in lines:
         if line.startswith("*"):
             return cases
-        if len(scores := line.split()[:width]) < width:
+        scores = line.split()[:width]
+        if len(scores) < width:
             raise InputError(
                 f"Row {number} needs {counted(width, 'score')}, or a * to end the block, but is "
                 f"{quote(line)}."
@@ -60,7 +61,8 @@ def _readers(first: Line, lines: Iterator[Line]) -> Iterator[str]:
     seen = set()
     number, name = first
     while not name.startswith("#"):
-        if (name := name.strip('"')) in seen:
+        name = name.strip('"')
+        if name in seen:
             raise InputError(f"Reader {quote(name)} appears again in row {number}. Rename one.")
         seen.add(name)
         yield name
@@ -106,7 +108,8 @@ def read(data: bytes, decimal: str | None, missing: Sequence[str], notices: Noti
         raise InputError("The file has no rows of data.")
     rows, *labels, typed = map(list, zip(*records, strict=True))
     numbers = to_scores(Frame(["score"], [typed], rows).column(0), decimal, missing, notices)
-    if flipped := [name for name in small if small[name]]:
+    flipped = [name for name in small if small[name]]
+    if flipped:
         text = f"Scores of {listing(flipped)} were negated: the file says small is diseased."
         notices.add("scores_negated", text)
     numbers = np.where([small[name] for name in labels[1]], -numbers, numbers)

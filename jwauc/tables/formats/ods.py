@@ -13,7 +13,8 @@ _VALUES = {f"office:{kind}value" for kind in ("", "date-", "time-", "boolean-", 
 
 
 def _repeated(after: range, attributes: dict[str, str], what: str) -> range:
-    if (count := int(attributes.get(f"table:number-{what}-repeated", 1))) < 1:
+    count = int(attributes.get(f"table:number-{what}-repeated", 1))
+    if count < 1:
         raise ValueError(f"{what} are repeated {count} times")
     return range(after.stop, after.stop + count)
 

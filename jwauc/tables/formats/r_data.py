@@ -101,7 +101,8 @@ class _Reader:
 
     def labels(self, column: "RObject") -> dict[Code, str]:
         """The value labels that haven keeps from Stata and SPSS."""
-        if (labels := dict(self.pairs(column.attributes)).get("labels")) is None:
+        labels = dict(self.pairs(column.attributes)).get("labels")
+        if labels is None:
             return {}
         pairs = zip(list(self.values(labels)), self.attribute(labels, "names"), strict=False)
         return {code: text for code, text in pairs if not pd.isna(code)}

@@ -84,7 +84,8 @@ def _check_categories(column: Column, options: ReadOptions, notices: Notices) ->
     labels = [label for label in levels.to_pylist() if label.casefold() not in absent]
     used = set(column.plain().unique().to_pylist())
     doubtful = [] if all_else_are_scores(options) else list(filter(scales.says_not_read, labels))
-    if unsettled := [label for label in doubtful if label in used]:
+    unsettled = [label for label in doubtful if label in used]
+    if unsettled:
         ask_if_read(column.name, unsettled, notices)
     steps = [label for label in labels if label not in doubtful]
     if scales.is_alphabetical(steps):

@@ -49,7 +49,8 @@ def named_sources(given: Any) -> list[Named]:
     ways = [["/".join(path.parts[-depth:]) for path in paths] for depth in depths]
     for ending in (_ENDINGS, "$"):
         for names in ways:
-            if len(set(stems := [re.sub(ending, "", name) for name in names])) == len(stems):
+            stems = [re.sub(ending, "", name) for name in names]
+            if len(set(stems)) == len(stems):
                 return list(map(Named, names, stems, sources))
     raise InputError("A file is listed twice. Give each once.")
 

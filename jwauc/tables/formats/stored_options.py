@@ -68,7 +68,8 @@ def as_cell(table: Table) -> str | None:
         stored["horizon"] = table.followed.horizons
     if table.time_unit is not None:
         stored["time_unit"] = table.time_unit
-    if orders := _orders(table):
+    orders = _orders(table)
+    if orders:
         stored["order"] = orders
     return json.dumps({"version": _VERSION, **dict(sorted(stored.items()))}) if stored else None
 

@@ -62,7 +62,8 @@ def _check_scale(
     if not options.codes_settled and cells.dtype.kind in "iuf":
         apart = _set_aside(sorted(map(float, used | labels.keys())))
         doubtful += [labels[code] for code in apart if code in labels]
-    if unsettled := [text for code, text in labels.items() if text in doubtful and code in used]:
+    unsettled = [text for code, text in labels.items() if text in doubtful and code in used]
+    if unsettled:
         ask_if_read(name, unsettled, notices)
     steps = [text for text in labels.values() if text not in doubtful]
     # A scale that has labels only at its ends was not numbered by a program.
@@ -98,7 +99,8 @@ def _scores(
 
 
 def _refuse_shared_label(name: str, used: dict[Code, str]) -> None:
-    if (twice := pd.Index(used.values()).duplicated()).any():
+    twice = pd.Index(used.values()).duplicated()
+    if twice.any():
         raise InputError(
             f"Column {quote(name)} gives two codes the label "
             f"{quote(list(used.values())[twice.argmax()])}. Give them one code, or two labels."

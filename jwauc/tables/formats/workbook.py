@@ -61,7 +61,8 @@ class Sheet:
         body = self.cells[start:]
         data = [[None if row[at] == "" else row[at] for row in body] for at in range(len(names))]
         frame = without_empty(Frame(names, data, range(start + 1, len(self.cells) + 1)))
-        if hidden := sorted(set(self.hidden).intersection(frame.rows)):
+        hidden = sorted(set(self.hidden).intersection(frame.rows))
+        if hidden:
             note = (
                 f"Sheet {quote(self.name)} has {counted(len(hidden), 'row')} hidden or filtered "
                 f"out, starting at row {hidden[0]}. Hidden rows are included."
@@ -81,7 +82,8 @@ def _package(data: bytes) -> Package | Document:
     package = zipfile.ZipFile(io.BytesIO(data))
     limits.check_bytes(sum(member.file_size for member in package.infolist()))
     # The checksums also show that the sizes just added up are true.
-    if damaged := package.testzip():
+    damaged = package.testzip()
+    if damaged:
         raise zipfile.BadZipFile(f"bad checksum of {damaged}")
     return Document(package) if "content.xml" in package.namelist() else Package(package)
 

@@ -47,7 +47,8 @@ class Survey:
         if tag == "c":
             self._kind = attributes.get("t", "n")
             self._column += 1
-            if place := attributes.get("r"):
+            place = attributes.get("r")
+            if place:
                 letters = place.rstrip("0123456789")
                 self._row, self._column = int(place[len(letters) :]), _column(letters[:4])
         elif tag in ("v", "is", "f"):
@@ -107,7 +108,8 @@ class Package:
     def _lengths(self) -> list[int]:
         """The length of each shared text, which the reader copies into every cell that shows it."""
         lengths = []
-        if name := self._names.get("xl/sharedstrings.xml"):
+        name = self._names.get("xl/sharedstrings.xml")
+        if name:
             for _, element in ElementTree.iterparse(self._zip.open(name)):
                 if element.tag.rpartition("}")[2] == "si":
                     lengths.append(sum(map(len, element.itertext())))

@@ -31,7 +31,8 @@ def _member(groups: Codes, values: np.ndarray) -> np.ndarray:
 
 def clash(groups: Codes, values: np.ndarray) -> tuple[int, int] | None:
     """Two rows of one group with different values."""
-    if not (differs := _member(groups, values) != values).any():
+    differs = _member(groups, values) != values
+    if not differs.any():
         return None
     members = np.flatnonzero(groups == groups[differs.argmax()])
     return members[0], members[np.argmax(values[members] != values[members[0]])]
@@ -65,7 +66,8 @@ def _stated(
         stated = {"follow-up": (outcome.time, None), "event": (outcome.event, names)}
     if sample_weight is not None:
         stated["sample weight"] = sample_weight, None
-    if strata := factors.get("adjust"):
+    strata = factors.get("adjust")
+    if strata:
         stated["covariate"] = strata.codes, strata.labels
     return stated
 
@@ -87,7 +89,8 @@ def check_agreement(
     clustered = np.bincount(reads).max() > 1
     stated = _stated(outcome, sample_weight, factors) if sources else {}
     for what, (values, names) in stated.items():
-        if rows := clash_of_clusters(units, reads, values) if clustered else clash(units, values):
+        rows = clash_of_clusters(units, reads, values) if clustered else clash(units, values)
+        if rows:
             said = [
                 f"{names[int(values[r])] if names else values[r]} in "
                 f"{frame.row(r)} ({describe(factors, sources, r)})"
@@ -101,7 +104,8 @@ def check_agreement(
 
     if "time" in factors and not clustered:
         lasting = combine(map(factors.get, ("subject", "unit", "finding")), len(frame))
-        if rows := clash(lasting, outcome.diseased):
+        rows = clash(lasting, outcome.diseased)
+        if rows:
             notices.add(
                 "truth_changes",
                 "The truth of some subjects changes over time. Each read has its own row's truth.",

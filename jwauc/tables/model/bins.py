@@ -66,7 +66,8 @@ def _chosen_edges(table: Table, times: np.ndarray, bins: int, role: str) -> tupl
         equal, (sides, rarer) = _quantiles(times, bins), _sides(table, times)
         if np.array_equal(_filled(sides, equal[1:-1]) or [], equal[1:-1]):
             return equal, False
-        if inner := _filled(sides, _quantiles(rarer, bins)[1:-1]):
+        inner = _filled(sides, _quantiles(rarer, bins)[1:-1])
+        if inner:
             return np.array([equal[0], *inner, equal[-1]]), True
         # An analysis that needs both classes will say which bin lacks one.
         if np.all(np.diff(equal[:-1]) > 0):
@@ -82,7 +83,8 @@ def _given_edges(times: np.ndarray, bins: Sequence[float], role: str) -> np.ndar
     edges = np.asarray(bins, float)
     if edges.ndim != 1 or len(edges) < 3 or not np.all(np.diff(edges) > 0):
         raise InputError(f"{flag} needs a count, or three or more rising edges.")
-    if outside := int(np.count_nonzero((times < edges[0]) | (times > edges[-1]))):
+    outside = int(np.count_nonzero((times < edges[0]) | (times > edges[-1])))
+    if outside:
         raise InputError(
             f"The edges of {flag} leave out {counted(outside, 'row')}: {_NOUNS[role]} run "
             f"from {times.min():g} to {times.max():g}. Widen them; -inf and inf are allowed."
@@ -99,7 +101,8 @@ def _in_words(ends: list[str], open_ends: np.ndarray) -> list[str]:
 
 def time_factor(table: Table, bins: int | Sequence[float] | None) -> Factor:
     """The times, or their bins."""
-    if (time := table.factors.get("time")) is None:
+    time = table.factors.get("time")
+    if time is None:
         raise InputError(f"There is no time column to analyse by. Name it with {option('time')}.")
     if bins is None:
         return time
@@ -115,7 +118,8 @@ def binned(table: Table, role: str, bins: int | Sequence[float]) -> Bins:
     factor = table.factors[role]
     values = np.asarray(factor.values)
     times = values[factor.codes]
-    if chosen := isinstance(bins, int | np.integer):
+    chosen = isinstance(bins, int | np.integer)
+    if chosen:
         edges, moved = _chosen_edges(table, times, int(bins), role)  # type: ignore[arg-type]
     else:
         edges, moved = _given_edges(times, bins, role), False  # type: ignore[arg-type]

@@ -46,7 +46,8 @@ def check_members(count: int) -> None:
 
 def check_lines(text: bytes, above_table: int) -> None:
     """Refuse too many lines, or one too long. Either line end counts, in any encoding."""
-    if (lines := max(map(text.count, b"\r\n"))) > MAX_ROWS + above_table:
+    lines = max(map(text.count, b"\r\n"))
+    if lines > MAX_ROWS + above_table:
         check_rows(lines)
     start = 0
     while len(text) - start > MAX_LINE:

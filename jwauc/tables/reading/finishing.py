@@ -18,7 +18,8 @@ from jwauc.tables.reading.outcomes.marks import completed
 def _complete(table: Table) -> Table:
     """Only what has a score under every marker, or with one marker from every reader."""
     sources = (table.factors.get(role) for role in SOURCES)
-    if (source := next((f for f in sources if f and len(f.levels) > 1), None)) is None:
+    source = next((f for f in sources if f and len(f.levels) > 1), None)
+    if source is None:
         raise InputError(
             f"{option('complete')} needs two or more markers. Name them with {option('score')} or "
             f"{option('marker')}, or leave it out."
@@ -27,7 +28,8 @@ def _complete(table: Table) -> Table:
     unit, read = combine(map(table.factors.get, roles), len(table.score)), ~np.isnan(table.score)
     pairs = np.unique(unit[read] * len(source.levels) + source.codes[read])
     counts = np.bincount(pairs // len(source.levels), minlength=unit.max() + 1)
-    if not (kept := counts[unit] == len(source.levels)).any():
+    kept = counts[unit] == len(source.levels)
+    if not kept.any():
         raise InputError(
             f"No subject has a score for every one of {listing(source.labels)}. Leave out "
             f"{option('complete')}, or the markers that few subjects have."
@@ -39,10 +41,12 @@ def _complete(table: Table) -> Table:
 
 
 def finished(table: Table, options: ReadOptions) -> Table:
-    if isinstance(given := options.direction, dict):
+    given = options.direction
+    if isinstance(given, dict):
         markers = table.factors["marker"].labels if "marker" in table.factors else []
         markers = markers or [table.columns["score"]]
-        if unknown := [name for name in given if name is not None and name not in markers]:
+        unknown = [name for name in given if name is not None and name not in markers]
+        if unknown:
             raise InputError(
                 f"{option('direction')} names {listing(unknown)}, but the markers are "
                 f"{listing(markers, 30)}. Write it as in '{markers[0]}=lower'."

@@ -151,7 +151,8 @@ def lay_out(
 
 def _covariate(column: Column, options: ReadOptions) -> Factor:
     """Labels, or numbers that are to be cut into bins."""
-    if (lacking := is_missing(column, as_texts(options.missing))).any():
+    lacking = is_missing(column, as_texts(options.missing))
+    if lacking.any():
         raise InputError(
             f"The covariate is missing: {column.cell(lacking.argmax())}. Fill it in, or leave "
             f"those rows out with {option('where', f'{column.name}!=NA')}."

@@ -183,7 +183,8 @@ def _columns_shown(
     shown = {role: ", ".join(frame.names[at] for at in roles[role]) for role in in_order}
     if template and template.truths:
         shown["truth"] = "a column for each finding"
-    if spare := [at for at in unused(frame.names, roles) if at not in selection.columns]:
+    spare = [at for at in unused(frame.names, roles) if at not in selection.columns]
+    if spare:
         shown["unused"] = listing([frame.names[at] or "(no name)" for at in spare])
         notices.add("unused_columns", f"Columns not used: {shown['unused']}.")
     return shown
@@ -255,7 +256,8 @@ def _in_order_given(factor: Factor) -> Factor:
 
 def _weights(column: Column, decimal: str | None) -> NDArray[np.float64]:
     weights = to_numbers(column, decimal)
-    if not (valid := np.isfinite(weights) & (weights >= 0)).all():
+    valid = np.isfinite(weights) & (weights >= 0)
+    if not valid.all():
         raise InputError(
             f"A sample weight must be finite and not negative, unlike "
             f"{column.cell(valid.argmin())}. Correct the cell."

@@ -75,7 +75,8 @@ def _chosen(names: list[str], role: str, first: Name | None, second: Name | None
         range(len(names)) if name is None else [_find(name, names, role, asked)]
         for name, asked in ((first, "first"), (second, "second"))
     )
-    if not (pairs := [(i, j) for i in firsts for j in seconds if i != j]):
+    pairs = [(i, j) for i in firsts for j in seconds if i != j]
+    if not pairs:
         raise InputError(f"{option('first')} and {option('second')} must name different {role}s.")
     return pairs
 

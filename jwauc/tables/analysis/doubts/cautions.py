@@ -137,7 +137,8 @@ class Situation:
     def _advice(self, code: str) -> str:
         if self.question == "cut":
             return ""
-        if better := self.better(code):
+        better = self.better(code)
+        if better:
             name = "interval" if self.question == "interval" else "method"
             paired = " on paired calls" * (better == "mcnemar")
             return f" Try {option(name, better)}, which does better{paired}."
@@ -189,7 +190,8 @@ def cautions(
     values, situations = np.asarray(estimate.shares), []
     sizes = cache(partial(effective_subjects, estimate))
     for result in results:
-        if not (sides := [tuple(side) for side in result if len(side)]):
+        sides = [tuple(side) for side in result if len(side)]
+        if not sides:
             continue
         x, y = np.min([sizes(side) for side in sides], axis=0).tolist()
         means = [values[list(side)].mean() for side in sides]

@@ -18,7 +18,8 @@ _FEW_AT_RISK, _SMALL_SHARE = 20, 0.1
 
 def _at_risk_notices(curves: Curves) -> Iterator[Notice]:
     """Few subjects stand for all the controls, or censoring has left each standing for many."""
-    if (outcome := curves.table.followed) is None:
+    outcome = curves.table.followed
+    if outcome is None:
         return
     few: dict[str, int] = {}
     for label, side in zip(curves.labels, curves.healthy, strict=True):
@@ -81,7 +82,8 @@ def status_notices(
 ) -> Iterator[Notice]:
     """One warning a flag, naming where it is set."""
     for member in Status:
-        if where := [n for n, s in zip(names, statuses, strict=True) if s & member & ~ignored]:
+        where = [n for n, s in zip(names, statuses, strict=True) if s & member & ~ignored]
+        if where:
             yield Notice(member.code, f"For {some(where)}: {member.messages()[0]}")
 
 
@@ -93,7 +95,8 @@ def pointing_down(curves: Curves, fit: Fit, used: np.ndarray) -> list[int]:
 
 
 def direction_notices(curves: Curves, fit: Fit, used: np.ndarray) -> Iterator[Notice]:
-    if low := [curves.labels[at] for at in pointing_down(curves, fit, used)]:
+    low = [curves.labels[at] for at in pointing_down(curves, fit, used)]
+    if low:
         marker, several = low[0].marker, len(curves.levels("marker")) > 1
         other = "lower" if curves.table.direction_of(marker) == "higher" else "higher"
         one = f", or for that marker alone {option('direction', f'{marker}={other}')}" * several
@@ -116,7 +119,8 @@ def fit_notices(curves: Curves, fit: Fit, used: np.ndarray) -> Iterator[Notice]:
 def narrower(errors: dict[str, tuple[float, float]]) -> Iterator[Notice]:
     """Given each result's standard error with random readers, and with fixed ones."""
     below = {name: pair for name, pair in errors.items() if pair[0] < 0.95 * pair[1]}
-    if names := [f"{name} ({number(a)} against {number(b)})" for name, (a, b) in below.items()]:
+    names = [f"{name} ({number(a)} against {number(b)})" for name, (a, b) in below.items()]
+    if names:
         yield Notice(
             "random_below_fixed",
             f"For {some(names)}: the standard error is smaller with random readers than with fixed "

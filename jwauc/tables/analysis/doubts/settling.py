@@ -30,7 +30,8 @@ def choose_readers(asked: Effect | None, arms: Labelling, needs_fixed: bool = Fa
     }
     if needs_fixed or max(counts.values(), default=1) == 1:
         return "fixed"
-    if single := [label.described() for label, count in counts.items() if count == 1]:
+    single = [label.described() for label, count in counts.items() if count == 1]
+    if single:
         raise InputError(
             f"For {some(single)} there is one reader, who cannot stand for others. For a result "
             f"about the study's own readers, give {option('readers', 'fixed')}. For one about "
@@ -70,7 +71,8 @@ def direction_questions(curves: Curves, fit: engine.Fit, used: np.ndarray) -> It
     if curves.table.direction_given or not low:
         return
     highest = engine.fit(curves, AUC(), EstimateOptions()).interval.high
-    if clear := [curves.labels[at] for at in low if highest[at] < 0.5]:
+    clear = [curves.labels[at] for at in low if highest[at] < 0.5]
+    if clear:
         marker, several = clear[0].marker, len(curves.levels("marker")) > 1
         lower = option("direction", f"{marker}=lower" if several else "lower")
         yield Question(

@@ -90,7 +90,8 @@ def _redundancy(units: Units) -> Notices:
     if not varies.any():
         raise InputError("Every marker is constant, so there is nothing to fit. Check the scores.")
     notices = Notices()
-    if constant := [name for name, used in zip(units.names, varies, strict=True) if not used]:
+    constant = [name for name, used in zip(units.names, varies, strict=True) if not used]
+    if constant:
         notices.add("constant_marker", f"A constant marker has coefficient 0: {listing(constant)}.")
     if whitening(units.scores).shape[1] < varies.sum():
         notices.add(
@@ -109,7 +110,8 @@ def fit_panel(table: Table, request: PanelRequest) -> PanelFit:
     Units that lack one are left out, with a warning in the result. Ties get half credit.
     """
     require_weighting(metric := as_metric(request.metric))
-    if apart := [role for role in APART if role in table.factors]:
+    apart = [role for role in APART if role in table.factors]
+    if apart:
         raise InputError(
             f"A panel is fitted to one {apart[0]}. Choose it with {option('where')}, and give "
             f"{option(apart[0])} as none."

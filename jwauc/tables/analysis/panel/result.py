@@ -100,7 +100,8 @@ class PanelFit(Warned):
 def _column(frame: Any, name: str) -> Sequence[float]:
     """The column whose label reads as `name`: a marker's label may have been a number."""
     for attribute in ("column_names", "columns", "keys"):
-        if (labels := getattr(frame, attribute, None)) is not None:
+        labels = getattr(frame, attribute, None)
+        if labels is not None:
             labels = {str(label): label for label in (labels() if callable(labels) else labels)}
             if name not in labels:
                 raise InputError(

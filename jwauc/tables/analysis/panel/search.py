@@ -81,6 +81,7 @@ def best_coefficients(scores: Floats, truth: NDArray, train: NDArray, metric: Me
 
     singles = np.eye(markers)[basis.any(axis=1)]
     starts = [max(np.concatenate([singles, -singles]), key=exact)]
-    if (shift := white[train & truth].mean(axis=0) - white[train & ~truth].mean(axis=0)).any():
+    shift = white[train & truth].mean(axis=0) - white[train & ~truth].mean(axis=0)
+    if shift.any():
         starts.insert(0, basis @ shift)
     return max([*map(climb, starts), *starts], key=exact)

@@ -45,7 +45,8 @@ def align(table: Table) -> Units:
             "A panel is fitted to a yes/no truth, with no follow-up, marks or covariate. Fit it "
             "by other means, and analyse its scores here."
         )
-    if (classes := table.classes()).mass is not None:
+    classes = table.classes()
+    if classes.mass is not None:
         raise InputError(
             "A panel cannot be fitted with sample weights. To fit without them, give "
             f"{switched_off('sample_weight')}."
@@ -85,7 +86,8 @@ def align(table: Table) -> Units:
             f"({np.sum(~kept & truth):,} diseased) for lack of a score on {listing(lacking)}. The "
             "results describe the units that have every marker.",
         )
-    if (infinite := np.isinf(scores[kept]).any(axis=0)).any():
+    infinite = np.isinf(scores[kept]).any(axis=0)
+    if infinite.any():
         raise InputError(
             f"Marker {quote(names[infinite.argmax()])} has an infinite score, which cannot be "
             "added to others. Replace it with a finite one, or mark it as missing."

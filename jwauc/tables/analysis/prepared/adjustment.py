@@ -15,7 +15,8 @@ _MOST_NAMED = 30
 
 def _filled(curves: Curves) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
     """For each curve its name, the strata, and their numbers of diseased and healthy units."""
-    if (strata := curves.table.strata) is None:
+    strata = curves.table.strata
+    if strata is None:
         return
     names = np.array(strata.labels, object)
     for label, *sides in zip(curves.labels, curves.diseased, curves.healthy, strict=True):
@@ -30,7 +31,8 @@ def _named(curves: Curves, names: Collection[str]) -> str:
 
 def require_strata(curves: Curves) -> None:
     for name, strata, x, y in _filled(curves):
-        if (alone := (x > 0) & (y == 0)).any():
+        alone = (x > 0) & (y == 0)
+        if alone.any():
             column = curves.table.columns["adjust"]
             raise InputError(
                 f"For {name}, there are diseased units but no healthy ones to compare them with "
@@ -76,7 +78,8 @@ def pooled(curves: Curves) -> Curves:
 def by_stratum(curves: Curves, at: int) -> Iterator[tuple[Side, Side]]:
     """One curve's diseased and healthy units in each stratum that has diseased ones."""
     sides = curves.diseased[at], curves.healthy[at]
-    if (strata := curves.table.strata) is None:
+    strata = curves.table.strata
+    if strata is None:
         yield sides
         return
     codes = [strata.codes[side.rows] for side in sides]

@@ -57,7 +57,8 @@ def _lone(labels: list[Label]) -> set[str | None]:
 
 def arms_of(whole: Labelling, standalone: Name | None) -> Labelling:
     labels, factors = whole.labels, dict(whole.factors)
-    if role := role_of_name(whole, standalone):
+    role = role_of_name(whole, standalone)
+    if role:
         labels = _named(whole, str(standalone), role)
         markers = whole.levels("marker")
         levels = [str(standalone), *markers, PANEL], whole.levels("reader") or markers
@@ -75,7 +76,8 @@ def algorithms(arms: Labelling) -> list[str]:
 
 
 def arm_notices(whole: Labelling, standalone: Name | None) -> Iterator[Notice]:
-    if lone := sorted(map(str, _lone(whole.labels) - {str(standalone)})):
+    lone = sorted(map(str, _lone(whole.labels) - {str(standalone)}))
+    if lone:
         yield Notice(
             "taken_as_standalone",
             f"{listing(lone)} has one reader, who reads nothing else, and was taken as a "

@@ -19,7 +19,8 @@ def _remedy(table: Table, label: Label, lacking: str) -> str:
             "wAFROC needs cases with no lesion, each with a row even if it has no mark. Without "
             f"them, use {option('metric', 'froc:1')}."
         )
-    if apart := label.only(*APART).levels():
+    apart = label.only(*APART).levels()
+    if apart:
         role, name = list(apart.items())[-1]
         column = table.columns.get(role)
         how = option("where", f"{column}!={name}") if column else f"a shorter {option('score')}"

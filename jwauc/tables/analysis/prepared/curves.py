@@ -174,7 +174,8 @@ def _ranked(rows: np.ndarray, label: Label, table: Table) -> tuple[Side, Side, S
     rows, scores = rows[order], scores[order]
     diseased, healthy, mass, lost = table.classes(rows)
     gone = rows[:0] if lost is None else rows[lost]
-    if not (ranked := diseased | healthy).all():
+    ranked = diseased | healthy
+    if not ranked.all():
         rows, scores, diseased = rows[ranked], scores[ranked], diseased[ranked]
         mass = None if mass is None else mass[ranked]
     rises = np.ones(len(rows), bool)
@@ -226,7 +227,8 @@ def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
         label = Label(**{r: str(f.levels[f.codes[rows[0]]]) or None for r, f in factors.items()})
         if label.group is None and "group" in factors:
             continue
-        if len(rows := rows if everything else rows[used[rows]]):
+        rows = rows if everything else rows[used[rows]]
+        if len(rows):
             labels += [replace(label, horizon=horizon) for horizon in horizons]
             groups += [rows] * len(horizons)
         else:
@@ -237,7 +239,8 @@ def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
     for x, y, lost in ranked:
         has_diseased[x.subjects] = has_healthy[y.subjects] = has_healthy[lost.subjects] = True
     read = {label.marker for label in labels}
-    if empty := [Label(marker=label.marker) for label in unread if label.marker not in read]:
+    empty = [Label(marker=label.marker) for label in unread if label.marker not in read]
+    if empty:
         raise InputError(
             f"There is no score with a weight above zero for {empty[0].described()}. "
             "Check its rows, or leave it out."

@@ -229,7 +229,8 @@ class Dataset:
     def ungrouped(self) -> "Dataset | None":
         """All rows together, unless that would count a read once for each of its subgroups."""
         factors = dict(self.table.factors)
-        if (group := factors.pop("group", None)) is None or len(group.levels) < 2:
+        group = factors.pop("group", None)
+        if group is None or len(group.levels) < 2:
             return None
         if clash(combine(factors.values(), len(group.codes)), group.codes):
             return None

@@ -68,7 +68,8 @@ def _given(curves: Curves, given: Thresholds) -> list[float | None]:
         raise InputError(f"Give {option('threshold')} or {option('threshold_column')}, not both.")
     known = threshold_names(curves, Label())
     known += [name for role in _NAMING for name in curves.levels(role)]
-    if unknown := [name for name in named if name is not None and name not in known]:
+    unknown = [name for name in named if name is not None and name not in known]
+    if unknown:
         raise InputError(
             f"{option('threshold')} names {listing(unknown)}, which is no marker, reader or "
             f"finding. Choose from {listing(known, 30)}."
@@ -124,7 +125,8 @@ def with_calls(curves: Curves, given: Thresholds) -> Curves:
         cuts: float | np.ndarray = float(not lower) if threshold is None else threshold
         if threshold is None and table.threshold is not None:
             cuts = table.threshold[side.rows]
-            if (absent := np.isnan(cuts)).all() and are_calls(scores):
+            absent = np.isnan(cuts)
+            if absent.all() and are_calls(scores):
                 cuts = float(not lower)
             elif absent.any():
                 raise InputError(

@@ -63,7 +63,8 @@ def _refuse_overlap(bounded: Typed, side: int, other: Typed, groups: NDArray[np.
     np.minimum.at(least, groups[rest], values[rest])
     least, inclusive = least[groups], matches(bounded.column.plain(), _INCLUSIVE)
     unsure = (least < limits) | (inclusive & (least == limits)) | (least == -np.inf)
-    if (unsure := unsure & (bounded.sides == side)).any():
+    unsure = unsure & (bounded.sides == side)
+    if unsure.any():
         row = unsure.argmax()
         rival = rest[(groups[rest] == groups[row]) & (values[rest] == least[row])][0]
         raise InputError(
@@ -82,7 +83,8 @@ def ranked(
         return own.values
     codes = combine(groups, len(own.values))
     for side, word in ((-1, "below"), (1, "above")):
-        if (bounded := own.sides == side).any():
+        bounded = own.sides == side
+        if bounded.any():
             for other in pooled:
                 _refuse_overlap(own, side, other, codes)
             spelled = own.column.plain().filter(bounded).unique().to_pylist()

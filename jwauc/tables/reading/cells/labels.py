@@ -90,7 +90,8 @@ def _refuse_rounded(column: Column, role: str, rounded: NDArray[np.bool_]) -> No
 
 def _written_out(column: Column, codes: np.ndarray, names: pa.Array) -> pa.Array:
     """Subjects such as 1.2E+01 as whole numbers, where the column shows that no digit was lost."""
-    if not (short := matches(names, _EXPONENTIAL)).any():
+    short = matches(names, _EXPONENTIAL)
+    if not short.any():
         return names
     parts = [re.findall(_EXPONENTIAL, name)[0] for name in names.filter(short).to_pylist()]
     shown = max(1 + len(decimals) for _, decimals, _ in parts)
@@ -164,7 +165,8 @@ def _as_above(column: Column, role: str, absent: NDArray[np.bool_]) -> str:
 
 def require_filled(column: Column, role: str, subject: Factor | None = None) -> None:
     """Refuse an empty cell: it might mean "as above" or "unknown"."""
-    if (blank := column.blank()).any():
+    blank = column.blank()
+    if blank.any():
         row = blank.argmax()
         whose = f", for subject {quote(subject.levels[subject.codes[row]])}" if subject else ""
         remedy = f"Fill it in or remove the row.{_as_above(column, role, blank)}"

@@ -49,7 +49,8 @@ def _decimal_mark(column: Column, text: pa.Array, given: str | None, remedy: str
     """The one decimal mark under which every cell is a number."""
     blank = to_numpy(text.is_null())
     bad = {mark: ~(matches(text, grammar) | blank) for mark, grammar in _GRAMMAR.items()}
-    if (never := bad["."] & bad[","]).any():
+    never = bad["."] & bad[","]
+    if never.any():
         raise NotANumber(f"Cannot read {column.cell(never.argmax())}: it is no number. {remedy}")
     if given:
         if bad[given].any():
@@ -142,7 +143,8 @@ def parse_text(
         return plain
     if decimal != "." and not _holds(text, ".").any():
         pointed = pc.replace_substring(text, ",", ".")
-        if (plain := _as_plain(column, pointed, point_may_group=decimal is None)) is not None:
+        plain = _as_plain(column, pointed, point_may_group=decimal is None)
+        if plain is not None:
             return plain
 
     text = pc.utf8_lower(text)
@@ -168,6 +170,7 @@ def parse_text(
 def without_codes(numbers: NDArray[np.float64], missing: Sequence[str]) -> NDArray[np.float64]:
     """NaN for the numbers that are codes for missing, such as 999."""
     codes = pa.array([code.replace(",", ".") for code in missing], pa.string())
-    if len(codes := codes.filter(matches(codes, _PLAIN))):
+    codes = codes.filter(matches(codes, _PLAIN))
+    if len(codes):
         return np.where(np.isin(numbers, to_numpy(codes.cast(pa.float64()))), np.nan, numbers)
     return numbers

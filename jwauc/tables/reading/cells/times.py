@@ -32,7 +32,8 @@ _IN_WORDS = (
 def _moment(text: str, order: str) -> np.datetime64 | None:
     """The date under one order of its parts, or None. A four-digit year first fixes the order."""
     try:
-        if figures := re.fullmatch(_IN_FIGURES, text, re.IGNORECASE):
+        figures = re.fullmatch(_IN_FIGURES, text, re.IGNORECASE)
+        if figures:
             *parts, clock = figures.groups()
             part = dict(zip("ymd" if len(parts[0]) == 4 else order, parts, strict=True))
             layout = "%Y-%m-%d" if len(part["y"]) == 4 else "%y-%m-%d"
@@ -63,7 +64,8 @@ def _half_converted(texts: np.ndarray) -> np.ndarray:
 
 def parse_dates(column: Column, date_order: str | None, notices: Notices) -> np.ndarray:
     codes, texts = pd.factorize(to_numpy(column.plain()))
-    if (doubtful := _half_converted(texts)).any():
+    doubtful = _half_converted(texts)
+    if doubtful.any():
         if date_order is None:
             notices.ask(
                 f"Column {quote(column.name)} mixes two kinds of date, and a spreadsheet may have "
@@ -92,7 +94,8 @@ def parse_dates(column: Column, date_order: str | None, notices: Notices) -> np.
             f"Cannot read {column.cell(bad[codes].argmax())} as a date like the others. Write "
             f"every date one way, such as 2024-01-31, or give their order: {option('date_order')}."
         )
-    if (differs := whole[0] != whole[-1]).any():
+    differs = whole[0] != whole[-1]
+    if differs.any():
         raise InputError(
             f"Cannot tell whether the day or the month comes first in "
             f"{column.cell(differs[codes].argmax())}. Give {option('date_order', 'dmy')} or "
@@ -129,7 +132,8 @@ def to_times(column: Column, options: ReadOptions, notices: Notices) -> Factor:
             text = f"Times are names, taken in the order {listing(factor.labels)}."
             notices.add("named_times", text)
         return factor
-    if not (finite := np.isfinite(numbers)).all():
+    finite = np.isfinite(numbers)
+    if not finite.all():
         raise InputError(
             f"The time is missing or infinite: {column.cell(finite.argmin())}. Fill it in or "
             "remove the row."

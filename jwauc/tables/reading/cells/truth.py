@@ -108,9 +108,11 @@ def to_truth(
 
     holds = f"Column {quote(column.name)} holds {listing(sorted(names))}"
     for name, wanted in zip(("positive", "negative"), named, strict=True):
-        if absent := wanted - set(keys):
+        absent = wanted - set(keys)
+        if absent:
             raise InputError(f"{holds}, but not {listing(sorted(absent))} of {option(name)}.")
-    if both := named[0] & named[1]:
+    both = named[0] & named[1]
+    if both:
         raise InputError(f"{listing(sorted(both))} cannot be both positive and negative.")
     faulty = np.array(keys)[matches(pa.array(keys), SHEET_ERROR)].tolist()
     unknown = set(keys) & {*MISSING, *map(label_key, DITTO), *faulty} - named[0] - named[1] - {
@@ -124,7 +126,8 @@ def to_truth(
     if classes is None and len(set(keys)) <= 2:
         raise InputError(f"{holds}. Say which means diseased with {option('positive')}.")
     diseased, healthy = classes or (_DISEASED | named[0], _HEALTHY | named[1])
-    if (other := set(keys) - diseased - healthy) or classes is None:
+    other = set(keys) - diseased - healthy
+    if other or classes is None:
         raise InputError(
             f"{holds}. Cannot tell the status of {first_cell(other or set(keys) - named[0])}. "
             f"Correct the cell, or list the diseased labels with {option('positive')} and the "

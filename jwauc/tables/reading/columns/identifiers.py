@@ -92,7 +92,8 @@ def may_be_subject(column: Column, truth: Column) -> bool:
     # Where no id repeats the rows are the subjects already, and a gap or two would be refused.
     if distinct < 2 or 0.9 * len(codes) <= distinct == known < len(codes):
         return False
-    if not could_be_ids(values := column.plain().filter(codes >= 0)[:_SAMPLE]):
+    values = column.plain().filter(codes >= 0)[:_SAMPLE]
+    if not could_be_ids(values):
         return False
     name = stem(column.name)
     if not _VAGUE.match(name):
@@ -211,7 +212,8 @@ def ask_of_ids(
         frame, truth = frame.take(np.sort(one)), truth[np.sort(one)]
     for at, column in frame.readable(among):
         sure = at in named and not _VAGUE.match(stem(column.name))
-        if found := _repeats_like_ids(column, truth, curves, sure):
+        found = _repeats_like_ids(column, truth, curves, sure)
+        if found:
             notices.ask(
                 f"Column {quote(column.name)} repeats like an id, with {found[0]:,} values for "
                 f"{found[1]:,} rows or subjects. If it names the patients, give "

@@ -121,7 +121,8 @@ def _partners(
     row[known] = np.arange(len(known))
     for at in columns if np.count_nonzero(row >= 0) < len(known) else ():
         column = truth.frame.column(at)
-        if (differs := (cells := column.codes())[row[known]] != cells).any():
+        differs = (cells := column.codes())[row[known]] != cells
+        if differs.any():
             one = differs.argmax()
             raise InputError(
                 f"{truth.name} gives {listing(_named(parts, len(own) + one[None]))} two truths: "
@@ -148,7 +149,8 @@ def _truth_columns(scores: File, truth: File, keys: dict[int, tuple[int, str]]) 
     """The one column of the truth, or else those that may each be a finding's."""
     options, names = truth.options, truth.frame.names
     if options.horizon is not None:
-        if events := truth.roles("event"):
+        events = truth.roles("event")
+        if events:
             return events
         raise InputError(
             f"No column of {truth.name} was recognised as the events among {listing(names, 30)}. "
@@ -156,7 +158,8 @@ def _truth_columns(scores: File, truth: File, keys: dict[int, tuple[int, str]]) 
         )
     if "{finding}" in str(options.truth):
         return [at for at in range(len(names)) if at not in keys]
-    if given := as_texts(scores.options.truth or options.truth or None):
+    given = as_texts(scores.options.truth or options.truth or None)
+    if given:
         return [find(names, given[0], "truth")]
     free = [at for at, name in enumerate(names) if name and at not in (*keys, truth.id)]
     aside = [fold(name) for name in as_texts(options.by or None)]
@@ -170,7 +173,8 @@ def _truth_columns(scores: File, truth: File, keys: dict[int, tuple[int, str]]) 
     if len(shared) > 1:
         return sorted({*binary, *shared})
     named = [at for at in truth.roles("truth") if at in free]
-    if found := named or binary or (free if len(free) == 1 else []):
+    found = named or binary or (free if len(free) == 1 else [])
+    if found:
         return found
     raise InputError(
         f"No column of {truth.name} was recognised as the truth among {listing(names, 30)}. Name "
@@ -243,7 +247,8 @@ def joined(scores: File, truth: File, notices: Notices) -> tuple[Frame, ReadOpti
             name for k, name in enumerate(names) if name and k not in (*used, *shared.values())
         ]
         alone = [f"{listing(alone, MOST_NAMED)} of {scores.name}"] * bool(alone)
-        if idle := [heads[at] for at in columns if at not in shared]:
+        idle = [heads[at] for at in columns if at not in shared]
+        if idle:
             alone.append(f"{listing(idle, MOST_NAMED)} of {truth.name}")
         if alone and not chosen:
             text = f"These columns have no partner, so they are no findings: {'; '.join(alone)}."

@@ -43,7 +43,8 @@ def narrowed(options: ReadOptions, frame: Frame, others: Sequence[Frame]) -> Rea
 
     own = {}
     for role in ("score", "truth", "event", "subject", *SOURCES):
-        if given := getattr(options, role):
+        given = getattr(options, role)
+        if given:
             names = [given] if isinstance(given, str | float | int) else given
             own[role] = list(filter(stays, names)) or None
     return replace(options, **own)  # type: ignore[arg-type]
@@ -155,7 +156,8 @@ def with_ids(
     if len(found) == len(frames):
         return found
     has_ids = not all(_is_unnamed(frame.names[at]) for frame, at in found.values())
-    if indexes := _shared_indexes(list(frames.values()), has_ids):
+    indexes = _shared_indexes(list(frames.values()), has_ids)
+    if indexes:
         beside = _beside(frames, "row index", [index.to_numpy() for index in indexes])
         return beside | {name: (f, 0) for name, f in frames.items() if _is_unnamed(f.names[0])}
     raise InputError(

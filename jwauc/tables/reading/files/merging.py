@@ -94,7 +94,8 @@ def _notices(tables: dict[str, Table]) -> Iterator[Notice]:
 
 def _check_across(table: Table, names: list[str], file: np.ndarray) -> None:
     factors, rows = table.factors, len(file)
-    if twice := clash(combine(factors.values(), rows), file):
+    twice = clash(combine(factors.values(), rows), file)
+    if twice:
         raise InputError(
             f"{names[file[twice[0]]]} and {names[file[twice[1]]]} both hold "
             f"{describe(factors, LABELLING, twice[0])}. If each file is a reader, give "

@@ -39,7 +39,8 @@ _MOST_CODES = 30
 def _times(column: Column, decimal: str | None) -> np.ndarray:
     remedy = "Give the time from the start of follow-up as a number, such as days."
     times = to_numbers(column, decimal, remedy=remedy)
-    if not (valid := np.isfinite(times) & (times >= 0)).all():
+    valid = np.isfinite(times) & (times >= 0)
+    if not valid.all():
         fault = "negative" if times[valid.argmin()] < 0 else "missing or infinite"
         raise InputError(
             f"The time of follow-up is {fault}: {column.cell(valid.argmin())}. Correct the cell, "
@@ -57,9 +58,11 @@ def _sorted_codes(name: str, labels: list[str], options: ReadOptions) -> list[np
     keys, holds = np.array(list(map(_key, labels))), f"Column {quote(name)} holds {listing(labels)}"
     named = [set(map(_key, as_texts(given))) for given in (options.positive, options.censored)]
     for role, wanted in zip(("positive", "censored"), (named[0], named[1] - {"0"}), strict=True):
-        if absent := sorted(wanted - set(keys)):
+        absent = sorted(wanted - set(keys))
+        if absent:
             raise InputError(f"{holds}, but not {listing(absent)} of {option(role)}.")
-    if both := sorted(named[0] & named[1]):
+    both = sorted(named[0] & named[1])
+    if both:
         raise InputError(f"{listing(both)} cannot be both the event and censored.")
     event = np.isin(keys, list(named[0] or _EVENT - named[1]))
     censored = np.isin(keys, list(named[1] or _CENSORED - named[0]))
@@ -136,7 +139,8 @@ def ask_of_entry(
 def to_followed(event: Column, time: Column, options: ReadOptions, notices: Notices) -> Followed:
     """The event's code never comes from the order of the labels."""
     times = _times(time, options.decimal)
-    if (lacking := is_missing(event, as_texts(options.missing))).any():
+    lacking = is_missing(event, as_texts(options.missing))
+    if lacking.any():
         raise InputError(
             f"The event is missing: {event.cell(lacking.argmax())}. Give a censored subject the "
             "code 0, or remove the row."

@@ -56,7 +56,8 @@ def at_landmark(table: Table, landmark: float) -> Table:
     roles = [role for role in LABELLING if role not in ("time", "group")]
     reads, times = combine(map(table.factors.get, roles), len(table.score)), _visit_times(table)
     for values in (outcome.time, outcome.event):
-        if rows := clash(reads, values):
+        rows = clash(reads, values)
+        if rows:
             raise InputError(
                 f"The follow-up of {describe(table.factors, roles, rows[0])} differs between its "
                 "rows. Give each row the subject's whole follow-up from its start, and how it "

@@ -39,7 +39,8 @@ def _lesions(table: Table, reads: Codes) -> Factor:
         return Factor(codes, np.array(["", *range(1, codes.max() + 1)], object))
     labels = np.array(unit.labels)[unit.codes]
     none = ["", *["0"] * bool(np.any(labels[~is_lesion] == "0"))]
-    if (unnamed := is_lesion & np.isin(labels, none)).any():
+    unnamed = is_lesion & np.isin(labels, none)
+    if unnamed.any():
         raise InputError(
             f"A row of {describe(table.factors, _CASE, int(unnamed.argmax()))} has the truth of a "
             f"lesion, but names none in column {quote(table.columns['unit'])}. The truth belongs "
@@ -62,7 +63,8 @@ def _shares(
     total, count = np.bincount(case, np.nan_to_num(weights))[case], np.bincount(case)[case]
     differs = known & (np.abs(weights[lesion] - given) > 1e-9)
     unfit = (total != 0) & ~(((np.abs(total - 1) <= _SLACK) | partly) & (weights >= 0))
-    if (faulty := differs | (given < 0) | unfit[lesion]).any():
+    faulty = differs | (given < 0) | unfit[lesion]
+    if faulty.any():
         at = faulty.argmax()
         fault = "differ between rows" if differs[at] else f"sum to {total[lesion[at]]:g}"
         raise InputError(
@@ -137,7 +139,8 @@ def completed(table: Table, absent: str | None, notices: Notices) -> Table:
     read = _was_read(listed, source[marks.lists_reads], absent, notices)
     found = np.full((len(a_source), len(a_lesion)), np.nan)
     np.fmax.at(found, (source[on_lesion], lesion), merit[on_lesion])
-    if extra := len(on_lesion) - np.count_nonzero(~np.isnan(found)):
+    extra = len(on_lesion) - np.count_nonzero(~np.isnan(found))
+    if extra:
         text = f"A lesion's highest mark counts, so {counted(int(extra), 'other row')} did not."
         notices.add("highest_mark", text)
 

@@ -27,13 +27,15 @@ def truth_places(
     if template is None or not template.truths:
         return roles["truth"] * len(roles["score"])
     finding = by_column["finding"]
-    if lacking := [name for name in finding.labels if name.lower() not in template.truths]:
+    lacking = [name for name in finding.labels if name.lower() not in template.truths]
+    if lacking:
         raise InputError(
             f"There is no truth for the findings {listing(lacking, 100)}. Add their columns, or "
             f"list the score columns with {option('score')}."
         )
     places = [template.truths[finding.labels[code].lower()] for code in finding.codes]
-    if idle := [frame.names[at] for at in roles["truth"] if at not in places]:
+    idle = [frame.names[at] for at in roles["truth"] if at not in places]
+    if idle:
         notices.add("truth_without_scores", f"No column of scores goes with {listing(idle, 100)}.")
     return places
 

@@ -106,7 +106,8 @@ def counted_rows(
     column = frame.column(roles["count"][0])
     otherwise = f"give {switched_off('count')} if the column counts no subjects"
     counts = to_numbers(column, options.decimal, remedy=f"Correct the cell, or {otherwise}.")
-    if not (valid := np.isfinite(counts) & (counts >= 0) & (np.floor(counts) == counts)).all():
+    valid = np.isfinite(counts) & (counts >= 0) & (np.floor(counts) == counts)
+    if not valid.all():
         raise InputError(
             f"A count must be a whole number, 0 or more, unlike {column.cell(valid.argmin())}. "
             f"Correct the cell, or {otherwise}. Weights go in {option('sample_weight')}."
@@ -132,7 +133,8 @@ def copies(
     subject = factors["subject"]
     each = np.empty(len(subject.levels), np.int64)
     each[subject.codes] = counts
-    if (differs := each[subject.codes] != counts).any():
+    differs = each[subject.codes] != counts
+    if differs.any():
         name = subject.levels[subject.codes[differs.argmax()]]
         raise InputError(
             f"The rows of subject {quote(name)} differ in their count, as with "

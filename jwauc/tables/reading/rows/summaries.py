@@ -172,7 +172,8 @@ def _shown(frame: Frame, rows: Mask, columns: NDArray[np.int32]) -> str:
 
 def ask_of_summaries(frame: Frame, doubts: NDArray[np.int32], notices: Notices) -> None:
     """`doubts` is as `summary_rows` gave it, for the rows that are still in use."""
-    if (rows := doubts >= 0).any():
+    rows = doubts >= 0
+    if rows.any():
         column = frame.column(doubts[rows.argmax()])
         condition = f"{column.name}!={column.plain()[int(rows.argmax())].as_py()}"
         notices.ask(

@@ -36,7 +36,8 @@ def parsed(condition: str, names: list[str]) -> tuple[str, str, str]:
 
 def _key(text: str) -> str | float:
     """Equal for 1 and 1.0, for TRUE and true, and for every spelling of a missing value."""
-    if (lower := text.lower()) in MISSING and lower != "none":
+    lower = text.lower()
+    if lower in MISSING and lower != "none":
         return ""
     if re.fullmatch(r"[-+]?(?:0|[1-9]\d{0,14})(?:[.,]\d+)?", text):
         return float(text.replace(",", "."))
@@ -50,7 +51,8 @@ def _among(column: Column, value: str, condition: str, notices: Notices) -> Mask
     words = [re.sub(r"""^(['"])(.*)\1$""", r"\2", word) for word in words]
     keys, wanted = list(map(_key, cells)), set(map(_key, words))
     known = {*keys, ""}
-    if absent := [word for word in words if _key(word) not in known]:
+    absent = [word for word in words if _key(word) not in known]
+    if absent:
         notices.ask(
             f"No row has {listing(absent)} of {option('where', condition)}. Column "
             f"{quote(column.name)} holds {listing(sorted(cells), 20)}. Correct the value, or "
@@ -84,7 +86,8 @@ def _ordered(column: Column, sign: str, value: str, options: ReadOptions, notice
         cells = to_numpy(values).astype("datetime64[D]")
     else:
         raise InputError(f"Column {quote(column.name)} holds no dates. Compare it with a number.")
-    if unknown := int(np.count_nonzero(pd.isna(cells))):
+    unknown = int(np.count_nonzero(pd.isna(cells)))
+    if unknown:
         text = f"Left out {counted(unknown, 'row')} with no {quote(column.name)} to compare."
         notices.add("condition_unknown", text)
     return _ORDERS[sign](cells, bound)
