@@ -68,6 +68,21 @@ def test_the_commands_import_no_array_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+def test_simulating_loads_no_table_layer_and_pandas_only_for_the_table():
+    code = f"""
+import sys, jax
+from jwauc import simulate
+from jwauc.simulate.sweeps.file import read_sweep_file
+
+(design, _) = read_sweep_file({str(FILE)!r})["designs"]
+jax.eval_shape(lambda key: simulate.Compare()(design.draw(key)), jax.random.key(0))
+assert "pandas" not in sys.modules
+print(simulate.load({str(FILE.with_name("folder-v1"))!r}))
+assert not [name for name in sys.modules if name.startswith(("jwauc.tables", "jwauc.report"))]
+"""
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
+
+
 def test_the_paper_s_designs_have_their_closed_form_differences():
     spread = np.sqrt([2, 3, 4])
     expected = {

@@ -1,5 +1,6 @@
 """A sweep described in TOML. docs/sweeps.md gives the format."""
 
+import codecs
 import difflib
 import itertools
 import math
@@ -19,7 +20,6 @@ from jwauc.simulate.described import Described
 from jwauc.simulate.designs import Longitudinal, ReaderStudy, RoeMetz
 from jwauc.simulate.limits import MOST_FILE_BYTES, SPLIT, require_grid
 from jwauc.simulate.normal import within_limit
-from jwauc.tables.formats.text import to_utf8
 
 FILE_VERSION = 1
 _KINDS: dict[str, dict[str, type[Described]]] = {
@@ -59,7 +59,8 @@ class _Entry(NamedTuple):
                 yield self.kind(**self.fixed, **varied)
             except InputError as error:
                 at = ", ".join(f"{key} = {value}" for key, value in varied.items())
-                raise InputError(f"{self.place}: {f'At {at}: ' * bool(at)}{error}") from error
+                place = f"{self.place}: At {at}" if varied else self.place
+                raise InputError(f"{place}: {error}") from error
 
 
 def _entry(place: str, given: dict[str, Any], kinds: dict[str, type[Described]]) -> _Entry:
@@ -97,16 +98,15 @@ def _section(content: dict[str, Any], name: str) -> list[_Entry]:
 
 
 def _decoded(source: bytes) -> str:
-    remedy = "It cannot be read as text. Save it as plain text in UTF-8."
+    # PowerShell writes UTF-16, and Notepad may put a byte-order mark before UTF-8.
+    encoding = "utf-16" if source.startswith(codecs.BOM_UTF16_LE) else "utf-8-sig"
     try:
-        data, garbled = to_utf8(source)
-    except InputError as error:
-        raise InputError(remedy) from error
-    if garbled:
-        raise InputError(remedy)
-    if not data.strip():
+        decoded = source.decode(encoding)
+    except UnicodeDecodeError as error:
+        raise InputError("It cannot be read as text. Save it as plain text in UTF-8.") from error
+    if not decoded.strip():
         raise InputError(f"It is empty. Write version = {FILE_VERSION} and a [[design]] section.")
-    return data.decode()
+    return decoded
 
 
 def _require_modest(value: object, key: str = "", depth: int = 0) -> None:
