@@ -33,7 +33,7 @@ from jwauc.simulate import (
     sweep,
 )
 from jwauc.simulate.sweeps import runner
-from jwauc.simulate.sweeps.program import in_precision
+from jwauc.simulate.sweeps.engine.program import in_precision
 
 TOLERANCES = {"values": device_check.TOLERANCE, "rates": 0.01}
 BAND, RESAMPLES = PartialAUC(0, 0.3), {"n_resamples": 199}

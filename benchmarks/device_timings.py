@@ -22,11 +22,11 @@ from scipy.special import ndtri
 import jwauc
 from jwauc.core.kernels.ranking import CROSSOVER
 from jwauc.simulate import Compare, device_check, sweep
-from jwauc.simulate.sweeps.compiling import ready_for
-from jwauc.simulate.sweeps.executors import Local
-from jwauc.simulate.sweeps.program import Program
-from jwauc.simulate.sweeps.summing import Goals
-from jwauc.simulate.sweeps.tiling import Launch, Load, Spans, batch_size
+from jwauc.simulate.sweeps.engine.compiling import ready_for
+from jwauc.simulate.sweeps.engine.executors import Local
+from jwauc.simulate.sweeps.engine.program import Program
+from jwauc.simulate.sweeps.engine.summing import Goals
+from jwauc.simulate.sweeps.engine.tiling import Launch, Load, Spans, batch_size
 
 TILE, SCORES = 128, 600
 Rows = Iterator[tuple[str, str]]

@@ -26,10 +26,10 @@ import jwauc
 from jwauc.core.kernels.ranking import CROSSOVER
 from jwauc.core.metrics import short_name
 from jwauc.simulate import Compare, CustomDesign, ReaderStudy, RoeMetz
-from jwauc.simulate.sweeps import launch
-from jwauc.simulate.sweeps.compiling import sums_arguments
-from jwauc.simulate.sweeps.program import Program
-from jwauc.simulate.sweeps.tiling import Load, batch_size, layout_for
+from jwauc.simulate.sweeps.engine import launch
+from jwauc.simulate.sweeps.engine.compiling import sums_arguments
+from jwauc.simulate.sweeps.engine.program import Program
+from jwauc.simulate.sweeps.engine.tiling import Load, batch_size, layout_for
 
 MARKERS = 6
 LEAN = 15, 2, 2

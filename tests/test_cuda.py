@@ -17,9 +17,9 @@ import jwauc
 from jwauc.cli import main
 from jwauc.common.options import RESAMPLED
 from jwauc.simulate import Binormal, Compare, ReaderStudy, device_check
-from jwauc.simulate.sweeps import launch
-from jwauc.simulate.sweeps.program import Program
-from jwauc.simulate.sweeps.tiling import Launch, LaunchLayout, Spans
+from jwauc.simulate.sweeps.engine import launch
+from jwauc.simulate.sweeps.engine.program import Program
+from jwauc.simulate.sweeps.engine.tiling import Launch, LaunchLayout, Spans
 
 pytestmark = pytest.mark.slow
 BLEND = jwauc.Mixture(

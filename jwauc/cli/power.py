@@ -16,7 +16,7 @@ from jwauc.errors import InputError, as_flag
 from jwauc.tables.model.options import ReadOptions
 
 if TYPE_CHECKING:
-    from jwauc.simulate.design import Design
+    from jwauc.simulate.designs.base import Design
     from jwauc.tables.analysis.prepared.dataset import Dataset
 
 _WITHIN = ("within_reader", "within_modality")

@@ -44,7 +44,7 @@ def sweep(
         from jwauc import simulate
         from jwauc.common.blocks import as_text
         from jwauc.simulate.sweeps.file import read_sweep_file
-        from jwauc.simulate.sweeps.overview import overview
+        from jwauc.simulate.sweeps.table.overview import overview
 
     arguments = read_sweep_file(file)
     if replicates is not None:

@@ -11,9 +11,9 @@ from jwauc.common.checks import one_or_more, real, whole
 from jwauc.core.metrics import Metric, PointMass, Rate, as_metric
 from jwauc.errors import InputError, option
 from jwauc.inference.profile import Profile
-from jwauc.simulate.design import Design
-from jwauc.simulate.designs import RoeMetz
-from jwauc.simulate.normal import NormalDesign
+from jwauc.simulate.designs.base import Design
+from jwauc.simulate.designs.built_in import RoeMetz
+from jwauc.simulate.designs.normal import NormalDesign
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.prepared.thresholds import with_threshold
 from jwauc.tables.analysis.requests import PlanRequest

@@ -22,11 +22,11 @@ from jwauc.planning.basis import (
     planned_readers,
     require_one_pair,
 )
-from jwauc.simulate import population
-from jwauc.simulate.designs import Longitudinal, RoeMetz
-from jwauc.simulate.normal import NormalDesign
-from jwauc.simulate.population import Link
-from jwauc.simulate.truth import Scores, true_values
+from jwauc.simulate.designs.built_in import Longitudinal, RoeMetz
+from jwauc.simulate.designs.normal import NormalDesign
+from jwauc.simulate.truth import covariance as population
+from jwauc.simulate.truth.covariance import Link
+from jwauc.simulate.truth.values import Scores, true_values
 
 
 def _by_class(markers: list[Scores], links: list[Link], metric: Metric, ties: str) -> np.ndarray:

@@ -25,7 +25,7 @@ from jwauc.planning.basis import (
     planned_readers,
     require_one_pair,
 )
-from jwauc.simulate.analyses import Analysis
+from jwauc.simulate.analyses.base import Analysis
 from jwauc.simulate.draw import Panel
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.comparing.matching import Kinds

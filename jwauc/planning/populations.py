@@ -13,10 +13,10 @@ from jwauc.errors import InputError, Notices, listing, option
 from jwauc.planning.basis import Source
 from jwauc.planning.model import design_assumptions, laid_out, modality_pair
 from jwauc.simulate import Compare, CustomDesign, Draw, Longitudinal, Marker
-from jwauc.simulate.analyses import Analysis
-from jwauc.simulate.design import Design
+from jwauc.simulate.analyses.base import Analysis
+from jwauc.simulate.designs.base import Design
+from jwauc.simulate.designs.normal import NormalDesign
 from jwauc.simulate.draw import Panel, horizons_of
-from jwauc.simulate.normal import NormalDesign
 from jwauc.tables.analysis.requests import PlanRequest
 
 _OF_TEST = (

@@ -22,10 +22,10 @@ from jwauc.planning.resampling import of_pilot
 from jwauc.planning.result import PlanChoices, Power, Size
 from jwauc.planning.simulation import Simulator
 from jwauc.planning.sizing import Cases, Planner, rounded_up
-from jwauc.simulate.custom import CustomDesign
 from jwauc.simulate.described import title
-from jwauc.simulate.design import Design
-from jwauc.simulate.normal import NormalDesign
+from jwauc.simulate.designs.base import Design
+from jwauc.simulate.designs.custom import CustomDesign
+from jwauc.simulate.designs.normal import NormalDesign
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.prepared.dataset import Dataset
 from jwauc.tables.analysis.requests import PlanRequest

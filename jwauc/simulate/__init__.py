@@ -1,13 +1,13 @@
 """Simulation studies: designs, analyses, and sweeps over a grid of them."""
 
-from jwauc.simulate.analyses import Binormal, Compare, LogisticScore, Marker
-from jwauc.simulate.comparators import binormal_wauc, logistic_wauc
-from jwauc.simulate.custom import CustomAnalysis, CustomDesign
-from jwauc.simulate.designs import Longitudinal, ReaderStudy, RoeMetz
+from jwauc.simulate.analyses.base import Binormal, Compare, LogisticScore, Marker
+from jwauc.simulate.analyses.comparators import binormal_wauc, logistic_wauc
+from jwauc.simulate.designs.built_in import Longitudinal, ReaderStudy, RoeMetz
+from jwauc.simulate.designs.custom import CustomAnalysis, CustomDesign
 from jwauc.simulate.draw import Draw, Outcome
-from jwauc.simulate.sweeps.program import replay
-from jwauc.simulate.sweeps.result import SweepResult, load
+from jwauc.simulate.sweeps.engine.program import replay
 from jwauc.simulate.sweeps.runner import sweep
+from jwauc.simulate.sweeps.table.result import SweepResult, load
 
 __all__ = [
     "Binormal",

@@ -14,11 +14,11 @@ from jwauc.core.smooth.value import smooth_wauc
 from jwauc.errors import InputError
 from jwauc.inference.compare import compare
 from jwauc.inference.estimate import estimate
-from jwauc.simulate.analyses import Compare
-from jwauc.simulate.designs import ReaderStudy
-from jwauc.simulate.sweeps.program import Program, in_precision, replicate
+from jwauc.simulate.analyses.base import Compare
+from jwauc.simulate.designs.built_in import ReaderStudy
+from jwauc.simulate.sweeps.engine.program import Program, in_precision, replicate
+from jwauc.simulate.sweeps.engine.tiling import batch_size
 from jwauc.simulate.sweeps.tally import FIELDS
-from jwauc.simulate.sweeps.tiling import batch_size
 
 TOLERANCE = 1e-4
 SIZES = 128, 256, 512, 1024, 2048

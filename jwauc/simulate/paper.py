@@ -15,9 +15,9 @@ from jwauc.common.checks import whole
 from jwauc.common.waiting import waiting
 from jwauc.core.metrics import AUC, PartialAUC
 from jwauc.errors import InputError
-from jwauc.simulate.analyses import Analysis, Binormal, Compare, LogisticScore
-from jwauc.simulate.design import Design, Numbers
-from jwauc.simulate.designs import Longitudinal, ReaderStudy
+from jwauc.simulate.analyses.base import Analysis, Binormal, Compare, LogisticScore
+from jwauc.simulate.designs.base import Design, Numbers
+from jwauc.simulate.designs.built_in import Longitudinal, ReaderStudy
 from jwauc.simulate.limits import MOST_REPLICATES
 from jwauc.simulate.sweeps.runner import sweep
 

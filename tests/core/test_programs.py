@@ -14,7 +14,7 @@ import jwauc
 from jwauc.common import cache
 from jwauc.core.tracing import compiling, programs
 from jwauc.core.weights import optimal_weights
-from jwauc.simulate.binormal import credit
+from jwauc.simulate.truth.binormal import credit
 from jwauc.tables.analysis import engine
 
 COV = np.diag([1.0, 3.0]).astype(np.float32)

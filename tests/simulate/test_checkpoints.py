@@ -9,8 +9,9 @@ import pytest
 
 import jwauc
 from jwauc.simulate import ReaderStudy, load, sweep
-from jwauc.simulate.sweeps import jobs, runner, store
+from jwauc.simulate.sweeps import jobs, runner
 from jwauc.simulate.sweeps.file import read_sweep_file
+from jwauc.simulate.sweeps.folder import store
 
 STORED = Path(__file__).parent / "stored"
 SMALL = read_sweep_file(STORED / "sweep-v1.toml")

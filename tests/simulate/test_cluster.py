@@ -15,8 +15,8 @@ import pytest
 
 import jwauc
 from jwauc.simulate import Binormal, CustomAnalysis, CustomDesign, Outcome, ReaderStudy, load, sweep
-from jwauc.simulate.sweeps import cluster as clusters
 from jwauc.simulate.sweeps import jobs, runner
+from jwauc.simulate.sweeps.engine import cluster as clusters
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow

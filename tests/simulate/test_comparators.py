@@ -6,7 +6,7 @@ from scipy import integrate, optimize, special, stats
 
 import jwauc
 from jwauc.simulate import Binormal, Draw, LogisticScore, binormal_wauc, logistic_wauc
-from jwauc.simulate.comparators import fit_logistic
+from jwauc.simulate.analyses.comparators import fit_logistic
 
 RANDOM = np.random.default_rng(0)
 X = np.exp(RANDOM.normal([[1.0], [-0.7]], 0.8, (2, 30))).astype(np.float32)

@@ -10,9 +10,9 @@ from scipy.special import ndtr, ndtri
 import jwauc
 from jwauc.core.metrics.text import parse_metric
 from jwauc.simulate import Compare, Longitudinal, ReaderStudy, RoeMetz, replay
-from jwauc.simulate.analyses import Truths
+from jwauc.simulate.analyses.base import Truths
+from jwauc.simulate.designs.noise import threefry
 from jwauc.simulate.draw import Panel
-from jwauc.simulate.noise import threefry
 
 CUTS = (-0.4, 0.3, 0.9, 1.7)
 MIXED = ReaderStudy(

@@ -26,8 +26,8 @@ from jwauc.simulate import (
     replay,
     sweep,
 )
-from jwauc.simulate.sweeps import compiling, traces
-from jwauc.simulate.sweeps.store import Folder
+from jwauc.simulate.sweeps.engine import compiling, traces
+from jwauc.simulate.sweeps.folder.store import Folder
 
 STORED = Path(__file__).parent / "stored"
 same_table = partial(pd.testing.assert_frame_equal, check_exact=True)

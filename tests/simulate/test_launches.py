@@ -22,8 +22,8 @@ from jwauc.simulate import (
     replay,
     sweep,
 )
-from jwauc.simulate.sweeps import compiling, tiling, worker
-from jwauc.simulate.sweeps.tiling import Launch, LaunchLayout, Spans
+from jwauc.simulate.sweeps.engine import compiling, tiling, worker
+from jwauc.simulate.sweeps.engine.tiling import Launch, LaunchLayout, Spans
 
 same_table = partial(pd.testing.assert_frame_equal, check_exact=True)
 

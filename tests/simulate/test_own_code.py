@@ -21,7 +21,7 @@ from jwauc.simulate import (
     replay,
     sweep,
 )
-from jwauc.simulate.fusing import fused
+from jwauc.simulate.designs.fusing import fused
 
 
 def correlated(key, root, n):

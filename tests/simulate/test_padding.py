@@ -21,9 +21,10 @@ from jwauc.simulate import (
     replay,
     sweep,
 )
-from jwauc.simulate.sweeps import compiling, padding
+from jwauc.simulate.sweeps import padding
+from jwauc.simulate.sweeps.engine import compiling
+from jwauc.simulate.sweeps.engine.program import Program, in_precision, replicate
 from jwauc.simulate.sweeps.grid import SweepGrid
-from jwauc.simulate.sweeps.program import Program, in_precision, replicate
 
 PLAIN = ReaderStudy(diseased=7, healthy=9, correlation=0.3)
 MIXED = ReaderStudy(

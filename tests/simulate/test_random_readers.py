@@ -12,7 +12,7 @@ from scipy import stats
 import jwauc
 from jwauc.simulate import Compare, Draw, Marker, ReaderStudy, RoeMetz, replay, sweep
 from jwauc.simulate.draw import Panel
-from jwauc.simulate.sweeps.program import Program
+from jwauc.simulate.sweeps.engine.program import Program
 
 EFFECTS = "reader", "modality_reader", "case", "modality_case", "reader_case", "error"
 

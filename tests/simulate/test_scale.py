@@ -20,7 +20,8 @@ SCRIPT = """
 import sys, time, jax
 from dataclasses import replace
 from jwauc.simulate import Binormal, ReaderStudy, sweep
-from jwauc.simulate.sweeps import compiling, runner
+from jwauc.simulate.sweeps.engine import compiling
+from jwauc.simulate.sweeps import runner
 
 def pause_midway(self, task, done, absorb=runner._Run.absorb):
     absorb(self, task, done)

@@ -32,11 +32,12 @@ from jwauc.simulate import (
     replay,
     sweep,
 )
-from jwauc.simulate.sweeps import compiling, runner
+from jwauc.simulate.sweeps import runner
+from jwauc.simulate.sweeps.engine import compiling
+from jwauc.simulate.sweeps.engine.program import Program
+from jwauc.simulate.sweeps.engine.tiling import Load, batch_size
 from jwauc.simulate.sweeps.file import read_sweep_file
-from jwauc.simulate.sweeps.program import Program
-from jwauc.simulate.sweeps.store import Folder
-from jwauc.simulate.sweeps.tiling import Load, batch_size
+from jwauc.simulate.sweeps.folder.store import Folder
 
 STORED = Path(__file__).parent / "stored"
 SMALL = read_sweep_file(STORED / "sweep-v1.toml")
@@ -238,7 +239,7 @@ def test_a_sweep_stopped_at_its_start_says_so_and_resumes(tmp_path, monkeypatch)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("jwauc.simulate.sweeps.kept.write_sealed", interrupt)
+        patch.setattr("jwauc.simulate.sweeps.folder.kept.write_sealed", interrupt)
         with pytest.raises(KeyboardInterrupt):
             run(out=tmp_path)
     with pytest.warns(jwauc.StudyWarning, match="unfinished"):

@@ -9,9 +9,9 @@ import pytest
 
 from jwauc import Status
 from jwauc.simulate.sweeps import measures as measuring
-from jwauc.simulate.sweeps.summing import Goals, as_tallies, summed
+from jwauc.simulate.sweeps.engine.summing import Goals, as_tallies, summed
+from jwauc.simulate.sweeps.engine.tiling import Launch, LaunchLayout, Spans
 from jwauc.simulate.sweeps.tally import DIGIT_BITS, FIELDS, LOWEST_PLACE, added
-from jwauc.simulate.sweeps.tiling import Launch, LaunchLayout, Spans
 
 LAYOUT = LaunchLayout(width=64, lanes=1, steps=320, designs=1, devices=1)
 SUMMED = jax.jit(summed)

@@ -11,13 +11,19 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jwauc.common.progress import work_bar
-from jwauc.simulate.sweeps.executors import Executor
+from jwauc.simulate.sweeps.engine.executors import Executor
+from jwauc.simulate.sweeps.engine.plain import REPLICATES_A_TASK
+from jwauc.simulate.sweeps.engine.tiling import (
+    LaunchLayout,
+    Spans,
+    layout_for,
+    power_of_two,
+    task_size,
+)
+from jwauc.simulate.sweeps.engine.worker import Done, Task
+from jwauc.simulate.sweeps.folder.manifest import Manifest
 from jwauc.simulate.sweeps.jobs import Job
-from jwauc.simulate.sweeps.manifest import Manifest
-from jwauc.simulate.sweeps.plain import REPLICATES_A_TASK
 from jwauc.simulate.sweeps.tally import TALLY, added
-from jwauc.simulate.sweeps.tiling import LaunchLayout, Spans, layout_for, power_of_two, task_size
-from jwauc.simulate.sweeps.worker import Done, Task
 
 T = TypeVar("T")
 Work = list[tuple[Job, Spans]]

@@ -15,11 +15,11 @@ from jwauc.common.atomic import PathLike
 from jwauc.common.checks import one_or_more, require_at_most, text
 from jwauc.common.progress import stage
 from jwauc.errors import InputError, quote
-from jwauc.simulate.analyses import BUILT_IN
+from jwauc.simulate.analyses.base import BUILT_IN
 from jwauc.simulate.described import Described
-from jwauc.simulate.designs import Longitudinal, ReaderStudy, RoeMetz
+from jwauc.simulate.designs.built_in import Longitudinal, ReaderStudy, RoeMetz
+from jwauc.simulate.designs.normal import within_limit
 from jwauc.simulate.limits import MOST_FILE_BYTES, SPLIT, require_grid
-from jwauc.simulate.normal import within_limit
 
 FILE_VERSION = 1
 _KINDS: dict[str, dict[str, type[Described]]] = {

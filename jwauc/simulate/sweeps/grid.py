@@ -17,15 +17,15 @@ from jwauc.common.progress import stage
 from jwauc.core.metrics import Metric, Mixture
 from jwauc.core.metrics.text import as_metric, metric_text
 from jwauc.errors import InputError
-from jwauc.simulate.analyses import Analysis
-from jwauc.simulate.custom import CustomDesign
+from jwauc.simulate.analyses.base import Analysis
 from jwauc.simulate.described import Description, Plain, plain, title
-from jwauc.simulate.design import Design
-from jwauc.simulate.horizons import by_horizon
+from jwauc.simulate.designs.base import Design
+from jwauc.simulate.designs.custom import CustomDesign
+from jwauc.simulate.designs.horizons import by_horizon
+from jwauc.simulate.designs.normal import within_limit
 from jwauc.simulate.limits import MOST_DESIGNS, a_seed, require_grid
-from jwauc.simulate.normal import within_limit
-from jwauc.simulate.sweeps.manifest import Identity
-from jwauc.simulate.sweeps.program import in_precision, own_parts
+from jwauc.simulate.sweeps.engine.program import in_precision, own_parts
+from jwauc.simulate.sweeps.folder.manifest import Identity
 
 Metrics = Metric | str | Iterable[Metric | str] | Mapping[str, Metric | str]
 

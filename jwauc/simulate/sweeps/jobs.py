@@ -11,23 +11,22 @@ import jax
 import numpy as np
 
 from jwauc.core.metrics import AUC
-from jwauc.core.tracing.programs import traced_facts
 from jwauc.errors import InputError
-from jwauc.simulate.analyses import Analysis, Truths
-from jwauc.simulate.custom import NUMPY, CustomAnalysis, CustomDesign
+from jwauc.simulate.analyses.base import Analysis, Truths
 from jwauc.simulate.described import plain, title
-from jwauc.simulate.design import Design
-from jwauc.simulate.sampler import Subjects
+from jwauc.simulate.designs.base import Design
+from jwauc.simulate.designs.custom import NUMPY, CustomAnalysis, CustomDesign
+from jwauc.simulate.designs.sampler import Subjects
+from jwauc.simulate.sweeps.engine.plain import PlainRow
+from jwauc.simulate.sweeps.engine.program import Outline, Program, gives, in_precision, outline
+from jwauc.simulate.sweeps.engine.summing import Goals
+from jwauc.simulate.sweeps.engine.tiling import Load
+from jwauc.simulate.sweeps.engine.traces import Traced, epoch, tracer
+from jwauc.simulate.sweeps.folder.manifest import NO_FORM, Form, Manifest
 from jwauc.simulate.sweeps.grid import SweepGrid
-from jwauc.simulate.sweeps.manifest import NO_FORM, Form, Manifest
 from jwauc.simulate.sweeps.padding import shared_sizes
-from jwauc.simulate.sweeps.plain import PlainRow
-from jwauc.simulate.sweeps.program import Outline, Program, gives, in_precision, outline
 from jwauc.simulate.sweeps.stated import require_drawn
-from jwauc.simulate.sweeps.summing import Goals
 from jwauc.simulate.sweeps.tally import FIELDS
-from jwauc.simulate.sweeps.tiling import Load
-from jwauc.simulate.sweeps.traces import Traced, epoch, tracer
 
 _MOST_DESIGNS, _MOST_NUMBERS = 1024, 2**18
 """In one job, so that the arrays of its preparation stay small."""
@@ -206,7 +205,7 @@ class Preparation:
         if signature not in self._known:
             marked = program.at(0).traced()
             with in_precision(precision), epoch("shapes", marked.functions):
-                self._known[signature] = marked.functions, traced_facts(outline, marked)
+                self._known[signature] = marked.functions, outline(marked)
         functions, found = self._known[signature]
         return replace(program, functions=functions), found
 

@@ -9,13 +9,13 @@ from jwauc.errors import InputError
 from jwauc.simulate.described import title
 from jwauc.simulate.draw import has_masks
 from jwauc.simulate.sweeps.dispatch import Dispatch
+from jwauc.simulate.sweeps.engine.program import in_precision
+from jwauc.simulate.sweeps.engine.tiling import Spans
+from jwauc.simulate.sweeps.engine.traces import epoch
 from jwauc.simulate.sweeps.grid import SweepGrid
 from jwauc.simulate.sweeps.jobs import Job, Preparation
-from jwauc.simulate.sweeps.program import in_precision
 from jwauc.simulate.sweeps.resuming import same_outcomes
 from jwauc.simulate.sweeps.tally import FIELDS, PROBES
-from jwauc.simulate.sweeps.tiling import Spans
-from jwauc.simulate.sweeps.traces import epoch
 
 _FILLS = 0.0, 3.0
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from jwauc.simulate.normal import NormalDesign
-from jwauc.simulate.sampler import Sampler, Subjects
+from jwauc.simulate.designs.normal import NormalDesign
+from jwauc.simulate.designs.sampler import Sampler, Subjects
 from jwauc.simulate.sweeps.grid import SweepGrid
 
 _A_PROGRAM = {"cpu": 3e8, "default": 1e11}

@@ -7,15 +7,15 @@ import numpy as np
 
 from jwauc.errors import InputError
 from jwauc.simulate.described import Description, title
+from jwauc.simulate.designs.noise import SAMPLER_VERSION
 from jwauc.simulate.limits import require_blocks
-from jwauc.simulate.noise import SAMPLER_VERSION
+from jwauc.simulate.sweeps.engine.traces import NUMPY_ROLE, tracer
+from jwauc.simulate.sweeps.folder.manifest import NO_FORM, ROW, Manifest
+from jwauc.simulate.sweeps.folder.store import Folder
 from jwauc.simulate.sweeps.grid import SweepGrid
 from jwauc.simulate.sweeps.jobs import Job, Preparation
-from jwauc.simulate.sweeps.manifest import NO_FORM, ROW, Manifest
 from jwauc.simulate.sweeps.measures import measures
-from jwauc.simulate.sweeps.store import Folder
 from jwauc.simulate.sweeps.tally import PROBES
-from jwauc.simulate.sweeps.traces import NUMPY_ROLE, tracer
 
 Same = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """`same_outcomes` or `same_totals`."""

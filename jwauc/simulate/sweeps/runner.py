@@ -15,21 +15,22 @@ from jwauc.common.waiting import in_notebook
 from jwauc.core.metrics import AUC
 from jwauc.errors import InputError, StudyWarning
 from jwauc.simulate import limits
-from jwauc.simulate.analyses import Analysis, Compare
-from jwauc.simulate.design import Design
-from jwauc.simulate.sweeps import kept, resuming
-from jwauc.simulate.sweeps.cluster import Cluster, Dask
+from jwauc.simulate.analyses.base import Analysis, Compare
+from jwauc.simulate.designs.base import Design
+from jwauc.simulate.sweeps import resuming
 from jwauc.simulate.sweeps.dispatch import Dispatch, Work
-from jwauc.simulate.sweeps.executors import Executor, Local
+from jwauc.simulate.sweeps.engine.cluster import Cluster, Dask
+from jwauc.simulate.sweeps.engine.executors import Executor, Local
+from jwauc.simulate.sweeps.engine.tiling import Spans
+from jwauc.simulate.sweeps.engine.worker import Done, Task
+from jwauc.simulate.sweeps.folder import kept
+from jwauc.simulate.sweeps.folder.store import Folder
 from jwauc.simulate.sweeps.grid import Metrics, SweepGrid
 from jwauc.simulate.sweeps.jobs import Job, Preparation
 from jwauc.simulate.sweeps.masks import require_honoured
-from jwauc.simulate.sweeps.result import SweepResult, result_of, summary, write_table
-from jwauc.simulate.sweeps.store import Folder
+from jwauc.simulate.sweeps.table.result import SweepResult, result_of, summary, write_table
 from jwauc.simulate.sweeps.tally import PROBES, added
-from jwauc.simulate.sweeps.tiling import Spans
-from jwauc.simulate.sweeps.worker import Done, Task
-from jwauc.simulate.truth import on_cpu
+from jwauc.simulate.truth.values import on_cpu
 
 if TYPE_CHECKING:
     import pyarrow as pa

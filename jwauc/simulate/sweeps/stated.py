@@ -16,12 +16,12 @@ from jwauc.core.metrics import Metric
 from jwauc.core.outcomes import FollowUp, FreeResponse
 from jwauc.core.tracing import programs
 from jwauc.errors import InputError
-from jwauc.simulate.custom import CustomDesign
 from jwauc.simulate.described import title
+from jwauc.simulate.designs.custom import CustomDesign
+from jwauc.simulate.designs.fusing import fused
 from jwauc.simulate.draw import Draw, scores_in
-from jwauc.simulate.fusing import fused
-from jwauc.simulate.sweeps.program import Program, in_precision
-from jwauc.simulate.sweeps.traces import epoch
+from jwauc.simulate.sweeps.engine.program import Program, in_precision
+from jwauc.simulate.sweeps.engine.traces import epoch
 
 _MOST_CHECKED = 32
 """Designs of one job, which share their functions."""

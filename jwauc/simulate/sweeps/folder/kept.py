@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, BinaryIO
 import numpy as np
 
 from jwauc.errors import InputError
-from jwauc.simulate.sweeps.manifest import Manifest
+from jwauc.simulate.sweeps.engine.tiling import Spans
+from jwauc.simulate.sweeps.engine.worker import Kept
+from jwauc.simulate.sweeps.folder.manifest import Manifest
 from jwauc.simulate.sweeps.tally import FIELDS
-from jwauc.simulate.sweeps.tiling import Spans
-from jwauc.simulate.sweeps.worker import Kept
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jwauc.simulate.sweeps.compiling import Ready, ready_for
-from jwauc.simulate.sweeps.plain import PlainRow
-from jwauc.simulate.sweeps.program import Program, in_precision
-from jwauc.simulate.sweeps.summing import Goals, as_tallies
+from jwauc.simulate.sweeps.engine.compiling import Ready, ready_for
+from jwauc.simulate.sweeps.engine.plain import PlainRow
+from jwauc.simulate.sweeps.engine.program import Program, in_precision
+from jwauc.simulate.sweeps.engine.summing import Goals, as_tallies
+from jwauc.simulate.sweeps.engine.tiling import Launch, Load, Spans
+from jwauc.simulate.sweeps.engine.traces import epoch
 from jwauc.simulate.sweeps.tally import FIELDS, PROBES, TALLY, added
-from jwauc.simulate.sweeps.tiling import Launch, Load, Spans
-from jwauc.simulate.sweeps.traces import epoch
 
 _IN_CACHE = 2**13
 """Outcomes that are turned into columns at once."""

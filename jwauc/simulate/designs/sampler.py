@@ -18,8 +18,8 @@ from jax import Array, lax
 from jwauc.core.metrics import Number
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.pytrees import pytree, static
+from jwauc.simulate.designs.noise import Noise, Rows
 from jwauc.simulate.draw import Draw
-from jwauc.simulate.noise import Noise, Rows
 
 Leaf = np.ndarray | Array
 Subjects = tuple[int, int, int]

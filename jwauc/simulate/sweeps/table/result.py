@@ -12,11 +12,11 @@ from jwauc.common.atomic import PathLike
 from jwauc.common.blocks import Block, Displayed, Warnings
 from jwauc.errors import InputError, Notices, announce
 from jwauc.simulate.described import title
-from jwauc.simulate.sweeps.columns import readers_column, setting_columns
-from jwauc.simulate.sweeps.kept import Part
-from jwauc.simulate.sweeps.manifest import Manifest
-from jwauc.simulate.sweeps.overview import overview
-from jwauc.simulate.sweeps.store import Folder
+from jwauc.simulate.sweeps.folder.kept import Part
+from jwauc.simulate.sweeps.folder.manifest import Manifest
+from jwauc.simulate.sweeps.folder.store import Folder
+from jwauc.simulate.sweeps.table.columns import readers_column, setting_columns
+from jwauc.simulate.sweeps.table.overview import overview
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -17,8 +17,8 @@ from scipy.special import ndtr
 
 from jwauc.core.metrics import Metric, PointMass, Rate
 from jwauc.core.tracing import programs
-from jwauc.simulate.binormal import credit
-from jwauc.simulate.truth import Scores
+from jwauc.simulate.truth.binormal import credit
+from jwauc.simulate.truth.values import Scores
 
 _GRID = np.linspace(-8.5, 8.5, 2**14)
 _MOST_TERMS = 2000

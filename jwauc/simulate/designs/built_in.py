@@ -12,10 +12,10 @@ from jwauc.common.settings import setting
 from jwauc.errors import InputError
 from jwauc.simulate import limits
 from jwauc.simulate.described import Parameter
-from jwauc.simulate.design import Numbers
-from jwauc.simulate.normal import Dependence, NormalDesign
-from jwauc.simulate.reals import SHARE, Reals
-from jwauc.simulate.sampler import Crossed, Serial
+from jwauc.simulate.designs.base import Numbers
+from jwauc.simulate.designs.normal import Dependence, NormalDesign
+from jwauc.simulate.designs.reals import SHARE, Reals
+from jwauc.simulate.designs.sampler import Crossed, Serial
 
 _MARKERS, _CORRELATION = whole(1, limits.MOST_MARKERS), Reals(-1, 1)
 _VARIANCE = Reals(0, limits.LARGEST_VARIANCE, closed=True)

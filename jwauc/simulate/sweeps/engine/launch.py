@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jwauc.simulate.sweeps.program import Program, replicate
-from jwauc.simulate.sweeps.summing import Goals, Sums, summed
+from jwauc.simulate.sweeps.engine.program import Program, replicate
+from jwauc.simulate.sweeps.engine.summing import Goals, Sums, summed
+from jwauc.simulate.sweeps.engine.tiling import LaunchLayout
 from jwauc.simulate.sweeps.tally import FIELDS
-from jwauc.simulate.sweeps.tiling import LaunchLayout
 
 _SHARED, _SPLIT = jax.P(), jax.P("device")
 _TILES = jax.P(None, "device")

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jwauc.core.status import Status
+from jwauc.simulate.sweeps.engine.tiling import Spans
 from jwauc.simulate.sweeps.tally import (
     COUNTS,
     DIGIT_BITS,
@@ -20,7 +21,6 @@ from jwauc.simulate.sweeps.tally import (
     PROBES,
     TALLY,
 )
-from jwauc.simulate.sweeps.tiling import Spans
 
 _LARGEST_TERM = 1e75
 """Its fourth power must not overflow."""

@@ -18,9 +18,9 @@ from jwauc.core.metrics import AUC, Metric
 from jwauc.core.tracing.pytrees import is_traced, pytree, static
 from jwauc.errors import InputError
 from jwauc.inference.hypothesis import Comparison
-from jwauc.simulate.analyses import Analysis, SharedEstimate, Truths, outcome_of
+from jwauc.simulate.analyses.base import Analysis, SharedEstimate, Truths, outcome_of
 from jwauc.simulate.described import Description, Parameter, Scalar, plain
-from jwauc.simulate.design import Design, Fixed, Numbers
+from jwauc.simulate.designs.base import Design, Fixed, Numbers
 from jwauc.simulate.draw import (
     Draw,
     Outcome,

@@ -21,14 +21,16 @@ from jwauc.common.settings import setting
 from jwauc.core.metrics import AUC, Metric, Rate, require_metric
 from jwauc.core.tracing.pytrees import is_traced
 from jwauc.errors import InputError
-from jwauc.simulate import limits, population, ratings
+from jwauc.simulate import limits
 from jwauc.simulate.described import Parameter, plain
-from jwauc.simulate.design import Design, Fixed, Numbers
+from jwauc.simulate.designs import ratings
+from jwauc.simulate.designs.base import Design, Fixed, Numbers
+from jwauc.simulate.designs.reals import SHARE, Reals, ranges_of, special
+from jwauc.simulate.designs.sampler import Crossed, Sampler, Serial, Subjects, sizes_in_runs
 from jwauc.simulate.draw import Draw
-from jwauc.simulate.population import Link
-from jwauc.simulate.reals import SHARE, Reals, ranges_of, special
-from jwauc.simulate.sampler import Crossed, Sampler, Serial, Subjects, sizes_in_runs
-from jwauc.simulate.truth import Scores, true_values
+from jwauc.simulate.truth import covariance as population
+from jwauc.simulate.truth.covariance import Link
+from jwauc.simulate.truth.values import Scores, true_values
 
 T = TypeVar("T")
 _MEANS = Reals(-limits.LARGEST_MEAN, limits.LARGEST_MEAN, most=limits.MOST_MARKERS)

@@ -8,12 +8,12 @@ import numpy as np
 from jwauc.core.metrics import Metric
 from jwauc.core.tracing.source import source_digest
 from jwauc.errors import InputError
-from jwauc.simulate.custom import CustomAnalysis
 from jwauc.simulate.described import plain
+from jwauc.simulate.designs.custom import CustomAnalysis
 from jwauc.simulate.draw import Draw, Outcome
-from jwauc.simulate.sweeps.program import gives
+from jwauc.simulate.sweeps.engine.program import gives
+from jwauc.simulate.sweeps.engine.traces import NUMPY_ROLE, Traced
 from jwauc.simulate.sweeps.tally import FIELDS
-from jwauc.simulate.sweeps.traces import NUMPY_ROLE, Traced
 
 REPLICATES_A_TASK = 64
 _ONE_AT_A_TIME = threading.RLock()

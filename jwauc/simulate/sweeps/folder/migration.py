@@ -15,7 +15,7 @@ import numpy as np
 
 from jwauc.core.status import Status
 from jwauc.simulate.described import Plain
-from jwauc.simulate.sweeps.manifest import ROW, Environment, Form, Identity, Manifest
+from jwauc.simulate.sweeps.folder.manifest import ROW, Environment, Form, Identity, Manifest
 from jwauc.simulate.sweeps.tally import COUNTS, DIGIT_BITS, DIGITS, FIELDS, LOWEST_PLACE, SUMS
 
 _FRACTION = re.compile(r"-?[0-9]+(/[0-9]+)?")

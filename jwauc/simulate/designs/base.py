@@ -13,8 +13,8 @@ from jwauc.core.metrics import AUC, Metric
 from jwauc.core.tracing.pytrees import is_traced
 from jwauc.errors import InputError
 from jwauc.simulate.described import Described, Description, Parameter
+from jwauc.simulate.designs.sampler import Subjects
 from jwauc.simulate.draw import Draw
-from jwauc.simulate.sampler import Subjects
 
 Numbers = float | Sequence[float] | np.ndarray | Array
 Fixed = tuple[tuple[str, Hashable], ...]

@@ -9,8 +9,8 @@ from typing import Generic, TypeVar
 
 import jax
 
-from jwauc.simulate.sweeps.manifest import Environment
-from jwauc.simulate.sweeps.worker import Done, Task, run_task
+from jwauc.simulate.sweeps.engine.worker import Done, Task, run_task
+from jwauc.simulate.sweeps.folder.manifest import Environment
 from jwauc.version import VERSION
 
 _LAUNCHES_AHEAD = 3

@@ -9,11 +9,11 @@ import numpy as np
 
 from jwauc.core.metrics.text import parse_metric
 from jwauc.errors import InputError
-from jwauc.simulate.analyses import BUILT_IN, Compare, Marker
-from jwauc.simulate.custom import CustomAnalysis
+from jwauc.simulate.analyses.base import BUILT_IN, Compare, Marker
 from jwauc.simulate.described import Description, Plain, plain
-from jwauc.simulate.designs import RoeMetz
-from jwauc.simulate.sweeps.manifest import Manifest
+from jwauc.simulate.designs.built_in import RoeMetz
+from jwauc.simulate.designs.custom import CustomAnalysis
+from jwauc.simulate.sweeps.folder.manifest import Manifest
 from jwauc.simulate.sweeps.measures import COLUMNS
 
 Settings = dict[str, Plain]

@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 
 from jwauc.core.tracing.pytrees import is_traced
-from jwauc.simulate.reals import special
+from jwauc.simulate.designs.reals import special
 
 _HALVINGS = 64
 _SCORES = (-3, -2, -1)

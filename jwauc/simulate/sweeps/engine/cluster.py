@@ -18,10 +18,10 @@ import numpy as np
 from jwauc.common.progress import say
 from jwauc.core.tracing.source import is_installed
 from jwauc.errors import InputError
-from jwauc.simulate.sweeps.executors import Executor, Pending, this_machine
-from jwauc.simulate.sweeps.plain import PlainRow
-from jwauc.simulate.sweeps.program import Program
-from jwauc.simulate.sweeps.worker import Done, Task, run_task
+from jwauc.simulate.sweeps.engine.executors import Executor, Pending, this_machine
+from jwauc.simulate.sweeps.engine.plain import PlainRow
+from jwauc.simulate.sweeps.engine.program import Program
+from jwauc.simulate.sweeps.engine.worker import Done, Task, run_task
 from jwauc.version import VERSION
 
 if TYPE_CHECKING:

@@ -43,9 +43,9 @@ from jwauc.inference.intervals import aim_at, choose_interval, intervals_of, siz
 from jwauc.inference.methods import needs_fixed_readers
 from jwauc.inference.readers import ReaderModel
 from jwauc.inference.studentised import ready_for
-from jwauc.simulate.comparators import fit_binormal, logistic_scores
+from jwauc.simulate.analyses.comparators import fit_binormal, logistic_scores
 from jwauc.simulate.described import Described, plain
-from jwauc.simulate.design import Design
+from jwauc.simulate.designs.base import Design
 from jwauc.simulate.draw import Draw, Outcome, Panel, horizons_of, markers_of, scores_in
 from jwauc.simulate.limits import (
     MOST_ANALYSED_MARKERS,

@@ -13,8 +13,8 @@ from jwauc.common.settings import setting
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.tracing.functions import cache_scope
 from jwauc.errors import InputError
-from jwauc.simulate.custom import CustomDesign, CustomSampler
 from jwauc.simulate.described import Description, Parameter
+from jwauc.simulate.designs.custom import CustomDesign, CustomSampler
 from jwauc.simulate.draw import Draw, horizons_of, markers_of
 
 

@@ -18,9 +18,9 @@ import numpy as np
 
 from jwauc.common.atomic import PathLike, as_path, patiently, replacing
 from jwauc.errors import InputError
-from jwauc.simulate.sweeps import codec
-from jwauc.simulate.sweeps.kept import Part
-from jwauc.simulate.sweeps.manifest import Manifest
+from jwauc.simulate.sweeps.folder import codec
+from jwauc.simulate.sweeps.folder.kept import Part
+from jwauc.simulate.sweeps.folder.manifest import Manifest
 
 _LOCK, _DRAFTS = ".lock", ".jwauc-*.tmp"
 _A_FILE = 2**16

@@ -17,8 +17,8 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
+from jwauc.simulate.designs.noise import stored, threefry
 from jwauc.simulate.draw import Draw
-from jwauc.simulate.noise import stored, threefry
 
 
 def _bits(keys: Array, width: int, count: int) -> Array:

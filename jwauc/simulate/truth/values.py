@@ -12,7 +12,7 @@ from jax.scipy.special import ndtr
 from jwauc.core.metrics import AUC, Metric, Rate
 from jwauc.core.tracing import programs
 from jwauc.core.tracing.pytrees import is_traced, pytree
-from jwauc.simulate.binormal import BINS, DIRECT, binormal_area, credit
+from jwauc.simulate.truth.binormal import BINS, DIRECT, binormal_area, credit
 
 _SHIFTS = np.linspace(-8.5, 8.5, 2**14)
 """A reader's shift in standard units. With ratings a value has kinks in it, so the grid is fine."""

@@ -13,7 +13,7 @@ from jwauc.core.metrics.text import respelled
 from jwauc.errors import InputError
 from jwauc.simulate.described import Plain
 from jwauc.simulate.limits import MOST_REPLICATES
-from jwauc.simulate.sweeps.manifest import (
+from jwauc.simulate.sweeps.folder.manifest import (
     FOLDER_VERSION,
     FORMAT,
     ROW,
@@ -22,7 +22,7 @@ from jwauc.simulate.sweeps.manifest import (
     Identity,
     Manifest,
 )
-from jwauc.simulate.sweeps.migration import migrated
+from jwauc.simulate.sweeps.folder.migration import migrated
 from jwauc.simulate.sweeps.tally import TALLY
 
 _REMEDY = "Restore it, or run the sweep into a new folder."

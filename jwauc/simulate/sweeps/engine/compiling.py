@@ -15,12 +15,12 @@ from jax.stages import Compiled
 
 from jwauc.core.tracing import programs
 from jwauc.errors import InputError
-from jwauc.simulate.sweeps import launch
-from jwauc.simulate.sweeps.program import Program, in_precision
-from jwauc.simulate.sweeps.summing import Goals
+from jwauc.simulate.sweeps.engine import launch
+from jwauc.simulate.sweeps.engine.program import Program, in_precision
+from jwauc.simulate.sweeps.engine.summing import Goals
+from jwauc.simulate.sweeps.engine.tiling import LaunchLayout, Load, layout_for, power_of_two
+from jwauc.simulate.sweeps.engine.traces import epoch
 from jwauc.simulate.sweeps.tally import FIELDS
-from jwauc.simulate.sweeps.tiling import LaunchLayout, Load, layout_for, power_of_two
-from jwauc.simulate.sweeps.traces import epoch
 
 _ON_A_CPU = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 """Each core has a launch of its own, so splitting a kernel among them would only cost time."""

@@ -19,8 +19,8 @@ from jwauc.core.status import NO_VALUE, Status, flag, has
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import like, on_any_mesh
 from jwauc.inference.estimate import wauc
-from jwauc.simulate.binormal import DIRECT, binormal_area
 from jwauc.simulate.draw import Draw, is_plain
+from jwauc.simulate.truth.binormal import DIRECT, binormal_area
 
 _MOST_POWER = 4.0
 """The Box-Cox power is sought within this, over the standard deviation of the log scores."""

@@ -21,17 +21,17 @@ from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.pytrees import pytree, static
 from jwauc.errors import InputError, quote
 from jwauc.inference.estimate import estimate_each
-from jwauc.simulate.analyses import Analysis
-from jwauc.simulate.custom import CustomAnalysis, CustomSampler
+from jwauc.simulate.analyses.base import Analysis
 from jwauc.simulate.described import plain
-from jwauc.simulate.design import Design
+from jwauc.simulate.designs.base import Design
+from jwauc.simulate.designs.custom import CustomAnalysis, CustomSampler
+from jwauc.simulate.designs.fusing import fused
+from jwauc.simulate.designs.noise import threefry
+from jwauc.simulate.designs.sampler import Leaf, Sampler, Subjects
 from jwauc.simulate.draw import Draw, Outcome, Panel, arrays_of, scores_in
-from jwauc.simulate.fusing import fused
 from jwauc.simulate.limits import MOST_REPLICATES, a_seed
-from jwauc.simulate.noise import threefry
-from jwauc.simulate.sampler import Leaf, Sampler, Subjects
+from jwauc.simulate.sweeps.engine.traces import Traced, epoch, traced
 from jwauc.simulate.sweeps.tally import FIELDS
-from jwauc.simulate.sweeps.traces import Traced, epoch, traced
 
 
 @contextmanager

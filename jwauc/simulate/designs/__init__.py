@@ -1,0 +1,1 @@
+"""The populations that studies are drawn from."""

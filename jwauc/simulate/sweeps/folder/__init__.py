@@ -1,0 +1,1 @@
+"""The state of a sweep, and the files that hold it."""

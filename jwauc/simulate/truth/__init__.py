@@ -1,0 +1,1 @@
+"""True values and covariances of normal scores, by quadrature."""
