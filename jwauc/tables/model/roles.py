@@ -173,6 +173,9 @@ class Labelled:
 class Label(Labelled, OfReader, OfMarker):
     """A level of each factor."""
 
+    def __str__(self) -> str:
+        return self.described()
+
 
 FACTORS = tuple(each.name for each in fields(Label))
 SOURCES, OCCASIONS = FACTORS[:2], FACTORS[2:-1]

@@ -1,6 +1,6 @@
 """A validated long table: what every reader produces and every analysis consumes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -8,36 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jwauc.errors import Notice
+from jwauc.tables.model.factor import Factor, combine, dense, mixed_levels, place_within  # noqa: F401
 from jwauc.tables.model.options import Direction, Directions
 from jwauc.tables.model.outcomes import Classes, Followed, Marks, Truth
-
-
-@dataclass(frozen=True)
-class Factor:
-    """A column of labels, as codes into its distinct levels.
-
-    Levels are in natural order (2 before 10) or a categorical's own, and every level is used.
-    They may be numbers or text: ``str(level)`` is the label that users see. The level "" is
-    a row's lack of one: an algorithm has no reader, and a row may be in no subgroup.
-    """
-
-    codes: NDArray[np.integer]
-    levels: np.ndarray
-    values: NDArray[np.float64] | None = None
-    """One number a level (days for dates), where the levels lie on a scale."""
-
-    @property
-    def labels(self) -> list[str]:
-        return [str(level) for level in self.levels]
-
-    def take(self, rows: NDArray[np.integer]) -> "Factor":
-        used = np.bincount(codes := self.codes[rows], minlength=len(self.levels)) > 0
-        values = None if self.values is None else self.values[used]
-        return Factor((np.cumsum(used, dtype=np.int32) - 1)[codes], self.levels[used], values)
-
-    def lacking(self) -> NDArray[np.bool_]:
-        """The rows with no level."""
-        return np.array([label == "" for label in self.labels])[self.codes]
 
 
 class Checksum(NamedTuple):
@@ -113,7 +86,7 @@ class Table:
     @property
     def plain(self) -> bool:
         """Whether it has a yes/no truth, and no covariate."""
-        return type(self.outcome) is Truth and self.strata is None
+        return self.outcome.plain and self.strata is None
 
     def signs(self) -> NDArray[np.integer]:
         """For each row, 1 if a higher score means disease and else -1."""
@@ -132,41 +105,9 @@ class Table:
         scored = ~np.isnan(self.score)
         return scored if self.sample_weight is None else scored & (self.sample_weight > 0)
 
-    def classes(self, rows: NDArray[np.integer] | None = None) -> Classes:
+    def classes(
+        self, rows: NDArray[np.integer] | None = None, horizon: float | None = None
+    ) -> Classes:
         rows = np.arange(len(self.score)) if rows is None else rows
         weights = None if self.sample_weight is None else self.sample_weight[rows]
-        return self.outcome.classes(rows, weights)
-
-
-def combine(factors: Iterable[Factor | None], rows: int) -> NDArray[np.integer]:
-    """One code a combination of levels, small enough to index an array by."""
-    codes, size = np.zeros(rows, np.int64), 1
-    for factor in factors:
-        if factor is not None:
-            codes *= len(factor.levels)
-            codes += factor.codes
-            size *= len(factor.levels)
-            if size > 2 * rows:
-                used, codes = np.unique(codes, return_inverse=True)
-                size = len(used)
-    return codes
-
-
-def dense(codes: NDArray[np.integer]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Each code's first row, and the codes with no gaps."""
-    return np.unique(codes, return_index=True, return_inverse=True)[1:]
-
-
-def place_within(groups: NDArray[np.integer], order: np.ndarray | None = None) -> NDArray[np.intp]:
-    """Each row's place in its group, as the rows come or in an `order` that sorts the groups."""
-    order = np.argsort(groups, kind="stable") if order is None else order
-    sizes, place = np.bincount(groups), np.empty(len(groups), np.intp)
-    place[order] = np.arange(len(groups)) - (np.cumsum(sizes) - sizes)[groups[order]]
-    return place
-
-
-def mixed_levels(factor: Factor, diseased: NDArray[np.bool_]) -> int:
-    """How many levels have rows of both classes."""
-    seen = np.zeros((2, len(factor.levels)), bool)
-    seen[diseased.astype(np.int8), factor.codes] = True
-    return int(np.count_nonzero(seen.all(axis=0)))
+        return self.outcome.classes(rows, weights, horizon)

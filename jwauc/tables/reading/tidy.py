@@ -110,7 +110,7 @@ def _read(
     table = Table(
         score=np.concatenate([part[rows] for part in scores]),
         direction="higher",
-        outcome=Truth.stacked([truths[at].take(rows) for at in places]),
+        outcome=Truth.stacked(*[truths[at].take(rows) for at in places]),
         factors=long,
         sample_weight=None if weights is None else np.tile(weights[rows], width),
         columns=shown,

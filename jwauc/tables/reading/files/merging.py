@@ -145,7 +145,7 @@ def _stacked(tables: dict[str, Table], options: ReadOptions) -> Table:
     return replace(
         each[0],
         **optional,  # type: ignore[arg-type]
-        outcome=Truth.stacked([table.outcome for table in each]),
+        outcome=Truth.stacked(*[table.outcome for table in each]),
         factors=factors,
         columns={"files": ", ".join(tables), **columns},
         selection=tuple(dict.fromkeys(text for table in each for text in table.selection)),

@@ -165,4 +165,4 @@ def to_followed(event: Column, time: Column, options: ReadOptions, notices: Noti
         )
         notices.add("event_codes", text)
     horizons, codes = np.unique(np.array(options.horizon, float)), to_numpy(encoded.indices)
-    return Followed(had[codes], censored[codes], times, tuple(horizons.tolist()))
+    return Followed(had[codes], censored[codes], times, horizons=tuple(horizons.tolist()))

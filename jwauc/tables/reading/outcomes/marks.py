@@ -174,6 +174,7 @@ def completed(table: Table, absent: str | None, notices: Notices) -> Table:
             weight=weight,
             lists_reads=np.ones(len(like), bool),
             set_aside=np.isin(case, case[marks.set_aside])[like] & ~is_lesion,
+            unmarked=merit == -np.inf,
             highest=highest & ~diseased[case[like]],
         ),
         factors={**whole.factors, **own},

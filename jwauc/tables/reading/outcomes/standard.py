@@ -93,7 +93,8 @@ def read_outcome(
     weight = np.full(len(frame), np.nan)
     if "lesion_weight" in column:
         weight[truth] = to_numbers(column["lesion_weight"].keep(truth), options.decimal)
-    return Marks(truth, weight, np.full(len(frame), frame.lists_reads), np.zeros(len(frame), bool))
+    none = np.zeros(len(frame), bool)
+    return Marks(truth, weight, np.full(len(frame), frame.lists_reads), none, none, none)
 
 
 def _truth(
