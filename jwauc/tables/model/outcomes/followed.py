@@ -9,12 +9,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from jwauc.common.citations import Citations, Work
 from jwauc.errors import InputError, counted, option, quote
 from jwauc.tables.model.design import StudyDesign
 from jwauc.tables.model.factor import Factors, Mask, Rows, codes_of, dense
 from jwauc.tables.model.outcomes.truth import Classes, Stated, Truth, Weights, Words, units_fact
 from jwauc.tables.model.roles import SOURCES, Label
 
+_BLANCHE = Work(
+    "Blanche et al.",
+    2013,
+    "Blanche P, Dartigues JF, Jacqmin-Gadda H. Estimating and comparing time-dependent areas under "
+    "receiver operating characteristic curves for censored event times with competing risks. "
+    "Statistics in Medicine. 2013;32(30):5381-5397.",
+)
 _COMPETING = 2
 _INDEPENDENT = "censoring is independent of the scores and of the time of the event"
 
@@ -30,7 +38,6 @@ class Followed(Truth):
     plain = False
     fixed_classes = False
     words = Words(classes=("cases", "controls"), qualifiers=("time-dependent",))
-    sources = ("Blanche et al. 2013",)
 
     @cached_property
     def exits(self) -> NDArray[np.int32]:
@@ -70,6 +77,9 @@ class Followed(Truth):
 
     def traits(self) -> tuple[dict[str, np.ndarray], int]:
         return {"exit": self.exits}, int(self.exits.max()) + 1
+
+    def at_risk(self, rows: Rows, horizon: float) -> Mask:
+        return self.time[rows] >= horizon
 
     def require_reached(self, sides: Sequence[Rows], label: Label, columns: dict[str, str]) -> None:
         last = max(self.time[rows].max(initial=0) for rows in sides)
@@ -137,7 +147,7 @@ class Followed(Truth):
         censoring = f"Kaplan-Meier weights, which assume that {_INDEPENDENT}"
         return {"Cases": cases, "Censoring": censoring}
 
-    def methods(self, design: StudyDesign) -> list[str]:
+    def methods(self, design: StudyDesign, cite: Citations) -> list[str]:
         *earlier, last = (f"{horizon:.15g}" for horizon in self.horizons)
         when = f"the horizon {last}"
         if earlier:
@@ -151,5 +161,5 @@ class Followed(Truth):
             f"At {when}, cases were those who had had the event, and controls those who {controls} "
             "(the cumulative/dynamic definition).",
             "Each was weighted by the inverse of the Kaplan-Meier probability of remaining "
-            f"uncensored (Blanche et al., 2013), on the assumption that {_INDEPENDENT}.",
+            f"uncensored {cite.aside(_BLANCHE)}, on the assumption that {_INDEPENDENT}.",
         ]

@@ -7,11 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jwauc.common.citations import Citations, Work
 from jwauc.errors import InputError, counted, option
 from jwauc.tables.model.design import StudyDesign
 from jwauc.tables.model.factor import Factors, Mask, Rows
 from jwauc.tables.model.outcomes.truth import Classes, Truth, Weights, Words, subjects_fact
 
+_CHAKRABORTY = Work(
+    "Chakraborty and Zhai",
+    2016,
+    "Chakraborty DP, Zhai X. On the meaning of the weighted alternative free-response operating "
+    "characteristic figure of merit. Medical Physics. 2016;43(5):2548-2557.",
+)
 _MATCHED = "Marks had been matched to lesions before the analysis."
 
 
@@ -48,7 +55,6 @@ class Marks(Truth):
         curve_notes=("From the lowest mark, each curve runs straight to (1, 1).",),
         assumptions=("The AUC is the wAFROC area.",),
     )
-    sources = ("Chakraborty and Zhai 2016",)
 
     @cached_property
     def _weighted(self) -> bool:
@@ -111,12 +117,12 @@ class Marks(Truth):
         marks = "matched to lesions as in the input; what is unmarked has the lowest score"
         return {"Marks": marks}
 
-    def methods(self, design: StudyDesign) -> list[str]:
+    def methods(self, design: StudyDesign, cite: Citations) -> list[str]:
         return [
             _MATCHED,
-            "In the weighted alternative free-response (wAFROC) curve (Chakraborty and Zhai, "
-            "2016), each lesion was set against the highest mark of each case with no lesion. A "
-            "case's lesion weights summed to 1, and what was unmarked had the lowest score.",
+            f"In the weighted alternative free-response (wAFROC) curve {cite.aside(_CHAKRABORTY)}, "
+            "each lesion was set against the highest mark of each case with no lesion. A case's "
+            "lesion weights summed to 1, and what was unmarked had the lowest score.",
         ]
 
 
@@ -130,7 +136,6 @@ class EveryMark(Marks):
         short_axes=Marks.words.short_axes,
         curve_notes=Marks.words.curve_notes,
     )
-    sources = ()
 
     def classes(self, rows: Rows, weights: Weights, horizon: float | None = None) -> Classes:
         return Truth.classes(self, rows, weights)
@@ -138,7 +143,7 @@ class EveryMark(Marks):
     def traits(self) -> tuple[dict[str, np.ndarray], int]:
         return {"unmarked": self.unmarked}, 0
 
-    def methods(self, design: StudyDesign) -> list[str]:
+    def methods(self, design: StudyDesign, cite: Citations) -> list[str]:
         return [
             _MATCHED,
             "In the free-response (FROC) curve every lesion counted alike, and false positives "

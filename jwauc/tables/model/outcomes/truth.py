@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from jwauc.common.citations import Citations
 from jwauc.errors import InputError, option
 from jwauc.tables.model.design import StudyDesign
 from jwauc.tables.model.factor import Factors, Mask, Rows
@@ -74,8 +75,6 @@ class Truth:
     fixed_classes: ClassVar[bool] = True
     """Whether a bootstrap can keep the sizes of the classes."""
     words: ClassVar[Words] = Words()
-    sources: ClassVar[tuple[str, ...]] = ()
-    """The works that `methods` cites."""
 
     # Rows
 
@@ -106,6 +105,10 @@ class Truth:
     def traits(self) -> tuple[dict[str, np.ndarray], int]:
         """What its estimator needs of each row, as fields of `Traits`, and their `levels`."""
         return {}, 0
+
+    def at_risk(self, rows: Rows, horizon: float) -> Mask:
+        """Which of some rows were still followed at a horizon."""
+        return np.ones(len(rows), bool)
 
     def with_every_mark(self) -> "Truth":
         """The same rows in the classes of the FROC curve."""
@@ -170,7 +173,7 @@ class Truth:
         """How the classes were made, under headings."""
         return {}
 
-    def methods(self, design: StudyDesign) -> list[str]:
+    def methods(self, design: StudyDesign, cite: Citations) -> list[str]:
         """The same as sentences of a methods paragraph."""
         return []
 
