@@ -23,14 +23,16 @@ def programs():
     return len(jax.local_devices()[0].client.live_executables())
 
 
-def test_only_the_programs_used_last_are_kept():
+def test_only_the_programs_used_last_are_kept(monkeypatch):
     traced = []
 
     def doubled(values):
         traced.append(len(values))
         return 2 * values
 
-    function, before = compiling.compiled(doubled, lru_cache(2)(lambda key: [])), programs()
+    monkeypatch.setattr(compiling, "_programs", lru_cache(2)(compiling._program_for))
+    function = compiling.compiled(doubled)
+    before = programs()
     for size in (1, 2, 1, 3, 1, 4, 1, 2):
         function(np.ones(size))
     assert traced == [1, 2, 3, 4, 2]

@@ -96,8 +96,6 @@ def main(arguments: list[str] | None = None) -> None:
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
         os.environ.setdefault(cache.SWITCH, "1")
-        if cache.folder() is not None:
-            os.environ.setdefault("JAX_ENABLE_COMPILATION_CACHE", "false")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     ARGUMENTS.set(tuple(sys.argv[1:] if arguments is None else arguments))

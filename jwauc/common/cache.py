@@ -1,64 +1,36 @@
-"""The user's folder of compiled programs. Whatever goes wrong here costs time and nothing else."""
+"""Where JAX keeps compiled programs between processes, if `JWAUC_CACHE` asks for that."""
 
-import hashlib
 import os
 import sys
-import tempfile
-from contextlib import suppress
 from pathlib import Path
 
 SWITCH = "JWAUC_CACHE"
 MOST_BYTES = 256 * 2**20
-_HEADER, _SUFFIX = b"jwauc-cache 1\n", ".program"
 
 
-def folder() -> Path | None:
-    """Where entries are kept, or None if the cache is off."""
-    if os.environ.get(SWITCH, "").lower() not in ("1", "on", "true", "yes"):
+def _user_caches() -> Path | None:
+    places = [os.environ.get("XDG_CACHE_HOME", "")]
+    if sys.platform == "win32":
+        places.append(os.environ.get("LOCALAPPDATA", ""))
+    places.append(os.path.expanduser("~/.cache"))
+    return next((Path(place) for place in places if os.path.isabs(place)), None)
+
+
+def _is_private(found: os.stat_result) -> bool:
+    return sys.platform == "win32" or (found.st_uid == os.getuid() and not found.st_mode & 0o077)
+
+
+def private_folder() -> Path | None:
+    """The cache's folder, made if need be. None if the cache is off or the folder is unfit.
+
+    Its entries are code that will run, so nobody else may be able to reach them.
+    """
+    caches = _user_caches()
+    if caches is None or os.environ.get(SWITCH, "").lower() not in ("1", "on", "true", "yes"):
         return None
-    usual = os.environ.get("LOCALAPPDATA", "") if sys.platform == "win32" else ""
-    bases = os.environ.get("XDG_CACHE_HOME", ""), usual, os.path.expanduser("~/.cache")
-    return next((Path(base, "jwauc") for base in bases if os.path.isabs(base)), None)
-
-
-def _is_own(found: os.stat_result) -> bool:
-    """An entry is code that will run, so nobody else may have been able to write it."""
-    return sys.platform == "win32" or (found.st_uid == os.getuid() and not found.st_mode & 0o022)
-
-
-def _seal(key: str, content: bytes) -> bytes:
-    return _HEADER + hashlib.sha256(key.encode() + content).digest()
-
-
-def read(place: Path, key: str) -> bytes | None:
-    """An entry, unless it is missing, damaged or someone else's."""
-    path = place / (key + _SUFFIX)
-    with suppress(OSError):
-        if path.is_file() and _is_own(place.stat()):
-            with open(path, "rb") as stream:
-                seal, content = stream.read(len(_seal("", b""))), stream.read(MOST_BYTES)
-                if _is_own(os.fstat(stream.fileno())) and seal == _seal(key, content):
-                    with suppress(OSError):
-                        os.utime(path)
-                    return content
-    return None
-
-
-def write(place: Path, key: str, content: bytes) -> None:
-    """Store an entry whole or not at all, and drop those that have gone unused for longest."""
-    with suppress(OSError):
-        place.mkdir(0o700, parents=True, exist_ok=True)
-        if not _is_own(place.stat()):
-            return
-        handle, draft = tempfile.mkstemp(_SUFFIX, "draft-", place)
-        try:
-            with open(handle, "wb") as stream:
-                stream.write(_seal(key, content) + content)
-            os.replace(draft, place / (key + _SUFFIX))
-        finally:
-            Path(draft).unlink(missing_ok=True)
-        entries, size = [(path.stat(), path) for path in place.glob("*" + _SUFFIX)], 0
-        for found, path in sorted(entries, key=lambda entry: -entry[0].st_mtime_ns):
-            size = size + found.st_size
-            if size > MOST_BYTES:
-                path.unlink(missing_ok=True)
+    folder = caches / "jwauc"
+    try:
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        return folder if _is_private(folder.stat()) else None
+    except OSError:
+        return None

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 from jax import ShapeDtypeStruct as Shape
 from jax.stages import Compiled
 
-from jwauc.core.tracing import programs
+from jwauc.core.tracing.compiling import jitted
 from jwauc.errors import InputError
 from jwauc.simulate.sweeps.engine import launch
 from jwauc.simulate.sweeps.engine.program import Program, in_precision
@@ -41,9 +41,9 @@ def _compiled(function: Callable, layout: LaunchLayout, arguments: tuple, specs:
         kind = jax.dtypes.canonicalize_dtype
         return jax.tree.map(lambda v: Shape(v.shape, kind(v.dtype), sharding=place), argument)
 
-    devices, arrays = jax.local_devices()[: layout.devices], map(shapes, arguments, specs)
-    options = _ON_A_CPU if devices[0].platform == "cpu" else {}
-    return programs.program(function, *arrays, devices=devices, options=options, layout=layout)
+    options = _ON_A_CPU if jax.default_backend() == "cpu" else {}
+    program = jitted(partial(function, layout=layout), options)
+    return program.lower(*map(shapes, arguments, specs)).compile()
 
 
 def _tiles(layout: LaunchLayout) -> Shape:

@@ -6,15 +6,18 @@ import time
 import uuid
 from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 from typing import NamedTuple
 
 import jax
+import numpy as np
+import scipy
 from jax.extend.core import Jaxpr
 
 from jwauc.core.tracing.functions import cache_scope, fingerprint
-from jwauc.core.tracing.programs import releases
 from jwauc.errors import InputError
+from jwauc.version import VERSION
 
 NUMPY_ROLE = "numpy"
 """Of a function in plain Python, whose digest is of its source."""
@@ -77,10 +80,18 @@ def _frozen(role: str, name: str) -> InputError:
     )
 
 
+@cache
+def _releases() -> tuple[str, ...]:
+    """All the code that a trace passes through."""
+    files = sorted(Path(__file__).parents[2].rglob("*.py"))
+    source = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    return VERSION, source, jax.__version__, np.__version__, scipy.__version__
+
+
 def tracer() -> str:
     """A digest of all that can change the trace of an unchanged function.
 
     The machine counts, since it may round the constants that a function works out with NumPy.
     """
     machine = platform.python_version(), platform.node(), jax.default_backend()
-    return hashlib.sha256(repr((releases(), machine)).encode()).hexdigest()
+    return hashlib.sha256(repr((_releases(), machine)).encode()).hexdigest()
