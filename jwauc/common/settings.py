@@ -16,6 +16,8 @@ P = ParamSpec("P")
 First = TypeVar("First")
 Bundle = TypeVar("Bundle")
 R = TypeVar("R")
+_BY_POSITION = inspect.Parameter.POSITIONAL_OR_KEYWORD
+_BY_KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
 class Flag(NamedTuple):
@@ -41,8 +43,9 @@ def flagged(
 
 
 def one_of(choices: Sequence[str], help: str, default: str | None = None) -> Any:
-    short = len(listed := "|".join(choices)) <= 20
-    flag = Flag(listed, help) if short else Flag("NAME", f"{help} One of {', '.join(choices)}.")
+    flag = Flag("|".join(choices), help)
+    if len(flag.metavar) > 20:
+        flag = Flag("NAME", f"{help} One of {', '.join(choices)}.")
     return setting(default, choice(*choices), flag)
 
 
@@ -64,7 +67,8 @@ class Checked:
         """The settings from these base classes, or with none, all that are not default."""
         if groups:
             return {f.name: getattr(self, f.name) for group in groups for f in fields(group)}
-        return {f.name: v for f in fields(self) if (v := getattr(self, f.name)) != f.default}
+        changed = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
+        return {name: getattr(self, name) for name in changed}
 
 
 class Flagged(Checked):
@@ -81,23 +85,26 @@ def same_as(group: type[Checked], name: str) -> Any:
 
 
 def takes(
-    group: Callable[P, Bundle], positional: int = 0
+    group: Callable[P, Bundle], *names: str, positional: int = 0
 ) -> Callable[[Callable[[First, Bundle], R]], Callable[Concatenate[First, P], R]]:
-    """Give a function of a subject and a group of settings each setting as an argument."""
+    """Give a function of a subject and a group of settings each setting as an argument.
+
+    The settings of these `names` may be given by position, in this order.
+    """
+    settings = dict(inspect.signature(group).parameters)
+    names = names or tuple(settings)[:positional]
+    by_position = [settings.pop(name).replace(kind=_BY_POSITION) for name in names]
+    by_keyword = [each.replace(kind=_BY_KEYWORD) for each in settings.values()]
 
     def decorate(function: Callable[[First, Bundle], R]) -> Callable[Concatenate[First, P], R]:
-        own, settings = inspect.signature(function), inspect.signature(group).parameters.values()
-        first = next(iter(own.parameters.values()))
-        rest = (
-            p.replace(kind=p.KEYWORD_ONLY) if at >= positional else p
-            for at, p in enumerate(settings)
-        )
-        signature = own.replace(parameters=[first, *rest])
+        own = inspect.signature(function)
+        subject = next(iter(own.parameters.values()))
+        signature = own.replace(parameters=[subject, *by_position, *by_keyword])
 
         @wraps(function)
         def wrapper(*args: Any, **keywords: Any) -> R:
             given = signature.bind(*args, **keywords).arguments
-            return function(given.pop(first.name), group(**given))  # type: ignore[call-arg]
+            return function(given.pop(subject.name), group(**given))  # type: ignore[call-arg]
 
         wrapper.__signature__ = signature  # type: ignore[attr-defined]
         return wrapper
