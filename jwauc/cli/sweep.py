@@ -44,7 +44,6 @@ def sweep(
         from jwauc import simulate
         from jwauc.common.blocks import as_text
         from jwauc.simulate.sweeps.file import read_sweep_file
-        from jwauc.simulate.sweeps.table.overview import overview
 
     arguments = read_sweep_file(file)
     if replicates is not None:
@@ -65,7 +64,7 @@ def sweep(
         print_json({"rows": result.table.to_dict("records"), **warned})
     else:
         with busy("Writing out the table", None):
-            text = as_text(overview(result.table, None))
+            text = as_text(result.overview())
         print(f"{text}\n\nEvery column: {out / 'results.parquet'}")
         for warning in result.warnings:
             print(f"Warning: {warning}", file=sys.stderr)

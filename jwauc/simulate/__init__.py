@@ -1,9 +1,10 @@
 """Simulation studies: designs, analyses, and sweeps over a grid of them."""
 
-from jwauc.simulate.analyses.base import Binormal, Compare, LogisticScore, Marker
-from jwauc.simulate.analyses.comparators import binormal_wauc, logistic_wauc
+from jwauc.simulate.analyses.comparators import Binormal, LogisticScore, binormal_wauc, logistic_wauc
+from jwauc.simulate.analyses.custom import CustomAnalysis
+from jwauc.simulate.analyses.empirical import Compare, Marker
 from jwauc.simulate.designs.built_in import Longitudinal, ReaderStudy, RoeMetz
-from jwauc.simulate.designs.custom import CustomAnalysis, CustomDesign
+from jwauc.simulate.designs.custom import CustomDesign
 from jwauc.simulate.draw import Draw, Outcome
 from jwauc.simulate.sweeps.engine.program import replay
 from jwauc.simulate.sweeps.runner import sweep

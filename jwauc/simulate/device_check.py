@@ -14,7 +14,8 @@ from jwauc.core.smooth.value import smooth_wauc
 from jwauc.errors import InputError
 from jwauc.inference.compare import compare
 from jwauc.inference.estimate import estimate
-from jwauc.simulate.analyses.base import Compare
+from jwauc.simulate.analyses.empirical import Compare
+from jwauc.simulate.designs.base import Subjects
 from jwauc.simulate.designs.built_in import ReaderStudy
 from jwauc.simulate.sweeps.engine.program import Program, in_precision, replicate
 from jwauc.simulate.sweeps.engine.tiling import batch_size
@@ -48,8 +49,9 @@ def _gradient(precision: str) -> Array:
 
 def _sweep(precision: str) -> np.ndarray:
     """Means over replicates, since rounding may put a pair of scores in another order."""
-    program = Program.of([ReaderStudy()], [AUC()], [[Compare()]], 0, precision, (64, 0, 64)).at(0)
-    (found,) = jax.vmap(replicate, (None, 0))(program, np.arange(256, dtype=np.uint32))[1]
+    room = Subjects(diseased=64, mixed=0, healthy=64)
+    program = Program.of([ReaderStudy()], [AUC()], [[Compare()]], precision=precision, room=room)
+    _, (found,) = jax.vmap(replicate, (None, 0))(program.at(0), np.arange(256, dtype=np.uint32))
     return np.mean([getattr(found, name) for name in FIELDS], axis=1)
 
 
@@ -88,7 +90,8 @@ def microseconds(device: jax.Device, size: int, kernel: str) -> float:
     """The best of five times for one replicate of six AUCs and their test."""
     replicates = batch_size(12 * size, device.platform)
     run = jax.jit(jax.vmap(lambda x, y: compare(estimate(x, y, kernel=kernel)).pvalue))  # type: ignore[arg-type]
-    scores, times = jax.device_put(list(_scores(replicates, size)), device), []
+    scores = jax.device_put(list(_scores(replicates, size)), device)
+    times = []
     for _ in range(6):  # The first compiles.
         start = time.perf_counter()
         run(*scores).block_until_ready()

@@ -13,6 +13,7 @@ from jwauc.core.outcomes import Arrays, FollowUp, FreeResponse
 from jwauc.core.result import Estimate
 from jwauc.core.tracing.pytrees import pytree, static
 from jwauc.inference.estimate import estimate
+from jwauc.inference.hypothesis import Comparison
 
 
 @pytree
@@ -65,13 +66,26 @@ def arrays_of(draw: Draw) -> Arrays:
     return Arrays(*(getattr(draw, name) for name in Arrays._fields if name != "as_given"))
 
 
+def is_one_group(draw: Draw) -> bool:
+    """Whether `x` has a row for every subject, and `y` says what became of them."""
+    return isinstance(draw.y, FollowUp | FreeResponse)
+
+
+def rows_of(draw: Draw) -> tuple[int, int]:
+    """How many subjects each class has a row for."""
+    sides = draw.x, draw.x if is_one_group(draw) else draw.y
+    x, y = (side.shape[min(side.ndim - 1, 1)] for side in sides)
+    return x, y
+
+
 def horizons_of(draw: Draw) -> int:
     return int(np.size(draw.y.horizon)) if isinstance(draw.y, FollowUp) else 1
 
 
 def markers_of(draw: Draw) -> int:
     """How many values its estimate has."""
-    return (max(np.shape(draw.x)[0], 1) if np.ndim(draw.x) > 1 else 1) * horizons_of(draw)
+    scored = max(np.shape(draw.x)[0], 1) if np.ndim(draw.x) > 1 else 1
+    return scored * horizons_of(draw)
 
 
 def scores_in(draw: Draw) -> tuple[int, int]:
@@ -80,11 +94,6 @@ def scores_in(draw: Draw) -> tuple[int, int]:
     if isinstance(draw.y, FollowUp):
         return x, x
     return x, int(np.size(draw.y.false_marks if isinstance(draw.y, FreeResponse) else draw.y))
-
-
-def is_plain(draw: Draw) -> bool:
-    """Whether it is two classes of scores, with no follow-up, marks or strata."""
-    return draw.strata is None and not isinstance(draw.y, FollowUp | FreeResponse)
 
 
 def has_masks(draw: Draw) -> bool:
@@ -98,7 +107,7 @@ def with_full_masks(draw: Draw) -> Draw:
     def full(mask: Array | None, scores: Array) -> Array:
         return jnp.broadcast_to(True if mask is None else mask, scores.shape)
 
-    if isinstance(draw.y, FollowUp | FreeResponse):
+    if is_one_group(draw):
         return draw
     return replace(draw, x_mask=full(draw.x_mask, draw.x), y_mask=full(draw.y_mask, draw.y))
 
@@ -138,3 +147,15 @@ class Outcome:
     pvalue: ArrayLike | None = None
     status: ArrayLike = 0
     method: str | None = static(None)
+
+
+def outcome_of(test: Comparison) -> Outcome:
+    return Outcome(
+        estimate=test.difference,
+        se=test.se,
+        low=test.low,
+        high=test.high,
+        pvalue=test.pvalue,
+        status=test.status,
+        method=test.method,
+    )

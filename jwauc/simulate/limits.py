@@ -1,6 +1,6 @@
 """How large a simulation may be. Each limit is checked before anything of that size is made."""
 
-from jwauc.common.checks import require_at_most, whole
+from jwauc.common.checks import choice, require_at_most, whole
 
 MOST_SUBJECTS = 10_000_000
 MOST_UNITS = 100_000
@@ -8,7 +8,8 @@ MOST_MARKERS = 10_000
 MOST_ANALYSED_MARKERS = 2_000
 """Their covariance has the square of this."""
 MOST_CATEGORIES = 101
-LARGEST_MEAN, LARGEST_VARIANCE = 1e15, 1e30
+LARGEST_MEAN = 1e15
+LARGEST_VARIANCE = 1e30
 """So that scores and their squares fit in float32."""
 
 MOST_SCORES = 50_000_000
@@ -25,7 +26,8 @@ MOST_OUTCOMES = 1_000
 """Metrics times analyses, which are all one compiled program."""
 MOST_ROWS = 1_000_000
 MOST_TASKS = 10_000_000
-MOST_KEPT_IN_MEMORY, MOST_KEPT_IN_FOLDER = 100_000_000, 10_000_000_000
+MOST_KEPT_IN_MEMORY = 100_000_000
+MOST_KEPT_IN_FOLDER = 10_000_000_000
 MOST_FILE_BYTES = 16 * 2**20
 
 SPLIT = "Split it into smaller sweeps."
@@ -60,6 +62,9 @@ def require_kept(outcomes: int, in_folder: bool) -> None:
     most = MOST_KEPT_IN_FOLDER if in_folder else MOST_KEPT_IN_MEMORY
     remedy = "Leave keep out, or ask for fewer replicates." if in_folder else "Give a folder, out=."
     require_at_most(most, outcomes, "keep would store {} outcomes", remedy)
+
+
+a_precision = choice("float32", "float64")
 
 
 def a_seed(name: str, value: int) -> int:

@@ -15,7 +15,9 @@ from jwauc.common.checks import whole
 from jwauc.common.waiting import waiting
 from jwauc.core.metrics import AUC, PartialAUC
 from jwauc.errors import InputError
-from jwauc.simulate.analyses.base import Analysis, Binormal, Compare, LogisticScore
+from jwauc.simulate.analyses.base import Analysis
+from jwauc.simulate.analyses.comparators import Binormal, LogisticScore
+from jwauc.simulate.analyses.empirical import Compare
 from jwauc.simulate.designs.base import Design, Numbers
 from jwauc.simulate.designs.built_in import Longitudinal, ReaderStudy
 from jwauc.simulate.limits import MOST_REPLICATES
@@ -74,7 +76,9 @@ TABLES = {
     4: PaperTable("longitudinal data, pooled", _longitudinal, ("bias", "rmse", "coverage")),
 }
 _MOSTLY_COMPILING = 2000
-KEYS = ["distribution", "rho", "n", "metric", "weights", "estimator"]
+_OF_DESIGN = ["distribution", "rho", "n"]
+_OF_ANALYSIS = ["weights", "estimator"]
+KEYS = [*_OF_DESIGN, "metric", *_OF_ANALYSIS]
 
 
 def redo(
@@ -86,9 +90,9 @@ def redo(
     with (files("jwauc.simulate") / "printed.csv").open("rb") as stream:
         printed = pd.read_csv(stream)
     printed = printed[printed["table"] == table]
-    settings = printed[KEYS[:3]].drop_duplicates()
+    settings = printed[_OF_DESIGN].drop_duplicates()
     metrics = printed[["metric"]].drop_duplicates()
-    analyses = printed[KEYS[4:]].drop_duplicates()
+    analyses = printed[_OF_ANALYSIS].drop_duplicates()
     simulated = sweep(
         [TABLES[table].design(*each) for each in settings.itertuples(index=False)],
         [_METRICS[name] for name in metrics["metric"]],
@@ -122,7 +126,8 @@ def redo_all(replicates: int = 1000, seed: int = 0) -> Iterator[pd.DataFrame]:
 
 def table_text(rows: pd.DataFrame) -> str:
     """One table for reading, with each Monte Carlo standard error in brackets."""
-    number, replicates = rows["table"].iloc[0], rows["replicates"].iloc[0]
+    number = rows["table"].iloc[0]
+    replicates = rows["replicates"].iloc[0]
     shown = rows[[key for key in KEYS if rows[key].nunique() > 1]].astype(str)
     for name in TABLES[number].measures:
         pairs = zip(rows[name], rows[f"{name}_mcse"], strict=True)

@@ -1,61 +1,24 @@
-"""Analyses: what a sweep does with each draw, and the true value that it aims at."""
+"""What every analysis is: a pytree whose level, margin, weights and goal are traced."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, fields, replace
+from collections.abc import Callable, Container, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Self, get_args
+from typing import Any, NamedTuple, Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.typing import ArrayLike
 
-from jwauc.common.checks import (
-    choice,
-    one_or_more,
-    require_at_most,
-    switch,
-    text,
-    whole,
-)
-from jwauc.common.options import (
-    RESAMPLED,
-    Confidence,
-    Counts,
-    Effect,
-    Effects,
-    Estimation,
-    Goal,
-    IntervalMethod,
-    Testing,
-)
-from jwauc.common.settings import Checked, same_as, setting
-from jwauc.core.metrics import AUC, Metric, require_weighting
-from jwauc.core.result import Estimate, as_vector
-from jwauc.core.status import merged
-from jwauc.core.tracing import programs
-from jwauc.core.weights import optimal_weights
-from jwauc.errors import InputError
-from jwauc.inference.anova import means_of
-from jwauc.inference.compare import compare, compare_arms, pairing, unequal_arms
-from jwauc.inference.hypothesis import Comparison
-from jwauc.inference.intervals import aim_at, choose_interval, intervals_of, sizes_of
-from jwauc.inference.methods import needs_fixed_readers
-from jwauc.inference.readers import ReaderModel
-from jwauc.inference.studentised import ready_for
-from jwauc.simulate.analyses.comparators import fit_binormal, logistic_scores
-from jwauc.simulate.described import Described, plain
+from jwauc.common.checks import one_or_more, whole
+from jwauc.common.options import Alternative, Counts, Effect
+from jwauc.common.settings import Checked, setting
+from jwauc.core.metrics import AUC, Metric
+from jwauc.core.result import Estimate
+from jwauc.inference.compare import pairing
+from jwauc.simulate.described import Described, setting_names
 from jwauc.simulate.designs.base import Design
-from jwauc.simulate.draw import Draw, Outcome, Panel, horizons_of, markers_of, scores_in
-from jwauc.simulate.limits import (
-    MOST_ANALYSED_MARKERS,
-    MOST_STEPS,
-    require_analysable,
-)
+from jwauc.simulate.draw import Draw, Outcome, Panel
+from jwauc.simulate.limits import MOST_ANALYSED_MARKERS, require_analysable
 
-_TRACED = ("confidence_level", "margin", "weights", "goal")
-_EFFECT = choice(*get_args(Effect))
-_MARKER = whole(0, MOST_ANALYSED_MARKERS - 1)
+MARKERS = one_or_more(whole(0, MOST_ANALYSED_MARKERS - 1), MOST_ANALYSED_MARKERS)
 
 SharedEstimate = Callable[..., Estimate]
 """`Draw.estimate` for one draw and metric. A sweep's analyses share its results."""
@@ -71,34 +34,37 @@ class Truths(NamedTuple):
     panel: Panel
 
 
-def _mean(values: np.ndarray, weights: Any = None) -> np.ndarray:
+def mean_over_markers(values: np.ndarray, weights: Any = None) -> np.ndarray:
     """For each design. It is rounded alike however many there are."""
     return np.average(np.ascontiguousarray(values), axis=1, weights=weights)
 
 
-def outcome_of(c: Comparison) -> Outcome:
-    return Outcome(c.difference, c.se, c.low, c.high, c.pvalue, c.status, c.method)
-
-
 class Analysis(Described):
-    """The base of the analyses: pytrees whose levels, margins, weights and goals are traced."""
+    """The base of the analyses."""
 
-    def __init_subclass__(cls) -> None:
-        jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
+    # What sweeps and plans ask of every analysis. Its own settings take the place of these.
+    confidence_level: float = 0.95
+    ties: str = "half"
+    weights: str | Sequence[float] = "equal"
+    alternative: Alternative | None = None
+    margin: float | None = None
+    goal: float | None = None
+    cases: Effect | None = None
+    """None unless it can take the readers and the cases as fixed or as random."""
+    numpy: bool = False
+    masks: bool = False
 
-    def _flatten(self) -> tuple[list[dict[str, ArrayLike]], tuple]:
-        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "name"}
-        numbers = {n: values.pop(n) for n in _TRACED if not isinstance(values.get(n, ""), str)}
+    methods: Container[str] | None = None
+    """The tests or intervals that it can be held to, if it has a choice."""
+
+    def leaf_names(self) -> Iterable[str]:
+        traced = ["confidence_level", "goal", "parameters"]
+        if not isinstance(self.weights, str):
+            traced.append("weights")
         # Whether there is a margin decides the default test.
-        if isinstance(numbers.get("margin"), float) and not numbers["margin"]:
-            values["margin"] = numbers.pop("margin")
-        return [numbers], tuple(values.items())
-
-    @classmethod
-    def _unflatten(cls, structure: tuple, leaves: list[dict[str, ArrayLike]]) -> Self:
-        analysis = object.__new__(cls)
-        vars(analysis).update(structure, **leaves[0])
-        return analysis
+        if not (isinstance(self.margin, float) and self.margin == 0):
+            traced.append("margin")
+        return [name for name in traced if name in setting_names(self.__class__)]
 
     def __call__(self, draw: Draw, metric: Metric = AUC()) -> Outcome:
         """Analyse one draw, as a sweep does."""
@@ -107,7 +73,12 @@ class Analysis(Described):
     @property
     def level(self) -> float:
         """A p-value of at most this rejects."""
-        return round(1 - getattr(self, "confidence_level", 0.95), 15)
+        return round(1 - self.confidence_level, 15)
+
+    @property
+    def states_null(self) -> bool:
+        """Whether its true value, against its margin or goal, says if the null hypothesis holds."""
+        return self.margin is not None or self.goal is not None
 
     @property
     def passes(self) -> int:
@@ -134,75 +105,12 @@ class Analysis(Described):
         return self
 
 
-def _as_drawn(panel: Panel, *sides: np.ndarray) -> Effect:
-    """For an analysis that averages the markers of each side."""
-    if panel.random_readers is None and (panel.readers or 1) > 1:
-        raise InputError(
-            "The Draw has readers, and does not say whether each study draws new ones. Give it "
-            'random_readers=True or False, or give the analysis readers="random" or "fixed".'
-        )
-    if not panel.random_readers:
-        return "fixed"
-    if panel.readers and any(len(set(side % panel.readers)) < len(side) for side in sides):
-        raise InputError(
-            "A mean would hold one reader under two modalities, and so is not of random readers. "
-            'List the markers of one modality for each mean, or give readers="fixed".'
-        )
-    return "random"
-
-
-def _require_one_horizon(draw: Draw) -> None:
-    if horizons_of(draw) > 1:
-        raise InputError(
-            f"The draw has {horizons_of(draw)} horizons, and an analysis is of one. Use a sweep, "
-            "which has rows for each, or give the FollowUp one horizon."
-        )
-
-
 @dataclass(frozen=True, kw_only=True)
-class _Empirical(Estimation, Confidence, Analysis):
-    kernel: str = setting("auto", text)
-    name: str | None = setting(None, text)
+class Paired(Checked):
+    """The markers of a difference."""
 
-    @property
-    def _resamples(self) -> bool:
-        return self.covariance == "bootstrap" or getattr(self, "method", None) in RESAMPLED
-
-    @property
-    def passes(self) -> int:
-        return self.n_resamples if self._resamples else 1
-
-    def effort(self, metric: Metric, subjects: int) -> float | None:
-        if self._resamples:
-            return None
-        if self.covariance == "influence":
-            return 1
-        linear = self.covariance == "jackknife" and isinstance(metric, AUC)
-        return 5 if linear else 5 + subjects / 4
-
-    def _estimate(self, draw: Draw, shared: SharedEstimate) -> Estimate:
-        require_analysable(markers_of(draw))
-        x, y = scores_in(draw)
-        if self.kernel == "pairwise":
-            steps, remedy = x * y // markers_of(draw), "Leave kernel out."
-        else:
-            steps, remedy = x + y, "Lower n_resamples."
-        require_at_most(MOST_STEPS, steps * self.passes, "One replicate takes {} steps", remedy)
-        return shared(kernel=self.kernel, **self.keywords(Estimation))
-
-    def __call__(self, draw: Draw, metric: Metric = AUC()) -> Outcome:
-        _require_one_horizon(draw)
-        return super().__call__(draw, metric)
-
-    def using(self, method: str | None, readers: Effect) -> Self:
-        stated = getattr(self, "readers", None)
-        return replace(self, method=method, readers=stated or readers)  # type: ignore[call-arg]
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Paired(Checked):
-    first: Counts = setting(None, one_or_more(_MARKER, MOST_ANALYSED_MARKERS))
-    second: Counts = setting(None, one_or_more(_MARKER, MOST_ANALYSED_MARKERS))
+    first: Counts = setting(None, MARKERS)
+    second: Counts = setting(None, MARKERS)
 
     def _pairs(self, markers: int) -> np.ndarray:
         """A row for each pair, with +1 on its first marker and -1 on its second."""
@@ -213,194 +121,3 @@ class _Paired(Checked):
     def _differences(self, values: np.ndarray) -> np.ndarray:
         first, second = pairing(values.shape[1], self.first, self.second)
         return values[:, first] - values[:, second]
-
-
-@dataclass(frozen=True)
-class Compare(Effects, Testing, _Paired, _Empirical):
-    """Test a difference in each simulated study, by `jwauc.estimate` and then `jwauc.compare`.
-
-    It takes the options of both, and a `name` that labels its rows in the sweep's table.
-
-    By default `readers` is "random" where the design draws new readers for each study, unless the
-    weights or the method need fixed ones, or one marker is set against one other. With random
-    readers, `first` and `second` may be arms of unequal size.
-
-    The true value is the weighted mean of the true differences. For estimated weights it uses the
-    weights that the population's covariance gives.
-    """
-
-    readers: Effect | None = setting(None, _EFFECT)  # type: ignore[assignment]
-
-    KIND = "compare"
-
-    def readers_in(self, panel: Panel) -> Effect:
-        if self.readers is not None:
-            return self.readers
-        sides = np.array_split(np.arange(panel.markers), 2)
-        if self.first is not None and self.second is not None:
-            sides = [np.atleast_1d(self.first), np.atleast_1d(self.second)]
-        if needs_fixed_readers(self.method, self.scheme) or max(map(len, sides)) == 1:
-            return "fixed"
-        return _as_drawn(panel, *sides)
-
-    def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
-        result, options = self._estimate(draw, shared), self.keywords(Testing, Effects, Confidence)
-        options["readers"] = self.readers_in(Panel.of(draw))
-        arms = self._arms(Panel.of(draw))
-        if arms is None:
-            options |= self.keywords(_Paired) | {"key": draw.key, "n_resamples": self.n_resamples}
-            return outcome_of(compare(result, **options))
-        return outcome_of(compare_arms(result, arms, **options))
-
-    def _arms(self, panel: Panel) -> np.ndarray | None:
-        if self.readers_in(panel) == "fixed":
-            return None
-        return unequal_arms(panel.markers, self.first, self.second, panel.readers)
-
-    def target(self, truths: Truths) -> np.ndarray:
-        true = truths.values(self.ties)
-        arms = self._arms(truths.panel)
-        if arms is not None:
-            first, second = (_mean(true[:, arm[arm >= 0]]) for arm in arms)
-            return first - second
-        differences = self._differences(true)
-        if not isinstance(self.weights, str):
-            return _mean(differences, np.atleast_1d(self.weights))
-        targets = _mean(differences)
-        if self.weights != "equal":
-            for at in np.flatnonzero(np.ptp(differences, axis=1) > 1e-12).tolist():
-                targets[at] = self._at_optimum(truths.designs[at], truths.metric, differences[at])
-        return targets
-
-    def _at_optimum(self, design: Design, metric: Metric, differences: np.ndarray) -> float:
-        cov = design.true_covariance(metric, self.ties)
-        if cov is None:
-            return np.nan
-        pairs = self._pairs(len(cov))
-        with jax.enable_x64(True):
-            options = {"optimise": False, "constrained": self.weights == "optimal"}
-            found = programs.call(optimal_weights, pairs @ cov @ pairs.T, **options)
-        return float(np.asarray(found.weights) @ differences)
-
-
-@dataclass(frozen=True)
-class Marker(Goal, _Empirical):
-    """One marker's value with its interval, and with a `goal` its test, as in `jwauc.interval`.
-
-    It takes the options of `jwauc.estimate` too.
-
-    A list of markers gives their mean, as `jwauc.anova` does for a modality's readers. With
-    random readers, a single number is that of a modality, and stands for all its readers. By
-    default they are random where the design draws new ones, unless the list has only one marker.
-    """
-
-    marker: int | Sequence[int] = setting(0, one_or_more(_MARKER, MOST_ANALYSED_MARKERS))
-    _: KW_ONLY
-    method: IntervalMethod | None = setting(None, choice(*get_args(IntervalMethod)))
-    readers: Effect | None = setting(None, _EFFECT)
-    cases: Effect = same_as(Effects, "cases")
-
-    KIND = "marker"
-
-    def readers_in(self, panel: Panel) -> Effect:
-        if self.readers is not None:
-            return self.readers
-        count = panel.readers if isinstance(self.marker, int) else len(self.marker)
-        return "fixed" if count == 1 else _as_drawn(panel, np.atleast_1d(self.marker))
-
-    def _chosen(self, panel: Panel) -> np.ndarray:
-        chosen, count, readers = np.atleast_1d(self.marker), panel.markers, panel.readers
-        by_modality = self.readers_in(panel) == "random" and isinstance(self.marker, int)
-        if by_modality:
-            if readers is None:
-                raise InputError(
-                    "The design does not say which markers are a modality's readers. List them, as "
-                    "in marker=[0, 1, 2], or give the Draw its number of readers."
-                )
-            count = panel.markers // readers
-        if chosen.max() >= count:
-            text = f"marker={plain(self.marker)} is out of range: they run from 0 to {count - 1}."
-            if by_modality:
-                text += f" With random readers it is a modality. One marker is [{self.marker}]."
-            raise InputError(text)
-        if len(set(chosen)) < len(chosen):
-            raise InputError(f"marker={plain(self.marker)} has a repeat. Give each once.")
-        return chosen[0] * readers + np.arange(readers or 0) if by_modality else chosen
-
-    def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
-        result = as_vector(self._estimate(draw, shared))
-        chosen = self._chosen(Panel.of(draw))
-        model = ReaderModel.of(chosen[None], self.readers_in(Panel.of(draw)), self.cases)
-        level, aim = self.confidence_level, aim_at(self.goal, self.alternative, None)
-        method = choose_interval(self.method, result, aim)
-        result = ready_for(method, result, draw.key, self.n_resamples)
-        if len(chosen) == 1:
-            ends = intervals_of(result, level, aim, method=method)
-            columns = result.value, result.se, ends.low, ends.high, ends.pvalue, result.status
-            return jax.tree.map(lambda v: v[chosen[0]], Outcome(*columns, method))
-        mean = means_of(result, sizes_of(result), level, aim, model=model, method=method)
-        status = model.parts(result, np.ones((1, 1)))[2]
-        columns = mean.value, mean.se, mean.low, mean.high, mean.pvalue, status
-        return jax.tree.map(lambda v: v[0], Outcome(*columns, method))
-
-    def target(self, truths: Truths) -> np.ndarray:
-        true = truths.values(self.ties)
-        if self.goal is not None:
-            with jax.enable_x64(True):
-                aim_at(self.goal, self.alternative, truths.metric.bounds(np.float64))
-        return _mean(true[:, self._chosen(truths.panel)])
-
-
-@dataclass(frozen=True, kw_only=True)
-class Binormal(_Paired, Analysis):
-    """The mean difference, `first` minus `second`, of `binormal_wauc`. It has no test."""
-
-    box_cox: bool = setting(False, switch)
-    name: str | None = setting(None, text)
-
-    KIND = "binormal"
-
-    def effort(self, metric: Metric, subjects: int) -> float | None:
-        return 10 if self.box_cox else 1
-
-    def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
-        require_weighting(metric)
-        value, status = fit_binormal(draw, metric, box_cox=self.box_cox)
-        pairs = self._pairs(len(value))
-        used = np.any(pairs != 0, axis=0)
-        terms = jnp.where(used, value, 0) * jnp.asarray(pairs.mean(axis=0), value.dtype)
-        return Outcome(jnp.sum(terms), status=merged(status, used))
-
-    def target(self, truths: Truths) -> np.ndarray:
-        return _mean(self._differences(truths.values("half")))
-
-
-@dataclass(frozen=True, kw_only=True)
-class LogisticScore(Confidence, _Paired, Analysis):
-    """The mean difference, `first` minus `second`, of `logistic_wauc`, with the z test."""
-
-    ties: str = same_as(Estimation, "ties")
-    name: str | None = setting(None, text)
-
-    KIND = "logistic-score"
-
-    def effort(self, metric: Metric, subjects: int) -> float | None:
-        return 5
-
-    def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
-        require_analysable(markers_of(draw))
-        require_weighting(metric)
-        fitted, status = logistic_scores(draw)
-        options = self.keywords(_Paired, Confidence)
-        result = compare(fitted.estimate(metric, ties=self.ties), method="wald", **options)
-        used = np.any(self._pairs(len(status)) != 0, axis=0)
-        return replace(outcome_of(result), status=result.status | merged(status, used))
-
-    def target(self, truths: Truths) -> np.ndarray:
-        return _mean(self._differences(truths.values(self.ties)))
-
-
-BUILT_IN: dict[str, type[Described]] = {
-    kind.KIND: kind for kind in (Compare, Marker, Binormal, LogisticScore)
-}
-"""By the kind that sweep files and folders give."""

@@ -1,8 +1,9 @@
 """The parametric and the semiparametric estimator that Tang et al. compare theirs with."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,15 +12,20 @@ from jax import Array, lax
 from jax.scipy.special import ndtr
 from jax.typing import ArrayLike
 
-from jwauc.common.options import Ties
+from jwauc.common.checks import switch, text
+from jwauc.common.options import Confidence, Estimation, Ties
+from jwauc.common.settings import same_as, setting
+from jwauc.inference.compare import compare
+from jwauc.simulate.analyses.base import Analysis, Paired, SharedEstimate, Truths, mean_over_markers
+from jwauc.simulate.limits import require_analysable
 from jwauc.core.intake import Given, centred, intake, rounded
 from jwauc.core.metrics import AUC, Metric, require_weighting
 from jwauc.core.sample import Group, Sample, SampleWeight, prepare
-from jwauc.core.status import NO_VALUE, Status, flag, has
+from jwauc.core.status import NO_VALUE, Status, flag, has, merged
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import like, on_any_mesh
 from jwauc.inference.estimate import wauc
-from jwauc.simulate.draw import Draw, is_plain
+from jwauc.simulate.draw import Draw, Outcome, is_one_group, markers_of, outcome_of
 from jwauc.simulate.truth.binormal import DIRECT, binormal_area
 
 _MOST_POWER = 4.0
@@ -34,7 +40,7 @@ def _masked(group: Group, scores: Array, fill: int) -> Array:
 
 def _flat(draw: Draw) -> tuple[Array, Array, Sample, Array]:
     """(markers, units) scores with 1 under the masks, their groups, and each marker's status."""
-    if not is_plain(draw):
+    if is_one_group(draw) or draw.strata is not None:
         raise ValueError(
             "The parametric and semiparametric estimators need two classes of scores, with no "
             "follow-up, marks or strata. Use Marker or Compare."
@@ -110,7 +116,8 @@ def _fitted_area(metric: Metric, a: Array, b: Array) -> Array:
     edges = jnp.linspace(-8, 8, 1025, dtype=a.dtype)
     u = ndtr(edges[1:-1])
     cdf = jnp.pad(metric.mean_cdf(u, u, jnp.ones_like(u)), 1, constant_values=(0, 1))
-    z, mass = (edges[1:] + edges[:-1]) / 2, jnp.diff(cdf)
+    z = (edges[1:] + edges[:-1]) / 2
+    mass = jnp.diff(cdf)
     return jnp.sum(ndtr(a + b * z[None, :]) * mass[None, :], axis=-1) / jnp.sum(mass)
 
 
@@ -124,7 +131,8 @@ def fit_binormal(draw: Draw, metric: Metric, *, box_cox: bool) -> tuple[Array, A
         status |= flags
     gap = sample.x.mean(x) - sample.y.mean(y)
     status |= flag((status == 0) & ~jnp.isfinite(gap[:, 0]), Status.BAD_PARAMETER)
-    sds, fitted = [], ~has(status, NO_VALUE)
+    fitted = ~has(status, NO_VALUE)
+    sds = []
     for group, values in ((sample.x, x), (sample.y, y)):
         size = group.effective_size()
         sds.append(jnp.sqrt(_variance(group, values) * size / (size - 1)))
@@ -141,6 +149,13 @@ def fit_binormal(draw: Draw, metric: Metric, *, box_cox: bool) -> tuple[Array, A
     return jnp.where(has(status, NO_VALUE), jnp.nan, value), status
 
 
+class _Newton(NamedTuple):
+    intercept: Array
+    slope: Array
+    converged: Array
+    steps: Array
+
+
 @compiled
 @on_any_mesh
 def fit_logistic(draw: Draw) -> tuple[Array, Array, Array]:
@@ -148,10 +163,9 @@ def fit_logistic(draw: Draw) -> tuple[Array, Array, Array]:
     x, y, sample, _ = _flat(draw)
     x, y, centre, unit = _standardised(sample, x, y)
     tolerance = float(jnp.finfo(x.dtype).eps) ** 0.5
-    State = tuple[Array, Array, Array, Array]
 
-    def newton(state: State) -> State:
-        b0, b1, _, steps = state
+    def newton(state: _Newton) -> _Newton:
+        b0, b1 = state.intercept, state.slope
         miss_x, miss_y = jax.nn.sigmoid(-b0 - b1 * x), jax.nn.sigmoid(b0 + b1 * y)
         wx, wy = miss_x * (1 - miss_x), miss_y * (1 - miss_y)
         weight = _pooled_mean(sample, wx, wy)
@@ -163,13 +177,12 @@ def fit_logistic(draw: Draw) -> tuple[Array, Array, Array]:
         d0 = _pooled_mean(sample, miss_x, -miss_y) / weight - pivot * d1
         size = jnp.abs(d0) + jnp.abs(d1)
         b0, b1 = (jnp.where(jnp.isfinite(size), b + d, b) for b, d in ((b0, d0), (b1, d1)))
-        return b0, b1, size <= tolerance * (1 + jnp.abs(b1)), steps + 1
+        return _Newton(b0, b1, converged=size <= tolerance * (1 + jnp.abs(b1)), steps=state.steps + 1)
 
     zero = jnp.zeros_like(centre)
+    start = _Newton(zero, zero, converged=jnp.zeros(zero.shape, bool), steps=jnp.int32(0))
     b0, b1, converged, _ = lax.while_loop(
-        lambda state: ~jnp.all(state[2]) & (state[3] < _NEWTON_STEPS),
-        newton,
-        like((zero, zero, jnp.zeros(zero.shape, bool), jnp.int32(0)), x),
+        lambda state: ~jnp.all(state.converged) & (state.steps < _NEWTON_STEPS), newton, like(start, x)
     )
     status = flag(~converged[:, 0], Status.NOT_CONVERGED)
     return (b0 - b1 * centre / unit)[:, 0], (b1 / unit)[:, 0], status
@@ -238,5 +251,55 @@ def logistic_wauc(
     require_weighting(metric)
     arrays = intake(x, y, x_mask, y_mask, sample_weight, centred, trusted=as_given)
     draw, _ = logistic_scores(_as_draw(arrays))
-    rest = {"x_mask": draw.x_mask, "y_mask": draw.y_mask, "sample_weight": draw.sample_weight}
-    return wauc(draw.x, draw.y, metric, ties=ties, as_given=True, **rest)  # type: ignore[arg-type]
+    return wauc(draw.x, draw.y, metric, x_mask=draw.x_mask, y_mask=draw.y_mask, sample_weight=draw.sample_weight, ties=ties, as_given=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Binormal(Paired, Analysis):
+    """The mean difference, `first` minus `second`, of `binormal_wauc`. It has no test."""
+
+    box_cox: bool = setting(False, switch)
+    name: str | None = setting(None, text)
+
+    KIND = "binormal"
+
+    def effort(self, metric: Metric, subjects: int) -> float | None:
+        return 10 if self.box_cox else 1
+
+    def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
+        require_weighting(metric)
+        value, status = fit_binormal(draw, metric, box_cox=self.box_cox)
+        pairs = self._pairs(len(value))
+        used = np.any(pairs != 0, axis=0)
+        terms = jnp.where(used, value, 0) * jnp.asarray(pairs.mean(axis=0), value.dtype)
+        return Outcome(jnp.sum(terms), status=merged(status, used))
+
+    def target(self, truths: Truths) -> np.ndarray:
+        return mean_over_markers(self._differences(truths.values("half")))
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogisticScore(Confidence, Paired, Analysis):
+    """The mean difference, `first` minus `second`, of `logistic_wauc`, with the z test."""
+
+    ties: str = same_as(Estimation, "ties")
+    name: str | None = setting(None, text)
+
+    KIND = "logistic-score"
+
+    def effort(self, metric: Metric, subjects: int) -> float | None:
+        return 5
+
+    def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
+        require_analysable(markers_of(draw))
+        require_weighting(metric)
+        fitted, status = logistic_scores(draw)
+        options = self.keywords(Paired, Confidence)
+        result = compare(fitted.estimate(metric, ties=self.ties), method="wald", **options)
+        used = np.any(self._pairs(len(status)) != 0, axis=0)
+        return replace(outcome_of(result), status=result.status | merged(status, used))
+
+    def target(self, truths: Truths) -> np.ndarray:
+        return mean_over_markers(self._differences(truths.values(self.ties)))
+
+

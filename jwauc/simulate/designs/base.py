@@ -1,41 +1,71 @@
 """What every design is: a pytree whose leaves are its real settings."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import fields, replace
-from typing import Any, Self
+from collections.abc import Container, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jwauc.common.checks import require_at_most
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.tracing.pytrees import is_traced
 from jwauc.errors import InputError
+from jwauc.simulate import limits
 from jwauc.simulate.described import Described, Description, Parameter
-from jwauc.simulate.designs.sampler import Subjects
 from jwauc.simulate.draw import Draw
 
+T = TypeVar("T")
 Numbers = float | Sequence[float] | np.ndarray | Array
-Fixed = tuple[tuple[str, Hashable], ...]
-"""The settings that may decide a shape, by name."""
+Leaf = np.ndarray | Array
 _FOR_THE_ANALYSIS = 2**32 - 1
 
 
-class Design(Described):
-    """A population to draw studies from. Its name does not pass through JAX."""
+class Subjects(NamedTuple):
+    """Those with only diseased units, with both kinds and with only healthy ones, in row order."""
 
-    def __init_subclass__(cls) -> None:
-        jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
+    diseased: int
+    mixed: int
+    healthy: int
+
+    @property
+    def total(self) -> int:
+        return self.diseased + self.mixed + self.healthy
+
+    @property
+    def by_class(self) -> tuple[int, int]:
+        """Those with a diseased unit, and those with a healthy one."""
+        return self.diseased + self.mixed, self.mixed + self.healthy
+
+
+class Sampler:
+    """The traced side of a design: a pytree that draws a study from a key."""
+
+    function: Any = None
+    """The user's own, if it calls one."""
+
+    def __call__(self, key: Array) -> Draw:
+        raise NotImplementedError
+
+    def in_bulk(self, key: Array) -> Draw:
+        """The same draw, in the form that is quickest under `vmap`."""
+        return self(key)
+
+    def shapes(self) -> Draw:
+        return jax.eval_shape(lambda sampler: sampler(jax.random.key(0)), self)
+
+
+class Design(Described):
+    """A population to draw studies from."""
+
+    new_readers = False
+    """Whether each study is known to draw its own."""
 
     # What each design defines.
 
-    def parts(self) -> tuple[dict[str, Any], Fixed]:
-        """The real settings, and the rest."""
-        raise NotImplementedError
-
-    def sampler(self) -> Callable[[Array], Draw]:
-        """A pytree that is called with a key and returns a `Draw`."""
+    def sampler(self) -> Sampler:
         raise NotImplementedError
 
     def true_value(self, metric: Metric = AUC(), ties: str = "half") -> Any:
@@ -46,26 +76,13 @@ class Design(Described):
         """The large-sample covariance of the estimates up to a factor, if it is known."""
         return None
 
-    # As a pytree.
+    def columns(self, named: Container[str]) -> Mapping[str, Parameter | None]:
+        """Its settings in the table of a sweep whose designs set those that are `named`."""
+        raise NotImplementedError
 
-    def _flatten(self) -> tuple[list[dict[str, Any]], Fixed]:
-        numbers, fixed = self.parts()
-        return [numbers], fixed
-
-    @classmethod
-    def _unflatten(cls, fixed: Fixed, leaves: Sequence[dict[str, Any]]) -> Self:
-        # Skips the checks: JAX also fills a design with gradients and axis numbers.
-        design = object.__new__(cls)
-        vars(design).update(fixed, **leaves[0], unchecked=True)
-        return design
-
-    def checked(self) -> Self:
-        """One design of plain numbers, as a sweep needs it, even if it has been through JAX."""
-        if "unchecked" not in vars(self):
-            return self
-        if is_traced(self):
-            raise InputError("A sweep cannot run under jit, vmap or grad. Use design.draw there.")
-        return replace(self)
+    def family(self) -> Hashable:
+        """Equal for designs that differ only in real settings and in what is `paddable`."""
+        raise NotImplementedError
 
     def draw(self, key: Array) -> Draw:
         """One simulated study. It is pure, so it works under `jit`, `vmap` and `grad`.
@@ -83,25 +100,53 @@ class Design(Described):
 
     # In a sweep.
 
-    def stream(self) -> Description:
-        """What its random numbers depend on, beside the seed."""
-        return {key: value for key, value in self.describe().items() if key != "name"}
+    def checked(self) -> Self:
+        """One design of plain numbers, as a sweep needs it, even if it has been through JAX."""
+        if not self.unchecked:
+            return self
+        if is_traced(self):
+            raise InputError("A sweep cannot run under jit, vmap or grad. Use design.draw there.")
+        return replace(self)
+
+    def recorded(self) -> Description:
+        """As a new sweep records it."""
+        return self.describe()
+
+    @property
+    def known_markers(self) -> int:
+        """How many it has, or 0 if only a draw can show that."""
+        return 0
+
+    @property
+    def needs_masks(self) -> bool:
+        """Whether its draws have subjects that are not there, which an analysis must leave out."""
+        return False
+
+    @property
+    def states_truth(self) -> bool:
+        """Whether its true values are the user's word, and are to be checked against its draws."""
+        return False
 
     @property
     def paddable(self) -> Subjects | None:
         """Its subjects, if it can be drawn in arrays with room for more."""
         return None
 
-    def columns(self) -> Mapping[str, Parameter | None]:
-        """The settings that a table may show."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "name"}
+    def kin(self) -> Hashable | None:
+        """Equal for designs that one program can draw if they are padded. None if it cannot be."""
+        return None
 
-    def family(self) -> Hashable:
-        """Equal for designs that differ only in real settings and in what is `paddable`."""
+    def scores(self, subjects: Subjects) -> int:
+        """The size of a padded draw."""
         raise NotImplementedError
 
     @classmethod
-    def samplers(cls, family: Sequence[Self], room: Subjects | None) -> Callable[[Array], Draw]:
+    def expanded(cls, family: Sequence[Self]) -> list[Sequence["Design"]]:
+        """For each, the designs that it stands for in a table."""
+        return [[design] for design in family]
+
+    @classmethod
+    def samplers(cls, family: Sequence[Self], room: Subjects | None) -> Sampler:
         """Their samplers, stacked along a first axis. Without a room they have one size."""
         return jax.tree.map(lambda *own: np.stack(own), *(design.sampler() for design in family))
 
@@ -109,3 +154,13 @@ class Design(Described):
     def true_values(cls, family: Sequence[Self], metric: Metric, ties: str) -> Any:
         """`true_value` of each."""
         return [design.true_value(metric, ties) for design in family]
+
+
+def within_limit(designs: Iterable[T]) -> Iterator[T]:
+    """The designs, until together they have more markers than memory should hold."""
+    markers = 0
+    for design in designs:
+        markers += design.known_markers if isinstance(design, Design) else 0
+        what = "The designs have {} markers or more in all"
+        require_at_most(limits.MOST_GRID_MARKERS, markers, what, limits.SPLIT)
+        yield design

@@ -1,7 +1,6 @@
 """The built-in designs."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +16,8 @@ from jwauc.simulate.designs.normal import Dependence, NormalDesign
 from jwauc.simulate.designs.reals import SHARE, Reals
 from jwauc.simulate.designs.sampler import Crossed, Serial
 
-_MARKERS, _CORRELATION = whole(1, limits.MOST_MARKERS), Reals(-1, 1)
+_MARKERS = whole(1, limits.MOST_MARKERS)
+_CORRELATION = Reals(-1, 1)
 _VARIANCE = Reals(0, limits.LARGEST_VARIANCE, closed=True)
 _SOME_VARIANCE = Reals(0, limits.LARGEST_VARIANCE)
 _VARIANCES = Reals(0, limits.LARGEST_VARIANCE, most=limits.MOST_MARKERS)
@@ -26,20 +26,32 @@ _ROUNDING = 1e-12
 
 def _eigenvalues(grid: tuple[int, int], apart: Any, reader: Any, modality: Any) -> tuple[Any, ...]:
     """Of the markers' correlation matrix. No scores can have it if one is negative."""
-    (a, r), residual = grid, 1 - reader - modality + apart
+    modalities, readers = grid
     if 1 in grid:
-        reader, modality, apart = reader * (a > 1), modality * (r > 1), 0.0
-        residual = 1 - reader - modality
-    by_reader, by_modality = residual + a * (reader - apart), residual + r * (modality - apart)
-    return residual, by_reader, by_modality, by_reader + by_modality - residual + a * r * apart
+        # No two markers are apart, and a correlation that no pair has does not count.
+        apart = 0.0
+        reader = reader if modalities > 1 else 0.0
+        modality = modality if readers > 1 else 0.0
+    residual = 1 - reader - modality + apart
+    by_reader = residual + modalities * (reader - apart)
+    by_modality = residual + readers * (modality - apart)
+    overall = by_reader + by_modality - residual + modalities * readers * apart
+    return residual, by_reader, by_modality, overall
 
 
 def _crossed(design: NormalDesign, apart: Any, reader: Any, modality: Any) -> Crossed:
     """The sampler for the three correlations."""
-    (a, r), xp = design.grid, design.library
+    xp = design.library
+    modalities, readers = design.grid
     eigenvalues = _eigenvalues(design.grid, apart, reader, modality)
-    e, p, q, g = (xp.sqrt(xp.maximum(value, 0)) for value in eigenvalues)
-    return Crossed(design.vector((e, (p - e) / a, (q - e) / r, (g - p - q + e) / (a * r))))
+    residual, by_reader, by_modality, overall = (xp.sqrt(xp.maximum(value, 0)) for value in eigenvalues)
+    root = (
+        residual,
+        (by_reader - residual) / modalities,
+        (by_modality - residual) / readers,
+        (overall - by_reader - by_modality + residual) / (modalities * readers),
+    )
+    return Crossed(design.vector(root))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +110,7 @@ class ReaderStudy(NormalDesign):
         if min(_eigenvalues(self.grid, *self._correlations)) >= -_ROUNDING:
             return
         if self.within_reader is None and self.within_modality is None:
-            markers = math.prod(self.grid)
+            markers = self.known_markers
             raise InputError(
                 f"A correlation of {self.correlation} is impossible among {markers} markers. "
                 f"It must be at least {-1 / (markers - 1):.4g}."
@@ -178,27 +190,25 @@ class RoeMetz(NormalDesign):
     cluster_correlation: float = setting(0.0, SHARE)
 
     KIND = "roe-metz"
+    new_readers = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.standalone is not None:
             whole(0, self.modalities - 1)("standalone, a modality's number,", self.standalone)
-        names = "readers", "diseased", "mixed", "healthy"
-        for name, count in zip(names, (self.readers, *self.subject_counts), strict=True):
+        for name, count in {"readers": self.readers, **self.subject_counts._asdict()}.items():
             if count % self.groups:
                 raise InputError(
                     f"{name}={count} cannot fall into {self.groups} equal groups. Give a multiple "
                     f"of {self.groups}."
                 )
 
-    def columns(self) -> Mapping[str, Parameter | None]:
-        own = super().columns()
-        same = {
-            k: own[k.removeprefix("healthy_")]
-            for k, v in own.items()
-            if v is None and k.endswith("_variance")
-        }
-        return {**own, **same}
+    def columns(self, named: Container[str]) -> Mapping[str, Parameter | None]:
+        own = dict(super().columns(named))
+        for name, value in own.items():
+            if value is None and name.endswith("_variance"):
+                own[name] = getattr(self, name.removeprefix("healthy_"))
+        return own
 
     @property
     def grid(self) -> tuple[int, int]:
@@ -213,9 +223,8 @@ class RoeMetz(NormalDesign):
         return self.groups
 
     @property
-    def _human(self) -> np.ndarray | None:
-        modality = np.arange(self.modalities)[:, None]
-        return None if self.standalone is None else (modality != self.standalone) * 1.0
+    def algorithm(self) -> int | None:
+        return self.standalone
 
     def _by_class(self, *effects: str) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
         """The variances of these effects among the diseased, and among the healthy."""
@@ -231,10 +240,6 @@ class RoeMetz(NormalDesign):
     def _variances(self) -> tuple[Any, Any]:
         diseased, healthy = (a + b + c + d for a, b, c, d in self._case_variances)
         return diseased, healthy
-
-    @property
-    def _new_readers(self) -> bool:
-        return True
 
     def reader_variances(self) -> Any:
         both = self._by_class("reader", "modality_reader")
@@ -285,7 +290,11 @@ class Longitudinal(NormalDesign):
         return self.markers, self.times
 
     @property
-    def _pooled(self) -> bool:
+    def has_readers(self) -> bool:
+        return False
+
+    @property
+    def pooled(self) -> bool:
         return not self.by_time
 
     def _variances(self) -> tuple[Any, Any]:

@@ -48,8 +48,8 @@ def _step(step: JaxprEqn, inputs: list[Any]) -> list[Array]:
     if step.primitive.name == "erf_inv":
         flat = stored(lambda: lax.erf_inv(jnp.ravel(inputs[0])))
     elif _is_plain_threefry(step):
-        size = step.params["bit_width"], math.prod(step.params["shape"])
-        flat = stored(partial(_bits, inputs[0], *size))
+        count = math.prod(step.params["shape"])
+        flat = stored(partial(_bits, inputs[0], step.params["bit_width"], count))
     else:
         with step.ctx.manager:
             result = step.primitive.bind(*inputs, **step.primitive.get_bind_params(step.params))

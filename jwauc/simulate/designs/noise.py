@@ -62,7 +62,8 @@ def stored(compute: Callable[[], Array]) -> Array:
     """
 
     def fenced() -> Array:
-        always, like = lax.optimization_barrier(np.True_), jax.eval_shape(compute)
+        always = lax.optimization_barrier(np.True_)
+        like = jax.eval_shape(compute)
         return lax.cond(always, compute, lambda: jnp.zeros_like(like))
 
     return lax.platform_dependent(cpu=fenced, default=compute)

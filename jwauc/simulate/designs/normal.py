@@ -5,7 +5,7 @@ array over many designs, whose axes then come first in every result.
 """
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeVar, get_args
@@ -22,20 +22,20 @@ from jwauc.core.metrics import AUC, Metric, Rate, require_metric
 from jwauc.core.tracing.pytrees import is_traced
 from jwauc.errors import InputError
 from jwauc.simulate import limits
-from jwauc.simulate.described import Parameter, plain
+from jwauc.simulate.described import Parameter, plain, setting_names
 from jwauc.simulate.designs import ratings
-from jwauc.simulate.designs.base import Design, Fixed, Numbers
+from jwauc.simulate.designs.base import Design, Numbers, Subjects
 from jwauc.simulate.designs.reals import SHARE, Reals, ranges_of, special
-from jwauc.simulate.designs.sampler import Crossed, Sampler, Serial, Subjects, sizes_in_runs
+from jwauc.simulate.designs.sampler import Crossed, NormalSampler, Serial, sizes_in_runs
 from jwauc.simulate.draw import Draw
-from jwauc.simulate.truth import covariance as population
-from jwauc.simulate.truth.covariance import Link
+from jwauc.simulate.truth.covariance import Link, covariance
 from jwauc.simulate.truth.values import Scores, true_values
 
-T = TypeVar("T")
 _MEANS = Reals(-limits.LARGEST_MEAN, limits.LARGEST_MEAN, most=limits.MOST_MARKERS)
-_SUBJECTS, _UNITS = whole(0, limits.MOST_SUBJECTS), one_or_more(whole(1, limits.MOST_UNITS))
-_SIZES = "diseased", "mixed", "healthy"
+_SUBJECTS = whole(0, limits.MOST_SUBJECTS)
+_UNITS = one_or_more(whole(1, limits.MOST_UNITS))
+_MOST_SIZES = 2**13
+"""In a list of cluster sizes that is padded. With more, a subject's run would overflow a word."""
 
 
 class Dependence(NamedTuple):
@@ -71,25 +71,26 @@ class NormalDesign(Design):
                 raise InputError(f"Give {one} or {other}, not both: each sets the other.")
         if self.distribution != "normal" and (self.categories or self.thresholds is not None):
             raise InputError("Ratings are cut from normal scores. Leave distribution out.")
-        for name, subjects in zip(("diseased", "healthy"), self._rows, strict=True):
+        for name, subjects in zip(("diseased", "healthy"), self.subject_counts.by_class, strict=True):
             if subjects == 0:
                 raise InputError(f"No subject has a {name} unit. Raise {name} or mixed above 0.")
         require_at_most(
             limits.MOST_MARKERS,
-            math.prod(self.grid),
+            self.known_markers,
             "The design has {} markers",
             "They are modalities times readers, or markers times times. Give fewer.",
         )
         for name in ("variance", "healthy_variance", "mean", "auc"):
             self._require_spreadable(name)
         limits.require_scores(self.scores(self.subject_counts))
-        if is_traced([getattr(self, name) for name in ranges_of(self)]):
+        if is_traced([getattr(self, name) for name in ranges_of(self.__class__)]):
             vars(self)["unchecked"] = True
         else:
             self._require_possible()
 
     def _require_spreadable(self, name: str) -> None:
-        (rows, columns), given = self.grid, getattr(self, name, None)
+        rows, columns = self.grid
+        given = getattr(self, name, None)
         allowed = 1, rows, rows if self._alike else rows * columns
         if isinstance(given, tuple) and len(given) not in allowed:
             raise InputError(
@@ -107,7 +108,7 @@ class NormalDesign(Design):
     def _possible(self) -> Any:
         """Whether the real settings would have passed their checks."""
         possible = True
-        for name, allowed in ranges_of(self).items():
+        for name, allowed in ranges_of(self.__class__).items():
             given = getattr(self, name)
             if given is not None:
                 possible &= allowed.holds(self.vector(given)).all(axis=-1)
@@ -117,7 +118,7 @@ class NormalDesign(Design):
 
     def _or_nan(self, values: Any) -> Any:
         """Where the settings could not be refused, NaN takes the place of an error."""
-        if "unchecked" not in vars(self):
+        if not self.unchecked:
             return values
         factor = self.library.where(self._possible(), 1, np.nan).astype(values.dtype)
         return values * factor.reshape(factor.shape + (1,) * (values.ndim - factor.ndim))
@@ -136,17 +137,23 @@ class NormalDesign(Design):
         raise NotImplementedError
 
     @property
-    def _new_readers(self) -> bool:
-        """Whether each study draws its own."""
-        return False
+    def has_readers(self) -> bool:
+        """Whether the second axis of the grid is over readers."""
+        return True
+
+    def with_readers(self, count: int) -> Self:
+        """The same design with so many readers, if it has readers."""
+        if not self.has_readers or count == self.grid[1]:
+            return self
+        return replace(self, readers=count)  # type: ignore[call-arg]
 
     def reader_variances(self) -> Any:
         """For each class, of the reader and the reader-by-modality effect."""
         return np.zeros((2, 2))
 
     @property
-    def _human(self) -> np.ndarray | None:
-        """As `Sampler.human`."""
+    def algorithm(self) -> int | None:
+        """The modality that has no reader effects."""
         return None
 
     @property
@@ -154,23 +161,33 @@ class NormalDesign(Design):
         return 1
 
     @property
-    def _pooled(self) -> bool:
+    def pooled(self) -> bool:
+        """Whether the second axis of the grid only adds units to each subject."""
         return False
 
     @property
     def _alike(self) -> bool:
         """Whether a setting is the same along the second axis of the grid."""
-        return self._pooled
+        return self.pooled
 
     # What follows from that.
 
     @property
     def subject_counts(self) -> Subjects:
-        return self.diseased, self.mixed, self.diseased if self.healthy is None else self.healthy
+        healthy = self.diseased if self.healthy is None else self.healthy
+        return Subjects(self.diseased, self.mixed, healthy)
 
     @property
-    def _rows(self) -> tuple[int, int]:
-        return sum(self.subject_counts[:2]), sum(self.subject_counts[1:])
+    def known_markers(self) -> int:
+        return math.prod(self.grid)
+
+    @property
+    def _human(self) -> np.ndarray | None:
+        """As `NormalSampler.human`."""
+        if self.algorithm is None:
+            return None
+        modality = np.arange(self.grid[0])[:, None]
+        return (modality != self.algorithm).astype(float)
 
     @property
     def _sizes(self) -> tuple[tuple[int, ...], ...]:
@@ -189,14 +206,14 @@ class NormalDesign(Design):
 
     def scores(self, subjects: Subjects) -> int:
         """The size of a draw. With mixed subjects, each class has a row for every subject."""
-        diseased, mixed, healthy = subjects
-        rows = (sum(subjects),) * 2 if mixed else (diseased, healthy)
+        rows = (subjects.total, subjects.total) if subjects.mixed else subjects.by_class
         x, y = (count * max(sizes) for count, sizes in zip(rows, self._sizes, strict=True))
         return math.prod(self.grid) * (x + y)
 
     def _expected_units(self, group: int) -> np.ndarray:
         """For each subject of a class."""
-        sizes, rows = self._sizes[group], self._rows[group]
+        sizes = self._sizes[group]
+        rows = self.subject_counts.by_class[group]
         return np.full(rows, np.mean(sizes)) if self.random_units else sizes_in_runs(sizes, rows)
 
     @property
@@ -204,17 +221,14 @@ class NormalDesign(Design):
         x, y = (self._expected_units(group).sum() for group in range(2))
         return x / (x + y)
 
-    def columns(self) -> Mapping[str, Parameter | None]:
-        return {**super().columns(), "healthy": self.subject_counts[2]}
+    def columns(self, named: Container[str]) -> Mapping[str, Parameter | None]:
+        own = {name: getattr(self, name) for name in setting_names(self.__class__) if name in named}
+        return own | {"healthy": self.subject_counts.healthy}
 
     # As numbers.
 
-    def parts(self) -> tuple[dict[str, Any], Fixed]:
-        numbers = {name: getattr(self, name) for name in ranges_of(self)}
-        if not self._has_missing:
-            del numbers["missing"]
-        fixed = (name for name in self.__dataclass_fields__ if name not in numbers)
-        return numbers, tuple((n, getattr(self, n)) for n in fixed if n not in ("name", "KIND"))
+    def leaf_names(self) -> Iterable[str]:
+        return [name for name in ranges_of(self.__class__) if name != "missing" or self._has_missing]
 
     @property
     def _has_missing(self) -> bool:
@@ -237,7 +251,8 @@ class NormalDesign(Design):
 
     def vector(self, given: Any) -> Any:
         """One number or a tuple of them, along a last axis."""
-        xp, each = self.library, given if isinstance(given, tuple) else (given,)
+        xp = self.library
+        each = given if isinstance(given, tuple) else (given,)
         return xp.stack([xp.broadcast_to(xp.asarray(v, float), self._stack) for v in each], axis=-1)
 
     def _spread(self, given: Any) -> Any:
@@ -253,7 +268,8 @@ class NormalDesign(Design):
 
     @property
     def _sds(self) -> Any:
-        xp, (diseased, healthy) = self.library, self._variances()
+        xp = self.library
+        diseased, healthy = self._variances()
         both = diseased, diseased if healthy is None else healthy
         return xp.sqrt(xp.stack([self._spread(own) for own in both], axis=-3))
 
@@ -286,22 +302,22 @@ class NormalDesign(Design):
             return ratings.equally_likely(self.means, self.total_sds, self.categories)
         return None if self.thresholds is None else self.vector(self.thresholds)
 
-    def sampler(self) -> Sampler:
+    def sampler(self) -> NormalSampler:
         dependence = self._dependence()
-        shared = self.clustered or isinstance(dependence.samplers[0], Serial)
-        return Sampler(
+        shared = self.clustered or not self.has_readers
+        return NormalSampler(
             dependence=dependence.samplers,
             mean=self.means,
             sd=self._sds,
             share=self.vector(dependence.share) if shared else None,
-            reader_sd=self.library.sqrt(self.reader_variances()) if self._new_readers else None,
+            reader_sd=self.library.sqrt(self.reader_variances()) if self.new_readers else None,
             thresholds=self._cuts,
             missing=self.vector(self.missing)[..., 0] if self._has_missing else None,
             lognormal=self._for_each(np.array(self.distribution == "lognormal")),
             subjects=self.subject_counts,
             sizes=self._sizes,
             random_sizes=self.random_units,
-            pooled=self._pooled,
+            pooled=self.pooled,
             groups=self.reader_groups,
             human=None if self._human is None else self._for_each(self._human),
         )
@@ -318,7 +334,8 @@ class NormalDesign(Design):
         """For each marker, the normal score above which a call is positive."""
         if metric.threshold is None:
             raise InputError(f"A design's scores need a threshold, as in {metric.kind}@0.5.")
-        xp, markers = jnp if is_traced(self, metric) else np, math.prod(self.grid)
+        xp: Any = jnp if is_traced(self, metric) else np
+        markers = self.known_markers
         given = xp.ravel(xp.asarray(metric.threshold, float))[metric.places(markers)]
         if cuts is not None:
             return ratings.cuts_below(given, cuts)
@@ -328,7 +345,9 @@ class NormalDesign(Design):
 
     def _scores(self, metric: Metric, family: Sequence[Self]) -> Scores:
         """With arrays over the markers. `family` is the designs that this one stacks."""
-        xp, shape, cuts = self.library, (*self._stack, math.prod(self.grid)), self._cuts
+        xp = self.library
+        shape = (*self._stack, self.known_markers)
+        cuts = self._cuts
 
         def by_class(values: Any) -> tuple[Any, Any]:
             return values[..., 0, :, :].reshape(shape), values[..., 1, :, :].reshape(shape)
@@ -336,8 +355,12 @@ class NormalDesign(Design):
         def for_all(values: Any) -> Any:
             return xp.broadcast_to(values[..., None], shape)
 
-        shifts = by_class(self._of_readers) if self._new_readers else None
-        scores = Scores(by_class(self.means), by_class(self._sds), shifts, thresholds=None)
+        scores = Scores(
+            mean=by_class(self.means),
+            sd=by_class(self._sds),
+            reader_variance=by_class(self._of_readers) if self.new_readers else None,
+            thresholds=None,
+        )
         if isinstance(metric, Rate):
             prevalence = np.squeeze([design._prevalence for design in family])  # noqa: SLF001
             return replace(
@@ -350,7 +373,7 @@ class NormalDesign(Design):
     def _true_value(self, metric: Metric, ties: str, family: Sequence[Self]) -> Any:
         require_metric(metric)
         choice(*get_args(Ties))("ties", ties)
-        step = self.grid[1] if self._pooled else 1
+        step = self.grid[1] if self.pooled else 1
         scores = jax.tree.map(lambda leaf: leaf[..., ::step], self._scores(metric, family))
         return true_values(scores, metric, ties)
 
@@ -363,34 +386,49 @@ class NormalDesign(Design):
         return self._or_nan(self._true_value(metric, ties, [self]))
 
     def marker_scores(self, metric: Metric) -> list[Scores]:
-        scores, markers = self._scores(metric, [self]), range(math.prod(self.grid))
+        scores = self._scores(metric, [self])
+        markers = range(self.known_markers)
         return [jax.tree.map(lambda leaf, at=at: float(leaf[at]), scores) for at in markers]
 
-    def links(self) -> list[Link]:
-        limits.require_analysable(math.prod(self.grid))
-        dependence, eye = self._dependence(), np.eye(math.prod(self.grid))
-        samplers: tuple[Any, Any] = dependence.samplers
-        links = []
-        for group, (sizes, rows) in enumerate(zip(self._sizes, self._rows, strict=True)):
-            each = np.array(sizes) if self.random_units else sizes_in_runs(sizes, rows)
-            total, share = rows * each.mean(), dependence.share[group]
-            of_subject, of_unit = samplers[group].correlations(samplers[group], self.grid)
-            common, groups = share * of_subject, (group, group)
-            # A read is always present together with itself, and otherwise only by chance.
-            weight = (1 + eye * self.missing / (1 - self.missing)) / total
-            links.append(Link(groups, weight, common + (1 - share) * of_unit, True))
-            links.append(Link(groups, rows * np.mean(each * (each - 1)) / total**2, common, False))
+    def _links_within(self, group: int, dependence: Dependence) -> list[Link]:
+        """Of a unit with itself, and of two units of one subject and class."""
+        sizes = self._sizes[group]
+        rows = self.subject_counts.by_class[group]
+        each = np.array(sizes) if self.random_units else sizes_in_runs(sizes, rows)
+        total = rows * each.mean()
+        share = dependence.share[group]
+        sampler: Any = dependence.samplers[group]
+        of_subject, of_unit = sampler.correlations(sampler, self.grid)
+        common = share * of_subject
+        # A read is always present together with itself, and otherwise only by chance.
+        alone = (1 + np.eye(self.known_markers) * self.missing / (1 - self.missing)) / total
+        paired = rows * np.mean(each * (each - 1)) / total**2
+        return [
+            Link((group, group), alone, common + (1 - share) * of_unit, same_unit=True),
+            Link((group, group), paired, common, same_unit=False),
+        ]
+
+    def _links_across(self, dependence: Dependence) -> list[Link]:
+        """Of a mixed subject's diseased unit with a healthy one."""
         x, y = map(self._expected_units, range(2))
         weight = np.sum(x[self.diseased :] * y[: self.mixed]) / (x.sum() * y.sum())
-        of_subject = samplers[0].correlations(samplers[1], self.grid)[0]
+        diseased: Any
+        diseased, healthy = dependence.samplers
+        of_subject, _ = diseased.correlations(healthy, self.grid)
         across = math.sqrt(math.prod(dependence.share)) * of_subject
-        return links + [Link(groups, weight, across, False) for groups in ((0, 1), (1, 0))]
+        return [Link(groups, weight, across, same_unit=False) for groups in ((0, 1), (1, 0))]
+
+    def links(self) -> list[Link]:
+        limits.require_analysable(self.known_markers)
+        dependence = self._dependence()
+        within = self._links_within(0, dependence) + self._links_within(1, dependence)
+        return within + self._links_across(dependence)
 
     def true_covariance(self, metric: Metric, ties: str) -> np.ndarray | None:
         if self.reader_variances().any() or self.reader_groups > 1:
             return None
-        cov = population.covariance(self.marker_scores(metric), self.links(), metric, ties)
-        return cov.reshape(self.grid * 2).mean(axis=(1, 3)) if self._pooled else cov
+        cov = covariance(self.marker_scores(metric), self.links(), metric, ties)
+        return cov.reshape(self.grid * 2).mean(axis=(1, 3)) if self.pooled else cov
 
     # In a sweep.
 
@@ -399,35 +437,32 @@ class NormalDesign(Design):
         return self.subject_counts
 
     def family(self) -> Hashable:
-        numbers, fixed = self.parts()
-        rest = tuple(item for item in fixed if item[0] not in _SIZES)
-        return self.KIND, jax.tree.structure(numbers), rest, self.mixed > 0
+        leaves, fixed = self._flatten()
+        rest = tuple((name, value) for name, value in fixed if name not in Subjects._fields)
+        return self.KIND, jax.tree.structure(leaves), rest, self.mixed > 0
+
+    def kin(self) -> Hashable | None:
+        if max(map(len, self._sizes)) > _MOST_SIZES:
+            return None
+        unsized = replace(self.sampler(), subjects=Subjects(0, min(self.mixed, 1), 0))
+        leaves, structure = jax.tree.flatten(unsized)
+        return structure, tuple(map(np.shape, leaves))
 
     @classmethod
     def _stacked(cls, family: Sequence[Self]) -> Self:
         """It has the first design's subjects."""
-        names, fixed = family[0].parts()
+        (names,), fixed = family[0]._flatten()  # noqa: SLF001
         numbers = ({name: getattr(design, name) for name in names} for design in family)
         return cls._unflatten(fixed, [jax.tree.map(lambda *own: np.array(own), *numbers)])
 
     @classmethod
-    def samplers(cls, family: Sequence[Self], room: Subjects | None) -> Sampler:
+    def samplers(cls, family: Sequence[Self], room: Subjects | None) -> NormalSampler:
         sampler = cls._stacked(family).sampler()
         if room is None:
             return sampler
         counts = np.array([design.subject_counts for design in family], np.uint32)
-        return replace(sampler, subjects=room, counts=counts)
+        return replace(sampler, subjects=Subjects(*room), counts=counts)
 
     @classmethod
     def true_values(cls, family: Sequence[Self], metric: Metric, ties: str) -> np.ndarray:
         return cls._stacked(family)._true_value(metric, ties, family)  # noqa: SLF001
-
-
-def within_limit(designs: Iterable[T]) -> Iterator[T]:
-    """The designs, until together they have more markers than memory should hold."""
-    markers = 0
-    for design in designs:
-        markers += math.prod(design.grid) if isinstance(design, NormalDesign) else 0
-        what = "The designs have {} markers or more in all"
-        require_at_most(limits.MOST_GRID_MARKERS, markers, what, limits.SPLIT)
-        yield design

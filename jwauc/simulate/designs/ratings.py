@@ -42,9 +42,10 @@ def equally_likely(mean: Any, sd: Any, categories: int) -> Any:
         return _share_below(cuts, mean, sd) - shares
 
     def halved(_: int, ends: tuple[Any, Any]) -> tuple[Any, Any]:
-        middle = (ends[0] + ends[1]) / 2
-        low = excess(middle) < 0
-        return xp.where(low, middle, ends[0]), xp.where(low, ends[1], middle)
+        low, high = ends
+        middle = (low + high) / 2
+        too_low = excess(middle) < 0
+        return xp.where(too_low, middle, low), xp.where(too_low, high, middle)
 
     xp: Any = jnp if is_traced(mean, sd) else np
     low, high = _span(mean, sd)

@@ -13,7 +13,7 @@ from jwauc.common.checks import Check, one_or_more, real
 from jwauc.errors import InputError
 
 
-def is_tracer(value: object) -> bool:
+def _is_tracer(value: object) -> bool:
     return isinstance(value, jax.core.Tracer)
 
 
@@ -30,7 +30,7 @@ class Reals:
     most: int | None = None
 
     def _one(self, name: str, value: Any) -> Any:
-        if not is_tracer(value):
+        if not _is_tracer(value):
             return self._plain(name, value)
         if value.ndim:
             raise InputError(f"{name} must be a number, not an array of shape {value.shape}.")
@@ -41,9 +41,9 @@ class Reals:
         return real(self.low, self.high, closed=self.closed)
 
     def __call__(self, name: str, value: Any) -> Any:
-        if self.most is None or (is_tracer(value) and not value.ndim):
+        if self.most is None or (_is_tracer(value) and not value.ndim):
             return self._one(name, value)
-        return one_or_more(self._one, self.most)(name, list(value) if is_tracer(value) else value)
+        return one_or_more(self._one, self.most)(name, list(value) if _is_tracer(value) else value)
 
     def holds(self, values: Any) -> Any:
         """The same check of the limits, for an array."""
@@ -54,14 +54,10 @@ SHARE = Reals(0, 1, closed=True)
 
 
 @cache
-def _ranges(kind: type) -> dict[str, Reals]:
+def ranges_of(kind: type) -> dict[str, Reals]:
+    """The real settings of a kind of design."""
     checks = {each.name: each.metadata["check"] for each in fields(kind)}
     return {name: check for name, check in checks.items() if isinstance(check, Reals)}
-
-
-def ranges_of(design: object) -> dict[str, Reals]:
-    """Its real settings."""
-    return _ranges(design.__class__)  # type: ignore[arg-type]
 
 
 def special(library: Any) -> Any:

@@ -19,11 +19,8 @@ from jwauc.core.metrics import Number
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.pytrees import pytree, static
 from jwauc.simulate.designs.noise import Noise, Rows
+from jwauc.simulate.designs.base import Leaf, Sampler, Subjects
 from jwauc.simulate.draw import Draw
-
-Leaf = np.ndarray | Array
-Subjects = tuple[int, int, int]
-"""Diseased, mixed and healthy, which is also the order of the rows."""
 
 # Each use of randomness has its own stream, and the next number for the healthy.
 _SUBJECT, _UNIT, _READER, _READER_BY_MODALITY, _SIZE, _MISSING = range(0, 12, 2)
@@ -49,6 +46,8 @@ class Crossed:
     root: Leaf
     """The factors on a score, and on the sums over modalities, over readers and over both."""
 
+    has_readers = True
+
     def subject_axes(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         return shape
 
@@ -61,7 +60,8 @@ class Crossed:
 
     def combine(self, common: Array | None, own: Array) -> Array:
         values = own if common is None else common + own
-        by_reader, by_modality = _sum(values, 0), _sum(values, 1)
+        by_reader = _sum(values, 0)
+        by_modality = _sum(values, 1)
         return (
             self.root[0] * values
             + self.root[1] * by_reader
@@ -74,6 +74,8 @@ class Serial:
     """One effect for all of a subject's scores, plus a stationary AR(1) series over times."""
 
     coefficient: Number
+
+    has_readers = False
 
     def subject_axes(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         return (1, 1)
@@ -109,7 +111,7 @@ def _exp_by_selection(wanted: Array, scores: list[Array]) -> list[Array]:
 
 
 @pytree
-class Sampler:
+class NormalSampler(Sampler):
     """Draws a built-in design."""
 
     dependence: tuple[Crossed, Crossed] | tuple[Serial, Serial]
@@ -136,39 +138,48 @@ class Sampler:
     @compiled
     def __call__(self, key: Array) -> Draw:
         noise = Noise(jax.random.key_data(key), self.mean.dtype)
-        (diseased, mixed, healthy), common = self.subjects, None
+        common = None
         if self.share is not None:
-            shape = (*self.dependence[0].subject_axes(self.mean.shape[1:]), sum(self.subjects), 1)
-            common = noise.normal(_SUBJECT, shape, self._rows(range(3)))
-        scores, masks = [], []
-        for group, (before, after) in enumerate([(0, healthy), (diseased, 0)]):
-            end = sum(self.subjects) - after
-            own = None if common is None else common[:, :, before:end]
-            shape = (*self.mean.shape[1:], end - before, max(self.sizes[group]))
-            rows = self._rows(range(group, group + 2))
-            values = self._scores(noise, group, shape, rows, own)
-            mask = self._mask(noise, group, shape, rows)
-            if mixed:
-                mask = jnp.ones(values.shape, bool) if mask is None else mask
-                values, mask = (
-                    jnp.pad(v, [(0, 0), (0, 0), (before, after), (0, 0)]) for v in (values, mask)
-                )
-            scores.append(self._by_marker(values))
-            masks.append(None if mask is None else self._by_marker(mask))
+            axes = self.dependence[0].subject_axes(self.mean.shape[1:])
+            common = noise.normal(_SUBJECT, (*axes, self.subjects.total, 1), self._rows(range(3)))
+        x, x_mask = self._of_class(noise, 0, common)
+        y, y_mask = self._of_class(noise, 1, common)
         x, y = lax.platform_dependent(
-            self.lognormal, scores, cpu=_exp_by_branch, default=_exp_by_selection
+            self.lognormal, [x, y], cpu=_exp_by_branch, default=_exp_by_selection
         )
-        readers = self.mean.shape[2] if isinstance(self.dependence[0], Crossed) else None
-        random = self.reader_sd is not None
         return Draw(
-            x, y, masks[0], masks[1], None, mixed > 0, readers=readers, random_readers=random
+            x=x,
+            y=y,
+            x_mask=x_mask,
+            y_mask=y_mask,
+            shared_subjects=self.subjects.mixed > 0,
+            readers=self.mean.shape[-1] if self.dependence[0].has_readers else None,
+            random_readers=self.reader_sd is not None,
         )
+
+    def _of_class(self, noise: Noise, group: int, common: Array | None) -> tuple[Array, Array | None]:
+        """The scores and the mask of the diseased (0) or the healthy (1)."""
+        # The rows of the subjects who have no unit in this class.
+        before, after = (self.subjects.diseased, 0) if group else (0, self.subjects.healthy)
+        end = self.subjects.total - after
+        own = None if common is None else common[:, :, before:end]
+        shape = (*self.mean.shape[1:], end - before, max(self.sizes[group]))
+        rows = self._rows(range(group, group + 2))
+        values = self._scores(noise, group, shape, rows, own)
+        mask = self._mask(noise, group, shape, rows)
+        if self.subjects.mixed:
+            widths = [(0, 0), (0, 0), (before, after), (0, 0)]
+            mask = jnp.ones(values.shape, bool) if mask is None else mask
+            values = jnp.pad(values, widths)
+            mask = jnp.pad(mask, widths)
+        return self._by_marker(values), None if mask is None else self._by_marker(mask)
 
     def _rows(self, kinds: range) -> Rows | None:
         """The subjects of these kinds, numbered as without padding. Padding lies past the end."""
         if self.counts is None:
             return None
-        count, parts = sum(self.counts[kind] for kind in kinds), []
+        count = sum(self.counts[kind] for kind in kinds)
+        parts = []
         for kind in kinds:
             own = lax.iota(np.uint32, self.subjects[kind])
             start = sum(self.counts[earlier] for earlier in range(kinds.start, kind))
@@ -183,7 +194,7 @@ class Sampler:
         rows: Rows | None,
         common: Array | None,
     ) -> Array:
-        grid, dtype = self.mean.shape[1:], self.mean.dtype
+        grid = self.mean.shape[1:]
         own = noise.normal(_UNIT + group, shape, rows)
         if common is not None and self.share is not None:
             common = jnp.sqrt(self.share[group]) * common
@@ -197,26 +208,35 @@ class Sampler:
         scores = mean[:, :, None, None] + self.sd[group][:, :, None, None] * standard
         if self.thresholds is None:
             return scores
-        return sum(((scores > cut).astype(dtype) for cut in self.thresholds), jnp.ones_like(scores))
+        above = ((scores > cut).astype(self.mean.dtype) for cut in self.thresholds)
+        return sum(above, jnp.ones_like(scores))
+
+    def _units(self, noise: Noise, group: int, subjects: int, rows: Rows | None) -> Array | None:
+        """How many units each subject has, or None if all have the most."""
+        sizes = self.sizes[group]
+        if len(set(sizes)) == 1:
+            size = None
+        elif self.random_sizes:
+            choice = noise.bits(_SIZE + group, (subjects, 1), rows) % np.uint32(len(sizes))
+            size = jnp.asarray(sizes)[choice]
+        elif rows is None:
+            size = jnp.asarray(sizes_in_runs(sizes, subjects))
+        else:
+            size = jnp.asarray(sizes)[rows.place * len(sizes) // rows.total]
+        if rows is None:
+            return size
+        return jnp.where(rows.place < rows.total, sizes[0] if size is None else size, 0)
 
     def _mask(
         self, noise: Noise, group: int, shape: tuple[int, ...], rows: Rows | None
     ) -> Array | None:
-        sizes, subjects, size, mask = self.sizes[group], shape[2], None, None
-        if len(set(sizes)) > 1:
-            if self.random_sizes:
-                choice = noise.bits(_SIZE + group, (subjects, 1), rows) % np.uint32(len(sizes))
-                size = jnp.asarray(sizes)[choice]
-            elif rows is None:
-                size = jnp.asarray(sizes_in_runs(sizes, subjects))
-            else:
-                size = jnp.asarray(sizes)[rows.place * len(sizes) // rows.total]
-        if rows is not None:
-            size = jnp.where(rows.place < rows.total, sizes[0] if size is None else size, 0)
-            # One mask for every marker, which makes the covariance cheaper.
-            alike = (1, shape[1] if self.pooled else 1, *shape[2:])
+        _, times, subjects, units = shape
+        size = self._units(noise, group, subjects, rows)
+        mask = None
         if size is not None:
-            held = jnp.arange(shape[3])[None, :] < size[:, None]
+            held = jnp.arange(units)[None, :] < size[:, None]
+            # With padding, one mask for every marker makes the covariance cheaper.
+            alike = (1, times if self.pooled else 1, subjects, units)
             mask = jnp.broadcast_to(held, shape if rows is None else alike)
         if self.missing is not None:
             chance = noise.uniform(_MISSING + group, shape, rows)
@@ -229,12 +249,14 @@ class Sampler:
 
     def _assigned(self, group: int, shape: tuple[int, ...]) -> Array:
         """Whether a reader's run among the readers is a subject's run among those of its kind."""
-        counts, runs = self.subjects if self.counts is None else self.counts, []
+        counts = self.subjects if self.counts is None else self.counts
+        runs = []
         for kind in (group, group + 1):
             length = jnp.maximum(jnp.uint32(counts[kind] // self.groups), 1)
             runs.append(lax.iota(np.uint32, self.subjects[kind]) // length)
-        readers = np.arange(shape[1], dtype=np.uint32) // (shape[1] // self.groups)
-        same = readers[:, None] == jnp.concatenate(runs)[None, :]
+        _, readers, _, _ = shape
+        run_of_reader = np.arange(readers, dtype=np.uint32) // (readers // self.groups)
+        same = run_of_reader[:, None] == jnp.concatenate(runs)[None, :]
         return jnp.broadcast_to(same[None, :, :, None], shape)
 
     def _by_marker(self, values: Array) -> Array:

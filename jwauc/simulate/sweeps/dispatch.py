@@ -28,7 +28,10 @@ from jwauc.simulate.sweeps.tally import TALLY, added
 T = TypeVar("T")
 Work = list[tuple[Job, Spans]]
 """Which replicates of which of each job's designs."""
-_KEPT_IN_A_TASK, _WRITERS = 2**22, 4
+Finished = tuple[Task, Done]
+Take = Callable[[Task, Done], None]
+_KEPT_IN_A_TASK = 2**22
+_WRITERS = 4
 
 
 def _side_by_side(queues: list[Iterator[T]]) -> Iterator[T]:
@@ -42,22 +45,21 @@ def _side_by_side(queues: list[Iterator[T]]) -> Iterator[T]:
                 yield item
 
 
-def _after(write: Callable[[Task, Done], None], results: Iterable[Any]) -> Generator[Any]:
+def _after(write: Take, results: Iterable[Finished]) -> Generator[Finished]:
     """The results in order, each once another thread has written it."""
-    pending: deque[tuple[Any, Future]] = deque()
+    pending: deque[Future[Finished]] = deque()
 
-    def oldest() -> Any:
-        result, writing = pending.popleft()
-        writing.result()
-        return result
+    def written(task: Task, done: Done) -> Finished:
+        write(task, done)
+        return task, done
 
     with ThreadPoolExecutor(_WRITERS, "jwauc-write") as pool:
-        for result in results:
-            pending.append((result, pool.submit(write, *result)))
-            while pending and (len(pending) > _WRITERS or pending[0][1].done()):
-                yield oldest()
+        for task, done in results:
+            pending.append(pool.submit(written, task, done))
+            while pending and (len(pending) > _WRITERS or pending[0].done()):
+                yield pending.popleft().result()
         while pending:
-            yield oldest()
+            yield pending.popleft().result()
 
 
 def _weight(work: Work) -> int:
@@ -77,12 +79,14 @@ class Dispatch:
 
     def _layout(self, job: Job) -> LaunchLayout:
         """As a worker will find it, unless memory is short."""
-        platform, devices = self.executor.environment.platform, self.executor.devices
-        return layout_for(job.load, platform, devices, self.memory_mb)
+        platform = self.executor.environment.platform
+        return layout_for(job.load, platform, self.executor.devices, self.memory_mb)
 
     def _cut(self, job: Job, spans: Spans, share: float, keep: bool) -> Iterator[Task]:
         """`share` is the weight beyond which a task would leave some thread idle."""
-        load, layout, platform = job.load, self._layout(job), self.executor.environment.platform
+        load = job.load
+        layout = self._layout(job)
+        platform = self.executor.environment.platform
         usual = min(
             task_size(load.cost, platform) * layout.devices, power_of_two(share / load.cost)
         )
@@ -118,8 +122,8 @@ class Dispatch:
     def run(
         self,
         work: Work,
-        take: Callable[[Task, Done], None] | None,
-        keep: Callable[[Task, Done], None] | None = None,
+        take: Take | None,
+        keep: Take | None = None,
         *,
         doing: str | None = None,
         finished: int = 0,

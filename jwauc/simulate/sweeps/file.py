@@ -7,7 +7,7 @@ import math
 import os
 import sys
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
 from typing import Any, NamedTuple
 
@@ -15,19 +15,17 @@ from jwauc.common.atomic import PathLike
 from jwauc.common.checks import one_or_more, require_at_most, text
 from jwauc.common.progress import stage
 from jwauc.errors import InputError, quote
-from jwauc.simulate.analyses.base import BUILT_IN
 from jwauc.simulate.described import Described
-from jwauc.simulate.designs.built_in import Longitudinal, ReaderStudy, RoeMetz
-from jwauc.simulate.designs.normal import within_limit
+from jwauc.simulate.designs.base import within_limit
+from jwauc.simulate.kinds import ANALYSES, DESIGNS
 from jwauc.simulate.limits import MOST_FILE_BYTES, SPLIT, require_grid
 
 FILE_VERSION = 1
-_KINDS: dict[str, dict[str, type[Described]]] = {
-    "design": {kind.KIND: kind for kind in (ReaderStudy, RoeMetz, Longitudinal)},
-    "analysis": BUILT_IN,
-}
+Kinds = Mapping[str, type[Described]]
+_KINDS: dict[str, Kinds] = {"design": DESIGNS, "analysis": ANALYSES}
 _OPTIONS = ("replicates", "seed", "precision", "keep")
-_DEEPEST, _MOST_DOTS = 10, 1000
+_DEEPEST = 10
+_MOST_DOTS = 1000
 
 
 def _require_known(what: str, given: Iterable[str], known: list[str]) -> None:
@@ -35,7 +33,7 @@ def _require_known(what: str, given: Iterable[str], known: list[str]) -> None:
         if word not in known:
             close = difflib.get_close_matches(str(word).lower(), known, 1)
             hint = f"Did you mean {close[0]!r}?" if close else f"Use one of: {', '.join(known)}."
-            if word in (*_OPTIONS, "metrics", "version") and word not in known:
+            if word in (*_OPTIONS, "metrics", "version"):
                 hint = "Move it to the top of the file, above the first [[section]]."
             raise InputError(f"Unknown {what} {word!r}. {hint}")
 
@@ -63,13 +61,14 @@ class _Entry(NamedTuple):
                 raise InputError(f"{place}: {error}") from error
 
 
-def _entry(place: str, given: dict[str, Any], kinds: dict[str, type[Described]]) -> _Entry:
+def _entry(place: str, given: dict[str, Any], kinds: Kinds) -> _Entry:
     fixed = dict(given)
     if "kind" not in fixed:
         _require_known("key", (key for key in fixed if key.lower() == "kind"), ["kind"])
         raise InputError(f"It has no kind. Give one of: {', '.join(kinds)}.")
     _require_known("kind", [fixed["kind"]], list(kinds))
-    kind, grid = kinds[fixed.pop("kind")], fixed.pop("grid", {})
+    kind = kinds[fixed.pop("kind")]
+    grid = fixed.pop("grid", {})
     if not isinstance(grid, dict):
         raise InputError("grid must hold settings, as in grid.diseased = [50, 100].")
     names = [field.name for field in fields(kind)]
@@ -84,7 +83,8 @@ def _entry(place: str, given: dict[str, Any], kinds: dict[str, type[Described]])
 
 
 def _section(content: dict[str, Any], name: str) -> list[_Entry]:
-    tables, entries = content.get(name, []), []
+    tables = content.get(name, [])
+    entries = []
     tables = [tables] if isinstance(tables, dict) else tables
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError(f"Write each {name} as a [[{name}]] section with a kind.")
@@ -146,12 +146,14 @@ def _arguments(content: dict[str, Any]) -> dict[str, Any]:
     _require_known("key", content, ["version", *_OPTIONS, "metrics", *_KINDS])
     if version is None:
         raise InputError(f"It does not name its format. Begin it with: version = {FILE_VERSION}")
-    designs, analyses = _section(content, "design"), _section(content, "analysis")
+    designs = _section(content, "design")
+    analyses = _section(content, "analysis")
     if not designs:
         raise InputError("It has no design. Add a [[design]] section.")
     metrics = one_or_more(text)("metrics", content.get("metrics", "auc"))
-    count, per_metric = (sum(entry.size for entry in entries) for entries in (designs, analyses))
-    require_grid(count, max(per_metric, 1) * (1 if isinstance(metrics, str) else len(metrics)))
+    count = sum(entry.size for entry in designs)
+    per_metric = max(sum(entry.size for entry in analyses), 1)
+    require_grid(count, per_metric * (1 if isinstance(metrics, str) else len(metrics)))
     made = (design for entry in designs for design in entry.expanded())
     return {key: content[key] for key in _OPTIONS if key in content} | {
         "metrics": metrics,

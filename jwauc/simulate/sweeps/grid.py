@@ -1,6 +1,5 @@
 """A sweep's grid: its designs, metrics and analyses, checked and described."""
 
-import json
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from copy import copy
@@ -12,18 +11,15 @@ from typing import Any
 import jax
 import numpy as np
 
-from jwauc.common.checks import choice, switch
+from jwauc.common.checks import switch
 from jwauc.common.progress import stage
 from jwauc.core.metrics import Metric, Mixture
 from jwauc.core.metrics.text import as_metric, metric_text
 from jwauc.errors import InputError
 from jwauc.simulate.analyses.base import Analysis
-from jwauc.simulate.described import Description, Plain, plain, title
-from jwauc.simulate.designs.base import Design
-from jwauc.simulate.designs.custom import CustomDesign
-from jwauc.simulate.designs.horizons import by_horizon
-from jwauc.simulate.designs.normal import within_limit
-from jwauc.simulate.limits import MOST_DESIGNS, a_seed, require_grid
+from jwauc.simulate.described import Description, Plain, as_key, plain, title, without
+from jwauc.simulate.designs.base import Design, within_limit
+from jwauc.simulate.limits import MOST_DESIGNS, a_precision, a_seed, require_grid
 from jwauc.simulate.sweeps.engine.program import in_precision, own_parts
 from jwauc.simulate.sweeps.folder.manifest import Identity
 
@@ -58,11 +54,6 @@ def _require_distinct(what: str, labels: list[str], remedy: str) -> None:
             raise InputError(f"The {what} {name} appears {times} times. {remedy}")
 
 
-def _drawn_as(design: Description) -> str:
-    """Two designs that agree in this would have the same random numbers."""
-    return str({k: v for k, v in design.items() if k != "truth"} if "truth" in design else design)
-
-
 def _families(designs: Iterable[tuple[int, Design]]) -> list[list[int]]:
     families: dict[Hashable, list[int]] = defaultdict(list)
     for at, design in designs:
@@ -70,17 +61,12 @@ def _families(designs: Iterable[tuple[int, Design]]) -> list[list[int]]:
     return list(families.values())
 
 
-def _recorded(design: Design) -> Description:
-    """A folder says that a name chose the stream, since in earlier ones it did not."""
-    return design.describe() | ({"named_stream": True} if "name" in design.stream() else {})
-
-
-def _require_masks(analyses: list[Description]) -> None:
+def _require_masks(analyses: list[Analysis]) -> None:
     for analysis in analyses:
-        if analysis["kind"] == "custom" and not analysis.get("masks"):
+        if analysis.function is not None and not analysis.masks:
             raise InputError(
                 f"A design with room= has subjects that are masked out. Make the analysis "
-                f"{title(analysis)} honour the draw's masks, and give it masks=True."
+                f"{title(analysis.describe())} honour the draw's masks, and give it masks=True."
             )
 
 
@@ -92,6 +78,7 @@ class SweepGrid:
         designs: Design | Iterable[Design],
         metrics: Metrics,
         analyses: Analysis | Iterable[Analysis],
+        *,
         seed: int,
         precision: str,
         keep: bool,
@@ -108,7 +95,7 @@ class SweepGrid:
         names = metrics if isinstance(metrics, Mapping) else self.definitions
         self.identity = Identity(
             seed=a_seed("seed", seed),
-            precision=choice("float32", "float64")("precision", precision),
+            precision=a_precision("precision", precision),
             keep=switch("keep", keep),
             designs=[
                 design.describe()
@@ -118,17 +105,19 @@ class SweepGrid:
             analyses=[analysis.describe() for analysis in self.analyses],
         )
         again = "Remove the repeat, or give each its own name."
-        _require_distinct("design", list(map(_drawn_as, self.identity.designs)), again)
+        # Two designs that differ only in their true values would have the same random numbers.
+        drawn_as = [str(without(design, "truth")) for design in self.identity.designs]
+        _require_distinct("design", drawn_as, again)
         _require_distinct("analysis", list(map(title, self.identity.analyses)), again)
         _require_distinct("metric", self.identity.metrics, "Pass a dict that names each.")
-        if any("room" in design for design in self.identity.designs):
-            _require_masks(self.identity.analyses)
+        if any(design.needs_masks for design in self.designs):
+            _require_masks(self.analyses)
 
     @cached_property
     def has_functions(self) -> bool:
         """Whether the user's own code takes part, which a description cannot pin down."""
-        kinds = [item["kind"] for item in self.identity.designs + self.identity.analyses]
-        return "custom" in kinds or any(map(own_parts, self.metrics))
+        custom = any(each.function is not None for each in (*self.designs, *self.analyses))
+        return custom or any(map(own_parts, self.metrics))
 
     @cached_property
     def families(self) -> list[list[int]]:
@@ -136,40 +125,43 @@ class SweepGrid:
         return _families(enumerate(self.designs))
 
     def laid_out(self, stored: Sequence[Description]) -> "SweepGrid":
-        """With a custom design for each horizon. One that is stored as given stays as it was."""
+        """With the user's designs as they are recorded. One that is stored as given stays so."""
         given = self.identity.designs
-        custom = [at for at, design in enumerate(given) if design["kind"] == CustomDesign.KIND]
+        custom = [at for at, design in enumerate(self.designs) if design.function is not None]
         if not custom:
             return self
-        held = {json.dumps(design, sort_keys=True) for design in stored}
-        new = {at for at in custom if json.dumps(given[at], sort_keys=True) not in held}
-        entries = [[pair] for pair in zip(self.designs, given, strict=True)]
-        for at in set(custom) - new:
-            entries[at] = [(replace(self.designs[at], name=None), given[at])]  # type: ignore[call-arg]
-        for family in _families((at, self.designs[at]) for at in sorted(new)):
-            for at, own in zip(family, self._by_horizon(family), strict=True):
-                entries[at] = [(design, _recorded(design)) for design in own]
+        held = set(map(as_key, stored))
+        new = [(at, self.designs[at]) for at in custom if as_key(given[at]) not in held]
+        expanded: dict[int, Sequence[Design]] = {}
+        for family in _families(new):
+            expanded.update(zip(family, self._expanded(family), strict=True))
+
+        designs: list[Design] = []
+        recorded: list[Description] = []
+        for at, design in enumerate(self.designs):
+            if at in expanded:
+                designs += expanded[at]
+                recorded += [each.recorded() for each in expanded[at]]
+            else:
+                designs.append(design)
+                recorded.append(given[at])
+        require_grid(len(designs), self.identity.places)
         grid = copy(self)
-        grid.designs = [design for own in entries for design, _ in own]
-        described = [description for own in entries for _, description in own]
-        grid.identity = replace(self.identity, designs=described)
-        require_grid(len(described), self.identity.places)
+        grid.designs = designs
+        grid.identity = replace(self.identity, designs=recorded)
         return grid
 
-    def _by_horizon(self, family: list[int]) -> list[Sequence[CustomDesign]]:
+    def _expanded(self, family: list[int]) -> list[Sequence[Design]]:
+        designs = [self.designs[at] for at in family]
         try:
             with in_precision(self.identity.precision):
-                return by_horizon([self.designs[at] for at in family])  # type: ignore[misc]
+                return designs[0].expanded(designs)
         except ValueError as error:
             name = " ".join(title(self.identity.designs[family[0]]).splitlines())
             raise InputError(f"Design {name}: {error}") from error
 
     def columns(self) -> list[dict[str, Plain]]:
         """For each design, the settings that any design of the sweep sets."""
-        named, columns = {"diseased", "healthy"}.union(*self.identity.designs), []
-        for design, described in zip(self.designs, self.identity.designs, strict=True):
-            custom = described["kind"] == "custom"
-            columns.append(
-                {k: plain(v) for k, v in design.columns().items() if custom or k in named}
-            )
-        return columns
+        named = {"diseased", "healthy"}.union(*self.identity.designs)
+        every = (design.columns(named) for design in self.designs)
+        return [{name: plain(value) for name, value in own.items()} for own in every]

@@ -13,12 +13,11 @@ import numpy as np
 from jwauc.core.metrics import AUC
 from jwauc.errors import InputError
 from jwauc.simulate.analyses.base import Analysis, Truths
-from jwauc.simulate.described import plain, title
-from jwauc.simulate.designs.base import Design
-from jwauc.simulate.designs.custom import NUMPY, CustomAnalysis, CustomDesign
-from jwauc.simulate.designs.sampler import Subjects
+from jwauc.simulate.analyses.custom import WHILE_TRACED
+from jwauc.simulate.described import title
+from jwauc.simulate.designs.base import Design, Subjects
 from jwauc.simulate.sweeps.engine.plain import PlainRow
-from jwauc.simulate.sweeps.engine.program import Outline, Program, gives, in_precision, outline
+from jwauc.simulate.sweeps.engine.program import Outline, Program, in_precision, outline
 from jwauc.simulate.sweeps.engine.summing import Goals
 from jwauc.simulate.sweeps.engine.tiling import Load
 from jwauc.simulate.sweeps.engine.traces import Traced, epoch, tracer
@@ -28,7 +27,8 @@ from jwauc.simulate.sweeps.padding import shared_sizes
 from jwauc.simulate.sweeps.stated import require_drawn
 from jwauc.simulate.sweeps.tally import FIELDS
 
-_MOST_DESIGNS, _MOST_NUMBERS = 1024, 2**18
+_MOST_DESIGNS = 1024
+_MOST_NUMBERS = 2**18
 """In one job, so that the arrays of its preparation stay small."""
 
 
@@ -39,6 +39,8 @@ class Job:
     program: Program
     rows: np.ndarray
     """For each design, its rows in the manifest."""
+    blocks: np.ndarray
+    """For each design, the block of those rows."""
     forms: list[Form]
     goals: Goals
     load: Load
@@ -49,6 +51,10 @@ class Job:
     """Functions that give another result each time."""
     room: Subjects | None
     """What its designs are padded to."""
+
+    def done(self, manifest: Manifest) -> np.ndarray:
+        """The replicates that each design has."""
+        return manifest.done[self.rows[:, 0]].astype(np.int64)
 
 
 class _Row(NamedTuple):
@@ -72,7 +78,9 @@ class Preparation:
     """Makes the jobs of one manifest's blocks."""
 
     def __init__(self, grid: SweepGrid, manifest: Manifest, platform: str) -> None:
-        self.grid, self.manifest, self.platform = grid, manifest, platform
+        self.grid = grid
+        self.manifest = manifest
+        self.platform = platform
         self._known: dict[Hashable, tuple[tuple[Traced, ...], Outline]] = {}
 
     def jobs(self, blocks: np.ndarray) -> Iterator[Job]:
@@ -85,13 +93,16 @@ class Preparation:
 
     def _groups(self, blocks: np.ndarray) -> Iterator[tuple[Subjects | None, np.ndarray]]:
         """The room and the rows, as (designs, rows), of each set of blocks that can be stacked."""
-        grid, rows, bounds = self.grid, self.manifest.rows, self.manifest.bounds
+        grid = self.grid
+        rows = self.manifest.rows
+        bounds = self.manifest.bounds
         rooms = shared_sizes(grid, self.manifest.replicates, self.platform)
         family = {design: at for at, designs in enumerate(grid.families) for design in designs}
-        designs, asked = rows["design"].tolist(), np.stack([rows["place"], rows["form"]], axis=1)
+        design_of = rows["design"].tolist()
+        asked = np.stack([rows["place"], rows["form"]], axis=1)
         groups: dict[tuple, list[int]] = defaultdict(list)
         for start, stop in zip(bounds[blocks].tolist(), bounds[blocks + 1].tolist(), strict=True):
-            design = designs[start]
+            design = design_of[start]
             shape = family[design], rooms[design] or grid.designs[design].paddable
             groups[rooms[design], stop - start, shape, asked[start:stop].tobytes()].append(start)
         for (room, count, *_), starts in groups.items():
@@ -101,61 +112,70 @@ class Preparation:
         return [self.grid.designs[at] for at in self.manifest.rows["design"][rows[:, 0]]]
 
     def job(self, rows: np.ndarray, room: Subjects | None) -> Job:
-        chosen, metrics = self._chosen(rows[0]), self.grid.metrics
-        plain_rows = tuple(
-            PlainRow(at, row.analysis, metrics[row.metric])
-            for at, row in enumerate(chosen)
-            if isinstance(row.analysis, CustomAnalysis) and row.analysis.numpy
-        )
-        skipped = {each.row for each in plain_rows}
-        compiled = [row for at, row in enumerate(chosen) if at not in skipped]
+        chosen = self._chosen(rows[0])
+        compiled = [row for row in chosen if not row.analysis.numpy]
         program, found = self._program(rows, compiled, room)
+        plain = tuple(
+            PlainRow(at, row.analysis, self.grid.metrics[row.metric])
+            for at, row in enumerate(chosen)
+            if row.analysis.numpy
+        )
+        outcomes = list(found.outcomes)
+        unsteady = []
+        for each in plain:
+            gives, steady = each.tried(program.at(0).draw(0))
+            outcomes.insert(each.row, gives)
+            if not steady:
+                unsteady.append(each.name)
 
-        outcomes, unsteady = list(found.outcomes), []
-        for each in plain_rows:
-            draw = program.at(0).draw(0)
-            first, again = (each.outcome(draw, 0) for _ in range(2))
-            outcomes.insert(each.row, (first.method, gives(first)))
-            given = np.isin(FIELDS, gives(first))
-            if not np.allclose(
-                each.numbers(first, given), each.numbers(again, given), equal_nan=True
-            ):
-                unsteady.append(plain(each.analysis.function))
-
-        functions = (*program.functions, *(each.traced() for each in plain_rows))
-        digests = tuple(function.digest for function in functions)
-        traced_by, traced_in = (tracer(), room) if digests else (None, None)
+        functions = (*program.functions, *(each.traced() for each in plain))
         forms = [
-            Form(*outcome, each.level, digests, traced_by, traced_in, each.readers_in(found.panel))
-            for (_, each, _), outcome in zip(chosen, outcomes, strict=True)
+            Form(
+                method=gives.method,
+                gives=gives.fields,
+                level=row.analysis.level,
+                functions=tuple(function.digest for function in functions),
+                tracer=tracer() if functions else None,
+                room=room if functions else None,
+                readers=row.analysis.readers_in(found.panel),
+            )
+            for row, gives in zip(chosen, outcomes, strict=True)
         ]
         goals = Goals(
             truth=self._truth(self.designs_of(rows), chosen, program, found),
             level=np.array([form.level for form in forms]),
             gives=np.array([np.isin(FIELDS, form.gives) for form in forms]),
         )
-        cost = max(found.scores, 1) * max(row.analysis.passes for row in chosen)
-        load = Load(cost, len(chosen), program.design_bytes, on_host=bool(plain_rows))
-        return Job(program, rows, forms, goals, load, plain_rows, functions, unsteady, room)
+        load = Load(
+            cost=max(found.scores, 1) * max(row.analysis.passes for row in chosen),
+            rows=len(chosen),
+            design_bytes=program.design_bytes,
+            on_host=bool(plain),
+        )
+        return Job(program=program, rows=rows, blocks=self.manifest.rows["block"][rows[:, 0]], forms=forms, goals=goals, load=load, plain=plain, functions=functions, unsteady=unsteady, room=room)
 
     def _truth(
         self, designs: list[Design], chosen: list[_Row], program: Program, found: Outline
     ) -> np.ndarray:
         metrics = self.grid.metrics
-        built_in = {row.metric for row in chosen if not isinstance(row.analysis, CustomAnalysis)}
+        # A user's analysis may ignore the default metric, and aim at a quantity of its own.
+        measured = {
+            row.metric
+            for row in chosen
+            if row.analysis.function is None or metrics[row.metric] != AUC()
+        }
 
         @cache
         def values(metric: int, ties: str) -> np.ndarray:
-            each = type(designs[0]).true_values(designs, metrics[metric], ties)
+            each = designs[0].true_values(designs, metrics[metric], ties)
             stated = _marker_values(each, found.panel.markers)
-            # A user's analysis may ignore the default metric, and aim at a quantity of its own.
-            measured = metric in built_in or not isinstance(metrics[metric], AUC)
-            if measured and isinstance(designs[0], CustomDesign):
+            if metric in measured and designs[0].function is not None:
                 label = self.grid.identity.metrics[metric]
-                require_drawn(designs, program, stated, metrics[metric], label, ties)  # type: ignore[arg-type]
+                require_drawn(designs, program, stated, metrics[metric], label=label, ties=ties)
             return stated
 
-        weights, columns = tuple(each for each in program.functions if each.role == "metric"), []
+        weights = tuple(each for each in program.functions if each.role == "metric")
+        columns = []
         for metric, analysis, _ in chosen:
             truths = Truths(designs, metrics[metric], partial(values, metric), found.panel)
             with epoch("truth", weights):
@@ -165,7 +185,8 @@ class Preparation:
 
     def _chosen(self, rows: np.ndarray) -> list[_Row]:
         """One block's analyses. They keep any methods and readers that the manifest records."""
-        grid, chosen = self.grid, []
+        grid = self.grid
+        chosen = []
         for place, form in self.manifest.rows[["place", "form"]][rows].tolist():
             metric, which = divmod(place, len(grid.analyses))
             analysis = grid.analyses[which]
@@ -185,13 +206,14 @@ class Preparation:
             if self.grid.has_functions and not isinstance(error, ValueError):
                 raise  # The traceback leads into the user's function.
             where = " ".join(self._culprit(designs, chosen, room).splitlines())
-            notes = "".join(f" {note}" for note in getattr(error, "__notes__", ()) if NUMPY in note)
-            raise InputError(f"{where}: {error}{notes}") from error
+            note = f" {WHILE_TRACED}" if WHILE_TRACED in getattr(error, "__notes__", ()) else ""
+            raise InputError(f"{where}: {error}{note}") from error
 
     def _traced(
         self, designs: list[int], chosen: list[_Row], room: Subjects | None
     ) -> tuple[Program, Outline]:
-        grid, precision = self.grid, self.grid.identity.precision
+        grid = self.grid
+        precision = self.grid.identity.precision
         runs = [list(run) for _, run in groupby(chosen, lambda row: row.metric)]
         program = Program.of(
             [grid.designs[at] for at in designs],
@@ -200,6 +222,7 @@ class Preparation:
             seed=grid.identity.seed,
             precision=precision,
             room=room,
+            recorded=[grid.identity.designs[at] for at in designs],
         )
         signature = program.signature()
         if signature not in self._known:

@@ -14,7 +14,7 @@ from jwauc.simulate.sweeps.engine.tiling import Spans
 from jwauc.simulate.sweeps.engine.traces import epoch
 from jwauc.simulate.sweeps.grid import SweepGrid
 from jwauc.simulate.sweeps.jobs import Job, Preparation
-from jwauc.simulate.sweeps.resuming import same_outcomes
+from jwauc.simulate.sweeps.recognition import same_outcomes
 from jwauc.simulate.sweeps.tally import FIELDS, PROBES
 
 _FILLS = 0.0, 3.0
@@ -22,7 +22,7 @@ _FILLS = 0.0, 3.0
 
 def _first_replicates(dispatch: Dispatch, *chosen: tuple[Job, int]) -> list[np.ndarray]:
     """The tallies of one design of each job. The jobs compile side by side."""
-    work = [(job, Spans(*np.array([[design], [0], [PROBES]]))) for job, design in chosen]
+    work = [(job, Spans.from_start(np.array([design]), np.array([PROBES]))) for job, design in chosen]
     found: list[np.ndarray] = []
     one_task_each = replace(dispatch, chunk_size=PROBES, probe=True)
     one_task_each.run(work, lambda _, done: found.append(done.tallies[0]), doing="Checking masks")
@@ -36,8 +36,9 @@ def _require_blind(job: Job, grid: SweepGrid, places: np.ndarray) -> None:
     if not has_masks(draw):
         return
     for metric, at in zip(*np.divmod(places, len(grid.analyses)), strict=True):
+        analysis = grid.analyses[at]
         with in_precision(program.precision), epoch("masks", job.functions):
-            found = [grid.analyses[at].with_fill(draw, grid.metrics[metric], v) for v in _FILLS]
+            found = [analysis.with_fill(draw, grid.metrics[metric], fill) for fill in _FILLS]
         one, other = (np.array([getattr(own, name) for name in FIELDS], float) for own in found)
         if not np.allclose(one, other, rtol=1e-3, atol=1e-5, equal_nan=True):
             raise InputError(
@@ -49,11 +50,12 @@ def _require_blind(job: Job, grid: SweepGrid, places: np.ndarray) -> None:
 
 def require_honoured(jobs: list[Job], preparation: Preparation, dispatch: Dispatch) -> None:
     """For each padded program, run a small design's first replicates with and without padding."""
-    grid, checked = preparation.grid, set[Hashable]()
+    grid = preparation.grid
+    checked: set[Hashable] = set()
     for job in jobs:
         places = preparation.manifest.rows["place"][job.rows[0]]
         which = places % len(grid.analyses)
-        own = [getattr(grid.analyses[at], "masks", False) for at in which]
+        own = [grid.analyses[at].masks for at in which]
         if not any(own):
             continue
         if job.room is None:

@@ -26,7 +26,8 @@ Measured = tuple[np.ndarray, np.ndarray]
 
 def _whole_sums(tallies: np.ndarray, name: str) -> tuple[np.ndarray, ...]:
     """A unit, the number of terms, and for each k the sum of (term * unit) ** k."""
-    at, powers = SUMS.index(f"{name}_1"), np.arange(1, POWERS[name] + 1)
+    at = SUMS.index(f"{name}_1")
+    powers = np.arange(1, POWERS[name] + 1)
     own = slice(at, at + len(powers))
     sums = np.zeros((len(tallies), len(powers)), object)
     for digit in range(DIGITS):
@@ -73,12 +74,14 @@ def measures(
     tallies: np.ndarray, truth: np.ndarray, has_interval: Any, has_test: Any
 ) -> dict[str, np.ndarray]:
     """The `COLUMNS`, for rows of `TALLY`. A true value that is not known is NaN."""
-    unit, n, s1, s2, s3, s4 = _whole_sums(tallies, "error")
-    replicates, known = tallies["replicates"].astype(np.int64), ~np.isnan(truth)
+    errors = _whole_sums(tallies, "error")
+    unit, n, s1, s2, _, s4 = errors
+    replicates = tallies["replicates"].astype(np.int64)
+    known = ~np.isnan(truth)
     bias = _mean(unit, n, s1, s2)
     where_defined = {
         "bias": (bias, known),
-        "empirical_se": (_root(*_variance(unit, n, s1, s2, s3, s4)), True),
+        "empirical_se": (_root(*_variance(*errors)), True),
         "model_se": (_root(*_mean(*_whole_sums(tallies, "variance"))), True),
         "rmse": (_root(*_mean(unit**2, n, s2, s4)), known),
         "coverage": (_rate(tallies["covered"], replicates), known & has_interval),

@@ -15,9 +15,10 @@ from jwauc.common.waiting import in_notebook
 from jwauc.core.metrics import AUC
 from jwauc.errors import InputError, StudyWarning
 from jwauc.simulate import limits
-from jwauc.simulate.analyses.base import Analysis, Compare
+from jwauc.simulate.analyses.base import Analysis
+from jwauc.simulate.analyses.empirical import Compare
 from jwauc.simulate.designs.base import Design
-from jwauc.simulate.sweeps import resuming
+from jwauc.simulate.sweeps import growth, recognition
 from jwauc.simulate.sweeps.dispatch import Dispatch, Work
 from jwauc.simulate.sweeps.engine.cluster import Cluster, Dask
 from jwauc.simulate.sweeps.engine.executors import Executor, Local
@@ -29,7 +30,7 @@ from jwauc.simulate.sweeps.grid import Metrics, SweepGrid
 from jwauc.simulate.sweeps.jobs import Job, Preparation
 from jwauc.simulate.sweeps.masks import require_honoured
 from jwauc.simulate.sweeps.table.result import SweepResult, result_of, summary, write_table
-from jwauc.simulate.sweeps.tally import PROBES, added
+from jwauc.simulate.sweeps.tally import added
 from jwauc.simulate.truth.values import on_cpu
 
 if TYPE_CHECKING:
@@ -53,13 +54,18 @@ class _Run:
     def __init__(
         self, grid: SweepGrid, folder: Folder | None, executor: Executor, asked: _Asked
     ) -> None:
-        self.folder, self.progress = folder, asked.progress
+        self.folder = folder
+        self.progress = asked.progress
         with busy("Laying out the rows", asked.progress):
             stored = None if folder is None else folder.read()
-            self.grid = grid = grid.laid_out(stored.sweep.designs if stored else [])
-            manifest = resuming.manifest_of(grid, asked.replicates, stored, folder)
+            grid = grid.laid_out(stored.sweep.designs if stored else [])
+            if folder is None or stored is None:
+                manifest = growth.new_manifest(grid, asked.replicates)
+            else:
+                manifest = growth.grown(stored, grid, asked.replicates, folder.path)
+        self.grid = grid
         self.manifest = manifest
-        self.dispatch = Dispatch(executor, manifest, *asked[1:], probe=folder is not None)
+        self.dispatch = Dispatch(executor=executor, manifest=manifest, chunk_size=asked.chunk_size, memory_mb=asked.memory_mb, progress=asked.progress, probe=folder is not None)
         self.preparation = Preparation(grid, manifest, executor.environment.platform)
         self.jobs: list[Job] = []
         self.parts: dict[tuple[int, int], pa.Table] = {}
@@ -67,12 +73,12 @@ class _Run:
 
         # A finished block is taken as it stands, unless its description could mean something else.
         renamed = manifest.definitions is None and grid.definitions != grid.identity.metrics
-        unfinished = manifest.done[manifest.bounds[:-1]] < asked.replicates
+        unfinished = manifest.done_in_blocks < asked.replicates
         self.prepared = unfinished | grid.has_functions | renamed
         self.in_question = unfinished | renamed
         self.prepare(self.prepared)
         if folder is not None:
-            resuming.require_steady(self.jobs)
+            recognition.require_steady(self.jobs)
         if unfinished.any():
             require_honoured(self.jobs, self.preparation, self.dispatch)
 
@@ -83,46 +89,6 @@ class _Run:
                     self.jobs.append(job)
                     bar.update(len(job.rows))
 
-    def done(self, job: Job) -> np.ndarray:
-        return self.manifest.done[job.rows[:, 0]].astype(np.int64)
-
-    def blocks(self, rows: np.ndarray) -> np.ndarray:
-        return self.manifest.rows["block"][rows[:, 0]]
-
-    def again(
-        self, chosen: list[np.ndarray], most: int, same: resuming.Same, doing: str
-    ) -> np.ndarray:
-        """Run the first stored replicates of each job's chosen designs, and refuse a change."""
-        work: Work = []
-        for job, own in zip(self.jobs, chosen, strict=True):
-            designs = np.flatnonzero(own)
-            work.append((job, Spans(designs, 0 * designs, self.done(job)[designs].clip(max=most))))
-        totals = self.dispatch.afresh(work, doing)
-        for job, spans in work:
-            rows = job.rows[spans.design]
-            if len(rows):
-                stored = self.manifest.rows["tally"][rows]
-                resuming.require_same(self.manifest, rows, same(stored, totals[rows]))
-        return totals
-
-    def verify(self) -> set[int]:
-        """Refuse stored replicates that this code would not give. Returns the blocks repeated."""
-        rows, probed, repeated = self.manifest.rows, [], []
-        for job in self.jobs:
-            done = self.done(job)
-            doubted = (done > 0) & (not resuming.recognised(job, self.preparation))
-            repeated.append(doubted | rows["unchecked"][job.rows].any(axis=1))
-            in_question = self.in_question[self.blocks(job.rows)] | bool(job.functions)
-            probed.append((done > 0) & in_question)
-        self.again(probed, PROBES, resuming.same_outcomes, "Checking")
-        most, doing = limits.MOST_REPLICATES, "Repeating the stored replicates"
-        totals, blocks = self.again(repeated, most, resuming.same_totals, doing), set()
-        for job, own in zip(self.jobs, repeated, strict=True):
-            redone = job.rows[own]
-            rows["tally"][redone], rows["unchecked"][redone] = totals[redone], 0
-            blocks.update(self.blocks(redone).tolist())
-        return blocks
-
     def resume(self, folder: Folder) -> int:
         """Check the folder and mend its kept replicates. Returns how many were damaged."""
         with busy("Checking the kept replicates", self.progress):
@@ -130,21 +96,21 @@ class _Run:
         lost = kept.gaps(self.manifest, held)
         self.in_question[lost.design] = True
         self.prepare(self.in_question & ~self.prepared)
-        repeated = self.verify()
+        repeated = recognition.verify(self.jobs, self.in_question, self.preparation, self.dispatch)
         held = {path: spans for path, spans in held.items() if repeated.isdisjoint(spans.design)}
         folder.tidy(held)
-        missing, work = kept.gaps(self.manifest, held), []
+        missing = kept.gaps(self.manifest, held)
+        work: Work = []
         for job in self.jobs:
-            blocks = self.blocks(job.rows)
-            own = np.isin(missing.design, blocks)
-            block, start, stop = (column[own] for column in missing)
-            work.append((job, Spans(np.searchsorted(blocks, block), start, stop)))
+            own = np.isin(missing.design, job.blocks)
+            designs = np.searchsorted(job.blocks, missing.design[own])
+            work.append((job, Spans(designs, missing.start[own], missing.stop[own])))
         self.dispatch.run(work, None, self.keep, doing="Writing kept replicates again")
         return lost.replicates
 
     def keep(self, task: Task, done: Done) -> None:
         assert done.kept is not None
-        blocks = Spans(self.blocks(task.rows), task.start, task.stop)
+        blocks = Spans(self.manifest.rows["block"][task.rows[:, 0]], task.start, task.stop)
         table = kept.replicate_table(self.manifest, blocks, done.kept)
         if self.folder is None:
             self.parts[task.rows[0, 0], task.start[0]] = table
@@ -165,7 +131,7 @@ class _Run:
         manifest = self.manifest
         manifest.definitions = self.grid.definitions
         for job in self.jobs:
-            new = self.done(job) == 0
+            new = job.done(manifest) == 0
             manifest.rows["form"][job.rows] = [manifest.number_of(form) for form in job.forms]
             manifest.rows["true_value"][job.rows[new]] = job.goals.truth[new]
 
@@ -176,9 +142,11 @@ class _Run:
         self.saved = time.monotonic()
 
     def advance(self) -> None:
-        manifest, work, finished = self.manifest, [], 0
+        manifest = self.manifest
+        work = []
+        finished = 0
         for job in self.jobs:
-            done = self.done(job)
+            done = job.done(manifest)
             asked = np.full_like(done, manifest.replicates)
             work.append((job, Spans(np.arange(len(done)), done, asked)))
             finished += int(done.sum()) * job.load.cost
@@ -197,13 +165,14 @@ class _Run:
         self.save()
 
     def result(self, redone: int, finished: bool) -> SweepResult:
-        manifest, folder = self.manifest, self.folder
+        manifest = self.manifest
+        folder = self.folder
         with busy("Making the table", self.progress):
             table = summary(manifest)
             if folder is not None and finished:
                 write_table(manifest, table, folder)
         if folder is not None:
-            return result_of(manifest, table, folder.parts(manifest), redone)
+            return result_of(manifest, table, folder.parts(manifest), redone=redone)
         counted = [part for (row, start), part in self.parts.items() if start < manifest.done[row]]
         return result_of(manifest, table, counted, stored=False)
 
@@ -257,13 +226,14 @@ def sweep(
     chunk_size = None if chunk_size is None else whole(1)("chunk_size", chunk_size)
     asked = _Asked(replicates, chunk_size, real(0)("memory_mb", memory_mb), progress)
     analyses = Compare() if analyses is None else analyses
-    grid = SweepGrid(designs, metrics, analyses, seed, precision, keep, progress)
+    grid = SweepGrid(designs, metrics, analyses, seed=seed, precision=precision, keep=keep, progress=progress)
     if chunk_size is not None:
         limits.require_tasks(len(grid.designs) * -(-replicates // chunk_size))
     if keep:
         rows = len(grid.designs) * len(grid.metrics) * len(grid.analyses)
         limits.require_kept(rows * replicates, in_folder=out is not None)
-    folder, redone = None if out is None else Folder(out), 0
+    folder = None if out is None else Folder(out)
+    redone = 0
 
     with ExitStack() as stack:
         executor = stack.enter_context(closing(Local() if client is None else Dask(client)))

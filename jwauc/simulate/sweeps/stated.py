@@ -14,19 +14,21 @@ from jax import Array, lax
 from jwauc.common.formats import number
 from jwauc.core.metrics import Metric
 from jwauc.core.outcomes import FollowUp, FreeResponse
-from jwauc.core.tracing import programs
+from jwauc.core.tracing.compiling import compiled
 from jwauc.errors import InputError
 from jwauc.simulate.described import title
-from jwauc.simulate.designs.custom import CustomDesign
-from jwauc.simulate.designs.fusing import fused
-from jwauc.simulate.draw import Draw, scores_in
+from jwauc.simulate.designs.base import Design, Sampler
+from jwauc.simulate.draw import Draw, rows_of, scores_in
 from jwauc.simulate.sweeps.engine.program import Program, in_precision
 from jwauc.simulate.sweeps.engine.traces import epoch
 
 _MOST_CHECKED = 32
 """Designs of one job, which share their functions."""
-_POOLS, _POOL_SUBJECTS, _POOL_SCORES = 16, 1000, 2**20
-_ERRORS, _SLACK = 6, 0.01
+_POOLS = 16
+_POOL_SUBJECTS = 1000
+_POOL_SCORES = 2**20
+_ERRORS = 6
+_SLACK = 0.01
 """How far is far: so many standard errors, and this share of the metric's range."""
 
 
@@ -70,47 +72,48 @@ def _pooled(stack: Draw) -> Draw:
     )
 
 
-def _values(sampler: Any, metric: Metric, *, ties: str, pools: int, size: int) -> Array:
+def _values(sampler: Sampler, metric: Metric, *, ties: str, pools: int, size: int) -> Array:
     """(pools, markers): the estimates from pools of `size` draws."""
 
     def one(key: Array) -> Array:
-        stack = jax.vmap(partial(fused, sampler))(jax.random.split(key, size))
+        stack = jax.vmap(sampler.in_bulk)(jax.random.split(key, size))
         return jnp.ravel(_pooled(replace(stack, key=None)).estimate(metric, ties=ties).value)
 
     return lax.map(one, jax.random.split(jax.random.key(0), pools))
 
 
-def _pool_size(sampler: Any) -> int:
-    draw = jax.eval_shape(lambda own: own(jax.random.key(0)), sampler)
-    sides = [draw.x] if isinstance(draw.y, FollowUp | FreeResponse) else [draw.x, draw.y]
-    subjects = min(side.shape[min(side.ndim - 1, 1)] for side in sides)
+def _pool_size(draw: Draw) -> int:
+    subjects = min(rows_of(draw))
     fitting = _POOL_SCORES // max(sum(scores_in(draw)), 1)
     return max(min(math.ceil(_POOL_SUBJECTS / max(subjects, 1)), fitting), 1)
 
 
 def _reach(values: Array, metric: Metric) -> tuple[np.ndarray, np.ndarray]:
     """The mean of some estimates, and how far from it a true value could lie."""
-    known, (low, high) = np.ma.masked_invalid(values), map(float, metric.bounds(np.float32))
+    known = np.ma.masked_invalid(values)
+    low, high = map(float, metric.bounds(np.float32))
     error = known.std(axis=0, ddof=1) / np.sqrt(known.count(axis=0))
     reach = _ERRORS * error + _SLACK * (high - low)
     return known.mean(axis=0).filled(np.nan), reach.filled(np.nan)
 
 
 def require_drawn(
-    designs: Sequence[CustomDesign],
+    designs: Sequence[Design],
     program: Program,
     stated: np.ndarray,
     metric: Metric,
+    *,
     label: str,
     ties: str,
 ) -> None:
     """Refuse stated values, as (designs, markers), that are far from what the designs draw."""
-    asked = [at for at, design in enumerate(designs) if design.truth and design.check_truth]
-    for at in asked[:: math.ceil(len(asked) / _MOST_CHECKED) or 1]:
+    asked = [at for at, design in enumerate(designs) if design.states_truth]
+    stride = max(math.ceil(len(asked) / _MOST_CHECKED), 1)
+    for at in asked[::stride]:
         with in_precision(program.precision), epoch("stated", program.functions):
             sampler = program.at(at).sampler
-            size = _pool_size(sampler)
-            values = partial(programs.call, _values, sampler, metric, optimise=False, ties=ties)
+            size = _pool_size(sampler.shapes())
+            values = partial(compiled(_values, optimise=False), sampler, metric, ties=ties)
             pooled, reach = _reach(values(pools=_POOLS, size=size), metric)
             if not np.any(np.abs(stated[at] - pooled) > reach):
                 continue

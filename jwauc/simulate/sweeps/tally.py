@@ -24,7 +24,8 @@ COUNTS = (
 """A name that ends in 0 counts the terms of the `SUMS` of that name."""
 POWERS = {"error": 4, "variance": 2, "width": 2}
 SUMS = tuple(f"{name}_{k}" for name, most in POWERS.items() for k in range(1, most + 1))
-DIGIT_BITS, DIGITS = 30, 3
+DIGIT_BITS = 30
+DIGITS = 3
 LOWEST_PLACE = -33
 """A digit at place p is worth 2 ** (p * DIGIT_BITS)."""
 PROBES = 8

@@ -16,7 +16,7 @@ from jax import Array
 from scipy.special import ndtr
 
 from jwauc.core.metrics import Metric, PointMass, Rate
-from jwauc.core.tracing import programs
+from jwauc.core.tracing.compiling import compiled
 from jwauc.simulate.truth.binormal import credit
 from jwauc.simulate.truth.values import Scores
 
@@ -74,8 +74,8 @@ def _of_weighting(scores: Scores, metric: Metric, ties: str) -> tuple[Steps, Ste
     strict = ties == "strict" and scores.thresholds is not None
     ends = above[:-1] if strict else above[1:], above[:-1]
     with jax.enable_x64(True):
-        earned = np.asarray(programs.call(credit, metric, *ends, optimise=False))
-        da, db = np.asarray(programs.call(_slopes, metric, *ends, optimise=False)) * _masses(placed)
+        earned = np.asarray(compiled(credit, optimise=False)(metric, *ends))
+        da, db = np.asarray(compiled(_slopes, optimise=False)(metric, *ends)) * _masses(placed)
     harm = np.cumsum(da + db) - (0 if strict else da)
     both = Steps(placed, earned), Steps(other, -harm)
     return both[::-1] if metric.on_tpr else both

@@ -10,7 +10,7 @@ from jax import Array
 from jax.scipy.special import ndtr
 
 from jwauc.core.metrics import AUC, Metric, Rate
-from jwauc.core.tracing import programs
+from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.pytrees import is_traced, pytree
 from jwauc.simulate.truth.binormal import BINS, DIRECT, binormal_area, credit
 
@@ -129,7 +129,7 @@ def _in_float64(scores: Scores, metric: Metric, ties: str) -> np.ndarray:
         for start in range(0, len(distinct), at_once):
             rows = np.resize(distinct[start : start + at_once], (at_once, len(columns)))
             batch = jax.tree.unflatten(structure, rows.T)
-            found.append(programs.call(_values, batch, metric, optimise=points > 1, ties=ties))
+            found.append(compiled(_values, optimise=points > 1)(batch, metric, ties=ties))
         return np.concatenate(found)[which.ravel()]
 
 

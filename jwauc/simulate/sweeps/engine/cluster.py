@@ -18,7 +18,7 @@ import numpy as np
 from jwauc.common.progress import say
 from jwauc.core.tracing.source import is_installed
 from jwauc.errors import InputError
-from jwauc.simulate.sweeps.engine.executors import Executor, Pending, this_machine
+from jwauc.simulate.sweeps.engine.executors import Executor, Pending, Sent, this_machine
 from jwauc.simulate.sweeps.engine.plain import PlainRow
 from jwauc.simulate.sweeps.engine.program import Program
 from jwauc.simulate.sweeps.engine.worker import Done, Task, run_task
@@ -29,8 +29,10 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Cluster: TypeAlias = "Client | str"
-ATTEMPTS, POLL_SECONDS = 3, 1.0
-_MOST_QUEUED, _MOST_QUEUED_BYTES = 20_000, 2**28
+ATTEMPTS = 3
+POLL_SECONDS = 1.0
+_MOST_QUEUED = 20_000
+_MOST_QUEUED_BYTES = 2**28
 _RESUME = "A sweep with a folder resumes when it is run again."
 
 
@@ -122,8 +124,16 @@ class Dask(Executor["Future"]):
             raise InputError(f"client must be a Dask Client or an address, not {client!r}.")
         self._client: Client = client
         self._programs: dict[Hashable, bytes] = {}
-        self._whole, self._idle, self._opener = False, False, _opener()
-        self._count, self._counted, self._seconds, self._bytes = 0, -POLL_SECONDS, 1.0, 1
+        self._whole = False
+        """Whether the user's modules travel with every program."""
+        self._idle = False
+        self._opener = _opener()
+        self._count = 0
+        self._counted = -POLL_SECONDS
+        """When the threads were last counted."""
+        self._seconds = 1.0
+        self._bytes = 1
+        """Of a recent task, as are the seconds."""
         target = dask.config.get("distributed.adaptive.target-duration")
         self._target = dask.utils.parse_timedelta(target)
         try:
@@ -146,7 +156,8 @@ class Dask(Executor["Future"]):
             raise
 
     def _send(self, name: str, call: Callable[[], object]) -> "Future":
-        sent, key = pickle.dumps(call), f"{name}-{uuid.uuid4().hex}"
+        sent = pickle.dumps(call)
+        key = f"{name}-{uuid.uuid4().hex}"
         self._bytes = len(sent)
         with self._connected():
             return self._client.submit(self._opener, sent, VERSION, key=key, fifo_timeout="0ms")
@@ -160,8 +171,8 @@ class Dask(Executor["Future"]):
         if rows not in self._programs:
             self._programs[rows] = _pickled(task.plain, bool(task.plain))
         bare = replace(task, program=None, plain=())  # type: ignore[arg-type]
-        parts = self._programs[signature], jax.tree.leaves(task.program), self._programs[rows]
-        return self._send("jwauc-replicates", partial(_run_remotely, bare, *parts))
+        run = partial(_run_remotely, bare, pickled=self._programs[signature], leaves=jax.tree.leaves(task.program), plain=self._programs[rows])
+        return self._send("jwauc-replicates", run)
 
     def _fetched(self, future: "Future[T]") -> T:
         """A finished task is lost again if its worker dies, so fetching too must be watched."""
@@ -194,7 +205,8 @@ class Dask(Executor["Future"]):
                 if attempt == ATTEMPTS:
                     raise
                 if not self._whole:
-                    self._whole, self._programs = True, {}
+                    self._whole = True
+                    self._programs = {}
             except KilledWorker as error:
                 if attempt == ATTEMPTS:
                     raise InputError(
@@ -210,10 +222,10 @@ class Dask(Executor["Future"]):
             # What struck the oldest task has usually struck its neighbours.
             for place, (task, future) in enumerate(list(pending)):
                 if not place or future.status == "error":
-                    pending[place] = task, self._submit(task)
-            return pending[0][1]
+                    pending[place] = Sent(task, self._submit(task))
+            return pending[0].future
 
-        done = self._outcome(pending[0][1], again)
+        done = self._outcome(pending[0].future, again)
         self._seconds = (self._seconds + done.seconds) / 2
         return done
 
@@ -231,7 +243,7 @@ class Dask(Executor["Future"]):
             return False
         to_grow = 3 * max(self.threads(), 1) * self._target / max(self._seconds, 1e-3)
         most = min(to_grow, _MOST_QUEUED, _MOST_QUEUED_BYTES / self._bytes)
-        return len(pending) >= most or pending[0][1].done()
+        return len(pending) >= most or pending[0].future.done()
 
     def _drop(self, future: "Future") -> None:
         # Unlike cancelling, this does not wait for a scheduler that may have gone.

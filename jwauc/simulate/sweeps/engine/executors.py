@@ -5,18 +5,34 @@ import threading
 from collections import deque
 from collections.abc import Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Generic, TypeVar
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
 
 import jax
 
 from jwauc.simulate.sweeps.engine.worker import Done, Task, run_task
-from jwauc.simulate.sweeps.folder.manifest import Environment
 from jwauc.version import VERSION
 
 _LAUNCHES_AHEAD = 3
 F = TypeVar("F")
-Pending = deque[tuple[Task, F]]
-"""Tasks with their futures, oldest first."""
+
+
+class Sent(NamedTuple, Generic[F]):
+    task: Task
+    future: F
+
+
+Pending = deque[Sent[F]]
+"""Oldest first."""
+
+
+@dataclass(frozen=True)
+class Environment:
+    """What a process computes with."""
+
+    jwauc: str
+    jax: str
+    platform: str
 
 
 def this_machine() -> tuple[Environment, int]:
@@ -55,11 +71,11 @@ class Executor(Generic[F]):
 
         def oldest() -> tuple[Task, Done]:
             done = self._oldest(pending)
-            return pending.popleft()[0], done
+            return pending.popleft().task, done
 
         try:
             for task in tasks:
-                pending.append((task, self._submit(task)))
+                pending.append(Sent(task, self._submit(task)))
                 while self._full(pending):
                     yield oldest()
             while pending:
@@ -87,7 +103,7 @@ class Local(Executor[Future[Done]]):
         return self._count
 
     def _oldest(self, pending: Pending[Future[Done]]) -> Done:
-        return pending[0][1].result()
+        return pending[0].future.result()
 
     def _drop(self, future: Future[Done]) -> None:
         future.cancel()

@@ -14,12 +14,14 @@ from jax import Array, lax
 
 from jwauc.simulate.sweeps.engine.program import Program, replicate
 from jwauc.simulate.sweeps.engine.summing import Goals, Sums, summed
-from jwauc.simulate.sweeps.engine.tiling import LaunchLayout
+from jwauc.simulate.sweeps.engine.tiling import FIRST, SPAN, LaunchLayout
 from jwauc.simulate.sweeps.tally import FIELDS
 
-_SHARED, _SPLIT = jax.P(), jax.P("device")
+_SHARED = jax.P()
+_SPLIT = jax.P("device")
 _TILES = jax.P(None, "device")
-OF_OUTCOMES, OF_SUMS = (_SHARED, _TILES, _SHARED), (_SPLIT, _SPLIT, _TILES, _SHARED)
+OF_OUTCOMES = (_SHARED, _TILES, _SHARED)
+OF_SUMS = (_SPLIT, _SPLIT, _TILES, _SHARED)
 """How the arguments of each half are spread over the devices."""
 
 
@@ -39,7 +41,7 @@ def _tile(program: Program, first: Array, width: int) -> tuple[Array, Array]:
     """One design's replicates from `first` on."""
 
     def one(index: Array) -> tuple[Array, Array]:
-        outcomes = replicate(program, index)[1]
+        _, outcomes = replicate(program, index)
         rows = [[getattr(outcome, name) for name in FIELDS] for outcome in outcomes]
         values = [[jnp.nan if value is None else value for value in row] for row in rows]
         statuses = [outcome.status for outcome in outcomes]
@@ -59,7 +61,7 @@ def outcomes(
 
     def run(program: Program, tiles: Array, steps: Array) -> tuple[Array, Array]:
         def tile(row: Array) -> tuple[Array, Array]:
-            return _tile(program.at(row[0]), row[1], layout.width)
+            return _tile(program.at(row[SPAN]), row[FIRST], layout.width)
 
         def step(at: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
             own = lax.dynamic_slice_in_dim(tiles, at * layout.lanes, layout.lanes, axis=1).T

@@ -9,9 +9,9 @@ from jwauc.core.metrics import Metric
 from jwauc.core.tracing.source import source_digest
 from jwauc.errors import InputError
 from jwauc.simulate.described import plain
-from jwauc.simulate.designs.custom import CustomAnalysis
+from jwauc.simulate.analyses.base import Analysis
 from jwauc.simulate.draw import Draw, Outcome
-from jwauc.simulate.sweeps.engine.program import gives
+from jwauc.simulate.sweeps.engine.program import Gives
 from jwauc.simulate.sweeps.engine.traces import NUMPY_ROLE, Traced
 from jwauc.simulate.sweeps.tally import FIELDS
 
@@ -24,14 +24,16 @@ class PlainRow(NamedTuple):
     """One such analysis of one metric."""
 
     row: int
-    analysis: CustomAnalysis
+    analysis: Analysis
     metric: Metric
+
+    @property
+    def name(self) -> str:
+        return plain(self.analysis.function)
 
     def traced(self) -> Traced:
         digest = source_digest(self.analysis.function)
-        return Traced(
-            NUMPY_ROLE, plain(self.analysis.function), digest or "", "" if digest else "?"
-        )
+        return Traced(NUMPY_ROLE, self.name, digest or "", opaque="" if digest else "?")
 
     def outcome(self, draw: Draw, replicate: int) -> Outcome:
         try:
@@ -46,10 +48,19 @@ class PlainRow(NamedTuple):
 
     def numbers(self, outcome: Outcome, expected: np.ndarray) -> np.ndarray:
         """The `FIELDS`, with NaN for any that it lacks. `expected` marks those that it may have."""
-        extra = [name for name in gives(outcome) if not expected[FIELDS.index(name)]]
+        extra = [name for name in Gives.of(outcome).fields if not expected[FIELDS.index(name)]]
         if extra:
             raise InputError(
-                f"The function {plain(self.analysis.function)} gives {' and '.join(extra)} "
+                f"The function {self.name} gives {' and '.join(extra)} "
                 "in some replicates, but not in the first. Give NaN where there is none."
             )
         return np.array([getattr(outcome, name) for name in FIELDS], float)
+
+    def tried(self, draw: Draw) -> tuple[Gives, bool]:
+        """What it gives on the first draw, and whether it gives the same a second time."""
+        first = self.outcome(draw, 0)
+        again = self.outcome(draw, 0)
+        gives = Gives.of(first)
+        given = np.isin(FIELDS, gives.fields)
+        steady = np.allclose(self.numbers(first, given), self.numbers(again, given), equal_nan=True)
+        return gives, steady

@@ -1,8 +1,8 @@
 """What one replicate computes: a draw, and each analysis of each metric on it."""
 
 import hashlib
-import json
-from collections.abc import Callable, Hashable, Iterator, Sequence
+import operator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import cache, partial
@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jwauc.common.checks import choice, whole
+from jwauc.common.checks import whole
 from jwauc.core.metrics import Froc, Metric, WeightedAUC
 from jwauc.core.result import Estimate
 from jwauc.core.tracing.compiling import compiled
@@ -22,14 +22,11 @@ from jwauc.core.tracing.pytrees import pytree, static
 from jwauc.errors import InputError, quote
 from jwauc.inference.estimate import estimate_each
 from jwauc.simulate.analyses.base import Analysis
-from jwauc.simulate.described import plain
-from jwauc.simulate.designs.base import Design
-from jwauc.simulate.designs.custom import CustomAnalysis, CustomSampler
-from jwauc.simulate.designs.fusing import fused
+from jwauc.simulate.described import NAMED_STREAM, Description, as_key, plain, without
+from jwauc.simulate.designs.base import Design, Leaf, Sampler, Subjects
 from jwauc.simulate.designs.noise import threefry
-from jwauc.simulate.designs.sampler import Leaf, Sampler, Subjects
 from jwauc.simulate.draw import Draw, Outcome, Panel, arrays_of, scores_in
-from jwauc.simulate.limits import MOST_REPLICATES, a_seed
+from jwauc.simulate.limits import MOST_REPLICATES, a_precision, a_seed
 from jwauc.simulate.sweeps.engine.traces import Traced, epoch, traced
 from jwauc.simulate.sweeps.tally import FIELDS
 
@@ -50,9 +47,12 @@ def own_parts(metric: Metric) -> list[Metric]:
     ]
 
 
-def _stream(design: Design, seed: int) -> bytes:
-    """It depends on the design and the seed alone."""
-    return hashlib.sha256(json.dumps([seed, design.stream()], sort_keys=True).encode()).digest()[:8]
+def _stream(recorded: Description, seed: int) -> bytes:
+    """It depends on the seed and on what is drawn, and on nothing else in the sweep."""
+    drawn = without(recorded, "truth", "horizon", NAMED_STREAM)
+    if NAMED_STREAM not in recorded:
+        drawn.pop("name", None)
+    return hashlib.sha256(as_key([seed, drawn]).encode()).digest()[:8]
 
 
 def _taken(leaf: Leaf, index: Any) -> Leaf:
@@ -68,7 +68,7 @@ class Program:
     """
 
     stream: Leaf
-    sampler: Callable[[Array], Draw]
+    sampler: Sampler
     metrics: tuple[Metric, ...]
     analyses: tuple[tuple[Analysis, ...], ...]
     precision: str = static("float32")
@@ -81,12 +81,18 @@ class Program:
         designs: Sequence[Design],
         metrics: Sequence[Metric] = (),
         analyses: Sequence[Sequence[Analysis]] = (),
+        *,
         seed: int = 0,
         precision: str = "float32",
         room: Subjects | None = None,
+        recorded: Sequence[Description] = (),
     ) -> "Program":
-        """With NumPy leaves, for designs of one family that have one size or fit the room."""
-        streams = np.frombuffer(b"".join(_stream(design, seed) for design in designs), "<u4")
+        """With NumPy leaves, for designs of one family that have one size or fit the room.
+
+        `recorded` has their descriptions, if a sweep holds those.
+        """
+        recorded = recorded or [design.recorded() for design in designs]
+        streams = np.frombuffer(b"".join(_stream(each, seed) for each in recorded), "<u4")
 
         def as_array(leaf: ArrayLike) -> np.ndarray:
             number = type(leaf) is int or np.asarray(leaf).dtype.kind == "f"
@@ -98,9 +104,14 @@ class Program:
                     f"{quote(leaf)} is too large for {precision}. Rescale it."
                 ) from error
 
-        sampler = type(designs[0]).samplers(designs, room)
-        rows = tuple(metrics), tuple(map(tuple, analyses))
-        return jax.tree.map(as_array, cls(streams.reshape(-1, 2), sampler, *rows, precision))
+        program = cls(
+            stream=streams.reshape(-1, 2),
+            sampler=designs[0].samplers(designs, room),
+            metrics=tuple(metrics),
+            analyses=tuple(map(tuple, analyses)),
+            precision=precision,
+        )
+        return jax.tree.map(as_array, program)
 
     def at(self, index: ArrayLike) -> "Program":
         """The program of one design, or for an array of numbers, of those designs."""
@@ -114,27 +125,31 @@ class Program:
 
     def traced(self) -> "Program":
         """One design's program, marked with what the user's functions compute now."""
-        found = []
         with in_precision(self.precision):
-            if isinstance(self.sampler, CustomSampler):
-                name = plain(self.sampler.function)
-                key = _as_key.eval_shape(self.stream)
-                found.append(traced("design", name, CustomSampler.__call__, self.sampler, key))
-            drawn = tuple(found)
+            of_design = self._traced_design()
+            found = list(of_design)
             for metric, analyses in zip(self.metrics, self.analyses, strict=True):
-                for part in own_parts(metric):
-                    name, rate = (
-                        plain(getattr(part, "cdf", type(part))),
-                        np.zeros(2, self.precision),
-                    )
-                    found.append(traced("metric", name, type(part).mean_cdf, part, *[rate] * 3))
-                for each in analyses:
-                    if isinstance(each, CustomAnalysis):
-                        with epoch("shapes", drawn):
+                found += self._traced_metric(metric)
+                for analysis in analyses:
+                    if analysis.function is not None:
+                        with epoch("shapes", of_design):
                             draw = _draw.eval_shape(self.stream, self.sampler, np.uint32(0))
-                        call, name = CustomAnalysis.__call__, plain(each.function)
-                        found.append(traced("analysis", name, call, each, draw, metric))
+                        name = plain(analysis.function)
+                        found.append(traced("analysis", name, Analysis.__call__, analysis, draw, metric))
         return replace(self, functions=tuple(found))
+
+    def _traced_design(self) -> tuple[Traced, ...]:
+        if self.sampler.function is None:
+            return ()
+        name = plain(self.sampler.function)
+        key = _as_key.eval_shape(self.stream)
+        return (traced("design", name, operator.call, self.sampler, key),)
+
+    def _traced_metric(self, metric: Metric) -> Iterator[Traced]:
+        rate = np.zeros(2, self.precision)
+        for part in own_parts(metric):
+            name = plain(getattr(part, "cdf", type(part)))
+            yield traced("metric", name, type(part).mean_cdf, part, rate, rate, rate)
 
     def draw(self, index: int) -> Draw:
         """One replicate's, alone."""
@@ -153,13 +168,11 @@ def _as_key(words: Array) -> Array:
 
 
 @jax.jit
-def _draw(stream: Array, sampler: Sampler | CustomSampler, index: Array) -> Draw:
+def _draw(stream: Array, sampler: Sampler, index: Array) -> Draw:
     def key(purpose: int) -> Array:
         return _as_key(jnp.stack(threefry(stream, np.uint32(purpose), index)))
 
-    if isinstance(sampler, CustomSampler):
-        return replace(fused(sampler, key(0)), key=key(1))
-    return replace(sampler(key(0)), key=key(1))
+    return replace(sampler.in_bulk(key(0)), key=key(1))
 
 
 @jax.jit
@@ -168,7 +181,8 @@ def replicate(program: Program, index: Array) -> tuple[Draw, list[Outcome]]:
 
     Analyses share their estimates, and the library's metrics share one ranking of the scores.
     """
-    draw, outcomes = _draw(program.stream, program.sampler, index), []
+    draw = _draw(program.stream, program.sampler, index)
+    outcomes = []
     apart = [own_parts(metric) or isinstance(metric, Froc) for metric in program.metrics]
     builtin = [at for at, alone in enumerate(apart) if not alone]
 
@@ -186,10 +200,23 @@ def replicate(program: Program, index: Array) -> tuple[Draw, list[Outcome]]:
 
         for analysis in analyses:
             # The library's own analyses need no fresh trace, which would take longer.
-            own = isinstance(analysis, CustomAnalysis) or own_parts(metric)
+            own = analysis.function is not None or own_parts(metric)
             with nullcontext() if own else epoch(None, ()):
                 outcomes.append(analysis.run(draw, metric, shared))
     return draw, outcomes
+
+
+class Gives(NamedTuple):
+    """What an analysis gives in every replicate."""
+
+    method: str | None
+    fields: tuple[str, ...]
+    """Among the `FIELDS`."""
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "Gives":
+        fields = tuple(name for name in FIELDS if getattr(outcome, name) is not None)
+        return cls(outcome.method, fields)
 
 
 class Outline(NamedTuple):
@@ -197,18 +224,12 @@ class Outline(NamedTuple):
 
     panel: Panel
     scores: int
-    outcomes: list[tuple[str | None, tuple[str, ...]]]
-    """The method of each, and which of the `FIELDS` it gives."""
-
-
-def gives(outcome: Outcome) -> tuple[str, ...]:
-    return tuple(name for name in FIELDS if getattr(outcome, name) is not None)
+    outcomes: list[Gives]
 
 
 def outline(program: Program) -> Outline:
     draw, outcomes = replicate.eval_shape(program, np.uint32(0))
-    each = [(outcome.method, gives(outcome)) for outcome in outcomes]
-    return Outline(Panel.of(draw), sum(scores_in(draw)), each)
+    return Outline(Panel.of(draw), sum(scores_in(draw)), list(map(Gives.of, outcomes)))
 
 
 def replay(design: Design, replicate: int, *, seed: int = 0, precision: str = "float32") -> Draw:
@@ -225,6 +246,7 @@ def replay(design: Design, replicate: int, *, seed: int = 0, precision: str = "f
     """
     if not isinstance(design, Design):
         raise InputError(f"Expected a design such as ReaderStudy(), not {design!r}.")
-    precision, seed = choice("float32", "float64")("precision", precision), a_seed("seed", seed)
+    precision = a_precision("precision", precision)
+    seed = a_seed("seed", seed)
     program = Program.of([design.checked()], seed=seed, precision=precision).at(0).traced()
     return program.draw(whole(0, MOST_REPLICATES)("replicate", replicate))

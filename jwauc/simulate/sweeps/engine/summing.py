@@ -73,7 +73,7 @@ def _events(
     fields: list[Array], terms: dict[str, Array], truth: Array, goals: Goals
 ) -> list[Array]:
     """For each of the `COUNTS`, whether a replicate adds to it."""
-    low, high, pvalue = fields[2:]
+    _, _, low, high, pvalue = fields
     level = goals.level[None, None, :]
     events = {f"{name}_0": abs(own) < _LARGEST_TERM for name, own in terms.items()}
     sound = {
@@ -137,7 +137,8 @@ def summed(values: Array, status: Array, tiles: Array, goals: Goals) -> Sums:
     `values` are (tiles, replicates, rows, fields), and `tiles` is as in `Launch`. All else here is
     (tiles, replicates, rows), or broadcasts to that.
     """
-    designs, width = len(goals.truth), values.shape[1]
+    designs = len(goals.truth)
+    width = values.shape[1]
     design, first, start, stop = tiles
     place = np.arange(width, dtype=np.uint32)[None, :, None]
     wanted = (start[:, None, None] <= place) & (place < stop[:, None, None])
@@ -145,7 +146,8 @@ def summed(values: Array, status: Array, tiles: Array, goals: Goals) -> Sums:
     def by_design(operation: Callable, of_tiles: Array) -> Array:
         return operation(of_tiles, design, designs, indices_are_sorted=True)
 
-    estimate, se, low, high, _ = fields = list(jnp.unstack(values.astype(np.float64), axis=3))
+    fields = list(jnp.unstack(values.astype(np.float64), axis=3))
+    estimate, se, low, high, _ = fields
     truth = goals.truth[design][:, None, :]
     error = estimate - jnp.where(jnp.isnan(truth), 0, truth)
     terms = {"error": error, "variance": se * se, "width": high - low}
@@ -170,7 +172,8 @@ def summed(values: Array, status: Array, tiles: Array, goals: Goals) -> Sums:
 
 def as_tallies(sums: Sums, spans: Spans) -> np.ndarray:
     """The totals of these spans, from one device's sums that have come to the host."""
-    count, rows = len(spans.design), sums.top.shape[1]
+    count = len(spans.design)
+    rows = sums.top.shape[1]
     tallies = np.zeros((count, rows), TALLY)
     for at, name in enumerate(COUNTS):
         tallies[name] = sums.counts[:count, :, at]

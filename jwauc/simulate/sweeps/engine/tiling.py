@@ -9,11 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+SPAN, FIRST, START, STOP = range(4)
+"""A tile's span, its first replicate, and where in the tile the span starts and stops."""
 _NARROWEST = 128
 """The replicates in a tile on an accelerator."""
 _UNUSED = 2**31
 """As a tile's first replicate, so that it is not taken for a design's first tile."""
-_MOST_DESIGNS, _DESIGNS_BYTES, _SUMS_BYTES = 1024, 2**20, 512
+_MOST_DESIGNS = 1024
+_DESIGNS_BYTES = 2**20
+_SUMS_BYTES = 512
 _OUTCOME_BYTES = 256
 """For one replicate and row, so that outcomes and their sums take a small part of the memory."""
 
@@ -24,6 +28,10 @@ class Spans(NamedTuple):
     design: np.ndarray
     start: np.ndarray
     stop: np.ndarray
+
+    @classmethod
+    def from_start(cls, design: np.ndarray, stop: np.ndarray) -> "Spans":
+        return cls(design, np.zeros_like(stop), stop)
 
     @property
     def replicates(self) -> int:
@@ -41,13 +49,14 @@ class Spans(NamedTuple):
             while start < stop:
                 end = min((start // size + 1) * size, stop)
                 length = (-(-end // grain) - start // grain) * grain
-                if piece and (
-                    filled + length > size or len(piece) == designs or piece[-1][0] == design
-                ):
+                full = filled + length > size or len(piece) == designs
+                if piece and (full or piece[-1][0] == design):
                     yield Spans(*np.transpose(piece))
-                    piece, filled = [], 0
+                    piece = []
+                    filled = 0
                 piece.append((design, start, end))
-                filled, start = filled + length, end
+                filled = filled + length
+                start = end
         if piece:
             yield Spans(*np.transpose(piece))
 
@@ -108,7 +117,8 @@ def layout_for(
     load: Load, platform: str, devices: int, memory_mb: float, batch: int | None = None
 ) -> LaunchLayout:
     """`batch` is the replicates of a step, where fewer than usual must do."""
-    batch, cpu = batch or batch_size(load.cost, platform), platform == "cpu"
+    batch = batch or batch_size(load.cost, platform)
+    cpu = platform == "cpu"
     # Each lane has a copy of its design's numbers, which must stay small beside its scores.
     narrowest = max(_NARROWEST, 16 * load.design_bytes / load.cost)
     lanes = 1 if cpu else power_of_two(batch / narrowest)
@@ -129,12 +139,13 @@ class Launch(NamedTuple):
     """Some spans as the tiles of a layout. The devices take equal runs of them."""
 
     tiles: np.ndarray
-    """Four rows: a tile's span, its first replicate, and where in it the span starts and stops."""
+    """With the four rows from `SPAN` to `STOP`."""
     steps: np.int32
 
     @classmethod
     def of(cls, spans: Spans, layout: LaunchLayout) -> "Launch":
-        width, first = layout.width, spans.start // layout.width
+        width = layout.width
+        first = spans.start // layout.width
         counts = -(-spans.stop // width) - first
         ends = np.cumsum(counts)
         steps = -(-int(ends[-1]) // (layout.lanes * layout.devices))
@@ -143,14 +154,17 @@ class Launch(NamedTuple):
         # The tiles of every span, and then unused ones that fill up the last step.
         table = np.zeros((4, layout.devices * each), np.uint32)
         span, replicate, start, stop = table[:, : ends[-1]]
-        span[:], stop[:] = np.repeat(np.arange(len(counts)), counts), width
+        span[:] = np.repeat(np.arange(len(counts)), counts)
+        stop[:] = width
         replicate[:] = (np.arange(ends[-1]) + np.repeat(first - (ends - counts), counts)) * width
-        start[ends - counts], stop[ends - 1] = spans.start % width, (spans.stop - 1) % width + 1
+        start[ends - counts] = spans.start % width
+        stop[ends - 1] = (spans.stop - 1) % width + 1
         unused = np.array([[len(counts) - 1], [_UNUSED], [0], [0]], np.uint32)
         table[:, ends[-1] :] = unused
 
         tiles = np.empty((4, layout.devices, layout.tiles), np.uint32)
-        tiles[:, :, :each], tiles[:, :, each:] = table.reshape(4, -1, each), unused[:, None]
+        tiles[:, :, :each] = table.reshape(4, -1, each)
+        tiles[:, :, each:] = unused[:, None]
         return cls(tiles.reshape(4, -1), np.int32(steps))
 
     def ran(self, tiled: np.ndarray, layout: LaunchLayout) -> np.ndarray:

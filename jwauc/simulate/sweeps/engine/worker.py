@@ -14,7 +14,7 @@ from jwauc.simulate.sweeps.engine.compiling import Ready, ready_for
 from jwauc.simulate.sweeps.engine.plain import PlainRow
 from jwauc.simulate.sweeps.engine.program import Program, in_precision
 from jwauc.simulate.sweeps.engine.summing import Goals, as_tallies
-from jwauc.simulate.sweeps.engine.tiling import Launch, Load, Spans
+from jwauc.simulate.sweeps.engine.tiling import STOP, Launch, Load, Spans
 from jwauc.simulate.sweeps.engine.traces import epoch
 from jwauc.simulate.sweeps.tally import FIELDS, PROBES, TALLY, added
 
@@ -65,7 +65,7 @@ def _with_plain(
     """Add the rows that the host works out."""
     before = [each.row - at for at, each in enumerate(task.plain)]
     values, status = (np.insert(np.asarray(part), before, 0, axis=2) for part in found)
-    for tile in np.flatnonzero(launch.tiles[3]):
+    for tile in np.flatnonzero(launch.tiles[STOP]):
         design, first, start, stop = launch.tiles[:, tile].tolist()
         own = program.at(design)
         for at in range(start, stop):
@@ -91,8 +91,10 @@ def _outcomes(ready: Ready, program: Program, launch: Launch) -> Any:
 def _kept(values: np.ndarray, status: np.ndarray, spans: Spans) -> Kept:
     """From the tiles that were run, without the replicates that only filled them up."""
     width, rows = status.shape[1:]
-    values, status = values.reshape(-1, len(FIELDS)).T, status.ravel()
-    pieces, tile = list[slice](), 0
+    values = values.reshape(-1, len(FIELDS)).T
+    status = status.ravel()
+    pieces: list[slice] = []
+    tile = 0
     for start, stop in zip(spans.start.tolist(), spans.stop.tolist(), strict=True):
         first = tile * width + start % width
         last = first + stop - start
@@ -108,7 +110,8 @@ def _launched(
     task: Task, spans: Spans, ready: Ready, over: threading.Event | None
 ) -> tuple[np.ndarray, Kept | None]:
     layout = ready.layout
-    launch, designs = Launch.of(spans, layout), np.resize(spans.design, layout.designs)
+    launch = Launch.of(spans, layout)
+    designs = np.resize(spans.design, layout.designs)
     program = task.program.at(designs)
     found = _outcomes(ready, program, launch)
     if task.plain:
@@ -131,8 +134,10 @@ def _launched(
 def run_task(task: Task, over: threading.Event | None = None) -> Done:
     """Run a task on all local devices. `over` says that it is no longer wanted."""
     ready = ready_for(task.program, task.load, task.memory_mb)
-    layout, began = ready.layout, time.perf_counter()
-    tallies, parts = np.zeros(task.rows.shape, TALLY), []
+    layout = ready.layout
+    began = time.perf_counter()
+    tallies = np.zeros(task.rows.shape, TALLY)
+    parts = []
     for spans in task.spans.cut(layout.capacity, layout.designs, layout.width):
         if over is not None and over.is_set():
             raise CancelledError

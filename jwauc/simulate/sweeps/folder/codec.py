@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import msgspec
@@ -31,22 +31,6 @@ _CHANGE = np.dtype([("row", "<i4"), ("tally", TALLY)])
 _CHECKPOINT = f"{FORMAT} checkpoint {FOLDER_VERSION}\n".encode()
 
 
-@dataclass(frozen=True)
-class _Stored:
-    """What manifest.json holds beside its format and version."""
-
-    sampler_version: int
-    replicates: int
-    runs: list[Environment]
-    sweep: Identity
-    definitions: list[str] | None
-    columns: list[dict[str, Plain]]
-    forms: list[Form]
-    checksum: str
-    rows: bytes
-    """In base64."""
-
-
 def _labels(content: dict) -> bytes:
     """The entries that the table's labels are made from, as they stand in the file."""
     return json.dumps({name: content[name] for name in _LABELS}, allow_nan=False)[1:-1].encode()
@@ -62,24 +46,27 @@ def encoded(manifest: Manifest) -> tuple[list[bytes], str]:
     """The pieces of manifest.json, and its checksum."""
     labels = _labels(msgspec.to_builtins({name: getattr(manifest, name) for name in _LABELS}))
     rows = manifest.rows.tobytes()
+    checksum = _checksum(labels, rows)
     front = {
         "format": FORMAT,
         "version": FOLDER_VERSION,
         "sampler_version": manifest.sampler_version,
         "replicates": manifest.replicates,
         "runs": msgspec.to_builtins(manifest.runs),
-        "checksum": (checksum := _checksum(labels, rows)),
+        "checksum": checksum,
     }
     start = json.dumps(front)[:-1].encode()
     return [start, b", ", labels, b', "rows": "', base64.b64encode(rows), b'"}\n'], checksum
 
 
+def _rows(kind: type, in_base64: object) -> np.ndarray:
+    return np.frombuffer(msgspec.convert(in_base64, bytes), ROW).copy()
+
+
 def _current(content: dict) -> Manifest | None:
-    stored = msgspec.convert(content, _Stored)
-    if stored.checksum != _checksum(_labels(content), stored.rows):
-        return None
-    same = {name: value for name, value in vars(stored).items() if name not in ("checksum", "rows")}
-    return Manifest(**same, rows=np.frombuffer(stored.rows, ROW).copy())
+    manifest = msgspec.convert(content, Manifest, dec_hook=_rows)
+    sound = content.get("checksum") == _checksum(_labels(content), manifest.rows.tobytes())
+    return manifest if sound else None
 
 
 def _is_whole(manifest: Manifest) -> bool:
@@ -95,7 +82,8 @@ def _is_whole(manifest: Manifest) -> bool:
 
 def _respell(manifest: Manifest) -> None:
     """Write the metrics as this release does. A name that the user gave stays."""
-    names, definitions = manifest.sweep.metrics, manifest.definitions
+    names = manifest.sweep.metrics
+    definitions = manifest.definitions
     pairs = zip(names, definitions or names, strict=True)
     names = [respelled(name) if name == text else name for name, text in pairs]
     manifest.sweep = replace(manifest.sweep, metrics=names)
@@ -133,7 +121,8 @@ def _seal(checksum: str, changes: bytes) -> bytes:
 def checkpoint(manifest: Manifest, rows: np.ndarray, checksum: str) -> bytes:
     """The whole totals of these rows, sealed to the stored manifest that has this checksum."""
     changes = np.empty(len(rows), _CHANGE)
-    changes["row"], changes["tally"] = rows, manifest.rows["tally"][rows]
+    changes["row"] = rows
+    changes["tally"] = manifest.rows["tally"][rows]
     content = changes.tobytes()
     return _seal(checksum, content) + content
 

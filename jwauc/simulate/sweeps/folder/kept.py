@@ -32,10 +32,13 @@ Held = dict[Path, Spans]
 def _index(manifest: Manifest, blocks: Spans) -> dict[str, np.ndarray]:
     first_rows = manifest.bounds[blocks.design]
     rows = np.arange(manifest.bounds[blocks.design[0] + 1] - first_rows[0])
-    (row, replicate), end = np.empty((2, blocks.replicates, len(rows)), np.int64), 0
+    row, replicate = np.empty((2, blocks.replicates, len(rows)), np.int64)
+    filled = 0
     for first, start, stop in zip(first_rows, blocks.start, blocks.stop, strict=True):
-        own, end = slice(end, end + stop - start), end + stop - start
-        row[own], replicate[own] = first + rows, np.arange(start, stop)[:, None]
+        own = slice(filled, filled + stop - start)
+        row[own] = first + rows
+        replicate[own] = np.arange(start, stop)[:, None]
+        filled = own.stop
     return {"row": row.ravel(), "replicate": replicate.ravel()}
 
 
@@ -48,7 +51,8 @@ def replicate_table(manifest: Manifest, blocks: Spans, kept: Kept) -> pa.Table:
 
 def _seal(manifest: Manifest, blocks: Spans, table: pa.Table) -> bytes:
     """It covers the seed and the designs too, so that another sweep's file does not pass."""
-    sweep, designs = manifest.sweep, manifest.rows["design"][manifest.bounds[blocks.design]]
+    sweep = manifest.sweep
+    designs = manifest.rows["design"][manifest.bounds[blocks.design]]
     crc = zlib.crc32(json.dumps([sweep.seed, *(sweep.designs[at] for at in designs)]).encode())
     for column in (*FIELDS, "status"):
         # Parquet's dictionaries need not keep the sign of a zero or the bits of a NaN.
@@ -86,16 +90,21 @@ class Part:
     def _spans(self, table: pa.Table) -> Spans:
         """What a file holds if it is sound."""
         block = self.manifest.rows["block"][table["row"].to_numpy()]
-        replicate, first = table["replicate"].to_numpy(), np.flatnonzero(np.diff(block, prepend=-1))
-        lengths = np.diff(first, append=len(block)) // np.diff(self.manifest.bounds[block[0] :][:2])
+        replicate = table["replicate"].to_numpy()
+        first = np.flatnonzero(np.diff(block, prepend=-1))
+        bounds = self.manifest.bounds
+        rows_of_block = bounds[block[0] + 1] - bounds[block[0]]
+        lengths = np.diff(first, append=len(block)) // rows_of_block
         return Spans(block[first], replicate[first], replicate[first] + lengths)
 
     def _fits(self, table: pa.Table, blocks: Spans) -> bool:
-        manifest, count = self.manifest, len(table)
+        manifest = self.manifest
+        count = len(table)
         nothing = Kept(
             np.zeros((len(FIELDS), count), manifest.sweep.precision), np.zeros(count, np.int32)
         )
-        like, index = replicate_table(manifest, blocks, nothing), [0, 1]
+        like = replicate_table(manifest, blocks, nothing)
+        index = ["row", "replicate"]
         # Folders of format 1 have no seals.
         seal = (table.schema.metadata or {}).get(_SEAL)
         return (
@@ -117,7 +126,8 @@ class Part:
             fields = (field.with_nullable(True) for field in table.schema)
             table = pa.table(table.columns, schema=pa.schema(fields, table.schema.metadata))
             with np.errstate(invalid="ignore"):
-                if self._fits(table, blocks := self._spans(table)):
+                blocks = self._spans(table)
+                if self._fits(table, blocks):
                     return table.replace_schema_metadata(), blocks
         except (OSError, ValueError, LookupError, TypeError, pa.ArrowException):
             pass
@@ -137,7 +147,7 @@ def intact(parts: list[Part]) -> Held:
     held: Held = {}
     for part in parts:
         with suppress(InputError):
-            held[part.path] = part.read()[1]
+            _, held[part.path] = part.read()
     reached = -1, 0
     for block, start, stop, path in _in_order(held):
         if (block, start) < reached:
@@ -149,10 +159,12 @@ def intact(parts: list[Part]) -> Held:
 
 def gaps(manifest: Manifest, held: Held) -> Spans:
     """The blocks and replicates that the manifest counts and no file holds."""
-    done = manifest.done[manifest.bounds[:-1]].tolist() if manifest.sweep.keep else []
+    done = manifest.done_in_blocks.tolist() if manifest.sweep.keep else []
+    spans = _in_order(held) if manifest.sweep.keep else []
     ends = [(block, count, count, None) for block, count in enumerate(done)]
-    reached, missing = [0] * len(done), []
-    for block, start, stop, _ in [*_in_order(held), *ends] if done else ():
+    reached = [0] * len(done)
+    missing = []
+    for block, start, stop, _ in [*spans, *ends]:
         if reached[block] < start:
             missing.append((block, reached[block], start))
         reached[block] = stop

@@ -7,10 +7,12 @@ import numpy as np
 
 from jwauc.common.options import Effect
 from jwauc.simulate.described import Description, Plain
+from jwauc.simulate.sweeps.engine.executors import Environment
 from jwauc.simulate.sweeps.measures import measures
 from jwauc.simulate.sweeps.tally import TALLY
 
-FORMAT, FOLDER_VERSION = "jwauc-sweep", 4
+FORMAT = "jwauc-sweep"
+FOLDER_VERSION = 4
 NO_FORM = -1
 
 ROW = np.dtype(
@@ -46,15 +48,6 @@ class Identity:
     def places(self) -> int:
         """The rows of each design."""
         return len(self.metrics) * len(self.analyses)
-
-
-@dataclass(frozen=True)
-class Environment:
-    """What a process computes with."""
-
-    jwauc: str
-    jax: str
-    platform: str
 
 
 @dataclass(frozen=True)
@@ -98,6 +91,14 @@ class Manifest:
         """The first row of each block, and then the number of rows."""
         return np.flatnonzero(np.diff(self.rows["block"], prepend=-1, append=-1))
 
+    @property
+    def done_in_blocks(self) -> np.ndarray:
+        return self.done[self.bounds[:-1]]
+
+    @property
+    def analysis_of_rows(self) -> np.ndarray:
+        return self.rows["place"] % len(self.sweep.analyses)
+
     def table_rows(self) -> np.ndarray:
         """Where each row stands in the table."""
         return self.rows["design"].astype(np.int64) * self.sweep.places + self.rows["place"]
@@ -105,7 +106,7 @@ class Manifest:
     def readers(self) -> np.ndarray:
         """How each row takes its readers."""
         stated = np.array([each.get("readers", "") for each in self.sweep.analyses], "U6")
-        stated = stated[self.rows["place"] % len(stated)]
+        stated = stated[self.analysis_of_rows]
         recorded = np.array([form.readers for form in self.forms])[self.rows["form"]]
         return np.where(stated == "", recorded, stated)
 

@@ -15,7 +15,8 @@ import numpy as np
 
 from jwauc.core.status import Status
 from jwauc.simulate.described import Plain
-from jwauc.simulate.sweeps.folder.manifest import ROW, Environment, Form, Identity, Manifest
+from jwauc.simulate.sweeps.folder.manifest import ROW, Form, Identity, Manifest
+from jwauc.simulate.sweeps.engine.executors import Environment
 from jwauc.simulate.sweeps.tally import COUNTS, DIGIT_BITS, DIGITS, FIELDS, LOWEST_PLACE, SUMS
 
 _FRACTION = re.compile(r"-?[0-9]+(/[0-9]+)?")
@@ -87,7 +88,8 @@ def _in_digits(total: Fraction) -> tuple[int, list[int]]:
     """A sum's `top` and `digits`, as if it were one term."""
     exponent = math.frexp(total)[1] - 1
     top = max(exponent // DIGIT_BITS, LOWEST_PLACE) if total else LOWEST_PLACE
-    rest, digits = total / Fraction(2) ** (top * DIGIT_BITS), []
+    rest = total / Fraction(2) ** (top * DIGIT_BITS)
+    digits = []
     for _ in range(DIGITS):
         digits.append(int(rest))
         rest = (rest - digits[-1]) * 2**DIGIT_BITS
@@ -96,10 +98,12 @@ def _in_digits(total: Fraction) -> tuple[int, list[int]]:
 
 def _rows_of(block: _Block, number: int, manifest: Manifest) -> np.ndarray:
     rows = np.zeros(len(block.rows), ROW)
-    rows["block"], rows["design"], rows["place"] = number, block.design, block.places
+    rows["block"] = number
+    rows["design"] = block.design
+    rows["place"] = block.places
     rows["unchecked"] = block.unchecked
     for row, target, sums in zip(rows, block.rows, block.tallies, strict=True):
-        form = Form(target.method, target.gives, target.level, block.functions, block.tracer)
+        form = Form(method=target.method, gives=target.gives, level=target.level, functions=block.functions, tracer=block.tracer)
         row["form"] = manifest.number_of(form)
         row["true_value"] = np.nan if target.true_value is None else target.true_value
         tally = row["tally"]

@@ -22,7 +22,8 @@ from jwauc.simulate.sweeps.folder import codec
 from jwauc.simulate.sweeps.folder.kept import Part
 from jwauc.simulate.sweeps.folder.manifest import Manifest
 
-_LOCK, _DRAFTS = ".lock", ".jwauc-*.tmp"
+_LOCK = ".lock"
+_DRAFTS = ".jwauc-*.tmp"
 _A_FILE = 2**16
 """The bytes that a checkpoint counts for at least, so that they never grow very many."""
 
@@ -30,9 +31,12 @@ _A_FILE = 2**16
 class Folder:
     def __init__(self, path: PathLike) -> None:
         self.path = as_path(path)
-        self._checksum, self._saved = "", np.zeros(0, np.uint32)
-        self._checkpoints, self._allowance = 0, 0
-        """How many were written since the manifest, and the bytes left until it is cheaper anew."""
+        self._checksum = ""
+        self._saved = np.zeros(0, np.uint32)
+        self._checkpoints = 0
+        """How many were written since the manifest."""
+        self._allowance = 0
+        """The bytes of checkpoints that are left until a new manifest is cheaper."""
 
     def _checkpoint_files(self) -> list[Path]:
         return sorted(self.path.glob("checkpoints/*.totals"))
@@ -114,8 +118,10 @@ class Folder:
         pieces, checksum = codec.encoded(manifest)
         with self.writing("manifest.json") as stream:
             stream.writelines(pieces)
-        self._checksum, self._saved = checksum, manifest.done.copy()
-        self._checkpoints, self._allowance = 0, sum(map(len, pieces))
+        self._checksum = checksum
+        self._saved = manifest.done.copy()
+        self._checkpoints = 0
+        self._allowance = sum(map(len, pieces))
         # Any that stay are sealed to an earlier manifest, and do no harm.
         with suppress(OSError):
             for file in self._checkpoint_files():
@@ -145,7 +151,7 @@ class Folder:
 
     def parts(self, manifest: Manifest) -> list[Part]:
         """The files of kept replicates that the manifest counts, in order."""
-        done = dict(enumerate(manifest.done[manifest.bounds[:-1]].tolist()))
+        done = dict(enumerate(manifest.done_in_blocks.tolist()))
         every = (Part(f, manifest, int(f.stem[:5]), int(f.stem[6:])) for f in self._part_files())
         return [part for part in every if part.start < done.get(part.block, 0)]
 

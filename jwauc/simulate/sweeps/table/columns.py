@@ -2,23 +2,22 @@
 
 from collections.abc import Container, Sequence
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import Field, fields
 from typing import Any
 
 import numpy as np
 
 from jwauc.core.metrics.text import parse_metric
 from jwauc.errors import InputError
-from jwauc.simulate.analyses.base import BUILT_IN, Compare, Marker
+from jwauc.simulate.analyses.custom import CustomAnalysis
 from jwauc.simulate.described import Description, Plain, plain
-from jwauc.simulate.designs.built_in import RoeMetz
-from jwauc.simulate.designs.custom import CustomAnalysis
+from jwauc.simulate.kinds import ANALYSES, DESIGNS
 from jwauc.simulate.sweeps.folder.manifest import Manifest
 from jwauc.simulate.sweeps.measures import COLUMNS
 
 Settings = dict[str, Plain]
 Columns = dict[str, list[Plain]]
-_ANALYSES = BUILT_IN | {CustomAnalysis.KIND: CustomAnalysis}
+_ANALYSES = ANALYSES | {CustomAnalysis.KIND: CustomAnalysis}
 _NOT_SETTINGS = ("kind", "name", "method", "truth", "numpy", "masks", "parameters")
 
 
@@ -37,19 +36,24 @@ def _as_columns(each: Sequence[Settings], owner: str, taken: Container[str]) -> 
     return columns
 
 
+def _metric_settings(definition: str) -> list[tuple[Field, Plain]]:
+    try:
+        metric: Any = parse_metric(definition)
+    except InputError:
+        return []  # A mixture or the user's own has no text to be read from.
+    return [(each, np.asarray(getattr(metric, each.name)).tolist()) for each in fields(metric)]
+
+
 def _of_metrics(definitions: list[str]) -> list[Settings]:
     """A metric's numbers, and its scale and axis if any metric sets them."""
-    metrics: list[object] = []
-    for text in definitions:
-        metrics.append(None)
-        with suppress(InputError):
-            metrics[-1] = parse_metric(text)
-    every = [
-        [(f, np.asarray(getattr(m, f.name)).tolist()) for f in fields(m)] if m else []  # type: ignore[arg-type]
-        for m in metrics
-    ]
-    named = {f.name for own in every for f, value in own if value != f.default}
-    return [{f.name: value for f, value in own if f.name in named} for own in every]
+    every = list(map(_metric_settings, definitions))
+    named = {each.name for own in every for each, value in own if value != each.default}
+    return [{each.name: value for each, value in own if each.name in named} for own in every]
+
+
+def _defaults(analysis: Description) -> Settings:
+    kind = _ANALYSES.get(str(analysis["kind"]))
+    return {each.name: plain(each.default) for each in fields(kind)} if kind else {}
 
 
 def _of_analyses(descriptions: list[Description]) -> list[Settings]:
@@ -57,8 +61,7 @@ def _of_analyses(descriptions: list[Description]) -> list[Settings]:
     named = [key for own in descriptions for key in own if key not in _NOT_SETTINGS]
     result = []
     for own in descriptions:
-        known = _ANALYSES.get(str(own["kind"]))
-        defaults = {f.name: plain(f.default) for f in (fields(known) if known else ())}
+        defaults = _defaults(own)
         if "readers" in defaults:
             defaults["readers"] = "fixed"  # `readers_column` stands in where they may not be.
         values: dict[str, Any] = defaults | own
@@ -83,10 +86,11 @@ def setting_columns(manifest: Manifest) -> tuple[Columns, Columns, Columns]:
 def readers_column(manifest: Manifest, order: np.ndarray) -> Columns:
     """How each row of the table takes its readers, unless they are fixed in every design."""
     sweep = manifest.sweep
+    redrawn = {name for name, kind in DESIGNS.items() if kind.new_readers}
     drawn = any(form.readers == "random" for form in manifest.forms)
-    drawn = drawn or any(design["kind"] == RoeMetz.KIND for design in sweep.designs)
-    takes = np.array([each["kind"] in (Compare.KIND, Marker.KIND) for each in sweep.analyses])
+    drawn = drawn or any(str(design["kind"]) in redrawn for design in sweep.designs)
+    takes = np.array(["readers" in _defaults(each) for each in sweep.analyses])
     if not (drawn and takes.any()):
         return {}
-    readers = np.where(takes[manifest.rows["place"] % len(takes)], manifest.readers(), None)  # type: ignore[call-overload]
+    readers = np.where(takes[manifest.analysis_of_rows], manifest.readers(), None)  # type: ignore[call-overload]
     return {"analysis_readers": readers[order].tolist()}

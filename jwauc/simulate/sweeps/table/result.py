@@ -16,7 +16,7 @@ from jwauc.simulate.sweeps.folder.kept import Part
 from jwauc.simulate.sweeps.folder.manifest import Manifest
 from jwauc.simulate.sweeps.folder.store import Folder
 from jwauc.simulate.sweeps.table.columns import readers_column, setting_columns
-from jwauc.simulate.sweeps.table.overview import overview
+from jwauc.simulate.sweeps.table.overview import Titles, overview
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +29,8 @@ def summary(manifest: Manifest) -> pd.DataFrame:
     """The table: a row for each design, metric and analysis, in that order."""
     import pandas as pd
 
-    sweep, order = manifest.sweep, np.argsort(manifest.table_rows())
+    sweep = manifest.sweep
+    order = np.argsort(manifest.table_rows())
     design, place = np.divmod(np.arange(len(order)), sweep.places)
     metric, analysis = np.divmod(place, len(sweep.analyses))
     of_designs, of_metrics, of_analyses = setting_columns(manifest)
@@ -71,7 +72,9 @@ class SweepResult(Displayed):
     _parts: Sequence[pa.Table | Part] | None = None
     """Kept replicates, as Arrow tables or Parquet files."""
     warning_codes: list[str] = field(default_factory=list)
-    _rows: np.ndarray | None = None
+    _table_rows: np.ndarray | None = None
+    """Where the rows that those number stand in the table."""
+    _titles: Titles = field(default_factory=Titles)
 
     def replicates(self) -> pd.DataFrame:
         """Every replicate's outcome with its labels, if they were kept. `row` indexes `table`."""
@@ -81,7 +84,8 @@ class SweepResult(Displayed):
         if self._parts is None:
             raise InputError("This sweep kept no replicates. Run it with keep=True.")
         tables = [part.read()[0] if isinstance(part, Part) else part for part in self._parts]
-        kept, expected = sum(map(len, tables)), self.table["replicates"].sum()
+        kept = sum(map(len, tables))
+        expected = self.table["replicates"].sum()
         if not expected:
             raise InputError("The sweep stopped before it finished any replicates. Run it again.")
         if kept != expected:
@@ -90,22 +94,26 @@ class SweepResult(Displayed):
                 "which redoes the rest."
             )
         frame = pa.concat_tables(tables).to_pandas()
-        if self._rows is not None:
-            frame["row"] = self._rows[frame["row"]]
+        if self._table_rows is not None:
+            frame["row"] = self._table_rows[frame["row"]]
         frame = frame.sort_values(["row", "replicate"], ignore_index=True)
         labels = self.table.loc[:, :"method"]  # type: ignore[misc]
         labels = labels.astype({n: "category" for n in labels if labels[n].dtype.kind == "O"})
         labels = labels.rename(columns={name: f"setting_{name}" for name in frame})
         return pd.concat([frame, labels.take(frame["row"]).reset_index(drop=True)], axis=1)
 
+    def overview(self, most_rows: int | None = None) -> list[Block]:
+        return overview(self.table, self._titles, most_rows)
+
     def blocks(self) -> list[Block]:
-        return [*overview(self.table, _MOST_SHOWN), Warnings(self.warnings)]
+        return [*self.overview(_MOST_SHOWN), Warnings(self.warnings)]
 
 
 def result_of(
     manifest: Manifest,
     table: pd.DataFrame,
     parts: Sequence[pa.Table | Part],
+    *,
     redone: int = 0,
     stored: bool = True,
 ) -> SweepResult:
@@ -142,9 +150,13 @@ def result_of(
             "written again. The table did not depend on them.",
         )
     announce(notices)
-    texts, codes = [n.text for n in notices], [n.code for n in notices]
     return SweepResult(
-        table, texts, parts if manifest.sweep.keep else None, codes, manifest.table_rows()
+        table=table,
+        warnings=[notice.text for notice in notices],
+        warning_codes=[notice.code for notice in notices],
+        _parts=parts if manifest.sweep.keep else None,
+        _table_rows=manifest.table_rows(),
+        _titles=Titles.of(manifest.sweep),
     )
 
 
