@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jwauc.core.metrics import Metric, Rate
+from jwauc.core.estimators.calls import places
+from jwauc.core.metrics import Metric
 from jwauc.core.mistakes import require_markers_first, require_scores
 from jwauc.core.sample import SampleWeight, checked_mask, score_types
 from jwauc.core.tracing.pytrees import is_traced, on_host
@@ -93,7 +94,7 @@ def rounded(x: Given, y: Given, *_: Given) -> tuple[np.ndarray, np.ndarray]:
 
 def narrowing_for(metric: Metric) -> Narrowing:
     """Ranks, or for a rate the scores as floats, each on its own side of the threshold."""
-    if not isinstance(metric, Rate):
+    if not metric.needs_threshold:
         return ranked
 
     def narrow(x: Given, y: Given, *_: Given) -> tuple[np.ndarray, np.ndarray]:
@@ -101,7 +102,9 @@ def narrowing_for(metric: Metric) -> Narrowing:
             return rounded(x, y)
         sides = []
         for given, kept in zip((x, y), rounded(x, y), strict=True):
-            cut = np.ravel(metric.threshold)[metric.places(len(given) if given.ndim > 1 else 1)]
+            cut = np.ravel(metric.threshold)[
+                places(metric.threshold, len(given) if given.ndim > 1 else 1)
+            ]
             cut = cut.reshape(-1, *[1] * (given.ndim - 1))
             below = np.nextafter(cut.astype(kept.dtype), kept.dtype.type(-np.inf))
             sides.append(np.where(np.asarray(given) < cut, np.minimum(kept, below), kept))

@@ -12,7 +12,7 @@ from jwauc.common.checks import require_at_most
 from jwauc.core.intake import Given, as_given, for_jax, intake, joined, narrowing_for
 from jwauc.core.kernels.sorting import ranks_of
 from jwauc.core.labelled import numbered
-from jwauc.core.metrics import Froc, Metric
+from jwauc.core.metrics import Metric
 from jwauc.core.sample import Traits, checked_mask, require_fit
 from jwauc.core.tracing.compiling import step
 from jwauc.core.tracing.pytrees import is_traced, on_host, pytree
@@ -286,7 +286,8 @@ def laid_out(given: Arrays, metric: Metric) -> tuple[list[Given], bool]:
     if isinstance(given.y, FollowUp):
         (x, y), shared = _at_horizons(given), True
     elif isinstance(given.y, FreeResponse):
-        x, y = _from_marks(given, shared := isinstance(metric, Froc))
+        shared = metric.needs_marks
+        x, y = _from_marks(given, shared)
     else:
         arrays = intake(*given[:5], narrow=narrow, trusted=given.as_given)  # type: ignore[misc]
         if given.strata is None:

@@ -161,6 +161,20 @@ class Sample:
     def swapped(self) -> "Sample":
         return replace(self, x=self.y, y=self.x)
 
+    def rescaled(self) -> "Sample":
+        return replace(self, x=self.x.rescaled(), y=self.y.rescaled())
+
+    def flagged(self, status: Array) -> "Sample":
+        return replace(self, status=self.status | status)
+
+    @property
+    def has_strata(self) -> bool:
+        return self.x.traits.stratum is not None
+
+    @property
+    def has_follow_up(self) -> bool:
+        return self.x.traits.exit is not None
+
     def emptiness(self) -> Array:
         """The flag of each marker that lacks a class."""
         return flag(((self.x.total() <= 0) | (self.y.total() <= 0))[:, 0], Status.EMPTY_GROUP)

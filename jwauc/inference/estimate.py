@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, TypeVar, get_args
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -14,18 +13,11 @@ from jaxtyping import Float
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Covariance, Estimation, Ties
-from jwauc.core.estimators.calls import Calls
-from jwauc.core.estimators.censoring import Censored
-from jwauc.core.estimators.detection import Detections
 from jwauc.core.estimators.estimator import Estimator
-from jwauc.core.estimators.placement import Placements
-from jwauc.core.estimators.prevalence import PopulationCalls, PopulationRate
-from jwauc.core.estimators.strata import Adjusted
 from jwauc.core.kernels.batching import in_chunks
 from jwauc.core.kernels.ranking import Kernel, Ranking, replicates_in_cache, with_ranking
-from jwauc.core.kernels.ranks import Ranks, Within
-from jwauc.core.metrics import AUC, Froc, Metric, Rate, WeightedAUC, require_metric
-from jwauc.core.metrics.froc import NEEDS_MARKS
+from jwauc.core.kernels.ranks import Ranks
+from jwauc.core.metrics import AUC, Metric, require_metric
 from jwauc.core.outcomes import Arrays, FollowUp, FreeResponse, laid_out
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.sample import Prepared, Sample, SampleWeight, prepare
@@ -37,36 +29,8 @@ from jwauc.inference.covariance.choice import require_standard_errors, with_cova
 R = TypeVar("R")
 
 
-def _require_suited(sample: Sample, metric: Metric) -> None:
-    traits = sample.y.traits
-    if isinstance(metric, Froc) and traits.unmarked is None:
-        raise ValueError(NEEDS_MARKS)
-    if sample.x.traits.stratum is not None and (isinstance(metric, Rate | Froc) or metric.on_tpr):
-        raise ValueError(
-            "Covariate adjustment gives each stratum its own threshold at each FPR, so it needs a "
-            "metric on the FPR: the AUC, a partial AUC or the sensitivity at an FPR."
-        )
-
-
-def estimator_for(ranking: Ranking, sample: Sample, metric: Metric, ties: Ties) -> Estimator:
-    """The one place where arrays, tables and sweeps choose their estimator.
-
-    A rate needs no order. It takes `ranking.x` and `ranking.y` as scores on its threshold's scale.
-    """
-    _require_suited(sample, metric)
-    traits, kind = sample.x.traits, Detections if isinstance(metric, Froc) else Placements
-    if traits.stratum is not None:
-        blocks = Ranks(traits.stratum, jnp.asarray(sample.y.traits.stratum), traits.levels)
-        ranking, kind = Within.of(ranking.x, ranking.y, blocks), Adjusted
-
-    def make(sample: Sample) -> Estimator:
-        if isinstance(metric, PopulationRate):
-            return PopulationCalls.of(ranking.x, ranking.y, sample, metric)
-        if isinstance(metric, Rate):
-            return Calls.of(ranking.x, ranking.y, sample, metric)
-        return kind.of(ranking, sample, metric, ties)
-
-    return make(sample) if traits.exit is None else Censored(sample, make, stratified=False)
+def estimator_for(ranking: Ranking, sample: Sample, metric: Metric, ties: Ties) -> Estimator:  # OLD
+    return metric.estimator(ranking, sample, ties)
 
 
 @pytree
@@ -80,13 +44,13 @@ class Observations:
     ties: Ties = static("half")
 
     def ranking(self) -> Ranking:
-        if isinstance(self.metric, Rate):
+        if self.metric.needs_threshold:
             return Ranks(self.x, self.y)
         masks = self.sample.x.observed, self.sample.y.observed
         return with_ranking(lambda ranking: ranking, self.x, self.y, *masks, "sort")
 
     def estimator(self, ranking: Ranking) -> Estimator:
-        return estimator_for(ranking, self.sample, self.metric, self.ties)
+        return self.metric.estimator(ranking, self.sample, self.ties)
 
 
 _prepare = compiled(on_any_mesh(prepare))
@@ -119,11 +83,11 @@ def _each(
     x, y, sample = prepared
 
     def run(ranking: Ranking) -> list[R]:
-        own = (Ranks(x, y) if isinstance(metric, Rate) else ranking for metric in metrics)
+        own = (Ranks(x, y) if metric.needs_threshold else ranking for metric in metrics)
         pairs = zip(own, metrics, strict=True)
-        return [use(estimator_for(each, sample, metric, ties)) for each, metric in pairs]
+        return [use(metric.estimator(each, sample, ties)) for each, metric in pairs]
 
-    if all(isinstance(metric, Rate) for metric in metrics):
+    if all(metric.needs_threshold for metric in metrics):
         return run(Ranks(x, y))
     return with_ranking(run, x, y, sample.x.observed, sample.y.observed, kernel)
 
@@ -174,7 +138,7 @@ def _compiled(
         return function(*traced, *choices)
 
     # A user's distribution function may close over traced values.
-    if any(isinstance(part, WeightedAUC) for metric in metrics for _, part in metric.parts()):
+    if any(metric.own_parts() for metric in metrics):
         return run(arrays, metrics, *rest)
     return in_chunks(run, replicates_in_cache(*arrays[:2]))(arrays, metrics, *rest)
 

@@ -2,35 +2,58 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-from jwauc.core.estimators.estimator import Estimator
-from jwauc.core.metrics.rates import Rate
+from jwauc.core.estimators.estimator import Both, Estimator
 from jwauc.core.sample import Sample
 from jwauc.core.special import power_of_two, ratio
 from jwauc.core.status import Status, flag
 
-Both = tuple[Array, Array]
-"""For the diseased and the healthy."""
+
+def places(threshold: ArrayLike, markers: int) -> np.ndarray:
+    """For each marker, its place among the thresholds."""
+    shape = np.shape(threshold)
+    count = max(shape, default=1)
+    if len(shape) > 1 or count == 0 or markers % count:
+        raise ValueError(
+            f"threshold has shape {shape}. Give one number, or one for each of {markers} "
+            "markers. For a grid of thresholds use jax.vmap, and for one a score pass the "
+            "calls as boolean scores."
+        )
+    return np.arange(markers) // (markers // count)
 
 
-def _called(scores: Array, rate: Rate, dtype: np.dtype) -> Array:
-    if rate.threshold is None:
-        if scores.dtype != bool:
-            raise ValueError(
-                f"Scores of type {scores.dtype} need a threshold, as in Rate({rate.kind!r}, 0.5). "
-                "Only boolean scores are calls already."
-            )
+def called(scores: Array, threshold: ArrayLike | None, dtype: np.dtype) -> Array:
+    """Which of (markers, units) are positive. Without a threshold they are calls already."""
+    if threshold is None:
         return scores
-    given = jnp.ravel(rate.threshold)
-    column = jnp.repeat(given, len(rate.places(len(scores))) // len(given))[:, None]
+    given = jnp.ravel(threshold)
+    column = jnp.repeat(given, len(places(threshold, len(scores))) // len(given))[:, None]
     if scores.dtype.kind == column.dtype.kind == "i":
         dtype = max(scores.dtype, column.dtype, key=lambda each: each.itemsize)
     return scores.astype(dtype) >= column.astype(dtype)
+
+
+def for_calls(sample: Sample) -> Sample:
+    """The sample as `Calls` needs it."""
+    # A rate may do without a class, so only its own denominator says whether it is empty.
+    sample = replace(sample, status=sample.status & ~Status.EMPTY_GROUP.value)
+    if sample.x.weight is None and sample.y.weight is None:
+        return sample
+    # One scale for both classes, so that squared totals cannot overflow.
+    x_mass, y_mass = sample.x.unit_mass(), sample.y.unit_mass()
+    largest = jnp.maximum(*(jnp.max(mass, axis=-1, keepdims=True) for mass in (x_mass, y_mass)))
+    scale = 1 / power_of_two(lax.stop_gradient(largest))
+    return replace(
+        sample,
+        x=replace(sample.x, weight=x_mass * scale, whole=False),
+        y=replace(sample.y, weight=y_mass * scale, whole=False),
+    )
 
 
 def _total(values: Both) -> Array:
@@ -44,32 +67,18 @@ class Calls(Estimator):
 
     called: Both
     cells: Array
-    """(2, 4), as in `CELLS`."""
+    """What a TP, an FN, an FP and a TN add to the numerator and to the denominator: (2, 4)."""
 
     @classmethod
-    def of(cls, x: Array, y: Array, sample: Sample, rate: Rate) -> Self:
-        dtype, both = sample.x.dtype, all(rate.classes)
-        # A rate may do without a class, so only its own denominator says whether it is empty.
-        status = sample.status & ~Status.EMPTY_GROUP.value
-        status |= flag(jnp.logical_not(rate.is_valid()), Status.BAD_PARAMETER)
-        groups = sample.x, sample.y
-        if any(group.weight is not None for group in groups):
-            # One scale for both classes, so that squared totals cannot overflow.
-            masses = [group.unit_mass() for group in groups]
-            largest = jnp.maximum(*(jnp.max(mass, axis=-1, keepdims=True) for mass in masses))
-            scale = 1 / power_of_two(lax.stop_gradient(largest))
-            x_group, y_group = (
-                replace(group, weight=mass * scale, whole=False)
-                for group, mass in zip(groups, masses, strict=True)
-            )
-            sample = replace(sample, x=x_group, y=y_group)
-        called = _called(x, rate, dtype), _called(y, rate, dtype)
-        cells = jnp.asarray(rate.cells, dtype)
-        return cls(replace(sample, status=status), called, cells, stratified=not both)
+    def of(cls, x: Array, y: Array, sample: Sample, rate: Any) -> Any:  # OLD
+        from jwauc.core.kernels.ranks import Ranks
+
+        return rate._uncensored(Ranks(x, y), sample, "half")  # noqa: SLF001
 
     def _masses(self, row: int) -> Both:
         """What each unit adds to the numerator (row 0) or the denominator."""
-        (x, y), (tp, fn, fp, tn) = self.called, self.cells[row]
+        x, y = self.called
+        tp, fn, fp, tn = self.cells[row]
         return self.sample.x.weigh(jnp.where(x, tp, fn)), self.sample.y.weigh(jnp.where(y, fp, tn))
 
     @cached_property
@@ -102,15 +111,14 @@ class Calls(Estimator):
         return x > 0, y > 0
 
     def trials(self) -> Array:
-        groups, below = (self.sample.x, self.sample.y), self._masses(1)
+        below = self._masses(1)
         x, y = self._by_subject(below)
         of_subjects = _total((x * (x + y), y * (x + y)) if self.sample.shared else (x * x, y * y))
-        x, y = (group.weigh(own) for group, own in zip(groups, below, strict=True))
-        squares = jnp.concatenate([of_subjects, _total((x, y))], axis=1)
+        of_units = _total((self.sample.x.weigh(below[0]), self.sample.y.weigh(below[1])))
+        squares = jnp.concatenate([of_subjects, of_units], axis=1)
         return ratio(self.denominator**2, squares).T
 
     def shifts(self) -> Array:
-        """How the value moves without each subject."""
-        parts = self.influence(), self._masses(1)
-        own, below = (self.sample.joined(self._by_subject(part)) for part in parts)
+        own = self.sample.joined(self._by_subject(self.influence()))
+        below = self.sample.joined(self._by_subject(self._masses(1)))
         return ratio(-own * self.denominator, self.denominator - below)

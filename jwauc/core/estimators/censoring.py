@@ -7,16 +7,13 @@ from functools import cached_property
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.estimators.estimator import Estimator
+from jwauc.core.estimators.estimator import Both, Estimator
 from jwauc.core.influence import Influence
 from jwauc.core.kernels.batching import take
 from jwauc.core.kernels.ranks import histogram
 from jwauc.core.sample import Sample
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
-
-Both = tuple[Array, Array]
-"""For the cases, and for the controls and the censored."""
 
 
 def _later(values: Array) -> Array:

@@ -6,29 +6,27 @@ from functools import cached_property
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
-from jwauc.core.estimators.placement import THIN_TAIL, Placements
-from jwauc.core.metrics import Froc
-from jwauc.core.metrics.base import past
-from jwauc.core.metrics.weighted import Sensitivity
+from jwauc.core.estimators.placement import THIN_TAIL, Placed
+from jwauc.core.estimators.point import Point, past
 from jwauc.core.sample import Group
-from jwauc.core.slope import roc_slope
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
 
 
 @dataclass(frozen=True)
-class Detections(Placements):
+class Detections(Placed):
     """`sample.y` holds the false marks, and below them all one unit for each case.
 
     A number of false marks a case is then a point of the ROC curve of lesions against those units.
     """
 
-    metric: Froc
+    false_marks: ArrayLike
 
     @cached_property
     def rates(self) -> Array:
-        return jnp.ravel(jnp.asarray(self.metric.false_marks, self.sample.y.dtype))
+        return jnp.ravel(jnp.asarray(self.false_marks, self.sample.y.dtype))
 
     @cached_property
     def is_case(self) -> Array:
@@ -46,8 +44,8 @@ class Detections(Placements):
     def marked(self) -> Array:
         return (~jnp.asarray(self.sample.x.traits.unmarked)).astype(self.sample.x.dtype)
 
-    def _point(self, rate: Array) -> Sensitivity:
-        return Sensitivity(jnp.minimum(rate * self.cases.total() / self.n, 1))
+    def _point(self, rate: Array) -> Point:
+        return Point(jnp.minimum(rate * self.cases.total() / self.n, 1))
 
     @cached_property
     def credit(self) -> Array:
@@ -68,18 +66,18 @@ class Detections(Placements):
         def gain(rate: Array) -> Array:
             """A case lets in more marks, and a mark above the threshold uses one up."""
             point = self._point(rate)
-            slope = roc_slope(point, *self.counts, found) * x.mean(self.marked)
+            slope = point.roc_slope(*self.counts, found) * x.mean(self.marked)
             allowed = jnp.minimum(rate, ratio(self.marks, self.cases.total()))
-            return slope * jnp.where(self.is_case, allowed, -self._in_tail(point))
+            return slope * jnp.where(self.is_case, allowed, -self.in_tail(point))
 
         psi = y.weigh(jnp.mean(jax.vmap(gain)(self.rates), axis=0)) / self.n
         return x.weigh(self.credit - self.value) / x.divisor(), psi
 
-    def tied_share(self) -> Array:
-        return self.sample.x.times(self.marked).mean(self._tied())[:, 0]
+    def _tied_share(self) -> Array:
+        return self.sample.x.times(self.marked).mean(self.tied())[:, 0]
 
     def jumps(self) -> Array:
-        return self.tied_share() < 0.5
+        return self._tied_share() < 0.5
 
     def cautions(self) -> Array:
         size = self.cases.effective_size()
@@ -87,5 +85,5 @@ class Detections(Placements):
         short = past(self.marks, jnp.max(self.rates), self.cases.total()) < 0
         status = flag(thin[:, 0], Status.THIN_TAIL) | flag(short[:, 0], Status.CURVE_ENDS)
         if self.ties == "strict":
-            status |= flag(self.tied_share() > 0, Status.STRICT_TIES)
+            status |= flag(self._tied_share() > 0, Status.STRICT_TIES)
         return status

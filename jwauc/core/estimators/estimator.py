@@ -11,6 +11,9 @@ from jwauc.core.influence import Influence
 from jwauc.core.sample import Sample
 from jwauc.core.status import NO_VALUE, has
 
+Both = tuple[Array, Array]
+"""For the diseased, and for the others."""
+
 
 def on_scale(value: Array, bounds: tuple[Array, Array], status: Array) -> Array:
     """Values from 0 to 1 on the scale that is reported, and NaN where they are undefined."""
@@ -85,12 +88,28 @@ class Estimator(ABC):
         """Whether each marker's value moves in jumps, which misleads the jackknife."""
         return False
 
+    def shifts(self) -> Array | None:
+        """How the value moves without each subject, if that is known without running again."""
+        return None
+
+    def unbiased(self) -> tuple[Array, Array]:
+        """The unbiased covariance and its flags."""
+        raise ValueError(
+            "The unbiased covariance exists for the AUC alone, with no censoring or strata. Use "
+            "the influence, jackknife or bootstrap covariance."
+        )
+
     def summed(self) -> Influence:
         """The influences by subject, on the scale that is reported."""
-        (low, high), x, y = self.bounds, self.sample.x, self.sample.y
+        x, y = self.sample.x, self.sample.y
+        low, high = self.bounds
+        x_present, y_present = self.present()
         phi, psi = ((high - low) * part for part in self.influence())
         return Influence(
-            *(x.by_subject(phi), y.by_subject(psi), *self.present()),
+            x=x.by_subject(phi),
+            y=y.by_subject(psi),
+            x_present=x_present,
+            y_present=y_present,
             shared=self.sample.shared,
             uniform=x.uniform and y.uniform,
             pooled=self.trials() is not None and not self.reweighted,

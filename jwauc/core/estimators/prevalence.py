@@ -2,15 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
-from jwauc.core.estimators.calls import Both, Calls
-from jwauc.core.metrics.rates import Rate
-from jwauc.core.sample import Sample
+from jwauc.core.estimators.calls import Calls
+from jwauc.core.estimators.estimator import Both
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
 
@@ -18,11 +15,10 @@ _Z = 1.959964
 _MOST_TRIALS = 1e12
 
 
-@dataclass(frozen=True)
-class PopulationRate(Rate):
-    """A rate with the diseased weighted to be the share `prevalence` of all."""
-
-    prevalence: ArrayLike = 0.5
+def __getattr__(name: str) -> object:  # OLD
+    if name != "PopulationRate":
+        raise AttributeError(name)
+    return __import__("importlib").import_module("jwauc.core.metrics.rates").PopulationRate
 
 
 def _within_classes(masses: Array) -> Array:
@@ -36,12 +32,6 @@ class PopulationCalls(Calls):
     """A function of the sensitivity and the specificity, so each class is a sample of its own."""
 
     prevalence: Array
-
-    @classmethod
-    def of(cls, x: Array, y: Array, sample: Sample, rate: PopulationRate) -> Self:  # type: ignore[override]
-        calls = Calls.of(x, y, sample, rate)
-        prevalence = jnp.asarray(rate.prevalence, sample.x.dtype)
-        return cls(calls.sample, calls.called, calls.cells, prevalence)
 
     @property
     def reweighted(self) -> bool:
@@ -87,14 +77,14 @@ class PopulationCalls(Calls):
         return self.sample.status | self.sample.emptiness() | empty
 
     def influence(self) -> Both:
-        shares, groups = _within_classes(self._totals), (self.sample.x, self.sample.y)
-        x, y = (
-            slope * group.weigh(called.astype(group.dtype) - positive) / group.divisor()
-            for group, called, positive, slope in zip(
-                groups, self.called, shares[::2], self._slopes(shares), strict=True
-            )
-        )
-        return x, y
+        x, y = self.sample.x, self.sample.y
+        x_called, y_called = (called.astype(x.dtype) for called in self.called)
+        shares = _within_classes(self._totals)
+        tpr, _, fpr, _ = shares
+        of_tpr, of_fpr = self._slopes(shares)
+        phi = of_tpr * x.weigh(x_called - tpr) / x.divisor()
+        psi = of_fpr * y.weigh(y_called - fpr) / y.divisor()
+        return phi, psi
 
     def masses(self) -> Both:
         return self.sample.x.subject_mass(), self.sample.y.subject_mass()

@@ -8,13 +8,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.common.options import Ties
-from jwauc.core.estimators.placement import Placements, at_most
+from jwauc.core.estimators.placement import Placements, Weight, at_most
+from jwauc.core.estimators.point import Point
 from jwauc.core.kernels.batching import take
 from jwauc.core.kernels.ranking import Ranking
-from jwauc.core.kernels.ranks import histogram
-from jwauc.core.metrics import Metric, PointMass
+from jwauc.core.kernels.ranks import Ranks, Within, histogram
 from jwauc.core.sample import Group, Sample
-from jwauc.core.slope import densities
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
 
@@ -28,6 +27,11 @@ def _sums(group: Group, values: Array) -> Array:
     return histogram(values, _strata(group), group.traits.levels)
 
 
+def within_strata(ranking: Ranking, sample: Sample) -> Within:
+    strata = Ranks(_strata(sample.x), _strata(sample.y), sample.x.traits.levels)
+    return Within.of(ranking.x, ranking.y, strata)
+
+
 @dataclass(frozen=True)
 class Adjusted(Placements):
     """Its ranking is `Within` strata. Placements are shares of a stratum, so `n` is 1.
@@ -36,12 +40,12 @@ class Adjusted(Placements):
     """
 
     @classmethod
-    def of(cls, ranking: Ranking, sample: Sample, metric: Metric, ties: Ties) -> Self:
+    def of(cls, ranking: Ranking, sample: Sample, metric: Weight, ties: Ties) -> Self:
         x, y = sample.x, sample.y
         placed = super().of(ranking, sample, metric, ties)
         alone = jnp.any((placed.sizes[0] <= 0) & (x.unit_mass() > 0), axis=1)
-        status = sample.status | flag(alone & (y.total()[:, 0] > 0), Status.EMPTY_STRATUM)
-        return replace(placed, sample=replace(placed.sample, status=status))
+        status = flag(alone & (y.total()[:, 0] > 0), Status.EMPTY_STRATUM)
+        return replace(placed, sample=placed.sample.flagged(status))
 
     @cached_property
     def n(self) -> Array:
@@ -72,35 +76,38 @@ class Adjusted(Placements):
 
     @cached_property
     def counts(self) -> tuple[Array, Array]:
-        ge = self._share(self.ranking, self.sizes[0], True)
-        return ge if self.ties == "strict" else self._share(self.ranking, self.sizes[0], False), ge
-
-    @cached_property
-    def credit(self) -> Array:
-        return 1 - self.metric.mean_cdf(*self.counts, self.n)
+        share = partial(self._share, self.ranking, self.sizes[0])
+        ge = share(ties=True)
+        gt = ge if self.ties == "strict" else share(ties=False)
+        return gt, ge
 
     @cached_property
     def value(self) -> Array:
         return self.diseased.mean(self.credit)
 
     def influence(self) -> tuple[Array, Array]:
-        x, y, size = self.diseased, self.sample.y, self.sizes[1]
+        x, y = self.diseased, self.sample.y
+        size = self.sizes[1]
         harm = jnp.zeros(y.shape, y.dtype)
         for proportion, part in self.metric.parts():
-            if isinstance(part, PointMass):
-                own = self._harm_at(part)
+            if part.mass_point is not None:
+                own = self._harm_at(part.mass_point)
             else:
                 own = self.under(*map(x.weigh, part.slopes(*self.counts, self.n)))
             harm += jnp.asarray(proportion, y.dtype) * own / x.divisor()
         mean = ratio(take(_sums(y, y.weigh(harm)), _strata(y)), size)
         return x.weigh(self.credit - self.value) / x.divisor(), ratio(y.weigh(mean - harm), size)
 
-    def _harm_at(self, point: PointMass) -> Array:
+    def _harm_at(self, point: Point) -> Array:
         """Each stratum has its own threshold, and its own slope there."""
-        x, y, (a, b) = self.diseased, self.sample.y, self.counts
+        x, y = self.diseased, self.sample.y
+        a, b = self.counts
         squares = self.sizes[0] if y.weight is None else take(_sums(y, y.weight**2), _strata(x))
         effective = jnp.maximum(ratio(self.sizes[0] ** 2, squares), 1)
-        slopes = _sums(x, x.weigh(densities(point, a, b, x.weigh(b - a) > 0, effective)))
+        slopes = _sums(x, x.weigh(point.densities(a, b, x.weigh(b - a) > 0, effective)))
         own = self.ranking.among_healthy()
-        placed = (self._share(own, self.sizes[1], ties) for ties in (False, True))
-        return take(slopes, _strata(y)) * (1 - point.mean_cdf(*placed, self.n))  # type: ignore[call-arg]
+        gt, ge = (self._share(own, self.sizes[1], ties) for ties in (False, True))
+        return take(slopes, _strata(y)) * (1 - point.mean_cdf(gt, ge, self.n))
+
+    def shifts(self) -> None:
+        return None

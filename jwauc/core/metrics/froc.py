@@ -8,7 +8,15 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jwauc.core.metrics.base import Metric
+from jwauc.common.citations import Citations
+from jwauc.common.curves import ROC, Curve
+from jwauc.common.options import Ties
+from jwauc.core.estimators.detection import Detections
+from jwauc.core.kernels.ranking import Ranking
+from jwauc.core.metrics.base import Metric, Weighting
+from jwauc.core.metrics.forms import Form
+from jwauc.core.metrics.words import Words
+from jwauc.core.sample import Sample
 from jwauc.core.tracing.pytrees import is_traced
 
 MOST_RATES = 100
@@ -33,6 +41,8 @@ class Froc(Metric):
     false_marks: ArrayLike
 
     RULE = "false marks a case must be finite and above 0"
+    needs_marks = True
+    at_point = True
 
     def __post_init__(self) -> None:
         given = self.false_marks
@@ -48,5 +58,46 @@ class Froc(Metric):
         valid = (rates > 0) & (rates < np.inf)
         return valid if isinstance(valid, bool) else valid.all()
 
-    def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
+    def _uncensored(self, ranking: Ranking, sample: Sample, ties: Ties) -> Detections:
+        if sample.y.traits.unmarked is None:
+            raise ValueError(NEEDS_MARKS)
+        return Detections(sample.rescaled(), ranking, ties, self.false_marks)
+
+    def weighting(self) -> Weighting:
+        raise ValueError(
+            "A point of the FROC curve is no weighting of the ROC curve, so it cannot be mixed, "
+            "smoothed or fitted. For the mean of several points, give Froc a list."
+        )
+
+    @property
+    def marks_a_case(self) -> list[float]:
+        return np.ravel(self.false_marks).tolist()
+
+    def members(self) -> list[Metric]:
+        rates = self.marks_a_case
+        return [Froc(np.array([rate])) for rate in rates] if len(rates) > 1 else []
+
+    def deciding(self, subjects: float) -> float:
+        return float(subjects * min(self.marks_a_case))
+
+    @classmethod
+    def forms(cls) -> list[Form]:
+        return [Form("froc", lambda *rates: cls(np.array(rates)), ("F",), any_count=True)]
+
+    @property
+    def text(self) -> str:
+        return self.forms()[0].written(self.marks_a_case)
+
+    def words(self, curve: Curve = ROC) -> Words:
+        *first, last = (f"{rate:g}" for rate in self.marks_a_case)
+        if first:
+            rates = f"{', '.join(first)} and {last} false positives per case"
+            return Words("mean sensitivity", f"mean lesion sensitivity at {rates}")
+        marks = "false positive" if last == "1" else "false positives"
+        return Words("lesion sensitivity", f"lesion sensitivity at {last} {marks} per case")
+
+    def how_estimated(self, curve: Curve, cite: Citations) -> str:
+        return "interpolated linearly on the empirical FROC curve"
+
+    def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:  # OLD
         raise ValueError(NEEDS_MARKS)

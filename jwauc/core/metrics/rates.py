@@ -1,7 +1,8 @@
 """Rates of the call `score >= threshold`. Each is a ratio of sums over the two-by-two table."""
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Literal, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,8 +10,17 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import require_choice
-from jwauc.core.metrics.base import Metric, require_metric
-from jwauc.core.metrics.froc import Froc
+from jwauc.common.citations import Citations
+from jwauc.common.curves import ROC, Curve
+from jwauc.common.formats import percent
+from jwauc.common.options import Ties
+from jwauc.core.estimators.calls import Calls, called, for_calls, places
+from jwauc.core.estimators.prevalence import PopulationCalls
+from jwauc.core.kernels.ranking import Ranking
+from jwauc.core.metrics.base import Metric, Weighting
+from jwauc.core.metrics.forms import Form, listed
+from jwauc.core.metrics.words import Words
+from jwauc.core.sample import Sample
 from jwauc.core.tracing.pytrees import is_traced, static
 
 Kind = Literal["sensitivity", "specificity", "ppv", "npv", "accuracy", "f1"]
@@ -23,6 +33,8 @@ CELLS = {
     "f1": ((2, 0, 0, 0), (2, 1, 1, 0)),
 }
 """What a true positive, false negative, false positive and true negative add above and below."""
+_ABBREVIATED = {"ppv": "PPV", "npv": "NPV", "f1": "F1"}
+NAMES = {kind: _ABBREVIATED.get(kind, kind) for kind in CELLS}  # OLD
 
 
 @dataclass(frozen=True)
@@ -47,6 +59,7 @@ class Rate(Metric):
     threshold: ArrayLike | None = None
 
     RULE = "the threshold must be a number"
+    needs_threshold = True
 
     def __post_init__(self) -> None:
         require_choice("kind", self.kind, tuple(CELLS))
@@ -70,27 +83,88 @@ class Rate(Metric):
     def classes(self) -> tuple[bool, bool]:
         return self.kind != "specificity", self.kind != "sensitivity"
 
-    def places(self, markers: int) -> np.ndarray:
-        """For each marker, its place among the thresholds."""
-        shape = np.shape(self.threshold)  # type: ignore[arg-type]
-        if len(shape) > 1 or 0 in shape or markers % (count := max(shape, default=1)):
+    def _uncensored(self, ranking: Ranking, sample: Sample, ties: Ties) -> Calls:
+        if self.threshold is None and ranking.x.dtype != bool:
             raise ValueError(
-                f"threshold has shape {shape}. Give one number, or one for each of {markers} "
-                "markers. For a grid of thresholds use jax.vmap, and for one a score pass the "
-                "calls as boolean scores."
+                f"Scores of type {ranking.x.dtype} need a threshold, as in "
+                f"Rate({self.kind!r}, 0.5). Only boolean scores are calls already."
             )
-        return np.arange(markers) // (markers // count)
+        dtype = sample.x.dtype
+        x, y = (called(scores, self.threshold, dtype) for scores in (ranking.x, ranking.y))
+        cells = jnp.asarray(self.cells, dtype)
+        return Calls(for_calls(sample), (x, y), cells, stratified=not self.follows_prevalence)
 
+    def unified(self, resampled: bool) -> Metric:
+        # Beyond the cells, the kind only tells a bootstrap whether to fix the classes' sizes.
+        stratified = resampled and not self.follows_prevalence
+        return _AnyRate("sensitivity" if stratified else "accuracy", self.threshold, self.cells)
 
-def require_weighting(metric: object) -> None:
-    require_metric(metric)
-    if isinstance(metric, Froc):
-        raise ValueError(
-            "A point of the FROC curve is no weighting of the ROC curve, so it cannot be mixed, "
-            "smoothed or fitted. For the mean of several points, give Froc a list."
-        )
-    if isinstance(metric, Rate):
+    def with_threshold(self, threshold: ArrayLike | None) -> Self:
+        return replace(self, threshold=threshold)
+
+    def at_prevalence(self, prevalence: float | None) -> Metric:
+        if prevalence is None or not self.follows_prevalence:
+            return super().at_prevalence(prevalence)
+        return PopulationRate(self.kind, self.threshold, prevalence)
+
+    def weighting(self) -> Weighting:
         raise ValueError(
             "A rate at a threshold is no weighting of the ROC curve, so it cannot be mixed, "
             "smoothed or fitted. Use a point of the curve, such as Sensitivity(fpr)."
         )
+
+    @classmethod
+    def forms(cls) -> list[Form]:
+        def make(kind: Any, *given: Any) -> Self:
+            return cls(kind, np.array(given)) if len(given) > 1 else cls(kind, *given)
+
+        return [Form(kind, partial(make, kind), any_count=True, mark="@") for kind in CELLS]
+
+    @property
+    def text(self) -> str:
+        if self.threshold is None:
+            return self.kind
+        return f"{self.kind}@{listed(np.ravel(self.threshold))}"
+
+    def words(self, curve: Curve = ROC) -> Words:
+        name = _ABBREVIATED.get(self.kind, self.kind)
+        if self.threshold is None:
+            return Words(name, f"{name} of the calls")
+        return Words(name, f"{name} at threshold {listed(np.ravel(self.threshold))}")
+
+    def how_estimated(self, curve: Curve, cite: Citations) -> str:
+        return "counted from the calls"
+
+    def places(self, markers: int) -> np.ndarray:  # OLD
+        return places(self.threshold, markers)
+
+
+@dataclass(frozen=True)
+class _AnyRate(Rate):
+    """A rate whose cells are traced."""
+
+    traced: Any = None
+
+    @property
+    def cells(self) -> ArrayLike:
+        return self.traced
+
+
+@dataclass(frozen=True)
+class PopulationRate(Rate):
+    """A rate with the diseased weighted to be the share `prevalence` of all."""
+
+    prevalence: float = 0.5
+
+    def _uncensored(self, ranking: Ranking, sample: Sample, ties: Ties) -> Calls:
+        calls = super()._uncensored(ranking, sample, ties)
+        prevalence = jnp.asarray(self.prevalence, sample.x.dtype)
+        return PopulationCalls(calls.sample, calls.called, calls.cells, prevalence)
+
+    def unified(self, resampled: bool) -> Metric:
+        return self
+
+    def words(self, curve: Curve = ROC) -> Words:
+        plain = super().words(curve)
+        joint = "at" if self.threshold is None else "and"
+        return Words(plain.name, f"{plain.full} {joint} a prevalence of {percent(self.prevalence)}")

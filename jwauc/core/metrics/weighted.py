@@ -1,28 +1,51 @@
-"""The metrics that users name."""
+"""The weightings of the ROC curve that users name."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, Self, get_args
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.scipy.special import ndtr, ndtri
 from jax.typing import DTypeLike
 
 from jwauc.common.checks import require_choice
-from jwauc.core.metrics import quadrature
-from jwauc.core.metrics.base import Metric, Number, past
-from jwauc.core.metrics.rates import require_weighting
+from jwauc.common.citations import Citations, Work
+from jwauc.common.curves import ROC, Curve
+from jwauc.common.options import Ties
+from jwauc.core.estimators.area import WholeArea
+from jwauc.core.estimators.estimator import Estimator
+from jwauc.core.estimators.placement import Placements
+from jwauc.core.estimators.point import Point, past
+from jwauc.core.kernels.ranking import Ranking
+from jwauc.core.metrics import binormal, quadrature
+from jwauc.core.metrics.base import Number, Weighting, require_weighting
+from jwauc.core.metrics.forms import Form
+from jwauc.core.metrics.words import Words
+from jwauc.core.sample import Sample
 from jwauc.core.special import MAX_BETA_PARAMETER, ratio
 from jwauc.core.tracing.functions import cache_scope, fingerprint
 from jwauc.core.tracing.pytrees import static
 
 Scale = Literal["mean", "area", "mcclish"]
+MCCLISH = Work(
+    authors="McClish",
+    year=1989,
+    reference="McClish DK. Analyzing a portion of the ROC curve. Medical Decision Making. "
+    "1989;9(3):190-195.",
+)
 
 
 @dataclass(frozen=True)
-class AUC(Metric):
+class AUC(Weighting):
     """The area under the whole ROC curve, which weights every false-positive rate equally."""
+
+    WORD = "auc"
+    BINORMAL_BINS = 1
+    whole_curve = True
 
     def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
         return (gt + ge) / (2 * n)
@@ -30,9 +53,20 @@ class AUC(Metric):
     def slopes(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
         return jnp.full_like(gt, 0.5), jnp.full_like(ge, 0.5)
 
+    def binormal(self, a: Array, b: Array) -> Array:
+        return ndtr(a / jnp.sqrt(1 + b**2))
+
+    def _uncensored(self, ranking: Ranking, sample: Sample, ties: Ties) -> Estimator:
+        if sample.has_strata:
+            return super()._uncensored(ranking, sample, ties)
+        return WholeArea.of(ranking, sample, self, ties)
+
+    def words(self, curve: Curve = ROC) -> Words:
+        return Words(name=curve.short_area, full=curve.area)
+
 
 @dataclass(frozen=True)
-class PartialAUC(Metric):
+class PartialAUC(Weighting):
     """The area under the ROC curve within a band of false-positive rates or sensitivities.
 
     Parameters
@@ -52,6 +86,7 @@ class PartialAUC(Metric):
     axis: Literal["fpr", "tpr"] = static("fpr")
 
     RULE = "it needs 0 <= lo < hi <= 1"
+    BINORMAL_BINS = 1
 
     def __post_init__(self) -> None:
         require_choice("scale", self.scale, get_args(Scale))
@@ -64,6 +99,17 @@ class PartialAUC(Metric):
     @property
     def on_tpr(self) -> bool:
         return self.axis == "tpr"
+
+    @property
+    def on_mean_scale(self) -> bool:
+        return self.scale == "mean"
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return float(self.lo), float(self.hi)
+
+    def deciding(self, subjects: float) -> float:
+        return float(subjects * (self.hi - self.lo))
 
     def band(self, dtype: DTypeLike) -> tuple[Array, Array]:
         """The ends of W's support."""
@@ -104,11 +150,86 @@ class PartialAUC(Metric):
         centre = jnp.where(ge > gt, (start + end) / 2, 0.5)
         return inside * (1 - centre) / (hi - lo), inside * centre / (hi - lo)
 
+    def exact_harm(self, placed: Placements) -> Array:
+        """It needs no weighted count.
 
-class PointMass(Metric):
+        A healthy score costs the part of the curve's rise across the band that comes after it. If
+        it is tied, that is averaged along its own step of the curve.
+        """
+        x = placed.sample.x
+        gt, ge = placed.counts
+        # The curve's height at each edge, and the middle of a vertical step there.
+        edges = zip(self.overlap(gt, ge, placed.n), self.past_edges(gt, placed.n), strict=True)
+        low, high = (x.mean(jnp.where(ge > gt, at, (1 - jnp.sign(gap)) / 2)) for at, gap in edges)
+        lt, le = placed.counts_below()
+        start = 1 - le / x.divisor()
+        end = 1 - lt / x.divisor()
+        before, within = (
+            jnp.clip(ratio(edge - start, (le - lt) / x.divisor()), 0, 1) for edge in (low, high)
+        )
+        middle = (jnp.clip(start, low, high) + jnp.clip(end, low, high)) / 2
+        tied = before * low + (within - before) * middle + (1 - within) * high
+        lo, hi = self.band(x.dtype)
+        return (high - jnp.where(le > lt, tied, middle)) / (hi - lo)
+
+    def binormal(self, a: Array, b: Array) -> Array:
+        return binormal.over_band(self.band(a.dtype), a, b)
+
+    @classmethod
+    def forms(cls) -> list[Form]:
+        ends = "LO", "HI"
+        on_tpr = partial(cls, axis="tpr")
+        return [
+            Form("pauc", cls, ends, axis="fpr", scaled=True),
+            Form("pauc-sens", on_tpr, ends, axis="tpr", on_fpr="pauc", scaled=True),
+        ]
+
+    def _written(self) -> str:
+        (form,) = (form for form in self.forms() if form.axis == self.axis)
+        band = form.written(self.support)
+        return band if self.on_mean_scale else f"{band},{self.scale}"
+
+    def _band_words(self, curve: Curve) -> str:
+        return f"partial {curve.area} for {self.axis_name} {self.lo:g} to {self.hi:g}"
+
+    def _scale_words(self) -> tuple[str, str]:
+        """The scale's name and its meaning."""
+        height = "specificity" if self.on_tpr else "sensitivity"
+        return {
+            "mean": ("mean scale", f"mean {height} in the band"),
+            "area": ("area scale", f"{self.hi - self.lo:g} at best"),
+            "mcclish": ("McClish scale", "0.5 at chance, 1 at best"),
+        }[self.scale]
+
+    def words(self, curve: Curve = ROC) -> Words:
+        band = self._band_words(curve)
+        scale, meaning = self._scale_words()
+        return Words(
+            name=f"partial {curve.short_area}",
+            full=f"{band}, {scale} ({meaning})",
+            brief=f"{band} ({scale})",
+        )
+
+    def cited(self, curve: Curve, cite: Citations) -> str:
+        scale, meaning = self._scale_words()
+        if self.scale == "mcclish":
+            scale = f"on the scale of {cite.named(MCCLISH)}"
+        return f"{self._band_words(curve)}, {scale} ({meaning})"
+
+    def cumulative(self, rates: np.ndarray) -> np.ndarray:
+        lo, hi = self.support
+        return np.clip((rates - lo) / (hi - lo), 0, 1)
+
+    def _legend(self) -> str:
+        return f"Weight: {self.axis_name} {self.lo:g} to {self.hi:g}"
+
+
+class PointMass(Weighting):
     """W is a point mass. It has no density, so its influence has a formula of its own."""
 
     RULE = "the rate must lie in [0, 1]"
+    BINORMAL_BINS = 1
+    at_point = True
 
     @property
     def rate(self) -> Number:
@@ -117,18 +238,36 @@ class PointMass(Metric):
     def is_valid(self) -> bool | Array:
         return (self.rate >= 0) & (self.rate <= 1)
 
-    def point(self, dtype: DTypeLike) -> Array:
-        """Where W has its mass."""
-        rate = jnp.asarray(self.rate, dtype)
-        return 1 - rate if self.on_tpr else rate
-
-    def past(self, count: Array, n: Array) -> Array:
-        return past(count, self.rate, n, self.on_tpr)
+    @property
+    def mass_point(self) -> Point:
+        return Point(self.rate, complement=self.on_tpr)
 
     def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
-        beyond = self.past(ge, n)
-        untied = (beyond > 0).astype(ge.dtype)
-        return jnp.where(ge > gt, jnp.clip(ratio(beyond, ge - gt), 0, 1), untied)
+        return self.mass_point.mean_cdf(gt, ge, n)
+
+    def slopes(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
+        """They are zero unless the placement spans the point, so they serve only a population."""
+        before = -self.mass_point.past(gt, n)
+        beyond = self.mass_point.past(ge, n)
+        spans = (before >= 0) & (beyond > 0)
+        da, db = (jnp.where(spans, n * side / (ge - gt) ** 2, 0) for side in (beyond, before))
+        return da, db
+
+    def binormal(self, a: Array, b: Array) -> Array:
+        return ndtr(a + b * ndtri(self.mass_point.fpr(a.dtype)))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return float(self.rate), float(self.rate)
+
+    def deciding(self, subjects: float) -> float:
+        return float(subjects * min(self.rate, 1 - self.rate))
+
+    def point(self, dtype: DTypeLike) -> Array:  # OLD
+        return self.mass_point.fpr(dtype)
+
+    def past(self, count: Array, n: Array) -> Array:  # OLD
+        return self.mass_point.past(count, n)
 
 
 @dataclass(frozen=True)
@@ -140,6 +279,20 @@ class Sensitivity(PointMass):
     @property
     def rate(self) -> Number:
         return self.fpr
+
+    @property
+    def cut_rule(self) -> tuple[str, float]:
+        return "specificity", 1 - float(self.fpr)
+
+    @classmethod
+    def forms(cls) -> list[Form]:
+        return [Form("sens", cls, ("FPR",), axis="fpr")]
+
+    def words(self, curve: Curve = ROC) -> Words:
+        label = f"sensitivity at FPR {self.fpr:g}"
+        full = curve.prefix + label
+        explained = f"{full} (specificity {1 - self.fpr:g})"
+        return Words("sensitivity", full, label=label, explained=explained)
 
 
 @dataclass(frozen=True)
@@ -156,9 +309,21 @@ class Specificity(PointMass):
     def on_tpr(self) -> bool:
         return True
 
+    @property
+    def cut_rule(self) -> tuple[str, float]:
+        return "sensitivity", float(self.tpr)
+
+    @classmethod
+    def forms(cls) -> list[Form]:
+        return [Form("spec", cls, ("TPR",), axis="tpr", on_fpr="sens")]
+
+    def words(self, curve: Curve = ROC) -> Words:
+        label = f"specificity at sensitivity {self.tpr:g}"
+        return Words("specificity", curve.prefix + label, label=label)
+
 
 @dataclass(frozen=True)
-class BetaAUC(Metric):
+class BetaAUC(Weighting):
     """The area under the ROC curve, with false-positive rates weighted by a Beta(p, q) density.
 
     With ``q > p``, low false-positive rates count most. ``BetaAUC(1, 1)`` is the AUC.
@@ -167,6 +332,7 @@ class BetaAUC(Metric):
     p: Number
     q: Number
 
+    WORD = "beta"
     RULE = f"p and q must be above 0 and at most {MAX_BETA_PARAMETER}"
 
     def is_valid(self) -> bool | Array:
@@ -179,9 +345,18 @@ class BetaAUC(Metric):
     def slopes(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
         return quadrature.beta_terms(gt, ge, n, self.p, self.q)[1:]
 
+    @property
+    def distribution(self) -> str:
+        return f"Beta({self.p:g}, {self.q:g})"
+
+    def cumulative(self, rates: np.ndarray) -> np.ndarray:
+        from scipy.special import betainc  # Slow to import, and needed only for plots.
+
+        return betainc(float(self.p), float(self.q), rates)
+
 
 @dataclass(frozen=True)
-class WeightedAUC(Metric):
+class WeightedAUC(Weighting):
     """The ROC curve weighted by your own distribution on the false-positive rate.
 
     Parameters
@@ -254,9 +429,18 @@ class WeightedAUC(Metric):
         with cache_scope(self.program()):
             return quadrature.slopes_of(self.cdf, gt, ge, n)
 
+    @property
+    def own_code(self) -> str:
+        function = getattr(self.cdf, "func", self.cdf)
+        return getattr(function, "__name__", type(function).__name__)
+
+    def cumulative(self, rates: np.ndarray) -> np.ndarray:
+        with jax.enable_x64(True):
+            return np.asarray(self.cdf(jnp.asarray(rates)))
+
 
 @dataclass(frozen=True)
-class Mixture(Metric):
+class Mixture(Weighting):
     """A weighted mean of several metrics. A partial AUC among them must have ``scale="mean"``.
 
     Parameters
@@ -266,7 +450,7 @@ class Mixture(Metric):
         One for each metric, not negative, and summing to 1.
     """
 
-    metrics: Sequence[Metric]
+    metrics: Sequence[Weighting]
     proportions: Sequence[Number]
 
     RULE = "proportions must not be negative and must sum to 1"
@@ -277,8 +461,7 @@ class Mixture(Metric):
         if not self.metrics or len(self.metrics) != len(self.proportions):
             raise ValueError("A Mixture needs one or more metrics, and a proportion for each.")
         for metric in self.metrics:
-            require_weighting(metric)
-            if isinstance(metric, PartialAUC) and metric.scale != "mean":
+            if not require_weighting(metric).on_mean_scale:
                 raise ValueError("A Mixture combines metrics on the mean scale. Use scale='mean'.")
             if metric.on_tpr != self.on_tpr:
                 raise ValueError(
@@ -298,10 +481,23 @@ class Mixture(Metric):
     def on_tpr(self) -> bool:
         return self.metrics[0].on_tpr
 
-    def parts(self) -> list[tuple[Number, Metric]]:
+    def parts(self) -> list[tuple[Number, Weighting]]:
         pairs = zip(self.proportions, self.metrics, strict=True)
         return [(outer * inner, part) for outer, m in pairs for inner, part in m.parts()]
 
     def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
         terms = (jnp.asarray(p, gt.dtype) * part.mean_cdf(gt, ge, n) for p, part in self.parts())
         return sum(terms, jnp.zeros_like(gt))
+
+    @property
+    def text(self) -> str:
+        pairs = zip(self.proportions, self.metrics, strict=True)
+        return " + ".join(f"{float(share)}*({metric.text})" for share, metric in pairs)
+
+    def words(self, curve: Curve = ROC) -> Words:
+        pairs = zip(self.proportions, self.metrics, strict=True)
+        full = " + ".join(f"{share:g} × [{metric.words(curve).full}]" for share, metric in pairs)
+        return replace(super().words(curve), full=full, explained=full)
+
+    def cited(self, curve: Curve, cite: Citations) -> str:
+        return f"weighted sum {self.words(curve).full}"

@@ -7,7 +7,7 @@ from jax import Array, lax
 from jwauc.core.kernels.batching import totals
 from jwauc.core.kernels.ranks import histogram
 from jwauc.core.matrices import dot
-from jwauc.core.metrics import Metric
+from jwauc.core.metrics import Weighting
 from jwauc.core.smooth.lattice import MARGIN, SPLINE, TAPS, place
 from jwauc.core.smooth.noise import OF_SCORE, REACH, credit
 from jwauc.core.special import ratio
@@ -57,7 +57,7 @@ def _blur(tails: Array, band: Array) -> Array:
 
 
 def binned(
-    x: Array, y: Array, x_mass: Array, y_mass: Array, temperature: Array, metric: Metric
+    x: Array, y: Array, x_mass: Array, y_mass: Array, temperature: Array, metric: Weighting
 ) -> Array:
     """Each marker's value on the mean scale. The temperature is a column."""
     scores, mass = jnp.concatenate([x, y], axis=-1), jnp.concatenate([x_mass, y_mass], axis=-1)

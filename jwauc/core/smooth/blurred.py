@@ -1,7 +1,7 @@
 """The smooth value as an estimator: checked scores and a temperature, for either kernel."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, get_args
 
@@ -11,10 +11,9 @@ from jax import Array, lax
 
 from jwauc.common.checks import require_choice
 from jwauc.core.estimators.estimator import Estimator, on_scale
-from jwauc.core.estimators.placement import Placements
 from jwauc.core.kernels.ranking import Kernel, Ranking, with_ranking
 from jwauc.core.labelled import Batch
-from jwauc.core.metrics import AUC, Metric, require_weighting
+from jwauc.core.metrics import Weighting, require_weighting
 from jwauc.core.sample import Group, Prepared, Sample
 from jwauc.core.smooth.binned import binned
 from jwauc.core.smooth.pairwise import end_to_end, pairwise
@@ -27,7 +26,7 @@ _MOST_PAIRS, _MOST_SCORES = 512**2, 512
 """Up to which the pairwise kernel is the faster: for the AUC, and for the other metrics."""
 
 
-def require_options(metric: Metric, kernel: SmoothKernel) -> None:
+def require_options(metric: object, kernel: SmoothKernel) -> None:
     require_weighting(metric)
     require_choice("kernel", kernel, get_args(SmoothKernel))
 
@@ -52,7 +51,7 @@ def _mass(group: Group) -> Array:
     return jnp.ones(group.shape, group.dtype) if (mass := group.mass) is None else mass
 
 
-def _standardised(sides: list[Array], sample: Sample, metric: Metric) -> list[Array]:
+def _standardised(sides: list[Array], sample: Sample, metric: Weighting) -> list[Array]:
     """The two groups' scores, or the one array that they share, in default temperatures."""
     masses = _mass(sample.x), _mass(sample.y)
     if len(sides) == 1:
@@ -67,11 +66,11 @@ class Blurred(Estimator):
 
     x: Array
     y: Array
-    metric: Metric
+    metric: Weighting
     temperature: Array
     kernel: SmoothKernel
     flags: Array
-    unblurred: Callable[[Callable[[Placements], Array], Kernel], Array]
+    unblurred: Callable[[Callable[[Estimator], Array], Kernel], Array]
     """Reads something of the estimator without noise."""
     trouble: Array
     """Zero for each marker, or NaN where its input is at fault."""
@@ -80,16 +79,16 @@ class Blurred(Estimator):
     def of(
         cls,
         given: Prepared | Batch,
-        metric: Metric,
+        metric: Weighting,
         temperature: Array | None,
         kernel: SmoothKernel,
     ) -> "Blurred":
         x, y, sample = given.prepared() if isinstance(given, Batch) else given
         markers, dtype = len(x), sample.x.dtype
 
-        def unblurred(read: Callable[[Placements], Array], counting: Kernel) -> Array:
+        def unblurred(read: Callable[[Estimator], Array], counting: Kernel) -> Array:
             def use(ranking: Ranking) -> Array:
-                return read(Placements.of(ranking, sample, metric, "half"))
+                return read(metric.estimator(ranking, sample, "half"))
 
             return with_ranking(use, x, y, sample.x.observed, sample.y.observed, counting)
 
@@ -100,8 +99,8 @@ class Blurred(Estimator):
             status = sample.status | sample.emptiness()
         safe = [_finite(-scores if metric.on_tpr else scores, seen) for scores, seen in sides]
 
-        status |= flag(jnp.logical_not(metric.is_valid()), Status.BAD_PARAMETER)
-        scaled = replace(sample, x=sample.x.rescaled(), y=sample.y.rescaled())
+        status |= metric.status()
+        scaled = sample.rescaled()
         if temperature is None:
             safe, temperature = _standardised(safe, scaled, metric), jnp.ones((), dtype)
         elif temperature.shape not in ((), (markers,)):
@@ -128,7 +127,7 @@ class Blurred(Estimator):
     def _under(self, x_mass: Array, y_mass: Array) -> Array:
         """Each marker's value on the mean scale."""
         m, n = self.x.shape[-1], self.y.shape[-1]
-        if isinstance(self.metric, AUC):
+        if self.metric.whole_curve:
             few = m * n <= _MOST_PAIRS
         else:
             few = m + n * (self.x is not self.y) <= _MOST_SCORES
@@ -154,7 +153,7 @@ class Blurred(Estimator):
 
     def cautions(self) -> Array:
         # The flags need no counts, so nothing is counted for them.
-        return self.unblurred(Placements.cautions, "pairwise")
+        return self.unblurred(lambda exact: exact.cautions(), "pairwise")
 
     @property
     def bounds(self) -> tuple[Array, Array]:
@@ -171,6 +170,6 @@ class Blurred(Estimator):
         """What `reported` gives, without the work that the influences need."""
         value = on_scale(self._under(*self._masses()), self.bounds, self.status) + self.trouble
         if straight_through:
-            exact = self.unblurred(Placements.reported, "auto")
+            exact = self.unblurred(Estimator.reported, "auto")
             return lax.stop_gradient(exact) + (value - lax.stop_gradient(value))
         return value

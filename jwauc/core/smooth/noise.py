@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import Polynomial
 
-from jwauc.core.metrics import Metric
+from jwauc.core.metrics import Weighting
 
 REACH = 64
 """The noise never exceeds this."""
@@ -68,7 +68,7 @@ OF_PAIR = Blur((1, 0.0167889, 7.44119e-6), (11.4624, 0.293888, 0.00251704), 2 * 
 """The difference of two scores' noises: a fit to their convolution, within 0.00015."""
 
 
-def credit(metric: Metric, high: Array, low: Array) -> Array:
+def credit(metric: Weighting, high: Array, low: Array) -> Array:
     """The credit of diseased mass that is spread evenly between two false-positive rates."""
     eps = float(jnp.finfo(low.dtype).eps)
     low, high = (

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from jwauc.core.metrics import AUC, Metric
+from jwauc.core.metrics import Weighting
 from jwauc.core.smooth.noise import OF_PAIR, OF_SCORE, Blur, credit
 from jwauc.core.smooth.thresholds import thresholds
 from jwauc.core.special import ratio
@@ -106,7 +106,7 @@ def _rates(counts: Array, mass: Array) -> Array:
 
 
 def _along_curve(
-    metric: Metric, scores: Array, x_mass: Array, y_mass: Array, temperature: Array
+    metric: Weighting, scores: Array, x_mass: Array, y_mass: Array, temperature: Array
 ) -> Array:
     cuts = thresholds(*lax.stop_gradient((scores, temperature, x_mass + y_mass > 0)))
     counts = _in_blocks(OF_SCORE, cuts, scores, (x_mass, y_mass), temperature)
@@ -129,13 +129,13 @@ def end_to_end(x: Array, y: Array, x_mass: Array, y_mass: Array) -> tuple[Array,
 
 
 def pairwise(
-    x: Array, y: Array, x_mass: Array, y_mass: Array, temperature: Array, metric: Metric
+    x: Array, y: Array, x_mass: Array, y_mass: Array, temperature: Array, metric: Weighting
 ) -> Array:
     """Each marker's value on the mean scale. The temperature is a column.
 
     Where `x` is `y`, the masses alone tell the classes apart, which halves the work.
     """
-    if isinstance(metric, AUC):
+    if metric.whole_curve:
         return _by_marker(_whole_area, x, y, x_mass, y_mass, temperature[:, 0])
     if x is not y:
         x, x_mass, y_mass = end_to_end(x, y, x_mass, y_mass)

@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jwauc.core.metrics import Metric
+from jwauc.core.metrics import Weighting
 from jwauc.core.tracing.pytrees import as_array, is_traced
 
 _SHARE_A_RATE, _LEAST_SHARE, _MOST_SHARE = 12, 0.005, 0.6
@@ -27,7 +27,7 @@ def checked_temperature(temperature: ArrayLike | None) -> Array | None:
     return as_array(temperature)
 
 
-def _share(metric: Metric, dtype: np.dtype) -> Array:
+def _share(metric: Weighting, dtype: np.dtype) -> Array:
     """Near an end of the ROC curve the noise must be small, or its tail would set the threshold."""
     zero, one = jnp.zeros((1, 1), dtype), jnp.ones((1, 1), dtype)
     mean_rate = 1 - metric.mean_cdf(zero, one, one)
@@ -36,7 +36,7 @@ def _share(metric: Metric, dtype: np.dtype) -> Array:
 
 
 def in_default_temperatures(
-    scores: Array, diseased: Array, healthy: Array, metric: Metric
+    scores: Array, diseased: Array, healthy: Array, metric: Weighting
 ) -> Array:
     """Each marker's scores over a share of the healthy ones' deviation, which has a gradient.
 

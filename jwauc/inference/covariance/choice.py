@@ -15,7 +15,6 @@ from jwauc.core.tracing.pytrees import is_traced
 from jwauc.errors import InputError, option
 from jwauc.inference.covariance.bootstrap import bootstrap
 from jwauc.inference.covariance.jackknife import jackknife
-from jwauc.inference.covariance.unbiased import unbiased
 
 MOST_MARKERS = 40_000
 """The covariance of so many takes 6 GB in float32."""
@@ -46,8 +45,10 @@ def with_covariance(
         if options.covariance == "bootstrap":
             cov, flags, resamples = bootstrap(estimator, key, options.n_resamples, reweighted)
             status &= ~Status.STRICT_TIES.value
+        elif options.covariance == "jackknife":
+            cov, flags = jackknife(estimator)
         else:
-            cov, flags = (jackknife if options.covariance == "jackknife" else unbiased)(estimator)
+            cov, flags = estimator.unbiased()
         status, variance = status | flags, diagonal(cov)
         noise = (8 * eps * (high - low)) ** 2 * jnp.ones_like(kx)
     cov, status = flag_variances(cov, variance, status, noise)
