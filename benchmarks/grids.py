@@ -17,8 +17,8 @@ from common import Row, best_of, in_new_process, process, row, table, timed
 
 from jwauc.simulate import Compare, CustomAnalysis, Outcome, ReaderStudy, sweep
 from jwauc.simulate.sweeps.engine import compiling, executors, launch, worker
+from jwauc.simulate.sweeps.engine.executors import Environment
 from jwauc.simulate.sweeps.engine.tiling import Launch, Load, Spans, layout_for
-from jwauc.simulate.sweeps.folder.manifest import Environment
 
 SCRIPT = Path(__file__).resolve().parent / "power_curve.py"
 FILE = """

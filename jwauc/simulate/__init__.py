@@ -1,6 +1,11 @@
 """Simulation studies: designs, analyses, and sweeps over a grid of them."""
 
-from jwauc.simulate.analyses.comparators import Binormal, LogisticScore, binormal_wauc, logistic_wauc
+from jwauc.simulate.analyses.comparators import (
+    Binormal,
+    LogisticScore,
+    binormal_wauc,
+    logistic_wauc,
+)
 from jwauc.simulate.analyses.custom import CustomAnalysis
 from jwauc.simulate.analyses.empirical import Compare, Marker
 from jwauc.simulate.designs.built_in import Longitudinal, ReaderStudy, RoeMetz

@@ -6,5 +6,9 @@ from jwauc.simulate.analyses.empirical import Compare, Marker
 from jwauc.simulate.designs.base import Design
 from jwauc.simulate.designs.built_in import Longitudinal, ReaderStudy, RoeMetz
 
-DESIGNS: dict[str, type[Design]] = {kind.KIND: kind for kind in (ReaderStudy, RoeMetz, Longitudinal)}
-ANALYSES: dict[str, type[Analysis]] = {kind.KIND: kind for kind in (Compare, Marker, Binormal, LogisticScore)}
+DESIGNS: dict[str, type[Design]] = {
+    kind.KIND: kind for kind in (ReaderStudy, RoeMetz, Longitudinal)
+}
+ANALYSES: dict[str, type[Analysis]] = {
+    kind.KIND: kind for kind in (Compare, Marker, Binormal, LogisticScore)
+}

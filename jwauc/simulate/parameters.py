@@ -1,4 +1,4 @@
-"""The keywords of a user's function. Floats and matrices are traced, and the rest may set shapes."""
+"""The keywords of a user's function. Floats and matrices are traced; the rest may set shapes."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import field

@@ -84,7 +84,9 @@ def test_padding_changes_an_outcome_by_rounding_alone(name, metric, analyses):
     design = DESIGNS[name]
     with in_precision("float64"):
         rooms = None, roomy(design)
-        programs = (Program.of([design], [metric], [analyses], 0, "float64", r) for r in rooms)
+        programs = (
+            Program.of([design], [metric], [analyses], precision="float64", room=r) for r in rooms
+        )
         exact, padded = (replicate(program.at(0), np.uint32(3))[1] for program in programs)
     assert jax.tree.structure(exact) == jax.tree.structure(padded)
     assert all(np.isfinite(outcome.estimate) for outcome in exact)
@@ -92,7 +94,15 @@ def test_padding_changes_an_outcome_by_rounding_alone(name, metric, analyses):
 
 
 def plan(designs, replicates, analysis=None, platform="cpu"):
-    grid = SweepGrid(designs, "auc", analysis or Compare(), 0, "float32", False, False)
+    grid = SweepGrid(
+        designs,
+        "auc",
+        analysis or Compare(),
+        seed=0,
+        precision="float32",
+        keep=False,
+        progress=False,
+    )
     return padding.shared_sizes(grid, replicates, platform)
 
 

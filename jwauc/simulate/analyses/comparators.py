@@ -15,17 +15,17 @@ from jax.typing import ArrayLike
 from jwauc.common.checks import switch, text
 from jwauc.common.options import Confidence, Estimation, Ties
 from jwauc.common.settings import same_as, setting
-from jwauc.inference.compare import compare
-from jwauc.simulate.analyses.base import Analysis, Paired, SharedEstimate, Truths, mean_over_markers
-from jwauc.simulate.limits import require_analysable
 from jwauc.core.intake import Given, centred, intake, rounded
 from jwauc.core.metrics import AUC, Metric, require_weighting
 from jwauc.core.sample import Group, Sample, SampleWeight, prepare
 from jwauc.core.status import NO_VALUE, Status, flag, has, merged
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import like, on_any_mesh
+from jwauc.inference.compare import compare
 from jwauc.inference.estimate import wauc
+from jwauc.simulate.analyses.base import Analysis, Paired, SharedEstimate, Truths, mean_over_markers
 from jwauc.simulate.draw import Draw, Outcome, is_one_group, markers_of, outcome_of
+from jwauc.simulate.limits import require_analysable
 from jwauc.simulate.truth.binormal import DIRECT, binormal_area
 
 _MOST_POWER = 4.0
@@ -177,12 +177,16 @@ def fit_logistic(draw: Draw) -> tuple[Array, Array, Array]:
         d0 = _pooled_mean(sample, miss_x, -miss_y) / weight - pivot * d1
         size = jnp.abs(d0) + jnp.abs(d1)
         b0, b1 = (jnp.where(jnp.isfinite(size), b + d, b) for b, d in ((b0, d0), (b1, d1)))
-        return _Newton(b0, b1, converged=size <= tolerance * (1 + jnp.abs(b1)), steps=state.steps + 1)
+        return _Newton(
+            b0, b1, converged=size <= tolerance * (1 + jnp.abs(b1)), steps=state.steps + 1
+        )
 
     zero = jnp.zeros_like(centre)
     start = _Newton(zero, zero, converged=jnp.zeros(zero.shape, bool), steps=jnp.int32(0))
     b0, b1, converged, _ = lax.while_loop(
-        lambda state: ~jnp.all(state.converged) & (state.steps < _NEWTON_STEPS), newton, like(start, x)
+        lambda state: ~jnp.all(state.converged) & (state.steps < _NEWTON_STEPS),
+        newton,
+        like(start, x),
     )
     status = flag(~converged[:, 0], Status.NOT_CONVERGED)
     return (b0 - b1 * centre / unit)[:, 0], (b1 / unit)[:, 0], status
@@ -251,7 +255,16 @@ def logistic_wauc(
     require_weighting(metric)
     arrays = intake(x, y, x_mask, y_mask, sample_weight, centred, trusted=as_given)
     draw, _ = logistic_scores(_as_draw(arrays))
-    return wauc(draw.x, draw.y, metric, x_mask=draw.x_mask, y_mask=draw.y_mask, sample_weight=draw.sample_weight, ties=ties, as_given=True)
+    return wauc(
+        draw.x,
+        draw.y,
+        metric,
+        x_mask=draw.x_mask,
+        y_mask=draw.y_mask,
+        sample_weight=draw.sample_weight,
+        ties=ties,
+        as_given=True,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -301,5 +314,3 @@ class LogisticScore(Confidence, Paired, Analysis):
 
     def target(self, truths: Truths) -> np.ndarray:
         return mean_over_markers(self._differences(truths.values(self.ties)))
-
-

@@ -8,7 +8,17 @@ import jax
 import numpy as np
 
 from jwauc.common.checks import choice, require_at_most, text
-from jwauc.common.options import (RESAMPLED, Confidence, Effect, Effects, Estimation, Goal, IntervalMethod, Method, Testing)
+from jwauc.common.options import (
+    RESAMPLED,
+    Confidence,
+    Effect,
+    Effects,
+    Estimation,
+    Goal,
+    IntervalMethod,
+    Method,
+    Testing,
+)
 from jwauc.common.settings import same_as, setting
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate, as_vector
@@ -21,7 +31,14 @@ from jwauc.inference.intervals import aim_at, choose_interval, intervals_of, siz
 from jwauc.inference.methods import needs_fixed_readers
 from jwauc.inference.readers import ReaderModel
 from jwauc.inference.studentised import ready_for
-from jwauc.simulate.analyses.base import MARKERS, Analysis, Paired, SharedEstimate, Truths, mean_over_markers
+from jwauc.simulate.analyses.base import (
+    MARKERS,
+    Analysis,
+    Paired,
+    SharedEstimate,
+    Truths,
+    mean_over_markers,
+)
 from jwauc.simulate.described import plain
 from jwauc.simulate.designs.base import Design
 from jwauc.simulate.draw import Draw, Outcome, Panel, horizons_of, markers_of, outcome_of, scores_in
@@ -161,7 +178,9 @@ class Compare(Effects, Testing, Paired, _Empirical):
             return np.nan
         pairs = self._pairs(len(cov))
         with jax.enable_x64(True):
-            found = compiled(optimal_weights, optimise=False)(pairs @ cov @ pairs.T, constrained=self.weights == "optimal")
+            found = compiled(optimal_weights, optimise=False)(
+                pairs @ cov @ pairs.T, constrained=self.weights == "optimal"
+            )
         return float(np.asarray(found.weights) @ differences)
 
 
@@ -234,5 +253,3 @@ class Marker(Goal, _Empirical):
             with jax.enable_x64(True):
                 aim_at(self.goal, self.alternative, truths.metric.bounds(np.float64))
         return mean_over_markers(true[:, self._chosen(truths.panel)])
-
-

@@ -44,7 +44,9 @@ def _crossed(design: NormalDesign, apart: Any, reader: Any, modality: Any) -> Cr
     xp = design.library
     modalities, readers = design.grid
     eigenvalues = _eigenvalues(design.grid, apart, reader, modality)
-    residual, by_reader, by_modality, overall = (xp.sqrt(xp.maximum(value, 0)) for value in eigenvalues)
+    residual, by_reader, by_modality, overall = (
+        xp.sqrt(xp.maximum(value, 0)) for value in eigenvalues
+    )
     root = (
         residual,
         (by_reader - residual) / modalities,

@@ -8,7 +8,7 @@ import math
 from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self, TypeVar, get_args
+from typing import Any, NamedTuple, Self, get_args
 
 import jax
 import jax.numpy as jnp
@@ -71,7 +71,9 @@ class NormalDesign(Design):
                 raise InputError(f"Give {one} or {other}, not both: each sets the other.")
         if self.distribution != "normal" and (self.categories or self.thresholds is not None):
             raise InputError("Ratings are cut from normal scores. Leave distribution out.")
-        for name, subjects in zip(("diseased", "healthy"), self.subject_counts.by_class, strict=True):
+        for name, subjects in zip(
+            ("diseased", "healthy"), self.subject_counts.by_class, strict=True
+        ):
             if subjects == 0:
                 raise InputError(f"No subject has a {name} unit. Raise {name} or mixed above 0.")
         require_at_most(
@@ -228,7 +230,9 @@ class NormalDesign(Design):
     # As numbers.
 
     def leaf_names(self) -> Iterable[str]:
-        return [name for name in ranges_of(self.__class__) if name != "missing" or self._has_missing]
+        return [
+            name for name in ranges_of(self.__class__) if name != "missing" or self._has_missing
+        ]
 
     @property
     def _has_missing(self) -> bool:

@@ -18,8 +18,8 @@ from jax import Array, lax
 from jwauc.core.metrics import Number
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.pytrees import pytree, static
-from jwauc.simulate.designs.noise import Noise, Rows
 from jwauc.simulate.designs.base import Leaf, Sampler, Subjects
+from jwauc.simulate.designs.noise import Noise, Rows
 from jwauc.simulate.draw import Draw
 
 # Each use of randomness has its own stream, and the next number for the healthy.
@@ -157,7 +157,9 @@ class NormalSampler(Sampler):
             random_readers=self.reader_sd is not None,
         )
 
-    def _of_class(self, noise: Noise, group: int, common: Array | None) -> tuple[Array, Array | None]:
+    def _of_class(
+        self, noise: Noise, group: int, common: Array | None
+    ) -> tuple[Array, Array | None]:
         """The scores and the mask of the diseased (0) or the healthy (1)."""
         # The rows of the subjects who have no unit in this class.
         before, after = (self.subjects.diseased, 0) if group else (0, self.subjects.healthy)

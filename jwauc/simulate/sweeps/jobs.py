@@ -152,7 +152,18 @@ class Preparation:
             design_bytes=program.design_bytes,
             on_host=bool(plain),
         )
-        return Job(program=program, rows=rows, blocks=self.manifest.rows["block"][rows[:, 0]], forms=forms, goals=goals, load=load, plain=plain, functions=functions, unsteady=unsteady, room=room)
+        return Job(
+            program=program,
+            rows=rows,
+            blocks=self.manifest.rows["block"][rows[:, 0]],
+            forms=forms,
+            goals=goals,
+            load=load,
+            plain=plain,
+            functions=functions,
+            unsteady=unsteady,
+            room=room,
+        )
 
     def _truth(
         self, designs: list[Design], chosen: list[_Row], program: Program, found: Outline

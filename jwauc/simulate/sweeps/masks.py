@@ -22,7 +22,9 @@ _FILLS = 0.0, 3.0
 
 def _first_replicates(dispatch: Dispatch, *chosen: tuple[Job, int]) -> list[np.ndarray]:
     """The tallies of one design of each job. The jobs compile side by side."""
-    work = [(job, Spans.from_start(np.array([design]), np.array([PROBES]))) for job, design in chosen]
+    work = [
+        (job, Spans.from_start(np.array([design]), np.array([PROBES]))) for job, design in chosen
+    ]
     found: list[np.ndarray] = []
     one_task_each = replace(dispatch, chunk_size=PROBES, probe=True)
     one_task_each.run(work, lambda _, done: found.append(done.tallies[0]), doing="Checking masks")

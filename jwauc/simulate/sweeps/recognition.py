@@ -94,10 +94,15 @@ def _same_totals(stored: np.ndarray, now: np.ndarray) -> np.ndarray:
     borderline = {name: now[f"{name}_borderline"] for name in ("rejected", "covered")}
     for name, extra in (borderline | {"degenerate": 0}).items():
         same &= np.abs(stored[name].astype(np.int64) - now[name]) <= allowed + extra
-    before, after = (measures(each, np.zeros(len(now)), has_interval=True, has_test=True) for each in (stored, now))
+    before, after = (
+        measures(each, np.zeros(len(now)), has_interval=True, has_test=True)
+        for each in (stored, now)
+    )
     for name in ("bias", "empirical_se", "model_se", "width"):
         error = np.nan_to_num(after[f"{name}_mcse"])
-        same &= np.isclose(before[name], after[name], rtol=1e-4, atol=1e-7 + error / 10, equal_nan=True)
+        same &= np.isclose(
+            before[name], after[name], rtol=1e-4, atol=1e-7 + error / 10, equal_nan=True
+        )
     return np.all(same.reshape(shape), axis=1)
 
 

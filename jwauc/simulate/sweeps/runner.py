@@ -65,7 +65,14 @@ class _Run:
                 manifest = growth.grown(stored, grid, asked.replicates, folder.path)
         self.grid = grid
         self.manifest = manifest
-        self.dispatch = Dispatch(executor=executor, manifest=manifest, chunk_size=asked.chunk_size, memory_mb=asked.memory_mb, progress=asked.progress, probe=folder is not None)
+        self.dispatch = Dispatch(
+            executor=executor,
+            manifest=manifest,
+            chunk_size=asked.chunk_size,
+            memory_mb=asked.memory_mb,
+            progress=asked.progress,
+            probe=folder is not None,
+        )
         self.preparation = Preparation(grid, manifest, executor.environment.platform)
         self.jobs: list[Job] = []
         self.parts: dict[tuple[int, int], pa.Table] = {}
@@ -226,7 +233,9 @@ def sweep(
     chunk_size = None if chunk_size is None else whole(1)("chunk_size", chunk_size)
     asked = _Asked(replicates, chunk_size, real(0)("memory_mb", memory_mb), progress)
     analyses = Compare() if analyses is None else analyses
-    grid = SweepGrid(designs, metrics, analyses, seed=seed, precision=precision, keep=keep, progress=progress)
+    grid = SweepGrid(
+        designs, metrics, analyses, seed=seed, precision=precision, keep=keep, progress=progress
+    )
     if chunk_size is not None:
         limits.require_tasks(len(grid.designs) * -(-replicates // chunk_size))
     if keep:

@@ -171,7 +171,13 @@ class Dask(Executor["Future"]):
         if rows not in self._programs:
             self._programs[rows] = _pickled(task.plain, bool(task.plain))
         bare = replace(task, program=None, plain=())  # type: ignore[arg-type]
-        run = partial(_run_remotely, bare, pickled=self._programs[signature], leaves=jax.tree.leaves(task.program), plain=self._programs[rows])
+        run = partial(
+            _run_remotely,
+            bare,
+            pickled=self._programs[signature],
+            leaves=jax.tree.leaves(task.program),
+            plain=self._programs[rows],
+        )
         return self._send("jwauc-replicates", run)
 
     def _fetched(self, future: "Future[T]") -> T:

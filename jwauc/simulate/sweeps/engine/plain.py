@@ -8,8 +8,8 @@ import numpy as np
 from jwauc.core.metrics import Metric
 from jwauc.core.tracing.source import source_digest
 from jwauc.errors import InputError
-from jwauc.simulate.described import plain
 from jwauc.simulate.analyses.base import Analysis
+from jwauc.simulate.described import plain
 from jwauc.simulate.draw import Draw, Outcome
 from jwauc.simulate.sweeps.engine.program import Gives
 from jwauc.simulate.sweeps.engine.traces import NUMPY_ROLE, Traced

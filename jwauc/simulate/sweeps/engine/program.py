@@ -135,7 +135,9 @@ class Program:
                         with epoch("shapes", of_design):
                             draw = _draw.eval_shape(self.stream, self.sampler, np.uint32(0))
                         name = plain(analysis.function)
-                        found.append(traced("analysis", name, Analysis.__call__, analysis, draw, metric))
+                        found.append(
+                            traced("analysis", name, Analysis.__call__, analysis, draw, metric)
+                        )
         return replace(self, functions=tuple(found))
 
     def _traced_design(self) -> tuple[Traced, ...]:

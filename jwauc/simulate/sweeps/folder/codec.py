@@ -11,15 +11,11 @@ import numpy as np
 
 from jwauc.core.metrics.text import respelled
 from jwauc.errors import InputError
-from jwauc.simulate.described import Plain
 from jwauc.simulate.limits import MOST_REPLICATES
 from jwauc.simulate.sweeps.folder.manifest import (
     FOLDER_VERSION,
     FORMAT,
     ROW,
-    Environment,
-    Form,
-    Identity,
     Manifest,
 )
 from jwauc.simulate.sweeps.folder.migration import migrated

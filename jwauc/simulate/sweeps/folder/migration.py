@@ -15,8 +15,8 @@ import numpy as np
 
 from jwauc.core.status import Status
 from jwauc.simulate.described import Plain
-from jwauc.simulate.sweeps.folder.manifest import ROW, Form, Identity, Manifest
 from jwauc.simulate.sweeps.engine.executors import Environment
+from jwauc.simulate.sweeps.folder.manifest import ROW, Form, Identity, Manifest
 from jwauc.simulate.sweeps.tally import COUNTS, DIGIT_BITS, DIGITS, FIELDS, LOWEST_PLACE, SUMS
 
 _FRACTION = re.compile(r"-?[0-9]+(/[0-9]+)?")
@@ -103,7 +103,13 @@ def _rows_of(block: _Block, number: int, manifest: Manifest) -> np.ndarray:
     rows["place"] = block.places
     rows["unchecked"] = block.unchecked
     for row, target, sums in zip(rows, block.rows, block.tallies, strict=True):
-        form = Form(method=target.method, gives=target.gives, level=target.level, functions=block.functions, tracer=block.tracer)
+        form = Form(
+            method=target.method,
+            gives=target.gives,
+            level=target.level,
+            functions=block.functions,
+            tracer=block.tracer,
+        )
         row["form"] = manifest.number_of(form)
         row["true_value"] = np.nan if target.true_value is None else target.true_value
         tally = row["tally"]

@@ -1,7 +1,6 @@
 """The settings of a sweep's designs, metrics and analyses, as columns of its table."""
 
 from collections.abc import Container, Sequence
-from contextlib import suppress
 from dataclasses import Field, fields
 from typing import Any
 
