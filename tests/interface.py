@@ -68,7 +68,7 @@ def signatures():
 def flags():
     """For each command, its arguments by place and its flags by how many values they take."""
     described = {}
-    for name, command in typer.main.get_command(cli._app).commands.items():
+    for name, command in typer.main.get_command(cli._app_for([])).commands.items():
         arguments = [p for p in command.params if p.param_type_name == "argument"]
         described[name] = {f"argument {at}": p.required for at, p in enumerate(arguments)}
         for option in (p for p in command.params if p not in arguments):

@@ -31,10 +31,14 @@ class _Switches:
         return parameters
 
 
+class _Group(_Switches, TyperGroup):  # type: ignore[misc]
+    pass
+
+
 class _Command(_Switches, TyperCommand):  # type: ignore[misc]
     def parse_args(self, context: Any, arguments: list[str]) -> list[str]:
         """Typer would take the last of two values, and drop the first unsaid."""
-        given = self.make_parser(context).parse_args(args=list(arguments))[2]
+        _, _, given = self.make_parser(context).parse_args(args=list(arguments))
         for flag, count in Counter(given).items():
             if count > 1 and isinstance(flag, TyperOption) and not (flag.multiple or flag.is_flag):
                 raise InputError(
@@ -58,25 +62,32 @@ def _root(
     """Compare correlated diagnostic tests by weighted AUC."""
 
 
-_app = typer.Typer(
-    cls=type("Group", (_Switches, TyperGroup), {}),
-    callback=_root,
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
 _STUDIES = analyse.estimate, analyse.compare, analyse.accuracy, analyse.cutpoint, analyse.convert
 _OTHERS = power.power, sweep.sweep, sweep.paper, about.example, about.info, about.check_gpu
-for _command in (*_STUDIES, *_OTHERS):
-    _app.command(cls=_Command)(_command)
+_COMMANDS = {command.__name__.replace("_", "-"): command for command in (*_STUDIES, *_OTHERS)}
 
 
-def _run(arguments: list[str] | None) -> None:
+def _app_for(arguments: list[str]) -> typer.Typer:
+    """With only the command that is named, if one is, since each takes time to set up."""
+    app = typer.Typer(
+        cls=_Group,
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    named = [name for name in arguments[:1] if name in _COMMANDS]
+    for name in named or _COMMANDS:
+        app.command(name, cls=_Command)(_COMMANDS[name])
+    return app
+
+
+def _run(arguments: list[str]) -> None:
     try:
         # Results print their own warnings.
         with warnings.catch_warnings(action="ignore", category=StudyWarning):
             try:
-                _app(arguments, prog_name="jwauc")
+                _app_for(arguments)(arguments, prog_name="jwauc")
             finally:
                 print(end="", flush=True)
     except OSError as error:
@@ -93,12 +104,13 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input gives a message and exit status 2."""
     if arguments is None:
         # In a process of its own, collecting among the imported modules only costs time.
-        gc.set_threshold(100_000)
+        gc.set_threshold(1_000_000)
         atexit.register(gc.freeze)
         os.environ.setdefault(cache.SWITCH, "1")
+        arguments = sys.argv[1:]
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    ARGUMENTS.set(tuple(sys.argv[1:] if arguments is None else arguments))
+    ARGUMENTS.set(tuple(arguments))
     before = ON_COMMAND_LINE.set(True)
     try:
         _run(arguments)

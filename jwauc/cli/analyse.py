@@ -47,10 +47,7 @@ class Output(FigureFlags):
     def run(
         self, files: list[str], source: ReadOptions, analyse: Callable[["Study"], "Presented"]
     ) -> None:
-        from jwauc.tables.originals import (  # It loads NumPy, which --help must not.
-            originals,
-            protect,
-        )
+        from jwauc.tables.originals import originals, protect  # --help must not load NumPy.
 
         # What could not be saved after the analysis is refused before it.
         data = originals([*files, source.truth_file])

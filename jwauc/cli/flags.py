@@ -28,6 +28,8 @@ Files = Annotated[
     list[str], typer.Argument(help="The data, or - for standard input.", metavar="FILE...")
 ]
 READING = "Columns (usual names are recognised; 'none' takes no column) and reading"
+_OPTIONAL = (*LABELLING, "by", "adjust", "sample_weight", "threshold_column", "lesion_weight")
+"""The roles for which 'none' takes no column."""
 ARGUMENTS: ContextVar[tuple[str, ...]] = ContextVar("arguments", default=())
 """Those of the command that is running."""
 AsJson = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
@@ -81,11 +83,24 @@ class FigureFlags(Flagged):
 
 def _parameter(each: Field, panel: str) -> Parameter:
     """None stands for a flag that was not given, and leaves the setting's own default."""
-    about, default = each.metadata["flag"], each.default
-    text = about.help + f" Default: {default}." * (default is not None and default is not False)
+    about = each.metadata["flag"]
+    text = about.help
+    if each.default is not None and each.default is not False:
+        text += f" Default: {each.default}."
     flag = typer.Option(as_flag(each.name), metavar=about.metavar, help=text, rich_help_panel=panel)
     annotation = Annotated[about.kind | None, flag]  # type: ignore[name-defined]
     return Parameter(each.name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def _taken_from(values: dict[str, Any], group: type) -> Any:
+    """A group of settings, from those of its flags that were given. They leave `values`."""
+    given = {}
+    for each in fields(group):
+        value = values.pop(each.name, None)
+        if value is not None:
+            parse = each.metadata["flag"].parse
+            given[each.name] = parse(as_flag(each.name), value) if parse else value
+    return group(**given)
 
 
 def with_flags(**panels: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -97,15 +112,7 @@ def with_flags(**panels: str) -> Callable[[Callable[..., None]], Callable[..., N
 
         @wraps(command)
         def wrapper(*arguments: Any, **values: Any) -> None:
-            filled = {}
-            for name, group in groups.items():
-                given = {}
-                for each in fields(group):
-                    value = values.pop(each.name, None)
-                    if value is not None:
-                        parse = each.metadata["flag"].parse
-                        given[each.name] = parse(as_flag(each.name), value) if parse else value
-                filled[name] = group(**given)
+            filled = {name: _taken_from(values, group) for name, group in groups.items()}
             command(*arguments, **values, **filled)
 
         flags = [p.replace(kind=p.KEYWORD_ONLY) for n, p in parameters.items() if n not in groups]
@@ -120,9 +127,8 @@ def with_flags(**panels: str) -> Callable[[Callable[..., None]], Callable[..., N
 def study_from(files: list[str], source: ReadOptions) -> "Study":
     from jwauc.study import read
 
-    options, optional = source.keywords(), [*LABELLING, "by", "adjust", "sample_weight"]
-    optional += ["threshold_column", "lesion_weight"]
-    options |= {role: False for role in optional if options.get(role) in ("none", ["none"])}
+    options = source.keywords()
+    options |= {role: False for role in _OPTIONAL if options.get(role) in ("none", ["none"])}
     return read(files, **options)
 
 

@@ -80,8 +80,11 @@ def real(low: float = -math.inf, high: float = math.inf, *, closed: bool = False
             raise InputError(f"{name} must be a number, not {value!r}.")
         number = float(value) + 0.0 if abs(value) <= sys.float_info.max else math.nan
         if not (low < number < high or (closed and number == low)):
-            limits = [f"{'at least' if closed else 'above'} {low:g}"] * (low > -math.inf)
-            limits += [f"below {high:g}"] * (high < math.inf)
+            limits = []
+            if low > -math.inf:
+                limits.append(f"at least {low:g}" if closed else f"above {low:g}")
+            if high < math.inf:
+                limits.append(f"below {high:g}")
             rule = " and ".join(limits) or "finite"
             raise InputError(f"{name} must be {rule}, not {_shown(value)}.")
         return number
@@ -149,16 +152,18 @@ def choice(*choices: str) -> Check[str]:
     return check
 
 
-def level(name: str, value: Any) -> float:
-    if not 0 < (number := real()(name, value)) < 1:
-        raise InputError(f"{name} must lie between 0 and 1, such as 0.95, not {value}.")
-    return number
+def _fraction(example: str) -> Check[float]:
+    def check(name: str, value: Any) -> float:
+        number = real()(name, value)
+        if not 0 < number < 1:
+            raise InputError(f"{name} must lie between 0 and 1, such as {example}, not {value}.")
+        return number
+
+    return check
 
 
-def share(name: str, value: Any) -> float:
-    if not 0 < (number := real()(name, value)) < 1:
-        raise InputError(f"{name} must lie between 0 and 1, such as 0.02 for 2%, not {value}.")
-    return number
+level = _fraction("0.95")
+share = _fraction("0.02 for 2%")
 
 
 def switch(name: str, value: bool) -> bool:

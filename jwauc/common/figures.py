@@ -14,7 +14,8 @@ Marks = float | str | Sequence[float | str] | Mapping[str, float | Sequence[floa
 
 _PER_INCH = {"mm": 25.4, "cm": 2.54, "in": 1.0}
 _SIZE = re.compile(r"(\d+\.?\d*)\s*(mm|cm|in)?\s*(?:[x×]\s*(\d+\.?\d*)\s*(mm|cm|in)?)?")
-_SMALLEST, _LARGEST = (2.7, 1.0), 50
+_SMALLEST = (2.7, 1.0)
+_LARGEST = 50
 _MOST_MARKS = 50
 
 resolution = whole(50, 2400)
@@ -25,18 +26,25 @@ class Inches(NamedTuple):
     height: float | None
 
 
+def _sides_in(text: str) -> list[float]:
+    """In inches. A side with no unit takes the other's."""
+    found = _SIZE.fullmatch(text.strip().lower())
+    if not found:
+        return []
+    width, width_unit, height, height_unit = found.groups()
+    sides = [float(width) / _PER_INCH[width_unit or height_unit or "in"]]
+    if height:
+        sides.append(float(height) / _PER_INCH[height_unit or width_unit or "in"])
+    return sides
+
+
 def figure_size(name: str, size: Size) -> Inches:
     """From text such as "85mm" or "17x9cm", or from inches."""
-    if not isinstance(size, str):
+    if isinstance(size, str):
+        sides = _sides_in(size)
+    else:
         given = size if isinstance(size, Sequence) else [size]
         sides = [real()(name, side) for side in given if side is not None]
-    elif found := _SIZE.fullmatch(size.strip().lower()):
-        units = found[2] or found[4] or "in", found[4] or found[2] or "in"
-        sides = [
-            float(n) / _PER_INCH[u] for n, u in zip(found.group(1, 3), units, strict=True) if n
-        ]
-    else:
-        sides = []
     fits = all(least <= side <= _LARGEST for side, least in zip(sides, _SMALLEST, strict=False))
     if not (fits and 1 <= len(sides) <= 2):
         raise InputError(

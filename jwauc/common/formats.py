@@ -46,17 +46,23 @@ def fixed(value: float, digits: int) -> str:
 
 def brief_p(pvalue: float, alpha: float) -> str:
     """As a journal prints it, but never rounded onto the significance level."""
-    if math.isnan(pvalue) or pvalue < min(0.001, alpha):
-        return "undefined" if math.isnan(pvalue) else f"<{min(0.001, alpha):g}"
-    texts = (f"{pvalue:.{digits}f}" for digits in range(3, 12))
-    return next((t for t in texts if abs(float(t) - alpha) > 1e-12 < float(t)), f"{pvalue:g}")
+    if math.isnan(pvalue):
+        return "undefined"
+    least = min(0.001, alpha)
+    if pvalue < least:
+        return f"<{least:g}"
+    for digits in range(3, 12):
+        text = f"{pvalue:.{digits}f}"
+        if float(text) > 1e-12 and abs(float(text) - alpha) > 1e-12:
+            return text
+    return f"{pvalue:g}"
 
 
 def p_equals(pvalue: float, alpha: float) -> str:
+    if math.isnan(pvalue):
+        return "p undefined"
     text = brief_p(pvalue, alpha)
-    return (
-        f"p < {text[1:]}" if text[0] == "<" else f"p = {text}".replace("= undefined", "undefined")
-    )
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
 
 
 def clipped(name: str) -> str:

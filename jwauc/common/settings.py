@@ -55,7 +55,8 @@ class Checked:
 
     def __post_init__(self) -> None:
         for each in fields(self):
-            value, check = getattr(self, each.name), each.metadata["check"]
+            value = getattr(self, each.name)
+            check = each.metadata["check"]
             if check and value is not each.default:
                 object.__setattr__(self, each.name, check(self.spelled(each.name), value))
 

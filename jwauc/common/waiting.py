@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-PATIENCE_SECONDS, TICK_SECONDS = 2.0, 0.5
+PATIENCE_SECONDS = 2.0
+TICK_SECONDS = 0.5
 _ONE_LINE = threading.Lock()
 
 
@@ -46,7 +47,8 @@ def waiting(doing: str, patience: float | None = None) -> Iterator[None]:
     if not (watched() and _ONE_LINE.acquire(blocking=False)):
         yield
         return
-    start, line = time.monotonic(), ""
+    start = time.monotonic()
+    line = ""
 
     def show() -> None:
         nonlocal line

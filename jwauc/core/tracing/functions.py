@@ -3,6 +3,9 @@
 JAX knows a function by its identity, so a compiled program keeps the globals, closures and helpers
 that it first saw. So does each jitted helper and loop body inside it. A digest of a fresh trace
 changes whenever any of those matters.
+
+The lowered text would be simpler to hash, but a function that closes over a traced value cannot be
+lowered, and the text names a callback only by its place.
 """
 
 import hashlib
@@ -14,7 +17,6 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.core import Literal
 
 cache_scope = jax.make_user_context(None)
 """A context whose argument is part of the key of every cache in JAX."""
@@ -68,22 +70,30 @@ def _described(value: Any, known: dict[int, str]) -> str:
 
 
 def _program(closed: Any, known: dict[int, str]) -> str:
-    jaxpr, numbers = getattr(closed, "jaxpr", closed), dict[object, int]()
+    jaxpr = getattr(closed, "jaxpr", closed)
+    numbers: dict[object, int] = {}
 
-    def named(atoms: list) -> list[str]:
-        return [
-            _constant(atom.val)
-            if isinstance(atom, Literal)
-            else f"{numbers.setdefault(atom, len(numbers))}:{atom.aval.str_short()}"
-            for atom in atoms
-        ]
+    def name(atom: Any) -> str:
+        if hasattr(atom, "val"):
+            return _constant(atom.val)
+        return f"{numbers.setdefault(atom, len(numbers))}:{atom.aval.str_short()}"
 
-    lines = [list(map(_constant, getattr(closed, "consts", ()))), named(jaxpr.constvars)]
-    lines.append(named(jaxpr.invars))
+    lines = [
+        [_constant(value) for value in getattr(closed, "consts", ())],
+        [name(atom) for atom in jaxpr.constvars],
+        [name(atom) for atom in jaxpr.invars],
+    ]
     for step in jaxpr.eqns:
         settings = _described(step.params, known)
-        lines.append([step.primitive.name, settings, *named(step.invars), *named(step.outvars)])
-    return str([*lines, named(jaxpr.outvars)])
+        lines.append([step.primitive.name, settings, *map(name, [*step.invars, *step.outvars])])
+    lines.append([name(atom) for atom in jaxpr.outvars])
+    return str(lines)
+
+
+def fresh_trace(function: Callable[..., object], *arguments: object) -> tuple[Any, Any]:
+    """The function's closed jaxpr and the shapes of its result, with nothing from JAX's caches."""
+    with cache_scope(object()):
+        return jax.make_jaxpr(partial(function), return_shape=True)(*arguments)
 
 
 def fingerprint(function: Callable[..., object], *arguments: object) -> str:
@@ -100,6 +110,5 @@ def fingerprint(function: Callable[..., object], *arguments: object) -> str:
     >>> before == fingerprint(power, 0.5), before == fingerprint(lambda v: v**2.0, 0.25)
     (False, True)
     """
-    with cache_scope(object()):
-        traced, result = jax.make_jaxpr(partial(function), return_shape=True)(*arguments)
+    traced, result = fresh_trace(function, *arguments)
     return _digest(_described([traced, str(jax.tree.structure(result))], {}))

@@ -54,7 +54,8 @@ def sums_arguments(layout: LaunchLayout, rows: int, precision: str) -> tuple:
     tiles = _tiles(layout)
     values = Shape((tiles.shape[1], layout.width, rows, len(FIELDS)), precision)
     status = Shape(values.shape[:-1], np.int32)
-    truth, level = (Shape(shape, np.float64) for shape in ((layout.designs, rows), (rows,)))
+    truth = Shape((layout.designs, rows), np.float64)
+    level = Shape((rows,), np.float64)
     return values, status, tiles, Goals(truth, level, Shape((rows, len(FIELDS)), bool))
 
 
@@ -74,23 +75,25 @@ def _outcomes(program: Program, layout: LaunchLayout) -> Compiled | None:
         return _compiled(launch.outcomes, layout, arguments, launch.OF_OUTCOMES)
 
 
-def _megabytes(*compiled: Compiled | None) -> float:
-    """XLA's own account of their buffers on one device."""
-    usages = [usage for each in compiled if each and (usage := each.memory_analysis())]
-    return sum(usage.temp_size_in_bytes + usage.output_size_in_bytes for usage in usages) / 2**20
+def _megabytes(ready: Ready) -> float:
+    """XLA's own account of the buffers on one device."""
+    usages = [program.memory_analysis() for program in (ready.outcomes, ready.sums) if program]
+    sizes = [usage.temp_size_in_bytes + usage.output_size_in_bytes for usage in usages if usage]
+    return sum(sizes) / 2**20
 
 
 def _compile(program: Program, load: Load, memory_mb: float) -> Ready:
     """With the widest batch that stays within the budget."""
-    platform, devices, batch = jax.default_backend(), jax.local_device_count(), None
+    batch = None
     while True:
-        layout = layout_for(load, platform, devices, memory_mb, batch)
+        layout = layout_for(load, jax.default_backend(), jax.local_device_count(), memory_mb, batch)
         with ThreadPoolExecutor(1) as beside:
             sums = beside.submit(_sums, layout, load.rows, program.precision)
             # The table will need pandas, and Python has nothing else to do while XLA compiles.
             beside.submit(import_module, "pandas")
             ready = Ready(_outcomes(program, layout), sums.result(), layout)
-        need, batch = _megabytes(ready.outcomes, ready.sums), layout.width * layout.lanes
+        need = _megabytes(ready)
+        batch = layout.width * layout.lanes
         if need <= memory_mb:
             return ready
         if batch == 1:

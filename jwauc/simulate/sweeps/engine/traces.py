@@ -6,22 +6,28 @@ import time
 import uuid
 from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import jax
 import numpy as np
 import scipy
-from jax.extend.core import Jaxpr
+from jax.extend.core import Jaxpr, subjaxprs
 
-from jwauc.core.tracing.functions import cache_scope, fingerprint
+from jwauc import version
+from jwauc.core.tracing.functions import cache_scope, fingerprint, fresh_trace
 from jwauc.errors import InputError
-from jwauc.version import VERSION
 
 NUMPY_ROLE = "numpy"
 """Of a function in plain Python, whose digest is of its source."""
-_REPEATS, REPEAT_SECONDS = 16, 0.25
+_REPEATS = 16
+REPEAT_SECONDS = 0.25
+_SOURCES_OF_DRAWS = {
+    "design": "jax.random from its key",
+    "metric": "NumPy outside it",
+    "analysis": "jax.random from draw.key. Or give CustomAnalysis(..., numpy=True)",
+}
 _calls_host: dict[str, bool] = {}
 """By digest, for each function that has been found to be the same at every call."""
 
@@ -52,40 +58,30 @@ def traced(role: str, name: str, function: Callable[..., object], *arguments: ob
                 raise _frozen(role, name)
             if time.monotonic() > deadline:
                 break
-        with cache_scope(object()):
-            _calls_host[digest] = _has_callback(jax.make_jaxpr(partial(function))(*arguments).jaxpr)
+        trace, _ = fresh_trace(function, *arguments)
+        _calls_host[digest] = _has_callback(trace.jaxpr)
     return Traced(role, name, digest, uuid.uuid4().hex if _calls_host[digest] else "")
 
 
 def _has_callback(jaxpr: Jaxpr) -> bool:
-    for step in jaxpr.eqns:
-        inner = (
-            getattr(value, "jaxpr", value) for value in jax.tree.leaves(list(step.params.values()))
-        )
-        if step.primitive.name in ("pure_callback", "io_callback") or any(
-            _has_callback(each) for each in inner if isinstance(each, Jaxpr)
-        ):
-            return True
-    return False
+    own = any(step.primitive.name in ("pure_callback", "io_callback") for step in jaxpr.eqns)
+    return own or any(map(_has_callback, subjaxprs(jaxpr)))
 
 
 def _frozen(role: str, name: str) -> InputError:
-    source = {"design": "jax.random from its key", "analysis": "jax.random from draw.key"}
     return InputError(
         f"The function {name} is not the same each time that it is called, as when it draws "
         "random numbers with NumPy, SciPy or random. It is compiled once, so one draw would serve "
-        f"every replicate. Draw with {source.get(role, 'NumPy outside it')}."
-        + " Or give CustomAnalysis(..., numpy=True)."
-        * (role == "analysis")
+        f"every replicate. Draw with {_SOURCES_OF_DRAWS[role]}."
     )
 
 
 @cache
 def _releases() -> tuple[str, ...]:
     """All the code that a trace passes through."""
-    files = sorted(Path(__file__).parents[2].rglob("*.py"))
+    files = sorted(Path(version.__file__).parent.rglob("*.py"))
     source = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-    return VERSION, source, jax.__version__, np.__version__, scipy.__version__
+    return version.VERSION, source, jax.__version__, np.__version__, scipy.__version__
 
 
 def tracer() -> str:
