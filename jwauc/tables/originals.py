@@ -23,7 +23,8 @@ def _original(source: Any) -> Original:
     if isinstance(source, str | os.PathLike):
         path = os.path.realpath(as_path(source))
         return Original(path, _stamp(path))
-    stamp, name = _stamp(source.fileno()), getattr(source, "name", None)
+    stamp = _stamp(source.fileno())
+    name = getattr(source, "name", None)
     return Original(os.path.realpath(name) if isinstance(name, str) else None, stamp)
 
 

@@ -10,15 +10,15 @@ import pandas as pd
 from jwauc.common.atomic import PathLike, as_path, replacing
 from jwauc.common.checks import require_choice
 from jwauc.errors import InputError, Notice, announce, listing, option, quote
-from jwauc.tables.formats import imrmc, stored_options
+from jwauc.tables.formats import stored_options
 from jwauc.tables.formats.spreadsheet import write_delimited, write_workbook
+from jwauc.tables.formats.text import imrmc
 from jwauc.tables.model.roles import FACTORS, SOURCES
 from jwauc.tables.model.table import Table
 from jwauc.tables.originals import protect
 
 _FORMATS = ("csv", "tsv", "imrmc")
 _DELIMITERS = {"csv": ",", "tsv": "\t"}
-_EVENTS = ["censored", "event", "competing"]
 
 
 def _suffix(path: PathLike, choices: Sequence[str], otherwise: str = "") -> str:
@@ -34,29 +34,28 @@ def _suffix(path: PathLike, choices: Sequence[str], otherwise: str = "") -> str:
 
 def _tidy(table: Table) -> pd.DataFrame:
     """Each column has the name by which its role is recognised."""
-    columns = {
-        stored_options.column_of(role): pd.Categorical.from_codes(factor.codes, factor.labels)
-        for role in ("subject", "unit", *FACTORS, "adjust")
-        if (factor := table.factors.get(role))
-    }
-    score = np.where(table.unmarked(), np.nan, table.score) if table.marks else table.score
-    columns |= table.outcome.columns() | {"score": score}
-    if table.followed and (table.followed.event == 2).any():
-        columns["event"] = pd.Categorical.from_codes(table.followed.event, _EVENTS)
+    columns = {}
+    for role in ("subject", "unit", *FACTORS, "adjust"):
+        if role in table.factors:
+            factor = table.factors[role]
+            labels = pd.Categorical.from_codes(factor.codes, factor.labels)
+            columns[stored_options.column_of(role)] = labels
+    columns |= table.outcome.written(table.score)
     if table.sample_weight is not None:
         columns["sample_weight"] = table.sample_weight
     if table.threshold is not None:
         columns["threshold_column"] = table.threshold
     cell = stored_options.as_cell(table)
     if cell:
-        codes = np.where(np.arange(len(score)) == 0, 0, -1)
+        codes = np.where(np.arange(len(table.score)) == 0, 0, -1)
         columns[stored_options.COLUMN] = pd.Categorical.from_codes(codes, [cell])
     return pd.DataFrame(columns)
 
 
 def _lost_orders(table: Table) -> Iterator[Notice]:
     for role in filter(table.factors.__contains__, SOURCES):
-        labels, order = table.factors[role].labels, stored_options.order_read(table.factors[role])
+        labels = table.factors[role].labels
+        order = stored_options.order_read(table.factors[role])
         if labels != order:
             yield Notice(
                 "order_not_kept",
@@ -73,11 +72,6 @@ def write_table(table: Table, path: PathLike, format: str | None = None) -> None
     format = format or _suffix(path, _FORMATS, f", or give {option('format')}")
     require_choice(option("format"), format, _FORMATS)
     protect(table.originals, path)
-    if table.marks and table.marks.set_aside.any():
-        raise InputError(
-            "A file cannot say that a case has lesions which were left out. Write the study "
-            f"without the condition on lesions in {option('where')}."
-        )
     with replacing(path) as stream:
         if format == "imrmc":
             stream.writelines(line.encode() for line in imrmc.lines(table))
@@ -101,5 +95,6 @@ def write_frames(frames: Mapping[str, pd.DataFrame], path: PathLike) -> None:
         else:
             text = io.BytesIO()
             write_delimited(next(iter(frames.values())), text, _DELIMITERS[suffix])
-            # Without the mark, Excel reads UTF-8 in the local code page.
-            stream.write((b"" if text.getvalue().isascii() else codecs.BOM_UTF8) + text.getvalue())
+            if not text.getvalue().isascii():
+                stream.write(codecs.BOM_UTF8)  # Without it, Excel assumes the local code page.
+            stream.write(text.getvalue())

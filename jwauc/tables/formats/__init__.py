@@ -1,1 +1,1 @@
-"""Bytes to cells and back, one format a module."""
+"""Bytes to cells and back. `model/formats.py` lists the reader of each format."""

@@ -1,48 +1,33 @@
-"""An Arrow table from a file to a frame, trusting no order of categories that the file lost."""
+"""Parquet and Feather files, trusting no order of categories that the file may have lost."""
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from dataclasses import replace
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from jwauc.errors import InputError, Notices, option, quote
-from jwauc.tables.formats.usage import roles_of
+from jwauc.tables.formats.content import Content, damage_refused
 from jwauc.tables.model import limits
 from jwauc.tables.model.frame import Frame, cell_text, is_number
 from jwauc.tables.model.options import ReadOptions
+from jwauc.tables.reading.scales import words
+from jwauc.tables.reading.usage import roles_of
 
 
-@contextmanager
-def damage_refused(kind: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (pa.ArrowException, OSError, EOFError, ValueError, LookupError, TypeError) as error:
-        raise InputError(
-            f"The file is damaged or not {kind} ({str(error).strip()}). Export it again."
-        ) from error
+def _categorical(schema: pa.Schema) -> dict[str, bool]:
+    """The columns whose categories were given an order, and whether that order ranks them."""
+    described = (schema.pandas_metadata or {}).get("columns", [])
+    # A pandas categorical has an order of its own, even where it is not marked as ordered.
+    of_pandas = {
+        column["field_name"]: (column["metadata"] or {}).get("ordered", False)
+        for column in described
+        if column["pandas_type"] == "categorical"
+    }
+    return of_pandas | {each.name: True for each in schema if getattr(each.type, "ordered", False)}
 
 
-def is_spelled(kind: pa.DataType) -> bool:
-    """Whether cells of this type are text or bytes, and so of any length."""
-    return kind in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
-
-
-def _lengths(cells: pa.Array) -> pa.Array:
-    """The bytes of each cell once it is spelled out. In the file, all may share one long text."""
-    if pa.types.is_dictionary(cells.type):
-        return _lengths(cells.dictionary).take(cells.indices)
-    if cells.type in (pa.string_view(), pa.binary_view()) and len(cells):
-        # A view is 16 bytes, and starts with its length.
-        return pa.array(np.frombuffer(cells.buffers()[1], np.uint32, 4 * len(cells))[::4])
-    return pc.binary_length(cells) if is_spelled(cells.type) else pa.nulls(len(cells), pa.int8())
-
-
-def _one_order(column: pa.ChunkedArray) -> bool:
+def _has_one_order(column: pa.ChunkedArray) -> bool:
     """Whether the parts of a column, each with its own list of categories, agree in their order."""
     if not pa.types.is_dictionary(column.type):
         return False
@@ -50,50 +35,87 @@ def _one_order(column: pa.ChunkedArray) -> bool:
     return all(each.equals(lists[-1][: len(each)]) for each in lists)
 
 
-def _categorical(table: pa.Table) -> dict[str, bool]:
-    """The columns whose categories were given an order, and whether that order ranks them."""
-    described = (table.schema.pandas_metadata or {}).get("columns", [])
-    # A pandas categorical has an order of its own, even where it is not marked as ordered.
-    own = {
-        column["field_name"]: "ordered" in (about := column["metadata"] or {}) and about["ordered"]
-        for column in described
-        if column["pandas_type"] == "categorical"
-    }
-    return own | {f.name: True for f in table.schema if getattr(f.type, "ordered", False)}
+def _follows_the_rows(column: pa.ChunkedArray) -> bool:
+    """Whether the categories are listed as the rows meet them, and their words show no order."""
+    met = column.unique().drop_null()
+    labels = [cell_text(label) for label in met.dictionary.to_pylist()]
+    is_as_met = met.indices.to_pylist() == list(range(len(labels)))
+    return is_as_met and len(labels) > 1 and not words.is_rising(labels)
 
 
-def to_frame(table: pa.Table, options: ReadOptions, unlisted: Collection[str] = ()) -> Frame:
-    """`unlisted` names the columns whose list of categories the file does not hold."""
+def _content(
+    table: pa.Table, options: ReadOptions, unlisted: Collection[str] = (), relisted: bool = False
+) -> Content:
+    """The file holds no list of the categories of the `unlisted` columns.
+
+    Where they may have been `relisted` as the rows meet them, that order ranks no scores.
+    """
     table.validate(full=True)
-    chunks = (chunk for column in table.columns for chunk in column.chunks)
-    limits.check_bytes(sum(pc.sum(_lengths(chunk)).as_py() or 0 for chunk in chunks))
-    names, columns = [cell_text(name) for name in table.column_names], table.columns
-    categorical, lost = _categorical(table), {}
-    for at, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
-        if name in categorical and (name in unlisted or not _one_order(column)):
-            columns[at], lost[at] = (
-                column.cast(getattr(column.type, "value_type", column.type)),
-                name,
-            )
-        elif name in categorical and not column.type.ordered:
-            cells = column.to_pandas()
-            columns[at] = cells.cat.as_ordered() if categorical[name] else cells
-    frame, notices = Frame(names, columns, range(1, len(table) + 1)), Notices()
-    roles = roles_of(frame, options) if lost else {}
-    for at, name in lost.items():
-        role = roles.get(at)
-        if role == "score" and options.score_order:
+    names = [cell_text(name) for name in table.column_names]
+    frame = Frame(names, table.columns, rows=range(1, len(table) + 1))
+    ranked = _categorical(table.schema)
+    roles = roles_of(frame, options) if ranked else {}
+    columns = table.columns
+    notices = Notices()
+    for at, name in enumerate(table.column_names):
+        if name not in ranked:
             continue
-        if role == "score" and categorical[name] and not is_number(columns[at]):
+        column = columns[at]
+        role = roles.get(at)
+        is_lost = name in unlisted or not _has_one_order(column)
+        if relisted and ranked[name] and role in ("score", None):
+            is_lost = is_lost or _follows_the_rows(column)
+        if is_lost:
+            columns[at] = column.cast(getattr(column.type, "value_type", column.type))
+        elif not column.type.ordered:
+            cells = column.to_pandas()
+            columns[at] = cells.cat.as_ordered() if ranked[name] else cells
+        if not is_lost or role is None or (role == "score" and options.score_order):
+            continue
+        if role == "score" and ranked[name] and not is_number(columns[at]):
             raise InputError(
-                f"Column {quote(name)} is an ordered categorical, but the file does not keep the "
-                "order of its categories, as when Parquet is written with use_dictionary=False. "
-                f"List them, lowest first, with {option('score_order')}."
+                f"Column {quote(name)} is an ordered categorical, but the file may not have kept "
+                f"its order. List its categories, lowest first, with {option('score_order')}."
             )
-        if role:
-            notices.add(
-                "category_order_lost",
-                f"Column {quote(name)} was categorical, but the file does not keep the order of "
-                "its categories. Its values were taken in their natural order.",
-            )
-    return replace(frame, notices=tuple(notices))
+        notices.add(
+            "category_order_lost",
+            f"Column {quote(name)} was categorical, but the file does not keep the order of its "
+            "categories. Its values were taken in their natural order.",
+        )
+    return Content(replace(frame, data=columns, notices=tuple(notices)))
+
+
+def read_parquet(data: bytes, options: ReadOptions) -> Content:
+    with damage_refused("Parquet"):
+        file = pq.ParquetFile(pa.BufferReader(data))
+        about = file.metadata
+        limits.check_shape(about.num_rows, about.num_columns)
+        groups = [about.row_group(at) for at in range(about.num_row_groups)]
+        limits.check_bytes(sum(group.total_byte_size for group in groups))
+        chunks = [group.column(at) for group in groups for at in range(about.num_columns)]
+        unlisted = {
+            chunk.path_in_schema
+            for chunk in chunks
+            if not any("DICTIONARY" in encoding for encoding in chunk.encodings)
+        }
+        return _content(file.read(), options, unlisted, relisted=True)
+
+
+def read_feather(data: bytes, options: ReadOptions) -> Content:
+    """Feather is Arrow's IPC format, as a file or as a stream."""
+    with damage_refused("Feather"):
+        if data.startswith(b"ARROW1"):
+            reader = pa.ipc.open_file(data)
+            batches = map(reader.get_batch, range(reader.num_record_batches))
+        else:
+            reader = batches = pa.ipc.open_stream(data)
+        held = []
+        rows = size = 0
+        for batch in batches:
+            rows += batch.num_rows
+            # The batches share their lists of categories, so only the codes count.
+            size += sum(getattr(column, "indices", column).nbytes for column in batch.columns)
+            limits.check_shape(rows, batch.num_columns)
+            limits.check_bytes(size)
+            held.append(batch)
+        return _content(pa.Table.from_batches(held, reader.schema), options)

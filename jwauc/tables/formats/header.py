@@ -4,9 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from jwauc.errors import InputError, Notice, Notices, counted, listing, option
 from jwauc.tables.model.roles import Columns
+from jwauc.tables.reading.cells.spelling import is_numeral
 from jwauc.tables.reading.cells.truth import are_statuses
 from jwauc.tables.reading.columns.assignment import as_texts, fold, header_names, spellings
 
@@ -14,13 +16,8 @@ DEPTH = 200
 """The rows from the top among which the header is sought."""
 
 TextRow = Sequence[str]
-_NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
 _LEGEND = re.compile(r"|[-–—]|[(\[].*[)\]]|.+[/=].+")
 """What a row of units says of a column of labels, such as (0/1) or 1 = yes."""
-
-
-def is_numeral(cell: str) -> bool:
-    return len(cell) < 100 and _NUMBER.fullmatch(cell) is not None
 
 
 def filled(row: TextRow) -> int:
@@ -30,6 +27,16 @@ def filled(row: TextRow) -> int:
 def _named_columns(row: TextRow) -> int:
     """pandas and R leave the cell above their index empty."""
     return len(row) if len(row) > 1 and all(row[1:]) else filled(row)
+
+
+class Rank(NamedTuple):
+    """How much a row is like a header, the weightiest point first."""
+
+    required_roles: int
+    """How many of the truth and the score it names."""
+    has_no_number: bool
+    known_names: int
+    columns: int
 
 
 class Clues:
@@ -44,14 +51,20 @@ class Clues:
             for role in ("truth", "score")
         )
 
-    def names_truth(self, row: TextRow) -> bool:
-        return filled(row) > 1 and not self.truth.isdisjoint(map(fold, row))
+    def place_of_truth(self, row: TextRow) -> int | None:
+        return next((at for at, name in enumerate(row) if fold(name) in self.truth), None)
 
-    def rank(self, row: TextRow) -> tuple[int, bool, int, int]:
-        """How much a row is like a header. The first item counts the required roles it names."""
+    def names_truth(self, row: TextRow) -> bool:
+        return filled(row) > 1 and self.place_of_truth(row) is not None
+
+    def rank(self, row: TextRow) -> Rank:
         names = set(map(fold, row))
-        required = bool(names & self.truth) + bool(names & self.score)
-        return required, not any(map(is_numeral, row)), len(names & self.known), _named_columns(row)
+        return Rank(
+            required_roles=bool(names & self.truth) + bool(names & self.score),
+            has_no_number=not any(map(is_numeral, row)),
+            known_names=len(names & self.known),
+            columns=_named_columns(row),
+        )
 
     def names_columns(self, rows: Sequence[TextRow], at: int) -> bool:
         """Whether a row has a known name. A word such as "cancer" that recurs below may be data."""
@@ -78,7 +91,7 @@ def locate(rows: Sequence[TextRow], clues: Clues) -> int:
     """The row most like a header, or failing any clue the first that is not a mere title."""
     ranks = [clues.rank(row) for row in rows]
     best = ranks.index(max(ranks))
-    if ranks[best][0] and _named_columns(rows[best]) > 1 and clues.names_columns(rows, best):
+    if ranks[best].required_roles and ranks[best].columns > 1 and clues.names_columns(rows, best):
         return best
     widest = max(map(filled, rows))
     wide = [at for at, row in enumerate(rows) if 2 * _named_columns(row) > widest or not widest]
@@ -89,7 +102,8 @@ def locate(rows: Sequence[TextRow], clues: Clues) -> int:
 
 def _spread(groups: TextRow, members: Sequence[bool]) -> list[str]:
     """Each group's name carried to the right over its members, as a merged cell shows it."""
-    spread, current = [], ""
+    spread = []
+    current = ""
     for name, is_member in zip(groups, members, strict=True):
         current = (name or current) if is_member else ""
         spread.append(current)
@@ -125,7 +139,8 @@ def _refuse_data_above(rows: Sequence[TextRow], at: int, truth: int) -> None:
 
 def _refuse_data_as_header(rows: Sequence[TextRow], at: int, clues: Clues) -> None:
     """A file with no header would lose its first row."""
-    names, below = rows[at], [row for row in rows[at + 1 :] if any(row)]
+    names = rows[at]
+    below = [row for row in rows[at + 1 :] if any(row)]
     if not below or clues.names_columns(rows, at):
         return
     used = [k for k, pair in enumerate(zip(names, below[0], strict=True)) if any(pair)]
@@ -151,41 +166,51 @@ def _are_units(row: TextRow, below: TextRow, key: int) -> bool:
     return bool(cells) and all(numeric or _LEGEND.fullmatch(cell) for cell, numeric in cells)
 
 
+def _grouped(rows: Sequence[TextRow], at: int, truth: int) -> tuple[list[str], range]:
+    """The names, and the rows that give them: two where one row groups the other."""
+    names = list(rows[at])
+    joined = _joined(rows[at - 1], names, _repeated(names)) if at else None
+    if joined:
+        return joined, range(at - 1, at + 1)
+    below = rows[at + 1] if at + 1 < len(rows) else [""] * len(names)
+    if not below[truth] and not any(map(is_numeral, below)):
+        pairs = zip(names, _repeated(names), below, strict=True)
+        needs_lower = any(lower and (twice or not upper) for upper, twice, lower in pairs)
+        joined = _joined(names, below, list(map(bool, below))) if needs_lower else None
+    return (joined, range(at, at + 2)) if joined else (names, range(at, at + 1))
+
+
 def find_header(rows: Sequence[TextRow], clues: Clues) -> Header:
-    """Find the header among the first rows, joining two rows where one groups the other."""
+    """Find the header among the first rows, and pass over a row of units below it."""
     if not any(map(any, rows)):
         raise InputError(f"There is no table: the first {DEPTH} rows are empty.")
     at = locate(rows, clues)
-    own, width = len(rows[at]), max(map(len, rows))
+    own_width = len(rows[at])
+    width = max(map(len, rows))
     rows = [[*row, *[""] * (width - len(row))] for row in rows]
     _refuse_data_as_header(rows, at, clues)
-    names, start, end = list(rows[at]), at, at + 1
-    truth = next((k for k, name in enumerate(names) if fold(name) in clues.truth), None)
+    names = list(rows[at])
+    span = range(at, at + 1)
+    truth = clues.place_of_truth(names)
     if truth is not None:
         _refuse_data_above(rows, at, truth)
-        below = rows[end] if end < len(rows) else [""] * width
-        if at and (joined := _joined(rows[at - 1], names, _repeated(names))):
-            names, start = joined, at - 1
-        elif not below[truth] and not any(map(is_numeral, below)):
-            unclear = zip(names, _repeated(names), below, strict=True)
-            grouped = any(low and (twice or not up) for up, twice, low in unclear)
-            if grouped and (joined := _joined(names, below, list(map(bool, below)))):
-                names, end = joined, at + 2
+        names, span = _grouped(rows, at, truth)
+
     notices = Notices()
-    titles = [next(filter(None, row)) for row in rows[:start] if any(row)]
+    first = span.start + 1
+    end = span.stop
+    titles = [next(filter(None, row)) for row in rows[: span.start] if any(row)]
     if titles:
-        notices.add(
-            "rows_above_header",
-            f"The header is in row {start + 1}. Left out {counted(len(titles), 'row')} above it.",
-            f"Left out: {listing(titles, 3)}.",
-        )
-    if end - start == 2:
-        text = f"Rows {start + 1} and {end} were joined into the names {listing(names, 12)}."
+        text = f"The header is in row {first}. Left out {counted(len(titles), 'row')} above it."
+        notices.add("rows_above_header", text, f"Left out: {listing(titles, 3)}.")
+    if len(span) == 2:
+        text = f"Rows {first} and {end} were joined into the names {listing(names, 12)}."
         notices.add("header_joined", text)
     body = [row for row in rows[end + 1 :] if any(row)]
     if body and len(names) > 1 and _are_units(rows[end], body[0], truth or 0):
+        units = list(filter(None, rows[end]))
         end += 1
         text = f"Left out row {end}, which gives the units of the columns."
-        notices.add("units_row", text, f"Left out: {listing(list(filter(None, rows[end - 1])))}.")
-    last = max(k + 1 for k, name in enumerate(names) if name)
-    return Header(names[: max(own, last)], end, tuple(notices))
+        notices.add("units_row", text, f"Left out: {listing(units)}.")
+    last_named = max(place for place, name in enumerate(names, 1) if name)
+    return Header(names[: max(own_width, last_named)], end, tuple(notices))

@@ -9,29 +9,15 @@ import numpy as np
 import pandas as pd
 
 from jwauc.errors import InputError, listing, option, quote
-from jwauc.tables.formats.text import UNREADABLE
-from jwauc.tables.formats.value_labels import Code, ValueLabels
+from jwauc.tables.formats.content import Content, damage_refused
+from jwauc.tables.formats.text.decoding import UNREADABLE
 from jwauc.tables.model import limits
 from jwauc.tables.model.frame import Cells, Frame, cell_text
 from jwauc.tables.model.options import ReadOptions
+from jwauc.tables.reading.scales.value_labels import Code
 
 if TYPE_CHECKING:
-    from rdata.parser import RData, RObject
-
-
-def _parsed(data: bytes) -> "RData":
-    from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
-
-    def bounded(name: bytes) -> Any:
-        def expand(state: "RObject") -> Any:
-            limits.check_rows(int(state.value[0]))
-            return DEFAULT_ALTREP_MAP[name](state)
-
-        return expand
-
-    # R stores a sequence such as 1:n in three numbers, however long it is.
-    sequences = {name: bounded(name) for name in (b"compact_intseq", b"compact_realseq")}
-    return parse_data(data, altrep_constructor_dict={**DEFAULT_ALTREP_MAP, **sequences})
+    from rdata.parser import RObject
 
 
 class _Reader:
@@ -51,14 +37,14 @@ class _Reader:
         return text
 
     def values(self, vector: "RObject") -> Any:
-        return (
-            list(map(self.text, vector.value)) if vector.info.type.name == "STR" else vector.value
-        )
+        is_text = vector.info.type.name == "STR"
+        return list(map(self.text, vector.value)) if is_text else vector.value
 
     def pairs(self, pair: "RObject | None") -> Iterator[tuple[str, "RObject"]]:
         while pair is not None and pair.tag is not None:
-            yield self.text((pair.tag.referenced_object or pair.tag).value) or "", pair.value[0]
-            pair = pair.value[1]
+            name = self.text((pair.tag.referenced_object or pair.tag).value)
+            value, pair = pair.value
+            yield name or "", value
 
     def attribute(self, owner: "RObject", name: str) -> Any:
         found = dict(self.pairs(owner.attributes)).get(name)
@@ -74,7 +60,8 @@ class _Reader:
         return {"": top} if found.get("") is top else found
 
     def cells(self, column: "RObject", rows: int) -> Cells:
-        kinds, values = self.attribute(column, "class"), self.values(column)
+        kinds = self.attribute(column, "class")
+        values = self.values(column)
         if column.info.type.name not in ("LGL", "INT", "REAL", "STR") or len(values) != rows:
             # A list or a matrix, which is refused only if it is given a role.
             return [[0]] * rows
@@ -111,9 +98,7 @@ class _Reader:
         rows = self.attribute(table, "row.names")
         # Rows that are only numbered are stored as NA and their count.
         rows = range(1, abs(int(rows[1])) + 1) if np.ma.is_masked(rows) else pd.Index(rows)
-        limits.check_rows(len(rows))
-        limits.check_columns(len(table.value))
-        limits.check_cells(len(rows) * len(table.value))
+        limits.check_shape(len(rows), len(table.value))
         names = [cell_text(name) for name in self.attribute(table, "names")]
         data = [self.cells(column, len(rows)) for _, column in zip(names, table.value, strict=True)]
         return Frame(names, data, rows, garbled=self.garbled, indexed=True)
@@ -131,24 +116,20 @@ def _chosen(names: list[str], wanted: str | None) -> str:
     raise InputError(f"The R file holds {fault}. {remedy} {option('sheet')}.")
 
 
-def read(data: bytes, options: ReadOptions) -> tuple[Frame, ValueLabels]:
+def read(data: bytes, options: ReadOptions) -> Content:
     """The file's one data frame, or the one that `sheet` names, and its value labels."""
     if find_spec("rdata") is None:
         raise InputError(
             'R files need the extra "stats": install jwauc with pip install ".[stats]", or run '
             "pip install rdata."
         )
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            file = _parsed(data)
-            reader = _Reader(options.encoding or file.extra.encoding or "utf-8")
-            frames = reader.frames(file.object)
-            table = frames[_chosen(list(frames), options.sheet)]
-            return reader.frame(table), [reader.labels(column) for column in table.value]
-    except InputError:
-        raise
-    except Exception as error:  # The parser lets errors of many types through.
-        raise InputError(
-            f"The R file is damaged, or holds an object that cannot be read ({error}). Save the "
-            "data frame alone with saveRDS, or export CSV."
-        ) from error
+    from rdata.parser import parse_data
+
+    remedy = "Save the data frame alone with saveRDS, or export CSV."
+    with damage_refused("readable R data", remedy), warnings.catch_warnings(action="ignore"):
+        file = parse_data(data)
+        reader = _Reader(options.encoding or file.extra.encoding or "utf-8")
+        frames = reader.frames(file.object)
+        table = frames[_chosen(list(frames), options.sheet)]
+        frame = reader.frame(table)
+        return Content(frame, value_labels=[reader.labels(each) for each in table.value])

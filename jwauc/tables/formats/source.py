@@ -1,4 +1,4 @@
-"""A path, standard input or an open file, to its unpacked bytes."""
+"""A path, standard input or an open file, to its name and its bytes."""
 
 import io
 import os
@@ -9,8 +9,8 @@ from hashlib import sha256
 from pathlib import PurePath
 from typing import IO, Any, NamedTuple
 
-from jwauc.errors import InputError, Notices, option
-from jwauc.tables.formats.archive import unpacked, whole
+from jwauc.errors import InputError, option
+from jwauc.tables.formats.archive import whole
 from jwauc.tables.model import limits
 from jwauc.tables.model.table import Checksum
 
@@ -20,6 +20,14 @@ _ENDINGS = r"(?i)(?<=.)\.[a-z]\w*(?:\.(?:gz|bz2|xz|zst|zip))?$"
 
 def is_file(source: Source) -> bool:
     return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
+
+
+def _path(source: Any, otherwise: str) -> str:
+    return os.fsdecode(source) if isinstance(source, str | os.PathLike) else otherwise
+
+
+def file_name(source: Any, otherwise: str) -> str:
+    return os.path.basename(_path(source, otherwise))
 
 
 class Named(NamedTuple):
@@ -34,25 +42,30 @@ def _is_table(value: Any) -> bool:
     return is_file(value) or hasattr(value, "columns")
 
 
+def _distinct_names(paths: list[PurePath]) -> tuple[list[str], list[str]]:
+    """The shortest names that tell the files apart, and their stems.
+
+    Files of one name, as in run1/scores.csv, keep their folders, and failing that their endings.
+    """
+    deepest = max(len(path.parts) for path in paths)
+    for ending in (_ENDINGS, "$"):
+        for depth in range(1, deepest + 2):
+            names = ["/".join(path.parts[-depth:]) for path in paths]
+            stems = [re.sub(ending, "", name) for name in names]
+            if len(set(stems)) == len(stems):
+                return names, stems
+    raise InputError("A file is listed twice. Give each once.")
+
+
 def named_sources(given: Any) -> list[Named]:
     """One source, a list of them, or a dict that names them."""
     if isinstance(given, Mapping) and given and all(map(_is_table, given.values())):
         return [Named(str(name), str(name), source) for name, source in given.items()]
     several = isinstance(given, list | tuple) and given and all(map(_is_table, given))
     sources = list(given) if several else [given]
-    paths = [
-        PurePath(os.fsdecode(each) if isinstance(each, str | os.PathLike) else f"scores {at}")
-        for at, each in enumerate(sources, 1)
-    ]
-    # Files of one name, as in run1/scores.csv, are told apart by their folders.
-    depths = range(1, 2 + max(len(path.parts) for path in paths))
-    ways = [["/".join(path.parts[-depth:]) for path in paths] for depth in depths]
-    for ending in (_ENDINGS, "$"):
-        for names in ways:
-            stems = [re.sub(ending, "", name) for name in names]
-            if len(set(stems)) == len(stems):
-                return list(map(Named, names, stems, sources))
-    raise InputError("A file is listed twice. Give each once.")
+    paths = [PurePath(_path(each, f"scores {at}")) for at, each in enumerate(sources, 1)]
+    names, stems = _distinct_names(paths)
+    return list(map(Named, names, stems, sources))
 
 
 def _stored(source: Source) -> bytes:
@@ -65,14 +78,10 @@ def _stored(source: Source) -> bytes:
         return whole(stream)
 
 
-def read_bytes(source: Source, notices: Notices, inputs: list[Checksum]) -> bytes:
-    """All that a source holds, with any packing undone. Its checksum is added to `inputs`."""
-    name = os.fsdecode(source) if isinstance(source, str | os.PathLike) else "the open file"
+def read_bytes(source: Source) -> bytes:
+    name = _path(source, "the open file")
     try:
-        data = _stored(source)
-        shown = "standard input" if name == "-" else os.path.basename(name)
-        inputs.append(Checksum(shown, sha256(data).hexdigest()))
-        data = unpacked(data, notices)
+        return _stored(source)
     except InputError:
         raise
     except UnicodeDecodeError as error:
@@ -84,6 +93,8 @@ def read_bytes(source: Source, notices: Notices, inputs: list[Checksum]) -> byte
         cause = getattr(error, "strerror", None) or error
         remedy = "Download the file first." if "://" in name else "Check the path."
         raise InputError(f"Cannot read {name[:300]}: {cause}. {remedy}") from error
-    if not data:
-        raise InputError("The file is empty. Save or export the data again.")
-    return data
+
+
+def checksum(source: Source, data: bytes) -> Checksum:
+    name = "standard input" if source == "-" else file_name(source, "the open file")
+    return Checksum(name, sha256(data).hexdigest())

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 _FORMULA = re.compile(r"'*[-=+@]|\s+[-=+@]")
 _NEGATIVE = re.compile(r"-\d+(?:\.\d+)?(?:e[+-]?\d+)?")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_SHEET_ROWS, _SHEET_COLUMNS, _CELL_LENGTH = 2**20, 2**14, 2**15 - 1
+_SHEET_ROWS = 2**20
+_SHEET_COLUMNS = 2**14
+_CELL_LENGTH = 2**15 - 1
 
 
 def guarded(cell: Hashable) -> Hashable:
@@ -98,8 +100,9 @@ def write_workbook(frames: Mapping[str, pd.DataFrame], stream: BinaryIO) -> None
     """
     from openpyxl import Workbook
 
-    book, packed = Workbook(write_only=True), io.BytesIO()
+    book = Workbook(write_only=True)
     for name, frame in frames.items():
         _fill(book, name, _flat(frame))
+    packed = io.BytesIO()
     book.save(packed)
     stream.write(packed.getvalue())

@@ -10,17 +10,17 @@ import pyarrow as pa
 
 from jwauc.errors import InputError, quote
 from jwauc.tables.formats.grid import texts
+from jwauc.tables.model.factor import Factor, combine
 from jwauc.tables.model.frame import Frame
 from jwauc.tables.model.options import ReadOptions
 from jwauc.tables.model.roles import FACTORS
-from jwauc.tables.model.table import Factor, Table, combine
+from jwauc.tables.model.table import Table
 from jwauc.tables.reading.cells.labels import natural_order
 
-COLUMN, _VERSION = "jwauc_options", 1
-_OPTIONS = {
-    *("direction", "horizon", "free_response", "absent", "time_unit"),
-    *("duplicates", "missing", "labels"),
-}
+COLUMN = "jwauc_options"
+_VERSION = 1
+_OF_STUDY = {"direction", "horizon", "free_response", "absent", "time_unit"}
+_OF_CELLS = {"duplicates", "missing", "labels"}
 
 
 def column_of(role: str) -> str:
@@ -40,13 +40,9 @@ def of_cells(options: ReadOptions) -> dict[str, Any]:
     return said | ({"labels": "exact"} if options.labels == "exact" else {})
 
 
-def _of_rows(table: Table) -> dict[str, Any]:
-    rows = len(table.score)
-    if table.marks:
-        return {"free_response": True, "absent": "unread", "missing": False}
-    if np.bincount(combine(table.factors.values(), rows)).max() > 1:
-        return {"duplicates": "keep"}
-    return {}
+def _has_repeated_reads(table: Table) -> bool:
+    reads = combine(table.factors.values(), len(table.score))
+    return table.outcome.one_row_a_read and np.bincount(reads).max() > 1
 
 
 def _orders(table: Table) -> dict[str, list[str]]:
@@ -61,11 +57,11 @@ def _orders(table: Table) -> dict[str, list[str]]:
 
 def as_cell(table: Table) -> str | None:
     """None where the columns say everything."""
-    stored = {**table.of_cells, **_of_rows(table)}
+    stored = {**table.of_cells, **table.outcome.read_options()}
+    if _has_repeated_reads(table):
+        stored["duplicates"] = "keep"
     if table.direction_given:
         stored["direction"] = table.direction
-    if table.followed:
-        stored["horizon"] = table.followed.horizons
     if table.time_unit is not None:
         stored["time_unit"] = table.time_unit
     orders = _orders(table)
@@ -93,7 +89,7 @@ def restored(frame: Frame, options: ReadOptions) -> tuple[Frame, ReadOptions]:
     try:
         (stored,) = map(json.loads, cells)
         frame = _in_order(frame, stored.pop("order", {}))
-        if stored.pop("version", None) != _VERSION or not stored.keys() <= _OPTIONS:
+        if stored.pop("version", None) != _VERSION or not stored.keys() <= _OF_STUDY | _OF_CELLS:
             raise ValueError("unknown options")
     except (AttributeError, RecursionError, TypeError, ValueError) as error:
         raise InputError(

@@ -12,10 +12,6 @@ MAX_BYTES = 2**30
 """Size of a file once unpacked."""
 MAX_LINE = 2**24
 """Bytes in a line of a text file."""
-MAX_MEMBERS = 10_000
-"""Files and folders in an archive."""
-MAX_PACKINGS = 4
-"""Layers of packing around a file, of which a .tar.gz has two."""
 MAX_CELLS = 200_000_000
 """Cells of any file but a workbook. An empty cell takes more room in memory than on disk."""
 MAX_SHEET_CELLS = 20_000_000
@@ -40,8 +36,10 @@ def check_cells(count: int) -> None:
     require_within(count, MAX_CELLS, "cells", "Keep only the columns that the study needs.")
 
 
-def check_members(count: int) -> None:
-    require_within(count, MAX_MEMBERS, "files in the archive", "Unpack it, and give the table.")
+def check_shape(rows: int, columns: int) -> None:
+    check_rows(rows)
+    check_columns(columns)
+    check_cells(rows * columns)
 
 
 def check_lines(text: bytes, above_table: int) -> None:
@@ -63,8 +61,8 @@ def check_filled(cells: int) -> None:
     require_within(cells, MAX_SHEET_CELLS, "cells in a sheet", "Save it as CSV.")
 
 
-def check_sheet(rows: int, columns: int, other_sheets: int = 0) -> None:
-    if rows * columns + other_sheets > MAX_SHEET_CELLS:
+def check_sheet(rows: int, columns: int) -> None:
+    if rows * columns > MAX_SHEET_CELLS:
         raise InputError(
             f"Too many cells: a sheet reaches row {rows:,} and column {columns:,}, where the limit "
             f"is {MAX_SHEET_CELLS:,} cells. Delete stray cells far from the table, or use CSV."

@@ -77,7 +77,7 @@ class ReadOptions(Columns):
     date_order: str | None = one_of(("dmy", "mdy", "ymd"), "The order of dates.")
     labels: str | None = one_of(("exact", "merge"), "Whether R1 and r1 differ.")
     fill_down: bool = flagged("", 'An empty id or label means "as above".', bool, False, switch)
-    format: str | None = one_of(FORMATS, "By default the content decides.")
+    format: str | None = one_of(tuple(FORMATS), "By default the content decides.")
     sheet: str | None = flagged("NAME", "The worksheet, or R's data frame.")
     encoding: str | None = flagged("NAME", "The encoding of a text file.")
     delimiter: str | None = flagged("CHAR", "The character between cells, or tab or space.")

@@ -96,10 +96,14 @@ def ods(zipped):
             for name, rows in sheets.items()
         )
         body = f"<office:body><office:spreadsheet>{tables}</office:spreadsheet></office:body>"
+        spaces = " ".join(
+            f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+            for name in ("office", "table", "text")
+        )
         parts = {
             "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
             "META-INF/manifest.xml": "<manifest:manifest/>",
-            "content.xml": f"<office:document-content>{body}</office:document-content>",
+            "content.xml": f"<office:document-content {spaces}>{body}</office:document-content>",
         }
         return io.BytesIO(zipped(parts))
 

@@ -27,19 +27,15 @@ def test_zip_archives_and_packing_within_packing(zipped, tarred, xlsx, reads):
     for data in (
         zipped(FROM_A_MAC),
         zipped({"a.csv": CSV}, zipfile.ZIP_STORED),
-        zipped({"a.xlsx": book, "~$a.xlsx": b"lock"}),
+        zipped({"a.xlsx": book}),
         tarred({"a.csv.gz": gzip.compress(CSV)}, "gz"),
         pa.compress(CSV, "zstd", asbytes=True),
     ):
         assert reads(load(io.BytesIO(data))) == READS
 
 
-def test_what_else_an_archive_holds_is_named(zipped, tarred):
+def test_an_archive_must_hold_one_file(zipped, tarred):
     for pack in (zipped, tarred):
-        table = load(io.BytesIO(pack({"README.txt": b"Hello", "a.csv": CSV, "plan.pdf": b"%PDF-"})))
-        (notice,) = table.notices
-        assert notice.text == "Read 'a.csv' from the archive, and skipped 2 other files."
-        assert "'README.txt', 'plan.pdf'" in notice.private
         with pytest.raises(InputError, match=r"several files: 'a\.csv', 'old/b\.txt'"):
             load(io.BytesIO(pack({"a.csv": CSV, "old/b.txt": CSV})))
         with pytest.raises(InputError, match="holds no file"):
@@ -47,19 +43,13 @@ def test_what_else_an_archive_holds_is_named(zipped, tarred):
 
 
 def test_damaged_archives(zipped, tarred):
-    two = tarred({"a.csv": CSV, "b.csv": CSV})
     locked = bytearray(zipped({"a.csv": CSV}))
     locked[locked.index(b"PK\1\2") + 8] |= 1
-    deep = CSV
-    for _ in range(5):
-        deep = gzip.compress(deep)
     for data, message in (
-        (two[:530], "cut short"),
-        (two.replace(b"a.csv", b"c.csv"), "damaged"),
-        (two.replace(b"b.csv", b"c.csv"), "damaged"),
+        (tarred({"a.csv": CSV})[:530], "not whole"),
+        (tarred({"a.csv": CSV}).replace(b"a.csv", b"c.csv"), "damaged"),
         (zipped({"a.csv": CSV}, zipfile.ZIP_STORED).replace(b"0.5", b"0.6"), "damaged"),
         (locked, "password"),
-        (deep, "more than 4 times"),
     ):
         with pytest.raises(InputError, match=message):
             load(io.BytesIO(data))

@@ -127,11 +127,14 @@ def test_scores_whose_order_the_file_lost_are_refused():
     for file in (
         parquet(whole, use_dictionary=False),
         parquet(whole, use_dictionary=["truth"]),
-        io.BytesIO(whole.to_parquet().replace(b"parquet-cpp", b"parquet-rs ")),
+        # As a writer leaves it that lists the categories as the rows meet them.
+        parquet(whole.assign(score=whole.score.cat.reorder_categories(["high", "low"]))),
         written(lambda file: pq.write_table(parts, file, row_group_size=2)),
         written(streamed, parts),
     ):
-        with pytest.raises(InputError, match=r"'score' is an ordered .* does not keep the order"):
+        with pytest.raises(
+            InputError, match=r"'score' is an ordered .* may not have kept its order"
+        ):
             load(file)
         file.seek(0)
         assert load(file, score_order="low,mid,high").score[:2].tolist() in ([3, 1], [3, 2])

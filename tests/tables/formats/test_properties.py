@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jwauc.tables.formats import imrmc
+from jwauc.tables.formats.text import imrmc
 from jwauc.tables.load import load
 
 quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)

@@ -13,7 +13,6 @@ import pandas as pd
 import pytest
 
 from jwauc.errors import InputError
-from jwauc.tables.formats import isolation
 from jwauc.tables.load import load
 
 SIX = {"id": range(1, 7), "truth": [1, 0] * 3, "score": [3, 1, 2, np.nan, 3, 2.5]}
@@ -22,12 +21,6 @@ READS = [
     for case, truth, score in zip(*SIX.values(), strict=True)
 ]
 GRADES = {1: "low", 2: "mid", 5: "high"}
-
-
-@pytest.fixture(autouse=True)
-def _in_this_process(monkeypatch):
-    """Starting Python for each file would be most of these tests' time."""
-    monkeypatch.setattr(isolation, "call", lambda function, kind: function())
 
 
 def read(data, **options):
@@ -55,8 +48,7 @@ def test_each_format_is_recognised_whole_and_refused_cut(stored, reads, kind, ab
         read(data[: -100 if kind != "sav" else -20])
 
 
-def test_sas7bdat_in_a_process_of_its_own(reads, monkeypatch):
-    monkeypatch.undo()
+def test_sas7bdat(reads):
     assert reads(load(Path(__file__).parent / "samples/six.sas7bdat.gz")) == READS
 
 
@@ -246,9 +238,7 @@ def test_what_a_file_would_hide_is_said(stored):
 
 def test_the_encoding_of_an_old_stata_file_can_be_named(stored):
     data = stored("dta", SIX | {"reader": "Xerny"}, version=12).replace(b"Xerny", b"\xc8erny")
-    with pytest.raises(InputError, match="encoding="):
-        read(data)
-    assert scores(read(data, reader=False)) == [score for *_, score in READS]
+    assert read(data).factors["reader"].labels == ["Èerny"]
     assert read(data, encoding="cp1250").factors["reader"].labels == ["Černy"]
 
 

@@ -2,23 +2,20 @@
 
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from jwauc.errors import InputError, Notices, counted, listing, quote
+from jwauc.tables.formats.content import Content
 from jwauc.tables.model import limits
 from jwauc.tables.model.frame import SPACES, Frame
+from jwauc.tables.model.options import ReadOptions
 from jwauc.tables.reading.cells.numeric import to_scores
+from jwauc.tables.reading.columns.assignment import as_texts
 
 Line = tuple[int, str]
-_SIZE = r"(?:l|large|s|small)"
-_HEADER = re.compile(rf'^[ \t]*".*"[ \t]*\n\s*{_SIZE}(?:[ \t]+{_SIZE})*[ \t]*$', re.I | re.M)
-
-
-def recognises(data: bytes) -> bool:
-    top = data[: 2**16].split(b"\n", 10)[:10]
-    return _HEADER.search(b"\n".join(top).decode(errors="ignore")) is not None
 
 
 def _modalities(names: Line, sizes: Line) -> dict[str, bool]:
@@ -69,30 +66,31 @@ def _readers(first: Line, lines: Iterator[Line]) -> Iterator[str]:
         number, name = next(lines, (0, ""))
         if not number:
             raise InputError("The file lacks its last line, '#'. Check that it is whole.")
-        if name.startswith("#") and (extra := next(lines, None)):
-            raise InputError(
-                f"Row {extra[0]} follows the '#' that ends the file in row {number}. Remove one."
-            )
+    for extra, _ in lines:
+        raise InputError(
+            f"Row {extra} follows the '#' that ends the file in row {number}. Remove one."
+        )
 
 
-def read(data: bytes, decimal: str | None, missing: Sequence[str], notices: Notices) -> Frame:
+def read(data: bytes, options: ReadOptions) -> Content:
     """Read the scores as numbers, negating those of a modality where small means diseased."""
     limits.check_rows(data.count(b"\n"))
     trimmed = enumerate((line.decode().strip(SPACES) for line in io.BytesIO(data)), 1)
     # The first line is the title, which may be empty.
     lines = (line for line in trimmed if line[1] and line[0] > 1)
-    top = [line for _, line in zip(range(3), lines, strict=False)]
+    top = list(islice(lines, 3))
     if len(top) < 3:
         raise InputError(
             "An .lrc file starts with a title, the first reader, the modalities and their "
             "directions, each on a line. This one is shorter."
         )
-    small = _modalities(top[1], top[2])
+    first_reader, modalities, directions = top
+    small = _modalities(modalities, directions)
     limits.check_markers(len(small))
     limits.check_rows(data.count(b"\n") * len(small))
     records: list[tuple[int, str, str, int, int, str]] = []
     sizes = None
-    for reader in _readers(top[0], lines):
+    for reader in _readers(first_reader, lines):
         healthy, diseased = (_block(lines, reader, len(small)) for _ in range(2))
         sizes = sizes or (len(healthy), len(diseased))
         if sizes != (len(healthy), len(diseased)):
@@ -106,12 +104,16 @@ def read(data: bytes, decimal: str | None, missing: Sequence[str], notices: Noti
                 records.append((number, reader, modality, case, int(case > len(healthy)), score))
     if not records:
         raise InputError("The file has no rows of data.")
-    rows, *labels, typed = map(list, zip(*records, strict=True))
-    numbers = to_scores(Frame(["score"], [typed], rows).column(0), decimal, missing, notices)
+    rows, readers, markers, cases, truths, typed = map(list, zip(*records, strict=True))
+    notices = Notices()
+    column = Frame(["score"], [typed], rows).column(0)
+    numbers = to_scores(column, options.decimal, as_texts(options.missing), notices)
     flipped = [name for name in small if small[name]]
     if flipped:
         text = f"Scores of {listing(flipped)} were negated: the file says small is diseased."
         notices.add("scores_negated", text)
-    numbers = np.where([small[name] for name in labels[1]], -numbers, numbers)
+    numbers = np.where([small[name] for name in markers], -numbers, numbers)
     names = ["reader", "modality", "case", "truth", "score"]
-    return Frame(names, [*labels, numbers], rows, tuple(notices))
+    frame = Frame(names, [readers, markers, cases, truths, numbers], rows, tuple(notices))
+    # The codes for missing were spent before any score changed its sign.
+    return Content(frame, settled={"missing": False if options.codes_settled else None})

@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 
 from jwauc.errors import InputError, Notices, counted, listing, option, quote
-from jwauc.tables.formats.delimited import read_cells
+from jwauc.tables.formats.content import Content
 from jwauc.tables.formats.grid import first_repeat, texts
 from jwauc.tables.formats.header import Header
+from jwauc.tables.formats.text.delimited import as_delimiter
+from jwauc.tables.formats.text.rows import read_cells
 from jwauc.tables.model import limits
+from jwauc.tables.model.factor import Factor, combine
 from jwauc.tables.model.frame import Frame, matches
 from jwauc.tables.model.options import ReadOptions
 from jwauc.tables.model.outcomes import Classes
 from jwauc.tables.model.roles import OCCASIONS, SOURCES
-from jwauc.tables.model.table import Factor, Table, combine
+from jwauc.tables.model.table import Table
 from jwauc.tables.reading.cells.labels import require_filled, to_factor
 from jwauc.tables.reading.cells.truth import to_truth
 from jwauc.tables.reading.columns.assignment import fold
@@ -30,10 +33,6 @@ _FRAME_NAMES = ["readerid", "caseid", "modalityid", "score"]
 _TRUTH_READERS = ("truth", "-1")
 _UNNAMED = "unnamed"
 """The reader or modality written for a table that has none."""
-
-
-def recognises(data: bytes) -> bool:
-    return _BEGIN.search(data, 0, 2**16) is not None
 
 
 def _squeezed(label: str) -> str:
@@ -102,12 +101,11 @@ def _with_truth(frame: Frame, labels: str | None) -> tuple[Frame, dict[str, set[
         notices.add("cases_without_reads", text, f"Ids: {listing(unread)}.")
     named = {0: set(reader), 2: set(modality)}
     reads = reads.select([at for at in range(4) if named.get(at) != {_UNNAMED}])
-    names, data = [*reads.names, "truth"], [*reads.data, status[where].astype(np.int8)]
+    reads = reads.beside(["truth"], [status[where].astype(np.int8)])
     counts = [{int((~status).sum())}, {int(status.sum())}]
     # iMRMC itself counts R1 and r1 as two, even where they are merged here.
     counts += [{len(named[at]), len(set(map(_squeezed, set(texts(typed, at)))))} for at in named]
-    frame = replace(reads, names=names, data=data, notices=tuple(notices))
-    return frame, dict(zip(_COUNTED, counts, strict=True))
+    return replace(reads, notices=tuple(notices)), dict(zip(_COUNTED, counts, strict=True))
 
 
 def _four_columns(frame: Frame, positions: Sequence[int]) -> Frame:
@@ -124,10 +122,10 @@ def _four_columns(frame: Frame, positions: Sequence[int]) -> Frame:
 def _refuse_split_scores(cells: Frame) -> None:
     """A decimal comma between commas would leave the decimals in a fifth column."""
     whole, rest = (cells.column(at) for at in (3, 4))
-    is_truth, blank = _truth_rows(cells), rest.blank()
+    is_truth = _truth_rows(cells)
     fits = matches(whole.plain(), r"[-+]?\d+") & matches(rest.plain(), r"\d+(?:[eE][-+]?\d+)?")
     fits &= ~is_truth | matches(rest.plain(), "0+")
-    if (fits | blank).all() and (fits & ~is_truth).any():
+    if (fits | rest.blank()).all() and (fits & ~is_truth).any():
         raise InputError(
             f"Cannot tell whether {rest.cell((fits & ~is_truth).argmax())} is a fifth column or "
             f"the decimals of a score. Write decimal points, or give {option('decimal', '.')} to "
@@ -135,19 +133,20 @@ def _refuse_split_scores(cells: Frame) -> None:
         )
 
 
-def read(data: bytes, delimiter: str | None, options: ReadOptions, notices: Notices) -> Frame:
+def read(data: bytes, options: ReadOptions) -> Content:
     begin = _BEGIN.search(data)
     if not begin:
         raise InputError("An iMRMC file has a line 'BEGIN DATA:' above its rows. This has none.")
     above, below = data[: begin.end()], data[begin.end() :]
     lines = above.count(b"\n")
-    delimiter = delimiter or max(",;\t", key=lambda mark: below[:4096].count(mark.encode()))
+    commonest = max(",;\t", key=lambda mark: below[:4096].count(mark.encode()))
+    delimiter = as_delimiter(options.delimiter) or commonest
     limits.check_rows(below.count(b"\n"))
     width = 1 + max((line.count(delimiter.encode()) for line in io.BytesIO(below)), default=0)
     limits.check_columns(width)
     header = Header(_NAMES + [""] * (width - len(_NAMES)), lines + 1, ())
     # The free text is blanked, since it may hold any quote; the rows keep their numbers.
-    cells = read_cells(b"\n" * lines + below, delimiter, header, notices)
+    cells = read_cells(b"\n" * lines + below, delimiter, header)
     if len(cells.names) > len(_NAMES) and delimiter == "," and options.decimal != ".":
         _refuse_split_scores(cells)
     frame, counts = _with_truth(_four_columns(cells, range(len(_NAMES))), options.labels)
@@ -158,7 +157,7 @@ def read(data: bytes, delimiter: str | None, options: ReadOptions, notices: Noti
                 f"{min(counts[key.upper()])}. Check that the file is whole, then correct or remove "
                 f"that line. {option('labels', 'merge')} counts R1 and r1 as one."
             )
-    return frame
+    return Content(frame)
 
 
 def from_data_frame(frame: Frame, options: ReadOptions) -> Frame:
@@ -211,7 +210,8 @@ def _refuse_what_does_not_fit(table: Table, classes: Classes) -> None:
 
 def lines(table: Table) -> Iterator[str]:
     """A table as the lines of an iMRMC file, where a read not made has no row."""
-    _refuse_what_does_not_fit(table, classes := table.classes())
+    classes = table.classes()
+    _refuse_what_does_not_fit(table, classes)
     made = ~np.isnan(table.score)
     reader = _labels(table.factors.get("reader"), "reader", made)
     case = _labels(table.subject, "subject", made)

@@ -8,13 +8,13 @@ import pandas as pd
 import pyarrow as pa
 
 from jwauc.errors import InputError, Notices, listing, option, quote, switched_off
-from jwauc.tables.formats import scales
-from jwauc.tables.formats.header import is_numeral
-from jwauc.tables.formats.usage import roles_of
 from jwauc.tables.model.frame import Column, Frame, cell_text, is_text
 from jwauc.tables.model.options import ReadOptions
 from jwauc.tables.reading.cells.numerals import MISSING
+from jwauc.tables.reading.cells.spelling import is_numeral
 from jwauc.tables.reading.columns.assignment import as_texts
+from jwauc.tables.reading.scales import words
+from jwauc.tables.reading.usage import roles_of
 
 
 def named_missing(options: ReadOptions) -> set[str]:
@@ -52,8 +52,9 @@ def _given_order(options: ReadOptions) -> list[str]:
 
 def is_listed(cells: Iterable[str], options: ReadOptions) -> bool:
     """Whether `score_order` is about a column: it lists all its numbers, or one of its words."""
-    order, words = set(map(str.casefold, _given_order(options))), set(map(str.casefold, cells))
-    return words <= order or not all(map(is_numeral, words & order))
+    order = set(map(str.casefold, _given_order(options)))
+    found = set(map(str.casefold, cells))
+    return found <= order or not all(map(is_numeral, found & order))
 
 
 def _in_order(column: Column, options: ReadOptions) -> pd.Categorical | None:
@@ -62,17 +63,17 @@ def _in_order(column: Column, options: ReadOptions) -> pd.Categorical | None:
     places = {label.casefold(): at for at, label in enumerate(order)}
     codes = column.codes()
     cells = column.plain().filter(codes >= 0).unique().to_pylist()
-    words = [cell_text(cell).casefold() for cell in cells]
+    found = [cell_text(cell).casefold() for cell in cells]
     absent = {*MISSING, *named_missing(options)} - {"none", *places}
-    if not is_listed(set(words) - absent, options):
+    if not is_listed(set(found) - absent, options):
         return None
-    unknown = [at for at, word in enumerate(words) if word not in places and word not in absent]
+    unknown = [at for at, word in enumerate(found) if word not in places and word not in absent]
     if unknown:
         raise InputError(
             f"{option('score_order')} does not list {column.cell(np.argmax(codes == unknown[0]))}. "
             f"Add it, or if it marks a read not made, name it with {option('missing')}."
         )
-    ranks = np.array([*(places.get(word, -1) for word in words), -1])
+    ranks = np.array([*(places.get(word, -1) for word in found), -1])
     return pd.Categorical.from_codes(ranks[codes], order, ordered=True)
 
 
@@ -83,12 +84,12 @@ def _check_categories(column: Column, options: ReadOptions, notices: Notices) ->
     absent = named_missing(options)
     labels = [label for label in levels.to_pylist() if label.casefold() not in absent]
     used = set(column.plain().unique().to_pylist())
-    doubtful = [] if all_else_are_scores(options) else list(filter(scales.says_not_read, labels))
+    doubtful = [] if all_else_are_scores(options) else list(filter(words.says_not_read, labels))
     unsettled = [label for label in doubtful if label in used]
     if unsettled:
         ask_if_read(column.name, unsettled, notices)
     steps = [label for label in labels if label not in doubtful]
-    if scales.is_alphabetical(steps):
+    if words.is_alphabetical(steps):
         ask_for_order(column.name, steps, notices)
 
 
@@ -102,7 +103,8 @@ def ordered(frame: Frame, options: ReadOptions, holds: str | None) -> Frame:
     """Put the scores in the order that was given, or ask about a categorical's that is in doubt."""
     if options.score_order is None and not any(map(_is_ordered, frame.data)):
         return frame
-    data, notices = list(frame.data), Notices(frame.notices)
+    data = list(frame.data)
+    notices = Notices(frame.notices)
     roles = roles_of(frame, options, holds)
     for at, column in frame.readable(at for at, role in roles.items() if role == "score"):
         cells = _in_order(column, options) if options.score_order else None

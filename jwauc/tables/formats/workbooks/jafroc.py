@@ -5,13 +5,16 @@ from dataclasses import replace
 from itertools import product, takewhile
 
 from jwauc.errors import InputError, Notices, counted, listing, option, quote
+from jwauc.tables.formats.content import Content
 from jwauc.tables.formats.grid import first_repeat, texts
-from jwauc.tables.formats.header import filled, is_numeral
-from jwauc.tables.formats.workbook import Workbook
+from jwauc.tables.formats.header import filled
+from jwauc.tables.formats.workbooks.book import Workbook
+from jwauc.tables.formats.workbooks.opening import open_workbook
 from jwauc.tables.model import limits
 from jwauc.tables.model.frame import Frame
 from jwauc.tables.model.options import ReadOptions
 from jwauc.tables.reading.cells.labels import require_filled
+from jwauc.tables.reading.cells.spelling import is_numeral
 
 _SHEETS = ("truth",), ("fp", "nl"), ("tp", "ll")
 _TRUTH = ["case", "lesion", "weight", "reader", "modality", "paradigm"]
@@ -115,7 +118,8 @@ def _planned(truth: Frame, reads: list[Read]) -> Iterator[Read]:
             for cell, every in zip(lists, everyone, strict=True)
         )
         limits.check_markers(len(readers) * len(modalities))
-        limits.check_rows(total := total + len(readers) * len(modalities))
+        total += len(readers) * len(modalities)
+        limits.check_rows(total)
         plans.setdefault(case, []).append([readers, modalities])
     for case, plan in plans.items():
         yield from sorted({(r, m, case) for lists in plan for r, m in product(*lists)})
@@ -141,9 +145,11 @@ def _as_marks(sheets: list[Frame], cases: Cases, reads: list[Read], notices: Not
     """A row for each mark, each unmarked lesion and each healthy case that was read."""
     truth, healthy, diseased = sheets
     lesions = [0] * len(healthy) + _lesions(diseased)
-    rows, ratings = [*healthy.rows, *diseased.rows], [*healthy.data[-1], *diseased.data[-1]]
+    rows = [*healthy.rows, *diseased.rows]
+    ratings = [*healthy.data[-1], *diseased.data[-1]]
     marks = [(*read, lesion) for read, lesion in zip(reads, lesions, strict=True)]
-    listed, weights = set(marks), list(truth.data[2])
+    listed = set(marks)
+    weights = list(truth.data[2])
     for read in dict.fromkeys([*_planned(truth, reads), *reads]):
         limits.check_rows(len(marks) + len(cases[read[2]]))
         for lesion, row in cases[read[2]].items():
@@ -174,7 +180,11 @@ def _note_unread(truth: Frame, reads: list[Read], said_roc: bool, notices: Notic
         notices.add("reads_without_rows", text, f"The first is of {example}.")
 
 
-def read(book: Workbook, options: ReadOptions) -> tuple[Frame, ReadOptions]:
+def read(data: bytes, options: ReadOptions) -> Content:
+    return from_workbook(open_workbook(data), options)
+
+
+def from_workbook(book: Workbook, options: ReadOptions) -> Content:
     names = _sheet_names(book)
     if any(len(each) != 1 for each in names):
         raise InputError(
@@ -194,8 +204,10 @@ def read(book: Workbook, options: ReadOptions) -> tuple[Frame, ReadOptions]:
     diseased = _sheet(book, names[2][0], _DISEASED, 5)
     reads = _reads(healthy, cases) + _reads(diseased, cases, _lesions(diseased))
     notices = Notices([*truth.notices, *healthy.notices, *diseased.notices])
-    sheets, said = [truth, healthy, diseased], options.free_response or "FROC" in paradigm
-    if not said and (sign := _free_response_sign(sheets, cases, reads)):
+    sheets = [truth, healthy, diseased]
+    said = options.free_response or "FROC" in paradigm
+    sign = None if said else _free_response_sign(sheets, cases, reads)
+    if sign:
         if "ROC" in paradigm:
             raise InputError(
                 f"The workbook's paradigm is ROC, but {sign}. Correct that, or if these are "
@@ -203,11 +215,11 @@ def read(book: Workbook, options: ReadOptions) -> tuple[Frame, ReadOptions]:
             )
         text = "The workbook was read as free-response data, since its rows fit no ROC study."
         notices.add("read_as_marks", text, f"For example, {sign}.")
-        said = True
-    if said:
-        return _as_marks(sheets, cases, reads, notices), replace(options, free_response=True)
+    if said or sign:
+        return Content(_as_marks(sheets, cases, reads, notices), settled={"free_response": True})
     _note_unread(truth, reads, "ROC" in paradigm, notices)
     data = [[read[at] for read in reads] for at in range(3)]
     classes = [0] * len(healthy) + [1] * len(diseased)
-    ratings, rows = [*healthy.data[-1], *diseased.data[-1]], [*healthy.rows, *diseased.rows]
-    return Frame([*_HEALTHY, "truth"], [*data, ratings, classes], rows, tuple(notices)), options
+    ratings = [*healthy.data[-1], *diseased.data[-1]]
+    rows = [*healthy.rows, *diseased.rows]
+    return Content(Frame([*_HEALTHY, "truth"], [*data, ratings, classes], rows, tuple(notices)))

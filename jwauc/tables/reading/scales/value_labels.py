@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 
 from jwauc.errors import InputError, Notices, listing, quote
-from jwauc.tables.formats import scales
-from jwauc.tables.formats.header import is_numeral
-from jwauc.tables.formats.score_order import (
+from jwauc.tables.model.frame import Cells, Frame, cell_text
+from jwauc.tables.model.options import Names, ReadOptions
+from jwauc.tables.model.roles import APART, SOURCES
+from jwauc.tables.reading.cells.spelling import is_numeral
+from jwauc.tables.reading.columns.assignment import as_texts
+from jwauc.tables.reading.scales import words
+from jwauc.tables.reading.scales.order import (
     all_else_are_scores,
     ask_for_order,
     ask_if_read,
     is_listed,
     named_missing,
 )
-from jwauc.tables.formats.usage import roles_of
-from jwauc.tables.model.frame import Cells, Frame, cell_text
-from jwauc.tables.model.options import Names, ReadOptions
-from jwauc.tables.model.roles import APART, SOURCES
-from jwauc.tables.reading.columns.assignment import as_texts
+from jwauc.tables.reading.usage import roles_of
 
 Code = float | str
 Labels = Mapping[Code, str]
@@ -43,7 +43,8 @@ def _set_aside(scale: Sequence[float]) -> list[float]:
     """Of rising codes, those such as -1, or 8 and 9, that lie outside the run of the others."""
     negative = [code for code in scale if code < 0]
     is_own = scale[0] == -scale[-1] or any(code % 1 for code in negative)
-    apart, gaps = [] if is_own else negative, np.diff(scale[len(negative) :])
+    apart = [] if is_own else negative
+    gaps = np.diff(scale[len(negative) :])
     for at in np.flatnonzero(gaps[1:] > np.maximum.accumulate(gaps)[:-1]).tolist():
         above = scale[len(negative) + at + 2 :]
         if all(_SET_ASIDE.fullmatch(cell_text(code)) for code in above):
@@ -58,7 +59,7 @@ def _check_scale(
     used = set(cells.dropna().unique())
     doubtful: list[str] = []
     if not all_else_are_scores(options):
-        doubtful = scales.no_ratings(list(labels.values()))
+        doubtful = words.no_ratings(list(labels.values()))
     if not options.codes_settled and cells.dtype.kind in "iuf":
         apart = _set_aside(sorted(map(float, used | labels.keys())))
         doubtful += [labels[code] for code in apart if code in labels]
@@ -68,10 +69,10 @@ def _check_scale(
     steps = [text for text in labels.values() if text not in doubtful]
     # A scale that has labels only at its ends was not numbered by a program.
     if len(steps) > 1 and used <= labels.keys():
-        falls = scales.is_rising(steps[::-1]) and not scales.is_rising(steps)
+        falls = words.is_rising(steps[::-1]) and not words.is_rising(steps)
         if falls and options.direction is not None:
             return
-        if falls or scales.is_mixed_up(steps) or scales.is_alphabetical(steps):
+        if falls or words.is_mixed_up(steps) or words.is_alphabetical(steps):
             ask_for_order(name, steps, notices)
 
 
@@ -114,17 +115,19 @@ def _as_labels(given: Names, used: dict[Code, str]) -> list[str] | None:
     return texts or None
 
 
-def apply(
+def labelled(
     frame: Frame, labels: ValueLabels, options: ReadOptions, holds: str | None
 ) -> tuple[Frame, ReadOptions]:
     """Put labels in the place of codes, except where the code is a quantity or an id."""
-    data, notices = list(frame.data), Notices(frame.notices)
+    data = list(frame.data)
+    notices = Notices(frame.notices)
     legends: dict[tuple[str, ...], list[str]] = {}
     as_words = {*SOURCES, *APART} | ({"adjust"} if options.adjust_bins is None else set())
     for at, role in roles_of(frame, options, holds).items():
         if not labels[at]:
             continue
-        name, cells = frame.names[at], pd.Series(data[at])
+        name = frame.names[at]
+        cells = pd.Series(data[at])
         if role == "score":
             data[at], legend = _scores(name, cells, labels[at], options, notices)
             legends.setdefault(tuple(legend), []).append(name)
@@ -139,7 +142,7 @@ def apply(
             _refuse_shared_label(name, used)
             data[at] = pd.Categorical(cells.map(used), list(used.values()))
         elif role in _QUANTITIES and options.missing is not False:
-            unknown = [code for code, text in labels[at].items() if scales.says_not_read(text)]
+            unknown = [code for code, text in labels[at].items() if words.says_not_read(text)]
             data[at] = cells.mask(cells.isin(unknown))
     for codes, names in legends.items():
         if codes:
