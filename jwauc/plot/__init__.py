@@ -1,7 +1,8 @@
-"""Pictures of results and sweeps, as Matplotlib axes. No Matplotlib setting is changed."""
+"""Pictures of results and sweeps, as Matplotlib axes. No Matplotlib setting is changed.
 
-from jwauc.plot.files import save
-from jwauc.plot.kinds import result
-from jwauc.plot.performance import sweep
+Each name is imported when first used, so a sweep's picture needs nothing that reads tables.
+"""
 
-__all__ = ["result", "save", "sweep"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -21,6 +21,18 @@ COLUMN, PAGE = 3.5, 7.0
 _EDGE = 0.05
 _ON_SCREEN = 150
 _LEAST_WIDTH = 0.5
+_TIGHT: style.Look = {
+    "handlelength": 2.4,
+    "handletextpad": 0.5,
+    "labelspacing": 0.35,
+    "borderpad": 0.3,
+    "borderaxespad": 0.3,
+    "columnspacing": 1.2,
+    "alignment": "left",
+    "fancybox": False,
+    "edgecolor": "none",
+    "framealpha": 0.85,
+}
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -56,6 +68,11 @@ class Canvas:
             return 1.25 * width_of(self.ax)
         return self.size.width if self.size else default
 
+    @property
+    def height(self) -> float | None:
+        """The one that the user chose, if any."""
+        return self.size.height if self.size else None
+
     def width_for(self, lines: int) -> float:
         return self.width(COLUMN if lines <= style.READABLE_LINES else 5.5)
 
@@ -77,7 +94,8 @@ class Canvas:
         self.lay_out(ax, notes, height, least)
         note = add_note(ax, notes, self._text_width(ax))
         if self.ax is None:
-            note.xycoords, note.xy = figure_of(ax).dpi_scale_trans, (_EDGE, _EDGE)
+            note.xycoords = figure_of(ax).dpi_scale_trans
+            note.xy = (_EDGE, _EDGE)
             note.set(position=(0, 0), va="bottom")
         note.set_visible(self.notes)
         return ax
@@ -90,19 +108,22 @@ class Canvas:
     ) -> None:
         if self.ax is not None:
             return
-        figure, wanted = figure_of(ax), self.size and self.size.height
+        figure = figure_of(ax)
+        width = figure.get_figwidth()
         text = style.wrapped(" ".join(notes), self._text_width(ax))
-        width, beneath = figure.get_figwidth(), (style.height([text]) + 0.05) * self.notes
+        beneath = style.height([text]) + 0.05 if self.notes else 0
         # Labels stick out by another amount once the axes have their size, so measure again.
         for _ in range(3):
             ax.apply_aspect()
             outer = np.asarray(ax.get_tightbbox(for_layout_only=True))
             (left, bottom), (right, top) = abs(outer - np.asarray(ax.bbox)) / figure.dpi + _EDGE
-            across, bottom = width - left - right, bottom + beneath
-            up = wanted - bottom - top if wanted else height or across
+            bottom += beneath
+            across = width - left - right
+            up = self.height - bottom - top if self.height else height or across
             if across < _LEAST_WIDTH or up < least:
                 self._refuse(figure)
-            figure.set_size_inches(width, whole := bottom + up + top)
+            whole = bottom + up + top
+            figure.set_size_inches(width, whole)
             ax.set_position((left / width, bottom / whole, across / width, up / whole))
             ax.set_in_layout(True)
 
@@ -139,11 +160,8 @@ def caption(figure: Figure) -> str:
 def legend(
     owner: Axes | Figure, handles: Sequence[Artist], labels: Sequence[str], **place: Any
 ) -> None:
-    tight: style.Look = {"handlelength": 2.4, "handletextpad": 0.5, "labelspacing": 0.35}
-    tight |= {"borderpad": 0.3, "borderaxespad": 0.3, "columnspacing": 1.2, "alignment": "left"}
-    tight |= {"fancybox": False, "edgecolor": "none", "framealpha": 0.85}
     # Matplotlib drops a label that starts with an underscore, so the words go in afterwards.
-    box = owner.legend(handles, ["-"] * len(handles), fontsize=style.SMALL, **tight | place)
+    box = owner.legend(handles, ["-"] * len(handles), fontsize=style.SMALL, **_TIGHT | place)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set(text=label, **style.literal(style.SMALL))
 

@@ -1,7 +1,7 @@
 """Figures as files."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import IO
 from weakref import WeakKeyDictionary
@@ -20,8 +20,6 @@ from jwauc.common.checks import require_at_most
 from jwauc.common.figures import SUFFIXES, resolution
 from jwauc.errors import InputError, option
 from jwauc.plot.canvas import figure_of
-from jwauc.tables.model.table import Original
-from jwauc.tables.originals import protect
 
 # Without a date or random ids, the same figure gives the same file.
 _METADATA = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
@@ -30,8 +28,8 @@ _SETTINGS: dict = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "
 _PNG: dict = {"format": "png"}
 _TIFF: dict = {"format": "tiff", "compression": "tiff_lzw"}
 _MOST_PIXELS = 80_000_000
-DATA_OF: WeakKeyDictionary[Figure, tuple[Original, ...]] = WeakKeyDictionary()
-"""The files whose results a figure shows."""
+GUARDS: WeakKeyDictionary[Figure, list[Callable[[PathLike], None]]] = WeakKeyDictionary()
+"""For each figure, what refuses to write over a file whose results it shows."""
 
 
 def _is_truetype(text: Text) -> bool:
@@ -77,12 +75,14 @@ def write_figure(figure: Figure, stream: IO[bytes], suffix: str, dpi: int) -> No
         with mpl.rc_context(_SETTINGS), _outlining(figure) if suffix == ".pdf" else nullcontext():
             figure.savefig(stream, format=suffix[1:], metadata=_METADATA[suffix], **options)
         return
-    pixels, remedy = int(box.width * box.height * dpi**2), f"Lower {option('dpi')}, or save a .pdf."
+    pixels = int(box.width * box.height * dpi**2)
+    remedy = f"Lower {option('dpi')}, or save a .pdf."
     require_at_most(_MOST_PIXELS, pixels, "The picture would have {} pixels", remedy)
-    figure.savefig(drawn := io.BytesIO(), format="tiff", **options)
+    drawn, packed = io.BytesIO(), io.BytesIO()
+    figure.savefig(drawn, format="tiff", **options)
     # Journals refuse a transparent layer.
-    packing = _PNG if suffix == ".png" else _TIFF
-    Image.open(drawn).convert("RGB").save(packed := io.BytesIO(), dpi=(dpi, dpi), **packing)
+    picture = Image.open(drawn).convert("RGB")
+    picture.save(packed, dpi=(dpi, dpi), **_PNG if suffix == ".png" else _TIFF)
     stream.write(packed.getbuffer())
 
 
@@ -103,6 +103,7 @@ def save(ax: Axes, path: PathLike, *, dpi: int = 300) -> None:
     if suffix not in SUFFIXES:
         raise InputError(f"Cannot save a figure as {path}. End its name in {', '.join(SUFFIXES)}.")
     dpi = resolution(option("dpi"), dpi)
-    protect(DATA_OF.get(figure_of(ax), ()), path)
+    for guard in GUARDS.get(figure_of(ax), []):
+        guard(path)
     with replacing(path) as stream:
         write_figure(figure_of(ax), stream, suffix, dpi)

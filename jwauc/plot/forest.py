@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jwauc.common.formats import percent
-from jwauc.core.metrics import Froc
 from jwauc.plot import style
 from jwauc.plot.canvas import Canvas
 from jwauc.plot.rows import Row, pairs_drawn, rows_of
@@ -27,18 +26,20 @@ def _lines(result: Result) -> dict[float, str]:
 
 
 def _difference_notes(result: Comparisons, rows: list[Row]) -> list[str]:
-    choices, level = result.choices, result.choices.confidence_level
+    choices = result.choices
+    level = choices.confidence_level
     kind = {
         "two-sided": f"{percent(level)} intervals",
         "equivalence": f"{percent(2 * level - 1)} intervals, for two one-sided tests",
     }.get(choices.alternative, f"one-sided {percent(level)} intervals")
-    unadjusted = ", not adjusted for multiplicity" * (len(result.comparisons) > 1)
-    notes = [f"Diamonds have {kind}{unadjusted}."]
+    if len(result.comparisons) > 1:
+        kind += ", not adjusted for multiplicity"
+    notes = [f"Diamonds have {kind}."]
     if any(row.record is not None and not row.pooled for row in rows):
         notes.append(f"Squares have two-sided {percent(level)} z intervals over cases.")
     weights = [row.weight for row in rows if row.weight is not None]
     if weights:
-        negative = "; hollow is negative" * (min(weights) < 0)
+        negative = "; hollow is negative" if min(weights) < 0 else ""
         notes.append(f"Their areas are the weights ({choices.weights}{negative}).")
     elif any(np.isnan(w.difference) for pair in result.comparisons for w in pair.weights):
         notes.append("Not every reader or time has both markers.")
@@ -57,18 +58,23 @@ def _notes(result: Result, rows: list[Row], crowded: bool) -> list[str]:
     else:
         notes = [f"Lines are two-sided {percent(choices.confidence_level)} intervals."]
         readers = any(row.pooled for row in rows)
-        notes += ["Diamonds are means."] * readers
+        if readers:
+            notes.append("Diamonds are means.")
     named = {at: name for at, name in _lines(result).items() if name}
     if named:
         places = style.typeset(" and ".join(f"{at:g}" for at in named))
         sided = "two-sided" if choices.alternative == "two-sided" else "one-sided"
         name = next(iter(named.values()))
         notes.append(f"Dashed: the {name}, {places}, which the {sided} p-values test against.")
-    counted = "lesions / cases" if isinstance(result.metric, Froc) else " / ".join(result.classes)
-    whose = " units" if result.design.clustered else " subjects"
-    notes += [f"n is {counted}{whose * (result.design.outcome == 'truth')}."]
-    notes += [effects_note(result)] * (readers and len(result.arms.levels("reader")) > 1)
-    return notes + ["Single readers or times are too many to show."] * crowded
+    counted = "lesions / cases" if result.metric.needs_marks else " / ".join(result.classes)
+    if result.curves.table.outcome.plain:
+        counted += " units" if result.design.clustered else " subjects"
+    notes.append(f"n is {counted}.")
+    if readers and len(result.arms.levels("reader")) > 1:
+        notes.append(effects_note(result))
+    if crowded:
+        notes.append("Single readers or times are too many to show.")
+    return notes
 
 
 def _limits(rows: list[Row], marks: list[float]) -> tuple[float, float]:
@@ -76,6 +82,14 @@ def _limits(rows: list[Row], marks: list[float]) -> tuple[float, float]:
     finite = [value for value in ends + marks if np.isfinite(value)] or [0.0]
     pad = (max(finite) - min(finite) or 0.2) * (0.2 if np.isinf(ends).any() else 0.07)
     return min(finite) - pad, max(finite) + pad
+
+
+def _symbol(row: Row, heaviest: float) -> tuple[str, float]:
+    """A diamond, a square whose area is its weight, or a stroke where that would be too small."""
+    if row.pooled:
+        return "D", 5
+    size = 3.8 if row.weight is None else 7 * np.sqrt(abs(row.weight) / heaviest)
+    return ("s", size) if size > 1 else ("|", 5)
 
 
 def _draw_row(ax: Axes, row: Row, y: float, heaviest: float) -> None:
@@ -88,9 +102,8 @@ def _draw_row(ax: Axes, row: Row, y: float, heaviest: float) -> None:
     for end, place, head in zip(ends, shown, "<>", strict=True):
         if np.isinf(end):
             ax.plot(place, y, marker=head, ms=4, color=colour, clip_on=False, label="_open")
-    size = 3.8 if row.weight is None else 7 * np.sqrt(abs(row.weight) / heaviest)
+    shape, size = _symbol(row, heaviest)
     face = "white" if (row.weight or 0) < 0 else colour
-    shape, size = ("D", 5) if row.pooled else ("s", size) if size > 1 else ("|", 5)
     ax.plot(row.point, y, marker=shape, ms=size, color=colour, mfc=face, label="_estimate")
 
 
@@ -107,10 +120,12 @@ def _draw_lines(ax: Axes, lines: dict[float, str], table: Sidebars) -> None:
 
 def _space_ticks(ax: Axes, width: float) -> None:
     """As many as have room, and two at the least."""
-    (low, high), choices = ax.get_xlim(), []
+    low, high = ax.get_xlim()
+    choices = []
     for bins in range(8, 1, -1):
         even = MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high)
-        choices.append(ticks := np.round([tick for tick in even if low <= tick <= high], 12))
+        ticks = np.round([tick for tick in even if low <= tick <= high], 12)
+        choices.append(ticks)
         needed = style.inches(style.typeset(f"{tick:g}") for tick in ticks) + 0.06
         if len(ticks) > 1 and (ticks[1] - ticks[0]) / (high - low) * width >= needed:
             break
@@ -124,21 +139,20 @@ def _axis_title(results: Sequence[Result]) -> str:
     if not isinstance(result, Comparisons):
         return metric_title(result) if len(results) == 1 else "Sensitivity or specificity"
     pairs = {" minus ".join(sides(result, pair)) for pair in pairs_drawn(result)}
-    which = (
-        f", {pairs.pop()}"
-        if len(pairs) == 1 and (result.over or len(result.comparisons) > 1)
-        else ""
-    )
     measure = result.measure if result.of_metric else "sensitivity at the calls' specificity"
-    return f"Difference in {measure}{which}"
+    if len(pairs) == 1 and (result.over or len(result.comparisons) > 1):
+        return f"Difference in {measure}, {pairs.pop()}"
+    return f"Difference in {measure}"
 
 
 def draw(results: Sequence[Result], on: Canvas) -> Axes:
-    result, (rows, crowded) = results[0], rows_of(results)
+    result = results[0]
+    rows, crowded = rows_of(results)
     lines = _lines(result)
     table, width = arranged(result, rows, list(lines), on)
     bottom = table.places[-1] + table.heights[-1] / 2 + 0.03
-    ax, across = on.axes(width), max(width - table.taken, 0.5)
+    ax = on.axes(width)
+    across = max(width - table.taken, 0.5)
     ax.set(xlim=_limits(rows, list(lines)), ylim=(bottom, -0.03))
     _draw_lines(ax, lines, table)
     heaviest = max((abs(row.weight) for row in rows if row.weight is not None), default=1)
@@ -150,4 +164,4 @@ def draw(results: Sequence[Result], on: Canvas) -> Axes:
     table.write(ax)
     _space_ticks(ax, across)
     ax.spines["left"].set_visible(False)
-    return on.finish(ax, _notes(result, rows, crowded), bottom, 0.85 * bottom)
+    return on.finish(ax, _notes(result, rows, crowded), height=bottom, least=0.85 * bottom)

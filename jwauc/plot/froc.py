@@ -6,12 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from jwauc.common.formats import percent
-from jwauc.core.metrics import Froc
 from jwauc.plot import roc, style, weight
 from jwauc.plot.canvas import Canvas
 from jwauc.plot.paths import Polyline, mean_path, rising
-from jwauc.plot.series import Drawn, Series
+from jwauc.plot.series import Drawn
 from jwauc.tables.analysis.roc import froc_corners
 from jwauc.tables.model.options import Names
 
@@ -30,7 +28,7 @@ def _scale(ax: Axes, rates: np.ndarray, end: float) -> np.ndarray:
         ax.xaxis.set_minor_locator(NullLocator())
         ax.set_xlim(low, high)
         return np.geomspace(low, high, _STEPS)
-    high = float(np.clip(end, 1.1 * rates.max(), 2 * rates.max())) if len(rates) else end or 1
+    high = float(np.clip(end, 1.1 * rates.max(), 2 * rates.max())) if len(rates) else (end or 1)
     ax.set_xlim(-0.01 * high, 1.02 * high)
     return np.linspace(0, high, _STEPS + 1)[1:]
 
@@ -49,30 +47,28 @@ def _draw_series(
     """The mean of some curves is bold as far as any of them goes, and faint beyond."""
     line: style.Look = {**look, "marker": "", "linewidth": 1.5}
     thin: style.Look = {**line, "linewidth": 0.45, "alpha": 0.5}
-    for path in paths * (readers and len(paths) > 1):
-        ax.plot(*_dense(path, grid), **thin, label="_reader")
+    if readers and len(paths) > 1:
+        for path in paths:
+            ax.plot(*_dense(path, grid), **thin, label="_reader")
     x, y = _dense(mean_path(paths), grid)
     ax.plot(x, y, **line, zorder=3, label="_curve")
-    ends = bool(x[-1] <= grid[-1])
-    if ends:
+    if x[-1] <= grid[-1]:
         faint: style.Look = {**line, "linewidth": 0.8, "alpha": 0.45}
         ax.plot([max(x[-1], grid[0]), grid[-1]], y[[-1, -1]], **faint, label="_carried")
         ax.plot(x[-1], y[-1], **look, zorder=4, clip_on=x[-1] < grid[0], label="_end")
-    return Line2D([], [], **line | {"marker": look["marker"] * ends})
-
-
-def _notes(drawn: Drawn, every: list[Series], any_ends: bool) -> list[str]:
-    level = percent(drawn.result.choices.confidence_level)
-    carried = ["Past a curve's lowest mark, its last sensitivity is carried forward."] * any_ends
-    return [f"In brackets: {level} confidence intervals.", *roc.notes(drawn, every), *carried]
+        line["marker"] = look["marker"]
+    return Line2D([], [], **line)
 
 
 def draw(drawn: Drawn, on: Canvas, **only: Names) -> Axes:
-    result, curves = drawn.result, drawn.every_mark
-    every, ties = roc.chosen_series(result, only), result.choices.ties
+    result = drawn.result
+    curves = drawn.every_mark
+    every = roc.chosen_series(result, only)
+    ties = result.choices.ties
     paths = [[froc_corners(curves, at, ties) for at in series.curves] for series in every]
-    rates = np.ravel(result.metric.false_marks if isinstance(result.metric, Froc) else [])
-    ax, handles = on.axes(on.width_for(len(every))), list[Artist]()
+    rates = np.array(result.metric.marks_a_case)
+    ax = on.axes(on.width_for(len(every)))
+    handles: list[Artist] = []
     ends = [x[-1] for own in paths for x, _ in own]
     grid = _scale(ax, rates, max(ends))
     for series, own, look in zip(every, paths, roc.looks_of(every), strict=True):
@@ -85,6 +81,9 @@ def draw(drawn: Drawn, on: Canvas, **only: Names) -> Axes:
         ax.axvline(rate, zorder=1, label="_point", **weight.POINT | {"linewidth": 0.5})
     ax.set_ylim(-0.01, 1.01)
     style.frame(ax, "False positives per case", "Share of lesions marked")
-    on.lay_out(ax, said := _notes(drawn, every, bool(min(ends) < grid[-1])))
+    said = roc.legend_note(result) + roc.notes(drawn, every)
+    if min(ends) < grid[-1]:
+        said.append("Past a curve's lowest mark, its last sensitivity is carried forward.")
+    on.lay_out(ax, said)
     roc.place_legend(ax, handles, roc.entries_of(drawn, every))
     return on.finish(ax, said)

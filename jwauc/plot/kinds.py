@@ -1,19 +1,20 @@
 """Which picture of a result is drawn."""
 
 from dataclasses import replace
+from functools import partial
 
 from matplotlib.axes import Axes
 
 from jwauc.common.figures import PLOTS, Marks, Size
-from jwauc.core.metrics import Froc, Rate
 from jwauc.errors import InputError, listing, option, quote
 from jwauc.plot import forest, froc, marks, over_time, roc
 from jwauc.plot.canvas import Canvas, figure_of
-from jwauc.plot.files import DATA_OF
+from jwauc.plot.files import GUARDS
 from jwauc.plot.series import Drawn, Only, series_of
 from jwauc.plot.style import READABLE_LINES
 from jwauc.tables.analysis.results.tables import Accuracy, Comparisons, Cutpoints, Result, Tables
 from jwauc.tables.model.options import Names
+from jwauc.tables.originals import protect
 
 
 def parts_of(result: Tables) -> list[Result]:
@@ -35,14 +36,15 @@ def has_differences(result: Tables) -> bool:
 def _default(given: Tables, only: Only) -> str:
     if isinstance(given, Cutpoints):
         return "roc"
-    every = series_of(first := given.drawn[0], **only)
+    first = given.drawn[0]
+    every = series_of(first, **only)
     along = "time" if first.choices.by_time else "horizon"
     lines = {(series.name, series.about.without(along)) for series in every}
-    one_rate = isinstance(first.metric, Rate) and not isinstance(given, Accuracy)
+    one_rate = first.metric.needs_threshold and not isinstance(given, Accuracy)
     unfit = one_rate or has_differences(first) or not has_curves(first)
     if not only and (unfit or len(lines) > READABLE_LINES):
         return "forest"
-    curve = "froc" if isinstance(first.metric, Froc) else "roc"
+    curve = "froc" if first.metric.needs_marks else "roc"
     return along if len(lines) < len(every) else curve
 
 
@@ -87,21 +89,20 @@ def result(
             f"Cannot draw a {type(result).__name__}. Give the result of a study's estimate(), "
             "compare(), accuracy() or cutpoint(); for a sweep, use jwauc.plot.sweep."
         )
-    on, parts = Canvas.checked(ax, size, notes), parts_of(result)
+    on = Canvas.checked(ax, size, notes)
     given = {"marker": marker, "reader": reader, "time": time, "group": group, "finding": finding}
     given["horizon"] = horizon
     only: Only = {role: wanted for role, wanted in given.items() if wanted is not None}
     if kind is None:
         kind = _default(result, only) if mark is None else "roc"
-    ax = _drawn(result, parts, kind, on, mark, only)
-    figure = figure_of(ax)
-    DATA_OF[figure] = DATA_OF.get(figure, ()) + parts[0].curves.table.originals
+    ax = _drawn(result, kind, on, mark, only)
+    data = result.drawn[0].curves.table.originals
+    GUARDS.setdefault(figure_of(ax), []).append(partial(protect, data))
     return ax
 
 
-def _drawn(
-    result: Tables, parts: list[Result], kind: str, on: Canvas, mark: Marks | None, only: Only
-) -> Axes:
+def _drawn(result: Tables, kind: str, on: Canvas, mark: Marks | None, only: Only) -> Axes:
+    parts = parts_of(result)
     if kind not in PLOTS:
         raise InputError(f"There is no plot {quote(kind)}. Choose from {listing(PLOTS)}.")
     if kind == "roc":

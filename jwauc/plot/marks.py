@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.text import Annotation, Text
 from matplotlib.transforms import Bbox
@@ -18,7 +19,8 @@ from jwauc.tables.analysis.results.tables import Cutpoints, Result, Tables
 
 ByCurve = dict[int, list[float]]
 """The thresholds to mark on each curve."""
-_ACROSS, _UP = {1: "left", 0: "center", -1: "right"}, {1: "bottom", 0: "center", -1: "top"}
+_ACROSS = {1: "left", 0: "center", -1: "right"}
+_UP = {1: "bottom", 0: "center", -1: "top"}
 _SIDES = (1, -1), (-1, 1), (1, 1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)
 _PLACES: dict[str, list[style.Look]] = {
     kind: [
@@ -36,7 +38,8 @@ def chosen(result: Tables) -> ByCurve:
     """The thresholds that a result found."""
     if not isinstance(result, Cutpoints):
         return {}
-    places, marks = {label: at for at, label in enumerate(result.auc.curves.labels)}, ByCurve()
+    places = {label: at for at, label in enumerate(result.auc.curves.labels)}
+    marks: ByCurve = {}
     for row in result.cutpoints:
         if np.isfinite(row.threshold):
             marks.setdefault(places[row.without()], []).append(row.threshold)
@@ -45,7 +48,8 @@ def chosen(result: Tables) -> ByCurve:
 
 def asked(result: Result, drawn: list[Series], wanted: Marks) -> ByCurve:
     """Each threshold goes to the series that it names, if it lies within their scores."""
-    curves, marks = result.curves, ByCurve()
+    curves = result.curves
+    marks: ByCurve = {}
     if curves.table.strata:
         raise InputError(f"Each stratum has its own threshold. Leave out {option('mark')}.")
     scored = [series for series in drawn if not yes_or_no(curves, series.curves)]
@@ -59,7 +63,8 @@ def asked(result: Result, drawn: list[Series], wanted: Marks) -> ByCurve:
         for series in scored:
             own = [at for at in series.curves if name is None or name in names[at]]
             scores = np.concatenate([[], *(scores_of(curves, at) for at in own)])
-            placed += own * bool(own and scores.min() <= threshold <= scores.max())
+            if own and scores.min() <= threshold <= scores.max():
+                placed += own
         if not placed:
             raise InputError(
                 f"The threshold {threshold:g} lies outside the scores of every curve drawn. Give "
@@ -80,7 +85,8 @@ def dot(ax: Axes, place: object, look: style.Look, size: float, label: str) -> N
 def draw_cross(ax: Axes, point: OperatingPoint, look: style.Look) -> None:
     """A point with the intervals of its two rates."""
     up, across = point
-    fpr, bar = 1 - across.value, {"color": look["color"], "lw": 0.9, "zorder": 4, "label": "_cross"}
+    fpr = 1 - across.value
+    bar = {"color": look["color"], "lw": 0.9, "zorder": 4, "label": "_cross"}
     ax.plot([1 - across.high, 1 - across.low], [up.value] * 2, **bar)
     ax.plot([fpr] * 2, [up.low, up.high], **bar)
     dot(ax, (fpr, up.value), look, 5.5, "_called")
@@ -103,7 +109,8 @@ def draw_marks(
 
     Gives the point of each reader who has just one threshold, and has it apart from the rest.
     """
-    curves, single = result.curves, {}
+    curves = result.curves
+    single = {}
     lower = curves.table.direction_of(curves.labels[series.curves[0]].marker) == "lower"
     for threshold in sorted({each for at in series.curves for each in marks.get(at, ())}):
         own = [at for at in series.curves if threshold in marks.get(at, ())]
@@ -114,9 +121,14 @@ def draw_marks(
                 if len(marks[at]) == 1:
                     single[at] = point
             continue
-        dot(ax, place := tuple(np.mean(points, axis=0)), look, 5.5, "_threshold")
+        place = tuple(np.mean(points, axis=0))
+        dot(ax, place, look, 5.5, "_threshold")
         annotate(ax, f"{'≤' if lower else '≥'} {style.typeset(f'{threshold:g}')}", place, "_mark")
     return single
+
+
+def lines_labelled(ax: Axes, *labels: str) -> list[Line2D]:
+    return [line for line in ax.lines if line.get_label() in labels]
 
 
 def _words_box(label: Annotation) -> Bbox:
@@ -127,11 +139,10 @@ def _words_box(label: Annotation) -> Bbox:
 
 def spread_labels(ax: Axes) -> None:
     """Put each label at the side of its point where it hides the least."""
-    hidden = ("_threshold", "_called", "_reader_called", "_cross", "_joined")
-    taken = [line.get_window_extent() for line in ax.lines if line.get_label() in hidden]
-    dots = [line.get_window_extent() for line in ax.lines if line.get_label() in hidden[:3]]
-    curves = (line for line in ax.lines if line.get_label() == "_curve")
-    paths = [line.get_path().transformed(ax.transData) for line in curves]
+    points = lines_labelled(ax, "_threshold", "_called", "_reader_called")
+    dots = [line.get_window_extent() for line in points]
+    taken = dots + [line.get_window_extent() for line in lines_labelled(ax, "_cross", "_joined")]
+    paths = [line.get_path().transformed(ax.transData) for line in lines_labelled(ax, "_curve")]
 
     def cost(label: Annotation, place: style.Look) -> tuple[bool, int, int, bool]:
         label.set(**place)

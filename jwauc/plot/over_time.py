@@ -25,7 +25,8 @@ _AXIS = 0.65
 
 def _places(curves: Curves, role: str) -> dict[str | None, float]:
     """Where each time lies: on its scale, or in order for names and bins."""
-    factor, times = curves.factors[role], curves.levels(role)
+    factor = curves.factors[role]
+    times = curves.levels(role)
     if factor.values is None or isinstance(factor, Bins):
         return {time: float(at) for at, time in enumerate(times)}
     known = dict(zip(factor.labels, factor.values.tolist(), strict=True))
@@ -34,9 +35,11 @@ def _places(curves: Curves, role: str) -> dict[str | None, float]:
 
 def _ticks(ax: Axes, result: Result, role: str, width: float) -> None:
     """Name as many times as have room."""
-    places, bins = _places(result.curves, role), role == "time" and result.curves.bins
+    places = _places(result.curves, role)
+    bins = role == "time" and result.curves.bins
     ordered = sorted(places, key=places.__getitem__)
-    least, named = (places[ordered[-1]] - places[ordered[0]]) / _MOST_TICKS, ordered[:1]
+    least = (places[ordered[-1]] - places[ordered[0]]) / _MOST_TICKS
+    named = ordered[:1]
     for time in ordered[1:]:
         if places[time] - places[named[-1]] >= least:
             named.append(time)
@@ -50,7 +53,8 @@ def _ticks(ax: Axes, result: Result, role: str, width: float) -> None:
 
 
 def _axis_title(result: Result, role: str) -> str:
-    column, unit = result.design.columns.get(AXES[role], role), unit_of(result, role)
+    column = result.design.columns.get(AXES[role], role)
+    unit = unit_of(result, role)
     if role == "horizon":
         return f"Horizon ({unit or column})"
     name = "Time" if column.lower() in ("time", str(unit).lower()) else column
@@ -76,14 +80,15 @@ def draw(drawn: Drawn, on: Canvas, role: str = "time", **only: Names) -> Axes:
             f"{len(lines):,} lines cannot be told apart. Choose up to {style.MOST_LINES} with "
             "marker= or reader= in plot()."
         )
-    width, places = on.width_for(len(lines)), _places(result.curves, role)
-    ax, shifts, handles = on.axes(width), style.dodges(len(lines), list(places.values())), []
+    width = on.width_for(len(lines))
+    ax = on.axes(width)
+    places = _places(result.curves, role)
+    shifts = style.dodges(len(lines), list(places.values()))
+    handles = []
     for at, own in enumerate(lines.values()):
         own.sort(key=lambda series: places[series.about.level(role)])
-        x, look = (
-            [places[series.about.level(role)] + shifts[at] for series in own],
-            style.point_style(at),
-        )
+        x = [places[series.about.level(role)] + shifts[at] for series in own]
+        look = style.point_style(at)
         value, low, high = np.array([(r.value, r.low, r.high) for r in map(drawn.value, own)]).T
         ax.vlines(x, low, high, color=look["color"], linewidth=0.9, label="_interval")
         handles += ax.plot(x, value, **look, label="_value")
@@ -97,8 +102,9 @@ def draw(drawn: Drawn, on: Canvas, role: str = "time", **only: Names) -> Axes:
     names = [drawn.title(own[0], role) for own in lines.values()]
     labels = [style.wrapped(name, width - _AXIS - 0.4) for name in names if name]
     canvas.legend_above(ax, handles[: len(labels)], labels, width - _AXIS)
-    averaged = any(series.averaged for own in lines.values() for series in own)
     notes = [f"Bars are pointwise {percent(result.choices.confidence_level)} intervals."]
-    notes += ["Points are means over readers.", effects_note(result)] * averaged
-    notes += ["A bin includes its lower edge."] * bool(role == "time" and result.curves.bins)
+    if any(series.averaged for own in lines.values() for series in own):
+        notes += ["Points are means over readers.", effects_note(result)]
+    if role == "time" and result.curves.bins:
+        notes.append("A bin includes its lower edge.")
     return on.finish(ax, notes, height)

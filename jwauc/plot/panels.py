@@ -1,5 +1,7 @@
 """ROC curves in a small panel for each reader, time, subgroup or finding, for the report."""
 
+import math
+
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -11,13 +13,19 @@ from jwauc.tables.analysis.prepared.arms import algorithms
 from jwauc.tables.analysis.results.names import level_name
 
 _MOST_PANELS = 30
-_COLUMNS = 4
+
+
+def _columns(panels: int) -> int:
+    if panels <= 5:
+        return panels
+    return 3 if panels in (6, 9) else 4
 
 
 def draw(drawn: Drawn, role: str, marked: ByCurve) -> Figure | None:
     """A panel for each level of a role, or None where that would add nothing or be unreadable."""
     result = drawn.result
-    whole, labels = series_of(result), result.arms.labels
+    whole = series_of(result)
+    labels = result.arms.labels
     used = {labels[at].level(role) for series in whole for at in series.curves}
     levels = [level for level in result.arms.levels(role) if level in used]
     names = list(dict.fromkeys(drawn.title(series, role) for series in whole))
@@ -29,8 +37,9 @@ def draw(drawn: Drawn, role: str, marked: ByCurve) -> Figure | None:
     ):
         return None
 
-    columns = len(levels) if len(levels) <= _COLUMNS + 1 else _COLUMNS - (len(levels) in (6, 9))
-    rows, key = -(-len(levels) // columns), weight.key(result.metric)
+    columns = _columns(len(levels))
+    rows = math.ceil(len(levels) / columns)
+    key = weight.key(result.metric)
     side = min((PAGE - 0.4) / columns, 2.3)
     width = side * columns + 0.4
     texts = [style.wrapped(text or "Score", 3) for text in (*names, *(text for _, text in key))]
@@ -38,9 +47,12 @@ def draw(drawn: Drawn, role: str, marked: ByCurve) -> Figure | None:
     height = (side + 0.15) * rows + 0.5 + 1.3 * style.height(texts) / abreast
     figure = Canvas(shown=False).figure(width, height)
     figure.set_layout_engine("compressed")
-    handles, every = dict[str, Line2D](), list[Series]()
+    along, up = result.curves.table.outcome.words.short_axes
+    handles: dict[str, Line2D] = {}
+    every: list[Series] = []
     for at, level in enumerate(levels):
-        ax, parts = figure.add_subplot(rows, columns, at + 1), []
+        ax = figure.add_subplot(rows, columns, at + 1)
+        parts = []
         for series in whole:
             own = tuple(c for c in series.curves if labels[c].level(role) == level)
             if own:
@@ -49,9 +61,9 @@ def draw(drawn: Drawn, role: str, marked: ByCurve) -> Figure | None:
         looks = [style.point_style(names.index(title)) for title in titles]
         lines, _ = roc.draw_curves(ax, drawn, parts, looks, marked)
         handles |= dict(zip(titles, lines, strict=True))
-        left, bottom = at % columns == 0, at + columns >= len(levels)
-        along, up = roc.axis_names(result, brief=True)
-        style.frame(ax, along * bottom, up * left)
+        left = at % columns == 0
+        bottom = at + columns >= len(levels)
+        style.frame(ax, along if bottom else "", up if left else "")
         title = style.wrapped(level_name(result, role, level), side - 0.2, style.SIZE)
         ax.set_title(title, **style.literal())
         ax.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])

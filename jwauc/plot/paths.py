@@ -58,7 +58,8 @@ def envelope(band: RocBand, curves: Curves, places: tuple[int, ...]) -> tuple[np
     left out. Where a curve is at 1 there is no standard error. The lower edge is then held no
     lower than it had come, and no lower than the diagonal.
     """
-    step, top = max(_step(curves, at) for at in places), band.tpr > 1 - 1e-12
+    step = max(_step(curves, at) for at in places)
+    top = band.tpr > 1 - 1e-12
     kept = (band.fpr > step) & ((band.fpr < 1 - step) | top) & np.isfinite(band.low + band.high)
     fpr, low, high, top = band.fpr[kept], band.low[kept], band.high[kept], top[kept]
     low = np.where(top, np.maximum(np.maximum(low, fpr), low[~top][-1:].sum()), low)

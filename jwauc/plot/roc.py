@@ -7,7 +7,6 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
 from jwauc.common.formats import capital, decimals, percent
-from jwauc.core.metrics import AUC, Froc, Rate
 from jwauc.errors import InputError
 from jwauc.plot import canvas, marks, readers, style, weight
 from jwauc.plot.canvas import Canvas
@@ -17,6 +16,7 @@ from jwauc.tables.analysis.points import called_point, yes_or_no
 from jwauc.tables.analysis.prepared.adjustment import pooled
 from jwauc.tables.analysis.prepared.classes import require_classes
 from jwauc.tables.analysis.prepared.curves import Curves
+from jwauc.tables.analysis.results.records import Mean, Value
 from jwauc.tables.analysis.results.tables import Result
 from jwauc.tables.model.options import Names
 
@@ -25,7 +25,7 @@ _MOST_THIN_LINES = 60
 
 
 def _has_point(drawn: Drawn, series: Series) -> bool:
-    return isinstance(drawn.result.metric, Rate) or drawn.only_calls(series)
+    return drawn.result.metric.needs_threshold or drawn.only_calls(series)
 
 
 def _banded(drawn: Drawn, every: list[Series]) -> list[Series]:
@@ -54,10 +54,11 @@ def _draw_readers(
 ) -> dict[int, readers.Point]:
     """Gives those that are drawn as points."""
     points = {}
-    result, alpha = drawn.result, 0.5 if len(series.curves) < 10 else 0.3
+    result = drawn.result
+    alpha = 0.5 if len(series.curves) < 10 else 0.3
     thin: style.Look = {**look, "marker": "", "linewidth": 0.45, "alpha": alpha}
     for at in series.curves:
-        if isinstance(result.metric, Rate) or yes_or_no(result.curves, [at]):
+        if result.metric.needs_threshold or yes_or_no(result.curves, [at]):
             points[at] = called_point(result.curves, at)
             marks.dot(ax, points[at], look, 3, "_reader_called")
         else:
@@ -73,13 +74,16 @@ def draw_curves(
     Gives the legend's handle of each series, and the point of each single curve that has one.
     """
     points: dict[int, readers.Point] = {}
-    result, handles, banded = drawn.result, [], _banded(drawn, every)
+    handles = []
+    result = drawn.result
+    banded = _banded(drawn, every)
     weight.shade(ax, result.metric)
-    if not result.curves.table.marks:
+    if result.curves.table.outcome.one_row_a_read:
         ax.plot([0, 1], [0, 1], color="#BBBBBB", linewidth=0.6, zorder=1, label="_chance")
     for series, look in zip(every, looks, strict=True):
-        curved, pointed = not drawn.only_calls(series), _has_point(drawn, series)
-        width = curved * (1.0 if pointed or len(every) > 4 else 1.5)
+        curved = not drawn.only_calls(series)
+        pointed = _has_point(drawn, series)
+        width = 1.0 if pointed or len(every) > 4 else 1.5
         line: style.Look = {**look, "marker": "", "linewidth": width}
         if series.averaged and shows_readers(drawn, every):
             points |= _draw_readers(ax, drawn, series, look)
@@ -96,35 +100,52 @@ def draw_curves(
             marks.draw_cross(ax, drawn.point(series), look)
         if pointed and not series.averaged:
             points[series.curves[0]] = called_point(result.curves, series.curves[0])
-        line["marker"] = look["marker"] * (pointed or any(at in marked for at in series.curves))
-        line["linestyle"] = look["linestyle"] if curved else "none"
+        if pointed or any(at in marked for at in series.curves):
+            line["marker"] = look["marker"]
+        if not curved:
+            line |= {"linestyle": "none", "linewidth": 0}
         handles.append(Line2D([], [], **line))
     ax.set(xlim=(-0.01, 1.01), ylim=(-0.01, 1.01), aspect="equal")
     return handles, points
 
 
+def legend_note(result: Result) -> list[str]:
+    return [f"In brackets: {percent(result.choices.confidence_level)} confidence intervals."]
+
+
+def _means_note(drawn: Drawn, every: list[Series]) -> str:
+    averaged = [series for series in every if series.averaged]
+    counts = [len(series.curves) for series in averaged]
+    span = " to ".join(dict.fromkeys([str(min(counts)), str(max(counts))]))
+    shapes = {"points" if _has_point(drawn, series) else "lines" for series in averaged}
+    said = f"{' and '.join(sorted(shapes))} are means of {span} readers"
+    if shows_readers(drawn, every):
+        said = f"bold {said}, and faint ones single readers"
+    if len(averaged) < len(every):
+        said = f"for readers, {said}"
+    return f"{capital(said)}."
+
+
 def notes(drawn: Drawn, every: list[Series]) -> list[str]:
-    result, choices = drawn.result, drawn.result.choices
-    level, averaged = percent(choices.confidence_level), [s for s in every if s.averaged]
-    about, said = result.measure, []
-    named = isinstance(result.metric, AUC | Rate) and result.curves.table.plain
-    if not named and capital(about) != result.heading:
-        said.append(f"The metric is the {about}.")
+    result = drawn.result
+    level = percent(result.choices.confidence_level)
+    said = []
+    usual = result.metric.whole_curve or result.metric.needs_threshold
+    if not (usual and result.curves.table.plain) and capital(result.measure) != result.heading:
+        said.append(f"The metric is the {result.measure}.")
     if result.design.strata:
         said.append(f"Scores are compared within strata of {result.design.columns['adjust']}.")
-        said += ["Thin lines are not adjusted."] * _shows_pooled(drawn, every)
-    if averaged:
-        counts = sorted({len(series.curves) for series in averaged})
-        span = " to ".join(dict.fromkeys(map(str, (counts[0], counts[-1]))))
-        of_calls, faint = [_has_point(drawn, s) for s in averaged], shows_readers(drawn, every)
-        shapes = " and ".join(["lines"] * (not all(of_calls)) + ["points"] * any(of_calls))
-        which = f"{'for readers, ' * (len(averaged) < len(every))}{'bold ' * faint}{shapes}"
-        singles = ", and faint ones single readers" * faint
-        said += [capital(f"{which} are means of {span} readers{singles}."), effects_note(result)]
+    if _shows_pooled(drawn, every):
+        said.append("Thin lines are not adjusted.")
+    if any(series.averaged for series in every):
+        said += [_means_note(drawn, every), effects_note(result)]
     if _banded(drawn, every):
-        how = ", from influence functions" * (choices.covariance != "influence")
-        how += ", allowing for clusters" * result.design.clustered
-        said.append(f"Bands follow pointwise {level} intervals{how}.")
+        bands = f"Bands follow pointwise {level} intervals"
+        if result.choices.covariance != "influence":
+            bands += ", from influence functions"
+        if result.design.clustered:
+            bands += ", allowing for clusters"
+        said.append(f"{bands}.")
     if any(_has_point(drawn, series) for series in every):
         said.append(f"Crosses are {level} intervals of sensitivity and specificity.")
     return said
@@ -140,25 +161,24 @@ def looks_of(every: list[Series]) -> list[style.Look]:
     ]
 
 
-def axis_names(result: Result, brief: bool = False) -> tuple[str, str]:
-    if result.curves.table.marks:
-        if brief:
-            return "Healthy cases marked", "Lesions marked"
-        return "Share of healthy cases with a mark", "Weighted share of lesions marked"
-    return "1 − specificity" if brief else "False-positive rate (1 − specificity)", "Sensitivity"
+def _figures(drawn: Drawn, series: Series, every: list[Series]) -> dict[str, Value | Mean]:
+    """What the legend gives for a series, by name."""
+    metric = drawn.result.metric
+    if metric.needs_threshold:
+        # The point gives the sensitivity and the specificity already.
+        shows_value = all(metric.classes)
+    else:
+        # The area under one point would be misread beside that of a curve.
+        shows_value = not drawn.only_calls(series) or all(map(drawn.only_calls, every))
+    figures = {drawn.result.heading.split(" at ")[0]: drawn.value(series)} if shows_value else {}
+    if _has_point(drawn, series):
+        figures["Sens."], figures["Spec."] = drawn.point(series)
+    return figures
 
 
 def entries_of(drawn: Drawn, every: list[Series]) -> list[tuple[str, list[str]]]:
     """Each series' name, and its figures."""
-    short, figures = drawn.result.heading.split(" at ")[0], []
-    rate, calls = isinstance(drawn.result.metric, Rate), list(map(drawn.only_calls, every))
-    for series, point in zip(every, calls, strict=True):
-        # The area under one point would be misread beside that of a curve.
-        hidden = short in ("Sensitivity", "Specificity") if rate else point and not all(calls)
-        own = {} if hidden else {short: drawn.value(series)}
-        if _has_point(drawn, series):
-            own |= dict(zip(("Sens.", "Spec."), drawn.point(series), strict=True))
-        figures.append(own.items())
+    figures = [_figures(drawn, series, every).items() for series in every]
     digits = decimals((row.low, row.high) for own in figures for _, row in own)
     texts = (
         [f"{name} {style.with_interval(r.value, r.low, r.high, digits)}" for name, r in own]
@@ -169,9 +189,9 @@ def entries_of(drawn: Drawn, every: list[Series]) -> list[tuple[str, list[str]]]
 
 def _label(name: str, figures: list[str], width: float) -> str:
     name = style.wrapped(name, width)
-    line = ": ".join(filter(None, [name, *figures]))
+    line = style.joined(name, *figures, by=": ")
     fits = len(figures) < 2 and style.inches([line]) <= width
-    return line if fits else "\n".join(filter(None, [name, *figures]))
+    return line if fits else style.joined(name, *figures, by="\n")
 
 
 def _covers(ax: Axes) -> bool:
@@ -179,8 +199,7 @@ def _covers(ax: Axes) -> bool:
     box = ax.get_legend().get_window_extent()  # type: ignore[union-attr]
     if box.count_overlaps([it.get_window_extent() for it in ax.texts if it.get_label() == "_name"]):
         return True
-    shown = "_curve", "_cross", "_threshold", "_joined"
-    lines = (line for line in ax.lines if line.get_label() in shown)
+    lines = marks.lines_labelled(ax, "_curve", "_cross", "_threshold", "_joined")
     paths = (Path(ax.transData.transform(np.repeat(it.get_xydata(), 2, axis=0))) for it in lines)
     outside = not all(map(ax.bbox.contains, box.intervalx, box.intervaly))
     return outside or any(path.intersects_bbox(box, filled=False) for path in paths)
@@ -188,7 +207,8 @@ def _covers(ax: Axes) -> bool:
 
 def place_legend(ax: Axes, handles: list[Artist], entries: list[tuple[str, list[str]]]) -> None:
     """In an empty corner of the axes. If there is none, above them."""
-    side, narrowest = canvas.width_of(ax), style.inches(t for _, own in entries for t in own)
+    side = canvas.width_of(ax)
+    narrowest = style.inches(text for _, figures in entries for text in figures)
     ways = [
         [_label(name, figures, width) for name, figures in entries]
         for width in (side - 0.4, max(narrowest, 0.5 * side))
@@ -213,17 +233,17 @@ def chosen_series(result: Result, only: Only) -> list[Series]:
 
 def draw(drawn: Drawn, on: Canvas, marked: marks.ByCurve, **only: Names) -> Axes:
     result = drawn.result
-    if isinstance(result.metric, Froc):
+    if result.metric.needs_marks:
         raise InputError("This result is of the FROC curve. Draw the kind 'froc'.")
-    every, key = chosen_series(result, only), weight.key(result.metric)
+    every = chosen_series(result, only)
+    key = weight.key(result.metric)
     require_classes(result.curves.part([at for s in every for at in s.curves]), (True, True))
     ax = on.axes(on.width_for(len(every)))
     handles, points = draw_curves(ax, drawn, every, looks_of(every), marked)
-    style.frame(ax, *axis_names(result))
-    said = [f"In brackets: {percent(result.choices.confidence_level)} confidence intervals."]
-    said += notes(drawn, every) + readers.identify(ax, result, points)
-    if result.curves.table.marks:
-        said.append("From the lowest mark, each curve runs straight to (1, 1).")
+    words = result.curves.table.outcome.words
+    style.frame(ax, *words.axes)
+    said = legend_note(result) + notes(drawn, every) + readers.identify(ax, result, points)
+    said += words.curve_notes
     # Whether the legend covers a curve depends on the size of the axes.
     on.lay_out(ax, said)
     marks.spread_labels(ax)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jwauc.core.metrics import Froc
 from jwauc.errors import InputError, option, quote
+from jwauc.plot.style import joined
 from jwauc.tables.analysis.results.names import level_name, row_name, sides
 from jwauc.tables.analysis.results.records import Difference, JointTest, Mean, Value, Weight
 from jwauc.tables.analysis.results.tables import Comparisons, Result
@@ -45,33 +45,39 @@ def _within(label: Label, row: Labelled) -> bool:
 
 def _counts(result: Result, places: Iterable[int]) -> tuple[int, int] | None:
     """A unit counts once, however many markers and readers scored it."""
-    curves, most = result.curves, dict[Label, np.ndarray]()
+    curves = result.curves
+    subjects = len(curves.has_healthy)
+    most: dict[Label, np.ndarray] = {}
     for at in places:
-        both = curves.diseased[at], curves.healthy[at]
-        units = np.array([np.bincount(s.subjects, minlength=len(curves.has_healthy)) for s in both])
-        if isinstance(result.metric, Froc):
-            units[1] = units[1] > 0
+        diseased = np.bincount(curves.diseased[at].subjects, minlength=subjects)
+        healthy = np.bincount(curves.healthy[at].subjects, minlength=subjects)
+        if result.metric.needs_marks:
+            healthy = healthy > 0
         occasion = curves.labels[at].without(*SOURCES)
-        most[occasion] = np.maximum(most.get(occasion, 0), units)
+        most[occasion] = np.maximum(most.get(occasion, 0), [diseased, healthy])
     if len({occasion.only("finding", "horizon") for occasion in most}) != 1:
         return None
-    diseased, healthy = sum(units.sum(axis=1) for units in most.values())  # type: ignore[misc]
-    return int(diseased), int(healthy)
+    totals = np.sum(list(most.values()), axis=(0, 2))
+    return int(totals[0]), int(totals[1])
 
 
 def _stratum(result: Result, row: Labelled) -> str:
-    averaged = row.finding is None and "finding" in result.arms.factors
     name = row_name(result, row.without(*SOURCES))
-    return (
-        f"{name}, mean of findings" if name and averaged else name or "Mean of findings" * averaged
-    )
+    if row.finding is None and "finding" in result.arms.factors:
+        return f"{name}, mean of findings" if name else "Mean of findings"
+    return name
 
 
 def _between(result: Result, tests: Iterable[JointTest]) -> list[Row]:
     """The tests of a difference between subgroups."""
-    named = ((_stratum(result, test), test) for test in tests if " the same in " in test.hypothesis)
-    title = "Between subgroups" + " (two-sided)" * (result.choices.alternative != "two-sided")
-    return [Row(title + f": {name}" * bool(name), pvalue=test.pvalue) for name, test in named]
+    title = "Between subgroups"
+    if result.choices.alternative != "two-sided":
+        title += " (two-sided)"
+    return [
+        Row(joined(title, _stratum(result, test), by=": "), pvalue=test.pvalue)
+        for test in tests
+        if " the same in " in test.hypothesis
+    ]
 
 
 def pairs_drawn(result: Comparisons) -> list[Difference]:
@@ -81,23 +87,42 @@ def pairs_drawn(result: Comparisons) -> list[Difference]:
 
 def _parts(result: Comparisons, pair: Difference, detailed: bool) -> list[Row]:
     """Each reader's or time's difference if `detailed`, then the pooled one."""
-    role, labels = result.choices.compared, enumerate(result.arms.labels)
-    own = {at: it for at, it in labels if it.level(role) in (pair.first, pair.second)}
-    own = {at: label for at, label in own.items() if _within(label, pair)}
-    slots = [(w, [at for at, label in own.items() if _within(label, w)]) for w in pair.weights]
-    paired = [(w, places) for w, places in slots if not np.isnan(w.difference)]
+    own = {
+        at: label
+        for at, label in enumerate(result.arms.labels)
+        if label.level(result.choices.compared) in (pair.first, pair.second) and _within(label, pair)
+    }
+
+    def places(slot: Weight) -> list[int]:
+        return [at for at, label in own.items() if _within(label, slot)]
+
+    paired = [slot for slot in pair.weights if not np.isnan(slot.difference)]
     # Where a reader has one marker only, the result is no weighted mean of the rows shown.
-    whole = len(paired) == len(slots)
+    whole = len(paired) == len(pair.weights)
     weighted = whole and result.choices.weights != "equal"
-    rows = [
-        Row(row_name(result, w), w, w.difference, _counts(result, places), w.pvalue, weight=weight)
-        for w, places in (paired if detailed and len(slots) > 1 else [])
-        for weight in [w.weight if weighted else None]
-    ]
-    name = "Weighted mean" if weighted else "Mean" if whole else "Difference of means"
-    counts = _counts(result, {at for _, places in slots for at in places} or own)
-    adjusted = pair.adjusted_pvalue if len(result.comparisons) > 1 else None
-    return [*rows, Row(name, pair, pair.difference, counts, pair.pvalue, adjusted, pooled=True)]
+    rows = []
+    if detailed and len(pair.weights) > 1:
+        rows = [
+            Row(
+                row_name(result, slot),
+                record=slot,
+                point=slot.difference,
+                counts=_counts(result, places(slot)),
+                pvalue=slot.pvalue,
+                weight=slot.weight if weighted else None,
+            )
+            for slot in paired
+        ]
+    pooled = Row(
+        "Weighted mean" if weighted else "Mean" if whole else "Difference of means",
+        record=pair,
+        point=pair.difference,
+        counts=_counts(result, {at for slot in pair.weights for at in places(slot)} or own),
+        pvalue=pair.pvalue,
+        adjusted=pair.adjusted_pvalue if len(result.comparisons) > 1 else None,
+        pooled=True,
+    )
+    return [*rows, pooled]
 
 
 def _difference_rows(result: Comparisons, detailed: bool) -> list[Row]:
@@ -108,35 +133,47 @@ def _difference_rows(result: Comparisons, detailed: bool) -> list[Row]:
             by_pair.setdefault((pair.first, pair.second), []).append((source, pair))
     rows: list[Row] = []
     for names, pairs in by_pair.items():
-        title, several = " minus ".join(sides(*pairs[0])), len(pairs) > 1
-        rows += [Row(title)] * (several and len(by_pair) > 1)
+        title = " minus ".join(sides(*pairs[0]))
+        several = len(pairs) > 1
+        if several and len(by_pair) > 1:
+            rows.append(Row(title))
         for source, pair in pairs:
-            about = [_TOGETHER] * (source is overall) + [_stratum(source, pair)]
-            name = ", ".join(filter(None, about)) if several else title
+            about = joined(_TOGETHER if source is overall else "", _stratum(source, pair))
+            name = about if several else title
             *each, pooled = _parts(source, pair, detailed)
-            heading = [Row(name)] * (several or len(by_pair) > 1)
-            rows += [*heading, *each, pooled] if each else [replace(pooled, label=name)]
+            if not each:
+                rows.append(replace(pooled, label=name))
+            elif several or len(by_pair) > 1:
+                rows += [Row(name), *each, pooled]
+            else:
+                rows += [*each, pooled]
         start = " minus ".join(map(quote, names))
         rows += _between(result, (t for t in result.tests if t.hypothesis.startswith(start)))
     return rows
 
 
+def _row_of(name: str, value: Value | Mean, counts: tuple[int, int] | None) -> Row:
+    return Row(name, record=value, point=value.value, counts=counts, pvalue=value.pvalue)
+
+
 def _marker_rows(result: Result, marker: str | None, detailed: bool) -> list[Row]:
     """For each time, subgroup and finding, the readers' values and then their mean."""
-    arms, places = result.arms, dict[Label, list[int]]()
+    arms = result.arms
+    places: dict[Label, list[int]] = {}
     for at, label in enumerate(arms.labels):
         if label.marker == marker:
             places.setdefault(label.without("reader"), []).append(at)
     means = {m.without(): m for m in result.means if m.marker == marker and m.reader is None}
     rows = []
     for label in dict.fromkeys([*arms.ordered(places), *means]):
-        own, about = places.get(label, []), _stratum(result, label)
-        for at in own if detailed or len(own) == 1 else []:
-            value, name = result.estimates[at], row_name(result, arms.labels[at].without("marker"))
-            rows.append(Row(name, value, value.value, _counts(result, [at]), value.pvalue))
-        if len(own) != 1 and (mean := means.get(label)):
-            name = ", ".join(filter(None, ["Mean" * bool(detailed and own), about]))
-            rows.append(Row(name, mean, mean.value, _counts(result, own), mean.pvalue, pooled=True))
+        own = places.get(label, [])
+        if detailed or len(own) == 1:
+            for at in own:
+                name = row_name(result, arms.labels[at].without("marker"))
+                rows.append(_row_of(name, result.estimates[at], _counts(result, [at])))
+        if len(own) != 1 and label in means:
+            name = joined("Mean" if detailed and own else "", _stratum(result, label))
+            rows.append(replace(_row_of(name, means[label], _counts(result, own)), pooled=True))
     return rows
 
 
@@ -145,14 +182,16 @@ def _value_rows(result: Result, detailed: bool, prefix: str) -> list[Row]:
     for marker in result.arms.levels("marker") or [None]:  # type: ignore[list-item]
         own = _marker_rows(result, marker, detailed)
         if isinstance(result.overall, Result):
-            together = _marker_rows(result.overall, marker, False)
+            together = _marker_rows(result.overall, marker, detailed=False)
             own += [replace(r, label=f"{_TOGETHER}, {r.label}".rstrip(", ")) for r in together]
         own += _between(result, (test for test in result.tests if test.marker == marker))
-        title = ", ".join(filter(None, [prefix, marker and level_name(result, "marker", marker)]))
+        title = joined(prefix, marker and level_name(result, "marker", marker))
         if len(own) == 1:
             rows.append(replace(own[0], label=title or result.heading))
+        elif title:
+            rows += [Row(title), *own]
         else:
-            rows += [Row(title)] * bool(title) + own
+            rows += own
     return rows
 
 
@@ -168,14 +207,15 @@ def _rows(results: Sequence[Result], detailed: bool) -> list[Row]:
     if isinstance(results[0], Comparisons):
         _require_readable(len(results[0].comparisons))
         return _difference_rows(results[0], detailed)
-    named = ((each, each.heading * (len(results) > 1)) for each in results)
-    return [row for each, name in named for row in _value_rows(each, detailed, name)]
+    if len(results) == 1:
+        return _value_rows(results[0], detailed, prefix="")
+    return [row for each in results for row in _value_rows(each, detailed, each.heading)]
 
 
 def rows_of(results: Sequence[Result]) -> tuple[list[Row], bool]:
     """The rows, and whether those of single readers or times had to be left out."""
-    brief = _rows(results, False)
+    brief = _rows(results, detailed=False)
     _require_readable(len(brief))
-    whole = _rows(results, True)
+    whole = _rows(results, detailed=True)
     crowded = len(whole) > max(len(brief), _DETAILED_ROWS if len(brief) > 1 else _MOST_ROWS)
     return (brief if crowded else whole), crowded

@@ -7,11 +7,11 @@ import numpy as np
 
 from jwauc.common.formats import capital
 from jwauc.errors import InputError, listing, quote
+from jwauc.plot.style import joined
 from jwauc.tables.analysis.estimates import means_of_arms
 from jwauc.tables.analysis.points import OperatingPoint, operating_point, yes_or_no
 from jwauc.tables.analysis.prepared.arms import algorithms
 from jwauc.tables.analysis.prepared.curves import Curves, to_curves
-from jwauc.tables.analysis.prepared.dataset import Dataset
 from jwauc.tables.analysis.requests import RocRequest
 from jwauc.tables.analysis.results.names import level_name, row_name
 from jwauc.tables.analysis.results.records import Mean, Value
@@ -64,7 +64,8 @@ def _chosen(labels: list[Label], only: Only) -> list[int]:
 
 def series_of(result: Result, **only: Names) -> list[Series]:
     """The series that a result is about. `only` keeps some levels of some factors."""
-    labels, role = result.arms.labels, compared(result)
+    labels = result.arms.labels
+    role = compared(result)
     kept = _chosen(result.curves.labels, only)
     if isinstance(result, Comparisons):
         paired = {name for pair in result.comparisons for name in (pair.first, pair.second)}
@@ -107,20 +108,24 @@ class Drawn:
     def every_mark(self) -> Curves:
         """The FROC curves of a free-response study."""
         curves = self.result.curves
-        return to_curves(Dataset(curves.table).with_every_mark.table, curves.factors)
+        table = replace(curves.table, outcome=curves.table.outcome.with_every_mark())
+        return to_curves(table, curves.factors)
 
     def _alone(self, series: Series, curves: Curves | None = None) -> Curves:
         """As one marker's readers, so that series of a size share one program."""
-        part, readers = (curves or self.result.curves).part(series.curves), np.array(series.curves)
+        part = (curves or self.result.curves).part(series.curves)
+        readers = np.array(series.curves)
         marker = part.labels[0].marker
         labels = [Label(marker=marker, reader=str(at)) for at in readers]
         return replace(part, factors={"reader": Factor(readers, readers)}, labels=labels)
 
     def title(self, series: Series, *left_out: str) -> str:
-        result, label = self.result, self.result.arms.labels[series.curves[0]]
-        name = series.name + " (standalone)" * (label.marker in algorithms(result.arms))
+        result = self.result
+        name = series.name
+        if result.arms.labels[series.curves[0]].marker in algorithms(result.arms):
+            name += " (standalone)"
         about = (level_name(result, *it) for it in series.about.without(*left_out).levels().items())
-        return ", ".join(filter(None, [name, *about]))
+        return joined(name, *about)
 
     def value(self, series: Series) -> Value | Mean:
         if not series.averaged:

@@ -14,7 +14,8 @@ from jwauc.tables.analysis.results.tables import Comparisons, Result
 
 # Widths are in inches.
 _GUTTER = 0.13
-_PLOT, _LEAST_PLOT = 1.5, 0.9
+_PLOT = 1.5
+_LEAST_PLOT = 0.9
 _ROWS_IN_A_COLUMN = 20
 
 Cells = dict[str, list[str]]
@@ -28,7 +29,7 @@ def _cells(result: Result, rows: list[Row], lines: list[float]) -> Cells:
     tested = [(row.record.low, row.record.high) for row in rows if row.record and row.pooled]
     digits = max(decimals(ends), min(decimals(tested, lines), 4))
     name = "Difference" if isinstance(result, Comparisons) else "Estimate"
-    level = f"{percent(1 - alpha)} " * (result.choices.alternative != "equivalence")
+    level = "" if result.choices.alternative == "equivalence" else f"{percent(1 - alpha)} "
     columns = {
         "n": lambda row: row.counts and "{:,} / {:,}".format(*row.counts),
         f"{name} ({level}CI)": lambda row: (
@@ -49,6 +50,8 @@ class Sidebars:
     cells: Cells
     corner: str = ""
     """Above the labels."""
+    cramped: bool = False
+    """Whether some label has a broken word, or takes more than two lines."""
 
     @cached_property
     def headings(self) -> np.ndarray:
@@ -77,7 +80,8 @@ class Sidebars:
     @cached_property
     def places(self) -> np.ndarray:
         """How far down the middle of each row lies."""
-        gaps = 0.06 * self.headings * (np.arange(len(self.labels)) > 0)
+        gaps = np.where(self.headings, 0.06, 0)
+        gaps[0] = 0
         return np.cumsum(self.heights + gaps) - self.heights / 2
 
     def write(self, ax: Axes) -> None:
@@ -85,7 +89,8 @@ class Sidebars:
         look: style.Look = {"textcoords": "offset points", "annotation_clip": False, **font}
         if self.corner:
             ax.annotate(self.corner, (0, 1), (-72 * self.left, 2), "axes fraction", **look)
-        look["ha"], beside = "right", ("axes fraction", "data")
+        look["ha"] = "right"
+        beside = ("axes fraction", "data")
         for right, title in zip(72 * np.cumsum(self.widths), self.cells, strict=True):
             ax.annotate(title, (1, 1), (right, 2), "axes fraction", weight="bold", **look)
             for y, text in zip(self.places, self.cells[title], strict=True):
@@ -100,12 +105,13 @@ class Sidebars:
 def _folded(cells: Cells) -> Cells:
     """One column, with the p-values and the weight under the interval."""
     title, *others = (name for name in cells if name != "n")
-    room, texts = 1.08 * style.inches(cells[title]), []
+    room = 1.08 * style.inches(cells[title])
+    texts = []
     for at, interval in enumerate(cells[title]):
         named = (f"{name} = {cells[name][at]}" for name in others if cells[name][at])
         parts = [text.replace("= <", "< ").replace("Weight", "weight") for text in named]
         together = ["; ".join(parts)] if style.inches(["; ".join(parts)]) <= room else parts
-        texts.append("\n".join(filter(None, [interval, *together])))
+        texts.append(style.joined(interval, *together, by="\n"))
     return {title: texts}
 
 
@@ -115,20 +121,22 @@ def _fitted(rows: list[Row], cells: Cells, width: float, fold: bool) -> Sidebars
     same = len({text for text, row in zip(counts, rows, strict=True) if row.record}) == 1
     bare = Sidebars(rows, [""] * len(rows), _folded(cells) if fold else cells)
     room = float(np.clip(width - bare.taken - (_LEAST_PLOT if fold else _PLOT), 0.6, 2.4))
-    labels = []
-    for row, text in zip(rows, counts, strict=True):
-        name = style.wrapped(
-            row.label, width - 2 * _GUTTER if row.heading else room, bold=row.heading
-        )
-        labels.append("\n".join(filter(None, [name, text * (fold and not same)])))
-    return replace(bare, labels=labels, corner=max(counts) * (fold and same))
+    names = [
+        style.wrapped(row.label, width - 2 * _GUTTER if row.heading else room, bold=row.heading)
+        for row in rows
+    ]
+    cramped = any(map(_is_cramped, rows, names))
+    if not fold:
+        return replace(bare, labels=names, cramped=cramped)
+    if same:
+        return replace(bare, labels=names, cramped=cramped, corner=max(counts))
+    labels = [style.joined(*both, by="\n") for both in zip(names, counts, strict=True)]
+    return replace(bare, labels=labels, cramped=cramped)
 
 
-def _cramped(row: Row, label: str) -> bool:
-    """Whether a label has a broken word, or takes more than two lines."""
-    lines = [line for line in label.split("\n") if not line.startswith("n = ")]
-    broken = " ".join(lines).split() != printable(row.label).split()
-    return not row.heading and (broken or len(lines) > 2)
+def _is_cramped(row: Row, wrapped: str) -> bool:
+    broken = wrapped.split() != printable(row.label).split()
+    return not row.heading and (broken or wrapped.count("\n") > 1)
 
 
 def _label_above(row: Row) -> list[Row]:
@@ -140,11 +148,11 @@ def arranged(
 ) -> tuple[Sidebars, float]:
     """The text and the figure's width: one column of a journal for a few rows of short words."""
     cells = _cells(result, rows, lines)
-    narrow = _fitted(rows, cells, COLUMN, True)
-    fits = len(rows) <= _ROWS_IN_A_COLUMN and not any(map(_cramped, rows, narrow.labels))
-    wide = _fitted(rows, cells, PAGE, False)
+    narrow = _fitted(rows, cells, COLUMN, fold=True)
+    fits = len(rows) <= _ROWS_IN_A_COLUMN and not narrow.cramped
+    wide = _fitted(rows, cells, PAGE, fold=False)
     width = on.width(COLUMN if fits else min(wide.taken + 1.5 * _PLOT, PAGE))
     fold = sum(wide.widths) + min(wide.left, 1.2) + _PLOT > width
-    if any(map(_cramped, rows, _fitted(rows, cells, width, fold).labels)):
+    if _fitted(rows, cells, width, fold).cramped:
         rows = [part for row in rows for part in _label_above(row)]
     return _fitted(rows, _cells(result, rows, lines), width, fold), width

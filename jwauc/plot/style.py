@@ -1,5 +1,6 @@
 """What the pictures share: colours, dashes, and labels that stay text."""
 
+import math
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
@@ -20,7 +21,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#5
 """Okabe and Ito's palette, without the yellow that is faint on white."""
 _DASHES = [(), (3.5, 1.2), (1, 1), (5, 1, 1, 1), (7, 2), (3, 1, 1, 1, 1, 1), (1.6, 2.4)]
 _SHAPES = "osD^vPX"
-READABLE_LINES, MOST_LINES = len(COLOURS), 28
+READABLE_LINES = len(COLOURS)
+MOST_LINES = 28
 GREY = "#555555"
 SIZE = 8
 SMALL = 7
@@ -68,18 +70,25 @@ def inches(texts: Iterable[str], size: float = SMALL, bold: bool = False) -> flo
     return 1.06 * max((_points(line, font) for line in lines), default=0) / 72
 
 
+def joined(*parts: str | None, by: str = ", ") -> str:
+    """Without the parts that are empty."""
+    return by.join(filter(None, parts))
+
+
 def wrapped(text: str, width: float, size: float = SMALL, bold: bool = False) -> str:
     """Text in lines of at most `width` inches."""
     lines = [""]
     for word in printable(text).split(" "):
-        if inches([longer := f"{lines[-1]} {word}".strip()], size, bold) <= width:
+        longer = f"{lines[-1]} {word}".strip()
+        if inches([longer], size, bold) <= width:
             lines[-1] = longer
             continue
-        while len(word) > 1 and (whole := inches([word], size, bold)) > width:
-            cut = max(int(len(word) * width / whole) - 1, 1)
-            lines, word = [*lines, word[:cut]], word[cut:]
+        while len(word) > 1 and inches([word], size, bold) > width:
+            cut = max(int(len(word) * width / inches([word], size, bold)) - 1, 1)
+            lines.append(word[:cut])
+            word = word[cut:]
         lines.append(word)
-    return "\n".join(filter(None, lines))
+    return joined(*lines, by="\n")
 
 
 def height(texts: Iterable[str]) -> float:
@@ -92,8 +101,8 @@ def typeset(number: str) -> str:
 
 def with_interval(value: float, low: float, high: float, digits: int) -> str:
     shown, start, end = (typeset(fixed(figure, digits)) for figure in (value, low, high))
-    if "undefined" in (start, end):
-        return shown + " (no interval)" * (shown != "undefined")
+    if math.isnan(low) or math.isnan(high):
+        return shown if math.isnan(value) else f"{shown} (no interval)"
     return f"{shown} ({start} to {end})"
 
 
@@ -111,9 +120,8 @@ def name_ticks(ax: Axes, places: Sequence[float], names: Sequence[str], width: f
     room = 0.92 * width * gap / (places[-1] - places[0] + gap)
     names = [printable(clipped(name)) for name in names]
     folded = [wrapped(name, room) for name in names]
-    if inches(word for name in names for word in name.split()) <= room and height(folded) <= (
-        3 * LINE * len(names)
-    ):
+    words_fit = inches(word for name in names for word in name.split()) <= room
+    if words_fit and height(folded) <= 3 * LINE * len(names):
         ax.set_xticks(places, folded, **literal(SMALL))
         return
     slant: Look = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}

@@ -1,6 +1,8 @@
 """A sweep's picture against its table."""
 
 import itertools
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -53,8 +55,9 @@ def test_many_lines_are_spread_over_panels(drawn):
     assert len(drawn(plot.sweep(table, ax=Figure().add_subplot()), "value")) == 8
 
 
-def test_categories_are_not_joined_and_an_unknown_level_is_not_marked(drawn):
+def test_categories_are_not_joined_and_mixed_levels_are_not_marked(drawn):
     table = table_of(distribution=["$x^{$", "_b"]).replace({"compare": "_mine"})
+    table.insert(4, "confidence_level", [0.9, 0.95] * 2)
     ax = plot.sweep(table, "rejection")
     ax.figure.draw_without_rendering()
     assert [text.get_text() for text in ax.get_xticklabels()] == ["$x^{$", "_b"]
@@ -63,6 +66,11 @@ def test_categories_are_not_joined_and_an_unknown_level_is_not_marked(drawn):
     assert not drawn(ax, "nominal")
     (line,) = drawn(plot.sweep(table, "coverage", confidence_level=0.9), "nominal")
     assert line.get_ydata()[0] == 0.9
+
+
+def test_a_sweep_is_drawn_and_saved_without_the_table_layers():
+    code = "import jwauc, sys; jwauc.plot.sweep, jwauc.plot.save; print(*sys.modules)"
+    assert b"jwauc.tables" not in subprocess.check_output([sys.executable, "-c", code])
 
 
 def test_bad_requests_name_the_remedy():

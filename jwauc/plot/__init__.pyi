@@ -1,0 +1,3 @@
+from .files import save as save
+from .kinds import result as result
+from .performance import sweep as sweep
