@@ -56,7 +56,9 @@ def _draw_panel(ax: Axes, layout: Layout, rows: pd.DataFrame, measure: str) -> d
     whole = layout.table[layout.x]
     numeric = is_numeric(whole)
     levels = pd.Index(whole.map(str).unique())
-    rows = rows.assign(_x=rows[layout.x] if numeric else levels.get_indexer(rows[layout.x].map(str)))
+    rows = rows.assign(
+        _x=rows[layout.x] if numeric else levels.get_indexer(rows[layout.x].map(str))
+    )
     shifts = [0.0] * len(names) if numeric else style.dodges(len(names), list(rows["_x"]), 0.08)
 
     handles = {}

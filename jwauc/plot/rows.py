@@ -90,7 +90,8 @@ def _parts(result: Comparisons, pair: Difference, detailed: bool) -> list[Row]:
     own = {
         at: label
         for at, label in enumerate(result.arms.labels)
-        if label.level(result.choices.compared) in (pair.first, pair.second) and _within(label, pair)
+        if label.level(result.choices.compared) in (pair.first, pair.second)
+        and _within(label, pair)
     }
 
     def places(slot: Weight) -> list[int]:
