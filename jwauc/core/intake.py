@@ -1,26 +1,32 @@
-"""A user's scores on their way to JAX, which would drop NumPy's masks and narrow 64-bit numbers."""
+"""A user's scores on their way to JAX: from lists, masked arrays or any library's arrays."""
 
-from collections.abc import Callable
 from dataclasses import is_dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
-from jwauc.core.estimators.calls import places
-from jwauc.core.metrics import Metric
 from jwauc.core.mistakes import require_markers_first, require_scores
-from jwauc.core.sample import SampleWeight, checked_mask, score_types
-from jwauc.core.tracing.pytrees import is_traced, on_host
+from jwauc.core.narrowing import Narrowing, centred, for_jax, ranked, rounded  # noqa: F401 OLD
+from jwauc.core.sides import Given, Side, Sides, checked_mask
+from jwauc.core.tracing.pytrees import array_library, is_traced, on_host
 
-Given = Any
-"""A JAX array, a NumPy one that JAX has not seen yet, or None."""
-Narrowing = Callable[[Given, Given, Given, Given], tuple[np.ndarray, np.ndarray]]
-"""From both classes' concrete scores and their masks to scores that JAX can hold."""
-_FAR = 1024
-"""Scores this many times their range from zero keep fewer than 14 bits of it in float32."""
+SampleWeight = tuple[ArrayLike | None, ArrayLike | None]
+
+
+class Arrays(NamedTuple):
+    """What a user gave to `estimate`, under its names."""
+
+    x: Any
+    y: Any
+    x_mask: Any = None
+    y_mask: Any = None
+    sample_weight: Any = None
+    strata: Any = None
+    shared_subjects: bool = False
+    as_given: bool = True
 
 
 def _unmasked(values: Any) -> tuple[Any, Any]:
@@ -42,7 +48,7 @@ def as_given(name: str, values: Any) -> tuple[Given, np.ndarray | None]:
         return values, None
     try:
         values, hidden = _unmasked(values)
-        array = jnp.asarray(values) if is_traced(values) else np.asarray(values)
+        array = array_library(values).asarray(values)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} has rows of unequal length. Pad them with jwauc.pad.") from error
     if array.dtype.kind not in "biufcV":
@@ -63,126 +69,58 @@ def joined(name: str, mask: Any, scores: Given, *unmasked: np.ndarray | None) ->
     return mask
 
 
-def _exactly(x: Given, y: Given) -> np.ndarray:
-    """Both classes' scores end to end, in a type that holds them all."""
-    large = any(side.dtype.kind in "iu" and side.dtype.itemsize == 8 for side in (x, y))
-    large |= np.longdouble in (x.dtype, y.dtype)
-    kind = x.dtype if x.dtype == y.dtype else np.longdouble if large else np.float64
-    return np.concatenate([np.asarray(side, kind).ravel() for side in (x, y)])
+def numbered(subject: Any, name: str = "subject") -> Given:
+    """Whole numbers for ids of any kind."""
+    if subject is None:
+        return None
+    if is_traced(subject):
+        subject = jnp.asarray(subject)
+        if subject.dtype.kind not in "iu":
+            raise TypeError(f"Under jit, subject must hold integers, not {subject.dtype}.")
+        return subject
+    ids = np.asarray(subject)
+    try:
+        names, numbers = np.unique(ids, return_inverse=True)
+        whole = not (np.ma.is_masked(subject) or any(n is None or n != n for n in names))
+    except TypeError:
+        whole = False
+    if not whole:
+        raise ValueError(f"{name} has missing ids, or ids of mixed types. Give each score an id.")
+    return numbers.reshape(ids.shape).astype(np.int32)
 
 
-def ranked(x: Given, y: Given, *_: Given) -> tuple[np.ndarray, np.ndarray]:
-    """The scores in JAX's type, or their ranks if that would tie them or change their order."""
-    (common, precision), values = score_types(x, y), _exactly(x, y)
-    wide = np.sort(values)
-    with np.errstate(over="ignore", invalid="ignore"):
-        keys, narrow = values.astype(common), wide.astype(common)
-    if not np.array_equal(narrow[1:] > narrow[:-1], wide[1:] > wide[:-1]):
-        ranks = np.unique(values, return_inverse=True)[1]
-        # Positive floats are in the order of their bits, so float32 has room for every rank.
-        keys = (ranks + 2**23).astype(np.int32).view(np.float32).astype(precision)
-        keys[np.isnan(values)] = np.nan
-    return keys[: x.size].reshape(x.shape), keys[x.size :].reshape(y.shape)
+def as_weight(weight: Given) -> Given:
+    return weight.astype(float) if isinstance(weight, np.ndarray) else weight
 
 
-def rounded(x: Given, y: Given, *_: Given) -> tuple[np.ndarray, np.ndarray]:
-    """The scores as floats."""
-    precision = score_types(x, y)[1]
-    with np.errstate(over="ignore"):
-        return np.asarray(x, precision), np.asarray(y, precision)
+def _side(name: str, scores: Any, mask: Any, weight: Any) -> Side:
+    scores, scored = as_given(name, scores)
+    weight, weighed = as_given("A weight", weight)
+    if scores is None:
+        raise TypeError(f"{name} must hold scores, not None.")
+    return Side(scores, joined(f"{name}_mask", mask, scores, scored, weighed), as_weight(weight))
 
 
-def narrowing_for(metric: Metric) -> Narrowing:
-    """Ranks, or for a rate the scores as floats, each on its own side of the threshold."""
-    if not metric.needs_threshold:
-        return ranked
-
-    def narrow(x: Given, y: Given, *_: Given) -> tuple[np.ndarray, np.ndarray]:
-        if metric.threshold is None or is_traced(metric) or isinstance(metric.threshold, Array):
-            return rounded(x, y)
-        sides = []
-        for given, kept in zip((x, y), rounded(x, y), strict=True):
-            cut = np.ravel(metric.threshold)[
-                places(metric.threshold, len(given) if given.ndim > 1 else 1)
-            ]
-            cut = cut.reshape(-1, *[1] * (given.ndim - 1))
-            below = np.nextafter(cut.astype(kept.dtype), kept.dtype.type(-np.inf))
-            sides.append(np.where(np.asarray(given) < cut, np.minimum(kept, below), kept))
-        return sides[0], sides[1]
-
-    return narrow
-
-
-def centred(x: Given, y: Given, x_mask: Given, y_mask: Given) -> tuple[np.ndarray, np.ndarray]:
-    """The scores as floats. A marker far from zero is moved there, which keeps its differences."""
-    precision = score_types(x, y)[1]
-    sides: list[Given] = [np.atleast_1d(np.asarray(side, np.longdouble)) for side in (x, y)]
-    markers = len(x) if x.ndim > 1 else 1
-    if x.size and y.size and markers == (len(y) if y.ndim > 1 else 1):
-        rows, seen = [], []
-        for name, side, mask in zip(("x_mask", "y_mask"), sides, (x_mask, y_mask), strict=True):
-            known = True if mask is None or is_traced(mask) else checked_mask(name, mask, side)
-            seen.append((np.isfinite(side) & known).reshape(markers, -1))
-            rows.append(side.reshape(markers, -1))
-        both, used = np.hstack(rows), np.hstack(seen)
-        low = both.min(axis=1, keepdims=True, where=used, initial=np.inf)
-        high = both.max(axis=1, keepdims=True, where=used, initial=-np.inf)
-        origin = np.where((low <= high) & (np.abs(low) > _FAR * (high - low)), low, 0)
-        sides = [row - origin for row in rows]
-    with np.errstate(over="ignore"):
-        kept = [side.astype(precision) for side in sides]
-    return kept[0].reshape(x.shape), kept[1].reshape(y.shape)
-
-
-def for_jax(x: Given, y: Given, x_mask: Given, y_mask: Given, narrow: Narrowing) -> list[Given]:
-    """Scores that lose nothing when JAX takes them."""
-    if x.dtype == y.dtype == jax.dtypes.canonicalize_dtype(x.dtype) != np.longdouble:
-        return [x, y]
-    if not is_traced(x, y):
-        return list(narrow(x, y, x_mask, y_mask))
-    for side in (x, y):
-        kept = jax.dtypes.canonicalize_dtype(side.dtype)
-        if side.dtype != kept and kept.kind in "iu" and np.any(side.astype(kept) != side):
-            raise ValueError(
-                f"Scores of type {side.dtype} do not fit in {kept}, and cannot be ranked beside "
-                "traced ones. Rank them first, or turn on jax_enable_x64."
-            )
-    return [x, y]
-
-
-def intake(
-    x: Any,
-    y: Any,
-    x_mask: Any,
-    y_mask: Any,
-    sample_weight: SampleWeight | None = None,
-    narrow: Narrowing = ranked,
-    trusted: bool = False,
-) -> list[Given]:
-    """The arguments of `prepare`, from lists, masked arrays or arrays of any library.
-
-    Unless they are `trusted`, arrays that look like a mistake are refused.
-    """
-    if is_dataclass(y):
+def two_classes(given: Arrays, narrow: Narrowing) -> Sides:
+    """Diseased and healthy scores. Unless `as_given`, what looks like a mistake is refused."""
+    if is_dataclass(given.y):
         raise TypeError(
-            f"y must hold the healthy scores here. Only estimate and wauc take {type(y).__name__}."
+            "y must hold the healthy scores here. Only estimate and wauc take "
+            f"{type(given.y).__name__}."
         )
-    sample_weight = (None, None) if sample_weight is None else sample_weight
-    if not isinstance(sample_weight, tuple | list) or len(sample_weight) != 2:
+    weights = (None, None) if given.sample_weight is None else given.sample_weight
+    if not isinstance(weights, tuple | list) or len(weights) != 2:
         raise TypeError("sample_weight must be a pair: (weights for x, weights for y).")
-    scores, masks, weights = [], [], []
-    for name, *given in zip("xy", (x, y), (x_mask, y_mask), sample_weight, strict=True):
-        (side, unmasked), (weight, weighed) = (
-            as_given(name, given[0]),
-            as_given("A weight", given[2]),
-        )
-        if side is None:
-            raise TypeError(f"{name} must hold scores, not None.")
-        scores.append(side)
-        masks.append(joined(f"{name}_mask", given[1], side, unmasked, weighed))
-        weights.append(weight.astype(float) if isinstance(weight, np.ndarray) else weight)
-    if not trusted:
-        require_markers_first(*scores)
-        if masks[0] is None and masks[1] is None:
-            require_scores(*scores)
-    return [*for_jax(scores[0], scores[1], masks[0], masks[1], narrow), *masks, *weights]
+    x_weight, y_weight = weights
+    x = _side("x", given.x, given.x_mask, x_weight)
+    y = _side("y", given.y, given.y_mask, y_weight)
+    if not given.as_given:
+        require_markers_first(x.scores, y.scores)
+        if x.mask is None and y.mask is None:
+            require_scores(x.scores, y.scores)
+    return for_jax(Sides(x, y, shared=bool(given.shared_subjects)), narrow)
+
+
+def intake(x, y, x_mask, y_mask, sample_weight=None, narrow=ranked, trusted=False):  # OLD
+    s = two_classes(Arrays(x, y, x_mask, y_mask, sample_weight, as_given=trusted), narrow)
+    return [s.x.scores, s.y.scores, s.x.mask, s.y.mask, s.x.weight, s.y.weight]

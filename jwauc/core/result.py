@@ -1,16 +1,15 @@
 """An estimate with its covariance, and functions of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import replace
 from functools import reduce, wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from jaxtyping import Float, Int
 
 from jwauc.common.options import Effects
 from jwauc.core.influence import Influence
@@ -24,7 +23,7 @@ from jwauc.core.tracing.pytrees import as_array, dropped, is_traced, pytree, sta
 P = ParamSpec("P")
 R = TypeVar("R")
 _OF_VARIANCE = Status.ZERO_VARIANCE | Status.NEGATIVE_VARIANCE
-Labels = tuple[tuple[str | None, str | None, str | None], ...]
+Labels = tuple[tuple[str | None, str | None, str | None], ...]  # OLD
 
 
 @pytree
@@ -33,6 +32,38 @@ class Resamples:
 
     value: Array
     cov: Array | None
+
+    def picked(self, at: np.ndarray) -> "Resamples":
+        return Resamples(self.value[:, at], None if self.cov is None else self.cov[:, at][:, :, at])
+
+
+@pytree
+class Scale:
+    """The range of a metric's values, and what kind of value they are."""
+
+    low: Array
+    high: Array
+    trials: Array | None = None
+    """For proportions, Kish's effective numbers of subjects and of units: (2, markers)."""
+    reweighted: bool = static(False)
+    """Whether a proportion's classes are weighted to a prevalence. Its trials are no counts."""
+    at_point: bool = static(False)
+    """Whether a value is one point of a curve."""
+
+    def share(self, value: Array) -> Array:
+        """A value as a share of the range."""
+        return (value - self.low) / (self.high - self.low)
+
+
+class Rows(NamedTuple):
+    """What an estimate holds of each marker by itself. Markers are on every array's first axis."""
+
+    value: Array
+    variance: Array
+    status: Array
+    influence: Influence | None
+    trials: Array | None
+    shares: Array | None  # OLD
 
 
 @pytree
@@ -53,48 +84,112 @@ class Estimate:
         The method behind `cov`.
     """
 
-    value: Float[Array, "..."]
-    cov: Float[Array, "..."]
-    status: Int[Array, "..."] = 0  # type: ignore[assignment]
+    value: Array
+    cov: Array
+    status: Array = 0  # type: ignore[assignment]
     influence: Influence | None = None
-    resamples: Resamples | None = None
-    bounds: tuple[Array, Array] | None = None
+    scale: Scale | None = None
+    """None for published figures, and for a function of several values."""
     covariance: str = static("given")
-    at_point: bool = static(False)
-    shares: Array | None = None
-    """For each value, the mean wAUC of the markers behind it, on the mean scale."""
-    labels: Labels | None = static(None)
-    """Each value's marker, reader and time, where they come from a table."""
-    trials: Array | None = None
-    """For proportions, as `Estimator.trials` gives them."""
-    effects: Effects | None = static(None)
-    """What a table with readers took as random. `compare` and `anova` follow it."""
-    reweighted: bool = static(False)
-    """As `Estimator.reweighted`."""
-    origin: tuple[Array, Array] | None = dropped()
-    """The value and covariance that the other fields were found with."""
+    resamples: Resamples | None = None
     observations: Callable[[], Any] | None = dropped()
     """Gives the scores again, for the tests that resample them."""
+    labels: Sized | None = static(None)
+    """How a table arranges the values."""
+    origin: tuple[Array, Array] | None = dropped()
+    """The value and the covariance that the other fields were found with."""
+    shares: Array | None = None  # OLD
+    effects: Effects | None = static(None)  # OLD
 
     def __post_init__(self) -> None:
-        # After `dataclasses.replace`, nothing that led to the old covariance may stand in for it.
-        if self.origin is not None and self.cov is not self.origin[1]:
+        # `dataclasses.replace` passes on every field, and only `origin` tells which are new.
+        value, cov = self.origin or (self.value, self.cov)
+        if self.cov is not cov:
+            # Nothing that led to the old covariance may stand in for the new one.
             vars(self).update(covariance="given", resamples=None, observations=None)
-            if self.value is not self.origin[0]:
-                vars(self).update(influence=None, bounds=None, shares=None, trials=None)
+            if self.value is not value:
+                vars(self).update(influence=None, scale=None)
         vars(self)["origin"] = self.value, self.cov
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"observations": None}
 
     @property
-    def se(self) -> Float[Array, "..."]:
+    def se(self) -> Array:
         cov = as_array(self.cov)
         square = cov.ndim != np.ndim(self.value)
         if isinstance(cov, Array):
             return _errors(cov, square=square)
         variance = cov.diagonal(0, -2, -1) if square else cov
         return np.sqrt(np.where(variance < 0, np.nan, variance))  # type: ignore[return-value]
+
+    @property
+    def trials(self) -> Array | None:
+        return None if self.scale is None else self.scale.trials
+
+    def revised(self, **changes: Any) -> Self:
+        """`dataclasses.replace` for changes under which the other fields stay true."""
+        return replace(self, **changes, origin=None)
+
+    def plain(self) -> Self:
+        """Without the subjects and the resamples, so that its shapes follow the markers alone."""
+        return replace(self, influence=None, resamples=None, covariance="given")
+
+    def rows(self) -> Rows:
+        trials = None if self.trials is None else self.trials.T
+        return Rows(
+            self.value, self.cov.diagonal(), self.status, self.influence, trials, self.shares
+        )
+
+    def with_rows(self, rows: Rows, cov: Array, resamples: Resamples | None = None) -> Self:
+        """An estimate of the same kind, for other markers."""
+        trials = None if rows.trials is None else rows.trials.T
+        return self.revised(
+            value=rows.value,
+            cov=cov,
+            status=rows.status,
+            influence=rows.influence,
+            scale=self.scale and replace(self.scale, trials=trials),
+            resamples=resamples,
+            observations=None,
+            shares=rows.shares,  # OLD
+        )
+
+    def picked(self, at: np.ndarray) -> Self:
+        """Some of the markers, from arrays on the host."""
+        if np.array_equal(at, np.arange(len(self.value))):
+            return self
+        chosen = _as_slice(at)
+        rows = jax.tree.map(lambda each: each[chosen], self.rows())
+        resamples = self.resamples and self.resamples.picked(at)
+        return self.with_rows(rows, self.cov[np.ix_(at, at)], resamples)
+
+    # OLD
+    bounds = property(lambda self: self.scale and (self.scale.low, self.scale.high))
+    at_point = property(lambda self: bool(self.scale and self.scale.at_point))
+    reweighted = property(lambda self: bool(self.scale and self.scale.reweighted))
+
+
+def _old_init(self, *args, _new=Estimate.__init__, **given):  # OLD
+    if "bounds" in given:
+        given["scale"] = Scale(*given.pop("bounds"))
+    for name in ("at_point", "trials"):
+        if name in given:
+            value = given.pop(name)
+            given["scale"] = given["scale"] and replace(given["scale"], **{name: value})
+    _new(self, *args, **given)
+
+
+_old_init.__wrapped__ = Estimate.__init__
+Estimate.__init__ = _old_init
+
+
+def _as_slice(at: np.ndarray) -> slice | np.ndarray:
+    """Evenly spaced places, as a horizon's or a subgroup's are, can be picked without a copy."""
+    stride = at[1] - at[0] if len(at) > 1 else 1
+    if len(at) and stride > 0 and np.all(np.diff(at) == stride):
+        return slice(at[0], at[-1] + 1, stride)
+    return at
 
 
 @step
@@ -104,18 +199,19 @@ def _errors(cov: Array, *, square: bool) -> Array:
 
 def keeps_float64(function: Callable[P, R]) -> Callable[P, R]:
     """Let a function of an estimate take a table's result, or NumPy figures, in float64."""
+    call: Callable[..., R] = function
 
     @wraps(function)
     def wrapper(*args: Any, **options: Any) -> R:
         if not args and "estimate" not in options:
             return function(*args, **options)
-        estimate = args[0] if args else options.pop("estimate")
-        args = getattr(estimate, "unlabelled", estimate), *args[1:]
-        on_device = isinstance(getattr(args[0], "cov", None), Array)
-        if on_device or is_traced(args, options):
-            return function(*args, **options)
+        given, *rest = args or [options.pop("estimate")]
+        estimate = getattr(given, "unlabelled", given)
+        on_device = isinstance(getattr(estimate, "cov", None), Array)
+        if on_device or is_traced(estimate, rest, options):
+            return call(estimate, *rest, **options)
         with jax.enable_x64(True):
-            return jax.device_get(function(*args, **options))
+            return jax.device_get(call(estimate, *rest, **options))
 
     return wrapper
 
@@ -143,14 +239,12 @@ def as_vector(estimate: Estimate) -> Estimate:
     if not isinstance(estimate, Estimate):
         raise TypeError(f"Expected the result of jwauc.estimate, not {type(estimate).__name__}.")
     value, cov, status = _vectors(*map(as_array, (estimate.value, estimate.cov, estimate.status)))
-    return replace(
-        estimate, value=value, cov=cov, status=status, labels=None, effects=None, origin=None
-    )
+    return estimate.revised(value=value, cov=cov, status=status, labels=None, effects=None)
 
 
 def as_scalar(estimate: Estimate) -> Estimate:
     value, cov, status = estimate.value[0], estimate.cov[0, 0], estimate.status[0]
-    return replace(estimate, value=value, cov=cov, status=status, origin=None)
+    return estimate.revised(value=value, cov=cov, status=status)
 
 
 def flag_values(value: Array, status: Array) -> Array:
@@ -184,49 +278,58 @@ def _combined(values: Array, sizes: Array, *matrices: Array) -> Array:
 
 
 def sandwich(cov: Array, matrix: Array) -> Array:
-    both = jnp.abs(matrix), matrix
-    return _combined(jnp.swapaxes(_combined(cov, *both), -1, -2), *both)
+    sizes = jnp.abs(matrix)
+    return _combined(jnp.swapaxes(_combined(cov, sizes, matrix), -1, -2), sizes, matrix)
 
 
 def linear(estimate: Estimate, *matrices: Array) -> Estimate:
     """The estimate of each matrix in turn times the value, for an estimate that is `as_vector`."""
-    influence, resamples = estimate.influence, estimate.resamples
-    by_influence = influence is not None and estimate.covariance == "influence"
+    by_influence = estimate.influence is not None and estimate.covariance == "influence"
     if len(matrices) > 1 and not by_influence:
         return reduce(linear, matrices, estimate)
-    matrix, sizes = (reduce(dot, each[::-1]) for each in (matrices, list(map(jnp.abs, matrices))))
+    matrix = reduce(dot, matrices[::-1])
+    sizes = reduce(dot, map(jnp.abs, matrices[::-1]))
     # The values go through the matrices one by one, so that equal markers differ by exactly zero.
-    value, shares = _combined(estimate.value, sizes, *matrices), estimate.shares
+    value = _combined(estimate.value, sizes, *matrices)
     status = flag_values(value, merged(estimate.status[None, :] & ~_OF_VARIANCE.value, sizes != 0))
-    influence = influence and influence.mixed(matrix, sizes)
-    shares = None if shares is None else ratio(dot(sizes, shares), jnp.sum(sizes, axis=1))
+    influence = estimate.influence and estimate.influence.mixed(matrix, sizes)
+    shares = estimate.shares  # OLD
+    shares = None if shares is None else ratio(dot(sizes, shares), jnp.sum(sizes, axis=1))  # OLD
+
     eps = float(jnp.finfo(estimate.cov.dtype).eps)
-    if influence and influence.spread is not None and by_influence:
+    if by_influence and influence and influence.spread is not None:
         # Differences of influences keep the digits that differences of covariances lose.
-        cov, spread = influence.covariance(), influence.spread
-        noise = jnp.where(spread > 0, (64 * eps * spread) ** 2, jnp.inf)
+        cov = influence.covariance()
+        noise = jnp.where(influence.spread > 0, (64 * eps * influence.spread) ** 2, jnp.inf)
     else:
-        spread = dot(sizes, spread_of(diagonal(estimate.cov)))
-        cov, noise = sandwich(estimate.cov, matrix), 8 * eps * spread**2
+        cov = sandwich(estimate.cov, matrix)
+        noise = 8 * eps * dot(sizes, spread_of(diagonal(estimate.cov))) ** 2
     cov, status = flag_variances(cov, diagonal(cov), status, noise)
-    resamples = resamples and Resamples(
-        _combined(resamples.value, sizes, matrix),
-        None if resamples.cov is None else sandwich(resamples.cov, matrix),
-    )
+
+    resamples = estimate.resamples
+    if resamples is not None:
+        own = None if resamples.cov is None else sandwich(resamples.cov, matrix)
+        resamples = Resamples(_combined(resamples.value, sizes, matrix), own)
     return Estimate(
-        value, cov, status, influence, resamples, None, estimate.covariance, False, shares
+        value=value,
+        cov=cov,
+        status=status,
+        influence=influence,
+        covariance=estimate.covariance,
+        resamples=resamples,
+        shares=shares,  # OLD
     )
 
 
 def averaged(estimate: Estimate, rows: Array) -> Estimate:
     """`linear` for rows that take means, which keep the range of the values."""
-    trials = estimate.trials
-    if trials is not None:
-        subjects, units = (jnp.broadcast_to(each, rows.shape) for each in jnp.split(trials, 2))
+    scale = estimate.scale
+    if scale is not None and scale.trials is not None:
+        subjects, units = (jnp.broadcast_to(v, rows.shape) for v in jnp.split(scale.trials, 2))
         fewest = jnp.min(subjects, axis=1, where=rows != 0, initial=jnp.inf)
         trials = jnp.stack([fewest, jnp.sum(units, axis=1, where=rows != 0)])
-    mean = linear(estimate, rows)
-    return replace(mean, bounds=estimate.bounds, at_point=estimate.at_point, trials=trials)
+        scale = Scale(scale.low, scale.high, trials, at_point=scale.at_point)
+    return replace(linear(estimate, rows), scale=scale)
 
 
 @keeps_float64

@@ -1,21 +1,18 @@
-"""The front door: checked, flattened scores, and how their units belong to subjects."""
+"""A sample: the diseased and the healthy units, their masses, and the subjects they belong to."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 
 from jwauc.core.kernels.batching import take, totals
 from jwauc.core.special import power_of_two
 from jwauc.core.status import Status, flag
 from jwauc.core.tracing.pytrees import pytree, static
-
-SampleWeight = tuple[ArrayLike | None, ArrayLike | None]
 
 
 @pytree
@@ -54,6 +51,31 @@ class Group:
     uniform: bool = static(False)
     """Whether every marker is known to have the same masses."""
     traits: Traits = Traits()
+
+    @classmethod
+    def numbered(
+        cls,
+        subject: Array,
+        subjects: int,
+        dtype: np.dtype,
+        *,
+        observed: Array | None = None,
+        weight: Array | None = None,
+        clustered: bool = True,
+        traits: Traits | None = None,
+    ) -> "Group":
+        """Units that are checked already, each with its subject's number below `subjects`."""
+        markers, units = subject.shape
+        return cls(
+            observed=observed,
+            weight=weight,
+            subject=subject,
+            shape=(markers, units),
+            subjects=subjects,
+            clustered=clustered,
+            dtype=np.dtype(dtype),
+            traits=traits or Traits(),
+        )
 
     @property
     def mass(self) -> Array | None:
@@ -158,6 +180,11 @@ class Sample:
     shared: bool = static(False)
     """Whether subject i of `x` and subject i of `y` are one subject."""
 
+    @classmethod
+    def of(cls, x: Group, y: Group, *, shared: bool) -> "Sample":
+        """From groups in which nothing is wrong."""
+        return cls(x, y, np.zeros(x.shape[0], np.int32), shared)  # type: ignore[arg-type]
+
     def swapped(self) -> "Sample":
         return replace(self, x=self.y, y=self.x)
 
@@ -204,116 +231,17 @@ class Sample:
         return self.x.subjects if self.shared else self.x.subjects + self.y.subjects
 
 
-Prepared = tuple[Array, Array, Sample]
+class Prepared(NamedTuple):
+    """Scores as (markers, units) in one type, with their sample."""
+
+    x: Array
+    y: Array
+    sample: Sample
 
 
-def require_fit(name: str, extra: Array, scores: Array) -> None:
-    fits = extra.ndim == scores.ndim and all(
-        size in (1, full) for size, full in zip(extra.shape, scores.shape, strict=True)
-    )
-    if not fits:
-        raise ValueError(
-            f"{name} has shape {extra.shape}, but its scores have {scores.shape}. It needs the "
-            "same number of axes, each of the same size or of size 1."
-        )
+def prepare(x, y, x_mask=None, y_mask=None, wx=None, wy=None):  # OLD
+    sides = __import__("importlib").import_module("jwauc.core.sides")
+    return sides.Sides(sides.Side(x, x_mask, wx), sides.Side(y, y_mask, wy)).prepared()
 
 
-def checked_mask(name: str, mask: Array, scores: Array) -> Array:
-    if mask.dtype != bool:
-        raise TypeError(f"{name} must be boolean, True where observed, not {mask.dtype}.")
-    require_fit(name, mask, scores)
-    return mask
-
-
-def _flatten(
-    name: str,
-    scores: Array,
-    mask: Array | None,
-    weight: Array | None,
-    traits: Traits,
-    types: tuple[np.dtype, np.dtype],
-) -> tuple[Array, Group, Array]:
-    common, dtype = types
-    if not 1 <= scores.ndim <= 3:
-        raise ValueError(
-            f"{name} has shape {scores.shape}, but must be (subjects,), (markers, subjects) or "
-            "(markers, subjects, units). Batch replicates with jax.vmap."
-        )
-    uniform = all(v is None or v.ndim <= 1 or len(v) == 1 for v in (mask, weight))
-    if mask is not None:
-        mask = jnp.broadcast_to(checked_mask(f"{name}_mask", mask, scores), scores.shape)
-    if weight is not None:
-        require_fit(f"The sample_weight of {name}", weight, scores)
-        weight = jnp.broadcast_to(weight, scores.shape).astype(dtype)
-    markers, subjects = (1, *scores.shape) if scores.ndim == 1 else scores.shape[:2]
-    if markers == 0:
-        raise ValueError(f"{name} has shape {scores.shape}, with no markers. It needs one or more.")
-    if scores.size == 0:
-        subjects = max(subjects, 1)
-        scores, weight = jnp.zeros((markers, subjects), scores.dtype), None
-        mask = jnp.zeros(scores.shape, bool)
-        traits = jax.tree.map(lambda v: jnp.zeros((), v.dtype), traits)
-
-    traits = jax.tree.map(lambda v: jnp.broadcast_to(v, scores.shape).reshape(markers, -1), traits)
-    scores = scores.reshape(markers, -1)
-    mask = None if mask is None else mask.reshape(scores.shape)
-    seen = True if mask is None else mask
-    status = flag(jnp.any(jnp.isnan(scores) & seen, axis=-1), Status.NAN_SCORE)
-    given, scores = scores, scores.astype(common)
-    if given.dtype != common and given.dtype.kind in "iu":
-        # XLA may drop a conversion there and back, and one that wraps round returns unharmed.
-        limit = 2 ** (jnp.finfo(common).nmant + 1) if common.kind == "f" else jnp.iinfo(common).max
-        if limit < jnp.iinfo(given.dtype).max:
-            low, high = np.array([max(-limit, jnp.iinfo(given.dtype).min), limit], given.dtype)
-            status |= flag(jnp.any(((given < low) | (given > high)) & seen, -1), Status.MIXED_TYPES)
-    if weight is not None:
-        weight = jnp.where(seen, weight.reshape(scores.shape), 0)
-        valid = jnp.isfinite(weight) & (weight >= 0)
-        status |= flag(~jnp.all(valid, axis=-1), Status.BAD_PARAMETER)
-        weight = jnp.where(valid, weight, 0)
-    for codes in (traits.stratum, traits.exit):
-        if codes is not None:
-            status |= flag(jnp.any((codes < 0) & seen, axis=-1), Status.BAD_PARAMETER)
-    traits = jax.tree.map(jnp.abs, traits)
-    shape = (markers, scores.shape[1])
-    group = Group(mask, weight, None, shape, subjects, shape[1] > subjects, dtype, uniform=uniform)
-    return scores, replace(group, traits=traits), status
-
-
-def score_types(x: Array, y: Array) -> tuple[np.dtype, np.dtype]:
-    """The type in which JAX compares these scores, and the precision of results."""
-    with jax.numpy_dtype_promotion("standard"):
-        common = jnp.result_type(*(float if v.dtype == np.longdouble else v for v in (x, y)))
-    if jnp.issubdtype(common, jnp.complexfloating):
-        raise TypeError(f"Scores must be real numbers, not {common}.")
-    if not jnp.issubdtype(common, jnp.floating):
-        return common, jnp.result_type(float)
-    common = jnp.dtype(jnp.float64 if common == jnp.float64 else jnp.float32)
-    return common, common
-
-
-def prepare(
-    x: Array,
-    y: Array,
-    x_mask: Array | None = None,
-    y_mask: Array | None = None,
-    x_weight: Array | None = None,
-    y_weight: Array | None = None,
-    traits: tuple[Traits, Traits] = (Traits(), Traits()),
-    shared: bool = False,
-) -> Prepared:
-    """Check shapes, and flatten the scores to (markers, units) in one dtype."""
-    types = score_types(x, y)
-    x_flat, x_group, x_status = _flatten("x", x, x_mask, x_weight, traits[0], types)
-    y_flat, y_group, y_status = _flatten("y", y, y_mask, y_weight, traits[1], types)
-    if (x.ndim == 1) != (y.ndim == 1) or len(x_flat) != len(y_flat):
-        raise ValueError(
-            f"x has shape {x.shape} and y {y.shape}, but they need the same markers on their "
-            "first axis. Flatten a column with .ravel(), or transpose (subjects, markers) arrays."
-        )
-    if shared and x_group.subjects != y_group.subjects:
-        raise ValueError(
-            f"With shared_subjects, x and y need the same subjects, but have {x_group.subjects} "
-            f"and {y_group.subjects}. Give each subject a row in both, and mask what it lacks."
-        )
-    return x_flat, y_flat, Sample(x_group, y_group, x_status | y_status, shared)
+SampleWeight = tuple  # OLD

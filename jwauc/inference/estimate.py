@@ -9,18 +9,20 @@ import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from jaxtyping import Float
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Covariance, Estimation, Ties
 from jwauc.core.estimators.estimator import Estimator
+from jwauc.core.intake import Arrays, SampleWeight
 from jwauc.core.kernels.batching import in_chunks
 from jwauc.core.kernels.ranking import Kernel, Ranking, replicates_in_cache, with_ranking
 from jwauc.core.kernels.ranks import Ranks
+from jwauc.core.labelled import Batch
 from jwauc.core.metrics import AUC, Metric, require_metric
-from jwauc.core.outcomes import Arrays, FollowUp, FreeResponse, laid_out
+from jwauc.core.outcomes import FollowUp, FreeResponse, outcome_of
 from jwauc.core.result import Estimate, as_scalar
-from jwauc.core.sample import Prepared, Sample, SampleWeight, prepare
+from jwauc.core.sample import Prepared, Sample
+from jwauc.core.sides import Sides
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import on_any_mesh
 from jwauc.core.tracing.pytrees import pytree, static
@@ -53,20 +55,20 @@ class Observations:
         return self.metric.estimator(ranking, self.sample, self.ties)
 
 
-_prepare = compiled(on_any_mesh(prepare))
+@compiled
+@on_any_mesh
+def _prepared(given: Sides | Batch) -> Prepared:
+    return given.prepared()
 
 
 def with_observations(
-    result: Estimate, prepared: Callable[..., Prepared], given: list, metric: Metric, ties: Ties
+    result: Estimate, given: Sides | Batch, metric: Metric, ties: Ties
 ) -> Estimate:
-    """Let an estimate find its scores again, by the compiled function `prepared` of `given`.
-
-    NumPy's arrays are copied, since they may be changed.
-    """
-    kept = jax.tree.map(lambda v: v.copy() if isinstance(v, np.ndarray) else v, given)
+    """Let an estimate find its scores again. NumPy's arrays are copied, since they may change."""
+    kept = jax.tree.map(lambda each: each.copy() if isinstance(each, np.ndarray) else each, given)
 
     def observations() -> Observations:
-        x, y, sample = prepared(*kept)
+        x, y, sample = _prepared(kept)
         return Observations(x, y, sample, metric, ties)
 
     return replace(result, observations=observations)
@@ -83,18 +85,14 @@ def _each(
     x, y, sample = prepared
 
     def run(ranking: Ranking) -> list[R]:
-        own = (Ranks(x, y) if metric.needs_threshold else ranking for metric in metrics)
-        pairs = zip(own, metrics, strict=True)
-        return [use(metric.estimator(each, sample, ties)) for each, metric in pairs]
+        return [
+            use(metric.estimator(Ranks(x, y) if metric.needs_threshold else ranking, sample, ties))
+            for metric in metrics
+        ]
 
     if all(metric.needs_threshold for metric in metrics):
         return run(Ranks(x, y))
     return with_ranking(run, x, y, sample.x.observed, sample.y.observed, kernel)
-
-
-def _value(arrays: list, metrics: Sequence[Metric], ties: Ties, kernel: Kernel) -> Array:
-    (value,) = _each(Estimator.reported, prepare(*arrays), metrics, ties, kernel)
-    return value[0] if arrays[0].ndim == 1 else value
 
 
 def estimates_of(
@@ -116,49 +114,52 @@ def checked_kernel(metrics: Sequence[Metric], asked: Estimation, kernel: Kernel)
     return "sort" if kernel == "auto" and asked.covariance != "influence" else kernel
 
 
-def _estimate(
-    arrays: list,
-    metrics: Sequence[Metric],
-    key: Array | None,
-    asked: Estimation,
-    shared: bool,
-    kernel: Kernel,
-) -> list[Estimate]:
-    prepared = prepare(*arrays, shared=shared)  # type: ignore[misc]
-    results = estimates_of(prepared, metrics, key, asked, kernel)
-    return list(map(as_scalar, results)) if arrays[0].ndim == 1 else results
+def _chunked(function: Callable[..., R], sides: Sides, metrics: list[Metric], *rest: Any) -> R:
+    """Call `function` so that `vmap` feeds a CPU in pieces that fit its cache."""
+    # A user's function may close over traced values.
+    if not any(metric.own_parts() for metric in metrics):
+        function = in_chunks(function, replicates_in_cache(sides.x.scores, sides.y.scores))
+    return function(sides, metrics, *rest)
 
 
 @compiled
 @on_any_mesh
-def _compiled(
-    arrays: list, metrics: list, *rest: Array | None, function: Callable[..., R], choices: tuple
-) -> R:
-    def run(*traced: list | Array | None) -> R:
-        return function(*traced, *choices)
+def _wauc(sides: Sides, metric: Metric, *, ties: Ties, kernel: Kernel) -> Array:
+    def run(sides: Sides, metrics: list[Metric]) -> Array:
+        (value,) = _each(Estimator.reported, sides.prepared(), metrics, ties, kernel)
+        return value[0] if sides.flat else value
 
-    # A user's distribution function may close over traced values.
-    if any(metric.own_parts() for metric in metrics):
-        return run(arrays, metrics, *rest)
-    return in_chunks(run, replicates_in_cache(*arrays[:2]))(arrays, metrics, *rest)
+    return _chunked(run, sides, [metric])
+
+
+@compiled
+@on_any_mesh
+def _estimate(
+    sides: Sides, metrics: list[Metric], key: Array | None, *, asked: Estimation, kernel: Kernel
+) -> list[Estimate]:
+    def run(sides: Sides, metrics: list[Metric], key: Array | None) -> list[Estimate]:
+        results = estimates_of(sides.prepared(), metrics, key, asked, kernel)
+        return list(map(as_scalar, results)) if sides.flat else results
+
+    return _chunked(run, sides, metrics, key)
 
 
 def estimate_each(
     metrics: Sequence[Metric],
-    arrays: Arrays,
+    given: Arrays,
     key: Array | None,
     kernel: Kernel = "auto",
     **options: Any,
 ) -> list[Estimate]:
-    """`estimate` for several metrics from one ranking. If one is a `Froc`, all must be."""
+    """`estimate` for several metrics from one ranking. If one `needs_marks`, all must."""
     asked = Estimation(**options)
     kernel = checked_kernel(metrics, asked, kernel)
-    given, shared = laid_out(arrays, metrics[0])
-    choices = asked, shared, kernel
-    results = _compiled(given, list(metrics), key, function=_estimate, choices=choices)
-    prepared = partial(_prepare, shared=shared)
-    each = zip(results, metrics, strict=True)
-    return [with_observations(one, prepared, given, metric, asked.ties) for one, metric in each]
+    sides = outcome_of(given.y).sides(given, metrics[0])
+    results = _estimate(sides, list(metrics), key, asked=asked, kernel=kernel)
+    return [
+        with_observations(result, sides, metric, asked.ties)
+        for result, metric in zip(results, metrics, strict=True)
+    ]
 
 
 def wauc(
@@ -173,11 +174,15 @@ def wauc(
     strata: Any = None,
     kernel: Kernel = "auto",
     as_given: bool = False,
-) -> Float[Array, "..."]:
+) -> Array:
     """The AUC, or another metric, of each marker, without a standard error.
 
-    The arguments are those of `estimate`. A marker with an empty group or an unmasked NaN gives
-    NaN.
+    The arguments are those of `estimate`.
+
+    Returns
+    -------
+    (markers,) array
+        NaN for a marker with an empty group or an unmasked NaN.
 
     Examples
     --------
@@ -187,9 +192,10 @@ def wauc(
     require_metric(metric)
     require_choice("ties", ties, get_args(Ties))
     require_choice("kernel", kernel, get_args(Kernel))
-    given = Arrays(x, y, x_mask, y_mask, sample_weight, strata, as_given=as_given)
-    arrays, _ = laid_out(given, metric)
-    return _compiled(arrays, [metric], function=_value, choices=(ties, kernel))
+    given = Arrays(
+        x, y, x_mask, y_mask, sample_weight=sample_weight, strata=strata, as_given=as_given
+    )
+    return _wauc(outcome_of(y).sides(given, metric), metric, ties=ties, kernel=kernel)
 
 
 def estimate(
@@ -258,8 +264,18 @@ def estimate(
     >>> print(f"{result.value:.3f} {result.se:.3f}")
     0.722 0.248
     """
-    arrays = Arrays(x, y, x_mask, y_mask, sample_weight, strata, shared_subjects, as_given)
-    options = {"ties": ties, "covariance": covariance, "n_resamples": n_resamples}
-    (result,) = estimate_each([metric], arrays, key, kernel, **options)
+    given = Arrays(
+        x,
+        y,
+        x_mask=x_mask,
+        y_mask=y_mask,
+        sample_weight=sample_weight,
+        strata=strata,
+        shared_subjects=shared_subjects,
+        as_given=as_given,
+    )
+    (result,) = estimate_each(
+        [metric], given, key, kernel, ties=ties, covariance=covariance, n_resamples=n_resamples
+    )
     require_standard_errors(result, ties)
     return result

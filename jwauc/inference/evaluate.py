@@ -4,10 +4,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Covariance, Estimation, Ties
-from jwauc.core.intake import narrowing_for
 from jwauc.core.kernels.ranking import Kernel
 from jwauc.core.labelled import Axis, Batch, labelled
 from jwauc.core.metrics import AUC, Metric
+from jwauc.core.narrowing import narrowing_for
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import on_any_mesh
@@ -18,13 +18,10 @@ from jwauc.inference.estimate import checked_kernel, estimates_of, with_observat
 @compiled
 @on_any_mesh
 def _evaluate(
-    batch: Batch, metric: Metric, key: Array | None, asked: Estimation, kernel: Kernel
+    batch: Batch, metric: Metric, key: Array | None, *, asked: Estimation, kernel: Kernel
 ) -> Estimate:
     (result,) = estimates_of(batch.prepared(), [metric], key, asked, kernel)
     return result if batch.tasks else as_scalar(result)
-
-
-_prepare = compiled(on_any_mesh(Batch.prepared))
 
 
 def evaluate(
@@ -72,7 +69,15 @@ def evaluate(
     """
     asked = Estimation(ties=ties, covariance=covariance, n_resamples=n_resamples)
     kernel = checked_kernel([metric], asked, kernel)
-    batch = labelled(scores, labels, mask, axis, sample_weight, subject, narrowing_for(metric))
+    batch = labelled(
+        scores,
+        labels,
+        narrow=narrowing_for(metric),
+        mask=mask,
+        axis=axis,
+        sample_weight=sample_weight,
+        subject=subject,
+    )
     result = _evaluate(batch, metric, key, asked=asked, kernel=kernel)
     require_standard_errors(result, ties)
-    return with_observations(result, _prepare, [batch], metric, ties)
+    return with_observations(result, batch, metric, ties)

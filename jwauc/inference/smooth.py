@@ -1,15 +1,16 @@
 """The differentiable weighted AUC with its covariance."""
 
-from dataclasses import replace
+from dataclasses import replace  # OLD
 
 from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Estimation
-from jwauc.core.intake import centred, intake
-from jwauc.core.metrics import AUC, Metric
+from jwauc.core.intake import Arrays, SampleWeight, two_classes
+from jwauc.core.metrics import AUC, Weighting
+from jwauc.core.narrowing import centred
 from jwauc.core.result import Estimate, as_scalar
-from jwauc.core.sample import SampleWeight, prepare
+from jwauc.core.sides import Sides
 from jwauc.core.smooth.blurred import Blurred, SmoothKernel, require_options
 from jwauc.core.smooth.temperature import checked_temperature
 from jwauc.core.tracing.compiling import compiled
@@ -20,18 +21,17 @@ from jwauc.inference.covariance.choice import with_covariance
 @compiled
 @on_any_mesh
 def _smooth_estimate(
-    arrays: list, metric: Metric, temperature: Array | None, shared: bool, kernel: SmoothKernel
+    sides: Sides, metric: Weighting, temperature: Array | None, *, kernel: SmoothKernel
 ) -> Estimate:
-    blurred = Blurred.of(prepare(*arrays, shared=shared), metric, temperature, kernel)  # type: ignore[misc]
-    # The calibrated test's allowance for a high value was chosen for the exact estimator.
-    result = replace(with_covariance(blurred, Estimation()), shares=None)
-    return as_scalar(result) if arrays[0].ndim == 1 else result
+    result = with_covariance(Blurred.of(sides, metric, temperature, kernel), Estimation())
+    result = replace(result, shares=None)  # OLD
+    return as_scalar(result) if sides.flat else result
 
 
 def smooth_estimate(
     x: ArrayLike,
     y: ArrayLike,
-    metric: Metric = AUC(),
+    metric: Weighting = AUC(),
     *,
     temperature: ArrayLike | None = None,
     x_mask: ArrayLike | None = None,
@@ -66,6 +66,8 @@ def smooth_estimate(
     0.722 0.248
     """
     require_options(metric, kernel)
-    arrays = intake(x, y, x_mask, y_mask, sample_weight, centred, trusted=as_given)
-    static = {"shared": bool(shared_subjects), "kernel": kernel}
-    return _smooth_estimate(arrays, metric, checked_temperature(temperature), **static)
+    given = Arrays(
+        x, y, x_mask, y_mask, sample_weight, shared_subjects=shared_subjects, as_given=as_given
+    )
+    sides = two_classes(given, centred)
+    return _smooth_estimate(sides, metric, checked_temperature(temperature), kernel=kernel)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import jwauc
 from jwauc import Status
-from jwauc.core.sample import prepare
+from jwauc.core.sides import Side, Sides
 from jwauc.inference.covariance.bootstrap import for_each_reweighting
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -130,7 +130,7 @@ def test_bootstrap_estimates_optimal_weights_again():
 
 @pytest.mark.parametrize("count", [1999, 2000, 2003])
 def test_any_number_of_resamples_is_batched_and_each_is_used_once(count):
-    sample = prepare(*jnp.zeros((2, 6, 50)))[2]
+    sample = Sides(*[Side(jnp.zeros((6, 50)))] * 2).prepared().sample
     run, inputs = partial(for_each_reweighting, jnp.negative, sample), np.arange(count)
     np.testing.assert_array_equal(run(inputs), -inputs)
     steps = [step for step in jax.make_jaxpr(run)(inputs).eqns if step.primitive.name == "scan"]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import jwauc
 from jwauc.common.options import Estimation
 from jwauc.core.estimators.estimator import Estimator
-from jwauc.core.sample import prepare
+from jwauc.core.sides import Side, Sides
 from jwauc.inference.covariance.choice import with_covariance
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -36,7 +36,7 @@ class SharePositive(Estimator):
 def estimate(covariance):
     @jax.jit
     def run(x, y):
-        x, _, sample = prepare(x, y)
+        x, _, sample = Sides(Side(x), Side(y)).prepared()
         estimator = SharePositive(sample, (x > 0) * 1.0)
         return with_covariance(estimator, Estimation(covariance=covariance), jax.random.key(0))
 

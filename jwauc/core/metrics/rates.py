@@ -21,7 +21,7 @@ from jwauc.core.metrics.base import Metric, Weighting
 from jwauc.core.metrics.forms import Form, listed
 from jwauc.core.metrics.words import Words
 from jwauc.core.sample import Sample
-from jwauc.core.tracing.pytrees import is_traced, static
+from jwauc.core.tracing.pytrees import as_array, is_traced, static
 
 Kind = Literal["sensitivity", "specificity", "ppv", "npv", "accuracy", "f1"]
 CELLS = {
@@ -64,8 +64,7 @@ class Rate(Metric):
     def __post_init__(self) -> None:
         require_choice("kind", self.kind, tuple(CELLS))
         if isinstance(self.threshold, list | tuple):
-            array = jnp.asarray if is_traced(self.threshold) else np.asarray
-            object.__setattr__(self, "threshold", array(self.threshold))
+            object.__setattr__(self, "threshold", as_array(self.threshold))
         given = self.threshold
         if not (given is None or is_traced(given) or np.asarray(given).dtype.kind in "biufV"):
             raise TypeError(f"threshold must be a number or an array of them, not {given!r}.")

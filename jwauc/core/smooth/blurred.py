@@ -7,6 +7,7 @@ from typing import Literal, get_args
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jwauc.common.checks import require_choice
@@ -14,7 +15,8 @@ from jwauc.core.estimators.estimator import Estimator, on_scale
 from jwauc.core.kernels.ranking import Kernel, Ranking, with_ranking
 from jwauc.core.labelled import Batch
 from jwauc.core.metrics import Weighting, require_weighting
-from jwauc.core.sample import Group, Prepared, Sample
+from jwauc.core.sample import Group, Sample
+from jwauc.core.sides import Sides
 from jwauc.core.smooth.binned import binned
 from jwauc.core.smooth.pairwise import end_to_end, pairwise
 from jwauc.core.smooth.temperature import in_default_temperatures
@@ -48,7 +50,22 @@ def _nan_where(bad: Array, scores: Array, observed: Array | None) -> Array:
 
 
 def _mass(group: Group) -> Array:
-    return jnp.ones(group.shape, group.dtype) if (mass := group.mass) is None else mass
+    mass = group.mass
+    return jnp.ones(group.shape, group.dtype) if mass is None else mass
+
+
+def _for_each_marker(temperature: Array, markers: int, dtype: np.dtype) -> tuple[Array, Array]:
+    """A usable temperature, and the flag of one that was not."""
+    if temperature.shape not in ((), (markers,)):
+        raise ValueError(
+            f"temperature has shape {temperature.shape}. Give one number, or one for each of "
+            f"{markers} markers."
+        )
+    temperature = jnp.broadcast_to(temperature.astype(dtype), (markers,))
+    valid = jnp.isfinite(temperature) & (temperature > 0)
+    # The grid's step must not be a subnormal number.
+    usable = jnp.maximum(jnp.where(valid, temperature, 1), 16 * jnp.finfo(dtype).tiny)
+    return usable, flag(~valid, Status.BAD_PARAMETER)
 
 
 def _standardised(sides: list[Array], sample: Sample, metric: Weighting) -> list[Array]:
@@ -78,13 +95,13 @@ class Blurred(Estimator):
     @classmethod
     def of(
         cls,
-        given: Prepared | Batch,
+        given: Sides | Batch,
         metric: Weighting,
         temperature: Array | None,
         kernel: SmoothKernel,
     ) -> "Blurred":
-        x, y, sample = given.prepared() if isinstance(given, Batch) else given
-        markers, dtype = len(x), sample.x.dtype
+        x, y, sample = given.prepared()
+        dtype = sample.x.dtype
 
         def unblurred(read: Callable[[Estimator], Array], counting: Kernel) -> Array:
             def use(ranking: Ranking) -> Array:
@@ -92,33 +109,38 @@ class Blurred(Estimator):
 
             return with_ranking(use, x, y, sample.x.observed, sample.y.observed, counting)
 
-        sides = [(x.astype(dtype), sample.x.observed), (y.astype(dtype), sample.y.observed)]
+        status = sample.status | metric.status()
         if isinstance(given, Batch):
-            sides, status = [(sides[0][0], given.mask)], sample.status
+            # Both classes are one array, and its status covers a missing class.
+            sides = [(x.astype(dtype), given.mask)]
         else:
-            status = sample.status | sample.emptiness()
+            sides = [(x.astype(dtype), sample.x.observed), (y.astype(dtype), sample.y.observed)]
+            status |= sample.emptiness()
         safe = [_finite(-scores if metric.on_tpr else scores, seen) for scores, seen in sides]
 
-        status |= metric.status()
         scaled = sample.rescaled()
         if temperature is None:
-            safe, temperature = _standardised(safe, scaled, metric), jnp.ones((), dtype)
-        elif temperature.shape not in ((), (markers,)):
-            raise ValueError(
-                f"temperature has shape {temperature.shape}. Give one number, or one for each of "
-                f"{markers} markers."
-            )
-        temperature = jnp.broadcast_to(temperature.astype(dtype), (markers,))
-        valid = jnp.isfinite(temperature) & (temperature > 0)
-        status |= flag(~valid, Status.BAD_PARAMETER)
-        # The grid's step must not be a subnormal number.
-        temperature = jnp.maximum(jnp.where(valid, temperature, 1), 16 * jnp.finfo(dtype).tiny)
+            safe = _standardised(safe, scaled, metric)
+            temperature = jnp.ones((), dtype)
+        temperature, unusable = _for_each_marker(temperature, len(x), dtype)
+        status |= unusable
 
         bad = has(status, NO_VALUE & ~Status.EMPTY_GROUP)
-        first, *other = (_nan_where(bad, *side) for side in sides)
-        scaled, safe = (scaled.swapped(), safe[::-1]) if metric.on_tpr else (scaled, safe)
-        column, trouble = temperature[:, None], sum(other, first)
-        return cls(scaled, safe[0], safe[-1], metric, column, kernel, status, unblurred, trouble)
+        first, *other = (_nan_where(bad, scores, seen) for scores, seen in sides)
+        if metric.on_tpr:
+            scaled = scaled.swapped()
+            safe.reverse()
+        return cls(
+            sample=scaled,
+            x=safe[0],
+            y=safe[-1],
+            metric=metric,
+            temperature=temperature[:, None],
+            kernel=kernel,
+            flags=status,
+            unblurred=unblurred,
+            trouble=sum(other, first),
+        )
 
     def _masses(self) -> tuple[Array, Array]:
         # Under `shard_map`, the derivative in a constant would be summed over the devices.
@@ -130,7 +152,7 @@ class Blurred(Estimator):
         if self.metric.whole_curve:
             few = m * n <= _MOST_PAIRS
         else:
-            few = m + n * (self.x is not self.y) <= _MOST_SCORES
+            few = (m if self.x is self.y else m + n) <= _MOST_SCORES
         run = pairwise if self.kernel == "pairwise" or (self.kernel == "auto" and few) else binned
         return run(self.x, self.y, x_mass, y_mass, self.temperature, self.metric)
 

@@ -3,12 +3,12 @@
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
-from jaxtyping import Float
 
-from jwauc.core.intake import centred, intake
+from jwauc.core.intake import Arrays, SampleWeight, two_classes
 from jwauc.core.labelled import Axis, Batch, labelled
-from jwauc.core.metrics import AUC, Metric
-from jwauc.core.sample import SampleWeight, prepare
+from jwauc.core.metrics import AUC, Weighting
+from jwauc.core.narrowing import centred
+from jwauc.core.sides import Sides
 from jwauc.core.smooth.blurred import Blurred, SmoothKernel, require_options
 from jwauc.core.smooth.temperature import checked_temperature
 from jwauc.core.status import Status
@@ -19,20 +19,21 @@ from jwauc.core.tracing.meshes import on_any_mesh
 @compiled
 @on_any_mesh
 def _smooth_wauc(
-    arrays: list,
-    metric: Metric,
+    sides: Sides,
+    metric: Weighting,
     temperature: Array | None,
+    *,
     straight_through: bool,
     kernel: SmoothKernel,
 ) -> Array:
-    value = Blurred.of(prepare(*arrays), metric, temperature, kernel).smooth(straight_through)
-    return value[0] if arrays[0].ndim == 1 else value
+    value = Blurred.of(sides, metric, temperature, kernel).smooth(straight_through)
+    return value[0] if sides.flat else value
 
 
 def smooth_wauc(
     x: ArrayLike,
     y: ArrayLike,
-    metric: Metric = AUC(),
+    metric: Weighting = AUC(),
     *,
     temperature: ArrayLike | None = None,
     x_mask: ArrayLike | None = None,
@@ -41,7 +42,7 @@ def smooth_wauc(
     straight_through: bool = False,
     kernel: SmoothKernel = "auto",
     as_given: bool = False,
-) -> Float[Array, "..."]:
+) -> Array:
     """The weighted AUC of each marker after noise is added to every score.
 
     The noise is integrated out, not drawn. The value is differentiable in the scores, the
@@ -76,24 +77,28 @@ def smooth_wauc(
     0.750 [ True  True]
     """
     require_options(metric, kernel)
-    arrays = intake(x, y, x_mask, y_mask, sample_weight, centred, trusted=as_given)
-    static = {"straight_through": bool(straight_through), "kernel": kernel}
-    return _smooth_wauc(arrays, metric, checked_temperature(temperature), **static)
+    sides = two_classes(Arrays(x, y, x_mask, y_mask, sample_weight, as_given=as_given), centred)
+    temperature = checked_temperature(temperature)
+    return _smooth_wauc(
+        sides, metric, temperature, straight_through=bool(straight_through), kernel=kernel
+    )
 
 
 @compiled
 @on_any_mesh
 def _smooth_loss(
     batch: Batch,
-    metric: Metric,
+    metric: Weighting,
     temperature: Array | None,
+    *,
     straight_through: bool,
     kernel: SmoothKernel,
 ) -> Array:
     if temperature is not None and temperature.shape == batch.tasks != ():
         temperature = temperature.ravel()
     blurred = Blurred.of(batch, metric, temperature, kernel)
-    counted, value = blurred.status != Status.EMPTY_GROUP.value, blurred.smooth(straight_through)
+    counted = blurred.status != Status.EMPTY_GROUP.value
+    value = blurred.smooth(straight_through)
     total = jnp.sum(jnp.where(counted, 1 - value, 0))
     return total / jnp.maximum(jnp.sum(counted, dtype=value.dtype), 1)
 
@@ -101,7 +106,7 @@ def _smooth_loss(
 def smooth_loss(
     scores: ArrayLike,
     labels: ArrayLike,
-    metric: Metric = AUC(),
+    metric: Weighting = AUC(),
     *,
     temperature: ArrayLike | None = None,
     mask: ArrayLike | None = None,
@@ -109,7 +114,7 @@ def smooth_loss(
     sample_weight: ArrayLike | None = None,
     straight_through: bool = False,
     kernel: SmoothKernel = "auto",
-) -> Float[Array, ""]:
+) -> Array:
     """One minus `smooth_wauc` of a batch of labelled scores.
 
     Parameters
@@ -144,6 +149,10 @@ def smooth_loss(
     0.250
     """
     require_options(metric, kernel)
-    batch = labelled(scores, labels, mask, axis, sample_weight, None, centred)
-    static = {"straight_through": bool(straight_through), "kernel": kernel}
-    return _smooth_loss(batch, metric, checked_temperature(temperature), **static)
+    batch = labelled(
+        scores, labels, narrow=centred, mask=mask, axis=axis, sample_weight=sample_weight
+    )
+    temperature = checked_temperature(temperature)
+    return _smooth_loss(
+        batch, metric, temperature, straight_through=bool(straight_through), kernel=kernel
+    )

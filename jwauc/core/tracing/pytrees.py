@@ -35,11 +35,16 @@ def is_traced(*values: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
+def array_library(*values: object) -> Any:
+    """`jax.numpy` if any value is traced. Otherwise NumPy, which keeps 64-bit numbers whole."""
+    return jnp if is_traced(*values) else np
+
+
 def as_array(values: Any) -> Any:
     """One array for `jit` to take. `jnp.asarray` would compile a copy for each new shape."""
     if isinstance(values, jax.Array):
         return values
-    return jnp.asarray(values) if is_traced(values) else np.asarray(values)
+    return array_library(values).asarray(values)
 
 
 def on_host(values: Any) -> Any:

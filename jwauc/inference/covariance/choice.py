@@ -9,7 +9,7 @@ from jax import Array
 from jwauc.common.options import Estimation
 from jwauc.core.estimators.estimator import Estimator
 from jwauc.core.matrices import diagonal
-from jwauc.core.result import Estimate, flag_values, flag_variances, spread_of
+from jwauc.core.result import Estimate, Scale, flag_values, flag_variances, spread_of
 from jwauc.core.status import Status, flag
 from jwauc.core.tracing.pytrees import is_traced
 from jwauc.errors import InputError, option
@@ -21,50 +21,51 @@ MOST_MARKERS = 40_000
 
 
 def with_covariance(
-    estimator: Estimator, options: Estimation, key: Array | None = None, reweighted: bool = True
+    estimator: Estimator, options: Estimation, key: Array | None = None, for_weights: bool = True
 ) -> Estimate:
-    """With `reweighted`, a bootstrap keeps what optimal weights need."""
+    """With `for_weights`, a bootstrap keeps what optimal weights need."""
     markers = len(estimator.status)
     if markers > MOST_MARKERS:
         raise ValueError(
             f"Too many markers: {markers:,}, where the limit is {MOST_MARKERS:,}. Check that "
             "markers are on the first axis, or estimate them apart with jax.vmap."
         )
+    value = estimator.reported()
     low, high = estimator.bounds
     influence = estimator.summed()
     kx, ky, _ = influence.counts()
-    status = flag_values(estimator.reported(), estimator.status | estimator.cautions())
-    status |= flag((jnp.minimum(kx, ky) == 1) & (estimator.status == 0), Status.ONE_SUBJECT)
+    fewer = jnp.minimum(kx, ky)
+    status = flag_values(value, estimator.status | estimator.cautions())
+    status |= flag((fewer == 1) & (estimator.status == 0), Status.ONE_SUBJECT)
 
-    resamples, eps = None, float(jnp.finfo(influence.x.dtype).eps)
-    noise = (8 * eps * (high - low)) ** 2 / jnp.maximum(jnp.minimum(kx, ky), 1)
+    resamples = None
+    noise = (8 * float(jnp.finfo(influence.x.dtype).eps) * (high - low)) ** 2
     if options.covariance == "influence":
+        cov = influence.covariance()
         # Apart, so that a test of one contrast never has to form the whole matrix.
-        cov, variance = influence.covariance(), influence.variances()
+        variance = influence.variances()
+        noise /= jnp.maximum(fewer, 1)
     else:
         if options.covariance == "bootstrap":
-            cov, flags, resamples = bootstrap(estimator, key, options.n_resamples, reweighted)
+            cov, flags, resamples = bootstrap(estimator, key, options.n_resamples, for_weights)
             status &= ~Status.STRICT_TIES.value
         elif options.covariance == "jackknife":
             cov, flags = jackknife(estimator)
         else:
             cov, flags = estimator.unbiased()
-        status, variance = status | flags, diagonal(cov)
-        noise = (8 * eps * (high - low)) ** 2 * jnp.ones_like(kx)
+        status |= flags
+        variance = diagonal(cov)
     cov, status = flag_variances(cov, variance, status, noise)
     influence = replace(influence, spread=spread_of(jnp.where(variance > noise, variance, 0)))
     return Estimate(
-        estimator.reported(),
-        cov,
-        status,
+        value=value,
+        cov=cov,
+        status=status,
         influence=influence.swapped() if estimator.swapped else influence,
-        resamples=resamples,
-        bounds=(low, high),
+        scale=Scale(low, high, estimator.trials(), estimator.reweighted, estimator.at_point),
         covariance=options.covariance,
-        at_point=estimator.at_point,
-        shares=jnp.nan_to_num(estimator.value[:, 0]),
-        trials=estimator.trials(),
-        reweighted=estimator.reweighted,
+        resamples=resamples,
+        shares=jnp.nan_to_num(estimator.value[:, 0]),  # OLD
     )
 
 
