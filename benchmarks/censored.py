@@ -1,6 +1,6 @@
 """The time-dependent AUC beside scikit-survival and riskRegression, on a simulated cohort.
 
-python benchmarks/censored.py       rewrites its own table of docs/performance.md
+python benchmarks/censored.py
 """
 
 import warnings
@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import jax
 import numpy as np
 import pandas as pd
-from common import best_of, in_new_process, in_r, markdown, rewrite, timed
+from common import best_of, in_new_process, in_r, markdown, timed
 
 import jwauc
 
@@ -97,7 +97,6 @@ def main() -> None:
     if number := in_r('cat(unlist(packageVersion("riskRegression")))', package="riskRegression"):
         peers += " and riskRegression " + ".".join(f"{part:.0f}" for part in number)
     body = f"With {peers}:\n\n{markdown(shown.reset_index(names='Measurement'))}"
-    rewrite("performance.md", body, "censored")
     print(body)
 
 

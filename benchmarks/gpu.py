@@ -198,6 +198,20 @@ def other_cases() -> list[Case]:
     ]
 
 
+IN_MANUAL = (
+    "AUC, 50 + 50",
+    "AUC, 500 + 500",
+    "AUC by sorting, 100,000 + 100,000",
+    "partial AUC, 50 + 50",
+    "random readers, 50 + 50",
+    "bootstrap-t, 50 + 50",
+    "sweep, 50 + 50",
+    "sweep, 1,024 designs",
+    "smooth partial AUC and gradient, 512 scores",
+    "smooth partial AUC and gradient, 100,000 scores",
+)
+
+
 def measure(case: Case) -> tuple[dict[str, Any], list[str]]:
     """A row of the table, and the limits that are broken."""
     with jax.enable_x64(case.x64):
@@ -229,7 +243,8 @@ def main() -> None:
     with ThreadPoolExecutor(1 if write else 2) as pool:
         lines, broken = zip(*pool.map(measure, lean_cases() + other_cases()), strict=True)
     if write:
-        rewrite("gpu.md", f"With JAX {jax.__version__}:\n\n{markdown(DataFrame(lines))}")
+        shown = DataFrame([line for line in lines if line["Program and sample size"] in IN_MANUAL])
+        rewrite("gpu.md", f"With JAX {jax.__version__}:\n\n{markdown(shown)}")
     sys.exit("\n".join(chain(*broken)) or None)
 
 

@@ -1,4 +1,4 @@
-"""Run every speed and memory benchmark, and write the figures of docs/performance.md.
+"""Run every speed and memory benchmark, print their tables, and draw docs/performance.png.
 
 python benchmarks/run.py        (needs the `bench` extra, and a quiet machine)
 
@@ -14,7 +14,7 @@ import smooth
 import sweeps
 import tables
 import waits
-from common import DOCS, figure, hardware, in_r, markdown, rewrite, table
+from common import DOCS, figure, hardware, in_r, markdown, table
 from matplotlib.figure import Figure
 
 
@@ -72,7 +72,6 @@ def main() -> None:
         "The smooth loss": table(smooth.run()),
     }
     body = "\n\n".join([setting, *(f"### {name}\n\n{text}" for name, text in sections.items())])
-    rewrite("performance.md", body)
     print(body)
     sweeps.main()
     censored.main()
