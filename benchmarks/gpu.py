@@ -24,7 +24,6 @@ from pandas import DataFrame
 
 import jwauc
 from jwauc.core.kernels.ranking import CROSSOVER
-from jwauc.core.metrics import short_name
 from jwauc.simulate import Compare, CustomDesign, ReaderStudy, RoeMetz
 from jwauc.simulate.sweeps.engine import launch
 from jwauc.simulate.sweeps.engine.compiling import sums_arguments
@@ -104,7 +103,7 @@ def with_outcome(kind: str, subjects: int, metric: Any, *limits: Any) -> Case:
     arrays = [Shape((replicates, *shape), np.float32)] * 2 + [
         Shape((replicates, subjects), np.int32)
     ]
-    name = f"{kind}, {short_name(metric).lower().replace('auc', 'AUC')}, {subjects:,}"
+    name = f"{kind}, {metric.words().label}, {subjects:,}"
     return Case(name, jax.vmap(one), tuple(arrays), replicates, 4 * scores, *limits)
 
 
