@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -16,7 +15,7 @@ from jwauc.common.checks import switch, text
 from jwauc.common.options import Confidence, Estimation, Ties
 from jwauc.common.settings import same_as, setting
 from jwauc.core.intake import Given, centred, intake, rounded
-from jwauc.core.metrics import AUC, Metric, require_weighting
+from jwauc.core.metrics import AUC, Metric, Weighting, require_weighting
 from jwauc.core.sample import Group, Sample, SampleWeight, prepare
 from jwauc.core.status import NO_VALUE, Status, flag, has, merged
 from jwauc.core.tracing.compiling import compiled
@@ -26,7 +25,6 @@ from jwauc.inference.estimate import wauc
 from jwauc.simulate.analyses.base import Analysis, Paired, SharedEstimate, Truths, mean_over_markers
 from jwauc.simulate.draw import Draw, Outcome, is_one_group, markers_of, outcome_of
 from jwauc.simulate.limits import require_analysable
-from jwauc.simulate.truth.binormal import DIRECT, binormal_area
 
 _MOST_POWER = 4.0
 """The Box-Cox power is sought within this, over the standard deviation of the log scores."""
@@ -109,10 +107,10 @@ def _box_cox(sample: Sample, x: Array, y: Array) -> tuple[Array, Array, Array]:
     return _power_transform(x, power), _power_transform(y, power), status
 
 
-def _fitted_area(metric: Metric, a: Array, b: Array) -> Array:
-    """`binormal_area` for columns `a` and `b`. Any other W is tabulated once for all replicates."""
-    if isinstance(metric, DIRECT):
-        return jax.vmap(partial(binormal_area, metric))(a[:, 0], b[:, 0])
+def _fitted_area(metric: Weighting, a: Array, b: Array) -> Array:
+    """`Weighting.binormal` for columns. A W that needs a grid is tabulated once for all draws."""
+    if metric.BINORMAL_BINS == 1:
+        return jax.vmap(metric.binormal)(a[:, 0], b[:, 0])
     edges = jnp.linspace(-8, 8, 1025, dtype=a.dtype)
     u = ndtr(edges[1:-1])
     cdf = jnp.pad(metric.mean_cdf(u, u, jnp.ones_like(u)), 1, constant_values=(0, 1))
@@ -123,7 +121,7 @@ def _fitted_area(metric: Metric, a: Array, b: Array) -> Array:
 
 @compiled
 @on_any_mesh
-def fit_binormal(draw: Draw, metric: Metric, *, box_cox: bool) -> tuple[Array, Array]:
+def fit_binormal(draw: Draw, metric: Weighting, *, box_cox: bool) -> tuple[Array, Array]:
     """Each marker's binormal wAUC and status."""
     x, y, sample, status = _flat(draw)
     if box_cox:
@@ -230,7 +228,7 @@ def binormal_wauc(
     >>> print(f"{binormal_wauc([1.0, 3.0], [-1.0, 1.0]):.4f}")
     0.8413
     """
-    require_weighting(metric)
+    metric = require_weighting(metric)
     narrow = rounded if box_cox else centred
     draw = _as_draw(intake(x, y, x_mask, y_mask, sample_weight, narrow, trusted=as_given))
     value, _ = fit_binormal(draw, metric, box_cox=bool(box_cox))
@@ -280,8 +278,7 @@ class Binormal(Paired, Analysis):
         return 10 if self.box_cox else 1
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
-        require_weighting(metric)
-        value, status = fit_binormal(draw, metric, box_cox=self.box_cox)
+        value, status = fit_binormal(draw, require_weighting(metric), box_cox=self.box_cox)
         pairs = self._pairs(len(value))
         used = np.any(pairs != 0, axis=0)
         terms = jnp.where(used, value, 0) * jnp.asarray(pairs.mean(axis=0), value.dtype)

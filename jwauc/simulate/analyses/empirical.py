@@ -90,7 +90,7 @@ class _Empirical(Estimation, Confidence, Analysis):
             return None
         if self.covariance == "influence":
             return 1
-        linear = self.covariance == "jackknife" and isinstance(metric, AUC)
+        linear = self.covariance == "jackknife" and metric.whole_curve
         return 5 if linear else 5 + subjects / 4
 
     def _estimate(self, draw: Draw, shared: SharedEstimate) -> Estimate:

@@ -18,7 +18,9 @@ from jax import Array
 from jwauc.common.checks import choice, one_or_more, require_at_most, switch, text, whole
 from jwauc.common.options import Counts, Ties
 from jwauc.common.settings import setting
-from jwauc.core.metrics import AUC, Metric, Rate, require_metric
+from jwauc.core.estimators.calls import places
+from jwauc.core.metrics import AUC, Metric, require_metric
+from jwauc.core.metrics.froc import NEEDS_MARKS
 from jwauc.core.tracing.pytrees import is_traced
 from jwauc.errors import InputError
 from jwauc.simulate import limits
@@ -334,13 +336,13 @@ class NormalDesign(Design):
 
     # True values.
 
-    def _call_cuts(self, metric: Rate, cuts: Any) -> Any:
+    def _call_cuts(self, metric: Metric, cuts: Any) -> Any:
         """For each marker, the normal score above which a call is positive."""
         if metric.threshold is None:
-            raise InputError(f"A design's scores need a threshold, as in {metric.kind}@0.5.")
+            raise InputError(f"A design's scores need a threshold, as in {metric.text}@0.5.")
         xp: Any = jnp if is_traced(self, metric) else np
         markers = self.known_markers
-        given = xp.ravel(xp.asarray(metric.threshold, float))[metric.places(markers)]
+        given = xp.ravel(xp.asarray(metric.threshold, float))[places(metric.threshold, markers)]
         if cuts is not None:
             return ratings.cuts_below(given, cuts)
         if self.distribution == "lognormal":
@@ -365,7 +367,7 @@ class NormalDesign(Design):
             reader_variance=by_class(self._of_readers) if self.new_readers else None,
             thresholds=None,
         )
-        if isinstance(metric, Rate):
+        if metric.needs_threshold:
             prevalence = np.squeeze([design._prevalence for design in family])  # noqa: SLF001
             return replace(
                 scores, cut=self._call_cuts(metric, cuts), prevalence=for_all(prevalence)
@@ -375,7 +377,8 @@ class NormalDesign(Design):
         return replace(scores, thresholds=tuple(map(for_all, xp.moveaxis(cuts, -1, 0))))
 
     def _true_value(self, metric: Metric, ties: str, family: Sequence[Self]) -> Any:
-        require_metric(metric)
+        if require_metric(metric).needs_marks:
+            raise ValueError(NEEDS_MARKS)
         choice(*get_args(Ties))("ties", ties)
         step = self.grid[1] if self.pooled else 1
         scores = jax.tree.map(lambda leaf: leaf[..., ::step], self._scores(metric, family))

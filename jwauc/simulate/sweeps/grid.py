@@ -8,19 +8,16 @@ from functools import cached_property
 from itertools import islice
 from typing import Any
 
-import jax
-import numpy as np
-
 from jwauc.common.checks import switch
 from jwauc.common.progress import stage
-from jwauc.core.metrics import Metric, Mixture
-from jwauc.core.metrics.text import as_metric, metric_text
+from jwauc.core.metrics import Metric
+from jwauc.core.metrics.text import as_metric
 from jwauc.errors import InputError
 from jwauc.simulate.analyses.base import Analysis
 from jwauc.simulate.described import Description, Plain, as_key, plain, title, without
 from jwauc.simulate.designs.base import Design, within_limit
 from jwauc.simulate.limits import MOST_DESIGNS, a_precision, a_seed, require_grid
-from jwauc.simulate.sweeps.engine.program import in_precision, own_parts
+from jwauc.simulate.sweeps.engine.program import in_precision
 from jwauc.simulate.sweeps.folder.manifest import Identity
 
 Metrics = Metric | str | Iterable[Metric | str] | Mapping[str, Metric | str]
@@ -36,16 +33,6 @@ def _listed(name: str, given: Any, kind: type | tuple[type, ...], example: str) 
         if not isinstance(item, kind):
             raise InputError(f"{name} must be such as {example}, not {item!r}.")
     return items
-
-
-def _metric_label(metric: Metric) -> str:
-    if isinstance(metric, Mixture):
-        parts = zip(metric.proportions, metric.metrics, strict=True)
-        return " + ".join(f"{float(share)}*({_metric_label(part)})" for share, part in parts)
-    if own_parts(metric):
-        numbers = [str(np.asarray(leaf).tolist()) for leaf in jax.tree.leaves(metric)]
-        return "weighted:" + ",".join([plain(getattr(metric, "cdf", type(metric))), *numbers])
-    return metric_text(metric)
 
 
 def _require_distinct(what: str, labels: list[str], remedy: str) -> None:
@@ -91,7 +78,7 @@ class SweepGrid:
         given = _listed("metrics", given, (Metric, str), "AUC()")
         require_grid(len(self.designs), len(given) * len(self.analyses))
         self.metrics = list(map(as_metric, given))
-        self.definitions = list(map(_metric_label, self.metrics))
+        self.definitions = [metric.text for metric in self.metrics]
         names = metrics if isinstance(metrics, Mapping) else self.definitions
         self.identity = Identity(
             seed=a_seed("seed", seed),
@@ -117,7 +104,7 @@ class SweepGrid:
     def has_functions(self) -> bool:
         """Whether the user's own code takes part, which a description cannot pin down."""
         custom = any(each.function is not None for each in (*self.designs, *self.analyses))
-        return custom or any(map(own_parts, self.metrics))
+        return custom or any(metric.own_parts() for metric in self.metrics)
 
     @cached_property
     def families(self) -> list[list[int]]:

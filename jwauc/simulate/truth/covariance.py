@@ -15,25 +15,20 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtr
 
-from jwauc.core.metrics import Metric, PointMass, Rate
+from jwauc.core.metrics import Metric, Weighting
 from jwauc.core.tracing.compiling import compiled
-from jwauc.simulate.truth.binormal import credit
 from jwauc.simulate.truth.values import Scores
 
 _GRID = np.linspace(-8.5, 8.5, 2**14)
 _MOST_TERMS = 2000
 
 
-def _slopes(metric: Metric, gt: Array, ge: Array) -> Array:
+def _slopes(metric: Weighting, gt: Array, ge: Array) -> Array:
     """The derivatives of W's mean over a bin in the bin's two ends."""
-    total, one = jnp.zeros((2, *gt.shape), gt.dtype), jnp.ones_like(gt)
+    total = jnp.zeros((2, *gt.shape), gt.dtype)
+    one = jnp.ones_like(gt)
     for proportion, part in metric.parts():
-        if isinstance(part, PointMass):
-            before, beyond = -part.past(gt, one), part.past(ge, one)
-            inside = (before >= 0) & (beyond > 0)
-            slopes = [jnp.where(inside, side / (ge - gt) ** 2, 0) for side in (beyond, before)]
-        else:
-            slopes = list(part.slopes(gt, ge, one))
+        slopes = part.slopes(gt, ge, one)
         total += proportion * jnp.nan_to_num(jnp.stack(slopes), posinf=0, neginf=0)
     return total
 
@@ -50,8 +45,10 @@ class Steps(NamedTuple):
 
     def hermite(self, terms: int) -> Iterator[float]:
         """Its coefficients on the orthonormal Hermite polynomials of degree 1 and above."""
-        jumps, z = np.diff(self.values), self.edges
-        before, now = np.zeros_like(z), np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+        jumps = np.diff(self.values)
+        z = self.edges
+        before = np.zeros_like(z)
+        now = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
         for degree in range(1, terms + 1):
             yield np.sum(jumps * now) / math.sqrt(degree)
             before, now = now, (z * now - math.sqrt(degree - 1) * before) / math.sqrt(degree)
@@ -61,9 +58,10 @@ def _masses(edges: np.ndarray) -> np.ndarray:
     return np.diff(ndtr(edges), prepend=0, append=1)
 
 
-def _of_weighting(scores: Scores, metric: Metric, ties: str) -> tuple[Steps, Steps]:
+def _of_weighting(scores: Scores, metric: Weighting, ties: str) -> tuple[Steps, Steps]:
     sign = -1 if metric.on_tpr else 1
-    mean, sd = sign * np.array(scores.mean[::sign]), np.array(scores.sd[::sign])
+    mean = sign * np.array(scores.mean[::sign])
+    sd = np.array(scores.sd[::sign])
     if scores.thresholds is None:
         edges = np.concatenate([mean[0] + sd[0] * _GRID, mean[1] + sd[1] * _GRID])
     else:
@@ -74,28 +72,28 @@ def _of_weighting(scores: Scores, metric: Metric, ties: str) -> tuple[Steps, Ste
     strict = ties == "strict" and scores.thresholds is not None
     ends = above[:-1] if strict else above[1:], above[:-1]
     with jax.enable_x64(True):
-        earned = np.asarray(compiled(credit, optimise=False)(metric, *ends))
+        earned = np.asarray(compiled(Weighting.credit, optimise=False)(metric, *ends))
         da, db = np.asarray(compiled(_slopes, optimise=False)(metric, *ends)) * _masses(placed)
     harm = np.cumsum(da + db) - (0 if strict else da)
     both = Steps(placed, earned), Steps(other, -harm)
     return both[::-1] if metric.on_tpr else both
 
 
-def _of_rate(scores: Scores, metric: Rate) -> tuple[Steps, Steps]:
+def _of_rate(scores: Scores, metric: Metric) -> tuple[Steps, Steps]:
     cuts = np.clip((np.array(scores.cut) - scores.mean) / scores.sd, -30, 30)
     classes = np.array([[scores.prevalence], [1 - np.array(scores.prevalence)]])
     shares = np.stack([ndtr(-cuts), ndtr(cuts)], axis=-1) * classes
     above, below = np.asarray(metric.cells) @ shares.ravel()
-    a, n = np.reshape(metric.cells, (2, 2, 2))
-    own = (a - above / below * n) * classes / below
+    adds_above, adds_below = np.reshape(metric.cells, (2, 2, 2))
+    own = (adds_above - above / below * adds_below) * classes / below
     return Steps(cuts[:1], own[0, ::-1]), Steps(cuts[1:], own[1, ::-1])
 
 
 def _influence(scores: Scores, metric: Metric, ties: str) -> tuple[Steps, Steps]:
     """The influence functions of a diseased and a healthy score, for one fixed reader."""
-    if isinstance(metric, Rate):
+    if metric.needs_threshold:
         return _of_rate(scores, metric)
-    return _of_weighting(scores, metric, ties)
+    return _of_weighting(scores, metric.weighting(), ties)
 
 
 class Link(NamedTuple):

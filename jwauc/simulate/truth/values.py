@@ -9,15 +9,15 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr
 
-from jwauc.core.metrics import AUC, Metric, Rate
+from jwauc.core.metrics import Metric, Weighting
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.pytrees import is_traced, pytree
-from jwauc.simulate.truth.binormal import BINS, DIRECT, binormal_area, credit
 
 _SHIFTS = np.linspace(-8.5, 8.5, 2**14)
 """A reader's shift in standard units. With ratings a value has kinks in it, so the grid is fine."""
 _FEW_SHIFTS = _SHIFTS[32::64]
-_POINTS_AT_ONCE, _MOST_AT_ONCE = 2**14, 256
+_POINTS_AT_ONCE = 2**14
+_MOST_AT_ONCE = 256
 
 
 @pytree
@@ -39,10 +39,11 @@ def _normal_weights(z: np.ndarray) -> np.ndarray:
     return weights / weights.sum()
 
 
-def _of_rate(scores: Scores, metric: Rate) -> Array:
+def _of_rate(scores: Scores, metric: Metric) -> Array:
     random = scores.reader_variance is not None
     z = _FEW_SHIFTS if random else np.zeros(1)
-    cells, terms = np.reshape(metric.cells, (2, 2, 2)), []
+    cells = np.reshape(metric.cells, (2, 2, 2))
+    terms = []
     for group, share in enumerate((scores.prevalence, 1 - scores.prevalence)):
         shift = z * jnp.sqrt(scores.reader_variance[group]) if scores.reader_variance else z
         cut = (scores.cut - shift - scores.mean[group]) / scores.sd[group]
@@ -54,44 +55,48 @@ def _of_rate(scores: Scores, metric: Rate) -> Array:
     return jnp.sum(above / below * np.outer(weights, weights))
 
 
-def _needs_shifts(scores: Scores, metric: Metric) -> bool:
+def _needs_shifts(scores: Scores, metric: Weighting) -> bool:
     """Whether the readers' shifts of the class that is not placed must be averaged over.
 
     A value is linear in the placed class, so its shift only widens that class. The AUC is linear
     in both. For continuous scores only the difference of the two shifts counts.
     """
     rated = scores.thresholds is not None
-    return rated and scores.reader_variance is not None and not isinstance(metric, AUC)
+    return rated and scores.reader_variance is not None and not metric.whole_curve
 
 
-def _of_weighting(scores: Scores, metric: Metric, ties: str) -> Array:
+def _of_weighting(scores: Scores, metric: Weighting, ties: str) -> Array:
     """On the mean scale, for a metric that is no mixture."""
+    # On the TPR the healthy are placed among the diseased, and lower scores count as higher.
     sign = -1 if metric.on_tpr else 1
     mean, other_mean = (sign * value for value in scores.mean[::sign])
     variance, other_variance = (sd**2 for sd in scores.sd[::sign])
     shift, other_shift = (scores.reader_variance or (0, 0))[::sign]
     if scores.thresholds is None:
         sd = jnp.sqrt(variance + shift + other_shift)
-        return binormal_area(metric, (mean - other_mean) / sd, jnp.sqrt(other_variance) / sd)
+        return metric.binormal((mean - other_mean) / sd, jnp.sqrt(other_variance) / sd)
 
-    z, moved = np.zeros(1), jnp.reshape(other_mean, 1)
     if _needs_shifts(scores, metric):
-        z, moved = _SHIFTS, other_mean + _SHIFTS * jnp.sqrt(other_shift)
+        z = _SHIFTS
+        moved = other_mean + _SHIFTS * jnp.sqrt(other_shift)
     else:
+        z = np.zeros(1)
+        moved = jnp.reshape(other_mean, 1)
         other_variance += other_shift
     edges = sign * jnp.stack(scores.thresholds[::sign])
     below = jnp.pad(ndtr((edges - mean) / jnp.sqrt(variance + shift)), 1, constant_values=(0, 1))
     above = ndtr((moved[None, :] - edges[:, None]) / jnp.sqrt(other_variance))
     above = jnp.pad(above, [(1, 1), (0, 0)], constant_values=(1, 0))
-    earned = credit(metric, above[:-1] if ties == "strict" else above[1:], above[:-1])
+    earned = metric.credit(above[:-1] if ties == "strict" else above[1:], above[:-1])
     return jnp.sum(earned * jnp.diff(below)[:, None] * _normal_weights(z)[None, :])
 
 
 def _value(scores: Scores, metric: Metric, ties: str) -> Array:
     """One marker's value on the metric's scale, averaged over readers where they are random."""
-    if isinstance(metric, Rate):
+    if metric.needs_threshold:
         return _of_rate(scores, metric)
-    mean = sum(share * _of_weighting(scores, part, ties) for share, part in metric.parts())
+    parts = metric.weighting().parts()
+    mean = sum(share * _of_weighting(scores, part, ties) for share, part in parts)
     low, high = metric.bounds(scores.sd[0].dtype)
     return low + (high - low) * mean
 
@@ -102,13 +107,12 @@ def _values(scores: Scores, metric: Metric, *, ties: str) -> Array:
 
 def _grid_points(scores: Scores, metric: Metric) -> int:
     """How many one marker's value is summed over, or 1 if they are too few to matter."""
-    parts = [part for _, part in metric.parts()]
-    if isinstance(metric, Rate):
+    if metric.needs_threshold:
         return 1 if scores.reader_variance is None else len(_FEW_SHIFTS) ** 2
+    parts = [part for _, part in metric.weighting().parts()]
     if any(_needs_shifts(scores, part) for part in parts):
         return len(_SHIFTS)
-    direct = scores.thresholds is not None or all(isinstance(part, DIRECT) for part in parts)
-    return 1 if direct else BINS
+    return 1 if scores.thresholds is not None else max(part.BINORMAL_BINS for part in parts)
 
 
 def on_cpu() -> AbstractContextManager:
@@ -123,7 +127,8 @@ def _in_float64(scores: Scores, metric: Metric, ties: str) -> np.ndarray:
     """Each distinct marker is worked out once, in batches of one size for any number of them."""
     columns, structure = jax.tree.flatten(scores)
     distinct, which = np.unique(np.stack(columns, axis=1), axis=0, return_inverse=True)
-    points, found = _grid_points(scores, metric), []
+    points = _grid_points(scores, metric)
+    found = []
     at_once = min(max(_POINTS_AT_ONCE // points, 1), _MOST_AT_ONCE)
     with jax.core.eval_context(), jax.enable_x64(True), on_cpu():
         for start in range(0, len(distinct), at_once):
@@ -135,7 +140,8 @@ def _in_float64(scores: Scores, metric: Metric, ties: str) -> np.ndarray:
 
 def true_values(scores: Scores, metric: Metric, ties: str) -> Any:
     """The values for arrays of one shape. Unless some number is traced, they are NumPy's."""
-    shape, flat = scores.sd[0].shape, jax.tree.map(lambda leaf: leaf.ravel(), scores)
+    shape = scores.sd[0].shape
+    flat = jax.tree.map(lambda leaf: leaf.ravel(), scores)
     if is_traced(scores, metric):
         return _values(jax.tree.map(jnp.asarray, flat), metric, ties=ties).reshape(shape)
     return _in_float64(flat, metric, ties).reshape(shape)

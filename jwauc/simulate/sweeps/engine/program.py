@@ -15,7 +15,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import whole
-from jwauc.core.metrics import Froc, Metric, WeightedAUC
+from jwauc.core.metrics import Metric
 from jwauc.core.result import Estimate
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.pytrees import pytree, static
@@ -36,15 +36,6 @@ def in_precision(precision: str) -> Iterator[None]:
     """The JAX settings that a sweep's numbers depend on. They hold for this thread alone."""
     with jax.enable_x64(precision == "float64"), jax.threefry_partitionable(True):
         yield
-
-
-def own_parts(metric: Metric) -> list[Metric]:
-    """The members of a metric that run the user's code."""
-    return [
-        part
-        for _, part in metric.parts()
-        if isinstance(part, WeightedAUC) or not type(part).__module__.startswith("jwauc.")
-    ]
 
 
 def _stream(recorded: Description, seed: int) -> bytes:
@@ -149,9 +140,8 @@ class Program:
 
     def _traced_metric(self, metric: Metric) -> Iterator[Traced]:
         rate = np.zeros(2, self.precision)
-        for part in own_parts(metric):
-            name = plain(getattr(part, "cdf", type(part)))
-            yield traced("metric", name, type(part).mean_cdf, part, rate, rate, rate)
+        for part in metric.own_parts():
+            yield traced("metric", str(part.own_code), type(part).mean_cdf, part, rate, rate, rate)
 
     def draw(self, index: int) -> Draw:
         """One replicate's, alone."""
@@ -185,7 +175,7 @@ def replicate(program: Program, index: Array) -> tuple[Draw, list[Outcome]]:
     """
     draw = _draw(program.stream, program.sampler, index)
     outcomes = []
-    apart = [own_parts(metric) or isinstance(metric, Froc) for metric in program.metrics]
+    apart = [metric.own_parts() or metric.needs_marks for metric in program.metrics]
     builtin = [at for at, alone in enumerate(apart) if not alone]
 
     @cache
@@ -202,7 +192,7 @@ def replicate(program: Program, index: Array) -> tuple[Draw, list[Outcome]]:
 
         for analysis in analyses:
             # The library's own analyses need no fresh trace, which would take longer.
-            own = analysis.function is not None or own_parts(metric)
+            own = analysis.function is not None or metric.own_parts()
             with nullcontext() if own else epoch(None, ()):
                 outcomes.append(analysis.run(draw, metric, shared))
     return draw, outcomes
