@@ -2,8 +2,8 @@
 
 Each sweep draws the scores, estimates six AUCs, and makes the z test with equal weights.
 
-``python benchmarks/sweeps.py`` also runs grids.py, and rewrites that part of docs/performance.md.
-It needs the `bench` extra and a quiet machine. Ratios come from one run.
+``python benchmarks/sweeps.py`` also runs grids.py. It needs the `bench` extra and a quiet machine.
+Ratios come from one run.
 """
 
 import os
@@ -21,7 +21,6 @@ from common import (
     in_new_process,
     in_r,
     peak_megabytes,
-    rewrite,
     row,
     table,
     timed,
@@ -188,9 +187,7 @@ def main() -> None:
         "One long sweep": run,
     }
     tables = [f"#### {name}\n\n{table(rows())}" for name, rows in sections.items()]
-    body = "\n\n".join([hardware(), *tables])
-    rewrite("performance.md", body, "sweeps")
-    print(body)
+    print("\n\n".join([hardware(), *tables]))
 
 
 if __name__ == "__main__":

@@ -8,8 +8,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jwauc.core.intake import Arrays
 from jwauc.core.metrics import AUC, Metric
-from jwauc.core.outcomes import Arrays, FollowUp, FreeResponse
+from jwauc.core.outcomes import outcome_of
 from jwauc.core.result import Estimate
 from jwauc.core.tracing.pytrees import pytree, static
 from jwauc.inference.estimate import estimate
@@ -63,12 +64,12 @@ class Panel(NamedTuple):
 
 
 def arrays_of(draw: Draw) -> Arrays:
-    return Arrays(*(getattr(draw, name) for name in Arrays._fields if name != "as_given"))
+    return Arrays(**{name: getattr(draw, name) for name in Arrays._fields if name != "as_given"})
 
 
 def is_one_group(draw: Draw) -> bool:
     """Whether `x` has a row for every subject, and `y` says what became of them."""
-    return isinstance(draw.y, FollowUp | FreeResponse)
+    return outcome_of(draw.y).one_group
 
 
 def rows_of(draw: Draw) -> tuple[int, int]:
@@ -79,7 +80,7 @@ def rows_of(draw: Draw) -> tuple[int, int]:
 
 
 def horizons_of(draw: Draw) -> int:
-    return int(np.size(draw.y.horizon)) if isinstance(draw.y, FollowUp) else 1
+    return outcome_of(draw.y).horizons
 
 
 def markers_of(draw: Draw) -> int:
@@ -91,9 +92,7 @@ def markers_of(draw: Draw) -> int:
 def scores_in(draw: Draw) -> tuple[int, int]:
     """How many scores each group holds in its estimate, padding included."""
     x = int(np.size(draw.x)) * horizons_of(draw)
-    if isinstance(draw.y, FollowUp):
-        return x, x
-    return x, int(np.size(draw.y.false_marks if isinstance(draw.y, FreeResponse) else draw.y))
+    return x, outcome_of(draw.y).others(x)
 
 
 def has_masks(draw: Draw) -> bool:
@@ -119,11 +118,7 @@ def covered(draw: Draw, fill: float) -> Draw:
         xp: Any = np if isinstance(scores, np.ndarray) else jnp
         return scores if mask is None else xp.where(mask, scores, fill)
 
-    y = draw.y
-    if isinstance(y, FreeResponse):
-        y = replace(y, false_marks=hide(y.false_marks, draw.y_mask))
-    elif not isinstance(y, FollowUp):
-        y = hide(y, draw.y_mask)
+    y = outcome_of(draw.y).with_scores(lambda scores: hide(scores, draw.y_mask))
     return replace(draw, x=hide(draw.x, draw.x_mask), y=y)
 
 
@@ -148,14 +143,15 @@ class Outcome:
     status: ArrayLike = 0
     method: str | None = static(None)
 
-
-def outcome_of(test: Comparison) -> Outcome:
-    return Outcome(
-        estimate=test.difference,
-        se=test.se,
-        low=test.low,
-        high=test.high,
-        pvalue=test.pvalue,
-        status=test.status,
-        method=test.method,
-    )
+    @classmethod
+    def of(cls, test: Comparison) -> "Outcome":
+        """Of the result of `jwauc.compare`."""
+        return cls(
+            estimate=test.difference,
+            se=test.se,
+            low=test.low,
+            high=test.high,
+            pvalue=test.pvalue,
+            status=test.status,
+            method=test.method,
+        )

@@ -14,16 +14,18 @@ from jax.typing import ArrayLike
 from jwauc.common.checks import switch, text
 from jwauc.common.options import Confidence, Estimation, Ties
 from jwauc.common.settings import same_as, setting
-from jwauc.core.intake import Given, centred, intake, rounded
+from jwauc.core.intake import Arrays, SampleWeight, two_classes
 from jwauc.core.metrics import AUC, Metric, Weighting, require_weighting
-from jwauc.core.sample import Group, Sample, SampleWeight, prepare
+from jwauc.core.narrowing import Narrowing, centred, rounded
+from jwauc.core.sample import Group, Sample
+from jwauc.core.sides import Side, Sides
 from jwauc.core.status import NO_VALUE, Status, flag, has, merged
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import like, on_any_mesh
 from jwauc.inference.compare import compare
 from jwauc.inference.estimate import wauc
 from jwauc.simulate.analyses.base import Analysis, Paired, SharedEstimate, Truths, mean_over_markers
-from jwauc.simulate.draw import Draw, Outcome, is_one_group, markers_of, outcome_of
+from jwauc.simulate.draw import Draw, Outcome, is_one_group, markers_of
 from jwauc.simulate.limits import require_analysable
 
 _MOST_POWER = 4.0
@@ -43,8 +45,9 @@ def _flat(draw: Draw) -> tuple[Array, Array, Sample, Array]:
             "The parametric and semiparametric estimators need two classes of scores, with no "
             "follow-up, marks or strata. Use Marker or Compare."
         )
-    wx, wy = draw.sample_weight or (None, None)
-    x, y, sample = prepare(draw.x, draw.y, draw.x_mask, draw.y_mask, wx, wy)
+    x_weight, y_weight = draw.sample_weight or (None, None)
+    sides = Sides(Side(draw.x, draw.x_mask, x_weight), Side(draw.y, draw.y_mask, y_weight))
+    x, y, sample = sides.prepared()
     x, y = _masked(sample.x, x, 1), _masked(sample.y, y, 1)
     return x, y, sample, sample.status | sample.emptiness()
 
@@ -202,9 +205,10 @@ def logistic_scores(draw: Draw) -> tuple[Draw, Array]:
     return replace(draw, x=fitted(draw.x), y=fitted(draw.y)), status
 
 
-def _as_draw(arrays: list[Given]) -> Draw:
-    x, y, x_mask, y_mask, wx, wy = arrays
-    return Draw(x, y, x_mask, y_mask, (wx, wy))
+def _as_draw(given: Arrays, narrow: Narrowing) -> Draw:
+    sides = two_classes(given, narrow)
+    x, y = sides.x, sides.y
+    return Draw(x.scores, y.scores, x.mask, y.mask, sample_weight=(x.weight, y.weight))
 
 
 def binormal_wauc(
@@ -229,8 +233,8 @@ def binormal_wauc(
     0.8413
     """
     metric = require_weighting(metric)
-    narrow = rounded if box_cox else centred
-    draw = _as_draw(intake(x, y, x_mask, y_mask, sample_weight, narrow, trusted=as_given))
+    given = Arrays(x, y, x_mask, y_mask, sample_weight, as_given=as_given)
+    draw = _as_draw(given, rounded if box_cox else centred)
     value, _ = fit_binormal(draw, metric, box_cox=bool(box_cox))
     return value[0] if draw.x.ndim == 1 else value
 
@@ -251,8 +255,8 @@ def logistic_wauc(
     It differs from `jwauc.wauc`, whose arguments it takes, only where the slope is not positive.
     """
     require_weighting(metric)
-    arrays = intake(x, y, x_mask, y_mask, sample_weight, centred, trusted=as_given)
-    draw, _ = logistic_scores(_as_draw(arrays))
+    given = Arrays(x, y, x_mask, y_mask, sample_weight, as_given=as_given)
+    draw, _ = logistic_scores(_as_draw(given, centred))
     return wauc(
         draw.x,
         draw.y,
@@ -307,7 +311,7 @@ class LogisticScore(Confidence, Paired, Analysis):
         options = self.keywords(Paired, Confidence)
         result = compare(fitted.estimate(metric, ties=self.ties), method="wald", **options)
         used = np.any(self._pairs(len(status)) != 0, axis=0)
-        return replace(outcome_of(result), status=result.status | merged(status, used))
+        return replace(Outcome.of(result), status=result.status | merged(status, used))
 
     def target(self, truths: Truths) -> np.ndarray:
         return mean_over_markers(self._differences(truths.values(self.ties)))

@@ -18,7 +18,7 @@ from jwauc.errors import InputError
 from jwauc.inference.hypothesis import Comparison
 from jwauc.simulate.analyses.base import Analysis, SharedEstimate, Truths
 from jwauc.simulate.described import Description, Parameter, plain
-from jwauc.simulate.draw import Draw, Outcome, covered, outcome_of, with_full_masks
+from jwauc.simulate.draw import Draw, Outcome, covered, with_full_masks
 from jwauc.simulate.parameters import UNTRACEABLE, parameters_setting
 
 _NUMPY = "If it is written with NumPy or SciPy, give CustomAnalysis(..., numpy=True)."
@@ -38,7 +38,7 @@ def _on_host(draw: Draw) -> Draw:
 
 
 def _checked(result: object) -> Outcome:
-    result = outcome_of(result) if isinstance(result, Comparison) else result
+    result = Outcome.of(result) if isinstance(result, Comparison) else result
     if not isinstance(result, Outcome):
         raise InputError(
             "An analysis's function must return an Outcome or a Comparison, not "

@@ -41,7 +41,7 @@ from jwauc.simulate.analyses.base import (
 )
 from jwauc.simulate.described import plain
 from jwauc.simulate.designs.base import Design
-from jwauc.simulate.draw import Draw, Outcome, Panel, horizons_of, markers_of, outcome_of, scores_in
+from jwauc.simulate.draw import Draw, Outcome, Panel, horizons_of, markers_of, scores_in
 from jwauc.simulate.limits import MOST_STEPS, require_analysable
 
 _EFFECT = choice(*get_args(Effect))
@@ -149,8 +149,8 @@ class Compare(Effects, Testing, Paired, _Empirical):
         arms = self._arms(Panel.of(draw))
         if arms is None:
             options |= self.keywords(Paired) | {"key": draw.key, "n_resamples": self.n_resamples}
-            return outcome_of(compare(result, **options))
-        return outcome_of(compare_arms(result, arms, **options))
+            return Outcome.of(compare(result, **options))
+        return Outcome.of(compare_arms(result, arms, **options))
 
     def _arms(self, panel: Panel) -> np.ndarray | None:
         if self.readers_in(panel) == "fixed":

@@ -14,7 +14,7 @@ from jwauc.common.checks import a_function, switch, text, whole
 from jwauc.common.settings import setting
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.tracing.functions import cache_scope
-from jwauc.core.tracing.pytrees import is_traced, pytree, static
+from jwauc.core.tracing.pytrees import array_library, is_traced, pytree, static
 from jwauc.errors import InputError
 from jwauc.simulate.described import NAMED_STREAM, Description, Parameter, plain, without
 from jwauc.simulate.designs.base import Design, Numbers, Sampler
@@ -144,7 +144,7 @@ class CustomDesign(Design):
     def true_value(self, metric: Metric = AUC(), ties: str = "half") -> Any:
         """What `truth` gives, or NaN without it."""
         value = np.nan if self.truth is None else self.truth(metric, ties, **self.parameters)
-        xp: Any = jnp if is_traced(value) else np
+        xp = array_library(value)
         return xp.atleast_1d(xp.asarray(value, float))
 
     def sampler(self) -> CustomSampler:

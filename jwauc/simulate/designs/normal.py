@@ -21,7 +21,7 @@ from jwauc.common.settings import setting
 from jwauc.core.estimators.calls import places
 from jwauc.core.metrics import AUC, Metric, require_metric
 from jwauc.core.metrics.froc import NEEDS_MARKS
-from jwauc.core.tracing.pytrees import is_traced
+from jwauc.core.tracing.pytrees import array_library, is_traced
 from jwauc.errors import InputError
 from jwauc.simulate import limits
 from jwauc.simulate.described import Parameter, plain, setting_names
@@ -340,7 +340,7 @@ class NormalDesign(Design):
         """For each marker, the normal score above which a call is positive."""
         if metric.threshold is None:
             raise InputError(f"A design's scores need a threshold, as in {metric.text}@0.5.")
-        xp: Any = jnp if is_traced(self, metric) else np
+        xp = array_library(self, metric)
         markers = self.known_markers
         given = xp.ravel(xp.asarray(metric.threshold, float))[places(metric.threshold, markers)]
         if cuts is not None:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jwauc.core.tracing.pytrees import is_traced
+from jwauc.core.tracing.pytrees import array_library
 from jwauc.simulate.designs.reals import special
 
 _HALVINGS = 64
@@ -23,7 +23,7 @@ def _span(mean: Any, sd: Any) -> tuple[Any, Any]:
 def _share_below(cuts: Any, mean: Any, sd: Any) -> Any:
     """Over all markers and both classes."""
     mean, sd = (values.reshape(*values.shape[:-3], 1, -1) for values in (mean, sd))
-    ndtr = special(jnp if is_traced(cuts, mean, sd) else np).ndtr
+    ndtr = special(array_library(cuts, mean, sd)).ndtr
     return ndtr((cuts[..., None] - mean) / sd).mean(axis=-1)
 
 
@@ -47,7 +47,7 @@ def equally_likely(mean: Any, sd: Any, categories: int) -> Any:
         too_low = excess(middle) < 0
         return xp.where(too_low, middle, low), xp.where(too_low, high, middle)
 
-    xp: Any = jnp if is_traced(mean, sd) else np
+    xp = array_library(mean, sd)
     low, high = _span(mean, sd)
     ends = xp.broadcast_to(low, shape), xp.broadcast_to(high, shape)
     if xp is np:
@@ -64,7 +64,7 @@ def equally_likely(mean: Any, sd: Any, categories: int) -> Any:
 
 def cuts_below(ratings: Any, cuts: Any) -> Any:
     """For each of these ratings, the normal score above which a rating is at least that."""
-    xp: Any = jnp if is_traced(ratings, cuts) else np
+    xp = array_library(ratings, cuts)
     ends = [(0, 0)] * (cuts.ndim - 1) + [(1, 1)]
     edges = xp.pad(cuts, ends, constant_values=(-np.inf, np.inf))
     return edges[..., xp.searchsorted(np.arange(1, cuts.shape[-1] + 2), ratings)]

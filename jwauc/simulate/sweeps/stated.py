@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jwauc.common.formats import number
 from jwauc.core.metrics import Metric
-from jwauc.core.outcomes import FollowUp, FreeResponse
+from jwauc.core.outcomes import outcome_of
 from jwauc.core.tracing.compiling import compiled
 from jwauc.errors import InputError
 from jwauc.simulate.described import title
@@ -56,11 +56,10 @@ def _pooled(stack: Draw) -> Draw:
         return pair and (of(x, pair[0]), of(y, pair[1]))
 
     x, y = stack.x, stack.y
-    if isinstance(y, FollowUp):
-        follow_up = FollowUp(of(x, y.time), of(x, y.event), jnp.asarray(y.horizon)[0])
-        return replace(of(x, replace(stack, y=None)), y=follow_up)
-    if isinstance(y, FreeResponse):
-        return of(x, stack)
+    outcome = outcome_of(y)
+    if outcome.one_group:
+        everyone = of(x, replace(stack, y=None))
+        return replace(everyone, y=outcome.pooled(partial(_joined, scores=x)))
     return replace(
         stack,
         x=of(x, x),
