@@ -46,9 +46,14 @@ class Influence:
     """As `Sample.uneven`."""
 
     def swapped(self) -> "Influence":
-        masses = self.masses and (self.masses[1], self.masses[0])
-        turned = replace(self, x=self.y, y=self.x, masses=masses)
-        return replace(turned, x_present=self.y_present, y_present=self.x_present)
+        return replace(
+            self,
+            x=self.y,
+            y=self.x,
+            x_present=self.y_present,
+            y_present=self.x_present,
+            masses=self.masses and self.masses[::-1],
+        )
 
     def mixed(self, matrix: Array, sizes: Array) -> "Influence":
         """The influence on linear combinations. `sizes` bound the entries before they cancel."""
@@ -87,11 +92,12 @@ class Influence:
     def _leverages(self) -> tuple[Array, Array]:
         """For each marker, each subject's share of its group's mass, or if `pooled` of all."""
         x, y = self.masses or (present.astype(self.x.dtype) for present in self.present())
-        totals = [jnp.sum(mass, axis=1, keepdims=True) for mass in (x, y)]
+        x_total, y_total = (jnp.sum(mass, axis=1, keepdims=True) for mass in (x, y))
         if self.pooled:
-            totals = [totals[0] + totals[1]] * 2
-            x, y = (x + y, x + y) if self.shared else (x, y)
-        return ratio(x, totals[0]), ratio(y, totals[1])
+            x_total = y_total = x_total + y_total
+            if self.shared:
+                x = y = x + y
+        return ratio(x, x_total), ratio(y, y_total)
 
     def shares(self) -> tuple[Array, Array]:
         """For each quantity, the subjects' mean shares over its markers, in each group.

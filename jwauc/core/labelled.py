@@ -160,7 +160,8 @@ def labelled(
     if scores is None or labels is None:
         raise TypeError("scores and labels must be arrays, not None.")
     named = {"scores": scores, "labels": labels, "mask": mask, "sample_weight": sample_weight}
-    arrays, unmasked = {}, {}
+    arrays: dict[str, Given] = {}
+    unmasked: dict[str, Given] = {}
     for name, values in named.items():
         arrays[name], unmasked[name] = as_given(name, values)
     shape = arrays["scores"].shape

@@ -16,7 +16,8 @@ def _two_valued(values: np.ndarray | Array, others: tuple[int, ...] = (0, -1)) -
     values = np.asarray(values).ravel()
     if np.any(np.abs(values[:_FIRST_LOOK].astype(float)) > 2):
         return False
-    ones, rest = np.count_nonzero(values == 1), values[values != 1].astype(float)
+    ones = np.count_nonzero(values == 1)
+    rest = values[values != 1].astype(float)
     return bool(0 < ones < values.size and any(np.all(rest == other) for other in others))
 
 

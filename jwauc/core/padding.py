@@ -57,7 +57,8 @@ def pad(scores: Sequence[Nested]) -> tuple[NDArray[np.float64], NDArray[np.bool_
         elif not _missing(item):
             if len(at) < min(values.ndim, 2):
                 raise ValueError(f"Marker {at[0]} is a single number. Give a list of subjects.")
-            values[at + (0,) * (values.ndim - len(at))] = number = float(item)  # type: ignore[arg-type]
+            number = float(item)  # type: ignore[arg-type]
+            values[at + (0,) * (values.ndim - len(at))] = number
             if abs(number) >= 2**53 and number != np.asarray(item).item():
                 raise ValueError(
                     f"The score {item} does not fit in a float. Rank the scores first."

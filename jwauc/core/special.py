@@ -43,12 +43,14 @@ def stirling_excess(p: Array, q: Array) -> Array:
     `gammaln` would take far longer to compile, and its three terms would cancel.
     """
     z = jnp.stack(jnp.broadcast_arrays(p + q, p, q))
-    small, r = jnp.minimum(z, 8), 1 / jnp.where(z < 8, z + 8, z)
+    small = jnp.minimum(z, 8)
+    r = 1 / jnp.where(z < 8, z + 8, z)
     series = jnp.zeros_like(r)
     for coefficient in _STIRLING[::-1]:
         series = series * r**2 + coefficient
     # Eight steps of the recurrence, with the factors paired from both ends.
-    pair, top = small * (small + 7), small + 8
+    pair = small * (small + 7)
+    top = small + 8
     rising = pair * (pair + 6) * (pair + 10) * (pair + 12) / top**8
     steps = (small - 0.5) * jnp.log1p(8 / small) - jnp.log(rising) - 8
     total, first, second = jnp.unstack(r * series + jnp.where(z < 8, steps, 0))
@@ -80,7 +82,8 @@ def _log_ratio(top: Array, bottom: Array, gap: Array) -> Array:
 def _continued_fraction(u: Array, p: Array, q: Array) -> Array:
     """The incomplete beta function by DLMF 8.17.22, summed from its tail."""
     upper = u > (p + 1) / (p + q + 2)
-    z, a, b = jnp.where(upper, 1 - u, u), jnp.where(upper, q, p), jnp.where(upper, p, q)
+    z = jnp.where(upper, 1 - u, u)
+    a, b = jnp.where(upper, q, p), jnp.where(upper, p, q)
 
     def step(tail: Array, k: Array) -> tuple[Array, None]:
         even = (k + 1) * (b - k - 1) * z / ((a + 2 * k + 1) * (a + 2 * k + 2))

@@ -107,7 +107,8 @@ def merged(status: Array, involved: ArrayLike = True) -> Array:
     """Every flag that is set along the last axis, among the entries involved."""
     # Folded in halves, since XLA has no bitwise reduction across devices.
     status = jnp.where(involved, status, 0)
-    while (size := status.shape[-1]) > 1:
+    while status.shape[-1] > 1:
+        size = status.shape[-1]
         status = status[..., : (size + 1) // 2] | status[..., size // 2 :]
     return status[..., 0]
 

@@ -32,7 +32,8 @@ def _exchange(table: Array, chosen: Array) -> Array:
 
 def partial_inverse(matrix: Array, used: Array) -> tuple[Array, Array]:
     """The inverse over the used rows that are independent, zero elsewhere, and which those are."""
-    index, floor = jnp.arange(len(matrix)), _tolerance(matrix) * diagonal(matrix)
+    index = jnp.arange(len(matrix))
+    floor = _tolerance(matrix) * diagonal(matrix)
 
     def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         table, kept = state
@@ -43,16 +44,24 @@ def partial_inverse(matrix: Array, used: Array) -> tuple[Array, Array]:
     return jnp.where(kept[:, None] & kept[None, :], table, 0), kept
 
 
+class _ActiveSet(NamedTuple):
+    table: Array
+    active: Array
+    v: Array
+    steps_left: Array
+
+
 def _support(matrix: Array, usable: Array) -> Array:
     """Which entries of v >= 0 are positive at the minimum of v'Mv / 2 - sum(v).
 
     This is Lawson and Hanson's active-set method, with one exchange a step.
     """
-    size, tolerance = len(matrix), _tolerance(matrix)
-    index, floor = jnp.arange(size), tolerance * diagonal(matrix)
-    State = tuple[Array, Array, Array, Array]
+    size = len(matrix)
+    tolerance = _tolerance(matrix)
+    index = jnp.arange(size)
+    floor = tolerance * diagonal(matrix)
 
-    def step(state: State) -> State:
+    def step(state: _ActiveSet) -> _ActiveSet:
         table, active, v, left = state
         # The last column holds the minimiser on the active set, and the gradient off it.
         last = table[:size, size]
@@ -65,11 +74,15 @@ def _support(matrix: Array, usable: Array) -> Array:
         chosen = (index == jnp.argmin(rank)) & (leaving | jnp.any(free))
         v += jnp.minimum(jnp.min(reach), 1) * (target - v)
         table = _exchange(table, jnp.append(chosen, False))
-        return table, active ^ chosen, v, jnp.where(jnp.any(chosen), left - 1, 0)
+        return _ActiveSet(table, active ^ chosen, v, jnp.where(jnp.any(chosen), left - 1, 0))
 
-    table = jnp.pad(matrix, (0, 1), constant_values=-1)
-    start = table, jnp.zeros_like(usable), jnp.zeros(size, matrix.dtype), jnp.int32(6 * size + 6)
-    return lax.while_loop(lambda state: state[3] > 0, step, like(start, matrix))[1]
+    start = _ActiveSet(
+        table=jnp.pad(matrix, (0, 1), constant_values=-1),
+        active=jnp.zeros_like(usable),
+        v=jnp.zeros(size, matrix.dtype),
+        steps_left=jnp.int32(6 * size + 6),
+    )
+    return lax.while_loop(lambda state: state.steps_left > 0, step, like(start, matrix)).active
 
 
 def _lifted(cov: Array, usable: Array) -> Array:
@@ -82,7 +95,8 @@ def _lifted(cov: Array, usable: Array) -> Array:
 
 def optimal_weights(cov: Array, *, constrained: bool) -> Optimum:
     """Minimise w'Sw with the weights summing to 1, and if `constrained` not negative."""
-    size, tolerance = len(cov), _tolerance(cov)
+    size = len(cov)
+    tolerance = _tolerance(cov)
     cov = jnp.nan_to_num(cov)
     variance = diagonal(cov)
     varying = variance > 0

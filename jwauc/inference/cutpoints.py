@@ -17,9 +17,12 @@ _ROUNDING = 1e-12
 
 def meeting(rates: Any, observed: Any, rule: str, target: Any) -> Any:
     """Which thresholds meet a rule. `rates` are sensitivity and specificity, in NumPy or JAX."""
+    sensitivity, specificity = rates
     if rule != "youden":
-        return observed & (rates[int(rule == "specificity")] >= target - _ROUNDING)
-    merit = (rates[0] + rates[1] + 1) * observed
+        reached = specificity if rule == "specificity" else sensitivity
+        return observed & (reached >= target - _ROUNDING)
+    # Above zero wherever a score was observed, and zero elsewhere.
+    merit = (sensitivity + specificity + 1) * observed
     return merit >= merit.max(axis=-1, keepdims=True) - _ROUNDING
 
 
@@ -42,20 +45,20 @@ class Choosing(NamedTuple):
 
 
 def _rates(ranks: Ranks, sample: Sample) -> tuple[Array, Array]:
-    sample = sample if sample.x.traits.exit is None else KaplanMeier(sample).weighted()
-    masses = [
-        histogram(group.unit_mass(), own, ranks.size)
-        for group, own in ((sample.x, ranks.x), (sample.y, ranks.y))
-    ]
-    tpr, fpr = (tail / tail[:, :1] for tail in (lax.cumsum(m, 1, reverse=True) for m in masses))
-    return jnp.stack([tpr, 1 - fpr]), masses[0] + masses[1] > 0
+    sample = KaplanMeier(sample).weighted() if sample.has_follow_up else sample
+    x_mass = histogram(sample.x.unit_mass(), ranks.x, ranks.size)
+    y_mass = histogram(sample.y.unit_mass(), ranks.y, ranks.size)
+    x_tail, y_tail = (lax.cumsum(mass, 1, reverse=True) for mass in (x_mass, y_mass))
+    rates = jnp.stack([x_tail / x_tail[:, :1], 1 - y_tail / y_tail[:, :1]])
+    return rates, x_mass + y_mass > 0
 
 
 def choose_again(
     ranks: Ranks, sample: Sample, target: Array, seed: Array, rule: str, count: int
 ) -> Choosing:
     """Apply the rule to resamples of subjects: Harrell's bootstrap for optimism."""
-    draw, apparent = resampler(sample, sample.x.traits.exit is None), _rates(ranks, sample)[0]
+    draw = resampler(sample, stratified=not sample.has_follow_up)
+    apparent, _ = _rates(ranks, sample)
 
     def resample(key: Array) -> tuple[Array, Array]:
         rates, observed = _rates(ranks, sample.repeated(draw(key)))

@@ -92,7 +92,7 @@ def _each(
 
     if all(metric.needs_threshold for metric in metrics):
         return run(Ranks(x, y))
-    return with_ranking(run, x, y, sample.x.observed, sample.y.observed, kernel)
+    return with_ranking(run, x, y, sample.x.observed, sample.y.observed, kernel=kernel)
 
 
 def estimates_of(

@@ -95,7 +95,7 @@ class Placed(Estimator):
     def in_tail(self, point: Point) -> Array:
         """The share of each healthy score's tie block that lies above the threshold."""
         y = self.sample.y
-        gt = y.summed(self.ranking.among_healthy().above)
+        gt = y.summed(self.ranking.above_healthy)
         gap = point.past(gt, self.n)
         # The threshold cuts the last block that starts before it.
         counted = (gap < 0) if y.mass is None else (gap < 0) & (y.mass > 0)

@@ -116,9 +116,9 @@ class PopulationCalls(Calls):
             ratio(jnp.sum(mass, -1, keepdims=True) ** 2, jnp.sum(mass**2, -1, keepdims=True))
             for mass in self.masses()
         )
-        shape = self.value.shape
         units = (
-            jnp.broadcast_to(g.effective_size(), shape) for g in (self.sample.x, self.sample.y)
+            jnp.broadcast_to(group.effective_size(), self.value.shape)
+            for group in (self.sample.x, self.sample.y)
         )
         return jnp.stack([self._worth(*subjects), self._worth(*units)])
 

@@ -1,5 +1,6 @@
 """The covariate-adjusted weighted AUC: each diseased score is placed in its own stratum."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
@@ -65,9 +66,9 @@ class Adjusted(Placements):
     def diseased(self) -> Group:
         return self.sample.x.times(self.sizes[0] > 0)
 
-    def _share(self, ranking: Ranking, size: Array, ties: bool) -> Array:
+    def _share(self, above: Callable[..., Array], size: Array, ties: bool) -> Array:
         y = self.sample.y
-        count = y.summed(partial(ranking.above, ties=ties))
+        count = y.summed(partial(above, ties=ties))
         if y.weight is not None:
             # A count is a difference of two sums, whose rounding is all that is left of a zero.
             none = count < y.total() * jnp.finfo(y.dtype).eps ** 1.5
@@ -76,7 +77,7 @@ class Adjusted(Placements):
 
     @cached_property
     def counts(self) -> tuple[Array, Array]:
-        share = partial(self._share, self.ranking, self.sizes[0])
+        share = partial(self._share, self.ranking.above, self.sizes[0])
         ge = share(ties=True)
         gt = ge if self.ties == "strict" else share(ties=False)
         return gt, ge
@@ -105,7 +106,7 @@ class Adjusted(Placements):
         squares = self.sizes[0] if y.weight is None else take(_sums(y, y.weight**2), _strata(x))
         effective = jnp.maximum(ratio(self.sizes[0] ** 2, squares), 1)
         slopes = _sums(x, x.weigh(point.densities(a, b, x.weigh(b - a) > 0, effective)))
-        own = self.ranking.among_healthy()
+        own = self.ranking.above_healthy
         gt, ge = (self._share(own, self.sizes[1], ties) for ties in (False, True))
         return take(slopes, _strata(y)) * (1 - point.mean_cdf(gt, ge, self.n))
 

@@ -46,7 +46,8 @@ def rowwise(kernel: Callable[P, R]) -> Callable[P, R]:
 def redo_rows(needed: Array, kernel: Callable[..., R], arrays: tuple, results: R) -> R:
     """Replace the `needed` rows of `results` by the kernel's, which must be right for any row."""
     rows = len(needed)
-    size, index = -(-rows // 32), lax.iota(jnp.int32, rows)
+    size = -(-rows // 32)
+    index = lax.iota(jnp.int32, rows)
 
     def next_from(start: Array | int) -> Array:
         return jnp.min(jnp.where(needed & (index >= start), index, rows))
@@ -97,6 +98,14 @@ def _by_chunks(batched: Callable[..., R], mapped: tuple, size: int, chunk: int, 
     return jax.tree.map(joined, lax.map(run, starts))
 
 
+def _of_no_replicates(function: Callable[..., R], mapped: tuple, args: tuple) -> R:
+    def of_one(leaf: Array, is_mapped: bool) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct(leaf.shape[1:] if is_mapped else leaf.shape, leaf.dtype)
+
+    shapes = jax.eval_shape(function, *jax.tree.map(of_one, args, mapped))
+    return jax.tree.map(lambda one: jnp.zeros((0, *one.shape), one.dtype), shapes)
+
+
 def in_chunks(plain: Callable[..., R], chunk: int) -> Callable[..., R]:
     """A function that closes over no tracer, which `vmap` then runs `chunk` at a time."""
 
@@ -111,12 +120,7 @@ def in_chunks(plain: Callable[..., R], chunk: int) -> Callable[..., R]:
         axes = jax.tree.map(lambda is_mapped: 0 if is_mapped else None, tuple(mapped))
         batched = jax.vmap(function, axes)
         if size == 0:
-            one = jax.tree.map(
-                lambda v, m: jax.ShapeDtypeStruct(v.shape[m:], v.dtype), args, tuple(mapped)
-            )
-            results = jax.tree.map(
-                lambda v: jnp.zeros((0, *v.shape), v.dtype), jax.eval_shape(function, *one)
-            )
+            results = _of_no_replicates(function, tuple(mapped), args)
         elif size < 2 * chunk:
             results = in_chunks(batched, max(chunk // size, 1))(*args)
         else:

@@ -21,9 +21,9 @@ _A_STEP = 10
 def _term(x: Array, y: Array, mass: Array | None, rules: Rules) -> Array:
     def once(ties: bool) -> Array:
         above = lax.ge(y, x) if ties else lax.gt(y, x)
-        return (
-            lax.convert_element_type(above, np.int32) if mass is None else jnp.where(above, mass, 0)
-        )
+        if mass is None:
+            return lax.convert_element_type(above, np.int32)
+        return jnp.where(above, mass, 0)
 
     return sum(map(once, rules[1:]), once(rules[0]))
 
@@ -34,7 +34,8 @@ def count_by_scan(x: Array, y: Array, mass: Array | None, *, rules: Rules) -> Ar
     steps = max(-(-size // _A_STEP), 2)
     width = -(-size // steps)
     # The lowest key is above nothing, and where it ties it has no mass or is taken off again.
-    extra = (0, 0), (0, steps * width - size)
+    padding = steps * width - size
+    extra = (0, 0), (0, padding)
     lowest = jnp.iinfo(y.dtype).min
     y = jnp.pad(y, extra, constant_values=lowest)
     mass = None if mass is None else jnp.pad(mass, extra)
@@ -50,8 +51,8 @@ def count_by_scan(x: Array, y: Array, mass: Array | None, *, rules: Rules) -> Ar
         return total
 
     total = jnp.zeros_like(x, jnp.int32 if mass is None else mass.dtype)
-    if mass is None and extra[1][1] and any(rules):
-        total = jnp.where(x == lowest, -extra[1][1], total)
+    if mass is None and padding and any(rules):
+        total = jnp.where(x == lowest, -padding, total)
     return lax.fori_loop(0, steps, add, total)
 
 
@@ -86,8 +87,8 @@ class Pairs:
     def swapped(self) -> "Pairs":
         return Pairs(~self.y, ~self.x)
 
-    def among_healthy(self) -> "Pairs":
-        return Pairs(self.y, self.y)
+    def above_healthy(self, mass: Array | None = None, *, ties: bool = False) -> Array:
+        return Pairs(self.y, self.y).above(mass, ties=ties)
 
 
 class Counts(NamedTuple):
@@ -118,29 +119,39 @@ def _sparing_ties(x: Array, y: Array) -> tuple[Counts, Counts]:
 
     So one pass is made each way, and if their totals show a tie, that row gets the other two.
     """
-    (m, n), wide = (x.shape[-1], y.shape[-1]), x.dtype.itemsize == 8
-    quick = (_narrowed(x), _narrowed(y)) if wide else (x, y)
-    gt, back = _above(*quick), m - _above(*quick[::-1])
+    m, n = x.shape[-1], y.shape[-1]
+    wide = x.dtype.itemsize == 8
+    x_quick, y_quick = (_narrowed(x), _narrowed(y)) if wide else (x, y)
+    gt = _above(x_quick, y_quick)
+    back = m - _above(y_quick, x_quick)
     tied = jnp.sum(gt, -1, jnp.int32) != jnp.sum(back, -1, jnp.int32)
     # Totals wrap round, so at this size they could hide ties.
     tied |= m * n >= 2**32
 
-    def exactly(x: Array, y: Array) -> tuple[Array, ...]:
-        rest = n - _above(~x, ~y), _above(~y, ~x)
-        return (*rest, _above(x, y), m - _above(y, x)) if wide else rest
+    def with_ties(x: Array, y: Array) -> tuple[Array, Array]:
+        return n - _above(~x, ~y), _above(~y, ~x)
 
-    counts = redo_rows(tied, exactly, (x, y), (gt, back, gt, back)[: 4 if wide else 2])
-    ge, back_gt, gt, back_ge = counts if wide else (*counts, gt, back)
+    def all_four(x: Array, y: Array) -> tuple[Array, Array, Array, Array]:
+        return *with_ties(x, y), _above(x, y), m - _above(y, x)
+
+    if wide:
+        # Ties that the narrow keys gained have spoilt the first two passes too.
+        ge, back_gt, gt, back_ge = redo_rows(tied, all_four, (x, y), (gt, back, gt, back))
+    else:
+        ge, back_gt = redo_rows(tied, with_ties, (x, y), (gt, back))
+        back_ge = back
     return Counts.of(gt, ge), Counts.of(back_gt, back_ge)
 
 
 def _without_branches(x: Array, y: Array) -> tuple[Counts, Counts]:
     """For an accelerator. Given a branch for ties, XLA would store every pair's comparison."""
-    every, m = ((False,), (True,), (False, True)), x.shape[-1]
-    forth, back = (
-        Counts(*(count_by_reduction(*keys, None, rules=rules) for rules in every))
-        for keys in ((x, y), (y, x))
-    )
+
+    def counts(x: Array, y: Array) -> Counts:
+        count = partial(count_by_reduction, x, y, None)
+        return Counts(count(rules=(False,)), count(rules=(True,)), count(rules=(False, True)))
+
+    m = x.shape[-1]
+    forth, back = counts(x, y), counts(y, x)
     return forth, Counts(m - back.ge, m - back.gt, 2 * m - back.halves)
 
 

@@ -6,8 +6,7 @@ a healthy one the smallest, so padding is never counted and never ties with a re
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal, Protocol, TypeVar
+from typing import Literal, NamedTuple, Protocol, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -56,19 +55,20 @@ class Ranking(Protocol):
     def swapped(self) -> "Ranking":
         """The order with the roles changed and the scores reversed."""
 
-    def among_healthy(self) -> "Ranking":
-        """The order of the healthy scores against themselves."""
+    def above_healthy(self, mass: Array | None = None, *, ties: bool = False) -> Array:
+        """`above`, for each healthy score."""
 
 
-@dataclass(frozen=True)
-class _Counted:
+class _Counted(NamedTuple):
     """A `Ranking` whose plain counts were found by a faster route. Unused ones cost nothing."""
 
     weighted: Ranking
-    counts: Counts | tuple[Array, None, None]
-    back: Counts | None = None
-    own: tuple[Array, Array] | None = None
-    """The counts above each healthy score among the healthy, and the same after a swap."""
+    counts: Counts
+    back: Counts
+    """The counts after a swap."""
+    own: Array | None = None
+    """The counts above each healthy score among the healthy."""
+    own_back: Array | None = None
 
     @property
     def x(self) -> Array:
@@ -79,48 +79,44 @@ class _Counted:
         return self.weighted.y
 
     def above(self, mass: Array | None = None, *, ties: bool = False) -> Array:
-        known = self.counts[ties] if mass is None else None
-        return self.weighted.above(mass, ties=ties) if known is None else known
+        if mass is not None:
+            return self.weighted.above(mass, ties=ties)
+        return self.counts.ge if ties else self.counts.gt
 
     def halves(self, mass: Array | None = None) -> Array:
-        known = self.counts[2] if mass is None else None
-        return self.weighted.halves(mass) if known is None else known
+        return self.counts.halves if mass is None else self.weighted.halves(mass)
 
     def swapped(self) -> Ranking:
-        if self.back is None or not isinstance(self.counts, Counts):
-            return self.weighted.swapped()
-        own = self.own and self.own[::-1]
-        return _Counted(self.weighted.swapped(), self.back, self.counts, own)
+        return _Counted(self.weighted.swapped(), self.back, self.counts, self.own_back, self.own)
 
-    def among_healthy(self) -> Ranking:
-        among = self.weighted.among_healthy()
-        return among if self.own is None else _Counted(among, (self.own[0], None, None))
+    def above_healthy(self, mass: Array | None = None, *, ties: bool = False) -> Array:
+        if self.own is None or mass is not None or ties:
+            return self.weighted.above_healthy(mass, ties=ties)
+        return self.own
 
 
-Sorted = tuple[Ranks, Counts, Counts, tuple[Array, Array]]
-"""The fields of `_Counted`."""
-
-
-def _by_searching(x: Array, y: Array) -> Sorted:
-    (m, n), (xs, ys) = (x.shape[-1], y.shape[-1]), (sort_rows(x), sort_rows(y))
-    (x_lt, x_le), (y_lt, y_le) = count_below(ys, x), count_below(xs, y)
+def _by_searching(x: Array, y: Array) -> _Counted:
+    m, n = x.shape[-1], y.shape[-1]
+    xs, ys = sort_rows(x), sort_rows(y)
+    x_lt, x_le = count_below(ys, x)
+    y_lt, y_le = count_below(xs, y)
     x_own, y_own = search(xs, x), search(ys, y, ties=True)
     # A score's rank is the number of scores below it in both groups.
     ranks = Ranks(x_lt + x_own, y_lt + search(ys, y), m + n)
-    return ranks, Counts.of(n - x_le, n - x_lt), Counts.of(y_lt, y_le), (n - y_own, x_own)
+    return _Counted(ranks, Counts.of(n - x_le, n - x_lt), Counts.of(y_lt, y_le), n - y_own, x_own)
 
 
-def _by_ranking(x: Array, y: Array) -> Sorted:
+def _by_ranking(x: Array, y: Array) -> _Counted:
     both = ranks_of(jnp.concatenate([x, y], axis=1))
     ranks = Ranks(both[:, : x.shape[1]], both[:, x.shape[1] :], both.shape[1])
     ways = ranks, ranks.swapped()
     forth, back = (Counts.of(way.above(), way.above(ties=True)) for way in ways)
-    own, own_back = (way.among_healthy().above() for way in ways)
-    return ranks, forth, back, (own, own_back)
+    own, own_back = (way.above_healthy() for way in ways)
+    return _Counted(ranks, forth, back, own, own_back)
 
 
 @rowwise
-def _by_sorting(x: Array, y: Array) -> Sorted:
+def _by_sorting(x: Array, y: Array) -> _Counted:
     return by_platform(x, y, cpu=_by_searching, default=_by_ranking)
 
 
@@ -138,7 +134,8 @@ def _keys(scores: Array) -> Array:
 
 def _off_the_floor(keys: Array) -> Array:
     """Free the smallest integer: the run of keys that starts there moves up into the first gap."""
-    lowest, count = jnp.iinfo(keys.dtype).min, keys.shape[-1]
+    lowest = jnp.iinfo(keys.dtype).min
+    count = keys.shape[-1]
     height = (jnp.minimum(keys, lowest + count) - lowest).astype(jnp.int32)
     gap = jnp.argmin(totals((height < count).astype(jnp.int32), height, count + 1), axis=-1)
     return jnp.where(height < gap[:, None], keys + 1, keys)
@@ -155,7 +152,8 @@ def _masked_keys(
         x, y = jnp.split(both, [x.shape[-1]], axis=-1)
     limits = jnp.iinfo(x.dtype)
     x = x if x_observed is None else jnp.where(x_observed, x, limits.max)
-    return x, y if y_observed is None else jnp.where(y_observed, y, limits.min)
+    y = y if y_observed is None else jnp.where(y_observed, y, limits.min)
+    return x, y
 
 
 def with_ranking(
@@ -186,7 +184,7 @@ def with_ranking(
         return use(_Counted(Pairs(x_keys, y_keys), *count_pairs(x_keys, y_keys)))
 
     def sort() -> R:
-        return use(_Counted(*_by_sorting(x_keys, y_keys)))
+        return use(_by_sorting(x_keys, y_keys))
 
     if kernel != "auto":
         return pairwise() if kernel == "pairwise" else sort()

@@ -47,8 +47,8 @@ class Ranks:
     def swapped(self) -> "Ranks":
         return Ranks(self.size - 1 - self.y, self.size - 1 - self.x, self.size)
 
-    def among_healthy(self) -> "Ranks":
-        return Ranks(self.y, self.y, self.size)
+    def above_healthy(self, mass: Array | None = None, *, ties: bool = False) -> Array:
+        return Ranks(self.y, self.y, self.size).above(mass, ties=ties)
 
 
 @pytree
@@ -65,12 +65,14 @@ class Within:
     @classmethod
     def of(cls, x: Array, y: Array, blocks: Ranks) -> "Within":
         """From the integers of another ranking."""
-        block, score = (jnp.concatenate(both, axis=1) for both in ((blocks.x, blocks.y), (x, y)))
+        block = jnp.concatenate([blocks.x, blocks.y], axis=1)
+        score = jnp.concatenate([x, y], axis=1)
         place = lax.broadcasted_iota(jnp.int32, block.shape, 1)
         block, score, place = lax.sort((block, score, place), num_keys=2, is_stable=False)
         rises = (jnp.diff(block) != 0) | (jnp.diff(score) != 0)
         ranks = jnp.pad(jnp.cumsum(rises, axis=1, dtype=jnp.int32), ((0, 0), (1, 0)))
-        ranks = totals(ranks, place, size := block.shape[1])
+        size = block.shape[1]
+        ranks = totals(ranks, place, size)
         return cls(Ranks(ranks[:, : x.shape[1]], ranks[:, x.shape[1] :], size), blocks)
 
     @property
@@ -90,5 +92,5 @@ class Within:
     def swapped(self) -> "Within":
         return Within(self.nested.swapped(), self.blocks.swapped())
 
-    def among_healthy(self) -> "Within":
-        return Within(self.nested.among_healthy(), self.blocks.among_healthy())
+    def above_healthy(self, mass: Array | None = None, *, ties: bool = False) -> Array:
+        return self.nested.above_healthy(mass, ties=ties) - self.blocks.above_healthy(mass)

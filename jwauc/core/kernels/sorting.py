@@ -56,7 +56,8 @@ def sort_rows(keys: Array) -> Array:
 def search(ordered: Array, keys: Array, *, ties: bool = False) -> Array:
     """For each key, how many of its row's ordered keys are below it, or with `ties` not above."""
     below = jnp.less_equal if ties else jnp.less
-    left, steps = ordered.shape[-1], [1]
+    left = ordered.shape[-1]
+    steps = [1]
     while left > 1:
         steps.insert(-1, left // 2)
         left -= left // 2

@@ -30,17 +30,20 @@ def beta_terms(
     # Measure from the nearer end of [0, 1], where floats are dense.
     upper = gt + ge > n
     a, b = jnp.where(upper, n - ge, gt) / n, jnp.where(upper, n - gt, ge) / n
-    p, q, width = jnp.where(upper, q, p), jnp.where(upper, p, q), (ge - gt) / n
+    p, q = jnp.where(upper, q, p), jnp.where(upper, p, q)
+    width = (ge - gt) / n
 
     def density(u: Array) -> Array:
         return beta_density(u, *(jnp.expand_dims(v, range(u.ndim - v.ndim)) for v in (p, q)))
 
     def cdf_and_integral(u: Array) -> tuple[Array, Array]:
         # Both from the distribution with p + 1 (DLMF 8.17.20), so that nothing cancels near 0.
-        rest, step = beta_cdf(u, p + 1, q), u * (1 - u) * density(u) / p
+        rest = beta_cdf(u, p + 1, q)
+        step = u * (1 - u) * density(u) / p
         return rest + step, (u - p / (p + q)) * rest + u * step
 
-    (at_a, to_a), (at_b, to_b) = cdf_and_integral(a), cdf_and_integral(b)
+    at_a, to_a = cdf_and_integral(a)
+    at_b, to_b = cdf_and_integral(b)
     mean = ratio(to_b - to_a, width)
     da, db = ratio(mean - at_a, width), ratio(at_b - mean, width)
 
@@ -64,9 +67,8 @@ def _in_dtype(cdf: Cdf) -> Cdf:
 
     def within(u: Array) -> Array:
         inside = (u > 0) & (u < 1)
-        return jnp.where(
-            inside, jnp.asarray(cdf(jnp.where(inside, u, 0.5))).astype(u.dtype), u >= 1
-        )
+        values = jnp.asarray(cdf(jnp.where(inside, u, 0.5))).astype(u.dtype)
+        return jnp.where(inside, values, u >= 1)
 
     return within
 
@@ -74,7 +76,8 @@ def _in_dtype(cdf: Cdf) -> Cdf:
 def mean_of(cdf: Cdf, gt: Array, ge: Array, n: Array) -> Array:
     """The mean of a user's distribution function over a placement."""
     cdf = _in_dtype(cdf)
-    a, b, width = _rate(gt, n), _rate(ge, n), (ge - gt) / n
+    a, b = _rate(gt, n), _rate(ge, n)
+    width = (ge - gt) / n
     edges = jnp.arange(_PIECES, dtype=a.dtype) / _PIECES
     pieces = _average(cdf, edges, jnp.full_like(edges, 1 / _PIECES)) / _PIECES
     table = jnp.concatenate([jnp.zeros(1, a.dtype), jnp.cumsum(pieces)])
@@ -91,7 +94,9 @@ def mean_of(cdf: Cdf, gt: Array, ge: Array, n: Array) -> Array:
 def slopes_of(cdf: Cdf, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
     """The derivatives of `mean_of` in the two ends of the placement."""
     cdf = _in_dtype(cdf)
-    mean, width, middle = mean_of(cdf, gt, ge, n), (ge - gt) / n, _rate(gt + ge, 2 * n)
+    mean = mean_of(cdf, gt, ge, n)
+    width = (ge - gt) / n
+    middle = _rate(gt + ge, 2 * n)
     # At 0 and 1 every healthy score is on one side, so the slope has no effect.
     _, density = jax.jvp(cdf, (middle,), (jnp.ones_like(middle),))
     short = width < float(jnp.finfo(gt.dtype).eps) ** 0.5

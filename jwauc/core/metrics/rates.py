@@ -114,7 +114,7 @@ class Rate(Metric):
 
     @classmethod
     def forms(cls) -> list[Form]:
-        def make(kind: Any, *given: Any) -> Self:
+        def make(kind: Any, *given: Any) -> Rate:
             return cls(kind, np.array(given)) if len(given) > 1 else cls(kind, *given)
 
         return [Form(kind, partial(make, kind), any_count=True, mark="@") for kind in CELLS]

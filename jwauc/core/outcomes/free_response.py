@@ -57,7 +57,7 @@ class FreeResponse(ArrayOutcome):
 
     def sides(self, given: Arrays, metric: Metric) -> Sides:
         lesions = everyone(given)
-        marks, seen = as_given("false_marks", self.false_marks)
+        marks, unmasked = as_given("false_marks", self.false_marks)
         shape = lesions.scores.shape
         if len(shape) != 3 or marks.ndim != 3 or marks.shape[:2] != shape[:2]:
             raise ValueError(
@@ -67,11 +67,11 @@ class FreeResponse(ArrayOutcome):
         of_cases = lesions.weight, lesions.traits.stratum
         if any(each is not None and each.shape[2] > 1 for each in of_cases):
             raise ValueError("With FreeResponse, sample_weight and strata have one entry a case.")
-        seen = joined("y_mask", given.y_mask, marks, seen)
+        seen = joined("y_mask", given.y_mask, marks, unmasked)
         seen = True if seen is None else checked_mask("y_mask", seen, marks)
         weight, _ = as_given("lesion_weight", self.lesion_weight)
 
-        xp = array_library(lesions.scores, lesions.mask, lesions.weight, marks, seen, weight)
+        xp = array_library(lesions, marks, seen, weight)
         # The first place, with no mark, stands for the case itself.
         marks = xp.where(seen, marks, -np.inf)
         marks = xp.pad(marks, ((0, 0), (0, 0), (1, 0)), constant_values=-np.inf)

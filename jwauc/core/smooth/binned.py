@@ -26,7 +26,8 @@ def _binned_tails(node: Array, fraction: Array, mass: Array, size: int) -> Array
     A score is shared among four nodes by the cubic B-spline. Whole masses are summed apart from
     the shares, so that between scores a count is exact.
     """
-    f, shape = fraction, (len(node), 2, size)
+    f = fraction
+    shape = len(node), 2, size
     whole = lax.cumsum(totals(mass, node - 1, 2 * size).reshape(shape), axis=2, reverse=True)
     shares = (1 - (1 - f) ** 3 / 6, (1 + f * (3 + f * (3 - 2 * f))) / 6, f**3 / 6)
     parts = jnp.concatenate([mass * share for share in shares], axis=-1)
@@ -60,7 +61,8 @@ def binned(
     x: Array, y: Array, x_mass: Array, y_mass: Array, temperature: Array, metric: Weighting
 ) -> Array:
     """Each marker's value on the mean scale. The temperature is a column."""
-    scores, mass = jnp.concatenate([x, y], axis=-1), jnp.concatenate([x_mass, y_mass], axis=-1)
+    scores = jnp.concatenate([x, y], axis=-1)
+    mass = jnp.concatenate([x_mass, y_mass], axis=-1)
     markers, units = scores.shape
     blocks = -(-max(SPLINE * units + 2 * MARGIN, _FEWEST_NODES) // _BLOCK)
     node, floor, step = place(
@@ -82,7 +84,8 @@ def binned(
 
     @jax.checkpoint
     def unless_empty(block: tuple[Array, Array]) -> Array:
-        return lax.cond(block[0], total_credit, lambda _: jnp.zeros_like(x[:, 0]), block[1])
+        is_used, stretch = block
+        return lax.cond(is_used, total_credit, lambda _: jnp.zeros_like(x[:, 0]), stretch)
 
     # The grid has room for the worst case, and usually only its first blocks are used.
     used = _BLOCK * jnp.arange(blocks, dtype=jnp.int32) <= jnp.max(node) + MARGIN

@@ -107,7 +107,7 @@ class Blurred(Estimator):
             def use(ranking: Ranking) -> Array:
                 return read(metric.estimator(ranking, sample, "half"))
 
-            return with_ranking(use, x, y, sample.x.observed, sample.y.observed, counting)
+            return with_ranking(use, x, y, sample.x.observed, sample.y.observed, kernel=counting)
 
         status = sample.status | metric.status()
         if isinstance(given, Batch):

@@ -47,10 +47,11 @@ class Blur(NamedTuple):
 
     def _numerator(self) -> list[float]:
         """The density's polynomial, multiplied out once."""
-        a, b, q, taper = map(Polynomial, (self.stretch, self.core, (0, 1), (1, -(self.reach**-2))))
-        top = (a + 2 * q * a.deriv()) * b * taper - q * a * (
-            b.deriv() * taper - 3 * b / self.reach**2
-        )
+        a, b = Polynomial(self.stretch), Polynomial(self.core)
+        q = Polynomial([0, 1])
+        taper = Polynomial([1, -(self.reach**-2)])
+        rising = (a + 2 * q * a.deriv()) * b * taper
+        top = rising - q * a * (b.deriv() * taper - 3 * b / self.reach**2)
         return [float(each) / 2 for each in top]
 
     def density(self, z: Array) -> Array:

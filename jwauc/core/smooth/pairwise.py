@@ -37,6 +37,10 @@ def _on_one_thread(matrices: Callable[[Cuts], Vectors], cuts: Cuts) -> Vectors:
     return tuple(filled.reshape(len(cuts[0]), -1) for filled in lax.map(matrices, halves))
 
 
+def _moves(tangent: Array) -> bool:
+    return not isinstance(tangent, SymbolicZero)
+
+
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _above(noise: Blur, cuts: Cuts, scores: Array, masses: Vectors, temperature: Array) -> Vectors:
     """How much of each mass the noise leaves above each threshold."""
@@ -47,10 +51,8 @@ def _above(noise: Blur, cuts: Cuts, scores: Array, masses: Vectors, temperature:
 @partial(_above.defjvp, symbolic_zeros=True)
 def _above_jvp(noise: Blur, primals: tuple, tangents: tuple) -> tuple[Vectors, Vectors]:
     """Products with one matrix of densities. Left to JAX, each step would be a pass of its own."""
-    (cuts, scores, masses, temperature), (d_cuts, d_scores, d_masses, d_temperature) = (
-        primals,
-        tangents,
-    )
+    cuts, scores, masses, temperature = primals
+    d_cuts, d_scores, d_masses, d_temperature = tangents
 
     def matrices(cuts: Cuts) -> Vectors:
         z = _distances(noise, cuts, scores, temperature)
@@ -61,17 +63,14 @@ def _above_jvp(noise: Blur, primals: tuple, tangents: tuple) -> tuple[Vectors, V
     chance, density = lax.platform_dependent(cuts, cpu=on_cpu, default=matrices)
 
     def change(mass: Array, d_mass: Array) -> Array:
-        terms = (
-            *[lambda d: -_times(density, mass) * (d / temperature)] * 2,
-            lambda d: _times(density, mass * (d / temperature)),
-            lambda d: _times(chance, d),
-            lambda d: (
-                _times(density * _distances(noise, cuts, scores, temperature), mass)
-                * (d / temperature)
-            ),
-        )
-        moves = zip(terms, (*d_cuts, d_scores, d_mass, d_temperature), strict=True)
-        parts = [term(d) for term, d in moves if not isinstance(d, SymbolicZero)]
+        parts = [-_times(density, mass) * (d / temperature) for d in d_cuts if _moves(d)]
+        if _moves(d_scores):
+            parts.append(_times(density, mass * (d_scores / temperature)))
+        if _moves(d_mass):
+            parts.append(_times(chance, d_mass))
+        if _moves(d_temperature):
+            z = _distances(noise, cuts, scores, temperature)
+            parts.append(_times(density * z, mass) * (d_temperature / temperature))
         return sum(parts[1:], parts[0]) if parts else lax.full_like(cuts[0], 0)
 
     return tuple(_times(chance, mass) for mass in masses), tuple(map(change, masses, d_masses))
@@ -85,7 +84,8 @@ def _in_blocks(
     def above(cuts: Cuts) -> Vectors:
         return _above(noise, cuts, scores, masses, temperature)
 
-    size, block = len(cuts[0]), max(_PAIRS_A_BLOCK // len(scores), 4)
+    size = len(cuts[0])
+    block = max(_PAIRS_A_BLOCK // len(scores), 4)
     if size <= block:
         return above(cuts)
     blocks = tuple(jnp.pad(part, (0, -size % block)).reshape(-1, block) for part in cuts)

@@ -38,7 +38,8 @@ def thresholds(scores: Array, temperature: Array, seen: Array) -> tuple[Array, A
     Their sum could lose the offset. Each gap between rounded scores has an odd number of
     thresholds, so one is in its middle, which makes the limit at a low temperature exact.
     """
-    step, size = finest_step(temperature), max(len(scores) + _SPARE, _FEWEST)
+    step = finest_step(temperature)
+    size = max(len(scores) + _SPARE, _FEWEST)
     # Not quite half a step, so that round numbers such as ratings are not where rounding flips.
     nearest = floor_to(scores + 0.47 * _CELL * step, _CELL * step)
     rounded = _in_order(jnp.where(seen, nearest, jnp.inf))

@@ -30,7 +30,9 @@ def for_each_reweighting(function: Callable[[Array], R], sample: Sample, inputs:
 
     The last batch is filled up with repeats, so that one body compiles for any count.
     """
-    (markers, m), n, count = sample.x.shape, sample.y.shape[1], len(inputs)
+    markers, m = sample.x.shape
+    _, n = sample.y.shape
+    count = len(inputs)
     most = max(1, _BATCH_UNITS // (markers * (m + n)))
     batches = math.ceil(count / most)
     at_once = math.ceil(count / batches)
@@ -77,7 +79,8 @@ def bootstrap(
     """The covariance, its flags and the resamples."""
     if key is None:
         raise ValueError("The bootstrap needs a random key, such as key=jax.random.key(0).")
-    if count * (markers := len(estimator.status)) > MOST_KEPT:
+    markers = len(estimator.status)
+    if count * markers > MOST_KEPT:
         raise ValueError(
             f"Too many resamples for {markers:,} markers: {count:,}, where the limit is "
             f"{MOST_KEPT // markers:,}. Lower n_resamples."
@@ -86,7 +89,8 @@ def bootstrap(
     draw = resampler(estimator.sample, estimator.stratified)
 
     def resample(key: Array) -> Resamples:
-        again = estimator.repeated(times := draw(key))
+        times = draw(key)
+        again = estimator.repeated(times)
         if not keep_covariances:
             return Resamples(again.reported(), None)
         return Resamples(again.reported(), of_copies(again, times).covariance())
