@@ -9,12 +9,14 @@ import numpy as np
 
 from jwauc.common.checks import choice, require_at_most, text
 from jwauc.common.options import (
+    RESAMPLED,
     Confidence,
     Effect,
     Effects,
     Estimation,
     Goal,
     IntervalMethod,
+    Method,
     Testing,
 )
 from jwauc.common.settings import same_as, setting
@@ -23,12 +25,10 @@ from jwauc.core.result import Estimate, as_vector
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.weights import optimal_weights
 from jwauc.errors import InputError
-from jwauc.inference.compare import compare_markers, unequal_arms
-from jwauc.inference.hypothesis import Hypothesis
-from jwauc.inference.interval_kinds import INTERVALS, choose_interval, named_interval, sizes_of
-from jwauc.inference.intervals import aim_at, intervals_of
-from jwauc.inference.means import means_of
-from jwauc.inference.methods.choice import TESTS, needs_fixed_readers
+from jwauc.inference.anova import means_of
+from jwauc.inference.compare import compare, compare_arms, unequal_arms
+from jwauc.inference.intervals import aim_at, choose_interval, intervals_of, sizes_of
+from jwauc.inference.methods import needs_fixed_readers
 from jwauc.inference.readers import ReaderModel
 from jwauc.inference.studentised import ready_for
 from jwauc.simulate.analyses.base import (
@@ -79,8 +79,7 @@ class _Empirical(Estimation, Confidence, Analysis):
 
     @property
     def _resamples(self) -> bool:
-        asked = self.method is not None and self.methods[self.method].resamples
-        return asked or self.covariance == "bootstrap"
+        return self.covariance == "bootstrap" or getattr(self, "method", None) in RESAMPLED
 
     @property
     def passes(self) -> int:
@@ -111,7 +110,8 @@ class _Empirical(Estimation, Confidence, Analysis):
         return super().__call__(draw, metric)
 
     def using(self, method: str | None, readers: Effect) -> Self:
-        return replace(self, method=method, readers=self.readers or readers)  # type: ignore[call-arg]
+        stated = getattr(self, "readers", None)
+        return replace(self, method=method, readers=stated or readers)  # type: ignore[call-arg]
 
 
 @dataclass(frozen=True)
@@ -131,12 +131,7 @@ class Compare(Effects, Testing, Paired, _Empirical):
     readers: Effect | None = setting(None, _EFFECT)  # type: ignore[assignment]
 
     KIND = "compare"
-    methods = TESTS
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.method is not None:
-            TESTS[self.method].require_margin(self.margin)
+    methods = get_args(Method)
 
     def readers_in(self, panel: Panel) -> Effect:
         if self.readers is not None:
@@ -149,20 +144,13 @@ class Compare(Effects, Testing, Paired, _Empirical):
         return _as_drawn(panel, *sides)
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
-        panel = Panel.of(draw)
-        test = compare_markers(
-            as_vector(self._estimate(draw, shared)),
-            self.first,
-            self.second,
-            weights=self.weights,
-            method=self.method,
-            effects=Effects(self.readers_in(panel), self.cases),
-            hypothesis=Hypothesis.checked(self.alternative, self.margin, self.confidence_level),
-            key=draw.key,
-            n_resamples=self.n_resamples,
-            panel=panel.readers,
-        )
-        return Outcome.of(test)
+        result, options = self._estimate(draw, shared), self.keywords(Testing, Effects, Confidence)
+        options["readers"] = self.readers_in(Panel.of(draw))
+        arms = self._arms(Panel.of(draw))
+        if arms is None:
+            options |= self.keywords(Paired) | {"key": draw.key, "n_resamples": self.n_resamples}
+            return Outcome.of(compare(result, **options))
+        return Outcome.of(compare_arms(result, arms, **options))
 
     def _arms(self, panel: Panel) -> np.ndarray | None:
         if self.readers_in(panel) == "fixed":
@@ -179,7 +167,7 @@ class Compare(Effects, Testing, Paired, _Empirical):
         if not isinstance(self.weights, str):
             return mean_over_markers(differences, np.atleast_1d(self.weights))
         targets = mean_over_markers(differences)
-        if self.estimates_weights:
+        if self.weights != "equal":
             for at in np.flatnonzero(np.ptp(differences, axis=1) > 1e-12).tolist():
                 targets[at] = self._at_optimum(truths.designs[at], truths.metric, differences[at])
         return targets
@@ -214,7 +202,7 @@ class Marker(Goal, _Empirical):
     cases: Effect = same_as(Effects, "cases")
 
     KIND = "marker"
-    methods = INTERVALS
+    methods = get_args(IntervalMethod)
 
     def readers_in(self, panel: Panel) -> Effect:
         if self.readers is not None:
@@ -245,37 +233,19 @@ class Marker(Goal, _Empirical):
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         result = as_vector(self._estimate(draw, shared))
-        panel = Panel.of(draw)
-        chosen = self._chosen(panel)
-        model = ReaderModel.of(chosen[None], Effects(self.readers_in(panel), self.cases))
-        aim = aim_at(self.goal, self.alternative, None)
-        kind = choose_interval(named_interval(self.method), result, has_goal=aim is not None).method
-        result = ready_for(kind, result, draw.key, self.n_resamples)
+        chosen = self._chosen(Panel.of(draw))
+        model = ReaderModel.of(chosen[None], self.readers_in(Panel.of(draw)), self.cases)
+        level, aim = self.confidence_level, aim_at(self.goal, self.alternative, None)
+        method = choose_interval(self.method, result, aim)
+        result = ready_for(method, result, draw.key, self.n_resamples)
         if len(chosen) == 1:
-            ends = intervals_of(result, self.confidence_level, aim, kind=kind)
-            each = Outcome(
-                estimate=result.value,
-                se=result.se,
-                low=ends.low,
-                high=ends.high,
-                pvalue=ends.pvalue,
-                status=result.status,
-                method=kind.name,
-            )
-            return jax.tree.map(lambda values: values[chosen[0]], each)
-        mean = means_of(
-            result, sizes_of(result), self.confidence_level, aim, model=model, kind=kind
-        )
-        each = Outcome(
-            estimate=mean.value,
-            se=mean.se,
-            low=mean.low,
-            high=mean.high,
-            pvalue=mean.pvalue,
-            status=model.of_each(result).status,
-            method=kind.name,
-        )
-        return jax.tree.map(lambda values: values[0], each)
+            ends = intervals_of(result, level, aim, method=method)
+            columns = result.value, result.se, ends.low, ends.high, ends.pvalue, result.status
+            return jax.tree.map(lambda v: v[chosen[0]], Outcome(*columns, method))
+        mean = means_of(result, sizes_of(result), level, aim, model=model, method=method)
+        status = model.parts(result, np.ones((1, 1)))[2]
+        columns = mean.value, mean.se, mean.low, mean.high, mean.pvalue, status
+        return jax.tree.map(lambda v: v[0], Outcome(*columns, method))
 
     def target(self, truths: Truths) -> np.ndarray:
         true = truths.values(self.ties)

@@ -1,1 +1,0 @@
-"""Plans by formula, from the parts of a difference's variance."""

@@ -1,1 +1,0 @@
-"""Plans by simulation, from the rejection rates of sweeps."""
