@@ -87,8 +87,7 @@ def _content(
 
 def read_parquet(data: bytes, options: ReadOptions) -> Content:
     with damage_refused("Parquet"):
-        file = pq.ParquetFile(pa.BufferReader(data))
-        about = file.metadata
+        about = pq.read_metadata(pa.BufferReader(data))
         limits.check_shape(about.num_rows, about.num_columns)
         groups = [about.row_group(at) for at in range(about.num_row_groups)]
         limits.check_bytes(sum(group.total_byte_size for group in groups))
@@ -98,7 +97,12 @@ def read_parquet(data: bytes, options: ReadOptions) -> Content:
             for chunk in chunks
             if not any("DICTIONARY" in encoding for encoding in chunk.encodings)
         }
-        return _content(file.read(), options, unlisted, relisted=True)
+        # fastparquet types a categorical as text, whose list only the coded form keeps.
+        schema = about.schema.to_arrow_schema()
+        coded = [f.name for f in schema if f.type == pa.string() and f.name not in unlisted]
+        table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=coded).read()
+        is_arrows_own = (about.created_by or "").startswith("parquet-cpp")
+        return _content(table, options, unlisted, relisted=not is_arrows_own)
 
 
 def read_feather(data: bytes, options: ReadOptions) -> Content:
@@ -114,7 +118,8 @@ def read_feather(data: bytes, options: ReadOptions) -> Content:
         for batch in batches:
             rows += batch.num_rows
             # The batches share their lists of categories, so only the codes count.
-            size += sum(getattr(column, "indices", column).nbytes for column in batch.columns)
+            columns = (getattr(column, "indices", column) for column in batch.columns)
+            size += sum(column.get_total_buffer_size() for column in columns)
             limits.check_shape(rows, batch.num_columns)
             limits.check_bytes(size)
             held.append(batch)

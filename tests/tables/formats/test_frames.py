@@ -102,10 +102,13 @@ def test_scores_in_words_need_an_order_that_is_not_the_alphabet_s():
 def test_an_order_that_only_pandas_records_is_kept():
     score = pd.Categorical(["high", "low"], ["low", "high"], ordered=True)
     frame = pd.DataFrame({"truth": [1, 0], "score": score})
-    # As fastparquet writes it: the type of the column does not say that it is ordered.
-    table = pa.table(frame.assign(score=score.as_unordered()))
-    table = table.replace_schema_metadata(pa.table(frame).schema.metadata)
-    assert load(written(lambda file: pq.write_table(table, file))).score.tolist() == [2, 1]
+    table = pa.table(frame)
+    file = io.BytesIO()
+    # As fastparquet writes it, with no Arrow types.
+    with pq.ParquetWriter(file, table.schema, store_schema=False) as writer:
+        writer.write_table(table)
+        writer.add_key_value_metadata(table.schema.metadata)
+    assert load(io.BytesIO(file.getvalue())).score.tolist() == [2, 1]
 
 
 def test_an_order_that_parquet_loses_is_mentioned():
@@ -124,11 +127,11 @@ def test_scores_whose_order_the_file_lost_are_refused():
 
     parts = pa.concat_tables([part("mid", "high"), part("low", "mid")])
     whole = part("low", "high").to_pandas()
+    as_met = whole.assign(score=whole.score.cat.reorder_categories(["high", "low"]))
     for file in (
         parquet(whole, use_dictionary=False),
         parquet(whole, use_dictionary=["truth"]),
-        # As a writer leaves it that lists the categories as the rows meet them.
-        parquet(whole.assign(score=whole.score.cat.reorder_categories(["high", "low"]))),
+        io.BytesIO(as_met.to_parquet().replace(b"parquet-cpp", b"parquet-rs ")),
         written(lambda file: pq.write_table(parts, file, row_group_size=2)),
         written(streamed, parts),
     ):

@@ -188,6 +188,20 @@ def test_hidden_rows_are_read_and_mentioned(xlsx, reads):
     assert "1 row hidden or filtered out, starting at row 3" in table.notices[0].text
 
 
+def test_a_sheet_with_a_filter_and_a_link_to_no_drawing(xlsx, zipped, reads):
+    """R's openxlsx links every sheet to a drawing that it does not write."""
+    with zipfile.ZipFile(xlsx(A=ROWS)) as book:
+        parts = {name: book.read(name).decode() for name in book.namelist()}
+    kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships/drawing"
+    link = f'<Relationship Id="rId1" Type="{kind}" Target="../drawings/drawing1.xml"/>'
+    parts["xl/worksheets/_rels/sheet1.xml.rels"] = f"<Relationships>{link}</Relationships>"
+    rule = '<customFilters><customFilter operator="notEqual" val=" "/></customFilters>'
+    filters = f'<autoFilter ref="A1:C3"><filterColumn colId="0">{rule}</filterColumn></autoFilter>'
+    sheet = "xl/worksheets/sheet1.xml"
+    parts[sheet] = parts[sheet].replace("</sheetData>", "</sheetData>" + filters)
+    assert reads(load(io.BytesIO(zipped(parts)))) == READS
+
+
 def test_damaged_and_empty_workbooks(xlsx):
     with pytest.raises(InputError, match="damaged"):
         load(io.BytesIO(xlsx(A=ROWS).read()[:-50]))

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -13,10 +14,10 @@ from jwauc.errors import InputError, counted, option, quote
 from jwauc.tables.formats.grid import without_empty
 from jwauc.tables.formats.header import DEPTH, Header
 from jwauc.tables.model import limits
-from jwauc.tables.model.frame import SPACES, Frame, release_memory
+from jwauc.tables.model.frame import SPACES, Frame
 from jwauc.tables.reading.cells.spelling import is_numeral
 
-_BATCH_CELLS = 2**16
+_BATCH_CELLS = 2**13
 """So many cells at a time are held as Python strings."""
 
 
@@ -95,19 +96,21 @@ def _rows(data: bytes, delimiter: str, header: Header) -> Iterator[list[str]]:
         ) from error
 
 
+def _columns(rows: Iterator[list[str]], width: int) -> list[pa.Array]:
+    texts = chain.from_iterable(rows)
+    batches = []
+    while batch := list(islice(texts, _BATCH_CELLS)):
+        batches.append(pa.array(batch, pa.string()))
+    cells = pa.chunked_array(batches, pa.string()).combine_chunks()
+    batches.clear()
+    return [cells.take(np.arange(at, len(cells), width)) for at in range(width)]
+
+
 def read_cells(data: bytes, delimiter: str, header: Header) -> Frame:
     """The rows below a header, every cell as text."""
     width = len(header.names)
     limits.check_shape(data.count(b"\n") - header.end, width)
-    rows = _rows(data, delimiter, header)
-    parts: list[list[pa.Array]] = [[] for _ in range(width)]
-    while cells := list(chain.from_iterable(islice(rows, 1 + _BATCH_CELLS // width))):
-        for at, column in enumerate(parts):
-            column.append(pa.array(cells[at::width], pa.string()))
-    columns = []
-    while parts:
-        columns.append(pa.chunked_array(parts.pop(0), pa.string()).combine_chunks())
-        release_memory()
+    columns = _columns(_rows(data, delimiter, header), width)
     if re.search(rb"'[-=+@]", data):
         # The apostrophe that keeps a spreadsheet from taking a label for a formula.
         columns = [pc.replace_substring_regex(each, r"^'('*[-=+@])", r"\1") for each in columns]
