@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,9 +85,16 @@ def describe(factors: Factors, roles: Iterable[str], row: int | np.integer) -> s
     return ", ".join(f"{role} {quote(factors[role].level_of(row))}" for role in present)
 
 
-def dense(codes: Codes) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Each code's first row, and the codes with no gaps."""
-    return np.unique(codes, return_index=True, return_inverse=True)[1:]
+class Dense(NamedTuple):
+    first: Rows
+    """Each code's first row."""
+    codes: Codes
+
+
+def dense(codes: Codes) -> Dense:
+    """The codes in the same order, with no gaps."""
+    _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
+    return Dense(first, codes)
 
 
 def place_within(groups: Codes, order: np.ndarray | None = None) -> NDArray[np.intp]:

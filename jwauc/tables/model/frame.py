@@ -13,14 +13,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from jwauc.errors import InputError, Notice, quote
 from jwauc.tables.model import limits
+from jwauc.tables.model.factor import Codes, Mask, Rows
 
 Cells: TypeAlias = list | np.ndarray | pd.Series | pd.Categorical | pa.Array | pa.ChunkedArray
 """One column as its source holds it."""
-Mask = NDArray[np.bool_]
 _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"
 SPACES = "\0 \t\r\n\v\f\xa0\u2002\u2003\u2007\u2009\u202f\u3000" + _INVISIBLE
 _NO_BREAK = str.maketrans("\xa0\u2007\u202f", "   ")
@@ -43,7 +42,7 @@ def release_memory() -> None:
     pa.default_memory_pool().release_unused()
 
 
-def matches(text: pa.Array, pattern: str) -> NDArray[np.bool_]:
+def matches(text: pa.Array, pattern: str) -> Mask:
     """Which cells match a regular expression from end to end."""
     return to_numpy(pc.match_substring_regex(text, f"^(?:{pattern})$").fill_null(False))
 
@@ -73,6 +72,10 @@ def cell_text(cell: object) -> str:
     return str(cell)
 
 
+def texts(values: pa.Array) -> list[str]:
+    return [cell_text(cell) for cell in values.to_pylist()]
+
+
 def _is_number_cell(cell: object) -> bool:
     return isinstance(cell, int | float | np.integer | np.floating | Decimal) and not isinstance(
         cell, bool | np.timedelta64
@@ -86,12 +89,18 @@ class Column:
     name: str
     values: pa.Array
     frame: "Frame"
+    """Its frame without the columns, to name its rows by."""
     own_order: bool = False
     """Whether ``values`` is a dictionary whose order was chosen, and not that of the rows."""
-    numeric: NDArray[np.bool_] | None = None
+    numeric: Mask | None = None
     """In a column of mixed types, held as text, the cells that were true numbers."""
     single: bool = False
     """Whether the source held the numbers in single precision."""
+
+    @property
+    def ordered(self) -> bool:
+        """Whether it is a categorical whose levels are ranked."""
+        return pa.types.is_dictionary(self.values.type) and self.values.type.ordered
 
     def plain(self) -> pa.Array:
         """The values without their dictionary."""
@@ -99,26 +108,31 @@ class Column:
             return self.values.dictionary_decode()
         return self.values
 
-    def blank(self) -> NDArray[np.bool_]:
+    def blank(self) -> Mask:
         return to_numpy(pc.is_null(self.values, nan_is_null=True))
 
-    def codes(self) -> NDArray[np.integer]:
+    def codes(self) -> Codes:
         """A number for each distinct cell, in order of appearance, and -1 for an empty one."""
         values = self.plain()
         values = pc.if_else(self.blank(), pa.scalar(None, values.type), values)
         return to_numpy(values.dictionary_encode().indices.fill_null(-1))
 
+    def distinct(self) -> int:
+        """How many different cells it has, not counting empty ones."""
+        return int(self.codes().max(initial=-1)) + 1
+
     def cell(self, index: int | np.integer) -> str:
         """Name a cell and show what it holds."""
         value = cell_text(self.values[int(index)].as_py())
         shown = quote(value) if value else "the empty cell"
-        row, other = self.frame.row(index), self.frame.elsewhere
+        row = self.frame.row(index)
+        other = self.frame.elsewhere
         if other is not None and self.name in other.columns:
             row = f"row {other.rows[int(index)]} of {other.file}"
         return f"{shown} in {row}, column {quote(self.name)}"
 
-    def keep(self, wanted: NDArray[np.bool_]) -> "Column":
-        frame = self.frame.select([]).keep(wanted)
+    def keep(self, wanted: Mask) -> "Column":
+        frame = self.frame.keep(wanted)
         numeric = None if self.numeric is None else self.numeric[wanted]
         return replace(self, values=self.values.filter(wanted), frame=frame, numeric=numeric)
 
@@ -157,15 +171,14 @@ class Frame:
         return f"row {self.rows[int(index)]}"
 
     @cached_property
-    def _converted(self) -> dict[int, "_Converted"]:
+    def _columns(self) -> dict[int, Column]:
         return {}
 
     def column(self, position: int) -> Column:
-        name = self.names[position]
-        if position not in self._converted:
-            self._converted[position] = _convert(name, self.data[position])
-        values, own_order, numeric, single = self._converted[position]
-        return Column(name, values, self, own_order, numeric, single)
+        if position not in self._columns:
+            name = self.names[position]
+            self._columns[position] = _to_column(name, self.data[position], self.select([]))
+        return self._columns[position]
 
     def select(self, positions: Sequence[int]) -> "Frame":
         names = [self.names[at] for at in positions]
@@ -174,26 +187,31 @@ class Frame:
     def beside(self, names: Sequence[str], data: Sequence[Cells]) -> "Frame":
         return replace(self, names=[*self.names, *names], data=[*self.data, *data])
 
-    def numbers(self, at: NDArray[np.integer]) -> np.ndarray:
+    def numbers(self, at: Rows) -> np.ndarray:
         rows = self.rows
         return rows.start + rows.step * at if isinstance(rows, range) else np.asarray(rows)[at]
 
-    def take(self, at: NDArray[np.integer]) -> "Frame":
+    def take(self, at: Rows) -> "Frame":
         other = self.elsewhere and self.elsewhere._replace(rows=self.elsewhere.rows[at])
         data = [taken(cells, at) for cells in self.data]
         return replace(self, data=data, rows=self.numbers(at), elsewhere=other)
 
-    def keep(self, wanted: NDArray[np.bool_]) -> "Frame":
-        return self.take(np.flatnonzero(wanted))
+    def keep(self, wanted: Mask) -> "Frame":
+        return self if wanted.all() else self.take(np.flatnonzero(wanted))
 
-    def readable(self, positions: Iterable[int]) -> Iterator[tuple[int, Column]]:
+    def readable(self, positions: Iterable[int] | None = None) -> Iterator[tuple[int, Column]]:
         """These columns, less any that holds lists or the like, which is fine in an unused one."""
-        for at in positions:
+        for at in range(len(self.names)) if positions is None else positions:
             with suppress(InputError):
                 yield at, self.column(at)
 
+    def copies(self, positions: Iterable[int] | None = None) -> Mask:
+        """The rows that equal an earlier one in these columns, or in all."""
+        codes = {at: column.codes() for at, column in self.readable(positions)}
+        return pd.DataFrame(codes).duplicated().to_numpy()
 
-def taken(cells: Cells, at: NDArray[np.integer]) -> Cells:
+
+def taken(cells: Cells, at: Rows) -> Cells:
     """Some of a column's cells, in its own type."""
     if isinstance(cells, list):
         return [cells[index] for index in at]
@@ -265,43 +283,48 @@ def _simplified(name: str, values: pa.Array) -> pa.Array:
     try:
         return trimmed(values.cast(pa.large_string()))
     except pa.ArrowException:
-        return trimmed(pa.array([cell_text(cell) for cell in values.to_pylist()], pa.string()))
-
-
-class _Converted(NamedTuple):
-    """The fields of a `Column` that come from its cells."""
-
-    values: pa.Array
-    own_order: bool
-    numeric: NDArray[np.bool_] | None
-    single: bool = False
-
-
-def _convert(name: str, data: Cells) -> _Converted:
-    is_pandas_category = isinstance(getattr(data, "dtype", None), pd.CategoricalDtype)
-    if not isinstance(data, pa.Array | pa.ChunkedArray):
-        cells = data
-        try:
-            if getattr(data, "dtype", object) == object and _mixes_types(cells):  # noqa: E721
-                raise TypeError
-            data = pa.array(cells, from_pandas=True)
-        except (pa.ArrowException, np.ma.MaskError, OverflowError, TypeError, ValueError):
-            text = [cell_text(cell).encode(errors="replace") for cell in cells]
-            numeric = np.fromiter(map(_is_number_cell, cells), bool, len(cells))
-            return _Converted(trimmed(pa.array(text, pa.string())), False, numeric)
-    if isinstance(data, pa.ChunkedArray):
-        data = data.chunk(0) if data.num_chunks == 1 else data.combine_chunks()
-    ordered = pa.types.is_dictionary(data.type) and data.type.ordered
-    values, kind = _simplified(name, data), getattr(data.type, "value_type", data.type)
-    numbers = np.ones(len(values), bool) if pa.types.is_decimal(kind) else None
-    return _Converted(values, is_pandas_category or ordered, numbers, pa.types.is_float32(kind))
+        return trimmed(pa.array(texts(values), pa.string()))
 
 
 def _mixes_types(cells: Cells) -> bool:
     """Arrow gives a list one type, which drops the hour after a date, or widens a float32."""
+    if getattr(cells, "dtype", object) != object:  # noqa: E721
+        return False
     kinds = set(map(type, cells)) - {type(None)}
     narrow = datetime.date, np.float32, np.float16
     return len(kinds) > 1 and any(issubclass(kind, narrow) for kind in kinds)
+
+
+def _as_arrow(cells: Cells) -> pa.Array | None:
+    """None where no one type holds them all."""
+    if not isinstance(cells, pa.Array | pa.ChunkedArray):
+        if _mixes_types(cells):
+            return None
+        try:
+            cells = pa.array(cells, from_pandas=True)
+        except (pa.ArrowException, np.ma.MaskError, OverflowError, TypeError, ValueError):
+            return None
+    if isinstance(cells, pa.ChunkedArray):
+        return cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
+    return cells
+
+
+def _to_column(name: str, cells: Cells, frame: Frame) -> Column:
+    values = _as_arrow(cells)
+    if values is None:
+        text = pa.array([cell_text(cell).encode(errors="replace") for cell in cells], pa.string())
+        numeric = np.fromiter(map(_is_number_cell, cells), bool, len(cells))
+        return Column(name, trimmed(text), frame, numeric=numeric)
+    from_pandas = isinstance(getattr(cells, "dtype", None), pd.CategoricalDtype)
+    kind = getattr(values.type, "value_type", values.type)
+    return Column(
+        name=name,
+        values=_simplified(name, values),
+        frame=frame,
+        own_order=from_pandas or getattr(values.type, "ordered", False),
+        numeric=np.ones(len(values), bool) if pa.types.is_decimal(kind) else None,
+        single=pa.types.is_float32(kind),
+    )
 
 
 def _from_mapping(columns: Mapping[Hashable, Cells]) -> Frame:

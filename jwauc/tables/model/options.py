@@ -107,5 +107,6 @@ class ReadOptions(Columns):
     def roles(self) -> dict[str, Any]:
         """Those of the other outcomes are switched off."""
         idle = ["follow_up", "event"] if self.horizon is None else ["truth"]
-        idle += ["lesion_weight"] * (not self.free_response)
+        if not self.free_response:
+            idle.append("lesion_weight")
         return super().roles() | dict.fromkeys(idle, False)

@@ -1,7 +1,4 @@
-"""The roles of a table's columns, and the factors among them that label a result.
-
-A new factor is a field of `Columns` and a field of `Labelled`.
-"""
+"""The roles of a table's columns, and the factors among them that label a result."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
@@ -21,7 +18,8 @@ def _role(help: str, usual: str, vague: str = "", likely: str = "", kind: type =
 
     The likely ones come last, in their order, and count only where the cells bear them out.
     """
-    about = {"check": None, "flag": Flag("COL", help, kind), "names": (usual, vague, likely)}
+    names = {"usual": usual.split(), "vague": vague.split(), "likely": likely.split()}
+    about = {"check": None, "flag": Flag("COL", help, kind), "names": names}
     return field(default=None, metadata=about)
 
 
@@ -149,10 +147,13 @@ class Labelled:
 
     def level(self, role: str) -> str | None:
         name = getattr(self, role, None)
-        return repr(name).removesuffix(".0") if role == "horizon" and name is not None else name
+        if role == "horizon" and name is not None:
+            return repr(name).removesuffix(".0")
+        return name
 
     def levels(self) -> dict[str, str]:
-        return {role: name for role in FACTORS if (name := self.level(role)) is not None}
+        names = {role: self.level(role) for role in FACTORS}
+        return {role: name for role, name in names.items() if name is not None}
 
     def without(self, *roles: str) -> "Label":
         return Label(**{role: name for role, name in self.levels().items() if role not in roles})
@@ -178,13 +179,16 @@ class Label(Labelled, OfReader, OfMarker):
 
 
 FACTORS = tuple(each.name for each in fields(Label))
-SOURCES, OCCASIONS = FACTORS[:2], FACTORS[2:-1]
-"""The factors that say who gave a score, and those that say what was scored. A horizon is no
-column of a table: all rows count at each."""
+SOURCES = ("marker", "reader")
+"""The factors that say who gave a score."""
+OCCASIONS = tuple(role for role in FACTORS if role not in (*SOURCES, "horizon"))
+"""Those that say what was scored. A horizon is no column of a table: all rows count at each."""
 APART = ("group", "finding", "horizon")
 """The factors that split an analysis: each of their levels gets a result of its own."""
+OF_CASE = tuple(role for role in OCCASIONS if role != "group")
+"""What tells a subject's cases apart. A subgroup only sorts them."""
 LABELLING = ("subject", *SOURCES, *OCCASIONS, "unit")
-"""The roles whose cells are labels."""
+"""The roles whose cells are labels. Together they name one read."""
 
 
 def varying(rows: Sequence[Labelled]) -> list[str]:

@@ -34,7 +34,6 @@ class Followed(Truth):
     censored: Mask
     time: NDArray[np.float64]
 
-    roles = ("follow_up", "event")
     plain = False
     fixed_classes = False
     words = Words(classes=("cases", "controls"), qualifiers=("time-dependent",))

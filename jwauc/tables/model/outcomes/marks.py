@@ -42,7 +42,6 @@ class Marks(Truth):
     """The row that scores a case with no lesion."""
     every_mark: bool = False
 
-    roles = ("truth", "lesion_weight")
     plain = False
     one_row_a_read = False
     words = Words(

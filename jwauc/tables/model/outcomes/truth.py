@@ -65,8 +65,6 @@ class Truth:
     horizons: tuple[float, ...] = field(default=(), kw_only=True)
     """In rising order, where the classes depend on one. Each has its own curves."""
 
-    roles: ClassVar[tuple[str, ...]] = ("truth",)
-    """The roles of the columns that state it."""
     plain: ClassVar[bool] = True
     """Whether each row is simply diseased or healthy, as the classical methods assume."""
     one_row_a_read: ClassVar[bool] = True

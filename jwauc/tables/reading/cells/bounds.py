@@ -13,20 +13,21 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from jwauc.errors import InputError, Notices, counted, listing, option, quote
+from jwauc.tables.model.factor import Codes
 from jwauc.tables.model.frame import Column, matches
-from jwauc.tables.model.table import Factor, combine
 from jwauc.tables.reading.cells.numerals import is_among, parse_text, without_codes
 
-Groups = Sequence[Factor]
 _SPACE = r"[\s\pZ]*"
-_LESS, _MORE = "[<＜]=?|=<|[≤≦⩽]|less than|below", "[>＞]=?|=>|[≥≧⩾]|(?:greater|more) than|above"
+_LESS = "[<＜]=?|=<|[≤≦⩽]|less than|below"
+_MORE = "[>＞]=?|=>|[≥≧⩾]|(?:greater|more) than|above"
 _LIMIT = (
     r"[lu]?l?o[dq]|lld|[lu]lq|m?dl|ql|rl|(?:the )?(?:detection |quantification )?limit"
     r"(?: of (?:detection|quantification|quantitation))?|range"
 )
 # The name of the limit may stand for its value, or before it: <LOD, <LOD (0.5).
 _BOUND = rf"^(?:{_LESS}|{_MORE}){_SPACE}(?:(?:{_LIMIT}){_SPACE}(?:\((.+)\))?|([-+−.,\d].*))$"
-_BELOW, _ABOVE = "bl?l?o?q|bql|bdl|bl?od", "al?oq|alq|aql|auloq"
+_BELOW = "bl?l?o?q|bql|bdl|bl?od"
+_ABOVE = "al?oq|alq|aql|auloq"
 _INCLUSIVE = ".?[=≤≦⩽≥≧⩾].*"
 
 
@@ -38,6 +39,10 @@ class Typed(NamedTuple):
     """NaN for a limit that is only named, as in <LOD."""
     sides: NDArray[np.int8] | None = None
     """-1 for a score below its limit, 1 for one above, and 0 for a measured one."""
+
+    def measured(self) -> NDArray[np.float64]:
+        """With inf for a bound, so that it is taken for neither a number nor a gap."""
+        return self.values if self.sides is None else np.where(self.sides, np.inf, self.values)
 
 
 def read_bounded(column: Column, decimal: str | None, missing: Sequence[str], remedy: str) -> Typed:
@@ -55,13 +60,15 @@ def read_bounded(column: Column, decimal: str | None, missing: Sequence[str], re
     return Typed(column, values, above.astype(np.int8) - below)
 
 
-def _refuse_overlap(bounded: Typed, side: int, other: Typed, groups: NDArray[np.integer]) -> None:
+def _refuse_overlap(bounded: Typed, side: int, other: Typed, groups: Codes) -> None:
     """Within a group, every other score must lie on the measured side of each limit."""
-    limits, values = -side * bounded.values, -side * other.values
+    limits = -side * bounded.values
+    values = -side * other.values
     rest = np.flatnonzero(~np.isnan(values) & (other.sides != side))
     least = np.full(groups.max() + 1, np.inf)
     np.minimum.at(least, groups[rest], values[rest])
-    least, inclusive = least[groups], matches(bounded.column.plain(), _INCLUSIVE)
+    least = least[groups]
+    inclusive = matches(bounded.column.plain(), _INCLUSIVE)
     unsure = (least < limits) | (inclusive & (least == limits)) | (least == -np.inf)
     unsure = unsure & (bounded.sides == side)
     if unsure.any():
@@ -76,17 +83,16 @@ def _refuse_overlap(bounded: Typed, side: int, other: Typed, groups: NDArray[np.
 
 
 def ranked(
-    own: Typed, pooled: Sequence[Typed], groups: Groups, notices: Notices
+    own: Typed, pooled: Sequence[Typed], groups: Codes, notices: Notices
 ) -> NDArray[np.float64]:
     """A column's scores, if its bounds have a certain place among those pooled with it."""
     if own.sides is None:
         return own.values
-    codes = combine(groups, len(own.values))
     for side, word in ((-1, "below"), (1, "above")):
         bounded = own.sides == side
         if bounded.any():
             for other in pooled:
-                _refuse_overlap(own, side, other, codes)
+                _refuse_overlap(own, side, other, groups)
             spelled = own.column.plain().filter(bounded).unique().to_pylist()
             notices.add(
                 "detection_limit",

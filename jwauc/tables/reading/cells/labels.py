@@ -10,28 +10,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from jwauc.errors import InputError, option, quote, switched_off, switched_on
+from jwauc.tables.model.factor import Factor, Mask, combine, dense
 from jwauc.tables.model.frame import Column, is_number, is_text, matches, release_memory, to_numpy
 from jwauc.tables.model.roles import LABELLING
-from jwauc.tables.model.table import Factor, combine, dense
-from jwauc.tables.reading.cells.numerals import MISSING, SHEET_ERROR, is_among
+from jwauc.tables.reading.cells.numerals import MISSING, SHEET_ERROR, is_among, is_blank_or
 
 # "None" is a fair name for a modality, such as reading without an aid.
 _NO_LABEL = [spelling for spelling in MISSING if spelling != "none"]
 _NO_SUBJECT = r"[-+−]?(?:inf|infinity|∞)|none|unknown|undefined"
-DITTO = (
-    '"',
-    '""',
-    "''",
-    "”",
-    "„",
-    "〃",
-    '-"-',
-    "ditto",
-    "dito",
-    "idem",
-    "as above",
-    "same as above",
-)
+DITTO: tuple[str, ...] = ('"', '""', "''", "”", "„", "〃", '-"-')
+DITTO += ("ditto", "dito", "idem", "as above", "same as above")
 """What people type for "as above"."""
 _EXPONENTIAL = r"(\d)(?:[.,](\d+))?[eE]\+(\d\d)"
 _INTEGER = r"0|-?[1-9]\d{0,17}"
@@ -78,7 +66,7 @@ def _likeness(labels: pa.Array) -> NDArray[np.integer]:
     return to_numpy(_replace(key, *rules).dictionary_encode().indices)
 
 
-def _refuse_rounded(column: Column, role: str, rounded: NDArray[np.bool_]) -> None:
+def _refuse_rounded(column: Column, role: str, rounded: Mask) -> None:
     """A spreadsheet rounds a long id that it takes for a number, and so merges subjects."""
     if role == "subject" and rounded.any():
         raise InputError(
@@ -96,25 +84,28 @@ def _written_out(column: Column, codes: np.ndarray, names: pa.Array) -> pa.Array
     parts = [re.findall(_EXPONENTIAL, name)[0] for name in names.filter(short).to_pylist()]
     shown = max(1 + len(decimals) for _, decimals, _ in parts)
     plain = pc.max(pc.binary_length(names.filter(matches(names, r"\d+")))).as_py() or 0
-    lost, whole = np.zeros(len(names), bool), []
+    lost = np.zeros(len(names), bool)
+    whole = []
     for at, (first, decimals, power) in zip(np.flatnonzero(short), parts, strict=True):
-        size, digits = int(power) + 1, (first + decimals).rstrip("0")
+        size = int(power) + 1
+        digits = (first + decimals).rstrip("0")
+        known = shown
         # R writes 100000 as 1e+05 among plain ids. A spreadsheet rounds from twelve digits on.
-        known = max(shown, plain * (len(digits) == 1)) + (digits == "1") if size < 12 else shown
+        if size < 12 and len(digits) == 1:
+            known = max(shown, plain) + (digits == "1")
         lost[at] = size > min(known, 15)
-        fraction = digits[size:]
-        whole.append(digits[:size].ljust(size, "0") + f".{fraction}" * bool(fraction))
+        whole.append(f"{digits[:size].ljust(size, '0')}.{digits[size:]}".removesuffix("."))
     _refuse_rounded(column, "subject", lost[codes])
     return pc.replace_with_mask(names, short, pa.array(whole, names.type))
 
 
-def no_label(names: pa.Array, role: str) -> NDArray[np.bool_]:
+def no_label(names: pa.Array, role: str) -> Mask:
     """Which texts stand where a label is lacking: NA, #DIV/0!, a ditto mark and the like."""
-    stand_ins = f"(?i){SHEET_ERROR}" + f"|{_NO_SUBJECT}" * (role == "subject")
-    return is_among(names, [*_NO_LABEL, *DITTO]) | matches(names, stand_ins)
+    stand_ins = f"{SHEET_ERROR}|{_NO_SUBJECT}" if role == "subject" else SHEET_ERROR
+    return is_among(names, [*_NO_LABEL, *DITTO]) | matches(names, f"(?i){stand_ins}")
 
 
-def _refuse_absent(column: Column, role: str, absent: NDArray[np.bool_]) -> None:
+def _refuse_absent(column: Column, role: str, absent: Mask) -> None:
     if absent.any():
         raise InputError(
             f"The {role} is missing: {column.cell(absent.argmax())}. Fill it in, or give "
@@ -149,16 +140,15 @@ def _from_text(
     return Factor(recode[codes], to_numpy(names.take(firsts)))
 
 
-def left_open(column: Column) -> NDArray[np.bool_]:
+def left_open(column: Column) -> Mask:
     """The cells that could mean "as above": the empty ones and ditto marks."""
-    values = column.plain()
-    return column.blank() | is_among(values, DITTO) if is_text(values) else column.blank()
+    return is_blank_or(column, DITTO)
 
 
-def _as_above(column: Column, role: str, absent: NDArray[np.bool_]) -> str:
+def _as_above(column: Column, role: str, absent: Mask) -> str:
     if role not in (*LABELLING, "truth") or absent[0] or not left_open(column)[absent.argmax()]:
         return ""
-    limit = " That fills a truth only within one subject." * (role == "truth")
+    limit = " That fills a truth only within one subject." if role == "truth" else ""
     fill_down = switched_on("fill_down")
     return f' If it means "as above", as under a merged cell, give {fill_down}.{limit}'
 
@@ -168,7 +158,7 @@ def require_filled(column: Column, role: str, subject: Factor | None = None) -> 
     blank = column.blank()
     if blank.any():
         row = blank.argmax()
-        whose = f", for subject {quote(subject.levels[subject.codes[row]])}" if subject else ""
+        whose = f", for subject {quote(subject.level_of(row))}" if subject else ""
         remedy = f"Fill it in or remove the row.{_as_above(column, role, blank)}"
         if role == "truth":
             remedy += f" To say what every empty truth means, give {option('blank_truth')}."
@@ -181,7 +171,8 @@ def require_filled(column: Column, role: str, subject: Factor | None = None) -> 
 
 def with_gaps(column: Column, role: str, labels: str | None) -> Factor:
     """As `to_factor`, with the level "" for the rows that have no label, unless none has one."""
-    absent, values = column.blank(), column.plain()
+    absent = column.blank()
+    values = column.plain()
     if is_text(values) and labels != "exact":
         names = values.unique().drop_null()
         gaps = names.filter(is_among(names, _NO_LABEL))
@@ -215,6 +206,17 @@ def _all_match(values: pa.Array, pattern: str) -> bool:
     return is_text(values) and all(matches(part, pattern).all() for part in (values[:100], values))
 
 
+def _from_categorical(column: Column, role: str, labels: str | None) -> Factor:
+    used = rank_numbers(to_numpy(column.values.indices))
+    names = column.values.dictionary.take(used.levels)
+    if is_text(names):
+        return _from_text(column, role, used.codes, names, labels)
+    if is_number(names):
+        ranked = rank_numbers(to_numpy(names))
+        return Factor(used.codes, ranked.levels[ranked.codes])
+    return Factor(used.codes, to_numpy(names.cast(pa.string())))
+
+
 def to_factor(column: Column, role: str, labels: str | None) -> Factor:
     """Read a column of labels. ``labels`` says what to do with those that look alike."""
     require_filled(column, role)
@@ -226,14 +228,7 @@ def to_factor(column: Column, role: str, labels: str | None) -> Factor:
         # Single precision keeps whole numbers apart only up to 2**24.
         _refuse_rounded(column, role, sizes >= (2**24 if column.single else 1e15))
     if column.own_order:
-        used = rank_numbers(to_numpy(column.values.indices))
-        names = column.values.dictionary.take(used.levels)
-        if is_text(names):
-            return _from_text(column, role, used.codes, names, labels)
-        if is_number(names):
-            ranked = rank_numbers(to_numpy(names))
-            return Factor(used.codes, ranked.levels[ranked.codes])
-        return Factor(used.codes, to_numpy(names.cast(pa.string())))
+        return _from_categorical(column, role, labels)
     if labels != "exact" and _all_match(values, rf"(?:{_INTEGER})\.0"):
         values = pc.utf8_slice_codeunits(values, 0, -2)
     if _all_match(values, _INTEGER):

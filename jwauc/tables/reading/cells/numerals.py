@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from jwauc.errors import InputError, option
-from jwauc.tables.model.frame import Column, matches, release_memory, to_numpy
+from jwauc.tables.model.factor import Mask
+from jwauc.tables.model.frame import Column, is_text, matches, release_memory, to_numpy
 
 MISSING = (
     *("na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "(null)"),
@@ -35,13 +36,18 @@ _PLAIN = r"-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?"
 _EITHER_MARK = f"{option('decimal', '.')} or {option('decimal', ',')}"
 
 
-def is_among(text: pa.Array, spellings: Sequence[str]) -> NDArray[np.bool_]:
+def is_among(text: pa.Array, spellings: Sequence[str]) -> Mask:
     """Which cells are one of the spellings, in any letter case."""
     wanted = pa.array([spelling.lower() for spelling in spellings], text.type)
     return to_numpy(pc.is_in(pc.utf8_lower(text), value_set=wanted))
 
 
-def _holds(text: pa.Array, part: str) -> NDArray[np.bool_]:
+def is_blank_or(column: Column, spellings: Sequence[str]) -> Mask:
+    values = column.plain()
+    return column.blank() | is_among(values, spellings) if is_text(values) else column.blank()
+
+
+def _holds(text: pa.Array, part: str) -> Mask:
     return to_numpy(pc.match_substring(text, part).fill_null(False))
 
 
@@ -66,7 +72,8 @@ def _decimal_mark(column: Column, text: pa.Array, given: str | None, remedy: str
         )
     if bad["."].any() or bad[","].any():
         return "," if bad["."].any() else "."
-    doubtful, points = _holds(text, ","), _holds(text, ".")
+    doubtful = _holds(text, ",")
+    points = _holds(text, ".")
     # Where every cell has its point, both readings rank the cells alike.
     if column.frame.point_may_group and not (points | blank).all():
         doubtful = doubtful | points
@@ -88,7 +95,8 @@ def _spells(text: str, number: float) -> bool:
 
 def _refuse_false_ties(column: Column, text: pa.Array, numbers: NDArray[np.float64]) -> None:
     """Cells with more digits than a float holds may differ, and yet become one number."""
-    sizes, lengths = np.abs(numbers), to_numpy(pc.binary_length(text).fill_null(0))
+    sizes = np.abs(numbers)
+    lengths = to_numpy(pc.binary_length(text).fill_null(0))
     doubtful = (lengths > 15) | ((lengths > 4) & ((sizes < 1e-300) | (sizes == np.inf)))
     if not doubtful.any():
         return
@@ -128,43 +136,49 @@ def _as_plain(column: Column, text: pa.Array, point_may_group: bool) -> NDArray[
     return numbers
 
 
-def parse_text(
-    column: Column, text: pa.Array, decimal: str | None, missing: Sequence[str], remedy: str
+def _as_typed(
+    column: Column, text: pa.Array, decimal: str | None, remedy: str
 ) -> NDArray[np.float64]:
-    """Read as numbers a column's text, or a cleaned copy of it."""
-    may_group = column.frame.point_may_group and decimal is None
-    plain = _as_plain(column, text, may_group) if decimal != "," and not missing else None
-    if plain is not None:
-        return plain
-    nothing = pa.scalar(None, text.type)
-    text = pc.if_else(is_among(text, [*MISSING, *missing]), nothing, text)
-    release_memory()
-    if decimal != "," and (plain := _as_plain(column, text, may_group)) is not None:
-        return plain
-    if decimal != "." and not _holds(text, ".").any():
-        pointed = pc.replace_substring(text, ",", ".")
-        plain = _as_plain(column, pointed, point_may_group=decimal is None)
-        if plain is not None:
-            return plain
-
+    """Numbers as people write them, with groups of thousands, other dashes or per cent."""
     text = pc.utf8_lower(text)
+    nothing = pa.scalar(None, text.type)
     numeric = np.zeros(len(text), bool) if column.numeric is None else column.numeric
-    exact, text = pc.if_else(numeric, text, nothing), pc.if_else(numeric, nothing, text)
+    exact = pc.if_else(numeric, text, nothing)
+    text = pc.if_else(numeric, nothing, text)
     for old, new in (("[−–]", "-"), ("[\xa0\u2009\u202f]", " "), ("∞", "inf")):
         text = pc.replace_substring_regex(text, old, new)
     percent = matches(text, ".*%")
     bare = pc.replace_substring_regex(text, " ?%$", "") if percent.any() else text
-    mark = _decimal_mark(column, bare, decimal, remedy)
-    if percent.any() and (other := ~percent & to_numpy(pc.coalesce(text, exact).is_valid())).any():
+    group = "." if _decimal_mark(column, bare, decimal, remedy) == "," else ","
+    other = ~percent & to_numpy(pc.coalesce(text, exact).is_valid())
+    if percent.any() and other.any():
         raise InputError(
             f"Percentages are mixed with plain numbers: {column.cell(percent.argmax())}, but "
             f"{column.cell(other.argmax())}. Write the whole column one way."
         )
-    bare = pc.replace_substring_regex(bare, f"^\\+|[{'.' if mark == ',' else ','} '’]", "")
+    bare = pc.replace_substring_regex(bare, f"^\\+|[{group} '’]", "")
     bare = pc.coalesce(exact, pc.replace_substring(bare, ",", "."))
     values = to_numpy(bare.cast(pa.float64()))
     _refuse_false_ties(column, bare, values)
     return values / 100 if percent.any() else values
+
+
+def parse_text(
+    column: Column, text: pa.Array, decimal: str | None, missing: Sequence[str], remedy: str
+) -> NDArray[np.float64]:
+    """Read as numbers a column's text, or a cleaned copy of it. The quicker ways come first."""
+    may_group = column.frame.point_may_group and decimal is None
+    numbers = _as_plain(column, text, may_group) if decimal != "," and not missing else None
+    if numbers is not None:
+        return numbers
+    text = pc.if_else(is_among(text, [*MISSING, *missing]), pa.scalar(None, text.type), text)
+    release_memory()
+    if decimal != ",":
+        numbers = _as_plain(column, text, may_group)
+    if numbers is None and decimal != "." and not _holds(text, ".").any():
+        pointed = pc.replace_substring(text, ",", ".")
+        numbers = _as_plain(column, pointed, point_may_group=decimal is None)
+    return _as_typed(column, text, decimal, remedy) if numbers is None else numbers
 
 
 def without_codes(numbers: NDArray[np.float64], missing: Sequence[str]) -> NDArray[np.float64]:

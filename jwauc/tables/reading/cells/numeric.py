@@ -57,7 +57,7 @@ def read_scores(
     column: Column, decimal: str | None, missing: Sequence[str], notices: Notices
 ) -> Typed:
     """Read a column of scores: numbers and bounds, or the ranks of an ordered categorical."""
-    if pa.types.is_dictionary(column.values.type) and column.values.type.ordered:
+    if column.ordered:
         levels = column.values.dictionary
         if not (is_number(levels) and (np.diff(to_numpy(levels).astype(float)) > 0).all()):
             return Typed(column, _ranks(column, missing, notices))
@@ -79,4 +79,4 @@ def to_scores(
 ) -> NDArray[np.float64]:
     """Read a column whose scores are all on one scale."""
     typed = read_scores(column, decimal, missing, notices)
-    return ranked(typed, [typed], (), notices)
+    return ranked(typed, [typed], np.zeros(len(typed.values), int), notices)

@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 
 from jwauc.errors import InputError, Notices, listing, option, quote
+from jwauc.tables.model.factor import Factor, dense
 from jwauc.tables.model.frame import Column, is_text, matches, to_numpy
 from jwauc.tables.model.options import ReadOptions
-from jwauc.tables.model.table import Factor
 from jwauc.tables.reading.cells.labels import rank_numbers, require_filled, to_factor
 from jwauc.tables.reading.cells.numerals import NotANumber
 from jwauc.tables.reading.cells.numeric import to_numbers
@@ -53,11 +53,11 @@ def _half_converted(texts: np.ndarray) -> np.ndarray:
     """
     converted = [re.match(r"\d{4}-(\d\d)-(\d\d)", text) for text in texts]
     typed = [re.match(r"(\d\d?)[-/.] ?(\d\d?)[-/.]", text) for text in texts]
-    could_swap = [
-        [max(map(int, parts.groups())) <= 12 for parts in each if parts]
-        for each in (converted, typed)
-    ]
-    if not all(could_swap[0]) or any(could_swap[1]) or not could_swap[1]:
+
+    def could_swap(dates: list[re.Match[str] | None]) -> list[bool]:
+        return [max(map(int, parts.groups())) <= 12 for parts in dates if parts]
+
+    if not any(typed) or any(could_swap(typed)) or not all(could_swap(converted)):
         return np.zeros(len(texts), bool)
     return np.array([bool(parts and parts[1] != parts[2]) for parts in converted])
 
@@ -104,8 +104,9 @@ def parse_dates(column: Column, date_order: str | None, notices: Notices) -> np.
     return whole[0][codes]
 
 
-def is_date(label: str) -> bool:
-    return re.fullmatch(_IN_FIGURES, label, re.IGNORECASE) is not None
+def counts_time(time: Factor) -> bool:
+    """Whether times are numbers, and not names or dates."""
+    return time.values is not None and not re.fullmatch(_IN_FIGURES, str(time.levels[0]))
 
 
 def _from_dates(dates: np.ndarray) -> Factor:
@@ -140,7 +141,7 @@ def to_times(column: Column, options: ReadOptions, notices: Notices) -> Factor:
         )
     if column.own_order:
         factor = to_factor(column, "time", options.labels)
-        return replace(factor, values=numbers[np.unique(factor.codes, return_index=True)[1]])
+        return replace(factor, values=numbers[dense(factor.codes).first])
     factor = rank_numbers(numbers)
     if factor.levels[0] > 30_000 and factor.levels[-1] < 60_000:
         notices.add(

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from jwauc.errors import InputError, Notices, listing, option, quote
-from jwauc.tables.model.frame import Column, cell_text, matches, to_numpy
-from jwauc.tables.model.table import Factor
+from jwauc.tables.model.factor import Factor, Mask
+from jwauc.tables.model.frame import Column, matches, texts, to_numpy
 from jwauc.tables.reading.cells.labels import DITTO, require_filled
 from jwauc.tables.reading.cells.numerals import MISSING, SHEET_ERROR
 
@@ -32,15 +31,27 @@ def label_key(label: str) -> str:
     return re.sub(r"^\+?(-?)0*(\d+)(?:[.,]0+)?(?:e[+-]?0+)?$", r"\1\2", key)
 
 
+def digit_key(label: str) -> str:
+    """As `label_key`, with true and false as 1 and 0."""
+    key = label_key(label)
+    return {"true": "1", "false": "0"}.get(key, key)
+
+
+def require_held(holds: str, absent: set[str], name: str) -> None:
+    """Refuse the labels of an option that its column lacks. `holds` says what it has."""
+    if absent:
+        raise InputError(f"{holds}, but not {listing(sorted(absent))} of {option(name)}.")
+
+
 def are_statuses(labels: Sequence[str]) -> bool:
     """Whether the labels are one usual word for diseased and one for healthy."""
     keys = set(map(label_key, labels))
     return len(keys & _DISEASED) == len(keys & _HEALTHY) == 1 and len(keys) == 2
 
 
-def as_statuses(words: Sequence[str]) -> NDArray[np.bool_] | None:
+def as_statuses(words: Sequence[str]) -> Mask | None:
     """Whether each word means yes, if all are yes or no. Normal, benign, malignant is a scale."""
-    keys = [{"-": "no"}.get(key := label_key(word), key) for word in words]
+    keys = ["no" if key == "-" else key for key in map(label_key, words)]
     for side in (_DISEASED, _HEALTHY):
         if len(set(keys) & side - _PLAIN) > 1:
             return None
@@ -49,8 +60,11 @@ def as_statuses(words: Sequence[str]) -> NDArray[np.bool_] | None:
 
 def status_of(name: str) -> bool | None:
     """Whether a column's name, such as "controls", is a word for diseased or for healthy."""
-    keys = {key := label_key(name), key.removesuffix("s")}
-    return True if keys & _DISEASED else False if keys & _HEALTHY else None
+    key = label_key(name)
+    keys = {key, key.removesuffix("s")}
+    if keys & _DISEASED:
+        return True
+    return False if keys & _HEALTHY else None
 
 
 def _classes(
@@ -70,6 +84,15 @@ def _classes(
     return (_DISEASED, _HEALTHY) if keys <= _DISEASED | _HEALTHY else None
 
 
+def _gaps(keys: set[str]) -> set[str]:
+    """The labels that stand where a truth is lacking."""
+    if keys == {"-", "+"}:
+        return set()
+    listed = np.array(list(keys))
+    errors = listed[matches(pa.array(listed), SHEET_ERROR)].tolist()
+    return keys & {*MISSING, *map(label_key, DITTO), *errors} - {"none"}
+
+
 def to_truth(
     column: Column,
     positive: Sequence[str],
@@ -77,7 +100,7 @@ def to_truth(
     notices: Notices,
     subject: Factor | None = None,
     one_vs_rest: bool = False,
-) -> NDArray[np.bool_]:
+) -> Mask:
     """Read a column of truth labels as True for diseased."""
     if one_vs_rest and (negative or not positive):
         raise InputError(
@@ -92,51 +115,40 @@ def to_truth(
             f"Column {quote(column.name)} has {len(encoded.dictionary):,} different values, so it "
             f"is not the truth. Name the column of disease status with {option('truth')}."
         )
-    names = [cell_text(name) for name in encoded.dictionary.to_pylist()]
-    keys = [label_key(name) for name in names]
-    if set(keys) <= {"true", "false"} or set(keys) <= {"0", "1"}:
-        same = {"true": "1", "false": "0"}
-        keys = [same.get(key, key) for key in keys]
-    else:
-        same = {}
-    named = [
-        {same.get(label_key(x), label_key(x)) for x in given} for given in (positive, negative)
-    ]
+    names = texts(encoded.dictionary)
+    found = set(map(label_key, names))
+    key_of = digit_key if found <= {"true", "false"} or found <= {"0", "1"} else label_key
+    keys = [key_of(name) for name in names]
+    held = set(keys)
+    yes = set(map(key_of, positive))
+    no = set(map(key_of, negative))
 
     def first_cell(among: set[str]) -> str:
         return column.cell(np.array([key in among for key in keys])[codes].argmax())
 
     holds = f"Column {quote(column.name)} holds {listing(sorted(names))}"
-    for name, wanted in zip(("positive", "negative"), named, strict=True):
-        absent = wanted - set(keys)
-        if absent:
-            raise InputError(f"{holds}, but not {listing(sorted(absent))} of {option(name)}.")
-    both = named[0] & named[1]
-    if both:
-        raise InputError(f"{listing(sorted(both))} cannot be both positive and negative.")
-    faulty = np.array(keys)[matches(pa.array(keys), SHEET_ERROR)].tolist()
-    unknown = set(keys) & {*MISSING, *map(label_key, DITTO), *faulty} - named[0] - named[1] - {
-        "none"
-    }
-    if unknown and set(keys) != {"-", "+"}:
-        raise InputError(
-            f"The truth is missing: {first_cell(unknown)}. Fill it in or remove the row."
-        )
-    classes = (named[0], set(keys) - named[0]) if one_vs_rest else _classes(set(keys), *named)
-    if classes is None and len(set(keys)) <= 2:
+    require_held(holds, yes - held, "positive")
+    require_held(holds, no - held, "negative")
+    if yes & no:
+        raise InputError(f"{listing(sorted(yes & no))} cannot be both positive and negative.")
+    gaps = _gaps(held) - yes - no
+    if gaps:
+        raise InputError(f"The truth is missing: {first_cell(gaps)}. Fill it in or remove the row.")
+    classes = (yes, held - yes) if one_vs_rest else _classes(held, yes, no)
+    if classes is None and len(held) <= 2:
         raise InputError(f"{holds}. Say which means diseased with {option('positive')}.")
-    diseased, healthy = classes or (_DISEASED | named[0], _HEALTHY | named[1])
-    other = set(keys) - diseased - healthy
+    diseased, healthy = classes or (_DISEASED | yes, _HEALTHY | no)
+    other = held - diseased - healthy
     if other or classes is None:
         raise InputError(
-            f"{holds}. Cannot tell the status of {first_cell(other or set(keys) - named[0])}. "
-            f"Correct the cell, or list the diseased labels with {option('positive')} and the "
-            f"healthy ones with {option('negative')}, or give {option('one_vs_rest')}. To leave a "
-            f"class out, give {option('where', f'{column.name}!=LABEL')}."
+            f"{holds}. Cannot tell the status of {first_cell(other or held - yes)}. Correct the "
+            f"cell, or list the diseased labels with {option('positive')} and the healthy ones "
+            f"with {option('negative')}, or give {option('one_vs_rest')}. To leave a class out, "
+            f"give {option('where', f'{column.name}!=LABEL')}."
         )
     status = np.array([key in diseased for key in keys])
-    if positive or negative or not set(keys) <= {"0", "1"}:
-        sides = [listing(sorted(np.array(names)[s].tolist())) or "none" for s in (status, ~status)]
-        text = f"Truth labels taken as diseased: {sides[0]}; as healthy: {sides[1]}."
-        notices.add("truth_labels", text)
+    if positive or negative or not held <= {"0", "1"}:
+        sides = (sorted(np.array(names)[side].tolist()) for side in (status, ~status))
+        text = "Truth labels taken as diseased: {}; as healthy: {}."
+        notices.add("truth_labels", text.format(*(listing(side) or "none" for side in sides)))
     return status[codes]

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from functools import lru_cache
+from typing import NamedTuple
 
 from jwauc.errors import InputError, Notices, listing, option, quote, switched_off
 from jwauc.tables.model.frame import cell_text
@@ -13,34 +14,49 @@ from jwauc.tables.model.roles import APART, LABELLING, Columns, role_of
 
 Roles = dict[str, list[int]]
 """The positions of each role's columns. The score, subgroup and covariate may have several."""
-_NAMES = {role_of(each.name): each.metadata["names"] for each in fields(Columns)}
+SEARCHED = 200
+"""Columns whose cells are looked at for a role that no name gives."""
 _SUFFIXES = ("", "id", "no", "nr", "num", "number", "name")
 
 
-def _ends(role: str) -> tuple[str, ...]:
-    return _SUFFIXES if role in LABELLING and role not in APART else ("",)
+class _Spellings(NamedTuple):
+    """The folded names of one role's column."""
+
+    usual: set[str]
+    vague: set[str]
+    ranks: dict[str, int]
+    """Those two kinds and the likely names, with the lowest number for the likeliest."""
 
 
-def _spellings(role: str, tier: int) -> set[str]:
-    return {name + end for name in _NAMES[role][tier].split() for end in _ends(role)}
+def _spelled(role: str, usual: list[str], vague: list[str], likely: list[str]) -> _Spellings:
+    ends = _SUFFIXES if role in LABELLING and role not in APART else ("",)
+
+    def forms(*names: str) -> set[str]:
+        return {name + end for name in names for end in ends}
+
+    ranks = {form: rank for rank, name in enumerate(likely, 1) for form in forms(name)}
+    ranks |= dict.fromkeys(forms(*vague), 0) | dict.fromkeys(forms(*usual), -1)
+    return _Spellings(forms(*usual), forms(*vague), ranks)
 
 
-_LIKELY = {
-    role: {name + end: at for at, name in enumerate(names[2].split(), 1) for end in _ends(role)}
-    for role, names in _NAMES.items()
+_SPELLINGS = {
+    role_of(each.name): _spelled(role_of(each.name), **each.metadata["names"])
+    for each in fields(Columns)
 }
-_TIERS = {role: (_spellings(role, 0), _spellings(role, 1)) for role in _NAMES}
-_KNOWN = {name for tiers in _TIERS.values() for tier in tiers for name in tier}
 
 
 def spellings(role: str) -> set[str]:
     """The folded names by which a role's column is recognised."""
-    return _TIERS[role][0] | _TIERS[role][1]
+    return _SPELLINGS[role].usual | _SPELLINGS[role].vague
 
 
 def is_usual(name: str, role: str) -> bool:
     """Whether a name settles a role, whatever the other columns are called."""
-    return fold(name) in _TIERS[role][0]
+    return fold(name) in _SPELLINGS[role].usual
+
+
+def suggests(name: str, role: str) -> bool:
+    return stem(name) in _SPELLINGS[role].ranks
 
 
 def words_of(name: str) -> str:
@@ -62,9 +78,8 @@ def stem(name: str) -> str:
 
 def likely(names: Sequence[str], among: Iterable[int], role: str) -> list[int]:
     """The columns whose names suggest a role without settling it, the likeliest first."""
-    ranks = _LIKELY[role] | dict.fromkeys(_TIERS[role][1], 0) | dict.fromkeys(_TIERS[role][0], -1)
-    ranked = {at: ranks[name] for at in among if (name := stem(names[at])) in ranks}
-    return sorted(ranked, key=ranked.__getitem__)
+    found = [at for at in among if suggests(names[at], role)]
+    return sorted(found, key=lambda at: _SPELLINGS[role].ranks[stem(names[at])])
 
 
 def as_texts(given: Names) -> list[str]:
@@ -78,13 +93,13 @@ def as_texts(given: Names) -> list[str]:
 
 def header_names(given: Mapping[str, Names]) -> set[str]:
     """The folded names by which a header row can be told from a title."""
-    return _KNOWN | {fold(name) for value in given.values() if value for name in as_texts(value)}
+    named = {fold(name) for value in given.values() if value for name in as_texts(value)}
+    return named.union(*map(spellings, _SPELLINGS))
 
 
 def positions_of(names: Sequence[str], wanted: str) -> list[int]:
-    return [at for at, name in enumerate(names) if name == wanted] or [
-        at for at, name in enumerate(names) if fold(name) == fold(wanted)
-    ]
+    exact = [at for at, name in enumerate(names) if name == wanted]
+    return exact or [at for at, name in enumerate(names) if fold(name) == fold(wanted)]
 
 
 def find(names: Sequence[str], wanted: str, role: str) -> int:
@@ -113,8 +128,8 @@ def ask_of_rivals(names: Sequence[str], rivals: Sequence[int], role: str, notice
 
 
 def _recognise(names: Sequence[str], free: list[int], role: str, notices: Notices) -> list[int]:
-    clear, vague = ([at for at in free if fold(names[at]) in tier] for tier in _TIERS[role])
-    positions = clear or vague
+    positions = [at for at in free if is_usual(names[at], role)]
+    positions = positions or [at for at in free if fold(names[at]) in _SPELLINGS[role].vague]
     if len(positions) > 1:
         ask_of_rivals(names, positions, role, notices)
     return positions[:1]
@@ -123,6 +138,14 @@ def _recognise(names: Sequence[str], free: list[int], role: str, notices: Notice
 def unused(names: Sequence[str], roles: Roles) -> list[int]:
     taken = {at for positions in roles.values() for at in positions}
     return [at for at in range(len(names)) if at not in taken]
+
+
+def labelling(names: Sequence[str], roles: Roles, role: str) -> list[int]:
+    """A role's columns, or before any labels have been read, those that may yet take it."""
+    if role in roles:
+        return roles[role]
+    # A column such as "diagnosis" is seldom the finding, and its gaps are real.
+    return [] if role == "finding" else likely(names, unused(names, roles), role)
 
 
 def is_open(role: str, given: Mapping[str, Names], roles: Roles) -> bool:
@@ -135,7 +158,7 @@ def assign(names: Sequence[str], given: Mapping[str, Names], notices: Notices) -
     roles: Roles = {}
     taken: dict[int, str] = {}
     for role, value in given.items():
-        wanted = [] if value is False else as_texts(value)
+        wanted = as_texts(value)
         if value is False or wanted:
             real = [name for name in wanted if name.lower() != "none" or positions_of(names, name)]
             roles[role] = [find(names, name, role) for name in real]
@@ -149,7 +172,7 @@ def assign(names: Sequence[str], given: Mapping[str, Names], notices: Notices) -
                 )
             taken[at] = role
     free = unused(names, roles)
-    for role in _NAMES:
+    for role in _SPELLINGS:
         if role not in roles:
             roles[role] = _recognise(names, free, role, notices)
             free = [at for at in free if at not in roles[role]]

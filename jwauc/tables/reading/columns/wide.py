@@ -7,12 +7,17 @@ from collections.abc import Sequence
 
 from jwauc.errors import ON_COMMAND_LINE, InputError, Notices, listing, option, quote
 from jwauc.tables.model.frame import Frame, as_frame, cell_text
-from jwauc.tables.model.roles import OCCASIONS, SOURCES
+from jwauc.tables.model.roles import OF_CASE, SOURCES
 from jwauc.tables.reading.cells.numeric import read_scores
-from jwauc.tables.reading.columns.assignment import spellings
+from jwauc.tables.reading.columns.assignment import SEARCHED, spellings
 
-_FIELDS = {*SOURCES, *OCCASIONS} - {"group"}
+_FIELDS = (*SOURCES, *OF_CASE)
 _READER = r"(?:r|rdr|rad|reader|rater|obs|observer)[ _]?\d+"
+
+
+def _splits(name: str, ways: Sequence[re.Pattern[str]]) -> set[tuple[str, ...]]:
+    found = (way.fullmatch(name) for way in ways)
+    return {match.groups() for match in found if match}
 
 
 class Pattern:
@@ -20,11 +25,13 @@ class Pattern:
 
     def __init__(self, template: str) -> None:
         parts = re.split(r"\{(\w*)\}", cell_text(template))
-        self.template, self.fields = template, parts[1::2]
-        if not self.fields or sorted(self.fields) != sorted(set(self.fields) & _FIELDS):
+        self.template = template
+        self.fields = parts[1::2]
+        if not self.fields or sorted(self.fields) != sorted(set(self.fields) & set(_FIELDS)):
+            *others, last = (f"{{{role}}}" for role in _FIELDS)
             raise InputError(
-                f"{option('pattern')} takes {{marker}}, {{reader}}, {{time}} and {{finding}}, each "
-                f"at most once, as in '{{marker}}_{{reader}}'. It is {quote(template)}."
+                f"{option('pattern')} takes {', '.join(others)} and {last}, each at most once, as "
+                f"in '{{marker}}_{{reader}}'. It is {quote(template)}."
             )
         self._literals = [re.escape(part) for part in parts[::2]]
         self._ways = self._compiled()
@@ -32,6 +39,7 @@ class Pattern:
         """The position of each finding's truth, by the finding's name in lower case."""
 
     def _compiled(self, finding: str | None = None) -> list[re.Pattern[str]]:
+        """With the first fields as long as can be, and as short. `finding` is what that may be."""
         ways = []
         for gap in (".+", ".+?"):
             gaps = [f"({finding if finding and f == 'finding' else gap})" for f in self.fields]
@@ -49,11 +57,7 @@ class Pattern:
             for own in map(Pattern, given if "{finding}" in "".join(given) else joined)
         ]
         if not given and self.template != "{finding}":
-            ways = (self._compiled(re.escape(name))[0] for name in names[:500])
-            bare = (
-                at for at, way in enumerate(ways) if names[at] and any(map(way.fullmatch, names))
-            )
-            each.append({names[at].lower(): at for at in bare})
+            each.append(self._bare_truths(names))
         self.truths = max(each, key=len)
         if not self.truths:
             raise InputError(
@@ -62,14 +66,25 @@ class Pattern:
                 f"{option('truth', 'truth_{finding}')}."
             )
 
+    def _bare_truths(self, names: Sequence[str]) -> dict[str, int]:
+        """The columns whose whole name is the finding in another's."""
+        truths = {}
+        for at, name in enumerate(names[:500]):
+            way, _ = self._compiled(re.escape(name))
+            if name and any(map(way.fullmatch, names)):
+                truths[name.lower()] = at
+        return truths
+
     def fits(self, name: str) -> bool:
         return self._ways[0].fullmatch(name) is not None
 
     def parts(self, name: str) -> tuple[str, ...]:
-        ways = {match.groups() for way in self._ways if (match := way.fullmatch(name))}
+        ways = _splits(name, self._ways)
         if len(ways) > 1 and self.truths:
-            known = self._compiled("|".join(map(re.escape, sorted(self.truths, key=len)[::-1])))
-            ways = {match.groups() for way in known if (match := way.fullmatch(name))} or ways
+            known = self._compiled(
+                "|".join(map(re.escape, sorted(self.truths, key=len, reverse=True)))
+            )
+            ways = _splits(name, known) or ways
         if len(ways) != 1:
             fault = "can be split in more than one way by" if ways else "does not fit"
             raise InputError(
@@ -106,7 +121,9 @@ class Pattern:
 
 
 def holds_numbers(frame: Frame, position: int) -> bool:
-    for decimal in ".," if len(frame) else "":
+    if not len(frame):
+        return False
+    for decimal in ".,":
         try:
             column = frame.column(position)
             read_scores(column, decimal, (), Notices())
@@ -118,7 +135,7 @@ def holds_numbers(frame: Frame, position: int) -> bool:
 
 def no_score_column(frame: Frame, free: Sequence[int]) -> InputError:
     """The error for a table without a score column, with the options that would read it."""
-    names = [frame.names[at] for at in free[:200] if holds_numbers(frame, at)]
+    names = [frame.names[at] for at in free[:SEARCHED] if holds_numbers(frame, at)]
     message = f"No column was recognised as the score among {listing(frame.names, 30)}. "
     if not names:
         return InputError(message + f"Name it with {option('score')}.")

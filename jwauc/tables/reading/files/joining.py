@@ -1,273 +1,210 @@
-"""A file of scores joined to the file that holds the truth."""
+"""A file of scores with the columns of the truth file beside it."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from jwauc.errors import InputError, Notices, counted, listing, option, within
-from jwauc.tables.model.frame import Column, Elsewhere, Frame, cell_text, taken, to_numpy
+from jwauc.errors import InputError, Notices, listing, option
+from jwauc.tables.model.frame import Cells, Column, Elsewhere, Frame, taken, texts, to_numpy
 from jwauc.tables.model.options import ReadOptions
 from jwauc.tables.model.roles import SOURCES
-from jwauc.tables.model.table import Factor, combine
 from jwauc.tables.reading.cells.truth import as_statuses
-from jwauc.tables.reading.columns.assignment import (
-    as_texts,
-    find,
-    fold,
-    likely,
-    positions_of,
-    unused,
-)
+from jwauc.tables.reading.columns.assignment import as_texts, find, fold, positions_of
 from jwauc.tables.reading.columns.identifiers import is_attribute
-from jwauc.tables.reading.files.keys import MOST_NAMED, looks_like_id, roles_in, united
-from jwauc.tables.reading.layout import recodes, to_levels
+from jwauc.tables.reading.files import matching
+from jwauc.tables.reading.files.ids import MOST_NAMED, File
+from jwauc.tables.reading.layout import recodes
 from jwauc.tables.reading.rows.blanks import filled_down
 
 _TRUTH_OF = "{finding} (truth)"
-_MOST_WORDS = 8
-
-
-class File(NamedTuple):
-    name: str
-    frame: Frame
-    id: int
-    options: ReadOptions
-
-    def roles(self, *wanted: str) -> list[int]:
-        """The columns of these roles, by their usual or their likely names."""
-        found, names = roles_in(self.frame, self.options, *wanted), self.frame.names
-        spare = [at for at in unused(names, found) if at != self.id]
-        each = (found.get(role) or likely(names, spare, role)[:1] for role in wanted)
-        return [at for positions in each for at in positions if at != self.id]
-
-
-def _is_binary(column: Column) -> bool:
-    values = column.plain().unique().drop_null()
-    words = [cell_text(value) for value in values[: _MOST_WORDS + 1].to_pylist()]
-    return 0 < len(words) <= _MOST_WORDS and as_statuses(words) is not None
+"""The name of a truth whose own is taken by a column of scores."""
+_PICKED = "truth of the finding"
 
 
 def _mostly_binary(column: Column) -> bool:
     """So that a finding with a few faulty cells is refused for them, and not passed over."""
     counts = column.keep(~column.blank()).plain().value_counts()
-    values, sizes = counts.field("values"), to_numpy(counts.field("counts"))
-    common = np.argsort(-sizes)[:_MOST_WORDS].tolist()
-    known = [at for at in common if as_statuses([cell_text(values[at].as_py())]) is not None]
-    return 2 * sizes[known].sum() > sizes.sum()
+    sizes = to_numpy(counts.field("counts"))
+    common = np.argsort(-sizes)[: matching.MOST_WORDS]
+    known = [as_statuses([word]) is not None for word in texts(counts.field("values").take(common))]
+    return 2 * sizes[common][known].sum() > sizes.sum()
 
 
-def _shared(scores: File, truth: File) -> dict[int, int]:
-    """From the truth file's columns to the score file's that have their names."""
-    pairs = ((at, positions_of(scores.frame.names, n)) for at, n in enumerate(truth.frame.names))
-    own = {at: found[0] for at, found in pairs if len(found) == 1 and truth.frame.names[at]}
-    return {at: other for at, other in own.items() if at != truth.id and other != scores.id}
+def _filled(file: File, ids: int) -> File:
+    return file._replace(frame=filled_down(file.frame, {"subject": [ids]}))
 
 
-def _keys(scores: File, truth: File, shared: dict[int, int]) -> dict[int, tuple[int, str]]:
-    """For each column of the truth file to join on, its partner and its role."""
-    keys, given = {truth.id: (scores.id, "subject")}, scores.options.roles()
-    # An image's file may know the image alone, and the truth file its patient too.
-    for at in positions_of(truth.frame.names, scores.frame.names[scores.id])[:1]:
-        keys = {at: (scores.id, "subject")}
-    for at in positions_of(scores.frame.names, truth.frame.names[truth.id])[:1]:
-        keys = {truth.id: (at, "subject")}
-    if len(truth.frame.column(next(iter(keys))).plain().unique()) == len(truth.frame):
-        return keys
-    for at, other in shared.items():
-        name = truth.frame.names[at]
-        for role in ("unit", "time", "finding"):
-            named = fold(name) in map(fold, as_texts(given[role] or None))
-            if named or (likely([name], [0], role) and not _is_binary(truth.frame.column(at))):
-                keys[at] = other, role
-        if at not in keys and looks_like_id(truth.frame.column(at), shared=True):
-            keys[at] = other, "unit"
-    return keys
+class _Join:
+    """The two files, and the names and options under which they are read as one."""
 
+    def __init__(self, scores: File, truth: File, notices: Notices) -> None:
+        self.notices = notices
+        self.shared = matching.shared_columns(scores, truth)
+        keys = matching.keys_of(scores, truth)
+        if scores.options.fill_down:
+            scores = _filled(scores, keys[0].in_scores)
+            truth = _filled(truth, keys[0].in_truth)
+        self.scores = scores
+        self.truth = truth
+        self.heads = truth.frame.names
+        self.joined_on = [key.in_truth for key in keys]
+        self.truths = self._truth_columns()
+        rows = matching.partners(scores, truth, keys, self.truths, notices)
+        self.frame = scores.frame.keep(rows >= 0)
+        self.rows = rows[rows >= 0]
 
-def _codes(
-    files: tuple[File, File], keys: dict[int, tuple[int, str]]
-) -> tuple[list[np.ndarray], list[Factor]]:
-    """One code for each row of either file, equal where all the keys are."""
-    parts = []
-    for at, (other, role) in keys.items():
-        own: dict[str, Factor] = {}
-        for file, position in zip(files, (other, at), strict=True):
-            with within(file.name):
-                levels = to_levels(file.frame.column(position), role, file.options, Notices())
-            own[file.name + " " * len(own)] = levels
-        codes, whole = united(own, role, files[0].options)
-        parts.append(replace(whole, codes=np.concatenate(codes)))
-    return np.split(combine(parts, len(parts[0].codes)), [len(files[0].frame)]), parts
+        self.names = list(scores.frame.names)
+        labels = [scores.id, *(key.in_scores for key in keys), *scores.positions(*SOURCES)]
+        self.spare = [at for at, name in enumerate(self.names) if name and at not in labels]
+        self.spare = [at for at in self.spare if at not in self.shared.values()]
+        """The columns of the score file that nothing accounts for."""
+        had = (*self.joined_on, *self.shared)
+        self.added = {at: name for at, name in enumerate(self.heads) if name and at not in had}
+        """The columns of the truth file to add, with their new names."""
+        self.made: dict[str, Cells] = {}
+        subject = self.names[scores.id] if truth.id in self.joined_on else self.heads[truth.id]
+        self.settings: dict[str, Any] = {"subject": subject}
 
-
-def _named(parts: list[Factor], rows: np.ndarray) -> list[str]:
-    each = zip(*(part.levels[part.codes[rows]].astype(str) for part in parts), strict=True)
-    return list(dict.fromkeys(map(" / ".join, each)))
-
-
-def _partners(
-    scores: File,
-    truth: File,
-    keys: dict[int, tuple[int, str]],
-    columns: list[int],
-    notices: Notices,
-) -> np.ndarray:
-    """For each row of scores its row of the truth file, or -1."""
-    (own, known), parts = _codes((scores, truth), keys)
-    row = np.full(max(own.max(), known.max()) + 1, -1)
-    row[known] = np.arange(len(known))
-    for at in columns if np.count_nonzero(row >= 0) < len(known) else ():
-        column = truth.frame.column(at)
-        differs = (cells := column.codes())[row[known]] != cells
-        if differs.any():
-            one = differs.argmax()
-            raise InputError(
-                f"{truth.name} gives {listing(_named(parts, len(own) + one[None]))} two truths: "
-                f"{column.cell(one)}, and {column.cell(row[known[one]])}. Correct one, or give "
-                f"both files a column that tells those rows apart, named by {option('unit')}."
+    def _truth_columns(self) -> list[int]:
+        """The one column of the truth, or else those that may each be a finding's."""
+        truth = self.truth
+        if truth.options.horizon is not None:
+            found = truth.positions("event")
+            lacking = f"the events among {listing(self.heads, 30)}. Name it with {option('event')}"
+        else:
+            found = self._named_truths() or self._likely_truths()
+            lacking = (
+                f"the truth among {listing(self.heads, 30)}. Name it with {option('truth')}, and "
+                f"the label of the diseased with {option('positive')}"
             )
-    lost = _named(parts, np.flatnonzero(row[own] < 0))
-    idle = _named(parts, len(own) + np.flatnonzero(~np.isin(known, own)))
-    if np.all(row[own] < 0):
-        raise InputError(
-            f"No id of {scores.name} ({listing(lost, 4)}) is in {truth.name} ({listing(idle, 4)}). "
-            f"Write them alike in both, or name the column of ids with {option('subject')}."
-        )
-    if lost:
-        text = f"Left out {counted(len(lost), 'id')} with no truth in {truth.name}."
-        notices.add("ids_without_truth", text, f"Ids: {listing(lost, MOST_NAMED)}.")
-    if idle:
-        text = f"There is no score for {counted(len(idle), 'id')} of {truth.name}."
-        notices.add("ids_without_scores", text, f"Ids: {listing(idle, MOST_NAMED)}.")
-    return row[own]
-
-
-def _truth_columns(scores: File, truth: File, keys: dict[int, tuple[int, str]]) -> list[int]:
-    """The one column of the truth, or else those that may each be a finding's."""
-    options, names = truth.options, truth.frame.names
-    if options.horizon is not None:
-        events = truth.roles("event")
-        if events:
-            return events
-        raise InputError(
-            f"No column of {truth.name} was recognised as the events among {listing(names, 30)}. "
-            f"Name it with {option('event')}."
-        )
-    if "{finding}" in str(options.truth):
-        return [at for at in range(len(names)) if at not in keys]
-    given = as_texts(scores.options.truth or options.truth or None)
-    if given:
-        return [find(names, given[0], "truth")]
-    free = [at for at, name in enumerate(names) if name and at not in (*keys, truth.id)]
-    aside = [fold(name) for name in as_texts(options.by or None)]
-    free = [at for at in free if fold(names[at]) not in aside and not recodes(names[at])]
-    shared = [at for at in _shared(scores, truth) if at in free and not is_attribute(names[at])]
-    binary = [at for at, column in truth.frame.readable(free) if _is_binary(column)]
-    binary = [at for at in binary if len(binary) == 1 or not is_attribute(names[at])]
-    shared = [
-        at for at, own in truth.frame.readable(shared) if options.positive or _mostly_binary(own)
-    ]
-    if len(shared) > 1:
-        return sorted({*binary, *shared})
-    named = [at for at in truth.roles("truth") if at in free]
-    found = named or binary or (free if len(free) == 1 else [])
-    if found:
+        if not found:
+            raise InputError(f"No column of {truth.name} was recognised as {lacking}.")
         return found
-    raise InputError(
-        f"No column of {truth.name} was recognised as the truth among {listing(names, 30)}. Name "
-        f"it with {option('truth')}, and the label of the diseased with {option('positive')}."
-    )
 
+    def _named_truths(self) -> list[int]:
+        if "{finding}" in str(self.truth.options.truth):
+            return [at for at in range(len(self.heads)) if at not in self.joined_on]
+        given = as_texts(self.scores.options.truth or self.truth.options.truth)
+        return [find(self.heads, name, "truth") for name in given[:1]]
 
-def _by_finding(scores: File, truth: File, columns: list[int], rows: np.ndarray) -> dict | None:
-    """Each row's truth from the column of its finding, if a long table names such columns."""
-    heads = [truth.frame.names[at] for at in columns]
-    given = as_texts(scores.options.finding or None)
-    among = (
-        [find(scores.frame.names, given[0], "finding")] if given else range(len(scores.frame.names))
-    )
-    for _, column in scores.frame.readable(among):
-        values = column.plain().unique()
-        labels = [fold(cell_text(value)) for value in values[: 10 * len(heads)].to_pylist()]
-        place = pd.Index(map(fold, heads)).get_indexer(labels)
-        if given or np.mean(place >= 0) > 0.5:
-            if place.min() < 0:
-                lacking = [
-                    cell_text(value) for value in values[: len(place)].filter(place < 0).to_pylist()
-                ]
-                raise InputError(
-                    f"{truth.name} has no column for the findings {listing(lacking, MOST_NAMED)}. "
-                    f"Its columns are {listing(heads, 30)}. Name them alike."
-                )
-            cells = pa.concat_arrays(
-                [truth.frame.column(at).plain().cast(pa.string()) for at in columns]
+    def _likely_truths(self) -> list[int]:
+        truth, heads = self.truth, self.heads
+        subgroups = [fold(name) for name in as_texts(truth.options.by)]
+        free = [at for at, name in enumerate(heads) if name and fold(name) not in subgroups]
+        free = [at for at in free if at not in (*self.joined_on, truth.id)]
+        free = [at for at in free if not recodes(heads[at])]
+        binary = [at for at, column in truth.frame.readable(free) if matching.is_binary(column)]
+        if len(binary) > 1:
+            binary = [at for at in binary if not is_attribute(heads[at])]
+        shared = [at for at in self.shared if at in free and not is_attribute(heads[at])]
+        findings = [
+            at
+            for at, column in truth.frame.readable(shared)
+            if truth.options.positive or _mostly_binary(column)
+        ]
+        if len(findings) > 1:
+            return sorted({*binary, *findings})
+        named = [at for at in truth.positions("truth") if at in free]
+        return named or binary or (free if len(free) == 1 else [])
+
+    def _chosen_scores(self) -> list[int]:
+        given = as_texts(self.scores.options.score)
+        return [at for name in given for at in positions_of(self.scores.frame.names, name)]
+
+    def by_pattern(self) -> None:
+        """The user has said how the score columns name their findings."""
+        given = self.truth.options.truth
+        self.settings["truth"] = given or _TRUTH_OF
+        for at in self.truths:
+            self.added[at] = self.heads[at] if given else _TRUTH_OF.format(finding=self.heads[at])
+
+    def with_one_truth(self) -> None:
+        options = self.scores.options
+        (at,) = self.truths
+        name, spare = self.heads[at], self.spare
+        if at in self.shared:
+            name = _TRUTH_OF.format(finding=name)
+            spare = [self.shared[at]]
+        self.added[at] = self.settings["truth" if options.horizon is None else "event"] = name
+        has_score = self._chosen_scores() or options.pattern or self.scores.positions("score")
+        if not has_score and len(spare) == 1:
+            self.settings["score"] = self.names[spare[0]]
+
+    def by_name(self) -> None:
+        """Each file has a column for each finding, under the same name."""
+        chosen = self._chosen_scores()
+        unpaired = {
+            self.scores.name: [self.names[at] for at in self.spare],
+            self.truth.name: [self.heads[at] for at in self.truths if at not in self.shared],
+        }
+        said = [f"{listing(own, MOST_NAMED)} of {file}" for file, own in unpaired.items() if own]
+        if said and not chosen:
+            text = f"These columns have no partner, so they are no findings: {'; '.join(said)}."
+            self.notices.add("columns_without_partner", text)
+        paired = [at for at in self.truths if at in self.shared]
+        paired = [at for at in paired if self.shared[at] in chosen or not chosen]
+        for at in paired:
+            self.names[self.shared[at]] = self.heads[at]
+            self.added[at] = _TRUTH_OF.format(finding=self.heads[at])
+        scores = [self.heads[at] for at in paired]
+        self.settings |= {"score": scores, "truth": _TRUTH_OF, "pattern": "{finding}"}
+
+    def by_cell(self) -> None:
+        """A column of the score file names, in each row, the column of its truth."""
+        heads = [self.heads[at] for at in self.truths]
+        given = as_texts(self.scores.options.finding)
+        among = [find(self.names, given[0], "finding")] if given else None
+        for _, column in self.frame.readable(among):
+            labels = texts(column.plain().unique()[: 10 * len(heads)])
+            place = pd.Index(map(fold, heads)).get_indexer([fold(label) for label in labels])
+            if given or np.mean(place >= 0) > 0.5:
+                break
+        else:
+            raise InputError(
+                f"Columns {listing(heads, 30)} of {self.truth.name} could each be the truth, and "
+                f"{self.scores.name} has none of their names. Name one with {option('truth')}, or "
+                f"for several findings give {option('pattern', 'p_{finding}')}."
             )
-            return {column.name: cells.take(place[column.codes()] * len(truth.frame) + rows)}
-    return None
+        lacking = [label for label, at in zip(labels, place, strict=True) if at < 0]
+        if lacking:
+            raise InputError(
+                f"{self.truth.name} has no column for the findings {listing(lacking, MOST_NAMED)}. "
+                f"Its columns are {listing(heads, 30)}. Name them alike."
+            )
+        frame = self.truth.frame
+        cells = pa.concat_arrays([frame.column(at).plain().cast(pa.string()) for at in self.truths])
+        self.made[_PICKED] = cells.take(place[column.codes()] * len(frame) + self.rows)
+        self.added = {at: name for at, name in self.added.items() if at not in self.truths}
+        self.settings |= {"finding": column.name, "truth": _PICKED}
+
+    def result(self) -> tuple[Frame, ReadOptions]:
+        truth = self.truth
+        names = [*self.added.values(), *self.made]
+        data = [taken(truth.frame.data[at], self.rows) for at in self.added]
+        origin = Elsewhere(truth.name, frozenset(names), truth.frame.numbers(self.rows))
+        frame = replace(self.frame, names=self.names, elsewhere=origin)
+        options = replace(
+            self.scores.options,
+            positive=truth.options.positive,
+            negative=truth.options.negative,
+            censored=truth.options.censored,
+            **self.settings,
+        )
+        return frame.beside(names, [*data, *self.made.values()]), options
 
 
 def joined(scores: File, truth: File, notices: Notices) -> tuple[Frame, ReadOptions]:
     """The scores with the truth file's columns beside them, and the options that read the two."""
-    shared = _shared(scores, truth)
-    keys = _keys(scores, truth, shared)
-    if scores.options.fill_down:
-        places = [other for other, _ in keys.values()], list(keys)
-        scores, truth = (
-            file._replace(frame=filled_down(file.frame, {"subject": own[:1]}))
-            for file, own in zip((scores, truth), places, strict=True)
-        )
-    columns, options, heads = _truth_columns(scores, truth, keys), scores.options, truth.frame.names
-    rows = _partners(scores, truth, keys, columns, notices)
-    frame, rows = scores.frame.keep(rows >= 0), rows[rows >= 0]
-    names, added = list(frame.names), {at: heads[at] for at in range(len(heads))}
-    added = {at: name for at, name in added.items() if name and at not in (*keys, *shared)}
-    used = [scores.id, *(other for other, _ in keys.values()), *scores.roles(*SOURCES)]
-    paired = {at: shared[at] for at in columns if at in shared}
-    chosen = [at for name in as_texts(options.score or None) for at in positions_of(names, name)]
-    settings: dict = {"subject": names[scores.id] if truth.id in keys else heads[truth.id]}
-    extra: dict = {}
-
-    if "{finding}" in str(options.pattern):
-        settings["truth"] = truth.options.truth or _TRUTH_OF
-        added |= {at: heads[at] + " (truth)" * (not truth.options.truth) for at in columns}
-    elif len(columns) == 1:
-        (at,) = columns
-        role = "truth" if options.horizon is None else "event"
-        added[at] = settings[role] = heads[at] + " (truth)" * (at in shared)
-        spare = [k for k, name in enumerate(names) if k not in used and name]
-        spare = [k for k in spare if k not in shared.values()] if at not in shared else [shared[at]]
-        if not (chosen or options.pattern or scores.roles("score")) and len(spare) == 1:
-            settings["score"] = names[spare[0]]
-    elif paired:
-        paired = {at: other for at, other in paired.items() if other in chosen or not chosen}
-        alone = [
-            name for k, name in enumerate(names) if name and k not in (*used, *shared.values())
-        ]
-        alone = [f"{listing(alone, MOST_NAMED)} of {scores.name}"] * bool(alone)
-        idle = [heads[at] for at in columns if at not in shared]
-        if idle:
-            alone.append(f"{listing(idle, MOST_NAMED)} of {truth.name}")
-        if alone and not chosen:
-            text = f"These columns have no partner, so they are no findings: {'; '.join(alone)}."
-            notices.add("columns_without_partner", text)
-        for at, other in paired.items():
-            names[other], added[at] = heads[at], f"{heads[at]} (truth)"
-        settings |= {"score": [heads[at] for at in paired], "truth": _TRUTH_OF}
-        settings["pattern"] = "{finding}"
-    elif picked := _by_finding(scores._replace(frame=frame), truth, columns, rows):
-        ((settings["finding"], extra["truth of the finding"]),) = picked.items()
-        settings["truth"] = "truth of the finding"
-        added = {at: name for at, name in added.items() if at not in columns}
+    join = _Join(scores, truth, notices)
+    if "{finding}" in str(scores.options.pattern):
+        join.by_pattern()
+    elif len(join.truths) == 1:
+        join.with_one_truth()
+    elif any(at in join.shared for at in join.truths):
+        join.by_name()
     else:
-        raise InputError(
-            f"Columns {listing([heads[at] for at in columns], 30)} of {truth.name} could each be "
-            f"the truth, and {scores.name} has none of their names. Name one with "
-            f"{option('truth')}, or for several findings give {option('pattern', 'p_{finding}')}."
-        )
-    data = [taken(truth.frame.data[at], rows) for at in added]
-    frame = replace(frame, names=names).beside([*added.values(), *extra], [*data, *extra.values()])
-    origin = Elsewhere(truth.name, frozenset(frame.names[len(names) :]), truth.frame.numbers(rows))
-    return replace(frame, elsewhere=origin), replace(options, **settings)
+        join.by_cell()
+    return join.result()

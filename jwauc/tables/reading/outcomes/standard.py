@@ -1,116 +1,135 @@
 """From the columns of the reference standard to an outcome: a truth, follow-up or marks."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
-from jwauc.errors import InputError, Notices, counted, listing, option, quote, switched_on
-from jwauc.tables.model.frame import Column, Frame, Mask
-from jwauc.tables.model.options import ReadOptions
-from jwauc.tables.model.outcomes import Marks, Truth
-from jwauc.tables.model.table import Factor
-from jwauc.tables.reading.cells.numeric import to_numbers
+from jwauc.errors import InputError, counted, listing, option, quote, switched_on
+from jwauc.tables.model.factor import Mask
+from jwauc.tables.model.outcomes import Truth
+from jwauc.tables.reading.cells.matching import is_missing
 from jwauc.tables.reading.cells.truth import to_truth
-from jwauc.tables.reading.columns.assignment import Roles, as_texts
-from jwauc.tables.reading.columns.wide import Pattern
+from jwauc.tables.reading.columns.assignment import as_texts
+from jwauc.tables.reading.draft import Draft
 from jwauc.tables.reading.layout import truth_advice
 from jwauc.tables.reading.outcomes.events import to_followed
-from jwauc.tables.reading.rows.where import is_missing
+from jwauc.tables.reading.outcomes.marks import to_marks
 
 
-def truth_places(
-    frame: Frame,
-    roles: Roles,
-    template: Pattern | None,
-    by_column: dict[str, Factor],
-    notices: Notices,
-) -> list[int]:
-    """For each score column, the column of its truth."""
-    if template is None or not template.truths:
-        return roles["truth"] * len(roles["score"])
-    finding = by_column["finding"]
-    lacking = [name for name in finding.labels if name.lower() not in template.truths]
+@dataclass
+class Standard:
+    """What the columns of truth say. A wide table may have one for each finding."""
+
+    places: list[int]
+    """For each score column, the position of its truth."""
+    outcomes: dict[int, Truth] = field(default_factory=dict)
+    unknown: dict[int, Mask] = field(default_factory=dict)
+    """The rows that are left out. One that lacks a finding's truth still counts for the others."""
+
+    @property
+    def diseased(self) -> Mask:
+        """Under the first."""
+        return self.outcomes[self.places[0]].diseased
+
+    def stacked(self) -> Truth:
+        """For all the score columns, one under the other."""
+        return Truth.stacked(*(self.outcomes[at] for at in self.places))
+
+    def known(self) -> Mask:
+        """Which rows of `stacked` count."""
+        return ~np.concatenate([self.unknown[at] for at in self.places])
+
+
+def read_standard(draft: Draft) -> Standard:
+    standard = Standard(_places(draft))
+    several = len(set(standard.places)) > 1
+    gaps = {}
+    for at in dict.fromkeys(standard.places):
+        gaps[at] = standard.unknown[at] = np.zeros(len(draft.frame), bool)
+        if several or draft.options.blank_truth:
+            gaps[at], standard.unknown[at] = _gaps(draft, at)
+    _note_unknown(draft, standard)
+    for at in gaps:
+        standard.outcomes[at] = _outcome(draft, at, gaps[at])
+    return standard
+
+
+def _places(draft: Draft) -> list[int]:
+    if draft.pattern is None or not draft.pattern.truths:
+        return [draft.roles["truth"][0] for _ in draft.roles["score"]]
+    truths = draft.pattern.truths
+    findings = draft.header["finding"].labels
+    lacking = [name for name in findings if name.lower() not in truths]
     if lacking:
         raise InputError(
             f"There is no truth for the findings {listing(lacking, 100)}. Add their columns, or "
             f"list the score columns with {option('score')}."
         )
-    places = [template.truths[finding.labels[code].lower()] for code in finding.codes]
-    idle = [frame.names[at] for at in roles["truth"] if at not in places]
+    places = [truths[findings[code].lower()] for code in draft.header["finding"].codes]
+    idle = [draft.frame.names[at] for at in draft.roles["truth"] if at not in places]
     if idle:
-        notices.add("truth_without_scores", f"No column of scores goes with {listing(idle, 100)}.")
+        text = f"No column of scores goes with {listing(idle, 100)}."
+        draft.notices.add("truth_without_scores", text)
     return places
 
 
-def gaps_in_truths(
-    frame: Frame, places: list[int], options: ReadOptions, notices: Notices
-) -> tuple[dict[int, Mask], dict[int, Mask]]:
-    """By column of truth, the rows that state none, and those of them that are left out.
+def _gaps(draft: Draft, at: int) -> tuple[Mask, Mask]:
+    """The rows of a column that state no truth, and those of them that are left out."""
+    column = draft.frame.column(at)
+    gaps = is_missing(column, as_texts(draft.options.missing))
+    if gaps.all():
+        return ~gaps, ~gaps  # Reading the column refuses it.
+    blank = column.blank()
+    if blank.any() and draft.options.blank_truth is None:
+        draft.notices.ask(
+            f"A finding's truth is empty: {column.cell(blank.argmax())}. If that means that the "
+            f"finding is absent, give {option('blank_truth', 'healthy')}. To leave such rows out "
+            f"of that finding, give {option('blank_truth', 'unknown')}."
+        )
+    return gaps, gaps & ~blank if draft.options.blank_truth == "healthy" else gaps
 
-    A row that lacks the truth of one finding still counts for the others.
-    """
-    gaps, unknown = {}, {}
-    several = len(set(places)) > 1
-    for at in dict.fromkeys(places) if several or options.blank_truth else ():
-        column = frame.column(at)
-        lacking, blank = is_missing(column, as_texts(options.missing)), column.blank()
-        if lacking.all() or not lacking.any():
-            continue
-        if blank.any() and options.blank_truth is None:
-            notices.ask(
-                f"A finding's truth is empty: {column.cell(blank.argmax())}. If that means that "
-                f"the finding is absent, give {option('blank_truth', 'healthy')}. To leave such "
-                f"rows out of that finding, give {option('blank_truth', 'unknown')}."
-            )
-        gaps[at] = lacking
-        unknown[at] = lacking & ~blank if options.blank_truth == "healthy" else lacking
+
+def _note_unknown(draft: Draft, standard: Standard) -> None:
     said = [
-        f"{counted(int(rows.sum()), 'row')} of {quote(frame.names[at])}"
-        for at, rows in unknown.items()
+        f"{counted(int(rows.sum()), 'row')} of {quote(draft.frame.names[at])}"
+        for at, rows in standard.unknown.items()
         if rows.any()
     ]
     if said:
-        notices.add("finding_without_truth", f"Left out for lack of a truth: {'; '.join(said)}.")
-    return gaps, unknown
+        text = f"Left out for lack of a truth: {'; '.join(said)}."
+        draft.notices.add("finding_without_truth", text)
 
 
-def read_outcome(
-    frame: Frame,
-    at: int,
-    gaps: Mask | None,
-    column: dict[str, Column],
-    subject: Factor | None,
-    options: ReadOptions,
-    notices: Notices,
-) -> Truth:
-    if "follow_up" in column:
-        return to_followed(frame.column(at), column["follow_up"], options, notices)
-    truth = _truth(frame, at, gaps, subject, options, notices)
-    if not options.free_response:
+def _outcome(draft: Draft, at: int, gaps: Mask) -> Truth:
+    options = draft.options
+    with draft.notices.asking():
+        if options.horizon is not None:
+            return to_followed(draft)
+        diseased = _diseased(draft, at, gaps)
+        if options.free_response:
+            return to_marks(draft, diseased)
         if options.lesion_weight:
             raise InputError(f"{option('lesion_weight')} needs {switched_on('free_response')} too.")
-        return Truth(truth)
-    if subject is None:
-        raise InputError(f"Marks need the column of their cases. Name it with {option('subject')}.")
-    weight = np.full(len(frame), np.nan)
-    if "lesion_weight" in column:
-        weight[truth] = to_numbers(column["lesion_weight"].keep(truth), options.decimal)
-    none = np.zeros(len(frame), bool)
-    return Marks(truth, weight, np.full(len(frame), frame.lists_reads), none, none, none)
+        return Truth(diseased)
+    # A stand-in lets the other checks add their questions.
+    return Truth(draft.frame.column(at).codes() == 0)
 
 
-def _truth(
-    frame: Frame,
-    at: int,
-    gaps: Mask | None,
-    subject: Factor | None,
-    options: ReadOptions,
-    notices: Notices,
-) -> Mask:
-    if gaps is not None:
-        truth, known = np.zeros(len(frame), bool), subject and subject.take(np.flatnonzero(~gaps))
-        truth[~gaps] = _truth(frame.keep(~gaps), at, None, known, options, notices)
-        return truth
-    positive, negative = as_texts(options.positive), as_texts(options.negative)
+def _diseased(draft: Draft, at: int, gaps: Mask) -> Mask:
+    stated = draft.frame.keep(~gaps)
+    subject = draft.factors.get("subject")
+    if subject and gaps.any():
+        subject = subject.take(np.flatnonzero(~gaps))
+    diseased = np.zeros(len(gaps), bool)
     try:
-        return to_truth(frame.column(at), positive, negative, notices, subject, options.one_vs_rest)
+        diseased[~gaps] = to_truth(
+            stated.column(at),
+            positive=as_texts(draft.options.positive),
+            negative=as_texts(draft.options.negative),
+            notices=draft.notices,
+            subject=subject,
+            one_vs_rest=draft.options.one_vs_rest,
+        )
     except InputError as error:
-        raise InputError(f"{error}{truth_advice(frame, at)}") from None
+        raise InputError(f"{error}{truth_advice(stated, at)}") from None
+    return diseased

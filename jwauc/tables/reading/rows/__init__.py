@@ -1,1 +1,1 @@
-"""Which rows hold data, and which belong together."""
+"""Which rows hold data, which were asked for, and how many subjects each stands for."""

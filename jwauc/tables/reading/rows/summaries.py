@@ -1,15 +1,14 @@
 """Rows that hold a statistic of the others, such as their mean, and not a subject."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from jwauc.errors import Notices, counted, option
-from jwauc.tables.model.frame import Column, Frame, Mask, is_text, matches, to_numpy
-from jwauc.tables.reading.columns.assignment import Roles
+from jwauc.tables.model.factor import Mask, Rows
+from jwauc.tables.model.frame import Column, Frame, is_text, matches, to_numpy
+from jwauc.tables.reading.columns.assignment import SEARCHED, Roles
 
 SUMMARY = (
     "means?|medians?|averages?|avg|totals?|sub-?totals?|sums?|minimum|maximum|overall|variance"
@@ -34,8 +33,11 @@ _WHOSE = (
     "|healthy|diseased|patients|subjects|positives?|negatives?"
 )
 _REMARK = rf"(?:[ _](?:{_WHOSE}))?[ .:*]*(?:(?:[(\[=±/:]|\+/?-| of | for ).*)?"
-_DIGIT, _FIGURES = r"(?s).*\d.*", r"[-+\d.,eE]*"
-_EDGE, _SEARCHED, _SHOWN = 100, 200, 8
+_DIGIT = r"(?s).*\d.*"
+_FIGURES = r"[-+\d.,eE]*"
+_EDGE = 100
+"""Rows at either end of a table, where summaries usually stand."""
+_SAMPLE, _SHOWN = 5000, 8
 
 
 def _pattern(words: str) -> str:
@@ -70,9 +72,9 @@ def _strays(text: pa.Array, sure: Mask) -> Mask:
     return strays
 
 
-def _runs(marked: Mask) -> Iterator[NDArray[np.intp]]:
+def _runs(marked: Mask) -> list[Rows]:
     rows = np.flatnonzero(marked)
-    yield from np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if rows.size else ()
+    return np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if rows.size else []
 
 
 def _find(column: Column, role: str | None, first: bool) -> tuple[Mask, Mask]:
@@ -83,16 +85,15 @@ def _find(column: Column, role: str | None, first: bool) -> tuple[Mask, Mask]:
     # Among scores a word is a fault, as "total" for an occlusion, unless labels would stand there.
     if not marked.any() or (role == "score" and not first):
         return sure, doubtful
-    rest = text.filter(~marked).drop_null()[: 50 * _EDGE]
+    rest = text.filter(~marked).drop_null()[:_SAMPLE]
     for shape in _QUANTILES:
         if role not in ("subject", None) or not len(rest) or matches(rest, f"(?i){shape}").any():
             marked &= ~matches(text, f"(?i){shape}")
     numbered = _numbered(rest)
     distinct = 0 if role else len(rest.unique())
-    of_rows = role == "subject" or (
-        first and not role and distinct >= min(len(rest), len(rest) / 8 + 4)
-    )
-    names = distinct > min(len(text), 50 * _EDGE) / 2 and not matches(rest, _FIGURES).any()
+    varied = distinct >= min(len(rest), len(rest) / 8 + 4)
+    of_rows = role == "subject" or (first and not role and varied)
+    names = distinct > min(len(text), _SAMPLE) / 2 and not matches(rest, _FIGURES).any()
     anywhere = of_rows or names or (numbered and role in ("score", "truth"))
     if not anywhere:
         # A word that recurs is a category, such as N for no, or SD for stable disease.
@@ -117,14 +118,13 @@ def _find(column: Column, role: str | None, first: bool) -> tuple[Mask, Mask]:
 
 def _candidates(frame: Frame, roles: Roles) -> list[int]:
     """The columns of text to search. In a long table, most are judged by their two ends."""
-    role_of = {at: role for role, positions in roles.items() for at in positions}
     whole = {0, *roles.get("subject", ())}
-    among = sorted({*range(min(len(frame.names), _SEARCHED)), *whole, *roles["truth"]})
-    if len(frame) > 50 * _EDGE:
+    among = sorted({*range(min(len(frame.names), SEARCHED)), *whole, *roles["truth"]})
+    if len(frame) > _SAMPLE:
         ends = frame.select(among).take(np.r_[:_EDGE, len(frame) - _EDGE : len(frame)])
         seen = {
             among[at]
-            for at, column in ends.readable(range(len(among)))
+            for at, column in ends.readable()
             if is_text(column.plain()) and _marked(column.plain()).any()
         }
         among = sorted(seen | whole)
@@ -133,7 +133,7 @@ def _candidates(frame: Frame, roles: Roles) -> list[int]:
         for at, column in frame.readable(among)
         # The ordered scores poor, average and good are no summaries.
         if is_text(column.plain())
-        and not (role_of.get(at) == "score" and pa.types.is_dictionary(column.values.type))
+        and not (at in roles["score"] and pa.types.is_dictionary(column.values.type))
     ]
 
 
@@ -143,15 +143,15 @@ def summary_rows(frame: Frame, roles: Roles, notices: Notices) -> tuple[Mask, ND
     sure, doubtful = np.zeros((2, len(frame)), bool)
     where = np.zeros(len(frame), np.int32)
     for at in _candidates(frame, roles):
-        certain, possible = _find(frame.column(at), role_of.get(at), at == 0)
-        if role_of.get(at) == "subject" or (
-            at == 0 and at not in role_of and "subject" not in roles
-        ):
+        role = role_of.get(at)
+        certain, possible = _find(frame.column(at), role, first=at == 0)
+        if role == "subject" or (at == 0 and role is None and "subject" not in roles):
             possible |= _strays(frame.column(at).plain(), certain)
-        if "subject" in roles and at not in role_of:
+        if role is None and "subject" in roles:
             # A row with an id of its own is a subject, whatever a note beside it says.
             unnamed = frame.column(roles["subject"][0]).blank()
-            certain, possible = certain & unnamed, possible & unnamed
+            certain &= unnamed
+            possible &= unnamed
         where[(certain | possible) & ~sure] = at
         sure |= certain
         doubtful |= possible

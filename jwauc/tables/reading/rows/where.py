@@ -2,15 +2,17 @@
 
 import operator
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from jwauc.errors import InputError, Notices, counted, listing, option, quote
-from jwauc.tables.model.frame import Column, Frame, Mask, cell_text, is_text, to_numpy
+from jwauc.tables.model.factor import Mask
+from jwauc.tables.model.frame import Column, Frame, is_text, texts, to_numpy
 from jwauc.tables.model.options import ReadOptions
-from jwauc.tables.reading.cells.numerals import MISSING
+from jwauc.tables.reading.cells.matching import among
 from jwauc.tables.reading.cells.numeric import to_numbers
 from jwauc.tables.reading.cells.times import parse_dates
 from jwauc.tables.reading.columns.assignment import find, positions_of
@@ -20,72 +22,68 @@ _SIGN = re.compile("!=|==|>=|<=|=|>|<")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
-def parsed(condition: str, names: list[str]) -> tuple[str, str, str]:
-    """The column, the sign and the value. A column's name may itself hold a sign."""
+class Condition(NamedTuple):
+    name: str
+    sign: str
+    value: str
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether it compares by size, and does not list values."""
+        return self.sign in _ORDERS
+
+
+def parsed(text: str, names: list[str]) -> Condition:
+    """A column's name may itself hold a sign."""
     ways = [
-        (condition[: sign.start()].strip(), sign[0], condition[sign.end() :].strip())
-        for sign in _SIGN.finditer(condition)
+        Condition(text[: sign.start()].strip(), sign[0], text[sign.end() :].strip())
+        for sign in _SIGN.finditer(text)
     ]
-    if not ways or not ways[0][0]:
+    if not ways or not ways[0].name:
         raise InputError(
-            f"Cannot read {option('where', condition)}. Write a column, a sign and a value, as in "
+            f"Cannot read {option('where', text)}. Write a column, a sign and a value, as in "
             "'site=A,B', 'site!=A' or 'age>=50', and quote it in a shell."
         )
-    return next((way for way in ways if positions_of(names, way[0])), ways[0])
+    return next((way for way in ways if positions_of(names, way.name)), ways[0])
 
 
-def _key(text: str) -> str | float:
-    """Equal for 1 and 1.0, for TRUE and true, and for every spelling of a missing value."""
-    lower = text.lower()
-    if lower in MISSING and lower != "none":
-        return ""
-    if re.fullmatch(r"[-+]?(?:0|[1-9]\d{0,14})(?:[.,]\d+)?", text):
-        return float(text.replace(",", "."))
-    return lower if lower in ("true", "false") else text
+def position_of(frame: Frame, text: str) -> int:
+    """Of the column that a condition is about."""
+    return find(frame.names, parsed(text, frame.names).name, "where")
 
 
-def _among(column: Column, value: str, condition: str, notices: Notices) -> Mask:
-    coded = column.plain().dictionary_encode(null_encoding="encode")
-    cells = list(map(cell_text, coded.dictionary.to_pylist()))
-    words = [value] if value in cells else [cell_text(word) for word in value.split(",")]
-    words = [re.sub(r"""^(['"])(.*)\1$""", r"\2", word) for word in words]
-    keys, wanted = list(map(_key, cells)), set(map(_key, words))
-    known = {*keys, ""}
-    absent = [word for word in words if _key(word) not in known]
-    if absent:
-        notices.ask(
-            f"No row has {listing(absent)} of {option('where', condition)}. Column "
-            f"{quote(column.name)} holds {listing(sorted(cells), 20)}. Correct the value, or "
-            "leave it out."
-        )
-    return np.array([key in wanted for key in keys])[to_numpy(coded.indices)]
+def _holds(column: Column) -> str:
+    cells = sorted(texts(column.plain().unique()))
+    return f"Column {quote(column.name)} holds {listing(cells, 20)}."
 
 
-def is_missing(column: Column, codes: list[str]) -> Mask:
-    """Which cells are empty, or hold a spelling of a missing value or one of the codes."""
-    return _among(column, ",".join([*codes, ""]), "", Notices())
+def _dates(column: Column, options: ReadOptions, notices: Notices) -> np.ndarray:
+    values = column.plain()
+    if is_text(values):
+        dates = np.full(len(values), "NaT", "datetime64[D]")
+        known = ~column.blank()
+        dates[known] = parse_dates(column.keep(known), options.date_order, notices)
+        return dates
+    if pa.types.is_temporal(values.type):
+        return to_numpy(values).astype("datetime64[D]")
+    raise InputError(f"Column {quote(column.name)} holds no dates. Compare it with a number.")
 
 
-def _ordered(column: Column, sign: str, value: str, options: ReadOptions, notices: Notices) -> Mask:
-    bound: object
+def _within(column: Column, condition: Condition, options: ReadOptions, notices: Notices) -> Mask:
+    _, sign, value = condition
+    is_date = _DATE.fullmatch(value)
     try:
-        bound = np.datetime64(value, "D") if _DATE.fullmatch(value) else float(value)
+        bound = np.datetime64(value, "D") if is_date else float(value)
     except ValueError:
         raise InputError(
             f"The sign {sign} of {option('where')} needs one number, or a date such as 2024-01-31, "
             f"not {quote(value)}. Repeat the option for a second condition."
         ) from None
-    values, cells = column.plain(), np.zeros(0)
-    if isinstance(bound, float):
+    if is_date:
+        cells = _dates(column, options, notices)
+    else:
         remedy = f"Correct the cell, or list the values to keep with = in {option('where')}."
         cells = to_numbers(column, options.decimal, remedy=remedy)
-    elif is_text(values):
-        cells, known = np.full(len(values), "NaT", "datetime64[D]"), ~column.blank()
-        cells[known] = parse_dates(column.keep(known), options.date_order, notices)
-    elif pa.types.is_temporal(values.type):
-        cells = to_numpy(values).astype("datetime64[D]")
-    else:
-        raise InputError(f"Column {quote(column.name)} holds no dates. Compare it with a number.")
     unknown = int(np.count_nonzero(pd.isna(cells)))
     if unknown:
         text = f"Left out {counted(unknown, 'row')} with no {quote(column.name)} to compare."
@@ -96,19 +94,24 @@ def _ordered(column: Column, sign: str, value: str, options: ReadOptions, notice
 def selected(frame: Frame, conditions: list[str], options: ReadOptions, notices: Notices) -> Mask:
     """The rows that meet every condition."""
     kept = np.ones(len(frame), bool)
-    for at, condition in enumerate(conditions):
-        name, sign, value = parsed(condition, frame.names)
-        column, own = frame.column(find(frame.names, name, "where")), Notices()
-        if sign in _ORDERS:
-            kept[kept] = _ordered(column.keep(kept), sign, value, options, own)
+    for at, text in enumerate(conditions):
+        condition = parsed(text, frame.names)
+        column = frame.column(position_of(frame, text))
+        absent: list[str] = []
+        if condition.is_bound:
+            kept[kept] = _within(column.keep(kept), condition, options, notices)
         else:
-            kept &= _among(column, value, condition, own) != (sign == "!=")
+            listed, absent = among(column, condition.value)
+            kept &= ~listed if condition.sign == "!=" else listed
         if not kept.any():
-            others = f" together with {listing(conditions[:at])}" * (at > 0)
-            cells = sorted(map(cell_text, column.plain().unique()[:1000].to_pylist()))
+            others = f" together with {listing(conditions[:at])}" if at else ""
             raise InputError(
-                f"No row meets {option('where', condition)}{others}. Column {quote(column.name)} "
-                f"holds {listing(cells, 20)}. Correct the condition, or leave it out."
+                f"No row meets {option('where', text)}{others}. {_holds(column)} Correct the "
+                "condition, or leave it out."
             )
-        notices += own
+        if absent:
+            notices.ask(
+                f"No row has {listing(absent)} of {option('where', text)}. {_holds(column)} "
+                "Correct the value, or leave it out."
+            )
     return kept

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from jwauc.errors import Notices, counted, option, quote
+from jwauc.tables.model.factor import Factor
 from jwauc.tables.model.frame import Column, matches
 from jwauc.tables.model.roles import SOURCES
-from jwauc.tables.model.table import Factor
 from jwauc.tables.reading.rows.summaries import SUMMARY
 
 _RARER, _HANDFUL, _MOST_LEVELS = 6, 2, 200
@@ -34,7 +34,9 @@ def _without(column: Column, label: str) -> str:
 def ask_of_panels(column: Column, readers: Factor, notices: Notices) -> None:
     """The readers' mean or consensus would count as one more of them, who varies less."""
     labels = readers.labels
-    for at in np.flatnonzero(matches(pa.array(labels), _OF_READERS) & (len(labels) > 1))[:3]:
+    if len(labels) < 2:
+        return
+    for at in np.flatnonzero(matches(pa.array(labels), _OF_READERS))[:3]:
         notices.ask(
             f"The reader {quote(labels[at])} may be a summary of the others. To leave it out, "
             f"give {_without(column, labels[at])}. If it is a reader, give "
@@ -46,8 +48,8 @@ def ask_of_slips(column: Column, role: str, factor: Factor, notices: Notices) ->
     """A mistyped label takes its reads from the right one, and adds a level to every test."""
     if len(factor.levels) > _MOST_LEVELS:
         return
-    labels, counts = factor.labels, np.bincount(factor.codes)
-    counts = np.where(np.array(labels) == "", np.nan, counts)
+    labels = factor.labels
+    counts = np.where(np.array(labels) == "", np.nan, np.bincount(factor.codes))
     for at in np.flatnonzero(_RARER * counts <= np.nanmax(counts)):
         common = np.flatnonzero(counts >= _RARER * counts[at])
         alike = [other for other in common if _spelled_alike(labels[at], labels[other])]

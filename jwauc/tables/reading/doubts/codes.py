@@ -5,9 +5,12 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from jwauc.errors import Notices, option, switched_off
+from jwauc.errors import option, switched_off
+from jwauc.tables.model.factor import combine
 from jwauc.tables.model.frame import Column, is_text
 from jwauc.tables.reading.cells.numerals import is_among
+from jwauc.tables.reading.columns.assignment import as_texts
+from jwauc.tables.reading.draft import Draft
 
 Scores = NDArray[np.float64]
 _CODE = re.compile(r"-?(?:9*[7-9]|8+|7+|9+\.9)|-[1-9]")
@@ -65,10 +68,10 @@ def _spikes_among(scores: Scores) -> list[float]:
     return [float(commonest)] if is_spike and _like_code(commonest) else []
 
 
-def ask_of_codes(
-    column: Column, scores: Scores, markers: NDArray[np.integer], marks: bool, notices: Notices
-) -> None:
-    """Each marker has its own scale. Among `marks`, a lowest score of 0 may be a miss too."""
+def ask_of_codes(draft: Draft, column: Column, scores: Scores) -> None:
+    """Each marker has its own scale. Among marks, a lowest score of 0 may be a miss too."""
+    marks = draft.options.free_response
+    markers = combine([draft.factors.get("marker")], len(scores))
     order = np.argsort(markers.astype(np.int16), kind="stable")  # Short integers sort by counting.
     rows: dict[float, int] = {}
     for own in np.split(order, np.flatnonzero(np.diff(markers[order])) + 1):
@@ -79,23 +82,25 @@ def ask_of_codes(
             rows.setdefault(code, own[np.argmax(scores[own] == code)])
     meaning = "something that was not marked" if marks else "a read that was not made"
     for code, row in rows.items():
-        notices.ask(
-            f"The score {column.cell(row)} may stand for {meaning}. If it does wherever it is a "
-            f"score, give {option('missing', f'{code:.15g}')}. If no number does, give "
+        draft.notices.ask(
+            f"The score {column.cell(row)} may stand for {meaning}. If it does wherever it "
+            f"is a score, give {option('missing', f'{code:.15g}')}. If no number does, give "
             f"{switched_off('missing')}. If it does for some markers only, empty those cells."
         )
 
 
-def ask_of_words(column: Column, scores: Scores, missing: list[str], notices: Notices) -> None:
+def ask_of_words(draft: Draft, column: Column, scores: Scores) -> None:
     """A dash or "none" is written for no measurement, and for a measurement of nothing."""
-    text, rows = column.plain(), np.flatnonzero(np.isnan(scores))
+    text = column.plain()
+    rows = np.flatnonzero(np.isnan(scores))
     if not is_text(text) or not rows.size:
         return
-    unscored, named = text.take(rows), set(map(str.lower, missing))
+    unscored = text.take(rows)
+    named = {word.lower() for word in as_texts(draft.options.missing)}
     for word in _MAY_BE_RESULTS:
         found = rows[is_among(unscored, [word])]
         if found.size and word not in named:
-            notices.ask(
+            draft.notices.ask(
                 f"The score {column.cell(found[0])} may be a result. If it marks a read "
                 f"that was not made, give {option('missing', word)}. If it is the lowest result, "
                 "write it as a number or as <LOD."
