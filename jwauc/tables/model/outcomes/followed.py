@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jwauc.common.citations import Citations, Work
+from jwauc.common.outcomes import cases_and_lost
 from jwauc.errors import InputError, counted, option, quote
 from jwauc.tables.model.design import StudyDesign
 from jwauc.tables.model.factor import Factors, Mask, Rows, codes_of, dense
@@ -60,13 +61,9 @@ class Followed(Truth):
     def classes(self, rows: Rows, weights: Weights, horizon: float | None = None) -> Classes:
         """By default at the first horizon. The masses allow for censoring, by Kaplan-Meier."""
         horizon = self.horizons[0] if horizon is None else horizon
-        time = self.time[rows]
-        ended = time <= horizon
-        cases = ended & self.diseased[rows]
-        lost = ended & self.censored[rows]
-        # Where the study closed at the horizon, those who were seen until then are its controls.
-        if np.count_nonzero(lost & (time == horizon)) > np.count_nonzero(~ended):
-            lost &= time < horizon
+        cases, lost = cases_and_lost(
+            self.time[rows], self.diseased[rows], self.censored[rows], horizon
+        )
         exits = self.exits[rows]
         mass = np.ones(len(rows)) if weights is None else weights
         staying = np.cumsum(np.bincount(exits, mass)[:0:-1])[::-1]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jwauc.common.citations import Citations, Work
+from jwauc.common.curves import WAFROC
 from jwauc.errors import InputError, counted, option
 from jwauc.tables.model.design import StudyDesign
 from jwauc.tables.model.factor import Factors, Mask, Rows
@@ -44,6 +45,7 @@ class Marks(Truth):
 
     plain = False
     one_row_a_read = False
+    curve = WAFROC
     words = Words(
         classes=("lesions", "healthy cases"),
         curve="wAFROC",

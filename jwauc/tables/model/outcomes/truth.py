@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jwauc.common.citations import Citations
+from jwauc.common.curves import ROC, Curve
 from jwauc.errors import InputError, option
 from jwauc.tables.model.design import StudyDesign
 from jwauc.tables.model.factor import Factors, Mask, Rows
@@ -72,6 +73,8 @@ class Truth:
     marker the diagonal."""
     fixed_classes: ClassVar[bool] = True
     """Whether a bootstrap can keep the sizes of the classes."""
+    curve: ClassVar[Curve] = ROC
+    """The terms in which a metric is named."""
     words: ClassVar[Words] = Words()
 
     # Rows

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from jwauc.common.outcomes import lesion_shares
 from jwauc.errors import InputError, Notices, counted, option, quote, switched_off
 from jwauc.tables.model import limits
 from jwauc.tables.model.factor import (
@@ -124,8 +125,7 @@ class _Listing:
                 "needs one that is not negative, and a case's must sum to 1. For equal weights, "
                 f"give {switched_off('lesion_weight')}."
             )
-        equal = 1 / np.bincount(case)[case]
-        return np.where(total == 0, equal, weights / np.where(total == 0, 1, total))
+        return lesion_shares(weights, total, np.bincount(case)[case])
 
     @cached_property
     def listed(self) -> Mask:
