@@ -6,7 +6,7 @@ from fuzzing import mutations
 
 import jwauc
 from jwauc.cli import main
-from jwauc.core.metrics.text import metric_text, parse_metric
+from jwauc.core.metrics.text import parse_metric
 from jwauc.simulate import ReaderStudy
 
 LONG = range(2, 10**30)
@@ -65,4 +65,4 @@ def test_any_metric_text_gives_a_metric_or_an_input_error(sample):
         except jwauc.InputError:
             continue
         assert metric.is_valid()
-        assert parse_metric(metric_text(metric)) == metric
+        assert parse_metric(metric.text) == metric

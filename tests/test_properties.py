@@ -192,7 +192,7 @@ def test_nan_comes_with_a_status(name, covariance, kernel, kind, double):
     require_status(result, "value", "se")
     assert np.array_equal(np.isnan(result.value), result.status & NO_VALUE != 0)
     assert np.array_equal(np.isnan(ends.low + ends.high), np.isnan(result.se))
-    low, high = (bound[:, None] for bound in result.bounds)
+    low, high = (bound[:, None] for bound in (result.scale.low, result.scale.high))
     assert not np.any((result.value < low - 1e-6) | (result.value > high + 1e-6))
 
 

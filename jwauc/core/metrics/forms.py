@@ -16,8 +16,8 @@ class Form(NamedTuple):
     """From the numbers to the metric."""
     names: tuple[str, ...] = ()
     """What the manual calls the numbers."""
-    any_count: bool = False
-    """Whether `make` takes any count of numbers, and not one for each name."""
+    takes_more: bool = False
+    """Whether `make` takes more numbers than there are names too."""
     mark: str = ":"
     """What stands between the word and the numbers."""
     axis: str | None = None
@@ -30,6 +30,9 @@ class Form(NamedTuple):
     @property
     def usage(self) -> str:
         return f"{self.word}{self.mark}{','.join(self.names)}" if self.names else self.word
+
+    def takes(self, count: int) -> bool:
+        return count >= len(self.names) if self.takes_more else count == len(self.names)
 
     def is_unusual(self, numbers: Sequence[float]) -> bool:
         """Whether a point or a band is centred on a specificity or a sensitivity below a half."""

@@ -82,7 +82,7 @@ class Froc(Metric):
 
     @classmethod
     def forms(cls) -> list[Form]:
-        return [Form("froc", lambda *rates: cls(np.array(rates)), ("F",), any_count=True)]
+        return [Form("froc", lambda *rates: cls(np.array(rates)), ("F",), takes_more=True)]
 
     @property
     def text(self) -> str:

@@ -117,7 +117,7 @@ class Rate(Metric):
         def make(kind: Any, *given: Any) -> Rate:
             return cls(kind, np.array(given)) if len(given) > 1 else cls(kind, *given)
 
-        return [Form(kind, partial(make, kind), any_count=True, mark="@") for kind in CELLS]
+        return [Form(kind, partial(make, kind), takes_more=True, mark="@") for kind in CELLS]
 
     @property
     def text(self) -> str:

@@ -88,7 +88,7 @@ def parse_metric(text: str, scale: str | None = None) -> Metric:
         numbers = [float(word) for word in words]
     except ValueError:
         raise _unreadable(text) from None
-    if not form.any_count and len(numbers) != len(form.names):
+    if not form.takes(len(numbers)):
         raise _unreadable(text)
     if not form.scaled and scale not in (None, "mean"):
         raise InputError(f"Only a partial AUC has a scale. Leave it out for {quote(text)}.")
