@@ -100,19 +100,18 @@ def _free_response(rng: np.random.Generator) -> pd.DataFrame:
     skill = 2.0 + 0.5 * (frame.modality == "MRI") + 0.15 * _effect(rng, frame, "reader", "modality")
     latent = 0.3 * _effect(rng, frame, "subject") + 0.6 * _effect(rng, frame, "subject", "lesion")
     latent += frame.truth * skill + 0.7 * rng.normal(size=len(frame))
-    frame["score"] = (
-        (50 + 10 * latent).round().where(latent > 0.6 + 0.1 * _effect(rng, frame, "reader"))
-    )
+    marked = latent > 0.6 + 0.1 * _effect(rng, frame, "reader")
+    frame["score"] = (50 + 10 * latent).round().where(marked)
     reads = frame.groupby(["modality", "reader", "subject"])
-    empty = (reads.score.transform("count") + reads.truth.transform("max") == 0) & (
-        frame.lesion == 0
-    )
-    frame = frame[frame.score.notna() | (frame.truth == 1) | empty].reset_index(drop=True)
+    empty = reads.score.transform("count") + reads.truth.transform("max") == 0
+    listed = marked | (frame.truth == 1) | (empty & (frame.lesion == 0))
+    frame = frame[listed].reset_index(drop=True)
     return frame.assign(lesion=frame.lesion.clip(lower=0))
 
 
 def _covariate(rng: np.random.Generator) -> pd.DataFrame:
-    frame, ages = _grid(marker=["A", "B"], subject=range(1, 601)), rng.integers(40, 80, 600)
+    frame = _grid(marker=["A", "B"], subject=range(1, 601))
+    ages = rng.integers(40, 80, 600)
     diseased = rng.random(600) < 1 / (1 + np.exp((68 - ages) / 11))
     frame = frame.assign(age=np.tile(ages, 2), truth=np.tile(diseased, 2).astype(int))
     # Marker A rises with age whatever the truth, which flatters it when ages are pooled.
@@ -123,9 +122,16 @@ def _covariate(rng: np.random.Generator) -> pd.DataFrame:
     return frame.assign(score=np.exp(level + noise).round(3))
 
 
-_MAKERS = [_readers, _markers, _clustered, _longitudinal, _algorithm]
-_MAKERS += [_censored, _free_response, _covariate]
-_KINDS = {make.__name__[1:].replace("_", "-"): make for make in _MAKERS}
+_KINDS = {
+    "readers": _readers,
+    "markers": _markers,
+    "clustered": _clustered,
+    "longitudinal": _longitudinal,
+    "algorithm": _algorithm,
+    "censored": _censored,
+    "free-response": _free_response,
+    "covariate": _covariate,
+}
 
 
 def example(kind: str = "readers", *, seed: int = 0) -> pd.DataFrame:

@@ -64,7 +64,7 @@ def test_a_narrow_float_is_its_shortest_decimal(kind):
     for source in (frame, written(frame.to_feather)):
         table = load(source, horizon=1.1, where="size>=0.7")
         np.testing.assert_array_equal(table.score, [0.7, np.nan])
-        assert table.followed.time.tolist() == [1.1, 2.3]
+        assert table.outcome.time.tolist() == [1.1, 2.3]
 
 
 @pytest.mark.parametrize(("kind", "bits"), [("f4", "u4"), ("f2", "u2")])

@@ -200,7 +200,7 @@ def test_jafroc_paradigm_decides_what_an_absent_rating_means(xlsx, reads):
 )
 def test_jafroc_marks_are_recognised_unless_the_paradigm_says_roc(xlsx, more, sign):
     table = load(xlsx(**(sheets := jafroc(**more))))
-    assert table.marks
+    assert not table.outcome.one_row_a_read
     assert sign in table.notices[0].private
     sheets["Truth"][0].append("Paradigm")
     sheets["Truth"][1].append("ROC")

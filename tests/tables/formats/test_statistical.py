@@ -191,7 +191,7 @@ def test_labels_say_what_the_codes_of_events_mean(stored):
     columns = {"time": [1, 2, 3], "status": [0, 1, 0], "score": [1, 2, 3]}
     data = stored("sav", columns, variable_value_labels={"status": {0: "Dead", 1: "Censored"}})
     for said in ({"positive": "dead"}, {"positive": 0, "censored": 1}):
-        outcome = read(data, horizon=2, **said).followed
+        outcome = read(data, horizon=2, **said).outcome
         assert outcome.event.tolist() == [1, 0, 1]
 
 

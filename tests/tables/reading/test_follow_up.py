@@ -84,7 +84,9 @@ def test_one_score_a_subject_may_still_be_too_late():
     last = VISITS.drop_duplicates("id", keep="last")
     with pytest.raises(InputError, match="landmark="):
         load(last, horizon=2)
-    assert load(last.assign(visit=pd.date_range("2024-01-01", periods=4)), horizon=2).followed
+    assert load(
+        last.assign(visit=pd.date_range("2024-01-01", periods=4)), horizon=2
+    ).outcome.horizons
 
 
 def test_intervals_of_follow_up_stop():
@@ -130,7 +132,7 @@ def marked(frame, **options):
     """The scores of the lesions, the false marks and the healthy cases, and how many cases."""
     table = load(frame, free_response=True, **options)
     lesions, healthy, *_ = table.classes()
-    sides = lesions, ~lesions & ~table.unmarked(), healthy
+    sides = lesions, ~lesions & ~table.outcome.unmarked, healthy
     return [sorted(table.score[side]) for side in sides], len(table.subject.levels)
 
 

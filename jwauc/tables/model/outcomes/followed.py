@@ -14,7 +14,7 @@ from jwauc.common.outcomes import cases_and_lost
 from jwauc.errors import InputError, counted, option, quote
 from jwauc.tables.model.design import StudyDesign
 from jwauc.tables.model.factor import Factors, Mask, Rows, codes_of, dense
-from jwauc.tables.model.outcomes.truth import Classes, Stated, Truth, Weights, Words, units_fact
+from jwauc.tables.model.outcomes.truth import Classes, Stated, Truth, Weights, Terms, units_fact
 from jwauc.tables.model.roles import SOURCES, Label
 
 _BLANCHE = Work(
@@ -37,7 +37,7 @@ class Followed(Truth):
 
     plain = False
     fixed_classes = False
-    words = Words(classes=("cases", "controls"), qualifiers=("time-dependent",))
+    words = Terms(classes=("cases", "controls"), qualifiers=("time-dependent",))
 
     @cached_property
     def exits(self) -> NDArray[np.int32]:

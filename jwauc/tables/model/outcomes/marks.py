@@ -12,7 +12,7 @@ from jwauc.common.curves import WAFROC
 from jwauc.errors import InputError, counted, option
 from jwauc.tables.model.design import StudyDesign
 from jwauc.tables.model.factor import Factors, Mask, Rows
-from jwauc.tables.model.outcomes.truth import Classes, Truth, Weights, Words, subjects_fact
+from jwauc.tables.model.outcomes.truth import Classes, Truth, Weights, Terms, subjects_fact
 
 _CHAKRABORTY = Work(
     "Chakraborty and Zhai",
@@ -46,11 +46,8 @@ class Marks(Truth):
     plain = False
     one_row_a_read = False
     curve = WAFROC
-    words = Words(
+    words = Terms(
         classes=("lesions", "healthy cases"),
-        curve="wAFROC",
-        area="wAFROC area",
-        short_area="wAFROC",
         axes=("Share of healthy cases with a mark", "Weighted share of lesions marked"),
         short_axes=("Healthy cases marked", "Lesions marked"),
         curve_notes=("From the lowest mark, each curve runs straight to (1, 1).",),
@@ -130,13 +127,7 @@ class Marks(Truth):
 class EveryMark(Marks):
     """Every lesion against every false mark, and each case's unmarked row to count the cases."""
 
-    words = Words(
-        classes=("lesions", "false marks"),
-        curve="FROC",
-        axes=Marks.words.axes,
-        short_axes=Marks.words.short_axes,
-        curve_notes=Marks.words.curve_notes,
-    )
+    words = Marks.words._replace(classes=("lesions", "false marks"))
 
     def classes(self, rows: Rows, weights: Weights, horizon: float | None = None) -> Classes:
         return Truth.classes(self, rows, weights)

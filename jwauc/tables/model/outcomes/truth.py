@@ -40,14 +40,10 @@ class Stated(NamedTuple):
         return self.words[int(value)] if self.words else f"{value}"
 
 
-class Words(NamedTuple):
+class Terms(NamedTuple):
     """What results and figures call things."""
 
     classes: tuple[str, str] = ("diseased", "healthy")
-    curve: str = "ROC"
-    area: str = "AUC"
-    short_area: str = "AUC"
-    """For a column or a legend."""
     qualifiers: tuple[str, ...] = ()
     """What stands before a metric's name."""
     axes: tuple[str, str] = ("False-positive rate (1 − specificity)", "Sensitivity")
@@ -75,7 +71,7 @@ class Truth:
     """Whether a bootstrap can keep the sizes of the classes."""
     curve: ClassVar[Curve] = ROC
     """The terms in which a metric is named."""
-    words: ClassVar[Words] = Words()
+    words: ClassVar[Terms] = Terms()
 
     # Rows
 
