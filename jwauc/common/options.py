@@ -32,15 +32,13 @@ Method = Literal[
     "bootstrap-t",
     "permutation",
     "mcnemar",
-    "calibrated",
     "bootstrap",
 ]
-CORRECTED = ("small-sample", "profile")
-"""The tests and intervals that allow for each subject's leverage."""
-RESAMPLED = ("bootstrap-t", "permutation")
 Alternative = Literal["two-sided", "greater", "less", "equivalence"]
 Directed = Literal["two-sided", "greater", "less"]
-SCHEMES = ("equal", "optimal", "unconstrained")
+ESTIMATED = ("optimal", "unconstrained")
+"""The schemes whose weights come from the data."""
+SCHEMES = ("equal", *ESTIMATED)
 MOST_RESAMPLES = 1_000_000
 Name = str | float
 """A label, which a user may give as a number."""
@@ -98,12 +96,6 @@ def require_margin(alternative: Alternative, margin: float) -> None:
         )
 
 
-def require_exact(method: str | None, margin: object) -> None:
-    name = {"mcnemar": "McNemar's test", "permutation": "The permutation test"}.get(str(method))
-    if name and isinstance(margin, int | float) and margin != 0:
-        raise InputError(f"{name} is of no difference. Leave out the margin, or the method.")
-
-
 @dataclass(frozen=True, kw_only=True)
 class Estimation(Checked):
     """The options of `jwauc.estimate` that shape its compiled program."""
@@ -133,7 +125,6 @@ class Testing(Checked):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_margin(self.alternative, self.margin)
-        require_exact(self.method, self.margin)
 
     @property
     def scheme(self) -> str:
@@ -141,7 +132,7 @@ class Testing(Checked):
 
     @property
     def estimates_weights(self) -> bool:
-        return self.scheme in ("optimal", "unconstrained")
+        return self.scheme in ESTIMATED
 
 
 @dataclass(frozen=True)
@@ -190,7 +181,8 @@ class ValueOptions(EstimateOptions, Goal):
     """The options of `Study.estimate`."""
 
     method: str | None = one_of(
-        ("wald", *CORRECTED, "bootstrap-t"), "A goal's test, if not that of the interval."
+        ("wald", "small-sample", "profile", "bootstrap-t"),
+        "A goal's test, if not that of the interval.",
     )
 
 

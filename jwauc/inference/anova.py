@@ -2,28 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from dataclasses import replace
 from itertools import combinations
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from jaxtyping import Float
 
-from jwauc.common.checks import require_at_most, require_choice
-from jwauc.common.options import CORRECTED, Alternative, Effect, Effects, IntervalMethod, Method
-from jwauc.core.result import (
-    Estimate,
-    Labels,
-    as_vector,
-    averaged,
-    keeps_float64,
-    linear,
-    safe_sqrt,
-)
+from jwauc.common.checks import require_at_most
+from jwauc.common.options import Alternative, Effect, Effects, IntervalMethod, Method
+from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
 from jwauc.core.tracing.compiling import compiled
@@ -32,30 +22,20 @@ from jwauc.core.tracing.pytrees import pytree
 from jwauc.inference.components import Components, components
 from jwauc.inference.contrasts import Contrasts, holm, joint_status
 from jwauc.inference.distributions import f_tail
-from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot
-from jwauc.inference.intervals import Aim, Values, bounded, choose_interval, sizes_of
-from jwauc.inference.layouts import compared, layout_of, refusal
-from jwauc.inference.methods import choose_effects, choose_method, companion
-from jwauc.inference.profile import Profile
+from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot, Tested
+from jwauc.inference.interval_kinds import IntervalKind, choose_interval, named_interval, sizes_of
+from jwauc.inference.joint import FTest
+from jwauc.inference.layouts import Arrangement
+from jwauc.inference.means import Means, means_of
+from jwauc.inference.methods.base import Test
+from jwauc.inference.methods.choice import choose_effects, choose_test, companion, named_test
 from jwauc.inference.readers import ReaderModel, Variance, denoised
-from jwauc.inference.small_sample import corrected, degrees, interval_degrees
 from jwauc.inference.studentised import ready_for
 
+Layout = Sequence[Sequence[int]] | np.ndarray
 _MOST_TERMS = 200_000_000
 _OF_ARRAYS = Effects("random", "random")
-
-
-@pytree
-class Means:
-    """Each modality's mean over its readers, from that modality's data alone."""
-
-    value: Float[Array, "..."]
-    se: Float[Array, "..."]
-    df: Float[Array, "..."]
-    low: Float[Array, "..."]
-    high: Float[Array, "..."]
-    statistic: Array | None = None
-    pvalue: Array | None = None
+_REMEDY = "give the layout as a matrix of places in `labels`."
 
 
 @pytree
@@ -84,107 +64,101 @@ class Anova(Contrasts):
 
 def _reader_df(model: ReaderModel, own: Array, modalities: list[int]) -> ArrayLike:
     """Degrees of freedom of the reader part among some modalities, whose `own` parts are given."""
-    read, counts = model.layout[modalities] >= 0, model.counts[modalities]
+    read = model.layout[modalities] >= 0
+    counts = model.counts[modalities]
     if read.sum(axis=0).max() > 1:
         return (len(modalities) - 1) * (counts.min() - 1)
     own = own[np.array(modalities)]
     return ratio(jnp.sum(own) ** 2, jnp.sum(own**2 / np.maximum(counts - 1, 1).astype(own.dtype)))
 
 
-def means_of(
-    estimate: Estimate,
-    sizes: Array | None,
-    level: ArrayLike,
-    aim: Aim | None = None,
-    *,
-    model: ReaderModel,
-    method: str,
-) -> Means:
-    """`sizes` is the estimate's `sizes_of`."""
-    layout, each = model.layout, np.eye(len(model.markers))
-    value, parts, _ = model.parts(estimate, each)
-    variance, df = model.total(parts, model.counts - 1)
-    if sizes is not None:
-        fewest = jnp.min(sizes[0][layout], axis=1, where=layout >= 0, initial=jnp.inf)
-        sizes = jnp.stack([fewest, jnp.sum(sizes[1][layout], axis=1, where=layout >= 0)])
-
-    @cache
-    def values(method: str) -> Values:
-        rows = jnp.asarray(model.means(estimate), value.dtype)
-        if method == "bootstrap-t":
-            if model.readers == "random":
-                raise ValueError("The bootstrap-t interval is for fixed readers. Use the default.")
-            return Values.resampled(averaged(estimate, rows))
-        if method not in CORRECTED:
-            return Values(value, variance, sizes, df)
-        means = averaged(own := corrected(estimate), rows)
-        case_df = interval_degrees(means, method)
-        total = model.total(model.parts(own, each)[1], model.counts - 1, case_df)
-        return Values.corrected(means, *total)
-
-    ends, used = bounded(values, estimate, level, method, aim), values(method).df
-    used = jnp.full_like(value, jnp.inf) if used is None else used
-    return Means(value, safe_sqrt(variance), used, ends.low, ends.high, ends.statistic, ends.pvalue)
-
-
-def _f_test(difference: Array, variance: Array, df: Array | None, size: int) -> tuple[Array, ...]:
-    square, df1 = denoised(jnp.mean(difference**2), 1.0, 2), jnp.asarray(size - 1, variance.dtype)
+def _f_test(differences: Array, variance: Array, df: Array | None, modalities: int) -> FTest:
+    square = denoised(jnp.mean(differences**2), 1.0, 2)
     statistic = jnp.where(variance > 0, ratio(square, variance), jnp.nan)
     statistic = jnp.where((variance == 0) & (square == 0), 0, statistic)
+    df1 = jnp.asarray(modalities - 1, variance.dtype)
     df2 = jnp.full_like(df1, jnp.inf) if df is None else df
-    return statistic, df1, df2, f_tail(statistic, df1, df)
+    return FTest(statistic, df1, df2, f_tail(statistic, df1, df))
 
 
-def analyse(
-    estimate: Estimate,
-    hypothesis: Hypothesis,
-    model: ReaderModel,
-    method: str,
-    interval: str | None = None,
-) -> Anova:
-    """`anova` for an estimate that is `as_vector`. Without an `interval` it has no `means`."""
-    layout, size, dtype = model.layout, len(model.markers), estimate.cov.dtype
-    pairs = [list(pair) for pair in combinations(range(size), 2)]
-    rows = np.subtract(*np.eye(size)[np.transpose(pairs)])
-    tested, case_df = estimate, None
-    if method in CORRECTED:
-        tested = corrected(estimate)
-        case_df = degrees(linear(tested, jnp.asarray(rows @ model.means(tested), dtype)))
-    difference, parts, status = model.parts(tested, rows)
-    own = model.parts(tested, np.eye(size))[1].between
-    mean, mean_df = Variance(*map(jnp.mean, parts)), _reader_df(model, own, list(range(size)))
+def analyse(estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, test: Test) -> Anova:
+    """`anova` without the `means`, for an estimate that is `as_vector`."""
+    dtype = estimate.cov.dtype
+    modalities = list(range(len(model.markers)))
+    pairs = [list(pair) for pair in combinations(modalities, 2)]
+    first, second = np.eye(len(modalities))[np.transpose(pairs)]
+    rows = first - second
+    means = model.means(estimate)
+
+    # Each pair's difference, and the parts of its variance.
+    adjusted = test.adjusted(estimate)
+    difference, parts, status = model.combined(adjusted, rows)
+    between = model.of_each(adjusted).variance.between
+    case_df = None
+    if test.needs_subjects:
+        case_df = test.degrees(linear(adjusted, jnp.asarray(rows @ means, dtype)))
+
     # The F test has no margin, so it is corrected only if a test without one would be.
-    plain = companion(method, estimate, model.readers, model.cases) not in CORRECTED
-    pooled = model.total(mean, mean_df, None if plain or case_df is None else jnp.mean(case_df))
-    if np.all(layout >= 0) and method != "profile":
-        shared = mean.shared
-        variance, df = jax.tree.map(lambda v: jnp.broadcast_to(v, difference.shape), pooled)
-    else:
-        each_df = jnp.stack([jnp.asarray(_reader_df(model, own, pair), dtype) for pair in pairs])
-        shared, (variance, df) = parts.shared, model.total(parts, each_df, case_df)
+    classical = case_df is None or companion(test, estimate, model.effects).classical
+    mean_parts = Variance(*map(jnp.mean, parts))
+    pooled_variance, pooled_df = model.total(
+        mean_parts,
+        df=_reader_df(model, between, modalities),
+        case_df=None if classical else jnp.mean(case_df),  # type: ignore[arg-type]
+    )
+    f_test = _f_test(difference, pooled_variance, pooled_df, len(modalities))
 
-    variances = components(estimate, layout)
-    if model.readers == model.cases == "random":
+    if test.pools_error and np.all(model.layout >= 0):
+        shared = mean_parts.shared
+        variance = jnp.broadcast_to(pooled_variance, difference.shape)
+        df = None if pooled_df is None else jnp.broadcast_to(pooled_df, difference.shape)
+    else:
+        shared = parts.shared
+        reader_df = [jnp.asarray(_reader_df(model, between, pair), dtype) for pair in pairs]
+        variance, df = model.total(parts, jnp.stack(reader_df), case_df)
+
+    variances = components(estimate, model.layout)
+    if model.effects.readers == model.effects.cases == "random":
         status |= flag(shared < 0, Status.FLOORED)
         negative = (variances.reader < 0) | (variances.interaction < 0)
         status |= flag(negative, Status.NEGATIVE_COMPONENT)
-    weights = jnp.asarray([(layout[i] >= 0) / model.counts[i] for i, _ in pairs], dtype)
 
-    def test(numbers: tuple, sides: Array | None, weights: Array, status: Array) -> Comparison:
-        pivot = Pivot(*numbers)
-        pivot = pivot if sides is None else Profile.of(tested, sides, pivot)
-        return hypothesis.test(pivot.centre, pivot, weights, status, method)
+    def of_pair(numbers: tuple, sides: Array, weights: Array, status: Array) -> Comparison:
+        pivot = test.pivot(adjusted, sides, Pivot(*numbers))
+        return hypothesis.test(Tested(pivot.centre, pivot, weights, status), test.name)
 
-    sides = jnp.asarray(model.means(tested)[pairs], dtype) if method == "profile" else None
-    each = jax.vmap(test)((difference, variance, df), sides, weights, status)
-    statistic, df1, df2, pvalue = _f_test(difference, *pooled, size)
-    level, sizes = hypothesis.confidence_level, sizes_of(estimate)
-    means: Any = interval and means_of(estimate, sizes, level, model=model, method=interval)
-    status = joint_status(statistic, each.status)
-    return Anova(statistic, df1, df2, pvalue, each, holm(each.pvalue), status, means, variances)
+    sides = jnp.asarray(means[pairs], dtype)
+    weights = jnp.asarray([(model.layout[i] >= 0) / model.counts[i] for i, _ in pairs], dtype)
+    each = jax.vmap(of_pair)((difference, variance, df), sides, weights, status)
+    return Anova(
+        **f_test._asdict(),
+        differences=each,
+        adjusted_pvalue=holm(each.pvalue),
+        status=joint_status(f_test.statistic, each.status),
+        means=None,  # type: ignore[arg-type]
+        components=variances,
+    )
 
 
-def _checked(given: int | Sequence[Sequence[int]] | np.ndarray, markers: int) -> np.ndarray:
+@compiled
+@on_any_mesh
+def _with_means(
+    estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, test: Test, kind: IntervalKind
+) -> Anova:
+    level = hypothesis.confidence_level
+    means = means_of(estimate, sizes_of(estimate), level, model=model, kind=kind)
+    return replace(analyse(estimate, hypothesis, model, test), means=means)
+
+
+def checked_model(layout: np.ndarray, effects: Effects, markers: int) -> ReaderModel:
+    modalities, readers = layout.shape
+    terms = math.comb(modalities, 2) * readers * markers
+    what = "Pairs times readers times markers come to {}"
+    require_at_most(_MOST_TERMS, terms, what, "Compare fewer modalities at a time.")
+    return ReaderModel.of(layout, effects)
+
+
+def _checked(given: int | Layout, markers: int) -> np.ndarray:
     if isinstance(given, int):
         if given < 2 or markers % given:
             raise ValueError(f"{markers} markers cannot be split into {given} modalities.")
@@ -199,30 +173,20 @@ def _checked(given: int | Sequence[Sequence[int]] | np.ndarray, markers: int) ->
     return layout
 
 
-class _Default(int):
-    """A number that the caller did not give."""
-
-
-_HALVES = _Default(2)
-
-
-def _from_labels(labels: Labels, count: int, readers: Effect) -> int | np.ndarray:
-    remedy = "give the layout as a matrix of places in `labels`."
-    if count is not _HALVES and layout_of(labels).shape[1] == 1:
-        return count  # Markers without readers, as the columns of a wide table are.
-    layout = compared(labels, readers, remedy)
-    if len(layout) < 2 or (count is not _HALVES and count != len(layout)):
-        raise refusal(labels, remedy)
-    return layout
-
-
-_anova = compiled(on_any_mesh(analyse))
+def _by_labels(labels: Arrangement, count: int | None, effects: Effects) -> list[np.ndarray]:
+    layouts = labels.layouts(effects, _REMEDY)
+    if count is None or all(len(layout) == count for layout in layouts):
+        return layouts
+    if labels.effects or labels.by_time or any(layout.shape[1] > 1 for layout in layouts):
+        raise labels.refusal(_REMEDY)
+    # Markers without readers, as the columns of a wide table are, may be split in any way.
+    return [layout[_checked(count, len(layout)), 0] for layout in layouts]
 
 
 @keeps_float64
 def anova(
     estimate: Estimate,
-    layout: int | Sequence[Sequence[int]] | np.ndarray = _HALVES,
+    layout: int | Layout | None = None,
     *,
     readers: Effect | None = None,
     cases: Effect | None = None,
@@ -239,8 +203,8 @@ def anova(
     estimate : Estimate
     layout : int or (modalities, readers) integers, never traced
         The marker of each modality and reader, or -1 where there are no reads. A number splits
-        the markers into that many modalities, each with the same readers in the same order. The
-        result of `Study.estimate` is laid out by its labels.
+        the markers into that many modalities, each with the same readers in the same order. By
+        default there are two, and the result of `Study.estimate` is laid out by its labels.
     readers, cases : {"random", "fixed"}, optional
         "random" takes them as a sample from a population. With "fixed", the conclusion is about
         these readers or cases only. Both are random by default, and the result of `Study.estimate`
@@ -256,7 +220,8 @@ def anova(
     -------
     Anova
         Where every reader has every modality, the pairs share one pooled standard error. The
-        profile test gives each pair its own.
+        profile test gives each pair its own. For a table with subgroups, findings or horizons,
+        every array has a first axis over those.
 
     Examples
     --------
@@ -265,20 +230,26 @@ def anova(
     >>> print(f"F = {result.statistic:.2f} on {result.df1:.0f} and {result.df2:.0f} df")
     F = 8.31 on 1 and 2 df
     """
-    estimate, labels, usual = as_vector(estimate), estimate.labels, estimate.effects or _OF_ARRAYS
-    inherited = readers is None
-    readers, cases = choose_effects(readers, cases, usual, method, "equal")
-    if labels and isinstance(layout, int):
-        layout = _from_labels(labels, layout, readers)
-    layout = _checked(layout, len(estimate.value))
-    if inherited and np.all(np.sum(layout >= 0, axis=1) == 1):
-        readers = "fixed"
-    model = ReaderModel.of(layout, readers, cases)
-    what, (rows, columns) = "Pairs times readers times markers come to {}", model.layout.shape
-    terms = math.comb(rows, 2) * columns * len(estimate.value)
-    require_at_most(_MOST_TERMS, terms, what, "Compare fewer modalities at a time.")
+    vector = as_vector(estimate)
+    markers = len(vector.value)
+    labels: Arrangement | None = estimate.labels  # type: ignore[assignment]
+    usual = labels.effects if labels and labels.effects else _OF_ARRAYS
+    effects = choose_effects(readers, cases, usual, method, "equal")
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
-    test = choose_method(method, estimate, "equal", readers, cases, hypothesis.has_margin).method
-    require_choice("method", test, ("hillis", "wald", *CORRECTED))
-    ends = choose_interval(interval, estimate)
-    return _anova(ready_for(ends, estimate), hypothesis, model=model, method=test, interval=ends)
+    asked = named_test(method)
+    if asked and not (asked.classical or "random" in asked.readers):
+        raise ValueError(f"anova has no method {asked.name!r}. Use compare, or leave it out.")
+    kind = choose_interval(named_interval(interval), vector).method
+    vector = ready_for(kind, vector)
+
+    def of(layout: np.ndarray) -> Anova:
+        own = effects
+        if readers is None and np.all(np.sum(layout >= 0, axis=1) == 1):
+            own = replace(effects, readers="fixed")
+        model = checked_model(layout, own, markers)
+        test = choose_test(asked, vector, own, has_margin=hypothesis.has_margin).method
+        return _with_means(vector, hypothesis, model=model, test=test, kind=kind)
+
+    if labels and (layout is None or isinstance(layout, int)):
+        return labels.stacked([of(each) for each in _by_labels(labels, layout, effects)], _REMEDY)
+    return of(_checked(2 if layout is None else layout, markers))

@@ -1,7 +1,7 @@
 """A weighted difference between two sets of markers."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -10,30 +10,23 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import require_short
-from jwauc.common.options import (
-    RESAMPLED,
-    Alternative,
-    Effect,
-    Effects,
-    Estimation,
-    Method,
-    require_exact,
-)
-from jwauc.core.result import Estimate, Labels, as_vector, averaged, keeps_float64
-from jwauc.core.tracing.compiling import compiled, step
+from jwauc.common.options import Alternative, Effect, Effects, Method
+from jwauc.core.result import Estimate, as_vector, averaged, keeps_float64
+from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import on_any_mesh
 from jwauc.core.tracing.pytrees import is_traced
-from jwauc.inference.anova import analyse, anova
+from jwauc.inference.anova import analyse, checked_model
 from jwauc.inference.hypothesis import Comparison, Hypothesis
-from jwauc.inference.layouts import compared, refusal
-from jwauc.inference.methods import choose_effects, choose_method
+from jwauc.inference.layouts import Arrangement
+from jwauc.inference.methods.base import Test
+from jwauc.inference.methods.choice import choose_effects, choose_test, named_test
 from jwauc.inference.readers import ReaderModel, require_effects
-from jwauc.inference.resampling import compiled_test, partners
-from jwauc.inference.studentised import observations_of
-from jwauc.inference.weighted import Weights, weighted_test, weighting
+from jwauc.inference.studentised import Resampling
+from jwauc.inference.weighted import WeightedPairs, Weights, scheme_of
 
 Markers = int | Sequence[int] | np.ndarray | Array
 _OF_ARRAYS = Effects("fixed", "random")
+_REMEDY = "give first= and second= as places in `labels`."
 
 
 def _indices(name: str, given: Markers | slice, markers: int) -> np.ndarray | Array:
@@ -93,36 +86,6 @@ def unequal_arms(
     return layout[:, np.any(layout >= 0, axis=0)]
 
 
-@step
-def _first(differences: Comparison) -> Comparison:
-    return jax.tree.map(lambda values: values[0], differences)
-
-
-def compare_arms(
-    estimate: Estimate, layout: np.ndarray, weights: Weights, **options: Any
-) -> Comparison:
-    """`compare` for random readers who are laid out by `unequal_arms`."""
-    choose_method(None, estimate, weights if isinstance(weights, str) else "given", "random")
-    options["readers"] = "random"
-    return _first(anova(estimate, layout, **options).differences)
-
-
-def _are_readers(labels: Labels, first: Markers | None, second: Markers | None) -> bool:
-    """Whether the chosen values of a table run over several readers."""
-    if first is None or second is None or is_traced(first, second):
-        return np.size(first) > 1 or np.size(second) > 1  # type: ignore[arg-type]
-    arms = _indices("first", first, len(labels)), _indices("second", second, len(labels))
-    readers = [[labels[at][1] for at in arm] for arm in arms]
-    if all(len(set(arm)) == 1 for arm in readers):
-        return False
-    if any(len(set(arm)) < len(arm) for arm in readers):
-        raise ValueError(
-            "These estimates have random readers, and first= or second= names one reader more than "
-            'once. Give one value a reader, or readers="fixed".'
-        )
-    return True
-
-
 def _one_hot(index: np.ndarray | Array, markers: int) -> np.ndarray | Array:
     """Rows that pick the markers out: NaN for one out of range, and constants where possible."""
     xp = np if isinstance(index, np.ndarray) else jnp
@@ -130,41 +93,78 @@ def _one_hot(index: np.ndarray | Array, markers: int) -> np.ndarray | Array:
     return xp.where(index[..., None] < markers, rows.astype(np.float32), np.float32(np.nan))
 
 
+def with_fixed_readers(
+    evidence: Estimate | Resampling, pairs: WeightedPairs, hypothesis: Hypothesis, test: Test
+) -> Comparison:
+    """`Test.run` as a function to compile. The pairs are those that the test has `prepared`."""
+    return test.run(evidence, pairs, hypothesis)
+
+
+_with_fixed_readers = compiled(on_any_mesh(with_fixed_readers))
+
+
 @compiled
 @on_any_mesh
-def _compare(
-    estimate: Estimate,
-    chosen: Array,
-    given: Array | None,
-    hypothesis: Hypothesis,
-    scheme: str,
-    method: str,
-    readers: Effect,
-    cases: Effect,
+def _with_random_readers(
+    estimate: Estimate, sides: Array | None, hypothesis: Hypothesis, model: ReaderModel, test: Test
 ) -> Comparison:
-    sides = chosen.astype(estimate.cov.dtype)
-    if readers == "fixed":
-        return weighted_test(estimate, sides, given, hypothesis, scheme, method)
-    model = ReaderModel.of(np.arange(2 * sides.shape[1]).reshape(2, -1), readers, cases)
-    each = averaged(estimate, sides.reshape(-1, sides.shape[2]))
-    return _first(analyse(each, hypothesis, model, method).differences)
+    """With `sides`, the model is of the markers that those pick out, which may be traced."""
+    if sides is not None:
+        estimate = averaged(estimate, sides.astype(estimate.cov.dtype).reshape(-1, sides.shape[2]))
+    differences = analyse(estimate, hypothesis, model, test).differences
+    return jax.tree.map(lambda values: values[0], differences)
 
 
-def _resampled(
+def compare_markers(
     estimate: Estimate,
-    sides: np.ndarray | Array,
-    given: np.ndarray | Array | None,
+    first: Markers | None,
+    second: Markers | None,
+    *,
+    weights: Weights,
+    method: str | None,
+    effects: Effects,
     hypothesis: Hypothesis,
     key: Array | None,
-    method: str,
-    **static: str | int,
+    n_resamples: int,
+    panel: int | None = None,
 ) -> Comparison:
-    observed = observations_of(estimate, method)
-    if method == "permutation" and is_traced(sides):
-        raise ValueError("The permutation test needs first= and second= as plain numbers.")
-    partner = partners(np.asarray(sides)) if method == "permutation" else None
-    key = jax.random.key(0) if key is None else key
-    return compiled_test(observed, sides, partner, given, hypothesis, key, **static)
+    """`compare` once the markers and the effects are settled, for an estimate that is `as_vector`.
+
+    `panel` is the number of readers that the markers run over in turn, where that is known.
+    """
+    markers = len(estimate.value)
+    choice = choose_test(
+        named_test(method), estimate, effects, scheme_of(weights), hypothesis.has_margin
+    )
+    test = choice.method
+    test.require_margin(hypothesis.margin)
+
+    random = effects.readers == "random"
+    arms = unequal_arms(markers, first, second, panel) if random else None
+    if arms is not None:
+        model = checked_model(arms, effects, markers)
+        return _with_random_readers(estimate, None, hypothesis, model=model, test=test)
+
+    sides = _one_hot(pairing(markers, first, second), markers)
+    count = sides.shape[1]
+    require_effects(effects, count)
+    if random:
+        model = ReaderModel.of(np.arange(2 * count).reshape(2, count), effects)
+        return _with_random_readers(estimate, sides, hypothesis, model=model, test=test)
+
+    evidence = Resampling.of(estimate, test, key, n_resamples) if test.resamples else estimate
+    pairs = test.prepared(WeightedPairs.of(sides, weights))
+    return _with_fixed_readers(evidence, pairs, hypothesis, test=test)
+
+
+def _are_readers(labels: Arrangement, first: Markers | None, second: Markers | None) -> bool:
+    """Whether the chosen values of a table run over several readers."""
+    if first is None or second is None or is_traced(first, second):
+        return np.size(first) > 1 or np.size(second) > 1  # type: ignore[arg-type]
+    return labels.are_readers(
+        np.asarray(_indices("first", first, len(labels))),
+        np.asarray(_indices("second", second, len(labels))),
+    )
 
 
 @keeps_float64
@@ -202,8 +202,7 @@ def compare(
         By default "profile" with a margin, and "small-sample" with clusters, sampling weights or
         estimated weights. Otherwise it is DeLong's z test, "wald", or for random readers "hillis".
         "bootstrap-t" and "permutation" resample the subjects, and "mcnemar" is exact for one pair
-        of rates. The manual's Method page has each formula, and those of "calibrated" and
-        "bootstrap".
+        of rates. The manual's Method page has each formula, and that of "bootstrap".
     readers, cases : {"fixed", "random"}, optional
         With random readers each pair is one reader drawn from a population, as in `anova`. Arms of
         unequal size are taken to have different readers; if some read in both, use `anova`. The
@@ -224,6 +223,8 @@ def compare(
     Returns
     -------
     Comparison
+        For a table with subgroups, findings or horizons, and with no `first` and `second`, every
+        array has a first axis over those, in the order of `Study.compare`.
 
     Examples
     --------
@@ -231,31 +232,33 @@ def compare(
     >>> print(f"{result.difference:.2f} {result.statistic:.2f} {result.pvalue:.4f}")
     0.10 2.00 0.0455
     """
-    estimate, labels, usual = as_vector(estimate), estimate.labels, estimate.effects or _OF_ARRAYS
-    inherited, scheme = readers is None, weights if isinstance(weights, str) else "given"
-    readers, cases = choose_effects(readers, cases, usual, method, scheme)
-    if labels and first is None and second is None:
-        remedy = "give first= and second= as places in `labels`."
-        if inherited and len({time for _, _, time in labels}) > 1:
-            readers = "fixed"
-        layout = compared(labels, readers, remedy)
-        if len(layout) != 2 or np.any(layout < 0):
-            raise refusal(labels, remedy)
-        first, second = layout
-    if inherited and readers == "random" and labels and not _are_readers(labels, first, second):
-        readers = "fixed"
-    arms = unequal_arms(len(estimate.value), first, second) if readers == "random" else None
-    if arms is not None:
-        claim = {"alternative": alternative, "margin": margin, "confidence_level": confidence_level}
-        return compare_arms(estimate, arms, weights, method=method, cases=cases, **claim)
-    markers = pairing(len(estimate.value), first, second)
-    scheme, given = weighting(weights, markers.shape[1])
-    require_effects(readers, cases, markers.shape[1])
-    hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
-    test = choose_method(method, estimate, scheme, readers, cases, hypothesis.has_margin).method
-    require_exact(test, margin)
-    arrays = _one_hot(markers, len(estimate.value)), given, hypothesis
-    if test in RESAMPLED:
-        count = Estimation(n_resamples=n_resamples).n_resamples
-        return _resampled(estimate, *arrays, key, test, scheme=scheme, count=count)
-    return _compare(estimate, *arrays, scheme=scheme, method=test, readers=readers, cases=cases)
+    vector = as_vector(estimate)
+    labels: Arrangement | None = estimate.labels  # type: ignore[assignment]
+    usual = labels.effects if labels and labels.effects else _OF_ARRAYS
+    effects = choose_effects(readers, cases, usual, method, scheme_of(weights))
+    fixed = replace(effects, readers="fixed")
+    inherited = readers is None and effects.readers == "random"
+
+    def of(first: Markers | None, second: Markers | None, effects: Effects) -> Comparison:
+        if labels and inherited and effects != fixed and not _are_readers(labels, first, second):
+            effects = fixed
+        return compare_markers(
+            vector,
+            first,
+            second,
+            weights=weights,
+            method=method,
+            effects=effects,
+            hypothesis=Hypothesis.checked(alternative, margin, confidence_level),
+            key=key,
+            n_resamples=n_resamples,
+        )
+
+    if not labels or first is not None or second is not None:
+        return of(first, second, effects)
+    if inherited and labels.by_time:
+        effects = fixed
+    layouts = labels.layouts(effects, _REMEDY)
+    if any(len(layout) != 2 or np.any(layout < 0) for layout in layouts):
+        raise labels.refusal(_REMEDY)
+    return labels.stacked([of(layout[0], layout[1], effects) for layout in layouts], _REMEDY)

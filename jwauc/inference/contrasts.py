@@ -8,22 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from jaxtyping import Float, Int
 
 from jwauc.common.checks import require_choice
 from jwauc.common.options import Alternative
-from jwauc.core.matrices import diagonal, dot
+from jwauc.core.matrices import diagonal
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
 from jwauc.core.status import NO_VARIANCE, Status, flag, has, merged
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import on_any_mesh
 from jwauc.core.tracing.pytrees import as_array, pytree
-from jwauc.core.weights import partial_inverse
-from jwauc.inference.calibrated import hotelling_df
-from jwauc.inference.distributions import f_tail
-from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot
-from jwauc.inference.methods import companion
-from jwauc.inference.small_sample import corrected, degrees, influence_of
+from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot, Tested
+from jwauc.inference.joint import joint_test
+from jwauc.inference.methods.base import Test
+from jwauc.inference.methods.choice import companion
+from jwauc.inference.methods.classical import Wald
+from jwauc.inference.small_sample import influence_of
 
 
 @pytree
@@ -43,13 +42,13 @@ class Contrasts:
         The flags of the F test.
     """
 
-    statistic: Float[Array, "..."]
-    df1: Float[Array, "..."]
-    df2: Float[Array, "..."]
-    pvalue: Float[Array, "..."]
+    statistic: Array
+    df1: Array
+    df2: Array
+    pvalue: Array
     differences: Comparison
-    adjusted_pvalue: Float[Array, "..."]
-    status: Int[Array, "..."]
+    adjusted_pvalue: Array
+    status: Array
 
 
 def holm(pvalues: Array | np.ndarray, xp: ModuleType = jnp) -> Array:
@@ -66,39 +65,22 @@ def joint_status(statistic: Array, rows: Array) -> Array:
     return status | flag(jnp.isnan(statistic) & ~explained, Status.ZERO_VARIANCE)
 
 
-def joint_test(rows: Estimate, calibrated: bool) -> tuple[Array, Array, Array, Array]:
-    """F, its two degrees of freedom and the p-value, for every entry being zero."""
-    cov, value = jnp.nan_to_num(rows.cov), rows.value
-    inverse, independent = partial_inverse(cov, diagonal(cov) > 0)
-    solved = dot(inverse, value)
-    df = jnp.sum(independent).astype(value.dtype)
-    # A combination with no variance must itself be zero, or the test would ignore it.
-    unexplained = jnp.abs(value - dot(cov, solved))
-    scale = jnp.max(jnp.abs(value)) + jnp.sqrt(jnp.max(jnp.abs(cov)))
-    defined = jnp.all(unexplained <= float(jnp.finfo(cov.dtype).eps) ** (1 / 3) * scale)
-    defined &= ~jnp.any(jnp.isnan(rows.cov))
-    statistic, some = jnp.where(defined, dot(value, solved), jnp.nan), jnp.maximum(df, 1)
-    f = statistic / some
-    if not calibrated:
-        return f, df, jnp.full_like(df, jnp.inf), f_tail(f, some, None)
-    assert rows.influence is not None
-    wishart = jnp.maximum(hotelling_df(rows.influence), some)
-    f, df2 = f * (1 - (some - 1) / wishart), wishart - some + 1
-    return f, df, df2, f_tail(f, some, df2)
-
-
 @compiled
 @on_any_mesh
 def _contrast(
-    estimate: Estimate, matrix: Array, hypothesis: Hypothesis, calibrated: bool, method: str
+    estimate: Estimate, matrix: Array, hypothesis: Hypothesis, calibrated: bool, test: Test
 ) -> Contrasts:
     matrix = jnp.atleast_2d(matrix).astype(estimate.cov.dtype)
-    rows = linear(estimate, matrix)
-    own = rows if method == "wald" else linear(corrected(estimate), matrix)
-    pivot = Pivot(own.value, diagonal(own.cov), None if method == "wald" else degrees(own))
-    each = hypothesis.test(own.value, pivot, matrix, own.status, method)
-    joint = joint_test(rows, calibrated)
-    return Contrasts(*joint, each, holm(each.pvalue), joint_status(joint[0], each.status))
+    joint = joint_test(linear(estimate, matrix), calibrated)
+    rows = linear(test.adjusted(estimate), matrix)
+    pivot = Pivot(rows.value, diagonal(rows.cov), test.degrees(rows))
+    each = hypothesis.test(Tested(rows.value, pivot, matrix, rows.status), test.name)
+    return Contrasts(
+        **joint._asdict(),
+        differences=each,
+        adjusted_pvalue=holm(each.pvalue),
+        status=joint_status(joint.statistic, each.status),
+    )
 
 
 @keeps_float64
@@ -139,10 +121,11 @@ def contrast(
             f"matrix has shape {matrix.shape}. It needs a row for each contrast and a column for "
             f"each of {len(estimate.value)} markers."
         )
-    each = "wald" if method else companion(None, estimate)
+    test = Wald() if method else companion(None, estimate)
     method = method or ("wald" if estimate.influence is None else "calibrated")
     require_choice("method", method, ("calibrated", "wald"))
-    if method == "calibrated":
+    calibrated = method == "calibrated"
+    if calibrated:
         influence_of(estimate, method)
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
-    return _contrast(estimate, matrix, hypothesis, calibrated=method == "calibrated", method=each)
+    return _contrast(estimate, matrix, hypothesis, calibrated=calibrated, test=test)

@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
-from jaxtyping import Float, Int
 
 from jwauc.common.checks import level, real, require_choice
 from jwauc.common.options import Alternative, require_margin
 from jwauc.core.result import safe_sqrt
 from jwauc.core.status import NO_VARIANCE, Status, flag, has
 from jwauc.core.tracing.pytrees import pytree, static
+from jwauc.errors import InputError
 from jwauc.inference.distributions import t_quantile, t_tail
 
 
@@ -38,15 +38,15 @@ class Comparison:
         For McNemar's test, the subjects that only the first marker got right, and only the second.
     """
 
-    difference: Float[Array, "..."]
-    se: Float[Array, "..."]
-    statistic: Float[Array, "..."]
-    df: Float[Array, "..."]
-    pvalue: Float[Array, "..."]
-    low: Float[Array, "..."]
-    high: Float[Array, "..."]
-    weights: Float[Array, "..."]
-    status: Int[Array, "..."]
+    difference: Array
+    se: Array
+    statistic: Array
+    df: Array
+    pvalue: Array
+    low: Array
+    high: Array
+    weights: Array
+    status: Array
     method: str = static("wald")
     discordant: Array | None = None
 
@@ -54,6 +54,12 @@ class Comparison:
 def require_level(confidence_level: ArrayLike) -> None:
     if not isinstance(confidence_level, jax.core.Tracer):
         level("confidence_level", confidence_level)
+
+
+def require_no_margin(test: str, margin: object) -> None:
+    """A margin that is traced cannot be refused, so the test must make its result undefined."""
+    if isinstance(margin, int | float) and margin != 0:
+        raise InputError(f"{test} is of no difference. Leave out the margin, or the method.")
 
 
 @dataclass(frozen=True)
@@ -80,11 +86,22 @@ class Pivot:
     def critical(self, alpha: Array, both: bool) -> tuple[Array, Array]:
         """How far the statistic may rise and fall. With `both`, the two tails share `alpha`."""
         tail = jnp.broadcast_to(alpha / 2 if both else alpha, self.centre.shape)
-        return (quantile := t_quantile(tail, self.df)), quantile
+        quantile = t_quantile(tail, self.df)
+        return quantile, quantile
 
     def end(self, reach: Array, side: int) -> Array:
         """The null difference, above the centre (1) or below it, whose statistic is so large."""
         return self.centre + side * reach * safe_sqrt(self.variance)
+
+
+@dataclass(frozen=True)
+class Tested:
+    """A difference, with all that a test has found out about it."""
+
+    difference: Array
+    pivot: Pivot
+    weights: Array
+    status: Array
 
 
 @pytree
@@ -125,31 +142,42 @@ class Hypothesis:
         weaker = (above > below) | ((above == below) & (rising < -falling))
         return jnp.where(weaker, rising, falling), jnp.maximum(above, below)
 
-    def test(
-        self, difference: Array, pivot: Pivot, weights: Array, status: Array, method: str
-    ) -> Comparison:
-        dtype, variance = difference.dtype, pivot.variance
+    def _interval(self, pivot: Pivot, alpha: Array) -> tuple[Array, Array]:
+        rise, fall = pivot.critical(alpha, self.alternative == "two-sided")
+
+        def end(reach: Array, side: int, open_for: Alternative) -> Array:
+            if self.alternative == open_for:
+                return jnp.full_like(pivot.centre, side * jnp.inf)
+            return jnp.where(pivot.degenerate, jnp.nan, pivot.end(reach, side))
+
+        return end(rise, -1, open_for="less"), end(fall, 1, open_for="greater")
+
+    def test(self, tested: Tested, method: str) -> Comparison:
+        pivot, dtype = tested.pivot, tested.difference.dtype
         margin = jnp.asarray(self.margin, dtype)
         alpha = 1 - jnp.asarray(self.confidence_level, dtype)
-        status |= flag(variance == 0, Status.ZERO_VARIANCE)
-        status |= flag(variance < 0, Status.NEGATIVE_VARIANCE)
         valid = jnp.isfinite(margin) & (margin >= 0) & (alpha >= 0) & (alpha < 1)
-        status |= flag(~valid, Status.BAD_PARAMETER)
-        status |= flag(jnp.isnan(variance) & ~has(status, NO_VARIANCE), Status.NO_STANDARD_ERROR)
-        margin, alpha = jnp.where(valid, margin, jnp.nan), jnp.where(valid, alpha, jnp.nan)
 
-        statistic, pvalue = self._against(pivot, margin)
-        rise, fall = pivot.critical(alpha, self.alternative == "two-sided")
-        low, high = (
-            jnp.full_like(difference, side * jnp.inf)
-            if self.alternative == unbounded
-            else jnp.where(pivot.degenerate, jnp.nan, pivot.end(reach, side))
-            for reach, side, unbounded in ((rise, -1, "less"), (fall, 1, "greater"))
-        )
+        status = tested.status | flag(~valid, Status.BAD_PARAMETER)
+        status |= flag(pivot.variance == 0, Status.ZERO_VARIANCE)
+        status |= flag(pivot.variance < 0, Status.NEGATIVE_VARIANCE)
+        unexplained = jnp.isnan(pivot.variance) & ~has(status, NO_VARIANCE)
+        status |= flag(unexplained, Status.NO_STANDARD_ERROR)
+
+        statistic, pvalue = self._against(pivot, jnp.where(valid, margin, jnp.nan))
+        low, high = self._interval(pivot, jnp.where(valid, alpha, jnp.nan))
         # With no variance, only markers that agree exactly have a p-value.
-        agree = valid & (jnp.abs(difference) <= 4 * float(jnp.finfo(dtype).eps))
-        statistic = jnp.where(pivot.degenerate, jnp.where(agree, 0, jnp.nan), statistic)
-        pvalue = jnp.where(pivot.degenerate, jnp.where(agree, 1, jnp.nan), pvalue)
-        se = safe_sqrt(variance)
-        df = jnp.full_like(se, jnp.inf) if pivot.df is None else pivot.df
-        return Comparison(difference, se, statistic, df, pvalue, low, high, weights, status, method)
+        agree = valid & (jnp.abs(tested.difference) <= 4 * float(jnp.finfo(dtype).eps))
+        se = safe_sqrt(pivot.variance)
+        return Comparison(
+            difference=tested.difference,
+            se=se,
+            statistic=jnp.where(pivot.degenerate, jnp.where(agree, 0, jnp.nan), statistic),
+            df=jnp.full_like(se, jnp.inf) if pivot.df is None else pivot.df,
+            pvalue=jnp.where(pivot.degenerate, jnp.where(agree, 1, jnp.nan), pvalue),
+            low=low,
+            high=high,
+            weights=tested.weights,
+            status=status,
+            method=method,
+        )

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jwauc.common.options import Effect, Estimation, Ties
+from jwauc.common.options import Effects, Estimation, Ties
 from jwauc.core.estimators.placement import Placements
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.metrics import Rate
@@ -16,12 +16,14 @@ from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.result import Estimate, linear, spread_of
 from jwauc.core.sample import Sample
 from jwauc.core.slope import roc_slope
-from jwauc.inference.anova import Anova, analyse, means_of
+from jwauc.inference.anova import Anova, analyse
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.estimate import estimator_for
 from jwauc.inference.hypothesis import Hypothesis
-from jwauc.inference.intervals import choose_interval
-from jwauc.inference.methods import choose_method
+from jwauc.inference.interval_kinds import choose_interval
+from jwauc.inference.means import means_of
+from jwauc.inference.methods.base import Test
+from jwauc.inference.methods.choice import choose_test
 from jwauc.inference.readers import ReaderModel
 
 
@@ -30,9 +32,10 @@ def at_panel_specificity(
     sample: Sample,
     positive: Array,
     claim: Hypothesis,
-    readers: Effect,
+    effects: Effects,
     ties: Ties,
-    method: str | None,
+    asked: Test | None,
+    has_margin: bool,
 ) -> tuple[Array, Anova]:
     """The specificity, and the algorithm's sensitivity there against the panel's.
 
@@ -43,7 +46,8 @@ def at_panel_specificity(
     rates = Rate("sensitivity", positive), Rate("specificity", positive)
     sensitivity, specificity = (estimator_for(ranks, sample, rate, ties) for rate in rates)
     mean = jnp.mean(specificity.value[1:])
-    point = Placements.of(ranks, sample, metric := Sensitivity(jnp.clip(1 - mean, 0, 1)), ties)
+    metric = Sensitivity(jnp.clip(1 - mean, 0, 1))
+    point = Placements.of(ranks, sample, metric, ties)
     slope = roc_slope(metric, *point.counts, point.sample)[0, 0]
 
     parts = [with_covariance(each, Estimation()) for each in (point, sensitivity, specificity)]
@@ -62,9 +66,11 @@ def at_panel_specificity(
     both = linear(joint, rows)
     shift = jnp.repeat(jnp.stack([slope * mean, jnp.zeros_like(mean)]), count)
     both = replace(both, value=both.value + shift, bounds=point.bounds, at_point=True)
-    model = ReaderModel.of(np.arange(2 * count).reshape(2, -1), readers, "random")
-    sizes = jnp.full((2, 2 * count), jnp.minimum(*own.counts()[:2])[0])
-    ends = choose_interval(None, both)
-    means = means_of(both, sizes, claim.confidence_level, model=model, method=ends)
-    test = choose_method(method, both, readers=readers).method
+
+    model = ReaderModel.of(np.arange(2 * count).reshape(2, -1), effects)
+    diseased, healthy, _ = own.counts()
+    sizes = jnp.full((2, 2 * count), jnp.minimum(diseased, healthy)[0])
+    kind = choose_interval(None, both).method
+    means = means_of(both, sizes, claim.confidence_level, model=model, kind=kind)
+    test = choose_test(asked, both, effects, has_margin=has_margin).method
     return mean, replace(analyse(both, claim, model, test), means=means)

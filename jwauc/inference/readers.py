@@ -6,15 +6,14 @@ nested and incomplete layouts.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jwauc.common.checks import require_choice
-from jwauc.common.options import Effect
+from jwauc.common.options import Effects
 from jwauc.core.matrices import diagonal, dot
 from jwauc.core.result import Estimate, flag_values
 from jwauc.core.special import ratio
@@ -33,12 +32,18 @@ class Variance(NamedTuple):
     """What the reader part would be on average if all readers had one true value."""
 
 
-def require_effects(readers: str, cases: str, fewest_readers: int) -> None:
-    require_choice("readers", readers, get_args(Effect))
-    require_choice("cases", cases, get_args(Effect))
-    if readers == cases == "fixed":
+class Combined(NamedTuple):
+    """Combinations of the modalities' means."""
+
+    value: Array
+    variance: Variance
+    status: Array
+
+
+def require_effects(effects: Effects, fewest_readers: int) -> None:
+    if effects.readers == effects.cases == "fixed":
         raise ValueError("With readers and cases both fixed nothing is random. Make one random.")
-    if readers == "random" and fewest_readers < 2:
+    if effects.readers == "random" and fewest_readers < 2:
         raise ValueError(
             "Random readers need two or more readers for each modality. Use fixed readers."
         )
@@ -49,13 +54,12 @@ class ReaderModel:
     """Markers laid out as modalities by readers, and what is random. `jit` takes it as static."""
 
     markers: tuple[tuple[int, ...], ...]
-    readers: Effect
-    cases: Effect
+    effects: Effects
 
     @classmethod
-    def of(cls, layout: np.ndarray, readers: Effect, cases: Effect) -> "ReaderModel":
-        require_effects(readers, cases, (layout >= 0).sum(axis=1).min())
-        return cls(tuple(map(tuple, layout.tolist())), readers, cases)
+    def of(cls, layout: np.ndarray, effects: Effects) -> "ReaderModel":
+        require_effects(effects, (layout >= 0).sum(axis=1).min())
+        return cls(tuple(map(tuple, layout.tolist())), effects)
 
     @property
     def layout(self) -> np.ndarray:
@@ -73,39 +77,46 @@ class ReaderModel:
         """Each modality's mean, as a combination of the markers."""
         return self._indicators(estimate).sum(axis=1) / self.counts[:, None]
 
-    def parts(self, estimate: Estimate, rows: np.ndarray) -> tuple[Array, Variance, Array]:
-        """For combinations of modality means: the value, the parts of its variance, its flags."""
-        value, cov = (jnp.where(jnp.isfinite(v), v, 0) for v in (estimate.value, estimate.cov))
-        counts, read = self.counts[:, None, None], (self.layout >= 0)[..., None]
-        indicators, means = self._indicators(estimate), self.means(estimate)[:, None]
-        residuals = (indicators - means) * read / np.sqrt(counts * np.maximum(counts - 1, 1))
-        mean, spread = (
-            jnp.asarray(np.tensordot(rows, v, 1), cov.dtype) for v in (means[:, 0], residuals)
-        )
-        involved = np.abs(rows) @ means[:, 0] > 0
+    def of_each(self, estimate: Estimate) -> Combined:
+        """Each modality's own mean."""
+        return self.combined(estimate, np.eye(len(self.markers)))
+
+    def combined(self, estimate: Estimate, rows: np.ndarray) -> Combined:
+        """`rows` is (combinations, modalities)."""
+        value = jnp.where(jnp.isfinite(estimate.value), estimate.value, 0)
+        cov = jnp.where(jnp.isfinite(estimate.cov), estimate.cov, 0)
+        means = self.means(estimate)
+        mean = jnp.asarray(np.tensordot(rows, means, 1), cov.dtype)
+        involved = np.abs(rows) @ means > 0
         status = merged(flag_values(estimate.value, estimate.status)[None] & _INHERITED, involved)
 
         def nan_if_involved(result: Array, by: Array) -> Array:
-            return jnp.where(
-                jnp.any(~jnp.isfinite(by)[None, :] & involved, axis=1), jnp.nan, result
-            )
+            spoilt = jnp.any(~jnp.isfinite(by)[None, :] & involved, axis=1)
+            return jnp.where(spoilt, jnp.nan, result)
 
-        shared = jnp.sum(dot(mean, cov) * mean, axis=-1)
-        if self.readers == "fixed":
-            between = noise = jnp.zeros_like(shared)
+        whole = jnp.sum(dot(mean, cov) * mean, axis=-1)
+        if self.effects.readers == "fixed":
+            between = noise = jnp.zeros_like(whole)
         else:
+            spread = jnp.asarray(np.tensordot(rows, self._residuals(estimate), 1), cov.dtype)
             between = denoised(jnp.sum(dot(spread, value) ** 2, axis=-1), 1.0, 2)
             noise = jnp.sum(dot(spread, cov) * spread, axis=(-2, -1))
-        shared = denoised(shared - noise, jnp.max(jnp.abs(cov)), 1)
-        if self.cases == "fixed":
-            shared = jnp.zeros_like(shared)
+
+        if self.effects.cases == "fixed":
+            shared = jnp.zeros_like(whole)
             status &= ~(NO_VARIANCE & ~NO_VALUE).value
         else:
+            shared = denoised(whole - noise, jnp.max(jnp.abs(cov)), 1)
             shared = nan_if_involved(shared, _worst(estimate.cov))
-        combined, between = (
-            nan_if_involved(v, estimate.value) for v in (dot(mean, value), between)
-        )
-        return combined, Variance(between, shared, noise), status
+        variance = Variance(nan_if_involved(between, estimate.value), shared, noise)
+        return Combined(nan_if_involved(dot(mean, value), estimate.value), variance, status)
+
+    def _residuals(self, estimate: Estimate) -> np.ndarray:
+        """Each reader's distance from the mean, scaled so that the squares sum to its variance."""
+        counts = self.counts[:, None, None]
+        read = (self.layout >= 0)[..., None]
+        gaps = self._indicators(estimate) - self.means(estimate)[:, None]
+        return gaps * read / np.sqrt(counts * np.maximum(counts - 1, 1))
 
     def total(
         self, parts: Variance, df: ArrayLike, case_df: Array | None = None
@@ -114,11 +125,12 @@ class ReaderModel:
 
         They are Hillis's, unless the case part has its own.
         """
-        if self.readers == "fixed":
+        if self.effects.readers == "fixed":
             return parts.shared, case_df
         between, shared = parts.between, jnp.maximum(parts.shared, 0)
-        variance, df = between + shared, jnp.asarray(df, shared.dtype)
-        if case_df is None or self.cases == "fixed":
+        variance = between + shared
+        df = jnp.asarray(df, shared.dtype)
+        if case_df is None or self.effects.cases == "fixed":
             return variance, jnp.where(between == 0, jnp.inf, df * ratio(variance, between) ** 2)
         # Readers who agree by chance shrink the variance. They must not raise its degrees too.
         return variance, satterthwaite(jnp.maximum(between, parts.noise), shared, df, case_df)

@@ -1,17 +1,22 @@
 """The small-sample correction: a variance and degrees of freedom from the subjects' leverages."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from jwauc.common.citations import Work
 from jwauc.core.influence import Influence
-from jwauc.core.matrices import diagonal, dot, gram
+from jwauc.core.matrices import diagonal
 from jwauc.core.result import Estimate
 from jwauc.core.special import ratio
-from jwauc.core.weights import weight_precision
 
+BELL_MCCAFFREY = Work(
+    "Bell and McCaffrey",
+    2002,
+    "Bell RM, McCaffrey DF. Bias reduction in standard errors for linear regression with "
+    "multi-stage samples. Survey Methodology. 2002;28(2):169-181.",
+)
 MOST_LEVERAGE = 0.99
 _DOMINANT = 0.9
 """A subject with this share leaves one degree of freedom, and the formula's terms cancel."""
@@ -48,7 +53,8 @@ def bell_mccaffrey(h: Array) -> Array:
 
     C has the entries √(gᵢgⱼ)·(δᵢⱼ + uᵢ + uⱼ), so both traces are sums over subjects.
     """
-    g, u = ratio(h**2, 1 - h), jnp.sum(h**2, axis=1, keepdims=True) / 2 - h
+    g = ratio(h**2, 1 - h)
+    u = jnp.sum(h**2, axis=1, keepdims=True) / 2 - h
     g0, g1, g2, own = (jnp.sum(g * v, axis=1) for v in (1, u, u**2, g * (1 + 4 * u)))
     df = ratio((g0 + 2 * g1) ** 2, own + 2 * g0 * g2 + 2 * g1**2)
     return jnp.where(jnp.max(h, axis=1) > _DOMINANT, 1, jnp.maximum(df, 1))
@@ -77,20 +83,6 @@ def degrees(estimate: Estimate, factors: Array | None = None) -> Array:
     return jnp.minimum(df, jnp.maximum(jnp.sum(hx + hy > 0, axis=1).astype(df.dtype) - 1, 1))
 
 
-def interval_degrees(estimate: Estimate, method: str) -> Array:
-    """`degrees`, and for the profile interval no more than the influences' kurtosis allows.
-
-    Near 1 a few hard cases carry the variance. Satterthwaite's rule, with each subject's square as
-    its own variance, then gives 2(ΣF²)²/ΣF⁴.
-    """
-    df = degrees(estimate)
-    if method != "profile":
-        return df
-    squares = influence_of(estimate).scaled() ** 2
-    uneven = jnp.sum(ratio(squares, jnp.sum(squares, axis=1, keepdims=True)) ** 2, axis=1)
-    return 2 / jnp.maximum(uneven, 2 / df)
-
-
 def effective_sizes(estimate: Estimate) -> Array:
     """(2, values): Kish's number of subjects in the smaller class, and a rate's most trials."""
     hx, hy = influence_of(estimate).shares()
@@ -103,41 +95,3 @@ def effective_sizes(estimate: Estimate) -> Array:
     # Weights that favour the informative subjects can be worth more than Kish's number.
     counted = jnp.sum(hx > 0, axis=1).astype(hx.dtype)
     return jnp.stack([subjects, jnp.maximum(estimate.trials[1], counted)])
-
-
-def leverages(rows: Array, precision: Array) -> Array:
-    return dot(jnp.ones(len(rows), rows.dtype), rows * dot(precision, rows))
-
-
-def leverage_on_weights(pairs: Estimate, used: Array) -> Array:
-    """(2, subjects), for the optimal weights of the pairs that are used.
-
-    Without a subject the weights change. That moves its own influence by the first row, its
-    leverage, and the difference by the second, each times that influence.
-    """
-    rows = influence_of(pairs).scaled()
-    moves = dot(weight_precision(gram(rows), used), rows)
-    return jnp.stack([jnp.sum(rows * moves, axis=0), dot(pairs.value, moves)])
-
-
-class Correction(NamedTuple):
-    inflation: Array
-    """The factor on the variance."""
-    df: Array
-    shift: Array
-    """What is added to the difference before it is tested."""
-
-
-def cross_validated(mean: Estimate, leverage: Array, pull: Array) -> Correction:
-    """Each subject's influence under the weights of all the others, which is own / (1 − leverage).
-
-    The weights' own error adds half its jackknife variance, since the jackknife counts a
-    second-order term twice (Efron and Stein, 1981).
-
-    Weights lean toward readers whose variance came out small by chance. Where scores are skewed,
-    those readers' differences also came out too large or too small, which the shift undoes.
-    """
-    own, factors = influence_of(mean).scaled()[0], 1 / (1 - leverage)
-    variance = jnp.sum((own * factors) ** 2 * (1 + pull**2 / 2))
-    inflation = jnp.maximum(ratio(variance, jnp.sum(own**2)), 1)
-    return Correction(inflation, degrees(mean, factors)[0], jnp.sum(own * leverage * factors))

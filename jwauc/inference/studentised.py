@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from jwauc.core.result import Estimate, Resamples, safe_sqrt
 from jwauc.core.sample import Sample
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import on_any_mesh
+from jwauc.core.tracing.pytrees import pytree, static
 from jwauc.inference.covariance.bootstrap import (
     MOST_KEPT,
     for_each_reweighting,
@@ -24,6 +25,7 @@ from jwauc.inference.covariance.bootstrap import (
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.estimate import Observations
 from jwauc.inference.hypothesis import Pivot
+from jwauc.inference.procedure import Procedure
 from jwauc.inference.small_sample import influence_of
 
 R = TypeVar("R")
@@ -65,7 +67,8 @@ class Resampled(Pivot):
 
     def critical(self, alpha: Array, both: bool) -> tuple[Array, Array]:
         if both:
-            return (reach := exceeded(jnp.abs(self.statistics))(alpha)), reach
+            reach = exceeded(jnp.abs(self.statistics))(alpha)
+            return reach, reach
         return exceeded(self.statistics)(alpha), exceeded(-self.statistics)(alpha)
 
 
@@ -75,11 +78,14 @@ def repeatedly(function: Callable[[Array], R], sample: Sample, key: Array, count
 
 def bootstrapped(estimator: Estimator, estimate: Estimate) -> Redraw:
     """Values are less those of `estimate`. The covariance must be taken from the influence."""
-    original, draw = influence_of(estimate), resampler(estimator.sample, estimator.stratified)
+    original = influence_of(estimate)
+    draw = resampler(estimator.sample, estimator.stratified)
 
     def redraw(key: Array) -> Estimate:
-        again = estimator.repeated(times := draw(key))
-        found, copies = with_covariance(again, Estimation()), of_copies(again, times)
+        times = draw(key)
+        again = estimator.repeated(times)
+        found = with_covariance(again, Estimation())
+        copies = of_copies(again, times)
         copies = copies.swapped() if again.swapped else copies
         # A resample has as many subjects as the sample, though fewer that are distinct.
         influence = replace(original, x=copies.x, y=copies.y, spread=influence_of(found).spread)
@@ -97,8 +103,9 @@ def with_resamples(estimator: Estimator, estimate: Estimate, key: Array, count: 
         )
     if estimate.covariance != "influence":
         raise ValueError("The bootstrap-t interval has the influence covariance. Ask for no other.")
-    what, remedy = "Resamples times markers squared come to {}", "Lower n_resamples."
-    require_at_most(MOST_KEPT, count * len(estimate.value) ** 2, what, remedy)
+    kept = count * len(estimate.value) ** 2
+    what = "Resamples times markers squared come to {}"
+    require_at_most(MOST_KEPT, kept, what, remedy="Lower n_resamples.")
     redraw = bootstrapped(estimator, estimate)
 
     def resample(key: Array) -> Resamples:
@@ -108,29 +115,40 @@ def with_resamples(estimator: Estimator, estimate: Estimate, key: Array, count: 
     return replace(estimate, resamples=repeatedly(resample, estimator.sample, key, count))
 
 
-def observations_of(estimate: Estimate, method: str) -> Observations:
-    if estimate.observations is None:
-        raise ValueError(
-            f"The {method} test needs the scores. An estimate lacks them once it has left jax.jit "
-            "or jax.vmap, been changed or been stored. Estimate and test in one function, or for "
-            "a table give the method to Study.compare or Study.estimate."
+@pytree
+class Resampling:
+    """The scores, and how to resample them."""
+
+    observed: Observations
+    key: Array
+    count: int = static(2000)
+
+    @classmethod
+    def of(cls, estimate: Estimate, method: Procedure, key: Array | None, count: int) -> Self:
+        if estimate.observations is None:
+            raise ValueError(
+                f"The {method.name} test needs the scores. An estimate lacks them once it has left "
+                "jax.jit or jax.vmap, been changed or been stored. Estimate and test in one "
+                "function, or for a table give the method to Study.compare or Study.estimate."
+            )
+        return cls(
+            observed=estimate.observations(),
+            key=jax.random.key(0) if key is None else key,
+            count=Estimation(n_resamples=count).n_resamples,
         )
-    return estimate.observations()
 
 
-def _from_scores(observed: Observations, estimate: Estimate, key: Array, count: int) -> Estimate:
-    return with_resamples(observed.estimator(observed.ranking()), estimate, key, count)
-
-
-_compiled = compiled(on_any_mesh(_from_scores))
+@compiled
+@on_any_mesh
+def _from_scores(scores: Resampling, estimate: Estimate) -> Estimate:
+    estimator = scores.observed.estimator(scores.observed.ranking())
+    return with_resamples(estimator, estimate, scores.key, scores.count)
 
 
 def ready_for(
-    interval: str, estimate: Estimate, key: Array | None = None, count: int = 2000
+    kind: Procedure, estimate: Estimate, key: Array | None = None, count: int = 2000
 ) -> Estimate:
-    """An estimate that is `as_vector`, with the resamples that its interval needs."""
-    if interval != "bootstrap-t":
+    """An estimate that is `as_vector`, with any resamples that a kind of interval needs."""
+    if not kind.resamples:
         return estimate
-    key = jax.random.key(0) if key is None else key
-    count = Estimation(n_resamples=count).n_resamples
-    return _compiled(observations_of(estimate, interval), estimate, key, count=count)
+    return _from_scores(Resampling.of(estimate, kind, key, count), estimate)

@@ -5,20 +5,24 @@ Mahalanobis length of the two deviates among the pairs of true values with the n
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.core.matrices import diagonal
+from jwauc.common.citations import Citations
+from jwauc.core.matrices import diagonal, dot
 from jwauc.core.result import Estimate, averaged, safe_sqrt
 from jwauc.core.special import ratio
+from jwauc.core.status import Status, flag
 from jwauc.core.tracing.meshes import like
-from jwauc.inference.hypothesis import Pivot
-from jwauc.inference.intervals import wilson_end
+from jwauc.inference.hypothesis import Pivot, Tested
+from jwauc.inference.interval_kinds import wilson_end
+from jwauc.inference.methods.corrected import SmallSample
 from jwauc.inference.small_sample import effective_sizes
+from jwauc.inference.weighted import WeightedPairs
 
 _POINTS = 16
 
@@ -43,7 +47,7 @@ def _logit(share: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Profile(Pivot):
+class ProfilePivot(Pivot):
     """Arrays of two are for the first side and the second, on a scale from 0 to 1."""
 
     width: Array
@@ -64,28 +68,49 @@ class Profile(Pivot):
         """For the two means `sides @ value`, with their covariance scaled to that of `test`."""
         means = averaged(estimate, jnp.concatenate([sides, sides[:1] - sides[1:]]))
         assert means.bounds is not None
-        least, width = means.bounds[0], means.bounds[1] - means.bounds[0]
-        shares, variances = (means.value[:2] - least) / width, diagonal(means.cov)
-        (subjects, trials), eps = effective_sizes(means)[:, :2], jnp.finfo(shares.dtype).eps
+        least, most = means.bounds
+        width = most - least
+        variances, of_difference = diagonal(means.cov)[:2], means.cov[2, 2]
+        subjects, trials = effective_sizes(means)[:, :2]
+        eps = jnp.finfo(means.value.dtype).eps
+
         # Negative weights can take a mean out of the range.
+        shares = (means.value[:2] - least) / width
         shares = jnp.where(jnp.abs(shares - 0.5) <= 0.5 + 8 * eps, jnp.clip(shares, 0, 1), jnp.nan)
-        flat = (variances[:2] == 0) | (shares * (1 - shares) <= 4 * eps)
-        se = jnp.sqrt(jnp.where(flat, 1, variances[:2]))
-        apart = (variances[2] - (se[0] - se[1]) ** 2) / (4 * se[0] * se[1])
-        apart = jnp.where(jnp.any(flat), 0.5, jnp.clip(apart, eps, 1 - eps))
-        stretch = safe_sqrt(jnp.where(variances[2] == 0, 1, ratio(test.variance, variances[2])))
-        errors = stretch * se / width / jnp.where(flat, 1, shares * (1 - shares))
+        flat = (variances == 0) | (shares * (1 - shares) <= 4 * eps)
+        se = jnp.sqrt(jnp.where(flat, 1, variances))
+        apart = (of_difference - (se[0] - se[1]) ** 2) / (4 * se[0] * se[1])
+        stretch = safe_sqrt(jnp.where(of_difference == 0, 1, ratio(test.variance, of_difference)))
         trials = jnp.where(test.variance == 0, jnp.min(subjects), jnp.mean(trials))
-        rest = errors, apart, flat, subjects, None if means.trials is None else trials
-        return cls(test.centre, test.variance, test.df, width, shares, *rest)
+        return cls(
+            centre=test.centre,
+            variance=test.variance,
+            df=test.df,
+            width=width,
+            shares=shares,
+            errors=stretch * se / width / jnp.where(flat, 1, shares * (1 - shares)),
+            apart=jnp.where(jnp.any(flat), 0.5, jnp.clip(apart, eps, 1 - eps)),
+            flat=flat,
+            subjects=subjects,
+            trials=None if means.trials is None else trials,
+        )
 
     @classmethod
     def known(cls, shares: Array, cov: Array) -> Self:
         """For true values strictly between 0 and 1, with their covariance."""
-        se, one = jnp.sqrt(diagonal(cov)), jnp.ones_like(shares)
-        apart, variance = (1 - cov[0, 1] / jnp.prod(se)) / 2, jnp.sum(se**2) - 2 * cov[0, 1]
-        rest = se / (shares * (1 - shares)), jnp.clip(apart, 1e-9, 1 - 1e-9), one < 0, one, None
-        return cls(shares[0] - shares[1], variance, None, one[0], shares, *rest)
+        se = jnp.sqrt(diagonal(cov))
+        return cls(
+            centre=shares[0] - shares[1],
+            variance=jnp.sum(se**2) - 2 * cov[0, 1],
+            df=None,
+            width=jnp.ones((), shares.dtype),
+            shares=shares,
+            errors=se / (shares * (1 - shares)),
+            apart=jnp.clip((1 - cov[0, 1] / jnp.prod(se)) / 2, 1e-9, 1 - 1e-9),
+            flat=jnp.zeros(2, bool),
+            subjects=jnp.ones_like(shares),
+            trials=None,
+        )
 
     @property
     def degenerate(self) -> Array:
@@ -103,7 +128,8 @@ class Profile(Pivot):
         return jnp.where((self.variance >= 0) & ~jnp.isnan(self._gap), result, jnp.nan)
 
     def statistic(self, null: Array) -> Array:
-        distance, eps = (self.centre - null) / self.width, jnp.finfo(null.dtype).eps
+        eps = jnp.finfo(null.dtype).eps
+        distance = (self.centre - null) / self.width
         possible = ~(jnp.abs(self._gap - distance) >= 1)
         gap = jnp.where(possible, self._gap - distance, 0)
 
@@ -122,7 +148,8 @@ class Profile(Pivot):
         return self._defined(jnp.sign(distance) * jnp.where(possible, root, jnp.inf))
 
     def end(self, reach: Array, side: int) -> Array:
-        outward, size = side * jnp.where(reach < 0, -1, 1).astype(reach.dtype), jnp.abs(reach)
+        outward = side * jnp.where(reach < 0, -1, 1).astype(reach.dtype)
+        size = jnp.abs(reach)
 
         def inward(angle: Array) -> Array:
             together = jnp.sqrt(1 - self.apart) * jnp.cos(angle)
@@ -137,3 +164,33 @@ class Profile(Pivot):
         if self.trials is not None:
             furthest = jnp.fmax(furthest, wilson_end(outward * self._gap, self.trials, size))
         return self._defined(self.centre + self.width * (outward * furthest - self._gap))
+
+
+class Profile(SmallSample):
+    name = "profile"
+    title = "profile t test on the logit scale"
+    general = False
+    pools_error = False
+
+    def require_estimate(self, estimate: Estimate, scheme: str) -> None:
+        super().require_estimate(estimate, scheme)
+        if estimate.bounds is None or scheme == "unconstrained":
+            raise ValueError(
+                "The profile test needs means within a metric's range, which neither a function of "
+                "the values nor unconstrained weights give. Use the method 'small-sample'."
+            )
+
+    def pivot(self, adjusted: Estimate, sides: Array, plain: Pivot) -> ProfilePivot:
+        return ProfilePivot.of(adjusted, sides, plain)
+
+    def tested(self, estimate: Estimate, pairs: WeightedPairs) -> Tested:
+        plain = super().tested(estimate, pairs)
+        sides = [dot(plain.weights, side.astype(estimate.cov.dtype)) for side in pairs.sides]
+        pivot = self.pivot(self.adjusted(estimate), jnp.stack(sides), plain.pivot)
+        outside = jnp.any(jnp.isnan(pivot.shares)) & ~jnp.isnan(plain.difference)
+        status = plain.status | flag(outside, Status.BAD_PARAMETER)
+        return replace(plain, pivot=pivot, status=status)
+
+    def described(self, cite: Citations, estimated: bool, resamples: str) -> str:
+        correction = self.correction(cite, estimated)
+        return f"a profile t test of the two values on the logit scale, with {correction}"

@@ -1,0 +1,85 @@
+"""What a test of a difference provides. By itself it is the z test of the estimate's covariance."""
+
+from typing import Any, ClassVar
+
+from jax import Array
+
+from jwauc.common.citations import Citations
+from jwauc.common.options import Effect
+from jwauc.core.result import Estimate, linear
+from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot, Tested
+from jwauc.inference.procedure import Procedure
+from jwauc.inference.weighted import WeightedPairs
+
+
+class Test(Procedure):
+    # Where it applies.
+
+    readers: ClassVar[tuple[Effect, ...]] = ("fixed",)
+    """The kinds of readers that it takes."""
+    general: ClassVar[bool] = False
+    """Whether it also serves further questions, such as a slope over time."""
+    exact: ClassVar[bool] = False
+    """Whether it counts the study's own subjects, and so keeps its level at any size."""
+
+    def require_margin(self, margin: object) -> None:
+        """Refuse a margin that it cannot test."""
+
+    def require_cases(self, cases: Effect) -> None:
+        """Refuse a kind of cases that it cannot take beside random readers."""
+
+    def require_estimate(self, estimate: Estimate, scheme: str) -> None:
+        """Refuse an estimate that lacks what it needs, or a scheme of weights."""
+
+    def prepared(self, pairs: WeightedPairs) -> WeightedPairs:
+        """The pairs with whatever it finds before they are traced. It may refuse them."""
+        return pairs
+
+    def for_readers(self, readers: Effect) -> "Test":
+        """Its counterpart for these readers."""
+        return self
+
+    # With fixed readers.
+
+    def run(self, estimate: Any, pairs: WeightedPairs, hypothesis: Hypothesis) -> Comparison:
+        """It takes an estimate that is `as_vector`, or a `Resampling` if it `resamples`."""
+        return hypothesis.test(self.tested(estimate, pairs), self.name)
+
+    def tested(self, estimate: Estimate, pairs: WeightedPairs) -> Tested:
+        """The weighted difference, with its pivot."""
+        weights, status = pairs.weights(estimate)
+        adjusted, rows = self.adjusted(estimate), pairs.rows(estimate)
+        if pairs.estimated:
+            # The weights needed each pair's difference, and the compiler shares that work.
+            mean = linear(linear(adjusted, rows), weights[None, :])
+        else:
+            mean = linear(adjusted, rows, weights[None, :])
+        df = self.degrees(mean)
+        pivot = Pivot(mean.value[0], mean.cov[0, 0], None if df is None else df[0])
+        return Tested(pivot.centre, pivot, weights, status | mean.status[0])
+
+    # With any readers, and for contrasts.
+
+    pools_error: ClassVar[bool] = True
+    """Whether the pairs of a crossed study with random readers share one standard error."""
+
+    def adjusted(self, estimate: Estimate) -> Estimate:
+        """The estimate with the covariance that it uses."""
+        return estimate
+
+    def degrees(self, adjusted: Estimate) -> Array | None:
+        """Of each value's variance over cases, or None for the normal distribution."""
+        return None
+
+    def pivot(self, adjusted: Estimate, sides: Array, plain: Pivot) -> Pivot:
+        """For the two means `sides @ value`, given the t pivot of their difference."""
+        return plain
+
+    # In words.
+
+    def described(self, cite: Citations, estimated: bool, resamples: str) -> str:
+        """For a methods paragraph, after "Inference on a difference used".
+
+        `estimated` says whether the weights came from the data. `resamples` gives their number.
+        """
+        raise NotImplementedError
