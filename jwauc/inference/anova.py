@@ -62,13 +62,14 @@ class Anova(Contrasts):
     components: Components
 
 
-def _reader_df(model: ReaderModel, own: Array, modalities: list[int]) -> ArrayLike:
-    """Degrees of freedom of the reader part among some modalities, whose `own` parts are given."""
+def _reader_df(model: ReaderModel, estimate: Estimate, modalities: list[int]) -> ArrayLike:
+    """Degrees of freedom of the reader part among some modalities."""
     read = model.layout[modalities] >= 0
     counts = model.counts[modalities]
     if read.sum(axis=0).max() > 1:
         return (len(modalities) - 1) * (counts.min() - 1)
-    own = own[np.array(modalities)]
+    # No reader has two of them, so their parts are independent.
+    own = model.combined(estimate, np.eye(len(model.markers))[modalities]).variance.between
     return ratio(jnp.sum(own) ** 2, jnp.sum(own**2 / np.maximum(counts - 1, 1).astype(own.dtype)))
 
 
@@ -78,7 +79,9 @@ def _f_test(differences: Array, variance: Array, df: Array | None, modalities: i
     statistic = jnp.where((variance == 0) & (square == 0), 0, statistic)
     df1 = jnp.asarray(modalities - 1, variance.dtype)
     df2 = jnp.full_like(df1, jnp.inf) if df is None else df
-    return FTest(statistic, df1, df2, f_tail(statistic, df1, df))
+    # In the shape of one pair's test, with which it then shares its trace.
+    pvalue = f_tail(statistic[None], df1, df)[0]
+    return FTest(statistic, df1, df2, pvalue)
 
 
 def analyse(estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, test: Test) -> Anova:
@@ -93,7 +96,6 @@ def analyse(estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, test
     # Each pair's difference, and the parts of its variance.
     adjusted = test.adjusted(estimate)
     difference, parts, status = model.combined(adjusted, rows)
-    between = model.of_each(adjusted).variance.between
     case_df = None
     if test.needs_subjects:
         case_df = test.degrees(linear(adjusted, jnp.asarray(rows @ means, dtype)))
@@ -103,7 +105,7 @@ def analyse(estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, test
     mean_parts = Variance(*map(jnp.mean, parts))
     pooled_variance, pooled_df = model.total(
         mean_parts,
-        df=_reader_df(model, between, modalities),
+        df=_reader_df(model, adjusted, modalities),
         case_df=None if classical else jnp.mean(case_df),  # type: ignore[arg-type]
     )
     f_test = _f_test(difference, pooled_variance, pooled_df, len(modalities))
@@ -114,7 +116,7 @@ def analyse(estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, test
         df = None if pooled_df is None else jnp.broadcast_to(pooled_df, difference.shape)
     else:
         shared = parts.shared
-        reader_df = [jnp.asarray(_reader_df(model, between, pair), dtype) for pair in pairs]
+        reader_df = [jnp.asarray(_reader_df(model, adjusted, pair), dtype) for pair in pairs]
         variance, df = model.total(parts, jnp.stack(reader_df), case_df)
 
     variances = components(estimate, model.layout)
@@ -123,13 +125,9 @@ def analyse(estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, test
         negative = (variances.reader < 0) | (variances.interaction < 0)
         status |= flag(negative, Status.NEGATIVE_COMPONENT)
 
-    def of_pair(numbers: tuple, sides: Array, weights: Array, status: Array) -> Comparison:
-        pivot = test.pivot(adjusted, sides, Pivot(*numbers))
-        return hypothesis.test(Tested(pivot.centre, pivot, weights, status), test.name)
-
-    sides = jnp.asarray(means[pairs], dtype)
     weights = jnp.asarray([(model.layout[i] >= 0) / model.counts[i] for i, _ in pairs], dtype)
-    each = jax.vmap(of_pair)((difference, variance, df), sides, weights, status)
+    plain = Tested(difference, Pivot(difference, variance, df), weights, status)
+    each = test.of_each(adjusted, jnp.asarray(means[pairs], dtype), plain, hypothesis)
     return Anova(
         **f_test._asdict(),
         differences=each,
@@ -237,7 +235,7 @@ def anova(
     effects = choose_effects(readers, cases, usual, method, "equal")
     hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
     asked = named_test(method)
-    if asked and not (asked.classical or "random" in asked.readers):
+    if asked and not asked.takes_layouts:
         raise ValueError(f"anova has no method {asked.name!r}. Use compare, or leave it out.")
     kind = choose_interval(named_interval(interval), vector).method
     vector = ready_for(kind, vector)

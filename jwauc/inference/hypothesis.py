@@ -1,6 +1,5 @@
 """From a difference and its standard error to a p-value and an interval."""
 
-from dataclasses import dataclass
 from typing import get_args
 
 import jax
@@ -62,7 +61,7 @@ def require_no_margin(test: str, margin: object) -> None:
         raise InputError(f"{test} is of no difference. Leave out the margin, or the method.")
 
 
-@dataclass(frozen=True)
+@pytree
 class Pivot:
     """A statistic for any null difference, and its distribution: t, or with no `df` normal."""
 
@@ -94,7 +93,7 @@ class Pivot:
         return self.centre + side * reach * safe_sqrt(self.variance)
 
 
-@dataclass(frozen=True)
+@pytree
 class Tested:
     """A difference, with all that a test has found out about it."""
 

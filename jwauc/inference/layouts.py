@@ -51,7 +51,9 @@ class Arrangement:
         readers = [[self.readers[at] for at in arm] for arm in arms]
         if all(len(set(arm)) == 1 for arm in readers):
             return False
-        if any(len(set(arm)) < len(arm) for arm in readers):
+        # One value, such as an algorithm's, may stand against every reader.
+        several = [own for own, arm in zip(readers, arms, strict=True) if len(set(arm)) > 1]
+        if any(len(set(own)) < len(own) for own in several):
             raise ValueError(
                 "These estimates have random readers, and first= or second= names one reader more "
                 'than once. Give one value a reader, or readers="fixed".'

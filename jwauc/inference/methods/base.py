@@ -22,6 +22,11 @@ class Test(Procedure):
     exact: ClassVar[bool] = False
     """Whether it counts the study's own subjects, and so keeps its level at any size."""
 
+    @property
+    def takes_layouts(self) -> bool:
+        """Whether it can test modalities that are laid out by reader, as `anova` has them."""
+        return "random" in self.for_readers("random").readers
+
     def require_margin(self, margin: object) -> None:
         """Refuse a margin that it cannot test."""
 
@@ -71,9 +76,11 @@ class Test(Procedure):
         """Of each value's variance over cases, or None for the normal distribution."""
         return None
 
-    def pivot(self, adjusted: Estimate, sides: Array, plain: Pivot) -> Pivot:
-        """For the two means `sides @ value`, given the t pivot of their difference."""
-        return plain
+    def of_each(
+        self, adjusted: Estimate, sides: Array, plain: Tested, hypothesis: Hypothesis
+    ) -> Comparison:
+        """Test several differences, given their t pivots. `sides @ value` is (differences, 2)."""
+        return hypothesis.test(plain, self.name)
 
     # In words.
 

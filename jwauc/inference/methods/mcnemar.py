@@ -12,6 +12,7 @@ from jwauc.core.matrices import dot
 from jwauc.core.result import Estimate
 from jwauc.core.special import ratio
 from jwauc.core.status import NO_VALUE, Status, flag, has
+from jwauc.errors import InputError, option
 from jwauc.inference.distributions import f_tail
 from jwauc.inference.hypothesis import Comparison, Hypothesis, require_no_margin
 from jwauc.inference.methods.base import Test
@@ -78,9 +79,9 @@ class McNemar(Test):
                 "no weights to estimate. Choose such a metric, or leave the method out."
             )
         if estimate.reweighted:
-            raise ValueError(
-                "McNemar's test counts the study's own subjects, so it takes no prevalence. Leave "
-                "one of them out."
+            raise InputError(
+                "McNemar's test counts the study's own subjects, so it takes no "
+                f"{option('prevalence')}. Leave one of them out."
             )
 
     def prepared(self, pairs: WeightedPairs) -> WeightedPairs:

@@ -18,7 +18,7 @@ from jwauc.core.result import Estimate, averaged, safe_sqrt
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
 from jwauc.core.tracing.meshes import like
-from jwauc.inference.hypothesis import Pivot, Tested
+from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot, Tested
 from jwauc.inference.interval_kinds import wilson_end
 from jwauc.inference.methods.corrected import SmallSample
 from jwauc.inference.small_sample import effective_sizes
@@ -180,13 +180,19 @@ class Profile(SmallSample):
                 "the values nor unconstrained weights give. Use the method 'small-sample'."
             )
 
-    def pivot(self, adjusted: Estimate, sides: Array, plain: Pivot) -> ProfilePivot:
-        return ProfilePivot.of(adjusted, sides, plain)
+    def of_each(
+        self, adjusted: Estimate, sides: Array, plain: Tested, hypothesis: Hypothesis
+    ) -> Comparison:
+        def of_one(sides: Array, plain: Tested) -> Comparison:
+            pivot = ProfilePivot.of(adjusted, sides, plain.pivot)
+            return hypothesis.test(replace(plain, pivot=pivot), self.name)
+
+        return jax.vmap(of_one)(sides, plain)
 
     def tested(self, estimate: Estimate, pairs: WeightedPairs) -> Tested:
         plain = super().tested(estimate, pairs)
         sides = [dot(plain.weights, side.astype(estimate.cov.dtype)) for side in pairs.sides]
-        pivot = self.pivot(self.adjusted(estimate), jnp.stack(sides), plain.pivot)
+        pivot = ProfilePivot.of(self.adjusted(estimate), jnp.stack(sides), plain.pivot)
         outside = jnp.any(jnp.isnan(pivot.shares)) & ~jnp.isnan(plain.difference)
         status = plain.status | flag(outside, Status.BAD_PARAMETER)
         return replace(plain, pivot=pivot, status=status)

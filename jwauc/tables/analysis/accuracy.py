@@ -1,81 +1,99 @@
 """The table of a test's accuracy at a threshold: counts, rates and likelihood ratios."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jwauc.common.options import EstimateOptions
 from jwauc.core.metrics import Metric, Rate
 from jwauc.core.metrics.rates import CELLS
-from jwauc.core.metrics.text import RATE_NAMES
 from jwauc.core.result import Estimate
 from jwauc.core.status import Status
+from jwauc.inference.small_sample import influence_of
 from jwauc.tables.analysis import engine
+from jwauc.tables.analysis.analysed import Analysed
 from jwauc.tables.analysis.doubts.notices import direction_notices, status_notices
-from jwauc.tables.analysis.doubts.settling import choose_readers
-from jwauc.tables.analysis.estimates import Analysed, choices_of, means_of_arms, with_fixed_readers
+from jwauc.tables.analysis.doubts.settling import choose_readers, is_resampled
 from jwauc.tables.analysis.prepared.arms import algorithms
 from jwauc.tables.analysis.prepared.curves import Curves
 from jwauc.tables.analysis.prepared.dataset import Dataset
-from jwauc.tables.analysis.prepared.thresholds import at_prevalence
-from jwauc.tables.analysis.requests import AccuracyRequest
-from jwauc.tables.analysis.results.records import Count, Mean, RateRow, Value
+from jwauc.tables.analysis.results.records import Count, Mean, RateRow, Value, numbers_of
 from jwauc.tables.analysis.results.tables import Accuracy
+from jwauc.tables.analysis.values import means_of_arms, with_fixed_readers
 from jwauc.tables.model.roles import Label
 
 Rows = dict[Label, Value | Mean]
-Ends = np.ndarray
-"""A proportion, and the ends of its interval."""
 
 
-def _counts(curves: Curves) -> list[Count]:
-    rows = []
-    for label, threshold, *sides in zip(
-        curves.labels, curves.thresholds or (), curves.diseased, curves.healthy, strict=True
-    ):
-        cells = [int(np.count_nonzero(s.called == call)) for s in sides for call in (True, False)]
-        rows.append(label.row(Count, [threshold, *cells]))
-    return rows
+class _Proportion(NamedTuple):
+    value: np.float64
+    low: np.float64
+    high: np.float64
+
+    def complement(self) -> "_Proportion":
+        return _Proportion(1 - self.value, 1 - self.high, 1 - self.low)
+
+
+def _counts(curves: Curves) -> Iterator[Count]:
+    assert curves.thresholds is not None
+    for at, label in enumerate(curves.labels):
+        diseased, healthy = curves.diseased[at], curves.healthy[at]
+        hits, alarms = (int(np.count_nonzero(side.called)) for side in (diseased, healthy))  # type: ignore[arg-type]
+        yield Count(
+            **label.levels(),
+            threshold=curves.thresholds[at],
+            tp=hits,
+            fn=len(diseased.rows) - hits,
+            fp=alarms,
+            tn=len(healthy.rows) - alarms,
+        )
 
 
 def _sum(first: Estimate, second: Estimate, shared: bool) -> Estimate:
     """Of sensitivity and specificity, whose variance shows how the two are correlated."""
     cov = first.cov + second.cov
     if shared:
-        assert first.influence is not None
-        assert second.influence is not None
-        hits, rejections = (
-            np.asarray(own.x + own.y) for own in (first.influence, second.influence)
-        )
+        hits, rejections = (np.asarray(own.x + own.y) for own in map(influence_of, (first, second)))
         across = hits @ rejections.T
         cov = cov + across + across.T
     return replace(first, value=first.value + second.value, cov=cov, origin=None)
 
 
-def _lowest(top: Ends, bottom: Ends, correlation: float) -> float:
+def _lowest(top: _Proportion, bottom: _Proportion, correlation: float) -> float:
     """The lower limit of a ratio from those of its parts, by MOVER (Donner and Zou, 2012)."""
-    (a, low, _), (b, _, high) = top, bottom
-    middle, square = a * b - correlation * (a - low) * (high - b), low * (2 * a - low)
-    root = np.sqrt(np.maximum(middle**2 - square * high * (2 * b - high), 0))
+    a, b = top.value, bottom.value
+    middle = a * b - correlation * (a - top.low) * (bottom.high - b)
+    square = top.low * (2 * a - top.low)
+    root = np.sqrt(np.maximum(middle**2 - square * bottom.high * (2 * b - bottom.high), 0))
     return square / (middle + root) if a != 0 else 0.0
 
 
-def _likelihood_ratios(hit: Value | Mean, rejection: Value | Mean, total: float) -> dict[str, list]:
+def _likelihood_ratios(
+    hit: Value | Mean, rejection: Value | Mean, total: float
+) -> Iterator[tuple[str, dict[str, Any]]]:
     """`total` is the variance of the sum of the two rates."""
-    x, y = (np.array([rate.value, rate.low, rate.high]) for rate in (hit, rejection))
-    spread, ratios = 2 * hit.se * rejection.se, {}
+    sensitivity, specificity = (
+        _Proportion(*np.array([rate.value, rate.low, rate.high])) for rate in (hit, rejection)
+    )
+    spread = 2 * hit.se * rejection.se
     # Each ratio has one rate and the other's complement, which turns the sign.
     r = np.clip((hit.se**2 + rejection.se**2 - total) / spread, -1, 1) if spread > 0 else 0.0
     for name, top, bottom in (
-        ("lr_positive", x, 1 - y[[0, 2, 1]]),
-        ("lr_negative", 1 - x[[0, 2, 1]], y),
+        ("lr_positive", sensitivity, specificity.complement()),
+        ("lr_negative", sensitivity.complement(), specificity),
     ):
         with np.errstate(divide="ignore", invalid="ignore"):
-            value = top[0] / bottom[0]
+            value = top.value / bottom.value
             variance = hit.se**2 + (value * rejection.se) ** 2 - r * value * spread
-            ends = _lowest(top, bottom, r), np.divide(1, _lowest(bottom, top, r))
-            ratios[name] = [float(v) for v in (value, np.sqrt(variance) / bottom[0], *ends)]
-    return ratios
+            numbers = {
+                "value": float(value),
+                "se": float(np.sqrt(variance) / bottom.value),
+                "low": float(_lowest(top, bottom, r)),
+                "high": float(np.divide(1, _lowest(bottom, top, r))),
+            }
+        yield name, numbers
 
 
 def _labelled(found: Analysed, rows: Sequence[Value | Mean]) -> Rows:
@@ -97,42 +115,48 @@ def _rows(tables: dict[str, Rows], variances: dict[Label, float]) -> list[RateRo
     rows = []
     for label, hit in tables["sensitivity"].items():
         figures = {
-            kind: [own[label].value, own[label].se, own[label].low, own[label].high]
+            kind: numbers_of(own[label], "value", "se", "low", "high")
             for kind, own in tables.items()
         }
-        figures |= _likelihood_ratios(hit, tables["specificity"][label], variances[label])
-        rows += [label.row(RateRow, [name, *numbers]) for name, numbers in figures.items()]
+        figures.update(_likelihood_ratios(hit, tables["specificity"][label], variances[label]))
+        rows += [RateRow(**label.levels(), **own, metric=name) for name, own in figures.items()]
     return rows
 
 
 @engine.host_call
-def accuracy_table(dataset: Dataset, request: AccuracyRequest) -> Accuracy:
+def accuracy_table(dataset: Dataset, request: EstimateOptions) -> Accuracy:
     needs_both = request.prevalence is not None
     found = Analysed.of(dataset, Rate("accuracy"), request, classes=(needs_both, needs_both))
-    curves, arms, notices = found.curves, found.arms, found.notices()
-    resampled = request.interval == "bootstrap-t"
-    request = replace(request, readers=choose_readers(request.readers, arms, resampled))
-    choices = choices_of(curves, found.metric, request)
-    names, results = [label.described() for label in curves.labels], {}
+    curves, arms = found.curves, found.arms
+    readers = choose_readers(request.readers, arms, is_resampled(request.interval))
+    request = replace(request, readers=readers)
+
+    notices, results = found.notices(), {}
     for kind in CELLS:
         metric: Metric = Rate(kind)  # type: ignore[arg-type]
-        if all(metric.classes):
-            metric = at_prevalence(metric, request.prevalence)
+        if metric.follows_prevalence:
+            metric = metric.at_prevalence(request.prevalence)
         fit = engine.fit(curves, metric, request)
+        choices = found.choices(request, fit)
         result = found.result(metric, fit, choices, means_of_arms(arms, fit.estimate, choices))
-        fixed = with_fixed_readers(arms, fit.estimate, choices)
-        results[kind] = replace(result, fixed_readers=fixed)
-        about = [f"{name} ({RATE_NAMES[kind]})" for name in names]
+        results[kind] = replace(result, fixed_readers=with_fixed_readers(arms, fit.estimate, choices))
+        about = [f"{label.described()} ({metric.words().name})" for label in curves.labels]
         notices += status_notices(fit.estimate.status.tolist(), about, Status.ZERO_VARIANCE)
-    notices += direction_notices(curves, fit, np.arange(len(names)))
+    notices += direction_notices(curves, fit, range(len(curves.labels)))
 
-    rates = results["sensitivity"], results["specificity"]
-    total = _sum(rates[0].fitted, rates[1].fitted, curves.shared)
+    total = _sum(results["sensitivity"].fitted, results["specificity"].fitted, curves.shared)
     variances = dict(zip(curves.labels, np.diagonal(total.cov), strict=True))
     variances |= _variances(found, means_of_arms(arms, total, choices))
-    tables = {k: _labelled(found, [*it.estimates, *it.means]) for k, it in results.items()}
+    fixed_variances = _variances(found, with_fixed_readers(arms, total, choices))
+    tables = {kind: _labelled(found, [*it.estimates, *it.means]) for kind, it in results.items()}
     fixed_tables = {kind: _labelled(found, it.fixed_readers) for kind, it in results.items()}
-    fixed_rows = _rows(fixed_tables, _variances(found, with_fixed_readers(arms, total, choices)))
-    rows, predictive = _rows(tables, variances), (results["ppv"], results["npv"])
-    counts = _counts(curves)
-    return Accuracy(found.design, choices, notices, rows, counts, rates, predictive, fixed_rows)
+    return Accuracy(
+        design=found.design,
+        choices=choices,
+        notices=notices,
+        rows=_rows(tables, variances),
+        counts=list(_counts(curves)),
+        rates=(results["sensitivity"], results["specificity"]),
+        predictive=(results["ppv"], results["npv"]),
+        fixed_readers=_rows(fixed_tables, fixed_variances),
+    )

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jwauc.core.result import Estimate
 from jwauc.core.status import Status
 from jwauc.errors import InputError, Notice, Notices, option, quote
 from jwauc.inference.contrasts import holm
-from jwauc.inference.methods import needs_fixed_readers
+from jwauc.inference.methods.choice import named_test, needs_fixed_readers
+from jwauc.inference.methods.corrected import SmallSample
 from jwauc.tables.analysis import engine
+from jwauc.tables.analysis.analysed import Analysed
 from jwauc.tables.analysis.comparing.matching import (
     Kinds,
     Match,
@@ -23,29 +24,24 @@ from jwauc.tables.analysis.comparing.matching import (
     matches,
 )
 from jwauc.tables.analysis.comparing.pairs import Pairing, pair_up, pairs_named, role_compared
-from jwauc.tables.analysis.comparing.subgroups import Cells, GroupTester
-from jwauc.tables.analysis.comparing.tester import Tester
+from jwauc.tables.analysis.comparing.subgroups import GroupTester
+from jwauc.tables.analysis.comparing.tester import Compared, Tester
 from jwauc.tables.analysis.doubts.cautions import cautions
 from jwauc.tables.analysis.doubts.notices import fit_notices, narrower, some, status_notices
 from jwauc.tables.analysis.doubts.settling import (
     choose_readers,
     direction_questions,
+    is_resampled,
     order_questions,
 )
-from jwauc.tables.analysis.estimates import (
-    Analysed,
-    at_each_rate,
-    beside_pooled,
-    choices_of,
-    means_of_arms,
-    values_of,
-)
-from jwauc.tables.analysis.prepared.curves import Curves, Labelling
+from jwauc.tables.analysis.estimates import at_each_rate, beside_pooled
+from jwauc.tables.analysis.prepared.curves import Labelling
 from jwauc.tables.analysis.prepared.dataset import Dataset
 from jwauc.tables.analysis.requests import CompareRequest
-from jwauc.tables.analysis.results.records import ComparisonChoices, Difference, JointTest, Mean
+from jwauc.tables.analysis.results.records import ComparisonChoices, Difference, Mean
 from jwauc.tables.analysis.results.tables import Comparisons
 from jwauc.tables.analysis.strata import Stratum, strata
+from jwauc.tables.analysis.values import means_of_arms, values_of
 from jwauc.tables.model.roles import APART, SOURCES, Label, varying
 
 _PER_CURVE = Status.ONE_SUBJECT | Status.NO_STANDARD_ERROR | Status.THIN_TAIL | Status.STRICT_TIES
@@ -59,7 +55,7 @@ def _needs_fixed(arms: Labelling, request: CompareRequest) -> bool:
     by_test = needs_fixed_readers(request.method, request.scheme)
     role = role_compared(arms, request)
     over = [each for each in varying(arms.labels) if each not in (role, *APART)]
-    return by_test or request.interval == "bootstrap-t" or over != ["reader"]
+    return by_test or is_resampled(request.interval) or over != ["reader"]
 
 
 def _laid_out(arms: Labelling, request: CompareRequest, notices: Notices) -> list[Part]:
@@ -86,20 +82,21 @@ class _Settled(NamedTuple):
 
 
 def _without_mixed(pairing: Pairing, kinds: Kinds) -> Pairing:
-    names = pairing.names
-    kept = [(a, b) for a, b in pairing.pairs if not kinds.mixed(names[a], names[b])]
+    kept = [pair for pair in pairing.pairs if not kinds.mixed(*pairing.named(pair))]
     return replace(pairing, pairs=kept, alike=not (kinds.calls and kinds.scores))
 
 
 def _settled(found: Analysed, request: CompareRequest, notices: Notices) -> _Settled:
-    curves, arms, questions = found.curves, found.arms, Notices()
+    curves, arms = found.curves, found.arms
+    questions = Notices()
     with questions.settling():
         if request.readers is None and _needs_fixed(arms, request):
             request = replace(request, readers="fixed")
         role, pairs = pairs_named(arms, request)
         names = list(dict.fromkeys(name for pair in pairs for name in pair))
-        order = request.alternative, request.first, request.second
-        questions += order_questions(curves.table, role, names, *order)
+        questions += order_questions(
+            curves.table, role, names, request.alternative, first=request.first, second=request.second
+        )
         fit = engine.fit(curves, found.metric, request, request.estimates_weights)
         used = np.flatnonzero([label.level(role) in names for label in arms.labels])
         questions += direction_questions(curves, fit, used)
@@ -119,134 +116,145 @@ def _settled(found: Analysed, request: CompareRequest, notices: Notices) -> _Set
     return _Settled(request, fit, parts, matched)
 
 
-def _testers(found: Analysed, settled: _Settled) -> list[Tester]:
-    estimate, measured = settled.fit.estimate, (found.curves, found.metric)
-    return [
-        Tester(stratum, estimate, pairing, settled.request, measured)
-        for stratum, pairing in settled.parts
-        if pairing.pairs
-    ]
+def _testers(found: Analysed, settled: _Settled, request: CompareRequest) -> list[Tester]:
+    whole = Compared(found.curves, found.metric, settled.fit.estimate, request)
+    return [Tester(whole, stratum, pairing) for stratum, pairing in settled.parts if pairing.pairs]
 
 
+@engine.host_call
 def _with_fixed_readers(found: Analysed, settled: _Settled) -> list[Difference]:
     """The differences to set beside those for random readers."""
     request = settled.request
     if request.readers == "fixed" or request.cases == "fixed":
         return []
-    method = "wald" if request.method == "hillis" else request.method
-    request, pairs = replace(request, readers="fixed", method=method), []
-    for tester in _testers(found, settled._replace(request=request)):
+    asked = named_test(request.method)
+    method = asked.for_readers("fixed").name if asked else None
+    request = replace(request, readers="fixed", method=method)  # type: ignore[arg-type]
+    pairs = []
+    for tester in _testers(found, settled, request):
         tester.run_pairs()
         pairs += tester.differences
     if found.curves.thresholds is None:
         pairs += [matched_test(found.curves, match, request)[1] for match in settled.matches]
-    return _completed(pairs, [])
-
-
-def _interactions(testers: list[Tester], between: GroupTester) -> Iterator[JointTest]:
-    """For each pair and finding, that the difference is the same in every subgroup."""
-    cells: dict[tuple[str, Label], Cells] = {}
-    for tester in (tester for tester in testers if tester.by_slot):
-        about, rows = tester.stratum.about, tester.stratum.rows(len(between.estimate.value))
-        for title, slots in tester.by_slot:
-            own = cells.setdefault((title, about.without("group")), {})
-            own[str(about.group)] = {slot: row @ rows for slot, row in slots.items()}
-    for (title, about), own in cells.items():
-        yield from between.test(title, about, own)
+    return _completed(pairs, means=[])
 
 
 def _completed(pairs: list[Difference], means: list[Mean]) -> list[Difference]:
     """With Holm's adjustment over them all, and the difference of the means by pairs of cases."""
     adjusted = holm(np.array([pair.pvalue for pair in pairs]), np).tolist()
-    known, rows = {mean.without(): mean.by_pairs for mean in means}, []
+    by_pairs = {mean.without(): mean.by_pairs for mean in means}
+    rows = []
     for pair, pvalue in zip(pairs, adjusted, strict=True):
-        first, second = (
-            known.get(Label(marker=n, **pair.levels())) for n in (pair.first, pair.second)
-        )
+        first = by_pairs.get(Label(marker=pair.first, **pair.levels()))
+        second = by_pairs.get(Label(marker=pair.second, **pair.levels()))
         gap = None if first is None or second is None or not pair.weights else first - second
         rows.append(replace(pair, adjusted_pvalue=pvalue, by_pairs=gap))
     return rows
 
 
-def _cautions(
-    curves: Curves, estimate: Estimate, contrasts: list[np.ndarray], testers: list[Tester]
-) -> Iterator[Notice]:
-    first, options = testers[0], testers[0].options
-    pairs = [[np.flatnonzero(sign * row > 0).tolist() for sign in (1, -1)] for row in contrasts]
-    about = partial(cautions, curves, estimate, metric=first.metric, method=first.method)
+def _cautions(testers: list[Tester]) -> Iterator[Notice]:
+    if not testers:
+        return
+    first = testers[0]
+    whole, options = first.whole, first.options
+    if options.cases == "fixed" or (first.asked and first.asked.exact):
+        return
+    pairs = [
+        [np.flatnonzero(row > 0).tolist(), np.flatnonzero(row < 0).tolist()]
+        for tester in testers
+        for row in tester.contrasts
+    ]
+    about = partial(cautions, whole.curves, whole.estimate, metric=whole.metric, method=first.test)
     yield from about(
         pairs,
-        question="margin" if first.hypothesis.has_margin else "difference",
+        question="margin" if whole.hypothesis.has_margin else "difference",
         count=min(tester.pairing.fewest for tester in testers),
         random=options.readers == "random",
         optimal=options.estimates_weights,
     )
     degrees = [test.df1 for tester in testers for test in tester.tests]
     if options.readers == "fixed" and degrees:
-        sides = {tuple(side) for pair in pairs for side in pair}
-        joint = {"method": str(options.method), "count": 1 + int(max(degrees))}
-        yield from about([sorted(sides)], question="joint", **joint)
+        sides = sorted({tuple(side) for pair in pairs for side in pair})
+        # The F test is the default even beside the z test, and like this one allows for leverage.
+        method = first.asked or SmallSample()
+        yield from about([sides], question="joint", method=method, count=1 + int(max(degrees)))
 
 
 @engine.host_call
 def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
-    metric, curves, design, arms, _ = found = Analysed.of(dataset, request.metric, request)
-    if request.method == "mcnemar" and request.prevalence is not None:
-        raise InputError(
-            "McNemar's test counts the study's own subjects, so it takes no "
-            f"{option('prevalence')}. Leave one of them out."
-        )
-    notices, size = found.notices(), len(curves.labels)
-    request, fit, parts, matched = settled = _settled(found, request, notices)
-    shared, testers = choices_of(curves, metric, request), _testers(found, settled)
-    role, over = parts[0][1].role, parts[0][1].over
-    with ThreadPoolExecutor(1) as pool:  # The two programs compile side by side.
-        averaged = over == ["reader"] or "finding" in curves.factors
-        pending = pool.submit(means_of_arms, arms, fit.estimate, shared) if averaged else None
+    found = Analysed.of(dataset, request.metric, request)
+    curves, arms = found.curves, found.arms
+    notices = found.notices()
+    settled = _settled(found, request, notices)
+    request, fit = settled.request, settled.fit
+    choices = found.choices(request, fit)
+    testers = _testers(found, settled, request)
+    _, pairing = settled.parts[0]
+    averaged = pairing.over == ["reader"] or "finding" in curves.factors
+
+    with ThreadPoolExecutor(1) as pool:  # Their programs compile side by side.
+        pending_means = pool.submit(means_of_arms, arms, fit.estimate, choices) if averaged else None
+        pending_fixed = pool.submit(_with_fixed_readers, found, settled)
         for tester in testers:
             tester.run()
-        fixed = _with_fixed_readers(found, settled)
-    values, means = values_of(curves, fit, metric), pending.result() if pending else []
-    values, means = beside_pooled(found, request, shared, values, means)
+    fixed = pending_fixed.result()
+    means = pending_means.result() if pending_means else []
+    values = values_of(curves, fit, found.metric)
+    values, means = beside_pooled(found, request, choices, values, means)
 
-    def each(name: str) -> list:
-        return [item for tester in testers for item in getattr(tester, name)]
+    pairs = [pair for tester in testers for pair in tester.differences]
+    titles = [title for tester in testers for title in tester.titles]
+    notices += fit_notices(curves, fit)
+    notices += dict.fromkeys(notice for tester in testers for notice in tester.notices)
+    notices += _cautions(testers)
 
-    pairs, names = each("differences"), each("titles")
-    contrasts = [row for t in testers for row in np.array(t.contrasts) @ t.stratum.rows(size)]
-    notices += dict.fromkeys([*fit_notices(curves, fit, np.arange(size)), *each("notices")])
-    if testers and request.method != "mcnemar" and request.cases == "random":
-        notices += _cautions(curves, fit.estimate, contrasts, testers)
-    points, random = [], request.readers == "random"
-    for match in matched:
+    points = []
+    for match in settled.matches:
         point, pair = matched_test(curves, match, request)
         points.append(point)
         if curves.thresholds is None:
             pairs.append(pair)
-            names.append(f"{quote(pair.first)} minus {quote(pair.second)}")
-            known = {notice.code for notice in notices}
-            said = matched_cautions(curves, fit.estimate, match, point, pair.test, random)
-            notices += [notice for notice in said if notice.code not in known]
-    pairs = _completed(pairs, means)
-    notices += status_notices([pair.status for pair in pairs], names, _PER_CURVE)
-    both = zip(names, pairs, fixed, strict=False)
-    notices += narrower({name: (pair.se, other.se) for name, pair, other in both})
+            titles.append(f"{quote(pair.first)} minus {quote(pair.second)}")
+            said = {notice.code for notice in notices}
+            more = matched_cautions(curves, fit.estimate, match, point, test=pair.test, random=request.readers == "random")
+            notices += [notice for notice in more if notice.code not in said]
 
-    between, tests = GroupTester(fit.estimate, request), each("tests")
-    if role != "group" or not tests:
-        tests += [*_interactions(testers, between), *between.of_markers(arms)]
-    test = (testers[0].method, testers[0].reason) if testers else (pairs[0].test, _MATCHED)
-    shared = replace(shared, alternative=request.alternative, test=test[0], reason=test[1])
-    choices = ComparisonChoices(request.scheme, request.margin, role, **vars(shared))
+    pairs = _completed(pairs, means)
+    notices += status_notices([pair.status for pair in pairs], titles, _PER_CURVE)
+    both = zip(titles, pairs, fixed, strict=False)
+    notices += narrower({title: (pair.se, other.se) for title, pair, other in both})
+
+    tests = [test for tester in testers for test in tester.tests]
+    if pairing.role != "group" or not tests:
+        between = GroupTester(fit.estimate, choices, request.method)
+        tests += between.of_differences(testers)
+        tests += between.of_markers(arms)
+
+    choices = replace(
+        choices,
+        alternative=request.alternative,
+        test=testers[0].test.name if testers else pairs[0].test,
+        reason=testers[0].reason if testers else _MATCHED,
+    )
     return Comparisons(
-        *(design, choices, notices, metric, values, means, tests),
-        *(curves, arms, fit.estimate),
+        design=found.design,
+        choices=ComparisonChoices(
+            **vars(choices), weights=request.scheme, margin=request.margin, compared=pairing.role
+        ),
+        notices=notices,
+        metric=found.metric,
         comparisons=pairs,
-        trends=each("trends"),
-        components=each("components"),
+        estimates=values,
+        means=means,
+        tests=tests,
+        trends=[trend for tester in testers for trend in tester.trends],
+        components=[part for tester in testers for part in tester.components],
         matched=points,
-        over=over,
-        contrasts=contrasts,
         fixed_readers=fixed,
-        by_rate=at_each_rate(found, request, shared),
+        by_rate=at_each_rate(found, request, choices),
+        curves=curves,
+        arms=arms,
+        fitted=fit.estimate,
+        over=pairing.over,
+        contrasts=[row for tester in testers for row in tester.contrasts],
     )

@@ -13,7 +13,9 @@ from jwauc.inference.cutpoints import choose_again
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.doubts.cautions import cautions
 from jwauc.tables.analysis.doubts.notices import data_notices, fit_notices, some
-from jwauc.tables.analysis.estimates import Analysed, choices_of
+from jwauc.tables.analysis.analysed import Analysed
+from jwauc.tables.analysis.arrays import to_arrays
+from jwauc.inference.interval_kinds import INTERVALS
 from jwauc.tables.analysis.prepared.curves import Curves
 from jwauc.tables.analysis.prepared.dataset import Dataset
 from jwauc.tables.analysis.prepared.thresholds import Operating
@@ -22,7 +24,6 @@ from jwauc.tables.analysis.results.tables import Cutpoints
 from jwauc.tables.model import limits
 
 _CORRECTED = ("sensitivity", "specificity", "ppv", "npv")
-_RECORDED = ("confidence_level", "n_resamples", "seed", "prevalence")
 
 
 def parse_rule(text: str) -> tuple[str, float]:
@@ -40,7 +41,8 @@ def parse_rule(text: str) -> tuple[str, float]:
 
 def _at_target(points: Operating, rule: str, target: float) -> dict[str, float]:
     """The other rate on the line between two points, and the best point that reaches the target."""
-    fixed, good = int(rule == "specificity"), points.meeting(rule, target)
+    fixed = int(rule == "specificity")
+    good = points.meeting(rule, target)
     if rule == "youden" or not good.any():
         return {}
     own, other = points.rates[fixed], points.rates[1 - fixed]
@@ -50,8 +52,13 @@ def _at_target(points: Operating, rule: str, target: float) -> dict[str, float]:
     own, other = own[order], other[order]
     after = max(int(np.argmax(own >= target - 1e-12)), 1)
     between = np.interp(target, own[after - 1 : after + 1], other[after - 1 : after + 1])
-    names = "interpolated", "best_threshold", "best_sensitivity", "best_specificity"
-    return dict(zip(names, (between, points.scores[best], *points.rates[:, best]), strict=True))
+    sensitivity, specificity = points.rates[:, best]
+    return {
+        "interpolated": between,
+        "best_threshold": points.scores[best],
+        "best_sensitivity": sensitivity,
+        "best_specificity": specificity,
+    }
 
 
 def _rates(sensitivity: float, specificity: float, prevalence: float) -> dict[str, float]:
@@ -93,17 +100,21 @@ def _one_subject(curves: Curves, at: int) -> bool:
 
 
 def _rows(curves: Curves, text: str, request: CutOptions, notices: Notices) -> list[Cutpoint]:
-    (rule, target), count = parse_rule(text), request.n_resamples
-    ranks, sample = engine.to_arrays(curves, snug=True, exact_clusters=False)
-    arrays, work = (ranks, sample, target, request.seed), count * (ranks.x.size + ranks.y.size)
-    again = engine.run(choose_again, *arrays, work=work, rule=rule, count=count)
+    rule, target = parse_rule(text)
+    ranks, sample = to_arrays(curves, snug=True)
+    count = request.n_resamples
+    work = count * (ranks.x.size + ranks.y.size)
+    again = engine.run(
+        choose_again, ranks, sample, target, request.seed, work=work, rule=rule, count=count
+    )
+    tail = (1 - request.confidence_level) / 2
     rows, tied, short = [], [], []
     for at, label in enumerate(curves.labels):
         points = Operating.of(curves, at)
-        good, last = points.meeting(rule, target), len(points.scores) - 1
+        good = points.meeting(rule, target)
         sign = -1 if curves.table.direction_of(label.marker) == "lower" else 1
-        rank, tail = points.rank(rule, target), (1 - request.confidence_level) / 2
-        ranks_again = np.minimum(again.ranks[:, at], last)
+        rank = points.rank(rule, target)
+        ranks_again = np.minimum(again.ranks[:, at], len(points.scores) - 1)
         optimism = np.asarray(again.optimism[:, at])
         if _one_subject(curves, at):  # Every resample has it, so none shows how it varies.
             ranks_again, optimism = ranks_again[:0], np.full(2, np.nan)
@@ -117,7 +128,8 @@ def _rows(curves: Curves, text: str, request: CutOptions, notices: Notices) -> l
                 f"{label.described()} ({', '.join(f'{s:g}' for s in points.scores[good][:5])})"
             )
         figures |= _at_target(points, rule, target)
-        rows.append(label.row(Cutpoint, [text], **{k: float(v) for k, v in figures.items()}))
+        numbers: dict = {name: float(figure) for name, figure in figures.items()}
+        rows.append(Cutpoint(**label.levels(), **numbers, rule=text))
     if tied:
         said = "several thresholds have the best Youden index. The most sensitive was taken."
         notices.add("tied_cutpoints", f"For {some(tied)}: {said}")
@@ -130,31 +142,34 @@ def _rows(curves: Curves, text: str, request: CutOptions, notices: Notices) -> l
 @engine.host_call
 def cutpoint_table(dataset: Dataset, request: CutOptions) -> Cutpoints:
     rules = [request.rule] if isinstance(request.rule, str) else list(request.rule)
-    list(map(parse_rule, rules))
-    if dataset.table.strata or dataset.table.marks:
+    for text in rules:
+        parse_rule(text)
+    if dataset.table.strata or not dataset.table.outcome.one_row_a_read:
         raise InputError(
             f"There is no one cut point with {option('adjust')} or {option('free_response')}. For "
             f"one in each stratum, give {option('by')}. For marks, see the metric froc:F."
         )
     options = EstimateOptions(**request.keywords(Confidence, Timing), readers="fixed")
-    _, curves, design, *_ = found = Analysed.of(dataset, AUC(), options)
-    kept, remedy = request.n_resamples * len(curves.labels), f"Lower {option('n_resamples')}."
+    found = Analysed.of(dataset, AUC(), options)
+    curves = found.curves
+    kept = request.n_resamples * len(curves.labels)
+    remedy = f"Lower {option('n_resamples')}."
     limits.require_within(kept, MOST_KEPT, "resamples times markers", remedy)
-    notices, every = data_notices(curves, design), np.arange(len(curves.labels))
+
     fit = engine.fit(curves, AUC(), options)
-    notices += fit_notices(curves, fit, every)
-    notices += cautions(
-        curves,
-        fit.estimate,
-        [[[at]] for at in every.tolist()],
-        question="cut",
-        method="",
-        metric=AUC(),
-    )
+    notices = data_notices(curves, found.design)
+    notices += fit_notices(curves, fit)
+    each = [[[at]] for at in range(len(curves.labels))]
+    method = INTERVALS[fit.interval.method]
+    notices += cautions(curves, fit.estimate, each, question="cut", method=method, metric=AUC())
     rows = [row for text in rules for row in _rows(curves, text, request, notices)]
-    asked = {name: getattr(request, name) for name in _RECORDED}
     choices = CutChoices(
-        direction=curves.table.direction, time_unit=curves.table.time_unit, **asked
+        direction=curves.table.direction,
+        confidence_level=request.confidence_level,
+        n_resamples=request.n_resamples,
+        seed=request.seed,
+        prevalence=request.prevalence,
+        time_unit=curves.table.time_unit,
     )
-    auc = found.result(AUC(), fit, choices_of(curves, AUC(), options), means=[])
-    return Cutpoints(design, choices, notices, rows, auc)
+    auc = found.result(AUC(), fit, found.choices(options, fit), means=[])
+    return Cutpoints(design=found.design, choices=choices, notices=notices, cutpoints=rows, auc=auc)

@@ -1,8 +1,8 @@
-"""Ranked curves through the array layer: padded, and in float64 whatever JAX's global setting."""
+"""Running the array layer on a table's curves, in float64 whatever JAX's global setting."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -11,30 +11,29 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jwauc.common.options import (
-    CORRECTED,
-    CompareOptions,
-    EstimateOptions,
-    Estimation,
-    IntervalMethod,
-    ValueOptions,
-)
+from jwauc.common.options import CompareOptions, EstimateOptions, Estimation
 from jwauc.common.waiting import waiting
-from jwauc.core.estimators.prevalence import PopulationRate
 from jwauc.core.influence import Influence
 from jwauc.core.kernels.ranks import Ranks
-from jwauc.core.metrics import AUC, Froc, Metric, PointMass, Rate
-from jwauc.core.result import Estimate
-from jwauc.core.sample import Group, Sample, Traits
-from jwauc.core.tracing import programs
+from jwauc.core.metrics import AUC, Metric
+from jwauc.core.result import Estimate, linear
+from jwauc.core.sample import Sample
+from jwauc.core.tracing.compiling import compiled
 from jwauc.errors import InputError, option
+from jwauc.inference.compare import with_fixed_readers
 from jwauc.inference.covariance.choice import require_standard_errors, with_covariance
-from jwauc.inference.estimate import Observations, estimator_for
+from jwauc.inference.estimate import Observations
 from jwauc.inference.hypothesis import Comparison, Hypothesis
-from jwauc.inference.intervals import Aim, Interval, default_interval, intervals_of
-from jwauc.inference.resampling import partners, resampled_test
-from jwauc.inference.studentised import with_resamples
-from jwauc.tables.analysis.prepared.curves import Curves, Side
+from jwauc.inference.interval_kinds import IntervalKind, choose_interval, named_interval
+from jwauc.inference.intervals import Aim, Interval, intervals_of
+from jwauc.inference.joint import FTest, joint_test
+from jwauc.inference.methods.base import Test
+from jwauc.inference.methods.classical import Wald
+from jwauc.inference.procedure import Procedure
+from jwauc.inference.studentised import Resampling, with_resamples
+from jwauc.inference.weighted import WeightedPairs
+from jwauc.tables.analysis.arrays import POSITIVE, Padding, padded, to_arrays
+from jwauc.tables.analysis.prepared.curves import Curves
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -43,114 +42,8 @@ _WORTH_OPTIMISING = 200_000
 """Below this many operations on units, compiling takes longer than running unoptimised."""
 _MOST_QUADRATIC = 2e11
 """Units times subjects, for the covariances that have no linear form."""
-_COARSE_UP_TO = 4**7
-_FEW_ENTRIES = 2**18
-"""Up to so many curves times units, padding costs less than compiling for another size."""
 _ENTRIES_AT_ONCE = 2**20
 """Curves times units or subjects in one call. Each takes some 200 bytes while the call runs."""
-POSITIVE = 2
-"""The rank of a positive call."""
-
-
-def _bucket(size: int, snug: bool) -> int:
-    """A power of four, or one of eight steps between powers of two."""
-    if not snug and size <= _COARSE_UP_TO:
-        return max(256, 4 ** (((size - 1).bit_length() + 1) // 2))
-    step = max(16, 2 ** (size.bit_length() - 4))
-    return -(-size // step) * step
-
-
-def _stacked(rows: list[np.ndarray], width: int, pad: int) -> Any:
-    stacked = np.empty((len(rows), width), rows[0].dtype)
-    for target, row in zip(stacked, rows, strict=True):
-        target[: len(row)], target[len(row) :] = row, pad
-    return stacked
-
-
-def order_of(side: Side, calls: bool) -> np.ndarray:
-    """The ranks of its scores, or with `calls` those of any calls that it has."""
-    return side.called + np.int32(POSITIVE - 1) if calls and side.called is not None else side.ranks
-
-
-def _traits(curves: Curves, side: int, width: int) -> Traits:
-    """Of the diseased (side 0) or the others."""
-    table, sides = curves.table, (curves.diseased, curves.others)[side]
-    columns, levels = dict[str, np.ndarray](), 0
-    if table.strata:
-        columns["stratum"], levels = table.strata.codes.astype(np.int32), len(table.strata.levels)
-    if table.followed:
-        columns["exit"] = table.followed.exits
-        levels = max(levels, int(table.followed.exits.max()) + 1)
-    if table.marks and table.marks.every_mark:
-        columns["unmarked"] = table.unmarked()
-    own = {name: _stacked([v[s.rows] for s in sides], width, 0) for name, v in columns.items()}
-    if curves.lost and side:
-        own["censored"] = np.arange(width) < np.array([[len(lost.rows)] for lost in curves.lost])
-    return Traits(**own, levels=levels and _bucket(levels, snug=False))
-
-
-class Padding(NamedTuple):
-    """The shape of the arrays for some curves. Each is for the diseased, and for the others."""
-
-    units: list[int]
-    subjects: list[int]
-    clustered: Sequence[bool]
-
-    @classmethod
-    def of(cls, curves: Curves, snug: bool, exact_clusters: bool) -> "Padding":
-        """Unless `snug` or large, sizes are shared widely, so that few programs compile."""
-        units = [max(len(side.rows) for side in own) for own in (curves.diseased, curves.others)]
-        subjects = [len(group) for group in curves.subjects()]
-        largest = max(units + subjects)
-        snug = snug or len(curves.labels) * largest > _FEW_ENTRIES
-        if not snug and largest <= _COARSE_UP_TO:
-            units = subjects = [largest] * 2
-        units, subjects = ([_bucket(n, snug) for n in sizes] for sizes in (units, subjects))
-        return cls(units, subjects, curves.clustered if exact_clusters else [curves.uneven] * 2)
-
-
-def to_arrays(
-    curves: Curves, snug: bool, exact_clusters: bool, calls: bool = False
-) -> tuple[Ranks, Sample]:
-    return _padded(curves, Padding.of(curves, snug, exact_clusters), calls)
-
-
-def _padded(curves: Curves, padding: Padding, calls: bool) -> tuple[Ranks, Sample]:
-    classes, members = (curves.diseased, list(curves.others)), curves.subjects()
-    units, subjects, clustered = padding
-    size, ranks, groups = sum(units) + 2, [], list[Group]()
-    for sides, own, width, count, pad, several in zip(
-        classes, members, units, subjects, (size - 1, 0), clustered, strict=True
-    ):
-        place = np.zeros(len(curves.has_diseased), np.int32)
-        place[own] = np.arange(len(own), dtype=np.int32)
-        subject = [place[side.subjects] for side in sides]
-        masses = [mass for mass in map(curves.mass_of, sides) if mass is not None]
-        ranks.append(_stacked([order_of(side, calls) for side in sides], width, pad))
-        group = Group(
-            observed=np.arange(width) < np.array([[len(side.rows)] for side in sides]),  # type: ignore[arg-type]
-            weight=_stacked(masses, width, 0) if masses else None,
-            subject=_stacked(subject, width, 0),
-            shape=(len(sides), width),
-            subjects=count,
-            clustered=several,
-            dtype=np.dtype(np.float64),
-            traits=_traits(curves, len(groups), width),
-        )
-        groups.append(group)
-    status: Any = np.zeros(len(curves.labels), np.int32)
-    return Ranks(ranks[0], ranks[1], size), Sample(groups[0], groups[1], status, curves.shared)
-
-
-def by_subject(curves: Curves, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
-    """The names of the subjects that have a score, and their influences: (curves, subjects)."""
-    influence = estimate.influence
-    assert influence is not None
-    total = np.zeros((len(curves.labels), len(curves.has_diseased)))
-    for members, part in zip(curves.subjects(), (influence.x, influence.y), strict=True):
-        total[:, members] += part[:, : len(members)]
-    present = np.flatnonzero(curves.has_diseased | curves.has_healthy)
-    return curves.table.subject.levels[present].astype(str), total[:, present]
 
 
 def host_call(function: Callable[P, R]) -> Callable[P, R]:
@@ -171,8 +64,8 @@ def host_call(function: Callable[P, R]) -> Callable[P, R]:
 
 def run(function: Callable[..., R], *arrays: Any, work: float = 0, **static: Hashable) -> R:
     """Call a pure function as one compiled program. Keywords are static, and results NumPy."""
-    optimise = work > _WORTH_OPTIMISING
-    return jax.device_get(programs.call(function, *arrays, optimise=optimise, **static))
+    program = compiled(function, optimise=work > _WORTH_OPTIMISING)
+    return jax.device_get(program(*arrays, **static))
 
 
 class Fit(NamedTuple):
@@ -180,6 +73,11 @@ class Fit(NamedTuple):
     interval: Interval
     auc: Array
     """Whatever the metric, to tell whether a marker points the wrong way."""
+
+
+def _resamples(kind: IntervalKind | None, aim: Aim | None) -> bool:
+    """Whether an interval, or the one that is inverted for a goal, resamples."""
+    return any(each.resamples for each in (kind, aim and aim.kind) if each)
 
 
 def _fit(
@@ -190,36 +88,25 @@ def _fit(
     level: Array,
     aim: Aim | None,
     options: Estimation,
-    interval: str,
+    asked: IntervalKind | None,
     reweighted: bool,
 ) -> Fit:
-    resampled = "bootstrap-t" in (interval, aim and aim.method)
-    key = jax.random.key(seed) if resampled or options.covariance == "bootstrap" else None
-    estimator = estimator_for(ranks, sample, metric, options.ties)
+    estimator = metric.estimator(ranks, sample, options.ties)
+    key = jax.random.key(seed) if options.covariance == "bootstrap" else None
     estimate = with_covariance(estimator, options, key, reweighted)
-    if key is not None and resampled:
-        estimate = with_resamples(estimator, estimate, key, options.n_resamples)
-    ends = intervals_of(estimate, level, aim, method=interval)
-    return Fit(estimate, ends, estimator_for(ranks, sample, AUC(), "half").value[:, 0])
+    if _resamples(asked, aim):
+        estimate = with_resamples(estimator, estimate, jax.random.key(seed), options.n_resamples)
+    kind = choose_interval(asked, estimate, has_goal=aim is not None).method
+    return Fit(
+        estimate=estimate,
+        interval=intervals_of(estimate, level, aim, kind=kind),
+        auc=AUC().estimator(ranks, sample, "half").value[:, 0],
+    )
 
 
-@dataclass(frozen=True)
-class _AnyRate(Rate):
-    """A rate whose cells are traced, so that all kinds share a program."""
-
-    traced: Any = None
-
-    @property
-    def cells(self) -> Any:
-        return self.traced
-
-
-def interval_for(curves: Curves, metric: Metric, options: EstimateOptions) -> IntervalMethod:
-    """The one asked for, that of a goal's test, or the default."""
-    goal = options if isinstance(options, ValueOptions) and options.goal is not None else None
-    test: Any = goal and goal.method != "wald" and goal.method
-    area = goal is not None and not isinstance(metric, Rate | PointMass | Froc)
-    return options.interval or test or default_interval(options.covariance, curves.uneven, area)
+def _on_ranks(metric: Metric) -> Metric:
+    """Calls reach an estimator as ranks."""
+    return metric.with_threshold(POSITIVE) if metric.needs_threshold else metric
 
 
 def _require_quick(work: float, what: str) -> None:
@@ -267,6 +154,19 @@ def _in_blocks(fit_of: Callable[[Curves], Fit], curves: Curves, size: int) -> Fi
     return Fit(replace(own, **found, trials=trials, origin=None), ends, auc)
 
 
+def _passes(curves: Curves, metric: Metric, covariance: str, padding: Padding) -> int | None:
+    """How often a covariance goes over the units, unless that is once for each resample."""
+    if covariance == "unbiased":
+        return padding.subjects[0]
+    if covariance != "jackknife":
+        return None
+    subjects = padding.subjects[0] if curves.shared else sum(padding.subjects)
+    if curves.lost or curves.table.strata:
+        return subjects
+    closed_form = metric.whole_curve or metric.needs_threshold
+    return subjects if (curves.shared or curves.uneven) and not closed_form else 1
+
+
 def fit(
     curves: Curves,
     metric: Metric,
@@ -274,28 +174,19 @@ def fit(
     reweighted: bool = False,
     aim: Aim | None = None,
 ) -> Fit:
-    covariance, calls = options.covariance, isinstance(metric, Rate)
-    interval = interval_for(curves, metric, options)
-    resampled = covariance == "bootstrap" or "bootstrap-t" in (interval, aim and aim.method)
-    if isinstance(metric, PopulationRate):
-        metric = replace(metric, threshold=POSITIVE)
-    elif isinstance(metric, Rate):
-        apart = resampled and not all(metric.classes)
-        metric = _AnyRate("sensitivity" if apart else "accuracy", POSITIVE, metric.cells)
+    """With `reweighted`, a bootstrap keeps what optimal weights need."""
+    covariance = options.covariance
     if covariance == "unbiased" and curves.shared and curves.lost is None:
         raise InputError(
             "The unbiased covariance is undefined when a subject has both diseased and healthy "
             f"units or findings. Choose another with {option('covariance')}."
         )
-    snug = resampled or covariance != "influence"
-    padding = Padding.of(curves, snug, covariance in ("jackknife", "unbiased"))
-    subjects = padding.subjects[0] if curves.shared else sum(padding.subjects)
-    passes = options.n_resamples if resampled else 1
-    passes = padding.subjects[0] if covariance == "unbiased" else passes
-    if covariance == "jackknife" and not isinstance(metric, AUC | Rate):
-        passes = subjects if curves.shared or curves.uneven else 1
-    if covariance == "jackknife" and (curves.lost or curves.table.strata):
-        passes = subjects
+    asked = named_interval(options.interval)
+    resampled = covariance == "bootstrap" or _resamples(asked, aim)
+    plain = covariance == "influence" and not resampled
+    padding = Padding.of(curves, not plain, exact_clusters=covariance in ("jackknife", "unbiased"))
+
+    passes = _passes(curves, metric, covariance, padding) or (1 if plain else options.n_resamples)
     work = passes * len(curves.labels) * sum(padding.units)
     if covariance == "influence":
         _require_quick(work, "bootstrap-t interval")
@@ -304,45 +195,73 @@ def fit(
             f"The {covariance} covariance would take hours on a table this large, where it agrees "
             f"with the default. Use {option('covariance', 'influence')}."
         )
-    settings = metric, options.seed, options.confidence_level, aim
-    static = {
-        "options": Estimation(**options.keywords(Estimation)),
-        "interval": interval,
-        "reweighted": reweighted and covariance == "bootstrap",
-    }
 
     def of(part: Curves) -> Fit:
-        return run(_fit, *_padded(part, padding, calls), *settings, work=work, **static)
+        return run(
+            _fit,
+            *padded(part, padding, calls=metric.needs_threshold),
+            _on_ranks(metric).unified(resampled),
+            options.seed,
+            options.confidence_level,
+            aim,
+            work=work,
+            options=Estimation(**options.keywords(Estimation)),
+            asked=asked,
+            reweighted=reweighted and covariance == "bootstrap",
+        )
 
+    subjects = padding.subjects[0] if curves.shared else sum(padding.subjects)
     at_once = max(_ENTRIES_AT_ONCE // max(sum(padding.units), subjects), 1)
-    whole = resampled or covariance != "influence" or len(curves.labels) <= 2 * at_once
-    found = of(curves) if whole else _in_blocks(of, curves, at_once)
+    in_blocks = plain and len(curves.labels) > 2 * at_once
+    found = _in_blocks(of, curves, at_once) if in_blocks else of(curves)
     require_standard_errors(found.estimate, options.ties)
     return found
 
 
+def needed_by(estimate: Estimate, *methods: Procedure) -> Estimate:
+    """Without the subjects unless a method needs them, so that one program serves any size."""
+    if any(method.needs_subjects for method in methods):
+        return estimate
+    return replace(estimate, influence=None, resamples=None, covariance="given")
+
+
+def weighted(
+    test: Test, estimate: Estimate, pairs: WeightedPairs, hypothesis: Hypothesis
+) -> Comparison:
+    """A test with fixed readers that does not resample."""
+    estimate = needed_by(estimate, test)
+    work = 0 if estimate.influence is None else estimate.influence.x.size
+    if estimate.resamples is not None:
+        work += estimate.resamples.value.size * pairs.sides.shape[1] ** 2
+    return run(with_fixed_readers, estimate, test.prepared(pairs), hypothesis, work=work, test=test)
+
+
 def resample(
+    test: Test,
     curves: Curves,
     metric: Metric,
-    sides: np.ndarray,
-    given: np.ndarray | Array | None,
+    pairs: WeightedPairs,
     hypothesis: Hypothesis,
     options: CompareOptions,
 ) -> Comparison:
-    """The bootstrap-t or permutation test, on the curves that take part in `sides`."""
-    used, calls = np.flatnonzero(sides.any(axis=(0, 1))), isinstance(metric, Rate)
-    ranks, sample = to_arrays(curves.part(used.tolist()), True, False, calls)
-    metric = replace(metric, threshold=POSITIVE) if isinstance(metric, Rate) else metric
-    work, sides = options.n_resamples * (ranks.x.size + ranks.y.size), sides[..., used]
-    _require_quick(work, f"{options.method} test")
-    observed = Observations(ranks.x, ranks.y, sample, metric, options.ties)
-    partner = partners(sides) if options.method == "permutation" else None
-    arrays = observed, sides, partner, given, hypothesis, jax.random.key(options.seed)
-    return run(resampled_test, *arrays, work=work, scheme=options.scheme, count=options.n_resamples)
+    """A test that resamples, on those of the curves that take part in `pairs`."""
+    used = np.flatnonzero(pairs.sides.any(axis=(0, 1)))
+    ranks, sample = to_arrays(curves.part(used.tolist()), snug=True, calls=metric.needs_threshold)
+    work = options.n_resamples * (ranks.x.size + ranks.y.size)
+    _require_quick(work, f"{test.name} test")
+    observed = Observations(ranks.x, ranks.y, sample, _on_ranks(metric), options.ties)
+    scores = Resampling(observed, jax.random.key(options.seed), options.n_resamples)
+    pairs = test.prepared(replace(pairs, sides=pairs.sides[..., used]))
+    return run(with_fixed_readers, scores, pairs, hypothesis, work=work, test=test)
 
 
-def needed_by(method: str | None, estimate: Estimate) -> Estimate:
-    """Without the subjects unless the method needs them, so that one program serves any size."""
-    if method in (*CORRECTED, "calibrated", "bootstrap", "bootstrap-t", "mcnemar"):
-        return estimate
-    return replace(estimate, influence=None, resamples=None, covariance="given")
+def _joint(estimate: Estimate, rows: Array, calibrated: bool) -> FTest:
+    return joint_test(linear(estimate, rows), calibrated)
+
+
+def joint(estimate: Estimate, rows: np.ndarray, asked: Test | None) -> FTest:
+    """That every row's combination is zero. Asking for the z test gives the chi-squared one."""
+    calibrated = asked != Wald()
+    estimate = replace(estimate, resamples=None) if calibrated else needed_by(estimate, Wald())
+    work = 0 if estimate.influence is None else estimate.influence.x.size
+    return run(_joint, estimate, rows, work=work, calibrated=calibrated)

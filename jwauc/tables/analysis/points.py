@@ -8,9 +8,8 @@ import numpy as np
 
 from jwauc.common.options import EstimateOptions
 from jwauc.core.metrics import Rate
-from jwauc.inference.intervals import default_interval
 from jwauc.tables.analysis import engine
-from jwauc.tables.analysis.estimates import means_of_arms, values_of
+from jwauc.tables.analysis.values import means_of_arms, values_of
 from jwauc.tables.analysis.prepared.curves import Curves, Side
 from jwauc.tables.analysis.prepared.thresholds import Operating, are_calls, scores_of
 from jwauc.tables.analysis.results.records import Choices, Mean, Value
@@ -25,7 +24,10 @@ class OperatingPoint(NamedTuple):
 
 def yes_or_no(curves: Curves, places: Sequence[int]) -> bool:
     """Whether some curves hold calls and not scores: 0 and 1, or just two values in all."""
-    if curves.table.strata or curves.table.marks or any(curves.scale(at) > 2 for at in places):
+    table = curves.table
+    if table.strata or not table.outcome.one_row_a_read:
+        return False
+    if any(curves.scale(at) > 2 for at in places):
         return False
     scores = np.unique(np.concatenate([scores_of(curves, at) for at in places]))
     return len(scores) == 2 or are_calls(scores)
@@ -49,16 +51,17 @@ def operating_point(curves: Curves, choices: Choices) -> OperatingPoint:
 
     The intervals are the result's own if that is of a rate, and otherwise the default ones.
     """
-    if not curves.thresholds:
-        curves, usual = _as_calls(curves), default_interval("influence", curves.uneven, False)
-        choices = replace(choices, covariance="influence", interval=usual)
-    options = EstimateOptions(**{name: getattr(choices, name) for name in _OF_INTERVALS})
+    if curves.thresholds:
+        options = EstimateOptions(**{name: getattr(choices, name) for name in _OF_INTERVALS})
+    else:
+        curves = _as_calls(curves)
+        options = EstimateOptions(confidence_level=choices.confidence_level)
 
     def rate(metric: Rate) -> Value | Mean:
         fit = engine.fit(curves, metric, options)
         if len(curves.labels) == 1:
             return values_of(curves, fit)[0]
-        return means_of_arms(curves, fit.estimate, choices)[0]
+        return means_of_arms(curves, fit.estimate, replace(choices, interval=fit.interval.method))[0]
 
     return OperatingPoint(rate(Rate("sensitivity")), rate(Rate("specificity")))
 

@@ -9,41 +9,53 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jwauc.common.checks import require_short
-from jwauc.common.options import Estimation, Ties
+from jwauc.common.options import Effects, Estimation, Ties
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.metrics import Froc
 from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.sample import Sample
 from jwauc.errors import InputError
-from jwauc.inference.anova import means_of
+from jwauc.inference.means import means_of
+from typing import NamedTuple
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.estimate import estimator_for
-from jwauc.inference.intervals import choose_interval, intervals_of, sizes_of
+from jwauc.inference.intervals import intervals_of
+from jwauc.inference.interval_kinds import choose_interval, sizes_of
 from jwauc.inference.readers import ReaderModel
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.doubts.settling import choose_readers
-from jwauc.tables.analysis.engine import to_arrays
-from jwauc.tables.analysis.estimates import reader_model
+from jwauc.tables.analysis.arrays import to_arrays
+from jwauc.tables.analysis.values import reader_model
 from jwauc.tables.analysis.prepared.arms import arms_of
 from jwauc.tables.analysis.prepared.curves import Curves, Side
 from jwauc.tables.analysis.requests import Banding, FrocRequest, RocRequest
 from jwauc.tables.model.roles import FACTORS, Label
 
-_Columns = tuple[Array, Array, Array, Array]
+
+class _Points(NamedTuple):
+    """Each is (rates, curves)."""
+
+    tpr: Array
+    se: Array
+    low: Array
+    high: Array
 
 
 def _bands(
     ranks: Ranks, sample: Sample, fpr: Array, level: Array, model: ReaderModel, ties: Ties
-) -> tuple[_Columns, _Columns]:
-    def at(rate: Array) -> tuple[_Columns, _Columns]:
+) -> tuple[_Points, _Points]:
+    """Of each curve, and of each marker's mean."""
+
+    def at(rate: Array) -> tuple[_Points, _Points]:
         metric = Sensitivity(rate) if sample.y.traits.unmarked is None else Froc(rate)
-        estimator = estimator_for(ranks, sample, metric, ties)
-        estimate = with_covariance(estimator, Estimation())
-        method = choose_interval(None, estimate)
-        ends = intervals_of(estimate, level, method=method)
-        mean = means_of(estimate, sizes_of(estimate), level, model=model, method=method)
-        each = estimate.value, estimate.se, ends.low, ends.high
-        return each, (mean.value, mean.se, mean.low, mean.high)
+        estimate = with_covariance(metric.estimator(ranks, sample, ties), Estimation())
+        kind = choose_interval(None, estimate).method
+        ends = intervals_of(estimate, level, kind=kind)
+        mean = means_of(estimate, sizes_of(estimate), level, model=model, kind=kind)
+        return (
+            _Points(estimate.value, estimate.se, ends.low, ends.high),
+            _Points(mean.value, mean.se, mean.low, mean.high),
+        )
 
     return lax.map(at, fpr)
 
@@ -81,17 +93,26 @@ def roc_bands(curves: Curves, request: RocRequest) -> list[RocBand]:
 def bands_of(curves: Curves, fpr: np.ndarray, request: Banding) -> list[RocBand]:
     """Each curve, then each marker's mean over its readers at the same FPR."""
     arms = arms_of(curves, request.standalone)
-    labels, model = reader_model(arms, choose_readers(request.readers, arms), "random")
-    ranks, sample = to_arrays(curves, snug=False, exact_clusters=False)
-    arrays, work = (ranks, sample, fpr, request.confidence_level), len(fpr) * ranks.x.size * 50
-    each, means = engine.run(_bands, *arrays, work=work, model=model, ties=request.ties)
+    labels, model = reader_model(arms, Effects(choose_readers(request.readers, arms), "random"))
+    ranks, sample = to_arrays(curves, snug=False)
+    each, means = engine.run(
+        _bands,
+        ranks,
+        sample,
+        fpr,
+        request.confidence_level,
+        work=len(fpr) * ranks.x.size * 50,
+        model=model,
+        ties=request.ties,
+    )
 
-    def band(label: Label, columns: _Columns, at: int) -> RocBand:
-        tpr, se, low, high = (np.asarray(column[:, at]) for column in columns)
-        return RocBand(columns is means, fpr, tpr, se, low, high, **label.levels())
+    def band(label: Label, points: _Points, at: int, averaged: bool) -> RocBand:
+        columns = {name: np.asarray(column[:, at]) for name, column in points._asdict().items()}
+        return RocBand(**label.levels(), **columns, averaged=averaged, fpr=fpr)
 
-    bands = [band(label, each, at) for at, label in enumerate(curves.labels)]
-    return bands + [band(labels[at], means, at) for at in np.flatnonzero(model.counts > 1).tolist()]
+    bands = [band(label, each, at, averaged=False) for at, label in enumerate(curves.labels)]
+    several = np.flatnonzero(model.counts > 1).tolist()
+    return bands + [band(labels[at], means, at, averaged=True) for at in several]
 
 
 def corners(diseased: Side, healthy: Side, ties: Ties) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jwauc.common.options import CORRECTED, CompareOptions
+from jwauc.common.options import CompareOptions, Effects
 from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.result import Estimate
 from jwauc.core.status import Status
@@ -19,14 +19,18 @@ from jwauc.inference.anova import Anova
 from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.matched import at_panel_specificity
 from jwauc.tables.analysis import engine
+from jwauc.tables.analysis.arrays import POSITIVE, to_arrays
+from jwauc.inference.methods.choice import TESTS, named_test
+from jwauc.tables.analysis.comparing.rows import difference_row
+import jax
+from operator import itemgetter
 from jwauc.tables.analysis.comparing.pairs import Pair, Pairing
 from jwauc.tables.analysis.doubts.cautions import Situation, effective_subjects
 from jwauc.tables.analysis.prepared.curves import Curves, Labelling
 from jwauc.tables.analysis.prepared.thresholds import Operating, are_calls, scores_of, with_calls
-from jwauc.tables.analysis.results.records import Difference, Matched
+from jwauc.tables.analysis.results.records import Difference, Matched, numbers_of
 from jwauc.tables.analysis.strata import Stratum
 
-_METHODS = (None, "wald", "hillis", *CORRECTED)
 _MIRRORED: dict = {"greater": "less", "less": "greater"}
 
 
@@ -63,10 +67,13 @@ class Match(NamedTuple):
 
     @classmethod
     def of(cls, stratum: Stratum, pairing: Pairing, pair: Pair, turned: bool) -> "Match":
-        members, order = stratum.members[:, 0], -1 if turned else 1
+        members = stratum.members[:, 0]
         sides = [np.unique(members[side[side >= 0]]).tolist() for side in pairing.sides(pair)]
-        own, panel = sides[::order]
-        return cls(stratum, [pairing.names[at] for at in pair[::order]], own, panel, turned)
+        names = list(pairing.named(pair))
+        if turned:
+            sides.reverse()
+            names.reverse()
+        return cls(stratum, names, own=sides[0], panel=sides[1], turned=turned)
 
     def possible(self, curves: Curves) -> bool:
         whole = all(map(curves.has_both_classes, self.own + self.panel))
@@ -78,7 +85,7 @@ def matches(
 ) -> Iterator[Match]:
     """With a rate they stand beside its differences, for any algorithm too."""
     for pair in () if stratum.averaged else pairing.pairs:
-        names = [pairing.names[at] for at in pair]
+        names = pairing.named(pair)
         if curves.thresholds is None:
             if kinds.mixed(*names):
                 match = Match.of(stratum, pairing, pair, turned=names[0] in kinds.calls)
@@ -94,7 +101,9 @@ def matches(
 
 def _require_possible(match: Match, curves: Curves, options: CompareOptions) -> None:
     usual = options.scheme == "equal" and options.covariance == "influence"
-    if match.possible(curves) and usual and options.method in _METHODS and options.cases != "fixed":
+    asked = named_test(options.method)
+    usual = usual and options.cases != "fixed" and (asked is None or asked.takes_layouts)
+    if match.possible(curves) and usual:
         return
     scores, calls = map(quote, match.names)
     raise InputError(
@@ -106,64 +115,71 @@ def _require_possible(match: Match, curves: Curves, options: CompareOptions) -> 
     )
 
 
-def _analysed(curves: Curves, match: Match, options: CompareOptions) -> tuple[float, Anova, str]:
-    """The calls' specificity, the test of the scores less the calls, and its alternative."""
+def _together(curves: Curves, match: Match) -> Curves:
+    """The curve of scores, followed by those of calls."""
     own, panel = curves.part(match.own), curves.part(match.panel)
     if curves.thresholds is None:
         panel = with_calls(replace(panel, table=replace(panel.table, threshold=None)), None)
-    both: dict = {
-        name: [getattr(own, name)[0]._replace(called=None), *getattr(panel, name)]
-        for name in ("diseased", "healthy")
-    }
-    together = replace(curves.part(match.own + match.panel), **both)
-    ranks, sample = engine.to_arrays(together, False, False, calls=True)
-    side = options.alternative
-    side = _MIRRORED.get(side, side) if match.turned else side
-    claim = Hypothesis(options.margin, options.confidence_level, side)
-    readers = options.readers if len(match.panel) > 1 else "fixed"
-    method = options.method if options.method in _METHODS else None
-    if method in ("wald", "hillis"):
-        method = "hillis" if readers == "random" else "wald"
-    elif method is None and claim.has_margin:
-        method = "profile"
-    static: dict = {"readers": readers, "ties": options.ties, "method": method}
-    specificity, found = engine.run(
-        at_panel_specificity, ranks, sample, engine.POSITIVE, claim, **static
+    return replace(
+        curves.part(match.own + match.panel),
+        diseased=[own.diseased[0]._replace(called=None), *panel.diseased],
+        healthy=[own.healthy[0]._replace(called=None), *panel.healthy],
     )
-    return float(specificity), found, side
 
 
 def matched_test(
     curves: Curves, match: Match, options: CompareOptions
 ) -> tuple[Matched, Difference]:
     """One test as two rows: with the scores first, and in the order of the pair."""
-    specificity, found, side = _analysed(curves, match, options)
-    names = "difference", "se", "statistic", "df", "pvalue", "low", "high"
-    test = {name: float(getattr(found.differences, name)[0]) for name in names}
-    point = {name: float(getattr(found.means, name)[0]) for name in ("value", "se", "low", "high")}
-    row = match.stratum.about.row(
-        Matched,
-        (*match.names, side, specificity),
+    side = options.alternative
+    side = _MIRRORED.get(side, side) if match.turned else side
+    hypothesis = Hypothesis(options.margin, options.confidence_level, side)
+    random = options.readers == "random" and len(match.panel) > 1
+    effects = Effects("random" if random else "fixed", "random")
+    asked = named_test(options.method)
+    specificity, found = engine.run(
+        at_panel_specificity,
+        *to_arrays(_together(curves, match), snug=False, calls=True),
+        POSITIVE,
+        hypothesis,
+        effects=effects,
+        ties=options.ties,
+        asked=asked.for_readers(effects.readers) if asked and asked.takes_layouts else None,
+        has_margin=hypothesis.has_margin,
+    )
+    specificity = float(specificity)
+    test = jax.tree.map(itemgetter(0), found.differences)
+    about, (scores, calls) = match.stratum.about, match.names
+    row = Matched(
+        **about.levels(),
+        **numbers_of(found.means, "value", "se", "low", "high", at=0),
+        **numbers_of(test, "difference", "df", "pvalue"),
+        first=scores,
+        second=calls,
+        alternative=side,
+        specificity=specificity,
         threshold=Operating.of(curves, match.own[0]).threshold("specificity", specificity),
         second_value=float(found.means.value[1]),
-        **point,
-        **{f"difference_{name}": test[name] for name in ("se", "low", "high")},
-        **{name: test[name] for name in ("difference", "df", "pvalue")},
+        difference_se=float(test.se),
+        difference_low=float(test.low),
+        difference_high=float(test.high),
     )
-    if match.turned:
-        test |= {name: -test[name] for name in ("difference", "statistic")}
-        test |= {"low": -test["high"], "high": -test["low"]}
-    difference = match.stratum.about.row(
-        Difference,
-        match.names[::-1] if match.turned else match.names,
-        **test,
-        adjusted_pvalue=np.nan,
-        status=int(found.differences.status[0]) & ~Status.NEGATIVE_COMPONENT.value,
-        weights=[],
-        test=found.differences.method,
-        specificity=specificity,
+    pair = difference_row(about, scores, calls, test, weights=[])
+    status = pair.status & ~Status.NEGATIVE_COMPONENT.value
+    pair = replace(pair, status=status, specificity=specificity)
+    return row, _turned(pair) if match.turned else pair
+
+
+def _turned(pair: Difference) -> Difference:
+    return replace(
+        pair,
+        first=pair.second,
+        second=pair.first,
+        difference=-pair.difference,
+        statistic=-pair.statistic,
+        low=-pair.high,
+        high=-pair.low,
     )
-    return row, difference
 
 
 def matched_cautions(
@@ -171,7 +187,7 @@ def matched_cautions(
 ) -> Iterator[Notice]:
     situation = Situation(
         question="difference" if row.alternative == "two-sided" else "margin",
-        method=test,
+        method=TESTS[test],
         metric=Sensitivity(float(np.clip(1 - row.specificity, 0, 1))),
         value=(row.value + row.second_value) / 2,
         sizes=effective_subjects(estimate, match.own),

@@ -5,12 +5,14 @@ from itertools import combinations
 
 import numpy as np
 
-from jwauc.common.options import CompareOptions, Name
-from jwauc.errors import InputError, listing, option, quote
+from jwauc.common.options import CompareOptions, Effects, Name
+from jwauc.errors import InputError, counted, listing, option, quote
 from jwauc.tables.analysis.prepared.arms import algorithms
 from jwauc.tables.analysis.prepared.curves import Labelling
+from jwauc.inference.layouts import Arrangement
+from jwauc.tables.analysis.strata import strata
 from jwauc.tables.model import limits
-from jwauc.tables.model.roles import SOURCES, Label, varying
+from jwauc.tables.model.roles import FACTORS, SOURCES, Label, varying
 
 _MOST_PAIRS = 5_000
 Pair = tuple[int, int]
@@ -44,7 +46,8 @@ class Pairing:
 
     def sides(self, pair: Pair) -> np.ndarray:
         """The pair's two rows. An algorithm takes only the other's slots, or its first."""
-        sides, alone = self.layout[list(pair)], [self.names[at] in self.algorithms for at in pair]
+        sides = self.layout[list(pair)]
+        alone = [name in self.algorithms for name in self.named(pair)]
         if all(alone):
             first = np.unique(sides[0], return_index=True)[1]
             return np.where(np.isin(np.arange(len(self.slots)), first), sides, -1)
@@ -54,8 +57,12 @@ class Pairing:
         """The slots in which both have a curve."""
         return np.flatnonzero(np.all(self.sides(pair) >= 0, axis=0))
 
+    def named(self, pair: Pair) -> tuple[str, str]:
+        first, second = pair
+        return self.names[first], self.names[second]
+
     def title(self, pair: Pair) -> str:
-        return " minus ".join(quote(self.names[at]) for at in pair)
+        return " minus ".join(map(quote, self.named(pair)))
 
 
 def _find(name: Name, names: list[str], role: str, asked: str) -> int:
@@ -81,12 +88,16 @@ def _chosen(names: list[str], role: str, first: Name | None, second: Name | None
     return pairs
 
 
+def _comparable(arms: Labelling) -> list[str]:
+    return [role for role in varying(arms.labels) if role != "finding"]
+
+
 def role_compared(arms: Labelling, options: CompareOptions) -> str:
     """Compare markers. With one marker compare readers, and with one of each, times or groups.
 
     Random readers cannot be compared, so where those were asked for, subgroups come before them.
     """
-    roles = [role for role in varying(arms.labels) if role != "finding"]
+    roles = _comparable(arms)
     if roles[:1] == ["reader"] and "group" in roles and options.readers == "random":
         roles = ["group"]
     if not roles:
@@ -106,7 +117,8 @@ def pairs_named(arms: Labelling, options: CompareOptions) -> tuple[str, list[tup
 
 def pair_up(part: Labelling, role: str, wanted: list[tuple[str, str]]) -> Pairing:
     """Lay out one subgroup and finding, with those of the pairs that it has."""
-    names, alone = part.levels(role), algorithms(part) if role == "marker" else []
+    names = part.levels(role)
+    alone = algorithms(part) if role == "marker" else []
     curves = {
         (label.level(role), label.without(role, "marker")): at
         for at, label in enumerate(part.labels)
@@ -121,4 +133,23 @@ def pair_up(part: Labelling, role: str, wanted: list[tuple[str, str]]) -> Pairin
     ]
     place = {name: at for at, name in enumerate(names)}
     pairs = [(place[a], place[b]) for a, b in wanted if a in place and b in place]
-    return Pairing(role, names, slots, np.array(layout), pairs, alone)
+    return Pairing(role, names, slots, layout=np.array(layout), pairs=pairs, algorithms=alone)
+
+
+def arrangement_of(curves: Labelling, effects: Effects | None) -> Arrangement:
+    """The layouts of `Study.compare`, for the array functions that are given a table's estimate."""
+    parts = []
+    for role in _comparable(curves)[:1]:
+        for stratum in strata(curves, but=role):
+            if not stratum.averaged:
+                layout = pair_up(stratum, role, wanted=[]).layout
+                places = np.where(layout >= 0, stratum.members[layout, 0], -1)
+                parts.append(tuple(map(tuple, places.tolist())))
+    found = [counted(len(curves.levels(role)), role) for role in FACTORS if curves.levels(role)]
+    return Arrangement(
+        parts=tuple(parts),
+        readers=tuple(label.reader for label in curves.labels),
+        by_time=curves.has_several("time"),
+        effects=effects,
+        described=" and ".join(found) or "one marker",
+    )

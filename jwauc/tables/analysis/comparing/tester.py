@@ -1,95 +1,111 @@
-"""The tests of a comparison: the array layer's, run on a pairing and given labels."""
+"""The tests of one subgroup and finding: the array layer's, run on a pairing."""
 
 import math
-from dataclasses import replace
-from statistics import NormalDist
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
-from jax import Array
-from jax.tree import map as tree_map
 
-from jwauc.common.options import RESAMPLED, CompareOptions, Effect
+from jwauc.common.options import CompareOptions, Effects
 from jwauc.core.metrics import Metric
-from jwauc.core.result import Estimate, linear
+from jwauc.core.result import Estimate
 from jwauc.core.status import Status
 from jwauc.errors import InputError, Notices, option
-from jwauc.inference.anova import analyse
-from jwauc.inference.contrasts import joint_test
+from jwauc.inference.anova import Anova, analyse
 from jwauc.inference.hypothesis import Comparison, Hypothesis
-from jwauc.inference.methods import choose_method, companion
+from jwauc.inference.methods.base import Test
+from jwauc.inference.methods.choice import choose_test, companion, named_test
+from jwauc.inference.methods.classical import Wald
 from jwauc.inference.readers import ReaderModel, require_effects
-from jwauc.inference.weighted import weighted_test, weighting
+from jwauc.inference.weighted import WeightedPairs
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.comparing.pairs import Pair, Pairing
+from jwauc.tables.analysis.comparing.rows import difference_row, joint_row, weight_row
 from jwauc.tables.analysis.prepared.curves import Curves
-from jwauc.tables.analysis.results.records import Component, Difference, JointTest, Trend, Weight
+from jwauc.tables.analysis.results.records import (
+    Component,
+    Difference,
+    JointKind,
+    JointTest,
+    Trend,
+    numbers_of,
+)
 from jwauc.tables.analysis.strata import Stratum
 from jwauc.tables.model.roles import Label
 
 
-def _joint(estimate: Estimate, rows: Array, calibrated: bool) -> tuple[Array, Array, Array, Array]:
-    return joint_test(linear(estimate, rows), calibrated)
+class BySlot(NamedTuple):
+    """A pair within a subgroup, for the test that it is the same in the others."""
+
+    title: str
+    first: str
+    second: str
+    rows: dict[Label, np.ndarray]
+    """Its difference in each slot, as a combination of all the curves."""
 
 
-def joint_numbers(estimate: Estimate, rows: np.ndarray, calibrated: bool) -> tuple[Array, ...]:
-    """F, its degrees of freedom and the p-value, for every row's combination being zero."""
-    estimate = replace(estimate, resamples=None)
-    estimate = engine.needed_by("calibrated" if calibrated else "wald", estimate)
-    work = 0 if estimate.influence is None else estimate.influence.x.size
-    return engine.run(_joint, estimate, rows, work=work, calibrated=calibrated)
+@dataclass(frozen=True)
+class Compared:
+    """What all the subgroups and findings of a comparison share."""
 
+    curves: Curves
+    metric: Metric
+    estimate: Estimate
+    options: CompareOptions
+    """With the readers settled."""
 
-def labelled_test(hypothesis: str, about: Label, *numbers: Array, **more: float) -> JointTest:
-    f, df1, df2, pvalue = map(float, numbers)
-    figures = hypothesis, f if np.isfinite(df2) else f * df1, df1, df2, pvalue
-    return about.row(JointTest, figures, **more)
+    @property
+    def hypothesis(self) -> Hypothesis:
+        options = self.options
+        return Hypothesis(options.margin, options.confidence_level, options.alternative)
 
 
 class Tester:
     """Runs the tests of one subgroup and finding, and gathers their labelled results."""
 
-    def __init__(
-        self,
-        stratum: Stratum,
-        whole: Estimate,
-        pairing: Pairing,
-        options: CompareOptions,
-        measured: tuple[Curves, Metric],
-    ) -> None:
-        self.stratum, self.pairing, self.options = stratum, pairing, options
-        self.curves, self.metric = measured
-        self.hypothesis = Hypothesis(options.margin, options.confidence_level, options.alternative)
-        asked = options.scheme, str(options.readers), options.cases, self.hypothesis.has_margin
-        self.method, self.reason = choose_method(options.method, whole, *asked)
+    def __init__(self, whole: Compared, stratum: Stratum, pairing: Pairing) -> None:
+        self.whole, self.stratum, self.pairing = whole, stratum, pairing
+        self.options = options = whole.options
+        self.effects = Effects(**options.keywords(Effects))
+        self.asked = named_test(options.method)
+        self.test, self.reason = choose_test(
+            self.asked, whole.estimate, self.effects, options.scheme, whole.hypothesis.has_margin
+        )
         self.notices = Notices()
-        if self.method == "mcnemar" and stratum.averaged:
-            self.method = "wald"
+        if self.test.exact and stratum.averaged:
+            self.test = Wald()
             said = "A mean over findings has no exact test, so it has the z test."
             self.notices.add("mean_not_exact", said)
         # No test reads this label, and without it all metrics share their programs.
-        self.estimate = replace(stratum.estimate(whole), at_point=False)
+        self.estimate = replace(stratum.estimate(whole.estimate), at_point=False)
+        self.to_curves = stratum.rows(len(whole.curves.labels))
+
         self.differences: list[Difference] = []
         self.titles: list[str] = []
         self.contrasts: list[np.ndarray] = []
-        self.by_slot: list[tuple[str, dict[Label, np.ndarray]]] = []
-        """Within a subgroup, each pair's title, with its difference in each slot."""
+        """Each difference as a combination of all the curves."""
+        self.by_slot: list[BySlot] = []
         self.tests: list[JointTest] = []
         self.trends: list[Trend] = []
         self.components: list[Component] = []
 
     def run(self) -> None:
-        if self.options.readers == "random":
-            self._with_random_readers(self.options.cases)
+        if self.effects.readers == "random":
+            self._with_random_readers()
         else:
             self.run_pairs()
             self._overall()
 
     def run_pairs(self) -> None:
         """With fixed readers."""
-        require_effects("fixed", self.options.cases, 0)
+        require_effects(self.effects, fewest_readers=0)
         for pair in self.pairing.pairs:
-            self._with_fixed_readers(pair, self.method)
+            self._with_fixed_readers(pair, self.test)
+
+    # Combinations of the stratum's values.
 
     def _means(self, plus: np.ndarray, minus: np.ndarray) -> np.ndarray:
         """Two rows, for the mean of some curves and the mean of others."""
@@ -101,110 +117,99 @@ class Tester:
     def _row(self, plus: np.ndarray, minus: np.ndarray) -> np.ndarray:
         return np.subtract(*self._means(plus, minus))
 
-    def _weight(self, pair: Pair, slot: int, weight: float) -> Weight:
-        a, b = curves = self.pairing.sides(pair)[:, slot]
-        first, second = np.where(curves >= 0, self.estimate.value[curves], np.nan).tolist()
-        cov = self.estimate.cov
-        variance = cov[a, a] + cov[b, b] - 2 * cov[a, b] if curves.min() >= 0 else np.nan
-        se = float(np.sqrt(variance)) if variance > 0 else np.nan
-        se = 0.0 if np.abs(variance) <= 1e-18 else se
-        reach = NormalDist().inv_cdf((1 + self.options.confidence_level) / 2) * (se or np.nan)
-        gap = first - second
-        numbers = weight, first, second, gap, se, gap - reach, gap + reach
-        plain = self.options.alternative == "two-sided" and not self.curves.uneven
-        plain &= self.method in ("wald", "hillis")
-        pvalue = math.erfc(abs(gap) / se / 2**0.5) if plain and se > 0 else None
-        return self.pairing.slots[slot].row(Weight, numbers, pvalue=pvalue)
+    def _own_weights(self, pair: Pair) -> dict[int, float]:
+        """Each slot's weight where each side is the mean of whatever curves it has."""
+        read = self.pairing.sides(pair) >= 0
+        first, second = read / read.sum(axis=1, keepdims=True)
+        return {int(slot): first[slot] or second[slot] for slot in np.flatnonzero(read.any(axis=0))}
+
+    # Recording.
 
     def _record(
-        self, pair: Pair, test: Comparison, weights: dict[int, float], random: bool
+        self, pair: Pair, found: Comparison, weights: dict[int, float], contrast: np.ndarray
     ) -> None:
-        first, second = (self.pairing.names[at] for at in pair)
-        names = ("difference", "se", "statistic", "df", "pvalue", "low", "high")
-        numbers = {name: float(getattr(test, name)) for name in names}
-        each = [self._weight(pair, slot, float(weight)) for slot, weight in weights.items()]
-        numbers["adjusted_pvalue"] = np.nan  # Holm's adjustment waits for every pair.
-        more = {"status": int(test.status), "weights": each, "test": test.method}
         about, title = self.stratum.about, self.pairing.title(pair)
-        self.titles.append(title + f" ({about.described()})" * bool(about.levels()))
-        if test.discordant is not None:
-            if np.isnan(test.discordant).any():
-                raise InputError(
-                    f"For {self.titles[-1]}: McNemar's test needs sensitivity, specificity or "
-                    "accuracy, on the same subjects under both, with one unweighted call each. "
-                    f"Give {option('complete')} if some lack a call, or leave {option('method')} "
-                    "out."
-                )
-            more["only_first_right"], more["only_second_right"] = map(int, test.discordant)
-        self.differences.append(about.row(Difference, (first, second), **numbers, **more))
-        if about.group is not None:
-            self._record_slots(pair, random)
+        if about.levels():
+            title = f"{title} ({about.described()})"
+        if found.discordant is not None and np.isnan(found.discordant).any():
+            raise InputError(
+                f"For {title}: McNemar's test needs sensitivity, specificity or accuracy, on the "
+                "same subjects under both, with one unweighted call each. Give "
+                f"{option('complete')} if some lack a call, or leave {option('method')} out."
+            )
+        two_sided = self.options.alternative == "two-sided"
+        tested = two_sided and self.test.classical and not self.whole.curves.uneven
+        sides, level = self.pairing.sides(pair), self.options.confidence_level
+        each = [
+            weight_row(self.pairing.slots[at], self.estimate, sides[:, at], float(w), level, tested)
+            for at, w in weights.items()
+        ]
+        self.differences.append(difference_row(about, *self.pairing.named(pair), found, each))
+        self.titles.append(title)
+        self.contrasts.append(contrast @ self.to_curves)
 
     def _record_slots(self, pair: Pair, random: bool) -> None:
         sides, shared = self.pairing.sides(pair), self.pairing.shared(pair)
+        if self.stratum.about.group is None or (random and not len(shared)):
+            return
         title = self.pairing.title(pair)
-        rows = {self.pairing.slots[slot]: self._row(*sides[:, slot]) for slot in shared}
         if len(shared) and np.any((sides[0] >= 0) != (sides[1] >= 0)):
             title += " (where both were read)"
-        if rows or not random:
-            title += " (equal weights)" * (self.options.scheme != "equal")
-            mean = {Label(): np.mean([*rows.values()] or [self._row(*sides)], axis=0)}
-            self.by_slot.append((title, rows if random else mean))
+        if self.options.scheme != "equal":
+            title += " (equal weights)"
+        rows = {self.pairing.slots[slot]: self._row(*sides[:, slot]) for slot in shared}
+        if not random:
+            rows = {Label(): np.mean(list(rows.values()) or [self._row(*sides)], axis=0)}
+        rows = {slot: row @ self.to_curves for slot, row in rows.items()}
+        self.by_slot.append(BySlot(title, *self.pairing.named(pair), rows))
 
-    def _own_means(self, pair: Pair) -> dict[int, float]:
-        """Each slot's weight where each side is the mean of whatever curves it has."""
-        read = self.pairing.sides(pair) >= 0
-        shares = read / read.sum(axis=1, keepdims=True)
-        return {int(s): shares[0, s] or shares[1, s] for s in np.flatnonzero(read.any(axis=0))}
+    def _joint_test(self, kind: JointKind, hypothesis: str, rows: np.ndarray) -> None:
+        found = engine.joint(self.estimate, rows, self.asked)
+        self.tests.append(joint_row(self.stratum.about, found, kind=kind, hypothesis=hypothesis))
 
-    def _weighted(self, sides: np.ndarray, method: str) -> Comparison:
-        scheme, given = weighting(self.options.weights, pairs := sides.shape[1])
-        if method in RESAMPLED:
-            sides = sides @ self.stratum.rows(len(self.curves.labels))
-            arrays = sides, given, self.hypothesis
-            return engine.resample(self.curves, self.metric, *arrays, self.options)
-        estimate = engine.needed_by(method, self.estimate)
-        work = 0 if estimate.influence is None else estimate.influence.x.size
-        work += 0 if estimate.resamples is None else estimate.resamples.value.size * pairs**2
-        static = {"scheme": scheme, "method": method}
-        return engine.run(
-            weighted_test, estimate, sides, given, self.hypothesis, work=work, **static
-        )
+    # Fixed readers.
 
-    def _with_fixed_readers(self, pair: Pair, method: str) -> None:
+    def _sides(self, pair: Pair) -> np.ndarray:
+        """(2, pairs, values): in each slot that has both, or else each one's own mean."""
         pairing, shared = self.pairing, self.pairing.shared(pair)
         first, second = pairing.sides(pair)
         over, title = " and ".join(pairing.over), pairing.title(pair)
         if len(shared):
-            sides = np.stack([self._means(first[slot], second[slot]) for slot in shared], axis=1)
-        elif self.options.scheme == "equal":
-            sides = self._means(first, second)[:, None]
-            self.notices.add(
-                "unpaired_means",
-                f"For {title}: no {over} has both, so the difference is between each "
-                "one's own mean, and includes whatever else differs between them.",
-            )
-        else:
+            lone = np.flatnonzero((first >= 0) != (second >= 0))
+            if len(lone):
+                left = "; ".join(pairing.slots[slot].described() for slot in lone)
+                said = f"For {title}: left out, for lacking one of them: {left}."
+                self.notices.add("unpaired_left_out", said)
+            return np.stack([self._means(first[slot], second[slot]) for slot in shared], axis=1)
+        if self.options.scheme != "equal":
             raise InputError(
                 f"For {title}, no {over} has both, so there are no differences to "
                 f"weigh. Use {option('weights', 'equal')}."
             )
-        lone = np.flatnonzero((first >= 0) != (second >= 0))
-        if len(shared) and len(lone):
-            left = "; ".join(pairing.slots[slot].described() for slot in lone)
-            text = f"For {title}: left out, for lacking one of them: {left}."
-            self.notices.add("unpaired_left_out", text)
+        self.notices.add(
+            "unpaired_means",
+            f"For {title}: no {over} has both, so the difference is between each "
+            "one's own mean, and includes whatever else differs between them.",
+        )
+        return self._means(first, second)[:, None]
 
-        test, rows = self._weighted(sides, method), sides[0] - sides[1]
-        each = dict(zip(shared.tolist(), test.weights, strict=True)) if len(shared) else None
-        self._record(pair, test, each or self._own_means(pair), random=False)
-        self.contrasts.append(np.asarray(test.weights) @ rows)
-        if len(shared) and "time" in pairing.over:
-            self._over_time(pair, rows, [pairing.slots[slot].time for slot in shared])
+    def _with_fixed_readers(self, pair: Pair, test: Test) -> None:
+        whole, sides = self.whole, self._sides(pair)
+        pairs = WeightedPairs.of(sides, self.options.weights)
+        if test.resamples:
+            pairs = replace(pairs, sides=sides @ self.to_curves)
+            found = engine.resample(
+                test, whole.curves, whole.metric, pairs, whole.hypothesis, self.options
+            )
+        else:
+            found = engine.weighted(test, self.estimate, pairs, whole.hypothesis)
 
-    def _joint_test(self, hypothesis: str, rows: np.ndarray) -> None:
-        numbers = joint_numbers(self.estimate, rows, self.options.method != "wald")
-        self.tests.append(labelled_test(hypothesis, self.stratum.about, *numbers))
+        rows, shared = sides[0] - sides[1], self.pairing.shared(pair).tolist()
+        weights = dict(zip(shared, found.weights, strict=True)) if shared else self._own_weights(pair)
+        self._record(pair, found, weights, contrast=np.asarray(found.weights) @ rows)
+        self._record_slots(pair, random=False)
+        if shared and "time" in self.pairing.over:
+            self._over_time(pair, rows, [self.pairing.slots[slot].time for slot in shared])
 
     def _overall(self) -> None:
         pairing = self.pairing
@@ -214,29 +219,81 @@ class Tester:
         layout = pairing.layout[:, common] if common.any() else pairing.layout
         rows = np.array([self._row(layout[0], other) for other in layout[1:]])
         note = "" if self.options.scheme == "equal" else " (equal weights)"
-        self._joint_test(f"all {pairing.role}s are equal{note}", rows)
+        self._joint_test("equal", f"all {pairing.role}s are equal{note}", rows)
 
-    def _over_time(self, pair: Pair, rows: np.ndarray, of: list[str | None]) -> None:
-        times = list(dict.fromkeys(of))
+    def _over_time(self, pair: Pair, rows: np.ndarray, of_rows: list[str | None]) -> None:
+        times = list(dict.fromkeys(of_rows))
         if len(times) < 2:
             return
-        rows = np.array([rows[[t == time for t in of]].mean(axis=0) for time in times])
-        self._joint_test(f"{self.pairing.title(pair)} is constant over time", rows[1:] - rows[:1])
+        rows = np.array([rows[[own == time for own in of_rows]].mean(axis=0) for time in times])
+        hypothesis = f"{self.pairing.title(pair)} is constant over time"
+        self._joint_test("constant", hypothesis, rows[1:] - rows[:1])
+
         factor = self.stratum.factors["time"]
         if factor.values is None:
             return
         centred = factor.values[pd.Index(factor.labels).get_indexer(times)]
         centred -= centred.mean()
-        row = (centred @ rows / (centred @ centred))[None]
-        two_sided = Hypothesis(0.0, self.options.confidence_level)
-        method, sides = companion(self.options.method, self.estimate), np.stack([row, 0 * row])
-        arrays = engine.needed_by(method, self.estimate), sides, None, two_sided
-        test = engine.run(weighted_test, *arrays, scheme="equal", method=method)
-        first, second = (self.pairing.names[at] for at in pair)
-        numbers = map(float, (test.difference, test.se, test.pvalue, test.low, test.high))
-        self.trends.append(self.stratum.about.row(Trend, (first, second, *numbers)))
+        slope = (centred @ rows / (centred @ centred))[None]
+        found = engine.weighted(
+            companion(self.asked, self.estimate),
+            self.estimate,
+            WeightedPairs(np.stack([slope, np.zeros_like(slope)])),
+            Hypothesis(confidence_level=self.options.confidence_level),
+        )
+        first, second = self.pairing.named(pair)
+        trend = Trend(
+            **self.stratum.about.levels(),
+            **numbers_of(found, "se", "pvalue", "low", "high"),
+            first=first,
+            second=second,
+            slope=float(found.difference),
+        )
+        self.trends.append(trend)
 
-    def _with_random_readers(self, cases: Effect) -> None:
+    # Random readers.
+
+    def _analysed(self, layout: np.ndarray, pairs: list[Pair]) -> Anova:
+        """Of the rows of a layout, whose pairs are recorded."""
+        model = ReaderModel.of(layout, self.effects)
+        estimate = engine.needed_by(self.estimate, self.test)
+        found = engine.run(analyse, estimate, self.whole.hypothesis, model=model, test=self.test)
+        for at, pair in enumerate(pairs):
+            own = jax.tree.map(itemgetter(at), found.differences)
+            self._record(pair, own, self._own_weights(pair), self._row(*self.pairing.sides(pair)))
+            self._record_slots(pair, random=True)
+        return found
+
+    def _record_components(self, found: Anova) -> None:
+        self.components = [
+            Component(**self.stratum.about.levels(), name=name, value=float(value))
+            for name, value in vars(found.components).items()
+            if not np.isnan(value)
+        ]
+
+    def _all_together(self) -> None:
+        """Every pair, with one pooled error."""
+        found = self._analysed(self.pairing.layout, self.pairing.pairs)
+        hypothesis = f"all {self.pairing.role}s are equal"
+        self.tests.append(joint_row(self.stratum.about, found, kind="equal", hypothesis=hypothesis))
+        self._record_components(found)
+
+    def _alone(self, pair: Pair) -> None:
+        standalone = [name in self.pairing.algorithms for name in self.pairing.named(pair)]
+        if all(standalone):
+            self._with_fixed_readers(pair, self.test.for_readers("fixed"))
+            return
+        found = self._analysed(self.pairing.sides(pair), [pair])
+        if len(self.pairing.pairs) > 1:
+            return
+        if self.options.alternative == "two-sided":
+            hypothesis = f"{self.pairing.title(pair)} is zero"
+            row = joint_row(self.stratum.about, found, kind="zero", hypothesis=hypothesis)
+            self.tests.append(row)
+        if not any(standalone):
+            self._record_components(found)
+
+    def _with_random_readers(self) -> None:
         pairing = self.pairing
         if pairing.over != ["reader"]:
             raise InputError(
@@ -244,33 +301,13 @@ class Tester:
                 f"pooled times. Check {option('marker')} and {option('reader')}, or to set one "
                 f"reader against the others, name it with {option('standalone')}."
             )
-        require_effects("random", cases, pairing.fewest)
-        estimate, about = engine.needed_by(self.method, self.estimate), self.stratum.about
-        every = len(pairing.pairs) == len(pairing.names) * (len(pairing.names) - 1) // 2 > 1
-        every &= not pairing.algorithms
-        # Chosen pairs are each analysed alone, and all pairs together with one pooled error.
-        for group in [pairing.pairs] if every else [[pair] for pair in pairing.pairs]:
-            alone = [pairing.names[at] in pairing.algorithms for at in group[0]]
-            if all(alone):
-                self._with_fixed_readers(group[0], self.method.replace("hillis", "wald"))
-                continue
-            model = ReaderModel.of(
-                pairing.layout if every else pairing.sides(group[0]), "random", cases
-            )
-            result = engine.run(analyse, estimate, self.hypothesis, model=model, method=self.method)
-            for at, pair in enumerate(group):
-                test = tree_map(lambda values, at=at: values[at], result.differences)
-                self._record(pair, test, self._own_means(pair), random=True)
-                self.contrasts.append(self._row(*pairing.sides(pair)))
-            if every or len(pairing.pairs) == 1:
-                numbers = result.statistic, result.df1, result.df2, result.pvalue
-                title = pairing.title(group[0])
-                which = f"all {pairing.role}s are equal" if every else f"{title} is zero"
-                if every or self.hypothesis.alternative == "two-sided":
-                    self.tests.append(labelled_test(which, about, *numbers))
-                parts = {} if any(alone) else vars(result.components)
-                known = ((name, float(v)) for name, v in parts.items() if not np.isnan(v))
-                self.components = [about.row(Component, part) for part in known]
+        require_effects(self.effects, pairing.fewest)
+        every_pair = len(pairing.pairs) == math.comb(len(pairing.names), 2)
+        if every_pair and len(pairing.pairs) > 1 and not pairing.algorithms:
+            self._all_together()
+        else:
+            for pair in pairing.pairs:
+                self._alone(pair)
         if not self.components:
             hidden = ~Status.NEGATIVE_COMPONENT.value
             self.differences = [replace(d, status=d.status & hidden) for d in self.differences]

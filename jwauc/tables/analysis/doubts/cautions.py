@@ -7,8 +7,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from jwauc.common.options import CORRECTED, RESAMPLED
-from jwauc.core.metrics import AUC, Froc, Metric, PartialAUC, PointMass, Rate
+from jwauc.inference.interval_kinds import AdjustedInterval, WaldInterval
+from jwauc.inference.methods.classical import Wald
+from jwauc.inference.methods.corrected import SmallSample
+from jwauc.inference.methods.mcnemar import McNemar
+from jwauc.inference.methods.profile import Profile
+from jwauc.inference.methods.resampling import BootstrapT
+from jwauc.inference.procedure import Procedure
+from jwauc.core.metrics import Metric
 from jwauc.core.result import Estimate
 from jwauc.errors import Notice, counted, option
 from jwauc.inference.small_sample import influence_of
@@ -41,7 +47,7 @@ class Situation:
     """What decides whether a test or an interval keeps its level."""
 
     question: Literal["interval", "cut", "goal", "difference", "margin", "joint"]
-    method: str
+    method: Procedure
     metric: Metric
     value: float
     """On the mean scale."""
@@ -67,99 +73,118 @@ class Situation:
         return self.question in ("interval", "cut", "goal")
 
     @property
+    def one_sided(self) -> bool:
+        return self.question in ("goal", "margin")
+
+    @property
+    def lopsided(self) -> bool:
+        return max(self.sizes) >= 3 * self.subjects
+
+    @property
     def deciding(self) -> float:
         """The subjects within the band, or beyond the point, of the class that sets it."""
-        metric, size = self.metric, self.sizes[not self.metric.on_tpr]
-        if isinstance(metric, PartialAUC):
-            return float(size * (metric.hi - metric.lo))
-        if isinstance(metric, PointMass):
-            return float(size * min(metric.rate, 1 - metric.rate))
-        if isinstance(metric, Froc):
-            return float(size * np.min(metric.false_marks))
-        return np.inf
+        diseased, healthy = self.sizes
+        return self.metric.deciding(diseased if self.metric.on_tpr else healthy)
 
     def _sparse(self) -> bool:
-        most = self.count * (4 if isinstance(self.metric, AUC) else 7)
+        most = self.count * (4 if self.metric.whole_curve else 7)
         return self.subjects * min(self.value, 1 - self.value) < most
+
+    def _few_errors(self) -> list[str]:
+        trials = self.subjects if self.trials is None else self.trials
+        errors = trials * (1 - self.value)
+        if self.metric.needs_threshold:
+            fewest = 10 if self.question == "goal" else 5
+            return ["few_errors"] if min(errors, trials * self.value) < fewest else []
+        skewed = self.metric.at_point or self.lopsided or self.optimal or self.single
+        fewest = 5 if self.one_sided else 4 if skewed else 0
+        return ["near_best"] if self.value >= _HIGH and errors < fewest else []
+
+    def _narrow(self) -> bool:
+        if self.question == "difference" and not (self.random or self.optimal or self.lopsided):
+            return False
+        # A band's value has a small bias, which does not cancel in these.
+        biased = self.one_sided or self.optimal or (self.single and (self.lopsided or self.random))
+        return round(self.deciding, 6) <= (25 if biased else 10)
+
+    def _many_weights(self) -> bool:
+        allows_for_them = self.method.corrected or self.method.resamples
+        each = 20 if not allows_for_them else 5 if self.question == "margin" else 0
+        return self.optimal and self.count > 1 and self.subjects <= each * self.count
 
     def codes(self) -> list[str]:
         """The bounds were drawn round the misses in simulations."""
-        question, subjects = self.question, self.subjects
-        if question == "joint":
+        if self.question == "joint":
             return ["sparse_joint_test"] if self._sparse() else []
-        rate, point = isinstance(self.metric, Rate), isinstance(self.metric, PointMass | Froc)
-        trials = subjects if self.trials is None else self.trials
-        errors, one_sided = trials * (1 - self.value), question in ("goal", "margin")
-        lopsided = max(self.sizes) >= 3 * subjects
-        skewed = point or lopsided or self.optimal or self.single
-        plain = question == "difference" and not (self.random or self.optimal or lopsided)
-        # A band's value has a small bias, which does not cancel in these.
-        biased = one_sided or self.optimal or (self.single and (lopsided or self.random))
-        goal = question == "goal"
-        unadjusted = self.method not in (*CORRECTED, *RESAMPLED)
-        per_weight = 20 if unadjusted else 5 * (question == "margin")
-        applies = {
-            "small_class": subjects < (50 if rate and self.method == "wald" else 30),
-            "near_best": not rate
-            and self.value >= _HIGH
-            and errors < (5 if one_sided else 4 * skewed),
-            "few_errors": rate and min(errors, trials * self.value) < (10 if goal else 5),
-            "narrow_band": not plain and round(self.deciding, 6) <= (25 if biased else 10),
-            "high_on_ratings": point and self.rated and self.value > 0.85 and not self.single,
-            "few_random_readers": self.random and self.count < 4,
-            "many_weights": self.optimal and self.count > 1 and subjects <= per_weight * self.count,
-        }
-        return [code for code, applying in applies.items() if applying]
+        codes = []
+        z_test_of_rate = self.metric.needs_threshold and self.method in (Wald(), WaldInterval())
+        if self.subjects < (50 if z_test_of_rate else 30):
+            codes.append("small_class")
+        codes += self._few_errors()
+        if self._narrow():
+            codes.append("narrow_band")
+        if self.metric.at_point and self.rated and self.value > 0.85 and not self.single:
+            codes.append("high_on_ratings")
+        if self.random and self.count < 4:
+            codes.append("few_random_readers")
+        if self._many_weights():
+            codes.append("many_weights")
+        return codes
 
     def better(self, code: str) -> str | None:
-        """A method that keeps its level better here, if there is one."""
-        question, method = self.question, self.method
-        if method in RESAMPLED or code == "high_on_ratings":
+        """The name of a method that keeps its level better here, if there is one."""
+        method, metric = self.method, self.metric
+        if method.resamples or code == "high_on_ratings" or self.question == "joint":
             return None
-        if question == "joint":
-            return "calibrated" if method == "wald" else None
-        if question == "margin" or (self.single and self.random):
-            return None if method in CORRECTED else "profile"
-        if question == "difference" and isinstance(self.metric, Rate):
-            own_class = not all(self.metric.classes)
-            if self.count == 1 and own_class and not self.uneven:
-                return "mcnemar"
-        resamples = not (self.random or self.beside_random)
-        resamples &= not isinstance(self.metric, Rate | PointMass | Froc)
+        if self.question == "margin" or (self.single and self.random):
+            return None if method.corrected else Profile.name
+        one_class = metric.needs_threshold and not metric.follows_prevalence
+        if self.question == "difference" and one_class and self.count == 1 and not self.uneven:
+            return McNemar.name
+        resamples = metric.is_area and not (self.random or self.beside_random)
         # For one value, resampling a few large clusters claims too much.
         resamples &= not (self.single and self.uneven and self.subjects < 30)
         if resamples and code in ("near_best", "narrow_band"):
-            return "bootstrap-t"
-        if method not in CORRECTED and method != "adjusted":
-            return "small-sample"
-        return "bootstrap-t" if resamples and self.uneven else None
+            return BootstrapT.name
+        if not method.corrected and method != AdjustedInterval():
+            return SmallSample.name
+        return BootstrapT.name if resamples and self.uneven else None
 
     def _advice(self, code: str) -> str:
         if self.question == "cut":
             return ""
+        if self.question == "joint":
+            usual = f" Leave {option('method')} out for the F test, which does better."
+            return usual if self.method == Wald() else ""
         better = self.better(code)
         if better:
             name = "interval" if self.question == "interval" else "method"
-            paired = " on paired calls" * (better == "mcnemar")
+            paired = " on paired calls" if better == McNemar.name else ""
             return f" Try {option(name, better)}, which does better{paired}."
         if self.optimal and self.question == "margin":
             return f" Try {option('weights', 'equal')}, which does better."
-        advised = self.method in CORRECTED and self.question != "joint"
-        return f" The method used, {self.method}, is still the one advised." * advised
+        if self.method.corrected:
+            return f" The method used, {self.method.name}, is still the one advised."
+        return ""
 
     def notices(self) -> Iterator[Notice]:
         subjects = counted(int(self.subjects), "effective subject" if self.uneven else "subject")
         whose = "A single value" if self.single else "A marker"
-        pooled = isinstance(self.metric, Rate) and self.trials is None
-        sample = "its denominator" if pooled else "its smaller class"
-        facts = {"counted": f"{whose} has only {subjects} in {sample}."}
-        facts["what"] = "An AUC" if self.question == "cut" else "A value"
-        facts["subjects"] = f"{subjects} in {sample.replace('its', 'the')}"
-        numbers, last = {"count": self.count, "value": self.value, "deciding": self.deciding}, ""
+        pooled = self.metric.needs_threshold and self.trials is None
+        sample = "denominator" if pooled else "smaller class"
+        last_advice = ""
         for code in self.codes():
+            text = _TEXTS[code].format(
+                counted=f"{whose} has only {subjects} in its {sample}.",
+                what="An AUC" if self.question == "cut" else "A value",
+                subjects=f"{subjects} in the {sample}",
+                count=self.count,
+                value=self.value,
+                deciding=self.deciding,
+            )
             advice = self._advice(code)
-            yield Notice(code, _TEXTS[code].format(**facts, **numbers) + advice * (advice != last))
-            last = advice
+            yield Notice(code, text if advice == last_advice else text + advice)
+            last_advice = advice
 
 
 def effective_subjects(estimate: Estimate, curves: Sequence[int]) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """What a reader of the results should know about the data and the estimates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from jwauc.core.status import Status
 from jwauc.errors import Notice, Notices, counted, option, quote
 from jwauc.tables.analysis.engine import Fit
 from jwauc.tables.analysis.prepared.curves import Curves
-from jwauc.tables.analysis.prepared.dataset import StudyDesign
+from jwauc.tables.analysis.prepared.curves import Curves
+from jwauc.tables.model.design import StudyDesign
 from jwauc.tables.model.bins import Bins
 from jwauc.tables.model.roles import SOURCES
 
@@ -18,13 +19,14 @@ _FEW_AT_RISK, _SMALL_SHARE = 20, 0.1
 
 def _at_risk_notices(curves: Curves) -> Iterator[Notice]:
     """Few subjects stand for all the controls, or censoring has left each standing for many."""
-    outcome = curves.table.followed
-    if outcome is None:
+    outcome = curves.table.outcome
+    if not outcome.horizons:
         return
     few: dict[str, int] = {}
     for label, side in zip(curves.labels, curves.healthy, strict=True):
-        beyond = outcome.time[side.rows] >= label.horizon
-        count, given = np.count_nonzero(np.bincount(side.subjects[beyond])), curves.mass_of(side)
+        beyond = outcome.at_risk(side.rows, label.horizon)
+        count = np.count_nonzero(np.bincount(side.subjects[beyond]))
+        given = curves.mass_of(side)
         staying = np.min((1 if given is None else given) / np.asarray(side.mass), initial=1)
         if count < _FEW_AT_RISK or staying < _SMALL_SHARE:
             name = label.without(*SOURCES).described()
@@ -48,10 +50,12 @@ def data_notices(curves: Curves, design: StudyDesign) -> Notices:
             f"Missing scores were taken as reads not made: {counted(design.missing_reads, 'row')}. "
             "Results assume that being missing says nothing about the score.",
         )
-    if table.sample_weight is not None and (idle := int(np.sum(table.sample_weight == 0))):
+    idle = 0 if table.sample_weight is None else int(np.sum(table.sample_weight == 0))
+    if idle:
         text = f"Left out {counted(idle, 'read')} with a sampling weight of zero."
         notices.add("zero_weights", text)
-    if "group" in curves.factors and (lacking := int(curves.factors["group"].lacking().sum())):
+    lacking = int(curves.factors["group"].lacking().sum()) if "group" in curves.factors else 0
+    if lacking:
         column = quote(table.columns["group"])
         notices.add("no_group", f"{counted(lacking, 'read')} with no {column} are in no subgroup.")
     if curves.bins and curves.bins.moved:
@@ -87,33 +91,37 @@ def status_notices(
             yield Notice(member.code, f"For {some(where)}: {member.messages()[0]}")
 
 
-def pointing_down(curves: Curves, fit: Fit, used: np.ndarray) -> list[int]:
+def pointing_down(curves: Curves, fit: Fit, used: Iterable[int]) -> list[int]:
     """Those of some curves whose AUC is below 0.5."""
-    if curves.table.marks:
+    if not curves.table.outcome.one_row_a_read:
         return []  # Unmarked lesions can put the area there, whichever way the ratings run.
     return [at for at in used if curves.has_both_classes(at) and fit.auc[at] < 0.5 - 1e-12]
 
 
-def direction_notices(curves: Curves, fit: Fit, used: np.ndarray) -> Iterator[Notice]:
+def direction_notices(curves: Curves, fit: Fit, used: Iterable[int]) -> Iterator[Notice]:
     low = [curves.labels[at] for at in pointing_down(curves, fit, used)]
-    if low:
-        marker, several = low[0].marker, len(curves.levels("marker")) > 1
-        other = "lower" if curves.table.direction_of(marker) == "higher" else "higher"
-        one = f", or for that marker alone {option('direction', f'{marker}={other}')}" * several
-        yield Notice(
-            "auc_below_half",
-            f"For {some([label.described() for label in low])}: the AUC is below 0.5. Scores are "
-            f"never flipped for you. If {other} scores mean disease, give "
-            f"{option('direction', other)}{one}.",
-        )
+    if not low:
+        return
+    marker = low[0].marker
+    other = "lower" if curves.table.direction_of(marker) == "higher" else "higher"
+    remedy = option("direction", other)
+    if curves.has_several("marker"):
+        remedy += f", or for that marker alone {option('direction', f'{marker}={other}')}"
+    yield Notice(
+        "auc_below_half",
+        f"For {some([label.described() for label in low])}: the AUC is below 0.5. Scores are "
+        f"never flipped for you. If {other} scores mean disease, give {remedy}.",
+    )
 
 
-def fit_notices(curves: Curves, fit: Fit, used: np.ndarray) -> Iterator[Notice]:
-    """About the direction and the flags of some curves. A rate of 0 or 100% needs no warning."""
+def fit_notices(curves: Curves, fit: Fit, used: Iterable[int] | None = None) -> Iterator[Notice]:
+    """About the direction and the flags of some curves, or of all of them."""
+    used = list(range(len(curves.labels)) if used is None else used)
     yield from direction_notices(curves, fit, used)
     names = [curves.labels[at].described() for at in used]
+    # A rate of 0 or 100% needs no warning.
     ignored = 0 if fit.estimate.trials is None else Status.ZERO_VARIANCE
-    yield from status_notices(fit.estimate.status[used].tolist(), names, ignored)
+    yield from status_notices(fit.estimate.status[np.array(used, int)].tolist(), names, ignored)
 
 
 def narrower(errors: dict[str, tuple[float, float]]) -> Iterator[Notice]:

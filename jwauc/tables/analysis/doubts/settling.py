@@ -10,11 +10,17 @@ import numpy as np
 from jwauc.common.options import Effect, EstimateOptions, Name
 from jwauc.core.metrics import AUC
 from jwauc.errors import InputError, Question, listing, option
+from jwauc.inference.interval_kinds import INTERVALS
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.doubts.notices import pointing_down, some
 from jwauc.tables.analysis.prepared.arms import algorithms
 from jwauc.tables.analysis.prepared.curves import Curves, Labelling
 from jwauc.tables.model.table import Table
+
+
+def is_resampled(interval: str | None) -> bool:
+    """Such an interval needs fixed readers."""
+    return interval is not None and INTERVALS[interval].resamples
 
 
 def choose_readers(asked: Effect | None, arms: Labelling, needs_fixed: bool = False) -> Effect:
@@ -73,8 +79,8 @@ def direction_questions(curves: Curves, fit: engine.Fit, used: np.ndarray) -> It
     highest = engine.fit(curves, AUC(), EstimateOptions()).interval.high
     clear = [curves.labels[at] for at in low if highest[at] < 0.5]
     if clear:
-        marker, several = clear[0].marker, len(curves.levels("marker")) > 1
-        lower = option("direction", f"{marker}=lower" if several else "lower")
+        whose = f"{clear[0].marker}=" if curves.has_several("marker") else ""
+        lower = option("direction", f"{whose}lower")
         yield Question(
             "",
             f"For {some([label.described() for label in clear])}, the whole 95% interval of the "

@@ -45,7 +45,7 @@ def _clustered(x: Array, y: Array, x_subject: Array, y_subject: Array, metric: M
 
     def use(ranking: Ranking) -> Estimate:
         shared = replace(sample, x=x_group, y=y_group, shared=True)
-        return with_covariance(estimator_for(ranking, shared, metric, "half"), Estimation())
+        return with_covariance(metric.estimator(ranking, shared, "half"), Estimation())
 
     return as_scalar(with_ranking(use, x, y, None, None, "sort"))
 
@@ -109,7 +109,7 @@ def fit_panel(table: Table, request: PanelRequest) -> PanelFit:
     Markers are matched by subject, unit and time, and each reader of a marker counts as a marker.
     Units that lack one are left out, with a warning in the result. Ties get half credit.
     """
-    require_weighting(metric := as_metric(request.metric))
+    metric = as_metric(request.metric).weighting()
     apart = [role for role in APART if role in table.factors]
     if apart:
         raise InputError(

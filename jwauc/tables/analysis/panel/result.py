@@ -90,7 +90,7 @@ class PanelFit(Warned):
 
     def to_dict(self) -> dict[str, Any]:
         """Everything as plain values that suit strict JSON, with None for an undefined number."""
-        about = {"metric": describe_metric(self.metric), "direction": self.direction}
+        about = {"metric": self.metric.words().full, "direction": self.direction}
         names = ["intercept", "value", "se", "low", "high", "apparent", "confidence_level"]
         names += ["folds", "seed", "subjects", "diseased", "healthy"]
         figures = {name: getattr(self, name) for name in names}

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jwauc.core.metrics import Metric, PartialAUC, PointMass
+from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, Notice, listing, option, quote
 from jwauc.tables.analysis.prepared.curves import Curves, Side
 
@@ -25,7 +25,8 @@ def _filled(curves: Curves) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.nd
 
 
 def _named(curves: Curves, names: Collection[str]) -> str:
-    word, column = "stratum" if len(names) == 1 else "strata", curves.table.columns["adjust"]
+    word = "stratum" if len(names) == 1 else "strata"
+    column = curves.table.columns["adjust"]
     return f"{word} {listing(list(names), _MOST_NAMED)} of {quote(column)}"
 
 
@@ -44,9 +45,8 @@ def require_strata(curves: Curves) -> None:
 
 def healthy_needed(metric: Metric) -> int:
     """In a stratum, for enough of them to lie up to the metric's highest FPR."""
-    reach = metric.rate if isinstance(metric, PointMass) else 1
-    reach = metric.hi if isinstance(metric, PartialAUC) else reach
-    return round(_FEW_HEALTHY / (float(reach) or 1))
+    _, highest = metric.support
+    return round(_FEW_HEALTHY / (highest or 1))
 
 
 def strata_notices(curves: Curves, metric: Metric) -> Iterator[Notice]:

@@ -9,7 +9,7 @@ from jwauc.common.options import Name
 from jwauc.errors import InputError, Notice, listing, option, quote
 from jwauc.tables.analysis.prepared.curves import Labelling
 from jwauc.tables.model.roles import SOURCES, Label
-from jwauc.tables.model.table import Factor
+from jwauc.tables.model.factor import Factor
 
 PANEL = "panel"
 
@@ -18,7 +18,8 @@ def role_of_name(whole: Labelling, standalone: Name | None) -> str | None:
     """Whether the algorithm was named as a marker or as a reader."""
     if standalone is None:
         return None
-    name, (markers, readers) = str(standalone), map(whole.levels, SOURCES)
+    name = str(standalone)
+    markers, readers = map(whole.levels, SOURCES)
     if name not in markers + readers:
         raise InputError(
             f"{option('standalone')} names {quote(name)}, but the markers and readers are "

@@ -14,7 +14,8 @@ from jwauc.errors import InputError, option, quote
 from jwauc.tables.model import limits
 from jwauc.tables.model.bins import Bins
 from jwauc.tables.model.roles import FACTORS, Label
-from jwauc.tables.model.table import Factor, Table, combine
+from jwauc.tables.model.factor import Factor, combine
+from jwauc.tables.model.table import Table
 
 _WORTH_THREADS = 50_000
 MOST_ENTRIES = 200_000_000
@@ -33,9 +34,14 @@ class Side(NamedTuple):
 
 
 def _joined(healthy: Side, lost: Side) -> Side:
-    called = healthy.called
-    called = None if called is None else np.append(np.zeros(len(lost.rows), bool), called)
-    return Side._make([*map(np.append, lost[:3], healthy[:3]), None, called])
+    uncalled = np.zeros(len(lost.rows), bool)
+    return Side(
+        rows=np.append(lost.rows, healthy.rows),
+        ranks=np.append(lost.ranks, healthy.ranks),
+        subjects=np.append(lost.subjects, healthy.subjects),
+        mass=None,
+        called=None if healthy.called is None else np.append(uncalled, healthy.called),
+    )
 
 
 @dataclass(frozen=True)
@@ -70,12 +76,16 @@ class Labelling:
     @property
     def bins(self) -> Bins | None:
         """The factor of time, where it is in bins."""
-        return time if isinstance(time := self.factors.get("time"), Bins) else None
+        time = self.factors.get("time")
+        return time if isinstance(time, Bins) else None
 
     def levels(self, role: str) -> list[str]:
         """Those that have a curve, in order."""
         used = {label.level(role) for label in self.labels}
         return [n for n in self.factors[role].labels if n in used] if role in self.factors else []
+
+    def has_several(self, role: str) -> bool:
+        return len(self.levels(role)) > 1
 
     def ordered(self, labels: Iterable[Label]) -> list[Label]:
         """The distinct labels, in the order of the factors' levels."""
@@ -159,20 +169,25 @@ class Curves(Labelling):
         return max(int(sides[at].ranks[-1:].sum()) for sides in (self.diseased, self.healthy))
 
     def part(self, places: Sequence[int]) -> "Curves":
-        names = "labels", "diseased", "healthy", "thresholds", "lost"
-        lists = {name: getattr(self, name) for name in names}
-        parts: dict = {n: own and [own[at] for at in places] for n, own in lists.items()}
-        return replace(self, **parts)
+        def picked(by_curve: list) -> list:
+            return [by_curve[at] for at in places]
+
+        return replace(
+            self,
+            labels=picked(self.labels),
+            diseased=picked(self.diseased),
+            healthy=picked(self.healthy),
+            thresholds=self.thresholds and picked(self.thresholds),
+            lost=self.lost and picked(self.lost),
+        )
 
 
 def _ranked(rows: np.ndarray, label: Label, table: Table) -> tuple[Side, Side, Side]:
     """Rank on the host, where NumPy sorts several times faster than XLA."""
-    if table.followed:
-        table = replace(table, outcome=table.followed.at(label.horizon))
     scores = table.score[rows]
     order = np.argsort(scores)[:: -1 if table.direction_of(label.marker) == "lower" else 1]
     rows, scores = rows[order], scores[order]
-    diseased, healthy, mass, lost = table.classes(rows)
+    diseased, healthy, mass, lost = table.classes(rows, label.horizon)
     gone = rows[:0] if lost is None else rows[lost]
     ranked = diseased | healthy
     if not ranked.all():
@@ -192,7 +207,7 @@ def _ranked(rows: np.ndarray, label: Label, table: Table) -> tuple[Side, Side, S
 
 def _require_size(table: Table, factors: dict[str, Factor], sizes: np.ndarray) -> None:
     """Refuse too large a job before any of it is done. `sizes` are the rows of each combination."""
-    horizons = len(table.followed.horizons) if table.followed else 1
+    horizons = len(table.outcome.horizons) or 1
     remedies = []
     if horizons > 1:
         remedies.append(f"Give fewer values of {option('horizon')}.")
@@ -212,17 +227,29 @@ def _require_size(table: Table, factors: dict[str, Factor], sizes: np.ndarray) -
     limits.require_within(entries, MOST_ENTRIES, "curves times subjects or units", remedy)
 
 
+def _require_scores(table: Table, labels: list[Label], unread: list[Label]) -> None:
+    """A reader may have no scores for a marker, but a marker must have some."""
+    read = {label.marker for label in labels}
+    for marker in (label.marker for label in unread if label.marker not in read):
+        if table.sample_weight is None:
+            cause = f"Marker {quote(marker)} has no scores"
+        else:
+            cause = f"There is no score with a weight above zero for {Label(marker=marker)}"
+        raise InputError(f"{cause}. Check its rows, or leave it out.")
+
+
 def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
     codes = combine(factors.values(), len(table.score))
     sizes = np.bincount(codes)
     _require_size(table, factors, sizes)
-    horizons = table.followed.horizons if table.followed else (None,)
+    horizons = table.outcome.horizons or (None,)
     order = np.argsort(codes.astype(np.min_scalar_type(len(sizes))), kind="stable")
     if len(horizons) > 1:
         order = order.astype(np.int32)
     used = table.used()
 
-    labels, unread, groups, everything = [], [], [], used.all()
+    everything = used.all()
+    labels, unread, groups = [], [], []
     for rows in np.split(order, np.cumsum(sizes[sizes > 0])[:-1]):
         label = Label(**{r: str(f.levels[f.codes[rows[0]]]) or None for r, f in factors.items()})
         if label.group is None and "group" in factors:
@@ -238,18 +265,19 @@ def to_curves(table: Table, factors: dict[str, Factor]) -> Curves:
     has_diseased, has_healthy = np.zeros((2, len(table.subject.levels)), bool)
     for x, y, lost in ranked:
         has_diseased[x.subjects] = has_healthy[y.subjects] = has_healthy[lost.subjects] = True
-    read = {label.marker for label in labels}
-    empty = [Label(marker=label.marker) for label in unread if label.marker not in read]
-    if empty:
-        raise InputError(
-            f"There is no score with a weight above zero for {empty[0].described()}. "
-            "Check its rows, or leave it out."
-            if table.sample_weight is not None
-            else f"Marker {quote(empty[0].marker)} has no scores. Check its rows, or leave it out."
-        )
+    _require_scores(table, labels, unread)
     diseased, healthy, gone = ([sides[at] for sides in ranked] for at in range(3))
-    curves = Curves(factors, labels, table, diseased, healthy, has_diseased, has_healthy, unread)
-    if not table.followed:
+    curves = Curves(
+        factors=factors,
+        labels=labels,
+        table=table,
+        diseased=diseased,
+        healthy=healthy,
+        has_diseased=has_diseased,
+        has_healthy=has_healthy,
+        unread=unread,
+    )
+    if not table.outcome.horizons:
         return curves
     names = np.array([Label(horizon=horizon).level("horizon") for horizon in horizons], object)
     factor = Factor(np.arange(0), names, np.array(horizons))

@@ -19,13 +19,8 @@ _NAMING = (*SOURCES, "finding")
 
 def with_threshold(metric: Metric, given: Thresholds) -> tuple[Metric, Thresholds]:
     """A rate that names its threshold if there is only one, and all the thresholds."""
-    if not isinstance(metric, Rate):
-        if given is not None:
-            raise InputError(
-                f"{option('threshold')} is for a rate, such as {option('metric', 'sensitivity')}. "
-                "Choose one, or leave the threshold out."
-            )
-        return metric, None
+    if not metric.needs_threshold:
+        return metric.with_threshold(given), None  # type: ignore[arg-type]
     if metric.threshold is not None:
         if given is not None or np.ndim(metric.threshold):
             raise InputError(
@@ -33,18 +28,7 @@ def with_threshold(metric: Metric, given: Thresholds) -> tuple[Metric, Threshold
                 "each marker by its name."
             )
         given = float(as_written(metric.threshold))
-    return Rate(metric.kind, given if isinstance(given, float) else None), given
-
-
-def at_prevalence(metric: Metric, prevalence: float | None) -> Metric:
-    if prevalence is None:
-        return metric
-    if not (isinstance(metric, Rate) and all(metric.classes)):
-        raise InputError(
-            f"{option('prevalence')} changes only the metrics ppv, npv, accuracy and f1. Choose "
-            f"one with {option('metric')}, or leave the prevalence out."
-        )
-    return PopulationRate(metric.kind, metric.threshold, prevalence)
+    return metric.with_threshold(given if isinstance(given, float) else None), given
 
 
 def scores_of(curves: Curves, at: int) -> np.ndarray:
@@ -89,7 +73,8 @@ def _given(curves: Curves, given: Thresholds) -> list[float | None]:
 def _require_within(label: Label, threshold: float | None, scores: np.ndarray, lower: bool) -> None:
     finite = scores[np.isfinite(scores)]
     low, high = finite.min(initial=np.inf), finite.max(initial=-np.inf)
-    span, name = f"run from {low:g} to {high:g}", label.reader or label.marker or "NAME"
+    span = f"run from {low:g} to {high:g}"
+    name = label.reader or label.marker or "NAME"
     if threshold is None:
         if not are_calls(scores):
             raise InputError(
@@ -114,14 +99,15 @@ def with_calls(curves: Curves, given: Thresholds) -> Curves:
     scales: dict[tuple[Label, float | None], list[np.ndarray]] = {}
     for at, (label, threshold) in enumerate(zip(curves.labels, thresholds, strict=True)):
         if threshold is not None or table.threshold is None:
-            source = label.only(*SOURCES[: 1 + (threshold is None)])
+            source = label.only(*SOURCES) if threshold is None else label.only("marker")
             scales.setdefault((source, threshold), []).append(scores_of(curves, at))
     for (label, threshold), parts in scales.items():
         lower = table.direction_of(label.marker) == "lower"
         _require_within(label, threshold, np.concatenate(parts), lower)
 
     def called(side: Side, label: Label, threshold: float | None) -> Side:
-        scores, lower = table.score[side.rows], table.direction_of(label.marker) == "lower"
+        scores = table.score[side.rows]
+        lower = table.direction_of(label.marker) == "lower"
         cuts: float | np.ndarray = float(not lower) if threshold is None else threshold
         if threshold is None and table.threshold is not None:
             cuts = table.threshold[side.rows]

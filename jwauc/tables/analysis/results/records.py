@@ -1,10 +1,25 @@
 """The rows of results, and the record of the choices behind them."""
 
 from dataclasses import dataclass
+from typing import Any, Literal
 
-from jwauc.common.options import Alternative, Covariance, Effect, IntervalMethod, Thresholds, Ties
+from jwauc.common.options import Alternative, Covariance, Effect, Effects, Thresholds, Ties
 from jwauc.tables.model.options import Directions
 from jwauc.tables.model.roles import Label, Labelled, OfReader
+
+JointKind = Literal["equal", "zero", "constant", "subgroups"]
+"""That all the things compared are equal, that one pair's difference is zero, that it is constant
+over time, or that a value or a difference is the same in the subgroups."""
+
+
+def numbers_of(source: object, *names: str, at: int | None = None) -> dict[str, Any]:
+    """Some fields of a result as floats, or one entry of each. Those that are None are left out."""
+    fields = {name: getattr(source, name) for name in names}
+    return {
+        name: float(value if at is None else value[at])
+        for name, value in fields.items()
+        if value is not None
+    }
 
 
 @dataclass(frozen=True)
@@ -133,6 +148,10 @@ class JointTest(Label):
     df1: float
     df2: float
     pvalue: float
+    kind: JointKind
+    first: str | None = None
+    """With `second`, the pair whose difference is set side by side in the subgroups."""
+    second: str | None = None
     difference: float | None = None
     """Of two subgroups, the first minus the second."""
     se: float | None = None
@@ -228,7 +247,7 @@ class Choices:
     confidence_level: float
     readers: Effect
     cases: Effect
-    interval: IntervalMethod
+    interval: str
     n_resamples: int
     seed: int
     threshold: Thresholds
@@ -241,6 +260,10 @@ class Choices:
     test: str | None = None
     reason: str | None = None
     """Why that test was used."""
+
+    @property
+    def effects(self) -> Effects:
+        return Effects(self.readers, self.cases)
 
 
 @dataclass(frozen=True)
