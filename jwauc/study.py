@@ -9,10 +9,11 @@ import pandas as pd
 
 from jwauc.common.atomic import PathLike
 from jwauc.common.blocks import Block, Displayed, Facts, Heading, Warnings
-from jwauc.common.options import CutOptions
+from jwauc.common.options import CutOptions, EstimateOptions
 from jwauc.common.settings import takes
 from jwauc.common.waiting import waiting
 from jwauc.errors import InputError, announce
+from jwauc.report.facts import design_facts
 from jwauc.report.tables import panel_blocks, result_blocks, sheets
 from jwauc.tables.analysis.accuracy import accuracy_table
 from jwauc.tables.analysis.comparisons import compare_table
@@ -22,7 +23,6 @@ from jwauc.tables.analysis.estimates import estimate_table
 from jwauc.tables.analysis.panel.result import PanelFit
 from jwauc.tables.analysis.prepared.dataset import Dataset
 from jwauc.tables.analysis.requests import (
-    AccuracyRequest,
     CompareRequest,
     EstimateRequest,
     FrocRequest,
@@ -138,7 +138,8 @@ class Study(Displayed, Dataset):
 
     def blocks(self) -> list[Block]:
         warnings = [notice.in_full for notice in data_notices(*self.split(classes=(False, False)))]
-        return [Heading("Design"), Facts(self.design.facts()), Warnings(warnings)]
+        facts = design_facts(self.design, self.table.outcome)
+        return [Heading("Design"), Facts(facts), Warnings(warnings)]
 
     def _analysed(
         self, name: str, kind: type[T], analyse: Callable[[Dataset, Any], Tables], request: Any
@@ -157,7 +158,7 @@ class Study(Displayed, Dataset):
             result, provenance=Provenance(self.table, frames, call + method_call(name, request))
         )
 
-    @takes(EstimateRequest, positional=1)
+    @takes(EstimateRequest, "metric")
     def estimate(self, request: EstimateRequest) -> StudyEstimates:
         """Every marker's value, standard error and interval, and their covariance.
 
@@ -190,7 +191,7 @@ class Study(Displayed, Dataset):
         """
         return self._analysed("estimate", StudyEstimates, estimate_table, request)
 
-    @takes(CompareRequest, positional=2)
+    @takes(CompareRequest, "metric", "weights")
     def compare(self, request: CompareRequest) -> StudyComparisons:
         """Test the differences between markers, averaged over readers or times.
 
@@ -211,15 +212,15 @@ class Study(Displayed, Dataset):
         """
         return self._analysed("compare", StudyComparisons, compare_table, request)
 
-    @takes(AccuracyRequest, positional=1)
-    def accuracy(self, request: AccuracyRequest) -> StudyAccuracy:
+    @takes(EstimateOptions, "threshold")
+    def accuracy(self, request: EstimateOptions) -> StudyAccuracy:
         """Counts, every rate and the likelihood ratios at a threshold, with intervals.
 
         Yes/no scores need no `threshold`. The arguments are those of `estimate`.
         """
         return self._analysed("accuracy", StudyAccuracy, accuracy_table, request)
 
-    @takes(CutOptions, positional=1)
+    @takes(CutOptions, "rule")
     def cutpoint(self, request: CutOptions) -> StudyCutpoints:
         """Each curve's threshold, its interval, and its rates corrected for the choice.
 
@@ -235,7 +236,7 @@ class Study(Displayed, Dataset):
         """
         return self._analysed("cutpoint", StudyCutpoints, cutpoint_table, request)
 
-    @takes(RocRequest, positional=1)
+    @takes(RocRequest, "fpr")
     def roc(self, request: RocRequest) -> pd.DataFrame:
         """ROC curves with pointwise bands: each reader's, and their mean at each FPR.
 
@@ -246,7 +247,7 @@ class Study(Displayed, Dataset):
         announce(data_notices(curves, design))
         return band_frame(roc_bands(curves, request))
 
-    @takes(FrocRequest, positional=1)
+    @takes(FrocRequest, "false_marks")
     def froc(self, request: FrocRequest) -> pd.DataFrame:
         """The FROC curves of a free-response study, with pointwise bands.
 
@@ -258,15 +259,14 @@ class Study(Displayed, Dataset):
         announce(data_notices(curves, design))
         return froc_frame(curves, request)
 
-    @takes(PanelRequest, positional=1)
+    @takes(PanelRequest, "metric")
     def fit(self, request: PanelRequest) -> StudyPanel:
         """The linear combination of the markers that maximises a metric, cross-validated.
 
         Subjects are dealt into `folds` folds, 3 or more. The coefficients do not depend on `seed`.
         """
-        from jwauc.tables.analysis.panel.fit import (
-            fit_panel,  # It needs SciPy, which is slow to import.
-        )
+        # It needs SciPy, which is slow to import.
+        from jwauc.tables.analysis.panel.fit import fit_panel
 
         result = StudyPanel(**vars(fit_panel(self.table, request)))
         announce(result.notices)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -22,7 +21,7 @@ from jwauc.core.tracing.pytrees import pytree
 from jwauc.inference.components import Components, components
 from jwauc.inference.contrasts import Contrasts, holm, joint_status
 from jwauc.inference.distributions import f_tail
-from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot, Tested
+from jwauc.inference.hypothesis import Hypothesis, Pivot, Tested
 from jwauc.inference.interval_kinds import IntervalKind, choose_interval, named_interval, sizes_of
 from jwauc.inference.joint import FTest
 from jwauc.inference.layouts import Arrangement

@@ -15,10 +15,8 @@ from jwauc.core.metrics import Rate
 from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.result import Estimate, linear, spread_of
 from jwauc.core.sample import Sample
-from jwauc.core.slope import roc_slope
 from jwauc.inference.anova import Anova, analyse
 from jwauc.inference.covariance.choice import with_covariance
-from jwauc.inference.estimate import estimator_for
 from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.interval_kinds import choose_interval
 from jwauc.inference.means import means_of
@@ -44,11 +42,11 @@ def at_panel_specificity(
     reader's own specificity, so the usual analysis carries the errors of readers and of cases.
     """
     rates = Rate("sensitivity", positive), Rate("specificity", positive)
-    sensitivity, specificity = (estimator_for(ranks, sample, rate, ties) for rate in rates)
+    sensitivity, specificity = (rate.estimator(ranks, sample, ties) for rate in rates)
     mean = jnp.mean(specificity.value[1:])
     metric = Sensitivity(jnp.clip(1 - mean, 0, 1))
     point = Placements.of(ranks, sample, metric, ties)
-    slope = roc_slope(metric, *point.counts, point.sample)[0, 0]
+    slope = metric.mass_point.roc_slope(*point.counts, point.sample)[0, 0]
 
     parts = [with_covariance(each, Estimation()) for each in (point, sensitivity, specificity)]
     value, status, x, y = (

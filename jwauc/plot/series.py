@@ -8,7 +8,6 @@ import numpy as np
 from jwauc.common.formats import capital
 from jwauc.errors import InputError, listing, quote
 from jwauc.plot.style import joined
-from jwauc.tables.analysis.estimates import means_of_arms
 from jwauc.tables.analysis.points import OperatingPoint, operating_point, yes_or_no
 from jwauc.tables.analysis.prepared.arms import algorithms
 from jwauc.tables.analysis.prepared.curves import Curves, to_curves
@@ -17,6 +16,7 @@ from jwauc.tables.analysis.results.names import level_name, row_name
 from jwauc.tables.analysis.results.records import Mean, Value
 from jwauc.tables.analysis.results.tables import Comparisons, Result
 from jwauc.tables.analysis.roc import RocBand, bands_of, roc_bands
+from jwauc.tables.analysis.values import means_of_arms
 from jwauc.tables.model.options import Names
 from jwauc.tables.model.roles import SOURCES, Label
 from jwauc.tables.model.table import Factor

@@ -5,9 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from jwauc.common.formats import capital, decimals, fixed, number, p_equals, percent
-from jwauc.core.metrics import AUC, Froc, PartialAUC, PointMass, Rate
-from jwauc.core.metrics.text import RATE_NAMES
-from jwauc.errors import counted
 from jwauc.report.grids import score
 from jwauc.report.wording import goal_claim
 from jwauc.tables.analysis.prepared.arms import PANEL, algorithms
@@ -29,37 +26,27 @@ _FIXED = "With fixed readers"
 
 def _measure(result: Result) -> str:
     """The metric, as the subject of a sentence."""
-    text, metric = result.measure, result.metric
-    if isinstance(metric, PartialAUC):
-        band, scale = text.split(", ", 1)
-        return f"{band} ({scale.split(' (')[0]})"
-    if isinstance(metric, AUC | PointMass | Rate | Froc):
-        return text
-    return "weighted AUC" if result.curves.table.plain else text
+    return result.qualified(result.words.brief)
 
 
 def _interval(low: float, high: float, level: float, digits: int) -> str:
     if np.isnan(low) or np.isnan(high):
         return "no confidence interval"
-    start, end, name = fixed(low, digits), fixed(high, digits), f"{percent(level)} CI"
+    start, end = fixed(low, digits), fixed(high, digits)
+    name = f"{percent(level)} CI"
     if np.isinf(low) or np.isinf(high):
         return f"one-sided {name} " + (f"from {start}" if np.isinf(high) else f"up to {end}")
     return f"{name} {start} to {end}"
 
 
-def _tested(
-    low: float, high: float, pvalue: float, alternative: str, level: float, digits: int
-) -> str:
-    shown = 2 * level - 1 if alternative == "equivalence" else level
-    sided = "one-sided " * (alternative in ("greater", "less"))
-    return f"{_interval(low, high, shown, digits)}; {sided}{p_equals(pvalue, 1 - level)}"
-
-
 def _opening(result: Result, row: Labelled, *over: str) -> str:
     """The start of a sentence: what a row is of, and what it is the mean over."""
-    findings = row.finding is None and len(result.arms.levels("finding")) > 1
-    mean, name = " and ".join(filter(None, [*over, "findings" * findings])), row_name(result, row)
-    return f"for {name}, " * bool(name) + f"averaged over {mean}, " * bool(mean)
+    means = [each for each in over if each]
+    if row.finding is None and result.arms.has_several("finding"):
+        means.append("findings")
+    name = row_name(result, row)
+    text = f"for {name}, " if name else ""
+    return f"{text}averaged over {' and '.join(means)}, " if means else text
 
 
 def _readers(result: Result, count: int) -> str:
@@ -67,7 +54,8 @@ def _readers(result: Result, count: int) -> str:
 
 
 def _verdict(result: Comparisons, pair: Difference) -> str:
-    choices, (first, second) = result.choices, sides(result, pair)
+    choices = result.choices
+    first, second = sides(result, pair)
     if not choices.margin or np.isnan(pair.pvalue):
         return ""
     alpha = 1 - choices.confidence_level
@@ -78,34 +66,47 @@ def _verdict(result: Comparisons, pair: Difference) -> str:
     return f" {claim}, with a margin of {choices.margin:g}, was {shown} at the {level}."
 
 
+def _names_and_means(result: Comparisons, pair: Difference) -> tuple[list[str], list[str]]:
+    """What the two sides are called, and what they are the means over."""
+    choices, names = result.choices, sides(result, pair)
+    if any(np.isnan([w.first_value, w.second_value]).any() for w in pair.weights):
+        kinds = (f"{choices.readers} readers" if r == "reader" else f"{r}s" for r in result.over)
+        return names, [f"the {' and '.join(kinds)} that each one had"]
+
+    readers = _readers(result, len({weight.reader for weight in pair.weights}))
+    count = len({weight.time for weight in pair.weights})
+    times = f"{count:,} times" if count > 1 else ""
+    alone = algorithms(result.arms) if choices.compared == "marker" else []
+    if pair.first not in alone and pair.second not in alone:
+        return names, [readers, times]
+
+    def beside_algorithm(label: str, name: str) -> str:
+        name = f"the {name}" if label == PANEL else name
+        if label in alone:
+            return f"{name} (standalone)"
+        return f"{name} (mean of {readers})" if readers else name
+
+    return list(map(beside_algorithm, (pair.first, pair.second), names)), [times]
+
+
 def _difference(result: Comparisons, pair: Difference) -> str:
-    choices, (first, second) = result.choices, sides(result, pair)
     if np.isnan(pair.difference):
-        which = f"the difference in {_measure(result)} between {first} and {second}"
+        which = f"the difference in {_measure(result)} between {' and '.join(sides(result, pair))}"
         return capital(f"{_opening(result, pair)}{which} is undefined.")
-    digits = _digits(result, pair)
     values = np.array([(w.first_value, w.second_value) for w in pair.weights])
     if np.isnan(values).any():
-        own = np.nanmean(values, axis=0)
+        means = np.nanmean(values, axis=0)
     else:
-        own = np.array([w.weight for w in pair.weights]) @ values
-    readers, times = (len({w.level(role) for w in pair.weights}) for role in ("reader", "time"))
-    alone = algorithms(result.arms) if choices.compared == "marker" else []
-    names, over = [first, second], [_readers(result, readers), f"{times:,} times" * (times > 1)]
-    if np.isnan(values).any():
-        kinds = " and ".join(f"{role}s" for role in result.over)
-        over = [f"the {kinds.replace('readers', f'{choices.readers} readers')} that each one had"]
-    elif pair.first in alone or pair.second in alone:
-        # An algorithm's value is no mean over readers.
-        panel, over = f" (mean of {over[0]})" * (readers > 1), over[1:]
-        for at, label in enumerate((pair.first, pair.second)):
-            names[at] = "the " * (label == PANEL) + names[at]
-            names[at] += " (standalone)" if label in alone else panel
-    scheme = {"equal": "", "given": "the given weights"}.get(choices.weights, "optimal weights")
-    start = _opening(result, pair, *over) + f"with {scheme}, " * bool(scheme and len(values) > 1)
+        means = np.array([w.weight for w in pair.weights]) @ values
+    names, over = _names_and_means(result, pair)
+    start = _opening(result, pair, *over)
+    if result.choices.weights != "equal" and len(values) > 1:
+        given = result.choices.weights == "given"
+        start += "with the given weights, " if given else "with optimal weights, "
+    digits = _digits(result, pair)
+    each = (f"{fixed(mean, digits)} for {name}" for mean, name in zip(means, names, strict=True))
     return capital(
-        f"{start}the {_measure(result)} was {fixed(own[0], digits)} for {names[0]} and "
-        f"{fixed(own[1], digits)} for {names[1]}: a difference of "
+        f"{start}the {_measure(result)} was {' and '.join(each)}: a difference of "
         f"{_pair_tested(result, pair, digits)}.{_verdict(result, pair)}"
     )
 
@@ -117,7 +118,7 @@ def _main(rows: Sequence[Labelled]) -> list:
 
 def _joint(result: Result, tests: Sequence[JointTest]) -> list[str]:
     """Those that answer the main question: of a comparison, not those about one marker."""
-    tests = [test for test in _main(tests) if not test.hypothesis.endswith(" is zero")]
+    tests = [test for test in _main(tests) if test.kind != "zero"]
     tests = [test for test in tests if not (test.marker and isinstance(result, Comparisons))]
     alpha = 1 - result.choices.confidence_level
     return [
@@ -130,8 +131,10 @@ def _joint(result: Result, tests: Sequence[JointTest]) -> list[str]:
 
 
 def _pair_tested(result: Comparisons, pair: Difference, digits: int) -> str:
-    level = result.choices.confidence_level
-    tests = _tested(pair.low, pair.high, pair.pvalue, result.choices.alternative, level, digits)
+    level, alternative = result.choices.confidence_level, result.choices.alternative
+    interval = _interval(pair.low, pair.high, result.level_of_tests, digits)
+    sided = "one-sided " if alternative in ("greater", "less") else ""
+    tests = f"{interval}; {sided}{p_equals(pair.pvalue, 1 - level)}"
     if len(result.comparisons) > 1:
         tests += f"; Holm-adjusted {p_equals(pair.adjusted_pvalue, 1 - level)}"
     return f"{fixed(pair.difference, digits)} ({tests})"
@@ -148,7 +151,8 @@ def _same(one: Difference | Matched, other: Difference) -> bool:
 
 
 def _matched(result: Comparisons, pair: Difference) -> str:
-    (row,), digits = (row for row in result.matched if _same(row, pair)), _digits(result, pair)
+    (row,) = (row for row in result.matched if _same(row, pair))
+    digits = _digits(result, pair)
     values = {row.first: row.value, row.second: row.second_value}
     names = dict(zip((pair.first, pair.second), sides(result, pair), strict=True))
     names |= {PANEL: f"the {PANEL}"}
@@ -169,8 +173,9 @@ def _fixed_difference(result: Comparisons, pair: Difference) -> str:
 
 
 def _comparisons(result: Comparisons) -> list[str]:
-    lines, pairs = [], _main(result.of_metric)
-    pairs = [pair for pair in result.comparisons if pair.specificity is not None] + pairs
+    against_calls = [pair for pair in result.comparisons if pair.specificity is not None]
+    pairs = against_calls + _main(result.of_metric)
+    lines = []
     if len(pairs) > _MOST_SENTENCES:
         alpha = 1 - result.choices.confidence_level
         below = sum(pair.adjusted_pvalue < alpha for pair in pairs)
@@ -238,9 +243,7 @@ def _values(parts: Sequence[Result]) -> list[str]:
 
 
 def _name(part: Result, parts: Sequence[Result]) -> str:
-    if len(parts) > 1 and isinstance(part.metric, Rate):
-        return RATE_NAMES[part.metric.kind]
-    return _measure(part)
+    return part.words.name if len(parts) > 1 else _measure(part)
 
 
 def _cutpoint(result: Cutpoints, row: Cutpoint) -> str:
@@ -300,5 +303,7 @@ def answer(result: Tables) -> list[str]:
         lines += _joint(result, result.tests)
     count = len(result.warnings)
     if count:
-        lines.append(f"See the {counted(count, 'warning').removeprefix('1 ')} below.")
+        lines.append(
+            "See the warning below." if count == 1 else f"See the {count:,} warnings below."
+        )
     return lines

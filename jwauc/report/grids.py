@@ -1,5 +1,6 @@
 """Rows of results as a grid: their labels, then their figures."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -11,17 +12,27 @@ Columns = Mapping[str, Callable[[Any], str]]
 """Each heading, and what gives a row's cell under it."""
 
 
+def _cell(name: str, written: Callable[[Any], str]) -> Callable[[Any], str]:
+    def of(row: Any) -> str:
+        value = getattr(row, name)
+        return "" if value is None else written(value)
+
+    return of
+
+
 def field(name: str, digits: int = 4) -> Callable[[Any], str]:
-    return lambda row: "" if (value := getattr(row, name)) is None else number(value, digits)
+    return _cell(name, lambda value: number(value, digits))
 
 
 def count(name: str) -> Callable[[Any], str]:
-    return lambda row: "" if (value := getattr(row, name)) is None else f"{value:,}"
+    return _cell(name, "{:,}".format)
 
 
 def score(value: float | None) -> str:
     """In full, so that it can be typed as a threshold."""
-    return "" if value is None else "none" if value != value else repr(value).removesuffix(".0")
+    if value is None:
+        return ""
+    return "none" if math.isnan(value) else repr(value).removesuffix(".0")
 
 
 def ends(level: float, prefix: str = "") -> Columns:
@@ -36,10 +47,15 @@ def grid(rows: Sequence[Labelled], figures: Columns, texts: Columns | None = Non
     """A row that lacks a factor which others of its marker have is their mean."""
     known = {(row.level("marker"), role) for row in rows for role in row.levels()}
     roles = [role for role in FACTORS if any(role == each for _, each in known)]
-    columns, cells = {**(texts or {}), **figures}, []
-    for row in rows:
-        labels = [row.level(r) or "(mean)" * ((row.level("marker"), r) in known) for r in roles]
-        cells.append(labels + [cell(row) for cell in columns.values()])
+    columns = {**(texts or {}), **figures}
+
+    def label(row: Labelled, role: str) -> str:
+        return row.level(role) or ("(mean)" if (row.level("marker"), role) in known else "")
+
+    cells = [
+        [label(row, role) for role in roles] + [cell(row) for cell in columns.values()]
+        for row in rows
+    ]
     return Grid([*map(str.capitalize, roles), *columns], cells, len(roles) + len(texts or {}))
 
 

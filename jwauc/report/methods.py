@@ -1,15 +1,20 @@
 """A result's methods as a paragraph for a paper."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from jwauc.common.citations import Citations
 from jwauc.common.formats import percent
-from jwauc.common.options import CORRECTED
-from jwauc.core.metrics import AUC, Froc, Rate
+from jwauc.common.options import ESTIMATED
+from jwauc.core.metrics import Rate
+from jwauc.core.metrics.base import TANG
 from jwauc.core.status import Status
 from jwauc.errors import counted
-from jwauc.report import outcomes, wording
+from jwauc.inference.interval_kinds import INTERVALS
+from jwauc.inference.methods.choice import TESTS
+from jwauc.report import wording, works
 from jwauc.tables.analysis.cutpoints import parse_rule
 from jwauc.tables.analysis.prepared.arms import algorithms
 from jwauc.tables.analysis.results.names import level_name, sides
@@ -17,54 +22,81 @@ from jwauc.tables.analysis.results.tables import Accuracy, Comparisons, Cutpoint
 from jwauc.tables.model.roles import varying
 from jwauc.version import VERSION
 
+Lines = Iterator[str]
 
-def _data(result: Result) -> list[str]:
-    design, mixed = result.design, result.design.mixed_subjects
-    classes = f"{design.diseased_subjects - mixed:,} diseased"
-    classes += f"{',' if mixed else ' and'} {design.healthy_subjects - mixed:,} healthy"
-    classes += f" and {mixed:,} with both diseased and healthy units" * bool(mixed)
-    classes = outcomes.subjects(design) or classes
-    scored = counted(len(design.markers) or 1, "marker")
-    many = len(design.readers) > 1
-    scored = f", {scored} and {len(design.readers):,} readers" if many else f" and {scored}"
-    scored += ", the standalone one included" * bool(result.choices.standalone)
-    classes = counted(len(design.findings), "finding") + " each" if design.findings else classes
-    layout = "" if design.layout == "one marker" else f" (design: {design.layout})"
-    lines = [f"The data comprised {design.subjects:,} subjects ({classes}){scored}{layout}."]
-    lines += outcomes.sentences(result)
-    if design.selection:
-        lines.append(f"The analysis was restricted ({'; '.join(design.selection)}).")
-    if len(design.findings) > 1:
-        lines.append(
-            "Each finding was analysed apart, and their unweighted mean with a variance that "
-            "allows for the subjects that they share."
-        )
-    if len(design.groups) > 1:
-        lines.append(
-            f"Results are given for {len(design.groups):,} subgroups by {design.columns['group']}, "
-            "which were compared allowing for any subjects that they share."
-        )
-    if design.clustered:
-        lines.append(
-            "Subjects could contribute several observations, and the subject was taken as the "
-            "independent sampling unit."
-        )
+
+def _sample(result: Result) -> str:
+    design = result.design
+    classes = result.outcome.division(design)
+    if design.findings:
+        classes = f"{counted(len(design.findings), 'finding')} each"
+    markers = counted(len(design.markers) or 1, "marker")
+    text = f"The data comprised {design.subjects:,} subjects ({classes})"
+    if len(design.readers) > 1:
+        text += f", {markers} and {len(design.readers):,} readers"
+    else:
+        text += f" and {markers}"
+    if result.choices.standalone:
+        text += ", the standalone one included"
+    if len(design.markers) > 1 or len(design.readers) > 1:
+        text += f" (design: {design.layout})"
+    return f"{text}."
+
+
+def _times(result: Result) -> Lines:
     times = len(result.curves.levels("time"))
     if result.curves.bins:
-        lines.append(
+        yield (
             f"Visits were grouped into {counted(times, 'bin')} of time, each with its own curve "
             "and each including its lower edge."
         )
     elif times > 1:
-        lines.append(f"Each of the {times:,} times had its own ROC curve.")
-    elif design.times > 1 and not times:
-        lines.append("Visits were pooled, each counting as one more observation of its subject.")
+        yield f"Each of the {times:,} times had its own ROC curve."
+    elif result.design.times > 1 and not times:
+        yield "Visits were pooled, each counting as one more observation of its subject."
+
+
+def _data(result: Result, cite: Citations) -> Lines:
+    design = result.design
+    yield _sample(result)
+    yield from result.outcome.methods(design, cite)
+    short = sum(row.reached is False for row in result.estimates)
+    if short:
+        yield (
+            f"Where a curve ended before a rate of false positives ({short:,} of "
+            f"{len(result.estimates):,}), its last sensitivity was carried forward."
+        )
+    if design.strata:
+        yield (
+            f"To adjust for {design.columns['adjust']}, each diseased score was compared only with "
+            f"the healthy scores of its own stratum, of which there were {len(design.strata):,} "
+            f"{cite.aside(works.JANES_PEPE)}."
+        )
+    if design.selection:
+        yield f"The analysis was restricted ({'; '.join(design.selection)})."
+    if len(design.findings) > 1:
+        yield (
+            "Each finding was analysed apart, and their unweighted mean with a variance that "
+            "allows for the subjects that they share."
+        )
+    if len(design.groups) > 1:
+        yield (
+            f"Results are given for {len(design.groups):,} subgroups by {design.columns['group']}, "
+            "which were compared allowing for any subjects that they share."
+        )
+    if design.clustered:
+        yield (
+            "Subjects could contribute several observations, and the subject was taken as the "
+            "independent sampling unit."
+        )
+    yield from _times(result)
     if design.missing_reads:
-        lines.append(
+        yield (
             f"Missing scores ({design.missing_reads:,}) were left out, on the assumption that "
             "being missing is unrelated to the score."
         )
-    return lines + ["Observations were weighted by their sampling weights."] * design.weighted
+    if design.weighted:
+        yield "Observations were weighted by their sampling weights."
 
 
 def _scores(result: Tables) -> str:
@@ -72,244 +104,265 @@ def _scores(result: Tables) -> str:
 
 
 def _calls(result: Tables) -> str:
-    return f"With {_scores(result)}, {wording.calls_text(result).replace(' is ', ' was ')}."
+    return f"With {_scores(result)}, {wording.called_score(result)} was a positive call."
 
 
-def _accuracy(result: Result) -> list[str]:
-    choices, metric = result.choices, result.measure
-    if metric == "AUC":
-        metric = "area under the ROC curve (AUC)"
-    elif "FPR" in metric:
-        metric += ", where FPR is the false-positive rate"
-    metric = f"weighted sum {metric}" if metric[0].isdigit() else metric
-    credit = "half" if choices.ties == "half" else "no"
-    metric = metric.replace("McClish scale", "on the scale of McClish (1989)")
-    how = "It was estimated from the empirical ROC curve as a weighted AUC (Tang et al., 2013), "
-    if isinstance(result.metric, Froc):
-        how = "It was interpolated linearly on the empirical FROC curve, "
-    elif result.curves.table.marks:
-        how = how.replace("ROC curve", "wAFROC curve")
-    how += f"with {_scores(result)} and {credit} credit for ties."
-    how = _calls(result) if wording.is_rate(result) else how
-    return [f"Accuracy was summarised by the {metric}.", how]
+def _measured(result: Result, cite: Citations) -> Lines:
+    metric, curve = result.metric, result.outcome.curve
+    name = result.qualified(metric.cited(curve, cite))
+    if metric.whole_curve and result.curves.table.plain:
+        name = f"area under the ROC curve ({name})"
+    elif not (metric.whole_curve or metric.needs_threshold or metric.needs_marks or metric.on_tpr):
+        name += ", where FPR is the false-positive rate"
+    yield f"Accuracy was summarised by the {name}."
+    if metric.needs_threshold:
+        yield _calls(result)
+    else:
+        how, ties = metric.how_estimated(curve, cite), wording.tie_credit(result)
+        yield f"It was {how}, with {_scores(result)} and {ties} for ties."
 
 
-def _covariance(result: Result) -> str:
+def _by_influence(result: Result, cite: Citations) -> str:
     choices, design = result.choices, result.design
-    how = {
-        "influence": "from influence functions summed within each subject",
-        "jackknife": "by the jackknife, leaving out one subject at a time",
-        "unbiased": "by the unbiased U-statistic estimator over subjects",
-        "bootstrap": "by a bootstrap of whole subjects"
-        + ", stratified by disease status" * wording.stratified(result),
-    }[choices.covariance]
-    if choices.covariance == "bootstrap":
-        how += f" ({choices.n_resamples:,} resamples, seed {choices.seed})"
-    classical = isinstance(result.metric, AUC) and choices.ties == "half"
-    classical &= result.curves.table.plain
-    if choices.covariance == "influence" and design.horizons:
-        how += ", allowing for the estimation of the censoring weights"
-    complete = not (design.missing_reads or design.absent_reads or choices.by_time)
-    if choices.covariance == "influence" and classical:
-        source = "Obuchowski (1997)" if design.clustered else "DeLong et al. (1988)"
-        exactly = complete and not design.weighted
-        how += f", {'as in' if exactly else 'by an extension of the method of'} {source}"
+    how = "from influence functions summed within each subject"
+    if design.horizons:
+        return f"{how}, allowing for the estimation of the censoring weights"
+    if not (result.metric.whole_curve and choices.ties == "half" and result.curves.table.plain):
+        return how
+    source = cite.named(works.OBUCHOWSKI if design.clustered else works.DELONG)
+    if design.missing_reads or design.absent_reads or design.weighted or choices.by_time:
+        return f"{how}, by an extension of the method of {source}"
+    return f"{how}, as in {source}"
+
+
+def _covariance(result: Result, cite: Citations) -> str:
+    choices = result.choices
+    match choices.covariance:
+        case "influence":
+            how = _by_influence(result, cite)
+        case "jackknife":
+            how = "by the jackknife, leaving out one subject at a time"
+        case "unbiased":
+            how = "by the unbiased U-statistic estimator over subjects"
+        case "bootstrap":
+            within = ", stratified by disease status" if wording.stratified(result) else ""
+            how = f"by a bootstrap of whole subjects{within} ({wording.resamples(result)})"
     return f"Variances and covariances of the estimates were obtained {how}."
 
 
-def _effects(result: Result) -> list[str]:
+def _effects(result: Result, cite: Citations) -> Lines:
     choices = result.choices
-    if len(result.arms.levels("reader")) < 2:
-        return []
+    if not result.arms.has_several("reader"):
+        return
     if choices.readers == "fixed":
-        return ["Readers were treated as fixed, so inference applies to these readers only."]
+        yield "Readers were treated as fixed, so inference applies to these readers only."
+        return
     if choices.cases == "fixed":
-        return [
+        yield (
             "For means over readers and their differences, readers were treated as random and "
             "cases as fixed, so inference applies to new readers of these cases only."
-        ]
-    corrected = choices.test in CORRECTED or choices.interval in CORRECTED
-    return [
+        )
+        return
+    lowered = ""
+    if any(method.corrected for method in choices.methods):
+        lowered = ", lowered for few readers and cases where a small-sample correction is named"
+    yield (
         "For means over readers and their differences, readers and cases were both treated as "
-        "random (Obuchowski and Rockette, 1995), with the degrees of freedom of Hillis (2007)"
-        + ", lowered for few readers and cases where a small-sample correction is named" * corrected
-        + ".",
-        "Results for fixed readers, which apply to these readers only, are given as well.",
-    ]
+        f"random {cite.aside(works.OBUCHOWSKI_ROCKETTE)}, with the degrees of freedom of "
+        f"{cite.named(works.HILLIS)}{lowered}."
+    )
+    yield "Results for fixed readers, which apply to these readers only, are given as well."
 
 
-def _intervals(result: Result) -> str:
-    choices = result.choices
+def _intervals(result: Result, cite: Citations) -> str:
     what = "single estimates"
-    what += " and their equally weighted means" * bool(result.means)
-    what += " over readers" * bool(result.means and not result.design.findings)
-    name = wording.interval_name(result)
-    name = f"{name} method" if "," not in name else name.replace(",", " method,", 1)
-    name = name.replace("Wilson method", "method of Wilson (1927)")
-    name += " (Bell and McCaffrey, 2002)" * (choices.interval in CORRECTED)
-    name += wording.resamples_text(result, choices.interval)
-    return f"Two-sided {percent(choices.confidence_level)} intervals for {what} used the {name}."
+    if result.means:
+        what += " and their equally weighted means"
+    if result.means and not result.design.findings:
+        what += " over readers"
+    kind = INTERVALS[result.choices.interval]
+    name = kind.described(cite, rate=result.metric.needs_threshold)
+    level = percent(result.choices.confidence_level)
+    return (
+        f"Two-sided {level} intervals for {what} used the {name}{wording.resampling(result, kind)}."
+    )
 
 
-def _pooling(result: Comparisons) -> list[str]:
-    choices, pairs = result.choices, result.comparisons
-    role, (first, second) = choices.compared, sides(result, pairs[0])
-    alone = [level_name(result, "marker", name) for name in algorithms(result.arms)]
-    count = len({(pair.first, pair.second) for pair in pairs})
-    lines = [f"Differences were estimated for {count:,} pairs of {role}s."]
+def _pairs(result: Comparisons) -> Lines:
+    count = len({(pair.first, pair.second) for pair in result.comparisons})
     if count == 1:
-        lines = [f"The difference was {first} minus {second}."]
+        first, second = sides(result, result.comparisons[0])
+        yield f"The difference was {first} minus {second}."
+    else:
+        yield f"Differences were estimated for {count:,} pairs of {result.choices.compared}s."
+    alone = [level_name(result, "marker", name) for name in algorithms(result.arms)]
     if alone:
-        lines.append(
+        yield (
             f"The standalone scores of {' and '.join(alone)} were compared with those of each "
             "reader of a panel."
         )
     if result.matched:
-        lines.append(
+        yield (
             "Scores were set against yes/no calls by their sensitivity at the specificity of "
             "those calls, allowing for the uncertainty of that specificity."
         )
+
+
+def _estimated_weights(result: Comparisons, roles: list[str], cite: Citations) -> Lines:
+    choices, pairs = result.choices, result.comparisons
+    over = " and ".join(f"{role}s" for role in roles)
+    limit = "non-negative" if choices.weights == "optimal" else "possibly negative"
+    null = ""
+    if choices.alternative == "two-sided":
+        null = f", and the null hypothesis is of no difference for any {' and '.join(roles)}"
+    yield (
+        f"Differences were averaged over {over} with {limit} weights, estimated from the same "
+        f"data to minimise the variance {cite.aside(TANG)}. The estimate is therefore of the "
+        f"optimally weighted difference and not of the simple mean{null}."
+    )
+    fallen = sum(bool(pair.status & Status.EQUAL_FALLBACK) for pair in pairs)
+    if fallen:
+        which = "" if len(pairs) == 1 else f" for {counted(fallen, 'pair')}"
+        yield f"They could not be estimated{which}, and equal weights were used."
+
+
+def _averaging(result: Comparisons, cite: Citations) -> Lines:
+    choices, pairs = result.choices, result.comparisons
     slots = [weight for pair in pairs if len(pair.weights) > 1 for weight in pair.weights]
     roles = varying(slots)
     if not roles:
-        return lines
-    over, one = " and ".join(f"{r}s" for r in roles), " and ".join(roles)
+        return
+    compared = choices.compared
+    over = " and ".join(f"{role}s" for role in roles)
     if any(np.isnan(slot.difference) for slot in slots):
-        lines.append(f"Each {role} was averaged over the {over} that it had, with equal weights.")
+        yield f"Each {compared} was averaged over the {over} that it had, with equal weights."
         if choices.readers == "fixed" and len(pairs) > 1:
-            lines.append(f"Where two {role}s had {over} in common, only those were used.")
-        return lines
-    if choices.weights in ("equal", "given"):
-        scheme = "equal weights" if choices.weights == "equal" else "weights given by the analyst"
-        lines.append(f"Differences were averaged over {over} with {scheme}.")
+            yield f"Where two {compared}s had {over} in common, only those were used."
+        return
+    if choices.weights in ESTIMATED:
+        yield from _estimated_weights(result, roles, cite)
     else:
-        limit = "non-negative" if choices.weights == "optimal" else "possibly negative"
-        lines.append(
-            f"Differences were averaged over {over} with {limit} weights, estimated from the same "
-            "data to minimise the variance (Tang et al., 2013). The estimate is therefore of the "
-            "optimally weighted difference and not of the simple mean"
-            + f", and the null hypothesis is of no difference for any {one}"
-            * (choices.alternative == "two-sided")
-            + "."
-        )
-        fallen = sum(bool(pair.status & Status.EQUAL_FALLBACK) for pair in pairs)
-        if fallen:
-            which = "" if len(pairs) == 1 else f" for {counted(fallen, 'pair')}"
-            lines.append(f"They could not be estimated{which}, and equal weights were used.")
+        scheme = "equal weights" if choices.weights == "equal" else "weights given by the analyst"
+        yield f"Differences were averaged over {over} with {scheme}."
     every = {label.only("reader", "time") for label in result.curves.labels}
     partial = any(len(pair.weights) < len(every) for pair in pairs)
-    if partial and role == "marker" and not alone:
-        lines.append(f"Only {over} with both markers of a pair entered its difference.")
-    return lines
+    if partial and compared == "marker" and not algorithms(result.arms):
+        yield f"Only {over} with both markers of a pair entered its difference."
 
 
-def _test(result: Comparisons) -> list[str]:
-    choices = result.choices
-    estimated = choices.weights in ("optimal", "unconstrained")
-    estimated &= any(len(pair.weights) > 1 for pair in result.comparisons)
-    again = ", with the weights estimated again in each resample" * estimated
-    again = wording.resamples_text(result, choices.test) + again
-    correction = "a small-sample correction (Bell and McCaffrey, 2002)"
-    correction += " and leave-one-out cross-validation of the weights" * estimated
-    test = {
-        "small-sample": f"a t test with {correction}",
-        "profile": f"a profile t test of the two values on the logit scale, with {correction}",
-        "bootstrap-t": f"a bootstrap-t test over subjects{again}",
-        "permutation": f"a studentised permutation test within subjects{again}",
-        "wald": "a z test" + " that treats the estimated weights as known" * estimated,
-        "calibrated": "a t test with approximate degrees of freedom"
-        + " and a variance that allows for the estimation of the weights" * estimated,
-        "bootstrap": "a z test"
-        + " with the weights estimated again in each bootstrap resample" * estimated,
-        "hillis": "the Obuchowski-Rockette t test",
-        "mcnemar": "the exact form of the test of McNemar (1947)",
-    }[str(choices.test)]
-    level, margin = choices.confidence_level, choices.margin
-    alpha, one_sided = percent(1 - level), f"a one-sided {percent(level)} confidence interval"
-    if choices.alternative == "two-sided":
-        claim = f"It was two-sided, with a matching {percent(level)} confidence interval."
-    elif choices.alternative == "equivalence":
+def _claim(result: Comparisons) -> tuple[str, str]:
+    """What was to be shown, and the interval that goes with it."""
+    alternative, margin = result.choices.alternative, result.choices.margin
+    level = result.choices.confidence_level
+    if alternative == "two-sided":
+        return "It was two-sided", f"a matching {percent(level)} confidence interval"
+    if alternative == "equivalence":
         claim = (
             f"Equivalence within ±{margin:g} was assessed by two one-sided tests, each at the "
-            f"{alpha} level, with the matching {percent(2 * level - 1)} confidence interval."
+            f"{percent(1 - level)} level"
         )
+        return claim, f"the matching {percent(2 * level - 1)} confidence interval"
+    bound = (
+        f"greater than {-margin + 0.0:g}" if alternative == "greater" else f"less than {margin:g}"
+    )
+    claim = f"It was one-sided, for a difference {bound}{wording.margin_name(alternative, margin)}"
+    return claim, f"a one-sided {percent(level)} confidence interval"
+
+
+def _test(result: Comparisons, cite: Citations) -> Lines:
+    test = TESTS[str(result.choices.test)]
+    several = any(len(pair.weights) > 1 for pair in result.comparisons)
+    estimated = result.choices.weights in ESTIMATED and several
+    name = test.described(cite, estimated, wording.resampling(result, test))
+    yield f"Inference on a difference used {name}."
+    claim, interval = _claim(result)
+    if test.exact:
+        yield f"{claim}. Intervals are those of the z test."
     else:
-        greater = choices.alternative == "greater"
-        bound = f"greater than {-margin + 0.0:g}" if greater else f"less than {margin:g}"
-        name = f" (non-{'inferiority' if greater else 'superiority'})" * (margin > 0)
-        claim = f"It was one-sided, for a difference {bound}{name}, with {one_sided}."
-    lines = [f"Inference on a difference used {test}.", claim]
-    if choices.test == "mcnemar":
-        lines[1] = claim.split(", with a")[0].rstrip(".") + ". Intervals are those of the z test."
-        lines += ["Means over findings had the z test."] * (len(result.design.findings) > 1)
+        yield f"{claim}, with {interval}."
+    if test.exact and len(result.design.findings) > 1:
+        yield "Means over findings had the z test."
     if len(result.comparisons) > 1:
-        lines.append(
-            "P-values are given both raw and adjusted by the method of Holm (1979); intervals "
-            "are not adjusted."
+        yield (
+            f"P-values are given both raw and adjusted by the method of {cite.named(works.HOLM)}; "
+            "intervals are not adjusted."
         )
-    return lines
 
 
-def _joint_tests(result: Comparisons) -> list[str]:
-    lines, choices = [], result.choices
-    overall = [test for test in result.tests if test.hypothesis.startswith("all ")]
-    name = "an F test" if any(np.isfinite(t.df2) for t in result.tests) else "a chi-squared test"
-    if name == "an F test" and choices.readers == "fixed":
+def _joint_tests(result: Comparisons) -> Lines:
+    choices, design = result.choices, result.design
+    if not any(np.isfinite(test.df2) for test in result.tests):
+        name = "a chi-squared test"
+    elif choices.readers == "fixed":
         name = "a Hotelling-type F test with degrees of freedom from the subjects' leverages"
-    if overall:
-        equal = ", with equal weights" * (choices.weights != "equal")
-        lines.append(f"Equality of all {choices.compared}s was assessed by {name}{equal}.")
-        crossed = len(result.estimates) == len(result.design.markers) * len(result.design.readers)
-        if choices.readers == "random" and crossed:
-            lines.append("All pairs shared one pooled standard error.")
-    if any(test.hypothesis.endswith("constant over time") for test in result.tests):
-        slope = ", and by a two-sided test of its least-squares slope" * bool(result.trends)
-        lines.append(f"Change in a difference over time was assessed by {name}{slope}.")
-    return lines
+    else:
+        name = "an F test"
+    kinds = {test.kind for test in result.tests}
+    if "equal" in kinds:
+        weights = "" if choices.weights == "equal" else ", with equal weights"
+        yield f"Equality of all {choices.compared}s was assessed by {name}{weights}."
+        crossed = len(result.estimates) == len(design.markers) * len(design.readers)
+        if choices.readers == "random" and crossed and TESTS[str(choices.test)].pools_error:
+            yield "All pairs shared one pooled standard error."
+    if "constant" in kinds:
+        slope = ", and by a two-sided test of its least-squares slope" if result.trends else ""
+        yield f"Change in a difference over time was assessed by {name}{slope}."
 
 
-def _of_cutpoints(result: Cutpoints) -> list[str]:
-    choices, rules = result.choices, []
+def _of_cutpoints(result: Cutpoints, cite: Citations) -> Lines:
+    rules = []
     for text in dict.fromkeys(row.rule for row in result.cutpoints):
         rule, target = parse_rule(text)
-        reach = f"the observed score that just reached a {rule} of {target:g}"
-        rules.append("the score with the largest index of Youden (1950)" if not target else reach)
-    return [
-        _calls(result),
-        f"Each threshold was chosen as {', and as '.join(rules)}.",
-        f"Its {percent(choices.confidence_level)} percentile interval came from a bootstrap of "
-        f"{wording.resampled_for_cuts(result)} ({choices.n_resamples:,} resamples, seed "
-        f"{choices.seed}), which also corrected its sensitivity and specificity for the optimism "
-        "of that choice.",
-    ]
+        if rule == "youden":
+            rules.append(f"the score with the largest index of {cite.named(works.YOUDEN)}")
+        else:
+            rules.append(f"the observed score that just reached a {rule} of {target:g}")
+    yield _calls(result)
+    yield f"Each threshold was chosen as {', and as '.join(rules)}."
+    yield (
+        f"Its {percent(result.choices.confidence_level)} percentile interval came from a bootstrap "
+        f"of {wording.resampled_for_cuts(result)} ({wording.resamples(result)}), which also "
+        "corrected its sensitivity and specificity for the optimism of that choice."
+    )
 
 
-def _of_metric(result: Result) -> list[str]:
-    lines = [_covariance(result), *_effects(result), _intervals(result)]
-    goal = result.choices.goal
-    if goal is not None:
-        test = wording.goal_text(goal, result.choices.alternative, result.choices.test)
-        lines.append(f"Each estimate had a {test}.")
+def _inference(result: Result, cite: Citations) -> Lines:
+    choices = result.choices
+    yield _covariance(result, cite)
+    yield from _effects(result, cite)
+    yield _intervals(result, cite)
+    if choices.goal is not None:
+        test = wording.goal_text(choices.goal, choices.alternative, choices.test)
+        yield f"Each estimate had a {test}."
     if isinstance(result, Comparisons):
-        lines += _pooling(result) + _test(result) + _joint_tests(result)
-    return lines
+        yield from _pairs(result)
+        yield from _averaging(result, cite)
+        yield from _test(result, cite)
+        yield from _joint_tests(result)
 
 
-def paragraph(result: Tables) -> str:
+def _of_accuracy(result: Accuracy, cite: Citations) -> Lines:
+    yield _calls(result)
+    # The table also has rates of both classes, so its bootstrap is not always stratified.
+    yield from _inference(replace(result.drawn[0], metric=Rate("accuracy")), cite)
+    yield (
+        f"Predictive values, accuracy and F1 are those at {wording.prevalence_text(result)}. "
+        "Intervals for likelihood ratios were recovered from those of the two rates "
+        f"{cite.aside(works.DONNER_ZOU)}."
+    )
+
+
+def paragraph(result: Tables, cite: Citations) -> str:
     """Plain text that states each choice behind the numbers, and nothing that was not done."""
-    lines = _data(first := result.drawn[0])
+    first = result.drawn[0]
+    lines = list(_data(first, cite))
     if isinstance(result, Cutpoints):
-        lines += _of_cutpoints(result)
+        lines += _of_cutpoints(result, cite)
     elif isinstance(result, Accuracy):
-        # The table also has rates of both classes, so its bootstrap is not always stratified.
-        lines += [_calls(result), *_of_metric(replace(first, metric=Rate("accuracy")))]
-        lines.append(
-            f"Predictive values, accuracy and F1 are those at {wording.prevalence_text(result)}. "
-            "Intervals for likelihood ratios were recovered from those of the two rates (Donner "
-            "and Zou, 2012)."
-        )
+        lines += _of_accuracy(result, cite)
     else:
-        lines += _accuracy(first) + _of_metric(first)
+        lines += _measured(first, cite)
+        lines += _inference(first, cite)
     if result.choices.prevalence is not None:
         lines.append(
             f"Rates at {wording.prevalence_text(result)} came from the sensitivity and specificity "

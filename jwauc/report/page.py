@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from jwauc.common.atomic import PathLike, as_path, replacing
 from jwauc.common.blocks import Block, Facts, Heading, Sentences, Warnings, as_html
+from jwauc.common.citations import Citations
 from jwauc.common.figures import Inches
 from jwauc.common.formats import capital
-from jwauc.core.metrics import Froc
 from jwauc.errors import InputError
 from jwauc.plot import forest, froc, marks, over_time, panels, roc
 from jwauc.plot.canvas import Canvas, caption, figure_of
@@ -21,10 +21,9 @@ from jwauc.plot.kinds import has_curves, has_differences, parts_of
 from jwauc.plot.series import Drawn, series_of
 from jwauc.plot.style import READABLE_LINES
 from jwauc.report.answer import answer
+from jwauc.report.facts import design_facts, method_facts
 from jwauc.report.methods import paragraph
-from jwauc.report.references import cited_in
 from jwauc.report.tables import table_blocks
-from jwauc.report.wording import method_facts
 from jwauc.tables.analysis.results.tables import Accuracy, Comparisons, Cutpoints, Result, Tables
 from jwauc.tables.model.roles import APART
 
@@ -68,19 +67,21 @@ Picture = tuple[str, Callable[[], Figure | None]]
 def _roc_pictures(result: Result, marked: marks.ByCurve, name: str = "") -> Iterator[Picture]:
     drawn, every = Drawn(result), series_of(result)
     roles = [role for role in ("time", *APART) if len(result.arms.levels(role)) > 1]
-    title = "Operating points" if all(map(drawn.only_calls, every)) else "ROC curves"
-    title = "wAFROC curves" if result.curves.table.marks else title
+    only_calls = all(map(drawn.only_calls, every))
+    title = "Operating points" if only_calls else f"{result.outcome.curve.name} curves"
     if not roles or len(every) <= roc.MOST_BANDS:
         on = Canvas(notes=False, shown=False)
         yield title + name, lambda: figure_of(roc.draw(drawn, on, marked))
     for role in [*roles, "reader"] if len(every) <= READABLE_LINES else roles:
-        by = f"{title} by {role.replace('group', 'subgroup')}{name}"
+        by = f"{title} by {'subgroup' if role == 'group' else role}{name}"
         yield by, lambda role=role: panels.draw(drawn, role, marked)  # type: ignore[misc]
 
 
 def _pictures(result: Tables) -> Iterator[Picture]:
-    parts, on = parts_of(result), Canvas(notes=False, shown=False)
-    first, wide = parts[0], Canvas(size=Inches(_TEXT_WIDTH, None), notes=False, shown=False)
+    parts = parts_of(result)
+    first = parts[0]
+    on = Canvas(notes=False, shown=False)
+    wide = Canvas(size=Inches(_TEXT_WIDTH, None), notes=False, shown=False)
     along = [role for role in over_time.AXES if len(first.curves.levels(role)) > 1][:1]
     if has_differences(result):
         yield "Differences", lambda: figure_of(forest.draw(parts, wide))
@@ -89,11 +90,12 @@ def _pictures(result: Tables) -> Iterator[Picture]:
     for role, part in product(along, parts):
         title = "Estimates over time" if role == "time" else "Estimates by horizon"
         yield title, lambda r=role, p=part: figure_of(over_time.draw(Drawn(p), on, r))  # type: ignore[misc]
-    if first.curves.table.marks:
+    if not first.outcome.one_row_a_read:
         yield "FROC curves", lambda: figure_of(froc.draw(Drawn(first), on))
-    if isinstance(first.metric, Froc):
+    if first.metric.needs_marks:
         return
-    if result.overall and has_curves(whole := result.overall.drawn[0]):
+    if result.overall and has_curves(result.overall.drawn[0]):
+        whole = result.overall.drawn[0]
         yield next(_roc_pictures(whole, marks.chosen(result.overall), ", all subgroups together"))
     if has_curves(first):
         yield from _roc_pictures(first, marks.chosen(result))
@@ -108,7 +110,8 @@ def _figures(result: Tables) -> Iterator[str]:
             yield f"<p>{escape(title)}: not drawn. {escape(str(error))}</p>"
             continue
         if figure is not None:
-            write_figure(figure, image := io.BytesIO(), ".png", _DPI)
+            image = io.BytesIO()
+            write_figure(figure, image, ".png", _DPI)
             source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
             width = figure.get_figwidth()
             yield (
@@ -137,10 +140,12 @@ def _title(result: Tables) -> str:
 
 
 def _page(result: Tables) -> str:
-    title, methods = escape(_title(result)), paragraph(result)
-    works = "".join(f"<li>{escape(work)}</li>" for work in cited_in(methods))
+    title = escape(_title(result))
+    cite = Citations()
+    methods = paragraph(result, cite)
+    works = "".join(f"<li>{escape(work)}</li>" for work in cite.references())
     sections = {
-        "design": ("Design", as_html([Facts(result.design.facts())])),
+        "design": ("Design", as_html([Facts(design_facts(result.design, result.outcome))])),
         "tables": ("Tables", as_html(_numbered(table_blocks(result, every=True)))),
         "figures": ("Figures", "\n".join(_figures(result))),
         "method": (

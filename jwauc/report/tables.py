@@ -9,12 +9,11 @@ import pandas as pd
 
 from jwauc.common.blocks import Block, Facts, Grid, Heading, Sentences, Warnings
 from jwauc.common.formats import number, percent, probability, span, with_column
-from jwauc.core.metrics import describe_metric
 from jwauc.errors import counted
 from jwauc.report.answer import answer
 from jwauc.report.calls import accuracy_blocks, cutpoint_blocks
+from jwauc.report.facts import design_facts, method_facts
 from jwauc.report.grids import PVALUE, Columns, count, ends, field, grid, renamed, score
-from jwauc.report.wording import method_facts
 from jwauc.tables.analysis.panel.result import PanelFit
 from jwauc.tables.analysis.prepared.arms import algorithms
 from jwauc.tables.analysis.results.names import level_name, unit_of
@@ -89,7 +88,7 @@ def _weight_table(pair: Difference, level: float) -> list[Block]:
 
 def _difference_grid(pairs: list[Difference], level: float) -> Grid:
     columns = {"Difference": field("difference"), "SE": field("se"), **ends(level)}
-    if any(pair.test == "mcnemar" for pair in pairs):
+    if any(pair.only_first_right is not None for pair in pairs):
         columns |= {f"Only {side}": count(f"only_{side}_right") for side in ("first", "second")}
     elif any(np.isfinite(pair.df) for pair in pairs):
         columns |= {"t": field("statistic", 3), "df": field("df", 2)}
@@ -106,7 +105,7 @@ def _test_grid(tests: list[JointTest], level: float) -> Grid:
         return f"{'F' if np.isfinite(test.df2) else 'chi-squared'} = {number(test.statistic, 3)}"
 
     def df(test: JointTest) -> str:
-        return f"{test.df1:.0f}" + f", {test.df2:.2f}" * bool(np.isfinite(test.df2))
+        return f"{test.df1:.0f}, {test.df2:.2f}" if np.isfinite(test.df2) else f"{test.df1:.0f}"
 
     columns: Columns = {"Statistic": statistic, "df": df, **PVALUE}
     if any(test.difference is not None for test in tests):
@@ -168,7 +167,7 @@ def _comparison_blocks(result: Comparisons, every: bool) -> Iterator[Block]:
         replace(p, first=with_column(p.first, column), second=with_column(p.second, column))
         for p in result.of_metric
     ]
-    of_tests = 2 * level - 1 if choices.alternative == "equivalence" else level
+    of_tests = result.level_of_tests
     title = Heading(f"{result.heading} difference, first minus second")
     main: list[Block] = [title, _difference_grid(pairs, of_tests)] if pairs else []
     matched = list(_matched_blocks(result.matched, level, of_tests)) if result.matched else []
@@ -224,7 +223,7 @@ def table_blocks(result: Tables, every: bool = False) -> list[Block]:
 
 
 def result_blocks(result: Tables) -> list[Block]:
-    design = Heading("Design"), Facts(result.design.facts())
+    design = Heading("Design"), Facts(design_facts(result.design, result.outcome))
     method = Heading("Method"), Facts(method_facts(result))
     tables = table_blocks(result)
     return [Sentences(answer(result)), *design, *tables, *method, Warnings(result.warnings)]
@@ -238,7 +237,7 @@ def sheets(result: Tables) -> dict[str, pd.DataFrame]:
     frames = {name: frame_of(rows) for name, rows in tables.items() if rows}
     frames[next(iter(frames))] = result.to_frame()
     facts = [("Answer", text) for text in answer(result)]
-    facts += result.design.facts() + method_facts(result)
+    facts += design_facts(result.design, result.outcome) + method_facts(result)
     facts += [("Warning", notice.text) for notice in result.notices]
     facts += result.provenance.facts() if result.provenance else []
     frames["notes"] = pd.DataFrame(facts, columns=["topic", "text"])
@@ -251,7 +250,7 @@ def sheets(result: Tables) -> dict[str, pd.DataFrame]:
 
 def panel_blocks(fit: PanelFit) -> list[Block]:
     facts = {
-        "Metric": describe_metric(fit.metric),
+        "Metric": fit.metric.words().full,
         "Data": f"{counted(fit.subjects, 'subject')}; {fit.diseased:,} diseased and "
         f"{fit.healthy:,} healthy units",
         "Direction": f"a {fit.direction} combined score means disease",

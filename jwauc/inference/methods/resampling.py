@@ -10,12 +10,11 @@ from jax import Array
 
 from jwauc.common.citations import Citations
 from jwauc.common.options import Estimation
-from jwauc.core.estimators.calls import Calls
+from jwauc.core.estimators.calls import called
 from jwauc.core.estimators.estimator import Estimator
 from jwauc.core.kernels.batching import take
 from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.kernels.ranks import Ranks
-from jwauc.core.metrics import Froc, Rate
 from jwauc.core.result import Estimate
 from jwauc.core.sample import Group
 from jwauc.core.status import Status, flag
@@ -51,15 +50,15 @@ def _partners(sides: np.ndarray) -> np.ndarray:
 def _on_one_scale(observed: Observations, ranking: Ranking) -> Observations:
     """With each score as its mid-rank within its marker, as a share, or for a rate as its call."""
     groups = observed.sample.x, observed.sample.y
-    if isinstance(observed.metric, Froc):
+    if observed.metric.needs_marks:
         raise ValueError(
             "The permutation test needs the markers' scores on one scale, which false marks lack. "
             "Leave the method out."
         )
-    if isinstance(observed.metric, Rate):
-        calls = Calls.of(ranking.x, ranking.y, observed.sample, observed.metric)
-        x, y = (called.astype(jnp.int32) for called in calls.called)
-        return replace(observed, x=x, y=y, metric=replace(observed.metric, threshold=1))
+    if observed.metric.needs_threshold:
+        threshold, dtype = observed.metric.threshold, observed.sample.x.dtype
+        x, y = (called(s, threshold, dtype).astype(jnp.int32) for s in (ranking.x, ranking.y))
+        return replace(observed, x=x, y=y, metric=observed.metric.with_threshold(1))
     ranks = jnp.concatenate([ranking.x, ranking.y], axis=1)
     read = jnp.concatenate([g.unit_mass() > 0 for g in groups], axis=1)
     above = Ranks(ranks, ranks, ranks.shape[1]).halves(read.astype(jnp.int32))

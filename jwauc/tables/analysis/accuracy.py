@@ -139,7 +139,9 @@ def accuracy_table(dataset: Dataset, request: EstimateOptions) -> Accuracy:
         fit = engine.fit(curves, metric, request)
         choices = found.choices(request, fit)
         result = found.result(metric, fit, choices, means_of_arms(arms, fit.estimate, choices))
-        results[kind] = replace(result, fixed_readers=with_fixed_readers(arms, fit.estimate, choices))
+        results[kind] = replace(
+            result, fixed_readers=with_fixed_readers(arms, fit.estimate, choices)
+        )
         about = [f"{label.described()} ({metric.words().name})" for label in curves.labels]
         notices += status_notices(fit.estimate.status.tolist(), about, Status.ZERO_VARIANCE)
     notices += direction_notices(curves, fit, range(len(curves.labels)))

@@ -95,7 +95,12 @@ def _settled(found: Analysed, request: CompareRequest, notices: Notices) -> _Set
         role, pairs = pairs_named(arms, request)
         names = list(dict.fromkeys(name for pair in pairs for name in pair))
         questions += order_questions(
-            curves.table, role, names, request.alternative, first=request.first, second=request.second
+            curves.table,
+            role,
+            names,
+            request.alternative,
+            first=request.first,
+            second=request.second,
         )
         fit = engine.fit(curves, found.metric, request, request.estimates_weights)
         used = np.flatnonzero([label.level(role) in names for label in arms.labels])
@@ -193,7 +198,9 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
     averaged = pairing.over == ["reader"] or "finding" in curves.factors
 
     with ThreadPoolExecutor(1) as pool:  # Their programs compile side by side.
-        pending_means = pool.submit(means_of_arms, arms, fit.estimate, choices) if averaged else None
+        pending_means = (
+            pool.submit(means_of_arms, arms, fit.estimate, choices) if averaged else None
+        )
         pending_fixed = pool.submit(_with_fixed_readers, found, settled)
         for tester in testers:
             tester.run()
@@ -216,7 +223,14 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
             pairs.append(pair)
             titles.append(f"{quote(pair.first)} minus {quote(pair.second)}")
             said = {notice.code for notice in notices}
-            more = matched_cautions(curves, fit.estimate, match, point, test=pair.test, random=request.readers == "random")
+            more = matched_cautions(
+                curves,
+                fit.estimate,
+                match,
+                point,
+                test=pair.test,
+                random=request.readers == "random",
+            )
             notices += [notice for notice in more if notice.code not in said]
 
     pairs = _completed(pairs, means)

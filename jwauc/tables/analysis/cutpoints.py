@@ -10,12 +10,12 @@ from jwauc.core.metrics.rates import CELLS
 from jwauc.errors import InputError, Notices, option, quote
 from jwauc.inference.covariance.bootstrap import MOST_KEPT
 from jwauc.inference.cutpoints import choose_again
+from jwauc.inference.interval_kinds import INTERVALS
 from jwauc.tables.analysis import engine
-from jwauc.tables.analysis.doubts.cautions import cautions
-from jwauc.tables.analysis.doubts.notices import data_notices, fit_notices, some
 from jwauc.tables.analysis.analysed import Analysed
 from jwauc.tables.analysis.arrays import to_arrays
-from jwauc.inference.interval_kinds import INTERVALS
+from jwauc.tables.analysis.doubts.cautions import cautions
+from jwauc.tables.analysis.doubts.notices import data_notices, fit_notices, some
 from jwauc.tables.analysis.prepared.curves import Curves
 from jwauc.tables.analysis.prepared.dataset import Dataset
 from jwauc.tables.analysis.prepared.thresholds import Operating

@@ -9,10 +9,10 @@ import numpy as np
 from jwauc.common.options import EstimateOptions
 from jwauc.core.metrics import Rate
 from jwauc.tables.analysis import engine
-from jwauc.tables.analysis.values import means_of_arms, values_of
 from jwauc.tables.analysis.prepared.curves import Curves, Side
 from jwauc.tables.analysis.prepared.thresholds import Operating, are_calls, scores_of
 from jwauc.tables.analysis.results.records import Choices, Mean, Value
+from jwauc.tables.analysis.values import means_of_arms, values_of
 
 _OF_INTERVALS = ("confidence_level", "covariance", "interval", "n_resamples", "seed")
 
@@ -61,7 +61,9 @@ def operating_point(curves: Curves, choices: Choices) -> OperatingPoint:
         fit = engine.fit(curves, metric, options)
         if len(curves.labels) == 1:
             return values_of(curves, fit)[0]
-        return means_of_arms(curves, fit.estimate, replace(choices, interval=fit.interval.method))[0]
+        return means_of_arms(curves, fit.estimate, replace(choices, interval=fit.interval.method))[
+            0
+        ]
 
     return OperatingPoint(rate(Rate("sensitivity")), rate(Rate("specificity")))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,20 +16,18 @@ from jwauc.core.metrics import Froc
 from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.sample import Sample
 from jwauc.errors import InputError
-from jwauc.inference.means import means_of
-from typing import NamedTuple
 from jwauc.inference.covariance.choice import with_covariance
-from jwauc.inference.estimate import estimator_for
-from jwauc.inference.intervals import intervals_of
 from jwauc.inference.interval_kinds import choose_interval, sizes_of
+from jwauc.inference.intervals import intervals_of
+from jwauc.inference.means import means_of
 from jwauc.inference.readers import ReaderModel
 from jwauc.tables.analysis import engine
-from jwauc.tables.analysis.doubts.settling import choose_readers
 from jwauc.tables.analysis.arrays import to_arrays
-from jwauc.tables.analysis.values import reader_model
+from jwauc.tables.analysis.doubts.settling import choose_readers
 from jwauc.tables.analysis.prepared.arms import arms_of
 from jwauc.tables.analysis.prepared.curves import Curves, Side
 from jwauc.tables.analysis.requests import Banding, FrocRequest, RocRequest
+from jwauc.tables.analysis.values import reader_model
 from jwauc.tables.model.roles import FACTORS, Label
 
 

@@ -49,7 +49,9 @@ def values_of(curves: Curves, fit: engine.Fit, metric: Metric | None = None) -> 
         )
         if metric is not None and metric.needs_marks:
             marks = int(np.count_nonzero(healthy.ranks > healthy.ranks[0]))
-            row = replace(row, healthy=marks, reached=not fit.estimate.status[at] & Status.CURVE_ENDS)
+            row = replace(
+                row, healthy=marks, reached=not fit.estimate.status[at] & Status.CURVE_ENDS
+            )
         rows.append(row)
     return rows
 
@@ -75,7 +77,10 @@ def _models(
         yield labels, model
     if stratum.averaged and stratum.levels("reader"):
         read = [at for at, label in enumerate(stratum.labels) if label.reader is not None]
-        yield [stratum.labels[at] for at in read], ReaderModel.of(np.array(read)[:, None], Effects())
+        yield (
+            [stratum.labels[at] for at in read],
+            ReaderModel.of(np.array(read)[:, None], Effects()),
+        )
 
 
 @engine.host_call
@@ -83,7 +88,9 @@ def means_of_arms(
     arms: Labelling, estimate: Estimate, choices: Choices, aim: Aim | None = None
 ) -> list[Mean]:
     """Over readers; then over findings and readers, and over findings for each reader."""
-    diseased, healthy = (np.sum(own, axis=1, dtype=float) for own in influence_of(estimate).present())
+    diseased, healthy = (
+        np.sum(own, axis=1, dtype=float) for own in influence_of(estimate).present()
+    )
     is_rate = estimate.trials is not None
     # `sizes_of` in NumPy, so that a program does not depend on the number of subjects.
     subjects, units = estimate.trials if is_rate else [np.minimum(diseased, healthy)] * 2  # type: ignore[misc]

@@ -6,8 +6,10 @@ specificity is tested against theirs, and that test takes the place of the areas
 
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import itemgetter
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jwauc.common.options import CompareOptions, Effects
@@ -15,16 +17,13 @@ from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.result import Estimate
 from jwauc.core.status import Status
 from jwauc.errors import InputError, Notice, listing, option, quote
-from jwauc.inference.anova import Anova
 from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.matched import at_panel_specificity
+from jwauc.inference.methods.choice import TESTS, named_test
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.arrays import POSITIVE, to_arrays
-from jwauc.inference.methods.choice import TESTS, named_test
-from jwauc.tables.analysis.comparing.rows import difference_row
-import jax
-from operator import itemgetter
 from jwauc.tables.analysis.comparing.pairs import Pair, Pairing
+from jwauc.tables.analysis.comparing.rows import difference_row
 from jwauc.tables.analysis.doubts.cautions import Situation, effective_subjects
 from jwauc.tables.analysis.prepared.curves import Curves, Labelling
 from jwauc.tables.analysis.prepared.thresholds import Operating, are_calls, scores_of, with_calls

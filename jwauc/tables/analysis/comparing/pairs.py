@@ -7,9 +7,9 @@ import numpy as np
 
 from jwauc.common.options import CompareOptions, Effects, Name
 from jwauc.errors import InputError, counted, listing, option, quote
+from jwauc.inference.layouts import Arrangement
 from jwauc.tables.analysis.prepared.arms import algorithms
 from jwauc.tables.analysis.prepared.curves import Labelling
-from jwauc.inference.layouts import Arrangement
 from jwauc.tables.analysis.strata import strata
 from jwauc.tables.model import limits
 from jwauc.tables.model.roles import FACTORS, SOURCES, Label, varying

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from jwauc.core.result import Estimate
+from jwauc.inference.anova import Anova
 from jwauc.inference.hypothesis import Comparison
 from jwauc.inference.joint import FTest
-from jwauc.inference.anova import Anova
 from jwauc.tables.analysis.results.records import Difference, JointTest, Weight, numbers_of
 from jwauc.tables.model.roles import Label
 
@@ -41,10 +41,8 @@ def weight_row(
     first, second = np.where(curves >= 0, estimate.value[curves], np.nan).tolist()
     cov = estimate.cov
     variance = cov[a, a] + cov[b, b] - 2 * cov[a, b] if curves.min() >= 0 else np.nan
-    if abs(variance) <= 1e-18:
-        se = 0.0
-    else:
-        se = math.sqrt(variance) if variance > 0 else np.nan
+    variance = 0.0 if abs(variance) <= 1e-18 else variance
+    se = math.sqrt(variance) if variance >= 0 else np.nan
     gap = first - second
     reach = NormalDist().inv_cdf((1 + level) / 2) * (se or np.nan)
     return Weight(

@@ -205,7 +205,9 @@ class Tester:
             found = engine.weighted(test, self.estimate, pairs, whole.hypothesis)
 
         rows, shared = sides[0] - sides[1], self.pairing.shared(pair).tolist()
-        weights = dict(zip(shared, found.weights, strict=True)) if shared else self._own_weights(pair)
+        weights = (
+            dict(zip(shared, found.weights, strict=True)) if shared else self._own_weights(pair)
+        )
         self._record(pair, found, weights, contrast=np.asarray(found.weights) @ rows)
         self._record_slots(pair, random=False)
         if shared and "time" in self.pairing.over:

@@ -7,6 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from jwauc.core.metrics import Metric
+from jwauc.core.result import Estimate
+from jwauc.errors import Notice, counted, option
 from jwauc.inference.interval_kinds import AdjustedInterval, WaldInterval
 from jwauc.inference.methods.classical import Wald
 from jwauc.inference.methods.corrected import SmallSample
@@ -14,9 +17,6 @@ from jwauc.inference.methods.mcnemar import McNemar
 from jwauc.inference.methods.profile import Profile
 from jwauc.inference.methods.resampling import BootstrapT
 from jwauc.inference.procedure import Procedure
-from jwauc.core.metrics import Metric
-from jwauc.core.result import Estimate
-from jwauc.errors import Notice, counted, option
 from jwauc.inference.small_sample import influence_of
 from jwauc.tables.analysis.prepared.curves import Curves
 

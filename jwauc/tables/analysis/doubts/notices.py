@@ -9,9 +9,8 @@ from jwauc.core.status import Status
 from jwauc.errors import Notice, Notices, counted, option, quote
 from jwauc.tables.analysis.engine import Fit
 from jwauc.tables.analysis.prepared.curves import Curves
-from jwauc.tables.analysis.prepared.curves import Curves
-from jwauc.tables.model.design import StudyDesign
 from jwauc.tables.model.bins import Bins
+from jwauc.tables.model.design import StudyDesign
 from jwauc.tables.model.roles import SOURCES
 
 _FEW_AT_RISK, _SMALL_SHARE = 20, 0.1

@@ -8,14 +8,13 @@ from jax import Array
 
 from jwauc.common.options import Estimation
 from jwauc.core.kernels.ranking import Ranking, with_ranking
-from jwauc.core.metrics import Metric, as_metric, require_weighting
+from jwauc.core.metrics import Metric, as_metric
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.sample import Group, prepare
 from jwauc.core.status import Status
 from jwauc.core.tracing.compiling import compiled
 from jwauc.errors import InputError, Notice, Notices, listing, option
 from jwauc.inference.covariance.choice import with_covariance
-from jwauc.inference.estimate import estimator_for
 from jwauc.inference.intervals import interval
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.panel.result import PanelFit

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jwauc.common.formats import as_json
-from jwauc.core.metrics import Metric, describe_metric
+from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, Notice, Warned, listing, quote, warning_keys
 from jwauc.tables.analysis.panel.units import combined
 

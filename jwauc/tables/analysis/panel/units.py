@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jwauc.errors import InputError, Notices, counted, listing, option, quote, switched_off
-from jwauc.tables.model.roles import OCCASIONS, SOURCES
 from jwauc.tables.model.factor import combine, dense, place_within
+from jwauc.tables.model.roles import OCCASIONS, SOURCES
 from jwauc.tables.model.table import Table
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from jwauc.common.options import Name
 from jwauc.errors import InputError, Notice, listing, option, quote
 from jwauc.tables.analysis.prepared.curves import Labelling
-from jwauc.tables.model.roles import SOURCES, Label
 from jwauc.tables.model.factor import Factor
+from jwauc.tables.model.roles import SOURCES, Label
 
 PANEL = "panel"
 

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from jwauc.errors import InputError, option, quote
 from jwauc.tables.model import limits
 from jwauc.tables.model.bins import Bins
-from jwauc.tables.model.roles import FACTORS, Label
 from jwauc.tables.model.factor import Factor, combine
+from jwauc.tables.model.roles import FACTORS, Label
 from jwauc.tables.model.table import Table
 
 _WORTH_THREADS = 50_000

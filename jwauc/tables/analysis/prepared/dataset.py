@@ -1,19 +1,17 @@
 """A table with the design that it turned out to have."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from jwauc.common.options import Timing
-from jwauc.errors import InputError, counted, listing, option
 from jwauc.tables.analysis.prepared.adjustment import require_strata
 from jwauc.tables.analysis.prepared.classes import require_classes
 from jwauc.tables.analysis.prepared.curves import Curves, to_curves
+from jwauc.tables.model.bins import time_factor
 from jwauc.tables.model.design import StudyDesign
 from jwauc.tables.model.factor import clash, combine
-from jwauc.tables.model.bins import time_factor
 from jwauc.tables.model.roles import FACTORS, SOURCES, Label
 from jwauc.tables.model.table import Table
 
@@ -107,7 +105,9 @@ class Dataset:
         by_time = bool(timing.by_time) or bins is not None
         key = by_time, repr(np.asarray(bins).tolist())
         if key not in self._splits:
-            every = dict(self.table.factors, time=time_factor(self.table, bins) if by_time else None)
+            every = dict(
+                self.table.factors, time=time_factor(self.table, bins) if by_time else None
+            )
             factors: dict = {role: every[role] for role in FACTORS if every.get(role)}
             curves = to_curves(self.table, factors)
             self._splits[key] = curves, describe_design(curves)

@@ -7,8 +7,7 @@ import numpy as np
 
 from jwauc.common.checks import as_written
 from jwauc.common.options import Thresholds
-from jwauc.core.estimators.prevalence import PopulationRate
-from jwauc.core.metrics import Metric, Rate
+from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, counted, listing, option
 from jwauc.inference.cutpoints import chosen, meeting
 from jwauc.tables.analysis.prepared.curves import Curves, Side

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from jwauc.common.options import Alternative, Covariance, Effect, Effects, Thresholds, Ties
+from jwauc.inference.interval_kinds import INTERVALS
+from jwauc.inference.methods.choice import TESTS
+from jwauc.inference.procedure import Procedure
 from jwauc.tables.model.options import Directions
 from jwauc.tables.model.roles import Label, Labelled, OfReader
 
@@ -265,6 +268,11 @@ class Choices:
     def effects(self) -> Effects:
         return Effects(self.readers, self.cases)
 
+    @property
+    def methods(self) -> list[Procedure]:
+        """The kind of interval, and any that was inverted to test a goal."""
+        return [INTERVALS[name] for name in (self.interval, self.test) if name]
+
 
 @dataclass(frozen=True)
 class ComparisonChoices(Choices):
@@ -272,3 +280,7 @@ class ComparisonChoices(Choices):
     margin: float
     compared: str
     """The factor that is compared along."""
+
+    @property
+    def methods(self) -> list[Procedure]:
+        return [INTERVALS[self.interval], TESTS[str(self.test)]]

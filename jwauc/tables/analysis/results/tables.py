@@ -1,24 +1,24 @@
 """The results of analysing a table. They hold numbers; `study` lets them print and plot."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jwauc.common.formats import as_json, percent
-from jwauc.common.options import RESAMPLED, Effects, EstimateOptions
-from jwauc.core.estimators.prevalence import PopulationRate
-from jwauc.core.metrics import Froc, Metric, describe_metric, short_name
+from jwauc.common.formats import as_json
+from jwauc.common.options import EstimateOptions
+from jwauc.core.metrics import Metric
+from jwauc.core.metrics.words import Words, heading
 from jwauc.core.result import Estimate
 from jwauc.errors import InputError, Notice, Warned, warning_keys
-from jwauc.tables.analysis.engine import by_subject, fit, host_call
+from jwauc.inference.layouts import Arrangement
+from jwauc.tables.analysis.arrays import by_subject
+from jwauc.tables.analysis.engine import fit, host_call
 from jwauc.tables.analysis.prepared.curves import Curves, Labelling
-from jwauc.tables.analysis.prepared.dataset import StudyDesign
 from jwauc.tables.analysis.results import records
 from jwauc.tables.analysis.results.provenance import Provenance
 from jwauc.tables.analysis.results.records import (
@@ -28,6 +28,8 @@ from jwauc.tables.analysis.results.records import (
     Mean,
     Value,
 )
+from jwauc.tables.model.design import StudyDesign
+from jwauc.tables.model.outcomes.truth import Truth
 from jwauc.tables.model.roles import Label, Labelled
 
 _OF_BOOTSTRAP = ("ties", "covariance", "n_resamples", "seed")
@@ -38,17 +40,6 @@ def frame_of(records: Sequence[Labelled]) -> pd.DataFrame:
     rows = [vars(record) for record in records]
     names = [k for k in rows[0] if any(not isinstance(row[k], list | None) for row in rows)]
     return pd.DataFrame(rows, columns=names)
-
-
-class LabelTuple(NamedTuple):
-    """A label that can be unpacked, and so keeps these three entries."""
-
-    marker: str | None
-    reader: str | None
-    time: str | None
-
-    def __str__(self) -> str:
-        return Label(**self._asdict()).described()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,11 +59,19 @@ class Tables(Warned):
         raise NotImplementedError
 
     @property
+    def outcome(self) -> Truth:
+        return self.drawn[0].curves.table.outcome
+
+    @property
+    def resampled(self) -> bool:
+        by_method = any(method.resamples for method in self.choices.methods)
+        return by_method or self.choices.covariance == "bootstrap"
+
+    @property
     def method(self) -> dict[str, Any]:
         """The choices behind the numbers, by name."""
         method = asdict(self.choices)
-        resampled = any(method.get(name) in RESAMPLED for name in ("test", "interval"))
-        if method.get("covariance", "bootstrap") != "bootstrap" and not resampled:
+        if not self.resampled:
             del method["n_resamples"], method["seed"]
         return method
 
@@ -144,6 +143,10 @@ class Cutpoints(Tables):
     def drawn(self) -> "Sequence[Result]":
         return [self.auc]
 
+    @property
+    def resampled(self) -> bool:
+        return True
+
     def tables(self) -> dict[str, Sequence[Labelled]]:
         return {"cutpoints": self.cutpoints}
 
@@ -171,31 +174,37 @@ class Result(Tables):
         return [self]
 
     @property
+    def words(self) -> Words:
+        """The metric's, on this kind of study's curve."""
+        return self.metric.words(self.outcome.curve)
+
+    def qualified(self, name: str) -> str:
+        """A name of the metric, after what the study adds to it."""
+        adjusted = ["covariate-adjusted"] if self.curves.table.strata else []
+        return " ".join([*adjusted, *self.outcome.words.qualifiers, name])
+
+    @property
     def measure(self) -> str:
-        """The metric in words, as this kind of study calls it."""
-        table, text = self.curves.table, describe_metric(self.metric)
-        if table.marks and not isinstance(self.metric, Froc):
-            text = text.replace("AUC", "wAFROC area") if "AUC" in text else f"wAFROC {text}"
-        if isinstance(self.metric, PopulationRate):
-            joint = "at" if self.metric.threshold is None else "and"
-            text += f" {joint} a prevalence of {percent(self.choices.prevalence or 0)}"
-        kinds = {"covariate-adjusted": table.strata, "time-dependent": table.followed}
-        return " ".join([*(name for name, has in kinds.items() if has), text])
+        """The metric in full."""
+        return self.qualified(self.words.full)
 
     @property
     def heading(self) -> str:
         """The same for a column or a legend."""
-        table, text = self.curves.table, short_name(self.metric)
-        text = re.sub("w?AUC", "wAFROC", text) if table.marks else text
-        small = text if text[1].isupper() else text[0].lower() + text[1:]
-        return f"Adjusted {small}" if table.strata else text
+        return self._headed(self.words.label)
+
+    @property
+    def short_heading(self) -> str:
+        """Without the metric's point."""
+        return self._headed(self.words.name)
+
+    def _headed(self, name: str) -> str:
+        return f"Adjusted {name}" if self.curves.table.strata else heading(name)
 
     @property
     def classes(self) -> tuple[str, str]:
         """What a row's `diseased` and `healthy` count."""
-        if self.curves.table.marks:
-            return "lesions", "false marks" if isinstance(self.metric, Froc) else "healthy cases"
-        return ("cases", "controls") if self.curves.lost else ("diseased", "healthy")
+        return self.outcome.words.classes
 
     def tables(self) -> dict[str, Sequence[Labelled]]:
         names = ("estimates", "means", "tests", "fixed_readers", "by_rate")
@@ -211,8 +220,9 @@ class Estimates(Result):
 
     Attributes
     ----------
-    labels : list of (marker, reader, time)
-        The order of every array. `estimates` has the same order, and any subgroup and finding.
+    labels : list
+        For each entry of the arrays and of `estimates`, its `marker`, `reader`, `time`, `group`,
+        `finding` and `horizon`.
     value, se, low, high, status : (curves,) arrays
     cov : (curves, curves) array
     means : list
@@ -226,7 +236,8 @@ class Estimates(Result):
     overall, design, method, warnings, warning_codes
     """
 
-    labels: list[LabelTuple]
+    arrangement: Arrangement
+    labels: list[Label]
     value: NDArray[np.float64]
     se: NDArray[np.float64]
     low: NDArray[np.float64]
@@ -244,9 +255,7 @@ class Estimates(Result):
             again = host_call(fit)(self.curves, self.metric, options, reweighted=True)
             fitted = replace(fitted, resamples=again.estimate.resamples)
         own: dict[str, Any] = {"value": self.value, "cov": self.cov}  # A user may replace these.
-        if len(self.arms.levels("reader")) > 1:
-            own["effects"] = Effects(self.choices.readers, self.choices.cases)
-        return replace(fitted, **own, labels=tuple(self.labels))
+        return replace(fitted, **own, labels=self.arrangement)
 
     def to_frame(self) -> pd.DataFrame:
         """The `estimates` as a pandas frame, followed by any `by_rate`."""
@@ -314,6 +323,12 @@ class Comparisons(Result):
     def of_metric(self) -> list[Difference]:
         """The differences in the metric itself, without those of scores against calls."""
         return [pair for pair in self.comparisons if pair.specificity is None]
+
+    @property
+    def level_of_tests(self) -> float:
+        """That of the differences' intervals, which for equivalence match two one-sided tests."""
+        level = self.choices.confidence_level
+        return 2 * level - 1 if self.choices.alternative == "equivalence" else level
 
     @property
     def matched_first(self) -> bool:
