@@ -1,7 +1,7 @@
 """Every kind of confidence interval for a single value, and which is the default and why."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -9,7 +9,7 @@ from jax import Array, lax
 from jwauc.common.checks import require_choice
 from jwauc.common.citations import Citations, Work
 from jwauc.core.matrices import diagonal
-from jwauc.core.result import Estimate, averaged, safe_sqrt
+from jwauc.core.result import Estimate, Scale, averaged, safe_sqrt
 from jwauc.core.special import ratio
 from jwauc.inference import small_sample
 from jwauc.inference.distributions import near_t, normal_quantile, normal_tail
@@ -41,14 +41,13 @@ def _wilson(share: Array, size: Array, quantile: Array) -> Ends:
 
 def sizes_of(estimate: Estimate) -> Array | None:
     """(2, values): a rate's `trials`, and for a wAUC the subjects in its smaller class, twice."""
-    if estimate.trials is not None or estimate.influence is None or estimate.bounds is None:
+    if estimate.trials is not None or estimate.influence is None or estimate.scale is None:
         return estimate.trials
     diseased, healthy, _ = estimate.influence.counts()
     return jnp.stack([jnp.minimum(diseased, healthy)] * 2)
 
 
-@dataclass(frozen=True)
-class Values:
+class Values(NamedTuple):
     """Values in the range of an estimate, with what their intervals rest on."""
 
     value: Array
@@ -67,13 +66,13 @@ class Shares:
     share: Array
     se: Array
     values: Values
-    source: Estimate
+    scale: Scale
 
     def by_trials(self, quantile: Array) -> Ends:
         """Wilson's interval, with a subject of the smaller class worth one binary trial."""
         assert self.values.sizes is not None
         subjects = self.values.sizes[0]
-        size = subjects if self.source.reweighted else jnp.maximum(subjects, 1)
+        size = subjects if self.scale.reweighted else jnp.maximum(subjects, 1)
         return _wilson(self.share, size, quantile)
 
 
@@ -153,13 +152,13 @@ class AdjustedInterval(IntervalKind):
     def ends_with_spread(self, of: Shares, quantile: Array, by_trials: Ends) -> Ends:
         assert of.values.sizes is not None
         subjects, units = of.values.sizes
-        if of.source.trials is not None:
+        if of.scale.trials is not None:
             # The variance has the factor k / (k - 1), so independent units count as themselves.
-            effective = of.share * (1 - of.share) / of.se**2 + (0 if of.source.reweighted else 1)
+            effective = of.share * (1 - of.share) / of.se**2 + (0 if of.scale.reweighted else 1)
             return _wilson(of.share, jnp.minimum(effective, units), quantile)
 
         # The variance at a single point already errs on the large side.
-        t = quantile if of.source.at_point else near_t(quantile, jnp.maximum(subjects - 1, 1))
+        t = quantile if of.scale.at_point else near_t(quantile, jnp.maximum(subjects - 1, 1))
         if of.values.df is not None:
             t = jnp.where(jnp.isinf(of.values.df), t, quantile)
         z = normal_quantile(of.share)

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jwauc.common.checks import real, require_choice
 from jwauc.common.options import Directed, IntervalMethod
-from jwauc.core.result import Estimate, as_vector, keeps_float64, safe_sqrt
+from jwauc.core.result import Estimate, Scale, as_vector, keeps_float64, safe_sqrt
 from jwauc.core.special import ratio
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import like, on_any_mesh
@@ -77,28 +77,29 @@ def aim_at(
     return Aim(goal, alternative, named_interval(method))
 
 
-def _ends(values: Values, source: Estimate, quantile: Array, kind: IntervalKind) -> Ends:
+def _ends(values: Values, scale: Scale | None, quantile: Array, kind: IntervalKind) -> Ends:
     se = jnp.where(values.variance == 0, jnp.nan, safe_sqrt(values.variance))
-    if source.bounds is None:
+    if scale is None:
         return values.value - quantile * se, values.value + quantile * se
-    least, most = source.bounds
-    width = most - least
-    share = jnp.clip((values.value - least) / width, 0, 1)
-    low, high = kind.ends(Shares(share, se / width, values, source), quantile)
+    width = scale.high - scale.low
+    share = jnp.clip(scale.share(values.value), 0, 1)
+    low, high = kind.ends(Shares(share, se / width, values, scale), quantile)
 
     def in_range(end: Array) -> Array:
-        return least + width * jnp.where(values.variance >= 0, jnp.clip(end, 0, 1), jnp.nan)
+        return scale.low + width * jnp.where(values.variance >= 0, jnp.clip(end, 0, 1), jnp.nan)
 
     return in_range(low), in_range(high)
 
 
-def _against(values: Values, source: Estimate, aim: Aim, kind: IntervalKind) -> tuple[Array, Array]:
+def _against(
+    values: Values, scale: Scale | None, aim: Aim, kind: IntervalKind
+) -> tuple[Array, Array]:
     """The quantile at which the interval reaches the goal, so that test and interval agree."""
     value = values.value
     goal = jnp.asarray(aim.goal, value.dtype)
 
     def short(log: Array) -> Array:
-        low, high = _ends(values, source, jnp.exp(log), kind)
+        low, high = _ends(values, scale, jnp.exp(log), kind)
         return jnp.where(value > goal, low - goal, goal - high)
 
     def bisect(short: Callable[[Array], Array], start: Array) -> Array:
@@ -115,7 +116,7 @@ def _against(values: Values, source: Estimate, aim: Aim, kind: IntervalKind) -> 
         fall = -linear(jnp.ones_like(change))
         return -change * ratio(jnp.ones_like(fall), fall)
 
-    log = lax.custom_root(short, like(jnp.zeros_like(value), values, source, goal), bisect, divide)
+    log = lax.custom_root(short, like(jnp.zeros_like(value), values, scale, goal), bisect, divide)
     if values.statistics is not None:
         # The end jumps from one resample to the next, so it has no slope to go by.
         log = lax.stop_gradient(log)
@@ -127,20 +128,20 @@ def _against(values: Values, source: Estimate, aim: Aim, kind: IntervalKind) -> 
 
 def bounded(
     values_for: Callable[[IntervalKind], Values],
-    source: Estimate,
+    scale: Scale | None,
     level: ArrayLike,
     kind: IntervalKind,
     aim: Aim | None = None,
 ) -> Interval:
-    """Intervals for values in the range of `source`, and tests against any goal."""
+    """Intervals for values on a scale, and tests against any goal."""
     values = values_for(kind)
     tail = jnp.broadcast_to((1 - jnp.asarray(level, values.value.dtype)) / 2, values.value.shape)
     tail = jnp.where((tail >= 0) & (tail < 0.5), tail, jnp.nan)
-    low, high = _ends(values, source, t_quantile(tail, values.df), kind)
+    low, high = _ends(values, scale, t_quantile(tail, values.df), kind)
     if aim is None:
         return Interval(low, high, kind.name)
     inverted = aim.kind or kind
-    statistic, pvalue = _against(values_for(inverted), source, aim, inverted)
+    statistic, pvalue = _against(values_for(inverted), scale, aim, inverted)
     return Interval(low, high, kind.name, statistic=statistic, pvalue=pvalue)
 
 
@@ -150,7 +151,7 @@ def intervals_of(
     estimate: Estimate, level: ArrayLike, aim: Aim | None = None, *, kind: IntervalKind
 ) -> Interval:
     """The intervals of an estimate that is `as_vector`."""
-    return bounded(cache(lambda each: each.values(estimate)), estimate, level, kind, aim)
+    return bounded(cache(lambda each: each.values(estimate)), estimate.scale, level, kind, aim)
 
 
 @keeps_float64
@@ -197,7 +198,8 @@ def interval(
     """
     require_level(confidence_level)
     vector = as_vector(estimate)
-    aim = aim_at(goal, alternative, vector.bounds)
+    bounds = vector.scale and (vector.scale.low, vector.scale.high)
+    aim = aim_at(goal, alternative, bounds)
     kind = choose_interval(named_interval(method), vector, has_goal=aim is not None).method
     vector = ready_for(kind, vector, key, n_resamples)
     ends = intervals_of(vector, confidence_level, aim, kind=kind)

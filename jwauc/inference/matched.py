@@ -13,7 +13,7 @@ from jwauc.core.estimators.placement import Placements
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.metrics import Rate
 from jwauc.core.metrics.weighted import Sensitivity
-from jwauc.core.result import Estimate, linear, spread_of
+from jwauc.core.result import Estimate, Scale, linear, spread_of
 from jwauc.core.sample import Sample
 from jwauc.inference.anova import Anova, analyse
 from jwauc.inference.covariance.choice import with_covariance
@@ -63,7 +63,7 @@ def at_panel_specificity(
     rows = jnp.concatenate([at_point[:1] - slope * rejections[1:], hits[1:]]).astype(value.dtype)
     both = linear(joint, rows)
     shift = jnp.repeat(jnp.stack([slope * mean, jnp.zeros_like(mean)]), count)
-    both = replace(both, value=both.value + shift, bounds=point.bounds, at_point=True)
+    both = replace(both, value=both.value + shift, scale=Scale(*point.bounds, at_point=True))
 
     model = ReaderModel.of(np.arange(2 * count).reshape(2, -1), effects)
     diseased, healthy, _ = own.counts()

@@ -54,7 +54,7 @@ def means_of(
     def values(kind: IntervalKind) -> Values:
         return kind.means(estimate, model, plain)
 
-    ends = bounded(values, estimate, level, kind, aim)
+    ends = bounded(values, estimate.scale, level, kind, aim)
     df = values(kind).df
     return Means(
         value=each.value,

@@ -51,11 +51,11 @@ class Known(NamedTuple):
 
     @classmethod
     def of(cls, estimate: Estimate) -> Self:
-        ranged = estimate.bounds is not None
+        scale = estimate.scale
         return cls(
             subjects=estimate.influence is not None,
             uneven=is_uneven(estimate),
-            ranged=ranged,
-            area=ranged and estimate.trials is None and not estimate.at_point,
+            ranged=scale is not None,
+            area=scale is not None and scale.trials is None and not scale.at_point,
             covariance=estimate.covariance,
         )

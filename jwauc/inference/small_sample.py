@@ -45,7 +45,7 @@ def corrected(estimate: Estimate) -> Estimate:
     influence = replace(influence, by_leverage=True)
     varies = diagonal(estimate.cov) > 0
     cov = jnp.where(varies[:, None] & varies[None, :], influence.covariance(), estimate.cov)
-    return replace(estimate, cov=cov, influence=influence, origin=None)
+    return estimate.revised(cov=cov, influence=influence)
 
 
 def bell_mccaffrey(h: Array) -> Array:

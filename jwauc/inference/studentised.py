@@ -89,14 +89,14 @@ def bootstrapped(estimator: Estimator, estimate: Estimate) -> Redraw:
         copies = copies.swapped() if again.swapped else copies
         # A resample has as many subjects as the sample, though fewer that are distinct.
         influence = replace(original, x=copies.x, y=copies.y, spread=influence_of(found).spread)
-        return replace(found, value=found.value - estimate.value, influence=influence, origin=None)
+        return found.revised(value=found.value - estimate.value, influence=influence)
 
     return redraw
 
 
 def with_resamples(estimator: Estimator, estimate: Estimate, key: Array, count: int) -> Estimate:
     """With the values and covariances of bootstrap samples, for the bootstrap-t interval."""
-    if estimate.at_point:
+    if estimate.scale and estimate.scale.at_point:
         raise ValueError(
             "The bootstrap-t interval misses its level at a single point of the ROC curve. Use "
             "the default interval, or a partial AUC."

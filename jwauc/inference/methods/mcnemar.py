@@ -78,7 +78,7 @@ class McNemar(Test):
                 "Method 'mcnemar' is for sensitivity, specificity or accuracy at a threshold, with "
                 "no weights to estimate. Choose such a metric, or leave the method out."
             )
-        if estimate.reweighted:
+        if estimate.scale and estimate.scale.reweighted:
             raise InputError(
                 "McNemar's test counts the study's own subjects, so it takes no "
                 f"{option('prevalence')}. Leave one of them out."

@@ -67,15 +67,14 @@ class ProfilePivot(Pivot):
     def of(cls, estimate: Estimate, sides: Array, test: Pivot) -> Self:
         """For the two means `sides @ value`, with their covariance scaled to that of `test`."""
         means = averaged(estimate, jnp.concatenate([sides, sides[:1] - sides[1:]]))
-        assert means.bounds is not None
-        least, most = means.bounds
-        width = most - least
+        assert means.scale is not None
+        width = means.scale.high - means.scale.low
         variances, of_difference = diagonal(means.cov)[:2], means.cov[2, 2]
         subjects, trials = effective_sizes(means)[:, :2]
         eps = jnp.finfo(means.value.dtype).eps
 
         # Negative weights can take a mean out of the range.
-        shares = (means.value[:2] - least) / width
+        shares = means.scale.share(means.value[:2])
         shares = jnp.where(jnp.abs(shares - 0.5) <= 0.5 + 8 * eps, jnp.clip(shares, 0, 1), jnp.nan)
         flat = (variances == 0) | (shares * (1 - shares) <= 4 * eps)
         se = jnp.sqrt(jnp.where(flat, 1, variances))
@@ -174,7 +173,7 @@ class Profile(SmallSample):
 
     def require_estimate(self, estimate: Estimate, scheme: str) -> None:
         super().require_estimate(estimate, scheme)
-        if estimate.bounds is None or scheme == "unconstrained":
+        if estimate.scale is None or scheme == "unconstrained":
             raise ValueError(
                 "The profile test needs means within a metric's range, which neither a function of "
                 "the values nor unconstrained weights give. Use the method 'small-sample'."

@@ -58,7 +58,7 @@ def _sum(first: Estimate, second: Estimate, shared: bool) -> Estimate:
         hits, rejections = (np.asarray(own.x + own.y) for own in map(influence_of, (first, second)))
         across = hits @ rejections.T
         cov = cov + across + across.T
-    return replace(first, value=first.value + second.value, cov=cov, origin=None)
+    return first.revised(value=first.value + second.value, cov=cov)
 
 
 def _lowest(top: _Proportion, bottom: _Proportion, correlation: float) -> float:

@@ -89,14 +89,13 @@ def _group(curves: Curves, sides: list[Side], at: int, padding: Padding) -> Grou
     place[members] = np.arange(len(members), dtype=np.int32)
     masses = [mass for mass in map(curves.mass_of, sides) if mass is not None]
     width = padding.units[at]
-    return Group(
+    return Group.numbered(
+        subject=_stacked([place[side.subjects] for side in sides], width),
+        subjects=padding.subjects[at],
+        dtype=np.dtype(np.float64),
         observed=_leading(sides, width),
         weight=_stacked(masses, width) if masses else None,
-        subject=_stacked([place[side.subjects] for side in sides], width),
-        shape=(len(sides), width),
-        subjects=padding.subjects[at],
         clustered=padding.clustered[at],
-        dtype=np.dtype(np.float64),
         traits=_traits(curves, sides, width, lost=curves.lost if at else None),
     )
 
@@ -106,9 +105,8 @@ def padded(curves: Curves, padding: Padding, calls: bool = False) -> tuple[Ranks
     size = sum(padding.units) + 2
     x = _stacked([order_of(side, calls) for side in diseased], padding.units[0], pad=size - 1)
     y = _stacked([order_of(side, calls) for side in others], padding.units[1])
-    status: Any = np.zeros(len(curves.labels), np.int32)
     groups = _group(curves, diseased, 0, padding), _group(curves, others, 1, padding)
-    return Ranks(x, y, size), Sample(*groups, status, curves.shared)
+    return Ranks(x, y, size), Sample.of(*groups, shared=curves.shared)
 
 
 def to_arrays(curves: Curves, snug: bool, calls: bool = False) -> tuple[Ranks, Sample]:

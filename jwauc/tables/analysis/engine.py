@@ -89,11 +89,11 @@ def _fit(
     aim: Aim | None,
     options: Estimation,
     asked: IntervalKind | None,
-    reweighted: bool,
+    for_weights: bool,
 ) -> Fit:
     estimator = metric.estimator(ranks, sample, options.ties)
     key = jax.random.key(seed) if options.covariance == "bootstrap" else None
-    estimate = with_covariance(estimator, options, key, reweighted)
+    estimate = with_covariance(estimator, options, key, for_weights)
     if _resamples(asked, aim):
         estimate = with_resamples(estimator, estimate, jax.random.key(seed), options.n_resamples)
     kind = choose_interval(asked, estimate, has_goal=aim is not None).method
@@ -139,19 +139,15 @@ def _in_blocks(fit_of: Callable[[Curves], Fit], curves: Curves, size: int) -> Fi
         # The last block overlaps the one before, so that one program serves them all.
         at = np.arange(size) + min(start, count - size)
         block = fit_of(curves.part(at.tolist()))
-        own = block.estimate
-        trials = None if own.trials is None else own.trials.T
-        fields = own.value, np.diagonal(own.cov), own.status, own.influence, own.shares, trials
-        rows = *fields, block.interval, block.auc
+        rows = block.estimate.rows(), block.interval, block.auc
         if by_curve is None:
             by_curve = jax.tree.map(lambda v: _aligned((count, *v.shape[1:]), v.dtype), rows)
         for whole, part in zip(jax.tree.leaves(by_curve), jax.tree.leaves(rows), strict=True):
             whole[at] = part
-    value, variance, status, influence, shares, trials, ends, auc = by_curve
-    cov = run(_covariance, replace(influence, masses=None), variance, work=influence.x.size)
-    found = {"value": value, "cov": cov, "status": status, "influence": influence, "shares": shares}
-    trials = None if trials is None else trials.T
-    return Fit(replace(own, **found, trials=trials, origin=None), ends, auc)
+    own, ends, auc = by_curve
+    influence = replace(own.influence, masses=None)
+    cov = run(_covariance, influence, own.variance, work=influence.x.size)
+    return Fit(block.estimate.with_rows(own, cov), ends, auc)
 
 
 def _passes(curves: Curves, metric: Metric, covariance: str, padding: Padding) -> int | None:
@@ -171,10 +167,10 @@ def fit(
     curves: Curves,
     metric: Metric,
     options: EstimateOptions,
-    reweighted: bool = False,
+    for_weights: bool = False,
     aim: Aim | None = None,
 ) -> Fit:
-    """With `reweighted`, a bootstrap keeps what optimal weights need."""
+    """With `for_weights`, a bootstrap keeps what optimal weights need."""
     covariance = options.covariance
     if covariance == "unbiased" and curves.shared and curves.lost is None:
         raise InputError(
@@ -207,7 +203,7 @@ def fit(
             work=work,
             options=Estimation(**options.keywords(Estimation)),
             asked=asked,
-            reweighted=reweighted and covariance == "bootstrap",
+            for_weights=for_weights and covariance == "bootstrap",
         )
 
     subjects = padding.subjects[0] if curves.shared else sum(padding.subjects)
@@ -220,9 +216,12 @@ def fit(
 
 def needed_by(estimate: Estimate, *methods: Procedure) -> Estimate:
     """Without the subjects unless a method needs them, so that one program serves any size."""
-    if any(method.needs_subjects for method in methods):
-        return estimate
-    return replace(estimate, influence=None, resamples=None, covariance="given")
+    return estimate if any(method.needs_subjects for method in methods) else estimate.plain()
+
+
+def with_scale(estimate: Estimate, **changes: Any) -> Estimate:
+    assert estimate.scale is not None
+    return replace(estimate, scale=replace(estimate.scale, **changes))
 
 
 def weighted(
@@ -262,6 +261,6 @@ def _joint(estimate: Estimate, rows: Array, calibrated: bool) -> FTest:
 def joint(estimate: Estimate, rows: np.ndarray, asked: Test | None) -> FTest:
     """That every row's combination is zero. Asking for the z test gives the chi-squared one."""
     calibrated = asked != Wald()
-    estimate = replace(estimate, resamples=None) if calibrated else needed_by(estimate, Wald())
+    estimate = replace(estimate, resamples=None) if calibrated else estimate.plain()
     work = 0 if estimate.influence is None else estimate.influence.x.size
     return run(_joint, estimate, rows, work=work, calibrated=calibrated)

@@ -103,7 +103,7 @@ def means_of_arms(
     for stratum in strata(arms):
         members = stratum.members
         sizes = np.stack([subjects[members].min(axis=1), units[members].sum(axis=1)])
-        part = replace(stratum.estimate(needed), trials=sizes if is_rate else None)  # type: ignore[arg-type]
+        part = engine.with_scale(stratum.estimate(needed), trials=sizes if is_rate else None)
         for labels, model in _models(stratum, choices.effects, has_algorithms):
             level = choices.confidence_level
             means = engine.run(means_of, part, sizes, level, aim, model=model, kind=kind)

@@ -136,7 +136,7 @@ def matched_test(
     random = options.readers == "random" and len(match.panel) > 1
     effects = Effects("random" if random else "fixed", "random")
     asked = named_test(options.method)
-    specificity, found = engine.run(
+    mean, found = engine.run(
         at_panel_specificity,
         *to_arrays(_together(curves, match), snug=False, calls=True),
         POSITIVE,
@@ -146,7 +146,7 @@ def matched_test(
         asked=asked.for_readers(effects.readers) if asked and asked.takes_layouts else None,
         has_margin=hypothesis.has_margin,
     )
-    specificity = float(specificity)
+    specificity = float(mean)
     test = jax.tree.map(itemgetter(0), found.differences)
     about, (scores, calls) = match.stratum.about, match.names
     row = Matched(

@@ -20,7 +20,7 @@ from jwauc.tables.analysis.comparing.rows import joint_row
 from jwauc.tables.analysis.comparing.tester import Tester
 from jwauc.tables.analysis.prepared.curves import Labelling
 from jwauc.tables.analysis.results.records import Choices, JointTest, numbers_of
-from jwauc.tables.analysis.strata import picked, strata
+from jwauc.tables.analysis.strata import strata
 from jwauc.tables.model.roles import Label
 
 Cells = dict[str, dict[Label, np.ndarray]]
@@ -55,7 +55,7 @@ class GroupTester:
         """That the mean of its cells is the same in every subgroup."""
         slots, rows, layout = _laid_out(cells)
         used = np.flatnonzero(rows.any(axis=0))
-        part, rows = picked(self.estimate, used), rows[:, used]
+        part, rows = self.estimate.picked(used), rows[:, used]
         asked = TESTS[self.method] if self.method else None
         random = self.choices.readers == "random" and slots[0].reader is not None
         which = f"groups {' and '.join(map(quote, cells))}" if len(cells) == 2 else "all groups"

@@ -80,7 +80,7 @@ class Tester:
             said = "A mean over findings has no exact test, so it has the z test."
             self.notices.add("mean_not_exact", said)
         # No test reads this label, and without it all metrics share their programs.
-        self.estimate = replace(stratum.estimate(whole.estimate), at_point=False)
+        self.estimate = engine.with_scale(stratum.estimate(whole.estimate), at_point=False)
         self.to_curves = stratum.rows(len(whole.curves.labels))
 
         self.differences: list[Difference] = []

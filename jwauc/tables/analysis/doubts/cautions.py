@@ -212,7 +212,9 @@ def cautions(
 
     `known` are the fields of `Situation` that all results share.
     """
-    values, situations = np.asarray(estimate.shares), []
+    assert estimate.scale is not None
+    values = np.nan_to_num(estimate.scale.share(estimate.value))
+    situations = []
     sizes = cache(partial(effective_subjects, estimate))
     for result in results:
         sides = [tuple(side) for side in result if len(side)]
@@ -224,7 +226,7 @@ def cautions(
         rated = max(curves.scale(at) for side in sides for at in side) <= _MOST_RATINGS
         own: dict[str, Any] = {"count": max(map(len, sides)), "rated": rated}
         own["uneven"] = curves.uneven or curves.lost is not None
-        if estimate.reweighted and estimate.trials is not None:
+        if estimate.scale.reweighted and estimate.trials is not None:
             own["trials"] = min(float(estimate.trials[0, at]) for side in sides for at in side)
         situations.append(Situation(value=value, sizes=(x, y), **own | known))
     first: dict[str, Notice] = {}

@@ -10,7 +10,7 @@ from jwauc.common.options import Estimation
 from jwauc.core.kernels.ranking import Ranking, with_ranking
 from jwauc.core.metrics import Metric, as_metric
 from jwauc.core.result import Estimate, as_scalar
-from jwauc.core.sample import Group, prepare
+from jwauc.core.sample import Group, Sample
 from jwauc.core.status import Status
 from jwauc.core.tracing.compiling import compiled
 from jwauc.errors import InputError, Notice, Notices, listing, option
@@ -34,19 +34,16 @@ Taken once, it gives intervals that cover chance in 90 to 93% of samples of pure
 @compiled
 def _clustered(x: Array, y: Array, x_subject: Array, y_subject: Array, metric: Metric) -> Estimate:
     """The exact estimate of flat units, each with its subject's number."""
-    x, y, sample = prepare(x, y)
-    subjects = x.size + y.size
-
-    def indexed(group: Group, ids: Array) -> Group:
-        return replace(group, subject=ids, subjects=subjects, clustered=True, observed=ids >= 0)
-
-    x_group, y_group = indexed(sample.x, x_subject[None]), indexed(sample.y, y_subject[None])
+    x_group, y_group = (
+        Group.numbered(ids[None], x.size + y.size, x.dtype, observed=ids[None] >= 0)
+        for ids in (x_subject, y_subject)
+    )
+    sample = Sample.of(x_group, y_group, shared=True)
 
     def use(ranking: Ranking) -> Estimate:
-        shared = replace(sample, x=x_group, y=y_group, shared=True)
-        return with_covariance(metric.estimator(ranking, shared, "half"), Estimation())
+        return with_covariance(metric.estimator(ranking, sample, "half"), Estimation())
 
-    return as_scalar(with_ranking(use, x, y, None, None, "sort"))
+    return as_scalar(with_ranking(use, x[None], y[None], None, None, "sort"))
 
 
 def _estimate(score: Floats, units: Units, metric: Metric) -> Estimate:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from jwauc.common.curves import ROC, WAFROC, Curve
 from jwauc.common.formats import as_json
 from jwauc.common.options import EstimateOptions
 from jwauc.core.metrics import Metric
@@ -61,6 +62,10 @@ class Tables(Warned):
     @property
     def outcome(self) -> Truth:
         return self.drawn[0].curves.table.outcome
+
+    @property
+    def curve(self) -> Curve:
+        return ROC if self.outcome.one_row_a_read else WAFROC
 
     @property
     def resampled(self) -> bool:
@@ -176,7 +181,7 @@ class Result(Tables):
     @property
     def words(self) -> Words:
         """The metric's, on this kind of study's curve."""
-        return self.metric.words(self.outcome.curve)
+        return self.metric.words(self.curve)
 
     def qualified(self, name: str) -> str:
         """A name of the metric, after what the study adds to it."""
@@ -252,7 +257,7 @@ class Estimates(Result):
         if self.choices.covariance == "bootstrap":
             # Each resample's covariance, which only optimal weights need, was not kept.
             options = EstimateOptions(**{n: getattr(self.choices, n) for n in _OF_BOOTSTRAP})
-            again = host_call(fit)(self.curves, self.metric, options, reweighted=True)
+            again = host_call(fit)(self.curves, self.metric, options, for_weights=True)
             fitted = replace(fitted, resamples=again.estimate.resamples)
         own: dict[str, Any] = {"value": self.value, "cov": self.cov}  # A user may replace these.
         return replace(fitted, **own, labels=self.arrangement)
