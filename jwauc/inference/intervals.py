@@ -198,7 +198,7 @@ def interval(
     """
     require_level(confidence_level)
     vector = as_vector(estimate)
-    bounds = vector.scale and (vector.scale.low, vector.scale.high)
+    bounds = None if vector.scale is None else (vector.scale.low, vector.scale.high)
     aim = aim_at(goal, alternative, bounds)
     kind = choose_interval(named_interval(method), vector, has_goal=aim is not None).method
     vector = ready_for(kind, vector, key, n_resamples)

@@ -82,7 +82,7 @@ def _with_partners(observed: Observations, partner: Array) -> Observations:
             observed=seen,
             weight=both(group.unit_mass()),
             subject=subject,
-            shape=subject.shape,
+            shape=(group.shape[0], 2 * group.shape[1]),
             uniform=False,
             traits=jax.tree.map(both, group.traits),
         )

@@ -106,7 +106,9 @@ def bands_of(curves: Curves, fpr: np.ndarray, request: Banding) -> list[RocBand]
     )
 
     def band(label: Label, points: _Points, at: int, averaged: bool) -> RocBand:
-        columns = {name: np.asarray(column[:, at]) for name, column in points._asdict().items()}
+        columns: dict = {
+            name: np.asarray(column[:, at]) for name, column in points._asdict().items()
+        }
         return RocBand(**label.levels(), **columns, averaged=averaged, fpr=fpr)
 
     bands = [band(label, each, at, averaged=False) for at, label in enumerate(curves.labels)]

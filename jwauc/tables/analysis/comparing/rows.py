@@ -40,7 +40,7 @@ def weight_row(
     a, b = curves
     first, second = np.where(curves >= 0, estimate.value[curves], np.nan).tolist()
     cov = estimate.cov
-    variance = cov[a, a] + cov[b, b] - 2 * cov[a, b] if curves.min() >= 0 else np.nan
+    variance = float(cov[a, a] + cov[b, b] - 2 * cov[a, b]) if curves.min() >= 0 else np.nan
     variance = 0.0 if abs(variance) <= 1e-18 else variance
     se = math.sqrt(variance) if variance >= 0 else np.nan
     gap = first - second

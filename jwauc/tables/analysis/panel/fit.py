@@ -8,7 +8,7 @@ from jax import Array
 
 from jwauc.common.options import Estimation
 from jwauc.core.kernels.ranking import Ranking, with_ranking
-from jwauc.core.metrics import Metric, as_metric
+from jwauc.core.metrics import Weighting, as_metric
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.sample import Group, Sample
 from jwauc.core.status import Status
@@ -32,7 +32,9 @@ Taken once, it gives intervals that cover chance in 90 to 93% of samples of pure
 
 
 @compiled
-def _clustered(x: Array, y: Array, x_subject: Array, y_subject: Array, metric: Metric) -> Estimate:
+def _clustered(
+    x: Array, y: Array, x_subject: Array, y_subject: Array, metric: Weighting
+) -> Estimate:
     """The exact estimate of flat units, each with its subject's number."""
     x_group, y_group = (
         Group.numbered(ids[None], x.size + y.size, x.dtype, observed=ids[None] >= 0)
@@ -46,7 +48,7 @@ def _clustered(x: Array, y: Array, x_subject: Array, y_subject: Array, metric: M
     return as_scalar(with_ranking(use, x[None], y[None], None, None, "sort"))
 
 
-def _estimate(score: Floats, units: Units, metric: Metric) -> Estimate:
+def _estimate(score: Floats, units: Units, metric: Weighting) -> Estimate:
     ill, ids = units.truth, units.subject
     x, y, x_ids, y_ids = jax.device_put([score[ill], score[~ill], ids[ill], ids[~ill]])
     return _clustered(x, y, x_ids, y_ids, metric)
@@ -59,7 +61,7 @@ def _standardised(scores: Floats, coefficients: Floats) -> tuple[Floats, float]:
     return coefficients / spread, float(-score.mean() / spread)
 
 
-def _cross_validated(units: Units, fold: np.ndarray, metric: Metric) -> tuple[Estimate, float]:
+def _cross_validated(units: Units, fold: np.ndarray, metric: Weighting) -> tuple[Estimate, float]:
     """The estimate from held-out scores, and the factor by which the fitting raises its variance.
 
     The folds are pooled, since a narrow band is biased upwards in a sample as small as one fold.

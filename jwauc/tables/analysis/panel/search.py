@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from jwauc.core.matrices import dot
-from jwauc.core.metrics import Metric
+from jwauc.core.metrics import Weighting
 from jwauc.core.smooth.value import smooth_wauc
 from jwauc.core.tracing.compiling import compiled
 from jwauc.inference.estimate import wauc
@@ -34,7 +34,7 @@ def whitening(scores: Floats) -> Floats:
 
 @compiled
 @jax.value_and_grad
-def _loss(direction: Array, data: list[Array], metric: Metric, temperature: Array) -> Array:
+def _loss(direction: Array, data: list[Array], metric: Weighting, temperature: Array) -> Array:
     x, y = (dot(group, direction / jnp.linalg.norm(direction)) for group in data[:2])
     value = smooth_wauc(
         x, y, metric, temperature=temperature, x_mask=data[2], y_mask=data[3], as_given=True
@@ -43,7 +43,7 @@ def _loss(direction: Array, data: list[Array], metric: Metric, temperature: Arra
     return (high - value) / (high - low)
 
 
-def best_coefficients(scores: Floats, truth: NDArray, train: NDArray, metric: Metric) -> Floats:
+def best_coefficients(scores: Floats, truth: NDArray, train: NDArray, metric: Weighting) -> Floats:
     """Coefficients fitted to the rows in `train`. Masks let every fold share one compilation.
 
     The problem is not convex. It is climbed from Fisher's discriminant and from the best single
