@@ -108,7 +108,7 @@ def _calls(result: Tables) -> str:
 
 
 def _measured(result: Result, cite: Citations) -> Lines:
-    metric, curve = result.metric, result.curve
+    metric, curve = result.metric, result.outcome.curve
     name = result.qualified(metric.cited(curve, cite))
     if metric.whole_curve and result.curves.table.plain:
         name = f"area under the ROC curve ({name})"

@@ -68,7 +68,7 @@ def _roc_pictures(result: Result, marked: marks.ByCurve, name: str = "") -> Iter
     drawn, every = Drawn(result), series_of(result)
     roles = [role for role in ("time", *APART) if len(result.arms.levels(role)) > 1]
     only_calls = all(map(drawn.only_calls, every))
-    title = "Operating points" if only_calls else f"{result.curve.name} curves"
+    title = "Operating points" if only_calls else f"{result.outcome.curve.name} curves"
     if not roles or len(every) <= roc.MOST_BANDS:
         on = Canvas(notes=False, shown=False)
         yield title + name, lambda: figure_of(roc.draw(drawn, on, marked))

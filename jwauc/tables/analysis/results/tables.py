@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jwauc.common.curves import ROC, WAFROC, Curve
 from jwauc.common.formats import as_json
 from jwauc.common.options import EstimateOptions
 from jwauc.core.metrics import Metric
@@ -62,10 +61,6 @@ class Tables(Warned):
     @property
     def outcome(self) -> Truth:
         return self.drawn[0].curves.table.outcome
-
-    @property
-    def curve(self) -> Curve:
-        return ROC if self.outcome.one_row_a_read else WAFROC
 
     @property
     def resampled(self) -> bool:
@@ -181,7 +176,7 @@ class Result(Tables):
     @property
     def words(self) -> Words:
         """The metric's, on this kind of study's curve."""
-        return self.metric.words(self.curve)
+        return self.metric.words(self.outcome.curve)
 
     def qualified(self, name: str) -> str:
         """A name of the metric, after what the study adds to it."""
