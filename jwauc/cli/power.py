@@ -54,13 +54,16 @@ def _require(
 
 
 def _design_from(flags: DesignFlags, options: PlanOptions) -> tuple["Design", Effect]:
-    from jwauc.planning.basis import planned_readers
-    from jwauc.planning.sizing import MOST_READERS
+    from jwauc.planning.planner import MOST_READERS
+    from jwauc.planning.request import planned_readers
     from jwauc.simulate import ReaderStudy, RoeMetz
 
-    design, plan = flags.keywords(), options.keywords()
+    design = flags.keywords()
+    plan = options.keywords()
     count = 1 if "goal" in plan else 2
-    needed = ("auc",) * ("rates" not in plan) + ("correlation",) * (count - 1)
+    needed: tuple[str, ...] = () if "rates" in plan else ("auc",)
+    if count == 2:
+        needed += ("correlation",)
     _require(design, needed, "Without a pilot FILE, the design")
     if not plan.keys() & {"power", "diseased", "healthy", "subjects"}:
         raise InputError("Give a target with --power, or a size with --diseased and --healthy.")
@@ -69,7 +72,8 @@ def _design_from(flags: DesignFlags, options: PlanOptions) -> tuple["Design", Ef
             raise InputError(
                 f"--{name} takes the two markers' values, such as 0.85,0.80, or one with --goal."
             )
-    design["modalities"], alone = count, "standalone" in plan
+    design["modalities"] = count
+    alone = "standalone" in plan
     if design.get("units", 1) > 1:
         _require(design, ("cluster_correlation",), "A design with clusters")
     most = max(whole(1, MOST_READERS)("--n-readers", n) for n in plan.get("n_readers", [1]))

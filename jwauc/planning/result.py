@@ -3,17 +3,32 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import pandas as pd
 
 from jwauc.common.blocks import Block, Displayed, Facts, Grid, Heading, Warnings
 from jwauc.common.formats import as_json, number, percent
-from jwauc.common.options import Alternative, Effect, Thresholds, Ties
+from jwauc.common.options import Alternative, Effect, Thresholds
 from jwauc.errors import Notice, Warned, warning_keys
 
 
-@dataclass(frozen=True)
+class CaseCounts(TypedDict):
+    """As in `Size`."""
+
+    diseased: int | None
+    healthy: int | None
+    subjects: int | None
+
+
+def counted(diseased: int, healthy: int, mixed: bool) -> CaseCounts:
+    """With mixed subjects, each of the two numbers is their total."""
+    if mixed:
+        return CaseCounts(diseased=None, healthy=None, subjects=diseased)
+    return CaseCounts(diseased=diseased, healthy=healthy, subjects=diseased + healthy)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Size:
     """A study's size, and the power, standard error and degrees of freedom that it gives.
 
@@ -22,15 +37,15 @@ class Size:
     """
 
     n_readers: int | None
-    diseased: int | None
-    healthy: int | None
-    subjects: int | None
+    diseased: int | None = None
+    healthy: int | None = None
+    subjects: int | None = None
     power: float
-    se: float
-    df: float
+    se: float = math.nan
+    df: float = math.nan
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SimulatedSize(Size):
     """With Monte Carlo errors. `found` is the number that a search was for, with a 95% interval."""
 
@@ -47,10 +62,10 @@ class PlanChoices:
     first: str
     second: str
     readers: Effect
-    alternative: Alternative
-    margin: float
+    alternative: Alternative | None
+    margin: float | None
     confidence_level: float
-    ties: Ties
+    ties: str
     target_power: float | None
     analysis: str | None = None
     replicates: int | None = None
@@ -60,7 +75,8 @@ class PlanChoices:
 
 
 def _shown(size: Size, name: str) -> str:
-    value, reached = getattr(size, name), None not in (size.n_readers, size.subjects)
+    value = getattr(size, name)
+    reached = None not in (size.n_readers, size.subjects)
     if name == "power_mcse":
         return f"{value:.3f}"
     if isinstance(size, SimulatedSize) and name == "found":

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import jwauc
-from jwauc.planning.search import Range, least
+from jwauc.planning.simulated.search import Range, least
 from jwauc.simulate import (
     Compare,
     CustomAnalysis,

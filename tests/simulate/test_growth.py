@@ -70,6 +70,23 @@ def test_a_grown_folder_opens_and_cannot_lose_rows(tmp_path):
         sweep(**SMALL, out=folder)
 
 
+def test_a_folder_of_a_withdrawn_test_opens_whole_and_is_not_extended(tmp_path):
+    folder = shutil.copytree(STORED / "calibrated-v3", tmp_path / "out")
+    result = load(folder)
+    assert result.table.method.tolist() == ["wald", "calibrated"]
+    assert "method=calibrated" in str(result)
+    means = result.replicates().groupby("row").estimate.mean()
+    assert means.to_numpy() == pytest.approx(result.table.estimate, abs=1e-6)
+
+    stored = (folder / "manifest.json").read_bytes()
+    design = ReaderStudy(diseased=12, readers=2)
+    with pytest.raises(jwauc.InputError, match=r"test 'calibrated'.*load still opens.*new folder"):
+        sweep(design, analyses=[Compare(), Compare("optimal")], replicates=9, keep=True, out=folder)
+    with pytest.raises(jwauc.InputError, match=r"small-sample.*not 'calibrated'"):
+        Compare("optimal", method="calibrated")
+    assert (folder / "manifest.json").read_bytes() == stored
+
+
 def followed(key, later):
     scores, time = jax.random.normal(key, (2, 2, 30))
     return scores + later[:, None], jwauc.FollowUp(jnp.exp(time[0]), jnp.ones(30), [0.7, 1.5])

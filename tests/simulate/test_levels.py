@@ -1,4 +1,4 @@
-"""Designs on which the z test or the calibrated test claims too much, and the default does not."""
+"""Designs on which a classical test claims too much, and the default does not."""
 
 import numpy as np
 import pytest
@@ -17,7 +17,7 @@ CASES = {
     "optimal weights": (
         ReaderStudy(readers=5, diseased=30, healthy=300, **SHAPES),
         {"weights": "optimal"},
-        "calibrated",
+        "wald",
     ),
 }
 

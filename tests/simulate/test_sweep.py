@@ -199,8 +199,8 @@ def test_a_stored_version_1_folder_opens_and_extends(tmp_path):
 
 
 def test_an_extension_keeps_the_recorded_method(tmp_path):
-    fresh = run(analyses=Compare(method="calibrated"), replicates=90)
-    run(analyses=Compare(method="calibrated"), out=tmp_path)
+    fresh = run(analyses=Compare(method="small-sample"), replicates=90)
+    run(analyses=Compare(method="small-sample"), out=tmp_path)
     # As if a release whose default was that test had begun the folder.
     manifest = Folder(tmp_path).read()
     del manifest.sweep.analyses[0]["method"]

@@ -1,9 +1,9 @@
 """What every analysis is: a pytree whose level, margin, weights and goal are traced."""
 
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from jwauc.common.settings import Checked, setting
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate
 from jwauc.inference.compare import pairing
+from jwauc.inference.procedure import Procedure
 from jwauc.simulate.described import Described, setting_names
 from jwauc.simulate.designs.base import Design
 from jwauc.simulate.draw import Draw, Outcome, Panel
@@ -49,12 +50,14 @@ class Analysis(Described):
     alternative: Alternative | None = None
     margin: float | None = None
     goal: float | None = None
+    method: str | None = None
+    readers: Effect | None = None
     cases: Effect | None = None
     """None unless it can take the readers and the cases as fixed or as random."""
     numpy: bool = False
     masks: bool = False
 
-    methods: Container[str] | None = None
+    methods: ClassVar[Mapping[str, Procedure]] = {}
     """The tests or intervals that it can be held to, if it has a choice."""
 
     def leaf_names(self) -> Iterable[str]:

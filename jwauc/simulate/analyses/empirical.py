@@ -9,14 +9,12 @@ import numpy as np
 
 from jwauc.common.checks import choice, require_at_most, text
 from jwauc.common.options import (
-    RESAMPLED,
     Confidence,
     Effect,
     Effects,
     Estimation,
     Goal,
     IntervalMethod,
-    Method,
     Testing,
 )
 from jwauc.common.settings import same_as, setting
@@ -25,10 +23,12 @@ from jwauc.core.result import Estimate, as_vector
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.weights import optimal_weights
 from jwauc.errors import InputError
-from jwauc.inference.anova import means_of
-from jwauc.inference.compare import compare, compare_arms, unequal_arms
-from jwauc.inference.intervals import aim_at, choose_interval, intervals_of, sizes_of
-from jwauc.inference.methods import needs_fixed_readers
+from jwauc.inference.compare import compare_markers, unequal_arms
+from jwauc.inference.hypothesis import Hypothesis
+from jwauc.inference.interval_kinds import INTERVALS, choose_interval, named_interval, sizes_of
+from jwauc.inference.intervals import aim_at, intervals_of
+from jwauc.inference.means import means_of
+from jwauc.inference.methods.choice import TESTS, needs_fixed_readers
 from jwauc.inference.readers import ReaderModel
 from jwauc.inference.studentised import ready_for
 from jwauc.simulate.analyses.base import (
@@ -79,7 +79,8 @@ class _Empirical(Estimation, Confidence, Analysis):
 
     @property
     def _resamples(self) -> bool:
-        return self.covariance == "bootstrap" or getattr(self, "method", None) in RESAMPLED
+        asked = self.method is not None and self.methods[self.method].resamples
+        return asked or self.covariance == "bootstrap"
 
     @property
     def passes(self) -> int:
@@ -110,8 +111,7 @@ class _Empirical(Estimation, Confidence, Analysis):
         return super().__call__(draw, metric)
 
     def using(self, method: str | None, readers: Effect) -> Self:
-        stated = getattr(self, "readers", None)
-        return replace(self, method=method, readers=stated or readers)  # type: ignore[call-arg]
+        return replace(self, method=method, readers=self.readers or readers)  # type: ignore[call-arg]
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,12 @@ class Compare(Effects, Testing, Paired, _Empirical):
     readers: Effect | None = setting(None, _EFFECT)  # type: ignore[assignment]
 
     KIND = "compare"
-    methods = get_args(Method)
+    methods = TESTS
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.method is not None:
+            TESTS[self.method].require_margin(self.margin)
 
     def readers_in(self, panel: Panel) -> Effect:
         if self.readers is not None:
@@ -144,13 +149,20 @@ class Compare(Effects, Testing, Paired, _Empirical):
         return _as_drawn(panel, *sides)
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
-        result, options = self._estimate(draw, shared), self.keywords(Testing, Effects, Confidence)
-        options["readers"] = self.readers_in(Panel.of(draw))
-        arms = self._arms(Panel.of(draw))
-        if arms is None:
-            options |= self.keywords(Paired) | {"key": draw.key, "n_resamples": self.n_resamples}
-            return Outcome.of(compare(result, **options))
-        return Outcome.of(compare_arms(result, arms, **options))
+        panel = Panel.of(draw)
+        test = compare_markers(
+            as_vector(self._estimate(draw, shared)),
+            self.first,
+            self.second,
+            weights=self.weights,
+            method=self.method,
+            effects=Effects(self.readers_in(panel), self.cases),
+            hypothesis=Hypothesis.checked(self.alternative, self.margin, self.confidence_level),
+            key=draw.key,
+            n_resamples=self.n_resamples,
+            panel=panel.readers,
+        )
+        return Outcome.of(test)
 
     def _arms(self, panel: Panel) -> np.ndarray | None:
         if self.readers_in(panel) == "fixed":
@@ -167,7 +179,7 @@ class Compare(Effects, Testing, Paired, _Empirical):
         if not isinstance(self.weights, str):
             return mean_over_markers(differences, np.atleast_1d(self.weights))
         targets = mean_over_markers(differences)
-        if self.weights != "equal":
+        if self.estimates_weights:
             for at in np.flatnonzero(np.ptp(differences, axis=1) > 1e-12).tolist():
                 targets[at] = self._at_optimum(truths.designs[at], truths.metric, differences[at])
         return targets
@@ -202,7 +214,7 @@ class Marker(Goal, _Empirical):
     cases: Effect = same_as(Effects, "cases")
 
     KIND = "marker"
-    methods = get_args(IntervalMethod)
+    methods = INTERVALS
 
     def readers_in(self, panel: Panel) -> Effect:
         if self.readers is not None:
@@ -233,19 +245,37 @@ class Marker(Goal, _Empirical):
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         result = as_vector(self._estimate(draw, shared))
-        chosen = self._chosen(Panel.of(draw))
-        model = ReaderModel.of(chosen[None], self.readers_in(Panel.of(draw)), self.cases)
-        level, aim = self.confidence_level, aim_at(self.goal, self.alternative, None)
-        method = choose_interval(self.method, result, aim)
-        result = ready_for(method, result, draw.key, self.n_resamples)
+        panel = Panel.of(draw)
+        chosen = self._chosen(panel)
+        model = ReaderModel.of(chosen[None], Effects(self.readers_in(panel), self.cases))
+        aim = aim_at(self.goal, self.alternative, None)
+        kind = choose_interval(named_interval(self.method), result, has_goal=aim is not None).method
+        result = ready_for(kind, result, draw.key, self.n_resamples)
         if len(chosen) == 1:
-            ends = intervals_of(result, level, aim, method=method)
-            columns = result.value, result.se, ends.low, ends.high, ends.pvalue, result.status
-            return jax.tree.map(lambda v: v[chosen[0]], Outcome(*columns, method))
-        mean = means_of(result, sizes_of(result), level, aim, model=model, method=method)
-        status = model.parts(result, np.ones((1, 1)))[2]
-        columns = mean.value, mean.se, mean.low, mean.high, mean.pvalue, status
-        return jax.tree.map(lambda v: v[0], Outcome(*columns, method))
+            ends = intervals_of(result, self.confidence_level, aim, kind=kind)
+            each = Outcome(
+                estimate=result.value,
+                se=result.se,
+                low=ends.low,
+                high=ends.high,
+                pvalue=ends.pvalue,
+                status=result.status,
+                method=kind.name,
+            )
+            return jax.tree.map(lambda values: values[chosen[0]], each)
+        mean = means_of(
+            result, sizes_of(result), self.confidence_level, aim, model=model, kind=kind
+        )
+        each = Outcome(
+            estimate=mean.value,
+            se=mean.se,
+            low=mean.low,
+            high=mean.high,
+            pvalue=mean.pvalue,
+            status=model.of_each(result).status,
+            method=kind.name,
+        )
+        return jax.tree.map(lambda values: values[0], each)
 
     def target(self, truths: Truths) -> np.ndarray:
         true = truths.values(self.ties)

@@ -79,7 +79,7 @@ def _require_known_methods(stored: Manifest, folder: Path) -> None:
     """Rows can gain replicates only under the test that gave those they have."""
     for at, analysis in enumerate(stored.sweep.analyses):
         kind = ANALYSES.get(str(analysis["kind"]))
-        if kind is None or kind.methods is None:
+        if kind is None or not kind.methods:
             continue
         for form in np.unique(stored.rows["form"][stored.analysis_of_rows == at]):
             method = stored.forms[form].method

@@ -13,8 +13,12 @@ from scipy.special import ndtr, ndtri
 
 Simulate = Callable[[Sequence[int], int], np.ndarray]
 """From sizes and a number of replicates to rejection rates."""
-_ROUGH, _NEAR, _APART = 400, 0.35, 1.2
-"""Replicates in a rough run; how near in probits is near enough; the ratio of the three sizes."""
+_ROUGH = 400
+"""Replicates in a rough run."""
+_NEAR = 0.35
+"""How near in probits is near enough."""
+_APART = 1.2
+"""The ratio of the three sizes."""
 _MOST_RUNS = 8
 
 
@@ -48,7 +52,10 @@ def _probit(rates: np.ndarray, replicates: int) -> np.ndarray:
 
 
 def _neighbourhood(simulate: Simulate, goal: float, size: int, sizes: Range, count: int) -> int:
-    below, above, boost, floor = 0.0, math.inf, 1, min(-2.0, goal - 1)
+    below = 0.0
+    above = math.inf
+    boost = 1
+    floor = min(-2.0, goal - 1)
     for _ in range(_MOST_RUNS):
         (probit,) = _probit(simulate([size], count), count)
         factor = float(np.clip(((goal - floor) / max(probit - floor, 0.1)) ** 2, 1 / 5, 5))
@@ -56,7 +63,9 @@ def _neighbourhood(simulate: Simulate, goal: float, size: int, sizes: Range, cou
             return sizes.nearest(size * factor)
         below, above = (size, above) if probit < goal else (below, size)
         # Power that levels off would be approached in ever smaller steps.
-        guess, boost = size * min(factor**boost, 10), boost + (above == math.inf)
+        guess = size * min(factor**boost, 10)
+        if above == math.inf:
+            boost += 1
         guess = sizes.nearest(guess if below < guess < above else math.sqrt(below * above))
         if guess in (below, above):
             return guess
@@ -70,25 +79,30 @@ class _Line(NamedTuple):
     centre: float
     height: float
     slope: float
-    variances: tuple[float, float]
-    """Of the height and the slope, which are uncorrelated."""
+    height_variance: float
+    slope_variance: float
+    """The two estimates are uncorrelated."""
 
     @classmethod
     def through(cls, sizes: np.ndarray, rates: np.ndarray, replicates: int) -> "_Line":
-        x, y = np.sqrt(sizes), _probit(rates, replicates)
+        x = np.sqrt(sizes)
+        y = _probit(rates, replicates)
         weights = replicates * np.exp(-(y**2)) / (2 * np.pi * ndtr(y) * ndtr(-y))
         centre, height = (np.average(v, weights=weights) for v in (x, y))
         spread = weights @ (x - centre) ** 2
         return cls(
-            centre, height, weights @ ((x - centre) * y) / spread, (1 / weights.sum(), 1 / spread)
+            centre=centre,
+            height=height,
+            slope=weights @ ((x - centre) * y) / spread,
+            height_variance=1 / weights.sum(),
+            slope_variance=1 / spread,
         )
 
     def at(self, root: float) -> tuple[float, float]:
         """With its standard error."""
         gap = root - self.centre
-        return self.height + self.slope * gap, math.sqrt(
-            self.variances[0] + self.variances[1] * gap**2
-        )
+        error = math.sqrt(self.height_variance + self.slope_variance * gap**2)
+        return self.height + self.slope * gap, error
 
     def reaching(self, goal: float) -> float:
         """The root of the size. A line that does not rise gets there at once, or never."""
@@ -99,7 +113,8 @@ class _Line(NamedTuple):
 
 def _answer(line: _Line, goal: float, sizes: Range) -> Found:
     root = line.reaching(goal)
-    reach = 1.96 * line.at(root)[1] / line.slope
+    _, error = line.at(root)
+    reach = 1.96 * error / line.slope
     size, low, high = (sizes.nearest(max(root + r, 0) ** 2, math.ceil) for r in (0, -reach, reach))
     probit, error = line.at(math.sqrt(size))
     density = math.exp(-(probit**2) / 2) / math.sqrt(2 * math.pi)
@@ -107,28 +122,30 @@ def _answer(line: _Line, goal: float, sizes: Range) -> Found:
 
 
 def least(simulate: Simulate, target: float, start: int, sizes: Range, replicates: int) -> Found:
-    goal, best = float(ndtri(target)), 0.0
-    centre = _neighbourhood(simulate, goal, sizes.nearest(start), sizes, min(_ROUGH, replicates))
+    goal = float(ndtri(target))
+    best = 0.0
+    rough = min(_ROUGH, replicates)
+    centre = _neighbourhood(simulate, goal, sizes.nearest(start), sizes, rough)
     for _ in range(_MOST_RUNS):
         ends = min(centre / _APART, centre - sizes.step), max(centre * _APART, centre + sizes.step)
         tried = np.array(sorted({centre, *map(sizes.nearest, ends)}))
         if tried[-1] == sizes.high:
             # The largest studies take longest, so a rough run first shows whether they can do.
-            (rate,) = simulate([sizes.high], count := min(_ROUGH, replicates))
-            if rate + 3 * rate_error(target, count) < target:
-                return Found(None, rate, rate_error(rate, count))
+            (rate,) = simulate([sizes.high], rough)
+            if rate + 3 * rate_error(target, rough) < target:
+                return Found(None, rate, rate_error(rate, rough))
         rates = simulate(tried.tolist(), replicates)
         best = max(best, rates.max())
         if tried[0] == sizes.low and rates[0] >= target:
-            return Found(
-                sizes.low, rates[0], rate_error(rates[0], replicates), sizes.low, sizes.low
-            )
+            error = rate_error(rates[0], replicates)
+            return Found(sizes.low, rates[0], error, low=sizes.low, high=sizes.low)
         line = _Line.through(tried, rates, replicates)
         if len(tried) == 3 and tried[-1] > 1.6 * tried[0]:
             # Small whole numbers are too far apart for one line.
             pair = slice(0, 2) if rates[1] >= target else slice(1, 3)
             line = _Line.through(tried[pair], rates[pair], replicates)
-        if tried[0] <= (size := line.reaching(goal) ** 2) <= tried[-1]:
+        size = line.reaching(goal) ** 2
+        if tried[0] <= size <= tried[-1]:
             return _answer(line, goal, sizes)
         if size > tried[-1] == sizes.high:
             break

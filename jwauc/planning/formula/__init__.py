@@ -1,0 +1,1 @@
+"""Plans by formula, from the parts of a difference's variance."""

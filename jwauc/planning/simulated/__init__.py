@@ -1,0 +1,1 @@
+"""Plans by simulation, from the rejection rates of sweeps."""
