@@ -230,7 +230,7 @@ HARD = [
     Cell(1, 30, 300, metric="sensitivity at a threshold"),
     Cell(1, 50, 50, tilt=0.6),
 ]
-"""Designs on which the z test or the calibrated test is liable to fail. They are also resampled."""
+"""Designs on which the z test is liable to fail. They are also resampled."""
 
 
 def plain_roe_metz() -> Iterator[RoeMetz]:

@@ -10,7 +10,8 @@ from validation_designs import METRICS
 from validation_outcomes import GROUPS, own_warnings
 from validation_runs import RANDOM
 
-import jwauc
+from jwauc.inference.interval_kinds import INTERVALS
+from jwauc.inference.methods.choice import TESTS
 from jwauc.tables.analysis.doubts.cautions import Situation
 
 TARGETS = {"two-sided": (5, 3.5, 6), "one-sided": (2.5, 1.5, 3.5), "interval": (5, 3, 6.5)}
@@ -47,11 +48,17 @@ KNOWN = {
 def warnings_of(row) -> str:
     """The codes that a table would draw whose estimates were the true values."""
     metric, optimal = METRICS[row.metric], row.question.startswith("optimal")
-    healthy = row.effective_diseased if isinstance(metric, jwauc.Rate) else row.effective_healthy
+    healthy = row.effective_diseased if metric.needs_threshold else row.effective_healthy
     question = row.question.split(", ")[-1].replace("optimal weights", "difference")
     sizes = np.array([row.effective_diseased, healthy])
     situation = Situation(
-        *(question, row.method, metric, row.value, tuple(sizes), row.readers),
+        question=question,
+        # No rule reads the method of a joint test, whose F test is neither kind.
+        method=(INTERVALS if question in ("interval", "goal") else TESTS).get(row.method),
+        metric=metric,
+        value=row.value,
+        sizes=tuple(sizes),
+        count=row.readers,
         random=row.question.startswith(RANDOM),
         optimal=optimal,
         rated=row.scores == "5-point",

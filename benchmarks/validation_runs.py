@@ -65,7 +65,7 @@ def analyses_of(cell: Cell) -> dict:
     found = comparisons(f"{prefix}difference", None, usual, "small-sample", **readers)
     found |= comparisons(f"{prefix}margin", None, usual, **readers, **ONE_SIDED)
     if cell.readers > 1 and not cell.groups:
-        found |= comparisons("optimal weights", None, "wald", "calibrated", weights="optimal")
+        found |= comparisons("optimal weights", None, "wald", weights="optimal")
         found |= comparisons("optimal weights, margin", None, weights="optimal", **ONE_SIDED)
     # A predictive value is not as uncertain as its interval says when a design fixes prevalence.
     if cell.metric != "PPV":

@@ -20,6 +20,7 @@ CHOSEN = {
     *((f"jwauc.simulate.{name}", "readers") for name in ("Compare", "Marker")),
     *((f"jwauc.{name}", "cases") for name in ("anova", "compare")),
     *((f"jwauc.{name}", "direction") for name in ("Study", "read")),
+    ("jwauc.anova", "layout"),
 }
 
 

@@ -209,7 +209,8 @@ def test_by_time_and_bins():
     estimates, result = study.estimate(by_time=True), study.compare(by_time=True)
     at_two = frame[(frame.time == 2) & (frame.marker == "B")]
     expected = naive.wauc(*(at_two.score[at_two.truth == t] for t in (1, 0)), jwauc.AUC())
-    assert_allclose(estimates.value[estimates.labels.index(("B", None, "2"))], expected)
+    at = [(label.marker, label.time) for label in estimates.labels].index(("B", "2"))
+    assert_allclose(estimates.value[at], expected)
     differences = [weight.difference for weight in result.weights]
     assert_allclose(result.trends[0].slope, np.polyfit(range(4), differences, 1)[0])
     rows = np.diff(np.c_[np.eye(4), -np.eye(4)], axis=0)

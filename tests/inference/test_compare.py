@@ -225,7 +225,7 @@ def test_an_algorithm_against_a_random_panel():
         ({"margin": 0.1}, "needs the alternative"),
         ({"alternative": "equivalence"}, "margin above zero"),
         ({"confidence_level": 95}, "such as 0.95"),
-        ({"method": "calibrated"}, "influence"),
+        ({"method": "small-sample"}, "influence"),
         ({"cases": "fixed"}, "nothing is random"),
     ],
 )
@@ -255,28 +255,6 @@ def test_far_tails_and_huge_degrees_of_freedom_keep_their_digits(dtype, toleranc
         assert_allclose(distributions.f_tail(dtype(f), dtype(df1), df2), expected, rtol=tolerance)
     t, df = np.meshgrid([8.0, 11.0], [1, 61, 6000.0])
     assert_allclose(distributions.t_tail(dtype(t), dtype(df)), stats.t.sf(t, df), rtol=tolerance)
-
-
-@pytest.mark.slow
-def test_the_calibrated_test_follows_its_formula():
-    x, y, *_ = naive.clustered(6, markers=8, subjects=(15, 25), units=(1, 1))
-    result = jwauc.estimate(x, y)
-    z, t = (jwauc.compare(result, "optimal", method=method) for method in ("wald", "calibrated"))
-
-    wins = (x > y.mT).astype(float)
-    rows = np.subtract(*np.split(scaled_placements(wins), 2))
-    weights = np.asarray(z.weights)
-    rows, weights = rows[weights > 0], weights[weights > 0]
-    inverse = np.linalg.inv(rows @ rows.T)
-    q = inverse - np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()
-    inflated = (weights @ rows) ** 2 / (1 - np.einsum("ri,rs,si->i", rows, q, rows))
-    df = inflated.sum() ** 2 / (inflated[:15].sum() ** 2 / 14 + inflated[15:].sum() ** 2 / 24)
-    strength = (6 * wins.mean() * (1 - wins.mean())) ** 2
-    assert (t.method, t.difference) == ("calibrated", z.difference)
-    assert_allclose(
-        [t.se**2, t.df], [z.se**2 * (inflated.sum() / z.se**2) ** strength, df / strength]
-    )
-    assert_allclose(t.pvalue, 2 * stats.t.sf(abs(t.difference / t.se), t.df))
 
 
 def test_intervals_follow_their_formulas_on_any_scale():

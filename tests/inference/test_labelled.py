@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jwauc
-from jwauc.common.options import Effects
 
 pytestmark = pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")
 
@@ -80,9 +79,8 @@ def test_a_tables_bootstrap_serves_optimal_weights():
 
 def test_a_tables_choice_of_effects_is_inherited():
     values, cov = np.array([0.90, 0.85, 0.80, 0.80, 0.80, 0.77]), np.eye(6) * 0.001
-    labels = tuple((marker, reader, None) for marker in "AB" for reader in "123")
     random, fixed = (
-        jwauc.Estimate(values, cov, labels=labels, effects=Effects(readers, "random"))
+        replace(study_of(2, 3).estimate(readers=readers), value=values, cov=cov)
         for readers in ("random", "fixed")
     )
     by_hand = stats.ttest_rel(values[:3], values[3:]).pvalue
@@ -96,6 +94,43 @@ def test_a_tables_choice_of_effects_is_inherited():
     assert jwauc.compare(random, first=0, second=3).method == "wald"
     with pytest.raises(ValueError, match="one reader more than once"):
         jwauc.compare(random, first=[0, 1, 3], second=5)
+
+
+def with_subgroups(frame, **options):
+    return jwauc.Study(
+        frame.assign(site=np.where(frame.subject % 2, "a", "b")), by="site", **options
+    )
+
+
+@pytest.mark.parametrize("readers", ["random", pytest.param("fixed", marks=pytest.mark.slow)])
+def test_each_subgroup_has_its_own_comparison(readers):
+    study = with_subgroups(jwauc.example("readers").query("reader <= 'R4'"))
+    estimates, expected = study.estimate(readers=readers), study.compare(readers=readers)
+    assert [label.group for label in estimates.labels] == ["a", "b"] * 8
+    found = jwauc.compare(estimates)
+    for name in ("difference", "se", "pvalue"):
+        assert_allclose(getattr(found, name), [getattr(p, name) for p in expected.comparisons])
+
+
+@pytest.mark.slow
+def test_anova_and_lone_markers_by_subgroup():
+    frame = jwauc.example("markers")
+    study = with_subgroups(frame)
+    expected = [pair.pvalue for pair in study.compare(first="A", second="B").comparisons]
+    assert_allclose(
+        jwauc.compare(with_subgroups(frame, where="marker=A,B").estimate()).pvalue, expected
+    )
+    assert jwauc.anova(study.estimate()).differences.pvalue.shape == (2, 3)
+    one = with_subgroups(frame, where="marker=A")
+    assert_allclose(jwauc.compare(one.estimate()).pvalue, one.compare().pvalue)
+
+
+@pytest.mark.slow
+def test_an_algorithm_may_stand_against_every_reader():
+    frame = jwauc.example("readers").query("modality == 'CT' or reader == 'R1'")
+    study = jwauc.Study(frame.assign(reader=frame.reader.where(frame.modality == "CT", "AI")))
+    found = jwauc.compare(study.estimate(), first=range(5), second=[5] * 5)
+    assert_allclose(found.pvalue, study.compare().pvalue)
 
 
 @pytest.mark.parametrize("weights", ["equal", pytest.param("optimal", marks=pytest.mark.slow)])

@@ -7,10 +7,14 @@ from html.parser import HTMLParser
 import pytest
 from matplotlib import pyplot
 
+from jwauc.common.citations import Citations
 from jwauc.core.status import Status
 from jwauc.errors import Notice
-from jwauc.report.methods import paragraph
-from jwauc.report.references import cited_in
+from jwauc.report import methods
+
+
+def paragraph(result, cite=None):
+    return methods.paragraph(result, cite or Citations())
 
 
 class Page(HTMLParser):
@@ -53,8 +57,8 @@ def test_the_page_holds_everything_and_loads_nothing(comparison, labels, tmp_pat
         ({"ties": "strict", "direction": "lower"}, ["no credit", "lower scores"], ["DeLong"]),
         ({"covariance": "jackknife"}, ["jackknife"], ["DeLong", "influence"]),
         ({"weights": "optimal", "test": "wald"}, ["non-negative", "as known", "any reader"], []),
-        ({"weights": "unconstrained", "test": "calibrated"}, ["possibly negative", "t test"], []),
-        ({"weights": "equal", "test": "calibrated"}, ["equal weights"], ["estimation of the"]),
+        ({"weights": "unconstrained", "test": "small-sample"}, ["possibly negative", "t test"], []),
+        ({"weights": "equal", "test": "small-sample"}, ["equal weights"], ["cross-validation"]),
         ({"readers": "random", "test": "hillis"}, ["Hillis", "both treated as"], ["z test"]),
         ({"readers": "random", "cases": "fixed"}, ["these cases only"], ["both treated"]),
         ({"alternative": "greater", "margin": 0.05}, ["than -0.05 (non-inferiority)"], []),
@@ -79,8 +83,9 @@ def test_the_methods_follow_the_options(comparison, options, said, unsaid):
     ],
 )
 def test_the_references_are_those_that_the_methods_cite(comparison, options, authors):
-    text = paragraph(replace(comparison, choices=replace(comparison.choices, **options)))
-    assert [work.split()[0] for work in cited_in(text)] == authors
+    cite = Citations()
+    text = paragraph(replace(comparison, choices=replace(comparison.choices, **options)), cite)
+    assert [work.split()[0] for work in cite.references()] == authors
     assert len(set(re.findall(r"(\w+|et al\.),? \(?((?:19|20)\d\d)\)", text))) == len(authors)
 
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import jwauc
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")]
+pytestmark = pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")
 
 
 @cache
@@ -50,6 +50,7 @@ PROC_METRICS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROC)
 def test_proc_values_covariances_and_paired_tests(reference, name):
     expected, study = load(reference, f"proc_{name}")
@@ -68,6 +69,7 @@ def test_proc_values_covariances_and_paired_tests(reference, name):
         close(numbers, [test["auc_diff"], test["z"], test["p"], *test["ci95"]])
 
 
+@pytest.mark.slow
 def test_proc_bootstrap(reference):
     expected, study = load(reference, "proc_asah")
     result = study.estimate("pauc:0,0.2,area", covariance="bootstrap", n_resamples=8000)
@@ -81,6 +83,7 @@ def test_proc_bootstrap(reference):
         assert_allclose(found.se, test["boot_pauc_spec_0.8_1"]["se"], rtol=0.054)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["caret_psa", "carotid_mra", "roi_simulated"])
 def test_obuchowski_clusters(reference, name):
     expected, study = load(reference, f"obuchowski1997_{name}")
@@ -143,6 +146,7 @@ def without_partial_overlaps(reference, expected, result):
     return jwauc.Estimate(result.value, np.where(partly, theirs, result.cov))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "covariance"), CROSSED + [(n, c) for n in OTHERS for c in ("jackknife", "unbiased")]
 )
@@ -162,6 +166,7 @@ def test_mrmcaov(reference, name, covariance):
         check_anova(found, expected["auc"]["random_readers_fixed_cases"], 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["vandyke", "franken"])
 @pytest.mark.parametrize("key", ["pauc_spec_0.8_1", "sens_at_spec_0.9"])
 def test_mrmcaov_jackknife_of_other_metrics(reference, name, key):
@@ -170,6 +175,7 @@ def test_mrmcaov_jackknife_of_other_metrics(reference, name, key):
     close(result.cov, expected[key]["jackknife"]["cov"]["matrix"], 1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["vandyke", "kundel", "franken"])
 def test_study_labels_the_random_reader_analysis(reference, name):
     expected, study = load(reference, f"mrmcaov_{name}")
@@ -184,6 +190,7 @@ def test_study_labels_the_random_reader_analysis(reference, name):
     assert any("taken as zero" in text for text in result.warnings) == (name == "franken")
 
 
+@pytest.mark.slow
 def test_imrmc_variance_is_the_unbiased_one_on_a_crossed_study(reference):
     _, study = load(reference, "mrmcaov_vandyke")
     theirs = json.loads((reference / "expected" / "imrmc_vandyke.json").read_text())["Ustat"]
@@ -192,6 +199,7 @@ def test_imrmc_variance_is_the_unbiased_one_on_a_crossed_study(reference):
     close([mean.se**2 for mean in result.means], [row["varAUCA"] for row in theirs[:2]], 1e-14)
 
 
+@pytest.mark.slow
 def test_van_dyke_with_fixed_readers(reference):
     study = jwauc.read(reference / "data" / "vandyke.csv")
     equal, optimal = study.compare(readers="fixed"), study.compare(weights="optimal")
@@ -199,3 +207,19 @@ def test_van_dyke_with_fixed_readers(reference):
     close(equal.pvalue, 0.018525, 5e-7)
     assert max(optimal.weights, key=lambda w: w.weight).reader == "4"
     assert optimal.method["test"] == "small-sample"
+
+
+def test_van_dyke_as_in_mrmcaov(reference):
+    expected, study = load(reference, "mrmcaov_vandyke")
+    (theirs,) = expected["auc"]["DeLong"]["random_readers_random_cases"]["test_diffs"]
+    found = study.compare()
+    ours = [found.difference, found.se, found.df, found.pvalue]
+    close(ours, [theirs[key] for key in ("Estimate", "StdErr", "df", "p-value")])
+
+
+def test_carotid_clusters_as_in_obuchowski(reference):
+    expected, study = load(reference, "obuchowski1997_carotid_mra")
+    (theirs,) = expected["pairs"]
+    found = study.compare(first=theirs["A"].removeprefix("r"), method="wald")
+    ours = [found.difference, found.se, found.pvalue]
+    close(ours, [theirs[key] for key in ("signed_diff", "auc.se.AminusB", "p.value")])
