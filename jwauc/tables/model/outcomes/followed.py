@@ -14,7 +14,7 @@ from jwauc.common.outcomes import cases_and_lost
 from jwauc.errors import InputError, counted, option, quote
 from jwauc.tables.model.design import StudyDesign
 from jwauc.tables.model.factor import Factors, Mask, Rows, codes_of, dense
-from jwauc.tables.model.outcomes.truth import Classes, Stated, Truth, Weights, Terms, units_fact
+from jwauc.tables.model.outcomes.truth import Classes, Stated, Terms, Truth, Weights, units_fact
 from jwauc.tables.model.roles import SOURCES, Label
 
 _BLANCHE = Work(

@@ -12,7 +12,7 @@ from jwauc.common.curves import WAFROC
 from jwauc.errors import InputError, counted, option
 from jwauc.tables.model.design import StudyDesign
 from jwauc.tables.model.factor import Factors, Mask, Rows
-from jwauc.tables.model.outcomes.truth import Classes, Truth, Weights, Terms, subjects_fact
+from jwauc.tables.model.outcomes.truth import Classes, Terms, Truth, Weights, subjects_fact
 
 _CHAKRABORTY = Work(
     "Chakraborty and Zhai",

@@ -6,7 +6,7 @@ from jwauc.tables.model.factor import Factor, codes_of
 from jwauc.tables.model.outcomes import Followed
 from jwauc.tables.model.outcomes.truth import Weights
 from jwauc.tables.model.roles import LABELLING
-from jwauc.tables.reading.doubts.agreement import check_agreement
+from jwauc.tables.reading.doubts.agreement import check_agreement, note_changing_truth
 from jwauc.tables.reading.doubts.follow_up import ask_of_entry, ask_of_follow_up, ask_of_visits
 from jwauc.tables.reading.doubts.ids import ask_of_ids, refuse_status_as_subject
 from jwauc.tables.reading.doubts.pairing import ask_of_pairing, ask_of_pooling
@@ -41,4 +41,5 @@ def check_belonging(draft: Draft, standard: Standard, weights: Weights) -> None:
         reads = codes_of(draft.factors, LABELLING)
         check_repeats(draft, reads, standard.diseased)
         for outcome in standard.outcomes.values():
-            check_agreement(frame, draft.factors, reads, outcome, weights, draft.notices)
+            check_agreement(frame, draft.factors, reads, outcome, weights)
+            note_changing_truth(draft, reads, outcome.diseased)

@@ -75,8 +75,8 @@ def _tables(files: list[File], truth: str | None, options: ReadOptions) -> ByFil
         else:
             frame, asked = joined(file, known, notices)
         with within(name):
-            own = {text: _condition(frame, text, frames) for text in shown}
-            own = {given: text for given, text in own.items() if text}
+            reworded = {text: _condition(frame, text, frames) for text in shown}
+            own = {given: text for given, text in reworded.items() if text}
             asked = replace(asked, where=list(own.values()))
             tables[name] = to_table(replace(frame, notices=tuple(notices)), asked, file.options)
         # Where a file hides the ids in a condition, the result of all files hides them too.
@@ -188,7 +188,7 @@ def _check_across(table: Table, names: list[str], file_of: Codes) -> None:
     if table.outcome.one_row_a_read:
         origin = Frame([], [], np.array([f"of {name}" for name in names], object)[file_of])
         reads = codes_of(factors, LABELLING)
-        check_agreement(origin, factors, reads, table.outcome, table.sample_weight, Notices())
+        check_agreement(origin, factors, reads, table.outcome, table.sample_weight)
 
 
 def _compare_ids(

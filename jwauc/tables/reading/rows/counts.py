@@ -33,7 +33,7 @@ def _tabulated(draft: Draft, labels: Sequence[int], share: float = 0.75) -> bool
     frame = draft.frame
     if not 3 <= len(frame) <= _LONGEST:
         return False
-    kinds = np.count_nonzero(~frame.copies(labels))
+    kinds = int(np.count_nonzero(~frame.copies(labels)))
     return (
         kinds <= share * len(frame) and not frame.copies([*labels, draft.roles["truth"][0]]).any()
     )
