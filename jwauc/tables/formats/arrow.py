@@ -1,12 +1,12 @@
 """Parquet and Feather files, trusting no order of categories that the file may have lost."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jwauc.errors import InputError, Notices, option, quote
+from jwauc.errors import InputError, Notice, option, quote
 from jwauc.tables.formats.content import Content, damage_refused
 from jwauc.tables.model import limits
 from jwauc.tables.model.frame import Frame, cell_text, is_number
@@ -35,54 +35,60 @@ def _has_one_order(column: pa.ChunkedArray) -> bool:
     return all(each.equals(lists[-1][: len(each)]) for each in lists)
 
 
-def _follows_the_rows(column: pa.ChunkedArray) -> bool:
-    """Whether the categories are listed as the rows meet them, and their words show no order."""
-    met = column.unique().drop_null()
-    labels = [cell_text(label) for label in met.dictionary.to_pylist()]
-    is_as_met = met.indices.to_pylist() == list(range(len(labels)))
-    return is_as_met and len(labels) > 1 and not words.is_rising(labels)
-
-
-def _content(
-    table: pa.Table, options: ReadOptions, unlisted: Collection[str] = (), relisted: bool = False
-) -> Content:
-    """The file holds no list of the categories of the `unlisted` columns.
-
-    Where they may have been `relisted` as the rows meet them, that order ranks no scores.
-    """
+def _frame(table: pa.Table) -> Frame:
     table.validate(full=True)
     names = [cell_text(name) for name in table.column_names]
-    frame = Frame(names, table.columns, rows=range(1, len(table) + 1))
+    return Frame(names, table.columns, rows=range(1, len(table) + 1))
+
+
+def _relisted_scores(table: pa.Table, options: ReadOptions) -> Iterator[str]:
+    """The scores whose categories are listed as the rows meet them, in words that show no order."""
     ranked = _categorical(table.schema)
-    roles = roles_of(frame, options) if ranked else {}
-    columns = table.columns
-    notices = Notices()
+    roles = roles_of(_frame(table), options) if ranked else {}
     for at, name in enumerate(table.column_names):
-        if name not in ranked:
+        # In one of several files, a column with no role may yet be a score.
+        if ranked.get(name) and roles.get(at, "score") == "score" and _has_one_order(table[at]):
+            met = table[at].unique().drop_null()
+            labels = [cell_text(label) for label in met.dictionary.to_pylist()]
+            is_as_met = met.indices.to_pylist() == list(range(len(labels)))
+            if is_as_met and len(labels) > 1 and not words.is_rising(labels):
+                yield name
+
+
+def _lost_orders(frame: Frame, lost: dict[int, bool], options: ReadOptions) -> Iterator[Notice]:
+    """`lost` has the columns whose order was lost, and whether it ranked their categories."""
+    roles = roles_of(frame, options) if lost else {}
+    for at in filter(roles.__contains__, lost):
+        name = quote(frame.names[at])
+        if roles[at] == "score" and options.score_order:
             continue
-        column = columns[at]
-        role = roles.get(at)
-        is_lost = name in unlisted or not _has_one_order(column)
-        if relisted and ranked[name] and role in ("score", None):
-            is_lost = is_lost or _follows_the_rows(column)
-        if is_lost:
-            columns[at] = column.cast(getattr(column.type, "value_type", column.type))
-        elif not column.type.ordered:
-            cells = column.to_pandas()
-            columns[at] = cells.cat.as_ordered() if ranked[name] else cells
-        if not is_lost or role is None or (role == "score" and options.score_order):
-            continue
-        if role == "score" and ranked[name] and not is_number(columns[at]):
+        if roles[at] == "score" and lost[at] and not is_number(frame.data[at]):
             raise InputError(
-                f"Column {quote(name)} is an ordered categorical, but the file may not have kept "
-                f"its order. List its categories, lowest first, with {option('score_order')}."
+                f"Column {name} is an ordered categorical, but the file may not have kept its "
+                f"order. List its categories, lowest first, with {option('score_order')}."
             )
-        notices.add(
+        yield Notice(
             "category_order_lost",
-            f"Column {quote(name)} was categorical, but the file does not keep the order of its "
+            f"Column {name} was categorical, but the file does not keep the order of its "
             "categories. Its values were taken in their natural order.",
         )
-    return Content(replace(frame, data=columns, notices=tuple(notices)))
+
+
+def _content(table: pa.Table, options: ReadOptions, unlisted: Collection[str] = ()) -> Content:
+    """`unlisted` names the columns whose list of categories the file does not hold."""
+    frame = _frame(table)
+    ranked = _categorical(table.schema)
+    columns = table.columns
+    lost = {}
+    for at, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
+        if name in ranked and (name in unlisted or not _has_one_order(column)):
+            columns[at] = column.cast(getattr(column.type, "value_type", column.type))
+            lost[at] = ranked[name]
+        elif name in ranked and not column.type.ordered:
+            cells = column.to_pandas()
+            columns[at] = cells.cat.as_ordered() if ranked[name] else cells
+    frame = replace(frame, data=columns)
+    return Content(replace(frame, notices=tuple(_lost_orders(frame, lost, options))))
 
 
 def read_parquet(data: bytes, options: ReadOptions) -> Content:
@@ -101,8 +107,9 @@ def read_parquet(data: bytes, options: ReadOptions) -> Content:
         schema = about.schema.to_arrow_schema()
         coded = [f.name for f in schema if f.type == pa.string() and f.name not in unlisted]
         table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=coded).read()
-        is_arrows_own = (about.created_by or "").startswith("parquet-cpp")
-        return _content(table, options, unlisted, relisted=not is_arrows_own)
+        if not (about.created_by or "").startswith("parquet-cpp"):  # Arrow itself keeps the order.
+            unlisted.update(_relisted_scores(table, options))
+        return _content(table, options, unlisted)
 
 
 def read_feather(data: bytes, options: ReadOptions) -> Content:

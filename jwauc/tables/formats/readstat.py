@@ -48,6 +48,8 @@ def _read(data: bytes, options: ReadOptions, program: str, function: str) -> tup
 
 
 def read_stata(data: bytes, options: ReadOptions) -> Content:
+    # An older file does not name its encoding, and the library would guess one.
+    options = replace(options, encoding=options.encoding or "UTF-8")
     content, _ = _read(data, options, "Stata", "read_dta")
     return content
 

@@ -238,7 +238,8 @@ def test_what_a_file_would_hide_is_said(stored):
 
 def test_the_encoding_of_an_old_stata_file_can_be_named(stored):
     data = stored("dta", SIX | {"reader": "Xerny"}, version=12).replace(b"Xerny", b"\xc8erny")
-    assert read(data).factors["reader"].labels == ["Èerny"]
+    with pytest.raises(InputError, match="encoding="):
+        read(data)
     assert read(data, encoding="cp1250").factors["reader"].labels == ["Černy"]
 
 
