@@ -1,14 +1,13 @@
 """The roles of a table's columns, and the factors among them that label a result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 from jwauc.common.options import Name
 from jwauc.common.settings import Flag, Flagged
 from jwauc.errors import quote
 
-R = TypeVar("R")
 ColumnName = Name | Literal[False] | None
 """None finds the column by its usual names, and False takes none."""
 
@@ -151,7 +150,7 @@ class Labelled:
             return repr(name).removesuffix(".0")
         return name
 
-    def levels(self) -> dict[str, str]:
+    def levels(self) -> dict[str, Any]:
         names = {role: self.level(role) for role in FACTORS}
         return {role: name for role, name in names.items() if name is not None}
 
@@ -160,10 +159,6 @@ class Labelled:
 
     def only(self, *roles: str) -> "Label":
         return self.without(*(role for role in FACTORS if role not in roles))
-
-    def row(self, kind: Callable[..., R], numbers: Sequence[object], **more: object) -> R:
-        """A row of results with this label."""
-        return kind(*numbers, **more, **self.levels())
 
     def described(self) -> str:
         named = (f"{role} {quote(name)}" for role, name in self.levels().items())

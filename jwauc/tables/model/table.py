@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jwauc.errors import Notice
-from jwauc.tables.model.factor import Factor, combine, dense, mixed_levels, place_within  # noqa: F401
+from jwauc.tables.model.factor import Factor, Factors, Mask, Rows
 from jwauc.tables.model.options import Direction, Directions
-from jwauc.tables.model.outcomes import Classes, Followed, Marks, Truth
+from jwauc.tables.model.outcomes import Classes, Truth
 
 
 class Checksum(NamedTuple):
@@ -34,8 +34,8 @@ class Table:
     """As given, whatever the direction. NaN is a read that was not made."""
     direction: Directions
     outcome: Truth
-    factors: Mapping[str, Factor]
-    """By role. There is always a subject: the row's number where the source has none."""
+    factors: Factors
+    """There is always a subject: the row's number where the source has none."""
     sample_weight: NDArray[np.float64] | None
     columns: Mapping[str, str]
     """The column or columns that took each role, and those that are "unused", for display."""
@@ -61,22 +61,19 @@ class Table:
     def direction_of(self, marker: str | None) -> Direction:
         return self.direction if isinstance(self.direction, str) else self.direction[marker]
 
-    def take(self, rows: NDArray[np.integer]) -> "Table":
-        arrays = {n: v[rows] for n, v in vars(self).items() if isinstance(v, np.ndarray)}
-        factors = {role: factor.take(rows) for role, factor in self.factors.items()}
-        return replace(self, **arrays, outcome=self.outcome.take(rows), factors=factors)  # type: ignore[arg-type]
+    def take(self, rows: Rows) -> "Table":
+        return replace(
+            self,
+            score=self.score[rows],
+            outcome=self.outcome.take(rows),
+            factors={role: factor.take(rows) for role, factor in self.factors.items()},
+            sample_weight=None if self.sample_weight is None else self.sample_weight[rows],
+            threshold=None if self.threshold is None else self.threshold[rows],
+        )
 
     @property
     def subject(self) -> Factor:
         return self.factors["subject"]
-
-    @property
-    def followed(self) -> Followed | None:
-        return self.outcome if isinstance(self.outcome, Followed) else None
-
-    @property
-    def marks(self) -> Marks | None:
-        return self.outcome if isinstance(self.outcome, Marks) else None
 
     @property
     def strata(self) -> Factor | None:
@@ -96,18 +93,12 @@ class Table:
         each = np.array([self.direction[name] == "higher" for name in marker.labels])
         return np.where(each[marker.codes], 1, -1)
 
-    def unmarked(self) -> NDArray[np.bool_]:
-        """In free-response data, the rows that are no mark."""
-        return ~(self.score * self.signs() > -np.inf)
-
-    def used(self) -> NDArray[np.bool_]:
+    def used(self) -> Mask:
         """The rows that have a score, and a weight above zero."""
         scored = ~np.isnan(self.score)
         return scored if self.sample_weight is None else scored & (self.sample_weight > 0)
 
-    def classes(
-        self, rows: NDArray[np.integer] | None = None, horizon: float | None = None
-    ) -> Classes:
+    def classes(self, rows: Rows | None = None, horizon: float | None = None) -> Classes:
         rows = np.arange(len(self.score)) if rows is None else rows
         weights = None if self.sample_weight is None else self.sample_weight[rows]
         return self.outcome.classes(rows, weights, horizon)

@@ -1,7 +1,7 @@
 """Follow-up, whose cases are those who had the event by a horizon."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -48,11 +48,6 @@ class Followed(Truth):
     def event(self) -> NDArray[np.int8]:
         """0 for censored, 1 for the event and 2 for a competing one."""
         return (_COMPETING - self.diseased - _COMPETING * self.censored).astype(np.int8)
-
-    def at(self, horizon: float) -> "Followed":
-        one = replace(self, horizons=(horizon,))
-        vars(one)["exits"] = self.exits
-        return one
 
     def stated(self) -> dict[str, Stated]:
         endings = "censored", "the event", "a competing event"

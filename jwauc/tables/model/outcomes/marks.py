@@ -41,7 +41,6 @@ class Marks(Truth):
     """The rows that are no mark. They have the lowest score."""
     highest: Mask
     """The row that scores a case with no lesion."""
-    every_mark: bool = False
 
     plain = False
     one_row_a_read = False
@@ -59,17 +58,13 @@ class Marks(Truth):
         return bool(np.any(self.weight[self.diseased] != 1))
 
     def classes(self, rows: Rows, weights: Weights, horizon: float | None = None) -> Classes:
-        if self.every_mark:
-            return Truth.classes(self, rows, weights)
         if self._weighted:
             shares = np.where(self.diseased[rows], self.weight[rows], 1)
             weights = shares if weights is None else shares * weights
         return Classes(self.diseased[rows], self.highest[rows], weights)
 
     def with_every_mark(self) -> "EveryMark":
-        return EveryMark(
-            **{each.name: getattr(self, each.name) for each in fields(self)} | {"every_mark": True}
-        )
+        return EveryMark(**{each.name: getattr(self, each.name) for each in fields(self)})
 
     def remedy(self, lacks_diseased: bool, apart: bool) -> str | None:
         if apart:

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from jwauc.tables.model.factor import clash  # noqa: F401
