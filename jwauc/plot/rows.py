@@ -52,7 +52,7 @@ def _counts(result: Result, places: Iterable[int]) -> tuple[int, int] | None:
         diseased = np.bincount(curves.diseased[at].subjects, minlength=subjects)
         healthy = np.bincount(curves.healthy[at].subjects, minlength=subjects)
         if result.metric.needs_marks:
-            healthy = healthy > 0
+            healthy = np.minimum(healthy, 1)
         occasion = curves.labels[at].without(*SOURCES)
         most[occasion] = np.maximum(most.get(occasion, 0), [diseased, healthy])
     if len({occasion.only("finding", "horizon") for occasion in most}) != 1:
