@@ -86,14 +86,13 @@ def same_as(group: type[Checked], name: str) -> Any:
 
 
 def takes(
-    group: Callable[P, Bundle], *names: str, positional: int = 0
+    group: Callable[P, Bundle], *names: str
 ) -> Callable[[Callable[[First, Bundle], R]], Callable[Concatenate[First, P], R]]:
     """Give a function of a subject and a group of settings each setting as an argument.
 
     The settings of these `names` may be given by position, in this order.
     """
     settings = dict(inspect.signature(group).parameters)
-    names = names or tuple(settings)[:positional]
     by_position = [settings.pop(name).replace(kind=_BY_POSITION) for name in names]
     by_keyword = [each.replace(kind=_BY_KEYWORD) for each in settings.values()]
 

@@ -170,7 +170,7 @@ def _figures(drawn: Drawn, series: Series, every: list[Series]) -> dict[str, Val
     else:
         # The area under one point would be misread beside that of a curve.
         shows_value = not drawn.only_calls(series) or all(map(drawn.only_calls, every))
-    figures = {drawn.result.heading.split(" at ")[0]: drawn.value(series)} if shows_value else {}
+    figures = {drawn.result.short_heading: drawn.value(series)} if shows_value else {}
     if _has_point(drawn, series):
         figures["Sens."], figures["Spec."] = drawn.point(series)
     return figures

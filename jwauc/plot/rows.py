@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jwauc.errors import InputError, option, quote
+from jwauc.errors import InputError, option
 from jwauc.plot.style import joined
 from jwauc.tables.analysis.results.names import level_name, row_name, sides
 from jwauc.tables.analysis.results.records import Difference, JointTest, Mean, Value, Weight
@@ -76,7 +76,7 @@ def _between(result: Result, tests: Iterable[JointTest]) -> list[Row]:
     return [
         Row(joined(title, _stratum(result, test), by=": "), pvalue=test.pvalue)
         for test in tests
-        if " the same in " in test.hypothesis
+        if test.kind == "subgroups"
     ]
 
 
@@ -148,8 +148,7 @@ def _difference_rows(result: Comparisons, detailed: bool) -> list[Row]:
                 rows += [Row(name), *each, pooled]
             else:
                 rows += [*each, pooled]
-        start = " minus ".join(map(quote, names))
-        rows += _between(result, (t for t in result.tests if t.hypothesis.startswith(start)))
+        rows += _between(result, (t for t in result.tests if (t.first, t.second) == names))
     return rows
 
 
