@@ -155,7 +155,7 @@ def power(
         if not file and plan.standalone is not None:
             places = {"first": 0, "second": 1}
             options["standalone"] = places[choice(*places)("--standalone", plan.standalone)]
-        result = planning.power(basis, metric.parsed(), **options)
+        result = planning.power(basis, metric=metric.parsed(), **options)
     if as_json:
         print_json(result.to_dict())
     else:

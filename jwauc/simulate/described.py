@@ -51,12 +51,6 @@ def title(description: Description) -> str:
     return f"{description['kind']}({shown})" if shown else str(description["kind"])
 
 
-@cache
-def setting_names(kind: type) -> tuple[str, ...]:
-    """All but the name, which is only a label."""
-    return tuple(each.name for each in fields(kind) if each.name != "name")
-
-
 class Described(Checked):
     """The base of designs and analyses. The name does not pass through JAX."""
 
@@ -69,13 +63,19 @@ class Described(Checked):
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
 
+    @classmethod
+    @cache
+    def setting_names(cls) -> tuple[str, ...]:
+        """All but the name, which is only a label."""
+        return tuple(each.name for each in fields(cls) if each.name != "name")
+
     def leaf_names(self) -> Iterable[str]:
         """The settings that JAX may trace."""
         raise NotImplementedError
 
     def _flatten(self) -> tuple[list[dict[str, Any]], Fixed]:
         leaves = {name: getattr(self, name) for name in self.leaf_names()}
-        others = [name for name in setting_names(self.__class__) if name not in leaves]
+        others = [name for name in self.setting_names() if name not in leaves]
         return [leaves], tuple((name, getattr(self, name)) for name in others)
 
     @classmethod

@@ -15,7 +15,6 @@ from jwauc.common.checks import whole
 from jwauc.common.waiting import waiting
 from jwauc.core.metrics import AUC, PartialAUC
 from jwauc.errors import InputError
-from jwauc.inference.methods.classical import Wald
 from jwauc.simulate.analyses.base import Analysis
 from jwauc.simulate.analyses.comparators import Binormal, LogisticScore
 from jwauc.simulate.analyses.empirical import Compare
@@ -26,8 +25,8 @@ from jwauc.simulate.sweeps.runner import sweep
 
 _METRICS = {"auc": AUC(), "pauc": PartialAUC(0, 0.6, "area")}
 _ANALYSES: dict[tuple[str, str], Analysis] = {
-    ("equal", "nonparametric"): Compare(method=Wald.name),
-    ("optimal", "nonparametric"): Compare("optimal", method=Wald.name),
+    ("equal", "nonparametric"): Compare(method="wald"),
+    ("optimal", "nonparametric"): Compare("optimal", method="wald"),
     ("equal", "logistic"): LogisticScore(),
     ("equal", "binormal"): Binormal(),
 }

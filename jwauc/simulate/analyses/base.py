@@ -14,7 +14,7 @@ from jwauc.core.metrics import AUC, Metric
 from jwauc.core.result import Estimate
 from jwauc.inference.compare import pairing
 from jwauc.inference.procedure import Procedure
-from jwauc.simulate.described import Described, setting_names
+from jwauc.simulate.described import Described
 from jwauc.simulate.designs.base import Design
 from jwauc.simulate.draw import Draw, Outcome, Panel
 from jwauc.simulate.limits import MOST_ANALYSED_MARKERS, require_analysable
@@ -67,7 +67,7 @@ class Analysis(Described):
         # Whether there is a margin decides the default test.
         if not (isinstance(self.margin, float) and self.margin == 0):
             traced.append("margin")
-        return [name for name in traced if name in setting_names(self.__class__)]
+        return [name for name in traced if name in self.setting_names()]
 
     def __call__(self, draw: Draw, metric: Metric = AUC()) -> Outcome:
         """Analyse one draw, as a sweep does."""

@@ -24,7 +24,6 @@ from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import like, on_any_mesh
 from jwauc.inference.compare import compare
 from jwauc.inference.estimate import wauc
-from jwauc.inference.methods.classical import Wald
 from jwauc.simulate.analyses.base import Analysis, Paired, SharedEstimate, Truths, mean_over_markers
 from jwauc.simulate.draw import Draw, Outcome, is_one_group, markers_of
 from jwauc.simulate.limits import require_analysable
@@ -310,7 +309,7 @@ class LogisticScore(Confidence, Paired, Analysis):
         require_weighting(metric)
         fitted, status = logistic_scores(draw)
         options = self.keywords(Paired, Confidence)
-        result = compare(fitted.estimate(metric, ties=self.ties), method=Wald.name, **options)
+        result = compare(fitted.estimate(metric, ties=self.ties), method="wald", **options)
         used = np.any(self._pairs(len(status)) != 0, axis=0)
         return replace(Outcome.of(result), status=result.status | merged(status, used))
 

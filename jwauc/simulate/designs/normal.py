@@ -6,8 +6,8 @@ array over many designs, whose axes then come first in every result.
 
 import math
 from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, fields, replace
+from functools import cache, cached_property
 from typing import Any, NamedTuple, Self, get_args
 
 import jax
@@ -24,10 +24,10 @@ from jwauc.core.metrics.froc import NEEDS_MARKS
 from jwauc.core.tracing.pytrees import array_library, is_traced
 from jwauc.errors import InputError
 from jwauc.simulate import limits
-from jwauc.simulate.described import Parameter, plain, setting_names
+from jwauc.simulate.described import Parameter, plain
 from jwauc.simulate.designs import ratings
 from jwauc.simulate.designs.base import Design, Numbers, Subjects
-from jwauc.simulate.designs.reals import SHARE, Reals, ranges_of, special
+from jwauc.simulate.designs.reals import SHARE, Reals, special
 from jwauc.simulate.designs.sampler import Crossed, NormalSampler, Serial, sizes_in_runs
 from jwauc.simulate.draw import Draw
 from jwauc.simulate.truth.covariance import Link, covariance
@@ -66,6 +66,13 @@ class NormalDesign(Design):
     thresholds: Numbers | None = setting(None, replace(_MEANS, most=limits.MOST_CATEGORIES - 1))
     name: str | None = setting(None, text)
 
+    @classmethod
+    @cache
+    def _ranges(cls) -> dict[str, Reals]:
+        """The real settings."""
+        checks = {each.name: each.metadata["check"] for each in fields(cls)}
+        return {name: check for name, check in checks.items() if isinstance(check, Reals)}
+
     def __post_init__(self) -> None:
         super().__post_init__()
         for one, other in (("mean", "auc"), ("categories", "thresholds")):
@@ -87,7 +94,7 @@ class NormalDesign(Design):
         for name in ("variance", "healthy_variance", "mean", "auc"):
             self._require_spreadable(name)
         limits.require_scores(self.scores(self.subject_counts))
-        if is_traced([getattr(self, name) for name in ranges_of(self.__class__)]):
+        if is_traced([getattr(self, name) for name in self._ranges()]):
             vars(self)["unchecked"] = True
         else:
             self._require_possible()
@@ -112,7 +119,7 @@ class NormalDesign(Design):
     def _possible(self) -> Any:
         """Whether the real settings would have passed their checks."""
         possible = True
-        for name, allowed in ranges_of(self.__class__).items():
+        for name, allowed in self._ranges().items():
             given = getattr(self, name)
             if given is not None:
                 possible &= allowed.holds(self.vector(given)).all(axis=-1)
@@ -226,15 +233,13 @@ class NormalDesign(Design):
         return x / (x + y)
 
     def columns(self, named: Container[str]) -> Mapping[str, Parameter | None]:
-        own = {name: getattr(self, name) for name in setting_names(self.__class__) if name in named}
+        own = {name: getattr(self, name) for name in self.setting_names() if name in named}
         return own | {"healthy": self.subject_counts.healthy}
 
     # As numbers.
 
     def leaf_names(self) -> Iterable[str]:
-        return [
-            name for name in ranges_of(self.__class__) if name != "missing" or self._has_missing
-        ]
+        return [name for name in self._ranges() if name != "missing" or self._has_missing]
 
     @property
     def _has_missing(self) -> bool:

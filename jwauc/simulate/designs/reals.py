@@ -1,7 +1,7 @@
 """A design's real settings, which JAX may trace."""
 
-from dataclasses import dataclass, fields
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -51,13 +51,6 @@ class Reals:
 
 
 SHARE = Reals(0, 1, closed=True)
-
-
-@cache
-def ranges_of(kind: type) -> dict[str, Reals]:
-    """The real settings of a kind of design."""
-    checks = {each.name: each.metadata["check"] for each in fields(kind)}
-    return {name: check for name, check in checks.items() if isinstance(check, Reals)}
 
 
 def special(library: Any) -> Any:

@@ -84,7 +84,7 @@ def _of_rate(scores: Scores, metric: Metric) -> tuple[Steps, Steps]:
     classes = np.array([[scores.prevalence], [1 - np.array(scores.prevalence)]])
     shares = np.stack([ndtr(-cuts), ndtr(cuts)], axis=-1) * classes
     above, below = np.asarray(metric.cells) @ shares.ravel()
-    adds_above, adds_below = np.reshape(metric.cells, (2, 2, 2))
+    adds_above, adds_below = np.asarray(metric.cells).reshape(2, 2, 2)
     own = (adds_above - above / below * adds_below) * classes / below
     return Steps(cuts[:1], own[0, ::-1]), Steps(cuts[1:], own[1, ::-1])
 

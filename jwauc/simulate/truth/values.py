@@ -42,7 +42,7 @@ def _normal_weights(z: np.ndarray) -> np.ndarray:
 def _of_rate(scores: Scores, metric: Metric) -> Array:
     random = scores.reader_variance is not None
     z = _FEW_SHIFTS if random else np.zeros(1)
-    cells = np.reshape(metric.cells, (2, 2, 2))
+    cells = np.asarray(metric.cells).reshape(2, 2, 2)
     terms = []
     for group, share in enumerate((scores.prevalence, 1 - scores.prevalence)):
         shift = z * jnp.sqrt(scores.reader_variance[group]) if scores.reader_variance else z
