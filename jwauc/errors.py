@@ -133,16 +133,21 @@ def as_flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def _option_of(role: str) -> str:
+    return "by" if role == "group" else role
+
+
 def option(name: str, value: str | None = None) -> str:
     """Spell an option for both Python and the command line."""
-    flag = as_flag(name := "by" if name == "group" else name)
+    name = _option_of(name)
+    flag = as_flag(name)
     if value is None:
         return f"{name}= ({flag})"
     return f'{name}="{value}" ({flag} {shlex.quote(value)})'
 
 
 def switched_off(role: str) -> str:
-    name = "by" if role == "group" else role
+    name = _option_of(role)
     return f"{name}=False ({as_flag(name)} none)"
 
 

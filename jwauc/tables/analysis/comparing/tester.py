@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -140,9 +141,10 @@ class Tester:
         two_sided = self.options.alternative == "two-sided"
         tested = two_sided and self.test.classical and not self.whole.curves.uneven
         sides, level = self.pairing.sides(pair), self.options.confidence_level
+        row = partial(weight_row, estimate=self.estimate, level=level, tested=tested)
         each = [
-            weight_row(self.pairing.slots[at], self.estimate, sides[:, at], float(w), level, tested)
-            for at, w in weights.items()
+            row(self.pairing.slots[at], curves=sides[:, at], weight=float(weight))
+            for at, weight in weights.items()
         ]
         self.differences.append(difference_row(about, *self.pairing.named(pair), found, each))
         self.titles.append(title)

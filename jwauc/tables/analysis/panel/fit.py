@@ -45,7 +45,7 @@ def _clustered(
     def use(ranking: Ranking) -> Estimate:
         return with_covariance(metric.estimator(ranking, sample, "half"), Estimation())
 
-    return as_scalar(with_ranking(use, x[None], y[None], None, None, "sort"))
+    return as_scalar(with_ranking(use, x[None], y[None], None, None, kernel="sort"))
 
 
 def _estimate(score: Floats, units: Units, metric: Weighting) -> Estimate:
