@@ -35,5 +35,5 @@ FORMATS = {
     "imrmc": Format("text.imrmc:read", _DELIMITED, _IMRMC, is_text=True),
     "lrc": Format("text.lrc:read", _ENCODING, _LRC, is_text=True),
     "ordbm": Format("text.ordbm:read", _DELIMITED, is_text=True),
-    "jafroc": Format("workbooks.jafroc:read"),
+    "jafroc": Format("workbooks.sheets:read_jafroc"),
 }

@@ -14,7 +14,6 @@ from jwauc.tables.formats.grid import first_repeat, texts
 from jwauc.tables.formats.header import Header
 from jwauc.tables.formats.text.delimited import as_delimiter
 from jwauc.tables.formats.text.rows import read_cells
-from jwauc.tables.model import limits
 from jwauc.tables.model.factor import Factor, combine
 from jwauc.tables.model.frame import Frame, matches
 from jwauc.tables.model.options import ReadOptions
@@ -141,9 +140,7 @@ def read(data: bytes, options: ReadOptions) -> Content:
     lines = above.count(b"\n")
     commonest = max(",;\t", key=lambda mark: below[:4096].count(mark.encode()))
     delimiter = as_delimiter(options.delimiter) or commonest
-    limits.check_rows(below.count(b"\n"))
     width = 1 + max((line.count(delimiter.encode()) for line in io.BytesIO(below)), default=0)
-    limits.check_columns(width)
     header = Header(_NAMES + [""] * (width - len(_NAMES)), lines + 1, ())
     # The free text is blanked, since it may hold any quote; the rows keep their numbers.
     cells = read_cells(b"\n" * lines + below, delimiter, header)

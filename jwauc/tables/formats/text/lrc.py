@@ -74,7 +74,6 @@ def _readers(first: Line, lines: Iterator[Line]) -> Iterator[str]:
 
 def read(data: bytes, options: ReadOptions) -> Content:
     """Read the scores as numbers, negating those of a modality where small means diseased."""
-    limits.check_rows(data.count(b"\n"))
     trimmed = enumerate((line.decode().strip(SPACES) for line in io.BytesIO(data)), 1)
     # The first line is the title, which may be empty.
     lines = (line for line in trimmed if line[1] and line[0] > 1)

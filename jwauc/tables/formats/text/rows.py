@@ -81,11 +81,10 @@ def _fitted(record: list[str], number: int, delimiter: str, header: Header) -> l
 
 def _rows(data: bytes, delimiter: str, header: Header) -> Iterator[list[str]]:
     width = len(header.names)
-    has_quotes = b'"' in data
     number = 0
     try:
         for number, record in enumerate(_records(data, delimiter, strict=True), 1):
-            if has_quotes and "\n" in "".join(record):
+            if "\n" in "".join(record):
                 _refuse_swallowed_rows(record, number, delimiter, width)
             if number > header.end:
                 yield record if len(record) == width else _fitted(record, number, delimiter, header)

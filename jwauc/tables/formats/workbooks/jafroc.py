@@ -9,7 +9,6 @@ from jwauc.tables.formats.content import Content
 from jwauc.tables.formats.grid import first_repeat, texts
 from jwauc.tables.formats.header import filled
 from jwauc.tables.formats.workbooks.book import Workbook
-from jwauc.tables.formats.workbooks.opening import open_workbook
 from jwauc.tables.model import limits
 from jwauc.tables.model.frame import Frame
 from jwauc.tables.model.options import ReadOptions
@@ -180,11 +179,7 @@ def _note_unread(truth: Frame, reads: list[Read], said_roc: bool, notices: Notic
         notices.add("reads_without_rows", text, f"The first is of {example}.")
 
 
-def read(data: bytes, options: ReadOptions) -> Content:
-    return from_workbook(open_workbook(data), options)
-
-
-def from_workbook(book: Workbook, options: ReadOptions) -> Content:
+def read(book: Workbook, options: ReadOptions) -> Content:
     names = _sheet_names(book)
     if any(len(each) != 1 for each in names):
         raise InputError(

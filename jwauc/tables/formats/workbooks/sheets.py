@@ -1,18 +1,34 @@
 """The sheet of a workbook that holds the study, and the table on it."""
 
+import io
+import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
 
 from jwauc.errors import InputError, Notices, counted, listing, option, quote
-from jwauc.tables.formats.content import Content
+from jwauc.tables.formats.content import Content, damage_refused
 from jwauc.tables.formats.header import Clues, TextRow, filled, find_header, locate
 from jwauc.tables.formats.workbooks import jafroc
-from jwauc.tables.formats.workbooks.book import Sheet, Workbook
-from jwauc.tables.formats.workbooks.opening import open_workbook
+from jwauc.tables.formats.workbooks.book import KIND, Sheet, Workbook
+from jwauc.tables.formats.workbooks.ods import Ods
+from jwauc.tables.formats.workbooks.xlsx import Xlsx
+from jwauc.tables.model import limits
 from jwauc.tables.model.options import ReadOptions
 from jwauc.tables.reading.cells.spelling import is_numeral
 from jwauc.tables.reading.columns.assignment import fold
 from jwauc.tables.reading.usage import roles_of
+
+
+def _opened(data: bytes) -> Workbook:
+    with damage_refused(KIND):
+        if not data.startswith(b"PK"):
+            return Workbook(data)
+        with zipfile.ZipFile(io.BytesIO(data)) as package:
+            limits.check_bytes(sum(member.file_size for member in package.infolist()))
+            damaged = package.testzip()
+            if damaged:
+                raise zipfile.BadZipFile(f"bad checksum of {damaged}")
+            return Ods(data) if "mimetype" in package.namelist() else Xlsx(data)
 
 
 def _shares_names(rows: Sequence[TextRow], header: TextRow, clues: Clues) -> bool:
@@ -76,9 +92,9 @@ def _named(book: Workbook, wanted: str) -> Sheet:
 
 def read(data: bytes, options: ReadOptions) -> Content:
     """The table on the named sheet or on the only sheet that has one, or a JAFROC study."""
-    book = open_workbook(data)
+    book = _opened(data)
     if options.format is None and options.sheet is None and jafroc.recognises(book):
-        return jafroc.from_workbook(book, options)
+        return jafroc.read(book, options)
     clues = Clues(options)
     notices = Notices()
     if options.sheet is not None:
@@ -95,3 +111,7 @@ def read(data: bytes, options: ReadOptions) -> Content:
         roles = roles_of(frame, options)
         sheet.refuse_broken(frame, [at for at, role in roles.items() if role != "score"])
     return Content(replace(frame, notices=(*notices, *header.notices, *frame.notices)))
+
+
+def read_jafroc(data: bytes, options: ReadOptions) -> Content:
+    return jafroc.read(_opened(data), options)
