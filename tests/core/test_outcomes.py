@@ -214,6 +214,16 @@ def test_wafroc_influence_is_the_gradient_in_mass(name):
     np.testing.assert_allclose((found.influence.x + found.influence.y)[0], row, atol=1e-14)
 
 
+def test_a_case_with_lesions_under_only_one_marker_is_one_subject():
+    rng = np.random.default_rng(12)
+    exist = rng.random((2, 30, 1)) < 0.5
+    scores = rng.normal(size=(1, 30, 1)) + exist
+    lesions, marks = np.where(exist, scores, NONE), np.where(exist, NONE, scores)
+    found = jwauc.estimate(lesions, FreeResponse(marks), x_mask=exist)
+    plain = jwauc.estimate(scores, scores, x_mask=exist, y_mask=~exist, shared_subjects=True)
+    np.testing.assert_allclose(found.cov, plain.cov, rtol=1e-5)
+
+
 def froc(mass, lesions, marks, exist, rates):
     cuts = np.unique([*lesions[exist], *marks.ravel()])[:0:-1, None, None]
     found, false = (

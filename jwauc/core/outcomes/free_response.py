@@ -105,4 +105,6 @@ def _wafroc(lesions: Side, marks: Given, weight: Given, xp: Any) -> Sides:
     return Sides(
         replace(lesions, mask=exist, weight=shares),
         replace(lesions, scores=marks.max(axis=2, keepdims=True), mask=count == 0),
+        # With its own lesions under each marker, a case may be diseased under only some.
+        shared=len(exist) > 1,
     )
