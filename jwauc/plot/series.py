@@ -17,9 +17,9 @@ from jwauc.tables.analysis.results.records import Mean, Value
 from jwauc.tables.analysis.results.tables import Comparisons, Result
 from jwauc.tables.analysis.roc import RocBand, bands_of, roc_bands
 from jwauc.tables.analysis.values import means_of_arms
+from jwauc.tables.model.factor import Factor
 from jwauc.tables.model.options import Names
 from jwauc.tables.model.roles import SOURCES, Label
-from jwauc.tables.model.table import Factor
 from jwauc.tables.reading.columns.assignment import as_texts
 
 Only = dict[str, Names]

@@ -9,7 +9,7 @@ from jwauc.errors import InputError, Notices, option
 from jwauc.tables.model.factor import Factor, count_combinations, dense, mixed_levels
 from jwauc.tables.model.frame import Column
 from jwauc.tables.model.options import ReadOptions
-from jwauc.tables.model.roles import LABELLING, SOURCES
+from jwauc.tables.model.roles import LABELLING, OF_CASE, SOURCES
 from jwauc.tables.reading.cells.labels import as_codes, crossed, rank_numbers, to_factor, with_gaps
 from jwauc.tables.reading.cells.matching import is_missing
 from jwauc.tables.reading.cells.numeric import to_numbers
@@ -19,7 +19,7 @@ from jwauc.tables.reading.columns.wide import Pattern
 from jwauc.tables.reading.doubts.slips import ask_of_panels, ask_of_slips
 from jwauc.tables.reading.draft import Draft
 
-_ADOPTED = ("time", *SOURCES, "finding", "unit")
+_ADOPTED = ("time", *SOURCES, *(role for role in OF_CASE if role != "time"), "unit")
 """Times come first, so that what only changes with the visit is not taken for a marker."""
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from jwauc.errors import listing, option, quote, switched_off
-from jwauc.tables.model.roles import SOURCES
+from jwauc.tables.model.roles import OF_CASE, SOURCES
 from jwauc.tables.reading.columns.assignment import stem, words_of
 from jwauc.tables.reading.columns.identifiers import named_like_ids, names_people
 from jwauc.tables.reading.doubts.ids import INDEPENDENT
@@ -17,8 +17,8 @@ _OF_TESTS = re.compile(r"(?:sequence|technique|system|network|architecture|appro
 def _division(draft: Draft) -> str | None:
     """A role across which one subject would have several rows."""
     several = [role for role, factor in draft.factors.items() if len(factor.levels) > 1]
-    for role in (*SOURCES, "finding"):
-        if role in several:
+    for role in (*SOURCES, *OF_CASE):
+        if role in several and role != "time":
             return role
     # The date of each subject's one examination has many levels, and a visit has few, or is even.
     if "time" in several:

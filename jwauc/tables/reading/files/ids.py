@@ -30,8 +30,7 @@ from jwauc.tables.reading.factors import to_levels
 MOST_NAMED = 500
 """Ids in one message."""
 _BY_NAME = ("subject", "truth", "follow_up", "event", "unit", "time", *SOURCES)
-_IF_GIVEN = ("score", "group", "finding", "adjust", "sample_weight", "threshold_column")
-"""A column is not taken for ids if it has one of the first roles, or was given one of these."""
+"""A column is not taken for ids if its name gives it one of these roles, or the user any role."""
 
 
 class File(NamedTuple):
@@ -116,8 +115,8 @@ def _id_column(file: File, others: Sequence[File]) -> int | None:
         return roles["subject"][0]
     spare = unused(frame.names, roles)
     taken = likely(frame.names, spare, "score")
-    for role in _IF_GIVEN:
-        for name in as_texts(file.options.roles()[role]):
+    for given in file.options.roles().values():
+        for name in as_texts(given):
             taken += positions_of(frame.names, name)
     spare = [at for at in spare if at not in taken]
     for at, column in frame.readable(identifiers.named_like_ids(frame.names, spare)):

@@ -7,6 +7,7 @@ import numpy as np
 from jwauc.errors import InputError, Notices, counted, listing, option, within
 from jwauc.tables.model.factor import Factor, Rows, combine, dissenting
 from jwauc.tables.model.frame import Column, texts
+from jwauc.tables.model.roles import OF_CASE
 from jwauc.tables.reading.cells.truth import as_statuses
 from jwauc.tables.reading.columns.assignment import as_texts, fold, positions_of, suggests
 from jwauc.tables.reading.factors import to_levels
@@ -50,7 +51,7 @@ def _subject_key(scores: File, truth: File) -> Key:
 
 def _role_as_key(column: Column, scores: File) -> str | None:
     given = scores.options.roles()
-    for role in ("finding", "time", "unit"):
+    for role in (*reversed(OF_CASE), "unit"):
         named = fold(column.name) in map(fold, as_texts(given[role]))
         if named or (suggests(column.name, role) and not is_binary(column)):
             return role
