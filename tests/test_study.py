@@ -11,7 +11,7 @@ from scipy import stats
 
 import jwauc
 from jwauc import InputError, Study
-from jwauc.core.metrics.text import metric_text, parse_metric
+from jwauc.core.metrics.text import parse_metric
 from jwauc.tables.analysis import engine
 
 pytestmark = pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")
@@ -257,7 +257,7 @@ def test_bad_options_are_input_errors(readers, options, message):
     "text", ["auc", "pauc:0,0.2", "pauc-sens:0.8,1,area", "spec:0.9", "beta:2,8"]
 )
 def test_metric_text_reads_back(text):
-    assert metric_text(parse_metric(text)) == text
+    assert parse_metric(text).text == text
 
 
 def test_a_bootstrap_records_its_size_and_follows_its_seed():

@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.core.mistakes import require_markers_first, require_scores
-from jwauc.core.narrowing import Narrowing, centred, for_jax, ranked, rounded  # noqa: F401 OLD
+from jwauc.core.narrowing import Narrowing, for_jax
 from jwauc.core.sides import Given, Side, Sides, checked_mask
 from jwauc.core.tracing.pytrees import array_library, is_traced, on_host
 
@@ -119,8 +119,3 @@ def two_classes(given: Arrays, narrow: Narrowing) -> Sides:
         if x.mask is None and y.mask is None:
             require_scores(x.scores, y.scores)
     return for_jax(Sides(x, y, shared=bool(given.shared_subjects)), narrow)
-
-
-def intake(x, y, x_mask, y_mask, sample_weight=None, narrow=ranked, trusted=False):  # OLD
-    s = two_classes(Arrays(x, y, x_mask, y_mask, sample_weight, as_given=trusted), narrow)
-    return [s.x.scores, s.y.scores, s.x.mask, s.y.mask, s.x.weight, s.y.weight]

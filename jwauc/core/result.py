@@ -11,10 +11,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jwauc.common.options import Effects
 from jwauc.core.influence import Influence
 from jwauc.core.matrices import diagonal, dot
-from jwauc.core.special import ratio
 from jwauc.core.status import NO_VALUE, NO_VARIANCE, Status, flag, has, merged
 from jwauc.core.tracing.compiling import compiled, step
 from jwauc.core.tracing.meshes import on_any_mesh
@@ -23,7 +21,6 @@ from jwauc.core.tracing.pytrees import as_array, dropped, is_traced, pytree, sta
 P = ParamSpec("P")
 R = TypeVar("R")
 _OF_VARIANCE = Status.ZERO_VARIANCE | Status.NEGATIVE_VARIANCE
-Labels = tuple[tuple[str | None, str | None, str | None], ...]  # OLD
 
 
 @pytree
@@ -63,7 +60,6 @@ class Rows(NamedTuple):
     status: Array
     influence: Influence | None
     trials: Array | None
-    shares: Array | None  # OLD
 
 
 @pytree
@@ -98,8 +94,6 @@ class Estimate:
     """How a table arranges the values."""
     origin: tuple[Array, Array] | None = dropped()
     """The value and the covariance that the other fields were found with."""
-    shares: Array | None = None  # OLD
-    effects: Effects | None = static(None)  # OLD
 
     def __post_init__(self) -> None:
         # `dataclasses.replace` passes on every field, and only `origin` tells which are new.
@@ -137,9 +131,7 @@ class Estimate:
 
     def rows(self) -> Rows:
         trials = None if self.trials is None else self.trials.T
-        return Rows(
-            self.value, self.cov.diagonal(), self.status, self.influence, trials, self.shares
-        )
+        return Rows(self.value, self.cov.diagonal(), self.status, self.influence, trials)
 
     def with_rows(self, rows: Rows, cov: Array, resamples: Resamples | None = None) -> Self:
         """An estimate of the same kind, for other markers."""
@@ -152,7 +144,6 @@ class Estimate:
             scale=self.scale and replace(self.scale, trials=trials),
             resamples=resamples,
             observations=None,
-            shares=rows.shares,  # OLD
         )
 
     def picked(self, at: np.ndarray) -> Self:
@@ -163,25 +154,6 @@ class Estimate:
         rows = jax.tree.map(lambda each: each[chosen], self.rows())
         resamples = self.resamples and self.resamples.picked(at)
         return self.with_rows(rows, self.cov[np.ix_(at, at)], resamples)
-
-    # OLD
-    bounds = property(lambda self: self.scale and (self.scale.low, self.scale.high))
-    at_point = property(lambda self: bool(self.scale and self.scale.at_point))
-    reweighted = property(lambda self: bool(self.scale and self.scale.reweighted))
-
-
-def _old_init(self, *args, _new=Estimate.__init__, **given):  # OLD
-    if "bounds" in given:
-        given["scale"] = Scale(*given.pop("bounds"))
-    for name in ("at_point", "trials"):
-        if name in given:
-            value = given.pop(name)
-            given["scale"] = given["scale"] and replace(given["scale"], **{name: value})
-    _new(self, *args, **given)
-
-
-_old_init.__wrapped__ = Estimate.__init__
-Estimate.__init__ = _old_init
 
 
 def _as_slice(at: np.ndarray) -> slice | np.ndarray:
@@ -239,7 +211,7 @@ def as_vector(estimate: Estimate) -> Estimate:
     if not isinstance(estimate, Estimate):
         raise TypeError(f"Expected the result of jwauc.estimate, not {type(estimate).__name__}.")
     value, cov, status = _vectors(*map(as_array, (estimate.value, estimate.cov, estimate.status)))
-    return estimate.revised(value=value, cov=cov, status=status, labels=None, effects=None)
+    return estimate.revised(value=value, cov=cov, status=status, labels=None)
 
 
 def as_scalar(estimate: Estimate) -> Estimate:
@@ -293,8 +265,6 @@ def linear(estimate: Estimate, *matrices: Array) -> Estimate:
     value = _combined(estimate.value, sizes, *matrices)
     status = flag_values(value, merged(estimate.status[None, :] & ~_OF_VARIANCE.value, sizes != 0))
     influence = estimate.influence and estimate.influence.mixed(matrix, sizes)
-    shares = estimate.shares  # OLD
-    shares = None if shares is None else ratio(dot(sizes, shares), jnp.sum(sizes, axis=1))  # OLD
 
     eps = float(jnp.finfo(estimate.cov.dtype).eps)
     if by_influence and influence and influence.spread is not None:
@@ -317,7 +287,6 @@ def linear(estimate: Estimate, *matrices: Array) -> Estimate:
         influence=influence,
         covariance=estimate.covariance,
         resamples=resamples,
-        shares=shares,  # OLD
     )
 
 
@@ -357,7 +326,7 @@ def delta(estimate: Estimate, h: Callable[[Array], ArrayLike]) -> Estimate:
     result = _delta(as_vector(estimate), h=h, shape=jnp.shape(estimate.value))
     if result.value.size != len(estimate.labels or ()):
         return result
-    return replace(result, labels=estimate.labels, effects=estimate.effects)
+    return replace(result, labels=estimate.labels)
 
 
 @on_any_mesh

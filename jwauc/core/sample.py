@@ -237,11 +237,3 @@ class Prepared(NamedTuple):
     x: Array
     y: Array
     sample: Sample
-
-
-def prepare(x, y, x_mask=None, y_mask=None, wx=None, wy=None):  # OLD
-    sides = __import__("importlib").import_module("jwauc.core.sides")
-    return sides.Sides(sides.Side(x, x_mask, wx), sides.Side(y, y_mask, wy)).prepared()
-
-
-SampleWeight = tuple  # OLD

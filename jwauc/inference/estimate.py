@@ -31,10 +31,6 @@ from jwauc.inference.covariance.choice import require_standard_errors, with_cova
 R = TypeVar("R")
 
 
-def estimator_for(ranking: Ranking, sample: Sample, metric: Metric, ties: Ties) -> Estimator:  # OLD
-    return metric.estimator(ranking, sample, ties)
-
-
 @pytree
 class Observations:
     """Prepared scores and what is measured on them, for the tests that resample."""

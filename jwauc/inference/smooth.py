@@ -1,7 +1,5 @@
 """The differentiable weighted AUC with its covariance."""
 
-from dataclasses import replace  # OLD
-
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -24,7 +22,6 @@ def _smooth_estimate(
     sides: Sides, metric: Weighting, temperature: Array | None, *, kernel: SmoothKernel
 ) -> Estimate:
     result = with_covariance(Blurred.of(sides, metric, temperature, kernel), Estimation())
-    result = replace(result, shares=None)  # OLD
     return as_scalar(result) if sides.flat else result
 
 

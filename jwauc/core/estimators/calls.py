@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -68,12 +67,6 @@ class Calls(Estimator):
     called: Both
     cells: Array
     """What a TP, an FN, an FP and a TN add to the numerator and to the denominator: (2, 4)."""
-
-    @classmethod
-    def of(cls, x: Array, y: Array, sample: Sample, rate: Any) -> Any:  # OLD
-        from jwauc.core.kernels.ranks import Ranks
-
-        return rate._uncensored(Ranks(x, y), sample, "half")  # noqa: SLF001
 
     def _masses(self, row: int) -> Both:
         """What each unit adds to the numerator (row 0) or the denominator."""

@@ -15,12 +15,6 @@ _Z = 1.959964
 _MOST_TRIALS = 1e12
 
 
-def __getattr__(name: str) -> object:  # OLD
-    if name != "PopulationRate":
-        raise AttributeError(name)
-    return __import__("importlib").import_module("jwauc.core.metrics.rates").PopulationRate
-
-
 def _within_classes(masses: Array) -> Array:
     """From the masses of TP, FN, FP and TN on the first axis, each one's share of its class."""
     tp, fn, fp, tn = masses

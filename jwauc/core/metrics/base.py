@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterable
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -229,9 +229,6 @@ class Metric:
     def points(self) -> list[tuple[float, float]]:
         """The shares of its weight that lie at single rates, each with its rate."""
         return []
-
-    def parts(self) -> list[tuple[Number, Any]]:  # OLD
-        return [(1.0, self)]
 
 
 class Weighting(Metric):

@@ -98,6 +98,3 @@ class Froc(Metric):
 
     def how_estimated(self, curve: Curve, cite: Citations) -> str:
         return "interpolated linearly on the empirical FROC curve"
-
-    def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:  # OLD
-        raise ValueError(NEEDS_MARKS)

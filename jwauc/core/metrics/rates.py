@@ -14,7 +14,7 @@ from jwauc.common.citations import Citations
 from jwauc.common.curves import ROC, Curve
 from jwauc.common.formats import percent
 from jwauc.common.options import Ties
-from jwauc.core.estimators.calls import Calls, called, for_calls, places
+from jwauc.core.estimators.calls import Calls, called, for_calls
 from jwauc.core.estimators.prevalence import PopulationCalls
 from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.metrics.base import Metric, Weighting
@@ -34,7 +34,6 @@ CELLS = {
 }
 """What a true positive, false negative, false positive and true negative add above and below."""
 _ABBREVIATED = {"ppv": "PPV", "npv": "NPV", "f1": "F1"}
-NAMES = {kind: _ABBREVIATED.get(kind, kind) for kind in CELLS}  # OLD
 
 
 @dataclass(frozen=True)
@@ -133,9 +132,6 @@ class Rate(Metric):
 
     def how_estimated(self, curve: Curve, cite: Citations) -> str:
         return "counted from the calls"
-
-    def places(self, markers: int) -> np.ndarray:  # OLD
-        return places(self.threshold, markers)
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,6 @@ from collections.abc import Sequence
 
 from jwauc.core.metrics.base import KINDS, Metric
 from jwauc.core.metrics.forms import Form
-from jwauc.core.metrics.rates import NAMES as RATE_NAMES  # noqa: F401  OLD
-from jwauc.core.metrics.rates import PopulationRate, Rate  # OLD
-from jwauc.core.metrics.words import heading  # OLD
 from jwauc.errors import InputError, option, quote
 
 _WITH_NUMBERS = re.compile(r"\b([a-z][a-z-]*):([\d.e-]+(?:,\d[\d.e-]*)?)")
@@ -123,18 +120,3 @@ def respelled(stored: str) -> str:
         return form.written(found[2].split(","))
 
     return _WITH_NUMBERS.sub(respell, stored)
-
-
-# OLD
-
-
-def metric_text(metric: Metric) -> str:
-    return metric.text
-
-
-def short_name(metric: Metric) -> str:
-    return heading(metric.words().label)
-
-
-def describe_metric(metric: Metric) -> str:
-    return (Rate.words(metric) if isinstance(metric, PopulationRate) else metric.words()).full

@@ -263,12 +263,6 @@ class PointMass(Weighting):
     def deciding(self, subjects: float) -> float:
         return float(subjects * min(self.rate, 1 - self.rate))
 
-    def point(self, dtype: DTypeLike) -> Array:  # OLD
-        return self.mass_point.fpr(dtype)
-
-    def past(self, count: Array, n: Array) -> Array:  # OLD
-        return self.mass_point.past(count, n)
-
 
 @dataclass(frozen=True)
 class Sensitivity(PointMass):

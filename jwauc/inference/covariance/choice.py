@@ -65,7 +65,6 @@ def with_covariance(
         scale=Scale(low, high, estimator.trials(), estimator.reweighted, estimator.at_point),
         covariance=options.covariance,
         resamples=resamples,
-        shares=jnp.nan_to_num(estimator.value[:, 0]),  # OLD
     )
 
 
