@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jwauc.core.kernels.batching import take, totals
 from jwauc.core.special import power_of_two
@@ -53,29 +54,11 @@ class Group:
     traits: Traits = Traits()
 
     @classmethod
-    def numbered(
-        cls,
-        subject: Array,
-        subjects: int,
-        dtype: np.dtype,
-        *,
-        observed: Array | None = None,
-        weight: Array | None = None,
-        clustered: bool = True,
-        traits: Traits | None = None,
-    ) -> "Group":
+    def numbered(cls, subject: Array, subjects: int, dtype: DTypeLike, **fields: Any) -> "Group":
         """Units that are checked already, each with its subject's number below `subjects`."""
         markers, units = subject.shape
-        return cls(
-            observed=observed,
-            weight=weight,
-            subject=subject,
-            shape=(markers, units),
-            subjects=subjects,
-            clustered=clustered,
-            dtype=np.dtype(dtype),
-            traits=traits or Traits(),
-        )
+        shape = markers, units
+        return cls(subject=subject, shape=shape, subjects=subjects, dtype=np.dtype(dtype), **fields)
 
     @property
     def mass(self) -> Array | None:

@@ -9,6 +9,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jwauc.core.estimators.estimator import Both, Estimator
+from jwauc.core.result import Scale
 from jwauc.core.sample import Sample
 from jwauc.core.special import power_of_two, ratio
 from jwauc.core.status import Status, flag
@@ -103,13 +104,17 @@ class Calls(Estimator):
         x, y = self.masses()
         return x > 0, y > 0
 
-    def trials(self) -> Array:
+    @property
+    def pooled(self) -> bool:
+        return True
+
+    def scale(self) -> Scale:
         below = self._masses(1)
         x, y = self._by_subject(below)
         of_subjects = _total((x * (x + y), y * (x + y)) if self.sample.shared else (x * x, y * y))
         of_units = _total((self.sample.x.weigh(below[0]), self.sample.y.weigh(below[1])))
         squares = jnp.concatenate([of_subjects, of_units], axis=1)
-        return ratio(self.denominator**2, squares).T
+        return Scale(*self.bounds, trials=ratio(self.denominator**2, squares).T)
 
     def shifts(self) -> Array:
         own = self.sample.joined(self._by_subject(self.influence()))

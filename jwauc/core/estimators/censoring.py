@@ -11,6 +11,7 @@ from jwauc.core.estimators.estimator import Both, Estimator
 from jwauc.core.influence import Influence
 from jwauc.core.kernels.batching import take
 from jwauc.core.kernels.ranks import histogram
+from jwauc.core.result import Scale
 from jwauc.core.sample import Sample
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
@@ -107,12 +108,9 @@ class Censored(Estimator):
     def masses(self) -> Both:
         return self._in_order(self.known.masses())
 
-    def trials(self) -> Array | None:
-        return self.known.trials()
-
     @property
-    def reweighted(self) -> bool:
-        return self.known.reweighted
+    def pooled(self) -> bool:
+        return self.known.pooled
 
     @cached_property
     def status(self) -> Array:
@@ -126,9 +124,8 @@ class Censored(Estimator):
     def bounds(self) -> tuple[Array, Array]:
         return self.known.bounds
 
-    @property
-    def at_point(self) -> bool:
-        return self.known.at_point
+    def scale(self) -> Scale:
+        return self.known.scale()
 
     def jumps(self) -> bool | Array:
         return self.known.jumps()

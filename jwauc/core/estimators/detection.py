@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 
 from jwauc.core.estimators.placement import THIN_TAIL, Placed
 from jwauc.core.estimators.point import Point, past
+from jwauc.core.result import Scale
 from jwauc.core.sample import Group
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
@@ -52,9 +53,8 @@ class Detections(Placed):
         missed = jax.vmap(lambda rate: self._point(rate).mean_cdf(*self.counts, self.n))
         return self.marked * (1 - jnp.mean(missed(self.rates), axis=0))
 
-    @property
-    def at_point(self) -> bool:
-        return True
+    def scale(self) -> Scale:
+        return Scale(*self.bounds, at_point=True)
 
     def masses(self) -> tuple[Array, Array]:
         return self.sample.x.subject_mass(), self.cases.subject_mass()

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jwauc.core.influence import Influence
+from jwauc.core.result import Scale
 from jwauc.core.sample import Sample
 from jwauc.core.status import NO_VALUE, has
 
@@ -47,13 +48,9 @@ class Estimator(ABC):
         """How much each subject counts in each group."""
         return self.sample.x.subject_mass(), self.sample.y.subject_mass()
 
-    def trials(self) -> Array | None:
-        """For a proportion, Kish's effective numbers of subjects and of units: (2, markers)."""
-        return None
-
     @property
-    def reweighted(self) -> bool:
-        """Whether a proportion's classes are weighted to a prevalence. Its trials are no counts."""
+    def pooled(self) -> bool:
+        """Whether the subjects of both groups count as one sample, as for a proportion."""
         return False
 
     def repeated(self, times: Array) -> Self:
@@ -74,14 +71,12 @@ class Estimator(ABC):
         """What 0 and 1 become on the scale that is reported."""
         return jnp.zeros((), self.sample.x.dtype), jnp.ones((), self.sample.x.dtype)
 
+    def scale(self) -> Scale:
+        return Scale(*self.bounds)
+
     @property
     def swapped(self) -> bool:
         """Whether `sample.x` holds the healthy units."""
-        return False
-
-    @property
-    def at_point(self) -> bool:
-        """Whether the value is one point of the ROC curve."""
         return False
 
     def jumps(self) -> bool | Array:
@@ -112,7 +107,7 @@ class Estimator(ABC):
             y_present=y_present,
             shared=self.sample.shared,
             uniform=x.uniform and y.uniform,
-            pooled=self.trials() is not None and not self.reweighted,
+            pooled=self.pooled,
             masses=self.masses() if self.sample.uneven else None,
             uneven=self.sample.uneven,
         )

@@ -14,6 +14,7 @@ from jwauc.common.options import Ties
 from jwauc.core.estimators.estimator import Estimator
 from jwauc.core.estimators.point import Point, past
 from jwauc.core.kernels.ranking import Ranking
+from jwauc.core.result import Scale
 from jwauc.core.sample import Group, Sample
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
@@ -138,9 +139,8 @@ class Placements(Placed):
     def swapped(self) -> bool:
         return self.metric.on_tpr
 
-    @property
-    def at_point(self) -> bool:
-        return self.metric.mass_point is not None
+    def scale(self) -> Scale:
+        return Scale(*self.bounds, at_point=self.metric.mass_point is not None)
 
     def influence(self) -> tuple[Array, Array]:
         x, y = self.sample.x, self.sample.y

@@ -8,6 +8,7 @@ from jax import Array
 
 from jwauc.core.estimators.calls import Calls
 from jwauc.core.estimators.estimator import Both
+from jwauc.core.result import Scale
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
 
@@ -28,8 +29,8 @@ class PopulationCalls(Calls):
     prevalence: Array
 
     @property
-    def reweighted(self) -> bool:
-        return True
+    def pooled(self) -> bool:
+        return False
 
     @cached_property
     def _units(self) -> list[Array]:
@@ -105,7 +106,7 @@ class PopulationCalls(Calls):
             trials = jnp.where(counts, jnp.minimum(trials, reaching), trials)
         return trials[:, 0]
 
-    def trials(self) -> Array:
+    def scale(self) -> Scale:
         subjects = (
             ratio(jnp.sum(mass, -1, keepdims=True) ** 2, jnp.sum(mass**2, -1, keepdims=True))
             for mass in self.masses()
@@ -114,7 +115,8 @@ class PopulationCalls(Calls):
             jnp.broadcast_to(group.effective_size(), self.value.shape)
             for group in (self.sample.x, self.sample.y)
         )
-        return jnp.stack([self._worth(*subjects), self._worth(*units)])
+        trials = jnp.stack([self._worth(*subjects), self._worth(*units)])
+        return Scale(*self.bounds, trials=trials, reweighted=True)
 
     def shifts(self) -> Array:
         x, y = self.sample.x, self.sample.y

@@ -25,6 +25,7 @@ from jwauc.core.metrics.forms import Form
 from jwauc.core.metrics.words import Shading, Words
 from jwauc.core.sample import Sample
 from jwauc.core.status import Status, flag
+from jwauc.core.tracing.compiling import step
 from jwauc.core.tracing.pytrees import is_traced
 from jwauc.errors import InputError, option
 
@@ -334,21 +335,15 @@ class Weighting(Metric):
     def axis_name(self) -> str:
         return "sensitivity" if self.on_tpr else "FPR"
 
-    def cumulative(self, rates: np.ndarray) -> np.ndarray:
-        """The weight up to each rate of its own axis."""
-        with jax.enable_x64(True):
-            u = jnp.asarray(1 - rates if self.on_tpr else rates)
-            below = np.asarray(self.mean_cdf(u, u, jnp.ones_like(u)))
-        return 1 - below if self.on_tpr else below
-
     def shading(self) -> Shading | None:
         spread = [(share, part) for share, part in self.parts() if share > 0 and not part.at_point]
         if self.whole_curve or not spread:
             return None
         ends = [end for _, part in spread for end in part.support]
         edges = np.unique(np.round([*np.linspace(0, 1, 201), *ends], 9))
-        weight = sum(float(share) * part.cumulative(edges) for share, part in spread)
-        return Shading(edges, np.diff(weight) / np.diff(edges), self._legend())
+        with jax.enable_x64(True):
+            weight = np.asarray(_cumulative(spread, 1 - edges if self.on_tpr else edges))
+        return Shading(edges, np.abs(np.diff(weight)) / np.diff(edges), self._legend())
 
     def _legend(self) -> str:
         return f"Weight on the {self.axis_name} (darker is heavier)"
@@ -359,6 +354,11 @@ class Weighting(Metric):
             for share, part in self.parts()
             if share > 0 and part.at_point
         ]
+
+
+@step
+def _cumulative(parts: list[tuple[Number, Weighting]], rates: Array) -> Number:
+    return sum(share * part.mean_cdf(rates, rates, jnp.ones(())) for share, part in parts)
 
 
 def require_metric(metric: object) -> Metric:

@@ -7,7 +7,6 @@ from typing import Literal, Self, get_args
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr, ndtri
 from jax.typing import DTypeLike
@@ -216,10 +215,6 @@ class PartialAUC(Weighting):
             scale = f"on the scale of {cite.named(MCCLISH)}"
         return f"{self._band_words(curve)}, {scale} ({meaning})"
 
-    def cumulative(self, rates: np.ndarray) -> np.ndarray:
-        lo, hi = self.support
-        return np.clip((rates - lo) / (hi - lo), 0, 1)
-
     def _legend(self) -> str:
         return f"Weight: {self.axis_name} {self.lo:g} to {self.hi:g}"
 
@@ -343,11 +338,6 @@ class BetaAUC(Weighting):
     def distribution(self) -> str:
         return f"Beta({self.p:g}, {self.q:g})"
 
-    def cumulative(self, rates: np.ndarray) -> np.ndarray:
-        from scipy.special import betainc  # Slow to import, and needed only for plots.
-
-        return betainc(float(self.p), float(self.q), rates)
-
 
 @dataclass(frozen=True)
 class WeightedAUC(Weighting):
@@ -427,10 +417,6 @@ class WeightedAUC(Weighting):
     def own_code(self) -> str:
         function = getattr(self.cdf, "func", self.cdf)
         return getattr(function, "__name__", type(function).__name__)
-
-    def cumulative(self, rates: np.ndarray) -> np.ndarray:
-        with jax.enable_x64(True):
-            return np.asarray(self.cdf(jnp.asarray(rates)))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from jax import Array
 from jwauc.common.options import Estimation
 from jwauc.core.estimators.estimator import Estimator
 from jwauc.core.matrices import diagonal
-from jwauc.core.result import Estimate, Scale, flag_values, flag_variances, spread_of
+from jwauc.core.result import Estimate, flag_values, flag_variances, spread_of
 from jwauc.core.status import Status, flag
 from jwauc.core.tracing.pytrees import is_traced
 from jwauc.errors import InputError, option
@@ -62,7 +62,7 @@ def with_covariance(
         cov=cov,
         status=status,
         influence=influence.swapped() if estimator.swapped else influence,
-        scale=Scale(low, high, estimator.trials(), estimator.reweighted, estimator.at_point),
+        scale=estimator.scale(),
         covariance=options.covariance,
         resamples=resamples,
     )
