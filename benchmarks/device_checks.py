@@ -17,7 +17,8 @@ import numpy as np
 
 import jwauc
 from jwauc import AUC, BetaAUC, Froc, Mixture, PartialAUC, Rate, Sensitivity, Specificity
-from jwauc.common.options import RESAMPLED, Covariance, IntervalMethod
+from jwauc.common.options import Covariance, IntervalMethod
+from jwauc.inference.methods import TESTS
 from jwauc.simulate import (
     Binormal,
     Compare,
@@ -88,6 +89,9 @@ def labelled(x, y):
 def covariances(x, y):
     key, each = jax.random.key(0), get_args(Covariance)
     return [estimated(covariance=name, key=key, **RESAMPLES)(x, y) for name in each]
+
+
+RESAMPLED = [name for name, test in TESTS.items() if test.resamples]
 
 
 def compared(*each: dict, metric: Any = AUC(), **options: Any) -> Callable:
@@ -192,8 +196,8 @@ CHECKS: dict[str, Callable[[str], Found]] = {
     "`evaluate`": on_scores(labelled, 2, 3000),
     "covariances": on_scores(covariances),
     "tests: wald, profile": on_scores(compared({"method": "wald"}, MARGIN)),
-    "tests: small-sample, calibrated": on_scores(
-        compared({"weights": "optimal"}, {"weights": "unconstrained", "method": "calibrated"})
+    "tests: small-sample": on_scores(
+        compared({"weights": "optimal"}, {"weights": "unconstrained"})
     ),
     "tests: hillis": on_scores(compared({"readers": "random"})),
     "tests: bootstrap-t, permutation": on_scores(compared(*({"method": m} for m in RESAMPLED))),

@@ -30,7 +30,7 @@ def _difference_notes(result: Comparisons, rows: list[Row]) -> list[str]:
     level = choices.confidence_level
     kind = {
         "two-sided": f"{percent(level)} intervals",
-        "equivalence": f"{percent(2 * level - 1)} intervals, for two one-sided tests",
+        "equivalence": f"{percent(result.level_of_tests)} intervals, for two one-sided tests",
     }.get(choices.alternative, f"one-sided {percent(level)} intervals")
     if len(result.comparisons) > 1:
         kind += ", not adjusted for multiplicity"

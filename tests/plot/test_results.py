@@ -10,6 +10,7 @@ from scipy import stats
 
 import jwauc
 from jwauc import plot
+from jwauc.common.citations import Citations
 from jwauc.plot import weight
 from jwauc.plot.paths import mean_path, path_of
 from jwauc.plot.series import series_of
@@ -126,7 +127,7 @@ def test_a_standalone_reader_is_no_part_of_the_panel():
     result = jwauc.Study(frame).compare(standalone="MRIR1")
     panel, alone = series_of(result)
     assert (panel.name, len(panel.curves), alone.name, alone.curves) == ("panel", 7, "MRIR1", (4,))
-    assert "standalone scores of MRIR1" in paragraph(result)
+    assert "standalone scores of MRIR1" in paragraph(result, Citations())
     value = np.array([record.value for record in result.estimates])
     assert value[4] - value[list(panel.curves)].mean() == pytest.approx(result.difference)
 
