@@ -15,7 +15,6 @@ from numpy.testing import assert_allclose
 
 import jwauc
 from jwauc.cli import main
-from jwauc.common.options import RESAMPLED
 from jwauc.simulate import Binormal, Compare, ReaderStudy, device_check
 from jwauc.simulate.sweeps.engine import launch
 from jwauc.simulate.sweeps.engine.program import Program
@@ -61,7 +60,10 @@ def bootstrap(size):
 def other_methods(size):
     def run(x, y, weight):
         result = jwauc.estimate(x, y, sample_weight=(weight, None))
-        tests = [jwauc.compare(result, method=method, n_resamples=100) for method in RESAMPLED]
+        tests = [
+            jwauc.compare(result, method=method, n_resamples=100)
+            for method in ("bootstrap-t", "permutation")
+        ]
         ends = jwauc.interval(result, method="bootstrap-t", n_resamples=100, goal=0.6)
         return tests, ends, jwauc.compare(result, alternative="greater", margin=0.05)
 

@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 
 import jwauc
 from jwauc import simulate
-from jwauc.common.options import RESAMPLED
 
 pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.devices, pytest.mark.slow]
+RESAMPLED = ("bootstrap-t", "permutation")
 MASK = np.arange(4 * 12).reshape(4, 12) % 7 != 3
 ROWS = np.eye(4)[1:] - np.eye(4)[:1]
 
@@ -80,7 +80,6 @@ FUNCTIONS = {
     "jackknife": of_estimate("auc", covariance="jackknife", shared_subjects=True),
     "unbiased": of_estimate("auc", covariance="unbiased"),
     "bootstrap": of_test(lambda e: jwauc.compare(e, "optimal"), covariance="bootstrap"),
-    "calibrated": of_test(lambda e: jwauc.compare(e, "optimal", method="calibrated")),
     "small-sample": of_test(lambda e: jwauc.compare(e, "optimal")),
     "profile": of_test(partial(jwauc.compare, alternative="equivalence", margin=0.1)),
     "resampled": resampled,
