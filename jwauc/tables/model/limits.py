@@ -32,14 +32,12 @@ def check_columns(count: int) -> None:
     require_within(count, MAX_COLUMNS, "columns", "Keep only the columns that the study needs.")
 
 
-def check_cells(count: int) -> None:
-    require_within(count, MAX_CELLS, "cells", "Keep only the columns that the study needs.")
-
-
 def check_shape(rows: int, columns: int) -> None:
     check_rows(rows)
     check_columns(columns)
-    check_cells(rows * columns)
+    require_within(
+        rows * columns, MAX_CELLS, "cells", "Keep only the columns that the study needs."
+    )
 
 
 def check_lines(text: bytes, above_table: int) -> None:

@@ -185,3 +185,13 @@ def test_a_case_with_neither_truth_nor_mark_is_not_dropped():
     with pytest.raises(InputError, match="truth is missing"):
         marked(frame)
     assert marked(frame, blank_truth="healthy") == marked(MARKS)
+
+
+def test_marks_of_several_findings_in_a_wide_table():
+    truth, score = [1, 1, 0, 0, 1], [3, 4, 1, None, 2]
+    marks = {"subject": [1, 1, 2, 3, 4], "size": [3, 9, None, None, 4]}
+    marks |= {"truth_A": truth, "truth_B": truth, "p_A": score, "p_B": score}
+    said = {"pattern": "p_{finding}", "free_response": True, "where": "size<5"}
+    assert load(marks, **said).outcome.diseased.sum() == 4
+    with pytest.raises(InputError, match="'x' in row 4, column 'truth_B'"):
+        load(marks | {"truth_B": [1, 1, 0, 0, "x"]}, **said)

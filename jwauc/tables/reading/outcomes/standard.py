@@ -1,6 +1,6 @@
 """From the columns of the reference standard to an outcome: a truth, follow-up or marks."""
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,14 +16,13 @@ from jwauc.tables.reading.outcomes.events import to_followed
 from jwauc.tables.reading.outcomes.marks import to_marks
 
 
-@dataclass
-class Standard:
+class Standard(NamedTuple):
     """What the columns of truth say. A wide table may have one for each finding."""
 
     places: list[int]
     """For each score column, the position of its truth."""
-    outcomes: dict[int, Truth] = field(default_factory=dict)
-    unknown: dict[int, Mask] = field(default_factory=dict)
+    outcomes: dict[int, Truth]
+    unknown: dict[int, Mask]
     """The rows that are left out. One that lacks a finding's truth still counts for the others."""
 
     @property
@@ -41,17 +40,25 @@ class Standard:
 
 
 def read_standard(draft: Draft) -> Standard:
-    standard = Standard(_places(draft))
-    several = len(set(standard.places)) > 1
-    gaps = {}
-    for at in dict.fromkeys(standard.places):
-        gaps[at] = standard.unknown[at] = np.zeros(len(draft.frame), bool)
-        if several or draft.options.blank_truth:
-            gaps[at], standard.unknown[at] = _gaps(draft, at)
-    _note_unknown(draft, standard)
-    for at in gaps:
-        standard.outcomes[at] = _outcome(draft, at, gaps[at])
-    return standard
+    places = _places(draft)
+    may_have_gaps = len(set(places)) > 1 or draft.options.blank_truth
+    gaps = {at: np.zeros(len(draft.frame), bool) for at in places}
+    unknown = dict(gaps)
+    if may_have_gaps:
+        for at in gaps:
+            gaps[at], unknown[at] = _gaps(draft, at)
+    said = [
+        f"{counted(int(rows.sum()), 'row')} of {quote(draft.frame.names[at])}"
+        for at, rows in unknown.items()
+        if rows.any()
+    ]
+    if said:
+        text = f"Left out for lack of a truth: {'; '.join(said)}."
+        draft.notices.add("finding_without_truth", text)
+    outcomes = {at: _outcome(draft, at, gaps[at]) for at in gaps}
+    if len(set(map(type, outcomes.values()))) > 1:  # Some are stand-ins, so all must be.
+        outcomes = {at: Truth(outcome.diseased) for at, outcome in outcomes.items()}
+    return Standard(places, outcomes, unknown)
 
 
 def _places(draft: Draft) -> list[int]:
@@ -87,17 +94,6 @@ def _gaps(draft: Draft, at: int) -> tuple[Mask, Mask]:
             f"of that finding, give {option('blank_truth', 'unknown')}."
         )
     return gaps, gaps & ~blank if draft.options.blank_truth == "healthy" else gaps
-
-
-def _note_unknown(draft: Draft, standard: Standard) -> None:
-    said = [
-        f"{counted(int(rows.sum()), 'row')} of {quote(draft.frame.names[at])}"
-        for at, rows in standard.unknown.items()
-        if rows.any()
-    ]
-    if said:
-        text = f"Left out for lack of a truth: {'; '.join(said)}."
-        draft.notices.add("finding_without_truth", text)
 
 
 def _outcome(draft: Draft, at: int, gaps: Mask) -> Truth:

@@ -55,8 +55,9 @@ def select_rows(draft: Draft) -> Selection:
         twice = frame.copies() & kept
         said.append(f"without {counted(int(twice.sum()), 'duplicate')}")
         kept &= ~twice
+    doubts[~kept] = -1
+    ask_of_summaries(frame, doubts, draft.notices)
     draft.frame = frame.keep(kept)
-    ask_of_summaries(draft.frame, doubts[kept], draft.notices)
     return Selection(shown, tuple(said), list(columns.values()), of_marks)
 
 

@@ -171,7 +171,7 @@ def _shown(frame: Frame, rows: Mask, columns: NDArray[np.int32]) -> str:
 
 
 def ask_of_summaries(frame: Frame, doubts: NDArray[np.int32], notices: Notices) -> None:
-    """`doubts` is as `summary_rows` gave it, for the rows that are still in use."""
+    """`doubts` is as `summary_rows` gave it, with -1 for the rows that are no longer in use."""
     rows = doubts >= 0
     if rows.any():
         column = frame.column(doubts[rows.argmax()])
