@@ -18,7 +18,7 @@ import numpy as np
 import jwauc
 from jwauc import AUC, BetaAUC, Froc, Mixture, PartialAUC, Rate, Sensitivity, Specificity
 from jwauc.common.options import Covariance, IntervalMethod
-from jwauc.inference.methods import TESTS
+from jwauc.inference.methods.choice import TESTS
 from jwauc.simulate import (
     Binormal,
     Compare,

@@ -7,12 +7,11 @@ import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import wraps
-from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
+from typing import Any, Concatenate, NamedTuple, TypeVar
 
 from jwauc.common.checks import Check, choice
 from jwauc.errors import option
 
-P = ParamSpec("P")
 First = TypeVar("First")
 Bundle = TypeVar("Bundle")
 R = TypeVar("R")
@@ -86,8 +85,8 @@ def same_as(group: type[Checked], name: str) -> Any:
 
 
 def takes(
-    group: Callable[P, Bundle], *names: str
-) -> Callable[[Callable[[First, Bundle], R]], Callable[Concatenate[First, P], R]]:
+    group: Callable[..., Bundle], *names: str
+) -> Callable[[Callable[[First, Bundle], R]], Callable[Concatenate[First, ...], R]]:
     """Give a function of a subject and a group of settings each setting as an argument.
 
     The settings of these `names` may be given by position, in this order.
@@ -96,7 +95,7 @@ def takes(
     by_position = [settings.pop(name).replace(kind=_BY_POSITION) for name in names]
     by_keyword = [each.replace(kind=_BY_KEYWORD) for each in settings.values()]
 
-    def decorate(function: Callable[[First, Bundle], R]) -> Callable[Concatenate[First, P], R]:
+    def decorate(function: Callable[[First, Bundle], R]) -> Callable[Concatenate[First, ...], R]:
         own = inspect.signature(function)
         subject = next(iter(own.parameters.values()))
         signature = own.replace(parameters=[subject, *by_position, *by_keyword])
@@ -104,7 +103,7 @@ def takes(
         @wraps(function)
         def wrapper(*args: Any, **keywords: Any) -> R:
             given = signature.bind(*args, **keywords).arguments
-            return function(given.pop(subject.name), group(**given))  # type: ignore[call-arg]
+            return function(given.pop(subject.name), group(**given))
 
         wrapper.__signature__ = signature  # type: ignore[attr-defined]
         return wrapper

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from jwauc.common.formats import percent
+from jwauc.common.formats import capital, percent
 from jwauc.plot import style
 from jwauc.plot.canvas import Canvas
 from jwauc.plot.rows import Row, pairs_drawn, rows_of
-from jwauc.plot.series import effects_note, metric_title
+from jwauc.plot.series import effects_note
 from jwauc.plot.sidebars import Sidebars, arranged
 from jwauc.tables.analysis.results.names import sides
 from jwauc.tables.analysis.results.tables import Comparisons, Result
@@ -137,7 +137,7 @@ def _space_ticks(ax: Axes, width: float) -> None:
 def _axis_title(results: Sequence[Result]) -> str:
     result = results[0]
     if not isinstance(result, Comparisons):
-        return metric_title(result) if len(results) == 1 else "Sensitivity or specificity"
+        return capital(result.measure) if len(results) == 1 else "Sensitivity or specificity"
     pairs = {" minus ".join(sides(result, pair)) for pair in pairs_drawn(result)}
     measure = result.measure if result.of_metric else "sensitivity at the calls' specificity"
     if len(pairs) == 1 and (result.over or len(result.comparisons) > 1):

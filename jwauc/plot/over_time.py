@@ -5,11 +5,11 @@ import re
 import numpy as np
 from matplotlib.axes import Axes
 
-from jwauc.common.formats import percent
+from jwauc.common.formats import capital, percent
 from jwauc.errors import InputError, option
 from jwauc.plot import canvas, style
 from jwauc.plot.canvas import Canvas
-from jwauc.plot.series import Drawn, Series, effects_note, metric_title, series_of
+from jwauc.plot.series import Drawn, Series, effects_note, series_of
 from jwauc.tables.analysis.prepared.curves import Curves
 from jwauc.tables.analysis.results.names import time_words, unit_of
 from jwauc.tables.analysis.results.tables import Result
@@ -95,7 +95,7 @@ def draw(drawn: Drawn, on: Canvas, role: str = "time", **only: Names) -> Axes:
 
     height = 0.66 * min(width, 5)
     along = style.wrapped(_axis_title(result, role), width - _AXIS, style.SIZE)
-    style.frame(ax, along, style.wrapped(metric_title(result), height, style.SIZE))
+    style.frame(ax, along, style.wrapped(capital(result.measure), height, style.SIZE))
     _ticks(ax, result, role, width - _AXIS)
     ax.grid(axis="y", color="#E8E8E8", linewidth=0.6)
     ax.set_axisbelow(True)

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from jwauc.common import checks
 from jwauc.common.figures import Size
 from jwauc.errors import InputError, listing, quote
 from jwauc.plot import canvas, style
@@ -99,9 +100,7 @@ class HasTable(Protocol):
     def table(self) -> pd.DataFrame: ...
 
 
-def _require_table(
-    table: pd.DataFrame | HasTable, x: str | None, level: float | None
-) -> pd.DataFrame:
+def _require_table(table: pd.DataFrame | HasTable, x: str | None) -> pd.DataFrame:
     table = table if isinstance(table, pd.DataFrame) else getattr(table, "table", None)
     needed = {*OWNERS, "replicates"}
     if not isinstance(table, pd.DataFrame) or not needed <= set(table.columns) or table.empty:
@@ -109,8 +108,6 @@ def _require_table(
     if x is not None and x not in list(table.columns):
         choices = [*(name for owner in OWNERS for name in settings(table, owner)), *OWNERS]
         raise InputError(f"The table has no column {quote(x)}. Choose x from {listing(choices)}.")
-    if level is not None and not (isinstance(level, float) and 0 < level < 1):
-        raise InputError(f"confidence_level must lie between 0 and 1, such as 0.95, not {level}.")
     return table
 
 
@@ -148,13 +145,16 @@ def sweep(
     Axes
         The first panel. ``ax.figure.axes`` has them all.
     """
-    table = _require_table(table, x, confidence_level)
+    table = _require_table(table, x)
     on = Canvas.checked(ax, size, notes)
     measures = _measures(table, measure)
     if ax is not None:
         measures = measures[:1]
     table = table[table[measures].notna().any(axis=1)]
-    level = confidence_level or _level(table)
+    if confidence_level is None:
+        level = _level(table)
+    else:
+        level = checks.level("confidence_level", confidence_level)
     nominal = {"bias": 0.0}
     if level:
         nominal |= {"rejection": 1 - level, "coverage": level}

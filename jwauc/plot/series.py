@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from jwauc.common.formats import capital
 from jwauc.errors import InputError, listing, quote
 from jwauc.plot.style import joined
 from jwauc.tables.analysis.points import OperatingPoint, operating_point, yes_or_no
@@ -38,11 +37,6 @@ class Series:
     @property
     def averaged(self) -> bool:
         return len(self.curves) > 1
-
-
-def metric_title(result: Result) -> str:
-    """The metric with its range and scale, for an axis."""
-    return capital(result.measure)
 
 
 def compared(result: Result) -> str | None:
