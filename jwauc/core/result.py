@@ -52,7 +52,7 @@ class Scale:
         return (value - self.low) / (self.high - self.low)
 
 
-class Rows(NamedTuple):
+class ByMarker(NamedTuple):
     """What an estimate holds of each marker by itself. Markers are on every array's first axis."""
 
     value: Array
@@ -129,11 +129,11 @@ class Estimate:
         """Without the subjects and the resamples, so that its shapes follow the markers alone."""
         return replace(self, influence=None, resamples=None, covariance="given")
 
-    def rows(self) -> Rows:
+    def rows(self) -> ByMarker:
         trials = None if self.trials is None else self.trials.T
-        return Rows(self.value, self.cov.diagonal(), self.status, self.influence, trials)
+        return ByMarker(self.value, self.cov.diagonal(), self.status, self.influence, trials)
 
-    def with_rows(self, rows: Rows, cov: Array, resamples: Resamples | None = None) -> Self:
+    def with_rows(self, rows: ByMarker, cov: Array, resamples: Resamples | None = None) -> Self:
         """An estimate of the same kind, for other markers."""
         trials = None if rows.trials is None else rows.trials.T
         return self.revised(

@@ -56,7 +56,7 @@ def exceeded(statistics: Array) -> Callable[[Array], Array]:
 
 
 @dataclass(frozen=True)
-class Resampled(Pivot):
+class ResampledPivot(Pivot):
     statistics: Array
 
     def pvalue(self, statistic: Array, side: int) -> Array:

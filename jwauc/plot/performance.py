@@ -13,7 +13,7 @@ from jwauc.common.figures import Size
 from jwauc.errors import InputError, listing, quote
 from jwauc.plot import canvas, style
 from jwauc.plot.canvas import COLUMN, PAGE, Canvas
-from jwauc.plot.sweep_layout import OWNERS, Layout, is_numeric, settings, split
+from jwauc.plot.sweep_layout import OWNERS, SweepLayout, is_numeric, settings, split
 
 _TITLES = {
     "rejection": "Rejection rate (power, or size)",
@@ -51,7 +51,9 @@ def _level(table: pd.DataFrame) -> float | None:
     return float(levels[0]) if len(levels) == 1 else None
 
 
-def _draw_panel(ax: Axes, layout: Layout, rows: pd.DataFrame, measure: str) -> dict[str, Line2D]:
+def _draw_panel(
+    ax: Axes, layout: SweepLayout, rows: pd.DataFrame, measure: str
+) -> dict[str, Line2D]:
     """Gives the line of each name. Only numbers are joined, and text is spread out instead."""
     names = list(split(layout.table, layout.by_line))
     whole = layout.table[layout.x]
@@ -158,10 +160,10 @@ def sweep(
     nominal = {"bias": 0.0}
     if level:
         nominal |= {"rejection": 1 - level, "coverage": level}
-    return _draw(Layout.of(table, x, one_panel=ax is not None), measures, nominal, on)
+    return _draw(SweepLayout.of(table, x, one_panel=ax is not None), measures, nominal, on)
 
 
-def _draw(layout: Layout, measures: list[str], nominal: dict[str, float], on: Canvas) -> Axes:
+def _draw(layout: SweepLayout, measures: list[str], nominal: dict[str, float], on: Canvas) -> Axes:
     panels = list(product(split(layout.table, layout.by_panel).items(), measures))
     width = on.width(COLUMN if len(measures) == 1 else PAGE)
     across = len(measures) if width > 5 else 1
@@ -205,7 +207,7 @@ def _grid(
     return figure.subplots(down, across, sharex=True, squeeze=False)
 
 
-def _notes(layout: Layout, measures: list[str], nominal: dict[str, float]) -> list[str]:
+def _notes(layout: SweepLayout, measures: list[str], nominal: dict[str, float]) -> list[str]:
     table = layout.table
     shown = [*layout.by_line, *layout.by_panel, layout.x]
     fixed = [name for name in ("metric", "analysis") if name not in shown and table[name].iloc[0]]

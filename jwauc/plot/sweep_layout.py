@@ -103,7 +103,7 @@ def _keys(table: pd.DataFrame, x: str, tied: list[str]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SweepLayout:
     table: pd.DataFrame
     """The rows that are drawn."""
     x: str
@@ -115,7 +115,7 @@ class Layout:
     """The metrics or analyses that have no `x`."""
 
     @classmethod
-    def of(cls, table: pd.DataFrame, x: str | None, one_panel: bool) -> "Layout":
+    def of(cls, table: pd.DataFrame, x: str | None, one_panel: bool) -> "SweepLayout":
         x = x or _choose_x(table)
         owner = _owner(table, x)
         left_out = []

@@ -19,6 +19,7 @@ from jwauc.tables.analysis.cutpoints import parse_rule
 from jwauc.tables.analysis.prepared.arms import algorithms
 from jwauc.tables.analysis.results.names import level_name, sides
 from jwauc.tables.analysis.results.tables import Accuracy, Comparisons, Cutpoints, Result, Tables
+from jwauc.tables.model.design import ONE_MARKER
 from jwauc.tables.model.roles import varying
 from jwauc.version import VERSION
 
@@ -38,7 +39,7 @@ def _sample(result: Result) -> str:
         text += f" and {markers}"
     if result.choices.standalone:
         text += ", the standalone one included"
-    if len(design.markers) > 1 or len(design.readers) > 1:
+    if design.layout != ONE_MARKER:
         text += f" (design: {design.layout})"
     return f"{text}."
 

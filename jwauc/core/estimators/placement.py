@@ -28,7 +28,7 @@ def at_most(count: Array, total: Array) -> Array:
     return count - lax.stop_gradient(jnp.where(at_end, count - total, 0))
 
 
-class Weight(Protocol):
+class FprWeight(Protocol):
     """What the estimators use of a `Weighting`, which describes each of these."""
 
     @property
@@ -117,10 +117,10 @@ class Placed(Estimator):
 class Placements(Placed):
     """The weighted AUC."""
 
-    metric: Weight
+    metric: FprWeight
 
     @classmethod
-    def of(cls, ranking: Ranking, sample: Sample, metric: Weight, ties: Ties) -> Self:
+    def of(cls, ranking: Ranking, sample: Sample, metric: FprWeight, ties: Ties) -> Self:
         """For a metric on the sensitivity the classes change roles, so that W is on the FPR."""
         sample = sample.rescaled()
         if metric.on_tpr:

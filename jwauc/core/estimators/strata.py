@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.common.options import Ties
-from jwauc.core.estimators.placement import Placements, Weight, at_most
+from jwauc.core.estimators.placement import FprWeight, Placements, at_most
 from jwauc.core.estimators.point import Point
 from jwauc.core.kernels.batching import take
 from jwauc.core.kernels.ranking import Ranking
@@ -41,7 +41,7 @@ class Adjusted(Placements):
     """
 
     @classmethod
-    def of(cls, ranking: Ranking, sample: Sample, metric: Weight, ties: Ties) -> Self:
+    def of(cls, ranking: Ranking, sample: Sample, metric: FprWeight, ties: Ties) -> Self:
         x, y = sample.x, sample.y
         placed = super().of(ranking, sample, metric, ties)
         alone = jnp.any((placed.sizes[0] <= 0) & (x.unit_mass() > 0), axis=1)

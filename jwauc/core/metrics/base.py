@@ -21,7 +21,7 @@ from jwauc.core.estimators.point import Point
 from jwauc.core.estimators.strata import Adjusted, within_strata
 from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.metrics import binormal
-from jwauc.core.metrics.forms import Form
+from jwauc.core.metrics.forms import ShortForm
 from jwauc.core.metrics.words import Shading, Words
 from jwauc.core.sample import Sample
 from jwauc.core.status import Status, flag
@@ -203,7 +203,7 @@ class Metric:
     # How it is written, named and drawn.
 
     @classmethod
-    def forms(cls) -> list[Form]:
+    def forms(cls) -> list[ShortForm]:
         """The short forms that give a metric of this class."""
         return []
 
@@ -300,10 +300,10 @@ class Weighting(Metric):
         return [part for _, part in self.parts() if part.own_code]
 
     @classmethod
-    def forms(cls) -> list[Form]:
+    def forms(cls) -> list[ShortForm]:
         if cls.WORD is None:
             return []
-        return [Form(cls.WORD, cls, tuple(name.upper() for name in cls._names(static=False)))]
+        return [ShortForm(cls.WORD, cls, tuple(name.upper() for name in cls._names(static=False)))]
 
     @property
     def text(self) -> str:

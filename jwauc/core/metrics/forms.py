@@ -10,7 +10,7 @@ def listed(numbers: Any) -> str:
     return ",".join(repr(float(number)).removesuffix(".0") for number in numbers)
 
 
-class Form(NamedTuple):
+class ShortForm(NamedTuple):
     word: str
     make: Callable[..., Any]
     """From the numbers to the metric."""

@@ -14,7 +14,7 @@ from jwauc.common.options import Ties
 from jwauc.core.estimators.detection import Detections
 from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.metrics.base import Metric, Weighting
-from jwauc.core.metrics.forms import Form
+from jwauc.core.metrics.forms import ShortForm
 from jwauc.core.metrics.words import Words
 from jwauc.core.sample import Sample
 from jwauc.core.tracing.pytrees import is_traced
@@ -81,8 +81,8 @@ class Froc(Metric):
         return float(subjects * min(self.marks_a_case))
 
     @classmethod
-    def forms(cls) -> list[Form]:
-        return [Form("froc", lambda *rates: cls(np.array(rates)), ("F",), takes_more=True)]
+    def forms(cls) -> list[ShortForm]:
+        return [ShortForm("froc", lambda *rates: cls(np.array(rates)), ("F",), takes_more=True)]
 
     @property
     def text(self) -> str:

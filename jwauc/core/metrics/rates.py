@@ -18,7 +18,7 @@ from jwauc.core.estimators.calls import Calls, called, for_calls
 from jwauc.core.estimators.prevalence import PopulationCalls
 from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.metrics.base import Metric, Weighting
-from jwauc.core.metrics.forms import Form, listed
+from jwauc.core.metrics.forms import ShortForm, listed
 from jwauc.core.metrics.words import Words
 from jwauc.core.sample import Sample
 from jwauc.core.tracing.pytrees import as_array, is_traced, static
@@ -112,11 +112,11 @@ class Rate(Metric):
         )
 
     @classmethod
-    def forms(cls) -> list[Form]:
+    def forms(cls) -> list[ShortForm]:
         def make(kind: Any, *given: Any) -> Rate:
             return cls(kind, np.array(given)) if len(given) > 1 else cls(kind, *given)
 
-        return [Form(kind, partial(make, kind), takes_more=True, mark="@") for kind in CELLS]
+        return [ShortForm(kind, partial(make, kind), takes_more=True, mark="@") for kind in CELLS]
 
     @property
     def text(self) -> str:

@@ -4,15 +4,15 @@ import re
 from collections.abc import Sequence
 
 from jwauc.core.metrics.base import KINDS, Metric
-from jwauc.core.metrics.forms import Form
+from jwauc.core.metrics.forms import ShortForm
 from jwauc.errors import InputError, option, quote
 
 _WITH_NUMBERS = re.compile(r"\b([a-z][a-z-]*):([\d.e-]+(?:,\d[\d.e-]*)?)")
 
 
-def _forms() -> dict[str, Form]:
+def _forms() -> dict[str, ShortForm]:
     """By their words. A subclass does not take over the words of its parent."""
-    forms: dict[str, Form] = {}
+    forms: dict[str, ShortForm] = {}
     for kind in KINDS:
         for form in kind.forms():
             forms.setdefault(form.word, form)
@@ -30,7 +30,7 @@ def _unreadable(text: str) -> InputError:
     return InputError(f"Cannot read the metric {quote(text)}. Write one of {_usage()}.")
 
 
-def _unusual(text: str, form: Form, rates: Sequence[float], scale: str) -> InputError:
+def _unusual(text: str, form: ShortForm, rates: Sequence[float], scale: str) -> InputError:
     complement = [round(1 - rate, 12) for rate in reversed(rates)]
     given = " to ".join(f"{rate:g}" for rate in rates)
     read = "an FPR" if form.axis == "fpr" else "a sensitivity"
@@ -46,7 +46,7 @@ def _unusual(text: str, form: Form, rates: Sequence[float], scale: str) -> Input
     return InputError(" ".join(sentences))
 
 
-def _form_of(text: str) -> tuple[Form, str]:
+def _form_of(text: str) -> tuple[ShortForm, str]:
     """The form that a text starts with, and what follows its mark."""
     word, *rest = re.split("([:@])", str(text).lower(), maxsplit=1)
     form = _forms().get(word.strip())

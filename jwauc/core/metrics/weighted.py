@@ -22,7 +22,7 @@ from jwauc.core.estimators.point import Point, past
 from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.metrics import binormal, quadrature
 from jwauc.core.metrics.base import Number, Weighting, require_weighting
-from jwauc.core.metrics.forms import Form
+from jwauc.core.metrics.forms import ShortForm
 from jwauc.core.metrics.words import Words
 from jwauc.core.sample import Sample
 from jwauc.core.special import MAX_BETA_PARAMETER, ratio
@@ -175,12 +175,12 @@ class PartialAUC(Weighting):
         return binormal.over_band(self.band(a.dtype), a, b)
 
     @classmethod
-    def forms(cls) -> list[Form]:
+    def forms(cls) -> list[ShortForm]:
         ends = "LO", "HI"
         on_tpr = partial(cls, axis="tpr")
         return [
-            Form("pauc", cls, ends, axis="fpr", scaled=True),
-            Form("pauc-sens", on_tpr, ends, axis="tpr", on_fpr="pauc", scaled=True),
+            ShortForm("pauc", cls, ends, axis="fpr", scaled=True),
+            ShortForm("pauc-sens", on_tpr, ends, axis="tpr", on_fpr="pauc", scaled=True),
         ]
 
     def _written(self) -> str:
@@ -274,8 +274,8 @@ class Sensitivity(PointMass):
         return "specificity", 1 - float(self.fpr)
 
     @classmethod
-    def forms(cls) -> list[Form]:
-        return [Form("sens", cls, ("FPR",), axis="fpr")]
+    def forms(cls) -> list[ShortForm]:
+        return [ShortForm("sens", cls, ("FPR",), axis="fpr")]
 
     def words(self, curve: Curve = ROC) -> Words:
         label = f"sensitivity at FPR {self.fpr:g}"
@@ -303,8 +303,8 @@ class Specificity(PointMass):
         return "sensitivity", float(self.tpr)
 
     @classmethod
-    def forms(cls) -> list[Form]:
-        return [Form("spec", cls, ("TPR",), axis="tpr", on_fpr="sens")]
+    def forms(cls) -> list[ShortForm]:
+        return [ShortForm("spec", cls, ("TPR",), axis="tpr", on_fpr="sens")]
 
     def words(self, curve: Curve = ROC) -> Words:
         label = f"specificity at sensitivity {self.tpr:g}"

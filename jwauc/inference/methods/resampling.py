@@ -25,7 +25,7 @@ from jwauc.inference.hypothesis import Comparison, Hypothesis, require_no_margin
 from jwauc.inference.methods.base import Test
 from jwauc.inference.studentised import (
     Redraw,
-    Resampled,
+    ResampledPivot,
     Resampling,
     bootstrapped,
     repeatedly,
@@ -144,7 +144,7 @@ class _Studentised(Test):
         lost = jnp.any(jnp.isnan(statistics)) & ~jnp.isnan(plain.pivot.variance)
         tested = replace(
             plain,
-            pivot=Resampled(plain.difference, plain.pivot.variance, None, statistics),
+            pivot=ResampledPivot(plain.difference, plain.pivot.variance, None, statistics),
             status=plain.status | flag(lost, Status.LOST_RESAMPLES),
         )
         return hypothesis.test(tested, self.name)

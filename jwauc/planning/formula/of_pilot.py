@@ -16,8 +16,6 @@ from jwauc.planning.source import SIGNS, SWEEP
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.doubts.cautions import effective_subjects
 
-_CROSSED = ("fully crossed", "crossed, with some reads absent")
-
 
 def _parts(influence: Influence, rows: Array) -> Array:
     """The covariance of some contrasts: the part due to the diseased, and the rest."""
@@ -29,7 +27,7 @@ def _parts(influence: Influence, rows: Array) -> Array:
 def pilot_basis(pilot: Pilot, metric: Metric, request: PlanRequest) -> Basis:
     source, design = pilot.source, pilot.design
     layout, estimate = pilot.layout, pilot.estimate
-    if source.readers > 1 and design.layout not in _CROSSED:
+    if source.readers > 1 and not design.crossed:
         raise InputError(
             f"The pilot is not crossed ({design.layout}), and the formula needs every reader to "
             f"read the same cases under both markers. Keep a crossed part of it. Or: {SWEEP}"

@@ -3,6 +3,11 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+ONE_MARKER = "one marker"
+CROSSED = "fully crossed"
+NEARLY_CROSSED = "crossed, with some reads absent"
+"""The layouts that decide something. The others are only shown."""
+
 
 @dataclass(frozen=True)
 class StudyDesign:
@@ -45,6 +50,11 @@ class StudyDesign:
     @property
     def clustered(self) -> bool:
         return self.diseased_units + self.healthy_units > self.subjects * (len(self.findings) or 1)
+
+    @property
+    def crossed(self) -> bool:
+        """Whether every marker and reader scored all or nearly all of the subjects."""
+        return self.layout in (CROSSED, NEARLY_CROSSED)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

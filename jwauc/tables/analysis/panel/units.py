@@ -18,7 +18,7 @@ class Units:
     names: list[str]
     scores: NDArray[np.float64]
     truth: NDArray[np.bool_]
-    subject: NDArray[np.intp]
+    subject: NDArray[np.integer]
     """Numbered from 0, with no number unused."""
     notices: Notices
 

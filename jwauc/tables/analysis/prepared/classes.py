@@ -39,7 +39,7 @@ def require_classes(curves: Curves, wanted: tuple[bool, bool]) -> None:
     table = curves.table
     if table.outcome.horizons:
         for label, *sides in zip(curves.labels, curves.diseased, curves.others, strict=True):
-            table.outcome.require_reached([side.rows for side in sides], label, table.columns)
+            table.outcome.require_reached([side.rows for side in sides], label, dict(table.columns))
     for label, *sides in zip(curves.labels, curves.diseased, curves.healthy, strict=True):
         for name, side, needed in zip(("diseased", "healthy"), sides, wanted, strict=True):
             if needed and not len(side.rows):

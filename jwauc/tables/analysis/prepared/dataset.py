@@ -10,7 +10,7 @@ from jwauc.tables.analysis.prepared.adjustment import require_strata
 from jwauc.tables.analysis.prepared.classes import require_classes
 from jwauc.tables.analysis.prepared.curves import Curves, to_curves
 from jwauc.tables.model.bins import time_factor
-from jwauc.tables.model.design import StudyDesign
+from jwauc.tables.model.design import CROSSED, NEARLY_CROSSED, ONE_MARKER, StudyDesign
 from jwauc.tables.model.factor import clash, combine
 from jwauc.tables.model.roles import FACTORS, SOURCES, Label
 from jwauc.tables.model.table import Table
@@ -26,7 +26,7 @@ def _layout(curves: Curves, subjects: int, seen: dict[Label, np.ndarray]) -> str
         return "readers nested in markers" if nested else "some readers lack a marker"
     counts = [np.count_nonzero(mask) for mask in seen.values()]
     if min(counts) == subjects:
-        return "fully crossed" if len(seen) > 1 else "one marker"
+        return CROSSED if len(seen) > 1 else ONE_MARKER
     for role, size, apart, partly in (
         ("marker", markers, "unpaired: the markers share no subjects", "partially paired"),
         ("reader", readers, "subjects nested in readers", "split-plot"),
@@ -39,7 +39,7 @@ def _layout(curves: Curves, subjects: int, seen: dict[Label, np.ndarray]) -> str
             return apart
         if min(covered) < 0.8 * subjects:
             return partly
-    return "crossed, with some reads absent"
+    return NEARLY_CROSSED
 
 
 def describe_design(curves: Curves) -> StudyDesign:
