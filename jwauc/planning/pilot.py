@@ -134,7 +134,8 @@ def _pilot_of(pilot: Dataset, options: PlanRequest, questions: Notices) -> Pilot
         threshold=options.threshold, standalone=options.standalone, ties=options.ties
     )
     found = Analysed.of(pilot, options.metric, test, (True, True))
-    curves, design = found.curves, found.design
+    curves = found.curves
+    design = found.design
     if curves.lost or design.strata or found.metric.needs_marks:
         raise InputError(
             "A plan from a pilot covers no censoring, covariate or FROC point. Write the design as "

@@ -25,8 +25,10 @@ def _parts(influence: Influence, rows: Array) -> Array:
 
 
 def pilot_basis(pilot: Pilot, metric: Metric, request: PlanRequest) -> Basis:
-    source, design = pilot.source, pilot.design
-    layout, estimate = pilot.layout, pilot.estimate
+    source = pilot.source
+    design = pilot.design
+    layout = pilot.layout
+    estimate = pilot.estimate
     if source.readers > 1 and not design.crossed:
         raise InputError(
             f"The pilot is not crossed ({design.layout}), and the formula needs every reader to "

@@ -100,7 +100,8 @@ class Formula(Planner):
         )
 
     def _require_scalable(self) -> None:
-        source, basis = self.source, self.basis
+        source = self.source
+        basis = self.basis
         if source.readers == 1 and (self.random or max(self.given_panels) > 1):
             raise InputError(
                 "The source does not have two or more readers for each marker, so it cannot show "
@@ -155,7 +156,8 @@ class Formula(Planner):
         shared = self._scaled(self.basis.shared, cases)
         shared = np.where(self._floors(n_readers), np.maximum(shared, 0), shared)
         interaction = max(self.basis.interaction, 0)
-        tested, request = self._tested, self.request
+        tested = self._tested
+        request = self.request
         numbers = np.broadcast_arrays(tested.difference, interaction, own, shared, n_readers)
         padded = [np.resize(values, _BATCH).astype(float) for values in numbers]
         claim = Hypothesis(tested.margin, request.confidence_level, request.alternative)
@@ -218,7 +220,8 @@ class Formula(Planner):
         return f"{default.title}; {claim}"
 
     def _facts(self) -> list[tuple[str, str]]:
-        source, goal = self.source, self.request.goal
+        source = self.source
+        goal = self.request.goal
         if self.request.stated_difference is not None:
             origin = "given"
         else:

@@ -87,7 +87,8 @@ class BuiltIn(Population):
         return replace(sized, diseased=diseased, mixed=mixed, healthy=healthy)
 
     def analysis(self, readers: int) -> Analysis:
-        design, pair = self._chosen.design, self._chosen.pair
+        design = self._chosen.design
+        pair = self._chosen.pair
         modalities, columns = design.grid
         halves = modalities == 2 and pair == [0, 1] and design.algorithm is None
         if halves or not pair:

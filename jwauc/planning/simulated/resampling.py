@@ -98,7 +98,8 @@ class Resampled(Population):
     metric: Metric
 
     def __init__(self, pilot: Pilot, metric: Metric, request: PlanRequest) -> None:
-        source, curves = pilot.source, pilot.curves
+        source = pilot.source
+        curves = pilot.curves
         # The markers are chosen here, and an analysis sees the first's readers, then the second's.
         paired = len(pilot.layout) > 1
         self.test = request.test(None if paired else np.arange(source.readers), chosen=True)

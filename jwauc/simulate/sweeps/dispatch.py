@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import TypeVar
 
-import numpy as np
-
 from jwauc.common.progress import work_bar
 from jwauc.simulate.sweeps.engine.executors import Executor
 from jwauc.simulate.sweeps.engine.plain import REPLICATES_A_TASK
@@ -23,7 +21,6 @@ from jwauc.simulate.sweeps.engine.tiling import (
 from jwauc.simulate.sweeps.engine.worker import Done, Task
 from jwauc.simulate.sweeps.folder.manifest import Manifest
 from jwauc.simulate.sweeps.jobs import Job
-from jwauc.simulate.sweeps.tally import TALLY, added
 
 T = TypeVar("T")
 Work = list[tuple[Job, Spans]]
@@ -144,13 +141,3 @@ class Dispatch:
                 if take:
                     take(task, done)
                 bar.update(task.spans.replicates * task.load.cost)
-
-    def afresh(self, work: Work, doing: str) -> np.ndarray:
-        """The totals of this work alone, for every row of the manifest."""
-        totals = np.zeros(len(self.manifest.rows), TALLY)
-
-        def add(task: Task, done: Done) -> None:
-            totals[task.rows] = added(totals[task.rows], done.tallies)
-
-        self.run(work, add, doing=doing)
-        return totals

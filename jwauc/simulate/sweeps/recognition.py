@@ -10,10 +10,11 @@ from jwauc.simulate.designs.base import Subjects
 from jwauc.simulate.sweeps.dispatch import Dispatch, Work
 from jwauc.simulate.sweeps.engine.tiling import Spans
 from jwauc.simulate.sweeps.engine.traces import NUMPY_ROLE, tracer
+from jwauc.simulate.sweeps.engine.worker import Done, Task
 from jwauc.simulate.sweeps.folder.manifest import Manifest
 from jwauc.simulate.sweeps.jobs import Job, Preparation
 from jwauc.simulate.sweeps.measures import measures
-from jwauc.simulate.sweeps.tally import PROBES
+from jwauc.simulate.sweeps.tally import PROBES, TALLY, added
 
 
 def require_steady(jobs: list[Job]) -> None:
@@ -111,7 +112,12 @@ def _run_again(
 ) -> np.ndarray:
     """The totals of stored replicates when they are run again. A change is refused."""
     manifest = dispatch.manifest
-    totals = dispatch.afresh(work, doing)
+    totals = np.zeros(len(manifest.rows), TALLY)
+
+    def add(task: Task, done: Done) -> None:
+        totals[task.rows] = added(totals[task.rows], done.tallies)
+
+    dispatch.run(work, add, doing=doing)
     for job, spans in work:
         rows = job.rows[spans.design]
         if len(rows):
