@@ -8,7 +8,7 @@ from jwauc.common.checks import one_or_more, require_at_most, whole
 from jwauc.common.formats import number, percent
 from jwauc.common.options import Counts
 from jwauc.core.metrics import Metric
-from jwauc.errors import InputError, Notices, option
+from jwauc.errors import InputError, Notice, Notices, option
 from jwauc.planning.request import PlanRequest
 from jwauc.planning.result import PlanChoices, Size
 from jwauc.planning.source import Source
@@ -73,7 +73,9 @@ def _cases(source: Source, options: PlanRequest) -> tuple[list[Cases], float]:
     return list(zip(*np.broadcast_arrays(x, y), strict=True)), ratio
 
 
-def against_null(difference: float, test: PlanRequest | Analysis, tolerance: float) -> str | None:
+def against_null(
+    difference: float, test: PlanRequest | Analysis, tolerance: float
+) -> Notice | None:
     """Why no size can give power, if the null hypothesis is true."""
     margin = test.margin or 0
     distance = {
@@ -85,10 +87,11 @@ def against_null(difference: float, test: PlanRequest | Analysis, tolerance: flo
     if distance[str(test.alternative)] > tolerance:
         return None
     second = "second" if test.goal is None else "the goal"
-    return (
+    return Notice(
+        "null_is_true",
         f"With a difference of {number(difference)} the null hypothesis is true, so a rejection "
         f"would be an error and no size gives power. Check {option('difference')}, which is first "
-        f"minus {second}, against {option('alternative')} and {option('margin')}."
+        f"minus {second}, against {option('alternative')} and {option('margin')}.",
     )
 
 

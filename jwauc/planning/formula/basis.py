@@ -11,14 +11,14 @@ from jwauc.planning.request import range_of
 from jwauc.planning.source import SIGNS, Source
 
 
-class Sides(NamedTuple):
+class SideMeans(NamedTuple):
     """The two means over readers, and their covariance over cases."""
 
     values: np.ndarray
     cov: np.ndarray
 
     @classmethod
-    def of(cls, layout: np.ndarray, values: np.ndarray, of_markers: np.ndarray) -> "Sides":
+    def of(cls, layout: np.ndarray, values: np.ndarray, of_markers: np.ndarray) -> "SideMeans":
         rows = np.eye(len(of_markers))[layout].mean(axis=1)
         return cls(values, rows @ np.nan_to_num(of_markers) @ rows.T)
 
@@ -38,7 +38,7 @@ class Basis:
     """The variance of the true difference between readers."""
     effective: tuple[float, float]
     """Kish's share of the diseased subjects, and of the healthy."""
-    sides: Sides | None
+    sides: SideMeans | None
     """Only with a margin."""
 
 

@@ -10,7 +10,13 @@ from numpy.polynomial.hermite_e import hermegauss, hermevander
 
 from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, option
-from jwauc.planning.formula.basis import Basis, Sides, ceiling_notices, contrasts, own_and_shared
+from jwauc.planning.formula.basis import (
+    Basis,
+    SideMeans,
+    ceiling_notices,
+    contrasts,
+    own_and_shared,
+)
 from jwauc.planning.modalities import Modalities, chosen_modalities
 from jwauc.planning.request import PlanRequest, planned_readers, range_of
 from jwauc.planning.source import SIGNS
@@ -111,7 +117,7 @@ def design_basis(design: NormalDesign, metric: Metric, request: PlanRequest) -> 
     if request.margin or not chosen.varied:
         sized, layout = chosen.laid_out(columns if chosen.read else 1)
         cov = _by_class(sized.marker_scores(metric), sized.links(), metric, request.ties)
-        sides = Sides.of(layout, values, cov.sum(axis=0)) if request.margin else None
+        sides = SideMeans.of(layout, values, cov.sum(axis=0)) if request.margin else None
     if chosen.varied:
         own, shared, interaction = _over_readers(chosen, metric, request.ties)
     else:

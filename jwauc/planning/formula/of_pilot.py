@@ -9,7 +9,13 @@ from jax import Array
 from jwauc.core.influence import Influence
 from jwauc.core.metrics import Metric
 from jwauc.errors import InputError
-from jwauc.planning.formula.basis import Basis, Sides, ceiling_notices, contrasts, own_and_shared
+from jwauc.planning.formula.basis import (
+    Basis,
+    SideMeans,
+    ceiling_notices,
+    contrasts,
+    own_and_shared,
+)
 from jwauc.planning.pilot import Pilot
 from jwauc.planning.request import PlanRequest
 from jwauc.planning.source import SIGNS, SWEEP
@@ -60,5 +66,5 @@ def pilot_basis(pilot: Pilot, metric: Metric, request: PlanRequest) -> Basis:
         shared=shared,
         interaction=float(interaction),
         effective=(diseased / design.diseased_subjects, healthy / design.healthy_subjects),
-        sides=Sides.of(layout, means, np.asarray(estimate.cov)) if request.margin else None,
+        sides=SideMeans.of(layout, means, np.asarray(estimate.cov)) if request.margin else None,
     )

@@ -17,7 +17,7 @@ from jwauc.inference.methods.choice import default_test
 from jwauc.inference.power import Forecast, forecast
 from jwauc.inference.procedure import Known
 from jwauc.planning.formula.basis import Basis
-from jwauc.planning.formula.tested import Tested, against_goal, within_margin
+from jwauc.planning.formula.tested import AsTested, against_goal, within_margin
 from jwauc.planning.planner import (
     MOST_READERS,
     MOST_SUBJECTS,
@@ -82,12 +82,12 @@ class Formula(Planner):
         self._require_scalable()
         null = against_null(self.difference, self.request, tolerance=1e-12)
         if null and self.request.power is not None:
-            raise InputError(null)
+            raise InputError(null.text)
         self._require_enough_readers()
         sizes, main = self.sizes()
         notices = self._notices(sizes)
         if null:
-            notices.add("null_is_true", null)
+            notices.append(null)
         return Power(
             sizes=sizes,
             difference=self.difference,
@@ -144,11 +144,11 @@ class Formula(Planner):
         return self.source.estimated | self.random | (n_readers > self.source.readers)
 
     @cached_property
-    def _tested(self) -> Tested:
+    def _tested(self) -> AsTested:
         if self.request.goal is not None:
             return against_goal(self.metric, self.request.goal, self.difference)
         if self.basis.sides is None:
-            return Tested(self.difference)
+            return AsTested(self.difference)
         return within_margin(self.metric, self.basis.sides, self.difference, self.request.margin)
 
     def _forecast(self, n_readers: Amount, cases: Cases) -> Forecast:

@@ -24,13 +24,13 @@ from jwauc.simulate import CustomDesign, Draw
 from jwauc.simulate.limits import require_scores
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.arrays import POSITIVE, order_of
-from jwauc.tables.analysis.prepared.curves import Side
+from jwauc.tables.analysis.prepared.curves import RankedSide
 
 _MOST_TILT = 1.0
 """The standard deviation of the log chances. Beyond it, too few subjects would count."""
 
 
-def _padded(sides: list[Side], members: np.ndarray, calls: bool) -> np.ndarray:
+def _padded(sides: list[RankedSide], members: np.ndarray, calls: bool) -> np.ndarray:
     """Ranks and masses, as (2, markers, subjects, units). Padding has no mass."""
     units = max(np.bincount(side.subjects).max() for side in sides)
     require_scores(len(sides) * len(members) * int(units))

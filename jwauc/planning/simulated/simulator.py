@@ -10,7 +10,7 @@ import pandas as pd
 
 from jwauc.common.formats import number
 from jwauc.core.metrics import Metric
-from jwauc.errors import InputError, Notices, StudyWarning, option
+from jwauc.errors import InputError, Notice, Notices, StudyWarning, option
 from jwauc.planning.planner import ONE_TEST, SHARES, Cases, Planner, against_null
 from jwauc.planning.request import PlanRequest
 from jwauc.planning.result import Power, SimulatedSize, Size
@@ -97,7 +97,7 @@ class Simulator(Planner):
         first = next(iter(self._rows.values()))
         return float(first["true_value"].iloc[0]) - (self.test.goal or 0)
 
-    def _null(self) -> str | None:
+    def _null(self) -> Notice | None:
         difference = self._difference()
         if math.isnan(difference) or not self.test.states_null:
             return None
@@ -143,7 +143,7 @@ class Simulator(Planner):
             table = self._run(list(map(study, tried)), replicates)
             null = self._null()
             if null:
-                raise InputError(null)
+                raise InputError(null.text)
             errors.update(zip(tried, table["empirical_se"], strict=True))
             return table["rejection"].to_numpy()
 
@@ -232,5 +232,5 @@ class Simulator(Planner):
             )
         null = self._null()
         if null:
-            notices.add("null_is_true", null)
+            notices.append(null)
         return notices

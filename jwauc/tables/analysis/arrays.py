@@ -9,7 +9,7 @@ from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.result import Estimate
 from jwauc.core.sample import Group, Sample, Traits
 from jwauc.inference.small_sample import influence_of
-from jwauc.tables.analysis.prepared.curves import Curves, Side
+from jwauc.tables.analysis.prepared.curves import Curves, RankedSide
 
 _COARSE_UP_TO = 4**7
 _FEW_ENTRIES = 2**18
@@ -57,17 +57,19 @@ def _stacked(rows: list[np.ndarray], width: int, pad: int = 0) -> Any:
     return stacked
 
 
-def _leading(sides: list[Side], width: int) -> Any:
+def _leading(sides: list[RankedSide], width: int) -> Any:
     """A mask of as many places as each side has units."""
     return np.arange(width) < np.array([[len(side.rows)] for side in sides])
 
 
-def order_of(side: Side, calls: bool) -> np.ndarray:
+def order_of(side: RankedSide, calls: bool) -> np.ndarray:
     """The ranks of its scores, or with `calls` those of any calls that it has."""
     return side.called + np.int32(POSITIVE - 1) if calls and side.called is not None else side.ranks
 
 
-def _traits(curves: Curves, sides: list[Side], width: int, lost: list[Side] | None) -> Traits:
+def _traits(
+    curves: Curves, sides: list[RankedSide], width: int, lost: list[RankedSide] | None
+) -> Traits:
     columns, levels = curves.table.outcome.traits()
     strata = curves.table.strata
     if strata:
@@ -82,7 +84,7 @@ def _traits(curves: Curves, sides: list[Side], width: int, lost: list[Side] | No
     return Traits(**by_unit, levels=_bucket(levels, snug=False) if levels else 0)
 
 
-def _group(curves: Curves, sides: list[Side], at: int, padding: Padding) -> Group:
+def _group(curves: Curves, sides: list[RankedSide], at: int, padding: Padding) -> Group:
     """Of the diseased (0) or the others (1)."""
     members = curves.subjects()[at]
     place = np.zeros(len(curves.has_diseased), np.int32)

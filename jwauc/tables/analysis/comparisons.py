@@ -197,7 +197,7 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
     _, pairing = settled.parts[0]
     averaged = pairing.over == ["reader"] or "finding" in curves.factors
 
-    with ThreadPoolExecutor(1) as pool:  # Their programs compile side by side.
+    with ThreadPoolExecutor(2) as pool:  # Their programs compile side by side.
         pending_means = (
             pool.submit(means_of_arms, arms, fit.estimate, choices) if averaged else None
         )

@@ -9,7 +9,7 @@ import numpy as np
 from jwauc.common.options import EstimateOptions
 from jwauc.core.metrics import Rate
 from jwauc.tables.analysis import engine
-from jwauc.tables.analysis.prepared.curves import Curves, Side
+from jwauc.tables.analysis.prepared.curves import Curves, RankedSide
 from jwauc.tables.analysis.prepared.thresholds import Operating, are_calls, scores_of
 from jwauc.tables.analysis.results.records import Choices, Mean, Value
 from jwauc.tables.analysis.values import means_of_arms, values_of
@@ -39,7 +39,7 @@ def _as_calls(curves: Curves) -> Curves:
     values = (0.0, 1.0) if are_calls(scores) else scores
     positive = values[0 if curves.table.direction_of(curves.labels[0].marker) == "lower" else 1]
 
-    def called(sides: list[Side]) -> list[Side]:
+    def called(sides: list[RankedSide]) -> list[RankedSide]:
         return [side._replace(called=curves.table.score[side.rows] == positive) for side in sides]
 
     return replace(curves, diseased=called(curves.diseased), healthy=called(curves.healthy))

@@ -25,7 +25,7 @@ from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.arrays import to_arrays
 from jwauc.tables.analysis.doubts.settling import choose_readers
 from jwauc.tables.analysis.prepared.arms import arms_of
-from jwauc.tables.analysis.prepared.curves import Curves, Side
+from jwauc.tables.analysis.prepared.curves import Curves, RankedSide
 from jwauc.tables.analysis.requests import Banding, FrocRequest, RocRequest
 from jwauc.tables.analysis.values import reader_model
 from jwauc.tables.model.roles import FACTORS, Label
@@ -116,11 +116,11 @@ def bands_of(curves: Curves, fpr: np.ndarray, request: Banding) -> list[RocBand]
     return bands + [band(labels[at], means, at, averaged=True) for at in several]
 
 
-def corners(diseased: Side, healthy: Side, ties: Ties) -> tuple[np.ndarray, np.ndarray]:
+def corners(diseased: RankedSide, healthy: RankedSide, ties: Ties) -> tuple[np.ndarray, np.ndarray]:
     """The FPR and sensitivity at every corner of one empirical curve."""
     size = max(diseased.ranks[-1], healthy.ranks[-1]) + 2
 
-    def above(side: Side) -> np.ndarray:
+    def above(side: RankedSide) -> np.ndarray:
         mass = np.bincount(side.ranks, side.mass, size)
         return np.cumsum(mass[:0:-1]) / mass.sum()
 

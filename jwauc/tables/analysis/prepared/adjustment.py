@@ -7,7 +7,7 @@ import numpy as np
 
 from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, Notice, listing, option, quote
-from jwauc.tables.analysis.prepared.curves import Curves, Side
+from jwauc.tables.analysis.prepared.curves import Curves, RankedSide
 
 _FEW_HEALTHY = 10
 _MOST_NAMED = 30
@@ -75,7 +75,7 @@ def pooled(curves: Curves) -> Curves:
     return replace(curves, table=replace(curves.table, factors=factors))
 
 
-def by_stratum(curves: Curves, at: int) -> Iterator[tuple[Side, Side]]:
+def by_stratum(curves: Curves, at: int) -> Iterator[tuple[RankedSide, RankedSide]]:
     """One curve's diseased and healthy units in each stratum that has diseased ones."""
     sides = curves.diseased[at], curves.healthy[at]
     strata = curves.table.strata
@@ -85,7 +85,7 @@ def by_stratum(curves: Curves, at: int) -> Iterator[tuple[Side, Side]]:
     codes = [strata.codes[side.rows] for side in sides]
     for stratum in np.unique(codes[0]):
         x, y = (
-            Side._make(v if v is None else v[own == stratum] for v in side)
+            RankedSide._make(v if v is None else v[own == stratum] for v in side)
             for side, own in zip(sides, codes, strict=True)
         )
         yield x, y

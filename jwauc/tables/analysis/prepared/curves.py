@@ -22,7 +22,7 @@ MOST_ENTRIES = 200_000_000
 """Curves times subjects, each of which has an influence on each curve."""
 
 
-class Side(NamedTuple):
+class RankedSide(NamedTuple):
     """One class's units in one curve, in ascending order of score."""
 
     rows: NDArray[np.integer]
@@ -33,9 +33,9 @@ class Side(NamedTuple):
     """For a rate, which are positive."""
 
 
-def _joined(healthy: Side, lost: Side) -> Side:
+def _joined(healthy: RankedSide, lost: RankedSide) -> RankedSide:
     uncalled = np.zeros(len(lost.rows), bool)
-    return Side(
+    return RankedSide(
         rows=np.append(lost.rows, healthy.rows),
         ranks=np.append(lost.ranks, healthy.ranks),
         subjects=np.append(lost.subjects, healthy.subjects),
@@ -45,11 +45,11 @@ def _joined(healthy: Side, lost: Side) -> Side:
 
 
 @dataclass(frozen=True)
-class _Others(Sequence[Side]):
+class _Others(Sequence[RankedSide]):
     """Joined when asked for, since every horizon would otherwise hold its units twice."""
 
-    healthy: list[Side]
-    lost: list[Side]
+    healthy: list[RankedSide]
+    lost: list[RankedSide]
 
     def __len__(self) -> int:
         return len(self.healthy)
@@ -112,8 +112,8 @@ class Labelling:
 @dataclass(frozen=True)
 class Curves(Labelling):
     table: Table
-    diseased: list[Side]
-    healthy: list[Side]
+    diseased: list[RankedSide]
+    healthy: list[RankedSide]
     has_diseased: NDArray[np.bool_]
     """For each subject."""
     has_healthy: NDArray[np.bool_]
@@ -122,7 +122,7 @@ class Curves(Labelling):
     """Combinations with rows but no score."""
     thresholds: list[float | None] | None = None
     """Once the sides have calls: each curve's, or None for yes/no scores and rows' own."""
-    lost: list[Side] | None = None
+    lost: list[RankedSide] | None = None
     """With follow-up, the units censored before each curve's horizon. Their ranks are 0."""
 
     @property
@@ -130,11 +130,11 @@ class Curves(Labelling):
         return self.lost is not None or bool(np.any(self.has_diseased & self.has_healthy))
 
     @property
-    def others(self) -> Sequence[Side]:
+    def others(self) -> Sequence[RankedSide]:
         """The healthy units together with any lost ones."""
         return self.healthy if self.lost is None else _Others(self.healthy, self.lost)
 
-    def mass_of(self, side: Side) -> NDArray[np.float64] | None:
+    def mass_of(self, side: RankedSide) -> NDArray[np.float64] | None:
         """Before any weights for censoring, which an estimator finds itself."""
         if self.lost is None:
             return side.mass
@@ -182,7 +182,9 @@ class Curves(Labelling):
         )
 
 
-def _ranked(rows: np.ndarray, label: Label, table: Table) -> tuple[Side, Side, Side]:
+def _ranked(
+    rows: np.ndarray, label: Label, table: Table
+) -> tuple[RankedSide, RankedSide, RankedSide]:
     """Rank on the host, where NumPy sorts several times faster than XLA."""
     scores = table.score[rows]
     order = np.argsort(scores)[:: -1 if table.direction_of(label.marker) == "lower" else 1]
@@ -197,11 +199,13 @@ def _ranked(rows: np.ndarray, label: Label, table: Table) -> tuple[Side, Side, S
     np.not_equal(scores[1:], scores[:-1], out=rises[1:])
     ranks = np.cumsum(rises, dtype=np.int32)
 
-    def side(at: np.ndarray) -> Side:
+    def side(at: np.ndarray) -> RankedSide:
         own = rows[at]
-        return Side(own, ranks[at], table.subject.codes[own], None if mass is None else mass[at])
+        return RankedSide(
+            own, ranks[at], table.subject.codes[own], None if mass is None else mass[at]
+        )
 
-    unranked = Side(gone, np.zeros(len(gone), np.int32), table.subject.codes[gone], None)
+    unranked = RankedSide(gone, np.zeros(len(gone), np.int32), table.subject.codes[gone], None)
     return side(np.flatnonzero(diseased)), side(np.flatnonzero(~diseased)), unranked
 
 

@@ -10,7 +10,7 @@ from jwauc.common.options import Thresholds
 from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, counted, listing, option
 from jwauc.inference.cutpoints import chosen, meeting
-from jwauc.tables.analysis.prepared.curves import Curves, Side
+from jwauc.tables.analysis.prepared.curves import Curves, RankedSide
 from jwauc.tables.model.roles import SOURCES, Label
 
 _NAMING = (*SOURCES, "finding")
@@ -104,7 +104,7 @@ def with_calls(curves: Curves, given: Thresholds) -> Curves:
         lower = table.direction_of(label.marker) == "lower"
         _require_within(label, threshold, np.concatenate(parts), lower)
 
-    def called(side: Side, label: Label, threshold: float | None) -> Side:
+    def called(side: RankedSide, label: Label, threshold: float | None) -> RankedSide:
         scores = table.score[side.rows]
         lower = table.direction_of(label.marker) == "lower"
         cuts: float | np.ndarray = float(not lower) if threshold is None else threshold
