@@ -69,7 +69,10 @@ class Test(Procedure):
     """Whether the pairs of a crossed study with random readers share one standard error."""
 
     def adjusted(self, estimate: Estimate) -> Estimate:
-        """The estimate with the covariance that it uses."""
+        """The estimate with the covariance that it uses.
+
+        Differences take an influence covariance from the influences, so change or drop those too.
+        """
         return estimate
 
     def degrees(self, adjusted: Estimate) -> Array | None:
