@@ -98,7 +98,7 @@ def test_cross_validation_is_refitting_without_each_fold(monkeypatch):
 def test_layout_and_row_order_do_not_matter(fit):
     shuffled = long(wide()).sample(frac=1, random_state=0)
     for other in (
-        fit_panel(load(shuffled), PanelRequest(BAND, folds=3)),
+        fit_panel(load(shuffled), PanelRequest(metric=BAND, folds=3)),
         fitted(wide().drop(columns="unit")),
     ):
         assert (other.coefficients, other.value, other.se) == (fit.coefficients, fit.value, fit.se)
@@ -120,7 +120,7 @@ def test_the_direction_turns_the_combined_score(fit):
 def test_units_that_lack_a_marker_are_left_out_aloud(fit):
     extra = wide(1).head(2).assign(subject=99, c=np.nan)
     table = load(pd.concat([wide(), extra]).assign(site="x"), score=MARKERS)
-    result = fit_panel(table, PanelRequest(BAND, folds=3))
+    result = fit_panel(table, PanelRequest(metric=BAND, folds=3))
     assert result.coefficients == fit.coefficients
     assert table.notices
     assert result.notices[: len(table.notices)] == list(table.notices)

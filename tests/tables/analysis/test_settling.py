@@ -33,7 +33,7 @@ def test_readers_are_random_with_the_fixed_result_beside_them():
     assert fixed["pvalue"] == approx(2 * stats.norm.sf(abs(gaps.mean()) / np.sqrt(cov.mean())))
     assert f"p = {fixed['pvalue']:.3f}" in answer(result)[1]
     assert estimates.fixed_readers == study.estimate(readers="fixed").means != estimates.means
-    assert estimates.unlabelled.effects.readers == "random"
+    assert jwauc.compare(estimates).method == "hillis"
 
 
 @pytest.mark.slow
