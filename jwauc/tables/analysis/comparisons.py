@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -197,11 +198,14 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
     _, pairing = settled.parts[0]
     averaged = pairing.over == ["reader"] or "finding" in curves.factors
 
-    with ThreadPoolExecutor(2) as pool:  # Their programs compile side by side.
-        pending_means = (
-            pool.submit(means_of_arms, arms, fit.estimate, choices) if averaged else None
-        )
-        pending_fixed = pool.submit(_with_fixed_readers, found, settled)
+    # Their programs compile side by side. The context tells an error how to spell an option.
+    with ThreadPoolExecutor(2) as pool:
+        pending_means = None
+        if averaged:
+            pending_means = pool.submit(
+                copy_context().run, means_of_arms, arms, fit.estimate, choices
+            )
+        pending_fixed = pool.submit(copy_context().run, _with_fixed_readers, found, settled)
         for tester in testers:
             tester.run()
     fixed = pending_fixed.result()
