@@ -85,6 +85,11 @@ def _weights(name: str, value: str | Sequence[float]) -> str | tuple[float, ...]
 _WEIGHTS = Flag("NAME|W1,W2,…", f"{', '.join(SCHEMES)} or numbers.", parse=_scheme_or_numbers)
 
 
+def scheme_of(weights: object) -> str:
+    """The name of the weights, or "given" for numbers."""
+    return weights if isinstance(weights, str) else "given"
+
+
 def require_margin(alternative: Alternative, margin: float) -> None:
     """Refuse a margin that does not suit the alternative."""
     if alternative == "equivalence" and margin == 0:
@@ -128,7 +133,7 @@ class Testing(Checked):
 
     @property
     def scheme(self) -> str:
-        return self.weights if isinstance(self.weights, str) else "given"
+        return scheme_of(self.weights)
 
     @property
     def estimates_weights(self) -> bool:

@@ -1,8 +1,9 @@
 """The Obuchowski-Rockette analysis of reader studies."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import combinations
 
 import jax.numpy as jnp
@@ -61,14 +62,16 @@ class Anova(Contrasts):
     components: Components
 
 
-def _reader_df(model: ReaderModel, estimate: Estimate, modalities: list[int]) -> ArrayLike:
-    """Degrees of freedom of the reader part among some modalities."""
+def _reader_df(
+    model: ReaderModel, between: Callable[[], Array], modalities: list[int]
+) -> ArrayLike:
+    """Degrees of freedom of the reader part among some modalities. `between` gives each one's."""
     read = model.layout[modalities] >= 0
     counts = model.counts[modalities]
     if read.sum(axis=0).max() > 1:
         return (len(modalities) - 1) * (counts.min() - 1)
     # No reader has two of them, so their parts are independent.
-    own = model.combined(estimate, np.eye(len(model.markers))[modalities]).variance.between
+    own = between()[np.array(modalities)]
     return ratio(jnp.sum(own) ** 2, jnp.sum(own**2 / np.maximum(counts - 1, 1).astype(own.dtype)))
 
 
@@ -95,6 +98,8 @@ def analyse(estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, test
     # Each pair's difference, and the parts of its variance.
     adjusted = test.adjusted(estimate)
     difference, parts, status = model.combined(adjusted, rows)
+    # Traced at most once, and only where readers are nested in modalities.
+    between = cache(lambda: model.of_each(adjusted).variance.between)
     case_df = None
     if test.needs_subjects:
         case_df = test.degrees(linear(adjusted, jnp.asarray(rows @ means, dtype)))
@@ -104,7 +109,7 @@ def analyse(estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, test
     mean_parts = Variance(*map(jnp.mean, parts))
     pooled_variance, pooled_df = model.total(
         mean_parts,
-        df=_reader_df(model, adjusted, modalities),
+        df=_reader_df(model, between, modalities),
         case_df=None if classical else jnp.mean(case_df),  # type: ignore[arg-type]
     )
     f_test = _f_test(difference, pooled_variance, pooled_df, len(modalities))
@@ -115,7 +120,7 @@ def analyse(estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, test
         df = None if pooled_df is None else jnp.broadcast_to(pooled_df, difference.shape)
     else:
         shared = parts.shared
-        reader_df = [jnp.asarray(_reader_df(model, adjusted, pair), dtype) for pair in pairs]
+        reader_df = [jnp.asarray(_reader_df(model, between, pair), dtype) for pair in pairs]
         variance, df = model.total(parts, jnp.stack(reader_df), case_df)
 
     variances = components(estimate, model.layout)

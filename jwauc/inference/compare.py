@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import require_short
-from jwauc.common.options import Alternative, Effect, Effects, Method
+from jwauc.common.options import Alternative, Effect, Effects, Method, scheme_of
 from jwauc.core.result import Estimate, as_vector, averaged, keeps_float64
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import on_any_mesh
@@ -22,7 +22,7 @@ from jwauc.inference.methods.base import Test
 from jwauc.inference.methods.choice import choose_effects, choose_test, named_test
 from jwauc.inference.readers import ReaderModel, require_effects
 from jwauc.inference.studentised import Resampling
-from jwauc.inference.weighted import WeightedPairs, Weights, scheme_of
+from jwauc.inference.weighted import WeightedPairs, Weights
 
 Markers = int | Sequence[int] | np.ndarray | Array
 _OF_ARRAYS = Effects("fixed", "random")
@@ -147,11 +147,11 @@ def compare_markers(
 
     sides = _one_hot(pairing(markers, first, second), markers)
     count = sides.shape[1]
-    require_effects(effects, count)
     if random:
         model = ReaderModel.of(np.arange(2 * count).reshape(2, count), effects)
         return _with_random_readers(estimate, sides, hypothesis, model=model, test=test)
 
+    require_effects(effects, count)
     evidence = Resampling.of(estimate, test, key, n_resamples) if test.resamples else estimate
     pairs = test.prepared(WeightedPairs.of(sides, weights))
     return _with_fixed_readers(evidence, pairs, hypothesis, test=test)

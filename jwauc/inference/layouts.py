@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jwauc.common.options import Effects
-from jwauc.core.tracing.pytrees import is_traced
+from jwauc.core.tracing.pytrees import array_library
 
 R = TypeVar("R")
 
@@ -73,5 +72,5 @@ class Arrangement:
         shapes = [jax.tree.map(np.shape, result) for result in results]
         if any(shape != shapes[0] for shape in shapes):
             raise self.refusal(remedy)
-        stack = jnp.stack if is_traced(results) else np.stack
+        stack = array_library(results).stack
         return jax.tree.map(lambda *parts: stack(parts), *results)

@@ -18,10 +18,6 @@ from jwauc.core.weights import Optimum, optimal_weights
 Weights = str | ArrayLike | Sequence[float]
 
 
-def scheme_of(weights: Weights) -> str:
-    return weights if isinstance(weights, str) else "given"
-
-
 def _given(given: Weights, pairs: int) -> np.ndarray | Array:
     require_short("weights", given)
     traced = is_traced(given)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jwauc.common.checks import real
-from jwauc.common.options import Effect, Effects, require_margin
+from jwauc.common.options import Effect, Effects, require_margin, scheme_of
 from jwauc.common.plan_options import PlanOptions
 from jwauc.common.settings import setting
 from jwauc.core.metrics import AUC, Metric
@@ -43,9 +43,8 @@ def range_of(metric: Metric) -> tuple[float, float]:
 def planned_readers(options: PlanOptions, several: bool) -> Effect:
     """As in the analysis: random if several readers are sampled, unless an option needs fixed."""
     method = options.method if options.goal is None else None
-    scheme = options.weights if isinstance(options.weights, str) else "given"
     usual = Effects("random" if several else "fixed")
-    return choose_effects(options.readers, None, usual, method, scheme).readers
+    return choose_effects(options.readers, None, usual, method, scheme_of(options.weights)).readers
 
 
 @dataclass(frozen=True, kw_only=True)

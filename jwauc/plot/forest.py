@@ -70,7 +70,7 @@ def _notes(result: Result, rows: list[Row], crowded: bool) -> list[str]:
     if result.curves.table.outcome.plain:
         counted += " units" if result.design.clustered else " subjects"
     notes.append(f"n is {counted}.")
-    if readers and len(result.arms.levels("reader")) > 1:
+    if readers and result.arms.has_several("reader"):
         notes.append(effects_note(result))
     if crowded:
         notes.append("Single readers or times are too many to show.")

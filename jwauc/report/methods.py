@@ -262,7 +262,7 @@ def _claim(result: Comparisons) -> tuple[str, str]:
             f"Equivalence within ±{margin:g} was assessed by two one-sided tests, each at the "
             f"{percent(1 - level)} level"
         )
-        return claim, f"the matching {percent(2 * level - 1)} confidence interval"
+        return claim, f"the matching {percent(result.level_of_tests)} confidence interval"
     bound = (
         f"greater than {-margin + 0.0:g}" if alternative == "greater" else f"less than {margin:g}"
     )

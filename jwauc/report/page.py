@@ -66,7 +66,7 @@ Picture = tuple[str, Callable[[], Figure | None]]
 
 def _roc_pictures(result: Result, marked: marks.ByCurve, name: str = "") -> Iterator[Picture]:
     drawn, every = Drawn(result), series_of(result)
-    roles = [role for role in ("time", *APART) if len(result.arms.levels(role)) > 1]
+    roles = [role for role in ("time", *APART) if result.arms.has_several(role)]
     only_calls = all(map(drawn.only_calls, every))
     title = "Operating points" if only_calls else f"{result.outcome.curve.name} curves"
     if not roles or len(every) <= roc.MOST_BANDS:
@@ -82,7 +82,7 @@ def _pictures(result: Tables) -> Iterator[Picture]:
     first = parts[0]
     on = Canvas(notes=False, shown=False)
     wide = Canvas(size=Inches(_TEXT_WIDTH, None), notes=False, shown=False)
-    along = [role for role in over_time.AXES if len(first.curves.levels(role)) > 1][:1]
+    along = [role for role in over_time.AXES if first.curves.has_several(role)][:1]
     if has_differences(result):
         yield "Differences", lambda: figure_of(forest.draw(parts, wide))
     elif not isinstance(result, Cutpoints | Comparisons) and len(first.estimates) > 1 and not along:

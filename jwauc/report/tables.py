@@ -141,7 +141,7 @@ def _rate_grid(result: Result) -> Grid:
 
 def _value_blocks(result: Result, each: bool = True) -> Iterator[Block]:
     if result.means:
-        over = [f"{role}s" for role in ("reader", "finding") if len(result.arms.levels(role)) > 1]
+        over = [f"{role}s" for role in ("reader", "finding") if result.arms.has_several(role)]
         alone = {
             n: f"{level_name(result, 'marker', n)} (standalone)" for n in algorithms(result.arms)
         }

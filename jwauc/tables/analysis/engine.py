@@ -150,13 +150,14 @@ def _in_blocks(fit_of: Callable[[Curves], Fit], curves: Curves, size: int) -> Fi
     return Fit(block.estimate.with_rows(own, cov), ends, auc)
 
 
-def _passes(curves: Curves, metric: Metric, covariance: str, padding: Padding) -> int | None:
+def _passes(
+    curves: Curves, metric: Metric, covariance: str, padding: Padding, subjects: int
+) -> int | None:
     """How often a covariance goes over the units, unless that is once for each resample."""
     if covariance == "unbiased":
         return padding.subjects[0]
     if covariance != "jackknife":
         return None
-    subjects = padding.subjects[0] if curves.shared else sum(padding.subjects)
     if curves.lost or curves.table.strata:
         return subjects
     closed_form = metric.whole_curve or metric.needs_threshold
@@ -182,7 +183,9 @@ def fit(
     plain = covariance == "influence" and not resampled
     padding = Padding.of(curves, not plain, exact_clusters=covariance in ("jackknife", "unbiased"))
 
-    passes = _passes(curves, metric, covariance, padding) or (1 if plain else options.n_resamples)
+    subjects = padding.subjects[0] if curves.shared else sum(padding.subjects)
+    passes = _passes(curves, metric, covariance, padding, subjects)
+    passes = passes or (1 if plain else options.n_resamples)
     work = passes * len(curves.labels) * sum(padding.units)
     if covariance == "influence":
         _require_quick(work, "bootstrap-t interval")
@@ -206,7 +209,6 @@ def fit(
             for_weights=for_weights and covariance == "bootstrap",
         )
 
-    subjects = padding.subjects[0] if curves.shared else sum(padding.subjects)
     at_once = max(_ENTRIES_AT_ONCE // max(sum(padding.units), subjects), 1)
     in_blocks = plain and len(curves.labels) > 2 * at_once
     found = _in_blocks(of, curves, at_once) if in_blocks else of(curves)

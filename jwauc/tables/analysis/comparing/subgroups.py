@@ -13,7 +13,7 @@ from jwauc.errors import quote
 from jwauc.inference.anova import Anova, analyse
 from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.methods.base import Test
-from jwauc.inference.methods.choice import TESTS, companion
+from jwauc.inference.methods.choice import companion, named_test
 from jwauc.inference.readers import ReaderModel
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.comparing.rows import joint_row
@@ -56,7 +56,7 @@ class GroupTester:
         slots, rows, layout = _laid_out(cells)
         used = np.flatnonzero(rows.any(axis=0))
         part, rows = self.estimate.picked(used), rows[:, used]
-        asked = TESTS[self.method] if self.method else None
+        asked = named_test(self.method)
         random = self.choices.readers == "random" and slots[0].reader is not None
         which = f"groups {' and '.join(map(quote, cells))}" if len(cells) == 2 else "all groups"
         fields = {"kind": "subgroups", "hypothesis": f"{what} is the same in {which}", **pair}
