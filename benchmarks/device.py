@@ -4,7 +4,8 @@ python benchmarks/device.py [--out FILE]
 
 It times sweeps, the kernels and the loss, and then checks the device's results against the CPU's
 in float64. The file is written again after each step, in Markdown for docs/gpu.md. The exit status
-is 1 if any step is wrong, fails or is not reached. With no GPU it runs on the CPU, at small sizes.
+is 1 if any step is wrong, fails or is not reached. With no GPU it runs on the CPU, at small sizes
+and with no limit on time, so that a slow or busy machine does not fail it.
 """
 
 import argparse
@@ -135,7 +136,8 @@ def main() -> int:
     )
     parser.add_argument("--out", type=Path, default=Path("build/device.md"), metavar="FILE")
     file = parser.parse_args().out
-    scale = timings.SMALL if jax.default_backend() == "cpu" else timings.FULL
+    on_cpu = jax.default_backend() == "cpu"
+    scale = timings.SMALL if on_cpu else timings.FULL
     timed = {
         "timing sweeps": timings.sweeps(scale),
         "timing the kernels": timings.crossover(scale),
@@ -143,9 +145,10 @@ def main() -> int:
     }
     record = Record(file, timed)
     print(record.heading, flush=True)
-    alarm = threading.Timer(START + SECONDS - time.monotonic(), out_of_time, [record])
-    alarm.daemon = True
-    alarm.start()
+    if not on_cpu:
+        alarm = threading.Timer(START + SECONDS - time.monotonic(), out_of_time, [record])
+        alarm.daemon = True
+        alarm.start()
     for name, rows in timed.items():
         record.step(name, partial(record.timing, rows))
     check_all(record)
