@@ -1,6 +1,8 @@
 """Every kind of confidence interval for a single value, and which is the default and why."""
 
+import math
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -80,6 +82,14 @@ def _capped(ends: Ends, by_trials: Ends, room: Array) -> Ends:
     return jnp.maximum(ends[0], by_trials[0] - room), jnp.minimum(ends[1], by_trials[1] + room)
 
 
+class AsZTest(NamedTuple):
+    """The z test that has an interval's power against a goal, in a large study."""
+
+    distance: float
+    stretch: float = 1.0
+    """A factor on its quantile."""
+
+
 class IntervalKind(Procedure):
     needs_subjects = False
     correction: ClassVar[str] = ""
@@ -106,6 +116,10 @@ class IntervalKind(Procedure):
     def ends_with_spread(self, of: Shares, quantile: Array, by_trials: Ends) -> Ends:
         """With no spread to go by, `by_trials` takes their place."""
         raise NotImplementedError
+
+    def as_z_test(self, true: float, goal: float, rate: bool) -> AsZTest:
+        """For a plan. The true value and the goal lie strictly between 0 and 1."""
+        return AsZTest(true - goal)
 
     def named(self, rate: bool) -> str:
         """In a list of methods."""
@@ -141,6 +155,10 @@ class LogitInterval(IntervalKind):
         odds = jnp.log(of.share / (1 - of.share))
         return lax.logistic(odds - step), lax.logistic(odds + step)
 
+    def as_z_test(self, true: float, goal: float, rate: bool) -> AsZTest:
+        odds_ratio = true * (1 - goal) / (goal * (1 - true))
+        return AsZTest(math.log(odds_ratio) * true * (1 - true))
+
 
 class AdjustedInterval(IntervalKind):
     """A t interval on the probit scale, or for a rate Wilson's on the effective sample size."""
@@ -165,6 +183,14 @@ class AdjustedInterval(IntervalKind):
         step = t * of.se * (2 * jnp.pi) ** 0.5 * jnp.exp(z**2 / 2)
         # Very near an end the probit scale would stretch a small error over the whole range.
         return _capped((normal_tail(z + step), normal_tail(z - step)), by_trials, t * of.se)
+
+    def as_z_test(self, true: float, goal: float, rate: bool) -> AsZTest:
+        if rate:
+            # Wilson's test has the variance at the goal.
+            return AsZTest(true - goal, stretch=math.sqrt(goal * (1 - goal) / (true * (1 - true))))
+        normal = NormalDist()
+        z = normal.inv_cdf(true)
+        return AsZTest((z - normal.inv_cdf(goal)) * normal.pdf(z))
 
     def named(self, rate: bool) -> str:
         return f"Wilson, {self.for_rates}" if rate else super().named(rate)

@@ -85,6 +85,10 @@ class Test(Procedure):
         """Test several differences, given their t pivots. `sides @ value` is (differences, 2)."""
         return hypothesis.test(plain, self.name)
 
+    def planned(self, shares: Array, cov: Array) -> Pivot:
+        """Its pivot in a large study, given the two sides' true values from 0 to 1."""
+        return Pivot(shares[0] - shares[1], cov[0, 0] + cov[1, 1] - 2 * cov[0, 1], None)
+
     # In words.
 
     def described(self, cite: Citations, estimated: bool, resamples: str) -> str:

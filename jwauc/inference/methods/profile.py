@@ -196,6 +196,9 @@ class Profile(SmallSample):
         status = plain.status | flag(outside, Status.BAD_PARAMETER)
         return replace(plain, pivot=pivot, status=status)
 
+    def planned(self, shares: Array, cov: Array) -> Pivot:
+        return ProfilePivot.known(shares, cov)
+
     def described(self, cite: Citations, estimated: bool, resamples: str) -> str:
         correction = self.correction(cite, estimated)
         return f"a profile t test of the two values on the logit scale, with {correction}"

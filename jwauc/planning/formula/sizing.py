@@ -13,6 +13,7 @@ from jwauc.common.options import Effect, Effects
 from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, Notices, option, switched_on
 from jwauc.inference.hypothesis import Hypothesis
+from jwauc.inference.methods.base import Test
 from jwauc.inference.methods.choice import default_test
 from jwauc.inference.power import Forecast, forecast
 from jwauc.inference.procedure import Known
@@ -143,13 +144,20 @@ class Formula(Planner):
         """Whether a negative covariance of readers is taken as zero: unless it is known to hold."""
         return self.source.estimated | self.random | (n_readers > self.source.readers)
 
+    @property
+    def _test(self) -> Test:
+        effects = Effects(self.source.effect)
+        return default_test(Known(), effects, has_margin=self.request.margin > 0).method
+
     @cached_property
     def _tested(self) -> AsTested:
         if self.request.goal is not None:
             return against_goal(self.metric, self.request.goal, self.difference)
         if self.basis.sides is None:
             return AsTested(self.difference)
-        return within_margin(self.metric, self.basis.sides, self.difference, self.request.margin)
+        return within_margin(
+            self._test, self.metric, self.basis.sides, self.difference, self.request.margin
+        )
 
     def _forecast(self, n_readers: Amount, cases: Cases) -> Forecast:
         own = self._scaled(self.basis.own, cases)
@@ -212,12 +220,10 @@ class Formula(Planner):
         if request.goal is not None:
             test = wording.goal_text(request.goal, request.alternative, None)
             return f"{test}; at the {percent(1 - request.confidence_level)} level"
-        effects = Effects(self.source.effect)
-        default = default_test(Known(), effects, has_margin=request.margin > 0).method
         claim = wording.hypothesis_text(
             request.alternative, request.margin, request.confidence_level
         )
-        return f"{default.title}; {claim}"
+        return f"{self._test.title}; {claim}"
 
     def _facts(self) -> list[tuple[str, str]]:
         source = self.source
