@@ -4,6 +4,7 @@ import itertools
 import json
 import os
 import shutil
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -358,18 +359,24 @@ def test_a_lock_left_by_a_crash_is_named(folder, monkeypatch):
 
 
 def test_a_file_that_is_denied_for_a_moment_is_tried_again(folder, monkeypatch):
-    def denying(action, calls):
-        def attempt(*arguments):
-            if next(calls):
+    os_replace = os.replace
+
+    def denying(times):
+        # Several threads write at once, so each file has its own count.
+        attempts = Counter()
+
+        def attempt(draft, target):
+            attempts[draft] += 1
+            if attempts[draft] <= times:
                 raise PermissionError(13, "Access is denied")
-            return action(*arguments)
+            os_replace(draft, target)
 
         return attempt
 
     monkeypatch.setattr(atomic, "_PAUSES", (0, 0, 0))
-    monkeypatch.setattr(os, "replace", denying(os.replace, itertools.cycle([1, 1, 0])))
+    monkeypatch.setattr(os, "replace", denying(3))
     same_table(run(out=folder, replicates=50).table, run(replicates=50).table)
-    monkeypatch.setattr(os, "replace", denying(os.replace, itertools.repeat(1)))
+    monkeypatch.setattr(os, "replace", denying(4))
     with pytest.raises(jwauc.InputError, match="has the file open"):
         run(out=folder, replicates=60)
 
