@@ -1,5 +1,6 @@
 """One small reader study and one longitudinal study, analysed once."""
 
+import numpy as np
 import pytest
 from matplotlib import pyplot
 
@@ -10,6 +11,12 @@ import jwauc
 def _close_figures():
     yield
     pyplot.close("all")
+
+
+@pytest.fixture
+def rng():
+    """A test's own generator, so that its data do not depend on the tests that ran before it."""
+    return np.random.default_rng(1)
 
 
 @pytest.fixture(scope="session")

@@ -15,7 +15,6 @@ from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.prepared import curves
 
 pytestmark = pytest.mark.filterwarnings("ignore::jwauc.errors.StudyWarning")
-RNG = np.random.default_rng(0)
 
 
 def programs():
@@ -40,9 +39,9 @@ def test_only_the_programs_used_last_are_kept(monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_array_functions_leave_no_other_programs_behind():
+def test_the_array_functions_leave_no_other_programs_behind(rng):
     def left_after(markers, subjects):
-        scores = jax.device_put(RNG.normal(size=(markers, subjects)).astype(np.float32))
+        scores = jax.device_put(rng.normal(size=(markers, subjects)).astype(np.float32))
         labels = jax.device_put(np.arange(subjects) % 2)
         result = jwauc.evaluate(scores, labels, axis=1)
         jwauc.compare(result), jwauc.interval(result), result.se
@@ -57,9 +56,10 @@ def test_the_array_functions_leave_no_other_programs_behind():
 
 
 def cohort(subjects=60):
-    a, b = RNG.normal(size=(2, subjects))
-    time = np.minimum(RNG.integers(1, 9, subjects), 6)
-    return {"a": a, "b": b, "follow_up": time, "event": (time < 6) & (RNG.random(subjects) < 0.7)}
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(size=(2, subjects))
+    time = np.minimum(rng.integers(1, 9, subjects), 6)
+    return {"a": a, "b": b, "follow_up": time, "event": (time < 6) & (rng.random(subjects) < 0.7)}
 
 
 @pytest.mark.slow
@@ -79,9 +79,9 @@ def test_curves_fitted_in_blocks_are_those_fitted_together(metric, monkeypatch):
 
 
 @pytest.mark.parametrize("columns", [8, 11])
-def test_a_sum_over_columns_takes_each_once(columns, monkeypatch):
+def test_a_sum_over_columns_takes_each_once(columns, monkeypatch, rng):
     monkeypatch.setattr(matrices, "_AT_ONCE", 4 * 40)
-    rows = RNG.integers(9, size=(40, columns)).astype(np.float32)
+    rows = rng.integers(9, size=(40, columns)).astype(np.float32)
     found = jax.jit(lambda v: matrices.over_columns(matrices.gram, v))(rows)
     assert np.array_equal(found, rows @ rows.T)
 

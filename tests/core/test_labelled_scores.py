@@ -79,8 +79,8 @@ def test_findings_are_pooled_or_taken_one_by_one():
     assert smooth_loss(scores, labels, axis=0) == pytest.approx(0.5)
 
 
-def test_a_mean_over_batches_leaves_out_those_with_one_class():
-    scores, labels = RNG.normal(size=(300, 32)), RNG.random((300, 32)) < 0.02
+def test_a_mean_over_batches_leaves_out_those_with_one_class(rng):
+    scores, labels = rng.normal(size=(300, 32)), rng.random((300, 32)) < 0.02
     exact = [
         naive.wauc(s[at], s[~at], jwauc.AUC())
         for s, at in zip(scores, labels, strict=True)
@@ -98,8 +98,8 @@ def test_weights_count_scores_and_do_not_scale_them():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["pairwise", "binned"])
-def test_a_whole_weight_is_so_many_copies(kernel):
-    times, options = RNG.integers(0, 4, 40), {"metric": BAND, "kernel": kernel}
+def test_a_whole_weight_is_so_many_copies(kernel, rng):
+    times, options = rng.integers(0, 4, 40), {"metric": BAND, "kernel": kernel}
     copies = smooth_loss(*(np.repeat(v[0], times) for v in (SCORES, LABELS)), **options)
     weighted = smooth_loss(SCORES[0], LABELS[0], sample_weight=1e20 * times, **options)
     assert weighted == pytest.approx(float(copies), abs=1e-5)
@@ -107,9 +107,9 @@ def test_a_whole_weight_is_so_many_copies(kernel):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("x64")
-def test_the_default_has_exact_derivatives_for_markers_with_weights():
+def test_the_default_has_exact_derivatives_for_markers_with_weights(rng):
     x, y, x_mask, y_mask = naive.clustered(0)
-    weights = RNG.uniform(0.5, 2, x.shape), RNG.uniform(0.5, 2, y.shape)
+    weights = rng.uniform(0.5, 2, x.shape), rng.uniform(0.5, 2, y.shape)
     options = {"x_mask": x_mask, "y_mask": y_mask, "sample_weight": weights}
     found = jwauc.smooth_estimate(x, y, BAND, temperature=1e-7, **options)
     np.testing.assert_allclose(found.cov, jwauc.estimate(x, y, BAND, **options).cov, atol=1e-8)
@@ -119,17 +119,17 @@ def test_the_default_has_exact_derivatives_for_markers_with_weights():
     def statistic(x):
         return jwauc.compare(jwauc.smooth_estimate(x, y, BAND, **options)).statistic
 
-    step = 1e-7 * RNG.normal(size=x.shape)
+    step = 1e-7 * rng.normal(size=x.shape)
     change = (statistic(x + step)[0] - statistic(x - step)[0]) / 2
     assert np.sum(statistic(x)[1] * step) == pytest.approx(float(change), rel=1e-5)
 
 
 @pytest.mark.usefixtures("x64")
-def test_evaluate_matches_the_clustered_reference_under_jit():
+def test_evaluate_matches_the_clustered_reference_under_jit(rng):
     x, y, x_mask, y_mask = naive.clustered(1, levels=5)
     scores, mask = (np.concatenate(v, axis=2).reshape(2, -1) for v in ((x, y), (x_mask, y_mask)))
     labels = np.tile(np.arange(5) < 2, 7)
-    patient, order = np.repeat([9, -4, 2**31 - 1, 0, 17, 5, 10**6], 5), RNG.permutation(35)
+    patient, order = np.repeat([9, -4, 2**31 - 1, 0, 17, 5, 10**6], 5), rng.permutation(35)
     run = jax.jit(partial(evaluate, metric=BAND, axis=1))
     found = run(scores[:, order], labels[order], mask=mask[:, order], subject=patient[order])
     influences = lambda _, a, b: naive.influences(a, b, BAND)  # noqa: E731
@@ -142,8 +142,8 @@ def test_evaluate_matches_the_clustered_reference_under_jit():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("covariance", ["influence", "jackknife", "unbiased"])
-def test_evaluate_is_estimate_on_the_two_classes(covariance):
-    scores, labels, weight = SCORES[0].round(1), LABELS[0], RNG.uniform(1, 3, 40)
+def test_evaluate_is_estimate_on_the_two_classes(covariance, rng):
+    scores, labels, weight = SCORES[0].round(1), LABELS[0], rng.uniform(1, 3, 40)
     found = evaluate(
         scores,
         labels,

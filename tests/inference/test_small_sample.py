@@ -92,8 +92,8 @@ def test_the_small_sample_test_follows_its_formula(weights):
         assert_allclose(other.pvalue, found.pvalue)
 
 
-def test_a_cluster_of_copies_is_a_sampling_weight():
-    counts = [RNG.integers(1, 5, n) for n in SUBJECTS]
+def test_a_cluster_of_copies_is_a_sampling_weight(rng):
+    counts = [rng.integers(1, 5, n) for n in SUBJECTS]
     masks = [np.arange(4)[None, None] < count[None, :, None] for count in counts]
     copies = (np.repeat(scores[..., None], 4, axis=2) for scores in (X, Y))
     clustered = jwauc.estimate(*copies, x_mask=masks[0], y_mask=masks[1])
@@ -255,14 +255,14 @@ def test_calls_that_seldom_disagree_do_not_prove_a_margin():
 
 
 @pytest.mark.slow
-def test_the_profile_test_has_gradients_and_holds_in_float32():
+def test_the_profile_test_has_gradients_and_holds_in_float32(rng):
     def outcome(weight, dtype):
         weights = weight.astype(dtype), None
         result = jwauc.estimate(X.astype(dtype), Y.astype(dtype), sample_weight=weights)
         found = jwauc.compare(result, alternative="greater", margin=0.1)
         return jnp.stack([found.pvalue, found.low])
 
-    weight, step = jnp.asarray(WEIGHTS[0]), 1e-6 * RNG.normal(size=WEIGHTS[0].shape)
+    weight, step = jnp.asarray(WEIGHTS[0]), 1e-6 * rng.normal(size=WEIGHTS[0].shape)
     double = jax.jit(partial(outcome, dtype=np.float64))
     slope = jnp.sum(jax.jit(jax.jacrev(double))(weight) * step[None], axis=(1, 2))
     assert_allclose(slope, (double(weight + step) - double(weight - step)) / 2, rtol=1e-5)

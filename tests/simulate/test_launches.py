@@ -160,13 +160,6 @@ def masked_mean(draw, metric):
 SIZES = [ReaderStudy(readers=1, diseased=n) for n in range(5, 13)]
 
 
-@pytest.fixture
-def programs(monkeypatch):
-    compiled, real = [], compiling._compile
-    monkeypatch.setattr(compiling, "_compile", lambda *a: compiled.append(a[0]) or real(*a))
-    return compiled
-
-
 @pytest.mark.parametrize("numpy", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_test_that_honours_masks_shares_a_program_between_sizes(numpy, programs):
     analysis = CustomAnalysis(masked_mean, masks=True, numpy=numpy)

@@ -22,7 +22,6 @@ from jwauc.simulate import (
     sweep,
 )
 from jwauc.simulate.sweeps import padding
-from jwauc.simulate.sweeps.engine import compiling
 from jwauc.simulate.sweeps.engine.program import Program, in_precision, replicate
 from jwauc.simulate.sweeps.grid import SweepGrid
 
@@ -130,16 +129,16 @@ def test_what_would_see_the_padding_gets_none(analysis):
 
 
 @pytest.mark.slow
-def test_a_padded_sweep_compiles_once_and_extends_into_exact_shapes(tmp_path, monkeypatch):
+def test_a_padded_sweep_compiles_once_and_extends_into_exact_shapes(
+    programs, tmp_path, monkeypatch
+):
     designs = [replace(PLAIN, diseased=n) for n in (5, 11)]
-    compiled, real = [], compiling._compile
-    monkeypatch.setattr(compiling, "_compile", lambda *given: compiled.append(1) or real(*given))
     sweep(designs, replicates=40, out=tmp_path / "out", keep=True)
-    assert len(compiled) == 1
+    assert len(programs) == 1
 
     monkeypatch.setattr(padding, "_A_PROGRAM", {"default": 1})
     extended = sweep(designs, replicates=80, out=tmp_path / "out", keep=True)
-    assert len(compiled) == 3
+    assert len(programs) == 3
     exact = sweep(designs, replicates=80, keep=True)
     pd.testing.assert_frame_equal(extended.table, exact.table, atol=1e-6)
     pd.testing.assert_frame_equal(extended.replicates(), exact.replicates(), atol=1e-5)

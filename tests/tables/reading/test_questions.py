@@ -7,9 +7,8 @@ import pytest
 from jwauc.errors import ON_COMMAND_LINE, InputError, option
 from jwauc.tables.load import load
 
-RNG = np.random.default_rng(0)
 ONE = pd.DataFrame({"patient": range(1, 25), "truth": [1] * 12 + [0] * 12})
-ONE["score"] = RNG.normal(ONE.truth).round(4)
+ONE["score"] = np.random.default_rng(0).normal(ONE.truth).round(4)
 TWO = pd.concat(
     [ONE.assign(modality="MRI"), ONE.assign(modality="PET", score=ONE.score + 0.5)],
     ignore_index=True,
@@ -104,9 +103,9 @@ def test_a_column_that_tells_repeats_apart_stops(frame):
     assert "marker" not in load(hidden, marker=False).factors
 
 
-def test_what_describes_lesions_leaves_them_clustered():
+def test_what_describes_lesions_leaves_them_clustered(rng):
     lesions = pd.concat([ONE.assign(score=ONE.score + shift) for shift in range(3)])
-    extra = {"mm": RNG.integers(3, 60, 72), "solid": RNG.integers(2, size=72)}
+    extra = {"mm": rng.integers(3, 60, 72), "solid": rng.integers(2, size=72)}
     table = load(lesions.assign(**extra, slice=np.arange(72) // 24))
     assert len(table.subject.levels) == 24
 
