@@ -12,7 +12,6 @@ from jwauc.common.citations import Citations
 from jwauc.common.options import Estimation
 from jwauc.core.estimators.calls import called
 from jwauc.core.estimators.estimator import Estimator
-from jwauc.core.kernels.batching import take
 from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.result import Estimate
@@ -69,13 +68,16 @@ def _on_one_scale(observed: Observations, ranking: Ranking) -> Observations:
 
 
 def _with_partners(observed: Observations, partner: Array) -> Observations:
-    """Each marker holds its own units, and then its partner's."""
+    """Each unit of a marker is followed by that of its partner.
+
+    Subjects that held equal runs of units still do, so their sums need no scatter.
+    """
 
     def both(values: Array) -> Array:
-        return jnp.concatenate([values, values[partner]], axis=1)
+        return jnp.stack([values, values[partner]], axis=2).reshape(len(values), -1)
 
     def doubled(group: Group) -> Group:
-        subject = both(group.by_unit(jnp.arange(group.subjects, dtype=jnp.int32)))
+        subject = None if group.subject is None else both(group.subject)
         seen = None if group.observed is None else both(group.observed)
         return replace(
             group,
@@ -93,9 +95,8 @@ def _with_partners(observed: Observations, partner: Array) -> Observations:
 
 def _permuted(doubled: Observations, ranking: Ranking) -> Redraw:
     def chosen(group: Group, swapped: Array) -> Group:
-        assert group.subject is not None
-        each = take(jnp.broadcast_to(swapped, (group.shape[0], group.subjects)), group.subject)
-        of_partner = jnp.arange(group.shape[1]) >= group.shape[1] // 2
+        each = group.by_unit(swapped)
+        of_partner = jnp.arange(group.shape[1]) % 2 == 1
         return replace(group, weight=group.weigh((each == of_partner[None]).astype(group.dtype)))
 
     def redraw(key: Array) -> Estimate:
