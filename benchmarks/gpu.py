@@ -179,7 +179,8 @@ def other_cases() -> list[Case]:
         batched("bootstrap-t", resampling(method="bootstrap-t"), small, 68, 3500, 640),
         batched("permutation", resampling(method="permutation"), small, 100, 8100, 1500),
         batched("AUC by sorting", comparing(), (1000, 1000), 38, 40, 5),
-        batched("AUC by sorting", comparing(), (100_000, 100_000), 50, 40, 5),
+        # From JAX 0.12.2 this is CUB's radix sort, whose workspace is twice the scores.
+        batched("AUC by sorting", comparing(), (100_000, 100_000), 50, 40, 5 + 2),
         sweep_step("sweep, 50 + 50", [ReaderStudy()], None, 24, 10, 2.6),
         sweep_step("sweep, 1,024 designs", grid, None, 28, 10, 2.6),
         sweep_step("sweep, custom design", [custom], None, 20, 9, 2.6),
