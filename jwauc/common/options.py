@@ -22,13 +22,17 @@ from jwauc.errors import InputError
 
 Ties = Literal["half", "strict"]
 Covariance = Literal["influence", "jackknife", "unbiased", "bootstrap"]
-IntervalMethod = Literal["adjusted", "small-sample", "bootstrap-t", "profile", "logit", "wald"]
+IntervalMethod = Literal[
+    "guarded", "adjusted", "small-sample", "bootstrap-t", "profile", "logit", "wald"
+]
 Effect = Literal["fixed", "random"]
 Method = Literal[
+    "by-counts",
+    "guarded",
     "wald",
+    "hillis",
     "small-sample",
     "profile",
-    "hillis",
     "bootstrap-t",
     "permutation",
     "mcnemar",

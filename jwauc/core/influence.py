@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jwauc.core.matrices import dot, gram, over_columns
 from jwauc.core.special import ratio
@@ -19,6 +19,30 @@ def _mixed_gram(mixing: Array, influences: Array) -> Array:
     return over_columns(lambda some: gram(dot(mixing, some)), influences)
 
 
+def _mixed_squares(mixing: Array, influences: Array) -> Array:
+    return over_columns(lambda some: jnp.sum(lax.square(dot(mixing, some)), axis=1), influences)
+
+
+@pytree
+class Leeway:
+    """Where each marker's value lies in its range, for the tests that allow for unseen subjects."""
+
+    share: Array
+    """The value, from 0 to 1."""
+    width: Array
+    """Of the range that is reported."""
+    bias: Array
+    """Of the share."""
+    x_reach: Array
+    y_reach: Array
+    """The shares of the two groups' subjects that decide the value."""
+    trials: Array | None = None
+    """For a rate, the most binary trials that its calls are worth."""
+
+    def swapped(self) -> "Leeway":
+        return replace(self, x_reach=self.y_reach, y_reach=self.x_reach)
+
+
 @pytree
 class Influence:
     """Each subject's influence through its diseased and its healthy units: (markers, subjects)."""
@@ -27,6 +51,7 @@ class Influence:
     y: Array
     x_present: Array | None
     y_present: Array | None
+    leeway: Leeway
     mixing: Array | None = None
     """A matrix from markers to the quantities estimated, where those are not the markers."""
     shared: bool = static(False)
@@ -44,6 +69,8 @@ class Influence:
     """With censoring, all subjects. They are one sample, and those in neither group count too."""
     uneven: bool = static(False)
     """As `Sample.uneven`."""
+    adjusted: bool = static(False)
+    """Whether the values are adjusted for a covariate."""
 
     def swapped(self) -> "Influence":
         return replace(
@@ -52,6 +79,7 @@ class Influence:
             y=self.x,
             x_present=self.y_present,
             y_present=self.x_present,
+            leeway=self.leeway.swapped(),
             masses=self.masses and self.masses[::-1],
         )
 
@@ -82,7 +110,8 @@ class Influence:
         k = jnp.sum(x | y, axis=-1, dtype=jnp.int32).astype(kx.dtype) if self.shared else kx + ky
         return (k, k, k) if self.pooled else (kx, ky, k)
 
-    def _mix(self, rows: Array) -> Array:
+    def mix(self, rows: Array) -> Array:
+        """From a row for each marker to one for each quantity."""
         return rows if self.mixing is None else dot(self.mixing, rows)
 
     def joined(self, x: Array, y: Array) -> Array:
@@ -107,11 +136,27 @@ class Influence:
         x, y = self._leverages()
         if self.pooled and not self.shared:
             x = y = self.joined(x, y)
+        return self.mean(x), self.mean(y)
+
+    def mean(self, rows: Array) -> Array:
+        """For each quantity, the mean of its markers' rows, by the sizes of their weights."""
         if self.mixing is None:
-            return x, y
+            return rows
         sizes = jnp.abs(self.mixing)
-        mean = ratio(sizes, jnp.sum(sizes, axis=1, keepdims=True))
-        return dot(mean, x), dot(mean, y)
+        return dot(ratio(sizes, jnp.sum(sizes, axis=1, keepdims=True)), rows)
+
+    @property
+    def even(self) -> bool:
+        """Whether all markers are known to have the same subjects, and those to count alike."""
+        return self.uniform and self.masses is None and not self.pooled
+
+    def sizes(self) -> tuple[Array, Array]:
+        """For each quantity, Kish's number of subjects in each group."""
+        if self.even:
+            x, y, _ = self.counts()
+            return self.mean(x), self.mean(y)
+        x, y = (jnp.sum(share**2, axis=1) for share in self.shares())
+        return ratio(jnp.ones_like(x), x), ratio(jnp.ones_like(y), y)
 
     def _corrected(self) -> tuple[Array, Array]:
         if self.by_leverage:
@@ -124,7 +169,7 @@ class Influence:
     def by_group(self) -> tuple[Array, Array]:
         """For each quantity, the influences in each group under their small-sample factors."""
         x, y = self._corrected()
-        return self._mix(x), self._mix(y)
+        return self.mix(x), self.mix(y)
 
     def scaled(self) -> Array:
         """`by_group`, with a column for each subject."""
@@ -134,7 +179,7 @@ class Influence:
         """A function of `scaled` that adds up over subjects, without all of `scaled` at once."""
         x, y = self._corrected()
         sides = [x + y] if self.shared else [x, y]
-        terms = [over_columns(lambda some: function(self._mix(some)), side) for side in sides]
+        terms = [over_columns(lambda some: function(self.mix(some)), side) for side in sides]
         return sum(terms[1:], terms[0])
 
     def _parts(self) -> list[tuple[Array, Array]]:
@@ -164,7 +209,13 @@ class Influence:
             terms = [_mixed_gram(self.mixing * c[None, :], v) for c, v in self._parts()]
         return sum(terms[1:], terms[0])
 
+    def terms(self) -> list[Array]:
+        """What `variances` adds up. If `even` and not `shared`, they are the two groups' parts."""
+        if self.mixing is None:
+            return [c * c * jnp.sum(v * v, axis=-1) for c, v in self._parts()]
+        return [_mixed_squares(self.mixing * c[None, :], v) for c, v in self._parts()]
+
     def variances(self) -> Array:
-        """Each marker's own entry of `covariance`, at a fraction of the cost."""
-        terms = [c * c * jnp.sum(v * v, axis=-1) for c, v in self._parts()]
-        return sum(terms[1:], terms[0])
+        """The diagonal of `covariance`, at a fraction of the cost."""
+        first, *others = self.terms()
+        return sum(others, first)

@@ -46,6 +46,7 @@ class Scale:
     """Whether a proportion's classes are weighted to a prevalence. Its trials are no counts."""
     at_point: bool = static(False)
     """Whether a value is one point of a curve."""
+    whole_curve: bool = static(False)
 
     def share(self, value: Array) -> Array:
         """A value as a share of the range."""

@@ -1,35 +1,30 @@
 """The Obuchowski-Rockette analysis of reader studies."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
-from itertools import combinations
+from functools import cache, partial
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import require_at_most
 from jwauc.common.options import Alternative, Effect, Effects, IntervalMethod, Method
-from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
-from jwauc.core.special import ratio
+from jwauc.core.result import Estimate, as_vector, keeps_float64
 from jwauc.core.status import Status, flag
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import on_any_mesh
 from jwauc.core.tracing.pytrees import pytree
 from jwauc.inference.components import Components, components
 from jwauc.inference.contrasts import Contrasts, holm, joint_status
-from jwauc.inference.distributions import f_tail
-from jwauc.inference.hypothesis import Hypothesis, Pivot, Tested
+from jwauc.inference.hypothesis import Comparison, Hypothesis
 from jwauc.inference.interval_kinds import IntervalKind, choose_interval, named_interval, sizes_of
-from jwauc.inference.joint import FTest
 from jwauc.inference.layouts import Arrangement
 from jwauc.inference.means import Means, means_of
 from jwauc.inference.methods.base import Test
-from jwauc.inference.methods.choice import choose_effects, choose_test, companion, named_test
-from jwauc.inference.readers import ReaderModel, Variance, denoised
+from jwauc.inference.methods.choice import choose_effects, choose_test, named_test
+from jwauc.inference.modalities import Pairs, joint_test_of
+from jwauc.inference.readers import ReaderModel
 from jwauc.inference.studentised import ready_for
 
 Layout = Sequence[Sequence[int]] | np.ndarray
@@ -62,76 +57,25 @@ class Anova(Contrasts):
     components: Components
 
 
-def _reader_df(
-    model: ReaderModel, between: Callable[[], Array], modalities: list[int]
-) -> ArrayLike:
-    """Degrees of freedom of the reader part among some modalities. `between` gives each one's."""
-    read = model.layout[modalities] >= 0
-    counts = model.counts[modalities]
-    if read.sum(axis=0).max() > 1:
-        return (len(modalities) - 1) * (counts.min() - 1)
-    # No reader has two of them, so their parts are independent.
-    own = between()[np.array(modalities)]
-    return ratio(jnp.sum(own) ** 2, jnp.sum(own**2 / np.maximum(counts - 1, 1).astype(own.dtype)))
-
-
-def _f_test(differences: Array, variance: Array, df: Array | None, modalities: int) -> FTest:
-    square = denoised(jnp.mean(differences**2), 1.0, 2)
-    statistic = jnp.where(variance > 0, ratio(square, variance), jnp.nan)
-    statistic = jnp.where((variance == 0) & (square == 0), 0, statistic)
-    df1 = jnp.asarray(modalities - 1, variance.dtype)
-    df2 = jnp.full_like(df1, jnp.inf) if df is None else df
-    # In the shape of one pair's test, with which it then shares its trace.
-    pvalue = f_tail(statistic[None], df1, df)[0]
-    return FTest(statistic, df1, df2, pvalue)
-
-
 def analyse(estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, test: Test) -> Anova:
-    """`anova` without the `means`, for an estimate that is `as_vector`."""
-    dtype = estimate.cov.dtype
-    modalities = list(range(len(model.markers)))
-    pairs = [list(pair) for pair in combinations(modalities, 2)]
-    first, second = np.eye(len(modalities))[np.transpose(pairs)]
-    rows = first - second
-    means = model.means(estimate)
+    """`anova` without the `means`, for an estimate that is `as_vector` and a `settled` test."""
+    under = cache(partial(Pairs, estimate, model))
 
-    # Each pair's difference, and the parts of its variance.
-    adjusted = test.adjusted(estimate)
-    difference, parts, status = model.combined(adjusted, rows)
-    # Traced at most once, and only where readers are nested in modalities.
-    between = cache(lambda: model.of_each(adjusted).variance.between)
-    case_df = None
-    if test.needs_subjects:
-        case_df = test.degrees(linear(adjusted, jnp.asarray(rows @ means, dtype)))
+    def compared(hypothesis: Hypothesis) -> Comparison:
+        rows, readers = under(test).of_markers, model.effects.readers
+        return test.choosing(lambda own: under(own).compared(hypothesis), estimate, rows, readers)
 
-    # The F test has no margin, so it is corrected only if a test without one would be.
-    classical = case_df is None or companion(test, estimate, model.effects).classical
-    mean_parts = Variance(*map(jnp.mean, parts))
-    pooled_variance, pooled_df = model.total(
-        mean_parts,
-        df=_reader_df(model, between, modalities),
-        case_df=None if classical else jnp.mean(case_df),  # type: ignore[arg-type]
-    )
-    f_test = _f_test(difference, pooled_variance, pooled_df, len(modalities))
-
-    if test.pools_error and np.all(model.layout >= 0):
-        shared = mean_parts.shared
-        variance = jnp.broadcast_to(pooled_variance, difference.shape)
-        df = None if pooled_df is None else jnp.broadcast_to(pooled_df, difference.shape)
+    each = compared(hypothesis)
+    if test.pools_joint_test:
+        f_test = under(test).pooled_test()
     else:
-        shared = parts.shared
-        reader_df = [jnp.asarray(_reader_df(model, between, pair), dtype) for pair in pairs]
-        variance, df = model.total(parts, jnp.stack(reader_df), case_df)
+        at_zero = each if hypothesis.alternative == "two-sided" else compared(Hypothesis())
+        f_test = joint_test_of(at_zero, len(model.markers))
 
     variances = components(estimate, model.layout)
     if model.effects.readers == model.effects.cases == "random":
-        status |= flag(shared < 0, Status.FLOORED)
         negative = (variances.reader < 0) | (variances.interaction < 0)
-        status |= flag(negative, Status.NEGATIVE_COMPONENT)
-
-    weights = jnp.asarray([(model.layout[i] >= 0) / model.counts[i] for i, _ in pairs], dtype)
-    plain = Tested(difference, Pivot(difference, variance, df), weights, status)
-    each = test.of_each(adjusted, jnp.asarray(means[pairs], dtype), plain, hypothesis)
+        each = replace(each, status=each.status | flag(negative, Status.NEGATIVE_COMPONENT))
     return Anova(
         **f_test._asdict(),
         differences=each,
@@ -215,15 +159,15 @@ def anova(
         As in `compare`, for the pairwise differences.
     interval : str, optional
         For the means, as in `interval`.
-    method : {"hillis", "wald", "small-sample", "profile"}, optional
+    method : {"guarded", "hillis", "wald", "small-sample", "profile"}, optional
         For the differences, as in `compare`.
 
     Returns
     -------
     Anova
-        Where every reader has every modality, the pairs share one pooled standard error. The
-        profile test gives each pair its own. For a table with subgroups, findings or horizons,
-        every array has a first axis over those.
+        By default each pair has its own standard error. With "hillis", "wald" or "small-sample"
+        they share a pooled one, where every reader has every modality. For a table with subgroups,
+        findings or horizons, every array has a first axis over those.
 
     Examples
     --------
@@ -241,7 +185,7 @@ def anova(
     asked = named_test(method)
     if asked and not asked.takes_layouts:
         raise ValueError(f"anova has no method {asked.name!r}. Use compare, or leave it out.")
-    kind = choose_interval(named_interval(interval), vector).method
+    kind = choose_interval(named_interval(interval), vector)
     vector = ready_for(kind, vector)
 
     def of(layout: np.ndarray) -> Anova:
@@ -250,6 +194,7 @@ def anova(
             own = replace(effects, readers="fixed")
         model = checked_model(layout, own, markers)
         test = choose_test(asked, vector, own, has_margin=hypothesis.has_margin).method
+        test = test.settled(vector, model.fewest_random)
         return _with_means(vector, hypothesis, model=model, test=test, kind=kind)
 
     if labels and (layout is None or isinstance(layout, int)):

@@ -143,10 +143,12 @@ def compare_markers(
     arms = unequal_arms(markers, first, second, panel) if random else None
     if arms is not None:
         model = checked_model(arms, effects, markers)
+        test = test.settled(estimate, model.fewest_random)
         return _with_random_readers(estimate, None, hypothesis, model=model, test=test)
 
     sides = _one_hot(pairing(markers, first, second), markers)
     count = sides.shape[1]
+    test = test.settled(estimate, count if random else None)
     if random:
         model = ReaderModel.of(np.arange(2 * count).reshape(2, count), effects)
         return _with_random_readers(estimate, sides, hypothesis, model=model, test=test)
@@ -199,10 +201,11 @@ def compare(
         The markers to compare, numbered from 0. By default, the first half and the second half, or
         for the result of `Study.estimate` its two markers, reader by reader.
     method : str, optional
-        By default "profile" with a margin, and "small-sample" with clusters, sampling weights or
-        estimated weights. Otherwise it is DeLong's z test, "wald", or for random readers "hillis".
+        By default DeLong's z test, "wald", or for random readers "hillis", where the counts show
+        that it keeps its level. Elsewhere, and with a margin or estimated weights, it is "guarded".
         "bootstrap-t" and "permutation" resample the subjects, and "mcnemar" is exact for one pair
-        of rates. The manual's Method page has each formula, and that of "bootstrap".
+        of rates. The manual's Method page has each formula, and those of "small-sample", "profile"
+        and "bootstrap".
     readers, cases : {"fixed", "random"}, optional
         With random readers each pair is one reader drawn from a population, as in `anova`. Arms of
         unequal size are taken to have different readers; if some read in both, use `anova`. The

@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.checks import require_choice
-from jwauc.common.options import Alternative
+from jwauc.common.options import Alternative, Effects
 from jwauc.core.matrices import diagonal
 from jwauc.core.result import Estimate, as_vector, keeps_float64, linear
 from jwauc.core.status import NO_VARIANCE, Status, flag, has, merged
@@ -20,7 +20,7 @@ from jwauc.core.tracing.pytrees import as_array, pytree
 from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot, Tested
 from jwauc.inference.joint import joint_test
 from jwauc.inference.methods.base import Test
-from jwauc.inference.methods.choice import companion
+from jwauc.inference.methods.choice import choose_test
 from jwauc.inference.methods.classical import Wald
 from jwauc.inference.small_sample import influence_of
 
@@ -72,9 +72,16 @@ def _contrast(
 ) -> Contrasts:
     matrix = jnp.atleast_2d(matrix).astype(estimate.cov.dtype)
     joint = joint_test(linear(estimate, matrix), calibrated)
-    rows = linear(test.adjusted(estimate), matrix)
-    pivot = Pivot(rows.value, diagonal(rows.cov), test.degrees(rows))
-    each = hypothesis.test(Tested(rows.value, pivot, matrix, rows.status), test.name)
+
+    def run(test: Test) -> Comparison:
+        adjusted = test.adjusted(estimate)
+        rows = linear(adjusted, matrix)
+        pivot = Pivot(rows.value, diagonal(rows.cov), test.degrees(rows))
+        sides = jnp.stack([matrix, jnp.zeros_like(matrix)], axis=1)
+        plain = Tested(rows.value, pivot, matrix, rows.status)
+        return test.of_each(adjusted, sides, plain, hypothesis)
+
+    each = test.choosing(run, estimate, matrix, "fixed")
     return Contrasts(
         **joint._asdict(),
         differences=each,
@@ -102,11 +109,10 @@ def contrast(
     method : {"calibrated", "wald"}, optional
         The joint test. "calibrated", the default, allows for the noise in the covariance. "wald"
         is the chi-squared test, which rejects too often unless subjects far outnumber contrasts.
-        It is the only one for published figures, which lack each subject's influence. Each row has
-        the z test, or by default with clusters or sampling weights the small-sample test.
+        It is the only one for published figures, which lack each subject's influence. With "wald"
+        each row has the z test, and otherwise the default test of `compare`.
     alternative, margin, confidence_level
-        As in `compare`, for each row's own test. The joint test is always against zero. For a
-        margin near the end of the range, `compare` has a better test.
+        As in `compare`, for each row's own test. The joint test is always against zero.
 
     Examples
     --------
@@ -121,11 +127,13 @@ def contrast(
             f"matrix has shape {matrix.shape}. It needs a row for each contrast and a column for "
             f"each of {len(estimate.value)} markers."
         )
-    test = Wald() if method else companion(None, estimate)
+    hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
+    asked = Wald() if method == "wald" else None
+    test = choose_test(asked, estimate, Effects(), has_margin=hypothesis.has_margin).method
     method = method or ("wald" if estimate.influence is None else "calibrated")
     require_choice("method", method, ("calibrated", "wald"))
     calibrated = method == "calibrated"
     if calibrated:
         influence_of(estimate, method)
-    hypothesis = Hypothesis.checked(alternative, margin, confidence_level)
+    test = test.settled(estimate)
     return _contrast(estimate, matrix, hypothesis, calibrated=calibrated, test=test)

@@ -3,6 +3,7 @@
 One quadrature serves them all. It compiles faster than JAX's special functions, and has no loop.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import jax
@@ -87,19 +88,86 @@ def normal_quantile(tail: Array) -> Array:
     return 2**0.5 * lax.erf_inv(1 - 2 * tail)
 
 
+def _refined(t: Array, tail: Array, df: Array) -> Array:
+    """From a positive `t` that is near it, the one with P(T > t) = `tail`."""
+
+    def newton(_: int, t: Array) -> Array:
+        # On log scales the tail is nearly straight, even for the Cauchy distribution.
+        mass, slope = _f_tail(t**2, jnp.ones_like(df), df)
+        step = jnp.log(mass / (2 * tail)) * mass / (2 * slope)
+        return t * jnp.exp(jnp.where(slope > 0, step, 0))
+
+    return lax.fori_loop(0, 4 if tail.dtype == jnp.float64 else 2, newton, t)
+
+
 def t_quantile(tail: Array, df: Array | None) -> Array:
     """The t with P(T > t) = `tail`, for `df` of 1 or more."""
     if df is None:
         return normal_quantile(tail)
     small = jnp.clip(jnp.minimum(tail, 1 - tail), 0, 0.5 - 1e-7)
     small, df = jnp.broadcast_arrays(small, jnp.minimum(df, 1e15).astype(small.dtype))
+    return jnp.sign(0.5 - tail) * _refined(near_t(normal_quantile(small), df), small, df)
 
-    def newton(_: int, t: Array) -> Array:
-        # On log scales the tail is nearly straight, even for the Cauchy distribution.
-        mass, slope = _f_tail(t**2, jnp.ones_like(df), df)
-        step = jnp.log(mass / (2 * small)) * mass / (2 * slope)
-        return t * jnp.exp(jnp.where(slope > 0, step, 0))
 
-    start = near_t(normal_quantile(small), df)
-    t = lax.fori_loop(0, 4 if tail.dtype == jnp.float64 else 2, newton, start)
-    return jnp.sign(0.5 - tail) * t
+class Student:
+    """The distribution that a statistic is referred to: t, or with no `df` the normal."""
+
+    tail = staticmethod(t_tail)
+    quantile = staticmethod(t_quantile)
+
+    @staticmethod
+    def shown(t: Array, df: Array | None) -> Array:
+        """The statistic that is reported."""
+        return t
+
+
+def _over_root(function: Callable[[Array], Array], x: Array) -> Array:
+    """√(function(x) / x), for a function that starts as x does."""
+    tiny = x < 1e-12
+    safe = jnp.where(tiny, 1, x)
+    return jnp.where(tiny, 1, jnp.sqrt(function(safe) / safe))
+
+
+def _hill(df: Array | None, like: Array) -> tuple[Array, Array]:
+    df = jnp.clip(jnp.full_like(like, jnp.inf if df is None else df), 1, 1e12)
+    return df, df - 0.5
+
+
+class NearStudent(Student):
+    """A closed form that is close to t, so that a test costs no more than a few logarithms.
+
+    Hill (1970) has y = a log(1 + t²/df), with a = df - 1/2. Here y is set to z² / (1 + 1/w) for the
+    normal deviate z, with w = 24a²/(z² + 3) + 2a. That has his first correction and the right
+    limit in the tail, and can be solved for z. At the 2.5% point its tail is within 4% of t's.
+    """
+
+    @staticmethod
+    def _deviate(t: Array, df: Array | None) -> Array:
+        df, a = _hill(df, t)
+        t = jnp.clip(t, -1e15, 1e15)
+        root = t * jnp.sqrt(a / df) * _over_root(jnp.log1p, t**2 / df)
+        y, inverse = root**2, 1 / (24 * a**2)
+        # z²/y is the positive root of a quadratic.
+        first, last = 2 * a * inverse * y, 1 + 3 * (2 * a + 1) * inverse
+        middle = 1 + (6 * a - (2 * a + 1) * y) * inverse
+        return root * jnp.sqrt(2 * last / (middle + jnp.sqrt(middle**2 + 4 * first * last)))
+
+    @classmethod
+    def tail(cls, t: Array, df: Array | None) -> Array:  # type: ignore[override]
+        return normal_tail(cls._deviate(t, df))
+
+    @staticmethod
+    def quantile(tail: Array, df: Array | None) -> Array:
+        df, a = _hill(df, tail)
+        z = normal_quantile(tail)
+        root = z / jnp.sqrt(1 + 1 / (24 * a**2 / (z**2 + 3) + 2 * a))
+        return root * jnp.sqrt(df / a) * _over_root(jnp.expm1, jnp.minimum(root**2 / a, 60))
+
+    @classmethod
+    def shown(cls, t: Array, df: Array | None) -> Array:  # type: ignore[override]
+        """The t whose own tail is this one's, so that a p-value follows from its t and df."""
+        df, _ = _hill(df, t)
+        tail = cls.tail(jnp.abs(t), df)
+        usable = (tail > jnp.finfo(t.dtype).tiny ** 0.8) & (tail < 0.499)
+        size, tail = jnp.where(usable, jnp.abs(t), 1), jnp.where(usable, tail, 0.2)
+        return jnp.where(usable, jnp.sign(t) * _refined(size, tail, df), t)

@@ -1,9 +1,10 @@
 """From a difference and its standard error to a p-value and an interval."""
 
-from typing import get_args
+from typing import ClassVar, get_args
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -11,9 +12,9 @@ from jwauc.common.checks import level, real, require_choice
 from jwauc.common.options import Alternative, require_margin
 from jwauc.core.result import safe_sqrt
 from jwauc.core.status import NO_VARIANCE, Status, flag, has
-from jwauc.core.tracing.pytrees import pytree, static
+from jwauc.core.tracing.pytrees import is_traced, pytree, static
 from jwauc.errors import InputError
-from jwauc.inference.distributions import t_quantile, t_tail
+from jwauc.inference.distributions import Student
 
 
 @pytree
@@ -32,7 +33,7 @@ class Comparison:
     status : integer array
         Flags of `Status`.
     method : str
-        The test that was used.
+        The test that was used. It is "by-counts" where that chose differently within a batch.
     discordant : (2,) array or None
         For McNemar's test, the subjects that only the first marker got right, and only the second.
     """
@@ -46,8 +47,18 @@ class Comparison:
     high: Array
     weights: Array
     status: Array
-    method: str = static("wald")
     discordant: Array | None = None
+    classical: Array | None = None
+    """For a test that goes by the counts, whether it came to the classical one."""
+    names: tuple[str, ...] = static(("wald",))
+    """Of the test. If it goes by the counts, its guarded and its classical choice follow."""
+
+    @property
+    def method(self) -> str:
+        if self.classical is None or is_traced(self.classical):
+            return self.names[0]
+        chosen = np.unique(self.classical)
+        return self.names[1 + int(chosen[0])] if len(chosen) == 1 else self.names[0]
 
 
 def require_level(confidence_level: ArrayLike) -> None:
@@ -69,6 +80,8 @@ class Pivot:
     variance: Array
     df: Array | None
 
+    reference: ClassVar[type[Student]] = Student
+
     @property
     def degenerate(self) -> Array:
         """Whether there is nothing to measure the difference against."""
@@ -79,13 +92,13 @@ class Pivot:
 
     def pvalue(self, statistic: Array, side: int) -> Array:
         """Of the upper tail (1), the lower (-1) or both (0)."""
-        tail = t_tail(side * statistic if side else jnp.abs(statistic), self.df)
+        tail = self.reference.tail(side * statistic if side else jnp.abs(statistic), self.df)
         return tail if side else 2 * tail
 
     def critical(self, alpha: Array, both: bool) -> tuple[Array, Array]:
         """How far the statistic may rise and fall. With `both`, the two tails share `alpha`."""
         tail = jnp.broadcast_to(alpha / 2 if both else alpha, self.centre.shape)
-        quantile = t_quantile(tail, self.df)
+        quantile = self.reference.quantile(tail, self.df)
         return quantile, quantile
 
     def end(self, reach: Array, side: int) -> Array:
@@ -164,6 +177,7 @@ class Hypothesis:
         status |= flag(unexplained, Status.NO_STANDARD_ERROR)
 
         statistic, pvalue = self._against(pivot, jnp.where(valid, margin, jnp.nan))
+        statistic = pivot.reference.shown(statistic, pivot.df)
         low, high = self._interval(pivot, jnp.where(valid, alpha, jnp.nan))
         # With no variance, only markers that agree exactly have a p-value.
         agree = valid & (jnp.abs(tested.difference) <= 4 * float(jnp.finfo(dtype).eps))
@@ -178,5 +192,5 @@ class Hypothesis:
             high=high,
             weights=tested.weights,
             status=status,
-            method=method,
+            names=(method,),
         )

@@ -1,8 +1,6 @@
 """Every kind of confidence interval for a single value, and which is the default and why."""
 
-import math
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -13,15 +11,16 @@ from jwauc.common.citations import Citations, Work
 from jwauc.core.matrices import diagonal
 from jwauc.core.result import Estimate, Scale, averaged, safe_sqrt
 from jwauc.core.special import ratio
-from jwauc.inference import small_sample
-from jwauc.inference.distributions import near_t, normal_quantile, normal_tail
-from jwauc.inference.procedure import ASKED, UNEVEN, Choice, Known, Procedure
-from jwauc.inference.readers import ReaderModel
+from jwauc.inference import small_sample, unseen
+from jwauc.inference.distributions import NearStudent, Student, near_t, normal_quantile, normal_tail
+from jwauc.inference.procedure import Known, Procedure
+from jwauc.inference.readers import ReaderModel, Variance
 from jwauc.inference.small_sample import BELL_MCCAFFREY, effective_sizes, influence_of
 from jwauc.inference.studentised import exceeded, studentised
 
 Ends = tuple[Array, Array]
 _CORRECTION = "with a small-sample correction for unequal subjects"
+_COUNTLESS = 1e12
 _WILSON = Work(
     "Wilson",
     1927,
@@ -39,6 +38,11 @@ def wilson_end(share: Array, size: Array, quantile: Array) -> Array:
 
 def _wilson(share: Array, size: Array, quantile: Array) -> Ends:
     return wilson_end(share, size, -quantile), wilson_end(share, size, quantile)
+
+
+def _arcsine(share: Array) -> Array:
+    """Of its square root, with a finite gradient at the ends."""
+    return jnp.arctan2(safe_sqrt(share), safe_sqrt(1 - share))
 
 
 def sizes_of(estimate: Estimate) -> Array | None:
@@ -59,6 +63,15 @@ class Values(NamedTuple):
     df: Array | None = None
     statistics: Array | None = None
     """(resamples, values): for the bootstrap-t."""
+    over_subjects: Array | None = None
+    """For the guarded interval, the variance with readers fixed."""
+    bias: Array | None = None
+    """For the guarded interval, from 0 to 1."""
+
+    @property
+    def se(self) -> Array:
+        """NaN where there is no spread."""
+        return jnp.where(self.variance == 0, jnp.nan, safe_sqrt(self.variance))
 
 
 @dataclass(frozen=True)
@@ -82,18 +95,11 @@ def _capped(ends: Ends, by_trials: Ends, room: Array) -> Ends:
     return jnp.maximum(ends[0], by_trials[0] - room), jnp.minimum(ends[1], by_trials[1] + room)
 
 
-class AsZTest(NamedTuple):
-    """The z test that has an interval's power against a goal, in a large study."""
-
-    distance: float
-    stretch: float = 1.0
-    """A factor on its quantile."""
-
-
 class IntervalKind(Procedure):
     needs_subjects = False
     correction: ClassVar[str] = ""
     """In words, what it adds to its `title`."""
+    reference: ClassVar[type[Student]] = Student
 
     def applies_to(self, known: Known) -> bool:
         return known.ranged
@@ -117,9 +123,9 @@ class IntervalKind(Procedure):
         """With no spread to go by, `by_trials` takes their place."""
         raise NotImplementedError
 
-    def as_z_test(self, true: float, goal: float, rate: bool) -> AsZTest:
-        """For a plan. The true value and the goal lie strictly between 0 and 1."""
-        return AsZTest(true - goal)
+    def deviate(self, of: Shares, goal: Array) -> Array | None:
+        """The quantile at which an end reaches a goal, with its sign, if it has a closed form."""
+        return None
 
     def named(self, rate: bool) -> str:
         """In a list of methods."""
@@ -155,10 +161,6 @@ class LogitInterval(IntervalKind):
         odds = jnp.log(of.share / (1 - of.share))
         return lax.logistic(odds - step), lax.logistic(odds + step)
 
-    def as_z_test(self, true: float, goal: float, rate: bool) -> AsZTest:
-        odds_ratio = true * (1 - goal) / (goal * (1 - true))
-        return AsZTest(math.log(odds_ratio) * true * (1 - true))
-
 
 class AdjustedInterval(IntervalKind):
     """A t interval on the probit scale, or for a rate Wilson's on the effective sample size."""
@@ -183,14 +185,6 @@ class AdjustedInterval(IntervalKind):
         step = t * of.se * (2 * jnp.pi) ** 0.5 * jnp.exp(z**2 / 2)
         # Very near an end the probit scale would stretch a small error over the whole range.
         return _capped((normal_tail(z + step), normal_tail(z - step)), by_trials, t * of.se)
-
-    def as_z_test(self, true: float, goal: float, rate: bool) -> AsZTest:
-        if rate:
-            # Wilson's test has the variance at the goal.
-            return AsZTest(true - goal, stretch=math.sqrt(goal * (1 - goal) / (true * (1 - true))))
-        normal = NormalDist()
-        z = normal.inv_cdf(true)
-        return AsZTest((z - normal.inv_cdf(goal)) * normal.pdf(z))
 
     def named(self, rate: bool) -> str:
         return f"Wilson, {self.for_rates}" if rate else super().named(rate)
@@ -224,8 +218,12 @@ class _Corrected(IntervalKind):
         corrected = small_sample.corrected(estimate)
         means = averaged(corrected, jnp.asarray(model.means(estimate), plain.value.dtype))
         parts = model.of_each(corrected).variance
-        variance, df = model.total(parts, model.counts - 1, self.degrees(means))
-        return self._values(means, variance, df)
+        return self._values(means, *self.over_readers(model, parts, self.degrees(means)))
+
+    def over_readers(
+        self, model: ReaderModel, parts: Variance, case_df: Array
+    ) -> tuple[Array, Array | None]:
+        return model.total(parts, model.counts - 1, case_df)
 
     def sources(self, cite: Citations) -> str:
         return f" {cite.aside(BELL_MCCAFFREY)}"
@@ -252,6 +250,83 @@ class ProfileInterval(_Corrected, LogitInterval):
         squares = influence_of(corrected).scaled() ** 2
         uneven = jnp.sum(ratio(squares, jnp.sum(squares, axis=1, keepdims=True)) ** 2, axis=1)
         return 2 / jnp.maximum(uneven, 2 / super().degrees(corrected))
+
+
+class GuardedInterval(_Corrected):
+    """On the arcsine scale. Each limit has a pseudo-subject at its own end of the range."""
+
+    name = "guarded"
+    title = "guarded arcsine"
+    correction = ", which allows for subjects that the sample lacks"
+    reference = NearStudent
+
+    def applies_to(self, known: Known) -> bool:
+        return known.ranged or known.subjects
+
+    def _values(self, corrected: Estimate, variance: Array, df: Array | None) -> Values:
+        influence = influence_of(corrected, self.name)
+        subjects = unseen.deciding(influence)
+        if corrected.scale is None:
+            variance += unseen.through_function(influence, subjects)
+        return Values(
+            value=corrected.value,
+            variance=variance,
+            sizes=jnp.stack([subjects, subjects]),
+            df=None if df is None else jnp.where(variance == 0, jnp.inf, df),
+            over_subjects=diagonal(corrected.cov),
+            bias=influence.mean(influence.leeway.bias),
+        )
+
+    def over_readers(
+        self, model: ReaderModel, parts: Variance, case_df: Array
+    ) -> tuple[Array, Array | None]:
+        return unseen.over_readers(model, parts, model.counts - 1, case_df)
+
+    def means(self, estimate: Estimate, model: ReaderModel, plain: Values) -> Values:
+        means = super().means(estimate, model, plain)
+        if model.effects.cases == "random":
+            return means
+        # With the cases fixed, no subject is lacking.
+        sizes = jnp.where(means.variance > 0, _COUNTLESS, jnp.asarray(means.sizes))
+        return means._replace(sizes=sizes, bias=jnp.zeros_like(means.value))
+
+    def _angle(self, of: Shares, side: int) -> tuple[Array, Array]:
+        """With its standard error, for the lower limit (-1) or the upper."""
+        values, width = of.values, of.scale.high - of.scale.low
+        assert values.sizes is not None
+        assert values.over_subjects is not None
+        subjects, variance = values.sizes[0], values.variance / width**2
+        coarse = unseen.coarseness(of.share, values.over_subjects / width**2, subjects)
+        mass = unseen.mass_for_limit(coarse)
+        variance = jnp.where(variance == 0, of.share * (1 - of.share) / subjects, variance)
+
+        # A bias moves only the limit that it would make too bold, so the value stays inside.
+        share = jnp.clip(of.share + side * jnp.maximum(-side * values.bias, 0), 0, 1)
+        step = ((1 + side) / 2 - share) / (subjects + mass)
+        share, variance = share + mass * step, variance + mass * step**2
+        error = safe_sqrt(jnp.minimum(ratio(variance, share * (1 - share)), 1)) / 2
+        return _arcsine(share), error
+
+    def ends(self, of: Shares, quantile: Array) -> Ends:
+        def end(side: int) -> Array:
+            angle, error = self._angle(of, side)
+            return jnp.sin(jnp.clip(angle + side * quantile * error, 0, jnp.pi / 2)) ** 2
+
+        return jnp.minimum(end(-1), of.share), jnp.maximum(end(1), of.share)
+
+    def deviate(self, of: Shares, goal: Array) -> Array:
+        def beyond(side: int) -> Array:
+            angle, error = self._angle(of, side)
+            return ratio(jnp.maximum(side * (_arcsine(goal) - angle), 0), error)
+
+        defined = (of.values.variance >= 0) & ~jnp.isnan(of.share + of.values.bias + goal)
+        return jnp.where(defined, beyond(-1) - beyond(1), jnp.nan)
+
+    def described(self, cite: Citations, rate: bool) -> str:
+        return (
+            "arcsine scale, with a fractional pseudo-subject beyond each limit and a small-sample "
+            f"correction{self.sources(cite)}"
+        )
 
 
 class BootstrapInterval(IntervalKind):
@@ -292,6 +367,7 @@ class BootstrapInterval(IntervalKind):
 INTERVALS: dict[str, IntervalKind] = {
     kind.name: kind()
     for kind in (
+        GuardedInterval,
         AdjustedInterval,
         SmallSampleInterval,
         BootstrapInterval,
@@ -310,26 +386,16 @@ def named_interval(method: str | None) -> IntervalKind | None:
     return INTERVALS[method]
 
 
-def default_interval(known: Known, has_goal: bool = False) -> Choice[IntervalKind]:
-    """The reason is that for its test of a goal."""
-    if has_goal and known.area and known.covariance == "influence":
-        return Choice(ProfileInterval(), "an area is set against a goal")
-    if known.uneven:
-        return Choice(SmallSampleInterval(), UNEVEN)
-    usual = AdjustedInterval() if known.ranged else WaldInterval()
-    return Choice(usual, "it agrees with the interval")
-
-
-def choose_interval(
-    asked: IntervalKind | None, estimate: Estimate, has_goal: bool = False
-) -> Choice[IntervalKind]:
+def choose_interval(asked: IntervalKind | None, estimate: Estimate) -> IntervalKind:
     """The default, or the kind that was asked for if it applies."""
     known = Known.of(estimate)
     if asked is None:
-        return default_interval(known, has_goal)
+        if known.subjects:
+            return GuardedInterval()
+        return AdjustedInterval() if known.ranged else WaldInterval()
     if not asked.applies_to(known):
         raise ValueError(
             f"The {asked.name} interval needs the range of a wAUC, which a function of wAUCs "
-            "lacks. Use method='wald'."
+            "lacks. Leave the method out."
         )
-    return Choice(asked, ASKED)
+    return asked

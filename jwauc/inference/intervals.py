@@ -11,13 +11,12 @@ from jax.typing import ArrayLike
 
 from jwauc.common.checks import real, require_choice
 from jwauc.common.options import Directed, IntervalMethod
-from jwauc.core.result import Estimate, Scale, as_vector, keeps_float64, safe_sqrt
+from jwauc.core.result import Estimate, Scale, as_vector, keeps_float64
 from jwauc.core.special import ratio
 from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import like, on_any_mesh
 from jwauc.core.tracing.pytrees import is_traced, pytree, static
 from jwauc.errors import InputError, option
-from jwauc.inference.distributions import t_quantile, t_tail
 from jwauc.inference.hypothesis import require_level
 from jwauc.inference.interval_kinds import (
     Ends,
@@ -77,26 +76,29 @@ def aim_at(
     return Aim(goal, alternative, named_interval(method))
 
 
-def _ends(values: Values, scale: Scale | None, quantile: Array, kind: IntervalKind) -> Ends:
-    se = jnp.where(values.variance == 0, jnp.nan, safe_sqrt(values.variance))
-    if scale is None:
-        return values.value - quantile * se, values.value + quantile * se
-    width = scale.high - scale.low
+def _shares(values: Values, scale: Scale) -> Shares:
     share = jnp.clip(scale.share(values.value), 0, 1)
-    low, high = kind.ends(Shares(share, se / width, values, scale), quantile)
+    return Shares(share, values.se / (scale.high - scale.low), values, scale)
+
+
+def _ends(values: Values, scale: Scale | None, quantile: Array, kind: IntervalKind) -> Ends:
+    if scale is None:
+        return values.value - quantile * values.se, values.value + quantile * values.se
+    low, high = kind.ends(_shares(values, scale), quantile)
 
     def in_range(end: Array) -> Array:
-        return scale.low + width * jnp.where(values.variance >= 0, jnp.clip(end, 0, 1), jnp.nan)
+        share = jnp.where(values.variance >= 0, jnp.clip(end, 0, 1), jnp.nan)
+        return scale.low + (scale.high - scale.low) * share
 
     return in_range(low), in_range(high)
 
 
-def _against(
-    values: Values, scale: Scale | None, aim: Aim, kind: IntervalKind
-) -> tuple[Array, Array]:
+def _deviate(values: Values, scale: Scale | None, goal: Array, kind: IntervalKind) -> Array:
     """The quantile at which the interval reaches the goal, so that test and interval agree."""
     value = values.value
-    goal = jnp.asarray(aim.goal, value.dtype)
+    closed = scale and kind.deviate(_shares(values, scale), scale.share(goal))
+    if closed is not None:
+        return closed
 
     def short(log: Array) -> Array:
         low, high = _ends(values, scale, jnp.exp(log), kind)
@@ -120,10 +122,18 @@ def _against(
     if values.statistics is not None:
         # The end jumps from one resample to the next, so it has no slope to go by.
         log = lax.stop_gradient(log)
-    statistic = jnp.sign(value - goal) * jnp.exp(log)
+    return jnp.sign(value - goal) * jnp.exp(log)
+
+
+def _against(
+    values: Values, scale: Scale | None, aim: Aim, kind: IntervalKind
+) -> tuple[Array, Array]:
+    """The statistic and its p-value."""
+    deviate = _deviate(values, scale, jnp.asarray(aim.goal, values.value.dtype), kind)
+    statistic, tail = kind.reference.shown(deviate, values.df), kind.reference.tail
     if aim.alternative == "two-sided":
-        return statistic, 2 * t_tail(jnp.abs(statistic), values.df)
-    return statistic, t_tail(statistic if aim.alternative == "greater" else -statistic, values.df)
+        return statistic, 2 * tail(jnp.abs(deviate), values.df)
+    return statistic, tail(deviate if aim.alternative == "greater" else -deviate, values.df)
 
 
 def bounded(
@@ -137,7 +147,7 @@ def bounded(
     values = values_for(kind)
     tail = jnp.broadcast_to((1 - jnp.asarray(level, values.value.dtype)) / 2, values.value.shape)
     tail = jnp.where((tail >= 0) & (tail < 0.5), tail, jnp.nan)
-    low, high = _ends(values, scale, t_quantile(tail, values.df), kind)
+    low, high = _ends(values, scale, kind.reference.quantile(tail, values.df), kind)
     if aim is None:
         return Interval(low, high, kind.name)
     inverted = aim.kind or kind
@@ -171,13 +181,13 @@ def interval(
     ----------
     estimate : Estimate
     confidence_level : float
-    method : {"adjusted", "small-sample", "bootstrap-t", "profile", "logit", "wald"}, optional
-        "adjusted", the default, is a t interval on the probit scale for a wAUC, and Wilson's on the
-        effective sample size for a rate. "small-sample" corrects that for subjects of unequal
-        weight, and is the default with clusters or sampling weights. "logit" is the usual logit
-        interval, and "profile" a corrected one, the default for an area with a goal. "bootstrap-t"
-        resamples the subjects. "wald" is value ± z·se, cut to the metric's range, and takes the
-        place of "adjusted" for the results of `delta`.
+    method : {"guarded", "adjusted", "small-sample", "bootstrap-t", "profile", "logit", "wald"}
+        "guarded", the default, allows for the hard or easy subjects that a sample may lack.
+        "adjusted" is a t interval on the probit scale for a wAUC, and Wilson's on the effective
+        sample size for a rate. "small-sample" corrects that for subjects of unequal weight. "logit"
+        is the usual logit interval, and "profile" a corrected one. "bootstrap-t" resamples the
+        subjects. "wald" is value ± z·se, cut to the metric's range, and is the default for
+        published figures.
     goal : float, optional
         A value to test against. The statistic is the deviate at which the interval reaches it.
     alternative : {"two-sided", "greater", "less"}
@@ -200,7 +210,7 @@ def interval(
     vector = as_vector(estimate)
     bounds = None if vector.scale is None else (vector.scale.low, vector.scale.high)
     aim = aim_at(goal, alternative, bounds)
-    kind = choose_interval(named_interval(method), vector, has_goal=aim is not None).method
+    kind = choose_interval(named_interval(method), vector)
     vector = ready_for(kind, vector, key, n_resamples)
     ends = intervals_of(vector, confidence_level, aim, kind=kind)
     return jax.tree.map(lambda end: end.reshape(jnp.shape(estimate.value)), ends)

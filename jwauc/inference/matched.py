@@ -23,6 +23,7 @@ from jwauc.inference.means import means_of
 from jwauc.inference.methods.base import Test
 from jwauc.inference.methods.choice import choose_test
 from jwauc.inference.readers import ReaderModel
+from jwauc.inference.small_sample import influence_of
 
 
 def at_panel_specificity(
@@ -53,8 +54,11 @@ def at_panel_specificity(
         jnp.concatenate(list(map(attrgetter(name), parts)))
         for name in ("value", "status", "influence.x", "influence.y")
     )
+    leeways = (replace(influence_of(part).leeway, trials=None) for part in parts)
+    leeway = jax.tree.map(lambda *own: jnp.concatenate(own), *leeways)
     own = point.summed()
-    influence = replace(jax.tree.map(lambda rows: jnp.tile(rows, (3, 1)), own), x=x, y=y)
+    influence = jax.tree.map(lambda rows: jnp.concatenate([rows] * 3), own)
+    influence = replace(influence, x=x, y=y, leeway=leeway)
     influence = replace(influence, spread=spread_of(influence.variances()))
     joint = Estimate(value, influence.covariance(), status, influence, covariance="influence")
 
@@ -68,7 +72,8 @@ def at_panel_specificity(
     model = ReaderModel.of(np.arange(2 * count).reshape(2, -1), effects)
     diseased, healthy, _ = own.counts()
     sizes = jnp.full((2, 2 * count), jnp.minimum(diseased, healthy)[0])
-    kind = choose_interval(None, both).method
+    kind = choose_interval(None, both)
     means = means_of(both, sizes, claim.confidence_level, model=model, kind=kind)
     test = choose_test(asked, both, effects, has_margin=has_margin).method
+    test = test.settled(both, model.fewest_random)
     return mean, replace(analyse(both, claim, model, test), means=means)

@@ -4,15 +4,13 @@ from dataclasses import dataclass
 from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from jwauc.core.result import Estimate
-from jwauc.inference.small_sample import is_uneven
 
 ASKED = "it was asked for"
-UNEVEN = "there are clusters or sampling weights"
 
 
 @dataclass(frozen=True)
 class Procedure:
-    """It has no state, so `jit` takes it as static."""
+    """It holds no arrays, so `jit` takes it as static."""
 
     name: ClassVar[str]
     """As users give it."""
@@ -37,25 +35,14 @@ class Choice(NamedTuple, Generic[P]):
 
 
 class Known(NamedTuple):
-    """What a default rests on. It is all static, so a choice is the same under `jit`."""
+    """What a default rests on, apart from the counts. It is all static."""
 
     subjects: bool = True
-    """Whether each subject's influence is known."""
-    uneven: bool = False
-    """Whether the influence covariance is of clusters or sampling weights."""
+    """Whether each subject's influence is known, and the covariance is not the user's own."""
     ranged: bool = True
     """Whether the values lie in a metric's range, as a function of them may not."""
-    area: bool = True
-    """A rate and a single point of the curve are no areas."""
-    covariance: str = "influence"
 
     @classmethod
     def of(cls, estimate: Estimate) -> Self:
-        scale = estimate.scale
-        return cls(
-            subjects=estimate.influence is not None,
-            uneven=is_uneven(estimate),
-            ranged=scale is not None,
-            area=scale is not None and scale.trials is None and not scale.at_point,
-            covariance=estimate.covariance,
-        )
+        subjects = estimate.influence is not None and estimate.covariance != "given"
+        return cls(subjects, ranged=estimate.scale is not None)

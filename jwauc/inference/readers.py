@@ -69,6 +69,11 @@ class ReaderModel:
     def counts(self) -> np.ndarray:
         return (self.layout >= 0).sum(axis=1)
 
+    @property
+    def fewest_random(self) -> int | None:
+        """The fewest readers that a modality has, if they are random."""
+        return int(self.counts.min()) if self.effects.readers == "random" else None
+
     def _indicators(self, estimate: Estimate) -> np.ndarray:
         """(modalities, readers, markers): 1 for the marker of each modality and reader."""
         return (self.layout[..., None] == np.arange(len(estimate.value))) * 1.0

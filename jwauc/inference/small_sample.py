@@ -66,17 +66,29 @@ def satterthwaite(first: Array, second: Array, first_df: Array, second_df: Array
     return 1 / (share**2 / jnp.maximum(first_df, 1) + (1 - share) ** 2 / jnp.maximum(second_df, 1))
 
 
+def _by_group(influence: Influence, factors: Array | None) -> list[Array]:
+    """The part of each variance that is due to the diseased, and to the healthy."""
+    if factors is None and influence.even and not influence.shared:
+        # The covariance has these sums already, and the compiler shares them.
+        return influence.terms()
+    x, y = influence.by_group()
+    if factors is not None:
+        x, y = x * factors[None, : x.shape[1]], y * factors[None, -y.shape[1] :]
+    return [jnp.sum(x**2, axis=1), jnp.sum(y**2, axis=1)]
+
+
 def degrees(estimate: Estimate, factors: Array | None = None) -> Array:
     """Of each value's variance. `factors` multiply the subjects' influences."""
     influence = influence_of(estimate)
     hx, hy = influence.shares()
     if influence.pooled:
         return bell_mccaffrey(hx)
-    x, y = influence.by_group()
-    if factors is not None:
-        x, y = x * factors[None, : x.shape[1]], y * factors[None, -y.shape[1] :]
-    parts = jnp.sum(x**2, axis=1), jnp.sum(y**2, axis=1)
-    df = satterthwaite(*parts, bell_mccaffrey(hx), bell_mccaffrey(hy))
+    if influence.even:
+        x_df, y_df = (size - 1 for size in influence.sizes())
+    else:
+        x_df, y_df = bell_mccaffrey(hx), bell_mccaffrey(hy)
+    x, y = _by_group(influence, factors)
+    df = satterthwaite(x, y, x_df, y_df)
     if not influence.shared:
         return df
     # A subject that is in both classes counts once.
@@ -85,13 +97,12 @@ def degrees(estimate: Estimate, factors: Array | None = None) -> Array:
 
 def effective_sizes(estimate: Estimate) -> Array:
     """(2, values): Kish's number of subjects in the smaller class, and a rate's most trials."""
-    hx, hy = influence_of(estimate).shares()
-    squares = jnp.maximum(jnp.sum(hx**2, axis=1), jnp.sum(hy**2, axis=1))
-    subjects = ratio(jnp.ones_like(squares), squares)
+    subjects = jnp.minimum(*influence_of(estimate).sizes())
     if estimate.trials is None:
         return jnp.stack([subjects, subjects])
     if not influence_of(estimate).pooled:
         return estimate.trials
     # Weights that favour the informative subjects can be worth more than Kish's number.
-    counted = jnp.sum(hx > 0, axis=1).astype(hx.dtype)
+    shares, _ = influence_of(estimate).shares()
+    counted = jnp.sum(shares > 0, axis=1).astype(shares.dtype)
     return jnp.stack([subjects, jnp.maximum(estimate.trials[1], counted)])

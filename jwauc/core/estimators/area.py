@@ -10,6 +10,7 @@ from jwauc.core.estimators.placement import Placements
 from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.kernels.ranks import Ranks, Within
 from jwauc.core.matrices import diagonal, gram
+from jwauc.core.result import Scale
 from jwauc.core.sample import Group
 from jwauc.core.special import ratio
 from jwauc.core.status import Status, flag
@@ -46,6 +47,12 @@ class WholeArea(Placements):
         harm = self._loss() / x.divisor()
         phi = x.weigh(self.credit - self.value) / x.divisor()
         return phi, y.weigh(1 - self.value - harm) / self.n
+
+    def scale(self) -> Scale:
+        return Scale(*self.bounds, whole_curve=True)
+
+    def bias(self) -> Array:
+        return jnp.zeros_like(self.value)
 
     def _lost_within_subjects(self) -> Array:
         """For each subject, the mass of its own pairs in which the healthy unit wins."""

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jwauc.core.estimators.estimator import Both, Estimator
-from jwauc.core.influence import Influence
+from jwauc.core.influence import Influence, Leeway
 from jwauc.core.kernels.batching import take
 from jwauc.core.kernels.ranks import histogram
 from jwauc.core.result import Scale
@@ -129,6 +129,10 @@ class Censored(Estimator):
 
     def jumps(self) -> bool | Array:
         return self.known.jumps()
+
+    def leeway(self) -> Leeway:
+        leeway = self.known.leeway()
+        return leeway.swapped() if self.known.swapped else leeway
 
     def summed(self) -> Influence:
         sample = self.sample

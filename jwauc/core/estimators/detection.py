@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.core.estimators.placement import THIN_TAIL, Placed
-from jwauc.core.estimators.point import Point, past
+from jwauc.core.estimators.point import Point, past, reach_of_point
 from jwauc.core.result import Scale
 from jwauc.core.sample import Group
 from jwauc.core.special import ratio
@@ -72,6 +72,15 @@ class Detections(Placed):
 
         psi = y.weigh(jnp.mean(jax.vmap(gain)(self.rates), axis=0)) / self.n
         return x.weigh(self.credit - self.value) / x.divisor(), psi
+
+    def bias(self) -> Array:
+        a, b = (count / self.n for count in self.counts)
+        size = self.sample.y.effective_size()
+        each = jax.vmap(lambda rate: self._point(rate).bias(a, b, size))(self.rates)
+        return self.sample.x.mean(self.marked * jnp.mean(each, axis=0))
+
+    def reach(self) -> tuple[ArrayLike, ArrayLike]:
+        return 1, reach_of_point(jnp.mean(self.rates))
 
     def _tied_share(self) -> Array:
         return self.sample.x.times(self.marked).mean(self.tied())[:, 0]

@@ -6,8 +6,9 @@ from typing import Self
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
-from jwauc.core.influence import Influence
+from jwauc.core.influence import Influence, Leeway
 from jwauc.core.result import Scale
 from jwauc.core.sample import Sample
 from jwauc.core.status import NO_VALUE, has
@@ -83,6 +84,28 @@ class Estimator(ABC):
         """Whether each marker's value moves in jumps, which misleads the jackknife."""
         return False
 
+    def bias(self) -> Array:
+        """An estimate of each value's bias, as a column."""
+        return jnp.zeros_like(self.value)
+
+    def reach(self) -> tuple[ArrayLike, ArrayLike]:
+        """The share of each group's subjects that decide the value. A narrow band has few."""
+        return 1, 1
+
+    def leeway(self) -> Leeway:
+        share = self.value[:, 0]
+        low, high = self.bounds
+        trials = self.scale().trials
+        x_reach, y_reach = (jnp.full_like(share, each) for each in self.reach())
+        return Leeway(
+            share=share,
+            width=jnp.full_like(share, high - low),
+            bias=self.bias()[:, 0],
+            x_reach=x_reach,
+            y_reach=y_reach,
+            trials=None if trials is None else trials[1],
+        )
+
     def shifts(self) -> Array | None:
         """How the value moves without each subject, if that is known without running again."""
         return None
@@ -105,11 +128,13 @@ class Estimator(ABC):
             y=y.by_subject(psi),
             x_present=x_present,
             y_present=y_present,
+            leeway=self.leeway(),
             shared=self.sample.shared,
             uniform=x.uniform and y.uniform,
             pooled=self.pooled,
             masses=self.masses() if self.sample.uneven else None,
             uneven=self.sample.uneven,
+            adjusted=self.sample.has_strata,
         )
 
     def reported(self) -> Array:

@@ -35,6 +35,10 @@ class FprWeight(Protocol):
     def on_tpr(self) -> bool: ...
     @property
     def mass_point(self) -> Point | None: ...
+    @property
+    def has_edges(self) -> bool: ...
+    def reach(self, dtype: DTypeLike) -> Array: ...
+    def bias(self, a: Array, b: Array, size: Array) -> Array: ...
     def parts(self) -> Sequence[tuple[ArrayLike, "FprWeight"]]: ...
     def bounds(self, dtype: DTypeLike) -> tuple[Array, Array]: ...
     def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array: ...
@@ -167,6 +171,20 @@ class Placements(Placed):
             da, db = (x.weigh(sum(side[1:], side[0])) for side in zip(*slopes, strict=True))
             harm += self.under(da, db) / x.divisor()
         return harm
+
+    def bias(self) -> Array:
+        """Under a smooth W it is slight, and not worth its cost."""
+        x = self.sample.x
+        a, b = (count / self.n for count in self.counts)
+        size = self.sample.y.effective_size()
+        bias = super().bias()
+        for proportion, part in self.metric.parts():
+            if part.has_edges:
+                bias += jnp.asarray(proportion, x.dtype) * x.mean(part.bias(a, b, size))
+        return bias
+
+    def reach(self) -> tuple[ArrayLike, ArrayLike]:
+        return 1, self.metric.reach(self.sample.x.dtype)
 
     def shifts(self) -> Array | None:
         """Without one healthy score, a placement has three possible values, whichever it is."""

@@ -81,6 +81,25 @@ def _mean_density_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     return jax.jvp(plainly, primals, tangents)
 
 
+def reach_of_point(rate: Array) -> Array:
+    """A healthy score moves a point far less than it does a band up to there. Four was chosen by
+    simulation.
+    """
+    return jnp.minimum(4 * rate, 1)
+
+
+def near_edge(edge: Array, a: Array, b: Array, size: Array) -> Array:
+    """Weights for placements from `a` to `b`, whose mean is the ROC curve's slope at an FPR.
+
+    They fall to zero at one standard error of a placement there, among `size` healthy scores. A
+    tie that is wider than that has none: the curve is straight across it, in the population too.
+    """
+    variance = edge * (1 - edge) / jnp.maximum(size - 1, 1)
+    error = jnp.sqrt(jnp.where(variance > 0, variance, 1))
+    nearness = jnp.maximum(error - jnp.abs((a + b) / 2 - edge), 0)
+    return jnp.where(b - a <= error, nearness, 0) * ratio(jnp.ones_like(variance), variance)
+
+
 class Point(NamedTuple):
     """The false-positive rate `rate`, or with `complement` one minus it."""
 
@@ -100,15 +119,24 @@ class Point(NamedTuple):
         untied = (beyond > 0).astype(ge.dtype)
         return jnp.where(ge > gt, jnp.clip(ratio(beyond, ge - gt), 0, 1), untied)
 
+    def _above(self, size: Array) -> Array:
+        """How many of `size` healthy scores lie above the threshold."""
+        nearest = jnp.round(self.fpr(size.dtype) * size)
+        k = jnp.where(self.past(nearest, size) > 0, nearest - 1, nearest)
+        return jnp.clip(k, 0, size - 1)
+
     def densities(self, a: Array, b: Array, tied: Array, size: Array) -> Array:
         """The mean density of the threshold's FPR over each placement, from FPR `a` to `b`.
 
         With k of `size` healthy scores above it, the threshold's true FPR is Beta(k + 1, size - k).
         """
-        nearest = jnp.round(self.fpr(size.dtype) * size)
-        k = jnp.where(self.past(nearest, size) > 0, nearest - 1, nearest)
-        k = jnp.clip(k, 0, size - 1)
+        k = self._above(size)
         return _mean_density(a, b, tied, k + 1, size - k)
+
+    def bias(self, a: Array, b: Array, size: Array) -> Array:
+        """Each placement's part in the bias: on average, that true FPR is not the one asked for."""
+        rate = self.fpr(size.dtype)
+        return ((self._above(size) + 1) / (size + 1) - rate) * near_edge(rate, a, b, size)
 
     def roc_slope(self, gt: Array, ge: Array, sample: Sample) -> Array:
         """The mean of `densities` over the diseased, as a column."""

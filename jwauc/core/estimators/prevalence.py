@@ -106,17 +106,28 @@ class PopulationCalls(Calls):
             trials = jnp.where(counts, jnp.minimum(trials, reaching), trials)
         return trials[:, 0]
 
-    def scale(self) -> Scale:
-        subjects = (
+    @cached_property
+    def _subjects(self) -> list[Array]:
+        """Kish's number in each class, as a column."""
+        return [
             ratio(jnp.sum(mass, -1, keepdims=True) ** 2, jnp.sum(mass**2, -1, keepdims=True))
             for mass in self.masses()
-        )
+        ]
+
+    @cached_property
+    def _trials(self) -> Array:
         units = (
             jnp.broadcast_to(group.effective_size(), self.value.shape)
             for group in (self.sample.x, self.sample.y)
         )
-        trials = jnp.stack([self._worth(*subjects), self._worth(*units)])
-        return Scale(*self.bounds, trials=trials, reweighted=True)
+        return jnp.stack([self._worth(*self._subjects), self._worth(*units)])
+
+    def scale(self) -> Scale:
+        return Scale(*self.bounds, trials=self._trials, reweighted=True)
+
+    def reach(self) -> Both:
+        x, y = (ratio(self._trials[0], subjects[:, 0]) for subjects in self._subjects)
+        return x, y
 
     def shifts(self) -> Array:
         x, y = self.sample.x, self.sample.y

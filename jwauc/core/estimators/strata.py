@@ -99,13 +99,25 @@ class Adjusted(Placements):
         mean = ratio(take(_sums(y, y.weigh(harm)), _strata(y)), size)
         return x.weigh(self.credit - self.value) / x.divisor(), ratio(y.weigh(mean - harm), size)
 
+    @cached_property
+    def effective(self) -> Array:
+        """For each diseased unit, Kish's number of healthy ones in its stratum."""
+        x, y = self.sample.x, self.sample.y
+        squares = self.sizes[0] if y.weight is None else take(_sums(y, y.weight**2), _strata(x))
+        return jnp.maximum(ratio(self.sizes[0] ** 2, squares), 1)
+
+    def bias(self) -> Array:
+        """It goes with the size of a stratum, so more strata do not lessen it."""
+        return self.diseased.mean(self.metric.bias(*self.counts, self.effective))
+
+    def cautions(self) -> Array:
+        return super().cautions()
+
     def _harm_at(self, point: Point) -> Array:
         """Each stratum has its own threshold, and its own slope there."""
         x, y = self.diseased, self.sample.y
         a, b = self.counts
-        squares = self.sizes[0] if y.weight is None else take(_sums(y, y.weight**2), _strata(x))
-        effective = jnp.maximum(ratio(self.sizes[0] ** 2, squares), 1)
-        slopes = _sums(x, x.weigh(point.densities(a, b, x.weigh(b - a) > 0, effective)))
+        slopes = _sums(x, x.weigh(point.densities(a, b, x.weigh(b - a) > 0, self.effective)))
         own = self.ranking.above_healthy
         gt, ge = (self._share(own, self.sizes[1], ties) for ties in (False, True))
         return take(slopes, _strata(y)) * (1 - point.mean_cdf(gt, ge, self.n))

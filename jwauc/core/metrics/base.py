@@ -23,6 +23,7 @@ from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.metrics import binormal
 from jwauc.core.metrics.forms import ShortForm
 from jwauc.core.metrics.words import Shading, Words
+from jwauc.core.result import safe_sqrt
 from jwauc.core.sample import Sample
 from jwauc.core.status import Status, flag
 from jwauc.core.tracing.compiling import step
@@ -245,6 +246,8 @@ class Weighting(Metric):
     """Its short form is this word, a colon and its fields."""
     BINORMAL_BINS: ClassVar[int] = binormal.BINS
     """How many rates `binormal` sums over, or 1 if they are too few to matter."""
+    has_edges: ClassVar[bool] = False
+    """Whether W starts or ends abruptly within the range."""
 
     def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
         """The mean of W's distribution function over the placement."""
@@ -257,6 +260,22 @@ class Weighting(Metric):
     def credit(self, gt: Array, ge: Array) -> Array:
         """What a score adds to the value on the mean scale, if its placement spans these rates."""
         return 1 - self.mean_cdf(gt, ge, jnp.ones_like(gt))
+
+    def reach(self, dtype: DTypeLike) -> Array:
+        """The share of the healthy that decide the value: for a band from 0, its width."""
+        return jnp.minimum(2 * self.credit(jnp.zeros((1, 1), dtype), jnp.ones((1, 1), dtype)), 1)[0]
+
+    def bias(self, a: Array, b: Array, size: Array) -> Array:
+        """What the noise of placements among `size` healthy scores adds to their mean credit."""
+
+        def moved(rate: Array, sign: int) -> Array:
+            error = safe_sqrt(jnp.maximum(rate * (1 - rate), 0) / jnp.maximum(size - 1, 1))
+            return jnp.clip(rate + sign * error, 0, 1)
+
+        def credit(sign: int) -> Array:
+            return self.credit(moved(a, sign), jnp.maximum(moved(a, sign), moved(b, sign)))
+
+        return (credit(-1) + credit(1)) / 2 - self.credit(a, b)
 
     def parts(self) -> list[tuple[Number, "Weighting"]]:
         """The proportions and members of W as a mixture of metrics that are not mixtures."""

@@ -18,7 +18,7 @@ from jwauc.common.options import Ties
 from jwauc.core.estimators.area import WholeArea
 from jwauc.core.estimators.estimator import Estimator
 from jwauc.core.estimators.placement import Placements
-from jwauc.core.estimators.point import Point, past
+from jwauc.core.estimators.point import Point, near_edge, past, reach_of_point
 from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.metrics import binormal, quadrature
 from jwauc.core.metrics.base import Number, Weighting, require_weighting
@@ -51,6 +51,12 @@ class AUC(Weighting):
 
     def slopes(self, gt: Array, ge: Array, n: Array) -> tuple[Array, Array]:
         return jnp.full_like(gt, 0.5), jnp.full_like(ge, 0.5)
+
+    def reach(self, dtype: DTypeLike) -> Array:
+        return jnp.ones((), dtype)
+
+    def bias(self, a: Array, b: Array, size: Array) -> Array:
+        return jnp.zeros_like(a)
 
     def binormal(self, a: Array, b: Array) -> Array:
         return ndtr(a / jnp.sqrt(1 + b**2))
@@ -86,6 +92,7 @@ class PartialAUC(Weighting):
 
     RULE = "it needs 0 <= lo < hi <= 1"
     BINORMAL_BINS = 1
+    has_edges = True
 
     def __post_init__(self) -> None:
         require_choice("scale", self.scale, get_args(Scale))
@@ -148,6 +155,16 @@ class PartialAUC(Weighting):
         inside = jnp.where(ge > gt, end - start, (jnp.sign(past_start) - jnp.sign(past_end)) / 2)
         centre = jnp.where(ge > gt, (start + end) / 2, 0.5)
         return inside * (1 - centre) / (hi - lo), inside * centre / (hi - lo)
+
+    def reach(self, dtype: DTypeLike) -> Array:
+        lo, hi = self.band(dtype)
+        return jnp.minimum(lo + hi, 1)
+
+    def bias(self, a: Array, b: Array, size: Array) -> Array:
+        """The credit bends only at the band's two edges."""
+        lo, hi = self.band(a.dtype)
+        at_lo, at_hi = (edge * (1 - edge) * near_edge(edge, a, b, size) for edge in (lo, hi))
+        return (at_hi - at_lo) / (2 * size * (hi - lo))
 
     def exact_harm(self, placed: Placements) -> Array:
         """It needs no weighted count.
@@ -225,6 +242,7 @@ class PointMass(Weighting):
     RULE = "the rate must lie in [0, 1]"
     BINORMAL_BINS = 1
     at_point = True
+    has_edges = True
 
     @property
     def rate(self) -> Number:
@@ -247,6 +265,12 @@ class PointMass(Weighting):
         spans = (before >= 0) & (beyond > 0)
         da, db = (jnp.where(spans, n * side / (ge - gt) ** 2, 0) for side in (beyond, before))
         return da, db
+
+    def reach(self, dtype: DTypeLike) -> Array:
+        return reach_of_point(self.mass_point.fpr(dtype))
+
+    def bias(self, a: Array, b: Array, size: Array) -> Array:
+        return self.mass_point.bias(a, b, size)
 
     def binormal(self, a: Array, b: Array) -> Array:
         return ndtr(a + b * ndtri(self.mass_point.fpr(a.dtype)))
@@ -468,6 +492,10 @@ class Mixture(Weighting):
     def mean_cdf(self, gt: Array, ge: Array, n: Array) -> Array:
         terms = (jnp.asarray(p, gt.dtype) * part.mean_cdf(gt, ge, n) for p, part in self.parts())
         return sum(terms, jnp.zeros_like(gt))
+
+    def bias(self, a: Array, b: Array, size: Array) -> Array:
+        terms = (jnp.asarray(p, a.dtype) * part.bias(a, b, size) for p, part in self.parts())
+        return sum(terms, jnp.zeros_like(a))
 
     @property
     def text(self) -> str:

@@ -9,12 +9,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jwauc.common.checks import require_choice
 from jwauc.core.estimators.estimator import Estimator, on_scale
 from jwauc.core.kernels.ranking import Kernel, Ranking, with_ranking
 from jwauc.core.labelled import Batch
 from jwauc.core.metrics import Weighting, require_weighting
+from jwauc.core.result import Scale
 from jwauc.core.sample import Group, Sample
 from jwauc.core.sides import Sides
 from jwauc.core.smooth.binned import binned
@@ -184,6 +186,12 @@ class Blurred(Estimator):
     @property
     def swapped(self) -> bool:
         return self.metric.on_tpr
+
+    def scale(self) -> Scale:
+        return Scale(*self.bounds, whole_curve=self.metric.whole_curve)
+
+    def reach(self) -> tuple[ArrayLike, ArrayLike]:
+        return 1, self.metric.reach(self.sample.x.dtype)
 
     def reported(self) -> Array:
         return super().reported() + self.trouble

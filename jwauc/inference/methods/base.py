@@ -1,18 +1,26 @@
 """What a test of a difference provides. By itself it is the z test of the estimate's covariance."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from jax import Array
+from jax.typing import ArrayLike
 
 from jwauc.common.citations import Citations
 from jwauc.common.options import Effect
 from jwauc.core.result import Estimate, linear
 from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot, Tested
 from jwauc.inference.procedure import Procedure
+from jwauc.inference.readers import ReaderModel, Variance
 from jwauc.inference.weighted import WeightedPairs
 
 
+@dataclass(frozen=True)
 class Test(Procedure):
+    pools_error: bool = True
+    """Whether the pairs of a crossed reader study share one standard error."""
+
     # Where it applies.
 
     readers: ClassVar[tuple[Effect, ...]] = ("fixed",)
@@ -44,6 +52,19 @@ class Test(Procedure):
         """Its counterpart for these readers."""
         return self
 
+    def settled(self, estimate: Estimate, readers: int | None = None) -> "Test":
+        """The test that it comes to, where that is known before tracing.
+
+        `readers` is the fewest that a modality has, if they are random.
+        """
+        return self
+
+    def choosing(
+        self, run: Callable[["Test"], Comparison], estimate: Estimate, rows: Array, readers: Effect
+    ) -> Comparison:
+        """`run` the test that it comes to for each of the combinations `rows @ value`."""
+        return run(self)
+
     # With fixed readers.
 
     def run(self, estimate: Any, pairs: WeightedPairs, hypothesis: Hypothesis) -> Comparison:
@@ -65,8 +86,10 @@ class Test(Procedure):
 
     # With any readers, and for contrasts.
 
-    pools_error: ClassVar[bool] = True
-    """Whether the pairs of a crossed study with random readers share one standard error."""
+    @property
+    def pools_joint_test(self) -> bool:
+        """Whether its F test takes all the pairs to have one variance."""
+        return self.pools_error
 
     def adjusted(self, estimate: Estimate) -> Estimate:
         """The estimate with the covariance that it uses.
@@ -79,15 +102,17 @@ class Test(Procedure):
         """Of each value's variance over cases, or None for the normal distribution."""
         return None
 
+    def over_readers(
+        self, model: ReaderModel, parts: Variance, df: ArrayLike, case_df: Array | None
+    ) -> tuple[Array, Array | None]:
+        """The variance of differences and its degrees of freedom, as in `ReaderModel.total`."""
+        return model.total(parts, df, case_df)
+
     def of_each(
         self, adjusted: Estimate, sides: Array, plain: Tested, hypothesis: Hypothesis
     ) -> Comparison:
         """Test several differences, given their t pivots. `sides @ value` is (differences, 2)."""
         return hypothesis.test(plain, self.name)
-
-    def planned(self, shares: Array, cov: Array) -> Pivot:
-        """Its pivot in a large study, given the two sides' true values from 0 to 1."""
-        return Pivot(shares[0] - shares[1], cov[0, 0] + cov[1, 1] - 2 * cov[0, 1], None)
 
     # In words.
 

@@ -5,14 +5,27 @@ from jwauc.common.options import ESTIMATED, Effect, Effects
 from jwauc.core.result import Estimate
 from jwauc.inference.methods.base import Test
 from jwauc.inference.methods.bootstrap import Reweighted
+from jwauc.inference.methods.by_counts import ByCounts
 from jwauc.inference.methods.classical import Hillis, Wald, classical_test
 from jwauc.inference.methods.corrected import SmallSample
+from jwauc.inference.methods.guarded import Guarded
 from jwauc.inference.methods.mcnemar import McNemar
 from jwauc.inference.methods.profile import Profile
 from jwauc.inference.methods.resampling import BootstrapT, Permutation
-from jwauc.inference.procedure import ASKED, UNEVEN, Choice, Known
+from jwauc.inference.procedure import ASKED, Choice, Known
 
-_KINDS = Wald, SmallSample, Profile, Hillis, BootstrapT, Permutation, McNemar, Reweighted
+_KINDS = (
+    ByCounts,
+    Guarded,
+    Wald,
+    Hillis,
+    SmallSample,
+    Profile,
+    BootstrapT,
+    Permutation,
+    McNemar,
+    Reweighted,
+)
 TESTS: dict[str, Test] = {kind.name: kind() for kind in _KINDS}
 """`Method` in `common/options.py` repeats the names, so that the command's help needs no JAX."""
 
@@ -27,21 +40,16 @@ def named_test(method: str | None) -> Test | None:
 def default_test(
     known: Known, effects: Effects, scheme: str = "equal", has_margin: bool = False
 ) -> Choice[Test]:
-    usual = classical_test(effects.readers)
+    classical = classical_test(effects.readers, pools_error=False)
     if effects.cases == "fixed":
-        return Choice(usual, "the cases are fixed")
+        return Choice(classical, "the cases are fixed")
     if not known.subjects:
-        return Choice(usual, "only a covariance is known")
-    if has_margin and known.ranged and scheme != "unconstrained":
-        return Choice(Profile(), "there is a margin")
+        return Choice(classical, "only a covariance is known")
+    if has_margin:
+        return Choice(Guarded(), "there is a margin")
     if scheme in ESTIMATED:
-        test = Reweighted() if known.covariance == "bootstrap" else SmallSample()
-        return Choice(test, "the weights are estimated")
-    if known.uneven:
-        return Choice(SmallSample(), UNEVEN)
-    if known.covariance != "influence":
-        return Choice(usual, f"it goes with the {known.covariance} covariance")
-    return Choice(usual, "it is the usual test with no clusters, sampling weights or margin")
+        return Choice(Guarded(), "the weights are estimated")
+    return Choice(ByCounts(), "the classical test keeps its level in some of these comparisons")
 
 
 def choose_test(
@@ -69,11 +77,16 @@ def choose_test(
     return Choice(asked, ASKED)
 
 
-def companion(asked: Test | None, estimate: Estimate, effects: Effects = Effects()) -> Test:
-    """The test of a further question with no margin, such as a slope, beside the one asked for."""
+def companion(
+    asked: Test | None, estimate: Estimate, effects: Effects = Effects(), readers: int | None = None
+) -> Test:
+    """The test of a further question with no margin, such as a slope, beside the one asked for.
+
+    It is `settled` for so many random readers.
+    """
     if asked is not None and asked.general:
-        return asked.for_readers(effects.readers)
-    return default_test(Known.of(estimate), effects).method
+        return asked.for_readers(effects.readers).settled(estimate, readers)
+    return default_test(Known.of(estimate), effects).method.settled(estimate, readers)
 
 
 def needs_fixed_readers(method: str | None, scheme: str) -> bool:

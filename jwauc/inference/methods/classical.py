@@ -11,7 +11,7 @@ class _Classical(Test):
     needs_subjects = False
 
     def for_readers(self, readers: Effect) -> Test:
-        return classical_test(readers)
+        return classical_test(readers, self.pools_error)
 
 
 class Wald(_Classical):
@@ -33,5 +33,5 @@ class Hillis(_Classical):
         return "the Obuchowski-Rockette t test"
 
 
-def classical_test(readers: Effect) -> Test:
-    return Hillis() if readers == "random" else Wald()
+def classical_test(readers: Effect, pools_error: bool = True) -> Test:
+    return Hillis(pools_error) if readers == "random" else Wald(pools_error)

@@ -94,23 +94,6 @@ class ProfilePivot(Pivot):
             trials=None if means.trials is None else trials,
         )
 
-    @classmethod
-    def known(cls, shares: Array, cov: Array) -> Self:
-        """For true values strictly between 0 and 1, with their covariance."""
-        se = jnp.sqrt(diagonal(cov))
-        return cls(
-            centre=shares[0] - shares[1],
-            variance=jnp.sum(se**2) - 2 * cov[0, 1],
-            df=None,
-            width=jnp.ones((), shares.dtype),
-            shares=shares,
-            errors=se / (shares * (1 - shares)),
-            apart=jnp.clip((1 - cov[0, 1] / jnp.prod(se)) / 2, 1e-9, 1 - 1e-9),
-            flat=jnp.zeros(2, bool),
-            subjects=jnp.ones_like(shares),
-            trials=None,
-        )
-
     @property
     def degenerate(self) -> Array:
         return super().degenerate & ~jnp.all(self.flat) & (self.trials is None)
@@ -165,11 +148,13 @@ class ProfilePivot(Pivot):
         return self._defined(self.centre + self.width * (outward * furthest - self._gap))
 
 
+@dataclass(frozen=True)
 class Profile(SmallSample):
     name = "profile"
     title = "profile t test on the logit scale"
     general = False
-    pools_error = False
+    pools_error: bool = False
+    pools_joint_test = True
 
     def require_estimate(self, estimate: Estimate, scheme: str) -> None:
         super().require_estimate(estimate, scheme)
@@ -195,9 +180,6 @@ class Profile(SmallSample):
         outside = jnp.any(jnp.isnan(pivot.shares)) & ~jnp.isnan(plain.difference)
         status = plain.status | flag(outside, Status.BAD_PARAMETER)
         return replace(plain, pivot=pivot, status=status)
-
-    def planned(self, shares: Array, cov: Array) -> Pivot:
-        return ProfilePivot.known(shares, cov)
 
     def described(self, cite: Citations, estimated: bool, resamples: str) -> str:
         correction = self.correction(cite, estimated)

@@ -28,7 +28,7 @@ from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.interval_kinds import INTERVALS, choose_interval, named_interval, sizes_of
 from jwauc.inference.intervals import aim_at, intervals_of
 from jwauc.inference.means import means_of
-from jwauc.inference.methods.choice import TESTS, needs_fixed_readers
+from jwauc.inference.methods.choice import TESTS, choose_test, named_test, needs_fixed_readers
 from jwauc.inference.readers import ReaderModel
 from jwauc.inference.studentised import ready_for
 from jwauc.simulate.analyses.base import (
@@ -150,19 +150,25 @@ class Compare(Effects, Testing, Paired, _Empirical):
 
     def run(self, draw: Draw, metric: Metric, shared: SharedEstimate) -> Outcome:
         panel = Panel.of(draw)
+        estimate = as_vector(self._estimate(draw, shared))
+        effects = Effects(self.readers_in(panel), self.cases)
+        hypothesis = Hypothesis.checked(self.alternative, self.margin, self.confidence_level)
         test = compare_markers(
-            as_vector(self._estimate(draw, shared)),
+            estimate,
             self.first,
             self.second,
             weights=self.weights,
             method=self.method,
-            effects=Effects(self.readers_in(panel), self.cases),
-            hypothesis=Hypothesis.checked(self.alternative, self.margin, self.confidence_level),
+            effects=effects,
+            hypothesis=hypothesis,
             key=draw.key,
             n_resamples=self.n_resamples,
             panel=panel.readers,
         )
-        return Outcome.of(test)
+        # Designs that share a program may differ in their counts, so the name is the rule's.
+        asked = named_test(self.method)
+        rule = choose_test(asked, estimate, effects, self.scheme, hypothesis.has_margin).method
+        return replace(Outcome.of(test), method=rule.name)
 
     def _arms(self, panel: Panel) -> np.ndarray | None:
         if self.readers_in(panel) == "fixed":
@@ -249,7 +255,7 @@ class Marker(Goal, _Empirical):
         chosen = self._chosen(panel)
         model = ReaderModel.of(chosen[None], Effects(self.readers_in(panel), self.cases))
         aim = aim_at(self.goal, self.alternative, None)
-        kind = choose_interval(named_interval(self.method), result, has_goal=aim is not None).method
+        kind = choose_interval(named_interval(self.method), result)
         result = ready_for(kind, result, draw.key, self.n_resamples)
         if len(chosen) == 1:
             ends = intervals_of(result, self.confidence_level, aim, kind=kind)

@@ -96,7 +96,7 @@ def _fit(
     estimate = with_covariance(estimator, options, key, for_weights)
     if _resamples(asked, aim):
         estimate = with_resamples(estimator, estimate, jax.random.key(seed), options.n_resamples)
-    kind = choose_interval(asked, estimate, has_goal=aim is not None).method
+    kind = choose_interval(asked, estimate)
     return Fit(
         estimate=estimate,
         interval=intervals_of(estimate, level, aim, kind=kind),

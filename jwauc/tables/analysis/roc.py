@@ -48,7 +48,7 @@ def _bands(
     def at(rate: Array) -> tuple[_Points, _Points]:
         metric = Sensitivity(rate) if sample.y.traits.unmarked is None else Froc(rate)
         estimate = with_covariance(metric.estimator(ranks, sample, ties), Estimation())
-        kind = choose_interval(None, estimate).method
+        kind = choose_interval(None, estimate)
         ends = intervals_of(estimate, level, kind=kind)
         mean = means_of(estimate, sizes_of(estimate), level, model=model, kind=kind)
         return (

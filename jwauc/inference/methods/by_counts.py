@@ -1,0 +1,96 @@
+"""The classical test where the counts show that it keeps its level, and else the guarded one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jwauc.common.citations import Citations
+from jwauc.common.options import Effect
+from jwauc.core.matrices import dot
+from jwauc.core.result import Estimate
+from jwauc.core.tracing.pytrees import is_traced, on_host
+from jwauc.inference.hypothesis import Comparison, Hypothesis
+from jwauc.inference.methods.base import Test
+from jwauc.inference.methods.classical import classical_test
+from jwauc.inference.methods.guarded import Guarded
+from jwauc.inference.small_sample import influence_of
+from jwauc.inference.weighted import WeightedPairs
+
+MANY, ENOUGH, MOST_RATIO, READERS = 200, 50, 2, 6
+"""The classical test needs `MANY` deciding subjects in each class. For the whole AUC `ENOUGH` will
+do, if neither class has more than `MOST_RATIO` times the other's. Hillis's also needs `READERS`."""
+
+
+def has_plain_subjects(estimate: Estimate) -> bool:
+    """Whether there are no clusters, sampling weights, censoring or strata."""
+    influence = influence_of(estimate)
+    return influence.masses is None and not influence.adjusted
+
+
+def _enough(estimate: Estimate) -> Any:
+    """For each marker. It is in NumPy where the answer is known while tracing."""
+    influence = influence_of(estimate)
+    sides = (influence.x, influence.x_present), (influence.y, influence.y_present)
+    x, y = (
+        np.full(len(values), values.shape[1]) if present is None else on_host(present).sum(axis=1)
+        for values, present in sides
+    )
+    if estimate.scale is not None and estimate.scale.whole_curve:
+        balanced = (x <= MOST_RATIO * y) & (y <= MOST_RATIO * x)
+        return ((x >= MANY) & (y >= MANY)) | ((x >= ENOUGH) & (y >= ENOUGH) & balanced)
+    if influence.x.shape[1] + influence.y.shape[1] < MANY:
+        return np.zeros(len(influence.x), bool)
+    if influence.pooled:
+        return x + y >= MANY
+    x_reach, y_reach = on_host(influence.leeway.x_reach), on_host(influence.leeway.y_reach)
+    # A tenth of 2,000 must count as 200, however it rounds.
+    return (x * x_reach > MANY - 0.01) & (y * y_reach > MANY - 0.01)
+
+
+class ByCounts(Guarded):
+    """It is `settled` first. What is left to choose is traced, or differs between markers."""
+
+    name = "by-counts"
+    title = "classical test where the counts allow it, and guarded score test elsewhere"
+
+    def settled(self, estimate: Estimate, readers: int | None = None) -> Test:
+        if not has_plain_subjects(estimate) or (readers is not None and readers < READERS):
+            return Guarded()
+        enough = _enough(estimate)
+        if is_traced(enough) or np.any(enough) != np.all(enough):
+            return self
+        if np.all(enough):
+            return classical_test("fixed" if readers is None else "random", pools_error=False)
+        return Guarded()
+
+    def choosing(
+        self, run: Callable[[Test], Comparison], estimate: Estimate, rows: Array, readers: Effect
+    ) -> Comparison:
+        influence = influence_of(estimate)
+        involved = jnp.abs(rows)
+        if influence.mixing is not None:
+            involved = dot(involved, jnp.abs(influence.mixing))
+        sound = jnp.all(jnp.asarray(_enough(estimate)) | (involved == 0), axis=-1)
+        guarded, classical = run(Guarded()), run(classical_test(readers, pools_error=False))
+
+        def chosen(first: Array, second: Array) -> Array:
+            return jnp.where(jnp.expand_dims(sound, range(sound.ndim, first.ndim)), first, second)
+
+        names = self.name, *guarded.names, *classical.names
+        both = (replace(each, names=names) for each in (classical, guarded))
+        return replace(jax.tree.map(chosen, *both), classical=sound)
+
+    def run(self, estimate: Estimate, pairs: WeightedPairs, hypothesis: Hypothesis) -> Comparison:
+        rows = jnp.sum(jnp.abs(pairs.rows(estimate)), axis=0)
+        return self.choosing(
+            lambda test: test.run(estimate, pairs, hypothesis), estimate, rows, "fixed"
+        )
+
+    def described(self, cite: Citations, estimated: bool, resamples: str) -> str:
+        guarded = super().described(cite, estimated, resamples)
+        return f"the classical test where there were enough subjects, and elsewhere {guarded}"
