@@ -1,40 +1,38 @@
-"""Size, coverage and power over a grid of simulated studies, for docs/validation.md.
+"""Size, coverage and power over designs drawn at random, for docs/validation.md.
 
-python benchmarks/validation.py [--designs choice|check|outcomes] [--replicates N] [--out FOLDER]
+python benchmarks/validation.py --seed N [--families N] [--out FOLDER] [--write]
 
-"outcomes" runs only the designs with follow-up, marks or a covariate, and keeps the other rows.
-JWAUC_REFERENCE names the folder that holds expected/roe_metz_fda.csv.
+Seeds 1 to 9 are for choosing methods. After a change to any, report on a seed not used before.
 """
 
 import argparse
 import json
-from collections.abc import Callable
+import os
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
-from common import DOCS
 from tqdm import tqdm
-from validation_outcomes import GROUPS
-from validation_page import counted, judged, of_random_readers, summary, write
-from validation_runs import jobs
+from validation_page import summary, write
+from validation_runs import run_family
 
 
-def stored(task: tuple[Callable[[], list[dict]], Path]) -> list[dict]:
-    job, path = task
+def stored(options: argparse.Namespace, number: int) -> list[dict]:
+    settings = options.seed, number, options.designs, options.replicates
+    path = options.out / ("-".join(map(str, settings)) + ".json")
     if not path.exists():
-        path.write_text(json.dumps(job(), default=float))
+        path.write_text(json.dumps(run_family(*settings), default=float))
     return json.loads(path.read_text())
 
 
-def simulate(designs: str, replicates: int, folder: Path) -> pd.DataFrame:
+def simulate(options: argparse.Namespace) -> pd.DataFrame:
     """Tracing holds Python's lock and programs pile up, so short-lived processes share the work."""
-    work = list(jobs(designs, replicates))
-    folder.mkdir(parents=True, exist_ok=True)
-    paths = [folder / f"{designs}-{replicates}-{at}.json" for at in range(len(work))]
-    with get_context("spawn").Pool(maxtasksperchild=4) as pool:
-        parts = list(tqdm(pool.imap(stored, zip(work, paths, strict=True)), total=len(work)))
+    options.out.mkdir(parents=True, exist_ok=True)
+    with get_context("spawn").Pool(options.processes, maxtasksperchild=8) as pool:
+        each = pool.imap(partial(stored, options), range(options.families))
+        parts = list(tqdm(each, total=options.families))
         pool.close()
         pool.join()
     return pd.DataFrame([row for part in parts for row in part])
@@ -42,22 +40,19 @@ def simulate(designs: str, replicates: int, folder: Path) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    sets = "report", "choice", "check", "outcomes"
-    parser.add_argument("--designs", choices=sets, default="report")
-    parser.add_argument("--replicates", type=int, default=10_000)
+    parser.add_argument("--seed", type=int, required=True)
+    parser.add_argument("--families", type=int, default=90)
+    parser.add_argument("--designs", type=int, default=34, help="in each family")
+    parser.add_argument("--replicates", type=int, default=3_000)
+    parser.add_argument("--processes", type=int, default=os.cpu_count())
     parser.add_argument("--out", type=Path, help="a folder for what is done, so that it resumes")
+    parser.add_argument("--write", action="store_true", help="rewrite the manual's page")
     options = parser.parse_args()
     with TemporaryDirectory() as scratch:
-        rows = judged(simulate(options.designs, options.replicates, options.out or Path(scratch)))
-    if options.designs == "outcomes":
-        known = pd.read_csv(DOCS / "validation.csv").fillna({"warnings": ""})
-        rows = pd.concat([rows, known[~known.group.isin(GROUPS)]], ignore_index=True)[known.columns]
+        options.out = options.out or Path(scratch)
+        rows = simulate(options)
     print(summary(rows).to_string(index=False))
-    defaults = counted(rows[rows["default"]])
-    good, unwarned = defaults.verdict == "on target", defaults.warnings == ""
-    print(f"On target: {good.mean():.0%} of all, and {good[unwarned].mean():.0%} of the unwarned.")
-    if options.designs in ("report", "outcomes"):
-        print(of_random_readers(rows))
+    if options.write:
         write(rows)
 
 

@@ -1,20 +1,18 @@
-"""Simulated studies with follow-up, marks or a covariate. No method was chosen on them."""
+"""Designs with follow-up, marks or a covariate, drawn at random for the validation."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
+from functools import cached_property
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import log_ndtr
-from scipy.special import ndtr, ndtri, softmax
-from validation_designs import METRICS, Cell, binormal_value
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+from validation_space import FEWEST, Family, draw_auc, log_uniform
 
 import jwauc
-from jwauc.simulate import CustomDesign, Draw
-from jwauc.tables.analysis.doubts.cautions import effective_subjects
-from jwauc.tables.analysis.prepared.adjustment import healthy_needed
+from jwauc.simulate import CustomDesign, Draw, ReaderStudy
 
 HORIZON, COMPETING = 0.45, 0.3
 """The event's hazard is 1, so about a third have had it by the horizon."""
@@ -83,7 +81,7 @@ def stratified(key, first, second, correlation, diseased, healthy, units, strata
 
 
 def stratified_value(metric, ties, first, second, **_):
-    return binormal_value(metric, ties, 1, first, second, 10, 10)
+    return ReaderStudy(readers=1, auc=(first, second)).true_value(metric, ties)
 
 
 def marked(key, first, second, correlation, diseased, healthy, readers, reader_variance):
@@ -95,7 +93,8 @@ def marked(key, first, second, correlation, diseased, healthy, readers, reader_v
     count = jax.random.randint(keys[2], (cases,), 1, 4) * (jnp.arange(cases) < diseased)
     x, marks = (jnp.where(each > LOWEST, each, -jnp.inf) for each in (lesions, noise[..., 3:]))
     exist = jnp.arange(3)[None, None] < count[None, :, None]
-    return Draw(x, jwauc.FreeResponse(marks), x_mask=exist, readers=readers)
+    outcome = jwauc.FreeResponse(marks)
+    return Draw(x, outcome, x_mask=exist, readers=readers, random_readers=readers > 1)
 
 
 def marked_value(metric, ties, first, second, readers, reader_variance, **_):
@@ -115,72 +114,84 @@ def marked_value(metric, ties, first, second, readers, reader_variance, **_):
 
 
 @dataclass(frozen=True)
-class OutcomeCell(Cell):
-    """`scores` names the kind of study, as "25% censored", "3 strata" or "marks".
+class OutcomeScenario:
+    """`auc` sets how far apart the classes are, and is not itself the true value."""
 
-    `auc` sets how far apart the classes are, and is not itself the true value.
-    """
+    family: Family
+    auc: float
+    case: float
+    """The correlation of a unit's scores."""
+    lost: float
+    reader_variance: float
 
-    @property
-    def kind(self) -> str:
-        word = self.scores.split()[-1]
-        return {"strata": "adjusted", "marks": "free response"}.get(word, word)
-
-    def _design(self, first: float, times: int = 1):
-        given = {"first": first, "second": self.auc, "correlation": self.correlation}
-        sizes = {"diseased": times * self.diseased, "healthy": times * self.healthy}
-        if self.kind == "free response":
-            given |= {"readers": self.readers, "reader_variance": self.reader_variance}
+    def _design(self, first: float) -> CustomDesign:
+        family = self.family
+        given = {"first": first, "second": self.auc, "correlation": self.case}
+        sizes = {"diseased": family.diseased_room, "healthy": family.healthy_room}
+        if family.outcome == "marks":
+            given |= {"readers": family.readers, "reader_variance": self.reader_variance}
             return CustomDesign(marked, given | sizes, marked_value)
-        number = int(self.scores.split()[0].rstrip("%"))
-        given["units"] = 1 if self.clusters == "none" else int(self.clusters.split()[0])
-        if self.kind == "adjusted":
-            return CustomDesign(stratified, given | sizes | {"strata": number}, stratified_value)
-        given |= {"subjects": sum(sizes.values()), "lost": number / 100}
+        given["units"] = family.units
+        if family.outcome == "strata":
+            sizes["strata"] = family.strata
+            return CustomDesign(stratified, given | sizes, stratified_value)
+        given |= {"subjects": sum(sizes.values()), "lost": self.lost}
         return CustomDesign(followed, given, followed_value)
 
+    def _values(self, first: float) -> np.ndarray:
+        design = self._design(first)
+        return np.ravel(design.truth(self.family.measure, "half", **design.parameters))
+
+    @cached_property
+    def true_value(self) -> float:
+        return float(self._values(self.auc)[-1])
+
+    def design(self, difference: float) -> CustomDesign | None:
+        """With this true difference, or None where the metric cannot reach it."""
+
+        def gap(first: float) -> float:
+            return self._values(first)[0] - self.true_value - difference
+
+        if difference == 0:
+            return self._design(self.auc)
+        return self._design(brentq(gap, 0.2, self.auc, xtol=1e-6)) if gap(0.2) < 0 else None
+
     def effective(self) -> tuple[float, float]:
-        return _effective(self)
+        """Roughly. With follow-up, those who are expected to stay uncensored."""
+        kept = 1 - self.lost
+        return self.family.diseased_room * kept, self.family.healthy_room * kept
 
 
-@cache
-def _effective(cell: OutcomeCell) -> tuple[float, float]:
-    """From one study that is 50 times as large."""
-    draw = cell._design(cell.auc, 50).sampler()(jax.random.key(0))
-    return tuple(
-        round(size / 50, 1) for size in effective_subjects(draw.estimate(cell.measure), [0])
+def _family(rng: np.random.Generator, outcome: str) -> Family:
+    metrics = ["AUC", "AUC", "partial AUC to 0.2", "partial AUC to 0.2", "sensitivity at FPR 0.2"]
+    metric = str(
+        rng.choice(metrics + ["sensitivity at 0.5 false marks a case"] * (outcome == "marks"))
     )
+    diseased = round(log_uniform(rng, 25, 150))
+    healthy = round(diseased * log_uniform(rng, 1, 3))
+    readers, units, strata = 1, int(rng.choice([1, 1, 2])), 0
+    if outcome == "marks":
+        readers, units = int(rng.choice([1, 1, 3])), 3
+    if outcome == "follow-up":
+        diseased, healthy = 2 * diseased, 4 * diseased
+    if outcome == "strata":
+        healthy = 2 * healthy
+        strata = max(round(healthy / log_uniform(rng, 9, 80)), 2)
+    groups = int(readers > 1)
+    return Family(metric, readers, groups, diseased, healthy, units, outcome=outcome, strata=strata)
 
 
-LAYOUTS = [
-    OutcomeCell(1, 50, 100, "25% censored"),
-    OutcomeCell(1, 130, 270, "50% censored"),
-    OutcomeCell(1, 70, 130, "40% censored", "2 a subject"),
-    OutcomeCell(1, 160, 340, "93% censored"),
-    OutcomeCell(1, 60, 150, "3 strata"),
-    OutcomeCell(1, 150, 400, "5 strata"),
-    OutcomeCell(1, 60, 120, "3 strata", "3 a subject"),
-    OutcomeCell(1, 100, 240, "25 strata"),
-    OutcomeCell(1, 50, 50, "marks", "1 to 3"),
-    OutcomeCell(1, 120, 180, "marks", "1 to 3"),
-    OutcomeCell(5, 60, 90, "marks", "1 to 3", groups=1, reader_variance=0.03),
-]
-GROUPS = ("censored", "free response", "adjusted")
-
-
-def own_warnings(row) -> list[str]:
-    """Those that a table would draw whose counts were the expected ones."""
-    if row.group != "adjusted":
-        return ["few_at_risk"] * (row.scores == "93% censored")
-    units = 1 if row.clusters == "none" else int(row.clusters.split()[0])
-    shares = softmax(-TILT * np.linspace(0, 1, int(row.scores.split()[0])))
-    fewest = row.healthy * units * shares.min()
-    return ["small_strata"] * bool(fewest < healthy_needed(METRICS[row.metric]))
-
-
-def outcome_cells() -> Iterator[list[OutcomeCell]]:
-    """Those of one layout and metric together."""
-    for layout in LAYOUTS:
-        for metric in [*list(METRICS)[:3], *list(METRICS)[-1:] * (layout.scores == "marks")]:
-            settings = (0.7, 0.3), (0.8, 0.7), (0.9, 0.5)
-            yield [replace(layout, metric=metric, auc=a, correlation=c) for a, c in settings]
+def outcome_scenarios(rng: np.random.Generator, outcome: str, count: int) -> list[OutcomeScenario]:
+    """Those of one family."""
+    family = _family(rng, outcome)
+    most_lost = min(1 - FEWEST / family.diseased_room, 0.85)
+    return [
+        OutcomeScenario(
+            family,
+            auc=draw_auc(rng),
+            case=rng.uniform(0.1, 0.9),
+            lost=rng.uniform(0.05, most_lost) if outcome == "follow-up" else 0.0,
+            reader_variance=log_uniform(rng, 0.003, 0.1) if family.groups else 0.0,
+        )
+        for _ in range(count)
+    ]

@@ -31,8 +31,9 @@ METRICS = {
     "sensitivity at FPR 0.2": jwauc.Sensitivity(0.2),
     "sensitivity at a threshold": jwauc.Rate("sensitivity", THRESHOLD),
     "PPV at a prevalence": jwauc.Rate("ppv", THRESHOLD).at_prevalence(PREVALENCE),
+    "sensitivity at 0.5 false marks a case": jwauc.Froc(0.5),
 }
-_OF_METRICS = 0.42, 0.07, 0.16, 0.05, 0.12, 0.14, 0.04
+_OF_METRICS = 0.42, 0.07, 0.16, 0.05, 0.12, 0.14, 0.04, 0.0
 _CUTS = np.linspace(6, -6, 1201)
 _READERS, _OF_READERS = np.polynomial.hermite_e.hermegauss(16)
 
@@ -50,6 +51,17 @@ class Family:
     mixed: bool = False
     """Whether diseased subjects have a healthy unit too."""
     weighted: bool = False
+    outcome: str = "plain"
+    """Or "follow-up", "marks" or "strata"."""
+    strata: int = 0
+
+    @property
+    def measure(self) -> Metric:
+        return METRICS[self.metric]
+
+    @property
+    def uneven(self) -> bool:
+        return self.units > 1 or self.weighted
 
 
 @dataclass(frozen=True)
@@ -129,12 +141,12 @@ class Scenario:
 
     @cached_property
     def true_value(self) -> float:
-        return self.value(self.second, self._second_mean, METRICS[self.family.metric])
+        return self.value(self.second, self._second_mean, self.family.measure)
 
     def design(self, difference: float) -> CustomDesign | None:
         """With this true difference, or None where the metric cannot reach it."""
         first = self.true_value + difference
-        mean = self._mean_for(self.first, first, METRICS[self.family.metric])
+        mean = self._mean_for(self.first, first, self.family.measure)
         if mean is None:
             return None
         shapes = self.first, self.second
@@ -146,7 +158,8 @@ class Scenario:
             "values": (first, self.true_value),
         }
         pairs = {name: np.array(pair) for name, pair in pairs.items()}
-        return CustomDesign(study, vars(self.family) | numbers | pairs | {"metric": 0}, true_values)
+        layout = {name: own for name, own in vars(self.family).items() if name != "metric"}
+        return CustomDesign(study, layout | numbers | pairs, true_values)
 
 
 def _correlated(key, readers, shape, case, modality_case, reader_case):
@@ -216,20 +229,25 @@ def true_values(_metric, _ties, readers, values, **_):
     return np.repeat(values, readers)
 
 
-def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def draw_auc(rng: np.random.Generator) -> float:
+    """Even on the probit scale, so that a third are above 0.93."""
+    return float(ndtr(rng.uniform(ndtri(0.6), ndtri(0.98))))
 
 
 def _family(rng: np.random.Generator) -> Family:
     metric = str(rng.choice(list(METRICS), p=_OF_METRICS))
-    readers = 1 if rng.random() < 0.35 else int(_log_uniform(rng, 2, 21))
+    readers = 1 if rng.random() < 0.35 else int(log_uniform(rng, 2, 21))
     random = readers > 1 and rng.random() < 0.6 and not metric.startswith("PPV")
     groups = 2 if random and readers > 5 and rng.random() < 0.25 else int(random)
     kind = rng.choice(["plain", "clustered", "weighted"], p=[0.68, 0.22, 0.1])
     units = int(rng.choice([2, 3, 6, 12])) if kind == "clustered" else 1
     while True:
-        fewer = _log_uniform(rng, 26, 500) * max(groups, 1) * (1 if kind == "plain" else 1.5)
-        more = fewer * (1 if rng.random() < 0.35 else _log_uniform(rng, 1, 10))
+        fewer = log_uniform(rng, 30, 600) * max(groups, 1) * (1 if kind == "plain" else 1.5)
+        more = fewer * (1 if rng.random() < 0.35 else log_uniform(rng, 1, 10))
         diseased, healthy = map(round, (fewer, more) if rng.random() < 0.7 else (more, fewer))
         if readers * (diseased * units + healthy) <= MOST_SCORES:
             break
@@ -240,21 +258,21 @@ def _family(rng: np.random.Generator) -> Family:
 
 
 def _shape(rng: np.random.Generator) -> Shape:
-    variance = 1 if rng.random() < 0.3 else _log_uniform(rng, 0.5, 4)
+    variance = 1 if rng.random() < 0.3 else log_uniform(rng, 0.5, 4)
     return Shape(variance**0.5, rng.uniform(-0.4, 0.4) if rng.random() < 0.4 else 0.0)
 
 
 def _scenario(family: Family, rng: np.random.Generator) -> Scenario:
     def reader_variance() -> float:
-        return _log_uniform(rng, 0.003, 0.1) if family.groups else 0.0
+        return log_uniform(rng, 0.003, 0.1) if family.groups else 0.0
 
     while True:
         second = _shape(rng)
         scenario = Scenario(
             family,
-            diseased=round(family.diseased_room * rng.uniform(0.6, 1)),
-            healthy=round(family.healthy_room * rng.uniform(0.6, 1)),
-            auc=float(ndtr(rng.uniform(ndtri(0.6), ndtri(0.98)))),
+            diseased=round(family.diseased_room * log_uniform(rng, 0.45, 1)),
+            healthy=round(family.healthy_room * log_uniform(rng, 0.45, 1)),
+            auc=draw_auc(rng),
             first=second if rng.random() < 0.4 else _shape(rng),
             second=second,
             rated=bool(rng.random() < 0.2),
@@ -263,7 +281,7 @@ def _scenario(family: Family, rng: np.random.Generator) -> Scenario:
             reader_case=rng.uniform(0, 0.6),
             reader_variance=reader_variance(),
             interaction_variance=reader_variance(),
-            large=_log_uniform(rng, 0.08, 0.8) if family.units > 1 else 0.0,
+            large=log_uniform(rng, 0.08, 0.8) if family.units > 1 else 0.0,
             within=rng.uniform(0.1, 0.8) if family.units > 1 else 0.0,
             tilt=rng.uniform(0.3, 0.9) if family.weighted else 0.0,
         )
@@ -271,8 +289,7 @@ def _scenario(family: Family, rng: np.random.Generator) -> Scenario:
             return scenario
 
 
-def scenarios(seed: int, family: int, count: int) -> list[Scenario]:
+def scenarios(rng: np.random.Generator, count: int) -> list[Scenario]:
     """Those of one family."""
-    rng = np.random.default_rng([seed, family])
-    own = _family(rng)
-    return [_scenario(own, rng) for _ in range(count)]
+    family = _family(rng)
+    return [_scenario(family, rng) for _ in range(count)]

@@ -32,7 +32,7 @@ class Leeway:
     width: Array
     """Of the range that is reported."""
     bias: Array
-    """Of the share."""
+    """Of the share. NaN where it cannot be estimated, so that no test can be trusted."""
     x_reach: Array
     y_reach: Array
     """The shares of the two groups' subjects that decide the value."""
@@ -144,6 +144,12 @@ class Influence:
             return rows
         sizes = jnp.abs(self.mixing)
         return dot(ratio(sizes, jnp.sum(sizes, axis=1, keepdims=True)), rows)
+
+    def bias(self) -> Array:
+        """Of each quantity's share. An unknown one spoils only the quantities that involve it."""
+        unknown = jnp.isnan(self.leeway.bias)
+        known = self.mean(jnp.where(unknown, 0, self.leeway.bias))
+        return jnp.where(self.mean(unknown.astype(known.dtype)) > 0, jnp.nan, known)
 
     @property
     def even(self) -> bool:

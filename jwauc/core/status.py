@@ -37,6 +37,7 @@ class Status(enum.IntFlag):
     MIXED_TYPES = enum.auto()
     EMPTY_STRATUM = enum.auto()
     CURVE_ENDS = enum.auto()
+    THIN_STRATA = enum.auto()
 
     @property
     def code(self) -> str:
@@ -90,6 +91,10 @@ _MESSAGES = {
     Status.CURVE_ENDS: "The FROC curve ends before this many false positives per case, so its "
     "last sensitivity was carried forward. Choose a lower rate, or include marks of lower "
     "confidence.",
+    Status.THIN_STRATA: "Most diseased units are in strata so small that no healthy one is "
+    "expected within the metric's range of FPR. The value is then biased, and by default has no "
+    "test or interval. Up to an FPR of 0.1, a stratum needs 10 healthy units. Use fewer strata, a "
+    "wider range or the whole AUC.",
 }
 
 

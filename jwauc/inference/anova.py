@@ -58,7 +58,7 @@ class Anova(Contrasts):
 
 
 def analyse(estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, test: Test) -> Anova:
-    """`anova` without the `means`, for an estimate that is `as_vector` and a `settled` test."""
+    """`anova` without the `means`, for an estimate that is `as_vector`."""
     under = cache(partial(Pairs, estimate, model))
 
     def compared(hypothesis: Hypothesis) -> Comparison:
@@ -193,8 +193,7 @@ def anova(
         if readers is None and np.all(np.sum(layout >= 0, axis=1) == 1):
             own = replace(effects, readers="fixed")
         model = checked_model(layout, own, markers)
-        test = choose_test(asked, vector, own, has_margin=hypothesis.has_margin).method
-        test = test.settled(vector, model.fewest_random)
+        test = choose_test(asked, vector, own, "equal", hypothesis.has_margin, model.fewest).method
         return _with_means(vector, hypothesis, model=model, test=test, kind=kind)
 
     if labels and (layout is None or isinstance(layout, int)):

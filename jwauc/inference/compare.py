@@ -133,22 +133,23 @@ def compare_markers(
     `panel` is the number of readers that the markers run over in turn, where that is known.
     """
     markers = len(estimate.value)
-    choice = choose_test(
-        named_test(method), estimate, effects, scheme_of(weights), hypothesis.has_margin
-    )
-    test = choice.method
-    test.require_margin(hypothesis.margin)
-
     random = effects.readers == "random"
     arms = unequal_arms(markers, first, second, panel) if random else None
+
+    def test_for(readers: int) -> Test:
+        asked, scheme = named_test(method), scheme_of(weights)
+        test = choose_test(asked, estimate, effects, scheme, hypothesis.has_margin, readers).method
+        test.require_margin(hypothesis.margin)
+        return test
+
     if arms is not None:
         model = checked_model(arms, effects, markers)
-        test = test.settled(estimate, model.fewest_random)
+        test = test_for(model.fewest)
         return _with_random_readers(estimate, None, hypothesis, model=model, test=test)
 
     sides = _one_hot(pairing(markers, first, second), markers)
     count = sides.shape[1]
-    test = test.settled(estimate, count if random else None)
+    test = test_for(count)
     if random:
         model = ReaderModel.of(np.arange(2 * count).reshape(2, count), effects)
         return _with_random_readers(estimate, sides, hypothesis, model=model, test=test)

@@ -135,5 +135,4 @@ def contrast(
     calibrated = method == "calibrated"
     if calibrated:
         influence_of(estimate, method)
-    test = test.settled(estimate)
     return _contrast(estimate, matrix, hypothesis, calibrated=calibrated, test=test)

@@ -274,7 +274,7 @@ class GuardedInterval(_Corrected):
             sizes=jnp.stack([subjects, subjects]),
             df=None if df is None else jnp.where(variance == 0, jnp.inf, df),
             over_subjects=diagonal(corrected.cov),
-            bias=influence.mean(influence.leeway.bias),
+            bias=influence.bias(),
         )
 
     def over_readers(
@@ -295,13 +295,16 @@ class GuardedInterval(_Corrected):
         values, width = of.values, of.scale.high - of.scale.low
         assert values.sizes is not None
         assert values.over_subjects is not None
+        assert values.bias is not None
         subjects, variance = values.sizes[0], values.variance / width**2
         coarse = unseen.coarseness(of.share, values.over_subjects / width**2, subjects)
         mass = unseen.mass_for_limit(coarse)
         variance = jnp.where(variance == 0, of.share * (1 - of.share) / subjects, variance)
 
         # A bias moves only the limit that it would make too bold, so the value stays inside.
-        share = jnp.clip(of.share + side * jnp.maximum(-side * values.bias, 0), 0, 1)
+        # It is itself uncertain, by about half.
+        bias = jnp.maximum(-side * values.bias, 0)
+        share, variance = jnp.clip(of.share + side * bias, 0, 1), variance + (bias / 2) ** 2
         step = ((1 + side) / 2 - share) / (subjects + mass)
         share, variance = share + mass * step, variance + mass * step**2
         error = safe_sqrt(jnp.minimum(ratio(variance, share * (1 - share)), 1)) / 2
@@ -319,7 +322,7 @@ class GuardedInterval(_Corrected):
             angle, error = self._angle(of, side)
             return ratio(jnp.maximum(side * (_arcsine(goal) - angle), 0), error)
 
-        defined = (of.values.variance >= 0) & ~jnp.isnan(of.share + of.values.bias + goal)
+        defined = (of.values.variance >= 0) & ~jnp.isnan(self._angle(of, 1)[0] + goal)
         return jnp.where(defined, beyond(-1) - beyond(1), jnp.nan)
 
     def described(self, cite: Citations, rate: bool) -> str:

@@ -74,6 +74,5 @@ def at_panel_specificity(
     sizes = jnp.full((2, 2 * count), jnp.minimum(diseased, healthy)[0])
     kind = choose_interval(None, both)
     means = means_of(both, sizes, claim.confidence_level, model=model, kind=kind)
-    test = choose_test(asked, both, effects, has_margin=has_margin).method
-    test = test.settled(both, model.fewest_random)
+    test = choose_test(asked, both, effects, "equal", has_margin, model.fewest).method
     return mean, replace(analyse(both, claim, model, test), means=means)

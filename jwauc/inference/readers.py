@@ -70,9 +70,8 @@ class ReaderModel:
         return (self.layout >= 0).sum(axis=1)
 
     @property
-    def fewest_random(self) -> int | None:
-        """The fewest readers that a modality has, if they are random."""
-        return int(self.counts.min()) if self.effects.readers == "random" else None
+    def fewest(self) -> int:
+        return int(self.counts.min())
 
     def _indicators(self, estimate: Estimate) -> np.ndarray:
         """(modalities, readers, markers): 1 for the marker of each modality and reader."""

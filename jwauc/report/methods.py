@@ -14,6 +14,7 @@ from jwauc.core.status import Status
 from jwauc.errors import counted
 from jwauc.inference.interval_kinds import INTERVALS
 from jwauc.inference.methods.choice import TESTS
+from jwauc.inference.procedure import ASKED
 from jwauc.report import wording, works
 from jwauc.tables.analysis.cutpoints import parse_rule
 from jwauc.tables.analysis.prepared.arms import algorithms
@@ -303,7 +304,9 @@ def _joint_tests(result: Comparisons) -> Lines:
         weights = "" if choices.weights == "equal" else ", with equal weights"
         yield f"Equality of all {choices.compared}s was assessed by {name}{weights}."
         crossed = len(result.estimates) == len(design.markers) * len(design.readers)
-        if choices.readers == "random" and crossed and TESTS[str(choices.test)].pools_error:
+        if choices.readers == "random" and choices.reason != ASKED:
+            yield "Each pair had its own standard error, and F was corrected for their inequality."
+        elif choices.readers == "random" and crossed and TESTS[str(choices.test)].pools_error:
             yield "All pairs shared one pooled standard error."
     if "constant" in kinds:
         slope = ", and by a two-sided test of its least-squares slope" if result.trends else ""

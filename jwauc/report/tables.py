@@ -86,6 +86,10 @@ def _weight_table(pair: Difference, level: float) -> list[Block]:
     return [Heading(title), Grid(header, rows, len(roles))]
 
 
+def _classical_p(pair: Difference) -> str:
+    return "" if pair.classical_pvalue is None else probability(pair.classical_pvalue)
+
+
 def _difference_grid(pairs: list[Difference], level: float) -> Grid:
     columns = {"Difference": field("difference"), "SE": field("se"), **ends(level)}
     if any(pair.only_first_right is not None for pair in pairs):
@@ -97,6 +101,8 @@ def _difference_grid(pairs: list[Difference], level: float) -> Grid:
     columns |= PVALUE
     if len(pairs) > 1:
         columns["p (Holm)"] = lambda pair: probability(pair.adjusted_pvalue)
+    for name in {pair.classical_test for pair in pairs} - {None}:
+        columns[f"p ({name})"] = _classical_p
     return grid(pairs, columns | dict(_by_pairs(pairs, "difference")), _PAIR)
 
 

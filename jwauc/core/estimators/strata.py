@@ -106,12 +106,20 @@ class Adjusted(Placements):
         squares = self.sizes[0] if y.weight is None else take(_sums(y, y.weight**2), _strata(x))
         return jnp.maximum(ratio(self.sizes[0] ** 2, squares), 1)
 
+    @cached_property
+    def _too_thin(self) -> Array:
+        """Whether most diseased units have no healthy one to expect within twice W's mean FPR."""
+        mean_fpr = 1 - self.metric.mean_cdf(0 * self.n, self.n, self.n)
+        thin = 2 * mean_fpr * self.effective < 0.999
+        return self.diseased.mean(thin.astype(self.n.dtype)) > 0.5
+
     def bias(self) -> Array:
         """It goes with the size of a stratum, so more strata do not lessen it."""
-        return self.diseased.mean(self.metric.bias(*self.counts, self.effective))
+        bias = self.diseased.mean(self.metric.bias(*self.counts, self.effective))
+        return jnp.where(self._too_thin, jnp.nan, bias)
 
     def cautions(self) -> Array:
-        return super().cautions()
+        return super().cautions() | flag(self._too_thin[:, 0], Status.THIN_STRATA)
 
     def _harm_at(self, point: Point) -> Array:
         """Each stratum has its own threshold, and its own slope there."""

@@ -11,7 +11,7 @@ from jwauc.common.citations import Citations
 from jwauc.common.options import Effect
 from jwauc.core.result import Estimate, linear
 from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot, Tested
-from jwauc.inference.procedure import Procedure
+from jwauc.inference.procedure import Choice, Procedure
 from jwauc.inference.readers import ReaderModel, Variance
 from jwauc.inference.weighted import WeightedPairs
 
@@ -52,12 +52,12 @@ class Test(Procedure):
         """Its counterpart for these readers."""
         return self
 
-    def settled(self, estimate: Estimate, readers: int | None = None) -> "Test":
+    def settled(self, estimate: Estimate, readers: int | None, reason: str) -> Choice["Test"]:
         """The test that it comes to, where that is known before tracing.
 
         `readers` is the fewest that a modality has, if they are random.
         """
-        return self
+        return Choice(self, reason)
 
     def choosing(
         self, run: Callable[["Test"], Comparison], estimate: Estimate, rows: Array, readers: Effect

@@ -18,6 +18,7 @@ from jwauc.inference.hypothesis import Comparison, Hypothesis
 from jwauc.inference.methods.base import Test
 from jwauc.inference.methods.classical import classical_test
 from jwauc.inference.methods.guarded import Guarded
+from jwauc.inference.procedure import Choice
 from jwauc.inference.small_sample import influence_of
 from jwauc.inference.weighted import WeightedPairs
 
@@ -32,6 +33,16 @@ def has_plain_subjects(estimate: Estimate) -> bool:
     return influence.masses is None and not influence.adjusted
 
 
+def has_enough(diseased: Any, healthy: Any, whole_curve: bool) -> Any:
+    """From the numbers of deciding subjects. For a rate, both are its denominator's."""
+    # A tenth of 2,000 must count as 200, however it rounds.
+    many = (diseased > MANY - 0.01) & (healthy > MANY - 0.01)
+    if not whole_curve:
+        return many
+    balanced = (diseased <= MOST_RATIO * healthy) & (healthy <= MOST_RATIO * diseased)
+    return many | ((diseased >= ENOUGH) & (healthy >= ENOUGH) & balanced)
+
+
 def _enough(estimate: Estimate) -> Any:
     """For each marker. It is in NumPy where the answer is known while tracing."""
     influence = influence_of(estimate)
@@ -41,15 +52,13 @@ def _enough(estimate: Estimate) -> Any:
         for values, present in sides
     )
     if estimate.scale is not None and estimate.scale.whole_curve:
-        balanced = (x <= MOST_RATIO * y) & (y <= MOST_RATIO * x)
-        return ((x >= MANY) & (y >= MANY)) | ((x >= ENOUGH) & (y >= ENOUGH) & balanced)
+        return has_enough(x, y, whole_curve=True)
     if influence.x.shape[1] + influence.y.shape[1] < MANY:
         return np.zeros(len(influence.x), bool)
     if influence.pooled:
-        return x + y >= MANY
+        return has_enough(x + y, x + y, whole_curve=False)
     x_reach, y_reach = on_host(influence.leeway.x_reach), on_host(influence.leeway.y_reach)
-    # A tenth of 2,000 must count as 200, however it rounds.
-    return (x * x_reach > MANY - 0.01) & (y * y_reach > MANY - 0.01)
+    return has_enough(x * x_reach, y * y_reach, whole_curve=False)
 
 
 class ByCounts(Guarded):
@@ -58,15 +67,18 @@ class ByCounts(Guarded):
     name = "by-counts"
     title = "classical test where the counts allow it, and guarded score test elsewhere"
 
-    def settled(self, estimate: Estimate, readers: int | None = None) -> Test:
-        if not has_plain_subjects(estimate) or (readers is not None and readers < READERS):
-            return Guarded()
+    def settled(self, estimate: Estimate, readers: int | None, reason: str) -> Choice[Test]:
+        if not has_plain_subjects(estimate):
+            return Choice(Guarded(), "there are clusters, sampling weights, censoring or strata")
+        if readers is not None and readers < READERS:
+            return Choice(Guarded(), f"there are fewer than {READERS} random readers")
         enough = _enough(estimate)
         if is_traced(enough) or np.any(enough) != np.all(enough):
-            return self
-        if np.all(enough):
-            return classical_test("fixed" if readers is None else "random", pools_error=False)
-        return Guarded()
+            return Choice(self, reason)
+        if not np.any(enough):
+            return Choice(Guarded(), "a class has too few subjects for the classical test")
+        classical = classical_test("fixed" if readers is None else "random", pools_error=False)
+        return Choice(classical, "there are enough subjects for it to keep its level")
 
     def choosing(
         self, run: Callable[[Test], Comparison], estimate: Estimate, rows: Array, readers: Effect
@@ -86,10 +98,10 @@ class ByCounts(Guarded):
         return replace(jax.tree.map(chosen, *both), classical=sound)
 
     def run(self, estimate: Estimate, pairs: WeightedPairs, hypothesis: Hypothesis) -> Comparison:
-        rows = jnp.sum(jnp.abs(pairs.rows(estimate)), axis=0)
-        return self.choosing(
-            lambda test: test.run(estimate, pairs, hypothesis), estimate, rows, "fixed"
-        )
+        def run(test: Test) -> Comparison:
+            return test.run(estimate, pairs, hypothesis)
+
+        return self.choosing(run, estimate, jnp.abs(pairs.rows(estimate)).sum(axis=0), "fixed")
 
     def described(self, cite: Citations, estimated: bool, resamples: str) -> str:
         guarded = super().described(cite, estimated, resamples)

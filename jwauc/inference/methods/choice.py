@@ -28,6 +28,7 @@ _KINDS = (
 )
 TESTS: dict[str, Test] = {kind.name: kind() for kind in _KINDS}
 """`Method` in `common/options.py` repeats the names, so that the command's help needs no JAX."""
+IN_SOME = "only some of the values have enough subjects for the classical test"
 
 
 def named_test(method: str | None) -> Test | None:
@@ -49,7 +50,7 @@ def default_test(
         return Choice(Guarded(), "there is a margin")
     if scheme in ESTIMATED:
         return Choice(Guarded(), "the weights are estimated")
-    return Choice(ByCounts(), "the classical test keeps its level in some of these comparisons")
+    return Choice(ByCounts(), IN_SOME)
 
 
 def choose_test(
@@ -58,8 +59,13 @@ def choose_test(
     effects: Effects,
     scheme: str = "equal",
     has_margin: bool = False,
+    readers: int = 1,
 ) -> Choice[Test]:
-    """The default, or the test that was asked for if it applies."""
+    """The default, or the test that was asked for if it applies.
+
+    `readers` is the fewest that a modality has.
+    """
+    random = readers if effects.readers == "random" else None
     if effects.readers == "random" and scheme != "equal":
         raise ValueError(
             "Random readers need equal weights. Other weights belong to particular readers, "
@@ -67,26 +73,23 @@ def choose_test(
             "readers."
         )
     if asked is None:
-        return default_test(Known.of(estimate), effects, scheme, has_margin)
+        test, reason = default_test(Known.of(estimate), effects, scheme, has_margin)
+        return test.settled(estimate, random, reason)
     if effects.readers not in asked.readers:
         remedy = "Ask for those too" if effects.readers == "fixed" else "Leave the method out"
         raise ValueError(f"Method {asked.name!r} is for {asked.readers[0]} readers. {remedy}.")
     if effects.readers == "random":
         asked.require_cases(effects.cases)
     asked.require_estimate(estimate, scheme)
-    return Choice(asked, ASKED)
+    return asked.settled(estimate, random, ASKED)
 
 
 def companion(
-    asked: Test | None, estimate: Estimate, effects: Effects = Effects(), readers: int | None = None
+    asked: Test | None, estimate: Estimate, effects: Effects = Effects(), readers: int = 1
 ) -> Test:
-    """The test of a further question with no margin, such as a slope, beside the one asked for.
-
-    It is `settled` for so many random readers.
-    """
-    if asked is not None and asked.general:
-        return asked.for_readers(effects.readers).settled(estimate, readers)
-    return default_test(Known.of(estimate), effects).method.settled(estimate, readers)
+    """The test of a further question with no margin, such as a slope, beside the one asked for."""
+    general = asked.for_readers(effects.readers) if asked and asked.general else None
+    return choose_test(general, estimate, effects, readers=readers).method
 
 
 def needs_fixed_readers(method: str | None, scheme: str) -> bool:

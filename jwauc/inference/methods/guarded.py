@@ -68,7 +68,7 @@ class Sides(NamedTuple):
         return cls(
             share=sides.mean(leeway.share),
             width=width,
-            bias=sides.mean(leeway.bias),
+            bias=sides.bias(),
             variances=jnp.nan_to_num(jnp.concatenate(variances)),
             subjects=unseen.deciding(sides),
             concentration=jnp.sum(squares, axis=1),
@@ -85,11 +85,13 @@ def _distances(share: Array, variance: Array, width: Array, deviates: Array) -> 
 
 @dataclass(frozen=True)
 class GuardedPivot(Pivot):
-    """At a null difference e from the centre, the variance is `least + growth * e`.
+    """At a null difference e beyond the `slack`, the variance is `least + growth * e`.
 
-    Those two have an entry for nulls below the centre, and one for those above.
+    Arrays of two are for nulls below the centre, and for those above.
     """
 
+    slack: Array
+    """How far bias and pseudo-subjects move the difference, on the side that they move it to."""
     least: Array
     growth: Array
     room: Array
@@ -112,7 +114,7 @@ class GuardedPivot(Pivot):
         count = sides.subjects + 2 * mass
         share = unbiased + mass * (1 - 2 * unbiased) / count
         added = 2 * mass * ((0.5 - unbiased) ** 2 + sides.concentration / 4) * (width / count) ** 2
-        moved = width * (share - sides.share)
+        moved = jnp.subtract(*(width * (share - sides.share)))
 
         # Random readers and estimated weights change the variance of the difference.
         over_subjects = sides.variances[2]
@@ -131,12 +133,13 @@ class GuardedPivot(Pivot):
 
         distances = jnp.stack([towards(-1), towards(1)])
         there = (distances / _MATCHED_AT) ** 2 if ranged else jnp.full_like(distances, variance)
-        below, above = width * share, width * (1 - share)
+        below, above = width * sides.share, width * (1 - sides.share)
         room = below + above[::-1]
         return cls(
-            centre=plain.centre + moved[0] - moved[1],
+            centre=plain.centre,
             variance=plain.variance,
             df=plain.df,
+            slack=jnp.maximum(jnp.stack([-moved, moved]), 0),
             least=jnp.minimum(there, variance),
             growth=ratio(jnp.maximum(there - variance, 0), distances),
             room=room if ranged else jnp.full_like(room, jnp.inf),
@@ -152,24 +155,30 @@ class GuardedPivot(Pivot):
     def _width(self) -> Array:
         return jnp.sum(self.room) / 2
 
+    def _towards(self, below: Array) -> tuple[Array, ...]:
+        fields = self.slack, self.least, self.growth, self.room
+        return tuple(jnp.where(below, *each) for each in fields)
+
     def statistic(self, null: Array) -> Array:
         distance = self.centre - null
-        least, growth = (jnp.where(distance > 0, *each) for each in (self.least, self.growth))
-        variance = least + growth * jnp.abs(distance)
+        slack, least, growth, _ = self._towards(distance > 0)
+        beyond = jnp.maximum(jnp.abs(distance) - slack, 0)
+        size = beyond / jnp.sqrt(least + growth * beyond)
         if self.trials is not None:
             # Two rates differ by d only if at least that share of the calls disagree.
             gap = jnp.abs(null)
-            variance = jnp.maximum(variance, ratio(gap * (self._width - gap), self.trials))
-        return distance / jnp.sqrt(variance)
+            error = safe_sqrt(jnp.maximum(ratio(gap * (self._width - gap), self.trials), 0))
+            size = jnp.where(
+                size * error > jnp.abs(distance), ratio(jnp.abs(distance), error), size
+            )
+        return jnp.sign(distance) * size
 
     def end(self, reach: Array, side: int) -> Array:
         outward = side * jnp.where(reach < 0, -1, 1).astype(reach.dtype)
-        least, growth, room = (
-            jnp.where(outward < 0, *each) for each in (self.least, self.growth, self.room)
-        )
+        slack, least, growth, room = self._towards(outward < 0)
         size = jnp.abs(reach)
         half = size * growth / 2
-        distance = size * (half + jnp.sqrt(least + half**2))
+        distance = slack + size * (half + jnp.sqrt(least + half**2))
         if self.trials is not None:
             distance = jnp.maximum(distance, self._by_discordance(size, outward))
         return self.centre + outward * jnp.minimum(distance, room)

@@ -28,7 +28,8 @@ from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.interval_kinds import INTERVALS, choose_interval, named_interval, sizes_of
 from jwauc.inference.intervals import aim_at, intervals_of
 from jwauc.inference.means import means_of
-from jwauc.inference.methods.choice import TESTS, choose_test, named_test, needs_fixed_readers
+from jwauc.inference.methods.choice import TESTS, default_test, needs_fixed_readers
+from jwauc.inference.procedure import Known
 from jwauc.inference.readers import ReaderModel
 from jwauc.inference.studentised import ready_for
 from jwauc.simulate.analyses.base import (
@@ -166,9 +167,8 @@ class Compare(Effects, Testing, Paired, _Empirical):
             panel=panel.readers,
         )
         # Designs that share a program may differ in their counts, so the name is the rule's.
-        asked = named_test(self.method)
-        rule = choose_test(asked, estimate, effects, self.scheme, hypothesis.has_margin).method
-        return replace(Outcome.of(test), method=rule.name)
+        rule = default_test(Known.of(estimate), effects, self.scheme, hypothesis.has_margin)
+        return replace(Outcome.of(test), method=self.method or rule.method.name)
 
     def _arms(self, panel: Panel) -> np.ndarray | None:
         if self.readers_in(panel) == "fixed":

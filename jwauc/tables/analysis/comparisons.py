@@ -4,30 +4,33 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from jwauc.core.status import Status
-from jwauc.errors import InputError, Notice, Notices, option, quote
+from jwauc.errors import InputError, Notices, option, quote
 from jwauc.inference.contrasts import holm
-from jwauc.inference.methods.choice import named_test, needs_fixed_readers
-from jwauc.inference.methods.corrected import SmallSample
+from jwauc.inference.methods.base import Test
+from jwauc.inference.methods.bootstrap import Reweighted
+from jwauc.inference.methods.by_counts import ByCounts
+from jwauc.inference.methods.choice import IN_SOME, TESTS, named_test, needs_fixed_readers
+from jwauc.inference.methods.classical import classical_test
+from jwauc.inference.methods.guarded import Guarded
+from jwauc.inference.procedure import Choice
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.analysed import Analysed
 from jwauc.tables.analysis.comparing.matching import (
     Kinds,
     Match,
     calls_notice,
-    matched_cautions,
     matched_test,
     matches,
 )
 from jwauc.tables.analysis.comparing.pairs import Pairing, pair_up, pairs_named, role_compared
 from jwauc.tables.analysis.comparing.subgroups import GroupTester
 from jwauc.tables.analysis.comparing.tester import Compared, Tester
-from jwauc.tables.analysis.doubts.cautions import cautions
+from jwauc.tables.analysis.doubts.cautions import small_class
 from jwauc.tables.analysis.doubts.notices import fit_notices, narrower, some, status_notices
 from jwauc.tables.analysis.doubts.settling import (
     choose_readers,
@@ -47,6 +50,7 @@ from jwauc.tables.model.roles import APART, SOURCES, Label, varying
 
 _PER_CURVE = Status.ONE_SUBJECT | Status.NO_STANDARD_ERROR | Status.THIN_TAIL | Status.STRICT_TIES
 _PER_CURVE |= Status.JACKKNIFE_AT_POINT | Status.LOST_RESAMPLES | Status.CURVE_ENDS
+_PER_CURVE |= Status.THIN_STRATA
 _MATCHED = "scores are set against yes/no calls, at the specificity of those"
 Part = tuple[Stratum, Pairing]
 
@@ -103,7 +107,8 @@ def _settled(found: Analysed, request: CompareRequest, notices: Notices) -> _Set
             first=request.first,
             second=request.second,
         )
-        fit = engine.fit(curves, found.metric, request, request.estimates_weights)
+        for_weights = request.estimates_weights and request.method == Reweighted.name
+        fit = engine.fit(curves, found.metric, request, for_weights)
         used = np.flatnonzero([label.level(role) in names for label in arms.labels])
         questions += direction_questions(curves, fit, used)
         request = replace(request, readers=choose_readers(request.readers, arms))
@@ -158,32 +163,42 @@ def _completed(pairs: list[Difference], means: list[Mean]) -> list[Difference]:
     return rows
 
 
-def _cautions(testers: list[Tester]) -> Iterator[Notice]:
+@engine.host_call
+def _classical(found: Analysed, settled: _Settled, testers: list[Tester]) -> list[Difference]:
+    """DeLong's or Hillis's test of each difference, where the default is another."""
+    request = settled.request
+    if request.method or request.estimates_weights or all(own.test.classical for own in testers):
+        return []
+    method = classical_test(request.readers or "fixed").name
+    pairs = []
+    for tester in _testers(found, settled, replace(request, method=method)):  # type: ignore[arg-type]
+        tester.run_pairs()
+        pairs += tester.differences
+    return pairs
+
+
+def _beside(pair: Difference, classical: Difference) -> Difference:
+    if TESTS[pair.test].classical:
+        return pair
+    return replace(pair, classical_test=classical.test, classical_pvalue=classical.pvalue)
+
+
+def _sides(testers: list[Tester], matched: list[Match]) -> Iterator[list[int]]:
+    """The curves of each side of each difference."""
+    for row in (row for tester in testers for row in tester.contrasts):
+        yield from (np.flatnonzero(side).tolist() for side in (row > 0, row < 0))
+    yield from (match.own for match in matched)
+
+
+def _test_of(testers: list[Tester], pairs: list[Difference]) -> Choice[Test]:
+    """Of the whole result. By the counts, its subgroups or pairs may have had different ones."""
     if not testers:
-        return
+        return Choice(TESTS[pairs[0].test], _MATCHED)
     first = testers[0]
-    whole, options = first.whole, first.options
-    if options.cases == "fixed" or (first.asked and first.asked.exact):
-        return
-    pairs = [
-        [np.flatnonzero(row > 0).tolist(), np.flatnonzero(row < 0).tolist()]
-        for tester in testers
-        for row in tester.contrasts
-    ]
-    about = partial(cautions, whole.curves, whole.estimate, metric=whole.metric, method=first.test)
-    yield from about(
-        pairs,
-        question="margin" if whole.hypothesis.has_margin else "difference",
-        count=min(tester.pairing.fewest for tester in testers),
-        random=options.readers == "random",
-        optimal=options.estimates_weights,
-    )
-    degrees = [test.df1 for tester in testers for test in tester.tests]
-    if options.readers == "fixed" and degrees:
-        sides = sorted({tuple(side) for pair in pairs for side in pair})
-        # The F test is the default even beside the z test, and like this one allows for leverage.
-        method = first.asked or SmallSample()
-        yield from about([sides], question="joint", method=method, count=1 + int(max(degrees)))
+    names = {pair.test for tester in testers for pair in tester.differences}
+    if Guarded.name in names and len(names) > 1:
+        return Choice(ByCounts(), IN_SOME)
+    return Choice(TESTS[first.differences[0].test], first.reason)
 
 
 @engine.host_call
@@ -206,6 +221,7 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
                 copy_context().run, means_of_arms, arms, fit.estimate, choices
             )
         pending_fixed = pool.submit(copy_context().run, _with_fixed_readers, found, settled)
+        pending_classical = pool.submit(copy_context().run, _classical, found, settled, testers)
         for tester in testers:
             tester.run()
     fixed = pending_fixed.result()
@@ -214,10 +230,13 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
     values, means = beside_pooled(found, request, choices, values, means)
 
     pairs = [pair for tester in testers for pair in tester.differences]
+    if pending_classical.result():
+        pairs = list(map(_beside, pairs, pending_classical.result()))
     titles = [title for tester in testers for title in tester.titles]
     notices += fit_notices(curves, fit)
     notices += dict.fromkeys(notice for tester in testers for notice in tester.notices)
-    notices += _cautions(testers)
+    if request.cases == "random" and not any(tester.test.exact for tester in testers):
+        notices += small_class(fit.estimate, _sides(testers, settled.matches))
 
     points = []
     for match in settled.matches:
@@ -226,16 +245,6 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
         if curves.thresholds is None:
             pairs.append(pair)
             titles.append(f"{quote(pair.first)} minus {quote(pair.second)}")
-            said = {notice.code for notice in notices}
-            more = matched_cautions(
-                curves,
-                fit.estimate,
-                match,
-                point,
-                test=pair.test,
-                random=request.readers == "random",
-            )
-            notices += [notice for notice in more if notice.code not in said]
 
     pairs = _completed(pairs, means)
     notices += status_notices([pair.status for pair in pairs], titles, _PER_CURVE)
@@ -248,12 +257,8 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
         tests += between.of_differences(testers)
         tests += between.of_markers(arms)
 
-    choices = replace(
-        choices,
-        alternative=request.alternative,
-        test=testers[0].test.name if testers else pairs[0].test,
-        reason=testers[0].reason if testers else _MATCHED,
-    )
+    test, reason = _test_of(testers, pairs)
+    choices = replace(choices, alternative=request.alternative, test=test.name, reason=reason)
     return Comparisons(
         design=found.design,
         choices=ComparisonChoices(

@@ -10,11 +10,10 @@ from jwauc.core.metrics.rates import CELLS
 from jwauc.errors import InputError, Notices, option, quote
 from jwauc.inference.covariance.bootstrap import MOST_KEPT
 from jwauc.inference.cutpoints import choose_again
-from jwauc.inference.interval_kinds import INTERVALS
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.analysed import Analysed
 from jwauc.tables.analysis.arrays import to_arrays
-from jwauc.tables.analysis.doubts.cautions import cautions
+from jwauc.tables.analysis.doubts.cautions import small_class
 from jwauc.tables.analysis.doubts.notices import data_notices, fit_notices, some
 from jwauc.tables.analysis.prepared.curves import Curves
 from jwauc.tables.analysis.prepared.dataset import Dataset
@@ -159,9 +158,7 @@ def cutpoint_table(dataset: Dataset, request: CutOptions) -> Cutpoints:
     fit = engine.fit(curves, AUC(), options)
     notices = data_notices(curves, found.design)
     notices += fit_notices(curves, fit)
-    each = [[[at]] for at in range(len(curves.labels))]
-    method = INTERVALS[fit.interval.method]
-    notices += cautions(curves, fit.estimate, each, question="cut", method=method, metric=AUC())
+    notices += small_class(fit.estimate)
     rows = [row for text in rules for row in _rows(curves, text, request, notices)]
     choices = CutChoices(
         direction=curves.table.direction,

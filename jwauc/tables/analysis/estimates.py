@@ -1,21 +1,18 @@
 """Every curve's value, standard error and interval, with their means and any goal."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from jwauc.common.options import EstimateOptions
-from jwauc.core.result import Estimate
-from jwauc.errors import Notice
-from jwauc.inference.interval_kinds import INTERVALS, default_interval, named_interval
+from jwauc.inference.interval_kinds import named_interval
 from jwauc.inference.intervals import aim_at
-from jwauc.inference.procedure import ASKED, Known
+from jwauc.inference.procedure import ASKED
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.analysed import Analysed
 from jwauc.tables.analysis.comparing.pairs import arrangement_of
 from jwauc.tables.analysis.comparing.subgroups import GroupTester
-from jwauc.tables.analysis.doubts.cautions import cautions
+from jwauc.tables.analysis.doubts.cautions import small_class
 from jwauc.tables.analysis.doubts.notices import fit_notices, narrower
 from jwauc.tables.analysis.doubts.settling import choose_readers, is_resampled
 from jwauc.tables.analysis.prepared.adjustment import pooled
@@ -62,24 +59,6 @@ def beside_pooled(
     return paired(values, values_of(curves, fit)), means
 
 
-def _cautions(found: Analysed, estimate: Estimate, choices: Choices) -> list[Notice]:
-    """About the means over random readers, and then about each curve."""
-    about = partial(
-        cautions,
-        found.curves,
-        estimate,
-        question="interval" if choices.goal is None else "goal",
-        method=INTERVALS[choices.test or choices.interval],
-        metric=found.metric,
-    )
-    panels = [row[row >= 0].tolist() for row in found.arms.layout("reader").curves]
-    panels = [own for own in panels if len(own) > 1 and choices.readers == "random"]
-    means = about([[own] for own in panels], random=True)
-    each = about([[[at]] for at in range(len(estimate.value))], beside_random=bool(panels))
-    said = {notice.code for notice in means}
-    return means + [notice for notice in each if notice.code not in said]
-
-
 def _settled(request: EstimateRequest, found: Analysed) -> EstimateRequest:
     """With its readers, and with the interval that agrees with any test of its goal."""
     needs_fixed = is_resampled(request.interval) or is_resampled(request.method)
@@ -101,13 +80,12 @@ def estimate_table(dataset: Dataset, request: EstimateRequest) -> Estimates:
 
     choices = found.choices(request, fit)
     if aim is not None:
-        usual = default_interval(Known.of(estimate), has_goal=True)
         choices = replace(
             choices,
             goal=request.goal,
             alternative=request.alternative,
             test=request.method or choices.interval,
-            reason=ASKED if request.method or request.interval else usual.reason,
+            reason=ASKED if request.method or request.interval else "it agrees with the interval",
         )
 
     means = means_of_arms(arms, estimate, choices, aim)
@@ -116,7 +94,7 @@ def estimate_table(dataset: Dataset, request: EstimateRequest) -> Estimates:
 
     notices = found.notices()
     notices += fit_notices(curves, fit)
-    notices += _cautions(found, estimate, choices)
+    notices += small_class(estimate)
     notices += narrower({m.described(): (m.se, f.se) for m, f in zip(means, fixed, strict=False)})
     return Estimates(
         design=found.design,

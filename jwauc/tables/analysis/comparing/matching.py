@@ -13,18 +13,15 @@ import jax
 import numpy as np
 
 from jwauc.common.options import CompareOptions, Effects
-from jwauc.core.metrics.weighted import Sensitivity
-from jwauc.core.result import Estimate
 from jwauc.core.status import Status
 from jwauc.errors import InputError, Notice, listing, option, quote
 from jwauc.inference.hypothesis import Hypothesis
 from jwauc.inference.matched import at_panel_specificity
-from jwauc.inference.methods.choice import TESTS, named_test
+from jwauc.inference.methods.choice import named_test
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.arrays import POSITIVE, to_arrays
 from jwauc.tables.analysis.comparing.pairs import Pair, Pairing
 from jwauc.tables.analysis.comparing.rows import difference_row
-from jwauc.tables.analysis.doubts.cautions import Situation, effective_subjects
 from jwauc.tables.analysis.prepared.curves import Curves, Labelling
 from jwauc.tables.analysis.prepared.thresholds import Operating, are_calls, scores_of, with_calls
 from jwauc.tables.analysis.results.records import Difference, Matched, numbers_of
@@ -179,22 +176,6 @@ def _turned(pair: Difference) -> Difference:
         low=-pair.high,
         high=-pair.low,
     )
-
-
-def matched_cautions(
-    curves: Curves, estimate: Estimate, match: Match, row: Matched, test: str, random: bool
-) -> Iterator[Notice]:
-    situation = Situation(
-        question="difference" if row.alternative == "two-sided" else "margin",
-        method=TESTS[test],
-        metric=Sensitivity(float(np.clip(1 - row.specificity, 0, 1))),
-        value=(row.value + row.second_value) / 2,
-        sizes=effective_subjects(estimate, match.own),
-        count=len(match.panel),
-        random=random and len(match.panel) > 1,
-        uneven=curves.uneven,
-    )
-    return situation.notices()
 
 
 def calls_notice(names: list[str], matched: bool) -> Notice:

@@ -1,7 +1,7 @@
 """Tests of the difference between subgroups, which may share subjects and readers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -30,7 +30,8 @@ Cells = dict[str, dict[Label, np.ndarray]]
 def _between(
     estimate: Estimate, rows: Array, hypothesis: Hypothesis, model: ReaderModel, test: Test
 ) -> Anova:
-    return analyse(linear(estimate, rows), hypothesis, model, test)
+    # The guarded test takes a scale to mean that the values are linear in those of the markers.
+    return analyse(replace(linear(estimate, rows), scale=estimate.scale), hypothesis, model, test)
 
 
 def _laid_out(cells: Cells) -> tuple[list[Label], np.ndarray, np.ndarray]:
@@ -66,13 +67,14 @@ class GroupTester:
             return joint_row(about, engine.joint(part, means[1:] - means[:1], asked), **fields)
 
         effects = self.choices.effects if random else Effects()
-        test = companion(asked, part, effects)
+        model = ReaderModel.of(layout, effects)
+        test = companion(asked, part, effects, model.fewest)
         found = engine.run(
             _between,
             engine.needed_by(part, test),
             rows,
             Hypothesis(confidence_level=self.choices.confidence_level),
-            model=ReaderModel.of(layout, effects),
+            model=model,
             test=test,
         )
         if len(cells) == 2:

@@ -20,6 +20,7 @@ from jwauc.inference.hypothesis import Comparison, Hypothesis
 from jwauc.inference.methods.base import Test
 from jwauc.inference.methods.choice import choose_test, companion, named_test
 from jwauc.inference.methods.classical import Wald
+from jwauc.inference.procedure import Choice
 from jwauc.inference.readers import ReaderModel, require_effects
 from jwauc.inference.weighted import WeightedPairs
 from jwauc.tables.analysis import engine
@@ -72,16 +73,14 @@ class Tester:
         self.options = options = whole.options
         self.effects = Effects(**options.keywords(Effects))
         self.asked = named_test(options.method)
-        self.test, self.reason = choose_test(
-            self.asked, whole.estimate, self.effects, options.scheme, whole.hypothesis.has_margin
-        )
+        # No test reads this label, and without it more metrics share their programs.
+        self.estimate = engine.with_scale(stratum.estimate(whole.estimate), at_point=False)
+        self.test, self.reason = self._chosen(self.asked, self.effects)
         self.notices = Notices()
         if self.test.exact and stratum.averaged:
             self.test = Wald()
             said = "A mean over findings has no exact test, so it has the z test."
             self.notices.add("mean_not_exact", said)
-        # No test reads this label, and without it all metrics share their programs.
-        self.estimate = engine.with_scale(stratum.estimate(whole.estimate), at_point=False)
         self.to_curves = stratum.rows(len(whole.curves.labels))
 
         self.differences: list[Difference] = []
@@ -93,15 +92,19 @@ class Tester:
         self.trends: list[Trend] = []
         self.components: list[Component] = []
 
+    def _chosen(self, asked: Test | None, effects: Effects) -> Choice[Test]:
+        scheme, has_margin = self.options.scheme, self.whole.hypothesis.has_margin
+        return choose_test(asked, self.estimate, effects, scheme, has_margin, self.pairing.fewest)
+
     def run(self) -> None:
-        if self.effects.readers == "random":
-            self._with_random_readers()
-        else:
-            self.run_pairs()
+        self.run_pairs()
+        if self.effects.readers == "fixed":
             self._overall()
 
     def run_pairs(self) -> None:
-        """With fixed readers."""
+        if self.effects.readers == "random":
+            self._with_random_readers()
+            return
         require_effects(self.effects, fewest_readers=0)
         for pair in self.pairing.pairs:
             self._with_fixed_readers(pair, self.test)
@@ -276,7 +279,7 @@ class Tester:
         ]
 
     def _all_together(self) -> None:
-        """Every pair, with one pooled error."""
+        """Every pair, and the test that all are equal."""
         found = self._analysed(self.pairing.layout, self.pairing.pairs)
         hypothesis = f"all {self.pairing.role}s are equal"
         self.tests.append(joint_row(self.stratum.about, found, kind="equal", hypothesis=hypothesis))
@@ -285,7 +288,8 @@ class Tester:
     def _alone(self, pair: Pair) -> None:
         standalone = [name in self.pairing.algorithms for name in self.pairing.named(pair)]
         if all(standalone):
-            self._with_fixed_readers(pair, self.test.for_readers("fixed"))
+            asked = self.asked and self.asked.for_readers("fixed")
+            self._with_fixed_readers(pair, self._chosen(asked, Effects()).method)
             return
         found = self._analysed(self.pairing.sides(pair), [pair])
         if len(self.pairing.pairs) > 1:

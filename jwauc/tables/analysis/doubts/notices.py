@@ -35,7 +35,7 @@ def _at_risk_notices(curves: Curves) -> Iterator[Notice]:
         yield Notice(
             "few_at_risk",
             f"For {some(named)}: few remain at risk, so each has a large weight. The value is then "
-            "unstable, and tests and intervals can miss their level. Choose an earlier horizon.",
+            "unstable. Choose an earlier horizon.",
         )
 
 

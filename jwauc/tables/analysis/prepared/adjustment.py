@@ -60,12 +60,12 @@ def strata_notices(curves: Curves, metric: Metric) -> Iterator[Notice]:
             f"There is no diseased unit in {_named(curves, idle)}, so the healthy ones there take "
             "no part in the adjusted value.",
         )
-    if thin:
+    if thin and not metric.whole_curve:
         yield Notice(
             "small_strata",
             f"There are fewer than {healthy_needed(metric):,} healthy units in "
-            f"{_named(curves, thin)}. Tests and intervals can then miss their level, and a "
-            "partial AUC or a sensitivity is biased. Use fewer strata.",
+            f"{_named(curves, thin)}. The value is then too high on average. The default tests "
+            "and intervals allow for that, and fewer strata would lessen it.",
         )
 
 

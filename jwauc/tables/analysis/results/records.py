@@ -118,6 +118,9 @@ class Difference(Labelled):
     by_pairs: float | None = None
     specificity: float | None = None
     """Of yes/no calls against scores. The difference is then of the sensitivities there."""
+    classical_test: str | None = None
+    """With its p-value, "wald" or "hillis", where the default is another test."""
+    classical_pvalue: float | None = None
 
 
 @dataclass(frozen=True)
