@@ -302,9 +302,8 @@ class GuardedInterval(_Corrected):
         variance = jnp.where(variance == 0, of.share * (1 - of.share) / subjects, variance)
 
         # A bias moves only the limit that it would make too bold, so the value stays inside.
-        # It is itself uncertain, by about half.
-        bias = jnp.maximum(-side * values.bias, 0)
-        share, variance = jnp.clip(of.share + side * bias, 0, 1), variance + (bias / 2) ** 2
+        share = jnp.clip(of.share + side * jnp.maximum(-side * values.bias, 0), 0, 1)
+        variance += (unseen.ERROR_OF_BIAS * values.bias) ** 2
         step = ((1 + side) / 2 - share) / (subjects + mass)
         share, variance = share + mass * step, variance + mass * step**2
         error = safe_sqrt(jnp.minimum(ratio(variance, share * (1 - share)), 1)) / 2

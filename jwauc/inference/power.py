@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtr
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
 from jwauc.common.options import Effect
 from jwauc.core.special import ratio
@@ -23,7 +23,7 @@ class Forecast(NamedTuple):
     df: Array
 
 
-def _relative_errors(df: Array) -> tuple[Array, Array]:
+def relative_errors(df: Array) -> tuple[Array, Array]:
     """Nodes and weights for sqrt(chi-squared / df), by the trapezoidal rule in its logarithm."""
     df = jnp.minimum(df, 1e9)
     reach = jnp.sqrt(_DEPTH / df)
@@ -32,28 +32,41 @@ def _relative_errors(df: Array) -> tuple[Array, Array]:
     return jnp.exp(u), density / jnp.sum(density)
 
 
-def rejection_rate(
-    difference: Array, se: Array, df: Array | None, hypothesis: Hypothesis, stretch: ArrayLike = 1.0
-) -> Array:
-    """The chance that a t test rejects, or with no `df` a z test. Scalars; `df` is 1 or more.
+def tail_of(hypothesis: Hypothesis, dtype: DTypeLike) -> Array:
+    alpha = 1 - hypothesis.confidence_level
+    return jnp.asarray(alpha / 2 if hypothesis.alternative == "two-sided" else alpha, dtype)
 
-    Given the estimated standard error the rejection region is fixed, so its normal probability is
-    averaged over that error. This is the noncentral t distribution, and for equivalence the joint
-    distribution of two such statistics. The test divides by `stretch` times its standard error.
-    """
-    alternative, alpha = hypothesis.alternative, 1 - hypothesis.confidence_level
-    tail = jnp.asarray(alpha / 2 if alternative == "two-sided" else alpha, se.dtype)
-    error, weights = (1.0, 1.0) if df is None else _relative_errors(df)
-    critical = t_quantile(tail, df) * error * stretch
-    greater = ndtr((hypothesis.margin + difference) / se - critical)
-    less = ndtr((hypothesis.margin - difference) / se - critical)
+
+def chance(above: Array, below: Array, weights: ArrayLike, hypothesis: Hypothesis) -> Array:
+    """Of rejecting, from the deviates by which each one-sided test clears its critical value."""
+    greater, less = ndtr(above), ndtr(below)
     chances = {
         "two-sided": greater + less,
         "greater": greater,
         "less": less,
         "equivalence": jnp.maximum(greater + less - 1, 0),
     }
-    return jnp.minimum(jnp.sum(weights * chances[alternative]), 1)
+    return jnp.minimum(jnp.sum(weights * chances[hypothesis.alternative]), 1)
+
+
+def rejection_rate(difference: Array, se: Array, df: Array | None, hypothesis: Hypothesis) -> Array:
+    """The chance that a t test rejects, or with no `df` a z test. Scalars; `df` is 1 or more.
+
+    Given the estimated standard error the rejection region is fixed, so its normal probability is
+    averaged over that error. This is the noncentral t distribution, and for equivalence the joint
+    distribution of two such statistics.
+    """
+    error, weights = (1.0, 1.0) if df is None else relative_errors(df)
+    critical = t_quantile(tail_of(hypothesis, se.dtype), df) * error
+    above, below = ((hypothesis.margin + sign * difference) / se - critical for sign in (1, -1))
+    return chance(above, below, weights, hypothesis)
+
+
+def parts_of(
+    interaction: Array, own: Array, shared: Array, n_readers: Array, readers: Effect
+) -> tuple[Array, Array]:
+    """The variance of a mean over readers: the part that more readers lessen, and the rest."""
+    return (own - shared + (interaction if readers == "random" else 0)) / n_readers, shared
 
 
 def forecast(
@@ -64,9 +77,8 @@ def forecast(
     n_readers: Array,
     hypothesis: Hypothesis,
     readers: Effect,
-    stretch: ArrayLike = 1.0,
 ) -> Forecast:
-    """The power for one study. Batch studies with `jax.vmap`.
+    """The power of the classical test for one study. Batch studies with `jax.vmap`.
 
     Parameters
     ----------
@@ -76,10 +88,10 @@ def forecast(
         Over samples of the planned cases, the variance of one reader's difference and the
         covariance of two readers' differences: 2(error - cov1) and 2(cov2 - cov3).
     """
-    between = (own - shared + (interaction if readers == "random" else 0)) / n_readers
+    between, shared = parts_of(interaction, own, shared, n_readers, readers)
     variance, df = between + shared, None
     if readers == "random":
         df = jnp.where(between > 0, (n_readers - 1) * ratio(variance, between) ** 2, jnp.inf)
     se = jnp.sqrt(variance)
-    power = rejection_rate(difference, se, df, hypothesis, stretch)
+    power = rejection_rate(difference, se, df, hypothesis)
     return Forecast(power, se, jnp.full_like(se, jnp.inf) if df is None else df)

@@ -15,6 +15,8 @@ from jwauc.core.special import ratio
 from jwauc.inference.readers import ReaderModel, Variance
 from jwauc.inference.small_sample import satterthwaite
 
+ERROR_OF_BIAS = 2 / 3
+"""The standard error that is allowed for an estimate of bias, as a share of it."""
 _FEWEST = 0.01
 
 

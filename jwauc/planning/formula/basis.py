@@ -12,7 +12,7 @@ from jwauc.planning.source import SIGNS, Source
 
 
 class SideMeans(NamedTuple):
-    """The two means over readers, and their covariance over cases."""
+    """The two means over readers, or one for a goal, and their covariance over cases."""
 
     values: np.ndarray
     cov: np.ndarray
@@ -21,6 +21,11 @@ class SideMeans(NamedTuple):
     def of(cls, layout: np.ndarray, values: np.ndarray, of_markers: np.ndarray) -> "SideMeans":
         rows = np.eye(len(of_markers))[layout].mean(axis=1)
         return cls(values, rows @ np.nan_to_num(of_markers) @ rows.T)
+
+    def relative_variances(self) -> np.ndarray:
+        """Each side's over that of their difference."""
+        signs = SIGNS[: len(self.values)]
+        return np.diagonal(self.cov) / max(signs @ self.cov @ signs, 1e-300)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,8 +43,13 @@ class Basis:
     """The variance of the true difference between readers."""
     effective: tuple[float, float]
     """Kish's share of the diseased subjects, and of the healthy."""
-    sides: SideMeans | None
-    """Only with a margin."""
+    deciding: tuple[float, float]
+    """The subjects of each class that decide a value. For a rate, both are its denominator's."""
+    trials: float | None
+    """For a rate, the most that a reader's calls are worth, for each deciding subject."""
+    plain: bool
+    """Whether there are no clusters, sampling weights, censoring or strata."""
+    sides: SideMeans
 
 
 def contrasts(layout: np.ndarray, markers: int) -> np.ndarray:

@@ -6,6 +6,7 @@ from math import factorial
 
 import jax
 import numpy as np
+from jax import Array
 from numpy.polynomial.hermite_e import hermegauss, hermevander
 
 from jwauc.core.metrics import Metric
@@ -19,10 +20,11 @@ from jwauc.planning.formula.basis import (
 )
 from jwauc.planning.modalities import Modalities, chosen_modalities
 from jwauc.planning.request import PlanRequest, planned_readers, range_of
-from jwauc.planning.source import SIGNS
+from jwauc.planning.source import SIGNS, Source
 from jwauc.simulate.designs.normal import NormalDesign
 from jwauc.simulate.truth.covariance import Link, covariance
 from jwauc.simulate.truth.values import Scores, true_values
+from jwauc.tables.analysis import engine
 
 
 def _by_class(markers: list[Scores], links: list[Link], metric: Metric, ties: str) -> np.ndarray:
@@ -97,6 +99,20 @@ def _over_readers(
     return own, shared, float(each @ (one_reader - two_readers) @ each)
 
 
+def _deciding(design: NormalDesign, source: Source, metric: Metric) -> tuple[float, float]:
+    sizes = np.array(source.subjects.by_class) * design.effective_shares
+    if metric.needs_threshold:
+        denominator = float(sizes @ metric.classes)
+        return denominator, denominator
+    reach = float(np.squeeze(engine.run(_reach, metric)))
+    diseased, healthy = sizes * ((reach, 1) if metric.on_tpr else (1, reach))
+    return diseased, healthy
+
+
+def _reach(metric: Metric) -> Array:
+    return metric.weighting().reach(np.float64)
+
+
 def design_basis(design: NormalDesign, metric: Metric, request: PlanRequest) -> Basis:
     pair = chosen_modalities(design, request)
     chosen = Modalities(design, pair)
@@ -113,11 +129,8 @@ def design_basis(design: NormalDesign, metric: Metric, request: PlanRequest) -> 
         )
     modalities, columns = design.grid
     values = design.true_value(metric, request.ties).reshape(modalities, -1).mean(axis=1)[pair]
-    sides = None
-    if request.margin or not chosen.varied:
-        sized, layout = chosen.laid_out(columns if chosen.read else 1)
-        cov = _by_class(sized.marker_scores(metric), sized.links(), metric, request.ties)
-        sides = SideMeans.of(layout, values, cov.sum(axis=0)) if request.margin else None
+    sized, layout = chosen.laid_out(columns if chosen.read else 1)
+    cov = _by_class(sized.marker_scores(metric), sized.links(), metric, request.ties)
     if chosen.varied:
         own, shared, interaction = _over_readers(chosen, metric, request.ties)
     else:
@@ -128,12 +141,16 @@ def design_basis(design: NormalDesign, metric: Metric, request: PlanRequest) -> 
         interaction = 0.0
 
     known = "Scores follow the design, and variances have their large-sample values."
+    source = chosen.source(effect, known, ceiling_notices(values, metric))
     return Basis(
-        source=chosen.source(effect, known, ceiling_notices(values, metric)),
+        source=source,
         difference=float(values @ SIGNS[: len(pair)]) - (request.goal or 0),
         own=own,
         shared=shared,
         interaction=max(interaction, 0.0),
         effective=design.effective_shares,
-        sides=sides,
+        deciding=_deciding(design, source, metric),
+        trials=1.0 if metric.needs_threshold else None,
+        plain=not design.clustered,
+        sides=SideMeans.of(layout, values, cov.sum(axis=0)),
     )

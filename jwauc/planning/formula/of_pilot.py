@@ -9,6 +9,8 @@ from jax import Array
 from jwauc.core.influence import Influence
 from jwauc.core.metrics import Metric
 from jwauc.errors import InputError
+from jwauc.inference.methods.by_counts import has_plain_subjects
+from jwauc.inference.small_sample import influence_of
 from jwauc.planning.formula.basis import (
     Basis,
     SideMeans,
@@ -57,6 +59,9 @@ def pilot_basis(pilot: Pilot, metric: Metric, request: PlanRequest) -> Basis:
         own, shared, interaction = own * scale, shared * scale, interaction * scale
         assumptions.append("The variances follow p(1 - p) from the pilot's rate to the true one.")
     diseased, healthy = effective_subjects(estimate, layout[0])
+    leeway = influence_of(estimate).leeway
+    x_reach, y_reach = (float(np.mean(own[layout[0]])) for own in (leeway.x_reach, leeway.y_reach))
+    deciding = diseased * x_reach, healthy * y_reach
     means = np.asarray(estimate.value[layout].mean(axis=1))
     notices = source.notices + ceiling_notices(means, metric)
     return Basis(
@@ -66,5 +71,8 @@ def pilot_basis(pilot: Pilot, metric: Metric, request: PlanRequest) -> Basis:
         shared=shared,
         interaction=float(interaction),
         effective=(diseased / design.diseased_subjects, healthy / design.healthy_subjects),
-        sides=SideMeans.of(layout, means, np.asarray(estimate.cov)) if request.margin else None,
+        deciding=deciding,
+        trials=None if leeway.trials is None else np.mean(leeway.trials[layout[0]]) / min(deciding),
+        plain=has_plain_subjects(estimate),
+        sides=SideMeans.of(layout, means, np.asarray(estimate.cov)),
     )

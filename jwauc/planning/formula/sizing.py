@@ -1,24 +1,23 @@
 """The power at any size by formula, and the least size that has a given power."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import compress
 
-import jax
 import numpy as np
 from jax import Array
 
+from jwauc.common.checks import real
 from jwauc.common.formats import number, percent
-from jwauc.common.options import Effect, Effects
 from jwauc.core.metrics import Metric
 from jwauc.errors import InputError, Notices, option, switched_on
 from jwauc.inference.hypothesis import Hypothesis
-from jwauc.inference.methods.base import Test
-from jwauc.inference.methods.choice import default_test
-from jwauc.inference.power import Forecast, forecast
-from jwauc.inference.procedure import Known
+from jwauc.inference.methods.by_counts import READERS, ByCounts, has_enough
+from jwauc.inference.methods.classical import classical_test
+from jwauc.inference.methods.guarded import Guarded
+from jwauc.inference.power import Forecast
 from jwauc.planning.formula.basis import Basis
-from jwauc.planning.formula.tested import AsTested, against_goal, within_margin
+from jwauc.planning.formula.tested import Planned, Truth, forecasts
 from jwauc.planning.planner import (
     MOST_READERS,
     MOST_SUBJECTS,
@@ -29,7 +28,7 @@ from jwauc.planning.planner import (
     Planner,
     against_null,
 )
-from jwauc.planning.request import PlanRequest, range_of
+from jwauc.planning.request import TRUE_VALUE, PlanRequest, range_of
 from jwauc.planning.result import CaseCounts, Power, Size, counted
 from jwauc.planning.source import SWEEP
 from jwauc.report import wording
@@ -48,8 +47,8 @@ _BATCH = 64
 """Every call has this many studies, so that one program is compiled."""
 
 
-def _batch(numbers: list[Array], claim: Hypothesis, stretch: Array, readers: Effect) -> Forecast:
-    return jax.vmap(partial(forecast, hypothesis=claim, readers=readers, stretch=stretch))(*numbers)
+def _cases(size: Size) -> tuple[int, int]:
+    return size.diseased or size.subjects or 0, size.healthy or size.subjects or 0
 
 
 def _least(
@@ -96,7 +95,7 @@ class Formula(Planner):
             components=self._components(),
             assumptions=self._assumptions(sizes),
             notices=notices,
-            _facts=self._facts(),
+            _facts=self._facts(sizes),
             _main=main,
         )
 
@@ -144,33 +143,70 @@ class Formula(Planner):
         """Whether a negative covariance of readers is taken as zero: unless it is known to hold."""
         return self.source.estimated | self.random | (n_readers > self.source.readers)
 
-    @property
-    def _test(self) -> Test:
-        effects = Effects(self.source.effect)
-        return default_test(Known(), effects, has_margin=self.request.margin > 0).method
-
     @cached_property
-    def _tested(self) -> AsTested:
-        if self.request.goal is not None:
-            return against_goal(self.metric, self.request.goal, self.difference)
-        if self.basis.sides is None:
-            return AsTested(self.difference)
-        return within_margin(
-            self._test, self.metric, self.basis.sides, self.difference, self.request.margin
-        )
+    def _truth(self) -> Truth:
+        low, high = range_of(self.metric)
+        sides, goal = self.basis.sides, self.request.goal
+        if goal is None:
+            values = sides.values[1] + np.array([self.difference, 0])
+        else:
+            real(low, high)(TRUE_VALUE, goal + self.difference)
+            values = np.array([goal + self.difference])
+        shares = np.clip((values - low) / (high - low), 0, 1)
+        return Truth(shares, high - low, sides.relative_variances(), self.basis.trials)
+
+    def _growth(self, cases: Cases) -> list[Amount]:
+        """Of each class, from the source's size."""
+        growth = [new / old for new, old in zip(cases, self.source.cases, strict=True)]
+        if not self.metric.needs_threshold:
+            return growth
+        counted = np.multiply(self.metric.classes, self.source.cases)
+        return [np.average(np.broadcast_arrays(*growth), axis=0, weights=counted)] * 2
+
+    def _is_classical(self, n_readers: Amount, cases: Cases) -> bool | np.ndarray:
+        """As `default_test` and `ByCounts` will find it."""
+        if self.request.margin or self.request.goal is not None or not self.basis.plain:
+            return False
+        diseased, healthy = self._grown(self.basis.deciding, cases)
+        enough = has_enough(diseased, healthy, self.metric.whole_curve)
+        return enough & (n_readers >= READERS if self.random else True)
+
+    def _grown(self, counts: tuple[float, float], cases: Cases) -> list[Amount]:
+        growth = self._growth(cases)
+        return [np.round(count * times, 9) for count, times in zip(counts, growth, strict=True)]
+
+    def _case_df(self, n_readers: Amount, cases: Cases) -> Amount:
+        """Satterthwaite's, for the two classes."""
+        subjects = self._grown(self.basis.deciding if self.basis.trials else self._effective, cases)
+        if self.basis.trials or self.source.mixed:
+            return np.maximum(np.minimum(*subjects) - 1, 1)
+        classes = zip(self.basis.own, self.basis.shared, self._growth(cases), strict=True)
+        parts = [np.abs(shared + (own - shared) / n_readers) / by for own, shared, by in classes]
+        noise = (part**2 / np.maximum(n - 1, 1) for part, n in zip(parts, subjects, strict=True))
+        return sum(parts) ** 2 / sum(noise)
+
+    @property
+    def _effective(self) -> tuple[float, float]:
+        diseased, healthy = np.multiply(self.source.subjects.by_class, self.basis.effective)
+        return diseased, healthy
 
     def _forecast(self, n_readers: Amount, cases: Cases) -> Forecast:
-        own = self._scaled(self.basis.own, cases)
         shared = self._scaled(self.basis.shared, cases)
-        shared = np.where(self._floors(n_readers), np.maximum(shared, 0), shared)
-        interaction = max(self.basis.interaction, 0)
-        tested = self._tested
+        numbers = np.broadcast_arrays(
+            self.difference,
+            max(self.basis.interaction, 0),
+            self._scaled(self.basis.own, cases),
+            np.where(self._floors(n_readers), np.maximum(shared, 0), shared),
+            n_readers,
+            self._case_df(n_readers, cases),
+            np.minimum(*self._grown(self.basis.deciding, cases)),
+            self._is_classical(n_readers, cases),
+        )
+        studies = Planned._make(np.resize(values, _BATCH).astype(float) for values in numbers)
         request = self.request
-        numbers = np.broadcast_arrays(tested.difference, interaction, own, shared, n_readers)
-        padded = [np.resize(values, _BATCH).astype(float) for values in numbers]
-        claim = Hypothesis(tested.margin, request.confidence_level, request.alternative)
-        forecasts = engine.run(_batch, padded, claim, tested.stretch, readers=self.source.effect)
-        return Forecast(*(values[: numbers[0].size] for values in forecasts))
+        claim = Hypothesis(request.margin, request.confidence_level, request.alternative)
+        found = engine.run(forecasts, studies, self._truth, claim, readers=self.source.effect)
+        return Forecast(*(values[: numbers[0].size] for values in found))
 
     def _counted(self, cases: Cases) -> CaseCounts:
         diseased, healthy = map(int, cases)
@@ -215,7 +251,7 @@ class Formula(Planner):
             parts["interaction"] = self.basis.interaction
         return parts
 
-    def _test_text(self) -> str:
+    def _test_text(self, sizes: Sequence[Size]) -> str:
         request = self.request
         if request.goal is not None:
             test = wording.goal_text(request.goal, request.alternative, None)
@@ -223,9 +259,12 @@ class Formula(Planner):
         claim = wording.hypothesis_text(
             request.alternative, request.margin, request.confidence_level
         )
-        return f"{self._test.title}; {claim}"
+        reached = (size for size in sizes if size.n_readers and size.subjects)
+        kinds = {bool(self._is_classical(size.n_readers or 0, _cases(size))) for size in reached}
+        test = classical_test(self.source.effect) if True in kinds else Guarded()
+        return f"{(ByCounts() if len(kinds) > 1 else test).title}; {claim}"
 
-    def _facts(self) -> list[tuple[str, str]]:
+    def _facts(self, sizes: Sequence[Size]) -> list[tuple[str, str]]:
         source = self.source
         goal = self.request.goal
         if self.request.stated_difference is not None:
@@ -236,7 +275,7 @@ class Formula(Planner):
             ("Source", source.text()),
             ("Metric", self.metric_text()),
             ("Difference", f"{number(self.difference)}, {source.pair_text(goal)}, {origin}"),
-            ("Test", self._test_text()),
+            ("Test", self._test_text(sizes)),
         ]
         if source.readers > 1:
             what = "difference" if goal is None else "value"
@@ -260,8 +299,7 @@ class Formula(Planner):
         return [*lines, ONE_TEST]
 
     def _is_floored(self, size: Size) -> bool:
-        cases = size.diseased or size.subjects or 0, size.healthy or size.subjects or 0
-        negative = self._scaled(self.basis.shared, cases) < -1e-9 * size.se**2
+        negative = self._scaled(self.basis.shared, _cases(size)) < -1e-9 * size.se**2
         return bool(self._floors(size.n_readers or 0) and negative)
 
     def _smaller_class(self, size: Size) -> float:

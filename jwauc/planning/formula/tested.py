@@ -1,57 +1,110 @@
-"""The default test of a goal or a margin, as a z or t test with the same power."""
+"""The power of the default test of a planned study, whichever that comes to."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
-import numpy as np
+import jax.numpy as jnp
 from jax import Array
 
-from jwauc.common.checks import real
-from jwauc.core.metrics import Metric
-from jwauc.inference.interval_kinds import default_interval
-from jwauc.inference.methods.base import Test
-from jwauc.inference.procedure import Known
-from jwauc.planning.formula.basis import SideMeans
-from jwauc.planning.request import TRUE_VALUE, range_of
-from jwauc.tables.analysis import engine
+from jwauc.common.options import Effect
+from jwauc.core.result import Scale
+from jwauc.inference.distributions import NearStudent
+from jwauc.inference.hypothesis import Hypothesis, Pivot
+from jwauc.inference.interval_kinds import GuardedInterval, Shares, Values
+from jwauc.inference.methods.guarded import GuardedPivot, Sides
+from jwauc.inference.power import Forecast, chance, forecast, parts_of, relative_errors, tail_of
+from jwauc.inference.unseen import degrees_with_readers
 
 
-class AsTested(NamedTuple):
-    difference: float
-    margin: float = 0.0
-    stretch: float = 1.0
-    """A factor on the test's quantile."""
+class Planned(NamedTuple):
+    """A study at one size. Its variances are those that `forecast` takes."""
+
+    difference: Array
+    interaction: Array
+    own: Array
+    shared: Array
+    n_readers: Array
+    case_df: Array
+    subjects: Array
+    """Those that decide a value, in the class that has fewer."""
+    classical: Array
+    """Whether it gets the classical test."""
 
 
-def against_goal(metric: Metric, goal: float, difference: float) -> AsTested:
-    """The distance from a goal as the default interval sees it."""
-    low, high = range_of(metric)
-    real(low, high)(TRUE_VALUE, goal + difference)
-    width = high - low
-    at_goal, true = (np.array([goal, goal + difference]) - low) / width
-    kind = default_interval(Known(area=metric.is_area), has_goal=True).method
-    plain = kind.as_z_test(float(true), float(at_goal), rate=metric.needs_threshold)
-    return AsTested(plain.distance * width, stretch=plain.stretch)
+class Truth(NamedTuple):
+    """What holds at every size. Arrays of two are for the two sides, and of one for a goal."""
+
+    shares: Array
+    width: Array
+    variances: Array
+    """Over samples of subjects, as multiples of the difference's."""
+    trials: Array | None
+    """For a rate, the calls that a reader makes for each deciding subject."""
 
 
-def _statistics(shares: Array, cov: Array, nulls: Array, test: Test) -> Array:
-    return jax.vmap(test.planned(shares, cov).statistic)(nulls)
+def _of_difference(study: Planned, truth: Truth, margin: Array, variance: Array) -> Array:
+    """The guarded statistics of the two one-sided tests, at the true values."""
+    over_subjects = sum(parts_of(0 * margin, study.own, study.shared, study.n_readers, "fixed"))
+    sides = Sides(
+        share=truth.shares,
+        width=jnp.full(2, truth.width),
+        bias=jnp.zeros(2),
+        variances=over_subjects * jnp.append(truth.variances, 1),
+        subjects=jnp.full(2, study.subjects),
+        concentration=jnp.full(2, 1 / study.n_readers),
+        trials=None if truth.trials is None else truth.trials * study.subjects * study.n_readers,
+    )
+    pivot = GuardedPivot.of(sides, Pivot(study.difference, variance, None))
+    return jnp.stack([pivot.statistic(-margin), -pivot.statistic(margin)])
 
 
-def within_margin(
-    test: Test, metric: Metric, sides: SideMeans, difference: float, margin: float
-) -> AsTested:
-    """A difference and margin at which the z test has the noncentrality of this test.
+def _of_goal(study: Planned, truth: Truth, margin: Array, variance: Array) -> Array:
+    (share,) = truth.shares
+    values = Values(
+        value=share * truth.width,
+        variance=variance,
+        sizes=jnp.full(2, study.subjects),
+        over_subjects=sum(parts_of(0 * margin, study.own, study.shared, study.n_readers, "fixed")),
+        bias=jnp.zeros(()),
+    )
+    of = Shares(share, values.se / truth.width, values, Scale(jnp.zeros(()), truth.width))
+    deviate = GuardedInterval().deviate(of, share - study.difference / truth.width)
+    return jnp.stack([deviate, -deviate])
 
-    They depend on the shape of the two sides' covariance, and not on its size.
-    """
-    low, high = range_of(metric)
-    width = high - low
-    _, second = sides.values
-    shares = (second + np.array([difference, 0]) - low) / width
-    cov = sides.cov / width**2
-    if not np.all((shares > 0) & (shares < 1) & (np.diagonal(cov) > 0)):
-        return AsTested(difference, margin)
-    roots = engine.run(_statistics, shares, cov, np.array([-margin, margin]) / width, test=test)
-    above, below = roots * width * np.sqrt(cov[0, 0] + cov[1, 1] - 2 * cov[0, 1])
-    return AsTested(float(above + below) / 2, margin=float(above - below) / 2)
+
+def _guarded(study: Planned, truth: Truth, claim: Hypothesis, readers: Effect) -> Forecast:
+    """Averaged over the variance that the study will estimate, and with it its df."""
+    between, shared = parts_of(study.interaction, study.own, study.shared, study.n_readers, readers)
+    variance = between + shared
+    if readers == "random":
+        reader_df = study.n_readers - 1
+        degrees = partial(degrees_with_readers, shared=shared, df=reader_df, case_df=study.case_df)
+        errors, weights = relative_errors(reader_df)
+        estimated = between * errors**2 + shared
+        df, dfs = degrees(between), degrees(between * errors**2)
+    else:
+        errors, weights = relative_errors(study.case_df)
+        estimated = variance * errors**2
+        df, dfs = study.case_df, jnp.full_like(errors, study.case_df)
+
+    of_one = _of_goal if len(truth.shares) == 1 else _of_difference
+    margin = jnp.asarray(claim.margin, variance.dtype)
+    statistics = jax.vmap(partial(of_one, study, truth, margin))(estimated).T
+    critical = NearStudent.quantile(jnp.full_like(dfs, tail_of(claim, dfs.dtype)), dfs)
+    above, below = (own - critical for own in statistics)
+    stretch = jnp.sqrt(estimated / variance)
+    return Forecast(
+        chance(above * stretch, below * stretch, weights, claim), jnp.sqrt(variance), df
+    )
+
+
+def forecasts(studies: Planned, truth: Truth, claim: Hypothesis, readers: Effect) -> Forecast:
+    """For a batch of studies."""
+
+    def of_one(study: Planned) -> Forecast:
+        numbers = study.difference, study.interaction, study.own, study.shared, study.n_readers
+        both = forecast(*numbers, claim, readers), _guarded(study, truth, claim, readers)
+        return jax.tree.map(partial(jnp.where, study.classical), *both)
+
+    return jax.vmap(of_one)(studies)
