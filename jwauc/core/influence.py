@@ -161,7 +161,9 @@ class Influence:
         if self.even:
             x, y, _ = self.counts()
             return self.mean(x), self.mean(y)
-        x, y = (jnp.sum(share**2, axis=1) for share in self.shares())
+        x, y = (jnp.sum(self.mean(share) ** 2, axis=1) for share in self._leverages())
+        if self.pooled and not self.shared:
+            x = y = x + y
         return ratio(jnp.ones_like(x), x), ratio(jnp.ones_like(y), y)
 
     def _corrected(self) -> tuple[Array, Array]:

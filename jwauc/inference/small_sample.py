@@ -77,16 +77,20 @@ def _by_group(influence: Influence, factors: Array | None) -> list[Array]:
     return [jnp.sum(x**2, axis=1), jnp.sum(y**2, axis=1)]
 
 
-def degrees(estimate: Estimate, factors: Array | None = None) -> Array:
-    """Of each value's variance. `factors` multiply the subjects' influences."""
+def degrees(estimate: Estimate, factors: Array | None = None, by_kish: bool = False) -> Array:
+    """Of each value's variance. `factors` multiply the subjects' influences.
+
+    Where subjects count alike, a group has their number less one. `by_kish` extends that to markers
+    with different subjects, at a fraction of the cost.
+    """
     influence = influence_of(estimate)
     hx, hy = influence.shares()
-    if influence.pooled:
-        return bell_mccaffrey(hx)
-    if influence.even:
-        x_df, y_df = (size - 1 for size in influence.sizes())
+    if influence.even or (by_kish and influence.masses is None):
+        x_df, y_df = (jnp.maximum(size - 1, 1) for size in influence.sizes())
     else:
         x_df, y_df = bell_mccaffrey(hx), bell_mccaffrey(hy)
+    if influence.pooled:
+        return x_df
     x, y = _by_group(influence, factors)
     df = satterthwaite(x, y, x_df, y_df)
     if not influence.shared:

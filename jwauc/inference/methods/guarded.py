@@ -5,6 +5,7 @@ in a known range, where its variance follows its value as a proportion's does.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import jax
@@ -17,7 +18,8 @@ from jwauc.core.influence import Influence
 from jwauc.core.matrices import dot
 from jwauc.core.result import Estimate, safe_sqrt
 from jwauc.core.special import ratio
-from jwauc.inference import unseen
+from jwauc.core.tracing.pytrees import pytree
+from jwauc.inference import small_sample, unseen
 from jwauc.inference.distributions import NearStudent
 from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot, Tested
 from jwauc.inference.interval_kinds import wilson_end
@@ -36,66 +38,88 @@ _MATCHED_AT = 2.0
 """The deviate at which the limits are Newcombe's."""
 
 
-class Sides(NamedTuple):
-    """The first side and the second. Shares are from 0 to 1, and the rest is as reported."""
+class Side(NamedTuple):
+    """One side of a difference. Its share and bias are from 0 to 1, and the rest as reported."""
 
     share: Array
     width: Array
-    """Of each side's range. A side with no marker has none."""
+    """Of its range. A side with no marker has none."""
     bias: Array
-    variances: Array
-    """Over samples of subjects: of the two sides, and then of their difference."""
+    variance: Array
+    """Over samples of subjects."""
     subjects: Array
     """As `unseen.deciding` counts them."""
     concentration: Array
-    """The sum of the squared weights in each side's mean: 1 over the readers."""
+    """The sum of the squared weights in its mean: 1 over the readers."""
     trials: Array | None = None
-    """For rates, the most that the calls of a side are worth."""
+    """For a rate, the most that its calls are worth."""
 
     @classmethod
-    def of(cls, influence: Influence, row: Array) -> Self:
-        """Of a combination of the quantities that have this influence."""
-        row = row if influence.mixing is None else dot(row, influence.mixing)
-        sides = replace(influence, mixing=jnp.maximum(jnp.stack([row, -row]), 0), spread=None)
-        leeway = influence.leeway
-        width = sides.mix(leeway.width)
-        squares = ratio(sides.mixing * leeway.width[None], width[:, None]) ** 2
-        variances = [replace(sides, mixing=own[None]).variances() for own in (*sides.mixing, row)]
+    def of(cls, own: Influence) -> Self:
+        """Of one quantity, in which no marker has a negative weight."""
+        assert own.mixing is not None
+        leeway = own.leeway
+        (width,) = own.mix(leeway.width)
+        squares = ratio(own.mixing[0] * leeway.width, width) ** 2
         trials = None
         if leeway.trials is not None:
-            noise = jnp.sum(ratio(squares, leeway.trials[None])) / 2
+            noise = jnp.sum(ratio(squares, leeway.trials))
             trials = ratio(jnp.ones_like(noise), noise)
         return cls(
-            share=sides.mean(leeway.share),
+            share=own.mean(leeway.share)[0],
             width=width,
-            bias=sides.bias(),
-            variances=jnp.nan_to_num(jnp.concatenate(variances)),
-            subjects=unseen.deciding(sides),
-            concentration=jnp.sum(squares, axis=1),
+            bias=own.bias()[0],
+            variance=own.variances()[0],
+            subjects=unseen.deciding(own)[0],
+            concentration=jnp.sum(squares),
             trials=trials,
         )
 
+    @property
+    def _relative_variance(self) -> Array:
+        return ratio(self.variance, self.width**2)
 
-def _distances(share: Array, variance: Array, width: Array, deviates: Array) -> Array:
-    """How far each side's Wilson limit lies from it. `variance` is as reported."""
-    trials = ratio(share * (1 - share) * width**2, variance)
-    trials = jnp.where(trials > 0, trials, 1)
-    return width * jnp.abs(wilson_end(share, trials, deviates) - share)
+    @property
+    def flat(self) -> Array:
+        return unseen.is_flat(self.share, self._relative_variance)
+
+    def guarded(self, stretch: Array) -> "Side":
+        """Without its bias, with its variance multiplied, and with two pseudo-subjects.
+
+        Each of those is the worst or the best under each marker independently.
+        """
+        coarse = unseen.coarseness(self.share, self._relative_variance, self.subjects)
+        mass = unseen.mass_for_difference(coarse)
+        count = self.subjects + 2 * mass
+        share = jnp.clip(self.share - self.bias, 0, 1)
+        added = 2 * mass * ((0.5 - share) ** 2 + self.concentration / 4) * (self.width / count) ** 2
+        return self._replace(
+            share=share + mass * (1 - 2 * share) / count, variance=stretch * self.variance + added
+        )
+
+    def distance(self, deviate: Array) -> Array:
+        """To its Wilson limit, on the binary trials that have its variance."""
+        trials = ratio(self.share * (1 - self.share), self._relative_variance)
+        end = wilson_end(self.share, jnp.where(trials > 0, trials, 1), deviate)
+        return self.width * jnp.abs(end - self.share)
+
+
+@pytree
+class Direction:
+    """At a null difference e beyond the `slack`, the variance is `least + growth * e`."""
+
+    slack: Array
+    """How far bias and pseudo-subjects move the difference, if they move it this way."""
+    least: Array
+    growth: Array
+    room: Array
+    """From the difference to the end of its range."""
 
 
 @dataclass(frozen=True)
 class GuardedPivot(Pivot):
-    """At a null difference e beyond the `slack`, the variance is `least + growth * e`.
-
-    Arrays of two are for nulls below the centre, and for those above.
-    """
-
-    slack: Array
-    """How far bias and pseudo-subjects move the difference, on the side that they move it to."""
-    least: Array
-    growth: Array
-    room: Array
-    """From the centre to each end of the range."""
+    below: Direction
+    above: Direction
     both_flat: Array
     trials: Array | None
     """For rates, the most that their calls are worth."""
@@ -103,48 +127,49 @@ class GuardedPivot(Pivot):
     reference = NearStudent
 
     @classmethod
-    def of(cls, sides: Sides, plain: Pivot, ranged: bool = True) -> Self:
-        """With the variance of `plain`. Values that are not `ranged` get no skewness."""
-        width, own = sides.width, sides.variances[:2]
-        of_shares = ratio(own, width**2)
-        mass = unseen.mass_for_difference(unseen.coarseness(sides.share, of_shares, sides.subjects))
+    def of(
+        cls, first: Side, second: Side, over_subjects: Array, plain: Pivot, ranged: bool = True
+    ) -> Self:
+        """`over_subjects` is the variance of the sides' difference, and `plain` has the test's own.
 
-        # Each pseudo-subject is the worst or the best under each marker independently.
-        unbiased = jnp.clip(sides.share - sides.bias, 0, 1)
-        count = sides.subjects + 2 * mass
-        share = unbiased + mass * (1 - 2 * unbiased) / count
-        added = 2 * mass * ((0.5 - unbiased) ** 2 + sides.concentration / 4) * (width / count) ** 2
-        moved = jnp.subtract(*(width * (share - sides.share)))
-
-        # Random readers and estimated weights change the variance of the difference.
-        over_subjects = sides.variances[2]
-        known = over_subjects > 1e-6 * jnp.sum(own)
-        own = own * jnp.where(known, ratio(plain.variance, over_subjects), 1) + added
-        variance = plain.variance + jnp.sum(added)
-        errors = safe_sqrt(own)
-        correlation = jnp.clip(ratio(jnp.sum(own) - variance, 2 * errors[0] * errors[1]), -1, 1)
+        Random readers and estimated weights part the two. Values that are not `ranged` get no skew.
+        """
+        apart = first.variance + second.variance
+        stretch = jnp.where(over_subjects > 1e-6 * apart, ratio(plain.variance, over_subjects), 1)
+        one, other = first.guarded(stretch), second.guarded(stretch)
+        moved = one.width * (one.share - first.share) - other.width * (other.share - second.share)
+        together = one.variance + other.variance
+        variance = plain.variance + (together - stretch * apart)
+        product = safe_sqrt(one.variance) * safe_sqrt(other.variance)
+        correlation = jnp.clip(ratio(together - variance, 2 * product), -1, 1)
         # Sides that move together each go only part of the way to their own limits.
-        part = jnp.minimum(variance / jnp.sum(own), 1) ** (1 / 3)
+        part = jnp.cbrt(jnp.minimum(variance / together, 1))
 
-        def towards(sign: int) -> Array:
-            deviates = sign * _MATCHED_AT * part * jnp.array([1, -1], own.dtype)
-            first, second = _distances(share, own, width, deviates) / part
-            return safe_sqrt((first - second) ** 2 + 2 * (1 - correlation) * first * second)
+        def towards(sign: int) -> Direction:
+            deviate = sign * _MATCHED_AT * part
+            a, b = one.distance(deviate), other.distance(-deviate)
+            distance = safe_sqrt((a - b) ** 2 + 2 * (1 - correlation) * a * b) / part
+            there = (distance / _MATCHED_AT) ** 2 if ranged else variance
+            top = (1 + sign) / 2
+            room = first.width * abs(top - first.share) + second.width * abs(1 - top - second.share)
+            return Direction(
+                slack=jnp.maximum(sign * moved, 0),
+                least=jnp.minimum(there, variance),
+                growth=ratio(jnp.maximum(there - variance, 0), distance),
+                room=room if ranged else jnp.full_like(room, jnp.inf),
+            )
 
-        distances = jnp.stack([towards(-1), towards(1)])
-        there = (distances / _MATCHED_AT) ** 2 if ranged else jnp.full_like(distances, variance)
-        below, above = width * sides.share, width * (1 - sides.share)
-        room = below + above[::-1]
+        trials = None
+        if ranged and first.trials is not None and second.trials is not None:
+            trials = (first.trials + second.trials) / 2
         return cls(
             centre=plain.centre,
             variance=plain.variance,
             df=plain.df,
-            slack=jnp.maximum(jnp.stack([-moved, moved]), 0),
-            least=jnp.minimum(there, variance),
-            growth=ratio(jnp.maximum(there - variance, 0), distances),
-            room=room if ranged else jnp.full_like(room, jnp.inf),
-            both_flat=jnp.all(unseen.is_flat(sides.share, of_shares)),
-            trials=sides.trials if ranged else None,
+            below=towards(-1),
+            above=towards(1),
+            both_flat=first.flat & second.flat,
+            trials=trials,
         )
 
     @property
@@ -153,41 +178,36 @@ class GuardedPivot(Pivot):
 
     @property
     def _width(self) -> Array:
-        return jnp.sum(self.room) / 2
+        return (self.below.room + self.above.room) / 2
 
-    def _towards(self, below: Array) -> tuple[Array, ...]:
-        fields = self.slack, self.least, self.growth, self.room
-        return tuple(jnp.where(below, *each) for each in fields)
+    def _towards(self, below: Array) -> Direction:
+        return jax.tree.map(partial(jnp.where, below), self.below, self.above)
 
     def statistic(self, null: Array) -> Array:
-        distance = self.centre - null
-        slack, least, growth, _ = self._towards(distance > 0)
-        beyond = jnp.maximum(jnp.abs(distance) - slack, 0)
-        size = beyond / jnp.sqrt(least + growth * beyond)
+        way, distance = self._towards(self.centre > null), jnp.abs(self.centre - null)
+        beyond = jnp.maximum(distance - way.slack, 0)
+        size = beyond / jnp.sqrt(way.least + way.growth * beyond)
         if self.trials is not None:
             # Two rates differ by d only if at least that share of the calls disagree.
             gap = jnp.abs(null)
             error = safe_sqrt(jnp.maximum(ratio(gap * (self._width - gap), self.trials), 0))
-            size = jnp.where(
-                size * error > jnp.abs(distance), ratio(jnp.abs(distance), error), size
-            )
-        return jnp.sign(distance) * size
+            size = jnp.where(size * error > distance, ratio(distance, error), size)
+        return jnp.sign(self.centre - null) * size
 
     def end(self, reach: Array, side: int) -> Array:
         outward = side * jnp.where(reach < 0, -1, 1).astype(reach.dtype)
-        slack, least, growth, room = self._towards(outward < 0)
-        size = jnp.abs(reach)
-        half = size * growth / 2
-        distance = slack + size * (half + jnp.sqrt(least + half**2))
+        way, size = self._towards(outward < 0), jnp.abs(reach)
+        half = size * way.growth / 2
+        distance = way.slack + size * (half + jnp.sqrt(way.least + half**2))
         if self.trials is not None:
-            distance = jnp.maximum(distance, self._by_discordance(size, outward))
-        return self.centre + outward * jnp.minimum(distance, room)
+            distance = jnp.maximum(distance, self._by_discordance(size, outward, self.trials))
+        return self.centre + outward * jnp.minimum(distance, way.room)
 
-    def _by_discordance(self, size: Array, outward: Array) -> Array:
+    def _by_discordance(self, size: Array, outward: Array, trials: Array) -> Array:
         """How far the least variance of two rates alone would take a limit."""
         gap = outward * self.centre / self._width
-        reaches = gap * (1 - gap) + size**2 / (4 * self.trials) > 0
-        end = wilson_end(jnp.where(reaches, gap, 0), self.trials, size)
+        reaches = gap * (1 - gap) + size**2 / (4 * trials) > 0
+        end = wilson_end(jnp.where(reaches, gap, 0), trials, size)
         return jnp.where(reaches & (end > 0), self._width * (end - gap), 0)
 
 
@@ -197,6 +217,9 @@ class Guarded(SmallSample):
     title = "guarded score test, which allows for subjects that the sample lacks"
     pools_error: bool = False
 
+    def degrees(self, adjusted: Estimate) -> Array:
+        return small_sample.degrees(adjusted, by_kish=True)
+
     def over_readers(
         self, model: ReaderModel, parts: Variance, df: ArrayLike, case_df: Array | None
     ) -> tuple[Array, Array | None]:
@@ -204,8 +227,14 @@ class Guarded(SmallSample):
         return unseen.over_readers(model, parts, df, case_df)
 
     def _guarded(self, adjusted: Estimate, row: Array, plain: Tested) -> Tested:
-        sides = Sides.of(influence_of(adjusted), row)
-        pivot = GuardedPivot.of(sides, plain.pivot, ranged=adjusted.scale is not None)
+        influence = replace(influence_of(adjusted), spread=None)
+        row = row if influence.mixing is None else dot(row, influence.mixing)
+        first, second = (
+            Side.of(replace(influence, mixing=jnp.maximum(own, 0)[None])) for own in (row, -row)
+        )
+        (over_subjects,) = replace(influence, mixing=row[None]).variances()
+        ranged = adjusted.scale is not None
+        pivot = GuardedPivot.of(first, second, over_subjects, plain.pivot, ranged)
         return replace(plain, pivot=pivot)
 
     def tested(self, estimate: Estimate, pairs: WeightedPairs) -> Tested:

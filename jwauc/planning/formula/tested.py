@@ -12,7 +12,7 @@ from jwauc.core.result import Scale
 from jwauc.inference.distributions import NearStudent
 from jwauc.inference.hypothesis import Hypothesis, Pivot
 from jwauc.inference.interval_kinds import GuardedInterval, Shares, Values
-from jwauc.inference.methods.guarded import GuardedPivot, Sides
+from jwauc.inference.methods.guarded import GuardedPivot, Side
 from jwauc.inference.power import Forecast, chance, forecast, parts_of, relative_errors, tail_of
 from jwauc.inference.unseen import degrees_with_readers
 
@@ -31,6 +31,11 @@ class Planned(NamedTuple):
     classical: Array
     """Whether it gets the classical test."""
 
+    @property
+    def over_subjects(self) -> Array:
+        """The variance with readers fixed."""
+        return self.shared + (self.own - self.shared) / self.n_readers
+
 
 class Truth(NamedTuple):
     """What holds at every size. Arrays of two are for the two sides, and of one for a goal."""
@@ -45,17 +50,21 @@ class Truth(NamedTuple):
 
 def _of_difference(study: Planned, truth: Truth, margin: Array, variance: Array) -> Array:
     """The guarded statistics of the two one-sided tests, at the true values."""
-    over_subjects = sum(parts_of(0 * margin, study.own, study.shared, study.n_readers, "fixed"))
-    sides = Sides(
-        share=truth.shares,
-        width=jnp.full(2, truth.width),
-        bias=jnp.zeros(2),
-        variances=over_subjects * jnp.append(truth.variances, 1),
-        subjects=jnp.full(2, study.subjects),
-        concentration=jnp.full(2, 1 / study.n_readers),
-        trials=None if truth.trials is None else truth.trials * study.subjects * study.n_readers,
+    trials = None if truth.trials is None else truth.trials * study.subjects * study.n_readers
+    first, second = (
+        Side(
+            share=share,
+            width=truth.width,
+            bias=jnp.zeros(()),
+            variance=relative * study.over_subjects,
+            subjects=study.subjects,
+            concentration=1 / study.n_readers,
+            trials=trials,
+        )
+        for share, relative in zip(truth.shares, truth.variances, strict=True)
     )
-    pivot = GuardedPivot.of(sides, Pivot(study.difference, variance, None))
+    plain = Pivot(study.difference, variance, None)
+    pivot = GuardedPivot.of(first, second, study.over_subjects, plain)
     return jnp.stack([pivot.statistic(-margin), -pivot.statistic(margin)])
 
 
@@ -65,7 +74,7 @@ def _of_goal(study: Planned, truth: Truth, margin: Array, variance: Array) -> Ar
         value=share * truth.width,
         variance=variance,
         sizes=jnp.full(2, study.subjects),
-        over_subjects=sum(parts_of(0 * margin, study.own, study.shared, study.n_readers, "fixed")),
+        over_subjects=study.over_subjects,
         bias=jnp.zeros(()),
     )
     of = Shares(share, values.se / truth.width, values, Scale(jnp.zeros(()), truth.width))
@@ -94,9 +103,8 @@ def _guarded(study: Planned, truth: Truth, claim: Hypothesis, readers: Effect) -
     critical = NearStudent.quantile(jnp.full_like(dfs, tail_of(claim, dfs.dtype)), dfs)
     above, below = (own - critical for own in statistics)
     stretch = jnp.sqrt(estimated / variance)
-    return Forecast(
-        chance(above * stretch, below * stretch, weights, claim), jnp.sqrt(variance), df
-    )
+    power = chance(above * stretch, below * stretch, weights, claim)
+    return Forecast(power, jnp.sqrt(variance), df)
 
 
 def forecasts(studies: Planned, truth: Truth, claim: Hypothesis, readers: Effect) -> Forecast:
