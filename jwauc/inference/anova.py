@@ -18,12 +18,13 @@ from jwauc.core.tracing.pytrees import pytree
 from jwauc.inference.components import Components, components
 from jwauc.inference.contrasts import Contrasts, holm, joint_status
 from jwauc.inference.hypothesis import Comparison, Hypothesis
-from jwauc.inference.interval_kinds import IntervalKind, choose_interval, named_interval, sizes_of
+from jwauc.inference.interval_choice import choose_interval, named_interval
+from jwauc.inference.interval_kinds import IntervalKind, sizes_of
 from jwauc.inference.layouts import Arrangement
 from jwauc.inference.means import Means, means_of
 from jwauc.inference.methods.base import Test
 from jwauc.inference.methods.choice import choose_effects, choose_test, named_test
-from jwauc.inference.modalities import Pairs, joint_test_of
+from jwauc.inference.modalities import Differences, joint_test_of
 from jwauc.inference.readers import ReaderModel
 from jwauc.inference.studentised import ready_for
 
@@ -59,7 +60,7 @@ class Anova(Contrasts):
 
 def analyse(estimate: Estimate, hypothesis: Hypothesis, model: ReaderModel, test: Test) -> Anova:
     """`anova` without the `means`, for an estimate that is `as_vector`."""
-    under = cache(partial(Pairs, estimate, model))
+    under = cache(partial(Differences, estimate, model))
 
     def compared(hypothesis: Hypothesis) -> Comparison:
         rows, readers = under(test).of_markers, model.effects.readers
@@ -171,6 +172,7 @@ def anova(
 
     Examples
     --------
+    >>> import jax.numpy as jnp
     >>> values = jnp.array([0.90, 0.85, 0.80, 0.80, 0.80, 0.77])
     >>> result = anova(Estimate(values, jnp.eye(6) * 0.001))
     >>> print(f"F = {result.statistic:.2f} on {result.df1:.0f} and {result.df2:.0f} df")

@@ -4,7 +4,6 @@ from typing import ClassVar, get_args
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -12,7 +11,7 @@ from jwauc.common.checks import level, real, require_choice
 from jwauc.common.options import Alternative, require_margin
 from jwauc.core.result import safe_sqrt
 from jwauc.core.status import NO_VARIANCE, Status, flag, has
-from jwauc.core.tracing.pytrees import is_traced, pytree, static
+from jwauc.core.tracing.pytrees import pytree, static
 from jwauc.errors import InputError
 from jwauc.inference.distributions import Student
 
@@ -47,18 +46,8 @@ class Comparison:
     high: Array
     weights: Array
     status: Array
+    method: str = static("wald")
     discordant: Array | None = None
-    classical: Array | None = None
-    """For a test that goes by the counts, whether it came to the classical one."""
-    names: tuple[str, ...] = static(("wald",))
-    """Of the test. If it goes by the counts, its guarded and its classical choice follow."""
-
-    @property
-    def method(self) -> str:
-        if self.classical is None or is_traced(self.classical):
-            return self.names[0]
-        chosen = np.unique(self.classical)
-        return self.names[1 + int(chosen[0])] if len(chosen) == 1 else self.names[0]
 
 
 def require_level(confidence_level: ArrayLike) -> None:
@@ -192,5 +181,5 @@ class Hypothesis:
             high=high,
             weights=tested.weights,
             status=status,
-            names=(method,),
+            method=method,
         )

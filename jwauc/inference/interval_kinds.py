@@ -1,4 +1,4 @@
-"""Every kind of confidence interval for a single value, and which is the default and why."""
+"""What a kind of confidence interval for a single value provides, and the plainer kinds."""
 
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -6,13 +6,12 @@ from typing import ClassVar, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jwauc.common.checks import require_choice
 from jwauc.common.citations import Citations, Work
 from jwauc.core.matrices import diagonal
 from jwauc.core.result import Estimate, Scale, averaged, safe_sqrt
 from jwauc.core.special import ratio
-from jwauc.inference import small_sample, unseen
-from jwauc.inference.distributions import NearStudent, Student, near_t, normal_quantile, normal_tail
+from jwauc.inference import small_sample
+from jwauc.inference.distributions import Student, near_t, normal_quantile, normal_tail
 from jwauc.inference.procedure import Known, Procedure
 from jwauc.inference.readers import ReaderModel, Variance
 from jwauc.inference.small_sample import BELL_MCCAFFREY, effective_sizes, influence_of
@@ -20,7 +19,6 @@ from jwauc.inference.studentised import exceeded, studentised
 
 Ends = tuple[Array, Array]
 _CORRECTION = "with a small-sample correction for unequal subjects"
-_COUNTLESS = 1e12
 _WILSON = Work(
     "Wilson",
     1927,
@@ -38,11 +36,6 @@ def wilson_end(share: Array, size: Array, quantile: Array) -> Array:
 
 def _wilson(share: Array, size: Array, quantile: Array) -> Ends:
     return wilson_end(share, size, -quantile), wilson_end(share, size, quantile)
-
-
-def _arcsine(share: Array) -> Array:
-    """Of its square root, with a finite gradient at the ends."""
-    return jnp.arctan2(safe_sqrt(share), safe_sqrt(1 - share))
 
 
 def sizes_of(estimate: Estimate) -> Array | None:
@@ -195,7 +188,7 @@ class AdjustedInterval(IntervalKind):
         return super().described(cite, rate)
 
 
-class _Corrected(IntervalKind):
+class CorrectedInterval(IntervalKind):
     """With the variance and the degrees of freedom that allow for each subject's leverage."""
 
     corrected = True
@@ -229,7 +222,7 @@ class _Corrected(IntervalKind):
         return f" {cite.aside(BELL_MCCAFFREY)}"
 
 
-class SmallSampleInterval(_Corrected, AdjustedInterval):
+class SmallSampleInterval(CorrectedInterval, AdjustedInterval):
     name = "small-sample"
     title = "probit"
     for_rates = f"{AdjustedInterval.for_rates} and {_CORRECTION}"
@@ -238,7 +231,7 @@ class SmallSampleInterval(_Corrected, AdjustedInterval):
         return known.ranged or known.subjects
 
 
-class ProfileInterval(_Corrected, LogitInterval):
+class ProfileInterval(CorrectedInterval, LogitInterval):
     name = "profile"
 
     def degrees(self, corrected: Estimate) -> Array:
@@ -250,85 +243,6 @@ class ProfileInterval(_Corrected, LogitInterval):
         squares = influence_of(corrected).scaled() ** 2
         uneven = jnp.sum(ratio(squares, jnp.sum(squares, axis=1, keepdims=True)) ** 2, axis=1)
         return 2 / jnp.maximum(uneven, 2 / super().degrees(corrected))
-
-
-class GuardedInterval(_Corrected):
-    """On the arcsine scale. Each limit has a pseudo-subject at its own end of the range."""
-
-    name = "guarded"
-    title = "guarded arcsine"
-    correction = ", which allows for subjects that the sample lacks"
-    reference = NearStudent
-
-    def applies_to(self, known: Known) -> bool:
-        return known.ranged or known.subjects
-
-    def _values(self, corrected: Estimate, variance: Array, df: Array | None) -> Values:
-        influence = influence_of(corrected, self.name)
-        subjects = unseen.deciding(influence)
-        if corrected.scale is None:
-            variance += unseen.through_function(influence, subjects)
-        return Values(
-            value=corrected.value,
-            variance=variance,
-            sizes=jnp.stack([subjects, subjects]),
-            df=None if df is None else jnp.where(variance == 0, jnp.inf, df),
-            over_subjects=diagonal(corrected.cov),
-            bias=influence.bias(),
-        )
-
-    def over_readers(
-        self, model: ReaderModel, parts: Variance, case_df: Array
-    ) -> tuple[Array, Array | None]:
-        return unseen.over_readers(model, parts, model.counts - 1, case_df)
-
-    def means(self, estimate: Estimate, model: ReaderModel, plain: Values) -> Values:
-        means = super().means(estimate, model, plain)
-        if model.effects.cases == "random":
-            return means
-        # With the cases fixed, no subject is lacking.
-        sizes = jnp.where(means.variance > 0, _COUNTLESS, jnp.asarray(means.sizes))
-        return means._replace(sizes=sizes, bias=jnp.zeros_like(means.value))
-
-    def _angle(self, of: Shares, side: int) -> tuple[Array, Array]:
-        """With its standard error, for the lower limit (-1) or the upper."""
-        values, width = of.values, of.scale.high - of.scale.low
-        assert values.sizes is not None
-        assert values.over_subjects is not None
-        assert values.bias is not None
-        subjects, variance = values.sizes[0], values.variance / width**2
-        coarse = unseen.coarseness(of.share, values.over_subjects / width**2, subjects)
-        mass = unseen.mass_for_limit(coarse)
-        variance = jnp.where(variance == 0, of.share * (1 - of.share) / subjects, variance)
-
-        # A bias moves only the limit that it would make too bold, so the value stays inside.
-        share = jnp.clip(of.share + side * jnp.maximum(-side * values.bias, 0), 0, 1)
-        variance += (unseen.ERROR_OF_BIAS * values.bias) ** 2
-        step = ((1 + side) / 2 - share) / (subjects + mass)
-        share, variance = share + mass * step, variance + mass * step**2
-        error = safe_sqrt(jnp.minimum(ratio(variance, share * (1 - share)), 1)) / 2
-        return _arcsine(share), error
-
-    def ends(self, of: Shares, quantile: Array) -> Ends:
-        def end(side: int) -> Array:
-            angle, error = self._angle(of, side)
-            return jnp.sin(jnp.clip(angle + side * quantile * error, 0, jnp.pi / 2)) ** 2
-
-        return jnp.minimum(end(-1), of.share), jnp.maximum(end(1), of.share)
-
-    def deviate(self, of: Shares, goal: Array) -> Array:
-        def beyond(side: int) -> Array:
-            angle, error = self._angle(of, side)
-            return ratio(jnp.maximum(side * (_arcsine(goal) - angle), 0), error)
-
-        defined = (of.values.variance >= 0) & ~jnp.isnan(self._angle(of, 1)[0] + goal)
-        return jnp.where(defined, beyond(-1) - beyond(1), jnp.nan)
-
-    def described(self, cite: Citations, rate: bool) -> str:
-        return (
-            "arcsine scale, with a fractional pseudo-subject beyond each limit and a small-sample "
-            f"correction{self.sources(cite)}"
-        )
 
 
 class BootstrapInterval(IntervalKind):
@@ -364,40 +278,3 @@ class BootstrapInterval(IntervalKind):
         ends = of.share - rise * of.se, of.share + fall * of.se
         # Resamples with no spread have an infinite statistic.
         return _capped(ends, by_trials, quantile * of.se)
-
-
-INTERVALS: dict[str, IntervalKind] = {
-    kind.name: kind()
-    for kind in (
-        GuardedInterval,
-        AdjustedInterval,
-        SmallSampleInterval,
-        BootstrapInterval,
-        ProfileInterval,
-        LogitInterval,
-        WaldInterval,
-    )
-}
-"""`IntervalMethod` in `common/options.py` repeats the names, for the command's help."""
-
-
-def named_interval(method: str | None) -> IntervalKind | None:
-    if method is None:
-        return None
-    require_choice("The interval", method, tuple(INTERVALS))
-    return INTERVALS[method]
-
-
-def choose_interval(asked: IntervalKind | None, estimate: Estimate) -> IntervalKind:
-    """The default, or the kind that was asked for if it applies."""
-    known = Known.of(estimate)
-    if asked is None:
-        if known.subjects:
-            return GuardedInterval()
-        return AdjustedInterval() if known.ranged else WaldInterval()
-    if not asked.applies_to(known):
-        raise ValueError(
-            f"The {asked.name} interval needs the range of a wAUC, which a function of wAUCs "
-            "lacks. Leave the method out."
-        )
-    return asked

@@ -18,14 +18,8 @@ from jwauc.core.tracing.meshes import like, on_any_mesh
 from jwauc.core.tracing.pytrees import is_traced, pytree, static
 from jwauc.errors import InputError, option
 from jwauc.inference.hypothesis import require_level
-from jwauc.inference.interval_kinds import (
-    Ends,
-    IntervalKind,
-    Shares,
-    Values,
-    choose_interval,
-    named_interval,
-)
+from jwauc.inference.interval_choice import choose_interval, named_interval
+from jwauc.inference.interval_kinds import Ends, IntervalKind, Shares, Values
 from jwauc.inference.studentised import ready_for
 
 _LOG_RANGE = 20.0
@@ -96,7 +90,7 @@ def _ends(values: Values, scale: Scale | None, quantile: Array, kind: IntervalKi
 def _deviate(values: Values, scale: Scale | None, goal: Array, kind: IntervalKind) -> Array:
     """The quantile at which the interval reaches the goal, so that test and interval agree."""
     value = values.value
-    closed = scale and kind.deviate(_shares(values, scale), scale.share(goal))
+    closed = None if scale is None else kind.deviate(_shares(values, scale), scale.share(goal))
     if closed is not None:
         return closed
 
@@ -204,7 +198,7 @@ def interval(
     >>> from jwauc import estimate
     >>> ends = interval(estimate([3.0, 4.0], [1.0, 2.0]))
     >>> print(f"{ends.low:.2f} {ends.high:.2f}")
-    0.34 1.00
+    0.11 1.00
     """
     require_level(confidence_level)
     vector = as_vector(estimate)

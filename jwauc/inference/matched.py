@@ -18,7 +18,7 @@ from jwauc.core.sample import Sample
 from jwauc.inference.anova import Anova, analyse
 from jwauc.inference.covariance.choice import with_covariance
 from jwauc.inference.hypothesis import Hypothesis
-from jwauc.inference.interval_kinds import choose_interval
+from jwauc.inference.interval_choice import choose_interval
 from jwauc.inference.means import means_of
 from jwauc.inference.methods.base import Test
 from jwauc.inference.methods.choice import choose_test

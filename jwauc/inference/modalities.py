@@ -68,7 +68,7 @@ def joint_test_of(pairs: Comparison, modalities: int) -> FTest:
 
 
 @dataclass(frozen=True)
-class Pairs:
+class Differences:
     """Every pair of a model's modalities, under one test. It lives within one trace."""
 
     estimate: Estimate

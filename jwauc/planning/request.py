@@ -11,7 +11,7 @@ from jwauc.common.plan_options import PlanOptions
 from jwauc.common.settings import setting
 from jwauc.core.metrics import AUC, Metric
 from jwauc.errors import InputError, listing, option
-from jwauc.inference.interval_kinds import INTERVALS
+from jwauc.inference.interval_choice import INTERVALS
 from jwauc.inference.methods.choice import choose_effects
 from jwauc.simulate import Compare, Marker
 from jwauc.simulate.analyses.base import Analysis

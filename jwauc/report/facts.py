@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from jwauc.common.formats import percent
 from jwauc.common.options import ESTIMATED
 from jwauc.errors import listing
-from jwauc.inference.interval_kinds import INTERVALS
+from jwauc.inference.interval_choice import INTERVALS
 from jwauc.inference.methods.choice import TESTS
 from jwauc.report import wording
 from jwauc.tables.analysis.results.tables import Comparisons, Cutpoints, Result, Tables

@@ -12,7 +12,7 @@ from jwauc.core.metrics import Rate
 from jwauc.core.metrics.base import TANG
 from jwauc.core.status import Status
 from jwauc.errors import counted
-from jwauc.inference.interval_kinds import INTERVALS
+from jwauc.inference.interval_choice import INTERVALS
 from jwauc.inference.methods.choice import TESTS
 from jwauc.inference.procedure import ASKED
 from jwauc.report import wording, works

@@ -3,7 +3,7 @@
 from jwauc.common.formats import percent
 from jwauc.common.options import Alternative
 from jwauc.errors import listing
-from jwauc.inference.interval_kinds import named_interval
+from jwauc.inference.interval_choice import named_interval
 from jwauc.inference.procedure import Procedure
 from jwauc.tables.analysis.results.tables import Cutpoints, Result, Tables
 from jwauc.tables.model.options import Directions

@@ -9,7 +9,7 @@ from scipy import stats
 import jwauc
 from jwauc.common.citations import Citations
 from jwauc.common.options import IntervalMethod, Method
-from jwauc.inference.interval_kinds import INTERVALS
+from jwauc.inference.interval_choice import INTERVALS
 from jwauc.inference.methods.choice import TESTS
 
 

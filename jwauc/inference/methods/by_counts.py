@@ -1,10 +1,8 @@
 """The classical test where the counts show that it keeps its level, and else the guarded one."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -13,7 +11,7 @@ from jwauc.common.citations import Citations
 from jwauc.common.options import Effect
 from jwauc.core.matrices import dot
 from jwauc.core.result import Estimate
-from jwauc.core.tracing.pytrees import is_traced, on_host
+from jwauc.core.tracing.pytrees import is_traced, on_host, pytree, static
 from jwauc.inference.hypothesis import Comparison, Hypothesis
 from jwauc.inference.methods.base import Test
 from jwauc.inference.methods.classical import classical_test
@@ -61,6 +59,21 @@ def _enough(estimate: Estimate) -> Any:
     return has_enough(x * x_reach, y * y_reach, whole_curve=False)
 
 
+@pytree
+class Chosen(Comparison):
+    """Of a test that was chosen at run time, so that its name is known only with the numbers."""
+
+    method: ClassVar[str]  # type: ignore[misc]
+    classical: Array = False  # type: ignore[assignment]
+    classical_name: str = static("")
+
+    @property  # type: ignore[no-redef]
+    def method(self) -> str:
+        if is_traced(self.classical) or np.any(self.classical) != np.all(self.classical):
+            return ByCounts.name
+        return self.classical_name if np.all(self.classical) else Guarded.name
+
+
 class ByCounts(Guarded):
     """It is `settled` first. What is left to choose is traced, or differs between markers."""
 
@@ -87,15 +100,19 @@ class ByCounts(Guarded):
         involved = jnp.abs(rows)
         if influence.mixing is not None:
             involved = dot(involved, jnp.abs(influence.mixing))
-        sound = jnp.all(jnp.asarray(_enough(estimate)) | (involved == 0), axis=-1)
-        guarded, classical = run(Guarded()), run(classical_test(readers, pools_error=False))
+        enough = jnp.broadcast_to(_enough(estimate), involved.shape)
+        sound = jnp.all(enough | (involved == 0), axis=-1)
+        classical, guarded = run(classical_test(readers, pools_error=False)), run(Guarded())
 
         def chosen(first: Array, second: Array) -> Array:
             return jnp.where(jnp.expand_dims(sound, range(sound.ndim, first.ndim)), first, second)
 
-        names = self.name, *guarded.names, *classical.names
-        both = (replace(each, names=names) for each in (classical, guarded))
-        return replace(jax.tree.map(chosen, *both), classical=sound)
+        numbers: dict[str, Any] = {
+            name: chosen(own, getattr(guarded, name))
+            for name, own in vars(classical).items()
+            if isinstance(own, Array)
+        }
+        return Chosen(**numbers, classical=sound, classical_name=classical.method)
 
     def run(self, estimate: Estimate, pairs: WeightedPairs, hypothesis: Hypothesis) -> Comparison:
         def run(test: Test) -> Comparison:

@@ -38,7 +38,7 @@ _MATCHED_AT = 2.0
 """The deviate at which the limits are Newcombe's."""
 
 
-class Side(NamedTuple):
+class Term(NamedTuple):
     """One side of a difference. Its share and bias are from 0 to 1, and the rest as reported."""
 
     share: Array
@@ -80,19 +80,21 @@ class Side(NamedTuple):
         return ratio(self.variance, self.width**2)
 
     @property
-    def flat(self) -> Array:
-        return unseen.is_flat(self.share, self._relative_variance)
+    def at_end(self) -> Array:
+        return unseen.is_at_end(self.share)
 
-    def guarded(self, stretch: Array) -> "Side":
+    def guarded(self, stretch: Array) -> "Term":
         """Without its bias, with its variance multiplied, and with two pseudo-subjects.
 
-        Each of those is the worst or the best under each marker independently.
+        Each of those is the worst or the best under each marker independently, but no more
+        independently than the subjects' own coarseness shows.
         """
         coarse = unseen.coarseness(self.share, self._relative_variance, self.subjects)
         mass = unseen.mass_for_difference(coarse)
         count = self.subjects + 2 * mass
         share = jnp.clip(self.share - self.bias, 0, 1)
-        added = 2 * mass * ((0.5 - share) ** 2 + self.concentration / 4) * (self.width / count) ** 2
+        square = (0.5 - share) ** 2 + jnp.maximum(self.concentration, coarse) / 4
+        added = 2 * mass * square * (self.width / count) ** 2
         return self._replace(
             share=share + mass * (1 - 2 * share) / count, variance=stretch * self.variance + added
         )
@@ -120,7 +122,8 @@ class Direction:
 class GuardedPivot(Pivot):
     below: Direction
     above: Direction
-    both_flat: Array
+    at_ends: Array
+    """Whether both sides are at an end of their range, where no variance is to be expected."""
     trials: Array | None
     """For rates, the most that their calls are worth."""
 
@@ -128,7 +131,7 @@ class GuardedPivot(Pivot):
 
     @classmethod
     def of(
-        cls, first: Side, second: Side, over_subjects: Array, plain: Pivot, ranged: bool = True
+        cls, first: Term, second: Term, over_subjects: Array, plain: Pivot, ranged: bool = True
     ) -> Self:
         """`over_subjects` is the variance of the sides' difference, and `plain` has the test's own.
 
@@ -168,13 +171,13 @@ class GuardedPivot(Pivot):
             df=plain.df,
             below=towards(-1),
             above=towards(1),
-            both_flat=first.flat & second.flat,
+            at_ends=first.at_end & second.at_end,
             trials=trials,
         )
 
     @property
     def degenerate(self) -> Array:
-        return super().degenerate & ~self.both_flat & (self.trials is None)
+        return super().degenerate & ~self.at_ends & (self.trials is None)
 
     @property
     def _width(self) -> Array:
@@ -230,7 +233,7 @@ class Guarded(SmallSample):
         influence = replace(influence_of(adjusted), spread=None)
         row = row if influence.mixing is None else dot(row, influence.mixing)
         first, second = (
-            Side.of(replace(influence, mixing=jnp.maximum(own, 0)[None])) for own in (row, -row)
+            Term.of(replace(influence, mixing=jnp.maximum(own, 0)[None])) for own in (row, -row)
         )
         (over_subjects,) = replace(influence, mixing=row[None]).variances()
         ranged = adjusted.scale is not None

@@ -17,7 +17,7 @@ from jwauc.inference.methods.classical import classical_test
 from jwauc.inference.methods.guarded import Guarded
 from jwauc.inference.power import Forecast
 from jwauc.planning.formula.basis import Basis
-from jwauc.planning.formula.tested import Planned, Truth, forecasts
+from jwauc.planning.formula.tested import Assumed, Sized, forecasts
 from jwauc.planning.planner import (
     MOST_READERS,
     MOST_SUBJECTS,
@@ -43,6 +43,7 @@ _SAME = 1e-6
 """True differences are found to better than this."""
 _NO_VARIANCE = 1e-12
 """As a share of the squared range of the metric, for one subject."""
+_COUNTLESS = 1e9
 _BATCH = 64
 """Every call has this many studies, so that one program is compiled."""
 
@@ -144,7 +145,7 @@ class Formula(Planner):
         return self.source.estimated | self.random | (n_readers > self.source.readers)
 
     @cached_property
-    def _truth(self) -> Truth:
+    def _truth(self) -> Assumed:
         low, high = range_of(self.metric)
         sides, goal = self.basis.sides, self.request.goal
         if goal is None:
@@ -153,7 +154,7 @@ class Formula(Planner):
             real(low, high)(TRUE_VALUE, goal + self.difference)
             values = np.array([goal + self.difference])
         shares = np.clip((values - low) / (high - low), 0, 1)
-        return Truth(shares, high - low, sides.relative_variances(), self.basis.trials)
+        return Assumed._make([shares, high - low, sides.relative_variances(), self.basis.trials])
 
     def _growth(self, cases: Cases) -> list[Amount]:
         """Of each class, from the source's size."""
@@ -171,15 +172,19 @@ class Formula(Planner):
         enough = has_enough(diseased, healthy, self.metric.whole_curve)
         return enough & (n_readers >= READERS if self.random else True)
 
-    def _grown(self, counts: tuple[float, float], cases: Cases) -> list[Amount]:
-        growth = self._growth(cases)
-        return [np.round(count * times, 9) for count, times in zip(counts, growth, strict=True)]
+    def _grown(self, counts: tuple[float, float], cases: Cases) -> np.ndarray:
+        """A row for each class."""
+        grown = (count * times for count, times in zip(counts, self._growth(cases), strict=True))
+        return np.round(np.broadcast_arrays(*grown), 9)
 
     def _case_df(self, n_readers: Amount, cases: Cases) -> Amount:
         """Satterthwaite's, for the two classes."""
         subjects = self._grown(self.basis.deciding if self.basis.trials else self._effective, cases)
         if self.basis.trials or self.source.mixed:
-            return np.maximum(np.minimum(*subjects) - 1, 1)
+            # One plain rate's variance follows from its value.
+            known = self.basis.trials and self.basis.plain and self.request.goal is not None
+            df = np.maximum(np.min(subjects, axis=0) - 1, 1)
+            return np.where(bool(known) & (n_readers == 1), _COUNTLESS, df)
         classes = zip(self.basis.own, self.basis.shared, self._growth(cases), strict=True)
         parts = [np.abs(shared + (own - shared) / n_readers) / by for own, shared, by in classes]
         noise = (part**2 / np.maximum(n - 1, 1) for part, n in zip(parts, subjects, strict=True))
@@ -199,10 +204,10 @@ class Formula(Planner):
             np.where(self._floors(n_readers), np.maximum(shared, 0), shared),
             n_readers,
             self._case_df(n_readers, cases),
-            np.minimum(*self._grown(self.basis.deciding, cases)),
+            np.min(self._grown(self.basis.deciding, cases), axis=0),
             self._is_classical(n_readers, cases),
         )
-        studies = Planned._make(np.resize(values, _BATCH).astype(float) for values in numbers)
+        studies = Sized._make(np.resize(values, _BATCH).astype(float) for values in numbers)
         request = self.request
         claim = Hypothesis(request.margin, request.confidence_level, request.alternative)
         found = engine.run(forecasts, studies, self._truth, claim, readers=self.source.effect)
@@ -254,8 +259,8 @@ class Formula(Planner):
     def _test_text(self, sizes: Sequence[Size]) -> str:
         request = self.request
         if request.goal is not None:
-            test = wording.goal_text(request.goal, request.alternative, None)
-            return f"{test}; at the {percent(1 - request.confidence_level)} level"
+            goal = wording.goal_text(request.goal, request.alternative, None)
+            return f"{goal}; at the {percent(1 - request.confidence_level)} level"
         claim = wording.hypothesis_text(
             request.alternative, request.margin, request.confidence_level
         )

@@ -10,14 +10,15 @@ from jax import Array
 from jwauc.common.options import Effect
 from jwauc.core.result import Scale
 from jwauc.inference.distributions import NearStudent
+from jwauc.inference.guarded_interval import GuardedInterval
 from jwauc.inference.hypothesis import Hypothesis, Pivot
-from jwauc.inference.interval_kinds import GuardedInterval, Shares, Values
-from jwauc.inference.methods.guarded import GuardedPivot, Side
+from jwauc.inference.interval_kinds import Shares, Values
+from jwauc.inference.methods.guarded import GuardedPivot, Term
 from jwauc.inference.power import Forecast, chance, forecast, parts_of, relative_errors, tail_of
 from jwauc.inference.unseen import degrees_with_readers
 
 
-class Planned(NamedTuple):
+class Sized(NamedTuple):
     """A study at one size. Its variances are those that `forecast` takes."""
 
     difference: Array
@@ -37,7 +38,7 @@ class Planned(NamedTuple):
         return self.shared + (self.own - self.shared) / self.n_readers
 
 
-class Truth(NamedTuple):
+class Assumed(NamedTuple):
     """What holds at every size. Arrays of two are for the two sides, and of one for a goal."""
 
     shares: Array
@@ -48,11 +49,11 @@ class Truth(NamedTuple):
     """For a rate, the calls that a reader makes for each deciding subject."""
 
 
-def _of_difference(study: Planned, truth: Truth, margin: Array, variance: Array) -> Array:
+def _of_difference(study: Sized, truth: Assumed, margin: Array, variance: Array) -> Array:
     """The guarded statistics of the two one-sided tests, at the true values."""
     trials = None if truth.trials is None else truth.trials * study.subjects * study.n_readers
     first, second = (
-        Side(
+        Term(
             share=share,
             width=truth.width,
             bias=jnp.zeros(()),
@@ -68,7 +69,7 @@ def _of_difference(study: Planned, truth: Truth, margin: Array, variance: Array)
     return jnp.stack([pivot.statistic(-margin), -pivot.statistic(margin)])
 
 
-def _of_goal(study: Planned, truth: Truth, margin: Array, variance: Array) -> Array:
+def _of_goal(study: Sized, truth: Assumed, margin: Array, variance: Array) -> Array:
     (share,) = truth.shares
     values = Values(
         value=share * truth.width,
@@ -82,7 +83,7 @@ def _of_goal(study: Planned, truth: Truth, margin: Array, variance: Array) -> Ar
     return jnp.stack([deviate, -deviate])
 
 
-def _guarded(study: Planned, truth: Truth, claim: Hypothesis, readers: Effect) -> Forecast:
+def _guarded(study: Sized, truth: Assumed, claim: Hypothesis, readers: Effect) -> Forecast:
     """Averaged over the variance that the study will estimate, and with it its df."""
     between, shared = parts_of(study.interaction, study.own, study.shared, study.n_readers, readers)
     variance = between + shared
@@ -107,10 +108,10 @@ def _guarded(study: Planned, truth: Truth, claim: Hypothesis, readers: Effect) -
     return Forecast(power, jnp.sqrt(variance), df)
 
 
-def forecasts(studies: Planned, truth: Truth, claim: Hypothesis, readers: Effect) -> Forecast:
+def forecasts(studies: Sized, truth: Assumed, claim: Hypothesis, readers: Effect) -> Forecast:
     """For a batch of studies."""
 
-    def of_one(study: Planned) -> Forecast:
+    def of_one(study: Sized) -> Forecast:
         numbers = study.difference, study.interaction, study.own, study.shared, study.n_readers
         both = forecast(*numbers, claim, readers), _guarded(study, truth, claim, readers)
         return jax.tree.map(partial(jnp.where, study.classical), *both)

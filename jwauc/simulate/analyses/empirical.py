@@ -25,7 +25,8 @@ from jwauc.core.weights import optimal_weights
 from jwauc.errors import InputError
 from jwauc.inference.compare import compare_markers, unequal_arms
 from jwauc.inference.hypothesis import Hypothesis
-from jwauc.inference.interval_kinds import INTERVALS, choose_interval, named_interval, sizes_of
+from jwauc.inference.interval_choice import INTERVALS, choose_interval, named_interval
+from jwauc.inference.interval_kinds import sizes_of
 from jwauc.inference.intervals import aim_at, intervals_of
 from jwauc.inference.means import means_of
 from jwauc.inference.methods.choice import TESTS, default_test, needs_fixed_readers

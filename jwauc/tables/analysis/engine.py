@@ -24,7 +24,8 @@ from jwauc.inference.compare import with_fixed_readers
 from jwauc.inference.covariance.choice import require_standard_errors, with_covariance
 from jwauc.inference.estimate import Observations
 from jwauc.inference.hypothesis import Comparison, Hypothesis
-from jwauc.inference.interval_kinds import IntervalKind, choose_interval, named_interval
+from jwauc.inference.interval_choice import choose_interval, named_interval
+from jwauc.inference.interval_kinds import IntervalKind
 from jwauc.inference.intervals import Aim, Interval, intervals_of
 from jwauc.inference.joint import FTest, joint_test
 from jwauc.inference.methods.base import Test

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jwauc.common.options import EstimateOptions
-from jwauc.inference.interval_kinds import named_interval
+from jwauc.inference.interval_choice import named_interval
 from jwauc.inference.intervals import aim_at
 from jwauc.inference.procedure import ASKED
 from jwauc.tables.analysis import engine

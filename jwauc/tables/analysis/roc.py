@@ -17,7 +17,8 @@ from jwauc.core.metrics.weighted import Sensitivity
 from jwauc.core.sample import Sample
 from jwauc.errors import InputError
 from jwauc.inference.covariance.choice import with_covariance
-from jwauc.inference.interval_kinds import choose_interval, sizes_of
+from jwauc.inference.interval_choice import choose_interval
+from jwauc.inference.interval_kinds import sizes_of
 from jwauc.inference.intervals import intervals_of
 from jwauc.inference.means import means_of
 from jwauc.inference.readers import ReaderModel

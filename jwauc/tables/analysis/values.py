@@ -9,7 +9,7 @@ from jwauc.common.options import Effects
 from jwauc.core.metrics import Metric
 from jwauc.core.result import Estimate
 from jwauc.core.status import Status
-from jwauc.inference.interval_kinds import INTERVALS
+from jwauc.inference.interval_choice import INTERVALS
 from jwauc.inference.intervals import Aim
 from jwauc.inference.means import means_of
 from jwauc.inference.readers import ReaderModel, require_effects

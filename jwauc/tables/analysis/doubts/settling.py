@@ -10,7 +10,7 @@ import numpy as np
 from jwauc.common.options import Effect, EstimateOptions, Name
 from jwauc.core.metrics import AUC
 from jwauc.errors import InputError, Question, listing, option
-from jwauc.inference.interval_kinds import INTERVALS
+from jwauc.inference.interval_choice import INTERVALS
 from jwauc.tables.analysis import engine
 from jwauc.tables.analysis.doubts.notices import pointing_down, some
 from jwauc.tables.analysis.prepared.arms import algorithms

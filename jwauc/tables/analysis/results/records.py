@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from jwauc.common.options import Alternative, Covariance, Effect, Effects, Thresholds, Ties
-from jwauc.inference.interval_kinds import INTERVALS
+from jwauc.inference.interval_choice import INTERVALS
 from jwauc.inference.methods.choice import TESTS
 from jwauc.inference.procedure import Procedure
 from jwauc.tables.model.options import Directions
