@@ -33,8 +33,7 @@ def study(labels):
 
 @pytest.fixture(scope="session")
 def estimates(study):
-    with pytest.warns(jwauc.StudyWarning, match="near its best"):
-        return study.estimate(readers="fixed")
+    return study.estimate(readers="fixed")
 
 
 @pytest.fixture(scope="session")

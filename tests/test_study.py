@@ -157,7 +157,7 @@ def test_the_printed_result_names_design_and_method(readers):
         "McClish",
         "influence",
         "fixed",
-        "small-sample",
+        "guarded score test",
     ]
     wanted += ["CT minus MRI", "R5", "Weight", "95% CI", " df ", "not of a zero mean"]
     assert [words for words in wanted if words not in " ".join(text.split())] == []

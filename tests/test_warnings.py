@@ -8,7 +8,6 @@ import pytest
 
 import jwauc
 from jwauc.simulate import ReaderStudy, sweep
-from jwauc.tables.analysis.doubts import cautions
 
 PAGE = Path(__file__).parents[1] / "docs" / "warnings.md"
 
@@ -16,7 +15,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "warnings.md"
 def test_the_manual_lists_the_codes_of_the_source():
     source = "".join(path.read_text("utf-8") for path in Path(jwauc.__file__).parent.rglob("*.py"))
     codes = re.findall(r'(?:notices\.add|Notice)\(\s*"(\w+)"', source)
-    codes += [*cautions._TEXTS, *(flag.code for flag in jwauc.Status)]
+    codes += [flag.code for flag in jwauc.Status]
     assert len(codes) == len(set(codes))
     assert sorted(re.findall(r"^\| `(\w+)` \|", PAGE.read_text("utf-8"), re.M)) == sorted(codes)
 

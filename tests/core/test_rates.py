@@ -64,12 +64,12 @@ def test_the_jackknife_and_the_bootstrap():
 
 
 @pytest.mark.usefixtures("x64")
-def test_intervals_are_wilsons_and_a_goal_has_the_score_test():
+def test_adjusted_intervals_are_wilsons_and_a_goal_has_the_score_test():
     hits, goal = np.array([0, 1, 17, 24, 25]), 0.8
     result = jwauc.estimate(
         np.arange(25) < hits[:, None], np.ones((5, 1), bool), Rate("sensitivity")
     )
-    ends = jwauc.interval(result, goal=goal, alternative="greater")
+    ends = jwauc.interval(result, method="adjusted", goal=goal, alternative="greater")
     wilson = [stats.binomtest(k, 25).proportion_ci(method="wilson") for k in hits]
     assert_allclose(np.transpose([ends.low, ends.high]), wilson, atol=1e-12)
     z = (hits / 25 - goal) / np.sqrt(goal * (1 - goal) / 25)
@@ -81,7 +81,10 @@ def test_at_100_percent_a_cluster_counts_once():
     result = jwauc.estimate(
         np.ones((1, 10, 4), bool), np.ones((1, 1, 1), bool), Rate("sensitivity")
     )
-    assert_allclose(jwauc.interval(result).low, 10 / (10 + stats.norm.ppf(0.975) ** 2))
+    wilson = 10 / (10 + stats.norm.ppf(0.975) ** 2)
+    assert_allclose(jwauc.interval(result, method="adjusted").low, wilson)
+    once = jwauc.estimate(np.ones(10, bool), np.ones(1, bool), Rate("sensitivity"))
+    assert_allclose(jwauc.interval(result).low, jwauc.interval(once).low)
 
 
 @pytest.mark.usefixtures("x64")

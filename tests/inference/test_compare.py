@@ -206,7 +206,7 @@ def test_readers_nested_in_modalities_give_welch_when_cases_are_fixed():
 def test_an_algorithm_against_a_random_panel():
     x, y, *_ = naive.clustered(4, markers=5, subjects=(20, 20), units=(1, 1))
     result = jwauc.estimate(x, y)
-    found = jwauc.compare(result, first=0, second=[1, 2, 3, 4], readers="random")
+    found = jwauc.compare(result, first=0, second=[1, 2, 3, 4], readers="random", method="hillis")
     rows = np.eye(5)[0] - np.eye(5)[1:]
     spread = np.var(rows @ result.value, ddof=1) / 4
     variance = spread + (rows @ result.cov @ rows.T)[~np.eye(4, dtype=bool)].mean()
@@ -275,7 +275,9 @@ def test_a_value_of_one_with_some_variance_still_has_an_interval():
     result = jwauc.estimate(np.arange(20.0) + 17.5, np.arange(20.0), jwauc.Sensitivity(0.2))
     assert result.value == 1
     assert result.se > 0
-    assert_allclose(jwauc.interval(result).low, 20 / (20 + stats.norm.isf(0.025) ** 2))
+    wilson = 20 / (20 + stats.norm.isf(0.025) ** 2)
+    assert_allclose(jwauc.interval(result, method="adjusted").low, wilson)
+    assert 0.7 < jwauc.interval(result).low < wilson
 
 
 T_TAIL, T_QUANTILE, F_TAIL = (

@@ -47,7 +47,8 @@ def test_influences_give_the_paired_test_of_two_proportions():
     result, gaps = estimate("influence"), CALLS[0] - CALLS[1]
     assert_allclose(result.value, CALLS.mean(axis=1))
     assert_allclose(result.cov, np.cov(CALLS) / M)
-    assert_allclose(jwauc.compare(result).statistic, gaps.mean() / (gaps.std(ddof=1) / M**0.5))
+    z = jwauc.compare(result, method="wald").statistic
+    assert_allclose(z, gaps.mean() / (gaps.std(ddof=1) / M**0.5))
 
 
 def test_the_jackknife_runs_it_again_without_each_subject():

@@ -4,7 +4,6 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-import naive
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -86,10 +85,8 @@ def test_the_small_sample_test_follows_its_formula(weights):
     assert_allclose(found.pvalue, 2 * min(reference.cdf(0), reference.sf(0)))
     if weights[0] is None:
         assert_allclose(found.se, jwauc.compare(result).se)
-    else:
-        for other in (jwauc.contrast(result, contrast), jwauc.anova(result, readers="fixed")):
-            assert_allclose(other.differences.pvalue, found.pvalue)
-        assert_allclose(other.pvalue, found.pvalue)
+    other = jwauc.anova(result, readers="fixed", method="small-sample")
+    assert_allclose([other.differences.pvalue[0], other.pvalue], found.pvalue)
 
 
 def test_a_cluster_of_copies_is_a_sampling_weight(rng):
@@ -99,8 +96,7 @@ def test_a_cluster_of_copies_is_a_sampling_weight(rng):
     clustered = jwauc.estimate(*copies, x_mask=masks[0], y_mask=masks[1])
     weighted = jwauc.estimate(X, Y, sample_weight=[1.0 * count[None] for count in counts])
     one, other = (jwauc.compare(result) for result in (clustered, weighted))
-    assert one.method == "small-sample"
-    assert_allclose([one.se, one.df], [other.se, other.df])
+    assert_allclose([one.se, one.df, one.pvalue], [other.se, other.df, other.pvalue])
 
 
 @pytest.mark.slow
@@ -119,9 +115,9 @@ def test_a_weighted_interval_is_corrected_and_its_standard_error_is_not():
     assert_allclose(goal.pvalue[0], 0.025)
 
 
-def test_an_area_against_a_goal_has_the_profile_interval():
+def test_the_profile_interval_follows_its_formula():
     result, (value, rows, dfs) = jwauc.estimate(X, Y), corrected()
-    found = jwauc.interval(result, goal=0.7, alternative="greater")
+    found = jwauc.interval(result, method="profile", goal=0.7, alternative="greater")
     squares = np.hstack(rows) ** 2
     by_kurtosis = 2 * squares.sum(axis=1) ** 2 / np.sum(squares**2, axis=1)
     variance, df = welch([np.sum(each**2, axis=1) for each in rows], dfs)
@@ -234,7 +230,9 @@ def test_the_profile_interval_ends_where_the_test_turns(name):
 
 def test_with_no_spread_the_profile_is_wilsons():
     for metric, x in ((jwauc.AUC(), X + 20), (Rate("sensitivity", 1.0), np.tile(X[:3], (2, 1)))):
-        found = jwauc.compare(jwauc.estimate(x, Y, metric), alternative="greater", margin=0.05)
+        found = jwauc.compare(
+            jwauc.estimate(x, Y, metric), method="profile", alternative="greater", margin=0.05
+        )
         square = stats.t.isf(0.05, found.df) ** 2
         assert_allclose(found.low, -square / (SUBJECTS[0] + square), rtol=1e-6)
     twice = jwauc.estimate(X[[0, 1, 2] * 2], Y[[0, 1, 2] * 2])
@@ -267,23 +265,6 @@ def test_the_profile_test_has_gradients_and_holds_in_float32(rng):
     slope = jnp.sum(jax.jit(jax.jacrev(double))(weight) * step[None], axis=(1, 2))
     assert_allclose(slope, (double(weight + step) - double(weight - step)) / 2, rtol=1e-5)
     assert_allclose(outcome(weight, np.float32), double(weight), rtol=2e-4)
-
-
-def test_the_default_depends_on_the_design():
-    x, y, x_mask, y_mask = naive.clustered(0)
-    plain, clustered = jwauc.estimate(X, Y), jwauc.estimate(x, y, x_mask=x_mask, y_mask=y_mask)
-    margin = {"alternative": "greater", "margin": 0.05}
-    for result, options, method in (
-        (plain, {}, "wald"),
-        (plain, {"alternative": "greater"}, "wald"),
-        (plain, {"readers": "random"}, "hillis"),
-        (plain, {"readers": "random", **margin}, "profile"),
-        (plain, {"readers": "random", "cases": "fixed", **margin}, "hillis"),
-        (clustered, {}, "small-sample"),
-        (jwauc.estimate(x, y, covariance="jackknife"), {}, "wald"),
-        (Estimate(plain.value, plain.cov), margin, "wald"),
-    ):
-        assert jax.eval_shape(partial(jwauc.compare, **options), result).method == method
 
 
 def test_a_method_is_refused_where_it_does_not_apply():

@@ -71,7 +71,10 @@ def test_each_class_scales_its_own_part_of_the_variance():
     size = {"diseased": 40, "healthy": 900}
     plan = jwauc.power(jwauc.Study(frame), first="A", second="B", difference=0.1, **size)
     assert plan.se == pytest.approx(se)
-    assert plan.power == pytest.approx(stats.ncx2.sf(stats.chi2.isf(0.05, 1), 1, (0.1 / se) ** 2))
+    size["healthy"] = size["diseased"] = 60
+    plan = jwauc.power(jwauc.Study(frame), first="A", second="B", difference=0.1, **size)
+    shift = (0.1 / plan.se) ** 2
+    assert plan.power == pytest.approx(stats.ncx2.sf(stats.chi2.isf(0.05, 1), 1, shift))
 
 
 def test_mixed_subjects_scale_together():
@@ -229,8 +232,19 @@ def test_the_command_assumes_no_correlation(capsys, words, cause):
 
 def test_a_rate_against_a_goal_has_the_binomial_size():
     plan = jwauc.power(PAIR, "sensitivity", rates=0.9, first=0, goal=0.8, power=0.8)
-    size = ((stats.norm.isf(0.025) * 0.4 + stats.norm.ppf(0.8) * 0.3) / 0.1) ** 2
-    assert (plan.diseased, plan.difference) == (np.ceil(size), pytest.approx(0.1))
+    assert plan.difference == pytest.approx(0.1)
+
+    # A binomial test's power saws up and down with the size, so neighbouring sizes are averaged.
+    sizes = plan.diseased + np.arange(-4, 5)
+    hits = np.arange(sizes.max() + 1)
+
+    def power_at(size):
+        calls = np.arange(sizes.max())[None] < hits[:, None]
+        mask = np.arange(sizes.max())[None] < size
+        found = jwauc.estimate(calls, calls[:, :1], jwauc.Rate("sensitivity"), x_mask=mask)
+        return stats.binom.pmf(hits, size, 0.9) @ (np.asarray(jwauc.interval(found).low) > 0.8)
+
+    assert np.mean([power_at(size) for size in sizes]) == pytest.approx(0.8, abs=0.02)
 
 
 @pytest.mark.slow

@@ -77,7 +77,7 @@ def test_the_cross_of_one_readers_calls_is_wilsons_intervals(reads, drawn, value
     rows = reads.query("reader == 'R1'")
     yes = rows.score >= 3
     study = jwauc.Study(rows.assign(score=np.where(yes, *values[::-1])), direction=direction)
-    across, up = drawn(study.estimate().plot(), "cross")
+    across, up = drawn(study.estimate(interval="adjusted").plot(), "cross")
     for ends, (_, called) in zip(
         (across.get_xdata(), up.get_ydata()), yes.groupby(rows.truth), strict=True
     ):

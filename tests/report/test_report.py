@@ -76,10 +76,14 @@ def test_the_methods_follow_the_options(comparison, options, said, unsaid):
 @pytest.mark.parametrize(
     ("options", "authors"),
     [
-        ({}, ["DeLong", "Tang"]),
-        ({"readers": "random", "test": "hillis"}, ["DeLong", "Hillis", "Obuchowski", "Tang"]),
+        ({}, ["Bell", "DeLong", "Tang"]),
+        ({"test": "guarded"}, ["Bell", "DeLong", "Newcombe", "Tang"]),
+        (
+            {"readers": "random", "test": "hillis", "interval": "adjusted"},
+            ["DeLong", "Hillis", "Obuchowski", "Tang"],
+        ),
         ({"test": "small-sample", "covariance": "jackknife"}, ["Bell", "Tang"]),
-        ({"test": "mcnemar"}, ["DeLong", "McNemar", "Tang"]),
+        ({"test": "mcnemar", "interval": "adjusted"}, ["DeLong", "McNemar", "Tang"]),
     ],
 )
 def test_the_references_are_those_that_the_methods_cite(comparison, options, authors):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jwauc
-from jwauc.simulate import ReaderStudy, load, sweep
+from jwauc.simulate import Compare, ReaderStudy, load, sweep
 from jwauc.simulate.sweeps import jobs, runner
 from jwauc.simulate.sweeps.file import read_sweep_file
 from jwauc.simulate.sweeps.folder import store
@@ -117,7 +117,9 @@ def test_a_stored_version_4_folder_opens_with_its_checkpoints_and_extends(tmp_pa
     folder = shutil.copytree(STORED / "killed-v4", tmp_path / "out")
     assert load(folder).table.replicates.tolist() == [100, 64]
     assert len(load(folder).replicates()) == 164
-    extended, fresh = (sweep(**SMALL | {"replicates": 120}, out=out) for out in (folder, None))
+    extended = sweep(**SMALL | {"replicates": 120}, out=folder)
+    # It goes on with the test that was then the default.
+    fresh = sweep(**SMALL | {"replicates": 120, "analyses": Compare(method="wald")})
     pd.testing.assert_frame_equal(extended.table, fresh.table, atol=1e-6)
     pd.testing.assert_frame_equal(extended.replicates(), fresh.replicates(), atol=1e-5)
 

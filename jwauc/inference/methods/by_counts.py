@@ -20,7 +20,7 @@ from jwauc.inference.procedure import Choice
 from jwauc.inference.small_sample import influence_of
 from jwauc.inference.weighted import WeightedPairs
 
-MANY, ENOUGH, MOST_RATIO, READERS = 200, 50, 2, 6
+MANY, ENOUGH, MOST_RATIO, READERS = 200, 50, 2, 5
 """The classical test needs `MANY` deciding subjects in each class. For the whole AUC `ENOUGH` will
 do, if neither class has more than `MOST_RATIO` times the other's. Hillis's also needs `READERS`."""
 

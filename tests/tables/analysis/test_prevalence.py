@@ -36,7 +36,11 @@ def test_the_ppv_has_the_variance_of_its_two_rates():
 
 def test_no_false_positive_does_not_make_a_rare_disease_certain():
     result = two_by_two(45, 5, 0, 100).estimate("ppv", prevalence=RARE)
-    assert (result.value[0], result.low[0]) == approx((1, ppv(0.9, wilson(0, 100).high)))
+    least = ppv(0.9, wilson(0, 100).high)
+    assert result.value[0] == 1
+    assert 0.7 * least < result.low[0] < least
+    by_wilson = two_by_two(45, 5, 0, 100).estimate("ppv", prevalence=RARE, interval="adjusted")
+    assert by_wilson.low[0] == approx(least)
 
 
 @pytest.mark.parametrize(

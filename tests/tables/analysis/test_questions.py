@@ -46,7 +46,7 @@ def test_markers_that_point_opposite_ways():
 
 
 def test_the_accuracy_table():
-    table = rated().accuracy(4)
+    table = rated().accuracy(4, interval="adjusted")
     assert [(c.tp, c.fn, c.fp, c.tn) for c in table.counts] == [(5, 1, 1, 3), (3, 3, 0, 4)]
     rows = {(row.marker, row.metric): row for row in table.rows}
     values = [row.value for row in table.rows[:8]]

@@ -212,9 +212,10 @@ def test_van_dyke_with_fixed_readers(reference):
 def test_van_dyke_as_in_mrmcaov(reference):
     expected, study = load(reference, "mrmcaov_vandyke")
     (theirs,) = expected["auc"]["DeLong"]["random_readers_random_cases"]["test_diffs"]
-    found = study.compare()
+    found = study.compare(method="hillis")
     ours = [found.difference, found.se, found.df, found.pvalue]
     close(ours, [theirs[key] for key in ("Estimate", "StdErr", "df", "p-value")])
+    close(study.compare().classical_pvalue, theirs["p-value"])
 
 
 def test_carotid_clusters_as_in_obuchowski(reference):
