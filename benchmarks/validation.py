@@ -41,8 +41,8 @@ def simulate(options: argparse.Namespace) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, required=True)
-    parser.add_argument("--families", type=int, default=90)
-    parser.add_argument("--designs", type=int, default=34, help="in each family")
+    parser.add_argument("--families", type=int, default=80)
+    parser.add_argument("--designs", type=int, default=38, help="in each family")
     parser.add_argument("--replicates", type=int, default=3_000)
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     parser.add_argument("--out", type=Path, help="a folder for what is done, so that it resumes")

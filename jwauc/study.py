@@ -171,7 +171,7 @@ class Study(Displayed, Dataset):
             The share of diseased in the population, for the PPV, NPV, accuracy or F1 there.
         goal, alternative, method
             A value to test each estimate against: "two-sided", "greater" or "less". The test is
-            that of the interval, or "wald", "small-sample", "profile" or "bootstrap-t".
+            that of the interval, or "guarded", "wald", "small-sample", "profile" or "bootstrap-t".
         standalone : label, optional
             A reader or marker, such as an algorithm, that stands beside the panel of readers.
         ties, covariance, n_resamples

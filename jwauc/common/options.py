@@ -190,7 +190,7 @@ class ValueOptions(EstimateOptions, Goal):
     """The options of `Study.estimate`."""
 
     method: str | None = one_of(
-        ("wald", "small-sample", "profile", "bootstrap-t"),
+        ("guarded", "wald", "small-sample", "profile", "bootstrap-t"),
         "A goal's test, if not that of the interval.",
     )
 

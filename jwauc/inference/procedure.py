@@ -38,11 +38,10 @@ class Known(NamedTuple):
     """What a default rests on, apart from the counts. It is all static."""
 
     subjects: bool = True
-    """Whether each subject's influence is known, and the covariance is not the user's own."""
+    """Whether each subject's influence is known."""
     ranged: bool = True
     """Whether the values lie in a metric's range, as a function of them may not."""
 
     @classmethod
     def of(cls, estimate: Estimate) -> Self:
-        subjects = estimate.influence is not None and estimate.covariance != "given"
-        return cls(subjects, ranged=estimate.scale is not None)
+        return cls(subjects=estimate.influence is not None, ranged=estimate.scale is not None)

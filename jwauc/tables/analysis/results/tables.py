@@ -282,7 +282,8 @@ class Comparisons(Result):
     comparisons : list
         One for each pair, with `first`, `second`, `difference`, `se`, `statistic`, `df`, `pvalue`,
         `adjusted_pvalue`, `low`, `high`, `status` and `weights`. Where there is one pair, the
-        result has those attributes itself. Where scores are set against yes/no calls, the
+        result has those attributes itself. Where the default `test` is the guarded one,
+        `classical_pvalue` is DeLong's or Hillis's. Where scores are set against yes/no calls, the
         difference is of the sensitivities at the calls' `specificity`.
     fixed_readers : list
         With random readers, the `comparisons` as they would be with fixed ones.
