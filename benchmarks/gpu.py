@@ -166,9 +166,11 @@ def other_cases() -> list[Case]:
     split = RoeMetz(readers=2, modalities=3, groups=2)
     return [
         batched("AUC", comparing(), (250, 20_000), 22, 11, 3),
-        batched("AUC, masked", comparing(), small, 15, 6.5, 2, masks=True),
+        batched("AUC, masked, z test", comparing(method="wald"), small, 15, 6.5, 2, masks=True),
+        # The masks' counts choose between two tests, so both are run.
+        batched("AUC, masked", comparing(), small, 22, 10, 2, masks=True),
         batched("AUC, 3 units per subject", comparing(method="wald"), small, 15, 7, 2, **clusters),
-        batched("AUC, 3 units, small-sample test", comparing(), small, 30, 8, 2, **clusters),
+        batched("AUC, 3 units, guarded test", comparing(), small, 30, 8, 2, **clusters),
         batched("partial AUC", band, small, 20, 10, 2),
         batched("partial AUC", band, (500, 500), 20, 10, 2.5),
         batched("sensitivity", comparing(jwauc.Sensitivity(0.1)), small, 40, 18, 4),

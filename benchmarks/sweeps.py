@@ -121,6 +121,25 @@ def plain_over_built_in(replicates: int) -> float:
     return max(plain) / built_in
 
 
+def default_over_z_test(replicates: int) -> float:
+    """The most, over studies and questions that get the guarded test."""
+    margin = {"alternative": "greater", "margin": 0.05}
+    ratios = []
+    for design, metric, options in (
+        (ReaderStudy(diseased=40), "auc", {}),
+        (ReaderStudy(diseased=40, readers=1), "auc", {}),
+        (DESIGN, "auc", margin),
+        (DESIGN, "pauc:0,0.2", {}),
+        (ReaderStudy(diseased=40, units=[1, 3]), "auc", {}),
+        ([ReaderStudy(diseased=n) for n in (44, 48, 52)], "auc", {}),
+    ):
+        alike = partial(sweep, design, metric, replicates=replicates, progress=False)
+        calls = {name: partial(alike, Compare(method=name, **options)) for name in (None, "wald")}
+        default, z_test = best_of(calls, 4).values()
+        ratios.append(default / z_test)
+    return max(ratios)
+
+
 def peak_of(replicates: int) -> list[float]:
     our_power(replicates)
     return [peak_megabytes()]
@@ -171,6 +190,7 @@ def run(scale: float = 1.0) -> list[Row]:
         add("Speed-up over pROC", proc / ours, "×")
 
     add("Time of a custom JAX design relative to `RoeMetz`", plain_over_built_in(many // 8), "×")
+    add("Time with the default test relative to the z test", default_over_z_test(many // 4), "×")
 
     peaks = []
     for count in (max(int(millions * 1e6 * scale), millions) for millions in (1, 10)):

@@ -119,7 +119,7 @@ def test_bootstrap_resamples_whole_subjects_within_classes():
 def test_bootstrap_estimates_optimal_weights_again():
     x, y, *_ = naive.clustered(3, markers=6, subjects=(25, 25), units=(1, 1))
     result = jwauc.estimate(x, y, covariance="bootstrap", key=jax.random.key(1))
-    again = jwauc.compare(result, "optimal")
+    again = jwauc.compare(result, "optimal", method="bootstrap")
 
     rng = np.random.default_rng(0)
     draws = [np.moveaxis(v[:, rng.integers(25, size=(2000, 25))], 1, 0) for v in (x, y)]

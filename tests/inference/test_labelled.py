@@ -72,9 +72,9 @@ def test_one_marker_and_times_are_not_split_in_halves():
 @pytest.mark.slow
 def test_a_tables_bootstrap_serves_optimal_weights():
     study, options = study_of(2, 3), {"covariance": "bootstrap", "n_resamples": 50, "seed": 3}
-    found = jwauc.compare(study.estimate(**options), "optimal")
+    found = jwauc.compare(study.estimate(**options), "optimal", method="bootstrap")
     assert found.method == "bootstrap"
-    assert_allclose(found.se, study.compare(weights="optimal", **options).se)
+    assert_allclose(found.se, study.compare(weights="optimal", method="bootstrap", **options).se)
 
 
 def test_a_tables_choice_of_effects_is_inherited():

@@ -103,14 +103,15 @@ def test_a_cluster_of_copies_is_a_sampling_weight(rng):
 def test_a_weighted_interval_is_corrected_and_its_standard_error_is_not():
     result = jwauc.estimate(X, Y, sample_weight=WEIGHTS)
     value, rows, dfs = corrected(WEIGHTS)
-    means = jwauc.anova(result, readers="fixed").means
-    for found, combination in ((jwauc.interval(result), np.eye(6)[0]), (means, HALVES[0])):
+    means = jwauc.anova(result, readers="fixed", interval="small-sample").means
+    each = jwauc.interval(result, method="small-sample")
+    for found, combination in ((each, np.eye(6)[0]), (means, HALVES[0])):
         variance, df = of_contrast(combination, rows, dfs)
         centre = stats.norm.ppf(combination @ value)
         ends = stats.t.interval(0.95, df, centre, variance**0.5 / stats.norm.pdf(centre))
         assert_allclose([found.low[0], found.high[0]], stats.norm.cdf(ends))
     assert_allclose(means.se[0] ** 2, HALVES[0] @ result.cov @ HALVES[0])
-    low = float(jwauc.interval(result).low[0])
+    low = float(each.low[0])
     goal = jwauc.interval(result, goal=low, alternative="greater", method="small-sample")
     assert_allclose(goal.pvalue[0], 0.025)
 
@@ -150,7 +151,7 @@ def test_a_rate_has_one_sample_of_subjects():
 @pytest.mark.slow
 def test_optimal_weights_are_cross_validated():
     result, (value, rows, dfs) = jwauc.estimate(X, Y), corrected()
-    found, z = (jwauc.compare(result, "unconstrained", method=m) for m in (None, "wald"))
+    found, z = (jwauc.compare(result, "unconstrained", method=m) for m in ("small-sample", "wald"))
     assert_allclose(found.weights, z.weights)
     pairs = np.subtract(*np.split(np.hstack(rows), 2))
 
@@ -175,7 +176,7 @@ def test_optimal_weights_are_cross_validated():
 def test_random_readers_lose_degrees_of_freedom_when_they_agree_by_chance():
     result, (value, rows, dfs) = jwauc.estimate(X, Y), corrected()
     found, hillis = (
-        jwauc.compare(result, readers="random", method=m) for m in ("small-sample", None)
+        jwauc.compare(result, readers="random", method=m) for m in ("small-sample", "hillis")
     )
     pairs = np.subtract(*np.split(np.hstack(rows), 2))
     cov, spread = pairs @ pairs.T, np.var(value[:3] - value[3:], ddof=1) / 3
@@ -194,7 +195,7 @@ def test_the_profile_test_follows_its_formula(weights):
     sides, df = HALVES @ np.hstack(rows), of_contrast([1, -1] @ HALVES, rows, dfs)[1]
     statistic = partial(profile, HALVES @ value, sides @ sides.T)
     greater, less, both = (
-        jwauc.compare(result, alternative=side, margin=0.15)
+        jwauc.compare(result, method="profile", alternative=side, margin=0.15)
         for side in ("greater", "less", "equivalence")
     )
     assert greater.method == "profile"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 import jwauc
 from jwauc.cli import main
@@ -16,6 +16,7 @@ PAIR = ReaderStudy(readers=1, auc=(0.85, 0.75), correlation=0.5, diseased=80)
 DRAWN = RoeMetz(auc=(0.85, 0.76), readers=10, reader_variance=0.03, modality_reader_variance=0.04)
 FRAME = jwauc.example("readers")
 PILOT = jwauc.Study(FRAME)
+NON_INFERIOR = {"alternative": "greater", "margin": 0.05, "confidence_level": 0.975}
 OWN = {"difference": "observed"}
 
 
@@ -281,16 +282,20 @@ def test_a_pilot_with_an_algorithm_or_a_goal_gives_its_own_error():
     assert drawn.se == pytest.approx(plan.se, rel=3 / np.sqrt(2 * 1000))
 
 
+@pytest.mark.parametrize(
+    ("design", "metric", "claim"),
+    [
+        (replace(PAIR, auc=0.94, diseased=120), "auc", NON_INFERIOR),
+        (replace(PAIR, auc=(0.9, 0.78), diseased=30, healthy=150), "auc", {}),
+        (replace(PAIR, diseased=60), "pauc:0,0.2", {"first": 0, "goal": 0.35}),
+        (replace(DRAWN, auc=(0.88, 0.7), readers=3, diseased=100), "auc", {}),
+    ],
+    ids=["margin", "unbalanced", "goal", "few readers"],
+)
 @pytest.mark.slow
-def test_a_margin_is_planned_for_the_profile_test():
-    """Two equal markers have one variance, and the nearest null pair is found by a search."""
-    claim = {"alternative": "greater", "margin": 0.05, "confidence_level": 0.975}
-    design = replace(PAIR, auc=0.94, diseased=120)
-    plan, own = jwauc.power(design, **claim), jwauc.power(design, goal=0.5, first=0).se ** 2
-    cov = own - plan.se**2 / 2 * (1 - np.eye(2))
-    second = np.linspace(0.9, 0.999, 100_001)
-    gaps = (special.logit([second - 0.05, second]) - special.logit(0.94)) * 0.94 * 0.06
-    root = np.sqrt(np.min(np.sum(gaps * np.linalg.solve(cov, gaps), axis=0)))
-    assert plan.power == pytest.approx(stats.norm.cdf(root - stats.norm.isf(0.025)))
-    z_test = stats.norm.cdf(0.05 / plan.se - stats.norm.isf(0.025))
-    assert plan.power < jwauc.power(design, replicates=2000, **claim).power < z_test
+def test_a_plan_is_for_the_guarded_test_where_that_will_be_run(design, metric, claim):
+    plan = jwauc.power(design, metric, **claim)
+    simulated = jwauc.power(design, metric, replicates=4000, **claim).power
+    assert plan.power == pytest.approx(simulated, abs=0.04)
+    z_test = stats.norm.cdf((plan.difference + claim.get("margin", 0)) / plan.se - 1.96)
+    assert abs(plan.power - simulated) < abs(z_test - simulated)

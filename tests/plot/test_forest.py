@@ -30,7 +30,7 @@ def test_if_one_label_has_no_room_all_go_above_their_rows():
 
 @pytest.mark.slow
 def test_a_readers_p_value_is_that_of_the_reader_alone():
-    frame = jwauc.example("readers").query("reader <= 'R4'")
+    frame = jwauc.example("readers")
     alone = jwauc.Study(frame, where="reader=R2").compare()
     assert jwauc.Study(frame).compare().weights[1].pvalue == pytest.approx(alone.pvalue)
     # With clusters, a z test is not the default, so there is none to print.

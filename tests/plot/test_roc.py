@@ -46,7 +46,7 @@ def test_a_band_rises_and_holds_the_pointwise_intervals(study, estimates, drawn)
 def test_the_band_of_a_near_perfect_test_has_no_spike(reference, drawn):
     study = jwauc.read(reference / "data" / "carotid_mra.csv")
     assert study.roc([0.02]).low.min() < 0.02
-    for result in (study.estimate(), study.compare()):
+    for result in (study.estimate(readers="fixed"), study.compare()):
         for fpr, low, high in map(edges, drawn(result.plot("roc"), "band")):
             assert min(np.diff(low).min(), np.diff(high).min(), (low - fpr).min()) >= 0
             assert low[0] > 0.5
@@ -73,17 +73,19 @@ def test_an_algorithm_is_a_curve_and_yes_or_no_readers_are_points(reads, drawn):
 
 
 @pytest.mark.parametrize(("values", "direction"), [((0, 1), "higher"), ((2, 1), "lower")])
-def test_the_cross_of_one_readers_calls_is_wilsons_intervals(reads, drawn, values, direction):
+def test_the_cross_of_one_readers_calls_is_its_two_rates_intervals(reads, drawn, values, direction):
     rows = reads.query("reader == 'R1'")
     yes = rows.score >= 3
     study = jwauc.Study(rows.assign(score=np.where(yes, *values[::-1])), direction=direction)
-    across, up = drawn(study.estimate(interval="adjusted").plot(), "cross")
+    across, up = drawn(study.estimate().plot(), "cross")
     for ends, (_, called) in zip(
         (across.get_xdata(), up.get_ydata()), yes.groupby(rows.truth), strict=True
     ):
-        assert ends == pytest.approx(
-            binomtest(called.sum(), len(called)).proportion_ci(method="wilson")
-        )
+        rate = jwauc.estimate(called.to_numpy(), np.zeros(1, bool), jwauc.Rate("sensitivity"))
+        own = jwauc.interval(rate)
+        assert ends == pytest.approx([own.low, own.high], rel=1e-5)
+        exact = binomtest(called.sum(), len(called)).proportion_ci()
+        assert ends == pytest.approx(list(exact), abs=0.005)
 
 
 @pytest.mark.slow

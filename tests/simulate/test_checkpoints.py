@@ -119,7 +119,7 @@ def test_a_stored_version_4_folder_opens_with_its_checkpoints_and_extends(tmp_pa
     assert len(load(folder).replicates()) == 164
     extended = sweep(**SMALL | {"replicates": 120}, out=folder)
     # It goes on with the test that was then the default.
-    fresh = sweep(**SMALL | {"replicates": 120, "analyses": Compare(method="wald")})
+    fresh = sweep(**SMALL | {"replicates": 120, "analyses": Compare(method="wald", name="compare")})
     pd.testing.assert_frame_equal(extended.table, fresh.table, atol=1e-6)
     pd.testing.assert_frame_equal(extended.replicates(), fresh.replicates(), atol=1e-5)
 

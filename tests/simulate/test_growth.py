@@ -44,13 +44,21 @@ def alike(one, other):
 @pytest.mark.parametrize("name", ["folder-v1", "grown-v3"])
 def test_a_stored_folder_gains_rows_in_any_order_and_redoes_none(name, tmp_path, worked):
     folder = shutil.copytree(STORED / name, tmp_path / "out")
-    held = load(folder).table.replicates.sum()
+    before = load(folder).table
+    held = before.replicates.sum()
     files = {path: path.read_bytes() for path in folder.glob("replicates/*")}
     asked = SMALL | GROWN | {"metrics": ["pauc:0,0.5", "auc"], "replicates": 50}
     grown = sweep(**asked, out=folder)
     assert worked["outcomes"] == grown.table.replicates.sum() - held
     assert all(path.read_bytes() == content for path, content in files.items())
-    alike(grown, sweep(**asked))
+    # The stored rows go on with the methods that were then the defaults.
+    fresh = sweep(**asked).table
+    new = grown.table.method == fresh.method
+    pd.testing.assert_frame_equal(grown.table[new], fresh[new], atol=1e-5)
+    assert set(grown.table.method[~new]) == set(before.method)
+    pd.testing.assert_frame_equal(
+        grown.table.loc[:, "estimate":"rmse"], fresh.loc[:, "estimate":"rmse"], atol=1e-5
+    )
     alike(grown, load(folder))
     stored, each = (
         pd.read_parquet(folder / "results.parquet"),
@@ -110,7 +118,7 @@ def test_a_folder_extends_with_the_readers_draws_and_rows_that_it_began_with(rea
     asked = "sens:fpr=0.6", [Compare(readers=readers), Marker(1, readers=readers)]
     before, after = load(folder).table, sweep(designs, *asked, replicates=40, out=folder).table
     assert after.method.tolist() == before.method.tolist()
-    fixed = [Compare(readers="fixed"), Marker(1, readers="fixed")]
+    fixed = [Compare(readers="fixed", method="wald"), Marker(1, readers="fixed", method="adjusted")]
     fresh = sweep(designs[0], asked[0], fixed, replicates=40).table
     columns = ["analysis_readers", "estimate", "model_se", "coverage"]
     pd.testing.assert_frame_equal(after[columns][:2], fresh[columns], atol=1e-6)

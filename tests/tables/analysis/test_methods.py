@@ -41,10 +41,10 @@ def arrays(metric=jwauc.AUC()):
 @pytest.mark.parametrize(
     ("options", "method", "reason"),
     [
-        ({}, "small-sample", "clusters"),
-        ({"weights": "optimal"}, "small-sample", "weights are estimated"),
-        (MARGIN, "profile", "margin"),
-        (MARGIN | {"readers": "random"}, "profile", "margin"),
+        ({}, "guarded", "clusters"),
+        ({"weights": "optimal"}, "guarded", "weights are estimated"),
+        (MARGIN, "guarded", "margin"),
+        (MARGIN | {"readers": "random"}, "guarded", "margin"),
     ],
 )
 def test_a_table_has_the_default_of_arrays_and_says_why(x64, study, options, method, reason):

@@ -35,7 +35,7 @@ def test_pbc_as_in_risk_regression(reference, transplant):
         score=["protime", "neg_albumin", "bili"],
         horizon=[row["horizon"] for row in rows],
         censored=[0, 2] if transplant == "censoring" else 0,
-    ).compare()
+    ).compare(method="wald")
     values = {(row.marker, row.horizon): row for row in result.estimates}
     differences = {(row.first, row.second, row.horizon): row for row in result.comparisons}
     for row in rows:
@@ -58,7 +58,7 @@ def test_clustered_eyes_as_in_risk_regression(reference):
 
 
 def as_in_rjafroc(study, values, test, pair):
-    result = study.compare(readers="random", covariance="jackknife")
+    result = study.compare(method="hillis", covariance="jackknife")
     for found, row in zip(result.estimates, values, strict=True):
         assert (found.marker, found.reader) == (row["modality"], row["reader"])
         agree(found, row, "value")
@@ -99,7 +99,7 @@ def test_pima_as_from_proc(reference):
         result = jwauc.read(path, **options).compare(first="glucose")
         for found, row in zip(result.estimates[::-1], known["estimates"], strict=True):
             agree(found, row, "value", "se", "pooled_value", "pooled_se")
-        agree(result, known["contrasts"][0], "difference", "se", "pvalue=p")
+        agree(result, known["contrasts"][0], "difference", "se", "classical_pvalue=p")
 
 
 @pytest.fixture(scope="module")

@@ -110,7 +110,7 @@ def test_cut_points_lose_their_optimism_on_a_useless_marker():
 @slow
 def test_subgroups_that_share_subjects_are_paired():
     frame = panel().query("reader == 'R0'").drop(columns="reader")
-    paired = Study(frame).compare(method="wald")
+    paired = Study(frame).compare()
     (test,) = Study(frame.rename(columns={"modality": "site"}), by="site").estimate().tests
     assert (test.difference, test.se, test.pvalue) == approx(
         (paired.difference, paired.se, paired.pvalue)
@@ -164,9 +164,9 @@ def test_an_algorithm_at_the_specificity_of_calls():
 @slow
 def test_a_goal_agrees_with_the_interval():
     study = Study(panel().query("modality == 'AI'").drop(columns="reader"))
-    for metric, method in (("auc", "profile"), ("sens:0.2", "adjusted")):
+    for metric in ("auc", "sens:0.2"):
         first = study.estimate(metric, goal=0.5)
-        assert (first.method["interval"], first.method["test"]) == (method, method)
+        assert (first.method["interval"], first.method["test"]) == ("guarded", "guarded")
         (row,) = study.estimate(metric, goal=first.low[0], alternative="greater").estimates
         assert row.pvalue == approx(0.025)
     (row,) = study.estimate(goal=0.7, method="wald").estimates

@@ -64,7 +64,7 @@ def test_proc_values_covariances_and_paired_tests(reference, name):
         close(study.estimate(metric).value[at], [curve[key] for curve in curves.values()])
     for test in expected["paired_tests"]:
         first, second = places(result, [test["a"], test["b"]])
-        found = jwauc.compare(result, first=first, second=second)
+        found = jwauc.compare(result, first=first, second=second, method="wald")
         numbers = [found.difference, found.statistic, found.pvalue, found.low, found.high]
         close(numbers, [test["auc_diff"], test["z"], test["p"], *test["ci95"]])
 
@@ -158,11 +158,11 @@ def test_mrmcaov(reference, name, covariance):
     if (name, covariance) == ("viper_challengehighp", "unbiased"):
         result = without_partial_overlaps(reference, expected, result)
     close(result.cov, theirs["cov"]["matrix"], 1e-13)
-    for readers in ("random", "fixed"):
-        found = jwauc.anova(result, modalities, readers=readers, interval="wald")
+    for readers, method in (("random", "hillis"), ("fixed", "wald")):
+        found = jwauc.anova(result, modalities, method=method, interval="wald")
         check_anova(found, theirs[f"{readers}_readers_random_cases"], 1e-9)
     if covariance == "DeLong":
-        found = jwauc.anova(result, modalities, cases="fixed", interval="wald")
+        found = jwauc.anova(result, modalities, cases="fixed", method="hillis", interval="wald")
         check_anova(found, expected["auc"]["random_readers_fixed_cases"], 1e-9)
 
 
@@ -180,11 +180,13 @@ def test_mrmcaov_jackknife_of_other_metrics(reference, name, key):
 def test_study_labels_the_random_reader_analysis(reference, name):
     expected, study = load(reference, f"mrmcaov_{name}")
     theirs = expected["auc"]["jackknife"]["random_readers_random_cases"]
-    result = study.compare(readers="random", covariance="jackknife")
+    result = study.compare(method="hillis", covariance="jackknife")
     assert [f"{p.first} - {p.second}" for p in result.comparisons] == [
         row["Comparison"] for row in theirs["test_diffs"]
     ]
     close([p.pvalue for p in result.comparisons], *columns(theirs["test_diffs"], "p-value"))
+    beside = study.compare(covariance="jackknife").comparisons
+    close([p.classical_pvalue for p in beside], *columns(theirs["test_diffs"], "p-value"))
     close(result.tests[0].pvalue, theirs["test_equality"][0]["p-value"])
     close([c.value for c in result.components], *columns(theirs["vcov_comps"], "Estimate"))
     assert any("taken as zero" in text for text in result.warnings) == (name == "franken")
@@ -204,9 +206,9 @@ def test_van_dyke_with_fixed_readers(reference):
     study = jwauc.read(reference / "data" / "vandyke.csv")
     equal, optimal = study.compare(readers="fixed"), study.compare(weights="optimal")
     close([equal.difference, equal.se], [-0.0438003, 0.0185993], 5e-8)
-    close(equal.pvalue, 0.018525, 5e-7)
+    close(equal.classical_pvalue, 0.018525, 5e-7)
     assert max(optimal.weights, key=lambda w: w.weight).reader == "4"
-    assert optimal.method["test"] == "small-sample"
+    assert optimal.method["test"] == "guarded"
 
 
 def test_van_dyke_as_in_mrmcaov(reference):

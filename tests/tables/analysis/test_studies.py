@@ -78,7 +78,7 @@ def test_lesion_size(reference):
     study = jwauc.read(
         next(folder.glob("*.csv")), truth="target", score=list(expected["auc"]), by="tiny"
     )
-    result = study.compare()
+    result = study.compare(method="wald")
     for row in result.estimates + result.overall.estimates:
         agree(row, expected["auc"][row.marker][groups[row.group]], "value=auc se diseased healthy")
     for row in result.comparisons + result.overall.comparisons:
@@ -121,7 +121,8 @@ def test_readers_rates_against_mrmcaov(reference, kind, readers):
     expected = expected_in(reference / "expected" / "threshold_vandyke.json")
     study, options = jwauc.read(reference / expected["data"]), {"threshold": 3, "readers": readers}
     assert_allclose(study.estimate(kind, **options).cov, expected[f"cov_{kind}"], atol=1e-12)
-    result = study.compare(kind, interval="wald", **options)
+    method = "hillis" if readers == "random" else "wald"
+    result = study.compare(kind, method=method, interval="wald", **options)
     means, (test,) = (
         [own for own in expected[key] if (own["metric"], own["readers"]) == (kind, readers)]
         for key in ("means", "tests")
