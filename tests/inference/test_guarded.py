@@ -147,6 +147,12 @@ def test_every_way_to_a_difference_gives_one_answer():
     assert_allclose([turned.pvalue, turned.high], [found.pvalue, -found.low])
 
 
+@pytest.mark.parametrize("metric", [AUC(), Rate("sensitivity", 1.0)])
+def test_a_marker_does_not_differ_from_itself(metric):
+    found = jwauc.compare(jwauc.estimate(*scores(25, 40), metric), first=0, second=0)
+    assert (found.pvalue, found.status) == (1, Status.ZERO_VARIANCE)
+
+
 def test_a_large_study_has_nearly_the_classical_result():
     result = jwauc.estimate(*scores(20_000, 20_000), PartialAUC(0, 0.3))
     guarded, classical = (jwauc.compare(result, method=name) for name in ("guarded", "wald"))

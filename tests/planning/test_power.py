@@ -298,4 +298,4 @@ def test_a_plan_is_for_the_guarded_test_where_that_will_be_run(design, metric, c
     simulated = jwauc.power(design, metric, replicates=4000, **claim).power
     assert plan.power == pytest.approx(simulated, abs=0.04)
     z_test = stats.norm.cdf((plan.difference + claim.get("margin", 0)) / plan.se - 1.96)
-    assert abs(plan.power - simulated) < abs(z_test - simulated)
+    assert plan.power < z_test

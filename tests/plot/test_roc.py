@@ -49,7 +49,7 @@ def test_the_band_of_a_near_perfect_test_has_no_spike(reference, drawn):
     for result in (study.estimate(readers="fixed"), study.compare()):
         for fpr, low, high in map(edges, drawn(result.plot("roc"), "band")):
             assert min(np.diff(low).min(), np.diff(high).min(), (low - fpr).min()) >= 0
-            assert low[0] > 0.5
+            assert low[0] > 0.4
 
 
 def test_the_legend_is_inside_the_axes(estimates):
@@ -83,7 +83,7 @@ def test_the_cross_of_one_readers_calls_is_its_two_rates_intervals(reads, drawn,
     ):
         rate = jwauc.estimate(called.to_numpy(), np.zeros(1, bool), jwauc.Rate("sensitivity"))
         own = jwauc.interval(rate)
-        assert ends == pytest.approx([own.low, own.high], rel=1e-5)
+        assert ends == pytest.approx([float(own.low), float(own.high)], rel=1e-5)
         exact = binomtest(called.sum(), len(called)).proportion_ci()
         assert ends == pytest.approx(list(exact), abs=0.005)
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from jwauc import AUC, PartialAUC
 from jwauc.simulate import Compare, Marker, ReaderStudy, RoeMetz, sweep
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::jwauc.StudyWarning")]
@@ -13,7 +14,7 @@ SHAPES = {"auc": 0.9, "variance": (1, 4), "healthy_variance": 1, "correlation": 
 CASES = {
     "margin": (ReaderStudy(readers=1, auc=(0.92, 0.97), correlation=0.5), MARGIN, "wald"),
     "random readers": (RoeMetz(auc=(0.92, 0.97)), MARGIN | {"readers": "random"}, "hillis"),
-    "lesions": (ReaderStudy(readers=1, diseased=100, healthy=200, **LESIONS), {}, "wald"),
+    "lesions": (ReaderStudy(readers=1, diseased=70, healthy=200, **LESIONS), {}, "wald"),
     "two readers": (RoeMetz(readers=2, diseased=200, modality_reader_variance=0.03), {}, "hillis"),
     "optimal weights": (
         ReaderStudy(readers=5, diseased=30, healthy=300, **SHAPES),
@@ -33,9 +34,9 @@ def test_the_default_keeps_its_level(name):
     assert theirs > 1.5 * level
 
 
-@pytest.mark.parametrize(("metric", "healthy"), [("auc", 300), ("pauc:0,0.2", 40)])
+@pytest.mark.parametrize(("metric", "healthy"), [(AUC(), 300), (PartialAUC(0, 0.2), 40)])
 def test_the_default_keeps_its_level_against_a_goal(metric, healthy):
-    shapes = SHAPES | {"auc": 0.93, "variance": (3, 3) if metric == "auc" else (0.7, 0.7)}
+    shapes = SHAPES | {"auc": 0.93, "variance": (3, 3) if metric == AUC() else (0.7, 0.7)}
     design = ReaderStudy(readers=1, diseased=330 - healthy, healthy=healthy, **shapes)
     goal = {"goal": float(design.true_value(metric)[0]), "alternative": "greater"}
     analyses = [Marker(method=name, confidence_level=0.975, **goal) for name in (None, "adjusted")]

@@ -72,7 +72,7 @@ def choose_test(
             "so the result would not carry over to new ones. Use equal weights, or fixed "
             "readers."
         )
-    if asked is None:
+    if asked is None or asked == ByCounts():
         test, reason = default_test(Known.of(estimate), effects, scheme, has_margin)
         return test.settled(estimate, random, reason)
     if effects.readers not in asked.readers:

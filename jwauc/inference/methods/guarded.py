@@ -122,8 +122,8 @@ class Direction:
 class GuardedPivot(Pivot):
     below: Direction
     above: Direction
-    at_ends: Array
-    """Whether both sides are at an end of their range, where no variance is to be expected."""
+    needs_variance: Array
+    """Rates, and two sides at the ends of their range, may show none and still have a test."""
     trials: Array | None
     """For rates, the most that their calls are worth."""
 
@@ -165,19 +165,20 @@ class GuardedPivot(Pivot):
         trials = None
         if ranged and first.trials is not None and second.trials is not None:
             trials = (first.trials + second.trials) / 2
+        may_be_flat = (first.at_end & second.at_end) | (trials is not None)
         return cls(
             centre=plain.centre,
             variance=plain.variance,
             df=plain.df,
             below=towards(-1),
             above=towards(1),
-            at_ends=first.at_end & second.at_end,
+            needs_variance=~(may_be_flat & (together > 0)),
             trials=trials,
         )
 
     @property
     def degenerate(self) -> Array:
-        return super().degenerate & ~self.at_ends & (self.trials is None)
+        return super().degenerate & self.needs_variance
 
     @property
     def _width(self) -> Array:

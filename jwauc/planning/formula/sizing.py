@@ -17,6 +17,7 @@ from jwauc.inference.methods.classical import classical_test
 from jwauc.inference.methods.guarded import Guarded
 from jwauc.inference.power import Forecast
 from jwauc.planning.formula.basis import Basis
+from jwauc.planning.formula.grown import Grown
 from jwauc.planning.formula.tested import Assumed, Sized, forecasts
 from jwauc.planning.planner import (
     MOST_READERS,
@@ -43,7 +44,6 @@ _SAME = 1e-6
 """True differences are found to better than this."""
 _NO_VARIANCE = 1e-12
 """As a share of the squared range of the metric, for one subject."""
-_COUNTLESS = 1e9
 _BATCH = 64
 """Every call has this many studies, so that one program is compiled."""
 
@@ -145,7 +145,7 @@ class Formula(Planner):
         return self.source.estimated | self.random | (n_readers > self.source.readers)
 
     @cached_property
-    def _truth(self) -> Assumed:
+    def _assumed(self) -> Assumed:
         low, high = range_of(self.metric)
         sides, goal = self.basis.sides, self.request.goal
         if goal is None:
@@ -156,46 +156,16 @@ class Formula(Planner):
         shares = np.clip((values - low) / (high - low), 0, 1)
         return Assumed._make([shares, high - low, sides.relative_variances(), self.basis.trials])
 
-    def _growth(self, cases: Cases) -> list[Amount]:
-        """Of each class, from the source's size."""
-        growth = [new / old for new, old in zip(cases, self.source.cases, strict=True)]
-        if not self.metric.needs_threshold:
-            return growth
-        counted = np.multiply(self.metric.classes, self.source.cases)
-        return [np.average(np.broadcast_arrays(*growth), axis=0, weights=counted)] * 2
-
     def _is_classical(self, n_readers: Amount, cases: Cases) -> bool | np.ndarray:
         """As `default_test` and `ByCounts` will find it."""
         if self.request.margin or self.request.goal is not None or not self.basis.plain:
             return False
-        diseased, healthy = self._grown(self.basis.deciding, cases)
+        diseased, healthy = Grown(self.basis, self.metric, cases).deciding
         enough = has_enough(diseased, healthy, self.metric.whole_curve)
         return enough & (n_readers >= READERS if self.random else True)
 
-    def _grown(self, counts: tuple[float, float], cases: Cases) -> np.ndarray:
-        """A row for each class."""
-        grown = (count * times for count, times in zip(counts, self._growth(cases), strict=True))
-        return np.round(np.broadcast_arrays(*grown), 9)
-
-    def _case_df(self, n_readers: Amount, cases: Cases) -> Amount:
-        """Satterthwaite's, for the two classes."""
-        subjects = self._grown(self.basis.deciding if self.basis.trials else self._effective, cases)
-        if self.basis.trials or self.source.mixed:
-            # One plain rate's variance follows from its value.
-            known = self.basis.trials and self.basis.plain and self.request.goal is not None
-            df = np.maximum(np.min(subjects, axis=0) - 1, 1)
-            return np.where(bool(known) & (n_readers == 1), _COUNTLESS, df)
-        classes = zip(self.basis.own, self.basis.shared, self._growth(cases), strict=True)
-        parts = [np.abs(shared + (own - shared) / n_readers) / by for own, shared, by in classes]
-        noise = (part**2 / np.maximum(n - 1, 1) for part, n in zip(parts, subjects, strict=True))
-        return sum(parts) ** 2 / sum(noise)
-
-    @property
-    def _effective(self) -> tuple[float, float]:
-        diseased, healthy = np.multiply(self.source.subjects.by_class, self.basis.effective)
-        return diseased, healthy
-
     def _forecast(self, n_readers: Amount, cases: Cases) -> Forecast:
+        grown = Grown(self.basis, self.metric, cases)
         shared = self._scaled(self.basis.shared, cases)
         numbers = np.broadcast_arrays(
             self.difference,
@@ -203,14 +173,14 @@ class Formula(Planner):
             self._scaled(self.basis.own, cases),
             np.where(self._floors(n_readers), np.maximum(shared, 0), shared),
             n_readers,
-            self._case_df(n_readers, cases),
-            np.min(self._grown(self.basis.deciding, cases), axis=0),
+            grown.degrees(n_readers, has_goal=self.request.goal is not None),
+            grown.deciding.min(axis=0),
             self._is_classical(n_readers, cases),
         )
         studies = Sized._make(np.resize(values, _BATCH).astype(float) for values in numbers)
         request = self.request
         claim = Hypothesis(request.margin, request.confidence_level, request.alternative)
-        found = engine.run(forecasts, studies, self._truth, claim, readers=self.source.effect)
+        found = engine.run(forecasts, studies, self._assumed, claim, readers=self.source.effect)
         return Forecast(*(values[: numbers[0].size] for values in found))
 
     def _counted(self, cases: Cases) -> CaseCounts:

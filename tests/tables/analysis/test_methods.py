@@ -91,3 +91,30 @@ def test_the_seed_repeats_a_resampled_test_from_the_command_line(study, tmp_path
     (row,) = json.loads(capsys.readouterr().out)["comparisons"]
     same, other = (study.compare(method="permutation", n_resamples=COUNT, seed=s) for s in (3, 4))
     assert row["pvalue"] == same.pvalue != other.pvalue
+
+
+def test_the_classical_p_value_stands_beside_a_guarded_default():
+    reads = jwauc.example("readers")
+    third = reads.query("modality == 'CT'").assign(modality="US", rating=lambda f: f.rating % 5)
+    few = Study(pd.concat([reads, third]).query("reader <= 'R3'"), direction="higher")
+    default, pooled = few.compare(), few.compare(method="hillis")
+    assert {(row.test, row.classical_test) for row in default.comparisons} == {
+        ("guarded", "hillis")
+    }
+    beside = [row["classical_pvalue"] for row in default.to_dict()["comparisons"]]
+    assert beside == [row.pvalue for row in pooled.comparisons]
+    assert "p (hillis)" in str(default)
+    assert len({row.se for row in default.comparisons}) == 3
+    assert pooled.comparisons[0].classical_pvalue is None
+    enough = Study(reads).compare()
+    assert (enough.test, enough.classical_pvalue) == ("hillis", None)
+
+
+def test_strata_too_small_for_the_metric_say_what_is_needed():
+    people = jwauc.example("covariate")
+    people = people[people.groupby(["marker", "truth"]).cumcount() < 60]
+    site = people.groupby(["marker", "truth"]).cumcount() % 12
+    result = Study(people.assign(site=site), adjust="site").compare("pauc:0,0.1")
+    assert np.isfinite(result.difference)
+    assert np.isnan([result.pvalue, result.low, result.estimates[0].low]).all()
+    assert "a stratum needs 10" in result.warnings[result.warning_codes.index("thin_strata")]
