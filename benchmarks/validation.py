@@ -2,7 +2,7 @@
 
 python benchmarks/validation.py --seed N [--families N] [--out FOLDER] [--write]
 
-Seeds 1 to 9 are for choosing methods. After a change to any, report on a seed not used before.
+Seeds 1 to 9 and 2027 served to choose the methods. After a change to any, report on a new seed.
 """
 
 import argparse
@@ -41,9 +41,9 @@ def simulate(options: argparse.Namespace) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, required=True)
-    parser.add_argument("--families", type=int, default=80)
-    parser.add_argument("--designs", type=int, default=38, help="in each family")
-    parser.add_argument("--replicates", type=int, default=3_000)
+    parser.add_argument("--families", type=int, default=64)
+    parser.add_argument("--designs", type=int, default=47, help="in each family")
+    parser.add_argument("--replicates", type=int, default=2_000)
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     parser.add_argument("--out", type=Path, help="a folder for what is done, so that it resumes")
     parser.add_argument("--write", action="store_true", help="rewrite the manual's page")

@@ -40,7 +40,11 @@ def _guarded(of: Shares, side: int) -> tuple[Array, Array]:
     assert values.bias is not None
     subjects, variance = values.sizes[0], values.variance / width**2
     coarse = unseen.coarseness(of.share, values.over_subjects / width**2, subjects)
-    mass = unseen.mass_for_limit(coarse) * (_FOR_WILSON if of.scale.reweighted else 1)
+    mass = unseen.mass_for_limit(coarse)
+    if side < 0 and not of.scale.at_point:
+        mass += unseen.mass_for_band(of.share, subjects, values.sizes[1])
+    if of.scale.reweighted:
+        mass *= _FOR_WILSON
     variance = jnp.where(variance == 0, of.share * (1 - of.share) / subjects, variance)
 
     # A bias moves only the limit that it would make too bold, so the value stays inside.
@@ -75,7 +79,7 @@ class GuardedInterval(CorrectedInterval):
         return Values(
             value=corrected.value,
             variance=variance,
-            sizes=jnp.stack([subjects, subjects]),
+            sizes=jnp.stack([subjects, jnp.maximum(jnp.minimum(*influence.sizes()), subjects)]),
             df=None if df is None else jnp.where(binomial | (variance == 0), jnp.inf, df),
             over_subjects=diagonal(corrected.cov),
             bias=influence.bias(),

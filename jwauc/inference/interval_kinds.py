@@ -52,7 +52,7 @@ class Values(NamedTuple):
     value: Array
     variance: Array
     sizes: Array | None
-    """As `sizes_of` gives them."""
+    """As `sizes_of` gives them. If guarded, the deciding subjects and the smaller class."""
     df: Array | None = None
     statistics: Array | None = None
     """(resamples, values): for the bootstrap-t."""

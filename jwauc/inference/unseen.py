@@ -43,6 +43,15 @@ def mass_for_limit(coarse: Array) -> Array:
     return 0.12 + 0.6 * coarse
 
 
+def mass_for_band(share: Array, deciding: Array, fewer: Array) -> Array:
+    """What a lower limit gains where only `deciding` of the smaller class lie in a narrow band.
+
+    One healthy score above all others costs the curve's height at the band's edge. That exceeds the
+    mean height, the more so the lower the curve.
+    """
+    return 0.6 * (1 - share) * jnp.maximum(1 - ratio(deciding, fewer), 0)
+
+
 def mass_for_difference(coarse: Array) -> Array:
     """Of each of the two pseudo-subjects that each side of a difference gets."""
     return 0.06 + 0.1 * coarse

@@ -192,10 +192,12 @@ class GuardedPivot(Pivot):
         beyond = jnp.maximum(distance - way.slack, 0)
         size = beyond / jnp.sqrt(way.least + way.growth * beyond)
         if self.trials is not None:
-            # Two rates differ by d only if at least that share of the calls disagree.
+            # Two rates differ by d only if at least that share of the calls disagree. So few are
+            # expected to that the count needs a correction for continuity.
             gap = jnp.abs(null)
             error = safe_sqrt(jnp.maximum(ratio(gap * (self._width - gap), self.trials), 0))
-            size = jnp.where(size * error > distance, ratio(distance, error), size)
+            corrected = jnp.maximum(distance - self._width / (2 * self.trials), 0)
+            size = jnp.where(size * error > corrected, ratio(corrected, error), size)
         return jnp.sign(self.centre - null) * size
 
     def end(self, reach: Array, side: int) -> Array:
@@ -210,8 +212,9 @@ class GuardedPivot(Pivot):
     def _by_discordance(self, size: Array, outward: Array, trials: Array) -> Array:
         """How far the least variance of two rates alone would take a limit."""
         gap = outward * self.centre / self._width
-        reaches = gap * (1 - gap) + size**2 / (4 * trials) > 0
-        end = wilson_end(jnp.where(reaches, gap, 0), trials, size)
+        start = jnp.minimum(gap + 1 / (2 * trials), 1)
+        reaches = start * (1 - start) + size**2 / (4 * trials) > 0
+        end = wilson_end(jnp.where(reaches, start, 0), trials, size)
         return jnp.where(reaches & (end > 0), self._width * (end - gap), 0)
 
 

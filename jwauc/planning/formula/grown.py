@@ -39,6 +39,10 @@ class Grown:
     def deciding(self) -> np.ndarray:
         return self._scaled(self.basis.deciding)
 
+    @property
+    def effective(self) -> np.ndarray:
+        return self._scaled(np.multiply(self.basis.source.subjects.by_class, self.basis.effective))
+
     def degrees(self, n_readers: Amount, has_goal: bool) -> Amount:
         """Of the variance over subjects."""
         basis = self.basis
@@ -46,8 +50,7 @@ class Grown:
             # One plain rate's variance follows from its value.
             known = has_goal & basis.plain & (n_readers == 1)
             return np.where(known, _COUNTLESS, np.maximum(self.deciding.min(axis=0) - 1, 1))
-        effective = np.multiply(basis.source.subjects.by_class, basis.effective)
-        each = np.maximum(self._scaled(effective) - 1, 1)
+        each = np.maximum(self.effective - 1, 1)
         if basis.source.mixed:
             return each.min(axis=0)
         classes = zip(basis.own, basis.shared, self._growth, strict=True)

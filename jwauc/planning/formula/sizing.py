@@ -175,6 +175,7 @@ class Formula(Planner):
             n_readers,
             grown.degrees(n_readers, has_goal=self.request.goal is not None),
             grown.deciding.min(axis=0),
+            (grown.effective if self.metric.is_area else grown.deciding).min(axis=0),
             self._is_classical(n_readers, cases),
         )
         studies = Sized._make(np.resize(values, _BATCH).astype(float) for values in numbers)

@@ -29,6 +29,8 @@ class Sized(NamedTuple):
     case_df: Array
     subjects: Array
     """Those that decide a value, in the class that has fewer."""
+    fewer: Array
+    """The effective subjects of the smaller class, if a band has fewer still."""
     classical: Array
     """Whether it gets the classical test."""
 
@@ -74,7 +76,7 @@ def _of_goal(study: Sized, truth: Assumed, margin: Array, variance: Array) -> Ar
     values = Values(
         value=share * truth.width,
         variance=variance,
-        sizes=jnp.full(2, study.subjects),
+        sizes=jnp.stack([study.subjects, study.fewer]),
         over_subjects=study.over_subjects,
         bias=jnp.zeros(()),
     )
