@@ -16,6 +16,7 @@ from jwauc.inference.procedure import Known, Procedure
 from jwauc.inference.readers import ReaderModel, Variance
 from jwauc.inference.small_sample import BELL_MCCAFFREY, effective_sizes, influence_of
 from jwauc.inference.studentised import exceeded, studentised
+from jwauc.inference.unseen import is_flat
 
 Ends = tuple[Array, Array]
 _CORRECTION = "with a small-sample correction for unequal subjects"
@@ -108,8 +109,7 @@ class IntervalKind(Procedure):
     def ends(self, of: Shares, quantile: Array) -> Ends:
         by_trials = of.by_trials(quantile)
         low, high = self.ends_with_spread(of, quantile, by_trials)
-        eps = float(jnp.finfo(of.share.dtype).eps)
-        flat = (of.values.variance == 0) | (of.share * (1 - of.share) <= 4 * eps)
+        flat = is_flat(of.share, of.values.variance)
         return jnp.where(flat, by_trials[0], low), jnp.where(flat, by_trials[1], high)
 
     def ends_with_spread(self, of: Shares, quantile: Array, by_trials: Ends) -> Ends:

@@ -32,10 +32,15 @@ def is_at_end(share: Array) -> Array:
     return share * (1 - share) <= 4 * jnp.finfo(share.dtype).eps
 
 
+def is_flat(share: Array, variance: Array) -> Array:
+    """Whether a value from 0 to 1 shows no spread."""
+    return (variance == 0) | is_at_end(share)
+
+
 def coarseness(share: Array, variance: Array, subjects: Array) -> Array:
     """A variance over that of so many binary trials, up to 1. With no spread to go by, it is 1."""
     over_binary = jnp.minimum(ratio(subjects * variance, share * (1 - share)), 1)
-    return jnp.where((variance == 0) | is_at_end(share), 1, over_binary)
+    return jnp.where(is_flat(share, variance), 1, over_binary)
 
 
 def mass_for_limit(coarse: Array) -> Array:

@@ -158,10 +158,6 @@ class Metric:
         """The lowest and the highest rate that it weighs, on its own axis."""
         return 0.0, 1.0
 
-    def deciding(self, subjects: float) -> float:
-        """Of so many subjects of the class that sets a band or a point, those in or beyond it."""
-        return np.inf
-
     @property
     def cut_rule(self) -> tuple[str, float] | None:
         """For a point of the ROC curve, the rule and the target of the cut point that gives it."""

@@ -77,9 +77,6 @@ class Froc(Metric):
         rates = self.marks_a_case
         return [Froc(np.array([rate])) for rate in rates] if len(rates) > 1 else []
 
-    def deciding(self, subjects: float) -> float:
-        return float(subjects * min(self.marks_a_case))
-
     @classmethod
     def forms(cls) -> list[ShortForm]:
         return [ShortForm("froc", lambda *rates: cls(np.array(rates)), ("F",), takes_more=True)]

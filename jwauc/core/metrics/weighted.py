@@ -114,9 +114,6 @@ class PartialAUC(Weighting):
     def support(self) -> tuple[float, float]:
         return float(self.lo), float(self.hi)
 
-    def deciding(self, subjects: float) -> float:
-        return float(subjects * (self.hi - self.lo))
-
     def band(self, dtype: DTypeLike) -> tuple[Array, Array]:
         """The ends of W's support."""
         lo, hi = jnp.asarray(self.lo, dtype), jnp.asarray(self.hi, dtype)
@@ -278,9 +275,6 @@ class PointMass(Weighting):
     @property
     def support(self) -> tuple[float, float]:
         return float(self.rate), float(self.rate)
-
-    def deciding(self, subjects: float) -> float:
-        return float(subjects * min(self.rate, 1 - self.rate))
 
 
 @dataclass(frozen=True)

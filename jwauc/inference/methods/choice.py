@@ -81,7 +81,7 @@ def choose_test(
     if effects.readers == "random":
         asked.require_cases(effects.cases)
     asked.require_estimate(estimate, scheme)
-    return asked.settled(estimate, random, ASKED)
+    return Choice(asked, ASKED)
 
 
 def companion(

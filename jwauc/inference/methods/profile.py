@@ -22,6 +22,7 @@ from jwauc.inference.hypothesis import Comparison, Hypothesis, Pivot, Tested
 from jwauc.inference.interval_kinds import wilson_end
 from jwauc.inference.methods.corrected import SmallSample
 from jwauc.inference.small_sample import effective_sizes
+from jwauc.inference.unseen import is_flat
 from jwauc.inference.weighted import WeightedPairs
 
 _POINTS = 16
@@ -76,7 +77,7 @@ class ProfilePivot(Pivot):
         # Negative weights can take a mean out of the range.
         shares = means.scale.share(means.value[:2])
         shares = jnp.where(jnp.abs(shares - 0.5) <= 0.5 + 8 * eps, jnp.clip(shares, 0, 1), jnp.nan)
-        flat = (variances == 0) | (shares * (1 - shares) <= 4 * eps)
+        flat = is_flat(shares, variances)
         se = jnp.sqrt(jnp.where(flat, 1, variances))
         apart = (of_difference - (se[0] - se[1]) ** 2) / (4 * se[0] * se[1])
         stretch = safe_sqrt(jnp.where(of_difference == 0, 1, ratio(test.variance, of_difference)))
