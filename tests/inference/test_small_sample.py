@@ -246,11 +246,13 @@ def test_calls_that_seldom_disagree_do_not_prove_a_margin():
     """One call in 100 differs. At the margin five would, and so few occur 3.7% of the time."""
     calls = np.arange(100) < np.array([[79], [80]])
     result = jwauc.estimate(calls, calls, Rate("sensitivity"))
-    own, z = (
-        jwauc.compare(result, alternative="greater", margin=0.05, method=m) for m in (None, "wald")
-    )
-    assert z.pvalue < 1e-4
-    assert_allclose(own.statistic, 0.04 / np.sqrt(0.05 * 0.95 / 100))
+    test = partial(jwauc.compare, result, alternative="greater", margin=0.05)
+    error = np.sqrt(0.05 * 0.95 / 100)
+    assert test(method="wald").pvalue < 1e-4
+    assert_allclose(test(method="profile").statistic, 0.04 / error)
+    # The default corrects for continuity by half a call, and so claims no more than the binomial.
+    assert_allclose(test().statistic, (0.04 - 0.5 / 100) / error)
+    assert test().pvalue > stats.binom.cdf(1, 100, 0.05)
 
 
 @pytest.mark.slow
