@@ -132,6 +132,15 @@ def _testers(found: Analysed, settled: _Settled, request: CompareRequest) -> lis
     return [Tester(whole, stratum, pairing) for stratum, pairing in settled.parts if pairing.pairs]
 
 
+def _differences(found: Analysed, settled: _Settled, request: CompareRequest) -> list[Difference]:
+    """The same pairs under other options, with no joint test."""
+    pairs = []
+    for tester in _testers(found, settled, request):
+        tester.run_pairs()
+        pairs += tester.differences
+    return pairs
+
+
 @engine.host_call
 def _with_fixed_readers(found: Analysed, settled: _Settled) -> list[Difference]:
     """The differences to set beside those for random readers."""
@@ -141,10 +150,7 @@ def _with_fixed_readers(found: Analysed, settled: _Settled) -> list[Difference]:
     asked = named_test(request.method)
     method = asked.for_readers("fixed").name if asked else None
     request = replace(request, readers="fixed", method=method)  # type: ignore[arg-type]
-    pairs = []
-    for tester in _testers(found, settled, request):
-        tester.run_pairs()
-        pairs += tester.differences
+    pairs = _differences(found, settled, request)
     if found.curves.thresholds is None:
         pairs += [matched_test(found.curves, match, request)[1] for match in settled.matches]
     return _completed(pairs, means=[])
@@ -170,11 +176,7 @@ def _classical(found: Analysed, settled: _Settled, testers: list[Tester]) -> lis
     if request.method or request.estimates_weights or all(own.test.classical for own in testers):
         return []
     method = classical_test(request.readers or "fixed").name
-    pairs = []
-    for tester in _testers(found, settled, replace(request, method=method)):  # type: ignore[arg-type]
-        tester.run_pairs()
-        pairs += tester.differences
-    return pairs
+    return _differences(found, settled, replace(request, method=method))  # type: ignore[arg-type]
 
 
 def _beside(pair: Difference, classical: Difference) -> Difference:
@@ -230,8 +232,9 @@ def compare_table(dataset: Dataset, request: CompareRequest) -> Comparisons:
     values, means = beside_pooled(found, request, choices, values, means)
 
     pairs = [pair for tester in testers for pair in tester.differences]
-    if pending_classical.result():
-        pairs = list(map(_beside, pairs, pending_classical.result()))
+    classical = pending_classical.result()
+    if classical:
+        pairs = list(map(_beside, pairs, classical))
     titles = [title for tester in testers for title in tester.titles]
     notices += fit_notices(curves, fit)
     notices += dict.fromkeys(notice for tester in testers for notice in tester.notices)
