@@ -11,6 +11,7 @@ from jwauc.simulate.analyses.empirical import Compare, Marker
 from jwauc.simulate.designs.built_in import Longitudinal, ReaderStudy, RoeMetz
 from jwauc.simulate.designs.custom import CustomDesign
 from jwauc.simulate.draw import Draw, Outcome
+from jwauc.simulate.rejection import rejection_rate
 from jwauc.simulate.sweeps.engine.program import replay
 from jwauc.simulate.sweeps.runner import sweep
 from jwauc.simulate.sweeps.table.result import SweepResult, load
@@ -31,6 +32,7 @@ __all__ = [
     "binormal_wauc",
     "load",
     "logistic_wauc",
+    "rejection_rate",
     "replay",
     "sweep",
 ]

@@ -21,6 +21,7 @@ from jwauc.common.settings import setting
 from jwauc.core.estimators.calls import places
 from jwauc.core.metrics import AUC, Metric, require_metric
 from jwauc.core.metrics.froc import NEEDS_MARKS
+from jwauc.core.tracing.gradients import without_gradient
 from jwauc.core.tracing.pytrees import array_library, is_traced
 from jwauc.errors import InputError
 from jwauc.simulate import limits
@@ -38,6 +39,10 @@ _SUBJECTS = whole(0, limits.MOST_SUBJECTS)
 _UNITS = one_or_more(whole(1, limits.MOST_UNITS))
 _MOST_SIZES = 2**13
 """In a list of cluster sizes that is padded. With more, a subject's run would overflow a word."""
+_NO_GRADIENT = (
+    "{} change in steps, so a draw has no gradient through them. Differentiate true_value or "
+    "rejection_rate, or put jax.lax.stop_gradient round the settings."
+)
 
 
 class Dependence(NamedTuple):
@@ -316,7 +321,7 @@ class NormalDesign(Design):
     def sampler(self) -> NormalSampler:
         dependence = self._dependence()
         shared = self.clustered or not self.has_readers
-        return NormalSampler(
+        sampler = NormalSampler(
             dependence=dependence.samplers,
             mean=self.means,
             sd=self._sds,
@@ -332,6 +337,10 @@ class NormalDesign(Design):
             groups=self.reader_groups,
             human=None if self._human is None else self._for_each(self._human),
         )
+        if sampler.thresholds is not None:
+            return without_gradient(sampler, _NO_GRADIENT.format("Ratings"))
+        missing = without_gradient(sampler.missing, _NO_GRADIENT.format("Missing reads"))
+        return replace(sampler, missing=missing)
 
     def draw(self, key: Array) -> Draw:
         if self._stack:

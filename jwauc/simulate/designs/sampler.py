@@ -107,7 +107,7 @@ def _exp_by_branch(wanted: Array, scores: list[Array]) -> list[Array]:
 
 def _exp_by_selection(wanted: Array, scores: list[Array]) -> list[Array]:
     """A branch would make an accelerator store the scores, and wait for its host."""
-    return [jnp.where(wanted, jnp.exp(v), v) for v in scores]
+    return [jnp.where(wanted, jnp.exp(jnp.where(wanted, v, 0)), v) for v in scores]
 
 
 @pytree

@@ -51,7 +51,7 @@ def _rounding(values: Array) -> Array:
     return jnp.where(lax.reduce_precision(values, 8, 23) == values, 2.0**-23, 2.0**-48)
 
 
-def _at_level(pvalue: Array, level: Array) -> Array:
+def at_level(pvalue: Array, level: Array) -> Array:
     """Whether a p-value equals the level within rounding."""
     # The error is not relative, since a p-value is often one minus a share.
     return jnp.abs(pvalue - level) <= jnp.minimum(1e-3 * level, 2 * _rounding(pvalue))
@@ -88,7 +88,7 @@ def _events(
     events["unbounded"] = high - low == np.inf
     events["covered_borderline"] = _ends_at(low, high, truth)
     events["covered"] = (low <= truth) & (truth <= high) | events["covered_borderline"]
-    events["rejected_borderline"] = _at_level(pvalue, level)
+    events["rejected_borderline"] = at_level(pvalue, level)
     events["rejected"] = (pvalue <= level) | events["rejected_borderline"]
     return [events[name] for name in COUNTS]
 
