@@ -1,5 +1,6 @@
 from . import plot as plot
 from . import simulate as simulate
+from .core.curve import roc_curve as roc_curve
 from .core.metrics.froc import Froc as Froc
 from .core.metrics.rates import Rate as Rate
 from .core.metrics.weighted import AUC as AUC

@@ -71,6 +71,24 @@ class Influence:
     """As `Sample.uneven`."""
     adjusted: bool = static(False)
     """Whether the values are adjusted for a covariate."""
+    count: Array | None = None
+    """How many like subjects each column stands for. The groups are then `shared`, not `uneven`."""
+
+    def total(self, values: Array) -> Array:
+        """The sum over subjects, from an array with a last axis over the columns."""
+        if self.count is None:
+            return jnp.sum(values, axis=-1)
+        return jnp.sum(values * jnp.broadcast_to(self.count, values.shape), axis=-1)
+
+    def for_products(self, rows: Array) -> Array:
+        """Rows whose products add up over the columns as they should over the subjects."""
+        return rows if self.count is None else rows * jnp.sqrt(self.count)[None]
+
+    def number_of(self, chosen: Array) -> Array:
+        """How many subjects are chosen, along the last axis."""
+        if self.count is None:
+            return jnp.sum(chosen, axis=-1, dtype=jnp.int32).astype(self.x.dtype)
+        return self.total(chosen.astype(self.x.dtype))
 
     def swapped(self) -> "Influence":
         return replace(
@@ -106,8 +124,8 @@ class Influence:
         return self._count(*(jnp.any(present & used, axis=0) for present in self.present()))
 
     def _count(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
-        kx, ky = (jnp.sum(v, axis=-1, dtype=jnp.int32).astype(self.x.dtype) for v in (x, y))
-        k = jnp.sum(x | y, axis=-1, dtype=jnp.int32).astype(kx.dtype) if self.shared else kx + ky
+        kx, ky = self.number_of(x), self.number_of(y)
+        k = self.number_of(x | y) if self.shared else kx + ky
         return (k, k, k) if self.pooled else (kx, ky, k)
 
     def mix(self, rows: Array) -> Array:
@@ -121,7 +139,7 @@ class Influence:
     def _leverages(self) -> tuple[Array, Array]:
         """For each marker, each subject's share of its group's mass, or if `pooled` of all."""
         x, y = self.masses or (present.astype(self.x.dtype) for present in self.present())
-        x_total, y_total = (jnp.sum(mass, axis=1, keepdims=True) for mass in (x, y))
+        x_total, y_total = (self.total(mass)[:, None] for mass in (x, y))
         if self.pooled:
             x_total = y_total = x_total + y_total
             if self.shared:
@@ -161,7 +179,7 @@ class Influence:
         if self.even:
             x, y, _ = self.counts()
             return self.mean(x), self.mean(y)
-        x, y = (jnp.sum(self.mean(share) ** 2, axis=1) for share in self._leverages())
+        x, y = (self.total(self.mean(share) ** 2) for share in self._leverages())
         if self.pooled and not self.shared:
             x = y = x + y
         return ratio(jnp.ones_like(x), x), ratio(jnp.ones_like(y), y)
@@ -185,6 +203,9 @@ class Influence:
 
     def over_subjects(self, function: Callable[[Array], Array]) -> Array:
         """A function of `scaled` that adds up over subjects, without all of `scaled` at once."""
+        if self.count is not None:
+            # `total` and `for_products` need every column.
+            return function(self.scaled())
         x, y = self._corrected()
         sides = [x + y] if self.shared else [x, y]
         terms = [over_columns(lambda some: function(self.mix(some)), side) for side in sides]
@@ -194,20 +215,20 @@ class Influence:
         """Arrays of influences, each with the factors by marker under which it adds to `cov`."""
         if self.by_leverage:
             return [(jnp.ones(len(self.x), self.x.dtype), self.joined(*self._corrected()))]
+        x, y = self.for_products(self.x), self.for_products(self.y)
         if self.sampled is not None:
-            everyone = jnp.sum(self.sampled, axis=-1, dtype=jnp.int32).astype(self.x.dtype)
-            return [(jnp.sqrt(_correction(everyone)), self.joined(self.x, self.y))]
+            return [(jnp.sqrt(_correction(self.number_of(self.sampled))), self.joined(x, y))]
         kx, ky, k = (jnp.maximum(count, 2) for count in self.counts())
         if self.pooled and self.shared:
-            return [(jnp.sqrt(_correction(k)), self.x + self.y)]
+            return [(jnp.sqrt(_correction(k)), x + y)]
         if (self.uniform or self.pooled) and not self.shared:
-            return [(jnp.sqrt(_correction(n)), v) for n, v in ((kx, self.x), (ky, self.y))]
+            return [(jnp.sqrt(_correction(n)), v) for n, v in ((kx, x), (ky, y))]
         common = jnp.sqrt(_correction(k))
         # The factors of a group and of all subjects differ by this, without cancellation.
         ex, ey = (jnp.sqrt((k - own) / ((own - 1) * (k - 1))) for own in (kx, ky))
         if self.shared:
-            return [(common, self.x + self.y), (ex, self.x), (ey, self.y)]
-        return [(common, self.x), (ex, self.x), (common, self.y), (ey, self.y)]
+            return [(common, x + y), (ex, x), (ey, y)]
+        return [(common, x), (ex, x), (common, y), (ey, y)]
 
     def covariance(self) -> Array:
         """DeLong's covariance with one unit a subject, and Obuchowski's with clusters."""

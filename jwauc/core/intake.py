@@ -75,8 +75,8 @@ def numbered(subject: Any, name: str = "subject") -> Given:
         return None
     if is_traced(subject):
         subject = jnp.asarray(subject)
-        if subject.dtype.kind not in "iu":
-            raise TypeError(f"Under jit, subject must hold integers, not {subject.dtype}.")
+        if subject.dtype.kind not in "biu":
+            raise TypeError(f"Under jit, {name} must hold integers, not {subject.dtype}.")
         return subject
     ids = np.asarray(subject)
     try:
@@ -104,10 +104,7 @@ def _side(name: str, scores: Any, mask: Any, weight: Any) -> Side:
 def two_classes(given: Arrays, narrow: Narrowing) -> Sides:
     """Diseased and healthy scores. Unless `as_given`, what looks like a mistake is refused."""
     if is_dataclass(given.y):
-        raise TypeError(
-            "y must hold the healthy scores here. Only estimate and wauc take "
-            f"{type(given.y).__name__}."
-        )
+        raise TypeError(f"y must hold the healthy scores here, not {type(given.y).__name__}.")
     weights = (None, None) if given.sample_weight is None else given.sample_weight
     if not isinstance(weights, tuple | list) or len(weights) != 2:
         raise TypeError("sample_weight must be a pair: (weights for x, weights for y).")

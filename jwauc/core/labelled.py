@@ -1,27 +1,29 @@
 """Scores with their labels, as a model gives them, made into the two groups of a sample."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from numpy.lib.array_utils import normalize_axis_tuple
+from jax import Array, lax
 
-from jwauc.core.intake import as_given, as_weight, joined, numbered
+from jwauc.core.axes import Axes, Axis
+from jwauc.core.intake import Arrays, as_given, as_weight, joined, numbered
 from jwauc.core.kernels.sorting import ranks_of
+from jwauc.core.lengths import FEW_ENTRIES, bucket, is_eager, lengthened
+from jwauc.core.metrics import AUC
 from jwauc.core.mistakes import label_advice
 from jwauc.core.narrowing import Narrowing, for_jax
-from jwauc.core.sample import Group, Prepared, Sample
+from jwauc.core.outcomes import FollowUp
+from jwauc.core.outcomes.base import stratified
+from jwauc.core.sample import Group, Prepared, Sample, Traits
 from jwauc.core.sides import Given, Side, Sides, checked_mask, score_types
 from jwauc.core.status import Status, flag
-from jwauc.core.tracing.compiling import step
-from jwauc.core.tracing.pytrees import is_traced, pytree, static
+from jwauc.core.tracing.pytrees import array_library, is_traced, on_host, pytree, static
 
-Axis = int | Sequence[int] | None
+UNCOUNTED = "Leave count out, and repeat each score with numpy.repeat."
 
 
 @pytree
@@ -33,8 +35,16 @@ class Batch:
     mask: Array | None = None
     weight: Array | None = None
     subject: Array | None = None
+    traits: Traits = Traits()
     tasks: tuple[int, ...] = static(())
     """The shape of the tasks as they were given."""
+    counted: bool = static(False)
+    """Whether the weights are numbers of subjects."""
+
+    def padded(self) -> "Batch":
+        tasks, size = self.scores.shape
+        length = bucket(size, snug=tasks * bucket(size, snug=False) > FEW_ENTRIES)
+        return lengthened(self, length, levels=length + 1)
 
     def prepared(self) -> Prepared:
         """Each class holds all the scores, under a mask. The status covers a missing class too."""
@@ -48,12 +58,19 @@ class Batch:
         bad = seen != masks[0] | masks[1]
         present = masks
         weights: Sequence[Array | None] = None, None
+        count = None
         if self.weight is not None:
             weight = self.weight.astype(dtype)
             valid = jnp.isfinite(weight) & (weight >= 0)
+            if self.counted:
+                valid &= weight == jnp.round(weight)
+                count = jnp.where(valid, weight, 0)
             weights = [jnp.where(mask & valid, weight, 0) for mask in masks]
             bad |= seen & ~valid
             present = [mask & valid & (weight > 0) for mask in masks]
+        for codes in (self.traits.stratum, self.traits.exit):
+            if codes is not None:
+                bad |= seen & (codes < 0)
         # One reduction for all four, since each is a kernel to compile and to launch.
         marks = jnp.stack([seen & (scores != scores), bad, *present])
         nan, bad, diseased, healthy = jnp.unstack(jnp.any(marks, axis=-1))
@@ -65,60 +82,31 @@ class Batch:
         else:
             # An id's rank among the ids is a place of its own, whatever its size.
             everyone = Group.numbered(jnp.broadcast_to(ranks_of(self.subject), shape), size, dtype)
+        traits = jax.tree.map(lambda each: jnp.broadcast_to(jnp.abs(each), shape), self.traits)
         x, y = (
-            replace(everyone, observed=mask, weight=weight)
+            replace(everyone, observed=mask, weight=weight, count=count, traits=traits)
             for mask, weight in zip(masks, weights, strict=True)
         )
         return Prepared(scores, scores, Sample(x, y, status, shared=True))
 
 
-def _batch_axes(axis: Axis, shape: tuple[int, ...]) -> list[int]:
-    ndim = len(shape)
-    if axis is None and sum(size > 1 for size in shape) > 1:
-        raise ValueError(
-            f"scores has shape {shape}, so say which axis is the batch. Give axis=0 if the first "
-            "runs over subjects and the rest over findings or models, which are then ranked "
-            f"apart. Give axis={tuple(range(ndim))} to pool all the scores as one task."
-        )
-    try:
-        return sorted(range(ndim) if axis is None else normalize_axis_tuple(axis, ndim))
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"axis={axis!r} is not an axis of the scores, which have {ndim}. Give the batch's axis "
-            "as a plain number."
-        ) from error
+class Labelled(NamedTuple):
+    """What a user gave to `smooth_loss`, `evaluate` or `roc_curve`, under their names."""
 
+    scores: Any
+    labels: Any
+    mask: Any = None
+    axis: Axis = None
+    multiclass: bool = False
+    sample_weight: Any = None
+    strata: Any = None
+    subject: Any = None
+    count: Any = None
+    axis_name: Hashable = None
 
-def _arranged(given: Given, *, shape: tuple[int, ...], tasks: tuple[int, ...]) -> Given:
-    """An array that broadcasts to `shape`, with a row for each place along the tasks' axes."""
-    batch = tuple(axis for axis in range(len(shape)) if axis not in tasks)
-    if given.shape != shape:
-        given = (np if isinstance(given, np.ndarray) else jnp).broadcast_to(given, shape)
-    sizes = [math.prod(shape[axis] for axis in axes) for axes in (tasks, batch)]
-    return given.transpose(tasks + batch).reshape(sizes)
-
-
-_arranged_on_device = step(_arranged)
-
-
-def _as_rows(name: str, given: Given, shape: tuple[int, ...], batch: list[int]) -> Given:
-    """(tasks, batch), or one row if every task has the same."""
-    if given is None:
-        return None
-    tasks = [axis for axis in range(len(shape)) if axis not in batch]
-    arrange = _arranged if isinstance(given, np.ndarray) else _arranged_on_device
-    if tasks and list(given.shape) == [shape[axis] for axis in batch]:
-        return arrange(given, shape=given.shape, tasks=())
-    # A task's axis may have size 1.
-    if given.ndim != len(shape) or any(
-        size != shape[a] and (size != 1 or a in batch) for a, size in enumerate(given.shape)
-    ):
-        raise ValueError(
-            f"{name} has shape {given.shape}, but scores has {shape}. Give one entry for each "
-            "score, and squeeze a model's last axis. With axis=, one row may serve all tasks."
-        )
-    shared = all(given.shape[a] == 1 for a in tasks)
-    return arrange(given, shape=given.shape if shared else shape, tasks=tuple(tasks))
+    def on_host(self) -> "Labelled":
+        """Outside `jit`, each step on a JAX array would compile for its length."""
+        return jax.tree.map(on_host, self) if is_eager(self) else self
 
 
 def _observed(values: Given, seen: Given) -> np.ndarray:
@@ -139,58 +127,135 @@ def _require_labels(labels: Given, mask: Given, scores: Given) -> None:
         )
 
 
-def _require_weights(weight: Given, mask: Given) -> None:
+def _require_weights(name: str, weight: Given, mask: Given) -> None:
     used = _observed(weight, mask)
     other = used[~(np.isfinite(used) & (used >= 0))]
     if other.size:
-        raise ValueError(f"sample_weight must be finite and not negative, not {other[0]}.")
+        raise ValueError(f"{name} must be finite and not negative, not {other[0]}.")
+    if name == "count" and np.any(used % 1):
+        raise ValueError("count must hold whole numbers. For other weights, give sample_weight.")
 
 
-def labelled(
-    scores: Any,
-    labels: Any,
-    *,
-    narrow: Narrowing,
-    mask: Any,
-    axis: Axis,
-    sample_weight: Any,
-    subject: Any = None,
-) -> Batch:
-    """Check what a user gave, and lay it out by task."""
-    if scores is None or labels is None:
-        raise TypeError("scores and labels must be arrays, not None.")
-    named = {"scores": scores, "labels": labels, "mask": mask, "sample_weight": sample_weight}
+def _class_axes(scores: Given, axis: Axis) -> Axis:
+    """By default, every axis but that of the classes is the batch."""
+    if scores.ndim < 2 or scores.shape[-1] < 2:
+        raise ValueError(
+            f"With multiclass=True the last axis of scores runs over two or more classes, but "
+            f"their shape is {scores.shape}."
+        )
+    return tuple(range(-scores.ndim, -1)) if axis is None else axis
+
+
+def _against_the_rest(labels: Given, mask: Given, axes: Axes) -> Given:
+    """From rows of class numbers, each task's labels. A number that is no class gives -1."""
+    classes = axes.shape[-1]
+    if len(axes.shape) - 1 in axes.batch:
+        raise ValueError("With multiclass=True the last axis is the classes. Leave it out of axis.")
+    used = _observed(labels, mask)
+    other = used[~np.isin(used, np.arange(classes))]
+    if other.size:
+        raise ValueError(
+            f"labels must be class numbers from 0 to {classes - 1}, not {other[0]}. Mask any "
+            "scores that have no label, as with mask=labels >= 0."
+        )
+    xp = array_library(labels)
+    own = np.arange(np.prod(axes.tasks))[:, None] % classes
+    valid = (labels >= 0) & (labels < classes) & (labels % 1 == 0)
+    return xp.where(valid, labels == own, -1).astype(np.int8)
+
+
+def _as_rows(given: Labelled) -> tuple[dict[str, Given], Axes]:
+    """The arrays by name, as (tasks, batch) or as one row. The mask has what masked arrays hide."""
+    named = {"scores": given.scores, "mask": given.mask}
+    named |= {"sample_weight": given.sample_weight, "count": given.count}
+    if isinstance(given.labels, FollowUp):
+        named |= {"time": given.labels.time, "event": given.labels.event}
+    else:
+        named["labels"] = given.labels
     arrays: dict[str, Given] = {}
     unmasked: dict[str, Given] = {}
     for name, values in named.items():
         arrays[name], unmasked[name] = as_given(name, values)
-    shape = arrays["scores"].shape
-    batch = _batch_axes(axis, shape)
-    tasks = tuple(size for at, size in enumerate(shape) if at not in batch)
-    if 0 in tasks:
-        raise ValueError(f"scores has shape {shape}, with no tasks. It needs one or more.")
 
-    as_rows = partial(_as_rows, shape=shape, batch=batch)
-    scores, labels, mask, weight = (as_rows(name, arrays[name]) for name in named)
-    mask = None if mask is None else checked_mask("mask", mask, scores)
-    mask = joined("mask", mask, scores, *(as_rows(name, unmasked[name]) for name in named))
-    _require_labels(labels, mask, scores)
-    _require_weights(weight, mask)
-    subject = as_rows("subject", numbered(subject))
-    if subject is not None and len(subject) > 1:
+    scores = arrays["scores"]
+    axis = _class_axes(scores, given.axis) if given.multiclass else given.axis
+    axes = Axes.of(scores, arrays["mask"], axis)
+    if 0 in axes.tasks:
+        raise ValueError(f"scores has shape {axes.shape}, with no tasks. It needs one or more.")
+    rows = {"scores": axes.rows("scores", arrays.pop("scores"), shareable=False)}
+    for name, values in arrays.items():
+        of_subjects = name in ("count", "time", "event")
+        rows[name] = axes.one_row(name, values) if of_subjects else axes.rows(name, values)
+    mask = None if rows["mask"] is None else checked_mask("mask", rows["mask"], rows["scores"])
+    hidden = (axes.rows(name, own) for name, own in unmasked.items())
+    rows["mask"] = joined("mask", mask, rows["scores"], *hidden)
+    rows["subject"] = axes.one_row("subject", numbered(given.subject))
+    rows["strata"] = axes.one_row("strata", numbered(given.strata, "strata"))
+    return rows, axes
+
+
+def _gathered(rows: dict[str, Given], axis_name: Hashable) -> dict[str, Given]:
+    """Every device's batch, end to end."""
+    try:
+        return jax.tree.map(lambda own: lax.all_gather(own, axis_name, axis=1, tiled=True), rows)
+    except NameError as error:
         raise ValueError(
-            f"The tasks share their subjects. Give subject the shape of the batch, "
-            f"{tuple(shape[a] for a in batch)}."
-        )
+            f"axis_name={axis_name!r} is not an axis of a shard_map or pmap round this call. Under "
+            "jax.jit alone the batch is whole already, so leave it out."
+        ) from error
+
+
+def _at_horizons(batch: Batch, outcome: FollowUp, strata: Given, narrow: Narrowing) -> Batch:
+    """With the cases as the diseased, and a task for each horizon."""
+    given = Arrays(batch.scores, outcome, batch.mask, sample_weight=batch.weight, strata=strata)
+    sides = outcome.sides(given, AUC(), narrow)
+    return replace(
+        batch,
+        scores=sides.x.scores,
+        labels=sides.x.mask,
+        mask=sides.x.mask | sides.y.mask,
+        weight=sides.x.weight,
+        traits=sides.y.traits,
+        tasks=batch.tasks + np.shape(outcome.horizon),
+    )
+
+
+def labelled(given: Labelled, narrow: Narrowing) -> Batch:
+    """Check what a user gave, and lay it out by task."""
+    if given.scores is None or given.labels is None:
+        raise TypeError("scores and labels must be arrays, not None.")
+    followed, counted = isinstance(given.labels, FollowUp), given.count is not None
+    if counted and (followed or given.subject is not None or given.sample_weight is not None):
+        raise ValueError(f"count does not go with subject, sample_weight or FollowUp. {UNCOUNTED}")
+    if followed and given.multiclass:
+        raise ValueError("With multiclass=True, labels must be class numbers and not a FollowUp.")
+
+    rows, axes = _as_rows(given)
+    if given.multiclass:
+        rows["labels"] = _against_the_rest(rows["labels"], rows["mask"], axes)
+    _require_labels(rows.get("labels"), rows["mask"], rows["scores"])
+    weights = "count" if counted else "sample_weight"
+    _require_weights(weights, rows[weights], rows["mask"])
+    if given.axis_name is not None:
+        rows = _gathered(rows, given.axis_name)
+
+    scores = rows["scores"]
     if not scores.size:
         nothing: Given = np.zeros((len(scores), 1), bool)
-        return Batch(scores=nothing.astype(scores.dtype), labels=nothing, mask=nothing, tasks=tasks)
-    everyone = Side(scores, mask)
-    return Batch(
+        return Batch(nothing.astype(scores.dtype), labels=nothing, mask=nothing, tasks=axes.tasks)
+    everyone = Side(scores, rows["mask"])
+    batch = Batch(
         scores=for_jax(Sides(everyone, everyone), narrow).x.scores,
-        labels=labels,
-        mask=mask,
-        weight=as_weight(weight),
-        subject=subject,
-        tasks=tasks,
+        labels=rows.get("labels"),  # type: ignore[arg-type]
+        mask=rows["mask"],
+        weight=as_weight(rows[weights]),
+        subject=rows["subject"],
+        tasks=axes.tasks,
+        counted=counted,
     )
+    if followed:
+        outcome = replace(given.labels, time=rows["time"], event=rows["event"])
+        return _at_horizons(batch, outcome, rows["strata"], narrow)
+    if rows["strata"] is None:
+        return batch
+    return replace(batch, traits=stratified([everyone], [rows["strata"]])[0].traits)

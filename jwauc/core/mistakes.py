@@ -78,5 +78,5 @@ def label_advice(labels: np.ndarray, scores: Array) -> str:
         return f"If {levels[1]:g} means diseased, give labels > {levels.mean():g}."
     return (
         "Name the diseased class, as with labels == 1, and mask any scores that have no label, as "
-        "with mask=labels >= 0."
+        "with mask=labels >= 0. For a score for each class, give multiclass=True."
     )

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from jwauc.core.kernels.batching import take, totals
-from jwauc.core.special import power_of_two
+from jwauc.core.special import power_of_two, ratio
 from jwauc.core.status import Status, flag
 from jwauc.core.tracing.pytrees import pytree, static
 
@@ -41,6 +41,8 @@ class Group:
     """Sampling weights, zero where nothing is observed."""
     subject: Array | None = None
     """Each unit's subject. None where subjects hold equal runs of consecutive units."""
+    count: Array | None = None
+    """One row: how many subjects each unit stands for. The weights are then in proportion to it."""
     shape: tuple[int, int] = static((0, 0))
     subjects: int = static(0)
     clustered: bool = static(True)
@@ -104,8 +106,13 @@ class Group:
             return self.divisor()
         total = self.divisor()
         scale = power_of_two(lax.stop_gradient(total))
-        squares = replace(self, weight=(self.weight / scale) ** 2, whole=False).total()
+        squares = self.per_subject((self.weight / scale) ** 2)
+        squares = replace(self, weight=squares, whole=False).total()
         return (total / scale) ** 2 / jnp.where(squares > 0, squares, (total / scale) ** 2)
+
+    def per_subject(self, values: Array) -> Array:
+        """Each unit's value, shared out among the subjects that it stands for."""
+        return values if self.count is None else ratio(values, self.count)
 
     def times(self, factors: Array) -> "Group":
         """The group with each unit's mass multiplied."""
@@ -207,6 +214,8 @@ class Sample:
     @property
     def uneven(self) -> bool:
         """Whether subjects may differ in mass, through clusters or sampling weights."""
+        if self.x.count is not None:
+            return False
         return any(group.clustered or group.weight is not None for group in (self.x, self.y))
 
     @property

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jwauc.core.lengths import COARSE_UP_TO, bucket, lengthened
 from jwauc.core.sample import Group, Prepared, Sample, Traits
 from jwauc.core.status import Status, flag
 from jwauc.core.tracing.pytrees import pytree, static
@@ -68,7 +69,7 @@ class Side:
     weight: Given = None
     traits: Traits = Traits()
 
-    def _require_shapes(self, name: str) -> None:
+    def require_shapes(self, name: str) -> None:
         shape = self.scores.shape
         if not 1 <= len(shape) <= 3:
             raise ValueError(
@@ -94,7 +95,7 @@ class Side:
 
     def flattened(self, name: str, common: np.dtype, dtype: np.dtype) -> tuple[Array, Group, Array]:
         """The scores in the type `common`, their group, and each marker's status."""
-        self._require_shapes(name)
+        self.require_shapes(name)
         markers, subjects = (1, len(self.scores)) if self.flat else self.scores.shape[:2]
         subjects = max(subjects, 1)
         rows = self._as_rows(markers, subjects)
@@ -149,6 +150,20 @@ class Sides:
 
     def with_scores(self, x: Given, y: Given) -> "Sides":
         return replace(self, x=replace(self.x, scores=x), y=replace(self.y, scores=y))
+
+    def padded(self) -> "Sides | None":
+        """One marker's scores, with both classes at one length unless they are many."""
+        self.x.require_shapes("x")
+        self.y.require_shapes("y")
+        sizes = len(self.x.scores), len(self.y.scores)
+        if not (self.x.flat and self.y.flat) or (self.shared and sizes[0] != sizes[1]):
+            return None
+        lengths = [bucket(size, snug=False) for size in sizes]
+        if max(lengths) <= COARSE_UP_TO:
+            lengths = [max(lengths)] * 2
+        x = lengthened(self.x, lengths[0], levels=sum(lengths) + 1)
+        y = lengthened(self.y, lengths[1], levels=sum(lengths) + 1)
+        return replace(self, x=x, y=y)
 
     def prepared(self) -> Prepared:
         common, dtype = score_types(self.x.scores, self.y.scores)

@@ -78,7 +78,21 @@ def unequal_arms(
     arms = np.asarray(_indices("first", first, markers)), _indices("second", second, markers)
     if len({len(arm) for arm in arms} - {1}) < 2:
         return None
-    layout = np.full((2, readers or markers), -1)
+    return _layout_of(arms, readers or markers)
+
+
+def _unpaired_arms(markers: int, first: Markers | None, second: Markers | None) -> np.ndarray:
+    """The layout for `anova` in which each marker has a reader of its own."""
+    if is_traced(first, second):
+        raise ValueError("With paired=False, first and second must be plain numbers, not traced.")
+    if first is None or second is None:
+        first, second = pairing(markers, first, second)
+    arms = np.asarray(_indices("first", first, markers)), _indices("second", second, markers)
+    return _layout_of(arms, markers)
+
+
+def _layout_of(arms: Sequence[np.ndarray | Array], readers: int) -> np.ndarray:
+    layout = np.full((2, readers), -1)
     for row, arm in zip(layout, arms, strict=True):
         row[arm % len(row)] = arm
     if len(np.unique(layout[layout >= 0])) < len(arms[0]) + len(arms[1]):
@@ -127,6 +141,7 @@ def compare_markers(
     key: Array | None,
     n_resamples: int,
     panel: int | None = None,
+    paired: bool = True,
 ) -> Comparison:
     """`compare` once the markers and the effects are settled, for an estimate that is `as_vector`.
 
@@ -134,7 +149,10 @@ def compare_markers(
     """
     markers = len(estimate.value)
     random = effects.readers == "random"
-    arms = unequal_arms(markers, first, second, panel) if random else None
+    if paired:
+        arms = unequal_arms(markers, first, second, panel) if random else None
+    else:
+        arms = _unpaired_arms(markers, first, second)
 
     def test_for(readers: int) -> Test:
         asked, scheme = named_test(method), scheme_of(weights)
@@ -180,6 +198,7 @@ def compare(
     method: Method | None = None,
     readers: Effect | None = None,
     cases: Effect | None = None,
+    paired: bool = True,
     alternative: Alternative = "two-sided",
     margin: ArrayLike = 0.0,
     confidence_level: ArrayLike = 0.95,
@@ -213,6 +232,9 @@ def compare(
         result of `Study.estimate` keeps its own choice, unless the weights, the method or values
         by time need fixed readers. Arrays do not say what their pairs are, so readers are fixed
         and cases random.
+    paired : bool
+        If false, no reader is in both `first` and `second`, so their order does not matter. That is
+        so for two models that were each trained from several seeds. The readers are then random.
     alternative : {"two-sided", "greater", "less", "equivalence"}
         "greater" is difference > -margin, "less" is difference < margin, and "equivalence" is both.
     margin : float
@@ -236,6 +258,9 @@ def compare(
     >>> print(f"{result.difference:.2f} {result.statistic:.2f} {result.pvalue:.4f}")
     0.10 2.00 0.0455
     """
+    if not paired and readers == "fixed":
+        raise ValueError("paired=False is for random readers, or seeds. Leave one of the two out.")
+    readers = readers if paired else "random"
     vector = as_vector(estimate)
     labels: Arrangement | None = estimate.labels  # type: ignore[assignment]
     usual = labels.effects if labels and labels.effects else _OF_ARRAYS
@@ -256,6 +281,7 @@ def compare(
             hypothesis=Hypothesis.checked(alternative, margin, confidence_level),
             key=key,
             n_resamples=n_resamples,
+            paired=paired,
         )
 
     if not labels or first is not None or second is not None:

@@ -17,8 +17,10 @@ from jwauc.core.intake import Arrays, SampleWeight
 from jwauc.core.kernels.batching import in_chunks
 from jwauc.core.kernels.ranking import Kernel, Ranking, replicates_in_cache, with_ranking
 from jwauc.core.kernels.ranks import Ranks
-from jwauc.core.labelled import Batch
+from jwauc.core.labelled import UNCOUNTED, Batch
+from jwauc.core.lengths import at_any_length
 from jwauc.core.metrics import AUC, Metric, require_metric
+from jwauc.core.narrowing import narrowing_for
 from jwauc.core.outcomes import FollowUp, FreeResponse, outcome_of
 from jwauc.core.result import Estimate, as_scalar
 from jwauc.core.sample import Prepared, Sample
@@ -65,6 +67,8 @@ def with_observations(
 
     def observations() -> Observations:
         x, y, sample = _prepared(kept)
+        if sample.x.count is not None:
+            raise ValueError(f"Resampling needs a score for each subject. {UNCOUNTED}")
         return Observations(x, y, sample, metric, ties)
 
     return replace(result, observations=observations)
@@ -118,7 +122,6 @@ def _chunked(function: Callable[..., R], sides: Sides, metrics: list[Metric], *r
     return function(sides, metrics, *rest)
 
 
-@compiled
 @on_any_mesh
 def _wauc(sides: Sides, metric: Metric, *, ties: Ties, kernel: Kernel) -> Array:
     def run(sides: Sides, metrics: list[Metric]) -> Array:
@@ -128,7 +131,6 @@ def _wauc(sides: Sides, metric: Metric, *, ties: Ties, kernel: Kernel) -> Array:
     return _chunked(run, sides, [metric])
 
 
-@compiled
 @on_any_mesh
 def _estimate(
     sides: Sides, metrics: list[Metric], key: Array | None, *, asked: Estimation, kernel: Kernel
@@ -150,8 +152,8 @@ def estimate_each(
     """`estimate` for several metrics from one ranking. If one `needs_marks`, all must."""
     asked = Estimation(**options)
     kernel = checked_kernel(metrics, asked, kernel)
-    sides = outcome_of(given.y).sides(given, metrics[0])
-    results = _estimate(sides, list(metrics), key, asked=asked, kernel=kernel)
+    sides = outcome_of(given.y).sides(given, metrics[0], narrowing_for(metrics[0]))
+    results = at_any_length(_estimate, sides, list(metrics), key, asked=asked, kernel=kernel)
     return [
         with_observations(result, sides, metric, asked.ties)
         for result, metric in zip(results, metrics, strict=True)
@@ -191,7 +193,8 @@ def wauc(
     given = Arrays(
         x, y, x_mask, y_mask, sample_weight=sample_weight, strata=strata, as_given=as_given
     )
-    return _wauc(outcome_of(y).sides(given, metric), metric, ties=ties, kernel=kernel)
+    sides = outcome_of(y).sides(given, metric, narrowing_for(metric))
+    return at_any_length(_wauc, sides, metric, ties=ties, kernel=kernel)
 
 
 def estimate(

@@ -1,21 +1,24 @@
 """The exact weighted AUC and its covariance, from scores and their labels."""
 
+from typing import Any
+
 from jax import Array
 from jax.typing import ArrayLike
 
 from jwauc.common.options import Covariance, Estimation, Ties
+from jwauc.core.axes import Axis
 from jwauc.core.kernels.ranking import Kernel
-from jwauc.core.labelled import Axis, Batch, labelled
+from jwauc.core.labelled import UNCOUNTED, Batch, Labelled, labelled
+from jwauc.core.lengths import at_any_length
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.narrowing import narrowing_for
+from jwauc.core.outcomes import FollowUp
 from jwauc.core.result import Estimate, as_scalar
-from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.meshes import on_any_mesh
 from jwauc.inference.covariance.choice import require_standard_errors
 from jwauc.inference.estimate import checked_kernel, estimates_of, with_observations
 
 
-@compiled
 @on_any_mesh
 def _evaluate(
     batch: Batch, metric: Metric, key: Array | None, *, asked: Estimation, kernel: Kernel
@@ -26,13 +29,16 @@ def _evaluate(
 
 def evaluate(
     scores: ArrayLike,
-    labels: ArrayLike,
+    labels: ArrayLike | FollowUp,
     metric: Metric = AUC(),
     *,
     mask: ArrayLike | None = None,
     axis: Axis = None,
+    multiclass: bool = False,
     sample_weight: ArrayLike | None = None,
+    strata: Any = None,
     subject: ArrayLike | None = None,
+    count: ArrayLike | None = None,
     ties: Ties = "half",
     covariance: Covariance = "influence",
     key: Array | None = None,
@@ -43,7 +49,7 @@ def evaluate(
 
     Parameters
     ----------
-    scores, labels, mask, sample_weight
+    scores, labels, mask, multiclass, sample_weight, strata
         As in `smooth_loss`.
     axis : int or tuple of int, optional
         The batch's axis. The other axes are tasks, such as findings or models, which get a value
@@ -53,6 +59,10 @@ def evaluate(
         Each score's patient, in the shape of the batch. The standard error then allows for the
         correlation of a patient's scores. Under ``jax.jit`` the ids must be integers. By default
         each place in the batch is a subject.
+    count : array of whole numbers, optional
+        How many subjects each place in the batch stands for, as in a histogram. Results are those
+        of repeating it so often. It does not go with `subject`, `sample_weight`, a `FollowUp`,
+        another `covariance` or resampling.
     metric, ties, covariance, key, n_resamples, kernel
         As in `estimate`.
 
@@ -69,15 +79,20 @@ def evaluate(
     """
     asked = Estimation(ties=ties, covariance=covariance, n_resamples=n_resamples)
     kernel = checked_kernel([metric], asked, kernel)
-    batch = labelled(
+    if count is not None and covariance != "influence":
+        raise ValueError(f"The {covariance} covariance needs a score for each subject. {UNCOUNTED}")
+    given = Labelled(
         scores,
         labels,
-        narrow=narrowing_for(metric),
         mask=mask,
         axis=axis,
+        multiclass=multiclass,
         sample_weight=sample_weight,
+        strata=strata,
         subject=subject,
+        count=count,
     )
-    result = _evaluate(batch, metric, key, asked=asked, kernel=kernel)
+    batch = labelled(given.on_host(), narrowing_for(metric))
+    result = at_any_length(_evaluate, batch, metric, key, asked=asked, kernel=kernel)
     require_standard_errors(result, ties)
     return with_observations(result, batch, metric, ties)

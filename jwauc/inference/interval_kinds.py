@@ -240,8 +240,9 @@ class ProfileInterval(CorrectedInterval, LogitInterval):
         Near 1 a few hard cases carry the variance. Satterthwaite's rule, with each subject's
         square as its own variance, then gives 2(ΣF²)²/ΣF⁴.
         """
-        squares = influence_of(corrected).scaled() ** 2
-        uneven = jnp.sum(ratio(squares, jnp.sum(squares, axis=1, keepdims=True)) ** 2, axis=1)
+        influence = influence_of(corrected)
+        squares = influence.scaled() ** 2
+        uneven = influence.total(ratio(squares, influence.total(squares)[:, None]) ** 2)
         return 2 / jnp.maximum(uneven, 2 / super().degrees(corrected))
 
 

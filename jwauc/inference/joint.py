@@ -30,13 +30,13 @@ def _hotelling_df(contrasts: Influence) -> Array:
     the sum of the subjects' squared leverages. A large leverage is understated, since the subject
     is part of the covariance that whitens it. The allowance for that was chosen by simulation.
     """
-    cov = contrasts.over_subjects(gram)
+    cov = contrasts.over_subjects(lambda rows: gram(contrasts.for_products(rows)))
     inverse, independent = partial_inverse(cov, diagonal(cov) > 0)
 
     def noise(rows: Array) -> Array:
         leverage = dot(jnp.ones(len(rows), rows.dtype), rows * dot(inverse, rows))
         leverage = jnp.minimum(leverage, MOST_LEVERAGE)
-        return jnp.sum(leverage**2 / jnp.sqrt(1 - leverage))
+        return contrasts.total(leverage**2 / jnp.sqrt(1 - leverage))
 
     rank = jnp.sum(independent).astype(cov.dtype)
     return ratio(rank * (rank + 1), contrasts.over_subjects(noise))

@@ -1,5 +1,6 @@
 """The small-sample correction: a variance and degrees of freedom from the subjects' leverages."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import jax.numpy as jnp
@@ -48,14 +49,14 @@ def corrected(estimate: Estimate) -> Estimate:
     return estimate.revised(cov=cov, influence=influence)
 
 
-def bell_mccaffrey(h: Array) -> Array:
+def bell_mccaffrey(h: Array, total: Callable[[Array], Array]) -> Array:
     """tr(C)² / tr(C²) for each row of shares. With equal shares it is their number less one.
 
-    C has the entries √(gᵢgⱼ)·(δᵢⱼ + uᵢ + uⱼ), so both traces are sums over subjects.
+    C has the entries √(gᵢgⱼ)·(δᵢⱼ + uᵢ + uⱼ), so each trace is a `total` over subjects.
     """
     g = ratio(h**2, 1 - h)
-    u = jnp.sum(h**2, axis=1, keepdims=True) / 2 - h
-    g0, g1, g2, own = (jnp.sum(g * v, axis=1) for v in (1, u, u**2, g * (1 + 4 * u)))
+    u = total(h**2)[:, None] / 2 - h
+    g0, g1, g2, own = (total(g * v) for v in (1, u, u**2, g * (1 + 4 * u)))
     df = ratio((g0 + 2 * g1) ** 2, own + 2 * g0 * g2 + 2 * g1**2)
     return jnp.where(jnp.max(h, axis=1) > _DOMINANT, 1, jnp.maximum(df, 1))
 
@@ -74,7 +75,7 @@ def _by_group(influence: Influence, factors: Array | None) -> list[Array]:
     x, y = influence.by_group()
     if factors is not None:
         x, y = x * factors[None, : x.shape[1]], y * factors[None, -y.shape[1] :]
-    return [jnp.sum(x**2, axis=1), jnp.sum(y**2, axis=1)]
+    return [influence.total(x**2), influence.total(y**2)]
 
 
 def degrees(estimate: Estimate, factors: Array | None = None, by_kish: bool = False) -> Array:
@@ -88,7 +89,7 @@ def degrees(estimate: Estimate, factors: Array | None = None, by_kish: bool = Fa
     if influence.even or (by_kish and influence.masses is None):
         x_df, y_df = (jnp.maximum(size - 1, 1) for size in influence.sizes())
     else:
-        x_df, y_df = bell_mccaffrey(hx), bell_mccaffrey(hy)
+        x_df, y_df = (bell_mccaffrey(h, influence.total) for h in (hx, hy))
     if influence.pooled:
         return x_df
     x, y = _by_group(influence, factors)
@@ -96,7 +97,7 @@ def degrees(estimate: Estimate, factors: Array | None = None, by_kish: bool = Fa
     if not influence.shared:
         return df
     # A subject that is in both classes counts once.
-    return jnp.minimum(df, jnp.maximum(jnp.sum(hx + hy > 0, axis=1).astype(df.dtype) - 1, 1))
+    return jnp.minimum(df, jnp.maximum(influence.number_of(hx + hy > 0) - 1, 1))
 
 
 def effective_sizes(estimate: Estimate) -> Array:
@@ -108,5 +109,5 @@ def effective_sizes(estimate: Estimate) -> Array:
         return estimate.trials
     # Weights that favour the informative subjects can be worth more than Kish's number.
     shares, _ = influence_of(estimate).shares()
-    counted = jnp.sum(shares > 0, axis=1).astype(shares.dtype)
+    counted = influence_of(estimate).number_of(shares > 0)
     return jnp.stack([subjects, jnp.maximum(estimate.trials[1], counted)])

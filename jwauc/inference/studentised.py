@@ -142,7 +142,9 @@ class Resampling:
 @on_any_mesh
 def _from_scores(scores: Resampling, estimate: Estimate) -> Estimate:
     estimator = scores.observed.estimator(scores.observed.ranking())
-    return with_resamples(estimator, estimate, scores.key, scores.count)
+    # The estimate may be of padded scores, and the resamples are not.
+    own = with_covariance(estimator, Estimation()).influence
+    return with_resamples(estimator, replace(estimate, influence=own), scores.key, scores.count)
 
 
 def ready_for(

@@ -28,12 +28,16 @@ def places(threshold: ArrayLike, markers: int) -> np.ndarray:
     return np.arange(markers) // (markers // count)
 
 
+def as_column(threshold: ArrayLike, markers: int) -> Array:
+    given = jnp.ravel(threshold)
+    return jnp.repeat(given, len(places(threshold, markers)) // len(given))[:, None]
+
+
 def called(scores: Array, threshold: ArrayLike | None, dtype: np.dtype) -> Array:
     """Which of (markers, units) are positive. Without a threshold they are calls already."""
     if threshold is None:
         return scores
-    given = jnp.ravel(threshold)
-    column = jnp.repeat(given, len(places(threshold, len(scores))) // len(given))[:, None]
+    column = as_column(threshold, len(scores))
     if scores.dtype.kind == column.dtype.kind == "i":
         dtype = max(scores.dtype, column.dtype, key=lambda each: each.itemsize)
     return scores.astype(dtype) >= column.astype(dtype)
@@ -66,14 +70,15 @@ class Calls(Estimator):
     """A ratio of sums over units. Its subjects are those with a unit in the denominator."""
 
     called: Both
+    """Whether each unit is called positive, or the chance that it is."""
     cells: Array
     """What a TP, an FN, an FP and a TN add to the numerator and to the denominator: (2, 4)."""
 
     def _masses(self, row: int) -> Both:
         """What each unit adds to the numerator (row 0) or the denominator."""
-        x, y = self.called
+        x, y = (called.astype(self.cells.dtype) for called in self.called)
         tp, fn, fp, tn = self.cells[row]
-        return self.sample.x.weigh(jnp.where(x, tp, fn)), self.sample.y.weigh(jnp.where(y, fp, tn))
+        return self.sample.x.weigh(fn + (tp - fn) * x), self.sample.y.weigh(tn + (fp - tn) * y)
 
     @cached_property
     def denominator(self) -> Array:
@@ -111,9 +116,11 @@ class Calls(Estimator):
     def scale(self) -> Scale:
         below = self._masses(1)
         x, y = self._by_subject(below)
-        of_subjects = _total((x * (x + y), y * (x + y)) if self.sample.shared else (x * x, y * y))
-        of_units = _total((self.sample.x.weigh(below[0]), self.sample.y.weigh(below[1])))
-        squares = jnp.concatenate([of_subjects, of_units], axis=1)
+        of_subjects = (x * (x + y), y * (x + y)) if self.sample.shared else (x * x, y * y)
+        of_units = self.sample.x.weigh(below[0]), self.sample.y.weigh(below[1])
+        share = self.sample.x.per_subject
+        sums = [_total((share(first), share(second))) for first, second in (of_subjects, of_units)]
+        squares = jnp.concatenate(sums, axis=1)
         return Scale(*self.bounds, trials=ratio(self.denominator**2, squares).T)
 
     def shifts(self) -> Array:

@@ -124,8 +124,8 @@ class Estimator(ABC):
         x_present, y_present = self.present()
         phi, psi = ((high - low) * part for part in self.influence())
         return Influence(
-            x=x.by_subject(phi),
-            y=y.by_subject(psi),
+            x=x.per_subject(x.by_subject(phi)),
+            y=y.per_subject(y.by_subject(psi)),
             x_present=x_present,
             y_present=y_present,
             leeway=self.leeway(),
@@ -135,6 +135,7 @@ class Estimator(ABC):
             masses=self.masses() if self.sample.uneven else None,
             uneven=self.sample.uneven,
             adjusted=self.sample.has_strata,
+            count=None if x.count is None else x.count[0],
         )
 
     def reported(self) -> Array:

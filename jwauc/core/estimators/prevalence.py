@@ -1,7 +1,7 @@
 """Rates in a population with a known prevalence, from a sample that may have any other."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import jax.numpy as jnp
 from jax import Array
@@ -35,11 +35,9 @@ class PopulationCalls(Calls):
     @cached_property
     def _units(self) -> list[Array]:
         """Each unit's mass as a TP and an FN, or as an FP and a TN."""
-        return [
-            group.weigh((called == call).astype(group.dtype))
-            for group, called in zip((self.sample.x, self.sample.y), self.called, strict=True)
-            for call in (True, False)
-        ]
+        x, y = self.sample.x, self.sample.y
+        x_called, y_called = (called.astype(x.dtype) for called in self.called)
+        return [x.weigh(x_called), x.weigh(1 - x_called), y.weigh(y_called), y.weigh(1 - y_called)]
 
     @cached_property
     def _totals(self) -> Array:
@@ -109,10 +107,8 @@ class PopulationCalls(Calls):
     @cached_property
     def _subjects(self) -> list[Array]:
         """Kish's number in each class, as a column."""
-        return [
-            ratio(jnp.sum(mass, -1, keepdims=True) ** 2, jnp.sum(mass**2, -1, keepdims=True))
-            for mass in self.masses()
-        ]
+        total, share = partial(jnp.sum, axis=-1, keepdims=True), self.sample.x.per_subject
+        return [ratio(total(mass) ** 2, total(share(mass**2))) for mass in self.masses()]
 
     @cached_property
     def _trials(self) -> Array:

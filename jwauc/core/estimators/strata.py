@@ -28,6 +28,17 @@ def _sums(group: Group, values: Array) -> Array:
     return histogram(values, _strata(group), group.traits.levels)
 
 
+def _healthy_totals(y: Group) -> Array:
+    if y.weight is None:
+        return _sums(y, y.weigh(jnp.ones(y.shape, jnp.int32))).astype(y.dtype)
+    return y.summed(partial(_sums, y))
+
+
+def healthy_beside(sample: Sample) -> Array:
+    """For each diseased unit, the healthy mass in its stratum."""
+    return take(_healthy_totals(sample.y), _strata(sample.x))
+
+
 def within_strata(ranking: Ranking, sample: Sample) -> Within:
     strata = Ranks(_strata(sample.x), _strata(sample.y), sample.x.traits.levels)
     return Within.of(ranking.x, ranking.y, strata)
@@ -56,10 +67,7 @@ class Adjusted(Placements):
     def sizes(self) -> tuple[Array, Array]:
         """For each diseased and each healthy unit, the healthy mass in its stratum."""
         x, y = self.sample.x, self.sample.y
-        if y.weight is None:
-            totals = _sums(y, y.weigh(jnp.ones(y.shape, jnp.int32))).astype(y.dtype)
-        else:
-            totals = y.summed(partial(_sums, y))
+        totals = _healthy_totals(y)
         return take(totals, _strata(x)), take(totals, _strata(y))
 
     @cached_property
@@ -103,7 +111,9 @@ class Adjusted(Placements):
     def effective(self) -> Array:
         """For each diseased unit, Kish's number of healthy ones in its stratum."""
         x, y = self.sample.x, self.sample.y
-        squares = self.sizes[0] if y.weight is None else take(_sums(y, y.weight**2), _strata(x))
+        squares = self.sizes[0]
+        if y.weight is not None:
+            squares = take(_sums(y, y.per_subject(y.weight**2)), _strata(x))
         return jnp.maximum(ratio(self.sizes[0] ** 2, squares), 1)
 
     @cached_property

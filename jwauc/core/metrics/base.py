@@ -1,7 +1,7 @@
 """What every metric says of itself, and what a weighting of the ROC curve adds to that."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import ClassVar, Self
 
@@ -15,7 +15,7 @@ from jwauc.common.citations import Citations, Work
 from jwauc.common.curves import ROC, Curve
 from jwauc.common.options import Ties
 from jwauc.core.estimators.censoring import Censored
-from jwauc.core.estimators.estimator import Estimator
+from jwauc.core.estimators.estimator import Both, Estimator
 from jwauc.core.estimators.placement import Placements
 from jwauc.core.estimators.point import Point
 from jwauc.core.estimators.strata import Adjusted, within_strata
@@ -101,16 +101,22 @@ class Metric:
         If it `needs_threshold`, `ranking.x` and `ranking.y` are scores on that threshold's scale.
         """
         if sample.has_strata:
-            if not self.adjustable:
-                raise ValueError(
-                    "Covariate adjustment gives each stratum its own threshold at each FPR, so it "
-                    "needs a metric on the FPR: the AUC, a partial AUC or the sensitivity at an "
-                    "FPR."
-                )
             ranking = within_strata(ranking, sample)
+        return self.for_design(partial(self._uncensored, ranking, ties=ties), sample)
+
+    def for_design(self, make: Callable[[Sample], Estimator], sample: Sample) -> Estimator:
+        """The estimator that `make` gives, with weights for any censoring."""
+        if sample.has_strata and not self.adjustable:
+            raise ValueError(
+                "Covariate adjustment gives each stratum its own threshold at each FPR, so it "
+                "needs a metric on the FPR: the AUC, a partial AUC or the sensitivity at an FPR."
+            )
         sample = sample.flagged(self.status())
-        make = partial(self._uncensored, ranking, ties=ties)
         return Censored(sample, make, stratified=False) if sample.has_follow_up else make(sample)
+
+    def of_calls(self, calls: Both, sample: Sample) -> Estimator:
+        """If it `needs_threshold`, its estimator from each unit's call, or chance of one."""
+        raise NotImplementedError
 
     def _uncensored(self, ranking: Ranking, sample: Sample, ties: Ties) -> Estimator:
         raise NotImplementedError

@@ -15,6 +15,7 @@ from jwauc.common.curves import ROC, Curve
 from jwauc.common.formats import percent
 from jwauc.common.options import Ties
 from jwauc.core.estimators.calls import Calls, called, for_calls
+from jwauc.core.estimators.estimator import Both
 from jwauc.core.estimators.prevalence import PopulationCalls
 from jwauc.core.kernels.ranking import Ranking
 from jwauc.core.metrics.base import Metric, Weighting
@@ -87,10 +88,12 @@ class Rate(Metric):
                 f"Scores of type {ranking.x.dtype} need a threshold, as in "
                 f"Rate({self.kind!r}, 0.5). Only boolean scores are calls already."
             )
-        dtype = sample.x.dtype
-        x, y = (called(scores, self.threshold, dtype) for scores in (ranking.x, ranking.y))
-        cells = jnp.asarray(self.cells, dtype)
-        return Calls(for_calls(sample), (x, y), cells, stratified=not self.follows_prevalence)
+        x, y = (called(scores, self.threshold, sample.x.dtype) for scores in (ranking.x, ranking.y))
+        return self.of_calls((x, y), sample)
+
+    def of_calls(self, calls: Both, sample: Sample) -> Calls:
+        cells = jnp.asarray(self.cells, sample.x.dtype)
+        return Calls(for_calls(sample), calls, cells, stratified=not self.follows_prevalence)
 
     def unified(self, resampled: bool) -> Metric:
         # Beyond the cells, the kind only tells a bootstrap whether to fix the classes' sizes.
@@ -107,8 +110,8 @@ class Rate(Metric):
 
     def weighting(self) -> Weighting:
         raise ValueError(
-            "A rate at a threshold is no weighting of the ROC curve, so it cannot be mixed, "
-            "smoothed or fitted. Use a point of the curve, such as Sensitivity(fpr)."
+            "A rate at a threshold is no weighting of the ROC curve, so it cannot be mixed or "
+            "fitted. Use a point of the curve, such as Sensitivity(fpr)."
         )
 
     @classmethod
@@ -151,10 +154,10 @@ class PopulationRate(Rate):
 
     prevalence: float = 0.5
 
-    def _uncensored(self, ranking: Ranking, sample: Sample, ties: Ties) -> Calls:
-        calls = super()._uncensored(ranking, sample, ties)
+    def of_calls(self, calls: Both, sample: Sample) -> Calls:
+        plain = super().of_calls(calls, sample)
         prevalence = jnp.asarray(self.prevalence, sample.x.dtype)
-        return PopulationCalls(calls.sample, calls.called, calls.cells, prevalence)
+        return PopulationCalls(plain.sample, calls, plain.cells, prevalence)
 
     def unified(self, resampled: bool) -> Metric:
         return self

@@ -11,7 +11,7 @@ import numpy as np
 from jwauc.core.intake import Arrays, as_given, joined, numbered, two_classes
 from jwauc.core.kernels.sorting import ranks_of
 from jwauc.core.metrics import Metric
-from jwauc.core.narrowing import narrowing_for
+from jwauc.core.narrowing import Narrowing
 from jwauc.core.sample import Traits
 from jwauc.core.sides import Given, Side, Sides, checked_mask, require_fit
 from jwauc.core.tracing.pytrees import is_traced, on_host
@@ -21,7 +21,7 @@ class ArrayOutcome:
     one_group: ClassVar[bool] = True
     """Whether `x` has a row for every subject, who then has one weight and one stratum."""
 
-    def sides(self, given: Arrays, metric: Metric) -> Sides:
+    def sides(self, given: Arrays, metric: Metric, narrow: Narrowing) -> Sides:
         raise NotImplementedError
 
     @property
@@ -50,13 +50,13 @@ class Healthy(ArrayOutcome):
 
     one_group = False
 
-    def sides(self, given: Arrays, metric: Metric) -> Sides:
-        sides = two_classes(given, narrowing_for(metric))
+    def sides(self, given: Arrays, metric: Metric, narrow: Narrowing) -> Sides:
+        sides = two_classes(given, narrow)
         if given.strata is None:
             return sides
         if not isinstance(given.strata, tuple | list) or len(given.strata) != 2:
             raise TypeError("strata must be a pair: (strata of x, strata of y).")
-        x, y = _stratified([sides.x, sides.y], given.strata)
+        x, y = stratified([sides.x, sides.y], given.strata)
         return replace(sides, x=x, y=y)
 
     def others(self, x_size: int) -> int:
@@ -103,7 +103,7 @@ def _stratum_codes(strata: Sequence[Any]) -> list[Given]:
     ]
 
 
-def _stratified(sides: Sequence[Side], strata: Sequence[Any]) -> list[Side]:
+def stratified(sides: Sequence[Side], strata: Sequence[Any]) -> list[Side]:
     codes = _stratum_codes(strata)
     levels = sum(own.size for own in codes) + 1
     return [
@@ -129,4 +129,4 @@ def everyone(given: Arrays) -> Side:
         weight = 1.0 * by_unit("sample_weight", weight, scores, shared=False)
     mask = on_host(joined("x_mask", given.x_mask, scores, scored))
     side = Side(scores, None if mask is None else checked_mask("x_mask", mask, scores), weight)
-    return side if given.strata is None else _stratified([side], [given.strata])[0]
+    return side if given.strata is None else stratified([side], [given.strata])[0]

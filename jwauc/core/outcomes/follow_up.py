@@ -14,7 +14,7 @@ from jwauc.common.checks import require_at_most
 from jwauc.common.outcomes import cases_and_lost
 from jwauc.core.intake import Arrays, as_given, joined
 from jwauc.core.metrics import Metric
-from jwauc.core.narrowing import for_jax, narrowing_for
+from jwauc.core.narrowing import Narrowing, for_jax
 from jwauc.core.outcomes.base import ArrayOutcome, by_unit, everyone, ranks
 from jwauc.core.sides import Given, Side, Sides
 from jwauc.core.tracing.compiling import step
@@ -64,7 +64,7 @@ class FollowUp(ArrayOutcome):
     def pooled(self, join: Callable[[Any], Any]) -> "FollowUp":
         return FollowUp(join(self.time), join(self.event), jnp.asarray(self.horizon)[0])
 
-    def sides(self, given: Arrays, metric: Metric) -> Sides:
+    def sides(self, given: Arrays, metric: Metric, narrow: Narrowing) -> Sides:
         """Each side holds all the scores under a mask, with a row for each marker and horizon."""
         if given.y_mask is not None:
             raise TypeError(
@@ -89,7 +89,7 @@ class FollowUp(ArrayOutcome):
         seen = True if side.mask is None else side.mask
         cases = replace(side, mask=seen & case, traits=traits)
         others = replace(side, mask=seen & ~case, traits=replace(traits, censored=lost))
-        return for_jax(Sides(cases, others, shared=True), narrowing_for(metric))
+        return for_jax(Sides(cases, others, shared=True), narrow)
 
 
 def _of_units(name: str, values: Any, side: Side) -> tuple[Given, Side]:

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jwauc.common.outcomes import lesion_shares
 from jwauc.core.intake import Arrays, as_given, joined
 from jwauc.core.metrics import Metric
-from jwauc.core.narrowing import for_jax, narrowing_for
+from jwauc.core.narrowing import Narrowing, for_jax
 from jwauc.core.outcomes.base import ArrayOutcome, by_unit, everyone
 from jwauc.core.sample import Traits
 from jwauc.core.sides import Given, Side, Sides, checked_mask
@@ -55,7 +55,7 @@ class FreeResponse(ArrayOutcome):
     def with_scores(self, change: Callable[[Any], Any]) -> "FreeResponse":
         return replace(self, false_marks=change(self.false_marks))
 
-    def sides(self, given: Arrays, metric: Metric) -> Sides:
+    def sides(self, given: Arrays, metric: Metric, narrow: Narrowing) -> Sides:
         lesions = everyone(given)
         marks, unmasked = as_given("false_marks", self.false_marks)
         shape = lesions.scores.shape
@@ -76,7 +76,7 @@ class FreeResponse(ArrayOutcome):
         marks = xp.where(seen, marks, -np.inf)
         marks = xp.pad(marks, ((0, 0), (0, 0), (1, 0)), constant_values=-np.inf)
         sides = _froc(lesions, marks) if metric.needs_marks else _wafroc(lesions, marks, weight, xp)
-        return for_jax(sides, narrowing_for(metric))
+        return for_jax(sides, narrow)
 
 
 def _froc(lesions: Side, marks: Given) -> Sides:

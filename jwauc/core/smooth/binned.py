@@ -10,6 +10,7 @@ from jwauc.core.matrices import dot
 from jwauc.core.metrics import Weighting
 from jwauc.core.smooth.lattice import MARGIN, SPLINE, TAPS, place
 from jwauc.core.smooth.noise import OF_SCORE, REACH, credit
+from jwauc.core.smooth.scored import Scored
 from jwauc.core.special import ratio
 
 _FEWEST_NODES = 4096
@@ -57,23 +58,21 @@ def _blur(tails: Array, band: Array) -> Array:
     return tails[:, TAPS : -TAPS - 1] + dot(windows.reshape(-1, _WINDOW), band).reshape(2, -1)
 
 
-def binned(
-    x: Array, y: Array, x_mass: Array, y_mass: Array, temperature: Array, metric: Weighting
-) -> Array:
+def binned(x: Scored, y: Scored, temperature: Array, metric: Weighting) -> Array:
     """Each marker's value on the mean scale. The temperature is a column."""
-    scores = jnp.concatenate([x, y], axis=-1)
-    mass = jnp.concatenate([x_mass, y_mass], axis=-1)
+    scores, mass, seen = (jnp.concatenate(both, axis=-1) for both in zip(x, y, strict=True))
     markers, units = scores.shape
     blocks = -(-max(SPLINE * units + 2 * MARGIN, _FEWEST_NODES) // _BLOCK)
     node, floor, step = place(
-        lax.stop_gradient(scores), mass > 0, lax.stop_gradient(temperature), blocks * _BLOCK
+        lax.stop_gradient(scores), seen, lax.stop_gradient(temperature), blocks * _BLOCK
     )
 
     # A block is blurred from a stretch that starts `TAPS` nodes early and runs into the next.
     size = (blocks + 1) * _BLOCK
-    start = TAPS + size * (jnp.arange(units, dtype=jnp.int32) >= x.shape[-1]).astype(jnp.int32)
+    healthy = jnp.arange(units, dtype=jnp.int32) >= x.scores.shape[-1]
+    start = TAPS + size * healthy.astype(jnp.int32)
     tails = _binned_tails(node + start[None], (scores - floor) / step, mass, size)
-    total = jnp.stack([jnp.sum(x_mass, axis=-1), jnp.sum(y_mass, axis=-1)], axis=-1)
+    total = jnp.stack([jnp.sum(x.mass, axis=-1), jnp.sum(y.mass, axis=-1)], axis=-1)
     rates = ratio(tails, total[..., None]).reshape(markers, 2, -1, _BLOCK).transpose(2, 0, 1, 3)
     stretches = jnp.concatenate([rates[:-1], rates[1:, ..., : _WINDOW + 1]], axis=-1)
     band = jax.vmap(_band)(step, temperature)
@@ -85,7 +84,7 @@ def binned(
     @jax.checkpoint
     def unless_empty(block: tuple[Array, Array]) -> Array:
         is_used, stretch = block
-        return lax.cond(is_used, total_credit, lambda _: jnp.zeros_like(x[:, 0]), stretch)
+        return lax.cond(is_used, total_credit, lambda _: jnp.zeros_like(scores[:, 0]), stretch)
 
     # The grid has room for the worst case, and usually only its first blocks are used.
     used = _BLOCK * jnp.arange(blocks, dtype=jnp.int32) <= jnp.max(node) + MARGIN

@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jwauc.core.kernels.batching import take, totals
 from jwauc.core.smooth.noise import REACH
+from jwauc.core.tracing.meshes import like
 
 TAPS = 4 * REACH
 """The most nodes that the noise reaches on either side: a step is above a quarter temperature."""
@@ -41,7 +42,7 @@ def floor_to(scores: Array, step: Array) -> Array:
 
 def place(scores: Array, seen: Array, temperature: Array, size: int) -> Lattice:
     """Evenly spaced nodes from the lowest score if `size` of them suffice, which needs no sort."""
-    step = finest_step(temperature)
+    step = like(finest_step(temperature), scores, seen)
     floor = floor_to(scores, step)
     lowest = jnp.min(jnp.where(seen, floor, jnp.inf), axis=-1, keepdims=True)
     node = jnp.where(seen, (floor - lowest) / step, 0)
@@ -70,7 +71,7 @@ def _packed(scores: Array, seen: Array, temperature: Array, size: int) -> Lattic
         needed = jnp.sum(gaps(step).astype(step.dtype), axis=-1, keepdims=True)
         return jnp.where(needed > size - 2 * MARGIN, 2 * step, step)
 
-    step = lax.fori_loop(0, _DOUBLINGS, coarsen, finest_step(temperature))
+    step = lax.fori_loop(0, _DOUBLINGS, coarsen, like(finest_step(temperature), scores, seen))
     nodes = MARGIN + lax.cumsum(jnp.pad(gaps(step), ((0, 0), (1, 0))), axis=1)
     node = totals(jnp.minimum(nodes, size - SPLINE), order, scores.shape[-1])
     return Lattice(node, floor_to(scores, step), step)

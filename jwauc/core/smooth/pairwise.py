@@ -10,6 +10,7 @@ from jax.custom_derivatives import SymbolicZero
 
 from jwauc.core.metrics import Weighting
 from jwauc.core.smooth.noise import OF_PAIR, OF_SCORE, Blur, credit
+from jwauc.core.smooth.scored import Scored, pooled
 from jwauc.core.smooth.thresholds import thresholds
 from jwauc.core.special import ratio
 
@@ -106,9 +107,9 @@ def _rates(counts: Array, mass: Array) -> Array:
 
 
 def _along_curve(
-    metric: Weighting, scores: Array, x_mass: Array, y_mass: Array, temperature: Array
+    metric: Weighting, scores: Array, seen: Array, x_mass: Array, y_mass: Array, temperature: Array
 ) -> Array:
-    cuts = thresholds(*lax.stop_gradient((scores, temperature, x_mass + y_mass > 0)))
+    cuts = thresholds(lax.stop_gradient(scores), lax.stop_gradient(temperature), seen)
     counts = _in_blocks(OF_SCORE, cuts, scores, (x_mass, y_mass), temperature)
     tpr, fpr = map(_rates, counts, (x_mass, y_mass))
     return _times(tpr[:-1] - tpr[1:], credit(metric, fpr[:-1], fpr[1:]))
@@ -121,22 +122,10 @@ def _by_marker(function: Callable[..., Array], *arrays: Array) -> Array:
     return lax.broadcast(function(*(lax.squeeze(array, (0,)) for array in arrays)), (1,))
 
 
-def end_to_end(x: Array, y: Array, x_mass: Array, y_mass: Array) -> tuple[Array, Array, Array]:
-    """All the scores in one array, and each class's mass over it."""
-    parts = (x, y), (x_mass, jnp.zeros_like(y)), (jnp.zeros_like(x), y_mass)
-    scores, diseased, healthy = (jnp.concatenate(both, axis=-1) for both in parts)
-    return scores, diseased, healthy
-
-
-def pairwise(
-    x: Array, y: Array, x_mass: Array, y_mass: Array, temperature: Array, metric: Weighting
-) -> Array:
-    """Each marker's value on the mean scale. The temperature is a column.
-
-    Where `x` is `y`, the masses alone tell the classes apart, which halves the work.
-    """
+def pairwise(x: Scored, y: Scored, temperature: Array, metric: Weighting) -> Array:
+    """Each marker's value on the mean scale. The temperature is a column."""
     if metric.whole_curve:
-        return _by_marker(_whole_area, x, y, x_mass, y_mass, temperature[:, 0])
-    if x is not y:
-        x, x_mass, y_mass = end_to_end(x, y, x_mass, y_mass)
-    return _by_marker(partial(_along_curve, metric), x, x_mass, y_mass, temperature[:, 0])
+        return _by_marker(_whole_area, x.scores, y.scores, x.mass, y.mass, temperature[:, 0])
+    x, y = pooled(x, y)
+    along = partial(_along_curve, metric)
+    return _by_marker(along, x.scores, x.seen, x.mass, y.mass, temperature[:, 0])

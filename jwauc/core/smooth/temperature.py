@@ -1,11 +1,15 @@
 """The temperature: checked if it is given, and otherwise taken from the scores."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jwauc.core.metrics import Weighting
+from jwauc.core.smooth.scored import Scored, pooled
+from jwauc.core.status import Status, flag
 from jwauc.core.tracing.pytrees import as_array, is_traced
 
 _SHARE_A_RATE, _LEAST_SHARE, _MOST_SHARE = 12, 0.005, 0.6
@@ -27,7 +31,24 @@ def checked_temperature(temperature: ArrayLike | None) -> Array | None:
     return as_array(temperature)
 
 
-def _share(metric: Weighting, dtype: np.dtype) -> Array:
+def for_each_marker(temperature: Array | None, scores: Array) -> tuple[Array | None, Array]:
+    """A usable temperature as a column, and the flag of one that was not."""
+    markers, dtype = len(scores), scores.dtype
+    if temperature is None:
+        return None, jnp.zeros(markers, jnp.int32)
+    if temperature.shape not in ((), (markers,)):
+        raise ValueError(
+            f"temperature has shape {temperature.shape}. Give one number, or one for each of "
+            f"{markers} markers."
+        )
+    temperature = jnp.broadcast_to(temperature.astype(dtype), (markers,))
+    valid = jnp.isfinite(temperature) & (temperature > 0)
+    # The grid's step must not be a subnormal number.
+    usable = jnp.maximum(jnp.where(valid, temperature, 1), 16 * jnp.finfo(dtype).tiny)
+    return usable[:, None], flag(~valid, Status.BAD_PARAMETER)
+
+
+def share_for(metric: Weighting, dtype: np.dtype) -> Array:
     """Near an end of the ROC curve the noise must be small, or its tail would set the threshold."""
     zero, one = jnp.zeros((1, 1), dtype), jnp.ones((1, 1), dtype)
     mean_rate = 1 - metric.mean_cdf(zero, one, one)
@@ -35,16 +56,20 @@ def _share(metric: Weighting, dtype: np.dtype) -> Array:
     return jnp.clip(_SHARE_A_RATE * from_end, _LEAST_SHARE, _MOST_SHARE)
 
 
-def in_default_temperatures(
-    scores: Array, diseased: Array, healthy: Array, metric: Weighting
-) -> Array:
-    """Each marker's scores over a share of the healthy ones' deviation, which has a gradient.
+class _Spread(NamedTuple):
+    used: Array
+    """The scores that it is taken from."""
+    moved: Array
+    """Those, less their centre."""
+    inverse: Array
 
-    The two other arrays are the masses of the classes.
-    """
+
+def _spread(x: Scored, y: Scored) -> _Spread:
+    """Of each marker's healthy scores, for classes that are `pooled`."""
+    scores = x.scores
     # Beyond this, and below its inverse, a derivative would overflow.
     limit = float(jnp.finfo(scores.dtype).max) ** 0.3
-    used = (diseased + healthy > 0) & (lax.abs(scores) < limit)
+    used = x.seen & (lax.abs(scores) < limit)
 
     def summed(mass: Array, values: Array) -> Array:
         return jnp.vecdot(mass, values, precision=lax.Precision.HIGHEST)[:, None]
@@ -52,11 +77,28 @@ def in_default_temperatures(
     def shares(mass: Array) -> Array:
         return mass * (1 / jnp.maximum(summed(mass, used.astype(mass.dtype)), 1 / limit))
 
-    mass = jnp.where(used, (1 - _DISEASED) * shares(healthy) + _DISEASED * shares(diseased), 0)
+    mass = jnp.where(used, (1 - _DISEASED) * shares(y.mass) + _DISEASED * shares(x.mass), 0)
     # From the highest score, so that equal scores have no deviation even after rounding.
-    top = jnp.max(jnp.where(used, lax.stop_gradient(scores), -jnp.inf), axis=-1, keepdims=True)
+    top = jnp.max(jnp.where(mass > 0, lax.stop_gradient(scores), -limit), axis=-1, keepdims=True)
     moved = jnp.where(used, scores - top, 0)
     moved -= summed(mass, moved)
     variance = summed(mass, moved * moved)
-    factor = lax.rsqrt(jnp.where(variance > limit**-2, variance, 1)) / _share(metric, scores.dtype)
-    return jnp.where(used, moved * factor, lax.stop_gradient(scores))
+    return _Spread(used, moved, lax.rsqrt(jnp.where(variance > limit**-2, variance, 1)))
+
+
+def in_default_temperatures(x: Scored, y: Scored, share: Array) -> tuple[Array, Array]:
+    """Each class's scores over a share of the healthy ones' spread, which has a gradient."""
+    both = pooled(x, y)
+    used, moved, inverse = _spread(*both)
+    scores = jnp.where(used, moved * (inverse / share), lax.stop_gradient(both[0].scores))
+    if x.scores is y.scores:
+        return scores, scores
+    first, second = jnp.split(scores, [x.scores.shape[-1]], axis=-1)
+    return first, second
+
+
+def for_calls(x: Scored, y: Scored) -> Array:
+    """The default for a rate, as a column. With no healthy score, the diseased give the spread."""
+    x, y = pooled(x, y)
+    has_healthy = jnp.any(y.mass > 0, axis=-1, keepdims=True)
+    return _MOST_SHARE / _spread(x, y._replace(mass=jnp.where(has_healthy, y.mass, x.mass))).inverse

@@ -23,7 +23,7 @@ def _refuse(message: str, primals: tuple, tangents: tuple) -> NoReturn:
 
 
 def without_gradient(values: T, message: str) -> T:
-    """The same values. Differentiating them is an error, where it would give a zero that misleads."""
+    """The same values. Differentiating them is an error, in place of a zero that misleads."""
     return jax.tree.map(lambda leaf: _guarded(message, leaf) if is_traced(leaf) else leaf, values)
 
 

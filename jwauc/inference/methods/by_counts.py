@@ -45,13 +45,14 @@ def _enough(estimate: Estimate) -> Any:
     """For each marker. It is in NumPy where the answer is known while tracing."""
     influence = influence_of(estimate)
     sides = (influence.x, influence.x_present), (influence.y, influence.y_present)
+    count = 1 if influence.count is None else on_host(influence.count)[None]
     x, y = (
-        np.full(len(values), values.shape[1]) if present is None else on_host(present).sum(axis=1)
+        ((np.ones(values.shape, bool) if present is None else on_host(present)) * count).sum(axis=1)
         for values, present in sides
     )
     if estimate.scale is not None and estimate.scale.whole_curve:
         return has_enough(x, y, whole_curve=True)
-    if influence.x.shape[1] + influence.y.shape[1] < MANY:
+    if influence.count is None and influence.x.shape[1] + influence.y.shape[1] < MANY:
         return np.zeros(len(influence.x), bool)
     if influence.pooled:
         return has_enough(x + y, x + y, whole_curve=False)

@@ -23,8 +23,9 @@ def _leverage_on_weights(each: Estimate, used: Array) -> tuple[Array, Array]:
     Without a subject the weights change. That moves its own influence by its leverage, and the
     difference by its pull, each times that influence.
     """
-    rows = influence_of(each).scaled()
-    moves = dot(weight_precision(gram(rows), used), rows)
+    influence = influence_of(each)
+    rows = influence.scaled()
+    moves = dot(weight_precision(gram(influence.for_products(rows)), used), rows)
     return jnp.sum(rows * moves, axis=0), dot(each.value, moves)
 
 
@@ -37,11 +38,11 @@ def _cross_validated(mean: Estimate, leverage: Array, pull: Array) -> Pivot:
     Weights lean toward readers whose variance came out small by chance. Where scores are skewed,
     those readers' differences also came out too large or too small, which the shift undoes.
     """
-    own = influence_of(mean).scaled()[0]
+    own, total = influence_of(mean).scaled()[0], influence_of(mean).total
     factors = 1 / (1 - leverage)
-    variance = jnp.sum((own * factors) ** 2 * (1 + pull**2 / 2))
-    inflation = jnp.maximum(ratio(variance, jnp.sum(own**2)), 1)
-    shift = jnp.sum(own * leverage * factors)
+    variance = total((own * factors) ** 2 * (1 + pull**2 / 2))
+    inflation = jnp.maximum(ratio(variance, total(own**2)), 1)
+    shift = total(own * leverage * factors)
     df = small_sample.degrees(mean, factors)[0]
     return Pivot(mean.value[0] + shift, mean.cov[0, 0] * inflation, df)
 

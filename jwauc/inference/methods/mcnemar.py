@@ -56,7 +56,7 @@ def _discordant(influence: Influence, row: Array, difference: Array) -> Array:
     else:
         parts, present = jnp.concatenate([x, y]), jnp.concatenate([has_x, has_y])
     own = jnp.where(present, size * parts + difference, 0)
-    return jnp.stack([jnp.sum(own > 0.5), jnp.sum(own < -0.5)]).astype(size.dtype)
+    return influence.number_of(jnp.stack([own > 0.5, own < -0.5]))
 
 
 class McNemar(Test):

@@ -39,13 +39,20 @@ def _normal_weights(z: np.ndarray) -> np.ndarray:
     return weights / weights.sum()
 
 
+def _deviation(variance: Array) -> Array:
+    """A value has a derivative in a reader's variance even at zero, where the root has none."""
+    return jnp.sqrt(
+        jnp.where(variance == 0, variance + 8 * jnp.finfo(variance.dtype).eps, variance)
+    )
+
+
 def _of_rate(scores: Scores, metric: Metric) -> Array:
     random = scores.reader_variance is not None
     z = _FEW_SHIFTS if random else np.zeros(1)
     cells = np.asarray(metric.cells).reshape(2, 2, 2)
     terms = []
     for group, share in enumerate((scores.prevalence, 1 - scores.prevalence)):
-        shift = z * jnp.sqrt(scores.reader_variance[group]) if scores.reader_variance else z
+        shift = z * _deviation(scores.reader_variance[group]) if scores.reader_variance else z
         cut = (scores.cut - shift - scores.mean[group]) / scores.sd[group]
         cut = jnp.clip(cut, -30, 30)[None, :]
         terms.append(share * (cells[:, group, :1] * ndtr(-cut) + cells[:, group, 1:] * ndtr(cut)))
@@ -78,7 +85,7 @@ def _of_weighting(scores: Scores, metric: Weighting, ties: str) -> Array:
 
     if _needs_shifts(scores, metric):
         z = _SHIFTS
-        moved = other_mean + _SHIFTS * jnp.sqrt(other_shift)
+        moved = other_mean + _SHIFTS * _deviation(other_shift)
     else:
         z = np.zeros(1)
         moved = jnp.reshape(other_mean, 1)

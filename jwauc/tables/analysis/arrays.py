@@ -6,24 +6,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from jwauc.core.kernels.ranks import Ranks
+from jwauc.core.lengths import COARSE_UP_TO, FEW_ENTRIES, bucket
 from jwauc.core.result import Estimate
 from jwauc.core.sample import Group, Sample, Traits
 from jwauc.inference.small_sample import influence_of
 from jwauc.tables.analysis.prepared.curves import Curves, RankedSide
 
-_COARSE_UP_TO = 4**7
-_FEW_ENTRIES = 2**18
-"""Up to so many curves times units, padding costs less than compiling for another size."""
 POSITIVE = 2
 """The rank of a positive call."""
-
-
-def _bucket(size: int, snug: bool) -> int:
-    """A power of four, or one of eight steps between powers of two."""
-    if not snug and size <= _COARSE_UP_TO:
-        return max(256, 4 ** (((size - 1).bit_length() + 1) // 2))
-    step = max(16, 2 ** (size.bit_length() - 4))
-    return -(-size // step) * step
 
 
 class Padding(NamedTuple):
@@ -39,12 +29,12 @@ class Padding(NamedTuple):
         units = [max(len(side.rows) for side in own) for own in (curves.diseased, curves.others)]
         subjects = [len(group) for group in curves.subjects()]
         largest = max(units + subjects)
-        snug = snug or len(curves.labels) * largest > _FEW_ENTRIES
-        if not snug and largest <= _COARSE_UP_TO:
+        snug = snug or len(curves.labels) * largest > FEW_ENTRIES
+        if not snug and largest <= COARSE_UP_TO:
             units = subjects = [largest] * 2
         return cls(
-            units=[_bucket(size, snug) for size in units],
-            subjects=[_bucket(size, snug) for size in subjects],
+            units=[bucket(size, snug) for size in units],
+            subjects=[bucket(size, snug) for size in subjects],
             clustered=curves.clustered if exact_clusters else [curves.uneven] * 2,
         )
 
@@ -81,7 +71,7 @@ def _traits(
     }
     if lost:
         by_unit["censored"] = _leading(lost, width)
-    return Traits(**by_unit, levels=_bucket(levels, snug=False) if levels else 0)
+    return Traits(**by_unit, levels=bucket(levels, snug=False) if levels else 0)
 
 
 def _group(curves: Curves, sides: list[RankedSide], at: int, padding: Padding) -> Group:

@@ -1,0 +1,70 @@
+"""Padding to a few lengths, so that input of a new length finds a program that is compiled."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any, Protocol, Self, TypeVar
+
+import jax
+import numpy as np
+
+from jwauc.core.tracing.compiling import compiled
+from jwauc.core.tracing.pytrees import is_traced, on_host
+
+T = TypeVar("T")
+R = TypeVar("R")
+COARSE_UP_TO = 4**7
+FEW_ENTRIES = 2**18
+"""Up to so many markers times units, padding costs less than compiling for another size."""
+_WORTH_OPTIMISING = 2**16
+"""Up to so many scores, optimising a program takes as long as a hundred calls or more."""
+
+
+def bucket(size: int, snug: bool) -> int:
+    """A power of four, or one of eight steps between powers of two."""
+    if not snug and size <= COARSE_UP_TO:
+        return max(256, 4 ** (((size - 1).bit_length() + 1) // 2))
+    step = max(16, 2 ** (size.bit_length() - 4))
+    return -(-size // step) * step
+
+
+def lengthened(part: T, length: int, levels: int) -> T:
+    """Scores, with the mask and the traits that go with them, masked up to a length.
+
+    `levels` takes the place of the traits' own, which follows the number of scores.
+    """
+    own: Any = jax.tree.map(on_host, part)
+    size = own.scores.shape[-1]
+
+    def padded(values: np.ndarray) -> np.ndarray:
+        room = np.zeros((*values.shape[:-1], length), values.dtype)
+        room[..., :size] = values
+        return room
+
+    mask = np.ones(own.scores.shape, bool) if own.mask is None else own.mask
+    traits = replace(own.traits, levels=own.traits.levels and levels)
+    return jax.tree.map(padded, replace(own, mask=mask, traits=traits))
+
+
+def is_eager(*values: object) -> bool:
+    """Whether this runs outside any transformation, on arrays that each lie on one device."""
+    # Within `jit`, even a constant is traced once it is put on a device.
+    if is_traced(values) or is_traced(jax.device_put(False)):
+        return False
+    arrays = (leaf for leaf in jax.tree.leaves(values) if isinstance(leaf, jax.Array))
+    return all(len(array.sharding.device_set) == 1 for array in arrays)
+
+
+class Paddable(Protocol):
+    def padded(self) -> Self | None:
+        """At a length from `bucket`, or None if it is to keep its shape."""
+
+
+def at_any_length(
+    function: Callable[..., R], given: Paddable, *rest: Any, kernel: str, **static: Hashable
+) -> R:
+    """Call `function` compiled. A kernel that was named, or one for resamples, gets no padding."""
+    padded = given.padded() if kernel == "auto" and is_eager(given, rest) else None
+    if padded is None:
+        return compiled(function)(given, *rest, kernel=kernel, **static)
+    large = max(leaf.size for leaf in jax.tree.leaves(padded)) > _WORTH_OPTIMISING
+    return compiled(function, optimise=large)(padded, *rest, kernel=kernel, **static)
