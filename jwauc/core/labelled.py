@@ -13,6 +13,7 @@ from jwauc.core.axes import Axes, Axis
 from jwauc.core.intake import Arrays, as_given, as_weight, joined, numbered
 from jwauc.core.kernels.sorting import ranks_of
 from jwauc.core.lengths import FEW_ENTRIES, bucket, is_eager, lengthened
+from jwauc.core.matrices import reduced
 from jwauc.core.metrics import AUC
 from jwauc.core.mistakes import label_advice
 from jwauc.core.narrowing import Narrowing, for_jax
@@ -71,9 +72,8 @@ class Batch:
         for codes in (self.traits.stratum, self.traits.exit):
             if codes is not None:
                 bad |= seen & (codes < 0)
-        # One reduction for all four, since each is a kernel to compile and to launch.
-        marks = jnp.stack([seen & (scores != scores), bad, *present])
-        nan, bad, diseased, healthy = jnp.unstack(jnp.any(marks, axis=-1))
+        marks = seen & (scores != scores), bad, *present
+        nan, bad, diseased, healthy = reduced(lax.bitwise_or, marks)
         status = flag(nan, Status.NAN_SCORE) | flag(bad, Status.BAD_PARAMETER)
         status |= flag(~(diseased & healthy), Status.EMPTY_GROUP)
 

@@ -1,10 +1,12 @@
 """Products of the small matrices over markers, in forms that XLA can fuse."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import jax.numpy as jnp
 from jax import Array, lax
+
+from jwauc.core.tracing.meshes import like
 
 _FEW = 32
 _AT_ONCE = 2**19
@@ -46,6 +48,12 @@ def over_columns(function: Callable[[Array], Array], matrix: Array) -> Array:
         return total + function(lax.dynamic_slice_in_dim(matrix, block * width, width, axis=1))
 
     return lax.fori_loop(0, blocks, add, function(matrix[:, blocks * width :]))
+
+
+def reduced(operation: Callable[[Array, Array], Array], arrays: Sequence[Array]) -> list[Array]:
+    """Each along its second axis, from zero. One reduction is one kernel, and stores no array."""
+    operands, zeros = like((list(arrays), [jnp.zeros((), own.dtype) for own in arrays]), arrays)
+    return lax.reduce(operands, zeros, lambda a, b: list(map(operation, a, b)), [1])
 
 
 def diagonal(matrix: Array) -> Array:

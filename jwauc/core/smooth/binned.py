@@ -60,7 +60,13 @@ def _blur(tails: Array, band: Array) -> Array:
 
 def binned(x: Scored, y: Scored, temperature: Array, metric: Weighting) -> Array:
     """Each marker's value on the mean scale. The temperature is a column."""
-    scores, mass, seen = (jnp.concatenate(both, axis=-1) for both in zip(x, y, strict=True))
+    if x.scores is y.scores:
+        # Each score is in one class, so it need not be placed twice.
+        scores, mass, seen = x.scores, jnp.where(y.seen, y.mass, x.mass), x.seen | y.seen
+        healthy = y.seen
+    else:
+        scores, mass, seen = (jnp.concatenate(both, axis=-1) for both in zip(x, y, strict=True))
+        healthy = lax.broadcasted_iota(jnp.int32, scores.shape, 1) >= x.scores.shape[-1]
     markers, units = scores.shape
     blocks = -(-max(SPLINE * units + 2 * MARGIN, _FEWEST_NODES) // _BLOCK)
     node, floor, step = place(
@@ -69,9 +75,8 @@ def binned(x: Scored, y: Scored, temperature: Array, metric: Weighting) -> Array
 
     # A block is blurred from a stretch that starts `TAPS` nodes early and runs into the next.
     size = (blocks + 1) * _BLOCK
-    healthy = jnp.arange(units, dtype=jnp.int32) >= x.scores.shape[-1]
     start = TAPS + size * healthy.astype(jnp.int32)
-    tails = _binned_tails(node + start[None], (scores - floor) / step, mass, size)
+    tails = _binned_tails(node + start, (scores - floor) / step, mass, size)
     total = jnp.stack([jnp.sum(x.mass, axis=-1), jnp.sum(y.mass, axis=-1)], axis=-1)
     rates = ratio(tails, total[..., None]).reshape(markers, 2, -1, _BLOCK).transpose(2, 0, 1, 3)
     stretches = jnp.concatenate([rates[:-1], rates[1:, ..., : _WINDOW + 1]], axis=-1)

@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jwauc.core.matrices import reduced
 from jwauc.core.metrics import Weighting
 from jwauc.core.smooth.scored import Scored, pooled
 from jwauc.core.status import Status, flag
@@ -14,7 +16,9 @@ from jwauc.core.tracing.pytrees import as_array, is_traced
 
 _SHARE_A_RATE, _LEAST_SHARE, _MOST_SHARE = 12, 0.005, 0.6
 """Of the scores' spread. `benchmarks/training.py choose` shows how they were chosen."""
-_DISEASED = 0.001
+_TO_DEVIATION = 2.5
+"""A normal score's deviation over its mean excess above its mean."""
+_DISEASED = 0.01
 """Their part in the spread, so that there is one even where the healthy scores are all equal."""
 
 
@@ -64,26 +68,60 @@ class _Spread(NamedTuple):
     inverse: Array
 
 
+@jax.custom_jvp
+def _sums(*terms: Array) -> list[Array]:
+    """Each as a column. They are one kernel, where each sum would be three."""
+    return [total[:, None] for total in reduced(lax.add, terms)]
+
+
+@_sums.defjvp
+def _sums_jvp(terms: tuple, changes: tuple) -> tuple[list[Array], list[Array]]:
+    return _sums(*terms), [jnp.sum(change, axis=1, keepdims=True) for change in changes]
+
+
+def _at_least(values: Array, least: float) -> Array:
+    """The derivative of `jnp.maximum` takes a kernel of its own."""
+    return jnp.where(values > least, values, least)
+
+
+def _median_over_mean(shares: Array, moved: Array, least: float) -> Array:
+    """About how far a low tail has pulled the mean below the median, from scores less their mean.
+
+    A median would take a sort, and has a noisy gradient. So each score is weighted by its excess
+    over the mean, in which the low tail has no part. If the share p of the scores are normal and
+    hold that weight, their median is about 3 (1 - p) weighted deviations below the weighted mean.
+    """
+    excess = _at_least(moved, 0)
+    weight = shares * excess
+    total, first, second = _sums(weight, weight * excess, weight * excess * excess)
+    inverse = 1 / (total + least)
+    high = first * inverse
+    deviation = jnp.sqrt(_at_least(second * inverse - high * high, least**2))
+    p = total / (high + least)
+    return _at_least(high - 3 * deviation * (1 - p), 0)
+
+
 def _spread(x: Scored, y: Scored) -> _Spread:
-    """Of each marker's healthy scores, for classes that are `pooled`."""
-    scores = x.scores
-    # Beyond this, and below its inverse, a derivative would overflow.
-    limit = float(jnp.finfo(scores.dtype).max) ** 0.3
-    used = x.seen & (lax.abs(scores) < limit)
+    """Of each marker's upper healthy scores, for classes that are `pooled`.
 
-    def summed(mass: Array, values: Array) -> Array:
-        return jnp.vecdot(mass, values, precision=lax.Precision.HIGHEST)[:, None]
+    For normal scores it is their deviation. It takes no squares, so heavy tails move it little.
+    """
+    # Below this, and beyond its inverse, a derivative would overflow.
+    least = float(jnp.finfo(x.scores.dtype).max) ** -0.3
+    used = x.seen & (lax.abs(x.scores) < 1 / least)
+    scores, x_mass, y_mass = (jnp.where(used, own, 0) for own in (x.scores, x.mass, y.mass))
 
-    def shares(mass: Array) -> Array:
-        return mass * (1 / jnp.maximum(summed(mass, used.astype(mass.dtype)), 1 / limit))
+    # From the highest healthy score, so that equal scores have no spread even after rounding.
+    fixed = jnp.where(y_mass > 0, lax.stop_gradient(scores), -1 / least)
+    scores = jnp.where(used, scores - jnp.max(fixed, axis=1, keepdims=True), 0)
 
-    mass = jnp.where(used, (1 - _DISEASED) * shares(y.mass) + _DISEASED * shares(x.mass), 0)
-    # From the highest score, so that equal scores have no deviation even after rounding.
-    top = jnp.max(jnp.where(mass > 0, lax.stop_gradient(scores), -limit), axis=-1, keepdims=True)
-    moved = jnp.where(used, scores - top, 0)
-    moved -= summed(mass, moved)
-    variance = summed(mass, moved * moved)
-    return _Spread(used, moved, lax.rsqrt(jnp.where(variance > limit**-2, variance, 1)))
+    x_total, y_total, of_scores = _sums(x_mass, y_mass, y_mass * scores)
+    per_x, per_y = (1 / _at_least(total, least) for total in (x_total, y_total))
+    moved = scores - of_scores * per_y
+    centred = moved - _median_over_mean(y_mass * per_y, moved, least)
+    above, apart = _sums(y_mass * _at_least(centred, 0), x_mass * jnp.abs(centred))
+    spread = _TO_DEVIATION * above * per_y + _DISEASED * apart * per_x
+    return _Spread(used, moved, 1 / jnp.where(spread > 4 * least, spread, 1))
 
 
 def in_default_temperatures(x: Scored, y: Scored, share: Array) -> tuple[Array, Array]:

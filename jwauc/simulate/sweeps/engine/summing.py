@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jwauc.core.matrices import reduced
 from jwauc.core.status import Status
 from jwauc.simulate.sweeps.engine.tiling import Spans
 from jwauc.simulate.sweeps.tally import (
@@ -93,12 +94,6 @@ def _events(
     return [events[name] for name in COUNTS]
 
 
-def _reduced(operation: Callable[[Array, Array], Array], arrays: list[Array]) -> list[Array]:
-    """Each over its replicates, from zero. As one reduction, XLA stores none of the arrays."""
-    zeros = [np.zeros((), array.dtype) for array in arrays]
-    return lax.reduce(arrays, zeros, lambda a, b: list(map(operation, a, b)), [1])
-
-
 def _powers(terms: list[Array]) -> list[Array]:
     """Those of the `SUMS`."""
     powers = []
@@ -152,12 +147,12 @@ def summed(values: Array, status: Array, tiles: Array, goals: Goals) -> Sums:
     error = estimate - jnp.where(jnp.isnan(truth), 0, truth)
     terms = {"error": error, "variance": se * se, "width": high - low}
     events = _events(fields, terms, truth, goals) + [status & bit.value != 0 for bit in Status]
-    counts = _reduced(lax.add, [(event & wanted).astype(np.int32) for event in events])
+    counts = reduced(lax.add, [(event & wanted).astype(np.int32) for event in events])
 
     finite = [jnp.where(wanted & (abs(own) < _LARGEST_TERM), own, 0) for own in terms.values()]
-    largest = jnp.stack(_powers(_reduced(lax.max, list(map(abs, finite)))), axis=-1)
+    largest = jnp.stack(_powers(reduced(lax.max, list(map(abs, finite)))), axis=-1)
     top = by_design(jax.ops.segment_max, _top_of(largest))
-    digits = _reduced(lax.add, _digits(_powers(finite), top[design]))
+    digits = reduced(lax.add, _digits(_powers(finite), top[design]))
 
     # Only a design's first tiles have room here.
     probed = min(PROBES, width)
