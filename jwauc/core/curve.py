@@ -14,7 +14,7 @@ from jwauc.core.estimators.censoring import KaplanMeier
 from jwauc.core.kernels.batching import take
 from jwauc.core.kernels.ranks import Ranks
 from jwauc.core.kernels.sorting import ranks_of
-from jwauc.core.labelled import Batch, Labelled, labelled
+from jwauc.core.labelled import Batch, LabelledScores, labelled
 from jwauc.core.lengths import is_eager
 from jwauc.core.narrowing import ranked, rounded
 from jwauc.core.outcomes import FollowUp
@@ -89,7 +89,7 @@ def roc_curve(
     >>> print(fpr.tolist(), tpr.tolist(), thresholds.tolist())
     [0.0, 0.0, 0.5, 0.5, 1.0] [0.0, 0.5, 1.0, 1.0, 1.0] [inf, 3.0, 2.0, 2.0, 1.0]
     """
-    given = Labelled(
+    given = LabelledScores(
         scores, labels, mask=mask, axis=axis, multiclass=multiclass, sample_weight=sample_weight
     ).on_host()
     batch, shown = labelled(given, ranked), labelled(given, rounded)

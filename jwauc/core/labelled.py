@@ -90,7 +90,7 @@ class Batch:
         return Prepared(scores, scores, Sample(x, y, status, shared=True))
 
 
-class Labelled(NamedTuple):
+class LabelledScores(NamedTuple):
     """What a user gave to `smooth_loss`, `evaluate` or `roc_curve`, under their names."""
 
     scores: Any
@@ -104,7 +104,7 @@ class Labelled(NamedTuple):
     count: Any = None
     axis_name: Hashable = None
 
-    def on_host(self) -> "Labelled":
+    def on_host(self) -> "LabelledScores":
         """Outside `jit`, each step on a JAX array would compile for its length."""
         return jax.tree.map(on_host, self) if is_eager(self) else self
 
@@ -164,7 +164,7 @@ def _against_the_rest(labels: Given, mask: Given, axes: Axes) -> Given:
     return xp.where(valid, labels == own, -1).astype(np.int8)
 
 
-def _as_rows(given: Labelled) -> tuple[dict[str, Given], Axes]:
+def _as_rows(given: LabelledScores) -> tuple[dict[str, Given], Axes]:
     """The arrays by name, as (tasks, batch) or as one row. The mask has what masked arrays hide."""
     named = {"scores": given.scores, "mask": given.mask}
     named |= {"sample_weight": given.sample_weight, "count": given.count}
@@ -216,11 +216,11 @@ def _at_horizons(batch: Batch, outcome: FollowUp, strata: Given, narrow: Narrowi
         mask=sides.x.mask | sides.y.mask,
         weight=sides.x.weight,
         traits=sides.y.traits,
-        tasks=batch.tasks + np.shape(outcome.horizon),
+        tasks=batch.tasks + as_given("horizon", outcome.horizon)[0].shape,
     )
 
 
-def labelled(given: Labelled, narrow: Narrowing) -> Batch:
+def labelled(given: LabelledScores, narrow: Narrowing) -> Batch:
     """Check what a user gave, and lay it out by task."""
     if given.scores is None or given.labels is None:
         raise TypeError("scores and labels must be arrays, not None.")

@@ -77,6 +77,6 @@ def label_advice(labels: np.ndarray, scores: Array) -> str:
     if len(levels) == 2 and levels[0] >= 0:
         return f"If {levels[1]:g} means diseased, give labels > {levels.mean():g}."
     return (
-        "Name the diseased class, as with labels == 1, and mask any scores that have no label, as "
-        "with mask=labels >= 0. For a score for each class, give multiclass=True."
+        "With a score for each class, give multiclass=True. Otherwise name the diseased class, as "
+        "with labels == 1, and mask any scores that have no label, as with mask=labels >= 0."
     )

@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 from jwauc.common.options import Covariance, Estimation, Ties
 from jwauc.core.axes import Axis
 from jwauc.core.kernels.ranking import Kernel
-from jwauc.core.labelled import UNCOUNTED, Batch, Labelled, labelled
+from jwauc.core.labelled import UNCOUNTED, Batch, LabelledScores, labelled
 from jwauc.core.lengths import at_any_length
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.narrowing import narrowing_for
@@ -81,7 +81,7 @@ def evaluate(
     kernel = checked_kernel([metric], asked, kernel)
     if count is not None and covariance != "influence":
         raise ValueError(f"The {covariance} covariance needs a score for each subject. {UNCOUNTED}")
-    given = Labelled(
+    given = LabelledScores(
         scores,
         labels,
         mask=mask,

@@ -102,7 +102,7 @@ def _rate_jvp(replicates: int, primals: tuple, tangents: tuple) -> tuple[Array, 
 
     def under(settings: Array) -> _Experiment:
         moved = unravel(settings)
-        return structure.unflatten(moved.get(at, leaf) for at, leaf in enumerate(leaves))
+        return jax.tree.unflatten(structure, [moved.get(at, own) for at, own in enumerate(leaves)])
 
     total, slopes = rejections_and_slopes(
         lambda settings, numbers: under(settings).verdicts(numbers),
@@ -156,7 +156,9 @@ def rejection_rate(
     >>> def power(auc):
     ...     design = ReaderStudy(readers=1, auc=(auc, 0.75), correlation=0.5)
     ...     return rejection_rate(design, key=jax.random.key(0), replicates=4000)
-    >>> rate, slope = jax.value_and_grad(power)(0.85)  # doctest: +SKIP
+    >>> rate, slope = jax.value_and_grad(power)(0.85)
+    >>> print(f"{rate:.1f} {slope:.0f}")
+    0.6 9
     """
     if not isinstance(design, Design):
         raise InputError(f"Expected a design such as ReaderStudy(), not {design!r}.")

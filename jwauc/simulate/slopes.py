@@ -46,7 +46,7 @@ class Room(NamedTuple):
             return jnp.maximum(room, jnp.where(fits, distance[None], 0)), None
 
         start = like(jnp.zeros((2, len(settings)), settings.dtype), settings)
-        return cls(*lax.scan(reached, start, _LADDER.astype(settings.dtype))[0])
+        return cls(*lax.scan(reached, start, jnp.asarray(_LADDER, settings.dtype))[0])
 
     def offsets(self, step: Array) -> Array:
         """Two for each setting: to either side, or at the end of its range both to one side."""

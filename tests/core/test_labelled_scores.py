@@ -40,10 +40,20 @@ def test_the_noises_have_their_densities_and_a_pair_s_is_the_convolution():
 class TestDefaultTemperature:
     point = jwauc.Sensitivity(np.float32(0.1))
 
+    def test_for_normal_scores_it_is_a_share_of_the_healthy_ones_deviation(self, rng):
+        labels = np.arange(20_000) < 5000
+        scores = 3 * rng.normal(size=20_000) + 5 * labels
+        given = smooth_loss(scores, labels, self.point, temperature=0.6 * 3)
+        assert smooth_loss(scores, labels, self.point) == pytest.approx(float(given), abs=0.005)
+
     def test_it_is_the_documented_share_of_the_spread_in_any_units(self):
-        scores, labels = SCORES[0], LABELS[0]
-        mass = np.where(labels, 0.001 / labels.sum(), 0.999 / (~labels).sum())
-        spread = np.sqrt(mass @ (scores - mass @ scores) ** 2)
+        scores, labels = np.where(SCORES[0] < -1, -9, SCORES[0]), LABELS[0]
+        x, y = scores[labels], scores[~labels]
+        excess = np.maximum(y - y.mean(), 0)
+        high = np.average(excess, weights=excess)
+        deviation = np.sqrt(np.average((excess - high) ** 2, weights=excess))
+        centre = y.mean() + max(high - 3 * deviation * (1 - excess.mean() / high), 0)
+        spread = 2.5 * np.maximum(y - centre, 0).mean() + 0.01 * np.abs(x - centre).mean()
         loss, slope = by_default(scores, labels, self.point)
         given = smooth_loss(scores, labels, self.point, temperature=0.6 * spread)
         assert loss == pytest.approx(float(given), abs=1e-3)
@@ -101,7 +111,9 @@ def test_weights_count_scores_and_do_not_scale_them():
 def test_a_whole_weight_is_so_many_copies(kernel, rng):
     times, options = rng.integers(0, 4, 40), {"metric": BAND, "kernel": kernel}
     copies = smooth_loss(*(np.repeat(v[0], times) for v in (SCORES, LABELS)), **options)
-    weighted = smooth_loss(SCORES[0], LABELS[0], sample_weight=1e20 * times, **options)
+    weighted = smooth_loss(
+        SCORES[0], LABELS[0], sample_weight=1e20 * times, mask=times > 0, **options
+    )
     assert weighted == pytest.approx(float(copies), abs=1e-5)
 
 

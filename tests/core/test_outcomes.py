@@ -263,8 +263,8 @@ def test_what_cannot_take_another_outcome_says_so():
         jwauc.wauc([1.0], [0.0], Froc(1.0))
     with pytest.raises(ValueError, match="FreeResponse"):
         jwauc.power(ReaderStudy(), "froc:1", diseased=50, healthy=50)
-    with pytest.raises(TypeError, match="Only estimate and wauc take FollowUp"):
-        jwauc.smooth_wauc([1.0, 0.0], FollowUp([1, 3], [1, 0], 2))
+    with pytest.raises(TypeError, match="FreeResponse has no smooth form"):
+        jwauc.smooth_wauc([1.0, 0.0], jwauc.FreeResponse([0.5, 0.2]))
 
 
 @pytest.mark.slow

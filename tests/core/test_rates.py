@@ -153,7 +153,6 @@ def test_float64_scores_stay_on_their_side_of_the_threshold():
         (lambda: jwauc.wauc(X, Y, Rate("f1", [1, 2, 3])), "each of 2 markers"),
         (lambda: Rate("recall", 1), "must be one of"),
         (lambda: Rate("f1", np.nan), "must be a number"),
-        (lambda: jwauc.smooth_wauc([1.0], [0.5], Rate("f1", 1)), "no weighting"),
         (lambda: jwauc.Mixture([Rate("f1", 1)], [1]), "no weighting"),
     ],
 )

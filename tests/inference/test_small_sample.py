@@ -66,11 +66,14 @@ def profile(means, cov, null):
 def test_the_degrees_of_freedom_are_the_ratio_of_traces():
     sizes = np.array([np.ones(40), [20] * 4 + [1] * 36, [150] + [1] * 39, [1] * 9 + [0] * 31])
     shares = sizes / sizes.sum(axis=1, keepdims=True)
-    found = bell_mccaffrey(jnp.asarray(shares))
+    total = partial(jnp.sum, axis=-1)
+    found = bell_mccaffrey(jnp.asarray(shares), total)
     assert_allclose(found, [by_matrix(h) for h in shares])
     assert_allclose(found[np.array([0, 3])], [39, 8])
     lopsided = jnp.array([[1 - 2e-4, 1e-4, 1e-4]], jnp.float32)
-    assert_allclose(bell_mccaffrey(lopsided), by_matrix(np.array(lopsided[0], float)), rtol=0.01)
+    assert_allclose(
+        bell_mccaffrey(lopsided, total), by_matrix(np.array(lopsided[0], float)), rtol=0.01
+    )
 
 
 @pytest.mark.parametrize("weights", [(None, None), WEIGHTS], ids=["equal", "weighted"])

@@ -40,12 +40,16 @@ def emptiness(sample: Sample) -> Array:
     return some | flag(~jnp.any(counted & beside, axis=1), Status.EMPTY_GROUP)
 
 
+def _in_stratum(group: Group, code: Array) -> Array:
+    return jnp.asarray(group.traits.stratum) == code
+
+
 def over_strata(within: Callable[[Both], Array], sample: Sample, masses: Both) -> Array:
     """`within` gives each marker's value for the units that are chosen."""
     nothing = like(jnp.zeros((2, len(sample.status)), sample.x.dtype), sample, masses)
 
     def of_stratum(code: Array) -> Array:
-        chosen = sample.x.traits.stratum == code, sample.y.traits.stratum == code
+        chosen = _in_stratum(sample.x, code), _in_stratum(sample.y, code)
         x, y = (jnp.sum(m, axis=1, where=own) for m, own in zip(masses, chosen, strict=True))
         weight = jnp.where(y > 0, x, 0)
         return jnp.stack([weight * within(chosen), weight])

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from jwauc.common.checks import require_choice
 from jwauc.core.axes import Axis
 from jwauc.core.intake import Arrays, SampleWeight
-from jwauc.core.labelled import Batch, Labelled, labelled
+from jwauc.core.labelled import Batch, LabelledScores, labelled
 from jwauc.core.metrics import AUC, Metric
 from jwauc.core.outcomes import FollowUp
 from jwauc.core.sides import Sides
@@ -164,7 +164,7 @@ def smooth_loss(
     """
     asked = Smoothing.checked(metric, temperature, straight_through, kernel)
     require_choice("reduction", reduction, get_args(Reduction))
-    given = Labelled(
+    given = LabelledScores(
         scores,
         labels,
         mask=mask,

@@ -13,7 +13,7 @@ from jwauc.simulate import limits
 from jwauc.simulate.described import Parameter
 from jwauc.simulate.designs.base import Numbers
 from jwauc.simulate.designs.normal import Dependence, NormalDesign
-from jwauc.simulate.designs.reals import SHARE, Reals
+from jwauc.simulate.designs.reals import SHARE, Reals, root
 from jwauc.simulate.designs.sampler import Crossed, Serial
 
 _MARKERS = whole(1, limits.MOST_MARKERS)
@@ -45,15 +45,15 @@ def _crossed(design: NormalDesign, apart: Any, reader: Any, modality: Any) -> Cr
     modalities, readers = design.grid
     eigenvalues = _eigenvalues(design.grid, apart, reader, modality)
     residual, by_reader, by_modality, overall = (
-        xp.sqrt(xp.maximum(value, 0)) for value in eigenvalues
+        root(xp.maximum(value, 0)) for value in eigenvalues
     )
-    root = (
+    factors = (
         residual,
         (by_reader - residual) / modalities,
         (by_modality - residual) / readers,
         (overall - by_reader - by_modality + residual) / (modalities * readers),
     )
-    return Crossed(design.vector(root))
+    return Crossed(design.vector(factors))
 
 
 @dataclass(frozen=True, kw_only=True)

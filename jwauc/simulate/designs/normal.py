@@ -28,7 +28,7 @@ from jwauc.simulate import limits
 from jwauc.simulate.described import Parameter, plain
 from jwauc.simulate.designs import ratings
 from jwauc.simulate.designs.base import Design, Numbers, Subjects
-from jwauc.simulate.designs.reals import SHARE, Reals, special
+from jwauc.simulate.designs.reals import SHARE, Reals, root, special
 from jwauc.simulate.designs.sampler import Crossed, NormalSampler, Serial, sizes_in_runs
 from jwauc.simulate.draw import Draw
 from jwauc.simulate.truth.covariance import Link, covariance
@@ -326,7 +326,7 @@ class NormalDesign(Design):
             mean=self.means,
             sd=self._sds,
             share=self.vector(dependence.share) if shared else None,
-            reader_sd=self.library.sqrt(self.reader_variances()) if self.new_readers else None,
+            reader_sd=root(self.reader_variances()) if self.new_readers else None,
             thresholds=self._cuts,
             missing=self.vector(self.missing)[..., 0] if self._has_missing else None,
             lognormal=self._for_each(np.array(self.distribution == "lognormal")),

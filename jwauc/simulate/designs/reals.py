@@ -5,11 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import jax.scipy.special
 import numpy as np
 import scipy.special
 
 from jwauc.common.checks import Check, one_or_more, real
+from jwauc.core.tracing.pytrees import array_library
 from jwauc.errors import InputError
 
 
@@ -56,3 +58,20 @@ SHARE = Reals(0, 1, closed=True)
 def special(library: Any) -> Any:
     """The special functions that go with `numpy` or `jax.numpy`."""
     return scipy.special if library is np else jax.scipy.special
+
+
+@jax.custom_jvp
+def _root(variance: jax.Array) -> jax.Array:
+    return jnp.sqrt(variance)
+
+
+@_root.defjvp
+def _root_jvp(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Array]:
+    (variance,), (change,) = primals, tangents
+    least = jnp.finfo(variance.dtype).tiny
+    return _root(variance), change * (0.5 / jnp.sqrt(jnp.where(variance == 0, least, variance)))
+
+
+def root(variance: Any) -> Any:
+    """Its slope at zero is huge. An infinite one would make NaN of the other settings' slopes."""
+    return _root(variance) if _is_tracer(variance) else array_library(variance).sqrt(variance)

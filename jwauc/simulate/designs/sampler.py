@@ -20,6 +20,7 @@ from jwauc.core.tracing.compiling import compiled
 from jwauc.core.tracing.pytrees import pytree, static
 from jwauc.simulate.designs.base import Leaf, Sampler, Subjects
 from jwauc.simulate.designs.noise import Noise, Rows
+from jwauc.simulate.designs.reals import root
 from jwauc.simulate.draw import Draw
 
 # Each use of randomness has its own stream, and the next number for the healthy.
@@ -199,7 +200,7 @@ class NormalSampler(Sampler):
         grid = self.mean.shape[1:]
         own = noise.normal(_UNIT + group, shape, rows)
         if common is not None and self.share is not None:
-            common = jnp.sqrt(self.share[group]) * common
+            common = root(self.share[group]) * common
             own *= jnp.sqrt(1 - self.share[group])
         mean = self.mean[group]
         if self.reader_sd is not None:

@@ -39,7 +39,7 @@ def _normal_weights(z: np.ndarray) -> np.ndarray:
     return weights / weights.sum()
 
 
-def _deviation(variance: Array) -> Array:
+def _deviation(variance: Any) -> Array:
     """A value has a derivative in a reader's variance even at zero, where the root has none."""
     return jnp.sqrt(
         jnp.where(variance == 0, variance + 8 * jnp.finfo(variance.dtype).eps, variance)
@@ -53,8 +53,9 @@ def _of_rate(scores: Scores, metric: Metric) -> Array:
     terms = []
     for group, share in enumerate((scores.prevalence, 1 - scores.prevalence)):
         shift = z * _deviation(scores.reader_variance[group]) if scores.reader_variance else z
-        cut = (scores.cut - shift - scores.mean[group]) / scores.sd[group]
-        cut = jnp.clip(cut, -30, 30)[None, :]
+        # Clipped before the division, in which an infinite cut would have a NaN gradient.
+        sd = scores.sd[group]
+        cut = jnp.clip(scores.cut - shift - scores.mean[group], -30 * sd, 30 * sd)[None, :] / sd
         terms.append(share * (cells[:, group, :1] * ndtr(-cut) + cells[:, group, 1:] * ndtr(cut)))
     # Each shift of the diseased meets each shift of the healthy.
     above, below = terms[0][:, :, None] + terms[1][:, None, :]
