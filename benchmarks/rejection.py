@@ -44,40 +44,41 @@ class Case(NamedTuple):
         return replace(self.design, **settings | lists)
 
 
-READERS = ReaderStudy(auc=(0.85, 0.8), correlation=0.4)
+READERS = ReaderStudy(readers=4, diseased=40, auc=(0.8, 0.75), correlation=0.55)
 CASES = [
-    Case("Fixed readers", READERS, {"auc": 0.003, "correlation": 0.04}),
+    Case("Fixed readers", READERS, {"auc": 0.003, "correlation": 0.03}),
     Case(
         "Optimal weights",
-        READERS,
-        {"auc": 0.003, "correlation": 0.04},
+        replace(READERS, readers=2, auc=(0.84, 0.75), correlation=0.3),
+        {"auc": 0.004, "correlation": 0.04},
         analysis=Compare(weights="optimal"),
     ),
     Case(
         "Random readers",
-        RoeMetz(readers=4, auc=(0.9, 0.8), modality_reader_variance=0.02),
+        RoeMetz(diseased=35, auc=(0.86, 0.75), modality_reader_variance=0.03),
         {"auc": 0.005, "modality_reader_variance": 0.005},
     ),
     Case(
         "Partial AUC, ratings",
-        ReaderStudy(readers=2, mean=(1.6, 1.0), correlation=0.5, categories=5),
+        ReaderStudy(readers=2, diseased=60, mean=(1.3, 0.8), correlation=0.3, categories=6),
         {"mean": 0.03, "correlation": 0.04},
-        jwauc.PartialAUC(0, 0.2),
+        jwauc.PartialAUC(0, 0.3),
     ),
     Case(
         "Sensitivity, missing reads",
-        ReaderStudy(readers=1, mean=(1.9, 1.0), correlation=0.5, missing=0.2),
+        ReaderStudy(readers=1, diseased=70, mean=(2.0, 1.2), correlation=0.4, missing=0.15),
         {"mean": 0.04, "missing": 0.04},
-        jwauc.Sensitivity(0.2),
+        jwauc.Sensitivity(0.15),
     ),
     Case(
         "Visits, against a goal",
-        Longitudinal(markers=1, diseased=30, mean=1.2, correlation=0.4),
+        Longitudinal(markers=1, diseased=25, mean=1.5, correlation=0.6),
         {"variance": 0.04, "correlation": 0.04},
         analysis=Marker(goal=0.7),
     ),
-    Case("Near the null", replace(READERS, auc=(0.815, 0.8)), {"auc": 0.003}),
+    Case("Near the null", replace(READERS, auc=(0.762, 0.75)), {"auc": 0.003}),
 ]
+"""The size of the gradient's steps was chosen on other designs than these."""
 
 
 def by_sweeps(case: Case, name: str) -> tuple[float, float]:

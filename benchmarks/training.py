@@ -1,13 +1,16 @@
-"""Train a small network under each loss, and compare held-out partial AUCs, paired over seeds.
+"""Train a model under each loss, and compare held-out partial AUCs, paired over seeds.
 
-python benchmarks/training.py           the default temperature, and the table of docs/gradients.md
-python benchmarks/training.py choose    other shares of the spread, on the tasks it was chosen on
+python benchmarks/training.py    rewrites the table of docs/gradients.md, in about ten minutes
 
-It needs the `bench` extra. The data ship with scikit-learn and statsmodels.
+Each loss has the same tuning: two learning rates, three values of a setting of its own, and ten
+places to stop. The best on the validation subjects is tested. It needs the `bench` extra.
 """
 
-import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import product
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,145 +18,143 @@ import numpy as np
 import optax
 import pandas as pd
 from common import markdown, rewrite
-from sklearn import datasets
-from statsmodels.datasets import fair, randhie
+from jax import Array, lax
+from training_tasks import TASKS, Data, Task
 
 import jwauc
 
-BAND, POINT = jwauc.PartialAUC(0, 0.1), jwauc.Sensitivity(0.1)
-SEEDS, STEPS, HIDDEN = 10, 1000, 32
-Data = tuple[np.ndarray, np.ndarray]
+BAND = jwauc.PartialAUC(0, 0.1)
+SEEDS, STOPS, STEPS_A_STOP = 10, 10, 100
 
 
-def standardised(features: np.ndarray) -> np.ndarray:
-    return (features - features.mean(axis=0)) / features.std(axis=0)
+def cross_entropy(scores: Array, labels: Array, weight: Array | float = 1.0) -> Array:
+    """`weight` is that of a diseased subject."""
+    each = optax.sigmoid_binary_cross_entropy(scores, labels.astype(scores.dtype))
+    return jnp.average(each, weights=jnp.where(labels, weight, 1))
 
 
-def digits(*diseased: int) -> Data:
-    images, digit = datasets.load_digits(return_X_y=True)
-    return images / 16, np.isin(digit, diseased)
+def _hinges(scores: Array, others: Array, margin: Array | float) -> Array:
+    """Squared, for each pair, and between probabilities, as Zhu et al. have them."""
+    gaps = jax.nn.sigmoid(scores)[:, None] - jax.nn.sigmoid(others)[None, :]
+    return jax.nn.relu(margin - gaps) ** 2
 
 
-def cancer() -> Data:
-    """Only the ten weakest features, since the others separate the classes."""
-    features, benign = datasets.load_breast_cancer(return_X_y=True)
-    return standardised(features[:, 10:20]), benign == 0
+def _over_diseased(each: Array, labels: Array) -> Array:
+    return jnp.sum(each, where=labels) / jnp.maximum(labels.sum(), 1)
 
 
-def survey(module, column: str, least: float) -> Data:
-    frame = module.load_pandas().data
-    outcome = frame.pop(column).to_numpy() >= least
-    return standardised(frame.to_numpy()), outcome
+def top_k_hinge(scores: Array, labels: Array, margin: Array) -> Array:
+    """Against the highest tenth of the batch's healthy scores."""
+    highest = lax.top_k(jnp.where(labels, -jnp.inf, scores), len(scores) // 10)[0]
+    return _over_diseased(_hinges(scores, highest, margin).mean(axis=1), labels)
 
 
-def simulated() -> Data:
-    """Two kinds of disease, and a tenth of the healthy who may look like one of them."""
-    rng = np.random.default_rng(0)
-    labels, kind, mimic = rng.random((3, 12_000)) < np.array([[0.3], [0.5], [0.1]])
-    features = rng.normal(size=(12_000, 12))
-    features[:, 0] += 2 * np.where(labels, kind, mimic & (features[:, 3] > 0))
-    features[:, 1] += labels & ~kind
-    features[:, 2] *= 1 + labels
-    return standardised(features), labels
+def kl_weighted(scores: Array, labels: Array, softness: Array) -> Array:
+    """Zhu et al. (ICML 2022): each diseased score's hinges are pooled by a soft maximum."""
+    shares = (~labels / jnp.sum(~labels))[None, :]
+    pooled = jax.nn.logsumexp(_hinges(scores, scores, 1.0) / softness, axis=1, b=shares)
+    return _over_diseased(softness * pooled, labels)
 
 
-CHOSEN_ON = [
-    ("digit 3", partial(digits, 3), 0.02, 64),
-    ("digits 5 and 9", partial(digits, 5, 9), 0.04, 32),
-    ("digit 1", partial(digits, 1), 0.015, 256),
-    ("Fair's survey", partial(survey, fair, "affairs", 1e-9), 0.03, 128),
-    ("simulated", simulated, 0.02, 64),
-    ("breast cancer", cancer, 0.04, 64),
-]
-REPORTED_ON = [
-    ("digit 8", partial(digits, 8), 0.01, 256),
-    ("digit 8", partial(digits, 8), 0.03, 64),
-    ("digits 2 and 7", partial(digits, 2, 7), 0.02, 32),
-    ("RAND, 20 visits or more", partial(survey, randhie, "mdvis", 20), 0.01, 256),
-    ("RAND, 15 visits or more", partial(survey, randhie, "mdvis", 15), 0.02, 64),
-    ("RAND, 10 visits or more", partial(survey, randhie, "mdvis", 10), 0.05, 32),
-]
+def alone(scores: Array, labels: Array, highest_fpr: Array) -> Array:
+    return jwauc.smooth_loss(scores, labels, jwauc.PartialAUC(0, highest_fpr))
 
 
-def halves(data: Data, share: float, seed: int) -> tuple:
-    """A training half, thinned to so many diseased and repeated to one size, and the other half."""
-    features, labels = data[0].astype(np.float32), data[1]
-    train, test = np.array_split(np.random.default_rng(seed).permutation(len(labels)), 2)
-    diseased, healthy = train[labels[train]], train[~labels[train]]
-    kept = np.concatenate([diseased[: round(len(healthy) * share / (1 - share))], healthy])
-    rows = np.resize(kept, len(train))
-    return features[rows], labels[rows], len(kept), features[test], labels[test]
+def added(scores: Array, labels: Array, weight: Array) -> Array:
+    return cross_entropy(scores, labels) + weight * jwauc.smooth_loss(scores, labels, BAND)
 
 
-def network(weights: list, features: jax.Array) -> jax.Array:
-    return jax.nn.relu(features @ weights[0] + weights[1]) @ weights[2] + weights[3]
+LOSSES: dict[str, tuple[Callable, tuple[float, ...]]] = {
+    "Cross-entropy": (cross_entropy, (1.0, 5.0, 25.0)),
+    "Top-k hinge": (top_k_hinge, (0.1, 0.5, 1.0)),
+    "KL-weighted": (kl_weighted, (0.1, 1.0, 10.0)),
+    "jwauc": (alone, (0.05, 0.1, 0.2)),
+    "jwauc plus cross-entropy": (added, (0.3, 1.0, 3.0)),
+}
 
 
-def objective(loss: str, share, prevalence, scores: jax.Array, labels: jax.Array) -> jax.Array:
-    entropy = optax.sigmoid_binary_cross_entropy(scores, labels.astype(scores.dtype))
-    if loss == "weighted":
-        return jnp.mean(entropy * 0.5 / jnp.where(labels, prevalence, 1 - prevalence))
-    diseased, healthy = (own / jnp.maximum(own.sum(), 1) for own in (labels, ~labels))
-    mass = 0.999 * healthy + 0.001 * diseased
-    temperature = None if share is None else share * jnp.sqrt(mass @ (scores - mass @ scores) ** 2)
-    smooth = partial(jwauc.smooth_loss, scores, labels, temperature=temperature)
-    if loss == "point":
-        return smooth(POINT)
-    return entropy.mean() + (smooth(BAND) if loss == "band" else 0)
+class Split(NamedTuple):
+    train: Data
+    count: int
+    """Of the training subjects, who are repeated to one size for every seed."""
+    validation: Data
+    test: Data
+
+    @classmethod
+    def of(cls, data: Data, prevalence: float, seed: int) -> "Split":
+        features, labels = data[0].astype(np.float32), data[1]
+        order = np.random.default_rng(seed).permutation(len(labels))
+        train, *held_out = np.split(order, [len(order) // 2, len(order) * 7 // 10])
+        diseased, healthy = train[labels[train]], train[~labels[train]]
+        wanted = round(len(healthy) * prevalence / (1 - prevalence))
+        kept = np.concatenate([diseased[:wanted], healthy])
+        parts = [(features[own], labels[own]) for own in (np.resize(kept, len(train)), *held_out)]
+        return cls(parts[0], len(kept), *parts[1:])
+
+
+def start(key: Array, width: int, hidden: int) -> list[tuple[Array, Array]]:
+    shapes = [(width, hidden), (hidden, 1)] if hidden else [(width, 1)]
+    keys = jax.random.split(key, len(shapes))
+    return [
+        (jax.random.normal(own, shape) / shape[0] ** 0.5, jnp.zeros(shape[1]))
+        for own, shape in zip(keys, shapes, strict=True)
+    ]
+
+
+def model(layers: list[tuple[Array, Array]], features: Array) -> Array:
+    for weights, bias in layers[:-1]:
+        features = jax.nn.relu(features @ weights + bias)
+    return (features @ layers[-1][0] + layers[-1][1])[:, 0]
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def trained(loss: str, batch: int, share, key, features, labels, count, held_out, truth):
-    """The held-out partial AUC and AUC."""
-    first, second, order = jax.random.split(key, 3)
-    width, optimiser = features.shape[1], optax.adam(3e-3)
-    weights = [
-        jax.random.normal(first, (width, HIDDEN)) / width**0.5,
-        jnp.zeros(HIDDEN),
-        jax.random.normal(second, (HIDDEN,)) / HIDDEN**0.5,
-        jnp.zeros(()),
-    ]
-    of_batch = partial(objective, loss, share, labels.mean(where=jnp.arange(len(labels)) < count))
+def trial(task: Task, loss: Callable, setting: float, rate: float, key: Array, split: Split):
+    """The partial AUCs in validation and in the test, at each place to stop."""
+    (features, labels), optimiser = split.train, optax.adam(rate)
 
-    def step(state: tuple, key: jax.Array) -> tuple:
-        rows = jax.random.randint(key, (batch,), 0, count)
-        slope = jax.grad(lambda w: of_batch(network(w, features[rows]), labels[rows]))(state[0])
-        updates, moments = optimiser.update(slope, state[1])
+    def step(state: tuple, key: Array) -> tuple:
+        rows = jax.random.randint(key, (task.batch,), 0, split.count)
+        slope = jax.grad(lambda own: loss(model(own, features[rows]), labels[rows], setting))
+        updates, moments = optimiser.update(slope(state[0]), state[1])
         return (optax.apply_updates(state[0], updates), moments), None
 
-    start = weights, optimiser.init(weights)
-    weights = jax.lax.scan(step, start, jax.random.split(order, STEPS))[0][0]
-    scores = network(weights, held_out)
-    return [jwauc.evaluate(scores, truth, metric).value for metric in (BAND, jwauc.AUC())]
+    def to_next_stop(state: tuple, keys: Array) -> tuple:
+        state = lax.scan(step, state, keys)[0]
+        held_out = split.validation, split.test
+        return state, [jwauc.evaluate(model(state[0], x), y, BAND).value for x, y in held_out]
+
+    first, order = jax.random.split(key)
+    layers = start(first, features.shape[1], task.hidden)
+    keys = jax.random.split(order, (STOPS, STEPS_A_STOP))
+    return lax.scan(to_next_stop, (layers, optimiser.init(layers)), keys)[1]
 
 
-def table(tasks: list, columns: dict[str, tuple]) -> str:
-    lines = []
-    for name, load, diseased, batch in tasks:
-        data = load()
-        splits = [(jax.random.key(seed), *halves(data, diseased, seed)) for seed in range(SEEDS)]
-        base, *others = (
-            np.array([trained(loss, batch, share, *split) for split in splits])
-            for loss, share in [("plain", None), *columns.values()]
-        )
-        line = {"Task": name, "Diseased": f"{100 * diseased:g}%", "Batch": batch}
-        line["Cross-entropy"] = "{:.3f} ({:.3f})".format(*base.mean(axis=0))
-        for title, found in zip(columns, others, strict=True):
-            (gain, whole), error = (found - base).mean(axis=0), (found - base).std(axis=0, ddof=1)
-            line[title] = f"{gain:+.3f} ± {error[0] / SEEDS**0.5:.3f} ({whole:+z.3f})"
-        print(*line.values(), sep="\t", flush=True)
-        lines.append(line)
-    return markdown(pd.DataFrame(lines))
+def tuned(task: Task, name: str, split: Split, seed: int) -> float:
+    loss, settings = LOSSES[name]
+    rates = (3e-3, 1e-2) if task.hidden else (1e-2, 5e-2)
+    key = jax.random.key(seed)
+    validation, test = np.hstack(
+        [trial(task, loss, *own, key, split) for own in product(settings, rates)]
+    )
+    return test[np.nanargmax(validation)]
+
+
+def line_of(task: Task) -> dict[str, str]:
+    data = task.load()
+    splits = [Split.of(data, task.prevalence, seed) for seed in range(SEEDS)]
+    found = {
+        name: np.array([tuned(task, name, split, seed) for seed, split in enumerate(splits)])
+        for name in LOSSES
+    }
+    base = found.pop("Cross-entropy")
+    line = {"Task": task.name, "Cross-entropy": f"{base.mean():.3f}"}
+    for name, values in found.items():
+        gains = values - base
+        line[name] = f"{gains.mean():+z.3f} ± {gains.std(ddof=1) / SEEDS**0.5:.3f}"
+    print(*line.values(), sep="\t", flush=True)
+    return line
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["choose"]:
-        shares = 0.15, 0.3, 0.6, 1.2
-        print(table(CHOSEN_ON, {f"{k} {s}": (k, s) for k in ("band", "point") for s in shares}))
-    else:
-        losses = {
-            "Class-weighted": ("weighted", None),
-            "Plus partial AUC loss": ("band", None),
-            "Sensitivity loss alone": ("point", None),
-        }
-        rewrite("gradients.md", table(REPORTED_ON, losses))
+    with ThreadPoolExecutor(2) as pool:
+        rewrite("gradients.md", markdown(pd.DataFrame(pool.map(line_of, TASKS))))

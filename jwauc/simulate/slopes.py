@@ -15,10 +15,12 @@ from jax import Array, lax
 
 from jwauc.core.tracing.meshes import like
 
-_REDRAWS = 5
+_REDRAWS = 6
 """For each study, over all the settings."""
-_MOVEMENT = 0.35
-"""How far a step should move a test's statistic, in standard errors."""
+_MOVEMENT = 0.22
+"""How far a step should move a test's statistic, in standard errors. Further is more biased."""
+_SHARE_OF_ROOM = 0.3
+"""The most that a step takes, since a rate bends sharply toward the end of a setting's range."""
 _TRIAL_ROUNDS = 5
 """Batches that serve only to find such steps."""
 _LADDER = 0.99 * 1.25 ** -np.arange(24.0)
@@ -50,10 +52,10 @@ class Room(NamedTuple):
 
     def offsets(self, step: Array) -> Array:
         """Two for each setting: to either side, or at the end of its range both to one side."""
-        nearer, farther = jnp.minimum(*self), jnp.maximum(*self)
-        central = jnp.minimum(step, nearer / 2)
-        inward = jnp.where(self.above > self.below, 1, -1) * jnp.minimum(step, farther / 2)
-        has_both = (3 * central >= jnp.abs(inward))[None]
+        central = jnp.minimum(step, _SHARE_OF_ROOM * jnp.minimum(*self))
+        one_way = jnp.minimum(step, _SHARE_OF_ROOM * jnp.maximum(*self))
+        inward = jnp.where(self.above > self.below, one_way, -one_way)
+        has_both = (4 * central >= one_way)[None]
         return jnp.where(has_both, jnp.stack([-central, central]), jnp.stack([inward / 2, inward]))
 
 

@@ -254,7 +254,7 @@ class TestDevices:
 
             slopes = jax.grad(loss)(weights)
             slopes = slopes if axis_name is None else lax.pmean(slopes, axis_name)
-            return jax.tree.map(lambda own, slope: own - slope, weights, slopes)
+            return jax.tree.map(lambda own, slope: own - 0.2 * slope, weights, slopes)
 
         def mapped(weights, features, labels):
             both = run(jax.device_get(weights), features.reshape(2, 32, 3), labels.reshape(2, 32))
@@ -269,6 +269,6 @@ class TestDevices:
         run = jax.pmap(step, "data", in_axes=(None, 0, 0))
         sharded = jax.jit(self.sharded(step, WHOLE, SPLIT, SPLIT))
         expected = trained(jax.jit(partial(step, axis_name=None)))
-        assert np.abs(expected[1] - start[1]).max() > 0.1
+        assert np.abs(expected[0] - start[0]).max() > 0.1
         found = trained(mapped if way == "pmap" else sharded)
         jax.tree.map(partial(assert_allclose, atol=1e-8), found, expected)

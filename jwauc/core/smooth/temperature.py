@@ -15,7 +15,7 @@ from jwauc.core.status import Status, flag
 from jwauc.core.tracing.pytrees import as_array, is_traced
 
 _SHARE_A_RATE, _LEAST_SHARE, _MOST_SHARE = 12, 0.005, 0.6
-"""Of the scores' spread. `benchmarks/training.py choose` shows how they were chosen."""
+"""Of the scores' spread. They were chosen on other tasks than most of those in the manual."""
 _TO_DEVIATION = 2.5
 """A normal score's deviation over its mean excess above its mean."""
 _DISEASED = 0.01
