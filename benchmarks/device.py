@@ -2,10 +2,10 @@
 
 python benchmarks/device.py [--out FILE]
 
-It times sweeps, the kernels and the loss, and then checks the device's results against the CPU's
-in float64. The file is written again after each step, in Markdown for docs/gpu.md. The exit status
-is 1 if any step is wrong, fails or is not reached. With no GPU it runs on the CPU, at small sizes
-and with no limit on time, so that a slow or busy machine does not fail it.
+It times sweeps, the kernels and two gradients, and then checks the device's results against the
+CPU's in float64. The file is written again after each step, in Markdown for docs/gpu.md. The exit
+status is 1 if any step is wrong, fails or is not reached. With no GPU it runs on the CPU, at small
+sizes and with no limit on time, so that a slow or busy machine does not fail it.
 """
 
 import argparse
@@ -142,6 +142,7 @@ def main() -> int:
         "timing sweeps": timings.sweeps(scale),
         "timing the kernels": timings.crossover(scale),
         "timing the loss": timings.loss(scale),
+        "timing a power's gradient": timings.power(scale),
     }
     record = Record(file, timed)
     print(record.heading, flush=True)

@@ -31,6 +31,7 @@ from jwauc.simulate import (
     ReaderStudy,
     RoeMetz,
     device_check,
+    rejection_rate,
     sweep,
 )
 from jwauc.simulate.sweeps import runner
@@ -86,6 +87,13 @@ def labelled(x, y):
     return found.value, found.se
 
 
+def counted_and_curve(x, y):
+    labels, count = y[1] > 0, np.arange(x.shape[1]) % 5
+    scores = jnp.where(labels, x[0], y[0])
+    found = jwauc.evaluate(scores, labels, BAND, count=count)
+    return found.value, found.se, jwauc.roc_curve(scores, labels)[:2]
+
+
 def covariances(x, y):
     key, each = jax.random.key(0), get_args(Covariance)
     return [estimated(covariance=name, key=key, **RESAMPLES)(x, y) for name in each]
@@ -131,6 +139,41 @@ def smooth_others(x, y):
     loss = jax.value_and_grad(jwauc.smooth_loss)(x[0] + (y[0] > 0), y[0] > 0, BAND)
     found = jwauc.smooth_estimate(x, y, temperature=0.2)
     return loss, found.value, found.se
+
+
+def smooth_outcomes(x, y):
+    def losses(scores):
+        loss, labels = jwauc.smooth_loss, y[0] > 0
+        return (
+            loss(scores.T, labels.astype(int), multiclass=True)
+            + loss(scores[0], labels, strata=np.arange(len(labels)) % 2)
+            + loss(scores[0], jwauc.FollowUp(jnp.abs(y[1]), labels, 0.705))
+            + loss(scores[0], labels, Rate("f1", 0.5))
+        )
+
+    through = jwauc.smooth_estimate(x, y, straight_through=True)
+    return jax.value_and_grad(losses)(x), through.value, through.se
+
+
+def data_parallel(precision: str) -> Found:
+    """Over all the devices. The number of scores suits up to eight."""
+    labels = np.arange(840) % 4 == 0
+    scores = (np.random.default_rng(0).standard_normal(840, np.float32) + labels).astype(precision)
+    mesh = jax.sharding.Mesh(jax.local_devices(), ["data"])
+    loss = partial(jwauc.smooth_loss, metric=BAND, axis_name="data")
+    run = jax.shard_map(loss, mesh=mesh, in_specs=jax.P("data"), out_specs=jax.P())
+    return {"values": jax.jit(jax.value_and_grad(run))(scores, labels)}
+
+
+def power_and_slope(precision: str) -> Found:
+    """The slope is scaled to the change in power for 0.01 more AUC."""
+
+    def power(auc):
+        design = RoeMetz(readers=3, diseased=20, auc=(auc, 0.7))
+        return rejection_rate(design, key=jax.random.key(0), replicates=4000)
+
+    rate, slope = jax.jit(jax.value_and_grad(power))(np.array(0.88, precision))
+    return {"rates": (rate, slope / 100)}
 
 
 def traced_design(precision: str) -> Found:
@@ -194,12 +237,13 @@ CHECKS: dict[str, Callable[[str], Found]] = {
     "free response": on_scores(free_response, 2, 50, 2),
     "strata": on_scores(adjusted),
     "`evaluate`": on_scores(labelled, 2, 3000),
+    "`evaluate` with counts, `roc_curve`": on_scores(counted_and_curve, 2, 3000),
     "covariances": on_scores(covariances),
     "tests: wald, profile": on_scores(compared({"method": "wald"}, MARGIN)),
     "tests: small-sample": on_scores(
         compared({"weights": "optimal"}, {"weights": "unconstrained"})
     ),
-    "tests: hillis": on_scores(compared({"readers": "random"})),
+    "tests: hillis": on_scores(compared({"readers": "random"}, {"paired": False})),
     "tests: bootstrap-t, permutation": on_scores(compared(*({"method": m} for m in RESAMPLED))),
     "tests: bootstrap": on_scores(compared({"weights": "optimal"}, covariance="bootstrap")),
     "tests: mcnemar": on_scores(
@@ -212,7 +256,10 @@ CHECKS: dict[str, Callable[[str], Found]] = {
     "smooth partial AUC, pairwise": on_scores(smooth(BAND, "pairwise")),
     "smooth sensitivity, binned": on_scores(smooth(Sensitivity(0.2), "binned"), 1, 3000),
     "`smooth_loss`, `smooth_estimate`": on_scores(smooth_others, 2, 60),
+    "smooth classes, strata, follow-up and rate": on_scores(smooth_outcomes, 2, 60),
+    "`smooth_loss` over devices": data_parallel,
     "traced design": traced_design,
+    "`rejection_rate` and its gradient": power_and_slope,
     "table: random readers": of_table("readers", readers="random"),
     "table: clusters": of_table("clustered"),
     "sweep: Roe-Metz ratings": swept(

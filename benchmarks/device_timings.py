@@ -21,7 +21,7 @@ from scipy.special import ndtri
 
 import jwauc
 from jwauc.core.kernels.ranking import CROSSOVER
-from jwauc.simulate import Compare, device_check, sweep
+from jwauc.simulate import Compare, RoeMetz, device_check, rejection_rate, sweep
 from jwauc.simulate.sweeps.engine.compiling import ready_for
 from jwauc.simulate.sweeps.engine.executors import Local
 from jwauc.simulate.sweeps.engine.program import Program
@@ -38,10 +38,12 @@ class Scale(NamedTuple):
     """That the device should need for the grid."""
     sizes: tuple[int, ...]
     batches: tuple[int, ...]
+    replicates: int
+    """For the gradient of a rejection rate."""
 
 
-FULL = Scale(10_000, 20, (128, 256, 384, 512, 768, 1024, 2048), (512, 8192, 100_000))
-SMALL = Scale(200, 0.5, (32, 128), (256,))
+FULL = Scale(10_000, 20, (128, 256, 384, 512, 768, 1024, 2048), (512, 8192, 100_000), 10**6)
+SMALL = Scale(200, 0.5, (32, 128), (256,), 500)
 
 
 def hand_written(means: jax.Array, tiles: int) -> jax.Array:
@@ -156,3 +158,11 @@ def loss(scale: Scale) -> Rows:
         for name, step in zip(each, steps, strict=True):
             seconds = smooth.seconds(step, data, 20)
             yield f"Loss and gradient, {size:,} scores, {name}", f"{1e6 * seconds:,.0f} µs"
+
+
+def power(scale: Scale) -> Rows:
+    rate = partial(rejection_rate, key=jax.random.key(0), replicates=scale.replicates)
+    design = RoeMetz(readers=3, auc=(0.85, 0.8))
+    for name, run in (("value", rate), ("with 9 slopes", jax.value_and_grad(rate))):
+        seconds = smooth.seconds(jax.jit(run), (design,), 2)
+        yield f"`rejection_rate`, {scale.replicates:,} replicates, {name}", f"{seconds:.3g} s"

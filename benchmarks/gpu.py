@@ -24,13 +24,13 @@ from pandas import DataFrame
 
 import jwauc
 from jwauc.core.kernels.ranking import CROSSOVER
-from jwauc.simulate import Compare, CustomDesign, ReaderStudy, RoeMetz
+from jwauc.simulate import Compare, CustomDesign, ReaderStudy, RoeMetz, rejection_rate
 from jwauc.simulate.sweeps.engine import launch
 from jwauc.simulate.sweeps.engine.compiling import sums_arguments
 from jwauc.simulate.sweeps.engine.program import Program
 from jwauc.simulate.sweeps.engine.tiling import Load, batch_size, layout_for
 
-MARKERS = 6
+MARKERS, BAND = 6, jwauc.PartialAUC(0, 0.2)
 LEAN = 15, 2, 2
 """The pairwise kernel's limits: kernels, traffic over `by_hand`, and scratch over the scores.
 
@@ -132,20 +132,55 @@ def plain_generator(key, n):
     return scores[0] + 1, scores[1]
 
 
-def labelled(size: int, *limits: Any) -> Case:
-    def one(scores, labels, subject):
-        found = jwauc.evaluate(scores, labels, jwauc.PartialAUC(0, 0.2), subject=subject)
+def labelled(name: str, one: Callable, size: int, *limits: Any) -> Case:
+    """`one` takes scores, their labels, and a whole number for each."""
+    arguments = tuple(Shape((size,), kind) for kind in (np.float32, bool, np.int32))
+    return Case(f"{name}, {size:,} scores", one, arguments, 1, 4 * size, *limits)
+
+
+def evaluating(option: str) -> Callable:
+    def one(scores, labels, numbers):
+        found = jwauc.evaluate(scores, labels, BAND, **{option: numbers})
         return found.value, found.se
 
-    arguments = tuple(Shape((size,), kind) for kind in (np.float32, bool, np.int32))
-    return Case(f"`evaluate` with patients, {size:,} scores", one, arguments, 1, 4 * size, *limits)
+    return one
 
 
-def smooth_loss(size: int, *limits: Any) -> Case:
-    loss = partial(jwauc.smooth_loss, metric=jwauc.PartialAUC(0, 0.2))
-    arguments = Shape((size,), np.float32), Shape((size,), bool)
-    name = f"smooth partial AUC and gradient, {size:,} scores"
-    return Case(name, jax.value_and_grad(loss), arguments, 1, 4 * size, *limits)
+def curve(scores, labels, numbers):
+    return jwauc.roc_curve(scores, labels)
+
+
+@jax.value_and_grad
+def plain_loss(scores, labels, numbers):
+    return jwauc.smooth_loss(scores, labels, BAND)
+
+
+@jax.value_and_grad
+def loss_of_classes(scores, labels, numbers):
+    return jwauc.smooth_loss(scores.reshape(-1, 4), numbers[::4], BAND, multiclass=True)
+
+
+@jax.value_and_grad
+def loss_in_strata(scores, labels, numbers):
+    return jwauc.smooth_loss(scores, labels, BAND, strata=numbers)
+
+
+@jax.value_and_grad
+def censored_loss(scores, labels, numbers):
+    return jwauc.smooth_loss(scores, jwauc.FollowUp(numbers, labels, 5))
+
+
+@jax.value_and_grad
+def rate_loss(scores, labels, numbers):
+    return jwauc.smooth_loss(scores, labels, jwauc.Rate("f1", 0.5))
+
+
+def power_and_slopes(*limits: Any) -> Case:
+    """Its loop's body is counted once, so the bytes are for one batch."""
+    design, scores = jax.tree.map(np.float32, RoeMetz(readers=3, auc=(0.85, 0.8))), MARKERS * 100
+    run = jax.value_and_grad(partial(rejection_rate, key=jax.random.key(0), replicates=10**7))
+    name = "`rejection_rate` and gradient, 9 settings"
+    return Case(name, run, (design,), batch_size(scores, "gpu"), 4 * scores, *limits)
 
 
 def lean_cases() -> list[Case]:
@@ -159,7 +194,7 @@ def lean_cases() -> list[Case]:
 
 def other_cases() -> list[Case]:
     """Their limits are about a fifth above today's counts, to catch a program that swells."""
-    small, band = (50, 50), comparing(jwauc.PartialAUC(0, 0.2))
+    small, band = (50, 50), comparing(BAND)
     clusters, resampling = {"units": (3,), "masks": True}, partial(comparing, n_resamples=200)
     grid = [ReaderStudy(mean=mean) for mean in np.linspace(0, 2, 1024)]
     custom = CustomDesign(plain_generator, {"n": 50})
@@ -190,13 +225,20 @@ def other_cases() -> list[Case]:
         sweep_step("sweep, padded to 200 + 200", [ReaderStudy()], (200, 0, 200), 32, 11, 2.6),
         sweep_sums(20, 0.1, 0.02),
         with_outcome("censored", 100, jwauc.AUC(), 70, 130, 20),
-        with_outcome("censored", 100_000, jwauc.PartialAUC(0, 0.2), 250, 360, 34),
-        with_outcome("adjusted", 100, jwauc.PartialAUC(0, 0.2), 70, 120, 16),
+        with_outcome("censored", 100_000, BAND, 250, 360, 34),
+        with_outcome("adjusted", 100, BAND, 70, 120, 16),
         with_outcome("free response", 100, jwauc.AUC(), 35, 11, 2),
         with_outcome("free response", 100, jwauc.Froc([0.5, 1.0]), 59, 30, 6.5),
-        labelled(100_000, 70, 150, 14),
-        smooth_loss(512, 30, 5600, 1400),
-        smooth_loss(100_000, 80, 1400, 230),
+        labelled("`evaluate` with patients", evaluating("subject"), 100_000, 70, 150, 14),
+        labelled("`evaluate` with counts", evaluating("count"), 100_000, 0, 0, 0),
+        labelled("`roc_curve`", curve, 100_000, 0, 0, 0),
+        labelled("smooth partial AUC and gradient", plain_loss, 512, 30, 5600, 1400),
+        labelled("smooth partial AUC and gradient", plain_loss, 100_000, 80, 1400, 230),
+        labelled("the same, four classes", loss_of_classes, 2048, 0, 0, 0),
+        labelled("the same, in strata", loss_in_strata, 512, 0, 0, 0),
+        labelled("smooth censored AUC and gradient", censored_loss, 512, 0, 0, 0),
+        labelled("smooth F1 and gradient", rate_loss, 512, 0, 0, 0),
+        power_and_slopes(0, 0, 0),
     ]
 
 

@@ -1,6 +1,6 @@
 """The gradient of `rejection_rate` against differences of long sweeps, and what it costs.
 
-python benchmarks/rejection.py    rewrites the table of docs/gradients.md, in about ten minutes
+python benchmarks/rejection.py    rewrites the table of docs/gradients.md, in about six minutes
 """
 
 from dataclasses import replace

@@ -1,6 +1,6 @@
 """Train a model under each loss, and compare held-out partial AUCs, paired over seeds.
 
-python benchmarks/training.py    rewrites the table of docs/gradients.md, in about ten minutes
+python benchmarks/training.py    rewrites the table of docs/gradients.md, in about five minutes
 
 Each loss has the same tuning: two learning rates, three values of a setting of its own, and ten
 places to stop. The best on the validation subjects is tested. It needs the `bench` extra.
