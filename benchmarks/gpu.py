@@ -13,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -178,9 +179,19 @@ def rate_loss(scores, labels, numbers):
 def power_and_slopes(*limits: Any) -> Case:
     """Its loop's body is counted once, so the bytes are for one batch."""
     design, scores = jax.tree.map(np.float32, RoeMetz(readers=3, auc=(0.85, 0.8))), MARKERS * 100
-    run = jax.value_and_grad(partial(rejection_rate, key=jax.random.key(0), replicates=10**7))
+    batch = batch_size(scores, "gpu")
+
+    @jax.value_and_grad
+    def rate(design):
+        return rejection_rate(design, key=jax.random.key(0), replicates=10**7)
+
+    def run(design):
+        # This process has no GPU, so the batch would be a CPU's.
+        with mock.patch("jwauc.simulate.rejection.batch_size", return_value=batch):
+            return rate(design)
+
     name = "`rejection_rate` and gradient, 9 settings"
-    return Case(name, run, (design,), batch_size(scores, "gpu"), 4 * scores, *limits)
+    return Case(name, run, (design,), batch, 4 * scores, *limits)
 
 
 def lean_cases() -> list[Case]:
@@ -230,15 +241,15 @@ def other_cases() -> list[Case]:
         with_outcome("free response", 100, jwauc.AUC(), 35, 11, 2),
         with_outcome("free response", 100, jwauc.Froc([0.5, 1.0]), 59, 30, 6.5),
         labelled("`evaluate` with patients", evaluating("subject"), 100_000, 70, 150, 14),
-        labelled("`evaluate` with counts", evaluating("count"), 100_000, 0, 0, 0),
-        labelled("`roc_curve`", curve, 100_000, 0, 0, 0),
+        labelled("`evaluate` with counts", evaluating("count"), 100_000, 100, 235, 23),
+        labelled("`roc_curve`", curve, 100_000, 64, 120, 13),
         labelled("smooth partial AUC and gradient", plain_loss, 512, 30, 5600, 1400),
-        labelled("smooth partial AUC and gradient", plain_loss, 100_000, 80, 1400, 230),
-        labelled("the same, four classes", loss_of_classes, 2048, 0, 0, 0),
-        labelled("the same, in strata", loss_in_strata, 512, 0, 0, 0),
-        labelled("smooth censored AUC and gradient", censored_loss, 512, 0, 0, 0),
-        labelled("smooth F1 and gradient", rate_loss, 512, 0, 0, 0),
-        power_and_slopes(0, 0, 0),
+        labelled("smooth partial AUC and gradient", plain_loss, 100_000, 80, 770, 120),
+        labelled("the same, four classes", loss_of_classes, 2048, 46, 2900, 1400),
+        labelled("the same, in strata", loss_in_strata, 512, 190, 10_800, 2100),
+        labelled("smooth censored AUC and gradient", censored_loss, 512, 42, 3800, 1250),
+        labelled("smooth F1 and gradient", rate_loss, 512, 20, 50, 12.5),
+        power_and_slopes(255, 78, 18),
     ]
 
 

@@ -34,6 +34,10 @@ _DESIGN_ONLY = (
     "rejection_rate has a gradient in the design's settings alone. Put jax.lax.stop_gradient round "
     "those of the metric and the analysis."
 )
+_PARAMETERS_ONLY = (
+    "rejection_rate has no gradient in what your function reads from outside its arguments. Give "
+    "that number among the design's parameters."
+)
 _FIRST_ONLY = "rejection_rate has no second derivative. Use an optimiser that needs only gradients."
 
 
@@ -122,6 +126,16 @@ def _rejection_rate(experiment: _Experiment, *, replicates: int) -> Array:
     return _rate(replicates, replace(experiment, metric=metric, analysis=analysis))
 
 
+def _checked_key(key: Any) -> Array:
+    try:
+        is_one = jax.random.key_data(key).ndim == 1
+    except TypeError:
+        is_one = False
+    if not is_one:
+        raise InputError("key must be one key, such as jax.random.key(0). Map several by jax.vmap.")
+    return key
+
+
 def rejection_rate(
     design: Design,
     metric: Metric | str = AUC(),
@@ -167,8 +181,10 @@ def rejection_rate(
     if analysis.numpy:
         raise InputError("rejection_rate needs an analysis that is written with JAX. Use sweep.")
     replicates = whole(1, MOST_REPLICATES)("replicates", replicates)
-    metric = as_metric(metric)
+    experiment = _Experiment(design, as_metric(metric), analysis, _checked_key(key))
+    if not (design.function or analysis.function or experiment.metric.own_parts()):
+        return compiled(_rejection_rate)(experiment, replicates=replicates)
     # A user's function may have changed since its last call, so no program is kept for it.
-    has_own_code = design.function or analysis.function or metric.own_parts()
-    run: Any = _rejection_rate if has_own_code else compiled(_rejection_rate)
-    return run(_Experiment(design, metric, analysis, key), replicates=replicates)
+    closed_over = jax.make_jaxpr(_Experiment.verdicts)(experiment, np.zeros(1, np.uint32)).consts
+    without_gradient(closed_over, _PARAMETERS_ONLY)
+    return _rejection_rate(experiment, replicates=replicates)

@@ -201,6 +201,15 @@ def rate(design, *rest, replicates=10):
     return rejection_rate(design, *rest, key=KEY, replicates=replicates)
 
 
+def closing_over(shift):
+    design = CustomDesign(lambda key: shifted(key, shift, 1.0), {})
+    return rate(design, "auc", CustomAnalysis(z_test))
+
+
+def test_a_function_may_close_over_what_is_not_differentiated():
+    assert jax.jit(jax.vmap(closing_over))(jnp.array([-9.0, 9.0])).tolist() == [1, 1]
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
@@ -210,6 +219,10 @@ def rate(design, *rest, replicates=10):
         (lambda v: rate(ReaderStudy(), "auc", CustomAnalysis(z_test, numpy=True)), "with JAX"),
         (lambda v: rate(ReaderStudy(diseased=5), "auc", Marker()), "no p-value"),
         (jax.grad(lambda v: rate(ReaderStudy(), jwauc.PartialAUC(0, v))), "settings alone"),
+        (lambda v: rejection_rate(ReaderStudy(), key=0, replicates=1), "one key"),
+        (lambda v: rejection_rate(ReaderStudy(), key=KEY[None], replicates=1), "one key"),
+        (jax.grad(closing_over), "among the design's parameters"),
+        (jax.grad(jax.jit(closing_over)), "among the design's parameters"),
         (jax.hessian(lambda v: rate(ReaderStudy(readers=1, diseased=5, mean=v))), "second"),
     ],
 )
