@@ -15,7 +15,7 @@ R = TypeVar("R")
 COARSE_UP_TO = 4**7
 FEW_ENTRIES = 2**18
 """Up to so many markers times units, padding costs less than compiling for another size."""
-_WORTH_OPTIMISING = 2**16
+_WORTH_OPTIMISING = 2**12
 """Up to so many scores, optimising a program takes as long as a hundred calls or more."""
 
 
