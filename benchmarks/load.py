@@ -63,9 +63,9 @@ def one_shape(count: int) -> None:
     if count % 20 == 0:
         with_readers(1 + count // 20)
     elif count % 20 == 10:
-        compare(estimate(x, y)).se.block_until_ready()
+        compare(estimate(x, y, kernel="pairwise")).se.block_until_ready()
     else:
-        wauc(x, y).block_until_ready()
+        wauc(x, y, kernel="pairwise").block_until_ready()
 
 
 def over_shapes() -> list[float]:

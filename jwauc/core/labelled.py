@@ -12,7 +12,7 @@ from jax import Array, lax
 from jwauc.core.axes import Axes, Axis
 from jwauc.core.intake import Arrays, as_given, as_weight, joined, numbered
 from jwauc.core.kernels.sorting import ranks_of
-from jwauc.core.lengths import FEW_ENTRIES, bucket, is_eager, lengthened
+from jwauc.core.lengths import is_eager, lengthened, lengths_for
 from jwauc.core.matrices import reduced
 from jwauc.core.metrics import AUC
 from jwauc.core.mistakes import label_advice
@@ -44,7 +44,7 @@ class Batch:
 
     def padded(self) -> "Batch":
         tasks, size = self.scores.shape
-        length = bucket(size, snug=tasks * bucket(size, snug=False) > FEW_ENTRIES)
+        (length,) = lengths_for([size], tasks)
         return lengthened(self, length, levels=length + 1)
 
     def prepared(self) -> Prepared:

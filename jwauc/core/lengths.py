@@ -1,6 +1,6 @@
 """Padding to a few lengths, so that input of a new length finds a program that is compiled."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any, Protocol, Self, TypeVar
 
@@ -27,20 +27,30 @@ def bucket(size: int, snug: bool) -> int:
     return -(-size // step) * step
 
 
+def lengths_for(subjects: Sequence[int], entries: int) -> list[int]:
+    """For classes whose subjects have so many entries each. Small ones share one length."""
+    coarse = bucket(max(subjects), snug=False)
+    snug = entries * coarse > FEW_ENTRIES
+    if not snug and coarse <= COARSE_UP_TO:
+        return [coarse] * len(subjects)
+    return [bucket(size, snug) for size in subjects]
+
+
 def lengthened(part: T, length: int, levels: int) -> T:
-    """Scores, with the mask and the traits that go with them, masked up to a length.
+    """Scores, with the mask and the traits that go with them, masked up to so many subjects.
 
     `levels` takes the place of the traits' own, which follows the number of scores.
     """
     own: Any = jax.tree.map(on_host, part)
-    size = own.scores.shape[-1]
+    axis = min(own.scores.ndim - 1, 1)
+    size = own.scores.shape[axis]
 
     def padded(values: np.ndarray) -> np.ndarray:
-        room = np.zeros((*values.shape[:-1], length), values.dtype)
-        room[..., :size] = values
+        room = np.zeros((*values.shape[:axis], length, *values.shape[axis + 1 :]), values.dtype)
+        room.swapaxes(0, axis)[:size] = values.swapaxes(0, axis)
         return room
 
-    mask = np.ones(own.scores.shape, bool) if own.mask is None else own.mask
+    mask = np.ones([1] * own.scores.ndim, bool) if own.mask is None else own.mask
     traits = replace(own.traits, levels=own.traits.levels and levels)
     return jax.tree.map(padded, replace(own, mask=mask, traits=traits))
 
@@ -55,16 +65,16 @@ def is_eager(*values: object) -> bool:
 
 
 class Paddable(Protocol):
-    def padded(self) -> Self | None:
-        """At a length from `bucket`, or None if it is to keep its shape."""
+    def padded(self) -> Self:
+        """At lengths from `lengths_for`."""
 
 
 def at_any_length(
     function: Callable[..., R], given: Paddable, *rest: Any, kernel: str, **static: Hashable
 ) -> R:
     """Call `function` compiled. A kernel that was named, or one for resamples, gets no padding."""
-    padded = given.padded() if kernel == "auto" and is_eager(given, rest) else None
-    if padded is None:
+    if kernel != "auto" or not is_eager(given, rest):
         return compiled(function)(given, *rest, kernel=kernel, **static)
+    padded = given.padded()
     large = max(leaf.size for leaf in jax.tree.leaves(padded)) > _WORTH_OPTIMISING
     return compiled(function, optimise=large)(padded, *rest, kernel=kernel, **static)

@@ -1,5 +1,6 @@
 """From padded arrays, in the shapes that users give, to a checked sample."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jwauc.core.lengths import COARSE_UP_TO, bucket, lengthened
+from jwauc.core.lengths import lengthened, lengths_for
 from jwauc.core.sample import Group, Prepared, Sample, Traits
 from jwauc.core.status import Status, flag
 from jwauc.core.tracing.pytrees import pytree, static
@@ -93,12 +94,10 @@ class Side:
         shape = side.scores.shape
         return jax.tree.map(lambda each: jnp.broadcast_to(each, shape).reshape(markers, -1), side)
 
-    def flattened(self, name: str, common: np.dtype, dtype: np.dtype) -> tuple[Array, Group, Array]:
+    def flattened(self, common: np.dtype, dtype: np.dtype) -> tuple[Array, Group, Array]:
         """The scores in the type `common`, their group, and each marker's status."""
-        self.require_shapes(name)
-        markers, subjects = (1, len(self.scores)) if self.flat else self.scores.shape[:2]
-        subjects = max(subjects, 1)
-        rows = self._as_rows(markers, subjects)
+        subjects = self.subjects
+        rows = self._as_rows(self.markers, subjects)
         seen = True if rows.mask is None else rows.mask
 
         def flag_any(faulty: Array, status: Status) -> Array:
@@ -134,6 +133,19 @@ class Side:
         """Whether it is one marker's scores, with no axis for markers."""
         return self.scores.ndim == 1
 
+    @property
+    def markers(self) -> int:
+        return 1 if self.flat else len(self.scores)
+
+    @property
+    def subjects(self) -> int:
+        """With none, there is one who is masked."""
+        return max(self.scores.shape[0 if self.flat else 1], 1)
+
+    @property
+    def units(self) -> int:
+        return math.prod(self.scores.shape[2:])
+
 
 @pytree
 class Sides:
@@ -151,34 +163,33 @@ class Sides:
     def with_scores(self, x: Given, y: Given) -> "Sides":
         return replace(self, x=replace(self.x, scores=x), y=replace(self.y, scores=y))
 
-    def padded(self) -> "Sides | None":
-        """One marker's scores, with both classes at one length unless they are many."""
+    def _require_shapes(self) -> None:
         self.x.require_shapes("x")
         self.y.require_shapes("y")
-        sizes = len(self.x.scores), len(self.y.scores)
-        if not (self.x.flat and self.y.flat) or (self.shared and sizes[0] != sizes[1]):
-            return None
-        lengths = [bucket(size, snug=False) for size in sizes]
-        if max(lengths) <= COARSE_UP_TO:
-            lengths = [max(lengths)] * 2
-        x = lengthened(self.x, lengths[0], levels=sum(lengths) + 1)
-        y = lengthened(self.y, lengths[1], levels=sum(lengths) + 1)
-        return replace(self, x=x, y=y)
-
-    def prepared(self) -> Prepared:
-        common, dtype = score_types(self.x.scores, self.y.scores)
-        x, x_group, x_status = self.x.flattened("x", common, dtype)
-        y, y_group, y_status = self.y.flattened("y", common, dtype)
-        if self.x.flat != self.y.flat or len(x) != len(y):
+        if self.x.flat != self.y.flat or self.x.markers != self.y.markers:
             raise ValueError(
                 f"x has shape {self.x.scores.shape} and y {self.y.scores.shape}, but they need the "
                 "same markers on their first axis. Flatten a column with .ravel(), or transpose "
                 "(subjects, markers) arrays."
             )
-        if self.shared and x_group.subjects != y_group.subjects:
+        if self.shared and self.x.subjects != self.y.subjects:
             raise ValueError(
                 "With shared_subjects, x and y need the same subjects, but have "
-                f"{x_group.subjects} and {y_group.subjects}. Give each subject a row in both, and "
+                f"{self.x.subjects} and {self.y.subjects}. Give each subject a row in both, and "
                 "mask what it lacks."
             )
+
+    def padded(self) -> "Sides":
+        self._require_shapes()
+        units = max(self.x.units, self.y.units)
+        lengths = lengths_for([self.x.subjects, self.y.subjects], self.x.markers * units)
+        levels = sum(lengths) * units + 1
+        x, y = lengthened(self.x, lengths[0], levels), lengthened(self.y, lengths[1], levels)
+        return replace(self, x=x, y=y)
+
+    def prepared(self) -> Prepared:
+        self._require_shapes()
+        common, dtype = score_types(self.x.scores, self.y.scores)
+        x, x_group, x_status = self.x.flattened(common, dtype)
+        y, y_group, y_status = self.y.flattened(common, dtype)
         return Prepared(x, y, Sample(x_group, y_group, x_status | y_status, self.shared))

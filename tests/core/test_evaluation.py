@@ -156,6 +156,9 @@ def test_a_new_length_finds_its_program_compiled(rng):
             scores = rng.normal(size=size) + labels
             x, y = scores[labels], scores[~labels]
             values = evaluate(scores, labels).value, jwauc.wauc(x, y), jwauc.estimate(x, y).value
+            both = jwauc.estimate(np.stack([x, -x])[..., None], np.stack([y, -y]))
+            difference = jwauc.compare(both, method="wald").difference
+            assert difference == pytest.approx(2 * float(values[0]) - 1, rel=1e-5)
             fpr, tpr, _ = jax.device_get(roc_curve(scores, labels))
             assert_allclose([*values, np.trapezoid(tpr, fpr)], naive.wauc(x, y, jwauc.AUC()), 1e-5)
         return compiling._programs.cache_info().misses, compiling._steps.cache_info().misses

@@ -14,6 +14,8 @@ pytestmark = pytest.mark.usefixtures("x64")
 BAND = PartialAUC(0.07, 0.43)
 SMOOTH = {"auc": AUC(), "band": BAND}
 NONE = -np.inf
+UNPADDED = {"kernel": "pairwise"}
+"""So that the influences have a column for each subject, and no more."""
 
 
 def credit(scores, others, mass, metric):
@@ -67,7 +69,7 @@ def test_censored_influence_is_the_gradient_in_mass(name, adjusted):
     mass, horizons = np.random.default_rng(2).uniform(0.5, 2, time.shape), [3.0, 7.0]
     outcome, strata = FollowUp(time, event, horizons), strata * adjusted
     options = {"sample_weight": mass, "strata": strata if adjusted else None}
-    found = jwauc.estimate(scores, outcome, metric, **options)
+    found = jwauc.estimate(scores, outcome, metric, **options, **UNPADDED)
 
     def naive_at(own, horizon):
         def value(mass):
@@ -147,7 +149,7 @@ def test_adjusted_influence_is_the_gradient_in_mass(name, tied):
     (scores, sick, strata, masks), metric = two_classes(5, tied), SMOOTH[name]
     mass = np.random.default_rng(6).uniform(0.5, 2, sick.shape)
     options = {"strata": (strata, strata), "sample_weight": (mass[None], mass[None])}
-    found = jwauc.estimate(scores, scores, metric, **options, **masks)
+    found = jwauc.estimate(scores, scores, metric, **options, **masks, **UNPADDED)
 
     def value(mass):
         classes = mass * sick.ravel(), mass * ~sick.ravel()
@@ -202,7 +204,7 @@ def marked(seed, cases=60, step=None):
 def test_wafroc_influence_is_the_gradient_in_mass(name):
     (lesions, marks, exist), metric = marked(8, step=0.5), SMOOTH[name]
     weights = np.random.default_rng(9).uniform(size=(60, 3)) * exist[0]
-    found = jwauc.estimate(lesions, FreeResponse(marks, weights), metric, x_mask=exist)
+    found = jwauc.estimate(lesions, FreeResponse(marks, weights), metric, x_mask=exist, **UNPADDED)
     shares, healthy = weights / np.maximum(weights.sum(1, keepdims=True), 1e-99), ~exist[0].any(1)
 
     def value(mass):
@@ -237,7 +239,7 @@ def froc(mass, lesions, marks, exist, rates):
 def test_froc_influence_is_the_gradient_where_the_curve_is_straight():
     # On a rating scale the curve has long straight pieces, so its smoothed slope is its slope.
     (lesions, marks, exist), rates = marked(10, cases=4000, step=1.0), [0.3, 0.8]
-    found = jwauc.estimate(lesions, FreeResponse(marks), Froc(rates), x_mask=exist)
+    found = jwauc.estimate(lesions, FreeResponse(marks), Froc(rates), x_mask=exist, **UNPADDED)
     value, row = by_gradient(
         lambda m: froc(m, lesions[0], marks[0], exist[0], rates), np.ones(4000)
     )

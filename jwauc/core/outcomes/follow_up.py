@@ -79,7 +79,7 @@ class FollowUp(ArrayOutcome):
         xp = array_library(time, event, horizon)
         time, event, horizon = map(xp.asarray, (time, event, horizon))
         if horizon.ndim:
-            markers = 1 if side.flat else len(side.scores)
+            markers = side.markers
             side = jax.tree.map(partial(_repeated, markers=markers, times=len(horizon)), side)
             horizon = xp.tile(horizon, markers).reshape(-1, *[1] * (side.scores.ndim - 1))
         case, lost = cases_and_lost(time, event == 1, event == 0, horizon, partial(_count, side))
