@@ -12,7 +12,7 @@ from jwauc.core.tracing.pytrees import is_traced, on_host
 
 T = TypeVar("T")
 R = TypeVar("R")
-COARSE_UP_TO = 4**7
+_COARSE_UP_TO = 4**7
 FEW_ENTRIES = 2**18
 """Up to so many markers times units, padding costs less than compiling for another size."""
 _WORTH_OPTIMISING = 2**12
@@ -21,19 +21,22 @@ _WORTH_OPTIMISING = 2**12
 
 def bucket(size: int, snug: bool) -> int:
     """A power of four, or one of eight steps between powers of two."""
-    if not snug and size <= COARSE_UP_TO:
+    if not snug and size <= _COARSE_UP_TO:
         return max(256, 4 ** (((size - 1).bit_length() + 1) // 2))
     step = max(16, 2 ** (size.bit_length() - 4))
     return -(-size // step) * step
 
 
+def buckets(sizes: Sequence[int], snug: bool) -> list[int]:
+    """Unless `snug` or large, they all share one, so that few programs compile."""
+    if not snug and max(sizes) <= _COARSE_UP_TO:
+        sizes = [max(sizes)] * len(sizes)
+    return [bucket(size, snug) for size in sizes]
+
+
 def lengths_for(subjects: Sequence[int], entries: int) -> list[int]:
-    """For classes whose subjects have so many entries each. Small ones share one length."""
-    coarse = bucket(max(subjects), snug=False)
-    snug = entries * coarse > FEW_ENTRIES
-    if not snug and coarse <= COARSE_UP_TO:
-        return [coarse] * len(subjects)
-    return [bucket(size, snug) for size in subjects]
+    """For classes whose subjects have so many entries each."""
+    return buckets(subjects, snug=entries * bucket(max(subjects), snug=False) > FEW_ENTRIES)
 
 
 def lengthened(part: T, length: int, levels: int) -> T:

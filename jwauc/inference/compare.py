@@ -75,7 +75,7 @@ def unequal_arms(
     """
     if first is None or second is None or is_traced(first, second):
         return None
-    arms = np.asarray(_indices("first", first, markers)), _indices("second", second, markers)
+    arms = _arms(markers, first, second)
     if len({len(arm) for arm in arms} - {1}) < 2:
         return None
     return _layout_of(arms, readers or markers)
@@ -87,8 +87,11 @@ def _unpaired_arms(markers: int, first: Markers | None, second: Markers | None) 
         raise ValueError("With paired=False, first and second must be plain numbers, not traced.")
     if first is None or second is None:
         first, second = pairing(markers, first, second)
-    arms = np.asarray(_indices("first", first, markers)), _indices("second", second, markers)
-    return _layout_of(arms, markers)
+    return _layout_of(_arms(markers, first, second), markers)
+
+
+def _arms(markers: int, first: Markers, second: Markers) -> Sequence[np.ndarray | Array]:
+    return np.asarray(_indices("first", first, markers)), _indices("second", second, markers)
 
 
 def _layout_of(arms: Sequence[np.ndarray | Array], readers: int) -> np.ndarray:

@@ -22,11 +22,11 @@ from jwauc.core.tracing.pytrees import pytree
 from jwauc.errors import InputError
 from jwauc.simulate.analyses.base import Analysis
 from jwauc.simulate.analyses.empirical import Compare
-from jwauc.simulate.designs.base import Design
+from jwauc.simulate.designs.base import Design, require_design
 from jwauc.simulate.draw import covered, scores_in
 from jwauc.simulate.limits import MOST_REPLICATES
-from jwauc.simulate.slopes import Room, Verdict, rejections_and_slopes
-from jwauc.simulate.sweeps.engine.summing import at_level
+from jwauc.simulate.slopes import Room, Verdict, rejections_and_slopes, replicates_of
+from jwauc.simulate.sweeps.engine.summing import rejects
 from jwauc.simulate.sweeps.engine.tiling import batch_size
 
 _FEWEST_BATCHES, _SMALLEST_BATCH = 8, 16
@@ -60,8 +60,7 @@ class _Experiment:
             raise InputError("The analysis gives no p-value. Use Compare, or Marker with a goal.")
         pvalue = jnp.nan_to_num(jnp.asarray(pvalue, float), nan=1)
         level = jnp.asarray(1 - self.analysis.confidence_level, pvalue.dtype)
-        rejected = (pvalue <= level) | at_level(pvalue, level)
-        return Verdict(rejected, _deviate(pvalue) - _deviate(level))
+        return Verdict(rejects(pvalue, level), _deviate(pvalue) - _deviate(level))
 
     def verdicts(self, numbers: Array) -> Verdict:
         return jax.vmap(self._verdict)(numbers)
@@ -72,9 +71,9 @@ class _Experiment:
         scores = jax.tree.leaves((draw.x, draw.y))
         return ~jnp.stack([jnp.isnan(each).any() for each in scores]).any()
 
-    def per_replicate(self, total: Array, replicates: int) -> Array:
+    def per_replicate(self, *totals: Array, replicates: int) -> list[Array]:
         valid = self.is_possible() & self.metric.is_valid()
-        return jnp.where(valid, total.astype(float) / float(replicates), jnp.nan)
+        return [jnp.where(valid, own.astype(float) / float(replicates), jnp.nan) for own in totals]
 
     def batch(self, replicates: int) -> int:
         cost = sum(scores_in(jax.eval_shape(self.design.draw, self.key))) * self.analysis.passes
@@ -87,12 +86,11 @@ def _rate(replicates: int, experiment: _Experiment) -> Array:
     batch = experiment.batch(replicates)
 
     def add(round: Array, total: Array) -> Array:
-        numbers = round.astype(np.uint32) * np.uint32(batch) + lax.iota(np.uint32, batch)
-        counts = numbers < np.uint32(replicates)
+        numbers, counts = replicates_of(round, batch, replicates)
         return total + jnp.sum(experiment.verdicts(numbers).rejected & counts, dtype=np.uint32)
 
     total = lax.fori_loop(0, -(-replicates // batch), add, like(jnp.uint32(0), experiment))
-    return experiment.per_replicate(total, replicates)
+    return experiment.per_replicate(total, replicates=replicates)[0]
 
 
 @partial(_rate.defjvp, symbolic_zeros=True)
@@ -116,7 +114,7 @@ def _rate_jvp(replicates: int, primals: tuple, tangents: tuple) -> tuple[Array, 
         replicates,
         experiment.batch(replicates),
     )
-    rate, slopes = (experiment.per_replicate(own, replicates) for own in (total, slopes))
+    rate, slopes = experiment.per_replicate(total, slopes, replicates=replicates)
     return rate, jnp.sum(slopes * ravel_pytree(changes)[0])
 
 
@@ -174,8 +172,7 @@ def rejection_rate(
     >>> print(f"{rate:.1f} {slope:.0f}")
     0.6 9
     """
-    if not isinstance(design, Design):
-        raise InputError(f"Expected a design such as ReaderStudy(), not {design!r}.")
+    require_design(design)
     if not isinstance(analysis, Analysis):
         raise InputError(f"Expected an analysis such as Compare(), not {analysis!r}.")
     if analysis.numpy:

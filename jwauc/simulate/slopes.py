@@ -85,6 +85,12 @@ def _through_parabola(offsets: Array, changes: Array) -> Array:
     return (at_a * b / a - at_b * a / b) / (b - a)
 
 
+def replicates_of(round: Array, batch: int, replicates: int) -> tuple[Array, Array]:
+    """The numbers of a round's replicates, and whether each is among those that count."""
+    numbers = round.astype(np.uint32) * np.uint32(batch) + lax.iota(np.uint32, batch)
+    return numbers, numbers < np.uint32(replicates)
+
+
 class _Totals(NamedTuple):
     step: Array
     rejections: Array
@@ -110,8 +116,7 @@ def rejections_and_slopes(
     def add(round: Array, totals: _Totals) -> _Totals:
         # A trial round has a negative number, which wraps round to replicates beyond the last.
         round = round.astype(np.uint32)
-        numbers = round * np.uint32(batch) + lax.iota(np.uint32, batch)
-        counts = numbers < np.uint32(replicates)
+        numbers, counts = replicates_of(round, batch, replicates)
         own = verdicts(settings, numbers)
         near, weight = _near_the_level(own.distance, count, jax.random.fold_in(key, round))
 

@@ -164,3 +164,8 @@ def within_limit(designs: Iterable[T]) -> Iterator[T]:
         what = "The designs have {} markers or more in all"
         require_at_most(limits.MOST_GRID_MARKERS, markers, what, limits.SPLIT)
         yield design
+
+
+def require_design(design: object) -> None:
+    if not isinstance(design, Design):
+        raise InputError(f"Expected a design such as ReaderStudy(), not {design!r}.")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from jwauc.core.kernels.ranks import Ranks
-from jwauc.core.lengths import COARSE_UP_TO, FEW_ENTRIES, bucket
+from jwauc.core.lengths import FEW_ENTRIES, bucket, buckets
 from jwauc.core.result import Estimate
 from jwauc.core.sample import Group, Sample, Traits
 from jwauc.inference.small_sample import influence_of
@@ -28,13 +28,11 @@ class Padding(NamedTuple):
         """Unless `snug` or large, sizes are shared widely, so that few programs compile."""
         units = [max(len(side.rows) for side in own) for own in (curves.diseased, curves.others)]
         subjects = [len(group) for group in curves.subjects()]
-        largest = max(units + subjects)
-        snug = snug or len(curves.labels) * largest > FEW_ENTRIES
-        if not snug and largest <= COARSE_UP_TO:
-            units = subjects = [largest] * 2
+        snug = snug or len(curves.labels) * max(units + subjects) > FEW_ENTRIES
+        lengths = buckets(units + subjects, snug)
         return cls(
-            units=[bucket(size, snug) for size in units],
-            subjects=[bucket(size, snug) for size in subjects],
+            units=lengths[: len(units)],
+            subjects=lengths[len(units) :],
             clustered=curves.clustered if exact_clusters else [curves.uneven] * 2,
         )
 

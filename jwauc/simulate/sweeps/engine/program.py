@@ -23,7 +23,7 @@ from jwauc.errors import InputError, quote
 from jwauc.inference.estimate import estimate_each
 from jwauc.simulate.analyses.base import Analysis
 from jwauc.simulate.described import NAMED_STREAM, Description, as_key, plain, without
-from jwauc.simulate.designs.base import Design, Leaf, Sampler, Subjects
+from jwauc.simulate.designs.base import Design, Leaf, Sampler, Subjects, require_design
 from jwauc.simulate.designs.noise import threefry
 from jwauc.simulate.draw import Draw, Outcome, Panel, arrays_of, scores_in
 from jwauc.simulate.limits import MOST_REPLICATES, a_precision, a_seed
@@ -236,8 +236,7 @@ def replay(design: Design, replicate: int, *, seed: int = 0, precision: str = "f
     >>> replay(ReaderStudy(diseased=20, healthy=30), 7).y.shape
     (6, 30)
     """
-    if not isinstance(design, Design):
-        raise InputError(f"Expected a design such as ReaderStudy(), not {design!r}.")
+    require_design(design)
     precision = a_precision("precision", precision)
     seed = a_seed("seed", seed)
     program = Program.of([design.checked()], seed=seed, precision=precision).at(0).traced()

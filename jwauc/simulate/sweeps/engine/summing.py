@@ -52,10 +52,14 @@ def _rounding(values: Array) -> Array:
     return jnp.where(lax.reduce_precision(values, 8, 23) == values, 2.0**-23, 2.0**-48)
 
 
-def at_level(pvalue: Array, level: Array) -> Array:
+def _at_level(pvalue: Array, level: Array) -> Array:
     """Whether a p-value equals the level within rounding."""
     # The error is not relative, since a p-value is often one minus a share.
     return jnp.abs(pvalue - level) <= jnp.minimum(1e-3 * level, 2 * _rounding(pvalue))
+
+
+def rejects(pvalue: Array, level: Array) -> Array:
+    return (pvalue <= level) | _at_level(pvalue, level)
 
 
 def _ends_at(low: Array, high: Array, truth: Array) -> Array:
@@ -89,8 +93,8 @@ def _events(
     events["unbounded"] = high - low == np.inf
     events["covered_borderline"] = _ends_at(low, high, truth)
     events["covered"] = (low <= truth) & (truth <= high) | events["covered_borderline"]
-    events["rejected_borderline"] = at_level(pvalue, level)
-    events["rejected"] = (pvalue <= level) | events["rejected_borderline"]
+    events["rejected_borderline"] = _at_level(pvalue, level)
+    events["rejected"] = rejects(pvalue, level)
     return [events[name] for name in COUNTS]
 
 
